@@ -3,8 +3,9 @@
 from . import priors
 from ._engine import VERSION as __version__
 from .comparison import Comparison, compare
-from .data import Histories, StateSpace, Survey, read_histories, read_survey
+from .data import Histories, StateSpace, Survey
 from .errors import DataError, ModelError, PartialIdError, PartialIdWarning
+from .ingest import read_histories, read_survey
 from .models import (
     SCR,
     Closed,

@@ -8,11 +8,11 @@ from typing import Any, TypeVar
 
 import click
 
-from partialid.data import Histories, Report, Survey, read_histories, read_survey
+from partialid.data import Histories, Report, Survey
 from partialid.data.options import CHOICES, Options
-from partialid.data.read import holds_histories
+from partialid.data.problems import RefusedError, quoted
 from partialid.errors import DataError, PartialIdError
-from partialid.io.problems import RefusedError, quoted
+from partialid.ingest import holds_histories, read_histories, read_survey
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

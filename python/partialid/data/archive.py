@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.masks import frame_of
+from partialid.data.arrays import Floats, frame_of
 from partialid.data.options import choice
 from partialid.data.parts import Design, Origins, Records
+from partialid.data.problems import Problem
 from partialid.data.state_space import StateSpace
 from partialid.data.storage import FORMAT
-from partialid.io.problems import Problem
-from partialid.io.table import Floats
 
 _OWN = ("(file)", "(row)", "(working)", "(history)")
 

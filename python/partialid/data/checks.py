@@ -5,13 +5,12 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
-from partialid.data import masks, projection
+from partialid.data import pixels, projection
+from partialid.data.arrays import Bools, Floats, n_distinct, rows_with
 from partialid.data.display import number
-from partialid.data.parts import Design, Records
-from partialid.data.region import movement
+from partialid.data.parts import Design, Records, movement
+from partialid.data.problems import Log, Place, count, option, quoted
 from partialid.data.state_space import StateSpace
-from partialid.io.problems import Log, Place, count, option, quoted
-from partialid.io.table import Bools, Floats, n_distinct, rows_with
 
 SPARSE = ("no-records", "no-recaptures", "no-spatial-recaptures")
 
@@ -145,7 +144,7 @@ def _check_scale(log: Log, design: Design) -> None:
 
 def _inside(space: StateSpace, xy: Floats) -> Bools:
     if space.points is not None and space.pixel_area:
-        return masks.near(space.points, space.pixel_area, xy)
+        return pixels.near(space.points, space.pixel_area, xy)
     return np.asarray(shapely.intersects_xy(space.geometry, xy[:, 0], xy[:, 1]))
 
 

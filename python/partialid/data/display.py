@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 from abc import ABC, abstractmethod
 
-from partialid.io.problems import Report, wrap
+from partialid.data.problems import Report, wrap
 
 
 def number(value: float) -> str:

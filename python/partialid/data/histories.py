@@ -11,17 +11,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from partialid.data.covariates import occasion_table
+from partialid.data.arrays import Bools, Ints, frame_of, frozen
 from partialid.data.display import Described
-from partialid.data.history_rows import read_rows
-from partialid.data.masks import frame_of
 from partialid.data.options import Options, choice, require_known
-from partialid.data.storage import FORMAT, digest, frozen, restoring
-from partialid.io.problems import Log, Place, Problem, Report, count, option, quoted
-from partialid.io.reader import Reader
-from partialid.io.table import Bools, Ints
+from partialid.data.problems import Log, Place, Problem, Report, count, option, quoted
+from partialid.data.reading import ingest
+from partialid.data.storage import FORMAT, digest, restoring
 
-_TYPES = {
+DATA_TYPES = {
     "single": "one mark type",
     "never": "the two marks are never seen at once",
     "sometimes": "the two marks are sometimes seen at once",
@@ -31,7 +28,7 @@ _IMPOSSIBLE = {"single": (2, 3, 4), "never": (4,), "sometimes": (), "always": (3
 
 
 @dataclass(frozen=True, eq=False)
-class _Parts:
+class HistoryParts:
     codes: NDArray[np.int8]
     ids: tuple[str, ...]
     known: Bools
@@ -42,22 +39,6 @@ class _Parts:
     rows: Ints
     notes: tuple[str, ...]
     problems: tuple[Problem, ...]
-
-
-def _infer_type(log: Log, codes: NDArray[np.int8]) -> str:
-    apart, at_once = (codes == 3).any(), (codes == 4).any()
-    if codes.max(initial=0) <= 1:
-        found, why = "single", "only the codes 0 and 1 occur"
-    elif at_once:
-        found, why = (
-            ("sometimes", "3 and 4 both occur") if apart else ("always", "4 occurs and 3 does not")
-        )
-    else:
-        found, why = "never", "the code 4 does not occur"
-    log.note(
-        f"The data type is {found!r} ({_TYPES[found]}), since {why}; {option('data_type')} sets it."
-    )
-    return found
 
 
 class Histories(Described):
@@ -77,7 +58,7 @@ class Histories(Described):
         columns, encoding, decimal: As for `Survey`.
     """
 
-    _parts: _Parts
+    _parts: HistoryParts
 
     def __init__(
         self,
@@ -94,55 +75,23 @@ class Histories(Described):
     ) -> None:
         own = ("ids", "known", "data_type", "covariates", "occasion_covariates", "groups")
         require_known(options, (*own, "covariate_names", *Options.FOR_FILES))
-        reader = Options.of(options).reader()
-        self._read(
-            reader,
+        vars(self)["_parts"] = ingest().history_parts(
             source,
-            ids,
-            known,
-            data_type,
-            covariates,
-            occasion_covariates,
-            groups,
-            covariate_names,
+            Options.of(options),
+            ids=ids,
+            known=known,
+            data_type=data_type,
+            covariates=covariates,
+            occasion_covariates=occasion_covariates,
+            groups=groups,
+            covariate_names=covariate_names,
         )
-
-    def _read(
-        self,
-        reader: Reader,
-        source: Any,
-        ids: Any,
-        known: Any,
-        data_type: str | None,
-        covariates: Any,
-        occasion_covariates: Any,
-        groups: Sequence[str] | None = None,
-        covariate_names: Sequence[str] | None = None,
-    ) -> Histories:
-        data_type = choice("data_type", data_type)
-        rows = read_rows(reader, source, ids, known, covariates, groups, covariate_names)
-        by_occasion = occasion_table(reader, occasion_covariates, rows.codes.shape[1])
-        reader.check_mapping()
-        stopped = reader.failed
-        vars(self)["_parts"] = _Parts(
-            codes=rows.codes,
-            ids=tuple(rows.ids),
-            known=rows.known,
-            data_type=data_type or _infer_type(reader, rows.codes),
-            covariates=rows.covariates,
-            occasion_covariates=by_occasion,
-            file=rows.file,
-            rows=rows.rows,
-            notes=tuple(reader.notes),
-            problems=tuple(reader.problems),
-        )
-        if stopped:
-            self.check().without("empty-history", "no-recaptures").raise_errors()
-        return self
 
     @classmethod
-    def _of(cls, reader: Reader, source: Any, **options: Any) -> Histories:
-        return cls.__new__(cls)._read(reader, source, **options)
+    def _of(cls, parts: HistoryParts) -> Histories:
+        histories = cls.__new__(cls)
+        vars(histories)["_parts"] = parts
+        return histories
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
         raise AttributeError("Histories cannot be changed. Make new ones.")
@@ -223,7 +172,7 @@ class Histories(Described):
                 "data-type",
                 self._at(wrong.any(axis=1)),
                 f"The code {quoted(np.unique(codes[wrong]))} cannot occur when the data type is "
-                f"{self.data_type!r} ({_TYPES[self.data_type]}).",
+                f"{self.data_type!r} ({DATA_TYPES[self.data_type]}).",
                 f"Correct it, or give {option('data_type', 'sometimes')}.",
             )
         linked = (self.side == "complete") & ~self.known & ~(codes == 4).any(axis=1)
@@ -251,7 +200,7 @@ class Histories(Described):
             "Histories": f"{len(self):,}" + ("" if self.one_mark else f" ({', '.join(sides)})"),
             "Occasions": f"{self.n_occasions:,}",
             "Records": f"{records:,} ({count(records - seen, 'recapture')})",
-            "Data type": f"{self.data_type} ({_TYPES[self.data_type]})",
+            "Data type": f"{self.data_type} ({DATA_TYPES[self.data_type]})",
         } | ({"Covariates": ", ".join(names)} if names else {})
 
     def fingerprint(self) -> str:
@@ -288,8 +237,7 @@ class Histories(Described):
             codes = tables["codes"]["code"].to_numpy().reshape(rows.height, meta["n_occasions"])
             if not np.isin(codes, range(5)).all():
                 raise ValueError("a code is not 0 to 4")
-            restored = cls.__new__(cls)
-            vars(restored)["_parts"] = _Parts(
+            parts = HistoryParts(
                 codes=codes.astype(np.int8),
                 ids=tuple(rows["individual"]),
                 known=rows["known"].to_numpy().astype(np.bool_),
@@ -301,4 +249,4 @@ class Histories(Described):
                 notes=tuple(meta["notes"]),
                 problems=tuple(map(Problem.from_json, meta["problems"])),
             )
-        return restored
+        return cls._of(parts)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from partialid.errors import DataError
-from partialid.io.shapes import MAX_VERTICES
-from partialid.io.text import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS
 
 __all__ = ["LIMITS", "MAX_CELLS", "MAX_FILE_BYTES", "MAX_ROWS", "MAX_VERTICES", "require"]
 
+MAX_FILE_BYTES = 2**30
+MAX_ROWS = 10_000_000
+MAX_CELLS = 100_000_000
+MAX_VERTICES = 2_000_000
 LIMITS = {
     "records": 5_000_000,
     "stations": 100_000,

@@ -10,16 +10,25 @@ from numbers import Real
 from typing import Any, ClassVar
 
 from partialid.data import limits
+from partialid.data.problems import option
 from partialid.data.state_space import BUFFER_SHAPES
+from partialid.data.times import DAY, duration
 from partialid.errors import DataError, suggest
-from partialid.io.layouts import NAMES
-from partialid.io.problems import option
-from partialid.io.reader import ColumnMap, Reader
-from partialid.io.times import DAY, duration
 
+ColumnMap = Mapping[str, str | Sequence[str] | None]
+LAYOUTS = {
+    "native": "native",
+    "secr": "secr",
+    "spacecap": "SPACECAP",
+    "spim": "SPIM",
+    "oscr": "oSCR",
+    "camtrapr": "camtrapR",
+    "camtrap-dp": "Camtrap DP",
+    "wildbook": "Wildbook",
+}
 CHOICES = {
     "units": ("m", "km"),
-    "layout": tuple(NAMES),
+    "layout": tuple(LAYOUTS),
     "unpaired_both": ("refuse", "split"),
     "decimal": (".", ","),
     "date_order": ("dmy", "mdy", "ymd"),
@@ -172,11 +181,3 @@ class Options:
                 f"{option('units', 'm')} or {option('units', 'km')}; UTM is in metres, and "
                 "longitude and latitude are projected to whichever you choose."
             )
-
-    def reader(self) -> Reader:
-        return Reader(
-            columns=self.columns,
-            encoding=self.encoding,
-            decimal=self.decimal,
-            date_order=self.date_order,
-        )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,9 +10,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from partialid.data.arrays import Floats, Ints
+from partialid.data.problems import Place, Problem
 from partialid.data.units import spacing
-from partialid.io.problems import Place, Problem
-from partialid.io.table import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,3 +83,23 @@ class Records:
     @property
     def occasion_index(self) -> Ints:
         return np.asarray(self.detections["occasion"].to_numpy() - 1)
+
+
+def movement(design: Design, records: Records) -> tuple[float, int]:
+    """The root pooled spatial variance, a rough sigma, and the number of moves behind it."""
+    identified = records.individual_index >= 0
+    history, station = records.individual_index[identified], records.station_index[identified]
+    # One point for each animal, station and occasion, so that bursts do not shrink the spread.
+    n_stations, n_occasions = design.effort.shape
+    cells = (history * n_stations + station) * n_occasions + records.occasion_index[identified]
+    _, once = np.unique(cells, return_index=True)
+    history, xy = history[once], design.xy[station[once]]
+    _, first, which, sizes = np.unique(
+        history, return_index=True, return_inverse=True, return_counts=True
+    )
+    shifts = xy - xy[first][which]
+    moves = int((shifts != 0).any(axis=1).sum())
+    if not moves:
+        return 0.0, 0
+    squares = sum((s**2).sum() - (np.bincount(which, s) ** 2 / sizes).sum() for s in shifts.T)
+    return math.sqrt(squares / (2 * (sizes - 1).sum())), moves

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from partialid.data.arrays import Floats
+from partialid.data.problems import option
 from partialid.data.units import METRES
 from partialid.errors import DataError
-from partialid.io.problems import option
-from partialid.io.table import Floats
 
 
 def _pyproj() -> Any:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
@@ -13,12 +13,10 @@ import polars as pl
 import shapely
 from numpy.typing import ArrayLike
 
-from partialid.data import masks, units
-from partialid.data.storage import frozen
+from partialid.data import pixels, units
+from partialid.data.arrays import Bools, Floats, frame_of, frozen
+from partialid.data.reading import ingest
 from partialid.errors import DataError, suggest
-from partialid.io import shapes
-from partialid.io.reader import Reader
-from partialid.io.table import Bools, Floats, is_table
 
 BUFFER_SHAPES = ("circles", "hull", "rectangle")
 # Chords per quarter circle: the area falls short of a true circle's by 0.04%.
@@ -47,7 +45,7 @@ class StateSpace:
     @classmethod
     def rectangle(cls, xmin: float, ymin: float, xmax: float, ymax: float) -> StateSpace:
         """The rectangle with these lower-left and upper-right corners."""
-        low, high = _points([(xmin, ymin), (xmax, ymax)], "The rectangle")
+        low, high = as_points([(xmin, ymin), (xmax, ymax)], "The rectangle")
         if (low >= high).any():
             raise DataError(
                 f"The rectangle from ({xmin}, {ymin}) to ({xmax}, {ymax}) has no area. "
@@ -63,7 +61,7 @@ class StateSpace:
         """
         if shape not in BUFFER_SHAPES:
             raise DataError(f"{shape!r} is not a buffer shape. {suggest(shape, BUFFER_SHAPES)}")
-        centres = frozen(_points(stations, "The stations"))
+        centres = frozen(ingest().points_from(stations, "The stations"))
         space = cls("buffer", None, centres, units.length(distance, "The buffer"), shape)
         if not len(centres) or (not space.distance and not space.area):
             raise DataError("The buffer encloses no area. Give stations and a distance above zero.")
@@ -79,17 +77,8 @@ class StateSpace:
         perhaps `part` and `hole`); WKT; a shapely or GeoJSON object; or the path of a table,
         GeoJSON file, shapefile or GeoPackage. `crs` names its coordinate system if it does not.
         """
-        reader = Reader()
-        shape = read_polygon(reader, source)
-        reader.raise_errors()
-        assert shape is not None
-        outline = shape.geometry
-        if len(holes):
-            cut = [_points(hole, "A hole") for hole in holes]
-            outline = outline.difference(shapes.from_rings(cut, [], "A hole", reader))
-            outline = shapes.merge([outline], "The polygon without its holes", reader)
-        system = shape.crs if crs is None else str(crs)
-        return cls("polygon", outline, crs=system, notes=tuple(reader.notes))
+        space: StateSpace = ingest().polygon_from(source, holes, crs)
+        return space
 
     @classmethod
     def mask(
@@ -100,28 +89,15 @@ class StateSpace:
         `points` is an array, or a table with x, y, perhaps a 0/1 `habitat`, and covariates. They
         need not lie on a lattice. Without `pixel_area`, it is the square of their spacing.
         """
-        reader = Reader()
-        if not is_table(points):
-            xy = _points(points, "The mask")
-            points = {"x": xy[:, 0], "y": xy[:, 1]}
-        pixels = masks.read_pixels(reader, reader.table(points, "mask"), covariates)
-        if pixels is not None and pixels.degrees:
-            raise DataError(
-                "This mask is in longitude and latitude. Give its table to Survey as "
-                "state_space, with pixel_area, so that it is projected with the stations."
-            )
-        size = None if pixel_area is None else units.area(pixel_area, "pixel_area")
-        space = None if pixels is None else from_pixels(reader, pixels, size)
-        reader.raise_errors()
-        assert space is not None
-        return replace(space, notes=tuple(reader.notes))
+        space: StateSpace = ingest().mask_from(points, pixel_area, covariates)
+        return space
 
     @cached_property
     def geometry(self) -> Any:
         """A shapely Polygon or MultiPolygon; for a mask, the outline of its pixels."""
         outline = self._outline
         if self.points is not None and self.pixel_area:
-            outline = masks.outline(self.points, self.pixel_area)
+            outline = pixels.outline(self.points, self.pixel_area)
         elif outline is None:
             outline = self._buffered()
         return shapely.orient_polygons(outline)
@@ -168,7 +144,7 @@ class StateSpace:
 
     def contains(self, xy: ArrayLike) -> Bools:
         """Whether each point is inside or on the boundary."""
-        points = _points(xy, "The points")
+        points = ingest().points_from(xy, "The points")
         shapely.prepare(self.geometry)
         return np.asarray(shapely.intersects_xy(self.geometry, points[:, 0], points[:, 1]))
 
@@ -249,9 +225,9 @@ class StateSpace:
     def _restored(cls, tables: dict[str, pl.DataFrame], meta: dict[str, Any]) -> StateSpace:
         frame = tables["state_space"]
         fields = {name: meta[name] for name in _STORED}
-        xy = _points(frame.select("x", "y").to_numpy(), "The state space")
+        xy = as_points(frame.select("x", "y").to_numpy(), "The state space")
         if meta["kind"] == "mask":
-            covariates = masks.frame_of(frame.drop("x", "y").get_columns(), len(xy))
+            covariates = frame_of(frame.drop("x", "y").get_columns(), len(xy))
             return cls(points=frozen(xy), covariates=covariates, **fields)
         part, ring = frame["part"].to_numpy(), frame["ring"].to_numpy()
         starts = np.append(True, (np.diff(part) != 0) | (np.diff(ring) != 0))
@@ -263,37 +239,7 @@ class StateSpace:
 _STORED = ("kind", "distance", "shape", "pixel_area")
 
 
-def from_pixels(reader: Reader, pixels: masks.Pixels, pixel_area: float | None) -> StateSpace:
-    return StateSpace(
-        "mask",
-        points=frozen(pixels.xy[pixels.habitat]),
-        pixel_area=masks.settle_area(reader, pixels, pixel_area),
-        covariates=pixels.covariates,
-    )
-
-
-def read_polygon(reader: Reader, source: Any) -> shapes.Shape | None:
-    """A polygon from any of its sources; None if an error was logged."""
-    if shapes.is_shape(source):
-        return shapes.read_shape(reader, source)
-    if is_table(source):
-        return shapes.from_table(reader, reader.table(source, "state_space"))
-    try:
-        several = np.ndim(source[0][0]) > 0
-    except (TypeError, LookupError, ValueError):
-        several = False
-    rings = [_points(ring, "The polygon") for ring in (source if several else [source])]
-    return shapes.Shape(shapes.from_rings(rings, [], "The polygon", reader))
-
-
-def _points(source: Any, name: str) -> Floats:
-    if is_table(source):
-        reader = Reader()
-        found = shapes.coordinates(reader, reader.table(source, "stations"))
-        reader.raise_errors()
-        if found is None or found[1]:
-            raise DataError(f"{name} must have x and y. For longitude and latitude, use Survey.")
-        return found[0]
+def as_points(source: Any, name: str) -> Floats:
     try:
         xy = np.atleast_2d(np.array(source, dtype=np.float64))
     except (TypeError, ValueError):

@@ -6,7 +6,7 @@ import hashlib
 import json
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,13 +15,6 @@ import shapely
 from partialid.errors import DataError
 
 FORMAT = 1
-Array = TypeVar("Array", bound=np.ndarray[Any, Any])
-
-
-def frozen(array: Array) -> Array:
-    """The same array, no longer writable."""
-    array.flags.writeable = False
-    return array
 
 
 def digest(*parts: object) -> str:

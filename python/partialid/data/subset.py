@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from partialid.data.arrays import Bools
 from partialid.data.parts import Records
+from partialid.data.problems import count
+from partialid.data.vocabulary import BOOLEANS, FLANKS, SEXES, plain
 from partialid.errors import DataError, suggest
-from partialid.io.problems import count
-from partialid.io.table import Bools
-from partialid.io.vocabulary import BOOLEANS, FLANKS, SEXES, plain
 
 
 def _typed(text: str) -> object:

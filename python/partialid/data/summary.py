@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
+from partialid.data.arrays import n_distinct
 from partialid.data.display import number
 from partialid.data.parts import Design, Records
+from partialid.data.problems import count
 from partialid.data.state_space import StateSpace
+from partialid.data.times import show_time
 from partialid.data.units import METRES
-from partialid.io.problems import count
-from partialid.io.table import n_distinct
-from partialid.io.times import show_time
 
 
 def _breakdown(total: int, parts: dict[str, int]) -> str:

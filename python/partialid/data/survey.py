@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
@@ -11,18 +11,19 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from partialid.data import archive, build, checks, collapse, subset, summary
+from partialid.data import archive, checks, subset, summary
+from partialid.data.arrays import Floats, Ints, frozen
 from partialid.data.display import Described
 from partialid.data.histories import Histories
 from partialid.data.options import Options
 from partialid.data.parts import Design, Records
-from partialid.data.region import AUTOMATIC, settle_state_space
+from partialid.data.problems import Log, Report
+from partialid.data.reading import ingest
 from partialid.data.state_space import StateSpace
-from partialid.data.storage import digest, frozen, restoring
+from partialid.data.storage import digest, restoring
 from partialid.data.units import METRES
-from partialid.io.problems import Log, Report
-from partialid.io.reader import Reader
-from partialid.io.table import Floats, Ints
+
+AUTOMATIC = "No state space was given, so it is"
 
 
 class Survey(Described):
@@ -85,11 +86,7 @@ class Survey(Described):
         **options: Any,
     ) -> None:
         chosen = Options.of({"units": units, **options})
-        self._read(chosen.reader(), (detections, stations, operation, state_space), chosen)
-
-    def _read(self, reader: Reader, tables: Sequence[Any], options: Options) -> Survey:
-        design, records, space = build.build(reader, tables, options)
-        return self._set(design, records, space, tuple(reader.notes))
+        self._set(*ingest().survey_parts((detections, stations, operation, state_space), chosen))
 
     def _set(
         self, design: Design, records: Records, space: StateSpace, notes: tuple[str, ...]
@@ -217,17 +214,15 @@ class Survey(Described):
         """
         kept = "keep" if self._records.off_days_kept else None
         chosen = Options.of({"off_days": kept, **options, "marked": marked}, Options.FOR_RECORDS)
-        reader = chosen.reader()
-        records = build.rebuild_records(reader, detections, self._design, chosen)
-        return self._blank()._set(self._design, records, self._space, tuple(reader.notes))
+        records, notes = ingest().other_records(detections, self._design, chosen)
+        return self._blank()._set(self._design, records, self._space, notes)
 
     def with_state_space(self, state_space: Any = None, **options: Any) -> Survey:
         """The same survey in another state space, or in a `buffer`; options as for `Survey`."""
         chosen = Options.of(options, Options.FOR_SPACE)
-        reader = chosen.reader()
-        space, design = settle_state_space(reader, state_space, chosen, self._design, self._records)
-        reader.raise_errors()
-        assert space is not None
+        space, design, reader = ingest().other_space(
+            state_space, chosen, self._design, self._records
+        )
         problems = (*Report(self._records.problems).without("pixel-area"), *reader.problems)
         old = [note for note in self._notes if not note.startswith(AUTOMATIC)]
         notes = tuple(dict.fromkeys([*old, *reader.notes]))
@@ -245,7 +240,10 @@ class Survey(Described):
     def to_histories(self, *, occasion_length: int = 1, data_type: str | None = None) -> Histories:
         """Histories without places, with every `occasion_length` occasions pooled into one."""
         self.check().raise_errors()
-        return collapse.to_histories(self._design, self._records, occasion_length, data_type)
+        histories: Histories = ingest().to_histories(
+            self._design, self._records, occasion_length, data_type
+        )
+        return histories
 
     def fingerprint(self) -> str:
         """A hash of all that a model can see; the order of records and file names do not count."""

@@ -8,8 +8,8 @@ from numbers import Real
 
 import numpy as np
 
+from partialid.data.arrays import Floats
 from partialid.errors import DataError
-from partialid.io.table import Floats
 
 METRES = {"m": 1.0, "km": 1000.0}
 _SQUARE_METRES = {"m2": 1.0, "ha": 1e4, "km2": 1e6}

@@ -1,1 +1,1 @@
-"""Raw tables and other tools' layouts, read from files without judging what they mean."""
+"""Files to cells: tables, numbers, dates and shapes, read without judging what they mean."""

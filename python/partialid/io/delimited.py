@@ -12,10 +12,10 @@ from itertools import zip_longest
 import numpy as np
 import polars as pl
 
+from partialid.data.vocabulary import fold
 from partialid.errors import DataError
 from partialid.io.table import Table
 from partialid.io.text import require_cells
-from partialid.io.vocabulary import fold
 
 SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)

@@ -9,9 +9,9 @@ from typing import Any, Literal
 
 import polars as pl
 
+from partialid.data.problems import Log
 from partialid.io import delimited, workbook
 from partialid.io.header import tidy, without_frills
-from partialid.io.problems import Log
 from partialid.io.table import Table, from_memory
 from partialid.io.text import damaged, decode, read_bytes, require_cells
 

@@ -10,11 +10,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from partialid.data.arrays import Bools, rows_with
+from partialid.data.problems import Log, quoted
+from partialid.data.vocabulary import BLANKS, SPREADSHEET_ERRORS, fold
 from partialid.errors import DataError
 from partialid.io.delimited import SPACES
-from partialid.io.problems import Log, quoted
-from partialid.io.table import Bools, Table, rows_with
-from partialid.io.vocabulary import BLANKS, SPREADSHEET_ERRORS, fold
+from partialid.io.table import Table
 
 # The name of a first column that has none, as R and pandas write their row names.
 ROW_NAMES = "(row names)"

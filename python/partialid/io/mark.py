@@ -8,9 +8,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from partialid.data.problems import Place, count, option
 from partialid.errors import DataError
 from partialid.io.files import Source
-from partialid.io.problems import Place, count, option
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.text import decode, read_bytes

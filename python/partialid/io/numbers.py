@@ -8,11 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from partialid.io.problems import option, quoted
+from partialid.data.arrays import Bools, Floats, rows_with
+from partialid.data.problems import option, quoted
+from partialid.data.vocabulary import BLANKS, MISSING, UNKNOWN, normalise
 from partialid.io.reader import Reader
-from partialid.io.table import SHEET, Bools, Floats, Table, rows_with
+from partialid.io.table import SHEET, Table
 from partialid.io.values import Labels, labels, one_case
-from partialid.io.vocabulary import BLANKS, MISSING, UNKNOWN, normalise
 
 _GAPS = " \xa0\u202f\u2009'’"
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"

@@ -4,20 +4,20 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
+from partialid.data.options import ColumnMap, Options
+from partialid.data.problems import Log, option, quoted
+from partialid.data.vocabulary import KNOWN_NAMES, ROLES, TABLES, fold
 from partialid.errors import DataError, suggest
 from partialid.io.files import Source, read_grid, read_parquet, sheets
 from partialid.io.header import bare_points, header_row, with_header
-from partialid.io.problems import Log, option, quoted
 from partialid.io.table import Table, from_memory
-from partialid.io.vocabulary import KNOWN_NAMES, ROLES, TABLES, fold
 
 _POINTS = ("stations", "state_space", "mask")
-ColumnMap = Mapping[str, str | Sequence[str] | None]
 
 
 def is_path(source: object) -> bool:
@@ -52,6 +52,15 @@ class Reader(Log):
         self._claimed = {fold(name) for names in self.mapped.values() for name in names}
         self._grids: dict[Source, tuple[Table, list[str]]] = {}
         self._seen: dict[str, None] = {}
+
+    @classmethod
+    def of(cls, options: Options) -> Reader:
+        return cls(
+            columns=options.columns,
+            encoding=options.encoding,
+            decimal=options.decimal,
+            date_order=options.date_order,
+        )
 
     @property
     def header_words(self) -> frozenset[str]:

@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 import shapely
 
+from partialid.data.arrays import Floats, rows_with
+from partialid.data.limits import MAX_VERTICES
+from partialid.data.problems import Log, count, option, quoted
 from partialid.errors import DataError
 from partialid.io.files import Source
 from partialid.io.numbers import numbers
-from partialid.io.problems import Log, count, option, quoted
 from partialid.io.reader import Reader
-from partialid.io.table import Floats, Table, rows_with
+from partialid.io.table import Table
 from partialid.io.text import decode, read_bytes, require_file
 from partialid.io.values import booleans, labels
 
 WGS84 = "EPSG:4326"
-MAX_VERTICES = 2_000_000
 _OGR_SUFFIXES = (".shp", ".gpkg", ".kml", ".fgb")
 _JSON_SUFFIXES = (".geojson", ".json")
 SHAPE_SUFFIXES = (*_OGR_SUFFIXES, *_JSON_SUFFIXES, ".wkt")

@@ -9,26 +9,13 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from partialid.data.arrays import Bools, Ints
+from partialid.data.problems import Place
+from partialid.data.vocabulary import fold
 from partialid.errors import DataError
-from partialid.io.problems import Place
-from partialid.io.vocabulary import fold
 
 SHEET = ""
-Ints = NDArray[np.int64]
-Floats = NDArray[np.float64]
-Bools = NDArray[np.bool_]
-
-
-def n_distinct(values: Ints) -> int:
-    """By sorting, which for integers is many times quicker than `np.unique`."""
-    return int(np.count_nonzero(np.diff(np.sort(values)))) + bool(len(values))
-
-
-def rows_with(cells: Bools) -> Bools:
-    """The rows of a matrix in which any cell is true."""
-    return np.asarray(cells.any(axis=1))
 
 
 @dataclass(frozen=True, eq=False)

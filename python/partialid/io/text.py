@@ -6,13 +6,11 @@ import codecs
 import re
 from pathlib import Path
 
+from partialid.data.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS
+from partialid.data.problems import Log, option
+from partialid.data.vocabulary import normalise
 from partialid.errors import DataError, suggest
-from partialid.io.problems import Log, option
-from partialid.io.vocabulary import normalise
 
-MAX_FILE_BYTES = 2**30
-MAX_ROWS = 10_000_000
-MAX_CELLS = 100_000_000
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x80-\x9f].){3}")
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.

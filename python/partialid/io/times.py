@@ -5,20 +5,19 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date
 
 import numpy as np
 import polars as pl
 
-from partialid.errors import DataError
-from partialid.io.problems import option, quoted
+from partialid.data.arrays import Bools, Floats, Ints, rows_with
+from partialid.data.problems import option, quoted
+from partialid.data.times import DAY, show_time
+from partialid.data.vocabulary import BLANKS, MISSING
 from partialid.io.reader import Reader
-from partialid.io.table import Bools, Floats, Ints, Table, from_memory, rows_with
+from partialid.io.table import Table, from_memory
 from partialid.io.values import labels
-from partialid.io.vocabulary import BLANKS, MISSING
 
-DAY = 86_400.0
-_EPOCH = datetime(1970, 1, 1)
 _SPREADSHEET_EPOCH = -25_569  # Days from 1970 back to 1899-12-30.
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _MONTH_NAMES = (
@@ -41,18 +40,6 @@ _DATE = (
 )
 _STAMP = rf"^{_DATE}(?:(?:t|_|,?\s+){_CLOCK})?$"
 _IS_DATE = re.compile(rf"x?{_DATE}(?:(?:t|_|,?\s+){_CLOCK})?")
-_DURATION = re.compile(r"([0-9]{1,12}(?:\.[0-9]*)?|\.[0-9]+)\s*([a-z]+)")
-_SECONDS = {
-    name: seconds
-    for names, seconds in (
-        ("s sec secs second seconds", 1.0),
-        ("m min mins minute minutes", 60.0),
-        ("h hr hrs hour hours", 3600.0),
-        ("d day days", DAY),
-        ("w wk week weeks", 7 * DAY),
-    )
-    for name in names.split()
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,30 +58,6 @@ class Times:
 
 def looks_like_date(text: str) -> bool:
     return _IS_DATE.fullmatch(text.strip().lower()) is not None
-
-
-def show_time(seconds: float) -> str:
-    moment = _EPOCH + timedelta(seconds=round(seconds))
-    return str(moment.date() if seconds % DAY == 0 else moment)
-
-
-def show_duration(seconds: float) -> str:
-    units = (("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
-    name, size = next((unit for unit in units if seconds % unit[1] == 0 and seconds), units[-1])
-    return f"{seconds / size:g} {name}{'' if seconds == size else 's'}"
-
-
-def duration(value: object, name: str) -> float:
-    """Seconds in a timedelta, or in text such as "30min" and "7 days"."""
-    if isinstance(value, timedelta) and value >= timedelta(0):
-        return value.total_seconds()
-    found = _DURATION.fullmatch(value.strip().lower()) if isinstance(value, str) else None
-    if not found or found[2] not in _SECONDS:
-        raise DataError(
-            f"{name} is {value!r}, which is not a length of time. "
-            'Give a number and a unit, such as "10s", "30min", "12h" or "7d".'
-        )
-    return float(found[1]) * _SECONDS[found[2]]
 
 
 def moment(reader: Reader, value: str | date, name: str) -> Times:
@@ -137,8 +100,11 @@ def _days(year: Floats, month: Floats, day: Floats) -> Floats:
     """Days since 1970, NaN where there is no such date."""
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
     real = (year >= 1800) & (year <= 2200) & (month >= 1) & (month <= 12) & (day >= 1)
-    months = np.where(real, 12 * (year - 1970) + month - 1, 0).astype("datetime64[M]")
-    first, following = ((months + k).astype("datetime64[D]").astype(np.float64) for k in (0, 1))
+    months = np.where(real, 12 * (year - 1970) + month - 1, 0).astype(np.int64)
+    first, following = (
+        (months + k).astype("datetime64[M]").astype("datetime64[D]").astype(np.float64)
+        for k in (0, 1)
+    )
     return np.where(real & (day <= following - first), first + day - 1, np.nan)
 
 

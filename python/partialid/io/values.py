@@ -10,11 +10,12 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
+from partialid.data.arrays import Bools, Ints
+from partialid.data.problems import quoted
+from partialid.data.vocabulary import BLANKS, BOOLEANS, UNKNOWN, normalise, plain
 from partialid.errors import DataError
-from partialid.io.problems import quoted
 from partialid.io.reader import Reader
-from partialid.io.table import Bools, Ints, Table
-from partialid.io.vocabulary import BLANKS, BOOLEANS, UNKNOWN, normalise, plain
+from partialid.io.table import Table
 
 _WHOLE = re.compile(r"[0-9]+[.,]0")
 # Below this many values, plain Python is quicker than a call into Polars.

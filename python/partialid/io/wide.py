@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 
+from partialid.data.problems import quoted
+from partialid.data.vocabulary import fold
 from partialid.errors import DataError
-from partialid.io.problems import quoted
 from partialid.io.table import Table
 from partialid.io.times import looks_like_date
-from partialid.io.vocabulary import fold
 
 _NUMBERED = re.compile(r"(\D*?)[\s._-]*([0-9]{1,6})(?:\.0)?")
 _OCCASION_PREFIXES = ("", "x", "v", "o", "occ", "occasion", "day", "night", "week", "so", "usage")

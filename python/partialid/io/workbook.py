@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from partialid.data.limits import MAX_FILE_BYTES
 from partialid.errors import DataError, suggest
 from partialid.io.table import SHEET, Table
-from partialid.io.text import MAX_FILE_BYTES, damaged, read_bytes, require_cells
+from partialid.io.text import damaged, read_bytes, require_cells
 
 _DIMENSION = re.compile(rb'<dimension ref="(?:[A-Z]+[0-9]+:)?([A-Z]{1,3})([0-9]{1,9})"')
 _CELL = rb'<c r="([A-Z]{1,3})([0-9]{1,9})"'

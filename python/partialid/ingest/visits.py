@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from partialid.data.draft import Draft
+from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
+from partialid.data.problems import Log, count, option
+from partialid.data.times import DAY, show_duration
 from partialid.errors import DataError
-from partialid.io.problems import Log, count, option
-from partialid.io.table import Bools, Floats, Ints
-from partialid.io.times import DAY, show_duration
+from partialid.ingest.draft import Draft
 from partialid.io.values import Labels
 
 # Gaps this short are taken as a sign, never as proof, that photographs belong together.

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.draft import Draft, blank_labels, read_traits
+from partialid.data.arrays import Bools, Ints
 from partialid.data.options import Options
 from partialid.data.parts import Origins
+from partialid.data.problems import count, option, quoted
+from partialid.data.vocabulary import MISSING, fold_id
 from partialid.errors import DataError
-from partialid.io.problems import count, option, quoted
+from partialid.ingest.draft import Draft, blank_labels, read_traits
 from partialid.io.reader import Reader
-from partialid.io.table import Bools, Ints, from_memory, is_table
+from partialid.io.table import from_memory, is_table
 from partialid.io.values import Labels, factorize, labels
-from partialid.io.vocabulary import MISSING, fold_id
 
 _WORDS = re.compile(r"[^\W\d_]+|[1-9][0-9]*|0(?![0-9])")
 

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from partialid.data.problems import quoted
+from partialid.data.vocabulary import MISSING, fold
 from partialid.errors import DataError
-from partialid.io.problems import quoted
 from partialid.io.table import Table
 from partialid.io.values import labels
-from partialid.io.vocabulary import MISSING, fold
 
 
 def fields(table: Table, needed: Sequence[str], optional: Sequence[str]) -> pl.DataFrame:

@@ -7,18 +7,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from partialid.data import calendar, limits
-from partialid.data.cameras import Cameras
-from partialid.data.deployments import Deployments, has_dates, read_dates
-from partialid.data.draft import Draft
-from partialid.data.operation import Grid
+from partialid.data import limits
+from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
-from partialid.data.stations import Stations
+from partialid.data.problems import count, option
+from partialid.data.times import DAY, show_duration, show_time
 from partialid.errors import DataError
-from partialid.io.problems import count, option
+from partialid.ingest import calendar
+from partialid.ingest.cameras import Cameras
+from partialid.ingest.deployments import Deployments, has_dates, read_dates
+from partialid.ingest.draft import Draft
+from partialid.ingest.operation import Grid
+from partialid.ingest.stations import Stations
 from partialid.io.reader import Reader
-from partialid.io.table import Bools, Floats, Ints
-from partialid.io.times import DAY, Times, show_duration, show_time
+from partialid.io.times import Times
 
 
 @dataclass(frozen=True, eq=False)

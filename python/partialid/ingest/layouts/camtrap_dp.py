@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from partialid.data.problems import count, option
 from partialid.errors import DataError
-from partialid.io.layouts.fields import fields
-from partialid.io.problems import count, option
+from partialid.ingest.layouts.fields import fields
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 

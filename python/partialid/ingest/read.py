@@ -7,14 +7,16 @@ from typing import Any
 
 from partialid.data.histories import Histories
 from partialid.data.options import Options, require_known
+from partialid.data.problems import option, quoted
 from partialid.data.survey import Survey
+from partialid.data.vocabulary import TABLES
 from partialid.errors import DataError
-from partialid.io import folder, mark
+from partialid.ingest import folder
+from partialid.ingest.build import survey_parts
+from partialid.io import mark
 from partialid.io.files import Source, sheets
-from partialid.io.problems import option, quoted
 from partialid.io.reader import Reader, is_path
 from partialid.io.text import require_file
-from partialid.io.vocabulary import TABLES
 
 _MAIN = ("detections", "stations", "operation", "state_space")
 
@@ -109,7 +111,7 @@ def read_survey(path: Any, *, units: str | None = None, **options: Any) -> Surve
     given = {name: options.pop(name) for name in TABLES if name in options}
     given = {name: value for name, value in given.items() if value is not None}
     chosen = Options.of({"units": units, **options})
-    reader = chosen.reader()
+    reader = Reader.of(chosen)
     buffered = chosen.buffer is not None or chosen.buffer_shape is not None
     tables = _gather(reader, path, given, buffered=buffered)
     by_cell = tables.pop("station_occasion_covariates", {})
@@ -117,7 +119,7 @@ def read_survey(path: Any, *, units: str | None = None, **options: Any) -> Surve
     tables = {k: None if v is False and k != "unidentified" else v for k, v in tables.items()}
     main = [tables.pop(name, None) for name in _MAIN]
     vars(chosen).update(tables)
-    return Survey._blank()._read(reader, main, chosen)
+    return Survey._blank()._set(*survey_parts(main, chosen, reader))
 
 
 def holds_histories(path: Any) -> bool:

@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 import shapely
 
+from partialid.data.arrays import Floats, Ints
+from partialid.data.vocabulary import fold
 from partialid.io.header import ROW_NAMES
 from partialid.io.reader import Reader
 from partialid.io.shapes import coordinates
-from partialid.io.table import Floats, Ints, Table
+from partialid.io.table import Table
 from partialid.io.values import labels
-from partialid.io.vocabulary import fold
 
 # Enough for rounding in print, and too little to take one station for another.
 _TOLERANCE = 0.01

@@ -12,18 +12,18 @@ import polars as pl
 from numpy.typing import NDArray
 
 from partialid.data import limits
-from partialid.data.masks import frame_of
+from partialid.data.arrays import Bools, Floats, Ints, frame_of, rows_with
 from partialid.data.options import names as name_list
+from partialid.data.problems import count, quoted
+from partialid.data.vocabulary import SEX_UNKNOWN, SEXES
 from partialid.errors import DataError, suggest
 from partialid.io import mark
 from partialid.io.files import Source
 from partialid.io.header import ROW_NAMES, require_rows, skip_title
 from partialid.io.numbers import covariate, matrix, whole_numbers
-from partialid.io.problems import count, quoted
 from partialid.io.reader import Reader, is_path
-from partialid.io.table import Bools, Floats, Ints, Table, from_memory, is_table, rows_with
+from partialid.io.table import Table, from_memory, is_table
 from partialid.io.values import Labels, booleans, categories, labels
-from partialid.io.vocabulary import SEX_UNKNOWN, SEXES
 from partialid.io.wide import occasion_columns
 
 _COLLAPSE = "Collapse a survey with read_survey(...).to_histories()."

@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
-import shapely
 
 from partialid.data import limits, units
+from partialid.data.arrays import Bools, Floats, frame_of
+from partialid.data.problems import count, option
+from partialid.data.vocabulary import BOOLEANS, MISSING, plain
 from partialid.errors import DataError
 from partialid.io.header import ROW_NAMES
 from partialid.io.numbers import covariate
-from partialid.io.problems import count, option
 from partialid.io.reader import Reader
 from partialid.io.shapes import coordinates
-from partialid.io.table import Bools, Floats, Table
+from partialid.io.table import Table
 from partialid.io.values import labels
-from partialid.io.vocabulary import BOOLEANS, MISSING, plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +30,6 @@ class Pixels:
     degrees: bool
     habitat: Bools
     covariates: pl.DataFrame
-
-
-def frame_of(columns: Sequence[pl.Series], height: int) -> pl.DataFrame:
-    """A frame that has its height even when it has no columns."""
-    return pl.DataFrame(columns) if columns else pl.DataFrame(height=height)
 
 
 def _habitat(reader: Reader, table: Table) -> tuple[str | None, Bools]:
@@ -122,24 +115,3 @@ def settle_area(reader: Reader, pixels: Pixels, given: float | None) -> float:
             f"Check its unit, or state it: {option('pixel_area', '0.25km2')}.",
         )
     return given
-
-
-def outline(points: Floats, pixel_area: float) -> Any:
-    """The union of the pixels, with the slivers closed that a skewed lattice leaves."""
-    side = math.sqrt(pixel_area)
-    # Neighbours in a row merge first, which spares most of the work on a regular lattice.
-    x, y = points[np.lexsort(points.T)].T
-    starts = np.flatnonzero(np.append(True, (np.diff(y) != 0) | (np.diff(x) > 1.5 * side)))
-    ends = np.append(starts[1:], len(x)) - 1
-    reach = 0.75 * side
-    grown = shapely.box(x[starts] - reach, y[starts] - reach, x[ends] + reach, y[ends] + reach)
-    return (
-        shapely.union_all(grown).buffer(side / 2 - reach, join_style="mitre").simplify(1e-6 * side)
-    )
-
-
-def near(points: Floats, pixel_area: float, xy: Floats) -> Bools:
-    """Whether each of `xy` is within reach of a pixel's corner, found without the outline."""
-    tree = shapely.STRtree(shapely.points(points))
-    hits, _ = tree.query(shapely.points(xy), "dwithin", 0.75 * math.sqrt(pixel_area))
-    return np.bincount(hits, minlength=len(xy)) > 0

@@ -7,14 +7,14 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from partialid.data.problems import option
+from partialid.data.vocabulary import TABLES, fold
 from partialid.errors import DataError
+from partialid.ingest.layouts.secr import open_traps
 from partialid.io.files import WORKBOOK_SUFFIXES, Source, sheets
-from partialid.io.layouts.secr import open_traps
-from partialid.io.problems import option
 from partialid.io.reader import Reader
 from partialid.io.shapes import SHAPE_SUFFIXES
 from partialid.io.table import Table
-from partialid.io.vocabulary import TABLES, fold
 from partialid.io.wide import embedded_occasions
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".parquet", ".inp")

@@ -9,18 +9,20 @@ from typing import Any
 import numpy as np
 
 from partialid.data import limits
-from partialid.data.directory import Directory
-from partialid.data.stations import Stations, check_repeats, read_cameras
+from partialid.data.arrays import Bools, Floats, Ints, rows_with
+from partialid.data.problems import Log, Place, option, quoted
+from partialid.data.times import DAY
+from partialid.data.vocabulary import fold_id
 from partialid.errors import DataError
+from partialid.ingest.directory import Directory
+from partialid.ingest.layouts.linking import name_column, station_names
+from partialid.ingest.stations import Stations, check_repeats, read_cameras
 from partialid.io.header import ROW_NAMES, skip_title
-from partialid.io.layouts.linking import name_column, station_names
 from partialid.io.numbers import is_number, matrix, whole_numbers
-from partialid.io.problems import Log, Place, option, quoted
 from partialid.io.reader import Reader, is_path
-from partialid.io.table import Bools, Floats, Ints, Table, from_memory, is_table, rows_with
-from partialid.io.times import DAY, parse_times
+from partialid.io.table import Table, from_memory, is_table
+from partialid.io.times import parse_times
 from partialid.io.values import Labels, labels
-from partialid.io.vocabulary import fold_id
 from partialid.io.wide import dated, occasion_columns
 
 

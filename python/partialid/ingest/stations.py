@@ -10,18 +10,19 @@ import numpy as np
 import polars as pl
 
 from partialid.data import limits, projection
+from partialid.data.arrays import Floats, Ints
 from partialid.data.options import Options
+from partialid.data.problems import count, option, quoted
 from partialid.data.units import METRES
+from partialid.data.vocabulary import MISSING, fold, fold_id
 from partialid.errors import DataError
+from partialid.ingest.layouts.linking import name_column
 from partialid.io.header import ROW_NAMES
-from partialid.io.layouts.linking import name_column
 from partialid.io.numbers import covariate, whole_numbers
-from partialid.io.problems import count, option, quoted
 from partialid.io.reader import Reader
 from partialid.io.shapes import WGS84, coordinates
-from partialid.io.table import Floats, Ints, Table
+from partialid.io.table import Table
 from partialid.io.values import Labels, factorize, labels, one_case
-from partialid.io.vocabulary import MISSING, fold, fold_id
 from partialid.io.wide import embedded_occasions
 
 _PROBLEM = re.compile(r"problem([0-9]*)(from|to|start|end)")

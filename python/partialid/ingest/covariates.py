@@ -7,17 +7,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.effort import Effort
-from partialid.data.masks import frame_of
-from partialid.data.operation import read_grid
+from partialid.data.arrays import Floats, Ints, frame_of, frozen
 from partialid.data.options import Options
-from partialid.data.stations import Stations
-from partialid.data.storage import frozen
 from partialid.errors import DataError
+from partialid.ingest.effort import Effort
+from partialid.ingest.operation import read_grid
+from partialid.ingest.stations import Stations
 from partialid.io.header import ROW_NAMES
 from partialid.io.numbers import covariate, numbers
 from partialid.io.reader import Reader
-from partialid.io.table import Floats, Ints
 
 
 def occasion_table(reader: Reader, source: Any, n: int, pooled: Ints | None = None) -> pl.DataFrame:

@@ -9,28 +9,35 @@ from typing import Any, NoReturn
 import numpy as np
 import polars as pl
 
-from partialid.data import checks, covariates, limits, operation
-from partialid.data.deployments import has_dates
-from partialid.data.directory import Directory
-from partialid.data.draft import Draft, append_unidentified, no_records, read_draft, require_traits
-from partialid.data.effort import Effort, cameras_at_work, plan_effort
-from partialid.data.identities import check_lookalikes, identify, one_spelling, read_roster
-from partialid.data.options import Options
+from partialid.data import checks, limits
+from partialid.data.arrays import frozen
+from partialid.data.options import LAYOUTS, Options
 from partialid.data.parts import Design, Records
-from partialid.data.region import settle_state_space
-from partialid.data.selection import select
+from partialid.data.problems import Problem, RefusedError, Report, count, option
 from partialid.data.state_space import StateSpace
-from partialid.data.stations import read_stations
-from partialid.data.storage import frozen
-from partialid.data.visits import merge_visits, split_unpaired
+from partialid.data.times import show_time
 from partialid.errors import DataError
-from partialid.io.layouts import NAMES, Native, to_native
-from partialid.io.layouts.linking import by_coordinates
-from partialid.io.layouts.secr import open_captures
-from partialid.io.problems import Problem, RefusedError, Report, count, option
+from partialid.ingest import covariates, operation
+from partialid.ingest.deployments import has_dates
+from partialid.ingest.directory import Directory
+from partialid.ingest.draft import (
+    Draft,
+    append_unidentified,
+    no_records,
+    read_draft,
+    require_traits,
+)
+from partialid.ingest.effort import Effort, cameras_at_work, plan_effort
+from partialid.ingest.identities import check_lookalikes, identify, one_spelling, read_roster
+from partialid.ingest.layouts import Native, to_native
+from partialid.ingest.layouts.linking import by_coordinates
+from partialid.ingest.layouts.secr import open_captures
+from partialid.ingest.region import settle_state_space
+from partialid.ingest.selection import select
+from partialid.ingest.stations import read_stations
+from partialid.ingest.visits import merge_visits, split_unpaired
 from partialid.io.reader import Reader, is_path
 from partialid.io.table import Table, is_table
-from partialid.io.times import show_time
 
 # Errors that a survey can hold, to be listed by its check. Any other stops it being built.
 _HELD = ("trait-conflict",)
@@ -76,7 +83,7 @@ def _open(reader: Reader, detections: Any, stations: Any, options: Options) -> N
         anonymous=options.unidentified is True,
     )
     if native.layout != "native" or is_path(detections):
-        reader.notes.insert(0, f"The tables are in the {NAMES[native.layout]} layout.")
+        reader.notes.insert(0, f"The tables are in the {LAYOUTS[native.layout]} layout.")
     return replace(native, stations=select(reader, native.stations, options, species=False))
 
 
@@ -171,12 +178,13 @@ def _make_records(
     )
 
 
-def build(
-    reader: Reader, tables: Sequence[Any], options: Options
-) -> tuple[Design, Records, StateSpace]:
+def survey_parts(
+    tables: Sequence[Any], options: Options, reader: Reader | None = None
+) -> tuple[Design, Records, StateSpace, tuple[str, ...]]:
     """From detections, stations, operation and state space; or one error that lists everything."""
+    reader = reader or Reader.of(options)
     try:
-        return _build(reader, tables, options)
+        return *_build(reader, tables, options), tuple(reader.notes)
     except RefusedError:
         raise
     except DataError as error:
@@ -255,8 +263,9 @@ def _build(
     return design, replace(records, problems=tuple(reader.problems)), space
 
 
-def rebuild_records(reader: Reader, source: Any, design: Design, options: Options) -> Records:
+def other_records(source: Any, design: Design, options: Options) -> tuple[Records, tuple[str, ...]]:
     """Other records, with occasion numbers, on a design that is already built."""
+    reader = Reader.of(options)
     table = reader.table(source, "detections") if source is not None else None
     indexed = table is not None and "station_index" in table.columns
     names = design.stations["station"]
@@ -283,4 +292,4 @@ def rebuild_records(reader: Reader, source: Any, design: Design, options: Option
     records = _make_records(reader, draft, options, design.stations, design.methods, merge=True)
     if _stopped(reader):
         _refuse(reader)
-    return replace(records, problems=tuple(reader.problems))
+    return replace(records, problems=tuple(reader.problems)), tuple(reader.notes)

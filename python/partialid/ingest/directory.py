@@ -6,12 +6,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from partialid.data.arrays import Bools, Ints
+from partialid.data.problems import Place, quoted
+from partialid.data.vocabulary import fold_id
 from partialid.errors import suggest
-from partialid.io.problems import Place, quoted
 from partialid.io.reader import Reader
-from partialid.io.table import Bools, Ints
 from partialid.io.values import Labels
-from partialid.io.vocabulary import fold_id
 
 Locator = Callable[[Bools], Place | Sequence[Place]]
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from partialid.data.options import Options
+from partialid.data.problems import count, option
+from partialid.data.vocabulary import MISSING, fold_id
 from partialid.errors import DataError, suggest
-from partialid.io.problems import count, option
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.values import labels, one_case
-from partialid.io.vocabulary import MISSING, fold_id
 
 
 def _select(reader: Reader, table: Table, role: str, wanted: object, *, required: bool) -> Table:

@@ -6,14 +6,14 @@ import numpy as np
 import polars as pl
 
 from partialid.data import limits
+from partialid.data.arrays import frame_of, rows_with
 from partialid.data.histories import Histories
-from partialid.data.masks import frame_of
-from partialid.data.options import whole
+from partialid.data.options import Options, whole
 from partialid.data.parts import Design, Records
+from partialid.data.problems import count, option, quoted
 from partialid.errors import DataError
-from partialid.io.problems import count, option, quoted
+from partialid.ingest.histories import history_parts
 from partialid.io.reader import Reader
-from partialid.io.table import rows_with
 
 
 def _pooled_covariates(reader: Reader, design: Design, size: int) -> pl.DataFrame:
@@ -70,12 +70,14 @@ def to_histories(design: Design, records: Records, size: int, data_type: str | N
         # The design allows a code 3 whether or not one occurred.
         data_type = "sometimes" if codes.max() >= 4 else "never"
         reader.note(f"The data type is {data_type!r}; {option('data_type')} sets it.")
-    return Histories._of(
-        reader,
+    parts = history_parts(
         np.minimum(codes[seen], 4),
+        Options(),
+        reader,
         ids=animals["individual"],
         known=(animals["side"] == "complete").to_numpy(),
         data_type=data_type,
         covariates=frame_of(animals.get_columns()[3:], animals.height),
         occasion_covariates=_pooled_covariates(reader, design, size),
     )
+    return Histories._of(parts)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from partialid.data.operation import Grid, read_grid
+from partialid.data.arrays import Bools, Floats
 from partialid.data.options import Options
-from partialid.data.stations import Stations
+from partialid.data.problems import Place, count, option, quoted
 from partialid.errors import DataError
-from partialid.io.problems import Place, count, option, quoted
+from partialid.ingest.operation import Grid, read_grid
+from partialid.ingest.stations import Stations
 from partialid.io.reader import Reader
-from partialid.io.table import Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from partialid.data.problems import Log, count, quoted
+from partialid.data.vocabulary import ROLES, SEX_UNKNOWN, SEXES, fold
 from partialid.errors import DataError
+from partialid.ingest.layouts.linking import nearest, station_names
 from partialid.io.delimited import SPACES, grid_of
 from partialid.io.header import comment_rows, filled, header_row, require_rows, skip_title
-from partialid.io.layouts.linking import nearest, station_names
 from partialid.io.numbers import is_number, matrix
-from partialid.io.problems import Log, count, quoted
 from partialid.io.reader import Reader, is_path
 from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.values import labels
-from partialid.io.vocabulary import ROLES, SEX_UNKNOWN, SEXES, fold
 from partialid.io.wide import dated, embedded_occasions
 
 _INTEGER = r"^-?[0-9]+(\.0*)?$"

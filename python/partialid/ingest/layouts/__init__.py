@@ -6,22 +6,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from partialid.io.layouts import camtrap_dp, secr, wildbook
-from partialid.io.layouts.linking import by_coordinates, by_row_number
+from partialid.data.vocabulary import fold
+from partialid.ingest.layouts import camtrap_dp, secr, wildbook
+from partialid.ingest.layouts.linking import by_coordinates, by_row_number
 from partialid.io.reader import Reader
 from partialid.io.table import Table
-from partialid.io.vocabulary import fold
 
-NAMES = {
-    "native": "native",
-    "secr": "secr",
-    "spacecap": "SPACECAP",
-    "spim": "SPIM",
-    "oscr": "oSCR",
-    "camtrapr": "camtrapR",
-    "camtrap-dp": "Camtrap DP",
-    "wildbook": "Wildbook",
-}
 _CAMTRAPR_BOOKKEEPING = ("deltatime", "metadata", "hierarchicalsubject", "model", "make", "nimages")
 
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from partialid.data.calendar import Clock
-from partialid.data.stations import Stations, problem_columns
-from partialid.io.problems import Log
+from partialid.data.arrays import Floats, Ints
+from partialid.data.problems import Log
+from partialid.data.times import DAY
+from partialid.ingest.calendar import Clock
+from partialid.ingest.stations import Stations, problem_columns
 from partialid.io.reader import Reader
-from partialid.io.table import Floats, Ints, Table
-from partialid.io.times import DAY, Times, parse_times
+from partialid.io.table import Table
+from partialid.io.times import Times, parse_times
 
 Span = tuple[float, float, float]  # From, to, and the number of cameras.
 

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import polars as pl
 
-from partialid.io.layouts.fields import fields
-from partialid.io.problems import count, option, quoted
+from partialid.data.problems import count, option, quoted
+from partialid.data.vocabulary import fold
+from partialid.ingest.layouts.fields import fields
 from partialid.io.reader import Reader
 from partialid.io.table import Table
-from partialid.io.vocabulary import fold
 
 # Some versions leave the p out.
 _VIEWPOINT = re.compile(r"annotation[0-9]+viewp?oint")

@@ -9,17 +9,11 @@ from typing import Any
 import numpy as np
 
 from partialid.data import limits
+from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
 from partialid.data.parts import Origins
-from partialid.errors import suggest
-from partialid.io.header import ROW_NAMES
-from partialid.io.numbers import matrix, whole_numbers
-from partialid.io.problems import Place, count, option, quoted
-from partialid.io.reader import Reader
-from partialid.io.table import Bools, Floats, Ints, Table
-from partialid.io.times import Times, parse_times, with_time_of_day
-from partialid.io.values import Labels, booleans, categories, labels, one_case
-from partialid.io.vocabulary import (
+from partialid.data.problems import Place, count, option, quoted
+from partialid.data.vocabulary import (
     FLANKS,
     KNOWN_NAMES,
     MISSING,
@@ -30,6 +24,13 @@ from partialid.io.vocabulary import (
     UNKNOWN,
     fold,
 )
+from partialid.errors import suggest
+from partialid.io.header import ROW_NAMES
+from partialid.io.numbers import matrix, whole_numbers
+from partialid.io.reader import Reader
+from partialid.io.table import Table
+from partialid.io.times import Times, parse_times, with_time_of_day
+from partialid.io.values import Labels, booleans, categories, labels, one_case
 
 # Columns that describe a record or a history's bookkeeping, never an animal.
 _NOT_TRAITS = KNOWN_NAMES | {"stationindex", "marked", "notes", "note", "comment", "comments"}

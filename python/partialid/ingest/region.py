@@ -7,41 +7,21 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
-from partialid.data import masks, projection, units
+from partialid.data import projection, units
+from partialid.data.arrays import Floats
 from partialid.data.display import number
 from partialid.data.options import Options
-from partialid.data.parts import Design, Records
-from partialid.data.state_space import StateSpace, from_pixels, read_polygon
+from partialid.data.parts import Design, Records, movement
+from partialid.data.problems import Log, option
+from partialid.data.state_space import StateSpace
+from partialid.data.survey import AUTOMATIC
+from partialid.data.vocabulary import fold
 from partialid.errors import DataError
-from partialid.io.problems import Log, option
+from partialid.ingest import masks
+from partialid.ingest.spaces import from_pixels, read_polygon
 from partialid.io.reader import Reader
 from partialid.io.shapes import WGS84, is_shape
-from partialid.io.table import Floats, Table, is_table
-from partialid.io.vocabulary import fold
-
-AUTOMATIC = "No state space was given, so it is"
-
-
-def movement(design: Design, records: Records) -> tuple[float, int]:
-    """The root pooled spatial variance, a rough sigma, and the number of moves behind it."""
-    identified = records.individual_index >= 0
-    history, station = records.individual_index[identified], records.station_index[identified]
-    # One point for each animal, station and occasion, so that bursts do not shrink the spread.
-    n_stations, n_occasions = design.effort.shape
-    cells = (history * n_stations + station) * n_occasions + records.occasion_index[identified]
-    _, once = np.unique(cells, return_index=True)
-    history, xy = history[once], design.xy[station[once]]
-    _, first, which, sizes = np.unique(
-        history, return_index=True, return_inverse=True, return_counts=True
-    )
-    shifts = xy - xy[first][which]
-    moves = int((shifts != 0).any(axis=1).sum())
-    if not moves:
-        return 0.0, 0
-    squares = sum((s**2).sum() - (np.bincount(which, s) ** 2 / sizes).sum() for s in shifts.T)
-    return math.sqrt(squares / (2 * (sizes - 1).sum())), moves
+from partialid.io.table import Table, is_table
 
 
 def _choose_buffer(log: Log, design: Design, records: Records) -> float:
@@ -168,3 +148,14 @@ def settle_state_space(
     for note in space.notes:
         reader.note(note)
     return _in_survey_coordinates(reader, space, design)
+
+
+def other_space(
+    source: Any, options: Options, design: Design, records: Records
+) -> tuple[StateSpace, Design, Log]:
+    """Another state space for a survey that is already built."""
+    reader = Reader.of(options)
+    space, design = settle_state_space(reader, source, options, design, records)
+    reader.raise_errors()
+    assert space is not None
+    return space, design, reader

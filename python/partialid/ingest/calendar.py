@@ -12,12 +12,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from partialid.data import limits
+from partialid.data.arrays import Floats
 from partialid.data.options import Options
+from partialid.data.problems import Log, count, option
+from partialid.data.times import DAY, show_duration, show_time
 from partialid.errors import DataError
-from partialid.io.problems import Log, count, option
 from partialid.io.reader import Reader
-from partialid.io.table import Floats
-from partialid.io.times import DAY, Times, moment, show_duration, show_time
+from partialid.io.times import Times, moment
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?[0-9])(?::?([0-5][0-9]))?")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

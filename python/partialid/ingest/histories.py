@@ -1,0 +1,68 @@
+"""The steps from a user's histories to the parts of `Histories`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from partialid.data.histories import DATA_TYPES, Histories, HistoryParts
+from partialid.data.options import Options, choice
+from partialid.data.problems import Log, option
+from partialid.ingest.covariates import occasion_table
+from partialid.ingest.history_rows import read_rows
+from partialid.io.reader import Reader
+
+
+def _infer_type(log: Log, codes: NDArray[np.int8]) -> str:
+    apart, at_once = (codes == 3).any(), (codes == 4).any()
+    if codes.max(initial=0) <= 1:
+        found, why = "single", "only the codes 0 and 1 occur"
+    elif at_once:
+        found, why = (
+            ("sometimes", "3 and 4 both occur") if apart else ("always", "4 occurs and 3 does not")
+        )
+    else:
+        found, why = "never", "the code 4 does not occur"
+    log.note(
+        f"The data type is {found!r} ({DATA_TYPES[found]}), since {why}; "
+        f"{option('data_type')} sets it."
+    )
+    return found
+
+
+def history_parts(
+    source: Any,
+    options: Options,
+    reader: Reader | None = None,
+    *,
+    ids: Any,
+    known: Any,
+    data_type: str | None,
+    covariates: Any,
+    occasion_covariates: Any,
+    groups: Sequence[str] | None = None,
+    covariate_names: Sequence[str] | None = None,
+) -> HistoryParts:
+    reader = reader or Reader.of(options)
+    data_type = choice("data_type", data_type)
+    rows = read_rows(reader, source, ids, known, covariates, groups, covariate_names)
+    by_occasion = occasion_table(reader, occasion_covariates, rows.codes.shape[1])
+    reader.check_mapping()
+    parts = HistoryParts(
+        codes=rows.codes,
+        ids=tuple(rows.ids),
+        known=rows.known,
+        data_type=data_type or _infer_type(reader, rows.codes),
+        covariates=rows.covariates,
+        occasion_covariates=by_occasion,
+        file=rows.file,
+        rows=rows.rows,
+        notes=tuple(reader.notes),
+        problems=tuple(reader.problems),
+    )
+    if reader.failed:
+        Histories._of(parts).check().without("empty-history", "no-recaptures").raise_errors()
+    return parts
