@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from partialid.data.account import Account, kept_off_days
 from partialid.data.arrays import Floats, frame_of
 from partialid.data.options import choice
 from partialid.data.parts import Design, Origins, Records
@@ -20,7 +21,7 @@ _OWN = ("(file)", "(row)", "(working)", "(history)")
 
 
 def store(
-    design: Design, records: Records, space: StateSpace, notes: tuple[str, ...]
+    design: Design, records: Records, space: StateSpace, account: Account
 ) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
     origins = records.origins
     own = (origins.file, origins.row, records.working, records.individual_index)
@@ -47,7 +48,7 @@ def store(
         "record_files": list(origins.files),
         "off_days_kept": records.off_days_kept,
         "problems": [asdict(problem) for problem in records.problems],
-        "notes": list(notes),
+        **account.to_json(),
         "state_space": space_meta,
     }
     return tables, meta
@@ -60,7 +61,7 @@ def _require(holds: object, what: str) -> None:
 
 def restore(
     tables: dict[str, pl.DataFrame], meta: Mapping[str, Any]
-) -> tuple[Design, Records, StateSpace, tuple[str, ...]]:
+) -> tuple[Design, Records, StateSpace, Account]:
     stations, detections, cells = tables["stations"], tables["detections"], tables["cells"]
     shape = (stations.height, int(meta["n_occasions"]))
 
@@ -105,4 +106,7 @@ def restore(
     _require(
         ((paired >= 0) & (paired <= design.effort) & (design.effort < np.inf)).all(), "efforts"
     )
-    return design, records, StateSpace._restored(tables, meta["state_space"]), tuple(meta["notes"])
+    account = Account.from_json(meta)
+    if "choices" not in meta and records.off_days_kept and (off := int((working == 0).sum())):
+        account += Account.of_choice("off_days", kept_off_days(off, len(working)))
+    return design, records, StateSpace._restored(tables, meta["state_space"]), account

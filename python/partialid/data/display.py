@@ -4,7 +4,11 @@ from __future__ import annotations
 
 import html
 from abc import ABC, abstractmethod
+from pathlib import Path
 
+import polars as pl
+
+from partialid.data.account import Account
 from partialid.data.problems import Report, wrap
 
 
@@ -18,7 +22,27 @@ class Described(ABC):
 
     @property
     @abstractmethod
-    def notes(self) -> tuple[str, ...]: ...
+    def _account(self) -> Account: ...
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was merged, inferred, chosen or left out in reading."""
+        return self._account.notes
+
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """The notes that tell of an option or an inference that changed what a model sees."""
+        return tuple(note for note in self.notes if note in self._account.choices)
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        """The resolved path of every file that the data came from."""
+        return self._account.sources
+
+    @property
+    def ledger(self) -> pl.DataFrame:
+        """A row for each file, sheet and column: file, table, column, use and detail."""
+        return self._account.ledger()
 
     @abstractmethod
     def check(self) -> Report: ...

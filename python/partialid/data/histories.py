@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from partialid.data.account import Account
 from partialid.data.arrays import Bools, Ints, frame_of, frozen
 from partialid.data.display import Described
 from partialid.data.options import Options, choice, require_known
@@ -37,8 +38,9 @@ class HistoryParts:
     occasion_covariates: pl.DataFrame
     file: str
     rows: Ints
-    notes: tuple[str, ...]
+    account: Account
     problems: tuple[Problem, ...]
+    occasion_days: float | None = None
 
 
 class Histories(Described):
@@ -135,6 +137,11 @@ class Histories(Described):
         return int(self.codes.shape[1])
 
     @property
+    def occasion_days(self) -> float | None:
+        """The length of an occasion in days, if the histories come from a survey with dates."""
+        return self._parts.occasion_days
+
+    @property
     def covariates(self) -> pl.DataFrame:
         """A row for each history: its group and individual covariates, if any."""
         return self._parts.covariates.clone()
@@ -144,9 +151,8 @@ class Histories(Described):
         return self._parts.occasion_covariates.clone()
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """What was inferred, expanded or left out in reading."""
-        return self._parts.notes
+    def _account(self) -> Account:
+        return self._parts.account
 
     def _at(self, which: Any) -> Place:
         return Place.of(self._parts.file, self._parts.rows[which])
@@ -223,8 +229,9 @@ class Histories(Described):
             "kind": "histories",
             "n_occasions": self.n_occasions,
             "data_type": parts.data_type,
+            "occasion_days": parts.occasion_days,
             "file": parts.file,
-            "notes": list(parts.notes),
+            **parts.account.to_json(),
             "problems": [asdict(problem) for problem in parts.problems],
         }
         return {name: frame for name, frame in tables.items() if frame.width}, meta
@@ -244,9 +251,10 @@ class Histories(Described):
                 data_type=choice("data_type", str(meta["data_type"])),
                 covariates=tables.get("covariates", frame_of([], rows.height)),
                 occasion_covariates=tables.get("occasions", frame_of([], codes.shape[1])),
+                occasion_days=meta.get("occasion_days"),
                 file=meta["file"],
                 rows=rows["row"].to_numpy(),
-                notes=tuple(meta["notes"]),
+                account=Account.from_json(meta),
                 problems=tuple(map(Problem.from_json, meta["problems"])),
             )
         return cls._of(parts)

@@ -45,6 +45,55 @@ _UNIT_NAMES = {
     for name in ("metre", "meter")
     for plural in ("", "s")
 }
+# How each option is told among a survey's choices, unless the step that applies it says more.
+_SAID = {
+    "layout": "The tables were read in the {} layout.",
+    "columns": "Columns were given their roles by hand: {}.",
+    "encoding": "Text was read as {}.",
+    "decimal": "Numbers were read with {!r} as the decimal mark.",
+    "date_order": "Dates were read in the order {}.",
+    "species": "Only the species {!r} was used.",
+    "session": "Only the session {!r} was used.",
+    "crs": "The coordinate system was given as {}.",
+    "buffer": "The buffer around the stations was set to {}.",
+    "buffer_shape": "The buffer has the shape {!r}.",
+    "pixel_area": "The area of each point of the mask was set to {}.",
+    "occasions": "The number of occasions was set to {}.",
+    "occasion_length": "The length of an occasion was set to {}.",
+    "start": "The survey was set to start on {}.",
+    "end": "The survey was set to end on {}.",
+    "timezone": "Times with an offset from UTC were put on the clock of {}.",
+    "cameras": "The number of cameras at every station was set to {}.",
+    "operation_values": "The values of the operation were read as {}.",
+    "paired_effort": "The effort with two cameras came from a table of its own.",
+    "off_days": "The rule for records made when their station was off was {!r}; there were none.",
+    "unpaired_both": "The rule for both-side records at one camera was {!r}; there were none.",
+    "pair_within": "Photographs of both flanks within {} count as one both-side record.",
+    "independence": "Repeats within {} count once.",
+    "duplicates": "The rule for duplicated rows was {!r}; there were none.",
+    "shared_ids": "IDs with records of both kinds count as {}.",
+    "match_case": "IDs that differ only in case or spaces were kept apart.",
+    "unidentified": "Records were not required to have IDs.",
+    "traits": "The traits were named: {}.",
+    "methods": "The methods were put in the order {}.",
+    "marked": "A list gave the animals that were marked before the survey.",
+    "occasion_covariates": "A table gave covariates of the occasions.",
+    "station_occasion_covariates": "Tables gave covariates of the stations on each occasion.",
+}
+# The tables and options whose choices lapse when the state space, or the records, are replaced.
+ABOUT_SPACE = frozenset({"state_space", "buffer", "buffer_shape", "pixel_area"})
+ABOUT_RECORDS = frozenset(
+    {"detections", "unidentified", "marked", "off_days", "unpaired_both", "pair_within"}
+    | {"independence", "duplicates", "shared_ids", "match_case", "traits", "species"}
+)
+
+
+def _told(value: object) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key} = {_told(part) or 'none'}" for key, part in value.items())
+    if isinstance(value, tuple | list):
+        return ", ".join(map(_told, value))
+    return "" if value is None else str(value)
 
 
 def choice(name: str, value: object) -> Any:
@@ -126,6 +175,7 @@ class Options:
     FOR_RECORDS: ClassVar = (
         *FOR_FILES,
         "off_days",
+        "unpaired_both",
         "duplicates",
         "shared_ids",
         "match_case",
@@ -173,6 +223,19 @@ class Options:
         if not 1 <= seconds <= 36_525 * DAY:
             raise DataError(f"occasion_length is {value!r}. Give between a second and a century.")
         return seconds
+
+    def stated(self) -> dict[str, str]:
+        """A sentence for each option that was given."""
+        sentences = {}
+        for entry in fields(self):
+            value = getattr(self, entry.name)
+            unset = value is entry.default or (isinstance(value, str) and value == entry.default)
+            if entry.name != "units" and not unset and not (isinstance(value, dict) and not value):
+                said = _SAID[entry.name]
+                sentences[entry.name] = said.format(_told(value)) if "{" in said else said
+        if self.unidentified is False:
+            sentences["unidentified"] = "Unidentified records were to be dropped; there were none."
+        return sentences
 
     def require_units(self) -> None:
         if not self.units:

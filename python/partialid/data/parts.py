@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from partialid.data.arrays import Floats, Ints
 from partialid.data.problems import Place, Problem
+from partialid.data.times import DAY
 from partialid.data.units import spacing
 
 
@@ -39,6 +40,10 @@ class Design:
     @cached_property
     def spacing(self) -> float:
         return spacing(self.xy)
+
+    @property
+    def occasion_days(self) -> float | None:
+        return None if self.edges is None else float(self.edges[1] - self.edges[0]) / DAY
 
     def at(self, which: ArrayLike) -> Place:
         return Place.of(self.file, self.rows[np.asarray(which)])

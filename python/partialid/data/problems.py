@@ -186,12 +186,18 @@ class Log:
 
     def __init__(self) -> None:
         self.notes: list[str] = []
+        self.choices: dict[str, str] = {}
         self.problems: list[Problem] = []
 
     def note(self, sentence: str) -> None:
-        """Say what was merged, inferred, chosen or left out."""
+        """Say how something was read."""
         if sentence not in self.notes:
             self.notes.append(sentence)
+
+    def choose(self, about: str, sentence: str) -> None:
+        """Say what changed the data that a model sees; `about` is the option or the table."""
+        self.note(sentence)
+        self.choices[sentence] = about
 
     def add(
         self, level: Level, code: str, where: Place | Sequence[Place], cause: str, remedy: str

@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
@@ -40,7 +41,8 @@ class StateSpace:
     pixel_area: float | None = None
     covariates: pl.DataFrame | None = None
     crs: str | None = None
-    notes: tuple[str, ...] = field(default=())
+    notes: tuple[str, ...] = ()
+    sources: tuple[Path, ...] = ()
 
     @classmethod
     def rectangle(cls, xmin: float, ymin: float, xmax: float, ymax: float) -> StateSpace:
@@ -189,7 +191,7 @@ class StateSpace:
         divided = shapely.segmentize(self.geometry, max(xmax - xmin, ymax - ymin) / 50)
         moved = shapely.transform(divided, change)
         mended = shapely.make_valid(moved, method="structure", keep_collapsed=False)
-        return StateSpace("polygon", mended, notes=self.notes)
+        return StateSpace("polygon", mended, notes=self.notes, sources=self.sources)
 
     def describe(self, unit: str = "") -> str:
         """What kind of region this is, in a few words."""

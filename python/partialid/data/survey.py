@@ -12,18 +12,17 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from partialid.data import archive, checks, subset, summary
+from partialid.data.account import Account
 from partialid.data.arrays import Floats, Ints, frozen
 from partialid.data.display import Described
 from partialid.data.histories import Histories
-from partialid.data.options import Options
+from partialid.data.options import ABOUT_RECORDS, ABOUT_SPACE, Options
 from partialid.data.parts import Design, Records
 from partialid.data.problems import Log, Report
 from partialid.data.reading import ingest
 from partialid.data.state_space import StateSpace
 from partialid.data.storage import digest, restoring
 from partialid.data.units import METRES
-
-AUTOMATIC = "No state space was given, so it is"
 
 
 class Survey(Described):
@@ -73,7 +72,7 @@ class Survey(Described):
     _design: Design
     _records: Records
     _space: StateSpace
-    _notes: tuple[str, ...]
+    _story: Account
 
     def __init__(
         self,
@@ -88,10 +87,8 @@ class Survey(Described):
         chosen = Options.of({"units": units, **options})
         self._set(*ingest().survey_parts((detections, stations, operation, state_space), chosen))
 
-    def _set(
-        self, design: Design, records: Records, space: StateSpace, notes: tuple[str, ...]
-    ) -> Survey:
-        vars(self).update(_design=design, _records=records, _space=space, _notes=notes)
+    def _set(self, design: Design, records: Records, space: StateSpace, account: Account) -> Survey:
+        vars(self).update(_design=design, _records=records, _space=space, _story=account)
         return self
 
     @classmethod
@@ -118,13 +115,17 @@ class Survey(Described):
         return self._design.crs
 
     @property
-    def notes(self) -> tuple[str, ...]:
-        """What was merged, inferred, chosen or left out in reading."""
-        return self._notes
+    def _account(self) -> Account:
+        return self._story
 
     @property
     def n_occasions(self) -> int:
         return int(self._design.effort.shape[1])
+
+    @property
+    def occasion_days(self) -> float | None:
+        """The length of an occasion in days, if the survey has dates."""
+        return self._design.occasion_days
 
     @property
     def occasion_starts(self) -> pl.Series | None:
@@ -214,19 +215,19 @@ class Survey(Described):
         """
         kept = "keep" if self._records.off_days_kept else None
         chosen = Options.of({"off_days": kept, **options, "marked": marked}, Options.FOR_RECORDS)
-        records, notes = ingest().other_records(detections, self._design, chosen)
-        return self._blank()._set(self._design, records, self._space, notes)
+        records, account = ingest().other_records(detections, self._design, chosen)
+        account = self._account.without(ABOUT_RECORDS, plain_notes=False) + account
+        return self._blank()._set(self._design, records, self._space, account)
 
     def with_state_space(self, state_space: Any = None, **options: Any) -> Survey:
         """The same survey in another state space, or in a `buffer`; options as for `Survey`."""
         chosen = Options.of(options, Options.FOR_SPACE)
-        space, design, reader = ingest().other_space(
+        space, design, account, found = ingest().other_space(
             state_space, chosen, self._design, self._records
         )
-        problems = (*Report(self._records.problems).without("pixel-area"), *reader.problems)
-        old = [note for note in self._notes if not note.startswith(AUTOMATIC)]
-        notes = tuple(dict.fromkeys([*old, *reader.notes]))
-        return self._blank()._set(design, replace(self._records, problems=problems), space, notes)
+        problems = (*Report(self._records.problems).without("pixel-area"), *found)
+        account = self._account.without(ABOUT_SPACE) + account
+        return self._blank()._set(design, replace(self._records, problems=problems), space, account)
 
     def filter(self, *conditions: pl.Expr, **values: Any) -> Survey:
         """The survey with only some of its records, such as `survey.filter(sex="M")`.
@@ -235,13 +236,14 @@ class Survey(Described):
         the state space stay, and so does each history's side.
         """
         records, note = subset.filter_records(self._records, conditions, values)
-        return self._blank()._set(self._design, records, self._space, (*self._notes, note))
+        account = self._account + Account.of_choice("detections", note)
+        return self._blank()._set(self._design, records, self._space, account)
 
     def to_histories(self, *, occasion_length: int = 1, data_type: str | None = None) -> Histories:
         """Histories without places, with every `occasion_length` occasions pooled into one."""
         self.check().raise_errors()
         histories: Histories = ingest().to_histories(
-            self._design, self._records, occasion_length, data_type
+            self._design, self._records, self._account, occasion_length, data_type
         )
         return histories
 
@@ -270,7 +272,7 @@ class Survey(Described):
 
     def to_tables(self) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
         """Frames, and plain values fit for JSON, from which `from_tables` makes the same survey."""
-        return archive.store(self._design, self._records, self._space, self._notes)
+        return archive.store(self._design, self._records, self._space, self._account)
 
     @classmethod
     def from_tables(cls, tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any]) -> Survey:

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from partialid.data import checks, limits
+from partialid.data.account import Account, kept_off_days
 from partialid.data.arrays import frozen
 from partialid.data.options import LAYOUTS, Options
 from partialid.data.parts import Design, Records
@@ -66,7 +67,7 @@ def _read_records(reader: Reader, native: Native, options: Options, *, dated: bo
     if draft is not None and options.unidentified is False:
         if (unnamed := draft.individual.codes < 0).any():
             dropped = count(int(unnamed.sum()), "unidentified record")
-            reader.note(f"{draft.at(unnamed)[0]}: dropped {dropped}.")
+            reader.choose("unidentified", f"{draft.at(unnamed)[0]}: dropped {dropped}.")
         return draft.without(unnamed)
     return draft
 
@@ -109,13 +110,17 @@ def _within_survey(reader: Reader, draft: Draft, effort: Effort, options: Option
             f"Correct the {'date or the camera clock' if draft.times else 'occasion'}, or give "
             f"{option('off_days', 'drop')}.{widen}",
         )
-    for rows, why in (
-        (effort.excluded, f"outside the period chosen ({span})"),
-        (dropped & (options.off_days == "drop"), "made when the station was not working"),
+    for about, rows, why in (
+        ("detections", effort.excluded, f"outside the period chosen ({span})"),
+        (
+            "off_days",
+            dropped & (options.off_days == "drop"),
+            "made when the station was not working",
+        ),
     ):
         if rows.any():
             where = "; ".join(map(str, draft.at(rows)))
-            reader.note(f"{where}: dropped {count(int(rows.sum()), 'record')} {why}.")
+            reader.choose(about, f"{where}: dropped {count(int(rows.sum()), 'record')} {why}.")
     placed = replace(
         draft, occasion=np.asarray(effort.occasion + 1, np.float64), working=effort.working
     )
@@ -151,10 +156,14 @@ def _make_records(
         total, rows = int(draft.copies.sum()), int((draft.copies > 0).sum())
         limits.require("records", total, "The survey")
         if total > rows:
-            reader.note(f"By their counts, {count(rows, 'row')} became {total:,} records.")
+            reader.choose(
+                "detections", f"By their counts, {count(rows, 'row')} became {total:,} records."
+            )
         repeated = np.repeat(np.arange(len(draft)), draft.copies.astype(np.int64))
         kept, ids = draft.take(repeated), ids.take(repeated)
     assert kept.detector is not None and kept.occasion is not None and kept.working is not None
+    if options.off_days == "keep" and (off := int((kept.working == 0).sum())):
+        reader.choose("off_days", kept_off_days(off, len(kept)))
     columns = [
         ids.to_series("individual"),
         stations["station"].gather(kept.detector),
@@ -180,11 +189,11 @@ def _make_records(
 
 def survey_parts(
     tables: Sequence[Any], options: Options, reader: Reader | None = None
-) -> tuple[Design, Records, StateSpace, tuple[str, ...]]:
+) -> tuple[Design, Records, StateSpace, Account]:
     """From detections, stations, operation and state space; or one error that lists everything."""
     reader = reader or Reader.of(options)
     try:
-        return *_build(reader, tables, options), tuple(reader.notes)
+        return *_build(reader, tables, options), reader.account(options)
     except RefusedError:
         raise
     except DataError as error:
@@ -263,7 +272,7 @@ def _build(
     return design, replace(records, problems=tuple(reader.problems)), space
 
 
-def other_records(source: Any, design: Design, options: Options) -> tuple[Records, tuple[str, ...]]:
+def other_records(source: Any, design: Design, options: Options) -> tuple[Records, Account]:
     """Other records, with occasion numbers, on a design that is already built."""
     reader = Reader.of(options)
     table = reader.table(source, "detections") if source is not None else None
@@ -292,4 +301,4 @@ def other_records(source: Any, design: Design, options: Options) -> tuple[Record
     records = _make_records(reader, draft, options, design.stations, design.methods, merge=True)
     if _stopped(reader):
         _refuse(reader)
-    return replace(records, problems=tuple(reader.problems)), tuple(reader.notes)
+    return replace(records, problems=tuple(reader.problems)), reader.account(options)

@@ -55,9 +55,10 @@ class Clock:
         values, often = np.unique(offsets[offsets != 0], return_counts=True)
         zone = timezone(timedelta(seconds=values[often.argmax()])) if len(values) else UTC
         if len(offsets):
-            log.note(
+            log.choose(
+                "timezone",
                 f"Times with an offset were put on the clock of {zone}, where days change at "
-                f"midnight; {option('timezone')} sets another."
+                f"midnight; {option('timezone')} sets another.",
             )
         return cls(zone)
 
@@ -121,7 +122,8 @@ def describe(log: Log, edges: Floats, options: Options) -> None:
     lengths = np.diff(edges)
     short = f" (the last is {show_duration(lengths[-1])})" if lengths[-1] < lengths[0] else ""
     hint = "" if options.occasion_length else f"; {option('occasion_length', '7d')} changes this"
-    log.note(
+    log.choose(
+        "occasion_length",
         f"Dates became {count(len(lengths), 'occasion')} of {show_duration(lengths[0])}{short} "
-        f"from {show_time(edges[0])}{hint}."
+        f"from {show_time(edges[0])}{hint}.",
     )

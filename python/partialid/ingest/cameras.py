@@ -71,12 +71,16 @@ class Cameras:
             )
             meaning = "effort" if is_effort else "cameras"
             if self.flanks and effort_like:
-                reader.note(f"{grid.file} holds fractions, so it was read as effort, not cameras.")
+                reader.choose(
+                    "operation",
+                    f"{grid.file} holds fractions, so it was read as effort, not cameras.",
+                )
             if self.flanks is False and not other.any() and (values == 2).any():
-                reader.note(
+                reader.choose(
+                    "operation",
                     f"The records have no flanks, so a 2 in {grid.file} is twice the effort "
                     "of a 1; "
-                    f"{option('operation_values', 'cameras')} counts both as one working station."
+                    f"{option('operation_values', 'cameras')} counts both as one working station.",
                 )
         if meaning == "effort":
             return values, self.paired_part(values)

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
 from partialid.data import limits
+from partialid.data.account import Account
 from partialid.data.arrays import frame_of, rows_with
 from partialid.data.histories import Histories
-from partialid.data.options import Options, whole
+from partialid.data.options import ABOUT_SPACE, Options, whole
 from partialid.data.parts import Design, Records
-from partialid.data.problems import count, option, quoted
+from partialid.data.problems import count, quoted
 from partialid.errors import DataError
 from partialid.ingest.histories import history_parts
 from partialid.io.reader import Reader
@@ -31,13 +34,17 @@ def _pooled_covariates(reader: Reader, design: Design, size: int) -> pl.DataFram
         else:
             mixed.append(column.name)
     if mixed:
-        reader.note(f"{quoted(mixed)} vary within a pooled occasion, and were left out.")
+        reader.choose(
+            "histories", f"{quoted(mixed)} vary within a pooled occasion, and were left out."
+        )
     if "effort" not in frame.columns:
         columns.append(pl.Series("effort", np.bincount(group, design.effort.sum(axis=0))))
     return frame_of(columns, int(group[-1]) + 1)
 
 
-def to_histories(design: Design, records: Records, size: int, data_type: str | None) -> Histories:
+def to_histories(
+    design: Design, records: Records, account: Account, size: int, data_type: str | None
+) -> Histories:
     size = whole("occasion_length", size)
     reader = Reader()
     animals, detections = records.individuals, records.detections
@@ -60,16 +67,20 @@ def to_histories(design: Design, records: Records, size: int, data_type: str | N
     pooled = f", with every {size} occasions pooled" if size > 1 else ""
     short = design.effort.shape[1] % size
     last = f" (the last pools only {short})" if short else ""
-    reader.note(f"These histories come from a spatial survey{pooled}{last}.")
+    reader.choose("histories", f"These histories come from a spatial survey{pooled}{last}.")
     if not identified.all():
-        reader.note(f"{count(int((~identified).sum()), 'unidentified record')} had no history.")
+        reader.choose(
+            "histories", f"{count(int((~identified).sum()), 'unidentified record')} had no history."
+        )
     if not seen.all():
-        reader.note(f"{count(int((~seen).sum()), 'marked animal')} without records had no history.")
+        reader.choose(
+            "histories",
+            f"{count(int((~seen).sum()), 'marked animal')} without records had no history.",
+        )
     animals = animals.filter(seen)
     if data_type is None and two_marks:
         # The design allows a code 3 whether or not one occurred.
         data_type = "sometimes" if codes.max() >= 4 else "never"
-        reader.note(f"The data type is {data_type!r}; {option('data_type')} sets it.")
     parts = history_parts(
         np.minimum(codes[seen], 4),
         Options(),
@@ -80,4 +91,6 @@ def to_histories(design: Design, records: Records, size: int, data_type: str | N
         covariates=frame_of(animals.get_columns()[3:], animals.height),
         occasion_covariates=_pooled_covariates(reader, design, size),
     )
-    return Histories._of(parts)
+    earlier = account.without(ABOUT_SPACE, plain_notes=False)
+    days = design.occasion_days and design.occasion_days * size
+    return Histories._of(replace(parts, account=earlier + parts.account, occasion_days=days))

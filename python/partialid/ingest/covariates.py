@@ -69,7 +69,7 @@ def by_cell(
             )
             values = total / np.where(known > 0, known, np.nan)
             if (pooled >= 0).sum() > n:
-                reader.note(f"Covariate {name!r} was averaged within each occasion.")
+                reader.choose("operation", f"Covariate {name!r} was averaged within each occasion.")
         if values.shape[1] != n:
             raise DataError(
                 f"{grid.file} has {values.shape[1]:,} columns for {n:,} occasions. "

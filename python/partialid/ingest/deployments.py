@@ -87,7 +87,10 @@ class Deployments:
         self.sound = not np.isnan(first + last).any()
         self._check(log, stations, first, last, problems)
         if setup.date_only.any() or retrieval.date_only.any():
-            log.note("Set-up and retrieval dates without a time count as half a day of effort.")
+            log.choose(
+                "operation",
+                "Set-up and retrieval dates without a time count as half a day of effort.",
+            )
         self.first, self.last = float(first.min()), float(last.max())
         self._effort: list[list[Span]] = [[] for _ in stations.names]
         self._allowed: list[list[Span]] = [[] for _ in stations.names]

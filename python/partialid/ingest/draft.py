@@ -108,9 +108,10 @@ def _individuals(reader: Reader, table: Table, unidentified: bool) -> Labels | N
         reader.error("bad-value", table.at(broken), cause, "Mend the spreadsheet's formula.")
     ids = written.without(UNIDENTIFIED)
     if (worded := (ids.codes < 0) & (written.codes >= 0)).any():
-        reader.note(
+        reader.choose(
+            "detections",
             f"{table.at(worded)}: individual {quoted(written.present(worded))} was read as "
-            "unidentified."
+            "unidentified.",
         )
     return ids
 
@@ -137,7 +138,9 @@ def _when(
         reader.missing(table, "occasion", ", nor a 'timestamp' or 'date'")
         return None, None
     if occasion and numbered is None:
-        reader.note(f"Occasions come from {dated!r} in {table.name}, not from {occasion!r}.")
+        reader.choose(
+            "detections", f"Occasions come from {dated!r} in {table.name}, not from {occasion!r}."
+        )
     (times,) = parse_times(reader, table, [dated])
     if clock and clock != dated and (not stamp or times.date_only.all()):
         times = with_time_of_day(reader, table, times, clock)
@@ -277,7 +280,9 @@ def append_unidentified(reader: Reader, first: Draft, second: Draft) -> Draft:
         cause = "One table of records has occasion numbers and the other has dates."
         reader.error("mixed-times", Place(name), cause, "Use the same in both.")
         return first
-    reader.note(f"The {count(len(second), 'record')} of {name} are unidentified samples.")
+    reader.choose(
+        "unidentified", f"The {count(len(second), 'record')} of {name} are unidentified samples."
+    )
     if not len(first):
         return second
 

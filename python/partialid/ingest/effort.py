@@ -125,8 +125,9 @@ class _Planner:
                 )
             last = min(last, first + wanted * size)
         if last - first < available:
-            self.reader.note(
-                f"Columns {first + 1} to {last} of the {available} in the operation were used."
+            self.reader.choose(
+                "operation",
+                f"Columns {first + 1} to {last} of the {available} in the operation were used.",
             )
         working = cameras_at_work(effort, paired, self.detector, column)
         starts = np.arange(0, last - first, size)
@@ -137,8 +138,9 @@ class _Planner:
         index = np.arange(available)
         pooled = np.where((index >= first) & (index < last), (index - first) // size, -1)
         if size > 1:
-            self.reader.note(
-                f"Every {size} occasions of the data became one, with their mean effort."
+            self.reader.choose(
+                "occasion_length",
+                f"Every {size} occasions of the data became one, with their mean effort.",
             )
         excluded = self.excluded(occasion, len(starts), cut=last < available)
         return Effort(effort, paired, None, occasion, working, excluded, pooled)
@@ -219,7 +221,9 @@ class _Planner:
         edges = self.edges_over(deployed.first, deployed.last)
         effort, paired = deployed.effort(edges, self.length or DAY)
         paired *= self.cameras.flanks is not False
-        self.reader.note(f"Effort comes from the dates in {self.stations.table.name}.")
+        self.reader.choose(
+            "operation", f"Effort comes from the dates in {self.stations.table.name}."
+        )
         occasion = self.place(edges)
         working = cameras_at_work(effort, paired, self.detector, occasion)
         if self.times is not None:
@@ -280,9 +284,10 @@ class _Planner:
             self.check_gap(column, len(shares))
         effort = np.tile(shares, (len(self.stations.names), 1))
         ends = "" if self.options.occasions or self.end else ", which end with the last record"
-        self.reader.note(
+        self.reader.choose(
+            "operation",
             "No operation table or deployment dates were given, so every station counts as "
-            f"working on all {count(len(shares), 'occasion')}{ends}."
+            f"working on all {count(len(shares), 'occasion')}{ends}.",
         )
         return replace(
             self.pool(effort, self.cameras.paired_part(effort), column, size), edges=edges
@@ -303,7 +308,10 @@ def plan_effort(
     effort: Effort | None
     if grid is not None:
         if dated:
-            reader.note(f"Effort comes from {grid.file}, not from the set-up and retrieval dates.")
+            reader.choose(
+                "operation",
+                f"Effort comes from {grid.file}, not from the set-up and retrieval dates.",
+            )
         effort = planner.from_table(grid)
         effort = effort if grid.sound else None
     else:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from partialid.data.histories import DATA_TYPES, Histories, HistoryParts
 from partialid.data.options import Options, choice
-from partialid.data.problems import Log, option
+from partialid.data.problems import Log, count, option
 from partialid.ingest.covariates import occasion_table
 from partialid.ingest.history_rows import read_rows
 from partialid.io.reader import Reader
@@ -26,9 +26,10 @@ def _infer_type(log: Log, codes: NDArray[np.int8]) -> str:
         )
     else:
         found, why = "never", "the code 4 does not occur"
-    log.note(
+    log.choose(
+        "data_type",
         f"The data type is {found!r} ({DATA_TYPES[found]}), since {why}; "
-        f"{option('data_type')} sets it."
+        f"{option('data_type')} sets it.",
     )
     return found
 
@@ -51,16 +52,21 @@ def history_parts(
     rows = read_rows(reader, source, ids, known, covariates, groups, covariate_names)
     by_occasion = occasion_table(reader, occasion_covariates, rows.codes.shape[1])
     reader.check_mapping()
+    if data_type:
+        reader.choose("data_type", f"The data type is {data_type!r} ({DATA_TYPES[data_type]}).")
+    if known is not None and (n := int(rows.known.sum())):
+        reader.choose("known", f"{count(n, 'history', 'histories')} count as known to be complete.")
+    data_type = data_type or _infer_type(reader, rows.codes)
     parts = HistoryParts(
         codes=rows.codes,
         ids=tuple(rows.ids),
         known=rows.known,
-        data_type=data_type or _infer_type(reader, rows.codes),
+        data_type=data_type,
         covariates=rows.covariates,
         occasion_covariates=by_occasion,
         file=rows.file,
         rows=rows.rows,
-        notes=tuple(reader.notes),
+        account=reader.account(options),
         problems=tuple(reader.problems),
     )
     if reader.failed:

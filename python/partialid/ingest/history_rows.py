@@ -192,10 +192,11 @@ def _ids(reader: Reader, table: Table, column: str, codes: NDArray[np.int8]) -> 
     sides = [np.bincount(ids.codes + 1, mark == side)[ids.codes + 1] for side in (1, 2)]
     twins = (sides[0] == 1) & (sides[1] == 1) & (np.bincount(ids.codes + 1)[ids.codes + 1] == 2)
     if (twins := twins & (ids.codes >= 0)).any():
-        reader.note(
+        reader.choose(
+            "histories",
             f"{table.at(twins)}: the ID {quoted(ids.present(twins))} labels a left and a right "
             "history. They were kept apart, as (left) and (right); if they are known to be one "
-            "animal, join the rows."
+            "animal, join the rows.",
         )
         suffix = np.where(twins, np.where(mark == 1, " (left)", " (right)"), "").tolist()
         ids = Labels.of([n and n + end for n, end in zip(ids.to_list(), suffix, strict=True)])
@@ -238,9 +239,10 @@ def _expand(reader: Reader, rows: Rows, frequencies: Floats) -> Rows:
     sizes = frequencies.astype(np.int64)
     index = np.repeat(np.arange(len(sizes)), sizes)
     if (sizes != 1).any():
-        reader.note(
+        reader.choose(
+            "histories",
             f"By their frequencies, the rows of {rows.file} stand for "
-            f"{count(len(index), 'history', 'histories')}."
+            f"{count(len(index), 'history', 'histories')}.",
         )
     ids = [
         name if size == 1 else f"{name}.{copy + 1}"

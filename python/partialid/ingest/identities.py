@@ -134,8 +134,9 @@ def _classify(
     if options.shared_ids != "separate":
         complete |= shared & ~no
         if unsure.any():
-            reader.note(
-                f"{count(int((shared & ~no).sum()), 'ID')} with {what} each mean one animal."
+            reader.choose(
+                "shared_ids",
+                f"{count(int((shared & ~no).sum()), 'ID')} with {what} each mean one animal.",
             )
     split = shared & ~complete
     side = {
@@ -154,9 +155,10 @@ def _classify(
         codes[moved] = len(levels) + (np.cumsum(split) - 1)[ids.codes[moved]]
         levels += new
         side.update(dict.fromkeys(new, which))
-    reader.note(
+    reader.choose(
+        "shared_ids",
         f"{count(int(split.sum()), 'ID')} with {what} were each split into two histories, such "
-        f"as {levels[len(ids.levels)]!r} and {levels[len(ids.levels) + int(split.sum())]!r}."
+        f"as {levels[len(ids.levels)]!r} and {levels[len(ids.levels) + int(split.sum())]!r}.",
     )
     return Labels(codes, levels), side
 

@@ -43,7 +43,10 @@ def _habitat(reader: Reader, table: Table) -> tuple[str | None, Bools]:
                 cause = f"Column {column!r} is blank."
                 reader.error("blank-value", table.at(blank), cause, "Write 1 for habitat, else 0.")
             return column, answers.equals("yes")
-        reader.note(f"Column {column!r} of {table.name} is not all 0 and 1, so is a covariate.")
+        reader.choose(
+            "state_space",
+            f"Column {column!r} of {table.name} is not all 0 and 1, so is a covariate.",
+        )
     return None, np.ones(len(table), dtype=np.bool_)
 
 
@@ -59,7 +62,7 @@ def read_pixels(reader: Reader, table: Table, covariates: Any = None) -> Pixels 
         raise DataError(f"{table.name} has no habitat. Mark the suitable pixels with 1.")
     if not habitat.all():
         left = count(int((~habitat).sum()), "pixel")
-        reader.note(f"{left} of {table.name} that are not habitat were left out.")
+        reader.choose("state_space", f"{left} of {table.name} that are not habitat were left out.")
     repeated = (
         ~pl.Series(xy[:, 0])
         .to_frame("x")
@@ -99,9 +102,10 @@ def settle_area(reader: Reader, pixels: Pixels, given: float | None) -> float:
     if given is None:
         if not step:
             raise DataError(f"{name} has only one point. Give {option('pixel_area')}.")
-        reader.note(
+        reader.choose(
+            "pixel_area",
             f"The points of {name} are {step:,.5g} apart, so each was given an area of "
-            f"{step**2:,.6g} square units; {option('pixel_area')} sets it."
+            f"{step**2:,.6g} square units; {option('pixel_area')} sets it.",
         )
         return step**2
     ratio = max(given / step**2, step**2 / given) if step else 1.0

@@ -270,5 +270,7 @@ def read_grid(reader: Reader, source: Any, what: str, stations: Stations) -> Gri
         reader.note(f"In {table.name}, {quoted(unused)} are not occasions and were not used.")
     if column:
         return _from_columns(reader, table, columns, _by_name(reader, table, column, stations))
-    reader.note(f"{table.name} names no stations, so its rows follow {stations.table.name}.")
+    reader.choose(
+        "operation", f"{table.name} names no stations, so its rows follow {stations.table.name}."
+    )
     return _from_columns(reader, table, columns, _by_position(len(table), stations, table.name))

@@ -8,13 +8,13 @@ from numbers import Real
 from typing import Any
 
 from partialid.data import projection, units
+from partialid.data.account import Account
 from partialid.data.arrays import Floats
 from partialid.data.display import number
 from partialid.data.options import Options
 from partialid.data.parts import Design, Records, movement
-from partialid.data.problems import Log, option
+from partialid.data.problems import Log, Problem, option
 from partialid.data.state_space import StateSpace
-from partialid.data.survey import AUTOMATIC
 from partialid.data.vocabulary import fold
 from partialid.errors import DataError
 from partialid.ingest import masks
@@ -39,9 +39,10 @@ def _choose_buffer(log: Log, design: Design, records: Records) -> float:
         width, why = 1000 / units.METRES[design.units], "a guess, as there is only one place"
     digits = 1 - math.floor(math.log10(width))
     width = round(math.ceil(round(width * 10**digits, 6)) / 10**digits, digits)
-    log.note(
-        f"{AUTOMATIC} a buffer of {width:,g} {design.units} around the "
-        f"stations ({why}); {option('buffer')} sets it."
+    log.choose(
+        "buffer",
+        f"No state space was given, so it is a buffer of {width:,g} {design.units} around the "
+        f"stations ({why}); {option('buffer')} sets it.",
     )
     return float(width)
 
@@ -79,16 +80,22 @@ def _in_survey_coordinates(
     if source is None:
         return space, design
     if design.crs is None and source == WGS84 and space.contains(design.xy).any():
-        log.note("The state space's coordinates were taken to be the stations', not degrees.")
+        log.choose(
+            "state_space",
+            "The state space's coordinates were taken to be the stations', not degrees.",
+        )
         return replace(space, crs=None), design
     if design.crs is None and not projection.is_geographic(source):
         design = replace(design, crs=projection.metric(source))
-        log.note(
-            f"The stations were taken to be in the state space's {projection.describe(source)}."
+        log.choose(
+            "state_space",
+            f"The stations were taken to be in the state space's {projection.describe(source)}.",
         )
     moved = space._moved(lambda xy: _to_survey(xy, source, design))
     if design.crs != source:
-        log.note(f"The state space was projected from {projection.describe(source)}.")
+        log.choose(
+            "state_space", f"The state space was projected from {projection.describe(source)}."
+        )
     return moved, design
 
 
@@ -146,16 +153,17 @@ def settle_state_space(
     else:
         return None, design
     for note in space.notes:
-        reader.note(note)
+        reader.choose("state_space", note)
+    reader.sources.update(dict.fromkeys(space.sources))
     return _in_survey_coordinates(reader, space, design)
 
 
 def other_space(
     source: Any, options: Options, design: Design, records: Records
-) -> tuple[StateSpace, Design, Log]:
+) -> tuple[StateSpace, Design, Account, list[Problem]]:
     """Another state space for a survey that is already built."""
     reader = Reader.of(options)
     space, design = settle_state_space(reader, source, options, design, records)
     reader.raise_errors()
     assert space is not None
-    return space, design, reader
+    return space, design, reader.account(options), reader.problems

@@ -43,8 +43,8 @@ def _select(reader: Reader, table: Table, role: str, wanted: object, *, required
         reader.warn("blank-value", table.at(blank), cause, f"Fill it in if it is {str(wanted)!r}.")
     if not chosen.all():
         kept = count(int(chosen.sum()), "row")
-        reader.note(
-            f"Of {len(table):,} in {table.name}, {kept} of {role} {str(wanted)!r} were used."
+        reader.choose(
+            role, f"Of {len(table):,} in {table.name}, {kept} of {role} {str(wanted)!r} were used."
         )
     return table.take(chosen)
 

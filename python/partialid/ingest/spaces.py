@@ -53,7 +53,9 @@ def polygon_from(source: Any, holes: Sequence[ArrayLike], crs: str | int | None)
         outline = outline.difference(shapes.from_rings(cut, [], "A hole", reader))
         outline = shapes.merge([outline], "The polygon without its holes", reader)
     system = shape.crs if crs is None else str(crs)
-    return StateSpace("polygon", outline, crs=system, notes=tuple(reader.notes))
+    return StateSpace(
+        "polygon", outline, crs=system, notes=tuple(reader.notes), sources=tuple(reader.sources)
+    )
 
 
 def mask_from(points: Any, pixel_area: float | None, covariates: Any) -> StateSpace:
@@ -71,7 +73,7 @@ def mask_from(points: Any, pixel_area: float | None, covariates: Any) -> StateSp
     space = None if pixels is None else from_pixels(reader, pixels, size)
     reader.raise_errors()
     assert space is not None
-    return replace(space, notes=tuple(reader.notes))
+    return replace(space, notes=tuple(reader.notes), sources=tuple(reader.sources))
 
 
 def points_from(source: Any, name: str) -> Floats:

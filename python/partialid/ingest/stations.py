@@ -94,8 +94,9 @@ def _place(reader: Reader, table: Table, options: Options) -> tuple[Floats, str 
         )
     crs = projection.choose(xy) if geographic or given is None else projection.metric(given)
     source = given if geographic else WGS84
-    reader.note(
-        f"Longitude and latitude were projected to {projection.describe(crs)}, in {options.units}."
+    reader.choose(
+        "stations",
+        f"Longitude and latitude were projected to {projection.describe(crs)}, in {options.units}.",
     )
     return projection.project(xy, source, crs, options.units, table.name), crs
 
@@ -113,7 +114,9 @@ def _methods(
     elif used := list(options.methods or recorded):
         method = Labels(np.repeat(np.arange(len(used)), len(table)), used)
         if len(used) > 1:
-            reader.note(f"{table.name} names no methods, so each station serves {quoted(used)}.")
+            reader.choose(
+                "stations", f"{table.name} names no methods, so each station serves {quoted(used)}."
+            )
         table = table.take(np.tile(np.arange(len(table)), len(used)))
     else:
         return table, None, ()
@@ -176,9 +179,10 @@ def _mean_position(
             f"{_SAME_PLACE_METRES:g} m apart.",
             "Correct the coordinates, or give each position its own station name.",
         )
-    reader.note(
+    reader.choose(
+        "stations",
         f"{count(len(table), 'row')} of {table.name} make {count(len(first), 'station')}, each "
-        "at the mean position of its rows. Rows that overlap in time count as a pair of cameras."
+        "at the mean position of its rows. Rows that overlap in time count as a pair of cameras.",
     )
     mean = np.column_stack([np.bincount(detector, shift) / sizes for shift in shifts.T])
     return np.asarray(xy[first] + mean)

@@ -66,7 +66,9 @@ def _duplicates(log: Log, draft: Draft, options: Options) -> Draft:
         return draft
     n = count(int(repeats.sum()), "record")
     if options.duplicates == "drop":
-        log.note(f"{'; '.join(map(str, draft.at(repeats)))}: dropped {n} as duplicates.")
+        log.choose(
+            "duplicates", f"{'; '.join(map(str, draft.at(repeats)))}: dropped {n} as duplicates."
+        )
         return _merged(draft, repeats)
     if options.independence is None:
         log.add(
@@ -115,14 +117,18 @@ def _pair(log: Log, draft: Draft, options: Options) -> Draft:
             )
         return draft
     first = _unsorted(order, starts)
-    log.note(
+    log.choose(
+        "pair_within",
         f"{count(int(joined.sum()), 'photograph')} of both flanks of an animal, no more than "
         f"{show_duration(interval)} apart, became "
-        f"{count(int((joined & first).sum()), 'both-side record')}."
+        f"{count(int((joined & first).sum()), 'both-side record')}.",
     )
     if (single := two_sided & ~joined).any():
         where = "; ".join(map(str, draft.at(single)))
-        log.note(f"{where}: left and right stay apart, since two cameras were not working.")
+        log.choose(
+            "pair_within",
+            f"{where}: left and right stay apart, since two cameras were not working.",
+        )
     levels = list(dict.fromkeys([*draft.flank.levels, "B"]))
     flank = Labels(np.where(joined, levels.index("B"), draft.flank.codes), levels)
     return _merged(replace(draft, flank=flank), joined & ~first)
@@ -152,9 +158,10 @@ def _thin(log: Log, draft: Draft, options: Options) -> Draft:
         waited, previous = (waited if row == previous + 1 else 0.0) + gap, row
         if gap and waited >= interval:
             repeat[row], waited = False, 0.0
-    log.note(
+    log.choose(
+        "independence",
         f"{count(int(repeat.sum()), 'record')} within {show_duration(interval)} of a counted "
-        "record of the same animal, flank and station merged with it."
+        "record of the same animal, flank and station merged with it.",
     )
     return _merged(draft, _unsorted(order, repeat))
 
@@ -163,9 +170,10 @@ def split_unpaired(log: Log, draft: Draft) -> Draft:
     """Both-side records where one camera worked, each as a left and a right record, linked."""
     if draft.flank is None or not (single := draft.flank.equals("B") & (draft.working == 1)).any():
         return draft
-    log.note(
+    log.choose(
+        "unpaired_both",
         f"{'; '.join(map(str, draft.at(single)))}: one camera worked, so each both-side record "
-        "became a left and a right record of one animal."
+        "became a left and a right record of one animal.",
     )
     rows = np.repeat(np.arange(len(draft)), 1 + single)
     second = np.append(False, np.diff(rows) == 0)

@@ -16,6 +16,7 @@ from partialid.io.table import Table, from_memory
 from partialid.io.text import damaged, decode, read_bytes, require_cells
 
 Kind = Literal["workbook", "parquet", "text"]
+_SIDECARS = {".shp": (".shx", ".dbf", ".prj", ".cpg")}
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,12 @@ class Source:
 
     def __fspath__(self) -> str:
         return str(self.path)
+
+    def files(self) -> list[Path]:
+        """The resolved paths of the file and of those that belong with it."""
+        endings = _SIDECARS.get(self.path.suffix.lower(), ())
+        beside = [self.path.with_suffix(case) for e in endings for case in (e, e.upper())]
+        return [path.resolve() for path in (self.path, *beside) if path.is_file()]
 
     @property
     def name(self) -> str:

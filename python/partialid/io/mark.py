@@ -94,6 +94,7 @@ def read_inp(
 ) -> Table:
     """A row for each record and group: history, frequency, perhaps group, and covariates."""
     name = source.name
+    reader.opened(source)
     records, rows = _statements(
         decode(read_bytes(source.path), name, reader, reader.encoding), name
     )
@@ -114,9 +115,10 @@ def read_inp(
             f"{name} has {count(len(columns), 'column')} after the history. Give one distinct "
             "name for each in groups and covariate_names together, with at least one group."
         )
-    reader.note(
+    reader.choose(
+        "groups",
         f"{name} was read as a MARK file with {count(n_groups, 'group')} and "
-        f"{count(len(covariates), 'covariate')}; {option('groups')} names the groups."
+        f"{count(len(covariates), 'covariate')}; {option('groups')} names the groups.",
     )
     frequencies = [cell for fields in records for cell in fields[1 : 1 + n_groups]]
     index = np.repeat(np.arange(len(records)), n_groups)

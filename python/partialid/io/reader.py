@@ -5,10 +5,12 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Collection
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from partialid.data.account import Account
 from partialid.data.options import ColumnMap, Options
 from partialid.data.problems import Log, option, quoted
 from partialid.data.vocabulary import KNOWN_NAMES, ROLES, TABLES, fold
@@ -52,6 +54,7 @@ class Reader(Log):
         self._claimed = {fold(name) for names in self.mapped.values() for name in names}
         self._grids: dict[Source, tuple[Table, list[str]]] = {}
         self._seen: dict[str, None] = {}
+        self.sources: dict[Path, None] = {}
 
     @classmethod
     def of(cls, options: Options) -> Reader:
@@ -93,8 +96,20 @@ class Reader(Log):
             )
         return choices[0]
 
+    def opened(self, source: Source) -> None:
+        """Count a file among those that the data came from."""
+        self.sources.update(dict.fromkeys(source.files()))
+
+    def account(self, options: Options) -> Account:
+        """The story of the reading, in which every option that was given has its sentence."""
+        told = set(self.choices.values())
+        stated = {text: name for name, text in options.stated().items() if name not in told}
+        notes = (*self.notes[:1], *stated, *self.notes[1:])
+        return Account(notes, self.choices | stated, (), tuple(self.sources))
+
     def grid(self, source: Source) -> Table:
         """The cells of a text file or a sheet, header and titles included."""
+        self.opened(source)
         if source not in self._grids:
             log = Log()
             self._grids[source] = (
@@ -113,6 +128,7 @@ class Reader(Log):
         elif is_path(source):
             source = self.locate(source, what)
             if source.kind == "parquet":
+                self.opened(source)
                 table = read_parquet(source)
             else:
                 grid = self.grid(source)
@@ -171,6 +187,7 @@ class Reader(Log):
         """A reader with the same settings and files, whose notes and problems go nowhere."""
         other = copy.copy(self)
         other.notes, other.problems, other._seen = [], [], {}
+        other.choices, other.sources = {}, {}
         return other
 
     def check_mapping(self) -> None:

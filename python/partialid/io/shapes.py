@@ -63,6 +63,7 @@ def read_shape(reader: Reader, source: Any) -> Shape:
         crs = getattr(source, "crs", None)
         return Shape(shape.geometry, crs.to_string()) if crs is not None else shape
     file = Source.of(source)
+    reader.opened(file)
     suffix = file.path.suffix.lower()
     if suffix in _OGR_SUFFIXES:
         return _from_ogr(file, reader)
@@ -174,7 +175,10 @@ def _valid(polygon: Any, name: str, log: Log) -> Any:
             f"order along the boundary; if they are the pixels of a habitat mask, give "
             f"{option('pixel_area')}."
         )
-    log.note(f"{name} touched or crossed itself ({reason}) and was mended; its area is the same.")
+    log.choose(
+        "state_space",
+        f"{name} touched or crossed itself ({reason}) and was mended; its area is the same.",
+    )
     return mended
 
 
@@ -193,7 +197,10 @@ def merge(geometries: Sequence[Any], name: str, log: Log) -> Any:
     if len(present) > 1:
         others = sum(not group for group in found)
         skipped = f"; {count(others, 'feature')} without area had no part in it" if others else ""
-        log.note(f"The {len(present) - others} polygons of {name} form one state space{skipped}.")
+        log.choose(
+            "state_space",
+            f"The {len(present) - others} polygons of {name} form one state space{skipped}.",
+        )
     return polygons[0] if len(polygons) == 1 else shapely.union_all(polygons)
 
 
@@ -231,7 +238,10 @@ def from_rings(rings: Sequence[Floats], holes: Sequence[Floats], name: str, log:
     depth = np.bincount(within[nested], minlength=len(layers))
     is_hole = np.arange(len(layers)) >= len(outer) if cut else depth % 2 == 1
     if not cut and is_hole.any():
-        log.note(f"In {name}, {count(int(is_hole.sum()), 'ring')} inside another became a hole.")
+        log.choose(
+            "state_space",
+            f"In {name}, {count(int(is_hole.sum()), 'ring')} inside another became a hole.",
+        )
     area = shapely.Polygon()
     for level in np.unique(depth):
         area = area.union(shapely.union_all(layers[(depth == level) & ~is_hole]))

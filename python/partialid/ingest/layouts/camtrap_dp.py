@@ -89,7 +89,10 @@ def _one_level(reader: Reader, table: Table) -> Table:
     used = frame.select(event != by_media).to_series().to_numpy()
     if not used.all():
         repeats = count(int((~used).sum()), "row")
-        reader.note(f"{repeats} of {table.name} repeat an event at its other level, so count once.")
+        reader.choose(
+            "detections",
+            f"{repeats} of {table.name} repeat an event at its other level, so count once.",
+        )
     table = table.take(used)
     visit = ["deploymentID", "eventID", "individual", "flank"]
     animals = pl.col("count").cast(pl.Int64, strict=False).fill_null(1)
@@ -106,7 +109,9 @@ def _one_level(reader: Reader, table: Table) -> Table:
     )
     if (repeat := frame["repeat"].to_numpy()).any():
         images = count(int(repeat.sum()), "further image")
-        reader.note(f"{images} of one animal and flank in one event merged with the first.")
+        reader.choose(
+            "detections", f"{images} of one animal and flank in one event merged with the first."
+        )
     return table.with_frame(frame).take(~repeat)
 
 
@@ -131,7 +136,9 @@ def records(
     animal = frame["observationType"].str.to_lowercase().fill_null("animal").eq("animal").to_numpy()
     if not animal.all():
         others = count(int(np.sum(~animal)), "observation")
-        reader.note(f"{others} of {table.name} are not of animals (blank, human, ...).")
+        reader.choose(
+            "detections", f"{others} of {table.name} are not of animals (blank, human, ...)."
+        )
     table = table.take(animal)
     if not anonymous:
         _require_ids(table, "")

@@ -58,7 +58,10 @@ def by_coordinates(reader: Reader, records: Table, stations: Table) -> Table:
     if (lost := (row < 0) & np.isfinite(points[0].sum(axis=1))).any():
         cause = f"No station of {stations.name} has the coordinates of this record."
         reader.error("unknown-station", records.at(lost), cause, "Correct one or the other.")
-    reader.note(f"The records of {records.name} were matched to stations by their coordinates.")
+    reader.choose(
+        "detections",
+        f"The records of {records.name} were matched to stations by their coordinates.",
+    )
     records = records.take(row >= 0)
     names = station_names(reader, stations)[row[row >= 0]].alias("(station)")
     return records.with_frame(records.frame.with_columns(names), station="(station)")
@@ -73,6 +76,8 @@ def by_row_number(reader: Reader, records: Table, stations: Table) -> Table:
     by_number = {str(number): name for number, name in enumerate(names, 1)}
     if not written.levels or not set(written.levels) <= by_number.keys() - set(names):
         return records
-    reader.note(f"The traps in {records.name} were read as row numbers of {stations.name}.")
+    reader.choose(
+        "detections", f"The traps in {records.name} were read as row numbers of {stations.name}."
+    )
     named = written.map(by_number.__getitem__).to_series(column)
     return records.with_frame(records.frame.with_columns(named))

@@ -1,0 +1,88 @@
+"""What became of a user's files: their paths, a ledger of their columns, and every choice."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import polars as pl
+
+from partialid.data.problems import count, option
+
+Use = Literal["table", "role", "covariate", "trait", "ignored"]
+# The notes by which data saved without their choices show them.
+_OLD_CHOICES = re.compile(
+    r"dropped|became|merged with|left out|were used|pooled|each mean one|were each split"
+    r"|No state space was given|No operation table"
+)
+
+
+class Entry(NamedTuple):
+    """One line of the ledger: a file or sheet as a whole, or one of its columns."""
+
+    file: str
+    table: str | None
+    column: str | None
+    use: Use
+    detail: str | None = None  # The role, or the reason for ignoring it.
+
+
+@dataclass(frozen=True)
+class Account:
+    """The story of one reading. No model sees it, so it is not part of a fingerprint."""
+
+    notes: tuple[str, ...] = ()
+    # The notes that tell of a change to the data, each with the option or table that it is about.
+    choices: Mapping[str, str] = field(default_factory=dict)
+    entries: tuple[Entry, ...] = ()
+    sources: tuple[Path, ...] = ()
+
+    def __add__(self, later: Account) -> Account:
+        return Account(
+            tuple(dict.fromkeys(self.notes + later.notes)),
+            {**self.choices, **later.choices},
+            tuple(dict.fromkeys(self.entries + later.entries)),
+            tuple(dict.fromkeys(self.sources + later.sources)),
+        )
+
+    def without(self, topics: Collection[str], *, plain_notes: bool = True) -> Account:
+        """What still holds once the tables and options in `topics` have been replaced."""
+        choices = {text: about for text, about in self.choices.items() if about not in topics}
+        notes = [n for n in self.notes if n in choices or (plain_notes and n not in self.choices)]
+        entries = [entry for entry in self.entries if entry.table not in topics]
+        return Account(tuple(notes), choices, tuple(entries), self.sources)
+
+    def ledger(self) -> pl.DataFrame:
+        schema = dict.fromkeys(Entry._fields, pl.String)
+        return pl.DataFrame(list(map(tuple, self.entries)), schema=schema, orient="row")
+
+    def to_json(self) -> dict[str, Any]:
+        return {
+            "notes": list(self.notes),
+            "choices": dict(self.choices),
+            "ledger": [list(entry) for entry in self.entries],
+            "sources": [str(path) for path in self.sources],
+        }
+
+    @classmethod
+    def from_json(cls, meta: Mapping[str, Any]) -> Account:
+        notes = tuple(meta["notes"])
+        if "choices" not in meta:
+            old = filter(_OLD_CHOICES.search, notes)
+            return cls(notes, {n: "buffer" if "a buffer" in n else "detections" for n in old})
+        entries = tuple(Entry(*entry) for entry in meta["ledger"])
+        return cls(notes, dict(meta["choices"]), entries, tuple(map(Path, meta["sources"])))
+
+    @classmethod
+    def of_choice(cls, about: str, sentence: str) -> Account:
+        return cls((sentence,), {sentence: about})
+
+
+def kept_off_days(n: int, total: int) -> str:
+    return (
+        f"{n:,} of {count(total, 'record')} fell when the station was not working, and "
+        f"{'was' if n == 1 else 'were'} kept, as {option('off_days', 'keep')} asks."
+    )

@@ -1,0 +1,137 @@
+"""The sources and choices that data carry with them."""
+
+import json
+import warnings
+
+import numpy as np
+import pytest
+
+from partialid import Histories, StateSpace, Survey, read_histories, read_survey
+from partialid.data.options import Options
+
+DATED = {
+    "detections.csv": """individual,station,timestamp,flank,species,session,coat
+a,P,2024-03-02 10:00:00,L,cat,1,dark
+a,P,2024-03-02 10:00:04,R,cat,1,dark
+a,Q,2024-03-03 11:00:00,L,cat,1,dark
+a,Q,2024-03-03 11:00:00,L,cat,1,dark
+b,Q,2024-03-04 12:00:00,B,cat,1,pale
+c,P,2024-03-05 12:00:00,R,cat,1,pale
+,P,2024-03-05 15:00:00,R,cat,1,
+""",
+    "stations.csv": """station,x,y,cameras,setup,retrieval
+P,500000,1800000,2,2024-03-01,2024-03-04
+Q,501000,1800000,1,2024-03-01,2024-03-06
+""",
+}
+# For each option: a value, and words that its choice must hold.
+OPTIONS = {
+    "layout": ("native", "native layout"),
+    "columns": ({"flank": None}, "flank = none"),
+    "encoding": ("cp1250", "cp1250"),
+    "decimal": (",", "',' as the decimal mark"),
+    "date_order": ("dmy", "dmy"),
+    "species": ("cat", "'cat'"),
+    "session": (1, "session '1'"),
+    "crs": ("EPSG:32616", "EPSG:32616"),
+    "buffer": ("3 km", "3 km"),
+    "buffer_shape": ("hull", "hull"),
+    "pixel_area": ("1 km2", "1 km2"),
+    "occasions": (3, "occasions was set to 3"),
+    "occasion_length": ("2d", "3 occasions of 2 days"),
+    "start": ("2024-03-03", "dropped 2 records outside the period"),
+    "end": ("2024-03-03", "end on 2024-03-03"),
+    "timezone": ("-06:00", "-06:00"),
+    "cameras": (2, "cameras at every station was set to 2"),
+    "operation_values": ("effort", "read as effort"),
+    "paired_effort": (np.zeros((2, 6)), "effort with two cameras"),
+    "off_days": ("keep", "2 of 7 records fell when the station was not working, and were kept"),
+    "unpaired_both": ("split", "became a left and a right record"),
+    "pair_within": ("10s", "became 1 both-side record"),
+    "independence": ("30min", "1 record within 30 minutes"),
+    "duplicates": ("drop", "dropped 1 record as duplicates"),
+    "shared_ids": ("separate", "split into two histories"),
+    "match_case": (True, "kept apart"),
+    "unidentified": (False, "dropped 1 unidentified record"),
+    "traits": (["coat"], "named: coat"),
+    "methods": (["camera"], "order camera"),
+    "marked": (["a"], "marked before the survey"),
+    "occasion_covariates": ({"rain": [0, 1, 0, 1, 0, 1]}, "covariates of the occasions"),
+    "station_occasion_covariates": ({"bait": np.ones((2, 6))}, "on each occasion"),
+}
+
+
+def saved(data):
+    tables, meta = data.to_tables()
+    return type(data).from_tables(tables, json.loads(json.dumps(meta)))
+
+
+@pytest.mark.parametrize("name", [name for name in Options.names() if name != "units"])
+def test_every_option_is_told_among_the_choices(read, name):
+    value, words = OPTIONS[name]
+    needs = {"state_space": {"x": [5e5, 501e3], "y": [18e5, 18e5]}} if name == "pixel_area" else {}
+    plain = {"units": "m", "shared_ids": "linked"}
+    survey = read(DATED, **plain | needs | {name: value})
+    assert words in " ".join(survey.choices)
+    assert words not in " ".join(read(DATED, **plain).choices)
+    assert set(survey.choices) <= set(survey.notes)
+    assert saved(survey).choices == survey.choices
+
+
+def test_choices_last_as_long_as_what_they_changed(read):
+    options = {"shared_ids": "linked", "off_days": "drop", "unpaired_both": "split"}
+    survey = read(DATED, units="m", occasion_length="2d", buffer="3 km", **options)
+
+    def told(data):
+        text = " ".join(data.choices)
+        return [words for words in ("3 km", "dropped 2", "of 2 days", "filter") if words in text]
+
+    assert told(survey.filter(coat="dark")) == ["3 km", "dropped 2", "of 2 days", "filter"]
+    assert told(survey.with_state_space(buffer=4000)) == ["dropped 2", "of 2 days"]
+    assert told(survey.with_detections(None)) == ["3 km", "of 2 days"]
+    assert told(saved(survey.to_histories())) == ["dropped 2", "of 2 days"]
+
+
+def test_the_length_of_an_occasion_is_known_from_dates(read, tiny):
+    options = {"shared_ids": "linked", "off_days": "drop", "unpaired_both": "split"}
+    survey = read(DATED, units="m", occasion_length="2d", **options)
+    assert survey.occasion_days == 2
+    assert saved(survey.to_histories(occasion_length=3)).occasion_days == 6
+    assert read(tiny).to_histories().occasion_days is None
+
+
+def test_data_saved_without_choices_show_what_can_be_derived(read):
+    survey = read(DATED, units="m", shared_ids="linked", off_days="keep", duplicates="drop")
+    tables, meta = survey.to_tables()
+    old = {key: value for key, value in meta.items() if key not in ("choices", "ledger", "sources")}
+    old["notes"] = [note for note in old["notes"] if "were kept" not in note]
+    loaded = Survey.from_tables(tables, old)
+    assert "2 of 6 records fell when" in loaded.choices[-1]
+    assert any("as duplicates" in choice for choice in loaded.choices)
+    assert loaded.sources == () and loaded.ledger.is_empty()
+
+
+def test_sources_are_the_files_read_and_no_others(write, tiny, monkeypatch):
+    folder = write(tiny | {"park.csv": tiny["state_space.csv"], "h.inp": "101 2;\n011 1;"})
+    monkeypatch.chdir(folder)
+    survey = read_survey(".", units="km")
+    paths = {(folder / name).resolve() for name in tiny}
+    for data in (
+        survey,
+        survey.filter(sex="M"),
+        survey.with_detections(None),
+        survey.to_histories(),
+    ):
+        assert set(saved(data).sources) == paths
+    moved = survey.with_state_space(StateSpace.polygon("park.csv"))
+    assert set(moved.sources) == paths | {(folder / "park.csv").resolve()}
+    assert moved.fingerprint() == survey.fingerprint()
+    assert read_histories("h.inp").sources == ((folder / "h.inp").resolve(),)
+    assert Histories(["101"]).sources == ()
+
+
+def test_months_are_counted_without_deprecated_arithmetic(read):
+    files = {name: text.replace("2024-03-01", "29 Feb 2024") for name, text in DATED.items()}
+    with warnings.catch_warnings(action="error"):
+        survey = read(files, units="m", shared_ids="linked")
+    assert str(survey.occasion_starts[0]) == "2024-02-29 00:00:00" and survey.n_occasions == 7
