@@ -10,10 +10,7 @@ SIMD: str
 _Progress = Callable[[int], None] | None
 
 def sample_spatial(
-    design: str, parameters: str, settings: str, progress: _Progress
-) -> dict[str, Any]: ...
-def sample_independent(
-    designs: str, parameters: str, settings: str, progress: _Progress
+    strata: str, parameters: str, settings: str, progress: _Progress
 ) -> dict[str, Any]: ...
 def spatial_centres(
     design: str, states: str, repeats: int, settings: str

@@ -116,5 +116,5 @@ def test_a_panic_in_the_engine_becomes_the_packages_own_error(capfd):
     _, _, (design,) = pid.TwoFlank().describe_to_engine(simulated(), 1)
     too_few = '[{"kind": "shares", "concentration": [1, 1]}]'
     with pytest.raises(pid.ModelError, match="fault in partialid"):
-        _engine.sample_spatial(design, too_few, Run.parse(seed=1).encode(), None)
+        _engine.sample_spatial(f"[{design}]", too_few, Run.parse(seed=1).encode(), None)
     assert "panicked" not in capfd.readouterr().err

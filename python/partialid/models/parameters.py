@@ -54,9 +54,14 @@ class Predictor:
         return entries
 
     def encode(self) -> dict[str, Any]:
-        rows = [[(j, x) for j, x in enumerate(row) if x] for row in self.design.tolist()]
-        index = self.index.ravel().tolist()
-        return {"link": self.scale.link, "first": self.first, "design": rows, "index": index}
+        rows, columns = np.nonzero(self.design)
+        return {
+            "link": self.scale.link,
+            "starts": np.searchsorted(rows, np.arange(len(self.design) + 1)).tolist(),
+            "places": (self.first + columns).tolist(),
+            "weights": self.design[rows, columns].tolist(),
+            "index": self.index.ravel().tolist(),
+        }
 
     @staticmethod
     def fixed(value: float, index: NDArray[np.intp]) -> Predictor:

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-#: Beyond this many posterior sds, the error of numerical integration is worth a warning.
-_NOTABLE_ERROR = 0.05
+from .matches import Matches
+from .soundness import sampler_warnings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,7 +23,7 @@ class Posterior:
     units: Mapping[str, str]
     #: The prior that was in force for each parameter, in words.
     priors: Mapping[str, str]
-    #: Matching models have ``matches`` (left, right, probability) and ``unmatched``
+    #: Matching models have ``matches`` (left, right, probability, mcse) and ``unmatched``
     #: (individual, side, probability).
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     #: ``states`` lists the rows of ``draws`` whose latent state is kept. For each of them,
@@ -52,43 +52,17 @@ def matching_posterior(
     priors: Mapping[str, str],
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
+    pixel: str | None = None,
 ) -> Posterior:
     """From the matching sampler's output. ``ids`` and ``sides`` are in the engine's order."""
-    pairs = sorted(output["matches"], key=lambda pair: -pair[2])
-    alone = np.ones(len(ids))
-    for left, right, probability in pairs:
-        alone[left] -= probability
-        alone[right] -= probability
-    matches = pl.DataFrame(
-        [(ids[left], ids[right], probability) for left, right, probability in pairs],
-        schema={"left": pl.String, "right": pl.String, "probability": pl.Float64},
-        orient="row",
-    )
-    unmatched = pl.DataFrame(
-        [
-            row
-            for row in zip(ids, sides, alone.round(12).clip(0).tolist(), strict=True)
-            if row[1] != "complete"
-        ],
-        schema={"individual": pl.String, "side": pl.String, "probability": pl.Float64},
-        orient="row",
-    )
-    report = json.loads(output["report"])
-    error = report["integral_error"]
-    if error is None or error > _NOTABLE_ERROR:
-        warnings = [
-            *warnings,
-            "Even the finest numerical integration is rough for these data"
-            + (f": estimates may be off by up to {error:.2f} posterior sd. " if error else ". ")
-            + "In a spatial survey, check for stations with records far outside the state space.",
-        ]
+    matches, report = Matches.of(output), json.loads(output["report"])
     return Posterior(
         draws=draws_frame(columns),
         units={name: units.get(name, "") for name in columns},
         priors=priors,
-        tables={"matches": matches, "unmatched": unmatched},
+        tables=matches.tables(ids, sides),
         arrays={"states": output["states"].astype(np.int64), "partners": output["partners"]},
         sampler=report,
         notes=tuple(notes),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *matches.warnings(ids), *sampler_warnings(report, pixel)),
     )

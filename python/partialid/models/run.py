@@ -84,9 +84,8 @@ class Run:
             )
 
     def encode(self) -> str:
-        return json.dumps(
-            {key: getattr(self, key) for key in ("seed", "chains", "draws", "threads")}
-        )
+        settings = {key: getattr(self, key) for key in ("seed", "chains", "draws", "threads")}
+        return json.dumps(settings | {"check": os.environ.get("PARTIALID_CHECK") == "1"})
 
     @contextmanager
     def reporter(self) -> Iterator[Callable[[int], None] | None]:

@@ -92,12 +92,16 @@ class Fit:
             units["density"] = unit
         return summarise(draws, units, level=level)
 
-    def matches(self) -> pl.DataFrame:
+    def matches(self, *, mcse: bool = False) -> pl.DataFrame:
         """``left``, ``right`` and the ``probability`` that they are one animal, highest first.
 
-        Pairs that no draw joined are left out.
+        Pairs that no draw joined are left out. ``mcse`` adds each one's Monte Carlo error, which
+        is null in a fit that was saved without it.
         """
-        return self._table("matches")
+        table = self._table("matches")
+        if "mcse" not in table.columns:
+            table = table.with_columns(mcse=pl.lit(None, pl.Float64))
+        return table if mcse else table.drop("mcse")
 
     def unmatched(self) -> pl.DataFrame:
         """For each partial history, the ``probability`` that it matches no other."""

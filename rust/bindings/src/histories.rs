@@ -1,17 +1,16 @@
 //! Entry points of the histories models, and of the comparison of fitted models.
 
-use partialid_core::compare::{Fitted, compare};
+use partialid_core::compare::{Fitted, Joint, compare};
+use partialid_core::likelihood::Likelihood;
 use partialid_core::likelihood::histories::AnyDesign;
-use partialid_core::likelihood::spatial::{Design, Spatial};
-use partialid_core::matching::Erased;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
 
-use crate::matching::sample;
 use crate::run::{parse, run};
+use crate::sampler::sample;
+use crate::spatial::stratified;
 
-/// Data with both left and right histories have them summed out, which changes the draws' columns.
 #[pyfunction]
 fn sample_histories<'py>(
     py: Python<'py>,
@@ -21,12 +20,12 @@ fn sample_histories<'py>(
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
     let design: AnyDesign = parse(design)?;
-    sample(py, || design.for_sampling(), parameters, settings, progress)
+    sample(py, || Likelihood::OfParameters(design.for_sampling()), parameters, settings, progress)
 }
 
 fn compare_as<D: DeserializeOwned + Send>(
     py: Python,
-    build: fn(D) -> Erased,
+    build: fn(D, &Fitted) -> Box<dyn Joint>,
     designs: &str,
     fits: &str,
     settings: &str,
@@ -34,7 +33,8 @@ fn compare_as<D: DeserializeOwned + Send>(
     let (designs, fits, settings): (Vec<D>, Vec<Fitted>, _) =
         (parse(designs)?, parse(fits)?, parse(settings)?);
     let comparison = run(py, None, |control| {
-        compare(designs.into_iter().map(build).collect(), &fits, &settings, control)
+        let models = designs.into_iter().zip(&fits).map(|(design, fit)| build(design, fit));
+        compare(models.collect(), &fits, &settings, control)
     })?;
     Ok(serde_json::json!(comparison).to_string())
 }
@@ -49,9 +49,15 @@ fn compare_fits(
     settings: &str,
 ) -> PyResult<String> {
     if spatial {
-        compare_as(py, |design: Design| Erased::new(Spatial::new(design)), designs, fits, settings)
+        compare_as(
+            py,
+            |design, fit| Box::new(stratified(vec![design]).finer(fit.refinements)),
+            designs,
+            fits,
+            settings,
+        )
     } else {
-        compare_as(py, AnyDesign::for_scoring, designs, fits, settings)
+        compare_as(py, |design: AnyDesign, _| design.for_scoring(), designs, fits, settings)
     }
 }
 

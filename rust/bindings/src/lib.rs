@@ -1,8 +1,8 @@
-//! The `partialid._engine` module: JSON descriptions in, arrays out.
+//! The `partialid._engine` module: named fields in, as JSON, and named arrays out.
 
 mod histories;
-mod matching;
 mod run;
+mod sampler;
 mod spatial;
 mod thinning;
 

@@ -19,6 +19,16 @@ fn internal(what: impl std::fmt::Display) -> PyErr {
     ))
 }
 
+/// A dict of some array fields of a struct, under their own names.
+macro_rules! named_arrays {
+    ($py:expr, $output:expr, $($field:ident)+) => {{
+        let result = pyo3::types::PyDict::new($py);
+        $(result.set_item(stringify!($field), $output.$field.into_pyarray($py))?;)+
+        result
+    }};
+}
+pub(crate) use named_arrays;
+
 pub fn parse<T: DeserializeOwned>(json: &str) -> PyResult<T> {
     serde_json::from_str(json).map_err(internal)
 }

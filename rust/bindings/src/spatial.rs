@@ -2,38 +2,30 @@
 
 use numpy::ndarray::Array2;
 use numpy::{IntoPyArray, PyArray2};
-use partialid_core::likelihood::spatial::{Design, Spatial, State, draw_centres};
-use partialid_core::matching::{Animal, Independent};
+use partialid_core::likelihood::spatial::{Design, Spatial, State, Stratified, draw_centres};
+use partialid_core::likelihood::{Likelihood, MatchingModel};
+use partialid_core::matching::Animal;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::matching::sample;
 use crate::run::{parse, run};
+use crate::sampler::sample;
+
+/// The likelihood of a list of strata, which share their parameters and nothing else.
+pub fn stratified(strata: Vec<Design>) -> Box<dyn MatchingModel> {
+    Box::new(Stratified::new(strata.into_iter().map(Spatial::new).collect()))
+}
 
 #[pyfunction]
 fn sample_spatial<'py>(
     py: Python<'py>,
-    design: &str,
+    strata: &str,
     parameters: &str,
     settings: &str,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let design: Design = parse(design)?;
-    sample(py, || Spatial::new(design), parameters, settings, progress)
-}
-
-/// Samples a list of designs that share their parameters and nothing else.
-#[pyfunction]
-fn sample_independent<'py>(
-    py: Python<'py>,
-    designs: &str,
-    parameters: &str,
-    settings: &str,
-    progress: Option<Py<PyAny>>,
-) -> PyResult<Bound<'py, PyDict>> {
-    let designs: Vec<Design> = parse(designs)?;
-    let build = || Independent(designs.into_iter().map(Spatial::new).collect());
-    sample(py, build, parameters, settings, progress)
+    let strata = parse(strata)?;
+    sample(py, || Likelihood::OfMatchings(stratified(strata)), parameters, settings, progress)
 }
 
 /// A row per animal: state, repeat, its history and that history's partner (or -1), class, x, y.
@@ -64,6 +56,5 @@ fn spatial_centres<'py>(
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(sample_spatial, module)?)?;
-    module.add_function(wrap_pyfunction!(sample_independent, module)?)?;
     module.add_function(wrap_pyfunction!(spatial_centres, module)?)
 }

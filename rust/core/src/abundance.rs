@@ -12,6 +12,7 @@ use crate::chain::Rng;
 
 /// The prior on the number of animals.
 #[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Abundance {
     pub shape: f64,
     pub ratio: f64,
@@ -33,6 +34,19 @@ impl Abundance {
             None => -size * success.ln(),
         };
         lgamma(size) + n as f64 * self.ratio.ln() + log_sum + EXCESS * (n - n_allowed) as f64
+    }
+
+    /// The slope of [`Self::log_s`] in `seen`, which is `−E(N − n) / (1 − seen)`.
+    pub fn log_s_slope(&self, n: usize, seen: f64) -> f64 {
+        let n = n.min(self.max.unwrap_or(n));
+        let (size, success) = self.unseen(n, seen);
+        -self.ratio
+            * match self.binding_room(n, size, success) {
+                Some(room) if success < 1.0 => {
+                    Terms::new(size, success, room).mean() / (1.0 - success)
+                }
+                _ => size / success,
+            }
     }
 
     /// Draws N given `n` and `seen`.
@@ -94,6 +108,10 @@ impl Terms {
         self.relative().map(|(_, term)| term).sum()
     }
 
+    fn mean(&self) -> f64 {
+        self.relative().map(|(k, term)| k as f64 * term).sum::<f64>() / self.relative_sum()
+    }
+
     fn log_sum(&self) -> f64 {
         let k = self.peak as f64;
         let power = if self.peak == 0 { 0.0 } else { k * self.failure.ln() };
@@ -136,6 +154,8 @@ mod tests {
                 let weights = weights(prior, 12, 0.3);
                 let sum: f64 = weights.iter().map(|(_, weight)| weight).sum();
                 assert!((prior.log_s(12, 0.3) - sum.ln()).abs() < 1e-9, "{prior:?}");
+                let slope = (prior.log_s(12, 0.300_001) - prior.log_s(12, 0.299_999)) / 2e-6;
+                assert!((prior.log_s_slope(12, 0.3) - slope).abs() < 1e-5, "{prior:?}");
                 let mean = weights.iter().map(|(total, weight)| total * weight).sum::<f64>() / sum;
                 let drawn = (0..20_000).map(|_| prior.draw(12, 0.3, &mut rng)).sum::<f64>() / 2e4;
                 assert!((drawn - mean).abs() < 0.3, "{prior:?}: {drawn} against {mean}");

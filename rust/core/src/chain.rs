@@ -31,11 +31,14 @@ pub fn stream(seed: u64, purpose: Purpose, index: usize) -> Rng {
 
 /// The size of a run.
 #[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Settings {
     pub chains: usize,
     pub draws: usize,
     pub seed: u64,
     pub threads: usize,
+    /// Whether chains now and then compare all that they have cached with a fresh computation.
+    pub check: bool,
 }
 
 impl Settings {
@@ -73,10 +76,36 @@ impl Control {
     }
 }
 
-/// A warmed-up Markov chain.
+/// A warmed-up Markov chain, which keeps its own draws.
 pub trait Chain: Send {
-    /// Moves to the next draw and appends its columns to `rows`.
-    fn draw(&mut self, rows: &mut Vec<f64>) -> Result<()>;
+    /// Moves to the next draw and records it.
+    fn draw(&mut self) -> Result<()>;
+}
+
+/// One quantity's draws from one chain: a row of numbers for each draw.
+#[derive(Clone, Default)]
+pub struct Series<T> {
+    entries: Vec<T>,
+    width: usize,
+}
+
+impl<T: Copy> Series<T> {
+    pub fn push(&mut self, row: &[T]) {
+        self.width = row.len();
+        self.entries.extend_from_slice(row);
+    }
+
+    pub fn row(&self, draw: usize) -> &[T] {
+        &self.entries[draw * self.width..][..self.width]
+    }
+
+    /// The first `length` rows of each chain's series, indexed by chain, draw and column.
+    pub fn stack<C>(chains: &[C], length: usize, of: impl Fn(&C) -> &Self) -> Array3<T> {
+        let width = chains.first().map_or(0, |chain| of(chain).width);
+        Array3::from_shape_fn((chains.len(), length, width), |(chain, draw, column)| {
+            of(&chains[chain]).entries[draw * width + column]
+        })
+    }
 }
 
 /// Chains take turns of this length, so an interrupted run has draws from all of them.
@@ -88,102 +117,57 @@ struct Run<'a> {
     failure: Mutex<Option<Error>>,
 }
 
-#[derive(Clone, Default)]
-struct Table {
-    rows: Vec<f64>,
-    length: usize,
-}
-
-/// Draws from every chain, into an array indexed by chain, draw and column.
-///
-/// After an interruption the chains are cut to the shortest.
-pub fn sample<C: Chain>(chains: &mut [C], draws: usize, control: &Control) -> Result<Array3<f64>> {
-    let mut tables = vec![Table::default(); chains.len()];
+/// Draws from every chain, and returns how many draws they all have: fewer than `draws` after an
+/// interruption.
+pub fn sample<C: Chain>(chains: &mut [C], draws: usize, control: &Control) -> Result<usize> {
+    let mut lengths = vec![0; chains.len()];
     let run = Run { draws, control, failure: Mutex::new(None) };
+    control.drawn.store(0, Relaxed);
     rayon::scope_fifo(|scope| {
-        for (chain, table) in chains.iter_mut().zip(&mut tables) {
-            scope.spawn_fifo(|scope| take_turn(scope, chain, table, &run));
+        for (chain, length) in chains.iter_mut().zip(&mut lengths) {
+            scope.spawn_fifo(|scope| take_turn(scope, chain, length, &run));
         }
     });
     if let Ok(Some(error @ Error::Invalid(_))) = run.failure.into_inner() {
         return Err(error);
     }
-    let kept = tables.iter().map(|table| table.length).min().unwrap_or(0);
-    if kept == 0 {
-        return Err(Error::Interrupted);
-    }
-    let width = tables[0].rows.len() / tables[0].length;
-    let rows = tables.iter().flat_map(|table| &table.rows[..kept * width]).copied().collect();
-    Array3::from_shape_vec((tables.len(), kept, width), rows)
-        .map_err(|error| Error::Invalid(error.to_string()))
+    lengths.into_iter().min().filter(|&length| length > 0).ok_or(Error::Interrupted)
 }
 
 fn take_turn<'a, C: Chain>(
     scope: &rayon::ScopeFifo<'a>,
     chain: &'a mut C,
-    table: &'a mut Table,
+    length: &'a mut usize,
     run: &'a Run,
 ) {
     let start = Instant::now();
-    while table.length < run.draws {
+    while *length < run.draws {
         if start.elapsed() > TURN {
-            return scope.spawn_fifo(|scope| take_turn(scope, chain, table, run));
+            return scope.spawn_fifo(|scope| take_turn(scope, chain, length, run));
         }
-        if let Err(error) = run.control.check().and_then(|()| chain.draw(&mut table.rows)) {
+        if let Err(error) = run.control.check().and_then(|()| chain.draw()) {
             if let Ok(mut failure) = run.failure.lock() {
                 failure.get_or_insert(error);
             }
             return run.control.stop();
         }
-        table.length += 1;
+        *length += 1;
         run.control.drawn.fetch_add(1, Relaxed);
     }
-}
-
-/// Effective draws per iteration of equally long series, by Geyer's initial positive sequence.
-///
-/// This steers warm-up and thinning. The figures that users see are computed in Python.
-pub fn efficiency(series: &[Vec<f64>]) -> f64 {
-    let length = series.first().map_or(0, Vec::len);
-    let total = (series.len() * length) as f64;
-    let mean = series.iter().flatten().sum::<f64>() / total;
-    let covariance = |lag: usize| {
-        let products = series.iter().flat_map(|x| x.iter().zip(&x[lag..]));
-        products.map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>() / total
-    };
-    let variance = covariance(0);
-    if variance <= 1e-24 * mean * mean {
-        return 1.0;
-    }
-    let pairs = (0..length / 2).map(|k| covariance(2 * k) + covariance(2 * k + 1));
-    let time = 2.0 * pairs.take_while(|&pair| pair > 0.0).sum::<f64>() / variance - 1.0;
-    1.0 / time.max(1.0)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use rand::RngExt;
-    use rand_distr::StandardNormal;
 
-    #[test]
-    fn efficiency_of_an_autoregression() {
-        let series = (0..4).map(|chain| {
-            let mut rng = stream(1, Purpose::Chain, chain);
-            let next = |x: &f64| Some(0.6 * x + rng.sample::<f64, _>(StandardNormal));
-            std::iter::successors(Some(0.0), next).take(20_000).collect()
-        });
-        assert!((efficiency(&series.collect::<Vec<_>>()) - 0.25).abs() < 0.02);
-    }
-
-    struct Counter<'a>(f64, &'a Control);
+    struct Counter<'a>(f64, Series<f64>, &'a Control);
 
     impl Chain for Counter<'_> {
-        fn draw(&mut self, rows: &mut Vec<f64>) -> Result<()> {
+        fn draw(&mut self) -> Result<()> {
             self.0 += 1.0;
-            rows.extend([self.0, -self.0]);
+            self.1.push(&[self.0, -self.0]);
             if self.0 == 7.0 {
-                self.1.stop();
+                self.2.stop();
             }
             Ok(())
         }
@@ -192,7 +176,9 @@ mod tests {
     #[test]
     fn a_stop_keeps_the_draws_so_far() {
         let control = Control::default();
-        let draws = sample(&mut [Counter(0.0, &control)], 100, &control).unwrap();
+        let mut chains = [Counter(0.0, Series::default(), &control)];
+        let length = sample(&mut chains, 100, &control).unwrap();
+        let draws = Series::stack(&chains, length, |chain| &chain.1);
         assert_eq!(draws.dim(), (1, 7, 2));
         assert_eq!(draws[[0, 6, 1]], -7.0);
     }

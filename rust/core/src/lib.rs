@@ -8,6 +8,8 @@ pub mod likelihood;
 pub mod matching;
 pub mod predictor;
 pub mod prior;
+pub mod sampler;
 pub mod simd;
 pub mod space;
 pub mod thinning;
+pub mod toolkit;

@@ -23,7 +23,7 @@ from ..run import Run, parse_seed, whole_number
 from ..simulation import Simulation, flatten
 from .chance import Chance
 from .marks import Marks
-from .matchings import require_few_enough, with_matchings
+from .matchings import require_few_enough
 from .simulate import known_share
 from .structure import Structure, engine_order
 from .terms import Layout, without_h
@@ -150,14 +150,14 @@ class HistoryModel(Model):
         _require_room(structure.abundance, sides)
         require_few_enough(sides)
         size = len(parameters.units)
-        run.require_room_for(size + 3 + sides.count("left"))
+        run.require_room_for(size + 3)
         with run.reporter() as progress:
             output = _engine.sample_histories(
                 design, json.dumps(parameters.encode()), run.encode(), progress
             )
-        output = with_matchings(output, sides, size)
-        n, *total = np.moveaxis(output["draws"][..., size:].astype(np.int64), 2, 0)
-        reported = structure.report(parameters.report(output["draws"][..., :size]))
+        reported = structure.report(parameters.report(output["values"]))
+        total = np.moveaxis(output["abundance"].astype(np.int64), 2, 0)
+        n = output["distinct"][..., 0].astype(np.int64)
         columns = dict(zip(["N"], total, strict=False)) | reported | {"n_detected": n}
         notes, warnings = self._remarks(structure, columns)
         notes += [note for chance in structure.chances.values() for note in chance.notes()]

@@ -182,9 +182,10 @@ class NaiveIndependence(TwoFlank):
         survey, warnings = self._checked(data)
         structure, data_sets, designs = self.describe_to_engine(survey, run.seed)
         _require_separate_recaptures(structure, data_sets)
-        output = self._run(_engine.sample_independent, f"[{','.join(designs)}]", structure, run)
-        drawn = output["draws"][..., len(structure.parameters.units) + 1 :]
-        drawn = drawn.reshape(*drawn.shape[:2], len(data_sets), -1)
+        output = self._run(_engine.sample_spatial, f"[{','.join(designs)}]", structure, run)
+        totals = output["abundance"][..., None]
+        by_class = output["by_class"].reshape(*totals.shape[:3], -1)
+        drawn = np.concatenate([totals, by_class], axis=3)
         each = {
             name: drawn[..., i, 0].astype(np.int64)
             for i, (name, _) in enumerate(self._populations()[: len(data_sets)])

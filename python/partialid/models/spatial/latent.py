@@ -44,7 +44,12 @@ def draw_centres(
         data_sets, designs, model._populations(), strict=False
     ):
         sizes = np.rint(rows[column].to_numpy() * stacked).astype(int).tolist()
-        listed = json.dumps(list(zip(values, partners, sizes, strict=True)))
+        listed = json.dumps(
+            [
+                {"values": its_values, "partners": its_partners, "abundance": size}
+                for its_values, its_partners, size in zip(values, partners, sizes, strict=True)
+            ]
+        )
         found = _engine.spatial_centres(design, listed, repeats, Run.parse(seed=seed).encode())
         state, repeat, history, partner, of_class = found[:, :5].astype(np.int64).T
         ids = pl.Series([*data.individuals["individual"], None], dtype=pl.String)

@@ -166,9 +166,9 @@ class SpatialModel(Model):
         most_pairs = min(sides.count("left"), sides.count("right"))
         structure.abundance.require_room_for(len(sides) - most_pairs)
         advice.require_recaptures(structure, data_set.records)
-        output = self._run(_engine.sample_spatial, design, structure, run)
-        size = len(structure.parameters.units)
-        n, total, *by_class = np.moveaxis(output["draws"][..., size:].astype(np.int64), 2, 0)
+        output = self._run(_engine.sample_spatial, f"[{design}]", structure, run)
+        n, total = (output[name][..., 0].astype(np.int64) for name in ("distinct", "abundance"))
+        by_class = np.moveaxis(output["by_class"].astype(np.int64), 2, 0)
         marked_unseen = len(sides) - len(np.unique(data_set.records.history))
         counts = {
             f"N[{label}]": each
@@ -198,7 +198,7 @@ class SpatialModel(Model):
     ) -> Posterior:
         """``counts`` holds the draws of N and of the other numbers of animals."""
         parameters, survey = structure.parameters, structure.survey
-        values = output["draws"][..., : len(parameters.units)]
+        values = output["values"]
         reported = parameters.report(values)
         total = counts["N"]
         columns = {"N": total, "density": total / structure.hundreds_of_km2}

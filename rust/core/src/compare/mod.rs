@@ -9,6 +9,7 @@
 mod palette;
 mod transitions;
 
+use dyn_clone::{DynClone, clone_trait_object};
 use palette::Whitening;
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -18,20 +19,49 @@ use transitions::Transitions;
 
 use crate::chain::{Control, Purpose, Settings, stream};
 use crate::error::{Error, Result, require};
-use crate::matching::{Animal, Erased, Model, log_likelihood};
+use crate::likelihood::MatchingModel;
+use crate::matching::{Animal, Sides};
 use crate::prior::{Parameters, log_sum_exp};
 
 /// Each fit's draws are cut into this many runs, whose scatter gives the Monte Carlo error.
 const BATCHES: usize = 20;
 
+/// A likelihood of the parameters and a matching, which need not be a product over animals.
+pub trait Joint: DynClone + Send {
+    fn sides(&self) -> Sides;
+
+    fn log_likelihood_at(&mut self, values: &[f64], animals: &[Animal]) -> f64;
+
+    /// Frees whatever is cached for pairs.
+    fn forget_pairs(&mut self) {}
+}
+
+clone_trait_object!(Joint);
+
+impl Joint for Box<dyn MatchingModel> {
+    fn sides(&self) -> Sides {
+        self.strata().sides
+    }
+
+    fn log_likelihood_at(&mut self, values: &[f64], animals: &[Animal]) -> f64 {
+        self.set(values);
+        self.log_likelihood(animals)
+    }
+
+    fn forget_pairs(&mut self) {
+        self.as_mut().forget_pairs();
+    }
+}
+
 /// What a fit left behind.
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Fitted {
     pub parameters: Parameters,
     /// The log of the prior weight, plus whatever constant the likelihood leaves out.
     pub log_weight: f64,
     /// How often the fit refined its integrals.
-    pub refinements: usize,
+    pub refinements: u32,
     /// Stored draws in the order of their chains: the values, and each left history's partner.
     pub values: Vec<Vec<f64>>,
     pub partners: Vec<Vec<i32>>,
@@ -79,7 +109,7 @@ impl<'a> Contender<'a> {
     }
 
     /// The log of this model's full conditional probability, up to a constant that all share.
-    fn log_conditional(&self, model: &mut Erased, palette: &Palette, half: usize) -> f64 {
+    fn log_conditional(&self, model: &mut dyn Joint, palette: &Palette, half: usize) -> f64 {
         let whitening = &self.whitenings[half];
         let (own, rest) = palette.z.split_at(whitening.dimension());
         let mut values = Vec::new();
@@ -88,12 +118,15 @@ impl<'a> Contender<'a> {
         if !log_prior.is_finite() {
             return f64::NEG_INFINITY;
         }
-        model.set(&values);
+        let log_likelihood = model.log_likelihood_at(&values, &palette.animals);
+        if !log_likelihood.is_finite() {
+            return f64::NEG_INFINITY;
+        }
         let padding = rest.iter().map(|z| -0.5 * (z * z + std::f64::consts::TAU.ln()));
         self.fitted.log_weight
             + log_prior
             + whitening.log_jacobian()
-            + log_likelihood(model, &palette.animals)
+            + log_likelihood
             + padding.sum::<f64>()
     }
 }
@@ -106,7 +139,7 @@ struct Palette {
 
 /// Compares `models`, which describe the same histories in the same order.
 pub fn compare(
-    models: Vec<Erased>,
+    models: Vec<Box<dyn Joint>>,
     fits: &[Fitted],
     settings: &Settings,
     control: &Control,
@@ -115,10 +148,6 @@ pub fn compare(
     let contenders = fits.iter().map(Contender::new).collect::<Result<Vec<_>>>()?;
     let dimension = contenders.iter().map(|each| each.whitenings[0].dimension()).max().unwrap_or(0);
     let sides = models[0].sides();
-    let refine = |(model, fitted): (Erased, &Fitted)| {
-        (0..fitted.refinements).fold(model, |model, _| model.refined().unwrap_or(model))
-    };
-    let models: Vec<_> = models.into_iter().zip(fits).map(refine).collect();
     // Each job has fresh models, so that no result depends on what a thread did before.
     let models = std::sync::Mutex::new(models);
     let run_batch = |batch: usize| {
@@ -134,13 +163,14 @@ pub fn compare(
                 let animals = Animal::all(sides, contender.fitted.partners[state].iter().copied());
                 let palette = Palette { z, animals, pairs: *pairs };
                 let each = contenders.iter().zip(&mut models);
-                let logs: Vec<_> =
-                    each.map(|(to, model)| to.log_conditional(model, &palette, half)).collect();
+                let logs: Vec<_> = each
+                    .map(|(to, model)| to.log_conditional(model.as_mut(), &palette, half))
+                    .collect();
                 require(logs[from].is_finite(), "a fit's draws are impossible under its model.")?;
                 let total = log_sum_exp(logs.iter().copied());
                 transitions.add(from, logs.iter().map(|log| (log - total).exp()));
             }
-            models.iter_mut().for_each(Model::forget_pairs);
+            models.iter_mut().for_each(|model| model.forget_pairs());
         }
         Ok(transitions)
     };

@@ -2,19 +2,26 @@
 
 use rustc_hash::FxHashMap;
 
-use super::Sides;
+use super::{Sides, Strata};
 
 /// A left and a right history that may be one animal.
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate {
     pub left: u32,
     pub right: u32,
+    pub stratum: u32,
     /// The log of how often this pair stands in the list.
     pub log_entries: f32,
+    /// Its log odds against staying apart, at typical parameters.
+    pub log_odds: f32,
 }
 
+#[derive(Default)]
 pub struct Graph {
-    pub sides: Sides,
+    pub strata: Strata,
+    /// Whether a limit on N keeps pairs from being split, so that they must be exchanged.
+    pub crowded: bool,
+    /// In order of their left histories.
     pub candidates: Vec<Candidate>,
     /// Every candidate at least once, and the plausible ones many times.
     pub list: Vec<u32>,
@@ -28,19 +35,26 @@ const SHARED_ENTRIES: f64 = 8.0;
 
 impl Graph {
     /// `pairs` holds each candidate's histories and its log odds against their staying apart.
-    pub fn new(sides: Sides, pairs: &[(usize, usize, f64)]) -> Self {
+    pub fn new(strata: Strata, pairs: &[(usize, usize, f64)], crowded: bool) -> Self {
+        let sides = strata.sides;
         let appeal: Vec<_> = approximate_marginals(sides, pairs).iter().map(|p| p.sqrt()).collect();
         let total = appeal.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let (mut candidates, mut list, mut index) = (Vec::new(), Vec::new(), FxHashMap::default());
-        for (id, (&(left, right, _), appeal)) in (0..).zip(pairs.iter().zip(appeal)) {
+        for (id, (&(left, right, log_odds), appeal)) in (0..).zip(pairs.iter().zip(appeal)) {
             let entries = 1 + (appeal / total * SHARED_ENTRIES * pairs.len() as f64) as usize;
-            let (left, right) = (left as u32, right as u32);
-            candidates.push(Candidate { left, right, log_entries: (entries as f32).ln() });
+            let (stratum, left, right) = (strata.of(left) as u32, left as u32, right as u32);
+            candidates.push(Candidate {
+                left,
+                right,
+                stratum,
+                log_entries: (entries as f32).ln(),
+                log_odds: log_odds as f32,
+            });
             list.extend(std::iter::repeat_n(id, entries));
             index.insert((left, right), id);
         }
         let sweep_length = if pairs.is_empty() { 0 } else { 3 + (1.5 * total) as usize };
-        Self { sides, candidates, list, sweep_length, index }
+        Self { strata, crowded, candidates, list, sweep_length, index }
     }
 
     pub fn find(&self, left: u32, right: u32) -> Option<u32> {

@@ -1,33 +1,18 @@
-//! The sampler shared by every model that joins left histories to right histories.
-//!
-//! `posterior(theta, matching) ∝ prior(theta) · S(n, theta) · Π m(history | theta)`, where the
-//! product runs over the `n` animals that the matching implies. A [`Model`] supplies `m` and `S`.
+//! Partial matchings of left histories to right histories, and the moves among them.
 
-mod cohorts;
-mod erased;
 mod graph;
-mod independent;
-mod laplace;
 mod moves;
-mod polynomial;
-mod proposal;
-mod sampler;
-mod screen;
-mod surrogate;
-mod walker;
-mod warm_up;
+mod sequential;
 
-use std::sync::Arc;
+use std::ops::Range;
 
-pub use cohorts::Cohorts;
-pub use erased::Erased;
-pub use independent::Independent;
-pub use sampler::{Output, Report, sample};
-
-use crate::chain::Rng;
+pub use graph::{Candidate, Graph};
+pub use moves::{Matching, Weights};
+pub use sequential::Sequential;
 
 /// How many histories there are of each kind. They are numbered complete, then left, then right.
-#[derive(Clone, Copy, Debug, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, serde::Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Sides {
     pub complete: usize,
     pub left: usize,
@@ -39,12 +24,70 @@ impl Sides {
         self.complete + self.left + self.right
     }
 
-    pub fn lefts(&self) -> std::ops::Range<usize> {
+    pub fn lefts(&self) -> Range<usize> {
         self.complete..self.complete + self.left
     }
 
-    pub fn rights(&self) -> std::ops::Range<usize> {
+    pub fn rights(&self) -> Range<usize> {
         self.complete + self.left..self.total()
+    }
+}
+
+/// Populations that share parameters and no animals. Within each side, histories are numbered
+/// stratum by stratum.
+#[derive(Clone, Debug, Default)]
+pub struct Strata {
+    /// Over all strata.
+    pub sides: Sides,
+    pub each: Vec<Sides>,
+    /// For each history, its stratum and its number within that stratum.
+    places: Vec<(u32, u32)>,
+}
+
+impl Strata {
+    pub fn new(each: Vec<Sides>) -> Self {
+        let sum = |of: fn(&Sides) -> usize| each.iter().map(of).sum();
+        let sides =
+            Sides { complete: sum(|s| s.complete), left: sum(|s| s.left), right: sum(|s| s.right) };
+        let mut places = Vec::new();
+        for side in [|own: &Sides| 0..own.complete, Sides::lefts, Sides::rights] {
+            for (stratum, own) in (0..).zip(&each) {
+                places.extend(side(own).map(|within| (stratum, within as u32)));
+            }
+        }
+        Self { sides, each, places }
+    }
+
+    #[inline]
+    pub fn of(&self, history: usize) -> usize {
+        self.places[history].0 as usize
+    }
+
+    /// An animal's stratum, and the animal as that stratum numbers it.
+    #[inline]
+    pub fn locate(&self, animal: Animal) -> (usize, Animal) {
+        let within = |history: usize| self.places[history].1 as usize;
+        match animal {
+            Animal::Lone(history) => (self.of(history), Animal::Lone(within(history))),
+            Animal::Pair(left, right) => (self.of(left), Animal::Pair(within(left), within(right))),
+        }
+    }
+
+    /// The right histories of one stratum.
+    pub fn rights(&self, stratum: usize) -> Range<usize> {
+        let earlier: usize = self.each[..stratum].iter().map(|own| own.right).sum();
+        let start = self.sides.rights().start + earlier;
+        start..start + self.each[stratum].right
+    }
+
+    /// How many of `animals` each stratum has.
+    pub fn count(&self, animals: &[Animal]) -> Vec<usize> {
+        if self.each.len() == 1 {
+            return vec![animals.len()];
+        }
+        let mut counts = vec![0; self.each.len()];
+        animals.iter().for_each(|&animal| counts[self.locate(animal).0] += 1);
+        counts
     }
 }
 
@@ -67,49 +110,15 @@ impl Animal {
         }
         animals.into_iter().flatten().collect()
     }
-}
 
-/// A likelihood. Each chain works on its own clone, so methods may cache what they like.
-pub trait Model: Clone + Send + 'static {
-    fn sides(&self) -> Sides;
-
-    /// Moves to new parameter values, at which all the methods below then answer.
-    fn set(&mut self, values: &[f64]);
-
-    /// `ln m`: one animal's likelihood, with its private variables integrated out.
-    fn log_m(&mut self, animal: Animal) -> f64;
-
-    /// `ln S` for `n` distinct animals.
-    fn log_s(&mut self, n: usize) -> f64;
-
-    /// A cheap upper bound on `ln m` of a pair: minus infinity if it cannot be one animal.
-    fn log_pair_bound(&mut self, left: usize, right: usize) -> f64;
-
-    /// Draws what was summed out, such as N, and appends it to `row`.
-    fn draw(&mut self, animals: &[Animal], rng: &mut Rng, row: &mut Vec<f64>);
-
-    /// The animals' cohorts, if the likelihood has a factor for their sizes. Pair moves do not
-    /// score that factor, so such a model must sum its matchings out before it is sampled.
-    fn cohorts(&self) -> Option<&Arc<Cohorts>> {
-        None
+    /// The inverse of [`Self::all`].
+    pub fn list_partners(sides: Sides, animals: &[Self], partners: &mut Vec<i32>) {
+        partners.clear();
+        partners.resize(sides.left, -1);
+        for animal in animals {
+            if let Self::Pair(left, right) = *animal {
+                partners[left - sides.complete] = (right - sides.rights().start) as i32;
+            }
+        }
     }
-
-    /// The same model with more accurate integrals, if it has any that are approximate.
-    fn refined(&self) -> Option<Self> {
-        None
-    }
-
-    /// Called once, at the mode. Until then a model may stand a smooth approximation in for a
-    /// likelihood that it can only estimate, since the search for the mode takes differences.
-    fn settle(&mut self) {}
-
-    /// Frees whatever is cached for pairs.
-    fn forget_pairs(&mut self) {}
-}
-
-/// `ln S + Σ ln m` at the model's current values; minus infinity where it is undefined.
-pub fn log_likelihood<M: Model>(model: &mut M, animals: &[Animal]) -> f64 {
-    let total = model.log_s(animals.len()) + animals.iter().map(|&a| model.log_m(a)).sum::<f64>();
-    let total = total + model.cohorts().map_or(0.0, |c| c.log_weight(&c.sizes(animals)));
-    if total.is_finite() { total } else { f64::NEG_INFINITY }
 }

@@ -1,11 +1,11 @@
-//! A partial matching, and the moves that join, split, re-partner and cross its pairs.
+//! A partial matching, and the moves that join, split, re-partner, cross and exchange its pairs.
 
 use rand::{Rng as _, RngExt};
-use rand_distr::Exp1;
 
 use super::Animal;
 use super::graph::Graph;
 use crate::chain::Rng;
+use crate::toolkit::accepts;
 
 const LONE: u32 = u32::MAX;
 
@@ -13,20 +13,24 @@ const LONE: u32 = u32::MAX;
 pub trait Weights {
     /// `ln m(pair) − ln m(left) − ln m(right)`.
     fn log_pair(&mut self, candidate: u32) -> f64;
-    /// `ln S` when `pairs` pairs are joined.
-    fn log_s(&mut self, pairs: usize) -> f64;
+    /// `ln S` of a stratum in which `pairs` pairs are joined.
+    fn log_s(&mut self, stratum: usize, pairs: usize) -> f64;
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default, PartialEq)]
 pub struct Matching {
     /// For each history, the candidate that it is part of.
     joined: Vec<u32>,
-    pairs: usize,
+    /// For each stratum, how many pairs are joined.
+    pairs: Vec<usize>,
 }
 
 impl Matching {
     pub fn empty(graph: &Graph) -> Self {
-        Self { joined: vec![LONE; graph.sides.total()], pairs: 0 }
+        Self {
+            joined: vec![LONE; graph.strata.sides.total()],
+            pairs: vec![0; graph.strata.each.len()],
+        }
     }
 
     /// The matching with those pairs of `animals` that are candidates in `graph`.
@@ -36,25 +40,33 @@ impl Matching {
             if let Animal::Pair(left, right) = *animal
                 && let Some(candidate) = graph.find(left as u32, right as u32)
             {
-                matching.mark(graph, candidate, candidate);
-                matching.pairs += 1;
+                matching.toggle(graph, candidate);
             }
         }
         matching
     }
 
-    pub fn copy_from(&mut self, other: &Self) {
-        self.joined.copy_from_slice(&other.joined);
-        self.pairs = other.pairs;
+    /// By stratum.
+    pub fn pair_counts(&self) -> &[usize] {
+        &self.pairs
     }
 
-    pub fn pair_count(&self) -> usize {
-        self.pairs
+    pub fn holds(&self, graph: &Graph, candidate: u32) -> bool {
+        self.joined[graph.candidates[candidate as usize].left as usize] == candidate
+    }
+
+    /// Whether both histories of `candidate` are alone.
+    pub fn is_free(&self, graph: &Graph, candidate: u32) -> bool {
+        let pair = graph.candidates[candidate as usize];
+        [pair.left, pair.right].map(|history| self.joined[history as usize]) == [LONE; 2]
     }
 
     /// The candidates that are joined.
     pub fn pairs(&self, graph: &Graph) -> impl Iterator<Item = u32> {
-        self.joined[graph.sides.lefts()].iter().copied().filter(|&candidate| candidate != LONE)
+        self.joined[graph.strata.sides.lefts()]
+            .iter()
+            .copied()
+            .filter(|&candidate| candidate != LONE)
     }
 
     pub fn list_animals(&self, graph: &Graph, animals: &mut Vec<Animal>) {
@@ -62,7 +74,7 @@ impl Matching {
         for (history, &candidate) in self.joined.iter().enumerate() {
             if candidate == LONE {
                 animals.push(Animal::Lone(history));
-            } else if graph.sides.lefts().contains(&history) {
+            } else if graph.strata.sides.lefts().contains(&history) {
                 let right = graph.candidates[candidate as usize].right;
                 animals.push(Animal::Pair(history, right as usize));
             }
@@ -78,14 +90,13 @@ impl Matching {
     /// Splits `candidate` if it is joined, or joins it if nothing is in the way. Doing so again
     /// undoes it.
     pub fn toggle(&mut self, graph: &Graph, candidate: u32) {
-        let pair = graph.candidates[candidate as usize];
-        let held = [pair.left, pair.right].map(|history| self.joined[history as usize]);
-        if held == [LONE; 2] {
+        let stratum = graph.candidates[candidate as usize].stratum as usize;
+        if self.is_free(graph, candidate) {
             self.mark(graph, candidate, candidate);
-            self.pairs += 1;
-        } else if held == [candidate; 2] {
+            self.pairs[stratum] += 1;
+        } else if self.holds(graph, candidate) {
             self.mark(graph, candidate, LONE);
-            self.pairs -= 1;
+            self.pairs[stratum] -= 1;
         }
     }
 
@@ -94,51 +105,82 @@ impl Matching {
         if graph.list.is_empty() {
             return;
         }
+        let pick = |rng: &mut Rng| {
+            graph.list[((u64::from(rng.next_u32()) * graph.list.len() as u64) >> 32) as usize]
+        };
         // A fixed number of moves would leave a lone pair at even odds periodic.
-        for _ in 0..graph.sweep_length + usize::from(rng.random::<bool>()) {
-            let entry = (u64::from(rng.next_u32()) * graph.list.len() as u64) >> 32;
-            let slack = f64::from(rng.sample::<f32, _>(Exp1));
-            self.try_pair(graph, weights, graph.list[entry as usize], slack);
+        for _ in
+            0..(graph.sweep_length << u8::from(graph.crowded)) + usize::from(rng.random::<bool>())
+        {
+            if graph.crowded && rng.random() {
+                self.try_exchange(graph, weights, [pick(rng), pick(rng)], rng);
+            } else {
+                self.try_pair(graph, weights, pick(rng), rng);
+            }
+        }
+    }
+
+    /// Proposes to split one of `picked` and join the other. The same pick undoes that, so the
+    /// Hastings ratio is one.
+    fn try_exchange(
+        &mut self,
+        graph: &Graph,
+        weights: &mut impl Weights,
+        picked: [u32; 2],
+        rng: &mut Rng,
+    ) {
+        let [old, new] = if self.holds(graph, picked[0]) { picked } else { [picked[1], picked[0]] };
+        if self.holds(graph, old)
+            && self.is_free(graph, new)
+            && graph.candidates[old as usize].stratum == graph.candidates[new as usize].stratum
+            && accepts(weights.log_pair(new) - weights.log_pair(old), rng)
+        {
+            self.mark(graph, old, LONE);
+            self.mark(graph, new, new);
         }
     }
 
     /// Proposes to split `new` if it is joined, and else to join it, displacing what is in the way.
-    /// The move is accepted when its log ratio exceeds `−slack`.
+    ///
+    /// A pair is picked in proportion to its entries in the list. Picking `new` again undoes a
+    /// join or a split, so their Hastings ratio is one. Picking the displaced pair `old` undoes a
+    /// re-partnering, which gives `entries(old) / entries(new)`. A crossing turns (a, x), (b, y)
+    /// into (a, y), (b, x), and either new pair proposes it. Each such pick is paired with the pick
+    /// of the old pair that has the same left history, so the same ratio serves.
     #[inline]
-    fn try_pair(&mut self, graph: &Graph, weights: &mut impl Weights, new: u32, slack: f64) {
+    fn try_pair(&mut self, graph: &Graph, weights: &mut impl Weights, new: u32, rng: &mut Rng) {
         let pair = graph.candidates[new as usize];
         let (of_left, of_right) =
             (self.joined[pair.left as usize], self.joined[pair.right as usize]);
         if of_left == of_right {
-            let (sign, pairs, value) = if of_left == LONE {
-                (1.0, self.pairs + 1, new)
-            } else {
-                (-1.0, self.pairs - 1, LONE)
-            };
-            let log_ratio =
-                sign * weights.log_pair(new) + weights.log_s(pairs) - weights.log_s(self.pairs);
-            if log_ratio > -slack {
+            let stratum = pair.stratum as usize;
+            let before = self.pairs[stratum];
+            let (sign, after, value) =
+                if of_left == LONE { (1.0, before + 1, new) } else { (-1.0, before - 1, LONE) };
+            let log_s = weights.log_s(stratum, after) - weights.log_s(stratum, before);
+            if accepts(sign * weights.log_pair(new) + log_s, rng) {
                 self.mark(graph, new, value);
-                self.pairs = pairs;
+                self.pairs[stratum] = after;
             }
             return;
         }
-        // Picking `old` from the list would undo the move.
         let old = if of_left == LONE { of_right } else { of_left };
         let old_pair = graph.candidates[old as usize];
-        let log_ratio = weights.log_pair(new) - weights.log_pair(old)
-            + f64::from(old_pair.log_entries - pair.log_entries);
+        let log_hastings = f64::from(old_pair.log_entries - pair.log_entries);
         if of_left == LONE || of_right == LONE {
-            if log_ratio > -slack {
+            if accepts(weights.log_pair(new) - weights.log_pair(old) + log_hastings, rng) {
                 self.mark(graph, old, LONE);
                 self.mark(graph, new, new);
             }
         } else if let Some(crossed) =
             graph.find(graph.candidates[of_right as usize].left, old_pair.right)
-            && log_ratio + weights.log_pair(crossed) - weights.log_pair(of_right) > -slack
         {
-            self.mark(graph, new, new);
-            self.mark(graph, crossed, crossed);
+            let gained = weights.log_pair(new) + weights.log_pair(crossed);
+            let lost = weights.log_pair(old) + weights.log_pair(of_right);
+            if accepts(gained - lost + log_hastings, rng) {
+                self.mark(graph, new, new);
+                self.mark(graph, crossed, crossed);
+            }
         }
     }
 }
@@ -147,7 +189,7 @@ impl Matching {
 mod tests {
     use super::*;
     use crate::chain::{Purpose, stream};
-    use crate::matching::Sides;
+    use crate::matching::{Sequential, Sides, Strata};
 
     const LOG_ODDS: [f64; 8] = [2.0, 0.5, -1.0, 1.5, 3.0, -0.5, 0.0, 1.0];
 
@@ -158,7 +200,7 @@ mod tests {
             LOG_ODDS[candidate as usize]
         }
 
-        fn log_s(&mut self, pairs: usize) -> f64 {
+        fn log_s(&mut self, _stratum: usize, pairs: usize) -> f64 {
             -0.3 * (pairs * pairs) as f64
         }
     }
@@ -167,22 +209,32 @@ mod tests {
     fn sweeps_visit_every_matching_as_often_as_its_weight_says() {
         // Three by three, with one pair impossible.
         let pairs: Vec<_> = (0..8).map(|i| (i / 3, 3 + i % 3, LOG_ODDS[i])).collect();
-        let graph = Graph::new(Sides { complete: 0, left: 3, right: 3 }, &pairs);
+        let strata = Strata::new(vec![Sides { complete: 0, left: 3, right: 3 }]);
         let weight = |set: usize| {
             let chosen: Vec<_> = (0..8).filter(|i| set >> i & 1 == 1).map(|i| pairs[i]).collect();
             let used = chosen.iter().fold(0_u32, |used, pair| used | 1 << pair.0 | 1 << pair.1);
-            let log = chosen.iter().map(|pair| pair.2).sum::<f64>() + Fixed.log_s(chosen.len());
+            let log = chosen.iter().map(|pair| pair.2).sum::<f64>() + Fixed.log_s(0, chosen.len());
             if used.count_ones() as usize == 2 * chosen.len() { log.exp() } else { 0.0 }
         };
         let total: f64 = (0..256).map(weight).sum();
-        let (mut matching, mut rng) = (Matching::empty(&graph), stream(1, Purpose::Chain, 0));
-        let mut visits = [0.0; 256];
-        for _ in 0..400_000 {
-            matching.sweep(&graph, &mut Fixed, &mut rng);
-            visits[matching.pairs(&graph).map(|i| 1 << i).sum::<usize>()] += 1.0 / 4e5;
-        }
-        for (set, share) in visits.iter().enumerate() {
-            assert!((share - weight(set) / total).abs() < 0.004, "{set:08b}");
+        let mut rng = stream(1, Purpose::Chain, 0);
+        for crowded in [false, true] {
+            let graph = Graph::new(strata.clone(), &pairs, crowded);
+            let set = |matching: &Matching| matching.pairs(&graph).map(|i| 1 << i).sum::<usize>();
+            let sequential = Sequential::new(LOG_ODDS.into_iter());
+            let (mut matching, mut visits, mut estimate) =
+                (Matching::empty(&graph), [0.0; 256], 0.0);
+            for _ in 0..400_000 {
+                matching.sweep(&graph, &mut Fixed, &mut rng);
+                visits[set(&matching)] += 1.0 / 4e5;
+                let (drawn, log_probability) = sequential.draw(&graph, &mut rng);
+                assert_eq!(log_probability, sequential.log_probability(&graph, &drawn));
+                estimate += weight(set(&drawn)) / log_probability.exp() / 4e5;
+            }
+            for (set, share) in visits.iter().enumerate() {
+                assert!((share - weight(set) / total).abs() < 0.004, "{set:08b}");
+            }
+            assert!((estimate / total - 1.0).abs() < 0.01, "{estimate} against {total}");
         }
     }
 }

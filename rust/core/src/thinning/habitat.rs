@@ -142,15 +142,16 @@ pub struct Covariates {
 
 impl Covariates {
     pub fn new(design: &Design) -> Option<Self> {
-        let Predictor { first, design: rows, index, .. } = design.log_density.as_ref()?;
+        let density: &Predictor = design.log_density.as_ref()?;
+        let (first, index) = (*design.groups.density.first()?, &density.index);
         let empty = vec![Lanes::default(); index.len().div_ceil(LANES)];
         let mut columns = vec![empty; design.groups.density.len()];
         for (point, &row) in index.iter().enumerate() {
-            for &(column, x) in &rows[row as usize] {
-                columns[column][point / LANES].0[point % LANES] = x as f32;
+            for (place, x) in density.row(row as usize) {
+                columns[place - first][point / LANES].0[point % LANES] = x as f32;
             }
         }
-        Some(Self { first: *first, columns, points: index.len() })
+        Some(Self { first, columns, points: index.len() })
     }
 }
 

@@ -25,10 +25,11 @@ pub struct Level {
 
 impl Level {
     pub fn find(design: &Design, parameters: &Parameters) -> Option<Self> {
-        let (place, rows) = (design.lambda0.first, &design.lambda0.design);
+        let (place, _) = design.lambda0.row(0).next()?;
         let Parameter::Scalar { prior, link, .. } = parameters.0[place] else { return None };
         let is_log = matches!(design.lambda0.link, Link::Log);
-        let scales_all = rows.iter().all(|row| row.first() == Some(&(0, 1.0)));
+        let scales_all = (0..design.lambda0.row_count())
+            .all(|row| design.lambda0.row(row).next() == Some((place, 1.0)));
         let samples = design.by_lambda0.iter().map(|row| row.identified + row.unidentified).sum();
         (scales_all && design.overdispersion.is_none()).then_some(Self {
             place,

@@ -8,7 +8,7 @@ use super::Design;
 use super::population::{Population, World};
 use super::walker::Walker;
 use super::warm_up::warm_up;
-use crate::chain::{self, Chain, Control, Purpose, Settings, stream};
+use crate::chain::{self, Chain, Control, Purpose, Series, Settings, stream};
 use crate::error::Result;
 use crate::prior::Parameters;
 
@@ -45,6 +45,7 @@ struct Recorder<'a> {
     keep_every: usize,
     tally_every: usize,
     drawn: usize,
+    rows: Series<f64>,
     sources: Array2<f64>,
     kept: Vec<(usize, Vec<[f64; 3]>)>,
 }
@@ -55,7 +56,7 @@ pub fn centres(population: &Population) -> impl Iterator<Item = [f64; 3]> {
 }
 
 impl Chain for Recorder<'_> {
-    fn draw(&mut self, rows: &mut Vec<f64>) -> Result<()> {
+    fn draw(&mut self) -> Result<()> {
         for _ in 0..self.sweeps {
             self.control.check()?;
             self.walker.sweep();
@@ -71,8 +72,7 @@ impl Chain for Recorder<'_> {
             self.kept.push((self.drawn, centres(population).collect()));
         }
         self.drawn += 1;
-        rows.extend(&self.walker.values);
-        rows.push(population.animals.len() as f64);
+        self.rows.push(&[&self.walker.values[..], &[population.animals.len() as f64]].concat());
         Ok(())
     }
 }
@@ -102,13 +102,15 @@ pub fn sample(
             keep_every,
             tally_every,
             drawn: 0,
+            rows: Series::default(),
             sources: sources.clone(),
             kept: Vec::new(),
         };
         let mut recorders: Vec<_> = walkers.into_iter().map(recorder).collect();
-        let draws = chain::sample(&mut recorders, settings.draws, control)?;
+        let length = chain::sample(&mut recorders, settings.draws, control)?;
+        let draws = Series::stack(&recorders, length, |recorder| &recorder.rows);
 
-        let (length, mut states, mut centres) = (draws.dim().1, Vec::new(), Vec::new());
+        let (mut states, mut centres) = (Vec::new(), Vec::new());
         for (chain, recorder) in recorders.into_iter().enumerate() {
             sources.scaled_add(
                 1.0 / (recorder.drawn.div_ceil(tally_every) * settings.chains) as f64,

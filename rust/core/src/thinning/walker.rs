@@ -49,7 +49,7 @@ impl Schedule {
         let efforts: usize = design.sites.iter().map(|site| site.efforts.len()).sum();
         let points = design.log_density.as_ref().map_or(0, |density| density.index.len());
         world.layout.cost() * (1.5 * moves + 0.5 * passes * size)
-            + passes * (2 * efforts + 20 * design.lambda0.design.len()) as f64
+            + passes * (2 * efforts + 20 * design.lambda0.row_count()) as f64
             + (design.groups.density.len() * points) as f64
     }
 }

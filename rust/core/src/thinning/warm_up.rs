@@ -5,8 +5,9 @@ use rayon::prelude::*;
 use super::directions::covariance_root;
 use super::population::World;
 use super::walker::{Schedule, Walker};
-use crate::chain::{Control, efficiency};
+use crate::chain::Control;
 use crate::error::Result;
+use crate::toolkit::moments::efficiency;
 
 /// The first stage's sweeps. Each stage is twice as long as the one before.
 const FIRST_STAGE: usize = 50;

@@ -7,6 +7,7 @@
 mod catalogue;
 mod chance;
 mod closed;
+mod cohorts;
 mod marks;
 mod pairs;
 mod particles;
@@ -18,13 +19,17 @@ use std::sync::Arc;
 
 use catalogue::{Catalogue, Record, Tally};
 use closed::Closed;
+use cohorts::Cohorts;
 use marks::Marks;
 use serde::Deserialize;
 use summed::Summed;
 use survival::Survival;
 
 use crate::chain::Rng;
-use crate::matching::{Animal, Cohorts, Erased, Model, Sides};
+use crate::compare::Joint;
+use crate::likelihood::{Draw, Target};
+use crate::matching::{Animal, Sides};
+use crate::toolkit::{add_scaled, differences};
 
 /// How animals come to be seen on some occasions and not on others.
 pub trait Process: Clone + Send + 'static {
@@ -67,15 +72,15 @@ pub enum AnyDesign {
 
 impl AnyDesign {
     /// The likelihood of parameters and a matching.
-    pub fn for_scoring(self) -> Erased {
+    pub fn for_scoring(self) -> Box<dyn Joint> {
         match self {
-            Self::Closed(design) => Erased::new(Histories::new(*design)),
-            Self::Survival(design) => Erased::new(Histories::new(*design)),
+            Self::Closed(design) => Box::new(Histories::new(*design)),
+            Self::Survival(design) => Box::new(Histories::new(*design)),
         }
     }
 
     /// The likelihood of the parameters alone.
-    pub fn for_sampling(self) -> Erased {
+    pub fn for_sampling(self) -> Box<dyn Target> {
         match self {
             Self::Closed(design) => Histories::new(*design).summed(),
             Self::Survival(design) => Histories::new(*design).summed(),
@@ -91,6 +96,7 @@ pub struct Histories<P> {
     catalogue: Catalogue,
     /// By tally, at the current values; NaN until it is needed.
     log_chances: Vec<f64>,
+    values: Vec<f64>,
 }
 
 impl<P: Process> Histories<P> {
@@ -98,26 +104,14 @@ impl<P: Process> Histories<P> {
         let Design { histories, sides, marks, mut process } = design;
         process.prepare(histories.iter().map(|records| records[0].0).collect());
         let catalogue = Catalogue::new(&histories, &process);
-        Self { sides, marks, process, catalogue, log_chances: Vec::new() }
+        Self { sides, marks, process, catalogue, log_chances: Vec::new(), values: Vec::new() }
     }
 
-    fn summed(self) -> Erased {
+    fn summed(self) -> Box<dyn Target> {
         match self.sides.left.min(self.sides.right) {
-            0 => Erased::new(self),
-            _ => Erased::new(Summed::new(self)),
+            0 => Box::new(self),
+            _ => Box::new(Summed::new(self)),
         }
-    }
-}
-
-impl<P: Process> Model for Histories<P> {
-    fn sides(&self) -> Sides {
-        self.sides
-    }
-
-    fn set(&mut self, values: &[f64]) {
-        self.marks.set(values);
-        self.process.set(values);
-        self.log_chances.fill(f64::NAN);
     }
 
     #[inline]
@@ -133,19 +127,61 @@ impl<P: Process> Model for Histories<P> {
         *log_chance + self.marks.log_chance(entry.codes)
     }
 
-    fn log_s(&mut self, n: usize) -> f64 {
-        self.process.log_s(n)
+    fn score(&mut self, animals: &[Animal]) -> f64 {
+        self.process.log_s(animals.len())
+            + animals.iter().map(|&animal| self.log_m(animal)).sum::<f64>()
+            + self.process.cohorts().map_or(0.0, |c| c.log_weight(&c.sizes(animals)))
+    }
+}
+
+impl<P: Process> Joint for Histories<P> {
+    fn sides(&self) -> Sides {
+        self.sides
     }
 
-    fn log_pair_bound(&mut self, left: usize, right: usize) -> f64 {
-        self.log_m(Animal::Pair(left, right))
+    fn log_likelihood_at(&mut self, values: &[f64], animals: &[Animal]) -> f64 {
+        self.set(values);
+        self.score(animals)
+    }
+}
+
+/// With nothing to match.
+impl<P: Process> Target for Histories<P> {
+    fn sides(&self) -> Sides {
+        self.sides
     }
 
-    fn draw(&mut self, animals: &[Animal], rng: &mut Rng, row: &mut Vec<f64>) {
-        self.process.draw(animals.len(), rng, row);
+    fn set(&mut self, values: &[f64]) {
+        self.marks.set(values);
+        self.process.set(values);
+        self.log_chances.fill(f64::NAN);
+        values.clone_into(&mut self.values);
     }
 
-    fn cohorts(&self) -> Option<&Arc<Cohorts>> {
-        self.process.cohorts()
+    fn log_likelihood(&mut self) -> f64 {
+        self.score(&Animal::all(self.sides, []))
     }
+
+    fn add_gradient(&mut self, slopes: &mut [f64]) -> f64 {
+        add_differences(self.clone(), &self.values, slopes)
+    }
+
+    fn draw(&mut self, rng: &mut Rng, draw: &mut Draw) {
+        draw.distinct.push(self.sides.total() as f64);
+        draw.partners.resize(self.sides.left, -1);
+        self.process.draw(self.sides.total(), rng, &mut draw.abundance);
+    }
+
+    fn rebuilt(&self) -> Box<dyn Target> {
+        Box::new(self.clone())
+    }
+}
+
+fn add_differences(mut target: impl Target, values: &[f64], slopes: &mut [f64]) -> f64 {
+    let mut at = |values: &[f64]| {
+        target.set(values);
+        target.log_likelihood()
+    };
+    add_scaled(slopes, 1.0, &differences(values, 1e-3, &mut at));
+    at(values)
 }

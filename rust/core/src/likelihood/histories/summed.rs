@@ -18,7 +18,8 @@ use super::pairs::Pairs;
 use super::particles::{Batch, Particles};
 use super::{Histories, Process};
 use crate::chain::Rng;
-use crate::matching::{Animal, Model, Sides};
+use crate::likelihood::{Draw, Target};
+use crate::matching::{Animal, Sides};
 use crate::simd::LANES;
 
 /// Enough matchings are drawn for the log of the estimate to have about this variance at the mode.
@@ -193,10 +194,9 @@ impl<P: Process> Summed<P> {
     }
 }
 
-/// To the sampler there are no histories, and the whole likelihood is in `S`.
-impl<P: Process> Model for Summed<P> {
+impl<P: Process> Target for Summed<P> {
     fn sides(&self) -> Sides {
-        Sides { complete: 0, left: 0, right: 0 }
+        self.table.sides
     }
 
     fn set(&mut self, values: &[f64]) {
@@ -206,31 +206,25 @@ impl<P: Process> Model for Summed<P> {
         self.evaluate();
     }
 
-    fn log_m(&mut self, _animal: Animal) -> f64 {
-        f64::NEG_INFINITY
-    }
-
-    fn log_s(&mut self, _n: usize) -> f64 {
+    fn log_likelihood(&mut self) -> f64 {
         self.log_likelihood
     }
 
-    fn log_pair_bound(&mut self, _left: usize, _right: usize) -> f64 {
-        f64::NEG_INFINITY
+    fn add_gradient(&mut self, slopes: &mut [f64]) -> f64 {
+        let smooth = Self { batches: Vec::new(), ..self.clone() };
+        super::add_differences(smooth, &self.values, slopes)
     }
 
-    /// Appends `n`, whatever the process draws, and each left history's partner or -1.
-    fn draw(&mut self, _animals: &[Animal], rng: &mut Rng, row: &mut Vec<f64>) {
-        let (particle, sides) = (self.pick(rng.random()), self.table.sides);
-        let n = sides.total() - self.pairs(particle).count();
-        row.push(n as f64);
-        self.process.draw(n, rng, row);
-        let first = row.len();
-        row.resize(first + sides.left, -1.0);
-        for animal in self.pairs(particle) {
-            if let Animal::Pair(left, right) = animal {
-                row[first + left - sides.complete] = (right - sides.rights().start) as f64;
-            }
-        }
+    fn draw(&mut self, rng: &mut Rng, draw: &mut Draw) {
+        let pairs: Vec<_> = self.pairs(self.pick(rng.random())).collect();
+        let n = self.table.sides.total() - pairs.len();
+        draw.distinct.push(n as f64);
+        self.process.draw(n, rng, &mut draw.abundance);
+        Animal::list_partners(self.table.sides, &pairs, &mut draw.partners);
+    }
+
+    fn rebuilt(&self) -> Box<dyn Target> {
+        Box::new(self.clone())
     }
 
     fn settle(&mut self) {

@@ -13,8 +13,8 @@ use serde::Deserialize;
 use super::Process;
 use super::catalogue::Tally;
 use super::chance::Chance;
+use super::cohorts::Cohorts;
 use crate::abundance::Abundance;
-use crate::matching::Cohorts;
 
 #[derive(Clone, Deserialize)]
 pub struct Survival {

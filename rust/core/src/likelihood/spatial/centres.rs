@@ -10,11 +10,12 @@ use super::Spatial;
 use super::weighted::Weighted;
 use crate::chain::{Control, Purpose, Rng, Settings, stream};
 use crate::error::Result;
-use crate::matching::{Animal, Model};
+use crate::matching::Animal;
 use crate::space::{Point, Space};
 
 /// One posterior draw.
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct State {
     pub values: Vec<f64>,
     pub partners: Vec<i32>,
@@ -44,7 +45,7 @@ pub fn draw_centres(
     control: &Control,
 ) -> Result<Vec<Centre>> {
     // A centre is spread evenly over its cell, so cells must be small beside its sd.
-    let model = model.with_fineness(3);
+    let model = model.finer(3);
     let run = |(number, states): (usize, &[State])| {
         let (mut model, mut centres) = (model.clone(), Vec::new());
         let mut rng = stream(settings.seed, Purpose::Afterwards, number);

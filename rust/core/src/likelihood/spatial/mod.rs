@@ -12,6 +12,7 @@ mod integrator;
 mod kernel;
 mod observation;
 mod profile;
+mod stratified;
 #[cfg(test)]
 mod tests;
 mod weighted;
@@ -27,10 +28,12 @@ use integrator::{Integrator, Placed};
 use rand::RngExt;
 use rand_distr::Binomial;
 use rustc_hash::FxHashMap;
+pub use stratified::Stratified;
 use weighted::Weighted;
 
 use crate::chain::Rng;
-use crate::matching::{Animal, Model, Sides};
+use crate::likelihood::Draw;
+use crate::matching::{Animal, Sides};
 use crate::prior::log_sum_exp;
 use crate::space::Space;
 
@@ -74,7 +77,8 @@ impl Spatial {
         self.pairs.clear();
     }
 
-    fn with_fineness(&self, fineness: u32) -> Self {
+    fn finer(&self, steps: u32) -> Self {
+        let fineness = self.integrator.fineness() + steps;
         let mut model = self.clone();
         model.integrator = Integrator::new(&self.design, &self.exposure, fineness);
         model.forget_windows();
@@ -153,9 +157,7 @@ impl Spatial {
         self.classes(Animal::Pair(left, right)) != 0
             && (self.design.observation.model().flanks_can_coincide() || !coincide())
     }
-}
 
-impl Model for Spatial {
     fn sides(&self) -> Sides {
         self.design.sides
     }
@@ -214,11 +216,11 @@ impl Model for Spatial {
         bounds.fold(f64::NEG_INFINITY, f64::max)
     }
 
-    /// Appends N, and then N in each class if there are several.
-    fn draw(&mut self, animals: &[Animal], rng: &mut Rng, row: &mut Vec<f64>) {
+    fn draw(&mut self, animals: &[Animal], rng: &mut Rng, draw: &mut Draw) {
         let (seen, marked) = (self.overall_seen(), self.design.marked);
         let total = self.design.abundance.draw(animals.len() - marked, seen, rng) + marked as f64;
-        row.push(total);
+        draw.abundance.push(total);
+        let row = &mut draw.by_class;
         if self.design.groups.len() == 1 {
             return;
         }
@@ -240,9 +242,8 @@ impl Model for Spatial {
         }
     }
 
-    fn refined(&self) -> Option<Self> {
+    fn may_refine(&self) -> bool {
         matches!(self.design.space, Space::Region(_))
-            .then(|| self.with_fineness(self.integrator.fineness() + 1))
     }
 
     fn forget_pairs(&mut self) {

@@ -5,7 +5,7 @@ use serde_json::json;
 
 use super::{Design, Spatial};
 use crate::chain::{Purpose, Rng, stream};
-use crate::matching::{Animal, Model};
+use crate::matching::Animal;
 use crate::simd::available;
 use crate::space::{Point, distance_squared};
 
@@ -31,7 +31,7 @@ impl Survey {
     }
 
     fn model(&self) -> Spatial {
-        let value = |first| json!({"link": "identity", "first": first, "design": [[[0, 1.0]]], "index": [0]});
+        let value = |first| json!({"link": "identity", "starts": [0, 1], "places": [first], "weights": [1.0], "index": [0]});
         let records = |side: usize| -> Vec<_> {
             self.histories[side]
                 .iter()
@@ -83,7 +83,7 @@ fn integrals_match_scalar_sums_on_every_instruction_set() {
         for (arch, (fineness, tolerance)) in
             available().into_iter().flat_map(|a| [(a, (0, 0.02)), (a, (4, 0.002))])
         {
-            let mut model = survey.model().with_fineness(fineness);
+            let mut model = survey.model().finer(fineness);
             model.integrator.arch = arch;
             model.set(&[rate, sigma, 1.0]);
             let errors = [

@@ -71,7 +71,7 @@ impl<'a> Likelihood<'a> {
         self.size = design.overdispersion.map(|place| 1.0 / values[place]);
         self.lambda0.set(values);
         let per_size = design.overdispersion.map_or(1.0, |place| values[place]);
-        if design.lambda0.design.len() == 1 {
+        if design.lambda0.row_count() == 1 {
             let rate = (self.lambda0.at(0) * per_size) as f32;
             for (rates, group) in self.rates.iter_mut().zip(&self.layout.groups) {
                 for lane in 0..LANES {

@@ -4,7 +4,7 @@
 //! integrating the shares out leaves `Π size!`. A model puts [`Cohorts::log_share`] in each `m`,
 //! so that a pair's odds are about right on their own, and the rest is scored here.
 
-use super::Animal;
+use crate::matching::Animal;
 
 /// A joined pair belongs to the lower-numbered of its two histories' cohorts.
 pub struct Cohorts {

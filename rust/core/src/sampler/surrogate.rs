@@ -5,23 +5,19 @@
 //! transition). A poor surrogate costs acceptance, never accuracy.
 
 use nalgebra::DMatrix;
-use rand::RngExt;
-use rand_distr::StandardNormal;
+use rayon::prelude::*;
 
-use super::Model;
-use super::graph::Graph;
-use super::moves::{Matching, Weights};
 use super::polynomial::Basis;
-use super::proposal::{Proposal, norm_squared};
-use super::walker::{ExactWeights, Walker, share_out};
+use super::proposal::Proposal;
+use super::walker::{Walker, share_out};
+use super::weights::ExactWeights;
 use crate::chain::Rng;
 use crate::error::Result;
+use crate::matching::{Graph, Matching, Weights};
 use crate::simd::weighted_rows;
+use crate::toolkit::{accepts, dot, standard_normals};
 
-/// Beyond this many parameters a polynomial takes longer to fit than it saves.
-const MOST_PARAMETERS: usize = 24;
-
-/// `ln posterior ≈ base(z) + Σ pair_c(z) over the joined pairs + log_s[number of pairs]`.
+/// `ln posterior ≈ base(z) + Σ pair_c(z) over the joined pairs + Σ log_s[stratum][its pairs]`.
 pub struct Surrogate {
     basis: Basis,
     base: Vec<f64>,
@@ -29,7 +25,7 @@ pub struct Surrogate {
     by_pair: DMatrix<f32>,
     /// The same with a column per monomial.
     by_monomial: DMatrix<f32>,
-    log_s: Vec<f64>,
+    log_s: Vec<Vec<f64>>,
     /// Outside this ball the polynomials give way to a heavy tail.
     radius: f64,
 }
@@ -37,8 +33,8 @@ pub struct Surrogate {
 /// `count` whitened points, spread more widely than the posterior and within `radius`.
 fn design(count: usize, dimension: usize, radius: f64, rng: &mut Rng) -> Vec<Vec<f64>> {
     let point = |i: usize| {
-        let z: Vec<f64> = (0..dimension).map(|_| rng.sample(StandardNormal)).collect();
-        let widest = radius / norm_squared(&z).sqrt();
+        let z = standard_normals(dimension, rng);
+        let widest = radius / dot(&z, &z).sqrt();
         let scale = if i.is_multiple_of(4) { widest } else { widest.min(1.15) };
         z.iter().map(|z| z * scale).collect()
     };
@@ -46,49 +42,55 @@ fn design(count: usize, dimension: usize, radius: f64, rng: &mut Rng) -> Vec<Vec
 }
 
 impl Surrogate {
-    pub fn fit<M: Model>(
-        walkers: &mut [Walker<M>],
+    pub fn fit(
+        walkers: &mut [Walker],
         graph: &Graph,
         proposal: &Proposal,
         rng: &mut Rng,
-    ) -> Result<Option<Self>> {
+    ) -> Result<Option<Box<Self>>> {
         let dimension = proposal.dimension();
-        if dimension > MOST_PARAMETERS {
-            return Ok(None);
-        }
+        walkers.par_iter_mut().try_for_each(|walker| walker.adopt(graph))?;
         let mut surrogate = Self {
             basis: Basis::new(dimension),
             base: Vec::new(),
             by_pair: DMatrix::zeros(1, 0),
             by_monomial: DMatrix::zeros(0, 1),
-            log_s: vec![0.0],
+            log_s: vec![vec![0.0]; graph.strata.each.len()],
             radius: (dimension as f64).sqrt() + 2.6,
         };
         let fitted = (graph.candidates.is_empty()
             || surrogate.fit_pairs(walkers, graph, proposal, rng)?)
             && surrogate.fit_base(walkers, graph, proposal, rng)?;
-        Ok(fitted.then_some(surrogate))
+        Ok(fitted.then(|| Box::new(surrogate)))
     }
 
     /// Each pair's polynomial includes what one more pair typically adds to `ln S`; the table
     /// `log_s` holds the rest, which hardly depends on the parameters.
-    fn fit_pairs<M: Model>(
+    fn fit_pairs(
         &mut self,
-        walkers: &mut [Walker<M>],
+        walkers: &mut [Walker],
         graph: &Graph,
         proposal: &Proposal,
         rng: &mut Rng,
     ) -> Result<bool> {
-        let most = graph.sides.left.min(graph.sides.right);
-        let typical = walkers[0].matching.pair_count().min(most - 1);
+        let most: Vec<_> =
+            graph.strata.each.iter().map(|sides| sides.left.min(sides.right)).collect();
+        let typical = walkers[0].matching.pair_counts().to_vec();
+        let reward = |exact: &mut ExactWeights, stratum: usize| {
+            let pairs = (typical[stratum] + 1).min(most[stratum]);
+            exact.log_s(stratum, pairs) - exact.log_s(stratum, pairs.saturating_sub(1))
+        };
         let posterior = &mut walkers[0].posterior;
-        if !posterior.visit(proposal.centre.as_slice())? {
+        let allowed = posterior.visit(proposal.centre.as_slice())?;
+        let Some(model) = posterior.likelihood.matchings().filter(|_| allowed) else {
             return Ok(false);
+        };
+        let mut exact = ExactWeights::new(model, graph);
+        for (stratum, table) in self.log_s.iter_mut().enumerate() {
+            let central = reward(&mut exact, stratum);
+            let rest = |pairs| exact.log_s(stratum, pairs) - pairs as f64 * central;
+            *table = (0..=most[stratum]).map(rest).collect();
         }
-        let mut exact = ExactWeights::new(&mut posterior.model, graph);
-        let reward = |exact: &mut ExactWeights<M>| exact.log_s(typical + 1) - exact.log_s(typical);
-        let central = reward(&mut exact);
-        self.log_s = (0..=most).map(|pairs| exact.log_s(pairs) - pairs as f64 * central).collect();
 
         let size = self.basis.size_up_to(if proposal.dimension() <= 6 { 2 } else { 1 });
         let points = design(2 * size + 4, proposal.dimension(), self.radius - 1.2, rng);
@@ -98,14 +100,25 @@ impl Surrogate {
             for z in points {
                 let allowed = walker.posterior.visit(&proposal.raw(z))?;
                 let control = walker.posterior.control;
-                let mut exact = ExactWeights::new(&mut walker.posterior.model, graph);
-                for candidate in 0..count as u32 {
+                let Some(model) = walker.posterior.likelihood.matchings() else { break };
+                let mut exact = ExactWeights::new(model, graph);
+                for (candidate, pair) in (0..).zip(&graph.candidates) {
                     control.check()?;
-                    let log_odds = exact.log_pair(candidate) + reward(&mut exact);
-                    rows.push(if allowed && log_odds.is_finite() { log_odds } else { -40.0 });
+                    let log_odds = match allowed {
+                        true => {
+                            exact.log_pair(candidate) + reward(&mut exact, pair.stratum as usize)
+                        }
+                        false => f64::NAN,
+                    };
+                    rows.push(if log_odds.is_finite() { log_odds } else { -40.0 });
                 }
             }
-            walker.posterior.model.forget_pairs();
+            walker
+                .posterior
+                .likelihood
+                .matchings()
+                .into_iter()
+                .for_each(|model| model.forget_pairs());
             Ok(rows)
         })?;
         let targets = DMatrix::from_row_slice(points.len(), count, &targets);
@@ -114,13 +127,13 @@ impl Surrogate {
         };
         self.by_pair = fitted.cast();
         self.by_monomial = self.by_pair.transpose();
-        Ok(self.log_s.iter().all(|entry| entry.is_finite()))
+        Ok(self.log_s.iter().flatten().all(|entry| entry.is_finite()))
     }
 
     /// Fits what the pairs' polynomials leave of the exact density, at the walkers' matchings.
-    fn fit_base<M: Model>(
+    fn fit_base(
         &mut self,
-        walkers: &mut [Walker<M>],
+        walkers: &mut [Walker],
         graph: &Graph,
         proposal: &Proposal,
         rng: &mut Rng,
@@ -172,18 +185,6 @@ impl Surrogate {
     }
 }
 
-/// Four running sums let the additions overlap.
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in a_fours.iter().zip(b_fours) {
-        for i in 0..4 {
-            sums[i] += a[i] * b[i];
-        }
-    }
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
-}
-
 /// The surrogate as one chain sees it, with either its matching or its parameters held fixed.
 pub struct View<'a> {
     surrogate: &'a Surrogate,
@@ -192,7 +193,6 @@ pub struct View<'a> {
     coefficients: Vec<f64>,
     /// The pairs' log odds at the fixed parameters.
     log_odds: Vec<f32>,
-    spare: Option<Matching>,
 }
 
 impl Weights for View<'_> {
@@ -202,8 +202,8 @@ impl Weights for View<'_> {
     }
 
     #[inline]
-    fn log_s(&mut self, pairs: usize) -> f64 {
-        self.surrogate.log_s[pairs]
+    fn log_s(&mut self, stratum: usize, pairs: usize) -> f64 {
+        self.surrogate.log_s[stratum][pairs]
     }
 }
 
@@ -211,12 +211,13 @@ impl<'a> View<'a> {
     pub fn new(surrogate: &'a Surrogate) -> Self {
         let monomials = vec![0.0; surrogate.basis.size()];
         let log_odds = vec![0.0; surrogate.by_pair.ncols()];
-        Self { surrogate, coefficients: monomials.clone(), monomials, log_odds, spare: None }
+        Self { surrogate, coefficients: monomials.clone(), monomials, log_odds }
     }
 
     fn fix_matching(&mut self, matching: &Matching, graph: &Graph) {
         self.coefficients.copy_from_slice(&self.surrogate.base);
-        self.coefficients[0] += self.surrogate.log_s[matching.pair_count()];
+        let tables = self.surrogate.log_s.iter().zip(matching.pair_counts());
+        self.coefficients[0] += tables.map(|(table, &pairs)| table[pairs]).sum::<f64>();
         let size = self.surrogate.by_pair.nrows();
         for candidate in matching.pairs(graph) {
             let pair = &self.surrogate.by_pair.as_slice()[candidate as usize * size..][..size];
@@ -226,7 +227,7 @@ impl<'a> View<'a> {
 
     /// Evaluates the first `size` monomials at `z`, drawn in to the ball; returns the tail's log.
     fn locate(&mut self, z: &[f64], size: usize) -> f64 {
-        let shrink = (self.surrogate.radius / norm_squared(z).sqrt()).min(1.0);
+        let shrink = (self.surrogate.radius / dot(z, z).sqrt()).min(1.0);
         self.surrogate.basis.evaluate(z, shrink, &mut self.monomials[..size]);
         if shrink < 1.0 { (z.len() as f64 + 7.0) * shrink.ln() } else { 0.0 }
     }
@@ -244,19 +245,19 @@ impl<'a> View<'a> {
     }
 
     /// Metropolis moves of `z` at the fixed matching. Returns the final log density.
-    fn move_parameters<M: Model>(
+    fn move_parameters(
         &mut self,
-        walker: &mut Walker<M>,
+        walker: &mut Walker,
         proposal: &Proposal,
         z: &mut Vec<f64>,
         next: &mut Vec<f64>,
     ) -> f64 {
         let mut excess = self.log_density(z) - proposal.log_density(z);
         for _ in 0..1 + z.len().div_ceil(2) {
-            proposal.step(z, walker.strides[1].length(), &mut walker.rng, next);
+            proposal.step(z, walker.surrogate_stride.length(), &mut walker.rng, next);
             let next_excess = self.log_density(next) - proposal.log_density(next);
-            let accepted = walker.accepts(next_excess - excess);
-            walker.strides[1].observe(accepted);
+            let accepted = accepts(next_excess - excess, &mut walker.rng);
+            walker.surrogate_stride.observe(accepted);
             if accepted {
                 std::mem::swap(z, next);
                 excess = next_excess;
@@ -267,15 +268,14 @@ impl<'a> View<'a> {
 
     /// Makes one excursion and says whether it was accepted. Its moves form a palindrome of
     /// reversible kernels, so it is itself reversible with respect to the surrogate.
-    pub fn excursion<M: Model>(
+    pub fn excursion(
         &mut self,
-        walker: &mut Walker<M>,
+        walker: &mut Walker,
         graph: &Graph,
         proposal: &Proposal,
         sweeps: usize,
     ) -> Result<bool> {
-        let mut matching = self.spare.take().unwrap_or_else(|| Matching::empty(graph));
-        matching.copy_from(&walker.matching);
+        let mut matching = walker.matching.clone();
         let (mut z, mut next) = (proposal.whiten(&walker.raw), Vec::new());
         self.fix_matching(&matching, graph);
         let start = self.log_density(&z);
@@ -289,17 +289,8 @@ impl<'a> View<'a> {
             }
             end = self.move_parameters(walker, proposal, &mut z, &mut next);
         }
-        let raw = proposal.raw(&z);
-        matching.list_animals(graph, &mut walker.animals);
-        let exact = walker.posterior.log_density(&raw, &walker.animals)?;
-        let accepted = walker.accepts((exact - end) - (walker.log_density - start));
-        if accepted {
-            (walker.raw, walker.log_density) = (raw, exact);
-            std::mem::swap(&mut walker.matching, &mut matching);
-        } else {
-            walker.matching.list_animals(graph, &mut walker.animals);
-        }
-        self.spare = Some(matching);
-        Ok(accepted)
+        // The excursion is a proposal that is reversible for the surrogate, so its Hastings ratio
+        // is the surrogate's density at the start over that at the end.
+        walker.try_state(graph, proposal.raw(&z), matching, start - end)
     }
 }

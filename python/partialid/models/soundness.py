@@ -1,0 +1,47 @@
+"""Warnings from what the sampler reports of its own run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+#: Beyond this many posterior sds, the error of numerical integration is worth a warning.
+NOTABLE_ERROR = 0.05
+#: The weights of several peaks are known well enough once chains have changed peaks this often.
+_ENOUGH_CROSSINGS = 100
+_NOTABLE_SHARE = 0.005
+
+
+def integration_warnings(error: float | None, pixel: str | None = None) -> list[str]:
+    """``pixel`` is the width of a mask's pixels, with its unit."""
+    if error is not None and error <= NOTABLE_ERROR:
+        return []
+    size = "" if error is None else f": estimates may be off by up to {error:.2f} posterior sd"
+    if pixel:
+        return [
+            f"The mask's pixels ({pixel} wide) are too coarse for these records{size}. Use a "
+            "finer mask, or a polygon. An animal with ten records needs pixels of about half a "
+            "sigma, and one with forty a quarter."
+        ]
+    return [
+        f"Even the finest numerical integration is rough for these data{size}. In a spatial "
+        "survey, check for stations with records far outside the state space."
+    ]
+
+
+def sampler_warnings(report: Mapping[str, Any], pixel: str | None = None) -> list[str]:
+    warnings = integration_warnings(report["integral_error"], pixel)
+    shares = report["peak_shares"]
+    if 1 - max(shares) > _NOTABLE_SHARE and report["crossings"] < _ENOUGH_CROSSINGS:
+        warnings.append(
+            f"The posterior has {len(shares)} separate peaks, and the chains moved between them "
+            f"only {report['crossings']} times, so their weights are uncertain. Do not rely on "
+            "these estimates yet: ask for more draws, or add informative priors."
+        )
+    if report["pairs_missed"]:
+        warnings.append(
+            "Some matches that were set aside as impossible became plausible in the far tail of "
+            "the posterior, even after the run was repeated with more of them. That tail of N may "
+            "be wrong. Add informative priors."
+        )
+    return warnings

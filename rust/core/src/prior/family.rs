@@ -1,0 +1,179 @@
+//! The priors on one number, each with the unbounded coordinate that samplers move it in.
+
+use std::f64::consts::{PI, SQRT_2};
+
+use libm::{erfc, lgamma};
+use serde::Deserialize;
+
+use crate::predictor::logistic;
+
+/// A normalised density on one number.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(tag = "family", rename_all = "snake_case", deny_unknown_fields)]
+pub enum Prior {
+    Uniform {
+        lower: f64,
+        upper: f64,
+    },
+    /// Truncated to the bounds that are given. An upper bound needs a lower one.
+    Normal {
+        mean: f64,
+        sd: f64,
+        lower: Option<f64>,
+        upper: Option<f64>,
+    },
+    LogNormal {
+        meanlog: f64,
+        sdlog: f64,
+    },
+    Gamma {
+        shape: f64,
+        rate: f64,
+    },
+    InverseGamma {
+        shape: f64,
+        scale: f64,
+    },
+    Beta {
+        a: f64,
+        b: f64,
+    },
+    HalfCauchy {
+        scale: f64,
+    },
+}
+
+enum Support {
+    Line { centre: f64, scale: f64 },
+    Above(f64),
+    Between(f64, f64),
+}
+
+impl Prior {
+    fn support(&self) -> Support {
+        match *self {
+            Self::Uniform { lower, upper }
+            | Self::Normal { lower: Some(lower), upper: Some(upper), .. } => {
+                Support::Between(lower, upper)
+            }
+            Self::Normal { lower: Some(lower), .. } => Support::Above(lower),
+            Self::Normal { mean, sd, .. } => Support::Line { centre: mean, scale: sd },
+            Self::Beta { .. } => Support::Between(0.0, 1.0),
+            _ => Support::Above(0.0),
+        }
+    }
+
+    /// The log density at `x`; minus infinity outside the support.
+    pub fn log_density(&self, x: f64) -> f64 {
+        let inside = match self.support() {
+            Support::Line { .. } => x.is_finite(),
+            Support::Above(lower) => x > lower && x.is_finite(),
+            Support::Between(lower, upper) => x > lower && x < upper,
+        };
+        if !inside {
+            return f64::NEG_INFINITY;
+        }
+        let normal = |z: f64, sd: f64| -0.5 * z * z - (sd * (2.0 * PI).sqrt()).ln();
+        match *self {
+            Self::Uniform { lower, upper } => -(upper - lower).ln(),
+            Self::Normal { mean, sd, lower, upper } => {
+                let above = |bound: f64| 0.5 * erfc((bound - mean) / (sd * SQRT_2));
+                normal((x - mean) / sd, sd * (lower.map_or(1.0, above) - upper.map_or(0.0, above)))
+            }
+            Self::LogNormal { meanlog, sdlog } => normal((x.ln() - meanlog) / sdlog, sdlog * x),
+            Self::Gamma { shape, rate } => {
+                shape * rate.ln() - lgamma(shape) + (shape - 1.0) * x.ln() - rate * x
+            }
+            Self::InverseGamma { shape, scale } => {
+                shape * scale.ln() - lgamma(shape) - (shape + 1.0) * x.ln() - scale / x
+            }
+            Self::Beta { a, b } => {
+                lgamma(a + b) - lgamma(a) - lgamma(b)
+                    + (a - 1.0) * x.ln()
+                    + (b - 1.0) * (-x).ln_1p()
+            }
+            Self::HalfCauchy { scale } => (2.0 / (PI * scale * (1.0 + (x / scale).powi(2)))).ln(),
+        }
+    }
+
+    /// The slope of [`Self::log_density`] at `x`.
+    pub fn log_density_slope(&self, x: f64) -> f64 {
+        match *self {
+            Self::Uniform { .. } => 0.0,
+            Self::Normal { mean, sd, .. } => (mean - x) / (sd * sd),
+            Self::LogNormal { meanlog, sdlog } => ((meanlog - x.ln()) / (sdlog * sdlog) - 1.0) / x,
+            Self::Gamma { shape, rate } => (shape - 1.0) / x - rate,
+            Self::InverseGamma { shape, scale } => (scale / x - shape - 1.0) / x,
+            Self::Beta { a, b } => (a - 1.0) / x - (b - 1.0) / (1.0 - x),
+            Self::HalfCauchy { scale } => -2.0 * x / (scale * scale + x * x),
+        }
+    }
+
+    /// The slope at coordinate `raw` of its log density plus a function of the number `x` that it
+    /// stands for. `slope` gives that function's slope at `x`.
+    pub(super) fn pull_back(&self, raw: f64, slope: impl FnOnce(f64) -> f64) -> f64 {
+        // The number, its slope in `raw`, and the slope of the log of that slope.
+        let (x, stretch, bend) = match self.support() {
+            Support::Line { centre, scale } => (centre + scale * raw, scale, 0.0),
+            Support::Above(lower) => (lower + raw.exp(), raw.exp(), 1.0),
+            Support::Between(lower, upper) => {
+                let (below, above) = (logistic(raw), logistic(-raw));
+                (lower + (upper - lower) * below, (upper - lower) * below * above, above - below)
+            }
+        };
+        (slope(x) + self.log_density_slope(x)) * stretch + bend
+    }
+
+    /// The number at coordinate `raw`, and the log density of that coordinate.
+    pub(super) fn constrain(&self, raw: f64) -> (f64, f64) {
+        let (x, slope) = match self.support() {
+            Support::Line { centre, scale } => (centre + scale * raw, scale),
+            Support::Above(lower) => (lower + raw.exp(), raw.exp()),
+            Support::Between(lower, upper) => {
+                let step = (upper - lower) * logistic(raw);
+                (lower + step, step * logistic(-raw))
+            }
+        };
+        (x, self.log_density(x) + slope.ln())
+    }
+
+    /// The coordinate of `x`, or of the middle of the support when `x` lies outside it.
+    pub(super) fn unconstrain(&self, x: f64) -> f64 {
+        let raw = match self.support() {
+            Support::Line { centre, scale } => (x - centre) / scale,
+            Support::Above(lower) => (x - lower).ln(),
+            Support::Between(lower, upper) => ((x - lower) / (upper - x)).ln(),
+        };
+        if raw.is_finite() { raw } else { 0.0 }
+    }
+}
+
+#[cfg(test)]
+pub(super) mod tests {
+    use super::*;
+
+    pub const FAMILIES: [Prior; 9] = [
+        Prior::Uniform { lower: 0.1, upper: 4.0 },
+        Prior::Normal { mean: 1.0, sd: 3.0, lower: None, upper: None },
+        Prior::Normal { mean: 1.0, sd: 3.0, lower: Some(0.0), upper: None },
+        Prior::Normal { mean: 0.2, sd: 0.5, lower: Some(0.0), upper: Some(1.0) },
+        Prior::LogNormal { meanlog: 1.0, sdlog: 0.5 },
+        Prior::Gamma { shape: 2.5, rate: 3.0 },
+        Prior::InverseGamma { shape: 1.0, scale: 0.01 },
+        Prior::Beta { a: 2.0, b: 3.5 },
+        Prior::HalfCauchy { scale: 25.0 },
+    ];
+
+    pub fn grid() -> impl Iterator<Item = f64> + Clone {
+        (-600..600).map(|step| f64::from(step) * 0.05)
+    }
+
+    #[test]
+    fn every_prior_integrates_to_one_over_its_coordinate() {
+        for prior in FAMILIES {
+            let mass: f64 = grid().map(|raw| prior.constrain(raw).1.exp() * 0.05).sum();
+            assert!((mass - 1.0).abs() < 1e-6, "{prior:?}: {mass}");
+            assert!((prior.unconstrain(prior.constrain(0.7).0) - 0.7).abs() < 1e-12);
+        }
+    }
+}

@@ -1,0 +1,139 @@
+//! Priors, and the map between a model's values and the unbounded coordinates that samplers move in.
+
+mod block;
+mod family;
+
+pub use block::Parameter;
+pub use family::Prior;
+use serde::Deserialize;
+
+/// All the parameters of a model.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(transparent)]
+pub struct Parameters(pub Vec<Parameter>);
+
+impl Parameters {
+    /// Each block with its places among the coordinates and among the values.
+    pub fn blocks(&self) -> impl Iterator<Item = (&Parameter, [std::ops::Range<usize>; 2])> {
+        self.0.iter().scan([0, 0], |next, block| {
+            let places = [0, 1].map(|i| next[i]..next[i] + block.sizes()[i]);
+            *next = [places[0].end, places[1].end];
+            Some((block, places))
+        })
+    }
+
+    /// Fills `values` from the coordinates `raw`, and returns the log prior density of `raw`.
+    pub fn constrain(&self, raw: &[f64], values: &mut Vec<f64>) -> f64 {
+        values.clear();
+        self.blocks().map(|(block, [own, _])| block.constrain(&raw[own], values)).sum()
+    }
+
+    /// The inverse of [`Self::constrain`].
+    pub fn unconstrain(&self, values: &[f64]) -> Vec<f64> {
+        let mut raw = Vec::new();
+        self.blocks().for_each(|(block, [_, own])| block.unconstrain(&values[own], &mut raw));
+        raw
+    }
+
+    /// Sets `gradient` to that of the log posterior over the coordinates `raw`, given their
+    /// `values` and the `slopes` of the log likelihood in those.
+    pub fn pull_back(&self, raw: &[f64], values: &[f64], slopes: &[f64], gradient: &mut [f64]) {
+        for (block, [coordinates, own]) in self.blocks() {
+            let (raw, gradient) = (&raw[coordinates.clone()], &mut gradient[coordinates]);
+            block.pull_back(raw, &values[own.clone()], &slopes[own], gradient);
+        }
+    }
+
+    /// The coordinates of the starting guess.
+    pub fn start(&self) -> Vec<f64> {
+        self.0.iter().flat_map(Parameter::start).collect()
+    }
+}
+
+/// `ln(Σ exp(term))`, without overflow.
+pub fn log_sum_exp(terms: impl IntoIterator<Item = f64>) -> f64 {
+    terms.into_iter().fold(f64::NEG_INFINITY, |total, term| {
+        let (low, high) = if total < term { (total, term) } else { (term, total) };
+        if low == f64::NEG_INFINITY { high } else { high + (low - high).exp().ln_1p() }
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::family::tests::{FAMILIES, grid};
+    use super::*;
+    use crate::predictor::Link;
+    use crate::toolkit::differences;
+
+    /// The mass of a block with two coordinates, and the mean of a function of its values.
+    fn integrate(block: Parameter, function: impl Fn(&[f64]) -> f64) -> [f64; 2] {
+        let (parameters, mut values, mut sums) = (Parameters(vec![block]), Vec::new(), [0.0; 2]);
+        for (a, b) in grid().flat_map(|a| grid().map(move |b| (a, b))) {
+            let mass = parameters.constrain(&[a, b], &mut values).exp() * 0.0025;
+            if mass > 0.0 {
+                sums = [sums[0] + mass, sums[1] + mass * function(&values)];
+            }
+        }
+        sums
+    }
+
+    #[test]
+    fn blocks_are_normalised_and_have_their_moments() {
+        let prior = Prior::Gamma { shape: 3.0, rate: 6.0 };
+        let levels = Parameter::Levels {
+            prior,
+            link: Link::Log,
+            linked: false,
+            start: 1.0,
+            count: 2,
+            spread: 2.0,
+        };
+        let effects = Parameter::Effects { prior, start: 1.0, information: vec![3.0] };
+        for ([mass, mean], right) in [
+            (integrate(Parameter::Shares { concentration: vec![1.0, 2.0, 5.0] }, |v| v[1]), 0.25),
+            (integrate(levels.clone(), |v| (v[0] * v[1]).sqrt()), 0.5),
+            (integrate(levels, |v| (v[0] / v[1]).ln().powi(2)), 8.0),
+            (integrate(effects, |v| v[1] * v[1]), 12.0 / 36.0),
+        ] {
+            assert!((mass - 1.0).abs() < 1e-6 && (mean - right).abs() < 1e-5, "{mass} {mean}");
+        }
+    }
+
+    #[test]
+    fn every_block_inverts_and_has_the_gradient_of_its_density() {
+        let (chance, sd) = (FAMILIES[7], FAMILIES[2]);
+        let levels = |prior, link, linked| Parameter::Levels {
+            prior,
+            link,
+            linked,
+            start: 0.5,
+            count: 3,
+            spread: 2.0,
+        };
+        let scalar = |prior, link| Parameter::Scalar { prior, link, start: 0.5 };
+        let mut blocks = FAMILIES.map(|prior| scalar(prior, Link::Identity)).to_vec();
+        blocks.extend([
+            scalar(sd, Link::Log),
+            scalar(chance, Link::Logit),
+            Parameter::Shares { concentration: vec![1.0, 2.0, 5.0] },
+            levels(FAMILIES[0], Link::Log, false),
+            levels(chance, Link::Logit, true),
+            Parameter::Effects { prior: sd, start: 0.5, information: vec![0.0, 0.5, 30.0] },
+        ]);
+        let parameters = Parameters(blocks);
+        let raw: Vec<_> = (0..parameters.start().len()).map(|i| (i as f64).sin()).collect();
+        let (mut values, mut gradient) = (Vec::new(), raw.clone());
+        parameters.constrain(&raw, &mut values);
+        let slopes: Vec<_> = (0..values.len()).map(|i| (i as f64).cos()).collect();
+        parameters.pull_back(&raw, &values, &slopes, &mut gradient);
+        let inverted = parameters.unconstrain(&values);
+        let right = differences(&raw, 1e-5, |raw| {
+            parameters.constrain(raw, &mut values)
+                + values.iter().zip(&slopes).map(|(value, slope)| value * slope).sum::<f64>()
+        });
+        for i in 0..raw.len() {
+            assert!((gradient[i] - right[i]).abs() < 1e-6, "{i}: {} {}", gradient[i], right[i]);
+            assert!((inverted[i] - raw[i]).abs() < 1e-9, "{i}");
+        }
+    }
+}

@@ -1,0 +1,109 @@
+//! The sampler of every likelihood that has its animals' private variables integrated out.
+//!
+//! `posterior(theta, matching) ∝ prior(theta) · Π S(n, theta) · Π m(history | theta)`. A
+//! [`MatchingModel`](crate::likelihood::MatchingModel) supplies `m` and `S`, and the sampler moves
+//! its matching. A [`Target`](crate::likelihood::Target) leaves only `theta` to move.
+
+mod jumps;
+mod kernel;
+mod polynomial;
+mod posterior;
+mod proposal;
+mod recorder;
+mod screen;
+mod surrogate;
+mod walker;
+mod warm_up;
+mod weights;
+
+use ndarray::{Array2, Array3};
+use posterior::Posterior;
+use recorder::Recorder;
+use serde::Serialize;
+use warm_up::WarmUp;
+
+use crate::chain::{self, Control, Settings};
+use crate::error::{Error, Result};
+use crate::likelihood::Likelihood;
+use crate::prior::Parameters;
+
+/// How many times a run is repeated with more candidates before it ends with a warning.
+const MOST_RERUNS: usize = 2;
+
+/// What the sampler decided for itself.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Report {
+    /// "surrogate" or "hamiltonian", and the share of those moves that warm-up ended by accepting.
+    pub moves: &'static str,
+    pub acceptance: f64,
+    /// Iterations of warm-up, over all chains.
+    pub warm_up: usize,
+    /// Iterations per stored draw.
+    pub thinning: usize,
+    pub refinements: usize,
+    /// How far finer integrals could still move a posterior mean, in posterior sds.
+    pub integral_error: f64,
+    /// The rough share of each peak that was found, and how often a chain changed peaks.
+    pub peak_shares: Vec<f64>,
+    pub crossings: usize,
+    /// How often the run was repeated because it had dropped pairs that mattered, and whether the
+    /// last run had too.
+    pub reruns: usize,
+    pub pairs_missed: bool,
+    /// What the likelihood has to say of itself.
+    #[serde(flatten)]
+    pub figures: std::collections::BTreeMap<&'static str, f64>,
+}
+
+pub struct Output {
+    /// These four are by chain and draw. See [`crate::likelihood::Draw`] for the last three.
+    pub values: Array3<f64>,
+    pub distinct: Array3<f64>,
+    pub abundance: Array3<f64>,
+    pub by_class: Array3<f64>,
+    /// The two histories of each pair that was ever joined.
+    pub pairs: Array2<usize>,
+    /// By pair, chain and batch, the draws that joined it; and by chain and batch, all draws.
+    pub joined: Array3<u32>,
+    pub batch_lengths: Array2<u32>,
+    /// The draws whose matching is kept, as `chain · draws per chain + draw`.
+    pub states: Vec<usize>,
+    /// For each kept draw and left history, its partner's place among the rights, or -1.
+    pub partners: Array2<i32>,
+    pub report: Report,
+}
+
+/// Warms up and samples.
+pub fn sample(
+    likelihood: Likelihood,
+    parameters: &Parameters,
+    settings: &Settings,
+    control: &Control,
+) -> Result<Output> {
+    settings.install(|| {
+        let posterior = Posterior::new(likelihood, parameters, control);
+        let (mut warm_up, mut kernel) = WarmUp::run(posterior, settings)?;
+        loop {
+            let (walkers, report) = (&mut warm_up.walkers, warm_up.report.clone());
+            let recorder = |walker| Recorder::new(walker, &kernel, *settings, report.thinning);
+            let mut chains: Vec<_> = walkers.iter_mut().map(recorder).collect();
+            let length = chain::sample(&mut chains, settings.draws, control)?;
+            let states = recorder::outermost_states(&chains, length);
+            let mut output = recorder::gather(&chains, length, report);
+            // Ctrl-C keeps the draws that there are.
+            output.report.pairs_missed = match screen::misses_pairs(walkers, &states, &kernel.graph)
+            {
+                Err(Error::Interrupted) => return Ok(output),
+                missed => missed?,
+            };
+            if !output.report.pairs_missed || output.report.reruns == MOST_RERUNS {
+                return Ok(output);
+            }
+            warm_up.report.reruns += 1;
+            kernel = match warm_up.widen(kernel, states) {
+                Err(Error::Interrupted) => return Ok(output),
+                kernel => kernel?,
+            };
+        }
+    })
+}

@@ -1,0 +1,117 @@
+//! A likelihood with its priors: the posterior density over unbounded coordinates.
+
+use crate::chain::Control;
+use crate::error::Result;
+use crate::likelihood::Likelihood;
+use crate::matching::Animal;
+use crate::prior::Parameters;
+use crate::toolkit::Density;
+
+/// Parameters and a matching.
+#[derive(Clone)]
+pub struct State {
+    pub raw: Vec<f64>,
+    /// Empty unless the sampler moves the matching.
+    pub animals: Vec<Animal>,
+}
+
+#[derive(Clone)]
+pub struct Posterior<'a> {
+    pub likelihood: Likelihood,
+    pub control: &'a Control,
+    pub parameters: &'a Parameters,
+    /// The coordinates that the likelihood is set to, with their values and log prior.
+    raw: Vec<f64>,
+    pub values: Vec<f64>,
+    log_prior: f64,
+}
+
+fn finite_or_impossible(log: f64) -> f64 {
+    if log.is_finite() { log } else { f64::NEG_INFINITY }
+}
+
+impl<'a> Posterior<'a> {
+    pub fn new(likelihood: Likelihood, parameters: &'a Parameters, control: &'a Control) -> Self {
+        Self {
+            likelihood,
+            control,
+            parameters,
+            raw: Vec::new(),
+            values: Vec::new(),
+            log_prior: 0.0,
+        }
+    }
+
+    /// The same posterior with nothing cached, and any integrals `steps` finer.
+    pub fn finer(&self, steps: u32) -> Self {
+        let likelihood = match &self.likelihood {
+            Likelihood::OfParameters(target) => Likelihood::OfParameters(target.rebuilt()),
+            Likelihood::OfMatchings(model) => Likelihood::OfMatchings(model.finer(steps)),
+        };
+        Self::new(likelihood, self.parameters, self.control)
+    }
+
+    /// Sets the likelihood to `raw`, unless the prior rules it out, and says whether it did.
+    pub fn visit(&mut self, raw: &[f64]) -> Result<bool> {
+        self.control.check()?;
+        if self.raw != raw {
+            raw.clone_into(&mut self.raw);
+            self.log_prior = self.parameters.constrain(raw, &mut self.values);
+            match &mut self.likelihood {
+                _ if !self.log_prior.is_finite() => {}
+                Likelihood::OfParameters(target) => target.set(&self.values),
+                Likelihood::OfMatchings(model) => model.set(&self.values),
+            }
+        }
+        Ok(self.log_prior.is_finite())
+    }
+
+    pub fn log_density(&mut self, raw: &[f64], animals: &[Animal]) -> Result<f64> {
+        if !self.visit(raw)? {
+            return Ok(f64::NEG_INFINITY);
+        }
+        let log_likelihood = match &mut self.likelihood {
+            Likelihood::OfParameters(target) => target.log_likelihood(),
+            Likelihood::OfMatchings(model) => model.log_likelihood(animals),
+        };
+        Ok(finite_or_impossible(self.log_prior + log_likelihood))
+    }
+
+    /// The density of the parameters at a fixed matching.
+    pub fn given<'b>(&'b mut self, animals: &'b [Animal]) -> Conditional<'a, 'b> {
+        Conditional { posterior: self, animals, slopes: Vec::new() }
+    }
+}
+
+pub struct Conditional<'a, 'b> {
+    posterior: &'b mut Posterior<'a>,
+    animals: &'b [Animal],
+    /// The slope of the log likelihood in each value.
+    slopes: Vec<f64>,
+}
+
+impl Density for Conditional<'_, '_> {
+    fn steer(&mut self, raw: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        let Self { posterior, animals, slopes } = self;
+        if !posterior.visit(raw)? {
+            return Ok(f64::NEG_INFINITY);
+        }
+        slopes.clear();
+        slopes.resize(posterior.values.len(), 0.0);
+        let log_likelihood = match &mut posterior.likelihood {
+            Likelihood::OfParameters(target) => target.add_gradient(slopes),
+            Likelihood::OfMatchings(model) => model.add_gradient(animals, slopes),
+        };
+        posterior.parameters.pull_back(raw, &posterior.values, slopes, gradient);
+        Ok(finite_or_impossible(posterior.log_prior + log_likelihood))
+    }
+
+    fn exact(&mut self, guess: f64) -> f64 {
+        match &mut self.posterior.likelihood {
+            Likelihood::OfParameters(target) if self.posterior.log_prior.is_finite() => {
+                finite_or_impossible(self.posterior.log_prior + target.log_likelihood())
+            }
+            _ => guess,
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Runs a warmed-up chain, and keeps its draws and its tallies of matches.
+
+use ndarray::{Array2, Array3};
+use rustc_hash::FxHashMap;
+
+use super::kernel::Kernel;
+use super::posterior::State;
+use super::screen::outermost;
+use super::surrogate::View;
+use super::walker::Walker;
+use super::{Output, Report};
+use crate::chain::{Chain, Series, Settings};
+use crate::error::Result;
+use crate::likelihood::{Draw, Likelihood};
+use crate::matching::Animal;
+
+/// The whole matching is kept for about this many draws, for maps and checks.
+const KEPT_STATES: usize = 2000;
+/// Each chain's matches are tallied in this many batches, whose scatter gives their error.
+const BATCHES: usize = 10;
+/// With `Settings::check`, one draw in this many is checked.
+const CHECK_SPACING: usize = 50;
+
+pub struct Recorder<'a, 'b> {
+    walker: &'b mut Walker<'a>,
+    kernel: &'b Kernel,
+    view: Option<View<'b>>,
+    settings: Settings,
+    thinning: usize,
+    drawn: usize,
+    draw: Draw,
+    values: Series<f64>,
+    distinct: Series<f64>,
+    abundance: Series<f64>,
+    by_class: Series<f64>,
+    /// At the kept states.
+    partners: Series<i32>,
+    /// For a left history's place and its partner's, the draws of each batch that joined them.
+    joined: FxHashMap<(u32, i32), [u32; BATCHES]>,
+    batch_lengths: [u32; BATCHES],
+    /// The peak that the chain is on, and how often that has changed.
+    peak: usize,
+    crossings: usize,
+}
+
+fn state_spacing(settings: &Settings) -> usize {
+    (settings.chains * settings.draws).div_ceil(KEPT_STATES)
+}
+
+impl Chain for Recorder<'_, '_> {
+    fn draw(&mut self) -> Result<()> {
+        let Self { walker, kernel, draw, .. } = self;
+        for _ in 0..self.thinning {
+            kernel.iterate(walker, &mut self.view)?;
+        }
+        if self.settings.check && self.drawn.is_multiple_of(CHECK_SPACING) {
+            walker.check(&kernel.graph)?;
+        }
+        if let Some(peak) = kernel.jumps.as_ref().map(|jumps| jumps.nearest(&walker.raw)) {
+            self.crossings +=
+                usize::from(std::mem::replace(&mut self.peak, peak) != peak && self.drawn > 0);
+        }
+        walker.posterior.visit(&walker.raw)?;
+        draw.clear();
+        match &mut walker.posterior.likelihood {
+            Likelihood::OfParameters(target) => target.draw(&mut walker.rng, draw),
+            Likelihood::OfMatchings(model) => {
+                let strata = model.strata();
+                draw.distinct.extend(strata.count(&walker.animals).into_iter().map(|n| n as f64));
+                Animal::list_partners(strata.sides, &walker.animals, &mut draw.partners);
+                model.draw(&walker.animals, &mut walker.rng, draw);
+            }
+        }
+        self.values.push(&walker.posterior.values);
+        self.distinct.push(&draw.distinct);
+        self.abundance.push(&draw.abundance);
+        self.by_class.push(&draw.by_class);
+        if self.drawn.is_multiple_of(state_spacing(&self.settings)) {
+            self.partners.push(&draw.partners);
+        }
+        let batch = self.drawn * BATCHES / self.settings.draws;
+        for (left, &partner) in (0..).zip(&draw.partners).filter(|pair| *pair.1 >= 0) {
+            self.joined.entry((left, partner)).or_default()[batch] += 1;
+        }
+        self.batch_lengths[batch] += 1;
+        self.drawn += 1;
+        Ok(())
+    }
+}
+
+impl<'a, 'b> Recorder<'a, 'b> {
+    pub fn new(
+        walker: &'b mut Walker<'a>,
+        kernel: &'b Kernel,
+        settings: Settings,
+        thinning: usize,
+    ) -> Self {
+        Self {
+            walker,
+            kernel,
+            view: kernel.view(),
+            settings,
+            thinning,
+            drawn: 0,
+            draw: Draw::default(),
+            values: Series::default(),
+            distinct: Series::default(),
+            abundance: Series::default(),
+            by_class: Series::default(),
+            partners: Series::default(),
+            joined: FxHashMap::default(),
+            batch_lengths: [0; BATCHES],
+            peak: 0,
+            crossings: 0,
+        }
+    }
+}
+
+/// Each kept state of the first `length` draws: its chain, its draw and its number in the chain.
+fn kept_states(chains: &[Recorder], length: usize) -> Vec<(usize, usize, usize)> {
+    let draws = (0..length).step_by(state_spacing(&chains[0].settings)).enumerate();
+    let of_chain = |chain| draws.clone().map(move |(number, draw)| (chain, draw, number));
+    (0..chains.len()).flat_map(of_chain).collect()
+}
+
+/// The kept states that reach furthest, at which to look for pairs that were wrongly dropped.
+pub fn outermost_states(chains: &[Recorder], length: usize) -> Vec<State> {
+    let (kept, posterior) = (kept_states(chains, length), &chains[0].walker.posterior);
+    let rows: Vec<_> =
+        kept.iter().map(|&(chain, draw, _)| chains[chain].values.row(draw)).collect();
+    let state = |row: usize| {
+        let partners = chains[kept[row].0].partners.row(kept[row].2).iter().copied();
+        let animals = Animal::all(posterior.likelihood.sides(), partners);
+        State { raw: posterior.parameters.unconstrain(rows[row]), animals }
+    };
+    outermost(&rows).into_iter().map(state).collect()
+}
+
+/// The first `length` draws of every chain.
+pub fn gather(chains: &[Recorder], length: usize, mut report: Report) -> Output {
+    let (kept, sides) =
+        (kept_states(chains, length), chains[0].walker.posterior.likelihood.sides());
+    let mut pairs: Vec<_> = chains.iter().flat_map(|chain| chain.joined.keys().copied()).collect();
+    pairs.sort_unstable();
+    pairs.dedup();
+    let histories = |&(left, right): &(u32, i32)| {
+        [sides.lefts().start + left as usize, sides.rights().start + right as usize]
+    };
+    report.crossings = chains.iter().map(|chain| chain.crossings).sum();
+    if let Likelihood::OfParameters(target) = &chains[0].walker.posterior.likelihood {
+        report.figures.extend(target.figures());
+    }
+    Output {
+        values: Series::stack(chains, length, |chain| &chain.values),
+        distinct: Series::stack(chains, length, |chain| &chain.distinct),
+        abundance: Series::stack(chains, length, |chain| &chain.abundance),
+        by_class: Series::stack(chains, length, |chain| &chain.by_class),
+        pairs: Array2::from(pairs.iter().map(histories).collect::<Vec<_>>()),
+        joined: Array3::from_shape_fn(
+            (pairs.len(), chains.len(), BATCHES),
+            |(pair, chain, batch)| {
+                chains[chain].joined.get(&pairs[pair]).map_or(0, |counts| counts[batch])
+            },
+        ),
+        batch_lengths: Array2::from(
+            chains.iter().map(|chain| chain.batch_lengths).collect::<Vec<_>>(),
+        ),
+        states: kept.iter().map(|&(chain, draw, _)| chain * length + draw).collect(),
+        partners: Array2::from_shape_fn((kept.len(), sides.left), |(state, left)| {
+            chains[kept[state].0].partners.row(kept[state].2)[left]
+        }),
+        report,
+    }
+}

@@ -1,0 +1,130 @@
+//! Finds the pairs whose weight matters anywhere in the plausible range of the parameters.
+
+use super::posterior::State;
+use super::walker::{Walker, share_out};
+use super::weights::rewards;
+use crate::error::{Result, require};
+use crate::matching::{Animal, Graph};
+
+/// A pair's odds against staying apart bound its probability. Below this it is dropped.
+const NEGLIGIBLE_LOG_ODDS: f64 = -10.0;
+/// A dropped pair mattered if it has larger odds than this at any of the final draws examined.
+const TOLERATED_ODDS: f64 = 0.003;
+const MOST_CANDIDATES: usize = 4_000_000;
+/// Of many states, this many are examined besides those at which a coordinate is most extreme.
+const ORDINARY_STATES: usize = 6;
+const MOST_STATES: usize = 200;
+
+/// A pair, with the first of some states at which its log odds passed a threshold, and those odds.
+struct Found {
+    pair: (usize, usize),
+    state: usize,
+    log_odds: f64,
+    crowded: bool,
+}
+
+/// The pairs, other than the candidates of `known`, whose log odds pass `threshold` somewhere.
+fn find(
+    walkers: &mut [Walker],
+    states: &[State],
+    threshold: f64,
+    known: &Graph,
+) -> Result<Vec<Found>> {
+    let Some(model) = walkers[0].posterior.likelihood.matchings() else { return Ok(Vec::new()) };
+    let strata = model.strata().clone();
+    let lefts: Vec<_> = strata.sides.lefts().filter(|_| strata.sides.right > 0).collect();
+    let allowance = MOST_CANDIDATES / walkers.len();
+    share_out(walkers, &lefts, |walker, lefts| {
+        let mut rows: Vec<Vec<Found>> = lefts.iter().map(|_| Vec::new()).collect();
+        let (mut count, control) = (0, walker.posterior.control);
+        for (state, State { raw, animals }) in states.iter().enumerate() {
+            let allowed = walker.posterior.visit(raw)?;
+            let Some(model) = walker.posterior.likelihood.matchings().filter(|_| allowed) else {
+                continue;
+            };
+            let (rewards, first_right) = (rewards(model, animals), strata.sides.rights().start);
+            let log_rights: Vec<_> =
+                strata.sides.rights().map(|h| model.log_m(Animal::Lone(h))).collect();
+            for (&left, row) in lefts.iter().zip(&mut rows) {
+                control.check()?;
+                let (log_left, earlier) = (model.log_m(Animal::Lone(left)), row.len());
+                let reward = rewards[strata.of(left)];
+                for right in strata.rights(strata.of(left)) {
+                    let offset = reward.log - log_left - log_rights[right - first_right];
+                    if offset.is_finite()
+                        && model.log_pair_bound(left, right) + offset > threshold
+                        && row[..earlier]
+                            .binary_search_by_key(&right, |found| found.pair.1)
+                            .is_err()
+                        && known.find(left as u32, right as u32).is_none()
+                    {
+                        let log_odds = model.log_m(Animal::Pair(left, right)) + offset;
+                        if log_odds > threshold {
+                            row.push(Found {
+                                pair: (left, right),
+                                state,
+                                log_odds,
+                                crowded: reward.crowded,
+                            });
+                        }
+                    }
+                }
+                row.sort_unstable_by_key(|found| found.pair.1);
+                count += row.len() - earlier;
+                require(
+                    count <= allowance,
+                    "millions of left and right histories could be matched with each other, which \
+                     is more than the sampler holds. Fit the survey in parts.",
+                )?;
+            }
+        }
+        walker.posterior.likelihood.matchings().into_iter().for_each(|model| model.forget_pairs());
+        Ok(rows.into_iter().flatten().collect())
+    })
+}
+
+/// The graph of pairs whose log odds pass `threshold` at one of `states`. The first is typical.
+pub fn screen_at(walkers: &mut [Walker], states: &[State], threshold: f64) -> Result<Graph> {
+    let found = find(walkers, states, threshold, &Graph::default())?;
+    let posterior = &mut walkers[0].posterior;
+    let allowed = posterior.visit(&states[0].raw)?;
+    let Some(model) = posterior.likelihood.matchings() else { return Ok(Graph::default()) };
+    let crowded = found.iter().any(|found| found.crowded)
+        || (allowed && rewards(model, &states[0].animals).iter().any(|reward| reward.crowded));
+    let typical = |found: &Found| {
+        (found.pair.0, found.pair.1, if found.state == 0 { found.log_odds } else { threshold })
+    };
+    Ok(Graph::new(model.strata().clone(), &found.iter().map(typical).collect::<Vec<_>>(), crowded))
+}
+
+/// The graph of pairs that are not negligible at one of `states`. The first is typical.
+pub fn screen(walkers: &mut [Walker], states: &[State]) -> Result<Graph> {
+    screen_at(walkers, states, NEGLIGIBLE_LOG_ODDS)
+}
+
+/// Whether a pair that is no candidate of `graph` matters at one of `states`.
+pub fn misses_pairs(walkers: &mut [Walker], states: &[State], graph: &Graph) -> Result<bool> {
+    let found = find(walkers, states, TOLERATED_ODDS.ln(), graph)?;
+    Ok(!found.is_empty())
+}
+
+/// Which of these rows to screen at: a few ordinary ones, then each column's highest and lowest.
+pub fn outermost(rows: &[&[f64]]) -> Vec<usize> {
+    let mut chosen: Vec<_> =
+        (0..rows.len()).step_by(rows.len().div_ceil(ORDINARY_STATES).max(1)).collect();
+    let mut extremes = Vec::new();
+    for column in 0..rows.first().map_or(0, |row| row.len()) {
+        let order = |&a: &usize, &b: &usize| rows[a][column].total_cmp(&rows[b][column]);
+        extremes.extend(
+            [(0..rows.len()).max_by(order), (0..rows.len()).min_by(order)].into_iter().flatten(),
+        );
+    }
+    // Sigma and the other parameters that all animals share come first or last.
+    for i in 0..extremes.len() {
+        let row = extremes[if i % 2 == 0 { i / 2 } else { extremes.len() - 1 - i / 2 }];
+        if chosen.len() < MOST_STATES && !chosen.contains(&row) {
+            chosen.push(row);
+        }
+    }
+    chosen
+}

@@ -1,0 +1,111 @@
+//! Tunes the Student-t and the surrogate for a posterior of few parameters.
+
+use super::{MOST_THINNING, PLAUSIBLE_SDS, WarmUp};
+use crate::error::Result;
+use crate::sampler::kernel::{Kernel, Moves};
+use crate::sampler::posterior::State;
+use crate::sampler::proposal::Proposal;
+use crate::sampler::surrogate::Surrogate;
+use crate::toolkit::hamiltonian::Hamiltonian;
+use crate::toolkit::metric::Metric;
+use crate::toolkit::moments::Centred;
+use crate::toolkit::stopping::{Enough, Mixing, TARGET_EFFICIENCY};
+
+const MOST_ROUNDS: usize = 5;
+const SHORTEST_ROUND: usize = 40;
+const FIRST_SWEEPS: usize = 3;
+const MOST_SWEEPS: usize = 24;
+/// A surrogate is given up after this many rounds in which fewer than this share of its
+/// excursions were accepted.
+const FAILURES: (usize, f64) = (2, 0.1);
+/// From this many parameters, Hamiltonian moves take over from a surrogate that is accepted less
+/// often than this in its second round.
+const HANDOVER: (usize, f64) = (7, 0.35);
+/// With this acceptance the posterior is like a polynomial, and has no far reaches to miss.
+const REGULAR_ACCEPTANCE: f64 = 0.72;
+/// One round is enough if it foresaw its own draws, with this acceptance and this efficiency.
+const FORESEEN: (f64, f64) = (0.9, 0.7);
+/// An irregular posterior needs this efficiency, and a warm-up half as long as the run.
+const IRREGULAR_EFFICIENCY: f64 = 0.15;
+
+/// What decides whether warm-up goes on.
+struct Evidence {
+    number: usize,
+    acceptance: f64,
+    mixing: Mixing,
+    /// Whether the round's draws lay where its proposal expected them.
+    covered: bool,
+    half_a_run_done: bool,
+}
+
+impl Evidence {
+    fn is_enough(&self, dimension: usize) -> bool {
+        let enough = Enough { efficiency: 0.3, effective: 300.0 + 20.0 * dimension as f64 };
+        let efficiency = self.mixing.efficiency;
+        let learnt = (self.acceptance > REGULAR_ACCEPTANCE && enough.is_met_by(self.mixing))
+            || (efficiency > IRREGULAR_EFFICIENCY && self.half_a_run_done);
+        let foreseen = self.covered && self.acceptance > FORESEEN.0 && efficiency > FORESEEN.1;
+        self.number >= MOST_ROUNDS || (self.number > 1 && learnt) || foreseen
+    }
+}
+
+impl WarmUp<'_> {
+    pub(super) fn tune_metropolis(&mut self, mut proposal: Proposal) -> Result<Kernel> {
+        let (dimension, chains) = (proposal.dimension(), self.walkers.len());
+        let (mut exact_share, mut sweeps, mut failures) = (0.1, FIRST_SWEEPS, 0);
+        let (mut iterations, mut number) = (150 + 20 * dimension, 0);
+        loop {
+            number += 1;
+            let points = proposal.extremes(PLAUSIBLE_SDS).into_iter();
+            let states = points
+                .enumerate()
+                .map(|(i, raw)| State { raw, animals: self.walkers[i % chains].animals.clone() });
+            let (graph, jumps) = self.candidates(states.collect())?;
+            let surrogate = match failures < FAILURES.0 {
+                true => Surrogate::fit(&mut self.walkers, &graph, &proposal, &mut self.rng)?,
+                false => None,
+            };
+            let moves = Moves::Metropolis { proposal: proposal.clone(), surrogate, exact_share };
+            let own_sweeps =
+                if graph.candidates.is_empty() { sweeps.div_ceil(FIRST_SWEEPS) } else { sweeps };
+            let mut kernel = Kernel { graph, moves, sweeps: own_sweeps, jumps };
+            let round = self.round(&kernel, iterations.div_ceil(chains).max(SHORTEST_ROUND))?;
+
+            let (acceptance, mixing) = (round.acceptance(), round.mixing());
+            let draws = Centred::new(dimension, round.rows());
+            if number > 1 && dimension >= HANDOVER.0 && acceptance < HANDOVER.1 {
+                let walker = &mut self.walkers[0];
+                let mut density = walker.posterior.given(&walker.animals);
+                let metric = Metric::probe(&mut density, &walker.raw, &mut self.rng)?;
+                return self.tune_hamiltonian(Hamiltonian::new(metric));
+            }
+            failures += usize::from(acceptance < FAILURES.1);
+            exact_share = ((1.0 - acceptance) / 0.6).powi(3).clamp(0.02, 1.0);
+            let covariance = draws.shrunk_covariance(&proposal.covariance(), mixing.effective());
+            let refitted = Proposal::new(draws.mean, covariance);
+            let evidence = Evidence {
+                number,
+                acceptance,
+                mixing,
+                covered: refitted.as_ref().is_some_and(|new| proposal.covers(new)),
+                half_a_run_done: self.report.warm_up > chains * self.settings.draws / 2,
+            };
+            // After much refinement the surrogate describes the wrong integrals, and is fitted again.
+            if evidence.is_enough(dimension) && self.refine(&round)? <= 1 {
+                self.report.thinning = mixing.spacing(TARGET_EFFICIENCY, MOST_THINNING);
+                (self.report.moves, self.report.acceptance) = ("surrogate", acceptance);
+                if let Moves::Metropolis { exact_share: share, .. } = &mut kernel.moves {
+                    *share = exact_share;
+                }
+                kernel.jumps.take_if(|_| self.peaks.is_empty());
+                return Ok(kernel);
+            }
+            proposal = refitted.unwrap_or(proposal);
+            if acceptance > REGULAR_ACCEPTANCE && mixing.efficiency < TARGET_EFFICIENCY {
+                // The surrogate is good but slow to explore, and its steps are the cheap ones.
+                sweeps = (2 * sweeps).min(MOST_SWEEPS);
+            }
+            iterations *= 2;
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Tunes Hamiltonian moves for a posterior of many parameters.
+
+use super::{MOST_THINNING, WarmUp};
+use crate::error::Result;
+use crate::sampler::kernel::{Kernel, Moves};
+use crate::sampler::posterior::State;
+use crate::sampler::screen::outermost;
+use crate::sampler::walker::Walker;
+use crate::toolkit::hamiltonian::Hamiltonian;
+use crate::toolkit::stopping::Enough;
+
+/// Each round's iterations over all chains. The last two are run only if need be.
+const ROUNDS: [usize; 6] = [60, 100, 200, 400, 800, 1600];
+const FEWEST_ROUNDS: usize = 4;
+const SHORTEST_ROUND: usize = 15;
+const ENOUGH: Enough = Enough { efficiency: 0.15, effective: 100.0 };
+/// The slowest of many quantities looks slower in a short round than it is, so this gives about
+/// as many effective draws as the usual target does for a few.
+const TARGET_EFFICIENCY: f64 = 0.2;
+/// A sweep costs little once its pairs' weights are known.
+const SWEEPS: usize = 6;
+
+impl WarmUp<'_> {
+    pub(super) fn tune_hamiltonian(&mut self, mut moves: Hamiltonian) -> Result<Kernel> {
+        let chains = self.walkers.len();
+        let mut states: Vec<_> = self.walkers.iter().map(Walker::state).collect();
+        let mut number = 0;
+        loop {
+            let (graph, jumps) = self.candidates(states)?;
+            let mut kernel =
+                Kernel { graph, moves: Moves::Hamiltonian(moves.clone()), sweeps: SWEEPS, jumps };
+            self.walkers.iter_mut().for_each(|walker| walker.step = Some(moves.step_adaptation()));
+            let round = self.round(&kernel, ROUNDS[number].div_ceil(chains).max(SHORTEST_ROUND))?;
+            let steps: Vec<_> = self.walkers.iter().filter_map(|walker| walker.step).collect();
+            moves.pool_steps(steps.into_iter());
+            number += 1;
+
+            let rows: Vec<_> = round.rows().collect();
+            let state = |row: usize| State {
+                raw: rows[row][..rows[row].len() - 1].to_vec(),
+                animals: round.states[row * round.states.len() / rows.len()].animals.clone(),
+            };
+            states = outermost(&rows).into_iter().map(state).collect();
+            let mixing = round.mixing();
+            if number == ROUNDS.len() || (number >= FEWEST_ROUNDS && ENOUGH.is_met_by(mixing)) {
+                self.refine(&round)?;
+                (kernel.graph, kernel.jumps) = self.candidates(states)?;
+                kernel.moves = Moves::Hamiltonian(moves);
+                self.report.thinning = mixing.spacing(TARGET_EFFICIENCY, MOST_THINNING);
+                (self.report.moves, self.report.acceptance) = ("hamiltonian", round.acceptance());
+                return Ok(kernel);
+            }
+            moves.learn(&round.phases, &mut self.rng);
+        }
+    }
+}

@@ -1,0 +1,155 @@
+//! Learns everything that the chains need, so that nobody has to tune them.
+
+mod few;
+mod many;
+mod round;
+mod scouts;
+
+use nalgebra::DVector;
+use round::Round;
+
+use super::Report;
+use super::jumps::{Jumps, Peak};
+use super::kernel::{Kernel, Moves};
+use super::posterior::{Posterior, State};
+use super::proposal::Proposal;
+use super::screen::screen;
+use super::walker::{Walker, share_out};
+use crate::chain::{Purpose, Rng, Settings, stream};
+use crate::error::Result;
+use crate::matching::Graph;
+use crate::toolkit::hamiltonian::Hamiltonian;
+
+/// Beyond this many parameters Hamiltonian moves are faster than a polynomial surrogate.
+const MOST_FOR_SURROGATE: usize = 16;
+/// Candidates are screened over this many posterior sds of each parameter.
+const PLAUSIBLE_SDS: f64 = 4.5;
+/// Integrals are refined while that changes the log posterior by a larger sd than this, which
+/// bounds the shift of any posterior mean in units of its own sd.
+const INTEGRAL_TOLERANCE: f64 = 0.015;
+const MOST_REFINEMENTS: usize = 6;
+const MOST_THINNING: usize = 12;
+
+/// The moves of the parameters, as far as they are known before a kernel is built.
+enum Guess {
+    Metropolis(Proposal),
+    Hamiltonian(Hamiltonian),
+}
+
+pub struct WarmUp<'a> {
+    pub walkers: Vec<Walker<'a>>,
+    pub report: Report,
+    settings: Settings,
+    rng: Rng,
+    /// Empty unless there are several.
+    peaks: Vec<Peak>,
+    /// Final draws at which earlier candidates fell short. Pairs are screened there too.
+    anchors: Vec<State>,
+}
+
+impl<'a> WarmUp<'a> {
+    /// Warms up one walker per chain.
+    pub fn run(posterior: Posterior<'a>, settings: &Settings) -> Result<(Self, Kernel)> {
+        let scout = scouts::first(posterior, settings)?;
+        let mut report = Report { peak_shares: vec![1.0], ..Report::default() };
+        let (walkers, mut peaks, guess) = if scout.raw.len() > MOST_FOR_SURROGATE {
+            let (walkers, metric) = scouts::climb_apart(scout, settings)?;
+            (walkers, Vec::new(), Guess::Hamiltonian(Hamiltonian::new(metric)))
+        } else {
+            let (walkers, peaks, shares) = scouts::find_peaks(scout, settings)?;
+            let proposal = Proposal::covering(peaks.iter().map(|peak| &peak.proposal));
+            let proposal = proposal.unwrap_or_else(|| peaks[0].proposal.clone());
+            report.peak_shares = shares;
+            (walkers, peaks, Guess::Metropolis(proposal))
+        };
+        peaks.truncate(if peaks.len() > 1 { peaks.len() } else { 0 });
+        let rng = stream(settings.seed, Purpose::WarmUp, 5);
+        let mut warm_up =
+            Self { walkers, report, settings: *settings, rng, peaks, anchors: Vec::new() };
+        let kernel = warm_up.tune(guess)?;
+        Ok((warm_up, kernel))
+    }
+
+    /// Warms up again, with candidates that suffice at `states` too.
+    pub fn widen(&mut self, kernel: Kernel, states: Vec<State>) -> Result<Kernel> {
+        self.anchors.extend(states);
+        self.tune(match kernel.moves {
+            Moves::Metropolis { proposal, .. } => Guess::Metropolis(proposal),
+            Moves::Hamiltonian(moves) => Guess::Hamiltonian(moves),
+        })
+    }
+
+    fn tune(&mut self, guess: Guess) -> Result<Kernel> {
+        self.walkers.iter_mut().for_each(|walker| walker.set_adapting(true));
+        let kernel = match guess {
+            Guess::Metropolis(proposal) => self.tune_metropolis(proposal)?,
+            Guess::Hamiltonian(moves) => self.tune_hamiltonian(moves)?,
+        };
+        for walker in &mut self.walkers {
+            walker.set_adapting(false);
+            walker.adopt(&kernel.graph)?;
+        }
+        Ok(kernel)
+    }
+
+    /// The candidates for a posterior that reaches to `states`, and the jumps among its peaks.
+    fn candidates(&mut self, mut states: Vec<State>) -> Result<(Graph, Option<Jumps>)> {
+        states.extend(self.walkers.iter().map(Walker::state).filter(|_| !self.peaks.is_empty()));
+        states.extend(self.peaks.iter().flat_map(|peak| peak.extremes(PLAUSIBLE_SDS)));
+        states.extend(self.anchors.iter().cloned());
+        let graph = screen(&mut self.walkers, &states)?;
+        let jumps =
+            (!self.peaks.is_empty()).then(|| Jumps::new(&self.peaks, &mut self.walkers[0], &graph));
+        let jumps = jumps.transpose()?;
+        Ok((graph, jumps))
+    }
+
+    fn round(&mut self, kernel: &Kernel, length: usize) -> Result<Round> {
+        let round = Round::run(&mut self.walkers, kernel, length)?;
+        self.report.warm_up += length * self.walkers.len();
+        // If chains that began on every peak have gathered on one without a jump, they walked
+        // there, and the others were only its slopes.
+        if let Some(jumps) = &kernel.jumps
+            && round.jumps_accepted == 0
+            && self.walkers.len() >= self.peaks.len()
+            && self
+                .walkers
+                .iter()
+                .all(|w| jumps.nearest(&w.raw) == jumps.nearest(&self.walkers[0].raw))
+        {
+            self.peaks.clear();
+            self.report.peak_shares = vec![1.0];
+        }
+        Ok(round)
+    }
+
+    /// Measures the error of the integrals, and refines them until it is negligible or they can
+    /// be refined no more. Returns how many steps that took.
+    fn refine(&mut self, round: &Round) -> Result<usize> {
+        let before = self.report.refinements;
+        let model = self.walkers[0].posterior.likelihood.matchings();
+        let Some(may_refine) = model.map(|model| model.may_refine()) else { return Ok(0) };
+        loop {
+            // One step is too small to show a slowly falling error, so the yardstick is two finer.
+            let changes = share_out(&mut self.walkers, &round.states, |walker, states| {
+                let mut finer = walker.posterior.finer(2);
+                let change = |State { raw, animals }: &State| {
+                    Ok(finer.log_density(raw, animals)?
+                        - walker.posterior.log_density(raw, animals)?)
+                };
+                states.iter().map(change).collect()
+            })?;
+            let error = DVector::from_vec(changes);
+            let error = error.add_scalar(-error.mean()).norm() / (error.len() as f64).sqrt();
+            self.report.integral_error = error;
+            if error <= INTEGRAL_TOLERANCE
+                || !may_refine
+                || self.report.refinements == MOST_REFINEMENTS
+            {
+                return Ok(self.report.refinements - before);
+            }
+            self.report.refinements += 1;
+            self.walkers.iter_mut().for_each(|walker| walker.posterior = walker.posterior.finer(1));
+        }
+    }
+}

@@ -1,0 +1,70 @@
+//! One stage of warm-up, and what the chains saw in it.
+
+use rayon::prelude::*;
+
+use crate::error::Result;
+use crate::sampler::kernel::Kernel;
+use crate::sampler::posterior::State;
+use crate::sampler::walker::Walker;
+use crate::toolkit::Phase;
+use crate::toolkit::stopping::Mixing;
+
+/// This many states show how accurate the integrals are.
+const SPACED_STATES: usize = 16;
+
+#[derive(Default)]
+pub struct Round {
+    /// Every chain's coordinates, with `n` appended, by chain and iteration.
+    pub draws: Vec<Vec<Vec<f64>>>,
+    /// The same with their gradients, after Hamiltonian moves.
+    pub phases: Vec<Phase>,
+    /// Whole states, evenly spaced.
+    pub states: Vec<State>,
+    accepted: usize,
+    pub jumps_accepted: usize,
+}
+
+impl Round {
+    /// Each chain makes `length` iterations, after a fifth as many that are not kept.
+    pub fn run(walkers: &mut [Walker], kernel: &Kernel, length: usize) -> Result<Self> {
+        let (burn_in, spacing) = (length / 5, (length * walkers.len()).div_ceil(SPACED_STATES));
+        let run = |walker: &mut Walker| {
+            let (mut view, mut own, mut draws) = (kernel.view(), Self::default(), Vec::new());
+            walker.adopt(&kernel.graph)?;
+            for iteration in 0..burn_in + length {
+                let accepted = kernel.iterate(walker, &mut view)?;
+                own.jumps_accepted += usize::from(accepted.jump);
+                if let Some(kept) = iteration.checked_sub(burn_in) {
+                    own.accepted += usize::from(accepted.main);
+                    draws.push([&walker.raw[..], &[walker.animals.len() as f64]].concat());
+                    own.phases.extend(walker.phase.clone().filter(Phase::is_finite));
+                    own.states.extend(kept.is_multiple_of(spacing).then(|| walker.state()));
+                }
+            }
+            own.draws.push(draws);
+            Ok(own)
+        };
+        let mut round = Self::default();
+        for own in walkers.par_iter_mut().map(run).collect::<Result<Vec<_>>>()? {
+            round.draws.extend(own.draws);
+            round.phases.extend(own.phases);
+            round.states.extend(own.states);
+            round.accepted += own.accepted;
+            round.jumps_accepted += own.jumps_accepted;
+        }
+        Ok(round)
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
+        self.draws.iter().flatten().map(Vec::as_slice)
+    }
+
+    /// The share of excursions or trajectories that were accepted.
+    pub fn acceptance(&self) -> f64 {
+        self.accepted as f64 / self.rows().count() as f64
+    }
+
+    pub fn mixing(&self) -> Mixing {
+        Mixing::of(&self.draws)
+    }
+}
