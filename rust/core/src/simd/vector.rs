@@ -102,6 +102,11 @@ impl<S: Simd, const N: usize> V<S, N> {
     }
 
     #[inline(always)]
+    pub fn sqrt(self) -> Self {
+        each!(self, i => self.0.sqrt_f32s(self.1[i]))
+    }
+
+    #[inline(always)]
     fn if_below(self, bound: f32, below: Self, otherwise: Self) -> Self {
         let (simd, bound) = (self.0, self.0.splat_f32s(bound));
         each!(self, i => simd.select_f32s(simd.less_than_f32s(self.1[i], bound), below.1[i], otherwise.1[i]))

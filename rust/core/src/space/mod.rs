@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 pub use block::Block;
 pub use lattice::Lattice;
-pub use mask::Mask;
+pub use mask::{Mask, patch_order};
 pub use region::Region;
 use serde::Deserialize;
 

@@ -12,7 +12,7 @@ use super::grid::{Grid, Nearest, Seat, Stations};
 use super::kernel::{Field, Integral, Seen};
 use crate::predictor::Predictor;
 use crate::simd::{self, Arch, Lanes};
-use crate::space::{Lattice, Point, Space, bounds, distance_squared};
+use crate::space::{Lattice, Point, Space, bounds, distance_squared, patch_order};
 
 const RUNGS_PER_HALVING: f64 = 4.0;
 /// Cells are at most this many sds of a centre wide; the error is `4 exp(−2π² / 1.75²)` or less.
@@ -83,7 +83,7 @@ impl Integrator {
             space: design.space.clone(),
             stations: Arc::new(Stations::new(design, exposure)),
             mask_order: Arc::new(match &design.space {
-                Space::Mask(mask) => mask.patch_order(),
+                Space::Mask(mask) => patch_order(&mask.points),
                 Space::Region(_) => Vec::new(),
             }),
             extent_squared: distance_squared(low, high),
