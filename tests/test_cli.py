@@ -26,7 +26,7 @@ def test_fit_writes_what_python_would_give(folder, tmp_path):
     model = pid.TwoFlank(priors={"sigma": pid.priors.Gamma(4, 8)}, max_abundance=99)
     fit = model.fit(pid.read_survey(folder, units="km"), seed=3, draws=500)
     assert pl.read_parquet(out / "draws.parquet").equals(fit.draws)
-    assert pl.read_csv(out / "matches.csv").rows() == fit.matches().rows()
+    assert pl.read_csv(out / "matches.csv").rows() == fit.matches(mcse=True).rows()
     assert pl.read_csv(out / "summary.csv")["mean"].to_list() == fit.summary()["mean"].to_list()
     again = run("fit", folder, "--units", "km", "--out", out)
     assert again.exit_code == 1

@@ -1,10 +1,15 @@
-"""The formula adapter."""
+"""Formulas, against R's model.matrix."""
+
+import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import partialid as pid
 from partialid import ModelError
 from partialid.models.formula import Formula, Variable
 
@@ -14,6 +19,61 @@ VARIABLES = {
     "dist.road": Variable(X[::-1]),
     "bait type": Variable.of(np.array(["fish", "none", "fish", "lure"], dtype=object)),
 }
+
+FROM_R = json.loads(Path(__file__).with_name("model_matrix.json").read_text(encoding="utf-8"))
+DATA = {name: Variable.of(column) for name, column in FROM_R["data"].items()}
+
+
+def _our_name(name):
+    """R's name without spaces, and without the arguments that only order the levels."""
+    name = name.replace(" ", "").replace("(Intercept)", "Intercept").replace("as.factor", "factor")
+    name = re.sub(r"relevel\((.+),[^,]+?\)", r"\1", re.sub(r",levels=c\(.*?\)", "", name))
+    return name.replace("2L", "2")
+
+
+@pytest.mark.parametrize("text", FROM_R["answers"])
+def test_the_design_is_that_of_model_matrix(text):
+    names, matrix = Formula("p", text).matrix(DATA, 12)
+    answer = FROM_R["answers"][text]
+    assert names == [_our_name(name) for name in answer]
+    np.testing.assert_allclose(matrix.T, list(answer.values()), rtol=1e-7, atol=1e-12)
+
+
+@pytest.mark.parametrize(("text", "rank"), [("~f:g", 6), ("~x + x:f - 1", 3), ("~f:x + f:g", 9)])
+def test_terms_without_their_margins_get_no_redundant_column_and_lack_none(text, rank):
+    matrix = Formula("p", text).matrix(DATA, 12)[1]
+    assert matrix.shape[1] == np.linalg.matrix_rank(matrix) == rank
+
+
+@pytest.mark.parametrize(
+    ("text", "fixed", "groups"),
+    [
+        ("~(1|station)", "~1", ("station",)),
+        ("~(1 | station) + f", "~f", ("station",)),
+        ("~0 + f + (1 | a) + (1 | `b c`) + (1 | a)", "~0 + f", ("a", "b c")),
+        ("~(1 | a) - 1 + x", "~x - 1", ("a",)),
+        ("~x * z + (1 | a) - z", "~x + x:z", ("a",)),
+    ],
+)
+def test_random_intercepts_are_set_apart_from_the_fixed_part(text, fixed, groups):
+    mixed, plain = Formula("p", text), Formula("p", fixed)
+    assert mixed.groups == groups
+    assert (mixed.variables, mixed.is_constant) == (plain.variables, plain.is_constant)
+    assert mixed.only_factor(DATA) == plain.only_factor(DATA)
+    assert mixed.matrix(DATA, 12)[0] == plain.matrix(DATA, 12)[0]
+
+
+def test_relevel_only_reorders_a_lone_factor():
+    survey, _ = pid.SCR().simulate(
+        pid.station_grid(4, 4, occasions=3), N=40, lambda0=0.5, sigma=0.6, seed=1
+    )
+    plain, moved = (
+        pid.SCR(lambda0=text).fit(survey, seed=1).summary()
+        for text in ("~time", "~relevel(time, '3')")
+    )
+    assert moved["parameter"][2:5].to_list() == ["lambda0[3]", "lambda0[1]", "lambda0[2]"]
+    both = plain.join(moved, "parameter")
+    assert ((both["mean"] - both["mean_right"]).abs() <= 0.2 * both["sd"]).all()
 
 
 @pytest.mark.parametrize(
@@ -43,11 +103,23 @@ def test_terms_are_read_and_named_as_in_r(text, columns):
         ("~x y", "cannot read 'y'"),
         ("~dist.raod", "Did you mean 'dist.road'"),
         ("~log(x - 1)", "not a finite number"),
-        ("~I(9^9^9^9 + x)", "cannot work out"),
+        ("~I(9^9^9^9 + x)", "not a finite number"),
         ("~eval(x)", "unknown function"),
         ("~I(__import__('os'))", "cannot read"),
         ("~I(x.__class__)", "not available"),
         ("~{print(1)}", "cannot read"),
+        ("~relevel(`bait type`, 'fsh')", "Did you mean 'fish'"),
+        ("~relevel(x, 1)", "needs a factor"),
+        ("~factor(x, levels = c(1, 2))", "leaves out '3'"),
+        ("~I(`bait type` == 'Fish')", "no level 'Fish'"),
+        ("~log(`bait type`)", "needs numbers"),
+        ("~log(x, 2, 3)", "log takes x, base"),
+        ("~x / 1e3", r"inside I\(...\)"),
+        ("~(x | station)", r"random slope.*Write \(1 \| station\)"),
+        ("~(1 | site/station)", r"write \(1 \| site\) \+ \(1 \| station\)"),
+        ("~1 | station", "added in brackets"),
+        ("~x:(1 | station)", "added in brackets"),
+        ("~" + "(" * 200 + "x" + ")" * 200, "nested too deeply"),
     ],
 )
 def test_bad_formulas(text, message):
@@ -55,11 +127,12 @@ def test_bad_formulas(text, message):
         Formula("p", text).matrix(VARIABLES, 4)
 
 
-@given(
-    st.lists(
-        st.sampled_from([*"x12+-*:/^(),", "I(", "poly(", "factor(", "`bait type`"]), max_size=7
-    )
-)
+PIECES = [*"xx012+-*:/^()),|>!", "==", "%in%", "'fish'", "`bait type`", "TRUE", "ref="]
+PIECES += [f"{name}(" for name in ("I", "poly", "factor", "relevel", "scale", "c", "log")]
+
+
+@settings(derandomize=True)
+@given(st.lists(st.sampled_from(PIECES), max_size=7))
 def test_any_text_gives_a_finite_matrix_or_the_packages_error(pieces):
     try:
         names, matrix = Formula("p", "~" + "".join(pieces)).matrix(VARIABLES, 4)

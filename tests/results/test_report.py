@@ -12,7 +12,7 @@ import pytest
 
 import partialid as pid
 from partialid.results.report import estimates, methods, second_look
-from partialid.results.wording import figure
+from partialid.wording import figure
 
 #: Opens the report in a frame as narrow as a phone, and writes down what the browser made of it.
 PROBE = """<!doctype html><meta charset="utf-8">
@@ -122,7 +122,7 @@ def test_the_methods_state_what_was_done(fit, quick):
         "misfit in the distances moved",
     ]:
         assert fact in text
-    assert methods.chosen_priors(done) == {"N", "sigma"}
+    assert set(done.posterior.chosen_priors) == {"N", "sigma"}
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from .._engine import VERSION
-from ..errors import PartialIdError
+from ..errors import PartialIdError, on_command_line
 from .calibrate import calibrate
 from .compare import compare
 from .data import check
@@ -20,12 +20,15 @@ class _Commands(click.Group):
     """Turns whatever a user can put right into a message and an exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        before = on_command_line.set(True)
         try:
             return super().invoke(ctx)
         except BrokenPipeError:
             raise
         except (PartialIdError, OSError) as error:
             raise click.ClickException(str(error)) from None
+        finally:
+            on_command_line.reset(before)
 
 
 @click.group(

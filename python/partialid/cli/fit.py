@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from ..errors import PartialIdWarning
-from ..models import MODELS, Model, SpatialModel
+from ..models import MODELS, Model
 from ..results import Fit
 from .data import data_options, load_data
 from .models import MODEL_OPTIONS, build_model, model_options, usual_model
@@ -61,7 +61,7 @@ def fit(
     run = {name: options.pop(name) for name in ("seed", "chains", "draws", "threads", "progress")}
     if out is not None:
         check_output(out, overwrite)
-    without_places = model is not None and not issubclass(MODELS[model], SpatialModel)
+    without_places = model is not None and not MODELS[model].is_spatial
     data = load_data(path, as_histories=without_places, **options)
     result = fit_and_show(build_model(model or usual_model(data), prior, for_model), data, **run)
     if out is not None:

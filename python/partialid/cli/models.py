@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import Field, fields
 from typing import Any, TypeVar
@@ -9,7 +10,7 @@ from typing import Any, TypeVar
 import click
 
 from ..data import Survey
-from ..errors import ModelError
+from ..errors import ModelError, flag
 from ..models import MODELS, Model
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -35,31 +36,32 @@ _HELP = {
 }
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+def _options(model: type[Model]) -> list[str]:
+    return [field.name for field in fields(model)]
 
 
 def _takes(model: type[Model], name: str) -> bool:
-    return any(field.name == name for field in fields(model))
+    return name in inspect.signature(model).parameters
 
 
 def model_options(command: Command) -> Command:
     """Gives a click command ``model``, ``prior`` and the keyword arguments ``MODEL_OPTIONS``."""
     for name, field in reversed(_FIELDS.items()):
-        models = [key for key, model in MODELS.items() if _takes(model, name)]
+        models = [key for key, model in MODELS.items() if name in _options(model)]
         usual = ("A,B", "Where bins start") if field.default == () else ("FORMULA", "A formula")
         placeholder, text = _HELP.get(name, usual)
         scope = ", ".join(models) if len(models) <= 5 else "most models"
         kind = {bool: bool, type(None): int}.get(type(field.default), str)
         option = click.option(
-            _flag(name), name, type=kind, metavar=placeholder, help=f"{text} ({scope})."
+            flag(name), name, type=kind, metavar=placeholder, help=f"{text} ({scope})."
         )
         command = option(command)
     command = click.option(
         "--prior",
         multiple=True,
         metavar="NAME=PRIOR",
-        help="Such as 'sigma=Gamma(4, 2)'. Can be repeated.",
+        help='Such as "sigma=Gamma(4, 2, unit=km)". Without a unit, a length is in that of the '
+        "coordinates. Can be repeated.",
     )(command)
     return click.option(
         "--model",
@@ -83,22 +85,22 @@ def _listed(name: str, text: str) -> list[Any]:
     try:
         return items if name == "traits" else [int(item) for item in items]
     except ValueError:
-        raise ModelError(
-            f"{_flag(name)} takes whole numbers such as 0,1,3, not {text!r}."
-        ) from None
+        raise ModelError(f"{flag(name)} takes whole numbers such as 0,1,3, not {text!r}.") from None
 
 
 def build_model(name: str, priors: tuple[str, ...], options: Mapping[str, Any]) -> Model:
     model = MODELS[name]
     given = {key: value for key, value in options.items() if value is not None}
-    if stray := [_flag(key) for key in given if not _takes(model, key)]:
-        valid = ", ".join(_flag(key) for key in _FIELDS if _takes(model, key))
+    if stray := [flag(key) for key in given if not _takes(model, key)]:
+        valid = ", ".join(flag(key) for key in _FIELDS if key in _options(model))
         raise ModelError(f"The {name} model does not take {', '.join(stray)}. It takes {valid}.")
     given |= {key: _listed(key, text) for key, text in given.items() if _FIELDS[key].default == ()}
     if unnamed := [
         prior for prior in priors if "=" not in prior.split("(")[0] and "]=" not in prior
     ]:
-        raise ModelError(f"--prior {unnamed[0]!r} needs a name, as in 'sigma=Gamma(4, 2)'.")
+        raise ModelError(
+            f"--prior {unnamed[0]!r} needs a name, as in 'sigma=Gamma(4, 2, unit=km)'."
+        )
     named = (prior.partition("=") for prior in priors)
     given["priors"] = {key.strip(): text for key, _, text in named}
     return model(**given)

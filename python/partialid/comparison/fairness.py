@@ -8,8 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import ModelError
+from ..errors import ModelError, option
 from ..models.abundance import Abundance
+from ..models.parameters import split_name
 from ..priors import HalfCauchy, Normal, Prior, Uniform
 from .contender import Contender
 
@@ -49,7 +50,7 @@ def abundance_constants(contenders: Sequence[Contender]) -> list[float]:
                 f"The models have different priors on the number of animals, and that of "
                 f"{contender.name} ({contender.abundance.prior}, with no upper limit) is improper, "
                 "which makes the comparison arbitrary. Give them all the same prior and "
-                "max_abundance."
+                f"{option('max_abundance')}."
             )
     return [-_log_total(contender.abundance) for contender in contenders]
 
@@ -57,13 +58,13 @@ def abundance_constants(contenders: Sequence[Contender]) -> list[float]:
 def _is_flat(contender: Contender, name: str, prior: Prior) -> bool:
     """Whether the prior's width is only a convenience. A probability's range is not."""
     if isinstance(prior, Normal):
-        return prior.sd >= _VAGUE_SD and contender.parameters.units.get(name, "").endswith("scale")
+        return prior.sd >= _VAGUE_SD and name in contender.fit.posterior.coefficients
     return isinstance(prior, Uniform) and prior != Uniform(0, 1)
 
 
 def _unshared(priors: Sequence[Sequence[tuple[str, Prior]]]) -> list[str]:
     """The parameters whose prior is not in every model equally often."""
-    counts = [Counter((name.split("[")[0], prior) for name, prior in each) for each in priors]
+    counts = [Counter((split_name(name)[0], prior) for name, prior in each) for each in priors]
     uneven = {key for each in counts for key in each if any(c[key] != each[key] for c in counts)}
     return sorted({name for name, _ in uneven})
 
@@ -91,7 +92,7 @@ def prior_remarks(contenders: Sequence[Contender]) -> tuple[list[str], list[str]
     if len({each.abundance for each in contenders}) > 1:
         warnings.append(
             "The models have different priors on the number of animals, or different "
-            "max_abundance, so their probabilities partly compare those priors."
+            f"{option('max_abundance')}, so their probabilities partly compare those priors."
         )
     if heavy:
         notes.append(

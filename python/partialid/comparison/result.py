@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import PartialIdError
-from ..models.histories import HistoryModel
 from ..results import Fit
 from ..results.summary import summarise
 
@@ -45,10 +45,11 @@ class Comparison:
     def _units(self) -> dict[str, str]:
         """What every model reports, except coefficients, whose meaning depends on the formula."""
         first, *others = (fit.posterior.units for fit in self.fits.values())
+        coefficients = next(iter(self.fits.values())).posterior.coefficients
         return {
             name: unit
             for name, unit in first.items()
-            if not unit.endswith(" scale") and all(other.get(name) == unit for other in others)
+            if name not in coefficients and all(other.get(name) == unit for other in others)
         }
 
     @property
@@ -70,12 +71,13 @@ class Comparison:
 
         In a model without ``c``, recapture is as likely as capture.
         """
-        tables = {}
+        tables: dict[str, tuple[pl.DataFrame, dict[Any, Any]]] = {}
         for name, fit in self.fits.items():
-            if not isinstance(fit.model, HistoryModel):
+            if fit.model.is_spatial:
                 raise PartialIdError("by_occasion is for Closed and Survival fits.")
             rows = self._rows.get(name, np.zeros(0, dtype=np.intp))
-            labels, values = fit.model.probabilities(fit.data, fit.posterior.draws[rows])
+            model: Any = fit.model
+            labels, values = model.probabilities(fit.data, fit.posterior.draws[rows])
             keys = labels.select("parameter", "occasion", "cohort").rows()
             tables[name] = labels, dict(zip(keys, values.T, strict=True))
         labels = pl.concat(labels for labels, _ in tables.values()).unique(maintain_order=True)

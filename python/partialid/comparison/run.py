@@ -13,7 +13,6 @@ import numpy as np
 import polars as pl
 
 from .. import _engine
-from ..data import Survey
 from ..errors import ModelError, PartialIdWarning
 from ..models.run import MOST_CHAINS, Run
 from ..results import Fit
@@ -54,7 +53,7 @@ def compare(
     log_weights = np.log(prior) + fairness.abundance_constants(contenders)
     output = json.loads(
         _engine.compare_fits(
-            isinstance(first.data, Survey),
+            first.model.is_spatial,
             f"[{','.join(each.design for each in contenders)}]",
             json.dumps([each.encode(w) for each, w in zip(contenders, log_weights, strict=True)]),
             run.encode(),

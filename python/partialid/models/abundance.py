@@ -8,10 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ModelError
+from ..errors import ModelError, option
 from ..priors import Flat, NegativeBinomial, OnAbundance
 
 LARGEST_MAXIMUM = 10_000_000
+
+
+def is_unbounded(draws: NDArray[Any]) -> bool:
+    """Whether draws of N have a tail that never ends, or have run away altogether."""
+    median, high = np.quantile(draws, [0.5, 0.995])
+    return bool(high > 10 * max(median, 1) or median > LARGEST_MAXIMUM)
 
 
 @dataclass(frozen=True)
@@ -21,6 +27,12 @@ class Abundance:
     prior: OnAbundance
     maximum: int | None
     marked: int = 0
+    #: The reported number that the prior is about.
+    name: str = "N"
+
+    def describe_prior(self) -> dict[str, str]:
+        limit = "" if self.maximum is None else f", up to {self.maximum:,}"
+        return {self.name: self.prior.in_words() + limit}
 
     @property
     def is_proper(self) -> bool:
@@ -29,7 +41,7 @@ class Abundance:
     def require_room_for(self, fewest_animals: int) -> None:
         if self.maximum is not None and self.maximum < fewest_animals:
             raise ModelError(
-                f"max_abundance is {self.maximum}, but the records need at least "
+                f"{option('max_abundance')} is {self.maximum}, but the records need at least "
                 f"{fewest_animals} animals. Raise it or leave it out."
             )
 
@@ -49,22 +61,23 @@ class Abundance:
             return int(rng.integers(room + 1)) + self.marked
         raise ModelError(
             "N cannot be drawn from this prior. Use a NegativeBinomial prior on N, "
-            "or a Flat one with max_abundance."
+            f"or a Flat one with {option('max_abundance')}."
         )
 
     def warnings(self, draws: NDArray[Any]) -> list[str]:
         """What the draws of N say about the maximum, or about the want of one."""
-        median, high = np.quantile(draws, [0.5, 0.995])
         if self.maximum is not None:
             self.require_room_for(int(draws.max()))
-            if high >= 0.97 * self.maximum:
+            if np.quantile(draws, 0.995) >= 0.97 * self.maximum:
                 return [
-                    f"N presses on max_abundance ({self.maximum}), so the limit and not the data "
-                    "sets the top of its interval. Raise max_abundance and fit again."
+                    f"N presses on {option('max_abundance')} ({self.maximum}), so the limit and "
+                    f"not the data sets the top of its interval. Raise {option('max_abundance')} "
+                    "and fit again."
                 ]
-        elif high > 10 * max(median, 1):
+        elif is_unbounded(draws):
             return [
                 "The data put almost no upper limit on N, so its mean and sd are unreliable. "
-                "Report the median or mode, or give an informative prior or max_abundance."
+                "Report the median or mode, or give an informative prior or "
+                f"{option('max_abundance')}."
             ]
         return []

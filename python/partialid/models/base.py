@@ -4,14 +4,21 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
-from typing import TYPE_CHECKING, Any, ClassVar
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 
 import numpy as np
+import polars as pl
 
 from ..errors import ModelError, suggest
-from ..priors import Prior
-from .formula import Formula
+from ..priors import Continuous, Prior
+from ..wording import listed
+from . import conflict
+from .abundance import Abundance, is_unbounded
+from .formula import INTERCEPT, Formula
+from .parameters import Floats, Parameters, split_name
 from .posterior import Posterior
 from .run import Run
 from .simulation import Simulation
@@ -28,12 +35,52 @@ def require_choice(name: str, value: object, *choices: str) -> None:
         raise ModelError(f"{name} cannot be {value!r}. {suggest(str(value), choices)}")
 
 
+class Bound(Protocol):
+    """A model bound to one data set."""
+
+    @property
+    def parameters(self) -> Parameters: ...
+
+    @property
+    def abundance(self) -> Abundance: ...
+
+    def values(self, reported: Mapping[str, Any]) -> Floats:
+        """The engine's values, along the last axis, from columns of reported parameters."""
+
+
+@dataclass(frozen=True)
+class Likelihood:
+    """What a comparison of models needs of one."""
+
+    bound: Bound
+    #: The engine's JSON for the model and its data.
+    design: str
+    #: What it is the probability of. Each entry is keyed by what to say if two models differ in it.
+    meaning: Mapping[str, object]
+
+
+class Misfit(Enum):
+    """What the data can vary in more than a model allows."""
+
+    SIDES = auto()
+    ANIMALS = auto()
+    STATIONS = auto()
+    RANGES = auto()
+    TIMING = auto()
+
+
+#: New values for some of a model's options.
+Change = dict[str, Any]
+
+
 class _Priors(Mapping[str, Prior]):
     """A mapping that cannot be changed but can be pickled."""
 
     def __init__(self, priors: object) -> None:
         if not isinstance(priors, Mapping):
-            raise ModelError("priors must be a dict, as in priors={'sigma': priors.Gamma(4, 2)}.")
+            raise ModelError(
+                "priors must be a dict, as in priors={'sigma': priors.Gamma(4, 2, unit='km')}."
+            )
         self._priors = {
             str(name): Prior.parse(prior) if isinstance(prior, str) else prior
             for name, prior in priors.items()
@@ -71,6 +118,14 @@ class Model:
     #: What the model is, as a phrase for a methods section, and the works to cite for it.
     description: ClassVar[str]
     citations: ClassVar[tuple[str, ...]] = ()
+    #: Whether the model fits a ``Survey``, and not ``Histories``.
+    is_spatial: ClassVar[bool] = False
+    #: What a report must say against relying on the model, if anything.
+    caution: ClassVar[str] = ""
+    #: What happened to the animals that ``n_detected`` counts.
+    detected_means: ClassVar[str] = "recorded"
+    #: What each family of parameters stands for.
+    _meanings: ClassVar[Mapping[str, str]] = {}
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -79,7 +134,9 @@ class Model:
     def __post_init__(self) -> None:
         object.__setattr__(self, "priors", _Priors(self.priors or {}))
         for name in self.formula_fields:
-            self.formula(name)
+            formula = self.formula(name)
+            if formula.groups:
+                raise formula.error(f"{type(self).__name__} takes no random intercepts.")
 
     def formula(self, name: str) -> Formula:
         return Formula(name, getattr(self, name))
@@ -104,10 +161,86 @@ class Model:
         from ..results import Fit
 
         run = Run.parse(seed=seed, chains=chains, draws=draws, threads=threads, progress=progress)
-        return Fit.conclude(self, data, self._sample(data, run), run)
+        return Fit.conclude(self, data, self._weigh_priors(data, self._sample(data, run), run), run)
+
+    def bind(self, data: Any, seed: int) -> Bound:
+        """The model's parameters on these data. Refuses options that the data cannot serve."""
+        raise NotImplementedError
 
     def _sample(self, data: Any, run: Run) -> Posterior:
         raise NotImplementedError
+
+    def _weigh_priors(self, data: Any, posterior: Posterior, run: Run) -> Posterior:
+        """Records which priors the user chose, and warns of those that conflict with the data."""
+        limited = ["N"] * (self.to_dict().get("max_abundance") is not None)
+        if not self.priors:
+            return replace(posterior, chosen_priors=tuple(limited))
+        bound = self.bind(data, run.seed)
+
+        def rerun() -> pl.DataFrame:
+            # The data may need the priors. The posterior then shows what conflict it can.
+            if len(posterior.draws) == run.chains * run.draws:
+                with suppress(ModelError, KeyboardInterrupt):
+                    short = replace(run, chains=1, threads=1, draws=conflict.DRAWS, progress=False)
+                    draws = replace(self, priors={})._sample(data, short).draws
+                    if not is_unbounded(draws[bound.abundance.name].to_numpy()):
+                        return draws
+            return posterior.draws
+
+        return replace(
+            posterior,
+            chosen_priors=(*bound.parameters.chosen, *limited),
+            warnings=(*conflict.warnings(bound, posterior.draws, rerun), *posterior.warnings),
+        )
+
+    # What results ask of a model
+
+    def meaning(self, parameter: str, *, is_coefficient: bool) -> str:
+        """What a parameter stands for; empty if there is nothing to add to its name."""
+        family, term = split_name(parameter)
+        known = {"n_detected": f"Different animals {self.detected_means}", **self._meanings}
+        text = known.get(family, "")
+        if text and is_coefficient and term:
+            term = "baseline" if term == INTERCEPT else f"effect of {term}"
+        return f"{text}: {term}" if text and term else text
+
+    def methods(self) -> list[str]:
+        """Sentences that state the model's options in a methods section."""
+        varying = [
+            f"{name} {getattr(self, name)}"
+            for name in self.formula_fields
+            if not (formula := self.formula(name)).is_constant or formula.groups
+        ]
+        return [f"The formulas were {listed(varying)}." if varying else "No covariates were used."]
+
+    def remedies(self, misfit: Misfit, data: Any, seed: int) -> list[Change]:
+        """Changes that might mend a misfit: only those that the model accepts on these data."""
+        accepted = []
+        for change in self._remedies(misfit, data):
+            with suppress(ModelError):
+                if (changed := replace(self, **change)) != self:
+                    changed.bind(data, seed)
+                    accepted.append(change)
+        return accepted
+
+    def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
+        return []
+
+    def _adding(self, term: str, *names: str) -> Change:
+        """The change that adds a term to those of the formulas ``names`` that lack it."""
+        return {
+            name: formula.plus(term)
+            for name in names
+            if not (formula := self.formula(name)).has(term)
+        }
+
+    def likelihood(self, data: Any, seed: int) -> Likelihood:
+        raise ModelError(
+            f"{type(self).__name__} fits cannot be compared. Closed, Survival and the spatial "
+            "models of identified records can."
+        )
+
+    # Simulation
 
     def simulate(
         self, design: Any, parameters: Mapping[str, Any] | None = None, /, **options: Any
@@ -130,6 +263,10 @@ class Model:
     def _default_priors(self) -> dict[str, str]:
         """The default priors in words, before any data are known."""
         return {}
+
+    def _prior_unit(self, family: str, term: str) -> str:
+        """How the numbers of a prior are read, as far as that is known without data."""
+        return ""
 
     def to_dict(self) -> dict[str, Any]:
         options = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -162,7 +299,11 @@ class Model:
         return f"{type(self).__name__}({', '.join(changed)})"
 
     def __repr__(self) -> str:
-        priors = self._default_priors() | {name: str(p) for name, p in self.priors.items()}
+        priors = self._default_priors()
+        for name, prior in self.priors.items():
+            unit = self._prior_unit(*split_name(name))
+            unstated = unit and isinstance(prior, Continuous) and not prior.unit
+            priors[name] = f"{prior}, {unit}" if unstated else str(prior)
         width = max(map(len, [*self.formula_fields, *priors]), default=0)
         lines = [f"{self.label}: {self.description}", "Formulas"]
         lines += [f"  {name:<{width}}  {getattr(self, name)}" for name in self.formula_fields]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import ModelError, suggest
-from ..priors import Continuous, Dirichlet, Normal, Prior
+from ..priors import LENGTHS, Beta, Continuous, Dirichlet, Normal, Prior
 from .formula import INTERCEPT
 
 Floats = NDArray[np.float64]
@@ -36,6 +36,41 @@ POSITIVE = Scale("log", 0.0, math.inf, np.log, np.exp)
 PROBABILITY = Scale(
     "logit", 0.0, 1.0, lambda p: np.log(p / (1 - p)), lambda x: np.exp(-np.logaddexp(0, -x))
 )
+
+#: The unit of a coefficient, by its link.
+LINK_UNITS = {link: f"{link} scale" for link in ("identity", "log", "logit", "probit")}
+
+
+def split_name(name: str) -> tuple[str, str]:
+    """A parameter's family and its level or term: ``sigma[F]`` gives ``sigma`` and ``F``."""
+    family, _, term = name.partition("[")
+    return family, term.removesuffix("]")
+
+
+def unit_phrase(unit: str) -> str:
+    """What follows a prior to say what its numbers mean. Probabilities and counts need nothing."""
+    if unit in LINK_UNITS.values():
+        return f", on the {unit}"
+    if unit in LENGTHS:
+        return f", in {unit}"
+    return "" if unit in ("", "probability", "animals") else f", {unit}"
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What a prior of the user's says of one number, to be checked against the data."""
+
+    #: The name under which the prior was given, and that of the number.
+    key: str
+    name: str
+    prior: Continuous
+    #: What would apply without it, unless that is improper.
+    default: Continuous | None
+    scale: Scale
+    unit: str
+    #: The number, from engine values that lie along the last axis.
+    read: Callable[[Floats], Floats]
+    states_unit: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,6 +133,10 @@ class Parameters:
         self.units: dict[str, str] = {}
         #: The prior in force for each name.
         self.priors: dict[str, Prior] = {}
+        #: For those that the user chose, the key that each was given under.
+        self.chosen: dict[str, str] = {}
+        self._prior_units: dict[str, str] = {}
+        self.beliefs: list[Belief] = []
 
     def prior(self, keys: Sequence[str], default: P, kind: type[P]) -> P:
         """The user's prior under the first of ``keys`` that has one, or else ``default``."""
@@ -108,27 +147,87 @@ class Parameters:
             valid = ", ".join(family.__name__ for family in kind.__subclasses__() or [kind])
             raise ModelError(f"{prior} cannot be the prior of {key}. Choose from: {valid}.")
         self.priors[keys[0]] = prior
+        if key is not None:
+            self.chosen[keys[0]] = key
         return prior
+
+    def describe_priors(self) -> dict[str, str]:
+        """The prior in force for each name, in words and with its unit."""
+        described = {}
+        for name, prior in self.priors.items():
+            unit, given = (
+                self._prior_units.get(name, ""),
+                self._given.get(self.chosen.get(name, "")),
+            )
+            described[name] = prior.in_words() + unit_phrase(unit)
+            if isinstance(given, Continuous) and given.unit not in (None, unit):
+                described[name] += f" (given as {given})"
+        return described
 
     def is_default(self, *keys: str) -> bool:
         return not any(key in self._given for key in keys)
 
-    def _continuous(self, keys: Sequence[str], default: Continuous, scale: Scale) -> Continuous:
+    def _continuous(
+        self, keys: Sequence[str], default: Continuous, scale: Scale, unit: str
+    ) -> Continuous:
+        """The prior in the parameter's own unit, and cut to the values that it can take."""
         prior = self.prior(keys, default, Continuous)
+        if prior.unit:
+            if unit not in LENGTHS:
+                raise ModelError(
+                    f"The prior {prior} states a unit of length, but {keys[0]} is no length"
+                    f"{f' (its unit is {unit!r})' * bool(unit)}. Leave the unit out."
+                )
+            prior = prior.converted(unit)
         lower, upper = prior.support
-        if lower >= scale.lower and upper <= scale.upper:
-            return prior
-        if not isinstance(prior, Normal):
-            raise ModelError(
-                f"{keys[-1]} lies between {scale.lower:g} and {scale.upper:g}, but its prior "
-                f"{prior} reaches outside. Use a Uniform, Beta or Normal prior that fits."
+        if lower < scale.lower or upper > scale.upper:
+            if not isinstance(prior, Normal):
+                raise ModelError(
+                    f"{keys[-1]} lies between {scale.lower:g} and {scale.upper:g}, but its prior "
+                    f"{prior} reaches outside. Use a Uniform, Beta or Normal prior that fits."
+                )
+            upper = min(upper, scale.upper)
+            prior = replace(
+                prior, lower=max(lower, scale.lower), upper=upper if upper < math.inf else None
             )
-        upper = min(upper, scale.upper)
-        cut = replace(
-            prior, lower=max(lower, scale.lower), upper=upper if upper < math.inf else None
-        )
-        self.priors[keys[0]] = cut
-        return cut
+        self.priors[keys[0]], self._prior_units[keys[0]] = prior, unit
+        return prior
+
+    def _believe(
+        self,
+        name: str,
+        prior: Continuous,
+        default: Continuous,
+        scale: Scale,
+        place: int,
+        linked: bool = False,
+    ) -> None:
+        """Has the prior of ``name`` checked against the data, if the user chose it."""
+        if name in self.chosen:
+            inverse = (scale if linked else REAL).inverse
+            key, unit = self.chosen[name], self._prior_units[name]
+            states_unit = "unit" in self._given[key].to_dict()
+            self.beliefs.append(
+                Belief(
+                    key,
+                    name,
+                    prior,
+                    default,
+                    scale,
+                    unit,
+                    lambda values: inverse(values[..., place]),
+                    states_unit,
+                )
+            )
+
+    def believe_share(self, key: str, name: str, prior: Beta, place: int) -> None:
+        """Has one margin of the Dirichlet prior under ``key`` checked, if the user chose it."""
+        if key in self.chosen:
+            self.beliefs.append(
+                Belief(
+                    key, name, prior, Beta(1, 1), PROBABILITY, "", lambda values: values[..., place]
+                )
+            )
 
     def _add(self, block: _Scalar | _Shares, unit: str) -> int:
         first = len(self.units)
@@ -158,13 +257,17 @@ class Parameters:
 
         A prior given under ``family`` applies to it unless it has its own.
         """
-        prior = self._continuous([name, family] if family else [name], default, scale)
+        prior = self._continuous([name, family] if family else [name], default, scale, unit)
+        self._believe(name, prior, default, scale, len(self.units))
         return self._add(_Scalar(name, prior, scale, start), unit)
 
     def shares(self, family: str, names: Sequence[str], default: Dirichlet | None = None) -> int:
         """Adds shares that sum to one and returns the place of the first."""
         prior = self.prior([family], default or Dirichlet(), Dirichlet)
-        return self._add(_Shares(tuple(names), prior.for_shares(len(names))), "")
+        weights = prior.for_shares(len(names))
+        for place, (name, weight) in enumerate(zip(names, weights, strict=True), len(self.units)):
+            self.believe_share(family, name, Beta(weight, sum(weights) - weight), place)
+        return self._add(_Shares(tuple(names), weights), "")
 
     def coefficients(
         self,
@@ -175,6 +278,7 @@ class Parameters:
         scale: Scale,
         baseline: Continuous,
         start: float,
+        baseline_unit: str = "",
     ) -> tuple[int, Floats]:
         """Adds weakly constrained coefficients; returns their place and the matrix to use.
 
@@ -182,12 +286,13 @@ class Parameters:
         scale at the covariates' means, so that it does not depend on where their zero lies.
         """
         first, names = len(self.units), [f"{family}[{column}]" for column in columns]
-        unit = f"{scale.link} scale"
+        unit = LINK_UNITS[scale.link]
         centred = columns[0] == INTERCEPT and self.is_default(names[0])
         for number, (name, column) in enumerate(zip(names, matrix.T, strict=True)):
             if centred and number == 0:
                 self._valid_keys[name] = None
-                prior = self._continuous([family], baseline, scale)
+                prior = self._continuous([family], baseline, scale, baseline_unit)
+                self._believe(family, prior, baseline, scale, first, linked=True)
                 self._add(_Scalar(name, prior, scale, start, linked=True), unit)
                 continue
             is_indicator = bool(np.isin(column, (0, 1)).all())
@@ -243,9 +348,13 @@ class Parameters:
                         f"{block.name} must lie between {scale.lower:g} and {scale.upper:g}, "
                         f"not at {value}."
                     )
-        values = np.array([known[name] for name in self.units], dtype=float)
+        return self.unreport(known)
+
+    def unreport(self, columns: Mapping[str, Any]) -> Floats:
+        """The inverse of ``report``, for numbers or for arrays of draws."""
+        values = np.stack([columns[name] for name in self.units], axis=-1).astype(float)
         for first, means in self._centres:
-            values[first] += values[first : first + len(means)] @ means
+            values[..., first] += values[..., first : first + len(means)] @ means
         return values
 
     def draw_from_prior(self, rng: np.random.Generator) -> dict[str, float]:

@@ -1,4 +1,4 @@
-"""What a sampler leaves behind: plain tables and arrays, with no behaviour."""
+"""What a sampler leaves behind: plain tables and arrays."""
 
 from __future__ import annotations
 
@@ -11,7 +11,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..errors import merged
 from .matches import Matches
+from .parameters import LINK_UNITS
 from .soundness import sampler_warnings
 
 
@@ -21,7 +23,7 @@ class Posterior:
     draws: pl.DataFrame
     #: The unit of each parameter, or an empty string.
     units: Mapping[str, str]
-    #: The prior that was in force for each parameter, in words.
+    #: The prior that was in force for each parameter, in words and with its unit.
     priors: Mapping[str, str]
     #: Matching models have ``matches`` (left, right, probability, mcse) and ``unmatched``
     #: (individual, side, probability).
@@ -32,7 +34,18 @@ class Posterior:
     #: What the sampler decided for itself, as JSON values.
     sampler: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    #: Those that repeat, as a ``Concern`` can for many parameters, are merged.
     warnings: tuple[str, ...] = ()
+    #: The names in ``priors`` that the user chose. ``Model.fit`` fills them in.
+    chosen_priors: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "warnings", merged(self.warnings))
+
+    @property
+    def coefficients(self) -> set[str]:
+        """The parameters on a link scale, whose meaning depends on the rest of their formula."""
+        return {name for name, unit in self.units.items() if unit in LINK_UNITS.values()}
 
 
 def draws_frame(columns: Mapping[str, NDArray[Any]]) -> pl.DataFrame:

@@ -11,10 +11,11 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..data import Survey
-from ..errors import ModelError
+from ..errors import ModelError, on_command_line, option
+from ..models.base import Misfit
 from ..models.run import whole_number
+from ..wording import figure, listed
 from .tallies import Tally, side_names
-from .wording import figure, listed
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -30,18 +31,31 @@ HISTORIES, PER_HISTORY, PER_STATION = (
 )
 DISTANCES, TIMING = "distances moved", "timing of records"
 
-#: What a failed check usually means, and what to try.
-ADVICE = {
-    HISTORIES: "One side or method may be easier to record or to identify than the model allows, "
-    "or identities may have been linked or split in error.",
-    PER_HISTORY: "Some animals may be easier to detect than others, which makes abundance too "
-    "low. Try letting detection differ between animals, for example by sex.",
-    PER_STATION: "Stations may differ in detection, as on and off trails, or density may vary "
-    "with habitat. Try a station covariate or a density formula.",
-    DISTANCES: "Ranges may differ between animals, some may be passing through, or two animals "
-    "may share an ID. Check the longest moves, and try sigma='~sex'.",
-    TIMING: "Detection may change over time or after a first record, or animals may have come "
-    "and gone. Try time or c in the detection formula.",
+#: The kind of misfit that each check finds, and what it usually means.
+_CAUSES = {
+    HISTORIES: (
+        Misfit.SIDES,
+        "One side or method may be easier to record or to identify than the model allows, or "
+        "identities may have been linked or split in error.",
+    ),
+    PER_HISTORY: (
+        Misfit.ANIMALS,
+        "Some animals may be easier to detect than others, which makes abundance too low.",
+    ),
+    PER_STATION: (
+        Misfit.STATIONS,
+        "Stations may differ in detection, as on and off trails, or density may vary with habitat.",
+    ),
+    DISTANCES: (
+        Misfit.RANGES,
+        "Ranges may differ between animals, some may be passing through, or two animals may share "
+        "an ID. Check the longest moves.",
+    ),
+    TIMING: (
+        Misfit.TIMING,
+        "Detection may change over time or after a first record, or animals may have come and "
+        "gone.",
+    ),
 }
 
 
@@ -58,6 +72,7 @@ def _unevenness(counts: list[Any]) -> Any:
 
 @dataclass(frozen=True)
 class Checks:
+    fit: Fit
     observed: Tally
     replicates: list[Tally]
     #: The kinds of history that the model tells apart, with their names; none if it has one.
@@ -81,7 +96,7 @@ class Checks:
         partial = any((tally.sides != "complete").any() for tally in simulated)
         sides = side_names(data) if partial else {}
         places = (data.units, tuple(data.stations["station"])) if isinstance(data, Survey) else ()
-        return cls(Tally.of(fit.model, data), simulated, sides, *places)
+        return cls(fit, Tally.of(fit.model, data), simulated, sides, *places)
 
     @property
     def tallies(self) -> list[Tally]:
@@ -175,5 +190,13 @@ class Checks:
             ]
             if check == PER_STATION and len(odd := self.odd_stations()):
                 details.append(f"unusually busy: {listed([self.stations[i] for i in odd])}")
-            found.append(f"{check} ({'; '.join(details)}). {ADVICE[check]}")
+            found.append(f"{check} ({'; '.join(details)}). {self._advice(check)}")
         return found
+
+    def _advice(self, check: str) -> str:
+        misfit, cause = _CAUSES[check]
+        changes = [
+            (" " if on_command_line.get() else ", ").join(option(*each) for each in change.items())
+            for change in self.fit.model.remedies(misfit, self.fit.data, self.fit.seed)
+        ]
+        return f"{cause} Try {'; or '.join(changes)}." if changes else cause

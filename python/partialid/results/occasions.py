@@ -16,6 +16,8 @@ from .summary import summarise
 if TYPE_CHECKING:
     from .fit import Fit
 
+PROBABILITY_NAMES = {"p": "Detection", "c": "Recapture", "phi": "Survival"}
+
 #: Age and cohort models of long studies have thousands of probabilities; they use fewer draws.
 _MOST_NUMBERS = 20_000_000
 

@@ -21,6 +21,7 @@ from ..models.posterior import Posterior
 from ..models.run import parse_seed
 from .files import PathLike, as_path, atomic
 from .fit import Fit
+from .migrations import upgrade
 
 FORMAT = "partialid-fit"
 VERSION = 1
@@ -64,6 +65,7 @@ def save(fit: Fit, path: PathLike) -> Path:
         "arrays": {name: array.shape for name, array in posterior.arrays.items()},
         "units": dict(posterior.units),
         "priors": dict(posterior.priors),
+        "chosen_priors": posterior.chosen_priors,
         "sampler": dict(posterior.sampler),
         "notes": posterior.notes,
         "warnings": posterior.warnings,
@@ -120,6 +122,7 @@ def _unpack(content: bytes) -> Fit:
             f"file version {manifest['version']}) than this one ({_engine.VERSION}, file version "
             f"{VERSION}). Upgrade partialid to load it."
         )
+    upgrade(manifest)
 
     def read(name: str) -> pl.DataFrame:
         return pl.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))
@@ -127,10 +130,12 @@ def _unpack(content: bytes) -> Fit:
     data = _DATA_KINDS[manifest["data"]["kind"]].from_tables(
         {name: read(f"data/{name}") for name in manifest["data_tables"]}, manifest["data"]
     )
+    model = Model.from_dict(manifest["model"])
     posterior = Posterior(
         draws=read("draws"),
         units=_texts(manifest["units"]),
         priors=_texts(manifest["priors"]),
+        chosen_priors=tuple(map(str, manifest["chosen_priors"])),
         tables={name: read(f"tables/{name}") for name in manifest["tables"]},
         arrays={
             name: read(f"arrays/{name}")["value"].to_numpy(writable=True).reshape(shape)
@@ -143,7 +148,7 @@ def _unpack(content: bytes) -> Fit:
     _check_posterior(posterior)
     _require(manifest["seed"] is not None, "it has no seed")
     return Fit(
-        Model.from_dict(manifest["model"]),
+        model,
         data,
         posterior,
         parse_seed(manifest["seed"]),

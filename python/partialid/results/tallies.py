@@ -9,8 +9,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Histories, Survey
-from ..models.base import Model
-from ..models.spatial import SpatialModel
 from ..models.spatial.records import BOTH, Records
 
 Counts = NDArray[np.intp]
@@ -42,14 +40,13 @@ class Tally:
     moves: NDArray[np.float64] | None = None
 
     @classmethod
-    def of(cls, model: Model, data: Survey | Histories) -> Tally:
+    def of(cls, model: Any, data: Survey | Histories) -> Tally:
         if isinstance(data, Histories):
             history, occasion = np.nonzero(data.codes)
             both = None if data.one_mark else int((data.codes > 2).sum())
             return cls(**_in_time(data.side, history, occasion, data.n_occasions), both_sides=both)
         # The records as the model scores them: binary models count a burst once.
-        assert isinstance(model, SpatialModel)
-        records = Records.of(data) if model._counts else model._records(data)
+        records = model.scored_records(data)
         named = records.take(records.history >= 0)
         sides = data.individuals["side"].to_numpy()
         in_time = _in_time(sides, named.history, named.occasion, data.n_occasions)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from ..data import Survey
 from ..errors import ModelError, PartialIdError
 from ..models.base import require_choice
+from ..models.parameters import split_name
 from ..models.run import whole_number
 from ..models.simulation import flatten
 from ..models.spatial.model import SpatialModel
@@ -22,7 +23,7 @@ from ..models.spatial.simulate import simulation_structure
 from . import text
 from .outcome import Study
 from .runner import study
-from .scenario import Scenario
+from .scenario import Scenario, require_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -145,11 +146,11 @@ def compare_designs(
     ``simulate``. A hybrid array pairs a quarter of its stations. The other options are those of
     ``study``.
     """
-    if not isinstance(model, SpatialModel):
+    if not require_model(model, "The first argument of compare_designs").is_spatial:
         raise ModelError("compare_designs needs a spatial model, such as TwoFlank().")
     cameras = whole_number("cameras", cameras, 5, 1000)
     values = flatten(parameters, {})
-    sigmas = [_positive(name, x) for name, x in values.items() if name.partition("[")[0] == "sigma"]
+    sigmas = [_positive(name, x) for name, x in values.items() if split_name(name)[0] == "sigma"]
     if "density" not in values or "N" in values or not sigmas:
         raise ModelError(
             "Give sigma, and density per 100 km² in place of N: the designs cover different areas."

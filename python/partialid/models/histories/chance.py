@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ...errors import ModelError
 from ...priors import Beta, Continuous, Prior, Uniform
 from ..formula import INTERCEPT, Formula, Variable
-from ..parameters import POSITIVE, PROBABILITY, REAL, Floats, Parameters, Predictor
+from ..parameters import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Floats, Parameters, Predictor
 
 
 def apply_link(link: str, chance: float) -> float:
@@ -91,7 +91,7 @@ class Chance:
                 scale=REAL,
                 default=prior,
                 start=apply_link(link, start) if column == INTERCEPT else 0.0,
-                unit=f"{link} scale",
+                unit=LINK_UNITS[link],
                 family=name,
             )
         #: Whether the engine holds the random effect's "sd" or its "variance", and where.

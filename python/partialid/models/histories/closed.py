@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...data import Histories
+from ...errors import option
 from ...priors import HalfCauchy, Normal, OnAbundance, Reciprocal
 from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..formula import Variable
@@ -66,7 +67,7 @@ class Closed(HistoryModel):
         chance = Chance(
             "p",
             formula,
-            layout.variables(f"p={self.p!r}", formula, occasion, terms),
+            layout.variables(self.formula("p").label, formula, occasion, terms),
             cells,
             parameters,
             link="logit",
@@ -93,7 +94,7 @@ class Closed(HistoryModel):
             warnings.append(
                 "First captures have a free probability on every occasion, unrelated to that of "
                 "recaptures, so the data say nothing about the animals never seen and N rests on "
-                "the priors. Use an additive formula such as '~time + c'."
+                f"the priors. Use an additive formula such as {option('p', '~time + c')}."
             )
         if p.is_random and np.median(columns["sigma_p"]) > _EXTREME_SD:
             warnings.append(

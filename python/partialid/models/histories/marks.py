@@ -26,9 +26,13 @@ class Marks:
         if self.names and by_type:
             # A Dirichlet is two independent betas, which the data also inform independently.
             left, right, both = parameters.prior(["delta"], Dirichlet(), Dirichlet).for_shares(3)
-            self._delta = {"by_type": probability(_ONE_MARK, Beta(left + right, both), 0.8)}
-            probability(_LEFT_OF_ONE, Beta(left, right), 0.5)
-            del parameters.priors[_ONE_MARK], parameters.priors[_LEFT_OF_ONE]
+            self._delta = {"by_type": len(parameters.units)}
+            for name, prior, start in (
+                (_ONE_MARK, Beta(left + right, both), 0.8),
+                (_LEFT_OF_ONE, Beta(left, right), 0.5),
+            ):
+                parameters.believe_share("delta", name, prior, probability(name, prior, start))
+                del parameters.priors[name]
         elif self.names:
             self._delta = {"equal": probability("delta", Beta(1, 1), 0.8)}
         if data_type == "sometimes":

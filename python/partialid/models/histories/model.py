@@ -16,8 +16,8 @@ from ...data import Histories, Survey
 from ...errors import ModelError
 from .. import citations
 from ..abundance import Abundance
-from ..base import Model, require_choice
-from ..parameters import Floats, Parameters
+from ..base import Change, Likelihood, Misfit, Model, require_choice
+from ..parameters import LINK_UNITS, Floats, Parameters
 from ..posterior import Posterior, matching_posterior
 from ..run import Run, parse_seed, whole_number
 from ..simulation import Simulation, flatten
@@ -30,6 +30,17 @@ from .terms import Layout, without_h
 
 DATA_TYPES = ("never", "sometimes", "always", "single")
 _LABELS = {"name": pl.String, "parameter": pl.String, "occasion": pl.Int64, "cohort": pl.Int64}
+_MEANINGS = {
+    "N": "Number of animals",
+    "p": "Detection",
+    "phi": "Survival",
+    "delta": "Chance that a record shows one given side alone",
+    "delta_1": "Chance that a record shows the left side only",
+    "delta_2": "Chance that a record shows the right side only",
+    "sigma_p": "Variation in detection between animals",
+    "sigma_phi": "Variation in survival between animals",
+    "alpha": "Chance that both sides, when recorded, are seen at once",
+}
 
 #: A probability's parameter, occasion, cohort, and the chance and row that give it.
 Label = tuple[str, int, int | None, str, int]
@@ -43,6 +54,7 @@ class HistoryModel(Model):
     delta: str = "~type"
 
     citations = (citations.MCCLINTOCK,)
+    _meanings = _MEANINGS
     #: The engine's name for the likelihood.
     process: ClassVar[str]
     most_occasions: ClassVar[int]
@@ -55,6 +67,10 @@ class HistoryModel(Model):
             without_h(name, getattr(self, name))
 
     # What a subclass supplies
+
+    @property
+    def _link(self) -> str:
+        return "logit"
 
     def _abundance(self, parameters: Parameters) -> Abundance:
         raise NotImplementedError
@@ -74,6 +90,10 @@ class HistoryModel(Model):
     ) -> tuple[list[str], list[str]]:
         """Notes and warnings about a finished fit."""
         raise NotImplementedError
+
+    def _notes(self, histories: Histories) -> list[str]:
+        """What to know before reading the estimates."""
+        return []
 
     def _simulate(
         self,
@@ -134,6 +154,9 @@ class HistoryModel(Model):
         parameters.check_priors_used()
         return Structure(layout, parameters, abundance, chances, marks)
 
+    def bind(self, data: Any, seed: int) -> Structure:
+        return self._structure(self._layout(data))
+
     def describe_to_engine(self, histories: Histories) -> tuple[Structure, str]:
         """The model bound to the histories, and the engine's JSON for both."""
         structure = self._structure(self._layout(histories))
@@ -169,8 +192,8 @@ class HistoryModel(Model):
             sides,
             columns=columns,
             units=structure.units | dict.fromkeys(["N", "n_detected"], "animals"),
-            priors={name: str(prior) for name, prior in parameters.priors.items()},
-            notes=notes,
+            priors=parameters.describe_priors() | structure.abundance.describe_prior(),
+            notes=[*self._notes(histories), *notes],
             warnings=[*report.warnings, *warnings],
         )
 
@@ -187,7 +210,27 @@ class HistoryModel(Model):
             and not {f"sigma_{name}", f"sigma2_{name}"} & {*self.priors}
         }
 
+    def _prior_unit(self, family: str, term: str) -> str:
+        return f"on the {LINK_UNITS[self._link]}" if family in self.formula_fields else ""
+
     # After a fit
+
+    def methods(self) -> list[str]:
+        return [f"Probabilities were modelled on the {self._link} scale.", *super().methods()]
+
+    def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
+        return {
+            Misfit.SIDES: [{"delta": "~type"}],
+            Misfit.ANIMALS: [self._adding("h", "p")],
+            Misfit.TIMING: [self._adding("time", "p"), self._adding("c", "p")],
+        }.get(misfit, [])
+
+    def likelihood(self, data: Any, seed: int) -> Likelihood:
+        cause = (
+            "Closed accounts for the animals never seen and Survival does not. Compare each kind "
+            "apart."
+        )
+        return Likelihood(*self.describe_to_engine(data), {cause: self.process})
 
     def probabilities(
         self, histories: Histories, draws: pl.DataFrame

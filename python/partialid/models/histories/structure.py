@@ -10,7 +10,7 @@ import numpy as np
 
 from ...data import Histories
 from ..abundance import Abundance
-from ..parameters import Floats, Parameters
+from ..parameters import LINK_UNITS, Floats, Parameters
 from .chance import Chance
 from .marks import Marks
 from .terms import Ints, Layout
@@ -38,7 +38,7 @@ class Structure:
         ones = dict.fromkeys(self.parameters.units, 1.0)
         units = dict.fromkeys(self.marks.names, "probability")
         return {
-            name: f"{chance.link} scale"
+            name: LINK_UNITS[chance.link]
             for chance in self.chances.values()
             for name in chance.report(ones)
         } | units

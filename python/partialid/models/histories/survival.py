@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from ...data import Histories
-from ...errors import ModelError
+from ...errors import ModelError, option
 from ...priors import Flat, InverseGamma, Normal, OnAbundance
+from ...wording import duration, figure
 from ..abundance import Abundance
-from ..base import require_choice
+from ..base import Change, Misfit, require_choice
 from ..formula import Variable
 from ..parameters import Floats, Parameters
 from ..simulation import Simulation
@@ -59,16 +60,32 @@ class Survival(HistoryModel):
         for name in self.formula_fields:
             refuse_probability_prior(name, self.priors.get(name), self.link)
             for term, lowest in (("age", 0), ("cohort", 1)):
-                option = f"{name}_{term}_bins"
-                object.__setattr__(self, option, parse_bins(option, getattr(self, option), lowest))
-                if getattr(self, option) and term not in self.formula(name).variables:
+                bins = f"{name}_{term}_bins"
+                object.__setattr__(
+                    self, bins, parse_bins(option(bins), getattr(self, bins), lowest)
+                )
+                if getattr(self, bins) and term not in self.formula(name).variables:
                     raise ModelError(
-                        f"{option} is given, but {name}={getattr(self, name)!r} has no {term}. "
-                        f"Add it, as in {name}='~{term}'."
+                        f"{option(bins)} is given, but {self.formula(name).label} has no {term}. "
+                        f"Add it, as in {option(name, self.formula(name).plus(term))}."
                     )
 
+    @property
+    def _link(self) -> str:
+        return self.link
+
+    def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
+        found = super()._remedies(misfit, data)
+        if misfit is Misfit.TIMING:
+            found.append(self._adding("time", "phi"))
+        if misfit is Misfit.ANIMALS and (transients := self._adding("age", "phi")):
+            found.append(transients | {"phi_age_bins": [0, 1]})
+        return found
+
     def _abundance(self, parameters: Parameters) -> Abundance:
-        return Abundance(parameters.prior(["n_detected"], Flat(), OnAbundance), None)
+        return Abundance(
+            parameters.prior(["n_detected"], Flat(), OnAbundance), None, name="n_detected"
+        )
 
     def _states(self, layout: Layout) -> int:
         return layout.occasions
@@ -78,12 +95,13 @@ class Survival(HistoryModel):
 
     def _chance(self, name: str, layout: Layout, parameters: Parameters) -> Chance:
         """Both chances are laid out by cohort and by the occasion that an interval ends on."""
-        label = f"{name}={getattr(self, name)!r}"
+        label = self.formula(name).label
         formula, is_random = without_h(name, getattr(self, name))
         if "c" in formula.variables and "c" not in layout.occasion_covariates.columns:
             raise ModelError(
                 f"{label}: every detection that Survival models follows a first capture, so c "
-                f"would always be 1. For an effect of capture, use 'age' and {name}_age_bins."
+                "would always be 1. For an effect of capture, use 'age' and "
+                f"{option(name + '_age_bins')}."
             )
         cohorts = layout.occasions if _BY_COHORT & {*formula.variables} else 1
         cells = np.arange(cohorts)[:, None] < np.arange(layout.occasions)
@@ -91,8 +109,8 @@ class Survival(HistoryModel):
         occasion = end if name == "p" else end - 1
         terms = time_terms(occasion + 1)
         for term, values in (("age", occasion - cohort), ("cohort", cohort + 1)):
-            option = f"{name}_{term}_bins"
-            terms[term] = factor(values, getattr(self, option), option)
+            bins = f"{name}_{term}_bins"
+            terms[term] = factor(values, getattr(self, bins), option(bins))
         terms |= {"Age": Variable.of(occasion - cohort), "Cohort": Variable.of(cohort)}
         chance = Chance(
             name,
@@ -132,6 +150,20 @@ class Survival(HistoryModel):
             "Both p and phi have terms that only the last interval informs, where the data give "
             "just their product. Each alone, for that interval, reflects the priors."
         ]
+
+    def interval(self, histories: Histories) -> str:
+        """The span that ``phi`` is for, as a phrase that follows "the chance of surviving"."""
+        days = histories.occasion_days
+        length = f" ({duration(days)})" if days else ""
+        return f"from one occasion to the next{length}"
+
+    def _notes(self, histories: Histories) -> list[str]:
+        note = f"phi is the chance of surviving, and staying, {self.interval(histories)}."
+        if not (days := histories.occasion_days):
+            return [f"{note} The data do not say how long that is."]
+        if 360 <= days <= 370:
+            return [note]
+        return [f"{note} Survival over a year is phi to the power {figure(365.25 / days)}."]
 
     def _default_priors(self) -> dict[str, str]:
         return (

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...errors import ModelError
+from ...errors import ModelError, option
 from ..formula import Formula, Variable
 from ..run import whole_number
 
@@ -32,8 +32,8 @@ def without_h(parameter: str, text: str) -> tuple[Formula, bool]:
     formula = Formula(parameter, fixed)
     if "h" in formula.variables:
         raise ModelError(
-            f"{parameter}={text!r}: h is a random intercept for each animal, so it can only be "
-            "added, as in '~time + h'."
+            f"{option(parameter, text)}: h is a random intercept for each animal, so it can only "
+            "be added, as in '~time + h'."
         )
     return formula, True
 

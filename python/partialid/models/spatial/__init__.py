@@ -1,6 +1,7 @@
-"""The spatial models that run on the matching sampler."""
+"""What all spatial models share, and those that run on the matching sampler."""
 
 from .comparison import Heuristic, NaiveIndependence, OneSide
+from .matching import MatchingModel
 from .model import SpatialModel
 from .multi_state import MultiState
 from .scr import SCR, TwoMethod
@@ -10,6 +11,7 @@ from .two_flank import TwoFlank
 __all__ = [
     "SCR",
     "Heuristic",
+    "MatchingModel",
     "MultiState",
     "NaiveIndependence",
     "OneSide",

@@ -7,8 +7,9 @@ from collections.abc import Mapping
 import numpy as np
 import shapely
 
-from ...errors import ModelError
+from ...errors import Concern, ModelError, option
 from ...priors import Continuous
+from ...wording import figure
 from ..parameters import Floats
 from .encode import by_group
 from .guesses import station_xy
@@ -29,8 +30,8 @@ def require_recaptures(structure: Structure, records: Records) -> None:
     if not (informed or (structure.abundance.marked and marked[records.history].any())):
         raise ModelError(
             "No history has a second record. With no recaptures the data set no upper limit on N "
-            "and the posterior is improper. Give max_abundance, a NegativeBinomial prior on N, or "
-            f"an informative prior such as a LogNormal on {name}."
+            f"and the posterior is improper. Give {option('max_abundance')}, a NegativeBinomial "
+            f"prior on N, or an informative prior such as a LogNormal on {name}."
         )
 
 
@@ -47,9 +48,13 @@ def spatial_recapture_warnings(structure: Structure, records: Records) -> list[s
 def parameter_warnings(structure: Structure, values: Floats) -> list[str]:
     """``values`` holds the engine's values by chain and draw."""
     columns: Mapping[str, Floats] = structure.parameters.report(values)
-    warnings = [
-        f"The data hardly limit {name}: it reaches the top of its default prior ({cap:.3g}), and "
-        "the estimates depend on that bound. Give it a prior that reflects what is known."
+    warnings: list[str] = [
+        Concern.about(
+            name,
+            "The data hardly limit {}: the posterior reaches the top of the default prior "
+            f"({figure(cap)} {structure.parameters.units[name]}), and the estimates depend on that "
+            "bound. Give a prior that reflects what is known.",
+        )
         for name, cap in structure.caps.items()
         if (columns[name] > 0.9 * cap).mean() > 0.01
     ]

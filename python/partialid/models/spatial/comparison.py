@@ -14,18 +14,33 @@ import polars as pl
 
 from ... import _engine
 from ...data import Survey
-from ...errors import ModelError
+from ...errors import ModelError, model_call, option
+from ...priors import Flat
 from .. import citations
-from ..base import require_choice
+from ..abundance import Abundance
+from ..base import Likelihood, require_choice
 from ..posterior import Posterior
 from ..run import Run
 from ..simulation import Simulation
 from .encode import DataSet
-from .model import DENSITY_UNIT, SpatialModel
+from .matching import MatchingModel
+from .model import DENSITY_UNIT
 from .records import BOTH, LEFT, RIGHT
 from .scr import SCR
 from .structure import Structure
 from .two_flank import TwoFlank
+
+_CAUTION = (
+    "This estimator is for comparison with older work. It discards records or counts them twice, "
+    "so its estimate can be biased or its interval too narrow. Base decisions on TwoFlank."
+)
+
+
+def _no_likelihood(model: MatchingModel) -> ModelError:
+    return ModelError(
+        f"{type(model).__name__} counts animals more than once, so it has no likelihood to "
+        "compare. Leave it out."
+    )
 
 
 def _with_traits(survey: Survey) -> pl.DataFrame:
@@ -36,11 +51,11 @@ def _with_traits(survey: Survey) -> pl.DataFrame:
     )
 
 
-def _refuse_roster(model: SpatialModel, survey: Survey) -> None:
+def _refuse_roster(model: MatchingModel, survey: Survey) -> None:
     if survey.individuals["marked"].any():
         raise ModelError(
             f"{type(model).__name__} cannot use a roster of marked animals. Read the survey "
-            "without it, or fit TwoFlank or OneSide."
+            f"without it, or fit {model_call('TwoFlank')} or {model_call('OneSide')}."
         )
 
 
@@ -48,9 +63,11 @@ def _refuse_roster(model: SpatialModel, survey: Survey) -> None:
 class _Reduced(SCR):
     """Ordinary SCR on a part of a two-flank survey."""
 
+    caution = _CAUTION
+
     def _require_records(self, survey: Survey) -> None:
-        SpatialModel._require_records(self, survey)
-        self._records(survey)
+        MatchingModel._require_records(self, survey)
+        self.scored_records(survey)
 
     def simulate(
         self, design: Survey, parameters: Mapping[str, Any] | None = None, /, **options: Any
@@ -128,13 +145,22 @@ class Heuristic(_Reduced):
     def _sample(self, data: Any, run: Run) -> Posterior:
         # With one density for both samples, their two populations add up to one twice as large.
         if "N" in self.priors:
-            raise ModelError("Heuristic has a flat prior on N. Use max_abundance to bound it.")
+            raise ModelError(
+                f"Heuristic has a flat prior on N. Use {option('max_abundance')} to bound it."
+            )
         doubled = replace(self, max_abundance=self.max_abundance and 2 * self.max_abundance)
-        posterior = SpatialModel._sample(doubled, data, run)
+        posterior = MatchingModel._sample(doubled, data, run)
         totals = [
             name for name, unit in posterior.units.items() if unit in ("animals", DENSITY_UNIT)
         ]
-        return replace(posterior, draws=posterior.draws.with_columns(pl.col(totals) / 2))
+        return replace(
+            posterior,
+            draws=posterior.draws.with_columns(pl.col(totals) / 2),
+            priors={**posterior.priors, **Abundance(Flat(), self.max_abundance).describe_prior()},
+        )
+
+    def likelihood(self, data: Any, seed: int) -> Likelihood:
+        raise _no_likelihood(self)
 
     def _populations(self) -> list[tuple[str, int]]:
         return [("N", 2)]
@@ -152,6 +178,7 @@ class NaiveIndependence(TwoFlank):
 
     name = "naive"
     observation = "binary"
+    caution = _CAUTION
     description = "the naive independence estimator, which averages separate analyses of each flank"
     citations = (citations.AUGUSTINE,)
 
@@ -161,7 +188,7 @@ class NaiveIndependence(TwoFlank):
 
     def _data_sets(self, structure: Structure) -> list[DataSet]:
         survey = structure.survey
-        records = TwoFlank()._records(survey)
+        records = TwoFlank().scored_records(survey)
         single, paired = survey.effort + survey.paired_effort, survey.paired_effort
         data_sets = []
         for flank, effort, rate in ((LEFT, single, 0), (RIGHT, single, 0), (BOTH, paired, 1)):
@@ -174,6 +201,9 @@ class NaiveIndependence(TwoFlank):
                     DataSet(individuals, own, effort, 0 * effort, [structure.rates[rate]])
                 )
         return data_sets
+
+    def likelihood(self, data: Any, seed: int) -> Likelihood:
+        raise _no_likelihood(self)
 
     def _populations(self) -> list[tuple[str, int]]:
         return [("N_left", 1), ("N_right", 1), ("N_both", 1)]
@@ -206,5 +236,5 @@ def _require_separate_recaptures(structure: Structure, data_sets: Sequence[DataS
     if not structure.abundance.is_proper and (left + right < 2 or both == [0]):
         raise ModelError(
             "The separate analyses have too few recaptures to limit their N, so the posterior is "
-            "improper. Give max_abundance, or fit TwoFlank."
+            f"improper. Give {option('max_abundance')}, or fit {model_call('TwoFlank')}."
         )

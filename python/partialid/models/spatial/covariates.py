@@ -121,3 +121,24 @@ class Cases:
         index = np.zeros(self.occurs.shape, dtype=np.intp)
         index[self.occurs] = rows
         return index
+
+
+def usable_terms(survey: Survey) -> tuple[list[str], list[str], list[str]]:
+    """A few traits, station covariates and mask covariates that advice can offer, as terms."""
+
+    def terms(columns: pl.DataFrame) -> list[str]:
+        modest = [
+            column.name
+            for column in columns
+            if column.dtype.is_numeric() or 2 <= column.drop_nulls().n_unique() <= 4
+        ]
+        plain = [name for name in modest if "`" not in name][:2]
+        return [name if name.isidentifier() else f"`{name}`" for name in plain]
+
+    own = ("station", "station_index", "x", "y", "method", "cameras")
+    mask = survey.state_space.covariates
+    return (
+        terms(survey.individuals.select(survey.traits)),
+        terms(survey.stations.drop(own, strict=False)),
+        [] if mask is None else terms(mask),
+    )

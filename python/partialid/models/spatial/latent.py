@@ -10,7 +10,7 @@ import polars as pl
 
 from ... import _engine
 from ...data import Survey
-from ...errors import ModelError
+from ...errors import ModelError, option
 from ..parameters import Floats
 from ..posterior import Posterior
 from ..run import Run, whole_number
@@ -18,14 +18,14 @@ from .encode import by_group
 from .structure import Structure
 
 if TYPE_CHECKING:
-    from .model import SpatialModel
+    from .matching import MatchingModel
 
 MOST_CENTRES = 20_000_000
 _RECORD_NAMES = {"B": "both sides", "L": "left", "R": "right", "": "any record"}
 
 
 def draw_centres(
-    model: SpatialModel, survey: Survey, posterior: Posterior, seed: int, states: int, repeats: int
+    model: MatchingModel, survey: Survey, posterior: Posterior, seed: int, states: int, repeats: int
 ) -> pl.DataFrame:
     structure, data_sets, designs = model.describe_to_engine(survey, seed)
     kept = posterior.arrays["states"]
@@ -35,7 +35,7 @@ def draw_centres(
     if rows["N"].to_numpy().sum() * whole_number("repeats", repeats, 1, 10**6) > MOST_CENTRES:
         raise ModelError(
             f"That would draw more than {MOST_CENTRES:,} activity centres. Ask for fewer, or "
-            "give the model a max_abundance if the data leave N unbounded."
+            f"give the model a {option('max_abundance')} if the data leave N unbounded."
         )
     values = [structure.parameters.values(row).tolist() for row in rows.iter_rows(named=True)]
     partners = posterior.arrays["partners"][chosen].tolist()

@@ -1,61 +1,67 @@
-"""What all spatial models share. A subclass names its rates and says what a station records."""
+"""What all spatial models share: rates that fall with distance from an animal's activity centre."""
 
 from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from ... import _engine
 from ...data import Survey
 from ...errors import ModelError
+from ...wording import listed
 from ..abundance import LARGEST_MAXIMUM
-from ..base import Model, require_choice
+from ..base import Change, Misfit, Model
 from ..parameters import Floats, Predictor
-from ..posterior import Posterior, matching_posterior
-from ..run import Run, parse_seed, whole_number
-from ..simulation import Simulation, flatten
-from . import advice
-from .encode import DataSet, encode
-from .latent import detection_curve, draw_centres
+from ..posterior import Posterior
+from ..run import Run, whole_number
+from .covariates import usable_terms
+from .latent import detection_curve
 from .records import Records
-from .simulate import simulate_survey, simulation_structure
+from .simulate import simulation_structure
 from .structure import Structure
 
 DENSITY_UNIT = "per 100 km²"
+#: Advice offers a level for each occasion only up to this many.
+_MOST_TIME_LEVELS = 30
+_MEANINGS = {
+    "N": "Animals with activity centres in the state space",
+    "density": "Density",
+    "sigma": "Scale of movement about the activity centre",
+    "lambda0": "Detection rate at the activity centre",
+    "lambda_single": "Rate of one-side records at the activity centre, per camera and side",
+    "lambda_both": "Rate of both-side records at the activity centre",
+    "p0": "Chance of entering a station at the activity centre",
+    "phi": "Chance that a camera photographs an animal that enters",
+    "theta": "Chance that a sample is identified",
+    "overdispersion": "Variation in counts beyond Poisson",
+    "share": "Share of the population",
+    "share_both": "Share of captures that show both sides",
+    "share_left": "Share of captures that show the left side only",
+    "share_right": "Share of captures that show the right side only",
+    "left_of_single": "Share of one-side captures that show the left",
+    "N_left": "Animals, from left-side records alone",
+    "N_right": "Animals, from right-side records alone",
+    "N_both": "Animals, from both-side records alone",
+}
 
 
-@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class SpatialModel(Model):
-    #: A formula over traits for the spatial scale of detection.
+    """A subclass makes options of those attributes that it lets users change."""
+
     sigma: str = "~1"
-    #: A formula over the covariates of a habitat mask.
     density: str = "~1"
-    #: Categorical traits, such as sex. Histories that differ in one cannot be the same animal.
     traits: Sequence[str] = ()
-    #: ``"hazard"`` for a Gaussian hazard, or ``"half-normal"`` for a half-normal probability.
     detection: str = "hazard"
-    #: An upper limit on N. None is needed unless the data have no recaptures.
     max_abundance: int | None = None
 
-    #: The engine's name for the observation model.
-    observation: ClassVar[str]
-    #: Whether an animal leaves at most one record at a station on one occasion.
-    one_record_per_visit: ClassVar[bool] = False
-    #: Whether partial histories come from two methods, and not from two flanks.
-    sides_are_methods: ClassVar[bool] = False
+    is_spatial = True
+    _meanings = _MEANINGS
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        traits = [self.traits] if isinstance(self.traits, str) else self.traits or ()
-        if not isinstance(traits, Sequence) or not all(isinstance(t, str) for t in traits):
-            raise ModelError(f"traits must be a list of column names, not {self.traits!r}.")
-        object.__setattr__(self, "traits", tuple(traits))
-        require_choice("detection", self.detection, "hazard", "half-normal")
         if self.max_abundance is not None:
             maximum = whole_number("max_abundance", self.max_abundance, 1, LARGEST_MAXIMUM)
             object.__setattr__(self, "max_abundance", maximum)
@@ -73,27 +79,19 @@ class SpatialModel(Model):
         raise NotImplementedError
 
     @property
-    def _counts(self) -> bool:
+    def counts_records(self) -> bool:
+        """Whether records are counted, and not only present or absent on an occasion."""
         return False
-
-    @property
-    def _observation(self) -> str:
-        return self.observation
 
     def _require_stations(self, survey: Survey) -> None:
         """Refuses stations or effort that this model cannot describe."""
 
     def _require_records(self, survey: Survey) -> None:
         """Refuses records that are not of this model's kind."""
-        if not survey.has_flanks and len(survey.detections):
-            other = "TwoMethod" if len(survey.methods) > 1 else "SCR"
-            raise ModelError(
-                f"{type(self).__name__} needs a flank column (B, L or R) in the detections. "
-                f"Add one, or fit {other}."
-            )
 
-    def _warnings(self, structure: Structure, records: Records) -> list[str]:
-        return advice.spatial_recapture_warnings(structure, records)
+    def scored_records(self, survey: Survey) -> Records:
+        """The records as the model scores them."""
+        return Records.of(survey)
 
     def _derived(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         """Further parameters to report, worked out from the others."""
@@ -101,11 +99,8 @@ class SpatialModel(Model):
 
     # Fitting
 
-    def _curve(self, baseline: Floats, g: Floats, effort: Floats) -> Floats:
-        """The chance of at least one record in ``effort``."""
-        if self.detection == "hazard":
-            return -np.expm1(-baseline * g * effort)
-        return 1 - (1 - baseline * g) ** effort
+    def bind(self, data: Any, seed: int) -> Structure:
+        return Structure(self, self.analysed(self._survey(data), seed))
 
     def _survey(self, data: object) -> Survey:
         if not isinstance(data, Survey):
@@ -124,62 +119,7 @@ class SpatialModel(Model):
         self._require_records(survey)
         said_here = ["no-records", "no-recaptures", "no-spatial-recaptures", "small-buffer"]
         return survey, list(
-            report.without(*said_here, *[] if self._counts else ["bursts"]).warnings
-        )
-
-    def _records(self, survey: Survey) -> Records:
-        records = Records.of(survey)
-        if (blank := records.history < 0).any():
-            raise ModelError(
-                f"{survey.locate(records.row[blank].tolist())}: the individual is blank, and "
-                f"{type(self).__name__} cannot use unidentified records. Fit RandomThinning, which "
-                "can, or leave them out with unidentified=False (--drop-unidentified)."
-            )
-        if self._observation in ("binary", "count"):
-            records = records.without_flanks()
-        if not self._counts:
-            records = records.once_each()
-        return records.one_per_visit(survey) if self.one_record_per_visit else records
-
-    def _data_sets(self, structure: Structure) -> list[DataSet]:
-        survey = structure.survey
-        records = self._records(survey)
-        return [
-            DataSet(
-                survey.individuals, records, survey.effort, survey.paired_effort, structure.rates
-            )
-        ]
-
-    def describe_to_engine(
-        self, survey: Survey, seed: int
-    ) -> tuple[Structure, list[DataSet], list[str]]:
-        """The model bound to the survey, its data sets, and the engine's JSON for each."""
-        structure = Structure(self, self.analysed(survey, seed))
-        data_sets = self._data_sets(structure)
-        designs = [json.dumps(encode(structure, data, self._observation)) for data in data_sets]
-        return structure, data_sets, designs
-
-    def _sample(self, data: Any, run: Run) -> Posterior:
-        survey, warnings = self._checked(data)
-        structure, (data_set,), (design,) = self.describe_to_engine(survey, run.seed)
-        sides = data_set.individuals["side"].to_list()
-        most_pairs = min(sides.count("left"), sides.count("right"))
-        structure.abundance.require_room_for(len(sides) - most_pairs)
-        advice.require_recaptures(structure, data_set.records)
-        output = self._run(_engine.sample_spatial, f"[{design}]", structure, run)
-        n, total = (output[name][..., 0].astype(np.int64) for name in ("distinct", "abundance"))
-        by_class = np.moveaxis(output["by_class"].astype(np.int64), 2, 0)
-        marked_unseen = len(sides) - len(np.unique(data_set.records.history))
-        counts = {
-            f"N[{label}]": each
-            for label, each in zip(structure.classes.labels, by_class, strict=False)
-        }
-        return self._posterior(
-            output,
-            structure,
-            data_set,
-            {"N": total, **counts, "n_detected": n - marked_unseen},
-            warnings + structure.abundance.warnings(total),
+            report.without(*said_here, *[] if self.counts_records else ["bursts"]).warnings
         )
 
     def _run(self, sampler: Any, design: str, structure: Structure, run: Run) -> dict[str, Any]:
@@ -188,50 +128,64 @@ class SpatialModel(Model):
         with run.reporter() as progress:
             return dict(sampler(design, parameters, run.encode(), progress))
 
-    def _posterior(
-        self,
-        output: Mapping[str, Any],
-        structure: Structure,
-        data_set: DataSet,
-        counts: Mapping[str, Any],
-        warnings: list[str],
-    ) -> Posterior:
-        """``counts`` holds the draws of N and of the other numbers of animals."""
-        parameters, survey = structure.parameters, structure.survey
-        values = output["values"]
-        reported = parameters.report(values)
-        total = counts["N"]
-        columns = {"N": total, "density": total / structure.hundreds_of_km2}
-        unused = [trait for trait in survey.traits if trait not in structure.classes.levels]
-        notes = [
-            f"The trait {trait!r} was not used. To rule out matches that conflict in it and to "
-            f"estimate its shares, add traits=[{trait!r}]."
-            for trait in unused
-        ]
-        return matching_posterior(
-            output,
-            data_set.individuals["individual"].to_list(),
-            data_set.individuals["side"].to_list(),
-            columns=columns | reported | self._derived(reported) | dict(counts),
-            units=parameters.units | dict.fromkeys(counts, "animals") | {"density": DENSITY_UNIT},
-            priors={name: str(prior) for name, prior in parameters.priors.items()},
-            notes=[*data_set.records.notes, *notes],
-            warnings=warnings
-            + self._warnings(structure, data_set.records)
-            + advice.parameter_warnings(structure, values),
-        )
-
     def _default_priors(self) -> dict[str, str]:
         limit = f", up to {self.max_abundance}" if self.max_abundance else ""
         priors = {"N": f"flat{limit}"}
         priors |= {
             name: "flat on its own scale" for name in self.formula_fields if name != "density"
         }
-        if self.traits or not all(self.formula(name).is_constant for name in self.formula_fields):
-            priors |= {"shares": "flat", "slopes": "Normal(0, 2.5) per sd of the covariate"}
+        priors["sigma"] = "flat on its own scale"
+        if not all(self.formula(name).is_constant for name in self.formula_fields):
+            priors["slopes"] = "Normal(0, 2.5) per sd of the covariate"
         return priors
 
+    def _prior_unit(self, family: str, term: str) -> str:
+        if family == "sigma":
+            is_level = self.formula("sigma").lone_variable is not None
+            return "on the log scale" if term and not is_level else "in the survey's unit of length"
+        is_rate = family.startswith("lambda") and not term and self.detection == "hazard"
+        return "per unit effort" if is_rate else ""
+
     # After a fit
+
+    def methods(self) -> list[str]:
+        said = [self._describe_detection(), *super().methods()]
+        return said + [f"Abundance was also estimated by {listed(self.traits)}."] * bool(
+            self.traits
+        )
+
+    def _describe_detection(self) -> str:
+        if self.counts_records:
+            return (
+                f"Counts were {self._count_family}, with a mean that fell with distance from the "
+                "activity centre as a half-normal curve."
+            )
+        shape = "Gaussian hazard" if self.detection == "hazard" else "half-normal probability"
+        return f"Detection fell with distance from the activity centre as a {shape}."
+
+    @property
+    def _count_family(self) -> str:
+        return "Poisson"
+
+    def _encounter_formulas(self, survey: Survey) -> tuple[str, ...]:
+        """The formulas that say how often an animal meets a station."""
+        return self.formula_fields[:1]
+
+    def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
+        traits, of_stations, of_mask = usable_terms(data)
+        rates = self._encounter_formulas(data)
+        times = ["Time", *["time"] * (data.n_occasions <= _MOST_TIME_LEVELS), "c"]
+        additions: dict[Misfit, list[tuple[list[str], tuple[str, ...]]]] = {
+            Misfit.ANIMALS: [(traits, rates)],
+            Misfit.STATIONS: [(["(1 | station)", *of_stations], rates), (of_mask, ("density",))],
+            Misfit.RANGES: [(traits, ("sigma",))],
+            Misfit.TIMING: [(times, rates)],
+        }
+        return [
+            self._adding(term, *names)
+            for terms, names in additions.get(misfit, [])
+            for term in terms
+        ]
 
     def centres(
         self,
@@ -248,11 +202,7 @@ class SpatialModel(Model):
         ``individual`` (null if never detected), ``partner`` (the right history joined to it),
         ``class``, ``x``, ``y`` and ``weight``; the weights of one population sum to its N.
         """
-        return draw_centres(self, survey, posterior, seed, states, repeats)
-
-    def _populations(self) -> list[tuple[str, int]]:
-        """For each data set, the column that holds its N, and how many populations it stacks."""
-        return [("N", 1)]
+        raise NotImplementedError
 
     def detection_curve(
         self, survey: Survey, draws: pl.DataFrame, distances: Floats, *, seed: int = 0
@@ -261,56 +211,9 @@ class SpatialModel(Model):
 
         That is for a naive animal at an average working station; count models give the mean.
         """
-        return detection_curve(Structure(self, self.analysed(survey, seed)), draws, distances)
-
-    # Simulation
-
-    def simulate(
-        self,
-        design: Survey,
-        parameters: Mapping[str, Any] | None = None,
-        /,
-        *,
-        seed: int | None = None,
-        marked: int = 0,
-        known: float = 0.0,
-        trait_known: float = 1.0,
-        levels: Mapping[str, Sequence[str]] | None = None,
-        **values: Any,
-    ) -> Simulation[Survey]:
-        """Simulates a survey on the stations, effort and state space of ``design``.
-
-        Give ``N`` and every parameter under the name that a fit reports, as keywords or in a
-        dict: ``sigma=0.5``, or ``sigma={"F": 0.3, "M": 0.6}`` for ``sigma[F]`` and ``sigma[M]``.
-        ``marked`` of the N animals are on a roster beforehand. ``known`` is the chance that other
-        evidence completes an animal's identity, and ``trait_known`` the chance that a history
-        shows a trait. ``levels`` names the levels of traits other than sex.
-        """
-        given = flatten(parameters, values)
-        structure = simulation_structure(self, self._survey(design), levels)
-        return simulate_survey(
-            structure,
-            given,
-            np.random.default_rng(parse_seed(seed)),
-            marked=marked,
-            known=known,
-            trait_known=trait_known,
-        )
+        return detection_curve(self.bind(survey, seed), draws, distances)
 
     def draw_from_prior(self, design: Any, rng: np.random.Generator) -> dict[str, float]:
         structure = simulation_structure(self, self._survey(design), None)
         drawn = structure.parameters.draw_from_prior(rng)
         return {"N": structure.abundance.draw_from_prior(rng), **drawn}
-
-    def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        structure = simulation_structure(self, data, None)
-        individuals = data.individuals
-        shown = [individuals[t].is_not_null().to_numpy().mean() for t in structure.classes.levels]
-        return simulate_survey(
-            structure,
-            {name: draw[name] for name in ["N", *structure.parameters.units]},
-            np.random.default_rng(seed),
-            marked=structure.abundance.marked,
-            known=None,
-            trait_known=float(np.mean(shown or [1.0])),
-        )

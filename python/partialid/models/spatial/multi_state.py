@@ -9,13 +9,14 @@ from typing import Any
 import numpy as np
 
 from .. import citations
+from ..base import Change, Misfit
 from ..parameters import Floats, Predictor
-from .model import SpatialModel
+from .matching import MatchingModel
 from .structure import Structure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class MultiState(SpatialModel):
+class MultiState(MatchingModel):
     """At most one capture a station and occasion, which shows the left, the right or both sides.
 
     ``share_both``, ``share_left`` and ``share_right`` describe captures while two cameras work.
@@ -48,6 +49,9 @@ class MultiState(SpatialModel):
         both = rates[1] * paired / np.maximum(effort, 1e-300)
         single = caught * (1 - both)
         return {"B": caught * both, "L": single * rates[2], "R": single * (1 - rates[2])}
+
+    def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
+        return [{"symmetric": False}] if misfit is Misfit.SIDES else super()._remedies(misfit, data)
 
     def _derived(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         if "share_both" not in columns and self.symmetric:

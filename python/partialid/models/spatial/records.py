@@ -9,7 +9,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ...data import Survey
-from ...errors import ModelError
+from ...errors import ModelError, model_call
 
 FLANKS = ("B", "L", "R")
 BOTH, LEFT, RIGHT = range(3)
@@ -83,7 +83,7 @@ class Records:
             raise ModelError(
                 f"{survey.locate(self.row[lone].tolist())}: both flanks of one animal were "
                 "recorded on one occasion by a single camera, which this model does not allow. "
-                "Keep one of the records, use shorter occasions, or fit TwoFlank."
+                f"Keep one of the records, use shorter occasions, or fit {model_call('TwoFlank')}."
             )
         both = replace(self, flank=np.where(joined, BOTH, self.flank))
         return both.take(np.sort(first)).noting(

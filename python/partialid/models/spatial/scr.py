@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...data import Survey
-from ...errors import ModelError
+from ...errors import ModelError, model_call, option
 from .. import citations
 from ..base import require_choice
 from ..parameters import Floats, Predictor
-from .model import SpatialModel
+from .matching import MatchingModel
 from .structure import Structure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class SCR(SpatialModel):
+class SCR(MatchingModel):
     """Ordinary spatial capture-recapture, for records whose identities are all complete."""
 
     #: A formula for the rate of records at distance zero.
@@ -31,11 +31,13 @@ class SCR(SpatialModel):
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("records", self.records, "binary", "count")
-        if self._counts and self.detection != "hazard":
-            raise ModelError("Counts have a rate and no probability: use detection='hazard'.")
+        if self.counts_records and self.detection != "hazard":
+            raise ModelError(
+                f"Counts have a rate and no probability: use {option('detection', 'hazard')}."
+            )
 
     @property
-    def _counts(self) -> bool:
+    def counts_records(self) -> bool:
         return self.records == "count"
 
     @property
@@ -45,19 +47,25 @@ class SCR(SpatialModel):
     def _require_records(self, survey: Survey) -> None:
         partial = survey.individuals.filter(survey.individuals["side"] != "complete")
         if partial["side"].n_unique() > 1:
-            others = "TwoFlank, or OneSide to use one side" if survey.has_flanks else "TwoMethod"
+            others = (
+                f"{model_call('TwoFlank')}, or {model_call('OneSide')} to use one side"
+                if survey.has_flanks
+                else model_call("TwoMethod")
+            )
             raise ModelError(
                 f"SCR needs complete identities, but {len(partial)} histories are partial (such "
                 f"as {partial['individual'][0]!r}) and some may be the same animal. Fit {others}."
             )
 
     def _rates(self, structure: Structure) -> list[Predictor]:
-        return [structure.rate("lambda0", counts=self._counts)]
+        return [structure.rate("lambda0", counts=self.counts_records)]
 
     def _chances(
         self, rates: Sequence[Floats], g: Floats, effort: Floats, paired: Floats
     ) -> dict[str, Floats]:
-        return {"": rates[0] * g * effort if self._counts else self._curve(rates[0], g, effort)}
+        return {
+            "": rates[0] * g * effort if self.counts_records else self._curve(rates[0], g, effort)
+        }
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -21,6 +21,7 @@ from .records import Records
 from .structure import Structure
 
 if TYPE_CHECKING:
+    from .matching import MatchingModel
     from .model import SpatialModel
 
 MOST_ANIMALS = 1_000_000
@@ -101,9 +102,11 @@ class Population:
         }
 
 
-def _record(structure: Structure, population: Population, rng: np.random.Generator) -> pl.DataFrame:
+def _record(
+    model: MatchingModel, structure: Structure, population: Population, rng: np.random.Generator
+) -> pl.DataFrame:
     """Every record, with the animal that made it."""
-    model, survey = structure.model, structure.survey
+    survey = structure.survey
     animal, station, g = population.encounters(structure)
     group = structure.classes.groups[population.classes][animal]
     shape = structure.shape + survey.effort.shape
@@ -122,7 +125,7 @@ def _record(structure: Structure, population: Population, rng: np.random.Generat
             survey.paired_effort[station, span],
         )
         flanks, stacked = list(chances), np.stack(list(chances.values()))
-        if model._counts:
+        if model.counts_records:
             counts = rng.poisson(stacked)
         elif model.one_record_per_visit:
             below = rng.random(stacked.shape[1:]) < stacked.cumsum(axis=0)
@@ -162,6 +165,7 @@ def _share_known(survey: Survey) -> float:
 
 
 def simulate_survey(
+    model: MatchingModel,
     structure: Structure,
     given: Mapping[str, float],
     rng: np.random.Generator,
@@ -179,10 +183,10 @@ def simulate_survey(
     population = Population.draw(structure, given, rng)
     size = len(population.centres)
     is_marked = np.arange(size) < whole_number("marked", marked, 0, size)
-    records = _record(structure, population, rng)
+    records = _record(model, structure, population, rng)
     who, side = (
         records["animal"].to_numpy(),
-        _sides(design, records, structure.model.sides_are_methods),
+        _sides(design, records, model.sides_are_methods),
     )
     complete = is_marked | (rng.random(size) < known)
     complete[who[side == "B"]] = True

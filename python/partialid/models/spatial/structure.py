@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from ...errors import ModelError, suggest
 from ...priors import Continuous, Flat, OnAbundance, Uniform
 from ..abundance import Abundance
 from ..formula import INTERCEPT, Formula
-from ..parameters import POSITIVE, PROBABILITY, REAL, Parameters, Predictor, Scale
+from ..parameters import POSITIVE, PROBABILITY, REAL, Floats, Parameters, Predictor, Scale
 from .classes import Classes, trait_levels
 from .covariates import Cases, column_variables, covariate_names, survey_variables
 from .guesses import extent, guess_rate, guess_sigma
@@ -86,7 +86,7 @@ class Structure:
                 if name not in available:
                     kind = "a trait" if field == "sigma" else "a covariate or trait"
                     raise ModelError(
-                        f"{field}={getattr(self.model, field)!r}: {name!r} is not {kind} of this "
+                        f"{self.model.formula(field).label}: {name!r} is not {kind} of this "
                         f"survey. {suggest(name, available)}"
                     )
 
@@ -147,8 +147,8 @@ class Structure:
                 name, scale=scale, default=default, start=start, unit=unit
             )
             return Predictor(REAL, first, np.ones((1, 1)), cases.spread(np.zeros(1, np.intp)))
-        if factor := formula.only_factor(cases.variables):
-            variable = cases.variables[factor]
+        if formula.only_factor(cases.variables):
+            variable = formula.levels(cases.variables)
             codes, rows = np.unique(variable.values.astype(int), return_inverse=True)
             places = [
                 self.parameters.scalar(
@@ -164,7 +164,7 @@ class Structure:
             return Predictor(REAL, places[0], np.eye(len(codes)), cases.spread(rows))
         columns, matrix = formula.matrix(cases.variables, len(cases))
         first, matrix = self.parameters.coefficients(
-            name, columns, matrix, scale=scale, baseline=default, start=start
+            name, columns, matrix, scale=scale, baseline=default, start=start, baseline_unit=unit
         )
         distinct, rows = np.unique(matrix, axis=0, return_inverse=True)
         formula.require_full_rank(columns, distinct)
@@ -183,7 +183,7 @@ class Structure:
             return None
         if space.points is None or space.covariates is None:
             raise ModelError(
-                f"density={self.model.density!r} needs covariates over the state space. Give the "
+                f"{formula.label} needs covariates over the state space. Give the "
                 "survey a habitat mask with those columns: StateSpace.mask(points, pixel_area=...)."
             )
         variables = column_variables(space.covariates)
@@ -196,7 +196,7 @@ class Structure:
                 )
         columns, matrix = formula.matrix(variables, len(space.points))
         if columns[0] != INTERCEPT or len(columns) == 1:
-            raise ModelError(f"density={self.model.density!r} needs its intercept and a covariate.")
+            raise ModelError(f"{formula.label} needs its intercept and a covariate.")
         formula.require_full_rank(columns, matrix)
         # N stands in for the intercept, so only differences between places matter.
         first, matrix = self.parameters.coefficients(
@@ -204,6 +204,10 @@ class Structure:
         )
         distinct, rows = np.unique(matrix - matrix.mean(axis=0), axis=0, return_inverse=True)
         return Predictor(REAL, first, distinct, rows.ravel())
+
+    def values(self, reported: Mapping[str, Any]) -> Floats:
+        """The engine's values, along the last axis, from columns of reported parameters."""
+        return self.parameters.unreport(reported)
 
     @property
     def paired_in_use(self) -> NDArray[np.bool_]:

@@ -11,13 +11,13 @@ from ...data import Survey
 from ...errors import ModelError
 from .. import citations
 from ..parameters import Floats, Predictor
-from .model import SpatialModel
+from .matching import MatchingModel
 from .records import BOTH, Records
 from .structure import Structure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class TrapEntry(SpatialModel):
+class TrapEntry(MatchingModel):
     """An animal enters a station, and each working camera then photographs one flank or fails."""
 
     #: A formula for the chance of entry on one occasion at distance zero.

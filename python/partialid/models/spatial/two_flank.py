@@ -6,15 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from ...data import Survey
 from ...errors import ModelError
 from .. import citations
 from ..parameters import Floats, Predictor
-from .model import SpatialModel
+from .matching import MatchingModel
 from .structure import Structure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class TwoFlank(SpatialModel):
+class TwoFlank(MatchingModel):
     """Left, right and both-side photographs from single, paired or hybrid camera arrays.
 
     With one camera at every station this is Royle's independent-hazards model.
@@ -41,6 +42,9 @@ class TwoFlank(SpatialModel):
                 "it out, or check the cameras column and the operation table."
             )
         return [single, structure.fixed(0.5)]
+
+    def _encounter_formulas(self, survey: Survey) -> tuple[str, ...]:
+        return self.formula_fields[: 1 + bool(survey.paired_effort.any())]
 
     def _chances(
         self, rates: Sequence[Floats], g: Floats, effort: Floats, paired: Floats

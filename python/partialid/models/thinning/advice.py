@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ...errors import ModelError
+from ...errors import ModelError, option
 from ...priors import Continuous, Reciprocal
 from ..abundance import Abundance
 from ..spatial.records import Records
@@ -48,7 +48,7 @@ class Limit:
         if not len(records) and not abundance.is_proper:
             raise ModelError(
                 "The survey has no records, so nothing limits N. Check the detections table, or "
-                "give max_abundance or a NegativeBinomial prior on N."
+                f"give {option('max_abundance')} or a NegativeBinomial prior on N."
             )
         sure_of_one = animals > abundance.marked or (has_blanks and not animals)
         if isinstance(abundance.prior, Reciprocal) and not sure_of_one:
@@ -76,7 +76,11 @@ class Limit:
 
     @property
     def priors(self) -> dict[str, str]:
-        return {"N": f"{self.abundance.prior}, up to {self.automatic}"} if self.lacking else {}
+        """The wide automatic limit changes no estimate, and goes unsaid."""
+        unsaid = self.automatic is not None and not self.lacking
+        return (
+            replace(self.abundance, maximum=None) if unsaid else self.abundance
+        ).describe_prior()
 
     @property
     def notes(self) -> list[str]:
@@ -84,7 +88,7 @@ class Limit:
             return []
         return [
             f"The identified records hold no {self.lacking}, so a flat prior on N needs an upper "
-            f"limit. It was set to {self.automatic}; max_abundance replaces it."
+            f"limit. It was set to {self.automatic}; {option('max_abundance')} replaces it."
         ]
 
     def warnings(self, draws: NDArray[Any]) -> list[str]:
@@ -94,14 +98,16 @@ class Limit:
             return [
                 f"The data hardly limit N: it nears the automatic limit of {self.automatic}, so "
                 "its mean and the top of its interval depend on that limit. Give informative "
-                "priors on sigma and lambda0, or a max_abundance that reflects what is known."
+                f"priors on sigma and lambda0, or a {option('max_abundance')} that reflects what "
+                "is known."
             ]
         return replace(self.abundance, maximum=None).warnings(draws)
 
 
 def identity_warnings(structure: Structure, records: Records) -> list[str]:
     identified = records.take(records.history >= 0)
-    advice = "Take one from telemetry or a similar study, as in priors={'sigma': LogNormal(...)}."
+    example = option("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})
+    advice = f"Take one from telemetry or a similar study: {example} says about 1 km."
     if not structure.parameters.is_default("sigma"):
         advice = "The estimates lean on the prior that you gave it."
     if not len(identified):

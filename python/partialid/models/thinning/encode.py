@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import ModelError
+from ...errors import ModelError, option
 from ..abundance import Abundance
 from ..parameters import Floats, Predictor
 from ..spatial.encode import encode_space, number_rows
@@ -86,7 +86,7 @@ def _require_small_piles(structure: Structure, counts: NDArray[np.intp]) -> None
             f"Station {structure.survey.stations['station'][station]} has "
             f"{counts[station, occasion]} unidentified samples on occasion {occasion + 1}, and "
             f"negative binomial counts allow {MOST_IN_A_PILE}. Use shorter occasions, an "
-            "independence interval, or counts='poisson'."
+            f"independence interval, or {option('counts', 'poisson')}."
         )
 
 

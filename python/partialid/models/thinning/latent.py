@@ -9,7 +9,7 @@ import polars as pl
 
 from ... import _engine
 from ...data import Survey
-from ...errors import ModelError
+from ...errors import ModelError, option
 from ..parameters import Floats
 from ..posterior import Posterior
 from ..run import Run, whole_number
@@ -61,7 +61,7 @@ def draw_centres(
     if kept_sizes[chosen].sum() * repeats > MOST_CENTRES:
         raise ModelError(
             f"That would draw more than {MOST_CENTRES:,} activity centres. Ask for fewer, or "
-            "give the model a max_abundance if the data leave N unbounded."
+            f"give the model a {option('max_abundance')} if the data leave N unbounded."
         )
     populations = np.split(posterior.arrays["centres"], kept_sizes.cumsum()[:-1])
     if repeats == 1:

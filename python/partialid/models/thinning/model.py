@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import InitVar, dataclass
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,11 @@ import polars as pl
 
 from ... import _engine
 from ...data import Survey
-from ...errors import ModelError
+from ...errors import ModelError, model_call, option
 from ...priors import Gamma
 from .. import citations
-from ..base import require_choice
-from ..parameters import POSITIVE, REAL, Floats, Predictor
+from ..base import Change, Misfit, require_choice
+from ..parameters import POSITIVE, REAL, Floats, Predictor, split_name
 from ..posterior import Posterior, draws_frame
 from ..run import Run, parse_seed
 from ..simulation import Simulation, flatten
@@ -38,40 +38,62 @@ _NEEDS_IDENTITY = "an unidentified sample does not show which animal left it"
 class RandomThinning(SpatialModel):
     """Counts of samples, of which some could not be identified: their ``individual`` is blank."""
 
+    #: A formula over the covariates of a habitat mask.
+    density: str = "~1"
+    #: An upper limit on N.
+    max_abundance: int | None = None
     #: A formula for the mean number of samples, identified or not, at distance zero.
     lambda0: str = "~1"
     #: A formula for the chance that a sample is identified.
     theta: str = "~1"
     #: ``"poisson"``, or ``"negative-binomial"`` for samples that come in clumps.
     counts: str = "poisson"
+    # No options, but calls, saved fits and study stores may spell out their only values.
+    sigma: InitVar[str] = "~1"
+    traits: InitVar[Sequence[str]] = ()
+    detection: InitVar[str] = "hazard"
 
     name = "random-thinning"
-    observation = "count"
+    detected_means = "identified"
     formula_fields = ("lambda0", "theta", "density")
     description = "spatial capture-recapture with random thinning of the samples' identities"
     citations = (citations.JIMENEZ,)
 
-    def __post_init__(self) -> None:
+    def __post_init__(self, sigma: str, traits: Sequence[str], detection: str) -> None:
         super().__post_init__()
         require_choice("counts", self.counts, "poisson", "negative-binomial")
-        if self.detection != "hazard":
-            raise ModelError("Counts have a rate and no probability: use detection='hazard'.")
-        if self.traits or not self.formula("sigma").is_constant:
+        if detection != "hazard":
+            raise ModelError(
+                f"Counts have a rate and no probability: use {option('detection', 'hazard')}."
+            )
+        if traits or str(sigma).replace(" ", "") != "~1":
             raise ModelError(
                 f"RandomThinning takes no traits and no formula for sigma: {_NEEDS_IDENTITY}. "
-                "Leave them out, or fit SCR(records='count') to the identified records."
+                f"Leave them out, or fit {model_call('SCR', records='count')} to the identified "
+                "records."
             )
 
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"sigma": "~1", "traits": (), "detection": "hazard"}
+
     @property
-    def _counts(self) -> bool:
+    def _count_family(self) -> str:
+        return "Poisson" if self.counts == "poisson" else "negative binomial"
+
+    def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
+        clumped = [{"counts": "negative-binomial"}] * (misfit in (Misfit.ANIMALS, Misfit.TIMING))
+        return [*super()._remedies(misfit, data), *clumped]
+
+    @property
+    def counts_records(self) -> bool:
         return True
 
     def _rates(self, structure: Structure) -> list[Predictor]:
         if refused := sorted(structure.terms & {"c", "c_station", *structure.classes.levels}):
             raise ModelError(
                 f"RandomThinning cannot use {refused[0]!r} in a formula: {_NEEDS_IDENTITY}. Use "
-                "station and occasion covariates, or fit SCR(records='count') to the identified "
-                "records."
+                f"station and occasion covariates, or fit {model_call('SCR', records='count')} to "
+                "the identified records."
             )
         identified = structure.survey.individual_index >= 0
         share = float(identified.sum() + 1) / (len(identified) + 2)
@@ -98,12 +120,11 @@ class RandomThinning(SpatialModel):
             raise ModelError(
                 f"RandomThinning needs each record to be fully identified or blank, but "
                 f"{len(partial)} histories are partial (such as {partial['individual'][0]!r}) and "
-                f"some may be the same animal. Fit {other}."
+                f"some may be the same animal. Fit {model_call(other)}."
             )
 
     def _default_priors(self) -> dict[str, str]:
-        priors = super()._default_priors() | {"sigma": "flat on its own scale"}
-        priors.pop("shares", None)
+        priors = super()._default_priors()
         if self.counts == "negative-binomial":
             priors["overdispersion"] = str(_OVERDISPERSION_PRIOR)
         return priors
@@ -119,7 +140,7 @@ class RandomThinning(SpatialModel):
         parameters = structure.parameters
         reported = parameters.report(values)
         order = ("lambda0", "sigma", "theta", "overdispersion", "density")
-        names = sorted(reported, key=lambda name: order.index(name.partition("[")[0]))
+        names = sorted(reported, key=lambda name: order.index(split_name(name)[0]))
         identified = len(np.unique(records.history[records.history >= 0]))
         columns = {
             "N": total,
@@ -138,7 +159,7 @@ class RandomThinning(SpatialModel):
         return Posterior(
             draws=draws_frame(columns),
             units={name: units[name] for name in columns},
-            priors={name: str(prior) for name, prior in parameters.priors.items()} | limit.priors,
+            priors=parameters.describe_priors() | limit.priors,
             tables={"sources": sources_table(survey, sites, output["sources"])},
             arrays={"states": output["states"].astype(np.int64), "centres": output["centres"]},
             sampler=json.loads(output["report"]),

@@ -9,9 +9,9 @@ import polars as pl
 from matplotlib.patches import Patch
 
 from ...errors import PartialIdError, suggest
+from ...wording import percent
 from ..populations import survey_of
 from ..tallies import side_names
-from ..wording import percent
 from .maps import draw_ground, draw_stations, left_margin, located_records
 from .style import (
     BLUE,

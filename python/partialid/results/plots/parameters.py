@@ -11,10 +11,10 @@ from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
 from ...errors import PartialIdError, suggest
+from ...wording import figure as written
+from ..occasions import PROBABILITY_NAMES
 from ..populations import survey_of
 from ..summary import by_chain, hpd_interval
-from ..wording import PROBABILITY_NAMES
-from ..wording import figure as written
 from .style import BLUE, COLOURS, INK, LINES, SKY, Plot, fixed_panels, legend_below, plain
 
 if TYPE_CHECKING:
@@ -117,7 +117,7 @@ def draw_detection(axes: Any, fit: Fit) -> None:
         low, middle, high = np.quantile(curve, [0.025, 0.5, 0.975], axis=0)
         axes.fill_between(distances, low, high, color=colour, alpha=0.15, linewidth=0)
         axes.plot(distances, middle, LINES[place % len(LINES)], color=colour, label=plain(name))
-    counted = getattr(model, "_counts", True)
+    counted = model.counts_records
     axes.set(
         title="Detection by distance (median and 95% band)",
         xlabel=f"distance from the activity centre ({survey.units})",

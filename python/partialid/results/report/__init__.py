@@ -12,11 +12,10 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 
+from ... import wording
 from ...data import Survey
 from ...errors import ModelError, PartialIdWarning
 from ...models.run import whole_number
-from ...models.spatial import Heuristic, NaiveIndependence, OneSide
-from .. import wording
 from ..display import run_size
 from ..files import PathLike, as_path, atomic
 from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
@@ -30,10 +29,6 @@ if TYPE_CHECKING:
 
     from ..fit import Fit
 
-_COMPARISON = (
-    "This estimator is for comparison with older work. It discards records or counts them twice, "
-    "so its estimate can be biased or its interval too narrow. Base decisions on TwoFlank."
-)
 _DOTS_PER_INCH = 140
 
 
@@ -63,9 +58,7 @@ class _Page:
 
     def __init__(self, fit: Fit, replicates: int) -> None:
         self.fit, self.replicates = fit, replicates
-        self.warnings = list(fit.warnings)
-        if isinstance(fit.model, OneSide | Heuristic | NaiveIndependence):
-            self.warnings.append(_COMPARISON)
+        self.warnings = [*fit.warnings, *filter(None, [fit.model.caution])]
         self.pictures = {kind: _picture(fit, kind) for kind in ("posterior", "trace")}
         self.checks: list[dict[str, Any]] = []
         self.borderline: list[str] = []
@@ -150,8 +143,8 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
         diagnostics=fit.summary().to_dicts(),
         limits={"r_hat": HIGH_R_HAT, "ess": LOW_ESS},
         run=run_size(fit),
-        priors=methods.priors(fit),
-        chosen_priors=methods.chosen_priors(fit),
+        priors=fit.posterior.priors,
+        chosen_priors=fit.posterior.chosen_priors,
         methods=methods.paragraph(fit, replicates if page.checks else 0, misfits),
         references=methods.references(fit),
     )

@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from ...data import Survey
-from ..wording import PROBABILITY_NAMES, figure, meaning
+from ...wording import figure
+from ..occasions import PROBABILITY_NAMES
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -68,13 +69,14 @@ def cards(fit: Fit) -> list[Card]:
         where = f"in the {state_space_km2(fit.data)} km² mapped below" if spatial else ""
         found.append(_card("Abundance", rows["N"], where or "including those never recorded"))
     if not isinstance(fit.data, Survey):
+        model: Any = fit.model
         averages = fit._probabilities.averages()
         for name in [name for name in ("phi", "p", "c") if name in averages]:
-            span = "from one occasion to the next" if name == "phi" else "on one occasion"
+            span = model.interval(fit.data) if name == "phi" else "on one occasion"
             detail = f"chance {span}" + ", on average" * averages[name]["varies"]
             found.append(_card(PROBABILITY_NAMES[name], averages[name], detail))
     if "n_detected" in rows:
-        label = "Animals identified" if "sources" in fit.posterior.tables else "Animals recorded"
+        label = f"Animals {fit.model.detected_means}"
         detail = ""
         if len(fit.posterior.tables.get("matches", ())):
             ids = len(fit.data.individuals) if isinstance(fit.data, Survey) else len(fit.data)
@@ -120,7 +122,7 @@ def parameter_table(fit: Fit) -> list[dict[str, str]]:
     return [
         {
             "name": name,
-            "meaning": meaning(name, row["unit"], fit),
+            "meaning": fit.model.meaning(name, is_coefficient=name in fit.posterior.coefficients),
             "median": _shown(row, "median"),
             "interval": interval(row),
             "unit": row["unit"],

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...data import Survey
+from ...models.parameters import split_name
+from ...wording import listed
 from ..display import run_size
 from ..summary import HIGH_R_HAT, LOW_ESS
-from ..wording import figure, listed
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -18,7 +19,6 @@ _VEHTARI = (
     "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence "
     "of MCMC. Bayesian Analysis 16: 667-718."
 )
-_DETECTION = {"hazard": "a Gaussian hazard", "half-normal": "a half-normal probability"}
 
 
 def references(fit: Fit) -> list[str]:
@@ -34,33 +34,6 @@ def _cite(*works: str) -> str:
         several = " et al." if re.search(r"\., | and ", authors) else ""
         cited.append(f"{work.partition(',')[0]}{several} {year[1] if year else ''}".strip())
     return f" ({'; '.join(cited)})" if cited else ""
-
-
-def prior_in_words(prior: str) -> str:
-    if bounds := re.fullmatch(r"Uniform\(lower=(\S+), upper=(\S+)\)", prior):
-        return f"uniform from {figure(float(bounds[1]), 4)} to {figure(float(bounds[2]), 4)}"
-    known = {"Flat()": "flat", "Reciprocal()": "proportional to 1/N"}
-    return known.get(prior, prior)
-
-
-def priors(fit: Fit) -> dict[str, str]:
-    words = {name: prior_in_words(prior) for name, prior in fit.posterior.priors.items()}
-    if "N" in words and (maximum := getattr(fit.model, "max_abundance", None)):
-        words["N"] += f", up to {maximum:,}"
-    return words
-
-
-def chosen_priors(fit: Fit) -> set[str]:
-    """The parameters whose prior was given, under their own name or their family's."""
-    given = fit.model.priors
-    chosen = {name for name in fit.posterior.priors if name in given}
-    chosen |= {"N"} if getattr(fit.model, "max_abundance", None) else set()
-    # A family's prior may have been cut to the parameter's range, which leaves its start alone.
-    return chosen | {
-        name
-        for name, prior in fit.posterior.priors.items()
-        if (family := name.partition("[")[0]) in given and prior.startswith(str(given[family])[:-1])
-    }
 
 
 def subtitle(fit: Fit) -> str:
@@ -107,38 +80,35 @@ def _data(fit: Fit) -> list[str]:
     ]
 
 
+def _by_family(names: list[str]) -> str:
+    """Many parameters of one family are counted, so that none is left unsaid."""
+    families: dict[str, list[str]] = {}
+    for name in names:
+        families.setdefault(split_name(name)[0], []).append(name)
+    return listed(
+        [
+            text
+            for family, own in families.items()
+            for text in (
+                own
+                if len(own) <= 4
+                else [f"each of the {len(own)} terms of {family} from {own[0]} to {own[-1]}"]
+            )
+        ]
+    )
+
+
 def _structure(fit: Fit) -> list[str]:
-    model: Any = fit.model
-    said = []
-    if getattr(model, "_counts", False):
-        family = (
-            "negative binomial" if getattr(model, "counts", "poisson") != "poisson" else "Poisson"
-        )
-        said.append(
-            f"Counts were {family}, with a mean that fell with distance from the activity centre "
-            "as a half-normal curve."
-        )
-    elif link := getattr(model, "link", None):
-        said.append(f"Probabilities were modelled on the {link} scale.")
-    elif shape := _DETECTION.get(getattr(model, "detection", "")):
-        said.append(f"Detection fell with distance from the activity centre as {shape}.")
-    varying = [
-        f"{name} {getattr(model, name)}"
-        for name in model.formula_fields
-        if not model.formula(name).is_constant
-    ]
-    said.append(f"The formulas were {listed(varying)}." if varying else "No covariates were used.")
-    if traits := getattr(model, "traits", ()):
-        said.append(f"Abundance was also estimated by {listed(traits)}.")
+    said = fit.model.methods()
     if len(fit.posterior.tables.get("matches", ())):
         said.append(
             "Which partial histories belong to the same animal was estimated with the other "
             "parameters, so the intervals include that uncertainty."
         )
     by_prior: dict[str, list[str]] = {}
-    for name, prior in priors(fit).items():
+    for name, prior in fit.posterior.priors.items():
         by_prior.setdefault(prior, []).append(name)
-    stated = "; ".join(f"{listed(names, 6)}, {prior}" for prior, names in by_prior.items())
+    stated = "; ".join(f"{_by_family(names)}, {prior}" for prior, names in by_prior.items())
     return [*said, f"Priors were: {stated}."]
 
 

@@ -9,7 +9,8 @@ import numpy as np
 import polars as pl
 
 from ...data import Histories, Survey
-from ..wording import figure, listed, percent
+from ...errors import option
+from ...wording import figure, listed, percent
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -143,7 +144,7 @@ def ruled_out(fit: Fit) -> str:
     return (
         f"Left off this list because their recorded {' or '.join(traits)} differs: "
         f"{listed(shown, 5)}. The model was not told to use that, so it still allows these pairs. "
-        f"If those records are reliable, fit again with traits={traits!r}."
+        f"If those records are reliable, fit again with {option('traits', traits)}."
     )
 
 

@@ -1,0 +1,260 @@
+"""Covariates, and the arithmetic and functions of R that a formula can apply to them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...errors import suggest
+from .syntax import FormulaError, Node, spell_number
+
+_LOGICAL = ("FALSE", "TRUE")
+
+
+@dataclass(frozen=True)
+class Variable:
+    """A covariate: numbers, or for a factor the numbers of its ``levels``. NaN is missing."""
+
+    values: NDArray[np.float64]
+    levels: tuple[str, ...] | None = None
+
+    @classmethod
+    def of(cls, values: object) -> Variable:
+        """From numbers, or from text, whose levels sort by code point in every locale."""
+        array = np.asarray(values)
+        if array.dtype.kind in "biuf":
+            return cls(array.astype(float))
+        texts = array.ravel().tolist()
+        levels = sorted({text for text in texts if text is not None})
+        codes = {level: float(code) for code, level in enumerate(levels)}
+        coded = np.array([codes.get(text, np.nan) for text in texts])
+        return cls(coded.reshape(array.shape), tuple(levels))
+
+    def reshape(self, *shape: int) -> Variable:
+        return Variable(self.values.reshape(shape), self.levels)
+
+    def used_levels(self) -> list[str]:
+        return [(self.levels or ())[code] for code in np.unique(self.values).astype(int)]
+
+    def with_levels(self, levels: list[str]) -> Variable:
+        """The same factor with its levels in this order."""
+        places = {level: float(place) for place, level in enumerate(levels)}
+        codes = np.array([places.get(level, np.nan) for level in self.levels or ()])
+        return Variable(codes[self.values.astype(int)], tuple(levels))
+
+
+#: Numbers (a column each, from ``poly``), a factor, a text, or the items of ``c(...)``.
+Value = Any
+
+
+def _numbers(value: Value) -> Any:
+    if isinstance(value, Variable) and value.levels == _LOGICAL:
+        return value.values
+    if isinstance(value, Variable | str | list) or np.ndim(value) > 1:
+        raise FormulaError("it needs numbers, not a factor, text or several columns")
+    return value
+
+
+def _logical(truths: Any) -> Variable:
+    return Variable(np.asarray(truths, dtype=float), _LOGICAL)
+
+
+def _level(value: Value) -> str:
+    if isinstance(value, str | float):
+        return value if isinstance(value, str) else spell_number(value)
+    raise FormulaError("a level is a number or a text in quotes")
+
+
+def _among(x: Value, items: Value) -> Variable:
+    items = items if isinstance(items, list) else [items]
+    if not isinstance(x, Variable) or x.levels == _LOGICAL:
+        return _logical(sum(_numbers(x) == _numbers(item) for item in items) > 0)
+    return _logical(np.isin(x.values, [_place(_level(item), x.levels or ()) for item in items]))
+
+
+def _place(level: str, levels: Any) -> int:
+    if level not in levels:
+        raise FormulaError(f"there is no level {level!r}. {suggest(level, levels)[:-1]}")
+    return int(levels.index(level))
+
+
+def _equal(x: Value, y: Value) -> Variable:
+    return _among(y, x) if isinstance(x, str) else _among(x, y)
+
+
+def _factor(x: Value, levels: Value = None) -> Variable:
+    if isinstance(x, Variable):
+        factor = x
+    else:
+        distinct, codes = np.unique(_numbers(x), return_inverse=True)
+        if not np.isfinite(distinct).all():
+            raise FormulaError("some of its values are not finite numbers")
+        factor = Variable(codes.astype(float), tuple(map(spell_number, distinct)))
+    if levels is None:
+        return factor
+    order = [_level(level) for level in (levels if isinstance(levels, list) else [levels])]
+    if missing := [level for level in factor.used_levels() if level not in order]:
+        raise FormulaError(f"levels leaves out {missing[0]!r}")
+    return factor.with_levels(list(dict.fromkeys(order)))
+
+
+def _relevel(x: Value, ref: Value) -> Variable:
+    if not isinstance(x, Variable):
+        raise FormulaError("relevel needs a factor. Put numbers in factor(...) first")
+    levels = x.used_levels()
+    if isinstance(ref, float) and ref in range(1, len(levels) + 1):
+        ref = levels[int(ref) - 1]
+    elif not isinstance(ref, str):
+        raise FormulaError(f"ref is a level in quotes, or its place from 1 to {len(levels)}")
+    return x.with_levels([levels.pop(_place(ref, levels)), *levels])
+
+
+class _Truth(float):
+    """TRUE or FALSE, which ``scale`` tells from 1 and 0."""
+
+
+_TRUE = _Truth(1)
+
+
+def _scale(x: Value, center: Value = _TRUE, scale: Value = _TRUE) -> Any:
+    x = np.atleast_1d(_numbers(x))
+    x = x - (x.mean() * center if isinstance(center, _Truth) else _numbers(center))
+    if isinstance(scale, _Truth):
+        scale = np.sqrt((x**2).sum() / max(len(x) - 1, 1)) if scale else 1.0
+    return x / _numbers(scale)
+
+
+def _poly(x: Value, degree: Value = 1.0, *, raw: Value = 0.0) -> Any:
+    x = np.atleast_1d(_numbers(x))
+    if not (isinstance(degree, float) and degree in range(1, min(len(np.unique(x)), 10))):
+        raise FormulaError(
+            "its degree must be from 1 to 9, and below the number of distinct values"
+        )
+    if not isinstance(raw, float):
+        raise FormulaError("raw is TRUE or FALSE")
+    if raw:
+        return x[:, None] ** np.arange(1, degree + 1)
+    basis, triangle = np.linalg.qr(_scale(x)[:, None] ** np.arange(degree + 1))
+    return (basis * np.sign(np.diag(triangle)))[:, 1:]
+
+
+def _log(x: Value, base: Value = np.e) -> Any:
+    return np.log(_numbers(x)) / np.log(_numbers(base))
+
+
+def _numeric(function: Callable[[Any], Any]) -> Callable[[Value], Any]:
+    return lambda x: function(_numbers(x))
+
+
+_FUNCTIONS: dict[str, Callable[..., Value]] = {
+    "I": lambda x: x,
+    "factor": _factor,
+    "as.factor": lambda x: _factor(x),
+    "relevel": _relevel,
+    "log": _log,
+    "scale": _scale,
+    "center": _numeric(lambda x: x - np.mean(x)),
+    "poly": _poly,
+    "as.numeric": _numeric(lambda x: x),
+    "ifelse": lambda test, yes, no: np.where(_numbers(test), _numbers(yes), _numbers(no)),
+    "pmin": lambda x, y: np.minimum(_numbers(x), _numbers(y)),
+    "pmax": lambda x, y: np.maximum(_numbers(x), _numbers(y)),
+    "c": lambda *items: list(items),
+    **{
+        name: _numeric(getattr(np, name))
+        for name in ("log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor")
+    },
+}
+_ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
+    "+": np.add,
+    "-": np.subtract,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "%%": np.mod,
+}
+_TESTS: dict[str, Callable[[Any, Any], Any]] = {
+    "<": np.less,
+    ">": np.greater,
+    "<=": np.less_equal,
+    ">=": np.greater_equal,
+    "&": np.logical_and,
+    "|": np.logical_or,
+}
+
+
+def check_functions(node: Node) -> None:
+    if node.kind == "call" and node.word not in _FUNCTIONS:
+        raise FormulaError(f"unknown function. {suggest(node.word, _FUNCTIONS)}")
+    for part in node.parts:
+        check_functions(part)
+
+
+def label(node: Node) -> str:
+    """A term's name. The order of a factor's levels is no part of it."""
+    if node.kind == "call" and node.word in ("relevel", "factor", "as.factor"):
+        keyed = [part.parts[0] for part in node.parts if (part.kind, part.word) == ("keyword", "x")]
+        inner = label([*keyed, *node.parts][0])
+        return inner if node.word == "relevel" else f"factor({inner})"
+    return str(node)
+
+
+def _operate(sign: str, x: Value, y: Value = None) -> Value:
+    if sign == "(":
+        return x
+    if sign == "!":
+        return _logical(_numbers(x) == 0)
+    if y is None:
+        x, y = 0.0, x
+    if sign in ("==", "!="):
+        return _equal(x, y) if sign == "==" else _operate("!", _equal(x, y))
+    if sign == "%in%":
+        return _among(x, y)
+    if sign in _TESTS:
+        x, y = _numbers(x), _numbers(y)
+        if np.isnan(x).any() or np.isnan(y).any():
+            raise FormulaError("it compares values that are not numbers")
+        return _logical(_TESTS[sign](x, y))
+    if sign not in _ARITHMETIC:
+        raise FormulaError(f"{sign} has no meaning inside a function")
+    return _ARITHMETIC[sign](_numbers(x), _numbers(y))
+
+
+def _evaluate(node: Node, variables: Mapping[str, Variable]) -> Value:
+    if node.kind == "name":
+        variable = variables[node.word]
+        return variable.values if variable.levels is None else variable
+    if node.kind == "text":
+        return node.word
+    if node.kind == "number":
+        return _Truth(node.number) if node.word in _LOGICAL else node.number
+    given = [_evaluate(part, variables) for part in node.parts if part.kind != "keyword"]
+    if node.kind == "sign":
+        return _operate(node.word, *given)
+    named = {p.word: _evaluate(p.parts[0], variables) for p in node.parts if p.kind == "keyword"}
+    signature = inspect.signature(_FUNCTIONS[node.word])
+    try:
+        signature.bind(*given, **named)
+    except TypeError:
+        raise FormulaError(f"{node.word} takes {', '.join(signature.parameters)}") from None
+    return _FUNCTIONS[node.word](*given, **named)
+
+
+def evaluate(node: Node, variables: Mapping[str, Variable], rows: int) -> Variable:
+    """A factor without its unused levels, or numbers, which have two axes if from ``poly``."""
+    try:
+        with np.errstate(all="ignore"):
+            value = _evaluate(node, variables)
+        if isinstance(value, str | list):
+            raise FormulaError("it is no covariate")
+        found = value if isinstance(value, Variable) else Variable(np.asarray(value, dtype=float))
+        if found.values.shape[:1] != (rows,):
+            raise FormulaError("it names no covariate")
+    except FormulaError as error:
+        raise FormulaError(f"cannot work out {node}: {error}.") from None
+    return found.with_levels(found.used_levels()) if found.levels else found

@@ -1,0 +1,39 @@
+"""Brings the manifest of a fit that an earlier release saved up to date."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from ..models.base import MODELS
+from ..models.formula import INTERCEPT, Formula
+from ..models.parameters import split_name
+from ..priors import Prior
+
+
+def upgrade(manifest: dict[str, Any]) -> None:
+    if "chosen_priors" not in manifest:
+        _record_chosen_priors(manifest)
+        _keep_intercepts(manifest)
+
+
+def _record_chosen_priors(manifest: dict[str, Any]) -> None:
+    given, priors = manifest["model"].get("priors", {}), manifest["priors"]
+    # A family's prior may have been cut to the parameter's range, which leaves its start alone.
+    starts = {key: str(Prior.from_dict(prior))[:-1] for key, prior in given.items()}
+    manifest["chosen_priors"] = [
+        name
+        for name, prior in priors.items()
+        if name in given or prior.startswith(starts.get(split_name(name)[0], ()))
+    ]
+    if maximum := manifest["model"].get("max_abundance"):
+        priors["N"] += f", up to {maximum:,}"
+        manifest["chosen_priors"].append("N")
+
+
+def _keep_intercepts(manifest: dict[str, Any]) -> None:
+    """A ``- 1`` in brackets once left the intercept in. The formula must say what was fitted."""
+    options = manifest["model"]
+    for name in MODELS[options["model"]].formula_fields:
+        formula = Formula(name, options.get(name, "~1"))
+        if f"{name}[{INTERCEPT}]" in manifest["units"] and not formula.has_intercept:
+            options[name] = formula.plus("1")

@@ -1,0 +1,34 @@
+"""Numbers and lists as a reader who is no statistician would have them written."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """Significant figures without exponents where they can be avoided; whole numbers as such."""
+    if value is None or not math.isfinite(value):
+        return "" if value is None else str(value)
+    if value and not 1e-6 <= abs(value) < 1e12:
+        return f"{value:.{digits - 1}e}"
+    if value == round(value):
+        return f"{value + 0:,.0f}"
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
+
+
+def percent(probability: float) -> str:
+    """Never 0% or 100%, which a sample of draws cannot show."""
+    return "<1%" if probability < 0.005 else ">99%" if probability > 0.995 else f"{probability:.0%}"
+
+
+def listed(items: Sequence[str], most: int | None = None) -> str:
+    if most is not None and len(items) > most:
+        return f"{', '.join(items[:most])} and {len(items) - most} more"
+    return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
+
+
+def duration(days: float) -> str:
+    amount, unit = (figure(days), "day") if days >= 1 else (figure(24 * days), "hour")
+    return f"{amount} {unit}{'s' * (amount != '1')}"
