@@ -64,9 +64,9 @@ def scaling(data: Path, ours: dict[str, dict[str, Any]]) -> Iterable[tuple[str, 
     with tempfile.TemporaryDirectory() as out:
         options = ["--units", "km", "--out", out, "--overwrite", "--no-report"]
         whole = process_seconds("-m", "partialid", "fit", str(data / "ocelot"), *options)
-    imports = process_seconds("-c", "import partialid.cli, arviz_stats.base")
+    imports = process_seconds("-c", "import partialid.cli")
     yield "`partialid fit --no-report` on ocelot, whole process", f"{whole:.2f} s"
-    yield "Its imports alone, with arviz-stats", f"{imports:.2f} s"
+    yield "Its imports alone", f"{imports:.2f} s"
     yield (
         "Starting Python and `import partialid`",
         f"{process_seconds('-c', 'import partialid'):.2f} s",

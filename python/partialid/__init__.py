@@ -1,27 +1,30 @@
 """Abundance, density and survival of wildlife that is only partly identified."""
 
-from . import priors
-from ._engine import VERSION as __version__
-from .comparison import Comparison, compare
-from .data import Histories, StateSpace, Survey
-from .errors import DataError, ModelError, PartialIdError, PartialIdWarning
-from .ingest import read_histories, read_survey
-from .models import (
-    SCR,
-    Closed,
-    Heuristic,
-    MultiState,
-    NaiveIndependence,
-    OneSide,
-    RandomThinning,
-    Survival,
-    TrapEntry,
-    TwoFlank,
-    TwoMethod,
-    station_grid,
-)
-from .results import Fit, load
-from .studies import Estimator, Scenario, Study, calibrate, compare_designs, study
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from . import priors
+    from ._engine import VERSION as __version__
+    from .comparison import Comparison, compare
+    from .data import Histories, StateSpace, Survey
+    from .errors import DataError, ModelError, PartialIdError, PartialIdWarning
+    from .ingest import read_histories, read_survey
+    from .models import (
+        SCR,
+        Closed,
+        Heuristic,
+        MultiState,
+        NaiveIndependence,
+        OneSide,
+        RandomThinning,
+        Survival,
+        TrapEntry,
+        TwoFlank,
+        TwoMethod,
+        station_grid,
+    )
+    from .results import Fit, load
+    from .studies import Estimator, Scenario, Study, calibrate, compare_designs, study
 
 __all__ = [
     "SCR",
@@ -58,3 +61,25 @@ __all__ = [
     "station_grid",
     "study",
 ]
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        """Loads the package when it is first used, so that the command can start before that."""
+        from importlib import import_module
+        from importlib.util import find_spec
+
+        if name == "__version__":
+            return import_module("._engine", __name__).VERSION
+        if name in __all__ and name != "priors":
+            for home in ("errors", "data", "ingest", "models", "results", "comparison", "studies"):
+                public = vars(import_module(f".{home}", __name__))
+                globals().update({key: public[key] for key in __all__ if key in public})
+            return globals()[name]
+        if name.isidentifier() and find_spec(f"{__name__}.{name}"):
+            return import_module(f".{name}", __name__)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+    def __dir__():
+        return sorted({*globals(), *__all__})

@@ -2,8 +2,31 @@
 
 from __future__ import annotations
 
+import codecs
 import math
+import sys
+import unicodedata
 from collections.abc import Sequence
+
+#: The name of an error handler for encodings that lack a character: km² becomes km2.
+NEAREST_LETTERS = "partialid.nearest"
+
+
+def _nearest(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    letter = error.object[error.start]
+    plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore")
+    return (plain or letter.encode("ascii", "backslashreplace")).decode(), error.start + 1
+
+
+codecs.register_error(NEAREST_LETTERS, _nearest)
+
+
+def printable(text: str) -> str:
+    """The text in the characters that ``print`` can write here."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, NEAREST_LETTERS).decode(encoding)
 
 
 def figure(value: float | None, digits: int = 3) -> str:

@@ -36,7 +36,7 @@ def test_the_folder_holds_everything(folder, odd_fit):
 
 
 def test_csv_files_hold_no_formula(folder, odd_names):
-    with (folder / "activity_centres.csv").open(encoding="utf-8", newline="") as file:
+    with (folder / "activity_centres.csv").open(encoding="utf-8-sig", newline="") as file:
         rows = list(csv.DictReader(file))
     names = {row["individual"] for row in rows}
     assert names >= {"'" * (name[0] in "=+@") + name for name in odd_names}

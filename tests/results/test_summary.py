@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize, signal, stats
 
 from partialid.models.posterior import draws_frame
-from partialid.results.summary import convergence_warnings, summarise
+from partialid.results.summary import convergence_warnings, diagnose, summarise
 
 
 def test_a_skewed_posterior_is_summarised_exactly():
@@ -35,6 +35,7 @@ def test_ess_is_that_of_a_known_process():
         (np.full((4, 2500), 7), None),
         (autocorrelated(0) + np.c_[[0, 0, 0, 0.5]], "chains disagree about x"),
         (autocorrelated(0) * [[1], [1], [1], [2]], "chains disagree about x"),
+        (autocorrelated(0) + np.c_[[0, 0, 0, 0.33]], r"R-hat up to 1.01"),
         (autocorrelated(0.96), "is low for x"),
         (np.zeros((2, 3)), "too few draws"),
     ],
@@ -42,6 +43,31 @@ def test_ess_is_that_of_a_known_process():
 def test_poor_mixing_is_warned_of(values, message):
     found = " ".join(convergence_warnings(draws_frame({"x": values})))
     assert message in found if message else not found
+
+
+@pytest.mark.parametrize("shape", [(4, 2500), (3, 101), (1, 400), (2, 8), (4, 11)])
+@pytest.mark.parametrize("rho", [-0.7, 0, 0.6, 0.995])
+def test_the_diagnostics_are_those_of_arviz(shape, rho):
+    arviz = pytest.importorskip("arviz_stats.base").array_stats
+    series = signal.lfilter([1], [1, -rho], np.random.default_rng(3).normal(size=shape))
+    shifted = series + np.arange(shape[0])[:, None]
+    for values in (series, np.exp(series), series.round().astype(int), shifted, 1.0 * (series > 0)):
+        if not np.ptp(values):
+            continue
+        found = diagnose(values)
+        with np.errstate(all="ignore"):
+            expected = {
+                "ess_bulk": arviz.ess(values, method="bulk"),
+                "ess_tail": arviz.ess(values, method="tail", prob=(0.05, 0.95)),
+                "mcse": arviz.mcse(values, method="mean"),
+            } | ({"r_hat": arviz.rhat(values)} if shape[0] > 1 else {})
+        for name, value in expected.items():
+            assert found[name] == pytest.approx(float(value), rel=1e-8), name
+
+
+def test_a_single_chain_that_drifts_is_warned_of():
+    drifting = autocorrelated(0)[:1] + np.linspace(0, 1, 2500)
+    assert "disagree" in convergence_warnings(draws_frame({"x": drifting}))[0]
 
 
 def test_density_can_be_given_for_another_area(fit):

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import io
+import sys
 from typing import Any
 
 import click
 
 from .._engine import VERSION
 from ..errors import PartialIdError, on_command_line
+from ..wording import NEAREST_LETTERS
 from .calibrate import calibrate
 from .compare import compare
 from .data import check
@@ -18,6 +21,13 @@ from .results import report
 
 class _Commands(click.Group):
     """Turns whatever a user can put right into a message and an exit status."""
+
+    def main(self, *arguments: Any, **options: Any) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors=NEAREST_LETTERS)
+        # On Windows, click would take the formula ~c for the home folder of a user called c.
+        return super().main(*arguments, **{"windows_expand_args": False, **options})
 
     def invoke(self, ctx: click.Context) -> Any:
         before = on_command_line.set(True)

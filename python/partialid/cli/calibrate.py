@@ -54,13 +54,13 @@ def calibrate(
             click.echo(f"{len(failed)} of {replicates} fits failed. {failed[0, 'message']}")
         click.echo(as_text(result.tests) + "\n")
         if out and len(result.tests):
-            with atomic(out / f"{name}.png") as file:
+            with atomic(out / f"{name}.png", {}) as file:
                 result.plot().savefig(file, format="png")
 
     tests = pl.concat(result.tests for result in results.values())
     threshold = FALSE_ALARM / max(len(tests), 1)
     if out:
-        write_csv(tests.with_columns(passed=pl.col("p_value") >= threshold), out / "tests.csv")
+        write_csv(tests.with_columns(passed=pl.col("p_value") >= threshold), out / "tests.csv", {})
     found = [
         f"{name}: {problem}"
         for name, result in results.items()

@@ -10,7 +10,7 @@ import click
 from .. import comparison
 from ..errors import PartialIdError, PartialIdWarning
 from ..results import load
-from ..results.files import as_path, atomic, write_csv
+from ..results.files import Inputs, as_path, atomic, write_csv
 from .results import check_output
 
 _FILES = ("models.csv", "summary.csv", "draws.parquet", "matches.csv")
@@ -23,12 +23,20 @@ def _weights(text: str | None) -> list[float] | None:
         raise PartialIdError(f"--weights takes numbers such as 2,1,1, not {text!r}.") from None
 
 
-def _write(result: comparison.Comparison, folder: Path) -> None:
+def _matching(pattern: Path) -> list[Path]:
+    """The Windows prompt leaves wildcards to the program."""
+    if pattern.exists():
+        return [pattern]
+    root = Path(pattern.anchor)
+    return sorted(root.glob(str(pattern.relative_to(root)))) or [pattern]
+
+
+def _write(result: comparison.Comparison, folder: Path, inputs: Inputs) -> None:
     folder.mkdir(parents=True, exist_ok=True)
-    write_csv(result.probabilities, folder / "models.csv")
-    write_csv(result.summary(), folder / "summary.csv")
-    write_csv(result.matches(), folder / "matches.csv")
-    with atomic(folder / "draws.parquet") as file:
+    write_csv(result.probabilities, folder / "models.csv", inputs)
+    write_csv(result.summary(), folder / "summary.csv", inputs)
+    write_csv(result.matches(), folder / "matches.csv", inputs)
+    with atomic(folder / "draws.parquet", inputs) as file:
         result.draws.write_parquet(file)
     click.echo(f"\nWrote {', '.join(_FILES)} in {folder}")
 
@@ -46,15 +54,17 @@ def compare(
 
     Each of PATHS is a saved fit, or a folder that `partialid fit --out` wrote.
     """
+    found = [path for pattern in paths for path in _matching(as_path(pattern))]
+    fits = [load(path / "fit.pid" if path.is_dir() else path) for path in found]
+    inputs = {file: role for fit in fits for file, role in fit._inputs.items()}
     if out is not None:
         if (as_path(out) / "fit.pid").exists():
             raise PartialIdError(f"{out} holds a fit. Choose another folder for the comparison.")
-        check_output(out, overwrite)
-    fits = [load(path / "fit.pid" if path.is_dir() else path) for path in map(as_path, paths)]
+        check_output(out, overwrite, inputs, _FILES)
     with warnings.catch_warnings():
         # They are printed with the result.
         warnings.simplefilter("ignore", PartialIdWarning)
         result = comparison.compare(fits, weights=_weights(weights), seed=seed)
     click.echo(result)
     if out is not None:
-        _write(result, as_path(out))
+        _write(result, as_path(out), inputs)

@@ -22,12 +22,12 @@ def demo(out: str | None, overwrite: bool, seed: int) -> None:
     design = station_grid(6, 6, occasions=8, cameras="hybrid")
     survey, truth = TwoFlank().simulate(design, _TRUTH, seed=seed)
     click.echo(f"{survey}\n")
-    result = fit_and_show(TwoFlank(), survey, seed=seed)
+    result, saved = fit_and_show(TwoFlank(), survey, out, seed=seed)
     values = ", ".join(f"{name} {value:.4g}" for name, value in truth.parameters.items())
     click.echo(f"\nThe truth: {values}\n\nThe likeliest matches:")
     true_pairs = set(truth.matches.rows())
     for left, right, probability in result.matches().head(5).rows():
         verdict = "one animal" if (left, right) in true_pairs else "two animals"
         click.echo(f"  {left} and {right}  {probability:.2f}  (in truth {verdict})")
-    if out is not None:
-        write_and_list(result, out, report=True)
+    if saved:
+        write_and_list(result, saved, report=True)

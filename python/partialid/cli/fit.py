@@ -3,33 +3,38 @@
 from __future__ import annotations
 
 import warnings
+from pathlib import Path
 from typing import Any
 
 import click
 
+from ..__main__ import INTERRUPTED
 from ..errors import PartialIdWarning
 from ..models import MODELS, Model
 from ..results import Fit
+from ..results.files import data_files
 from .data import data_options, load_data
 from .models import MODEL_OPTIONS, build_model, model_options, usual_model
-from .results import check_output, write_results
-
-#: The exit status that shells expect after Ctrl-C.
-_INTERRUPTED = 130
+from .results import check_output, save_in, write_beside
 
 
-def fit_and_show(model: Model, data: Any, **options: Any) -> Fit:
+def fit_and_show(
+    model: Model, data: Any, out: str | None, **options: Any
+) -> tuple[Fit, Path | None]:
+    """The fit is saved first, so that nothing that follows can lose it."""
     with warnings.catch_warnings():
         # They are printed with the fit.
         warnings.simplefilter("ignore", PartialIdWarning)
         result = model.fit(data, **options)
-    click.echo(result)
-    return result
+    try:
+        return result, None if out is None else save_in(result, out)
+    finally:
+        click.echo(result)
 
 
-def write_and_list(result: Fit, out: str, *, report: bool) -> None:
-    written = write_results(result, out, report=report)
-    click.echo(f"\nWrote {', '.join(path.name for path in written)} in {out}")
+def write_and_list(result: Fit, saved: Path, *, report: bool) -> None:
+    written = write_beside(result, saved, report=report)
+    click.echo(f"\nWrote {', '.join(path.name for path in written)} in {saved.parent}")
 
 
 @click.command()
@@ -59,12 +64,13 @@ def fit(
     """
     for_model = {name: options.pop(name) for name in MODEL_OPTIONS}
     run = {name: options.pop(name) for name in ("seed", "chains", "draws", "threads", "progress")}
-    if out is not None:
-        check_output(out, overwrite)
     without_places = model is not None and not MODELS[model].is_spatial
     data = load_data(path, as_histories=without_places, **options)
-    result = fit_and_show(build_model(model or usual_model(data), prior, for_model), data, **run)
     if out is not None:
-        write_and_list(result, out, report=report and not result.partial)
+        check_output(out, overwrite, data_files(data))
+    chosen = build_model(model or usual_model(data), prior, for_model)
+    result, saved = fit_and_show(chosen, data, out, **run)
+    if saved:
+        write_and_list(result, saved, report=report and not result.partial)
     if result.partial:
-        raise click.exceptions.Exit(_INTERRUPTED)
+        raise click.exceptions.Exit(INTERRUPTED)

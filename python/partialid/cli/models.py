@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import Field, fields
 from typing import Any, TypeVar
@@ -95,12 +96,10 @@ def build_model(name: str, priors: tuple[str, ...], options: Mapping[str, Any]) 
         valid = ", ".join(flag(key) for key in _FIELDS if key in _options(model))
         raise ModelError(f"The {name} model does not take {', '.join(stray)}. It takes {valid}.")
     given |= {key: _listed(key, text) for key, text in given.items() if _FIELDS[key].default == ()}
-    if unnamed := [
-        prior for prior in priors if "=" not in prior.split("(")[0] and "]=" not in prior
-    ]:
+    named = [re.fullmatch(r"\s*(\w+(?:\[.*\])?)\s*=(.*)", prior) for prior in priors]
+    if unnamed := [prior for prior, match in zip(priors, named, strict=True) if not match]:
         raise ModelError(
             f"--prior {unnamed[0]!r} needs a name, as in 'sigma=Gamma(4, 2, unit=km)'."
         )
-    named = (prior.partition("=") for prior in priors)
-    given["priors"] = {key.strip(): text for key, _, text in named}
+    given["priors"] = {match[1]: match[2] for match in named if match}
     return model(**given)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-import sys
 import warnings
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -14,7 +14,15 @@ import polars as pl
 from ..data import Survey
 from ..errors import ModelError, PartialIdError, PartialIdWarning
 from ..results import Fit, load
-from ..results.files import PathLike, as_path, atomic, write_csv, write_workbook
+from ..results.files import (
+    Inputs,
+    PathLike,
+    as_path,
+    atomic,
+    require_unused,
+    write_csv,
+    write_workbook,
+)
 from ..results.goodness import REPLICATES
 
 _SAVED, _REPORT, _WORKBOOK = "fit.pid", "report.html", "results.xlsx"
@@ -34,15 +42,19 @@ _FILES = (
 )
 
 
-def check_output(folder: PathLike, overwrite: bool) -> None:
-    """Refuses a folder that cannot be written to, or that holds earlier results."""
+def check_output(
+    folder: PathLike, overwrite: bool, inputs: Inputs | None = None, names: Sequence[str] = _FILES
+) -> None:
+    """Refuses a folder that cannot be written to, or where ``names`` are inputs or results."""
     folder = as_path(folder)
+    for name in names:
+        require_unused(folder / name, inputs or {})
     nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
     if not nearest.is_dir():
         raise PartialIdError(f"{nearest} is not a folder. Choose another place for the results.")
     if not os.access(nearest, os.W_OK | os.X_OK):
         raise PartialIdError(f"You may not write in {nearest}. Choose another folder.")
-    earlier = [name for name in _FILES if (folder / name).exists()]
+    earlier = [name for name in names if (folder / name).exists()]
     if earlier and not overwrite:
         raise PartialIdError(
             f"{folder} already holds results ({', '.join(earlier)}). Choose another folder, or "
@@ -50,9 +62,10 @@ def check_output(folder: PathLike, overwrite: bool) -> None:
         )
 
 
-def write_results(fit: Fit, folder: PathLike, *, report: bool = True) -> list[Path]:
-    """Writes a fit's files in place of any earlier results, and returns their paths."""
+def save_in(fit: Fit, folder: PathLike) -> Path:
+    """Saves the fit in place of any earlier results."""
     folder = as_path(folder)
+    check_output(folder, True, fit._inputs, [name for name in _FILES if name != _SAVED])
     try:
         folder.mkdir(parents=True, exist_ok=True)
         fit.save(folder / _SAVED)
@@ -65,32 +78,39 @@ def write_results(fit: Fit, folder: PathLike, *, report: bool = True) -> list[Pa
             f"Cannot write {error.filename}: {error.strerror}. Close it if another program has it "
             "open, or choose another folder."
         ) from error
-    with atomic(folder / "draws.parquet") as file:
+    return folder / _SAVED
+
+
+def write_results(fit: Fit, folder: PathLike, *, report: bool = True) -> list[Path]:
+    """Writes a fit's files in place of any earlier results, and returns their paths."""
+    return write_beside(fit, save_in(fit, folder), report=report)
+
+
+def write_beside(fit: Fit, saved: Path, *, report: bool) -> list[Path]:
+    """Writes what follows from a saved fit, and returns the paths of all its files."""
+    folder = saved.parent
+    with atomic(folder / "draws.parquet", fit._inputs) as file:
         fit.draws.write_parquet(file)
     tables = {"summary": fit.summary()}
     tables |= {name: t for name, t in fit.posterior.tables.items() if name in _POSTERIOR_TABLES}
     if not isinstance(fit.data, Survey):
         tables["probabilities"] = fit.probabilities()
-    _write_tables(tables, folder)
+    _write_tables(tables, folder, fit._inputs)
     if report:
-        _say_to_wait()
+        click.echo(f"\nSaved the fit as {saved}. Checking it and writing the report...", err=True)
         fit.report(folder / _REPORT)
-        tables |= _write_tables(_write_extras(fit, folder), folder)
+        tables |= _write_tables(_write_extras(fit, folder), folder, fit._inputs)
         remarks = [("warning", w) for w in fit.warnings] + [("note", n) for n in fit.notes]
         tables["notes"] = pl.DataFrame(remarks, ["kind", "text"], orient="row")
-        write_workbook(tables, folder / _WORKBOOK)
+        write_workbook(tables, folder / _WORKBOOK, fit._inputs)
     return [folder / name for name in _FILES if (folder / name).exists()]
 
 
-def _say_to_wait() -> None:
-    """The report takes longer than most fits."""
-    if sys.stderr is not None and sys.stderr.isatty():
-        click.echo("Checking the fit and writing the report...", err=True)
-
-
-def _write_tables(tables: dict[str, pl.DataFrame], folder: Path) -> dict[str, pl.DataFrame]:
+def _write_tables(
+    tables: dict[str, pl.DataFrame], folder: Path, inputs: Inputs
+) -> dict[str, pl.DataFrame]:
     for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv")
+        write_csv(table, folder / f"{name}.csv", inputs)
     return tables
 
 
@@ -102,7 +122,7 @@ def _write_extras(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
     from ..results.report import png
 
     tables = {}
-    with suppress(ModelError), atomic(folder / _PICTURE) as file:
+    with suppress(ModelError), atomic(folder / _PICTURE, fit._inputs) as file:
         file.write(png(fit.plot()))
     with suppress(ModelError):
         tables["goodness_of_fit"] = fit.goodness_of_fit()
@@ -147,12 +167,12 @@ def report(
 
     SAVED is a .pid file, or a folder of results that holds one.
     """
+    saved = as_path(saved)
     source = saved / _SAVED if saved.is_dir() else saved
     fit = load(source)
-    out = out or source.parent
+    out = as_path(out) if out else source.parent
     page = out / _REPORT if out.is_dir() else out
-    if page.exists() and page.samefile(source):
-        raise PartialIdError(f"{page} is the saved fit itself. Give --out another name.")
+    require_unused(page, fit._inputs)
     if page.exists() and not overwrite:
         raise PartialIdError(f"{page} already exists. Choose another --out, or add --overwrite.")
     polygons = {}
@@ -161,6 +181,6 @@ def report(
         if (name := name or Path(file).stem) in polygons:
             raise PartialIdError(f"Two regions are called {name!r}. Name each, as in Park={file}.")
         polygons[name] = file
-    _say_to_wait()
+    click.echo("Checking the fit and writing the report...", err=True)
     fit.report(page, title=title, regions=polygons, replicates=replicates)
     click.echo(f"Wrote {page}")

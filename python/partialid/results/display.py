@@ -7,10 +7,12 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
+from ..wording import printable
+
 if TYPE_CHECKING:
     from .fit import Fit
 
-_FORMATS = dict.fromkeys(("mean", "sd", "mode", "lower", "upper"), ".4g")
+_FORMATS = dict.fromkeys(("mean", "sd", "median", "lower", "upper", "mode"), ".4g")
 _FORMATS |= {"ess_bulk": ".0f", "r_hat": ".3f"}
 
 
@@ -43,7 +45,7 @@ def as_text(fit: Fit) -> str:
     lines = [f"{fit.model.label}: {run_size(fit)}, seed {fit.seed}", ""]
     lines += ["  ".join(row).rstrip() for row in zip(*aligned, strict=True)]
     remarks = [f"Note: {n}" for n in fit.notes] + [f"Warning: {w}" for w in fit.warnings]
-    return "\n".join(lines + [""] * bool(remarks) + remarks)
+    return printable("\n".join(lines + [""] * bool(remarks) + remarks))
 
 
 def as_html(fit: Fit) -> str:

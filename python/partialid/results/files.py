@@ -1,4 +1,4 @@
-"""Writes files whole or not at all, and tables so that users' text stays text."""
+"""Writes files whole or not at all, never over an input, and with users' text kept as text."""
 
 from __future__ import annotations
 
@@ -12,10 +12,14 @@ from typing import BinaryIO
 
 import polars as pl
 
+from ..data.display import Described
 from ..errors import PartialIdError
 
 PathLike = str | os.PathLike[str]
+#: Files that must not be replaced, each with what it is.
+Inputs = Mapping[Path, str]
 
+_TABLES = (".csv", ".tsv", ".txt", ".inp", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 _MOST_SHEET_ROWS = 1_048_575
 
 
@@ -25,9 +29,39 @@ def as_path(path: object) -> Path:
     return Path(path).expanduser()
 
 
+def data_files(data: Described) -> dict[Path, str]:
+    return dict.fromkeys(data.sources, "a file that the data came from")
+
+
+def require_unused(path: PathLike, inputs: Inputs) -> None:
+    """Refuses to write over an input under any of its names: links, or another case."""
+    for source, role in inputs.items():
+        with suppress(OSError):
+            if as_path(path).samefile(source):
+                alias = f" ({source})" * (as_path(path).name != source.name)
+                raise PartialIdError(
+                    f"{path} is {role}{alias}, and writing there would destroy it. Choose another "
+                    "name or folder."
+                )
+
+
+def require_no_table(path: PathLike) -> None:
+    """A fit whose data have moved, or that an early release saved, cannot name their files."""
+    if (
+        as_path(path).suffix.lower() in _TABLES
+        and as_path(path).is_file()
+        and as_path(path).stat().st_size
+    ):
+        raise PartialIdError(
+            f"{path} is a table that may hold data, and writing there would destroy it. Choose "
+            "another name."
+        )
+
+
 @contextmanager
-def atomic(path: PathLike) -> Iterator[BinaryIO]:
+def atomic(path: PathLike, inputs: Inputs) -> Iterator[BinaryIO]:
     """A file that takes the place of ``path`` only once it is completely on the disk."""
+    require_unused(path, inputs)
     target = Path(os.path.realpath(as_path(path)))
     if target.exists() and not target.is_file():
         raise PartialIdError(f"{path} is a folder or a device. Give the name of a file.")
@@ -50,18 +84,21 @@ def atomic(path: PathLike) -> Iterator[BinaryIO]:
             draft.unlink()
 
 
-def write_csv(table: pl.DataFrame, path: PathLike) -> None:
-    """Text is quoted, and gains an apostrophe if a spreadsheet would run it as a formula."""
+def write_csv(table: pl.DataFrame, path: PathLike, inputs: Inputs) -> None:
+    """Text is quoted, and gains an apostrophe if a spreadsheet would run it as a formula.
+
+    Without the byte-order mark, Excel would read the file in the computer's own code page.
+    """
     inert = table.with_columns(pl.col(pl.String).str.replace(r"^(\s*[=+\-@]|[\t\r\n])", "'${1}"))
-    with atomic(path) as file:
-        file.write(inert.write_csv(quote_style="non_numeric").encode())
+    with atomic(path, inputs) as file:
+        file.write(inert.write_csv(quote_style="non_numeric").encode("utf-8-sig"))
 
 
-def write_workbook(tables: Mapping[str, pl.DataFrame], path: PathLike) -> None:
+def write_workbook(tables: Mapping[str, pl.DataFrame], path: PathLike, inputs: Inputs) -> None:
     """A sheet per table. Unlike a CSV file, it can mark an ID such as 007 or 3-4 as text."""
     import xlsxwriter
 
-    with atomic(path) as file, xlsxwriter.Workbook(file, {"in_memory": True}) as workbook:
+    with atomic(path, inputs) as file, xlsxwriter.Workbook(file, {"in_memory": True}) as workbook:
         bold, text = workbook.add_format({"bold": True}), workbook.add_format({"num_format": "@"})
         for name, table in tables.items():
             sheet = workbook.add_worksheet(name)

@@ -18,11 +18,12 @@ from ..models.base import Model
 from ..models.posterior import Posterior
 from ..models.run import Run
 from . import display, gis, inference_data, populations
+from .convergence import Mixing
 from .density import DensityMap
-from .files import PathLike
+from .files import Inputs, PathLike, data_files
 from .goodness import REPLICATES, Checks
 from .occasions import Probabilities
-from .summary import convergence_warnings, density_unit, summarise
+from .summary import convergence_warnings, density_unit, mixing_of, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -42,6 +43,8 @@ class Fit:
     partial: bool
     #: The versions of the software that made the draws.
     versions: Mapping[str, str]
+    #: The file that the fit was loaded from, if it was.
+    file: Path | None = None
 
     @classmethod
     def conclude(cls, model: Model, data: Any, posterior: Posterior, run: Run) -> Fit:
@@ -50,16 +53,19 @@ class Fit:
         found = [
             f"The run was interrupted: this fit is partial, with {made:,} of {wanted:,} draws."
         ]
+        mixing = mixing_of(posterior.draws)
         found = [
             *found[: made < wanted],
-            *convergence_warnings(posterior.draws),
+            *convergence_warnings(posterior.draws, mixing),
             *posterior.warnings,
         ]
         for message in found:
             warnings.warn(message, PartialIdWarning, stacklevel=3)
         versions = {"partialid": _engine.VERSION, "numpy": np.__version__, "polars": pl.__version__}
         posterior = replace(posterior, warnings=tuple(found))
-        return cls(model, data, posterior, run.seed, made < wanted, versions)
+        fit = cls(model, data, posterior, run.seed, made < wanted, versions)
+        vars(fit)["_mixing"] = mixing
+        return fit
 
     @property
     def draws(self) -> pl.DataFrame:
@@ -90,7 +96,7 @@ class Fit:
         if "density" in units:
             draws = draws.with_columns(pl.col("density") * (per_km2 / 100))
             units["density"] = unit
-        return summarise(draws, units, level=level)
+        return summarise(draws, units, level=level, known=self._mixing)
 
     def matches(self, *, mcse: bool = False) -> pl.DataFrame:
         """``left``, ``right`` and the ``probability`` that they are one animal, highest first.
@@ -226,14 +232,23 @@ class Fit:
 
     # What several of the above share. All of it follows from the fields and the seed.
 
+    @property
+    def _inputs(self) -> Inputs:
+        """The files that nothing made from this fit may replace."""
+        return data_files(self.data) | ({self.file: "the saved fit itself"} if self.file else {})
+
     def _table(self, name: str) -> pl.DataFrame:
         if name not in self.posterior.tables:
             raise PartialIdError(f"{type(self.model).__name__} fits have no table of {name}.")
         return self.posterior.tables[name].clone()
 
     @cached_property
+    def _mixing(self) -> dict[str, Mixing]:
+        return mixing_of(self.posterior.draws)
+
+    @cached_property
     def _summary(self) -> pl.DataFrame:
-        return summarise(self.posterior.draws, self.posterior.units)
+        return summarise(self.posterior.draws, self.posterior.units, known=self._mixing)
 
     @cached_property
     def _analysed(self) -> Any:

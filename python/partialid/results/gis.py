@@ -54,9 +54,9 @@ def export_density(
         )
     cells = DensityMap.of(fit, cell)
     if suffix == ".csv":
-        write_csv(cells.frame(per_km2), target)
+        write_csv(cells.frame(per_km2), target, fit._inputs)
         return target
-    with atomic(target) as file:
+    with atomic(target, fit._inputs) as file:
         file.write(WRITERS[suffix](cells, per_km2, system))
     if system is None:
         warnings.warn(

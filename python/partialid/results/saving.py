@@ -7,6 +7,7 @@ import json
 import zipfile
 import zlib
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from ..errors import DataError
 from ..models.base import MODELS, Model
 from ..models.posterior import Posterior
 from ..models.run import parse_seed
-from .files import PathLike, as_path, atomic
+from .files import PathLike, as_path, atomic, require_no_table
 from .fit import Fit
 from .migrations import upgrade
 
@@ -76,7 +77,9 @@ def save(fit: Fit, path: PathLike) -> Path:
     for name, array in posterior.arrays.items():
         frames[f"arrays/{name}"] = pl.DataFrame({"value": array.ravel()})
     # A bare ZipInfo has a fixed date, so one fit always gives the same bytes.
-    with atomic(path) as file, zipfile.ZipFile(file, "w") as archive:
+    inputs = {file: role for file, role in fit._inputs.items() if file != fit.file}
+    require_no_table(path)
+    with atomic(path, inputs) as file, zipfile.ZipFile(file, "w") as archive:
         archive.writestr(zipfile.ZipInfo(_MANIFEST), json.dumps(manifest, indent=1))
         for name, frame in frames.items():
             frame.write_parquet(packed := io.BytesIO())
@@ -94,7 +97,7 @@ def load(path: PathLike) -> Fit:
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:
-        return _unpack(content)
+        return replace(_unpack(content), file=source.resolve())
     except _Refusal as refusal:
         raise DataError(f"{path} {refusal}") from None
     except _SIGNS_OF_DAMAGE as error:

@@ -1,4 +1,4 @@
-"""Posterior summaries and convergence diagnostics."""
+"""Posterior summaries."""
 
 from __future__ import annotations
 
@@ -12,10 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import PartialIdError
-
-HIGH_R_HAT = 1.01
-LOW_ESS = 400
-_FEWEST_DRAWS = 8
+from .convergence import Mixing, mixing, mixing_warnings, precision
 
 _COLUMNS = (
     "mean",
@@ -71,27 +68,24 @@ def mode(values: NDArray[Any]) -> float:
     return float(flat[np.abs(flat - peak).argmin()])
 
 
-def diagnose(values: NDArray[Any]) -> dict[str, float | None]:
-    """Rank-normalised ESS and R-hat, and the mean's Monte Carlo error; None where undefined."""
-    if values.shape[1] < _FEWEST_DRAWS or np.ptp(values) == 0:
-        return dict.fromkeys(_COLUMNS[6:])
-    from arviz_stats.base import array_stats
+def mixing_of(draws: pl.DataFrame) -> dict[str, Mixing]:
+    return {name: mixing(values) for name, values in by_chain(draws).items()}
 
-    values = values.astype(float)
-    halves = values if len(values) > 1 else values[0, : values.size // 2 * 2].reshape(2, -1)
-    with np.errstate(all="ignore"):
-        found = {
-            "ess_bulk": array_stats.ess(values, method="bulk"),
-            "ess_tail": array_stats.ess(values, method="tail", prob=(0.05, 0.95)),
-            "r_hat": array_stats.rhat(halves),
-            "mcse": array_stats.mcse(values, method="mean"),
-        }
-    return {name: None if np.isnan(value) else float(value) for name, value in found.items()}
+
+def diagnose(values: NDArray[Any], known: Mixing | None = None) -> dict[str, float | None]:
+    """Rank-normalised ESS and R-hat, and the mean's Monte Carlo error; None where undefined."""
+    return (known or mixing(values))._asdict() | precision(values)
 
 
 def summarise(
-    draws: pl.DataFrame, units: Mapping[str, str], *, level: float = 0.95, diagnostics: bool = True
+    draws: pl.DataFrame,
+    units: Mapping[str, str],
+    *,
+    level: float = 0.95,
+    diagnostics: bool = True,
+    known: Mapping[str, Mixing] | None = None,
 ) -> pl.DataFrame:
+    """``known`` holds diagnostics that need not be worked out again."""
     if not (isinstance(level, Real) and 0 < level < 1):
         raise PartialIdError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     rows = []
@@ -107,51 +101,12 @@ def summarise(
             "lower": lower,
             "upper": upper,
         }
-        rows.append(row | diagnose(values) if diagnostics else row)
+        rows.append(row | diagnose(values, (known or {}).get(name)) if diagnostics else row)
     numbers = dict.fromkeys(_COLUMNS if diagnostics else _COLUMNS[:6], pl.Float64)
     return pl.DataFrame(rows, schema={"parameter": pl.String, "unit": pl.String, **numbers})
 
 
-def _plainly_mixed(values: NDArray[Any]) -> bool:
-    """A quick test with a wide margin, on batch means of the draws and of their spread.
-
-    It spares a healthy fit the import of arviz-stats, which takes longer than the sampling.
-    """
-    length = values.shape[1] // 10
-    if length < 20:
-        return False
-    quartiles = np.quantile(values[:, ::5], [0.1, 0.5, 0.9])
-    clipped = np.clip(values[:, : 10 * length], quartiles[0], quartiles[2])
-    needed = 3 * max(LOW_ESS, 100 * len(values))
-    return all(
-        series.reshape(-1, length).mean(axis=1).var() * needed * length
-        <= series.var() * series.size + 1e-24 * float(quartiles[1]) ** 2 * needed * length
-        for series in (clipped, np.abs(clipped - quartiles[1]))
-    )
-
-
-def convergence_warnings(draws: pl.DataFrame) -> list[str]:
-    columns = by_chain(draws)
-    if next(iter(columns.values())).shape[1] < _FEWEST_DRAWS:
-        return ["There are too few draws to judge convergence or to rely on. Ask for more draws."]
-    found = {name: diagnose(x) for name, x in columns.items() if not _plainly_mixed(x)}
-    r_hat = {name: each["r_hat"] or 1.0 for name, each in found.items()}
-    ess = {name: each["ess_bulk"] or np.inf for name, each in found.items()}
-    warnings = []
-    if high := [name for name in found if r_hat[name] > HIGH_R_HAT]:
-        warnings.append(
-            f"The chains disagree about {_some(high)} (R-hat up to {max(r_hat.values()):.3f}; it "
-            f"should be below {HIGH_R_HAT}). Do not rely on these estimates yet: ask for more "
-            "draws, simplify the model, or add informative priors."
-        )
-    if low := [name for name in found if ess[name] < LOW_ESS]:
-        warnings.append(
-            f"The effective sample size (ESS) is low for {_some(low)} (down to "
-            f"{min(ess.values()):.0f}; aim for {LOW_ESS}), so the estimates and intervals would "
-            "change with the seed. Ask for more draws."
-        )
-    return warnings
-
-
-def _some(names: list[str]) -> str:
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")
+def convergence_warnings(
+    draws: pl.DataFrame, found: Mapping[str, Mixing] | None = None
+) -> list[str]:
+    return mixing_warnings(found or mixing_of(draws), len(draws) // draws["chain"].n_unique())

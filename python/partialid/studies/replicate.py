@@ -13,6 +13,7 @@ from ..data import Survey
 from ..errors import PartialIdError
 from ..models.run import Run
 from ..models.simulation import Simulation
+from ..results.convergence import mixing
 from ..results.summary import by_chain, summarise
 from .plan import RANKED_DRAWS, Arm, seed_for
 
@@ -87,19 +88,10 @@ def _estimates(
     for row in rows:
         values, true = columns[row["parameter"]].astype(float), truth.get(row["parameter"])
         lower, upper = np.quantile(values, [(1 - level) / 2, (1 + level) / 2]).tolist()
-        row |= {"central_lower": lower, "central_upper": upper, "ess": _rough_ess(values)}
+        row |= {"central_lower": lower, "central_upper": upper, "ess": mixing(values).ess_bulk}
         if true is not None:
             row |= {"truth": float(true), "rank": rank(float(true), values, rng)}
     return rows
-
-
-def _rough_ess(values: NDArray[Any]) -> float | None:
-    """From ten batch means a chain: enough to flag a poor fit, at a fraction of its cost."""
-    batches = values[:, : values.shape[1] // 10 * 10].reshape(10 * len(values), -1)
-    between = batches.mean(axis=1).var(ddof=1)
-    if np.ptp(batches) == 0 or between == 0:
-        return None
-    return float(len(batches) * batches.var(ddof=1) / between)
 
 
 def rank(truth: float, values: NDArray[Any], rng: np.random.Generator) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import os
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,11 +17,11 @@ from ... import wording
 from ...data import Survey
 from ...errors import ModelError, PartialIdWarning
 from ...models.run import whole_number
+from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
-from ..files import PathLike, as_path, atomic
+from ..files import PathLike, as_path, atomic, require_no_table
 from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
 from ..populations import named_regions
-from ..summary import HIGH_R_HAT, LOW_ESS
 from ..tallies import side_names
 from . import estimates, methods, second_look
 
@@ -154,6 +155,9 @@ def write_report(
     fit: Fit, path: PathLike, *, title: str | None, regions: object, replicates: int
 ) -> Path:
     replicates = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
-    with atomic(path) as file:
-        file.write(render(fit, title, named_regions(regions), replicates).encode(errors="replace"))
+    require_no_table(path)
+    polygons = named_regions(regions)
+    files = [as_path(each) for each in polygons.values() if isinstance(each, str | os.PathLike)]
+    with atomic(path, {**fit._inputs, **dict.fromkeys(files, "the file of a region")}) as file:
+        file.write(render(fit, title, polygons, replicates).encode(errors="replace"))
     return as_path(path)

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 from ...data import Survey
 from ...models.parameters import split_name
 from ...wording import listed
+from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
-from ..summary import HIGH_R_HAT, LOW_ESS
 
 if TYPE_CHECKING:
     from ..fit import Fit
