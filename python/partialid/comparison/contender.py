@@ -33,6 +33,11 @@ class Contender:
             likelihood = fit.model.likelihood(fit.data, fit.seed)
         except ModelError as error:
             raise ModelError(f"{name}: {error}") from None
+        if fit.posterior.outdated_priors:
+            raise ModelError(
+                f"{name} was fitted with default priors that have since been corrected, so it "
+                "cannot be compared. Fit it again."
+            )
         states = fit.posterior.arrays["states"]
         if len(states) < _FEWEST_STATES:
             raise ModelError(

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol
 import numpy as np
 import polars as pl
 
-from ..errors import ModelError, suggest
+from ..errors import ModelError, option, suggest
 from ..priors import Continuous, Prior
 from ..wording import listed
 from . import conflict
@@ -135,8 +135,14 @@ class Model:
         object.__setattr__(self, "priors", _Priors(self.priors or {}))
         for name in self.formula_fields:
             formula = self.formula(name)
-            if formula.groups:
-                raise formula.error(f"{type(self).__name__} takes no random intercepts.")
+            if formula.groups and name not in self.random_fields():
+                allowed = listed([option(each) for each in self.random_fields()])
+                only = f" Only {allowed} can have them." if allowed else ""
+                raise formula.error(f"this formula takes no random intercepts.{only}")
+
+    def random_fields(self) -> tuple[str, ...]:
+        """The formulas that may have terms such as ``(1 | station)``."""
+        return ()
 
     def formula(self, name: str) -> Formula:
         return Formula(name, getattr(self, name))

@@ -26,7 +26,8 @@ class Posterior:
     #: The prior that was in force for each parameter, in words and with its unit.
     priors: Mapping[str, str]
     #: Matching models have ``matches`` (left, right, probability, mcse) and ``unmatched``
-    #: (individual, side, probability).
+    #: (individual, side, probability). ``effects`` lists the columns of ``draws`` that are random
+    #: effects (parameter, term, level).
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     #: ``states`` lists the rows of ``draws`` whose latent state is kept. For each of them,
     #: ``partners`` gives every left history's place among the right histories, or -1.
@@ -38,6 +39,8 @@ class Posterior:
     warnings: tuple[str, ...] = ()
     #: The names in ``priors`` that the user chose. ``Model.fit`` fills them in.
     chosen_priors: tuple[str, ...] = ()
+    #: In a fit that an earlier release saved, the families whose default prior has since changed.
+    outdated_priors: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", merged(self.warnings))
@@ -65,6 +68,7 @@ def matching_posterior(
     priors: Mapping[str, str],
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
+    tables: Mapping[str, pl.DataFrame] | None = None,
     pixel: str | None = None,
 ) -> Posterior:
     """From the matching sampler's output. ``ids`` and ``sides`` are in the engine's order."""
@@ -73,7 +77,7 @@ def matching_posterior(
         draws=draws_frame(columns),
         units={name: units.get(name, "") for name in columns},
         priors=priors,
-        tables=matches.tables(ids, sides),
+        tables={**matches.tables(ids, sides), **(tables or {})},
         arrays={"states": output["states"].astype(np.int64), "partners": output["partners"]},
         sampler=report,
         notes=tuple(notes),

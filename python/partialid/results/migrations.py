@@ -2,18 +2,41 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
-from ..models.base import MODELS
+from ..errors import ModelError
+from ..models.base import MODELS, Model
 from ..models.formula import INTERCEPT, Formula
 from ..models.parameters import split_name
 from ..priors import Prior
+from ..wording import listed
 
 
 def upgrade(manifest: dict[str, Any]) -> None:
     if "chosen_priors" not in manifest:
         _record_chosen_priors(manifest)
         _keep_intercepts(manifest)
+
+
+def outdated_warnings(families: Sequence[str]) -> list[str]:
+    if not families:
+        return []
+    return [
+        f"This fit should be refitted. The release that made it gave each level of "
+        f"{listed(families)} a default prior of its own, and together those bias the estimates, "
+        "N above all. Fit the same model again: the levels now share one prior."
+    ]
+
+
+def mark_outdated_priors(manifest: dict[str, Any], model: Model, data: Any) -> None:
+    """In version 1 no levels shared a prior. The fit keeps its draws and its record of priors."""
+    if manifest["version"] == 1:
+        manifest["outdated_priors"] = []
+        with suppress(ModelError):
+            manifest["outdated_priors"] = model.bind(data, manifest["seed"]).parameters.pooled
+        manifest["warnings"] += outdated_warnings(manifest["outdated_priors"])
 
 
 def _record_chosen_priors(manifest: dict[str, Any]) -> None:

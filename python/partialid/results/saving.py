@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import io
 import json
+import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -16,16 +17,16 @@ import polars as pl
 
 from .. import _engine
 from ..data import Histories, Survey
-from ..errors import DataError
+from ..errors import DataError, PartialIdWarning
 from ..models.base import MODELS, Model
 from ..models.posterior import Posterior
 from ..models.run import parse_seed
 from .files import PathLike, as_path, atomic, require_no_table
 from .fit import Fit
-from .migrations import upgrade
+from .migrations import mark_outdated_priors, outdated_warnings, upgrade
 
 FORMAT = "partialid-fit"
-VERSION = 1
+VERSION = 2
 _MANIFEST = "manifest.json"
 _DATA_KINDS: dict[str, type[Survey] | type[Histories]] = {"survey": Survey, "histories": Histories}
 #: Parquet is compressed already, so an archive that unpacks to this many times its size is no fit.
@@ -67,6 +68,7 @@ def save(fit: Fit, path: PathLike) -> Path:
         "units": dict(posterior.units),
         "priors": dict(posterior.priors),
         "chosen_priors": posterior.chosen_priors,
+        "outdated_priors": posterior.outdated_priors,
         "sampler": dict(posterior.sampler),
         "notes": posterior.notes,
         "warnings": posterior.warnings,
@@ -97,7 +99,7 @@ def load(path: PathLike) -> Fit:
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:
-        return replace(_unpack(content), file=source.resolve())
+        fit = replace(_unpack(content), file=source.resolve())
     except _Refusal as refusal:
         raise DataError(f"{path} {refusal}") from None
     except _SIGNS_OF_DAMAGE as error:
@@ -105,6 +107,9 @@ def load(path: PathLike) -> Fit:
             f"{path} is damaged or incomplete ({str(error)[:300] or type(error).__name__}). "
             "Copy it again from its source, or repeat the fit."
         ) from error
+    for message in outdated_warnings(fit.posterior.outdated_priors):
+        warnings.warn(f"{path}: {message}", PartialIdWarning, stacklevel=2)
+    return fit
 
 
 def _unpack(content: bytes) -> Fit:
@@ -134,11 +139,13 @@ def _unpack(content: bytes) -> Fit:
         {name: read(f"data/{name}") for name in manifest["data_tables"]}, manifest["data"]
     )
     model = Model.from_dict(manifest["model"])
+    mark_outdated_priors(manifest, model, data)
     posterior = Posterior(
         draws=read("draws"),
         units=_texts(manifest["units"]),
         priors=_texts(manifest["priors"]),
         chosen_priors=tuple(map(str, manifest["chosen_priors"])),
+        outdated_priors=tuple(map(str, manifest["outdated_priors"])),
         tables={name: read(f"tables/{name}") for name in manifest["tables"]},
         arrays={
             name: read(f"arrays/{name}")["value"].to_numpy(writable=True).reshape(shape)

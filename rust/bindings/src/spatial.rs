@@ -1,18 +1,19 @@
 //! Entry points of the spatial matching models.
 
-use numpy::ndarray::Array2;
-use numpy::{IntoPyArray, PyArray2};
-use partialid_core::likelihood::spatial::{Design, Spatial, State, Stratified, draw_centres};
+use numpy::IntoPyArray;
+use partialid_core::likelihood::spatial::{
+    Centres, Spatial, State, Stratified, Stratum, draw_centres,
+};
 use partialid_core::likelihood::{Likelihood, MatchingModel};
-use partialid_core::matching::Animal;
+use partialid_core::sampler::probe;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::run::{parse, run};
+use crate::run::{named_arrays, parse, run};
 use crate::sampler::sample;
 
 /// The likelihood of a list of strata, which share their parameters and nothing else.
-pub fn stratified(strata: Vec<Design>) -> Box<dyn MatchingModel> {
+pub fn stratified(strata: Vec<Stratum>) -> Box<dyn MatchingModel> {
     Box::new(Stratified::new(strata.into_iter().map(Spatial::new).collect()))
 }
 
@@ -28,33 +29,44 @@ fn sample_spatial<'py>(
     sample(py, || Likelihood::OfMatchings(stratified(strata)), parameters, settings, progress)
 }
 
-/// A row per animal: state, repeat, its history and that history's partner (or -1), class, x, y.
+/// The keys of the result are the fields of [`Centres`].
 #[pyfunction]
 fn spatial_centres<'py>(
     py: Python<'py>,
-    design: &str,
+    stratum: &str,
     states: &str,
     repeats: usize,
     settings: &str,
-) -> PyResult<Bound<'py, PyArray2<f64>>> {
-    let (design, states, settings): (Design, Vec<State>, _) =
-        (parse(design)?, parse(states)?, parse(settings)?);
-    let centres = run(py, None, |control| {
-        draw_centres(&Spatial::new(design), &states, repeats, &settings, control)
+) -> PyResult<Bound<'py, PyDict>> {
+    let (stratum, states, settings): (Stratum, Vec<State>, _) =
+        (parse(stratum)?, parse(states)?, parse(settings)?);
+    let centres: Centres = run(py, None, |control| {
+        draw_centres(&Spatial::new(stratum), &states, repeats, &settings, control)
     })?;
-    let rows = centres.into_iter().map(|centre| {
-        let [history, partner] = match centre.animal {
-            None => [-1.0, -1.0],
-            Some(Animal::Lone(history)) => [history as f64, -1.0],
-            Some(Animal::Pair(left, right)) => [left as f64, right as f64],
-        };
-        let [x, y] = centre.position;
-        [centre.state as f64, centre.repeat as f64, history, partner, centre.class as f64, x, y]
-    });
-    Ok(Array2::from(rows.collect::<Vec<_>>()).into_pyarray(py))
+    Ok(named_arrays!(py, centres, state repeat history partner class x y))
+}
+
+/// For tests: at each point, the log posterior alone, and again with its gradient. The integrals
+/// are `finer` by so many steps. See [`probe`].
+#[pyfunction]
+fn probe_spatial(
+    py: Python,
+    strata: &str,
+    parameters: &str,
+    partners: Vec<i32>,
+    points: Vec<Vec<f64>>,
+    finer: u32,
+) -> PyResult<Vec<(f64, f64, Vec<f64>)>> {
+    let (strata, parameters) = (parse(strata)?, parse(parameters)?);
+    let found = run(py, None, |control| {
+        let likelihood = Likelihood::OfMatchings(stratified(strata).finer(finer));
+        probe(likelihood, &parameters, &partners, &points, control)
+    })?;
+    Ok(found.into_iter().map(|(alone, phase)| (alone, phase.log_density, phase.gradient)).collect())
 }
 
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
+    module.add_function(wrap_pyfunction!(probe_spatial, module)?)?;
     module.add_function(wrap_pyfunction!(sample_spatial, module)?)?;
     module.add_function(wrap_pyfunction!(spatial_centres, module)?)
 }

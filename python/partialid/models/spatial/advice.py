@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections import Counter
 
 import numpy as np
 import shapely
 
 from ...errors import Concern, ModelError, option
-from ...priors import Continuous
+from ...priors import Continuous, Uniform
 from ...wording import figure
-from ..parameters import Floats
+from ..parameters import FEWEST_POOLED, REAL, Floats, split_name
 from .encode import by_group
 from .guesses import station_xy
 from .records import Records
@@ -25,7 +25,8 @@ def require_recaptures(structure: Structure, records: Records) -> None:
     if records.has_recaptures() or structure.abundance.is_proper:
         return
     marked = structure.survey.individuals["marked"].to_numpy()
-    name, prior = list(structure.parameters.priors.items())[1]
+    priors = structure.parameters.priors.items()
+    name, prior = next(each for each in priors if split_name(each[0])[0] not in ("N", "sd"))
     informed = isinstance(prior, Continuous) and prior.avoids_zero
     if not (informed or (structure.abundance.marked and marked[records.history].any())):
         raise ModelError(
@@ -40,37 +41,49 @@ def spatial_recapture_warnings(structure: Structure, records: Records) -> list[s
         return []
     return [
         "There are no spatial recaptures: no history has records at two places, so the data say "
-        "little about sigma and density tends to be overestimated. Give sigma an informative "
-        "prior, from telemetry or a similar study."
+        "little about sigma. Density is then overestimated, without limit if sigma can near zero. "
+        "Give sigma an informative prior, from telemetry or a similar study."
     ]
 
 
 def parameter_warnings(structure: Structure, values: Floats) -> list[str]:
     """``values`` holds the engine's values by chain and draw."""
-    columns: Mapping[str, Floats] = structure.parameters.report(values)
     warnings: list[str] = [
         Concern.about(
-            name,
+            each.name,
             "The data hardly limit {}: the posterior reaches the top of the default prior "
-            f"({figure(cap)} {structure.parameters.units[name]}), and the estimates depend on that "
-            "bound. Give a prior that reflects what is known.",
+            f"({figure(cap)} {each.unit}), and the estimates depend on that bound. Give a prior "
+            "that reflects what is known.",
         )
-        for name, cap in structure.caps.items()
-        if (columns[name] > 0.9 * cap).mean() > 0.01
+        for each in structure.parameters.baselines
+        if (cap := each.prior.support[1]) < each.scale.upper
+        and (each.read(values) > 0.9 * cap).mean() > 0.01
     ]
+    warnings += _repeated_prior_warnings(structure)
     typical = np.median(values.reshape(-1, values.shape[-1])[::10], axis=0)
     return warnings + _state_space_warnings(structure, by_group(structure).evaluate(typical))
+
+
+def _repeated_prior_warnings(structure: Structure) -> list[str]:
+    """A flat prior that the user gave to every level of a factor biases sigma and N."""
+    flat = [
+        b.key
+        for b in structure.parameters.beliefs
+        if isinstance(b.prior, Uniform) and b.scale is not REAL
+    ]
+    return [
+        f"The Uniform prior on {key} applies to each of its {count} levels. Flat priors on many "
+        "levels together favour high values, which can pull sigma and N far down. Leave it out, "
+        "or give a prior that peaks where you expect the levels to lie."
+        for key, count in Counter(flat).items()
+        if count >= FEWEST_POOLED
+    ]
 
 
 def _state_space_warnings(structure: Structure, sigmas: Floats) -> list[str]:
     space, units = structure.survey.state_space, structure.survey.units
     if space.pixel_area is not None:
-        if (side := space.pixel_area**0.5) <= sigmas.min():
-            return []
-        return [
-            f"The mask's pixels ({side:.3g} {units} wide) are coarse beside sigma "
-            f"({sigmas.min():.3g} {units}), which biases the estimates. Use a finer mask."
-        ]
+        return []
     outlines = shapely.multilinestrings(
         shapely.get_exterior_ring(shapely.get_parts(space.geometry))
     )

@@ -86,11 +86,13 @@ class Cases:
         survey: Survey,
     ) -> Cases:
         """``in_use`` marks the station-occasions at which the parameter matters."""
-        used = {name: variables[name] for name in formula.variables}
+        used = {name: variables[name] for name in (*formula.variables, *formula.groups)}
         shape = np.broadcast_shapes((1, 1, 1, 1), *(each.values.shape for each in used.values()))
         unused_axes = tuple(axis for axis in (0, 1) if shape[axis + 2] == 1)
         occurs = np.broadcast_to(in_use.any(axis=unused_axes, keepdims=True), shape)
-        columns = sum(len(each.levels or "1") for each in used.values())
+        # A factor that stands alone, or has random effects, needs no columns.
+        dense = [] if formula.only_factor(used) else formula.variables
+        columns = len(used) + sum(len(used[name].levels or "1") for name in dense)
         if int(occurs.sum()) * columns > MOST_DESIGN_ENTRIES:
             raise ModelError(
                 f"The formula in {', '.join(used)} would need a table of more than "

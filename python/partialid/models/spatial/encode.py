@@ -1,4 +1,4 @@
-"""Writes a survey and a model in the engine's terms (``Design`` in the Rust core)."""
+"""Writes a survey and a model in the engine's terms (``Stratum`` in the Rust core)."""
 
 from __future__ import annotations
 
@@ -64,22 +64,28 @@ def covariate_rows(
     return np.broadcast_to(row.reshape(cells), structure.survey.effort.shape), by_row
 
 
-def _spells(setting: NDArray[np.intp]) -> list[list[list[int]]]:
-    """Each station's runs of one setting, as setting, start and length. -1 is off."""
-    starts_run = np.diff(setting, axis=1, prepend=-2) != 0
-    starts = np.flatnonzero(starts_run)
-    stations, occasions = np.divmod(starts, setting.shape[1])
-    runs = np.column_stack(
-        [setting.ravel()[starts], occasions, np.diff(starts, append=setting.size)]
-    )
-    return _group(runs[runs[:, 0] >= 0], stations[runs[:, 0] >= 0], len(setting))
+def _named(**columns: NDArray[Any]) -> list[dict[str, Any]]:
+    """The rows of some columns, each with its fields' names."""
+    rows = zip(*(column.tolist() for column in columns.values()), strict=True)
+    return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def _group(rows: NDArray[np.intp], owner: NDArray[np.intp], owners: int) -> list[list[list[int]]]:
-    groups: list[list[list[int]]] = [[] for _ in range(owners)]
-    for index, row in zip(owner.tolist(), rows.tolist(), strict=True):
+def _by_owner(
+    rows: list[dict[str, Any]], owner: NDArray[np.intp], owners: int
+) -> list[list[dict[str, Any]]]:
+    groups: list[list[dict[str, Any]]] = [[] for _ in range(owners)]
+    for index, row in zip(owner.tolist(), rows, strict=True):
         groups[index].append(row)
     return groups
+
+
+def _spells(setting: NDArray[np.intp]) -> list[list[dict[str, Any]]]:
+    """Each station's runs of one setting. -1 is off."""
+    starts = np.flatnonzero(np.diff(setting, axis=1, prepend=-2) != 0)
+    lengths, on = np.diff(starts, append=setting.size), setting.ravel()[starts] >= 0
+    station, occasion = np.divmod(starts[on], setting.shape[1])
+    spells = _named(setting=setting[station, occasion], start=occasion, length=lengths[on])
+    return _by_owner(spells, station, len(setting))
 
 
 def encode(structure: Structure, data: DataSet, observation: str) -> dict[str, Any]:
@@ -102,23 +108,34 @@ def encode(structure: Structure, data: DataSet, observation: str) -> dict[str, A
     setting[working], record_setting = np.split(number, [int(working.sum())])
     first_of_kind, kind = number_rows([record_setting, records.flank])
 
-    by_history = _group(np.column_stack([*cell, kind]), records.history, len(data.individuals))
+    listed = _named(station=records.station, occasion=records.occasion, kind=kind)
+    by_history = _by_owner(listed, records.history, len(data.individuals))
     sides = data.individuals["side"].to_list()
     log_density = structure.log_density
     return {
         "stations": station_xy(survey).tolist(),
         "space": encode_space(survey.state_space),
-        "settings": list(zip(*(column[first].tolist() for column in columns), strict=True)),
-        "spells": _spells(setting),
-        "record_kinds": [(int(record_setting[i]), FLANKS[records.flank[i]]) for i in first_of_kind],
-        "histories": list(
-            zip(by_history, structure.classes.allowed(data.individuals), strict=True)
+        "settings": _named(
+            effort=columns[0][first], paired=columns[1][first], row=columns[2][first]
         ),
+        "spells": _spells(setting),
+        "record_kinds": _named(
+            setting=record_setting[first_of_kind],
+            flank=np.array(FLANKS)[records.flank[first_of_kind]],
+        ),
+        "histories": [
+            {"records": own, "classes": classes}
+            for own, classes in zip(
+                by_history, structure.classes.allowed(data.individuals), strict=True
+            )
+        ],
+        "stray_collars": [],
         "sides": {side: sides.count(side) for side in ("complete", "left", "right")},
         "marked": structure.abundance.marked,
         "observation": observation,
         "curve": structure.model.detection.replace("-", "_"),
-        "abundance": structure.abundance.encode(),
+        "decay": "gaussian",
+        "population": {"free": {"prior": structure.abundance.encode(), "seen_power": 0.0}},
         "global_response": "c" in structure.terms,
         "local_response": "c_station" in structure.terms,
         "groups": structure.classes.groups.tolist(),

@@ -51,18 +51,17 @@ def draw_centres(
             ]
         )
         found = _engine.spatial_centres(design, listed, repeats, Run.parse(seed=seed).encode())
-        state, repeat, history, partner, of_class = found[:, :5].astype(np.int64).T
         ids = pl.Series([*data.individuals["individual"], None], dtype=pl.String)
         columns = {
-            "state": kept[chosen][state],
-            "repeat": repeat,
-            "individual": ids.gather(history % len(ids)),
-            "partner": ids.gather(partner % len(ids)),
+            "state": kept[chosen][found["state"]],
+            "repeat": found["repeat"],
+            "individual": ids.gather(found["history"] % len(ids)),
+            "partner": ids.gather(found["partner"] % len(ids)),
             "class": pl.Series(
                 [c or None for c in structure.classes.labels], dtype=pl.String
-            ).gather(of_class),
-            "x": found[:, 5],
-            "y": found[:, 6],
+            ).gather(found["class"]),
+            "x": found["x"],
+            "y": found["y"],
         }
         frames.append(
             pl.DataFrame(columns).with_columns(weight=pl.lit(1 / (stacked * len(designs))))

@@ -168,6 +168,8 @@ class MatchingModel(SpatialModel):
             columns=columns | reported | self._derived(reported) | dict(counts),
             units=parameters.units | dict.fromkeys(counts, "animals") | {"density": DENSITY_UNIT},
             priors=parameters.describe_priors() | structure.abundance.describe_prior(),
+            tables=parameters.tables(),
+            pixel=structure.pixel,
             notes=[*data_set.records.notes, *notes],
             warnings=warnings
             + self._warnings(structure, data_set.records)

@@ -66,6 +66,9 @@ class SpatialModel(Model):
             maximum = whole_number("max_abundance", self.max_abundance, 1, LARGEST_MAXIMUM)
             object.__setattr__(self, "max_abundance", maximum)
 
+    def random_fields(self) -> tuple[str, ...]:
+        return tuple(name for name in self.formula_fields if name != "density")
+
     # What a subclass supplies
 
     def _rates(self, structure: Structure) -> list[Predictor]:
@@ -137,6 +140,9 @@ class SpatialModel(Model):
         priors["sigma"] = "flat on its own scale"
         if not all(self.formula(name).is_constant for name in self.formula_fields):
             priors["slopes"] = "Normal(0, 2.5) per sd of the covariate"
+            priors["levels"] = "three or more are Normal(0, 2) about their mean, on the link scale"
+        if any(self.formula(name).groups for name in self.formula_fields):
+            priors["sd"] = "half-normal with scale 1, on the link scale"
         return priors
 
     def _prior_unit(self, family: str, term: str) -> str:

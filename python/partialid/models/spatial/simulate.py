@@ -55,7 +55,7 @@ class Population:
             if name not in valid:
                 raise ModelError(f"This model has no {name} on this design. {suggest(name, valid)}")
         size = whole_number("N", given.get("N"), 0, MOST_ANIMALS)
-        values = structure.parameters.values(given)
+        values = structure.parameters.values(given, rng)
         if not (by_group(structure).evaluate(values) > 0).all():
             raise ModelError("sigma must be above 0.")
         weights = None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,12 +12,24 @@ from numpy.typing import NDArray
 
 from ...data import Survey
 from ...errors import ModelError, suggest
-from ...priors import Continuous, Flat, OnAbundance, Uniform
+from ...priors import Flat, OnAbundance, Uniform
+from ...wording import figure
 from ..abundance import Abundance
 from ..formula import INTERCEPT, Formula
-from ..parameters import POSITIVE, PROBABILITY, REAL, Floats, Parameters, Predictor, Scale
+from ..parameters import (
+    POSITIVE,
+    PROBABILITY,
+    REAL,
+    Family,
+    Floats,
+    Parameters,
+    Predictor,
+    add_formula,
+    add_slopes,
+)
 from .classes import Classes, trait_levels
-from .covariates import Cases, column_variables, covariate_names, survey_variables
+from .covariates import RESPONSES, Cases, column_variables, covariate_names, survey_variables
+from .effects import RandomEffects
 from .guesses import extent, guess_rate, guess_sigma
 
 if TYPE_CHECKING:
@@ -37,13 +50,11 @@ class Structure:
     ) -> None:
         self.model, self.survey = model, survey
         self.parameters = Parameters(model.priors)
-        #: The upper end of each default flat prior that is only there to keep it proper.
-        self.caps: dict[str, float] = {}
         self.terms = {
             name
             for field in model.formula_fields
             if field != "density"
-            for name in model.formula(field).variables
+            for name in (*model.formula(field).variables, *model.formula(field).groups)
         }
         known_traits = [*survey.traits, *(levels or ())]
         self._check_names(known_traits)
@@ -56,11 +67,13 @@ class Structure:
             name: variable.reshape(-1, 1, 1, 1)
             for name, variable in self.classes.variables().items()
         }
-        self.in_use = survey.effort > 0
-        detections = survey.detections
-        self.in_use[
-            detections["station_index"].to_numpy(), detections["occasion"].to_numpy() - 1
-        ] = True
+        station, occasion = survey.detections.select("station_index", "occasion").to_numpy().T
+        records = np.zeros(survey.effort.shape)
+        np.add.at(records, (station, occasion - 1), 1)
+        self.in_use = (survey.effort > 0) | (records > 0)
+        self._effects = RandomEffects(
+            self.parameters, records, survey.effort + survey.paired_effort
+        )
         if not self.in_use.any():
             raise ModelError("No detector worked on any occasion. Check the operation table.")
 
@@ -72,23 +85,37 @@ class Structure:
         )
         #: Indexed by group, experience, station and occasion, with unused axes of length one.
         self.rates = model._rates(self)
-        self.sigma = self._capped(
-            "sigma", extent(survey), self._sigma_guess, survey.units, self.in_use
+        self.sigma = self.predictor(
+            Family("sigma", POSITIVE, Uniform(0, extent(survey)), self._sigma_guess, survey.units)
         )
         self.shares = self._shares()
         self.log_density = self._log_density()
         self.parameters.check_priors_used()
 
     def _check_names(self, traits: list[str]) -> None:
+        covariates = covariate_names(self.survey)
+        factors = [name for name in covariates if name not in (*RESPONSES, "Time", "paired")]
         for field in self.model.formula_fields:
-            available = traits if field == "sigma" else [*traits, *covariate_names(self.survey)]
-            for name in self.model.formula(field).variables if field != "density" else ():
-                if name not in available:
-                    kind = "a trait" if field == "sigma" else "a covariate or trait"
-                    raise ModelError(
-                        f"{self.model.formula(field).label}: {name!r} is not {kind} of this "
-                        f"survey. {suggest(name, available)}"
-                    )
+            formula = self.model.formula(field)
+            expected = {
+                "density": [],
+                "sigma": [
+                    (formula.variables, "a trait", traits),
+                    (formula.groups, "a factor of the sessions", []),
+                ],
+            }.get(
+                field,
+                [
+                    (formula.variables, "a covariate or trait", [*traits, *covariates]),
+                    (formula.groups, "a factor of the stations or occasions", factors),
+                ],
+            )
+            for names, kind, available in expected:
+                for name in names:
+                    if name not in available:
+                        raise formula.error(
+                            f"{name!r} is not {kind} of this survey. {suggest(name, available)}"
+                        )
 
     def rate(
         self, name: str, where: NDArray[np.bool_] | None = None, *, counts: bool = False
@@ -97,20 +124,27 @@ class Structure:
         where = self.in_use if where is None else where
         guess = guess_rate(self.survey, self._sigma_guess)
         if self.model.detection == "half-normal" and not counts:
-            return self.probability(name, where, start=min(guess, 0.5))
+            return self.probability(name, where, start=min(guess, 0.5), is_rate=True)
         working = self.survey.effort[where & (self.survey.effort > 0)]
         most = 1
         if counts and len(self.survey.detections):
             cells = self.survey.detections.group_by("individual", "station_index", "occasion")
             most = cells.len()["len"].to_numpy().max()
         cap = _RATE_HEADROOM * most / (float(np.median(working)) if working.size else 1.0)
-        return self._capped(name, cap, min(guess, cap / 5), "per unit effort", where)
+        family = Family(name, POSITIVE, Uniform(0, cap), min(guess, cap / 5), "per unit effort")
+        return self.predictor(family, where, is_rate=True)
 
     def probability(
-        self, name: str, where: NDArray[np.bool_] | None = None, *, start: float = 0.5
+        self,
+        name: str,
+        where: NDArray[np.bool_] | None = None,
+        *,
+        start: float = 0.5,
+        is_rate: bool = False,
     ) -> Predictor:
-        where = self.in_use if where is None else where
-        return self._predictor(name, PROBABILITY, Uniform(0, 1), start, "probability", where)
+        """One that ``is_rate`` says how often an animal meets a station."""
+        family = Family(name, PROBABILITY, Uniform(0, 1), start, "probability")
+        return self.predictor(family, where, is_rate=is_rate)
 
     def guess_chance(self) -> float:
         """A rough chance of a record on one occasion at distance zero."""
@@ -120,55 +154,27 @@ class Structure:
         """A stand-in for a parameter that this survey has no use for."""
         return Predictor.fixed(value, np.zeros((1, 1, 1, 1), dtype=np.intp))
 
-    def _capped(
-        self, name: str, cap: float, start: float, unit: str, where: NDArray[np.bool_]
+    def predictor(
+        self, family: Family, where: NDArray[np.bool_] | None = None, *, is_rate: bool = False
     ) -> Predictor:
-        before = set(self.parameters.units)
-        predictor = self._predictor(name, POSITIVE, Uniform(0, cap), start, unit, where)
-        for added, its_unit in self.parameters.units.items():
-            if added not in before and its_unit == unit and self.parameters.is_default(added, name):
-                self.caps[added] = cap
-        return predictor
-
-    def _predictor(
-        self,
-        name: str,
-        scale: Scale,
-        default: Continuous,
-        start: float,
-        unit: str,
-        where: NDArray[np.bool_],
-    ) -> Predictor:
+        """Adds a quantity with its formula, if it has one. Rates share their random effects."""
+        name, where = family.name, self.in_use if where is None else where
         is_field = name in self.model.formula_fields
         formula = self.model.formula(name) if is_field else Formula(name, "~1")
         cases = Cases.of(formula, self._variables, where, self.survey)
-        if formula.is_constant:
-            first = self.parameters.scalar(
-                name, scale=scale, default=default, start=start, unit=unit
-            )
-            return Predictor(REAL, first, np.ones((1, 1)), cases.spread(np.zeros(1, np.intp)))
-        if formula.only_factor(cases.variables):
-            variable = formula.levels(cases.variables)
-            codes, rows = np.unique(variable.values.astype(int), return_inverse=True)
-            places = [
-                self.parameters.scalar(
-                    f"{name}[{(variable.levels or ())[code]}]",
-                    scale=scale,
-                    default=default,
-                    start=start,
-                    unit=unit,
-                    family=name,
-                )
-                for code in codes
-            ]
-            return Predictor(REAL, places[0], np.eye(len(codes)), cases.spread(rows))
-        columns, matrix = formula.matrix(cases.variables, len(cases))
-        first, matrix = self.parameters.coefficients(
-            name, columns, matrix, scale=scale, baseline=default, start=start, baseline_unit=unit
+        groupings = self._effects.groupings(
+            formula,
+            cases,
+            self._variables,
+            where,
+            link=family.scale.link,
+            owner=None if is_rate else name,
+            information=1.0 if is_rate or family.scale is POSITIVE else 0.2,
         )
-        distinct, rows = np.unique(matrix, axis=0, return_inverse=True)
-        formula.require_full_rank(columns, distinct)
-        return Predictor(scale, first, distinct, cases.spread(rows.ravel()))
+        found = add_formula(
+            self.parameters, family, formula, cases.variables, len(cases), groupings
+        )
+        return replace(found, index=cases.spread(found.index))
 
     def _shares(self) -> Predictor:
         count = len(self.classes)
@@ -199,9 +205,9 @@ class Structure:
             raise ModelError(f"{formula.label} needs its intercept and a covariate.")
         formula.require_full_rank(columns, matrix)
         # N stands in for the intercept, so only differences between places matter.
-        first, matrix = self.parameters.coefficients(
-            "density", columns[1:], matrix[:, 1:], scale=POSITIVE, baseline=Uniform(0, 1), start=1
-        )
+        first, matrix = len(self.parameters.units), matrix[:, 1:]
+        family = Family("density", POSITIVE, Uniform(0, 1), 1.0, "")
+        add_slopes(self.parameters, family, columns[1:], matrix)
         distinct, rows = np.unique(matrix - matrix.mean(axis=0), axis=0, return_inverse=True)
         return Predictor(REAL, first, distinct, rows.ravel())
 
@@ -220,6 +226,12 @@ class Structure:
         """The numbers of groups and of experiences."""
         experiences = 3 if self.terms & {"c", "c_station"} else 1
         return len(self.classes.group_labels), experiences
+
+    @property
+    def pixel(self) -> str | None:
+        """The width of the mask's pixels, in words."""
+        area = self.survey.state_space.pixel_area
+        return None if area is None else f"{figure(area**0.5)} {self.survey.units}"
 
     @property
     def hundreds_of_km2(self) -> float:

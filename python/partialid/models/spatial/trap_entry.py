@@ -41,7 +41,7 @@ class TrapEntry(MatchingModel):
             )
 
     def _rates(self, structure: Structure) -> list[Predictor]:
-        entry = structure.probability("p0", start=1.5 * structure.guess_chance())
+        entry = structure.probability("p0", start=1.5 * structure.guess_chance(), is_rate=True)
         return [entry, structure.probability("phi")]
 
     def _chances(

@@ -115,9 +115,7 @@ def _formula(name: str, structure: Structure, rate: Predictor, records: Records)
 
 
 def _places(predictor: Predictor | None) -> list[int]:
-    if predictor is None:
-        return []
-    return list(range(predictor.first, predictor.first + predictor.design.shape[1]))
+    return [] if predictor is None else predictor.places
 
 
 def encode(

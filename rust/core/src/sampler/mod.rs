@@ -25,7 +25,9 @@ use warm_up::WarmUp;
 use crate::chain::{self, Control, Settings};
 use crate::error::{Error, Result};
 use crate::likelihood::Likelihood;
+use crate::matching::Animal;
 use crate::prior::Parameters;
+use crate::toolkit::{Phase, add_scaled};
 
 /// How many times a run is repeated with more candidates before it ends with a warning.
 const MOST_RERUNS: usize = 2;
@@ -71,6 +73,26 @@ pub struct Output {
     /// For each kept draw and left history, its partner's place among the rights, or -1.
     pub partners: Array2<i32>,
     pub report: Report,
+}
+
+/// The log posterior and its gradient at each of `points`, which are offsets from the starting
+/// guess, for one matching. Tests compare the two.
+pub fn probe(
+    likelihood: Likelihood,
+    parameters: &Parameters,
+    partners: &[i32],
+    points: &[Vec<f64>],
+    control: &Control,
+) -> Result<Vec<(f64, Phase)>> {
+    let animals = Animal::all(likelihood.sides(), partners.iter().copied());
+    let mut posterior = Posterior::new(likelihood, parameters, control);
+    let at = |offset: &Vec<f64>| {
+        let mut raw = parameters.start();
+        add_scaled(&mut raw, 1.0, offset);
+        let log_density = posterior.log_density(&raw, &animals)?;
+        Ok((log_density, Phase::at(raw, &mut posterior.given(&animals))?))
+    };
+    points.iter().map(at).collect()
 }
 
 /// Warms up and samples.

@@ -24,6 +24,8 @@ pub struct Posterior<'a> {
     raw: Vec<f64>,
     pub values: Vec<f64>,
     log_prior: f64,
+    /// Once integrals have been refined, the posterior as it was before. It steers as well, for less.
+    guide: Option<Box<Self>>,
 }
 
 fn finite_or_impossible(log: f64) -> f64 {
@@ -39,6 +41,7 @@ impl<'a> Posterior<'a> {
             raw: Vec::new(),
             values: Vec::new(),
             log_prior: 0.0,
+            guide: None,
         }
     }
 
@@ -48,7 +51,14 @@ impl<'a> Posterior<'a> {
             Likelihood::OfParameters(target) => Likelihood::OfParameters(target.rebuilt()),
             Likelihood::OfMatchings(model) => Likelihood::OfMatchings(model.finer(steps)),
         };
-        Self::new(likelihood, self.parameters, self.control)
+        let guide = self.guide.as_ref().map(|guide| Box::new(guide.finer(0)));
+        Self { guide, ..Self::new(likelihood, self.parameters, self.control) }
+    }
+
+    /// Makes the integrals one step finer.
+    pub fn refine(&mut self) {
+        let coarse = std::mem::replace(self, self.finer(1));
+        self.guide.get_or_insert_with(|| Box::new(coarse));
     }
 
     /// Sets the likelihood to `raw`, unless the prior rules it out, and says whether it did.
@@ -93,6 +103,10 @@ pub struct Conditional<'a, 'b> {
 impl Density for Conditional<'_, '_> {
     fn steer(&mut self, raw: &[f64], gradient: &mut [f64]) -> Result<f64> {
         let Self { posterior, animals, slopes } = self;
+        let posterior = match &mut posterior.guide {
+            Some(guide) => guide,
+            None => &mut **posterior,
+        };
         if !posterior.visit(raw)? {
             return Ok(f64::NEG_INFINITY);
         }
@@ -107,11 +121,13 @@ impl Density for Conditional<'_, '_> {
     }
 
     fn exact(&mut self, guess: f64) -> f64 {
-        match &mut self.posterior.likelihood {
-            Likelihood::OfParameters(target) if self.posterior.log_prior.is_finite() => {
-                finite_or_impossible(self.posterior.log_prior + target.log_likelihood())
-            }
-            _ => guess,
-        }
+        let Self { posterior, animals, .. } = self;
+        let raw = match (&posterior.guide, &posterior.likelihood) {
+            (None, Likelihood::OfMatchings(_)) => return guess,
+            (None, Likelihood::OfParameters(_)) => posterior.raw.clone(),
+            (Some(guide), _) => guide.raw.clone(),
+        };
+        // After an interruption the move is rejected, and the chain stops at its next check.
+        posterior.log_density(&raw, animals).unwrap_or(f64::NEG_INFINITY)
     }
 }

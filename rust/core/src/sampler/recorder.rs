@@ -16,6 +16,8 @@ use crate::matching::Animal;
 
 /// The whole matching is kept for about this many draws, for maps and checks.
 const KEPT_STATES: usize = 2000;
+/// Dropped pairs are looked at again at this many of the final draws.
+const AUDITED_STATES: usize = 64;
 /// Each chain's matches are tallied in this many batches, whose scatter gives their error.
 const BATCHES: usize = 10;
 /// With `Settings::check`, one draw in this many is checked.
@@ -133,7 +135,7 @@ pub fn outermost_states(chains: &[Recorder], length: usize) -> Vec<State> {
         let animals = Animal::all(posterior.likelihood.sides(), partners);
         State { raw: posterior.parameters.unconstrain(rows[row]), animals }
     };
-    outermost(&rows).into_iter().map(state).collect()
+    outermost(&rows, AUDITED_STATES).into_iter().map(state).collect()
 }
 
 /// The first `length` draws of every chain.

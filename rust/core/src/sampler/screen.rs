@@ -13,7 +13,6 @@ const TOLERATED_ODDS: f64 = 0.003;
 const MOST_CANDIDATES: usize = 4_000_000;
 /// Of many states, this many are examined besides those at which a coordinate is most extreme.
 const ORDINARY_STATES: usize = 6;
-const MOST_STATES: usize = 200;
 
 /// A pair, with the first of some states at which its log odds passed a threshold, and those odds.
 struct Found {
@@ -108,8 +107,9 @@ pub fn misses_pairs(walkers: &mut [Walker], states: &[State], graph: &Graph) -> 
     Ok(!found.is_empty())
 }
 
-/// Which of these rows to screen at: a few ordinary ones, then each column's highest and lowest.
-pub fn outermost(rows: &[&[f64]]) -> Vec<usize> {
+/// At `most` so many of these rows to screen at: a few ordinary ones, then each column's highest and
+/// lowest.
+pub fn outermost(rows: &[&[f64]], most: usize) -> Vec<usize> {
     let mut chosen: Vec<_> =
         (0..rows.len()).step_by(rows.len().div_ceil(ORDINARY_STATES).max(1)).collect();
     let mut extremes = Vec::new();
@@ -122,7 +122,7 @@ pub fn outermost(rows: &[&[f64]]) -> Vec<usize> {
     // Sigma and the other parameters that all animals share come first or last.
     for i in 0..extremes.len() {
         let row = extremes[if i % 2 == 0 { i / 2 } else { extremes.len() - 1 - i / 2 }];
-        if chosen.len() < MOST_STATES && !chosen.contains(&row) {
+        if chosen.len() < most && !chosen.contains(&row) {
             chosen.push(row);
         }
     }

@@ -107,7 +107,7 @@ impl<S: Simd, const N: usize> V<S, N> {
     }
 
     #[inline(always)]
-    fn if_below(self, bound: f32, below: Self, otherwise: Self) -> Self {
+    pub fn if_below(self, bound: f32, below: Self, otherwise: Self) -> Self {
         let (simd, bound) = (self.0, self.0.splat_f32s(bound));
         each!(self, i => simd.select_f32s(simd.less_than_f32s(self.1[i], bound), below.1[i], otherwise.1[i]))
     }
@@ -119,6 +119,16 @@ impl<S: Simd, const N: usize> V<S, N> {
             sum = sum + self.get(i);
         }
         self.0.reduce_sum_f32s(sum.1[0])
+    }
+
+    /// Adds every machine vector to the first part of `lanes`, which keeps their total.
+    #[inline(always)]
+    pub fn fold_into(self, lanes: &mut Lanes) {
+        let mut sum = V::load(self.0, lanes, 0);
+        for i in 0..N {
+            sum = sum + self.get(i);
+        }
+        sum.store(lanes, 0);
     }
 
     #[inline(always)]

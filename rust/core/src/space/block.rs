@@ -3,6 +3,9 @@
 use super::{Point, bounds};
 use crate::simd::{LANES, Lanes};
 
+/// Cells along the side of a square block.
+pub const SIDE: usize = 4;
+
 #[derive(Clone)]
 pub struct Block {
     /// The nodes' offsets from `centre`, which keeps `f32` exact enough far from the origin.

@@ -4,11 +4,9 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
+use super::block::SIDE;
 use super::region::Ring;
 use super::{Block, Point, Region};
-
-/// Cells along a block's side.
-const SIDE: usize = 4;
 
 /// A cell on the boundary becomes a node at the centroid of its part inside the region,
 /// weighted by that part's exact area.

@@ -6,6 +6,7 @@ use super::{Block, Point, bounds};
 use crate::simd::LANES;
 
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Mask {
     pub points: Vec<Point>,
     pub pixel_area: f64,

@@ -4,6 +4,7 @@ mod block;
 mod lattice;
 mod mask;
 mod region;
+mod subdivision;
 
 use std::sync::Arc;
 
@@ -12,6 +13,7 @@ pub use lattice::Lattice;
 pub use mask::{Mask, patch_order};
 pub use region::Region;
 use serde::Deserialize;
+pub use subdivision::Subdivision;
 
 pub type Point = [f64; 2];
 

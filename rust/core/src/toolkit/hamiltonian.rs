@@ -15,13 +15,13 @@ use super::{Density, Phase, accepts, add_scaled, dot, standard_normals};
 use crate::chain::Rng;
 use crate::error::Result;
 
-const TARGET_ACCEPTANCE: f64 = 0.76;
+const TARGET_ACCEPTANCE: f64 = 0.84;
 /// Steps are angles of the orbit of a standard normal.
 const STEP_BOUNDS: [f64; 2] = [1e-4, 1.1];
 const FIRST_STEP: f64 = 0.3;
 const MOST_STEPS: f64 = 96.0;
 /// A quarter of an orbit gives an independent draw. A little more makes up for rejections.
-const DURATION: f64 = 1.15 * FRAC_PI_2;
+const DURATION: f64 = 1.25 * FRAC_PI_2;
 /// Trajectories are lengthened by up to this factor for coordinates that the metric underrates.
 const MOST_LENGTHENING: f64 = 3.0;
 /// One trajectory in this many has steps of this share of the usual, for narrow places.

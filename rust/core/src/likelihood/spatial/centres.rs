@@ -22,15 +22,18 @@ pub struct State {
     pub abundance: usize,
 }
 
-/// One animal of one drawn population.
-pub struct Centre {
+/// The animals of some drawn populations, an entry for each.
+#[derive(Default)]
+pub struct Centres {
     /// The state's place in the list, and which of its repeats this is.
-    pub state: usize,
-    pub repeat: usize,
-    /// `None` for an animal that was neither detected nor marked.
-    pub animal: Option<Animal>,
-    pub class: usize,
-    pub position: Point,
+    pub state: Vec<i64>,
+    pub repeat: Vec<i64>,
+    /// The animal's history and the right history joined to it, or -1.
+    pub history: Vec<i64>,
+    pub partner: Vec<i64>,
+    pub class: Vec<i64>,
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
 }
 
 /// States are handled in runs of this many, each on its own copy of the model.
@@ -43,32 +46,31 @@ pub fn draw_centres(
     repeats: usize,
     settings: &Settings,
     control: &Control,
-) -> Result<Vec<Centre>> {
+) -> Result<Centres> {
     // A centre is spread evenly over its cell, so cells must be small beside its sd.
-    let model = model.finer(3);
+    let model = model.finer(if model.may_refine() { 3 } else { 0 });
     let run = |(number, states): (usize, &[State])| {
         let (mut model, mut centres) = (model.clone(), Vec::new());
         let mut rng = stream(settings.seed, Purpose::Afterwards, number);
         for (index, state) in (number * RUN..).zip(states) {
             model.set(&state.values);
-            let habitat = model.habitat();
-            let animals = Animal::all(model.sides(), state.partners.iter().copied());
+            let by_point = model.integrator.point_weights();
+            let by_point = by_point.map(|w| Weighted::new(w.log_shares.iter().map(|&x| x.into())));
+            let animals = Animal::all(model.stratum.sides, state.partners.iter().copied());
             let unseen = std::iter::repeat_n(None, state.abundance.saturating_sub(animals.len()));
             for animal in animals.into_iter().map(Some).chain(unseen) {
                 let drawn = match animal {
-                    Some(animal) if model.has_records(animal) => {
+                    Some(animal) if model.is_placed(animal) => {
                         model.locate(animal, repeats, &mut rng)
                     }
                     _ => {
                         let classes = animal.map_or(u64::MAX, |animal| model.classes(animal));
                         let locate =
-                            |_| model.locate_unseen(classes, habitat.as_ref(), &mut rng, control);
+                            |_| model.locate_unseen(classes, by_point.as_ref(), &mut rng, control);
                         (0..repeats).map(locate).collect::<Result<_>>()?
                     }
                 };
-                for (repeat, (class, position)) in drawn.into_iter().enumerate() {
-                    centres.push(Centre { state: index, repeat, animal, class, position });
-                }
+                centres.push((index, animal, drawn));
                 control.check()?;
             }
         }
@@ -76,37 +78,50 @@ pub fn draw_centres(
     };
     let runs = settings
         .install(|| states.par_chunks(RUN).enumerate().map(run).collect::<Result<Vec<_>>>())?;
-    Ok(runs.into_iter().flatten().collect())
+    let mut centres = Centres::default();
+    for (state, animal, drawn) in runs.into_iter().flatten() {
+        let [history, partner] = match animal {
+            None => [-1, -1],
+            Some(Animal::Lone(history)) => [history as i64, -1],
+            Some(Animal::Pair(left, right)) => [left as i64, right as i64],
+        };
+        for (repeat, (class, [x, y])) in (0..).zip(drawn) {
+            centres.state.push(state as i64);
+            centres.repeat.push(repeat);
+            centres.history.push(history);
+            centres.partner.push(partner);
+            centres.class.push(class as i64);
+            centres.x.push(x);
+            centres.y.push(y);
+        }
+    }
+    Ok(centres)
 }
 
 impl Spatial {
-    fn has_records(&self, animal: Animal) -> bool {
-        !matches!(animal, Animal::Lone(history) if self.design.histories[history].records.is_empty())
-    }
-
-    /// The distribution of centres over a mask's points, unless it is even.
-    fn habitat(&self) -> Option<Weighted> {
-        let log_density = self.predictors.log_density.as_ref()?;
-        Some(Weighted::new((0..log_density.index.len()).map(|point| log_density.at(point))))
+    /// Whether `animal` has records or fixes.
+    fn is_placed(&mut self, animal: Animal) -> bool {
+        self.integrands.of(&self.stratum, animal).0.footprint.cluster.count > 0.0
     }
 
     /// `count` draws of a detected animal's class and centre.
     fn locate(&mut self, animal: Animal, count: usize, rng: &mut Rng) -> Vec<(usize, Point)> {
         let classes = self.class_posterior(animal);
         let mut drawn: Vec<_> = (0..count).map(|_| (classes.draw(rng), [0.0; 2])).collect();
-        let design = Arc::clone(&self.design);
-        for group in 0..design.group_count() {
+        let stratum = Arc::clone(&self.stratum);
+        for group in 0..stratum.group_count() {
             let mut members =
-                drawn.iter_mut().filter(|draw| design.groups[draw.0] == group).peekable();
+                drawn.iter_mut().filter(|draw| stratum.groups[draw.0] == group).peekable();
             if members.peek().is_none() {
                 continue;
             }
-            let (integrator, detection, placed, _) = self.workbench(animal, group);
-            let (nodes, cell) = integrator.centre_posterior(group, detection, placed);
+            let Some(integral) = self.integrate(animal, group).1 else { continue };
+            let (nodes, cell) =
+                self.integrator.nodes(self.integrands.of(&stratum, animal).0, integral);
             let weights = Weighted::new(nodes.iter().map(|node| f64::from(node.1)));
             for (_, position) in members {
                 *position = nodes[weights.draw(rng)].0;
-                if let Space::Region(region) = &design.space {
+                if let Space::Region(region) = &stratum.space {
                     let node = *position;
                     let mut tries =
                         (0..1000).map(|_| node.map(|x| x + cell * (rng.random::<f64>() - 0.5)));
@@ -121,23 +136,23 @@ impl Spatial {
     fn locate_unseen(
         &self,
         classes: u64,
-        habitat: Option<&Weighted>,
+        by_point: Option<&Weighted>,
         rng: &mut Rng,
         control: &Control,
     ) -> Result<(usize, Point)> {
         let log_share =
             |class: usize| (self.predictors.shares.at(class) * (classes >> class & 1) as f64).ln();
-        let shares = Weighted::new((0..self.design.groups.len()).map(log_share));
+        let shares = Weighted::new((0..self.stratum.groups.len()).map(log_share));
         loop {
             control.check()?;
             let class = shares.draw(rng);
-            let position = match (&self.design.space, habitat) {
+            let position = match (&self.stratum.space, by_point) {
                 (Space::Region(region), _) => region.sample(rng),
-                (Space::Mask(mask), Some(habitat)) => mask.points[habitat.draw(rng)],
+                (Space::Mask(mask), Some(by_point)) => mask.points[by_point.draw(rng)],
                 (Space::Mask(mask), None) => mask.points[rng.random_range(0..mask.points.len())],
             };
-            let detection = &self.detections[self.design.groups[class]];
-            if rng.random::<f64>() < detection.unseen(&self.design, &self.exposure, position) {
+            let detection = &self.detections[self.stratum.groups[class]];
+            if rng.random::<f64>() < detection.unseen(&self.stratum, &self.exposure, position) {
                 return Ok((class, position));
             }
         }

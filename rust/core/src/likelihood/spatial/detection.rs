@@ -1,23 +1,25 @@
 //! The detection of one group of animals at the current parameter values.
 
-use super::design::{Design, Predictors};
-use super::footprint::{Footprint, Visits, odds_profile, silence_profile};
-use super::observation::Conditions;
+use super::decay::{Decay, Shape};
+use super::footprint::{
+    Footprint, Visited, Visits, log_height_of_fixes, odds_profile, silence_profile,
+};
 use super::profile::Profile;
+use super::stratum::{History, Predictors, Record, Stratum};
 use crate::space::{Point, distance_squared};
 
 /// The stations' effort, with stations that are alike counted once.
 pub struct Exposure {
     /// Each distinct list of settings with their numbers of occasions.
-    patterns: Vec<Vec<(usize, f32)>>,
+    pub patterns: Vec<Vec<(usize, f32)>>,
     pub pattern_of_station: Vec<u32>,
 }
 
 impl Exposure {
-    pub fn new(design: &Design) -> Self {
+    pub fn new(stratum: &Stratum) -> Self {
         let mut known = rustc_hash::FxHashMap::default();
         let (mut patterns, mut pattern_of_station) = (Vec::new(), Vec::new());
-        for spells in &design.spells {
+        for spells in &stratum.spells {
             let mut occasions = std::collections::BTreeMap::<usize, usize>::new();
             spells
                 .iter()
@@ -40,14 +42,13 @@ struct Assembled {
 
 #[derive(Clone, Default)]
 pub struct Detection {
-    pub sigma: f64,
-    decay: f64,
+    pub decay: Decay,
     /// `−ln q` from the most effective station, for an animal centred on it.
     pub peak_hazard: f64,
     /// `ln q` from a station of each pattern of effort.
     pub silence: Vec<Profile>,
     /// The silence of each setting and the odds of each kind of record, by experience.
-    profiles: Vec<Profile>,
+    pub profiles: Vec<Profile>,
     /// The log of the constant factor that goes with each profile.
     log_scales: Vec<f64>,
     rates: Vec<f64>,
@@ -59,47 +60,30 @@ pub struct Detection {
 impl Detection {
     pub fn set(
         &mut self,
-        design: &Design,
+        stratum: &Stratum,
         exposure: &Exposure,
         predictors: &Predictors,
         group: usize,
     ) {
-        let (observation, experiences) = (design.observation.model(), design.experiences());
+        let (observation, experiences) = (stratum.observation.model(), stratum.experiences());
         self.stamp += 1;
-        self.sigma = predictors.sigma.at(group);
-        self.decay = 0.5 / (self.sigma * self.sigma);
-        self.profiles.resize_with(silence_profile(design, 0, experiences), Profile::default);
-        self.profiles.iter_mut().for_each(Profile::clear);
+        self.decay = Decay::new(stratum.decay, predictors.sigma.at(group));
+        self.profiles.resize_with(silence_profile(stratum, 0, experiences), Profile::default);
         self.log_scales.resize(self.profiles.len(), 0.0);
-        for experience in 0..experiences {
-            let first_row = (group * experiences + experience) * design.rows;
-            let silences = (0..design.settings.len()).map(|setting| (setting, None));
-            let records =
-                design.record_kinds.iter().map(|&(setting, flank)| (setting, Some(flank)));
-            let first_profile = silence_profile(design, 0, experience);
-            for (place, (setting, flank)) in (first_profile..).zip(silences.chain(records)) {
-                let setting = design.settings[setting];
-                self.rates.clear();
-                self.rates
-                    .extend(predictors.rates.iter().map(|rate| rate.at(first_row + setting.row)));
-                let at = Conditions {
-                    rates: &self.rates,
-                    curve: design.curve,
-                    effort: setting.effort,
-                    paired: setting.paired,
-                };
-                let profile = &mut self.profiles[place];
-                match flank {
-                    None => {
-                        observation.channels(&at, &mut |channel| profile.add_silence(channel, 1.0))
-                    }
-                    Some(flank) => {
-                        let (channel, share) = observation.source(&at, flank);
-                        self.log_scales[place] = (share * profile.add_odds(channel)).ln();
-                    }
+        stratum.profiles(group).for_each(|(place, case, setting, flank)| {
+            self.rates.clear();
+            self.rates.extend(predictors.rates.iter().map(|rate| rate.at(case)));
+            let (at, profile) =
+                (stratum.conditions(setting, &self.rates), &mut self.profiles[place]);
+            profile.clear();
+            match flank {
+                None => observation.channels(&at, &mut |channel| profile.add_silence(channel, 1.0)),
+                Some(flank) => {
+                    let (channel, share) = observation.source(&at, flank);
+                    self.log_scales[place] = (share * profile.add_odds(channel)).ln();
                 }
             }
-        }
+        });
         self.silence.resize_with(exposure.patterns.len(), Profile::default);
         self.peak_hazard = 0.0;
         for (silence, pattern) in self.silence.iter_mut().zip(&exposure.patterns) {
@@ -112,10 +96,13 @@ impl Detection {
         }
     }
 
-    /// `1 / 2σ²`.
-    #[inline(always)]
-    pub fn decay(&self) -> f64 {
-        self.decay
+    /// The part of the log of the product of `g`s that is the same for every centre.
+    #[inline]
+    pub fn log_g_of_spread(&self, footprint: &Footprint) -> f64 {
+        match self.decay.shape {
+            Shape::Gaussian => -self.decay.fall(footprint.cluster.spread),
+            Shape::Exponential => 0.0,
+        }
     }
 
     /// Readies the profiles of `footprint`'s visits, and returns the log of the factor of its
@@ -125,8 +112,9 @@ impl Detection {
         if self.visits.len() < visits.list.len() {
             self.visits.resize_with(visits.list.len(), Assembled::default);
         }
-        let mut log_scale = -footprint.cluster.spread * self.decay;
-        for &(_, place) in &footprint.stations {
+        let mut log_scale =
+            self.log_g_of_spread(footprint) + log_height_of_fixes(footprint.fixes, self.decay);
+        for &Visited { visit: place, .. } in &footprint.stations {
             let visit = &mut self.visits[place as usize];
             if visit.stamp != self.stamp {
                 (visit.stamp, visit.log_scale) = (self.stamp, 0.0);
@@ -148,18 +136,22 @@ impl Detection {
         &self.visits[place as usize].profile
     }
 
-    /// The largest log scale that a record of `kind` can have, whatever came before it.
-    pub fn largest_log_scale(&self, design: &Design, kind: usize) -> f64 {
-        let scales =
-            (0..design.experiences()).map(|e| self.log_scales[odds_profile(design, kind, e)]);
-        scales.fold(f64::NEG_INFINITY, f64::max)
+    /// The largest log that the constant factors of `history` can have, whatever it is joined to.
+    pub fn largest_log_scale(&self, stratum: &Stratum, history: &History) -> f64 {
+        let largest = |record: &Record| {
+            let profiles =
+                (0..stratum.experiences()).map(|e| odds_profile(stratum, record.kind, e));
+            profiles.map(|profile| self.log_scales[profile]).fold(f64::NEG_INFINITY, f64::max)
+        };
+        history.records.iter().map(largest).sum::<f64>()
+            + log_height_of_fixes(history.fixes.map_or(0.0, |fixes| fixes.count), self.decay)
     }
 
     /// `q`: the chance that an animal centred at `centre` is never detected.
-    pub fn unseen(&self, design: &Design, exposure: &Exposure, centre: Point) -> f64 {
-        let stations = design.stations.iter().zip(&exposure.pattern_of_station);
+    pub fn unseen(&self, stratum: &Stratum, exposure: &Exposure, centre: Point) -> f64 {
+        let stations = stratum.stations.iter().zip(&exposure.pattern_of_station);
         let terms = stations.filter_map(|(&station, &pattern)| {
-            let exponent = distance_squared(station, centre) * self.decay();
+            let exponent = self.decay.fall(distance_squared(station, centre));
             (exponent < 20.0).then(|| self.silence[pattern as usize].at((-exponent).exp()))
         });
         terms.sum::<f64>().exp()

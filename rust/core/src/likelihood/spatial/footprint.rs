@@ -1,21 +1,35 @@
-//! One animal's records, arranged by station for integration.
+//! One animal's records and fixes, arranged for integration.
 
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
+use serde::Deserialize;
 
-use super::design::{Design, Experience, Record};
+use super::decay::Decay;
+use super::stratum::{Experience, Record, Stratum};
 use crate::space::{Point, distance_squared};
 
-/// The product of `g` over some records: `exp(−(count · |s − centre|² + spread) / 2σ²)`.
-#[derive(Clone, Copy, Default)]
+/// Some points, with their sum of squared distances from `centre`. The product of a Gaussian `g`
+/// over them is `exp(−(count · |s − centre|² + spread) / 2σ²)`.
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Cluster {
     pub count: f64,
     pub centre: Point,
     pub spread: f64,
 }
 
+/// The log of the height of the density of so many fixes, each `Normal(s, σ² I)`.
+pub fn log_height_of_fixes(count: f64, decay: Decay) -> f64 {
+    if count == 0.0 { 0.0 } else { count * (decay.rate / std::f64::consts::PI).ln() }
+}
+
 impl Cluster {
+    /// The log of the density of these points as fixes, integrated over all centres in the plane.
+    pub fn log_integral(&self, decay: Decay) -> f64 {
+        log_height_of_fixes(self.count - 1.0, decay) - self.count.ln() - decay.fall(self.spread)
+    }
+
     #[inline]
     pub fn merge(self, other: Self) -> Self {
         let count = self.count + other.count;
@@ -49,67 +63,86 @@ impl Visits {
 /// What sets an animal apart from one that was never detected.
 #[derive(Clone)]
 pub struct Footprint {
+    /// The places of its records and its fixes, of which `fixes` are fixes.
     pub cluster: Cluster,
-    /// Each station that matters: its offset from the cluster's centre, and its visit.
-    pub stations: Vec<([f32; 2], u32)>,
+    pub fixes: f64,
+    pub stations: Vec<Visited>,
+}
+
+/// A station that matters to one animal.
+#[derive(Clone, Copy)]
+pub struct Visited {
+    /// From the centre of the animal's cluster.
+    pub offset: [f32; 2],
+    pub records: f32,
+    /// Its place in [`Visits::list`].
+    pub visit: u32,
 }
 
 /// Where the profile of a setting's silence stands among all profiles.
-pub fn silence_profile(design: &Design, setting: usize, experience: usize) -> usize {
-    experience * (design.settings.len() + design.record_kinds.len()) + setting
+pub fn silence_profile(stratum: &Stratum, setting: usize, experience: usize) -> usize {
+    experience * (stratum.settings.len() + stratum.record_kinds.len()) + setting
 }
 
 /// Where the profile of a record's odds stands.
-pub fn odds_profile(design: &Design, kind: usize, experience: usize) -> usize {
-    silence_profile(design, design.settings.len() + kind, experience)
+pub fn odds_profile(stratum: &Stratum, kind: usize, experience: usize) -> usize {
+    silence_profile(stratum, stratum.settings.len() + kind, experience)
 }
 
 impl Footprint {
     /// The footprint of the animal that made all these histories.
-    pub fn new(design: &Design, histories: &[usize], visits: &mut Visits) -> Self {
-        let histories = histories.iter().map(|&history| &design.histories[history]);
-        let records: Vec<&Record> = histories.flat_map(|history| &history.records).collect();
+    pub fn new(stratum: &Stratum, histories: &[usize], visits: &mut Visits) -> Self {
+        let histories = histories.iter().map(|&history| &stratum.histories[history]);
+        let records: Vec<&Record> =
+            histories.clone().flat_map(|history| &history.records).collect();
         let mut times = BTreeMap::<(usize, usize), i32>::new();
-        if design.experiences() == 1 {
+        if stratum.experiences() == 1 {
             for record in &records {
                 *times
-                    .entry((record.station, odds_profile(design, record.kind, 0)))
+                    .entry((record.station, odds_profile(stratum, record.kind, 0)))
                     .or_default() += 1;
             }
         } else {
-            count_with_experience(design, &records, &mut times);
+            count_with_experience(stratum, &records, &mut times);
         }
 
         let single = |record: &&Record| Cluster {
             count: 1.0,
-            centre: design.stations[record.station],
+            centre: stratum.stations[record.station],
             spread: 0.0,
         };
-        let cluster = records.iter().map(single).reduce(Cluster::merge).unwrap_or_default();
+        let collars = histories.filter_map(|history| history.fixes);
+        let fixes = collars.clone().map(|fixes| fixes.count).sum();
+        let cluster =
+            records.iter().map(single).chain(collars).reduce(Cluster::merge).unwrap_or_default();
         let times: Vec<_> = times.into_iter().collect();
         let stations = times.chunk_by(|a, b| a.0.0 == b.0.0).map(|parts| {
-            let station = design.stations[parts[0].0.0];
+            let station = stratum.stations[parts[0].0.0];
             let visit = parts.iter().map(|&((_, profile), times)| (profile as u32, times));
-            ([0, 1].map(|i| (station[i] - cluster.centre[i]) as f32), visits.place(visit.collect()))
+            Visited {
+                offset: [0, 1].map(|i| (station[i] - cluster.centre[i]) as f32),
+                records: records.iter().filter(|r| r.station == parts[0].0.0).count() as f32,
+                visit: visits.place(visit.collect()),
+            }
         });
-        Self { cluster, stations: stations.collect() }
+        Self { cluster, fixes, stations: stations.collect() }
     }
 }
 
 /// Counts records by the experience that the animal had by then, and swaps the naive silence of
 /// every later occasion for the experienced one.
 fn count_with_experience(
-    design: &Design,
+    stratum: &Stratum,
     records: &[&Record],
     times: &mut BTreeMap<(usize, usize), i32>,
 ) {
     const NEVER: usize = usize::MAX;
     // The occasion from which the animal counts as caught at each station, and anywhere.
-    let mut here = vec![NEVER; design.stations.len()];
+    let mut here = vec![NEVER; stratum.stations.len()];
     for record in records {
         here[record.station] = here[record.station].min(record.occasion + 1);
     }
-    let anywhere = here.iter().copied().min().filter(|_| design.global_response).unwrap_or(NEVER);
+    let anywhere = here.iter().copied().min().filter(|_| stratum.global_response).unwrap_or(NEVER);
     let mut add =
         |station, profile, count: i32| *times.entry((station, profile)).or_default() += count;
     for record in records {
@@ -118,9 +151,9 @@ fn count_with_experience(
             occasion if occasion >= anywhere => Experience::CaughtElsewhere,
             _ => Experience::Naive,
         };
-        add(record.station, odds_profile(design, record.kind, experience as usize), 1);
+        add(record.station, odds_profile(stratum, record.kind, experience as usize), 1);
     }
-    for (station, spells) in design.spells.iter().enumerate() {
+    for (station, spells) in stratum.spells.iter().enumerate() {
         for (experience, from, to) in [
             (Experience::CaughtElsewhere, anywhere, here[station]),
             (Experience::CaughtHere, here[station], NEVER),
@@ -131,10 +164,10 @@ fn count_with_experience(
                 if overlap > 0 {
                     add(
                         station,
-                        silence_profile(design, spell.setting, experience as usize),
+                        silence_profile(stratum, spell.setting, experience as usize),
                         overlap as i32,
                     );
-                    add(station, silence_profile(design, spell.setting, 0), -(overlap as i32));
+                    add(station, silence_profile(stratum, spell.setting, 0), -(overlap as i32));
                 }
             }
         }

@@ -1,41 +1,40 @@
-//! Chooses the nodes for each integral over activity centres.
+//! The one integral over an animal's activity centre, and the integral that gives `p*`.
 //!
-//! Lattices come in a ladder of cell sizes. Each integral takes the rung that suits the current
-//! sigma and the animal's number of records, so it is as accurate in the tails as at the mode.
+//! An animal's log integrand is a sum of terms: the silence of every station, its records, and
+//! its collar's fixes. Integrating gives `ln m` and leaves the weights on the nodes, which are the
+//! posterior of its centre. The slope of `ln m` in anything is the mean slope of the log integrand
+//! under those weights. Silence is common to all animals, so their weights are added into one
+//! field for each quadrature, and one pass over the stations serves them all.
 
 use std::sync::Arc;
 
-use super::design::Design;
 use super::detection::{Detection, Exposure};
 use super::footprint::Footprint;
-use super::grid::{Grid, Nearest, Seat, Stations};
-use super::kernel::{Field, Integral, Seen};
+use super::kernel::{AnimalSlopes, Field, LogMean, Seen, SeenWeights, SilenceSlopes};
+use super::ladder::{LAST_RUNG, Ladder, Plan, sharpness};
+use super::quadrature::{Nearest, PointWeights, Quadrature, Stations, WindowBlock};
+use super::slopes::NodeSums;
+use super::stratum::Stratum;
 use crate::predictor::Predictor;
 use crate::simd::{self, Arch, Lanes};
-use crate::space::{Lattice, Point, Space, bounds, distance_squared, patch_order};
+use crate::space::{Point, Space, bounds, distance_squared};
 
-const RUNGS_PER_HALVING: f64 = 4.0;
-/// Cells are at most this many sds of a centre wide; the error is `4 exp(−2π² / 1.75²)` or less.
-const CELL_IN_SDS: f64 = 1.75;
-/// Tails are cut where they have fallen by this many log units.
-const DEPTH: f64 = 6.0;
 /// A window reaches at most this many cells from its centre.
 const WINDOW_CELLS: f64 = 256.0;
-/// The ladder ends at a cell of 2^-32 of the state space's side.
-const LAST_RUNG: usize = 112;
-/// Cached lattices are dropped when they hold this many blocks.
+/// Cached quadratures are dropped when they hold this many blocks.
 const MOST_BLOCKS: usize = 400_000;
 
-/// An animal, with the blocks around it on each rung that it has used.
+/// An animal's own terms, with the blocks around it on each rung that it has used.
 #[derive(Clone)]
-pub struct Placed {
+pub struct Integrand {
     pub footprint: Footprint,
-    windows: Vec<(usize, Nearest<Seat>)>,
+    sharpness: f64,
+    windows: Vec<(usize, Nearest<WindowBlock>)>,
 }
 
-impl Placed {
-    pub fn new(footprint: Footprint) -> Self {
-        Self { footprint, windows: Vec::new() }
+impl Integrand {
+    pub fn new(stratum: &Stratum, footprint: Footprint) -> Self {
+        Self { sharpness: sharpness(stratum.decay, &footprint), footprint, windows: Vec::new() }
     }
 
     pub fn forget_windows(&mut self) {
@@ -43,216 +42,220 @@ impl Placed {
     }
 }
 
-/// How one group is integrated at the current values.
-#[derive(Clone, Copy, Default)]
-struct Plan {
-    /// The rung for `p*` and for animals with up to `most_records`.
-    rung: usize,
-    most_records: f64,
-    /// How many records' worth of curvature `q` adds to an integrand.
-    curvature: f64,
-    reach_squared: f64,
+/// One integral. Its weights stay with the integrator until the next one of its group.
+#[derive(Clone, Copy)]
+pub struct Integral {
+    /// The log of the mean, over all centres, of the terms that depend on the centre.
+    pub log_mean: f64,
+    group: usize,
+    /// Which of the animal's windows was used, and how many of its blocks.
+    window: usize,
+    blocks: usize,
 }
 
 #[derive(Clone)]
 pub struct Integrator {
     pub arch: Arch,
-    space: Space,
+    ladder: Ladder,
     stations: Arc<Stations>,
-    mask_order: Arc<Vec<usize>>,
     extent_squared: f64,
-    /// The coarsest rung in use serves animals with up to this many records.
-    usual_records: f64,
-    fineness: u32,
-    /// A mask has only the first.
-    grids: Vec<Option<Box<Grid>>>,
+    /// By rung.
+    quadratures: Vec<Option<Box<Quadrature>>>,
+    /// Present if density varies over a mask.
+    weights: Option<Arc<PointWeights>>,
+    /// By group: its plan, the blocks within reach of a station, and the last log integrand.
     plans: Vec<Plan>,
-    exposed: Vec<u32>,
-    integrand: Vec<Lanes>,
+    exposed: Vec<Vec<u32>>,
+    log_integrands: Vec<Vec<Lanes>>,
+}
+
+/// The borrowed parts of an integrator that a kernel needs for one group on one rung.
+macro_rules! field {
+    ($integrator:expr, $rung:expr, $group:expr, $detection:expr) => {{
+        let Integrator { quadratures, ladder, weights, stations, plans, .. } = $integrator;
+        let quadrature = quadratures[$rung].get_or_insert_with(|| {
+            let mut quadrature = Box::new(ladder.build($rung, plans.len()));
+            weights.iter().for_each(|weights| quadrature.reweight(weights));
+            quadrature
+        });
+        let Plan { depth, reach_squared, .. } = plans[$group];
+        Field { quadrature, stations, detection: $detection, group: $group, depth, reach_squared }
+    }};
 }
 
 impl Integrator {
-    /// Every two steps of `fineness` make cells 1.7 times smaller, and each cuts tails further out.
-    pub fn new(design: &Design, exposure: &Exposure, fineness: u32) -> Self {
-        let mut counts: Vec<_> =
-            design.histories.iter().map(|history| history.records.len()).collect();
-        counts.sort_unstable();
-        let [low, high] = bounds(design.space.bounds().iter().chain(&design.stations));
+    pub fn new(
+        stratum: &Stratum,
+        exposure: &Exposure,
+        histories: &[Integrand],
+        fineness: u32,
+    ) -> Self {
+        let [low, high] = bounds(stratum.space.bounds().iter().chain(&stratum.stations));
+        let sharpnesses = histories.iter().map(|history| history.sharpness).collect();
+        let groups = stratum.group_count();
         Self {
             arch: simd::arch(),
-            space: design.space.clone(),
-            stations: Arc::new(Stations::new(design, exposure)),
-            mask_order: Arc::new(match &design.space {
-                Space::Mask(mask) => patch_order(&mask.points),
-                Space::Region(_) => Vec::new(),
-            }),
+            ladder: Ladder::new(stratum.space.clone(), sharpnesses, fineness),
+            stations: Arc::new(Stations::new(stratum, exposure)),
             extent_squared: distance_squared(low, high),
-            usual_records: counts.get(counts.len() * 9 / 10).map_or(4, |&count| count.clamp(4, 10))
-                as f64,
-            fineness,
-            grids: vec![None; LAST_RUNG + 1],
-            plans: vec![Plan::default(); design.group_count()],
-            exposed: Vec::new(),
-            integrand: Vec::new(),
+            quadratures: vec![None; LAST_RUNG + 1],
+            weights: None,
+            plans: vec![Plan::default(); groups],
+            exposed: vec![Vec::new(); groups],
+            log_integrands: vec![Vec::new(); groups],
         }
     }
 
     pub fn fineness(&self) -> u32 {
-        self.fineness
+        self.ladder.fineness
     }
 
-    fn depth(&self) -> f64 {
-        DEPTH + f64::from(self.fineness)
-    }
-
-    /// Drops the lattices if they have grown too large. If so, every window must be forgotten.
+    /// Drops the quadratures if they have grown too large. If so, every window must be forgotten.
     pub fn shed_memory(&mut self) -> bool {
-        let blocks: usize = self.grids.iter().flatten().map(|grid| grid.blocks.len()).sum();
-        let shed = blocks > MOST_BLOCKS && matches!(self.space, Space::Region(_));
+        let grown = self.quadratures.iter().flatten().filter(|each| each.cell().is_some());
+        let shed = grown.map(|each| each.blocks.len()).sum::<usize>() > MOST_BLOCKS;
         if shed {
-            self.grids.fill(None);
+            self.quadratures.fill(None);
         }
         shed
     }
 
     /// Moves to new parameter values.
     pub fn set(&mut self, detections: &[Detection], log_density: Option<&Predictor>) {
-        for (group, detection) in detections.iter().enumerate() {
-            let strength = detection.peak_hazard.ln_1p();
-            let curvature = 0.5 + strength;
-            let mut plan = Plan {
-                rung: 0,
-                most_records: f64::INFINITY,
-                curvature,
-                reach_squared: ((self.depth() + strength) / detection.decay())
-                    .min(self.extent_squared),
-            };
-            if let Space::Region(region) = &self.space {
-                let cell = CELL_IN_SDS * detection.sigma / (self.usual_records + curvature).sqrt();
-                let exact = RUNGS_PER_HALVING * (coarsest_cell(region.area()) / cell).log2();
-                let rung = exact.ceil().max(0.0);
-                let spare = ((rung - exact) * 2.0 / RUNGS_PER_HALVING).exp2();
-                plan.most_records = (self.usual_records + curvature) * spare - curvature;
-                plan.rung =
-                    (rung as usize).saturating_add(3 * self.fineness as usize / 2).min(LAST_RUNG);
-            }
-            self.plans[group] = plan;
+        for (plan, detection) in self.plans.iter_mut().zip(detections) {
+            *plan = self.ladder.plan(detection);
+            plan.reach_squared = plan.reach_squared.min(self.extent_squared);
         }
-        if let Some(log_density) = log_density {
-            let order = Arc::clone(&self.mask_order);
-            self.grid(0).reweight(order.iter().map(|&point| log_density.at(point)));
+        self.weights = log_density.map(|log_density| Arc::new(PointWeights::new(log_density)));
+        if let Some(weights) = &self.weights {
+            self.quadratures.iter_mut().flatten().for_each(|each| each.reweight(weights));
         }
     }
 
-    fn rung_for(&self, group: usize, records: f64) -> usize {
-        let plan = self.plans[group];
-        if records <= plan.most_records {
-            return plan.rung;
-        }
-        // Two rungs at a time, each pair serving twice the records, so rich animals share lattices.
-        let doublings = ((records + plan.curvature) / (plan.most_records + plan.curvature)).log2();
-        (plan.rung + 2 * doublings.ceil() as usize).min(LAST_RUNG)
-    }
-
-    fn grid(&mut self, rung: usize) -> &mut Grid {
-        let groups = self.plans.len();
-        self.grids[rung].get_or_insert_with(|| {
-            Box::new(match &self.space {
-                Space::Region(region) => {
-                    let cell =
-                        coarsest_cell(region.area()) * (-(rung as f64) / RUNGS_PER_HALVING).exp2();
-                    let lattice = Lattice::new(Arc::clone(region), cell);
-                    Grid::new(Some(lattice), Vec::new(), cell * cell / region.area(), groups)
-                }
-                Space::Mask(mask) => Grid::new(
-                    None,
-                    mask.blocks(&self.mask_order),
-                    1.0 / mask.points.len() as f64,
-                    groups,
-                ),
-            })
-        })
-    }
-
-    /// Runs `job` on one rung's field, lending it the scratch space.
-    #[inline]
-    fn on_field<T>(
-        &mut self,
-        rung: usize,
-        group: usize,
-        detection: &Detection,
-        job: impl FnOnce(Field, &mut Vec<u32>, &mut Vec<Lanes>) -> T,
-    ) -> T {
-        if self.grids[rung].is_none() {
-            self.grid(rung);
-        }
-        let (depth, reach_squared) = (self.depth(), self.plans[group].reach_squared);
-        let Some(grid) = &mut self.grids[rung] else { unreachable!("the grid was just built") };
-        let field =
-            Field { grid, stations: &self.stations, detection, group, depth, reach_squared };
-        job(field, &mut self.exposed, &mut self.integrand)
+    /// The weights of a mask's points, unless they are even.
+    pub fn point_weights(&self) -> Option<&PointWeights> {
+        self.weights.as_deref()
     }
 
     /// `p*`: the chance that an animal of `group` is detected at all.
     pub fn seen(&mut self, group: usize, detection: &Detection) -> f64 {
-        let arch = self.arch;
-        self.on_field(self.plans[group].rung, group, detection, |field, exposed, _| {
-            field.grid.exposed(field.stations, field.reach_squared, exposed);
-            arch.dispatch(Seen { field, blocks: exposed })
-        })
+        let (arch, rung) = (self.arch, self.plans[group].rung);
+        let mut blocks = std::mem::take(&mut self.exposed[group]);
+        let field = field!(self, rung, group, detection);
+        field.quadrature.exposed(field.stations, field.reach_squared, &mut blocks);
+        let seen = arch.dispatch(Seen { field, blocks: &blocks });
+        self.exposed[group] = blocks;
+        seen
     }
 
-    /// The log of the mean, over all centres, of what depends on the centre in the likelihood of
-    /// an animal of `group`. Its visits must have been assembled.
-    pub fn log_mean(&mut self, group: usize, detection: &Detection, animal: &mut Placed) -> f64 {
+    /// Integrates `animal` as a member of `group`. Its visits must have been assembled.
+    pub fn integrate(
+        &mut self,
+        group: usize,
+        detection: &Detection,
+        animal: &mut Integrand,
+    ) -> Integral {
         let (arch, extent_squared) = (self.arch, self.extent_squared);
-        let rung = self.rung_for(group, animal.footprint.cluster.count);
+        let rung =
+            self.ladder.rung(&self.plans[group], animal.sharpness, animal.footprint.fixes > 0.0);
         let place =
             animal.windows.iter().position(|window| window.0 == rung).unwrap_or_else(|| {
                 animal.windows.push((rung, Nearest::default()));
                 animal.windows.len() - 1
             });
         let (footprint, window) = (&animal.footprint, &mut animal.windows[place].1);
-        self.on_field(rung, group, detection, |field, _, integrand| {
-            let widest =
-                field.grid.cell().map_or(f64::INFINITY, |cell| (WINDOW_CELLS * cell).powi(2));
-            let limit_squared = widest.min(extent_squared);
-            arch.dispatch(Integral { field, footprint, window, limit_squared, integrand })
-        })
+        let mut scratch = std::mem::take(&mut self.log_integrands[group]);
+        let field = field!(self, rung, group, detection);
+        let widest = field.quadrature.cell().map_or(f64::INFINITY, |cell| WINDOW_CELLS * cell);
+        let limit_squared = widest.powi(2).min(extent_squared);
+        let (log_mean, blocks) = arch.dispatch(LogMean {
+            field,
+            footprint,
+            window,
+            limit_squared,
+            log_integrand: &mut scratch,
+        });
+        self.log_integrands[group] = scratch;
+        Integral { log_mean, group, window: place, blocks }
     }
 
-    /// The posterior of an animal's centre: nodes with their log weights, and the cell's side.
-    pub fn centre_posterior(
+    /// The nodes of the latest `integral` with their log weights, and the side of their cells.
+    pub fn nodes(&self, animal: &Integrand, integral: Integral) -> (Vec<(Point, f32)>, f64) {
+        let (rung, window) = &animal.windows[integral.window];
+        let Some(quadrature) = &self.quadratures[*rung] else { return (Vec::new(), 0.0) };
+        let logs = &self.log_integrands[integral.group][..integral.blocks];
+        let nodes = window.items.iter().zip(logs).flat_map(|((_, at), logs)| {
+            let block = &quadrature.blocks[at.block as usize];
+            logs.0.iter().enumerate().map(|(lane, &log)| (block.node(lane), log))
+        });
+        (nodes.collect(), quadrature.cell().unwrap_or(0.0))
+    }
+
+    /// Takes `weight` times the slopes of the latest `integral`: those of the animal's own terms
+    /// into `sums`, and the weights on its nodes into the field.
+    pub fn add_animal_slopes(
+        &mut self,
+        detection: &Detection,
+        animal: &Integrand,
+        integral: Integral,
+        weight: f64,
+        sums: &mut NodeSums,
+    ) {
+        let (arch, Integral { log_mean, group, .. }) = (self.arch, integral);
+        let (rung, window) = &animal.windows[integral.window];
+        let scratch = std::mem::take(&mut self.log_integrands[group]);
+        arch.dispatch(AnimalSlopes {
+            field: field!(self, *rung, group, detection),
+            footprint: &animal.footprint,
+            window: &window.items[..integral.blocks.min(window.items.len())],
+            log_integrand: &scratch,
+            log_scale: (weight.ln() - log_mean) as f32,
+            sums,
+        });
+        self.log_integrands[group] = scratch;
+    }
+
+    /// Adds `slope` times the slopes of `p*` to the field of `group`, and then takes the slopes of
+    /// the silence under the whole field into `sums`, and those in the log weights of a mask's
+    /// points into `by_point`. The field is left empty.
+    pub fn add_silence_slopes(
         &mut self,
         group: usize,
         detection: &Detection,
-        animal: &mut Placed,
-    ) -> (Vec<(Point, f32)>, f64) {
-        self.integrand.clear();
-        self.log_mean(group, detection, animal);
-        let rung = self.rung_for(group, animal.footprint.cluster.count);
-        let integrand = std::mem::take(&mut self.integrand);
-        let grid = self.grid(rung);
-        let window = animal.windows.iter().filter(|window| window.0 == rung);
-        let mut nodes = Vec::new();
-        for (&(_, seat), lanes) in window.flat_map(|window| &window.1.items).zip(&integrand) {
-            let block = &grid.blocks[seat.block as usize];
-            nodes.extend(lanes.0.iter().enumerate().map(|(lane, &log)| (block.node(lane), log)));
+        slope: f64,
+        sums: &mut NodeSums,
+        mut by_point: Option<&mut [f64]>,
+    ) {
+        let (arch, rung) = (self.arch, self.plans[group].rung);
+        let blocks = std::mem::take(&mut self.exposed[group]);
+        let field = field!(self, rung, group, detection);
+        // `p* = Σ w (1 − q)`. The field takes `−w q`, which leaves `w`.
+        for &block in if by_point.is_some() { &blocks[..] } else { &[] } {
+            let weights = field.quadrature.blocks[block as usize].weight;
+            field.quadrature.add_by_point(block as usize, &weights, slope, by_point.as_deref_mut());
         }
-        (nodes, grid.cell().unwrap_or(0.0))
+        arch.dispatch(SeenWeights { field, blocks: &blocks, slope });
+        self.exposed[group] = blocks;
+        for rung in 0..self.quadratures.len() {
+            if self.quadratures[rung].as_ref().is_some_and(|each| each.has_field(group)) {
+                let (field, by_point) =
+                    (field!(self, rung, group, detection), by_point.as_deref_mut());
+                arch.dispatch(SilenceSlopes { field, sums, by_point });
+            }
+        }
     }
 
     /// An upper bound on the log of the mean of a Gaussian bump of unit height over all centres.
-    pub fn log_bump_bound(&mut self, variance: f64) -> f64 {
+    pub fn log_bump_bound(&self, variance: f64) -> f64 {
         let bump = std::f64::consts::TAU * variance;
-        let share = match self.space.clone() {
+        let share = match &self.ladder.space {
             Space::Region(region) => bump / region.area(),
-            Space::Mask(mask) => (1.0 + bump / mask.pixel_area) * self.grid(0).log_top_weight.exp(),
+            Space::Mask(mask) => {
+                let even = 1.0 / mask.points.len() as f64;
+                (1.0 + bump / mask.pixel_area)
+                    * self.point_weights().map_or(even, |w| w.log_top.exp())
+            }
         };
         (2.0 * share).min(1.0).ln()
     }
-}
-
-fn coarsest_cell(area: f64) -> f64 {
-    area.sqrt() / 16.0
 }

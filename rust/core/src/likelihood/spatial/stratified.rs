@@ -14,13 +14,12 @@ pub struct Stratified {
     parts: Vec<Spatial>,
     /// Scratch space: each stratum's animals, as it numbers them.
     members: Vec<Vec<Animal>>,
-    values: Vec<f64>,
 }
 
 impl Stratified {
     pub fn new(parts: Vec<Spatial>) -> Self {
-        let strata = Arc::new(Strata::new(parts.iter().map(Spatial::sides).collect()));
-        Self { strata, members: vec![Vec::new(); parts.len()], parts, values: Vec::new() }
+        let strata = Arc::new(Strata::new(parts.iter().map(|part| part.stratum.sides).collect()));
+        Self { strata, members: vec![Vec::new(); parts.len()], parts }
     }
 
     /// Each stratum with its own of `animals`.
@@ -40,7 +39,6 @@ impl MatchingModel for Stratified {
     }
 
     fn set(&mut self, values: &[f64]) {
-        values.clone_into(&mut self.values);
         self.parts.iter_mut().for_each(|part| part.set(values));
     }
 
@@ -61,19 +59,7 @@ impl MatchingModel for Stratified {
     }
 
     fn add_gradient(&mut self, animals: &[Animal], slopes: &mut [f64]) -> f64 {
-        let values = self.values.clone();
-        let mut at = |values: &[f64]| {
-            self.set(values);
-            self.log_likelihood(animals)
-        };
-        for i in 0..values.len() {
-            let (step, mut moved) = (0.003 * values[i].abs().max(1e-4), values.clone());
-            for sign in [-1.0, 1.0] {
-                moved[i] = values[i] + sign * step;
-                slopes[i] += sign * at(&moved) / (2.0 * step);
-            }
-        }
-        at(&values)
+        self.divide(animals).map(|(part, animals)| part.add_gradient(animals, slopes)).sum()
     }
 
     fn draw(&mut self, animals: &[Animal], rng: &mut Rng, draw: &mut Draw) {

@@ -3,7 +3,8 @@
 use rand::RngExt;
 use serde_json::json;
 
-use super::{Design, Spatial};
+use super::decay::Shape;
+use super::{Spatial, Stratum};
 use crate::chain::{Purpose, Rng, stream};
 use crate::matching::Animal;
 use crate::simd::available;
@@ -30,38 +31,39 @@ impl Survey {
         Self { corner, stations, histories }
     }
 
-    fn model(&self) -> Spatial {
-        let value = |first| json!({"link": "identity", "starts": [0, 1], "places": [first], "weights": [1.0], "index": [0]});
-        let records = |side: usize| -> Vec<_> {
-            self.histories[side]
-                .iter()
-                .enumerate()
-                .map(|(k, &station)| [station, k, side])
-                .collect()
+    fn stratum(&self, decay: Shape) -> serde_json::Value {
+        let value = |place| json!({"link": "identity", "starts": [0, 1], "places": [place], "weights": [1.0], "index": [0]});
+        let history = |kind: usize| {
+            let record = |(occasion, station)| json!({"station": station, "occasion": occasion, "kind": kind});
+            let records: Vec<_> = self.histories[kind].iter().enumerate().map(record).collect();
+            json!({"records": records, "classes": 1})
         };
         let (low, high) = (self.corner, self.corner + SIDE);
-        let design = json!({
+        json!({
             "stations": self.stations,
             "space": {"region": [[[[low, low], [high, low], [high, high], [low, high]]]]},
-            "settings": [[1.0, 0.0, 0]], "spells": vec![[[0, 0, OCCASIONS]]; 5],
-            "record_kinds": [[0, "L"], [0, "R"]], "histories": [[records(0), 1], [records(1), 1]],
-            "sides": [0, 1, 1], "marked": 0, "observation": "two_flank", "curve": "hazard",
-            "abundance": [1.0, 1.0, null], "global_response": false, "local_response": false,
-            "groups": [0], "rows": 1,
-            "predictors": [[value(0), value(0)], value(1), value(2), null],
-        });
-        Spatial::new(serde_json::from_value::<Design>(design).unwrap())
+            "settings": [{"effort": 1.0, "paired": 0.0, "row": 0}],
+            "spells": vec![[json!({"setting": 0, "start": 0, "length": OCCASIONS})]; 5],
+            "record_kinds": [{"setting": 0, "flank": "L"}, {"setting": 0, "flank": "R"}],
+            "histories": [history(0), history(1)],
+            "sides": {"complete": 0, "left": 1, "right": 1},
+            "marked": 0, "stray_collars": [], "observation": "two_flank", "curve": "hazard",
+            "decay": if decay == Shape::Gaussian { "gaussian" } else { "exponential" },
+            "population": {"free": {"prior": {"shape": 1.0, "ratio": 1.0}, "seen_power": 0.0}},
+            "global_response": false, "local_response": false, "groups": [0], "rows": 1,
+            "predictors": {"rates": [value(0), value(0)], "sigma": value(1), "shares": value(2)},
+        })
     }
 
     /// `ln m` for records at `stations`, by the midpoint rule in `f64`.
-    fn log_m(&self, stations: &[usize], rate: f64, sigma: f64) -> f64 {
-        const CELLS: usize = 240;
+    fn log_m(&self, stations: &[usize], rate: f64, g: impl Fn(f64) -> f64) -> f64 {
+        const CELLS: usize = 400;
         let counts = [0, 1, 2, 3, 4].map(|j| stations.iter().filter(|&&at| at == j).count() as f64);
         let log_f = (0..CELLS * CELLS).map(|cell| {
             let at = [cell / CELLS, cell % CELLS]
                 .map(|i| self.corner + (i as f64 + 0.5) * SIDE / CELLS as f64);
             let terms = self.stations.iter().zip(counts).map(|(&station, count)| {
-                let hazard = rate * (-distance_squared(at, station) / (2.0 * sigma * sigma)).exp();
+                let hazard = rate * g(distance_squared(at, station));
                 count * hazard.exp_m1().ln() - 2.0 * OCCASIONS as f64 * hazard
             });
             terms.sum::<f64>()
@@ -73,29 +75,43 @@ impl Survey {
 #[test]
 fn integrals_match_scalar_sums_on_every_instruction_set() {
     let mut rng = stream(1, Purpose::Chain, 0);
-    for records in [1, 2, 5, 12, 40, 300].repeat(3) {
+    let gaussian = [1, 2, 5, 12, 40, 300].repeat(3).into_iter().map(|n| (Shape::Gaussian, n));
+    for (decay, records) in gaussian.chain([1, 1, 2, 3, 5, 12].map(|n| (Shape::Exponential, n))) {
         let survey = Survey::random(records, &mut rng);
-        let (rate, sigma) =
+        let (rate, sigma): (f64, f64) =
             (records as f64 * rng.random_range(3e-4..1e-3), rng.random_range(0.6..0.9));
-        let pair = survey.log_m(&survey.histories.concat(), rate, sigma);
-        let left = survey.log_m(&survey.histories[0], rate, sigma);
-        let seen = -survey.log_m(&[], rate, sigma).exp_m1();
+        let g = |squared: f64| match decay {
+            Shape::Gaussian => (-squared / (2.0 * sigma * sigma)).exp(),
+            Shape::Exponential => (-squared.sqrt() / sigma).exp(),
+        };
+        let pair = survey.log_m(&survey.histories.concat(), rate, g);
+        let left = survey.log_m(&survey.histories[0], rate, g);
+        let seen = -survey.log_m(&[], rate, g).exp_m1();
         for (arch, (fineness, tolerance)) in
             available().into_iter().flat_map(|a| [(a, (0, 0.02)), (a, (4, 0.002))])
         {
-            let mut model = survey.model().finer(fineness);
+            let mut model = Spatial::new(serde_json::from_value(survey.stratum(decay)).unwrap())
+                .finer(fineness);
             model.integrator.arch = arch;
             model.set(&[rate, sigma, 1.0]);
             let errors = [
                 model.log_m(Animal::Pair(0, 1)) - pair,
                 model.log_m(Animal::Lone(0)) - left,
-                (model.overall_seen() / seen).ln(),
+                (model.coverage().seen / seen).ln(),
             ];
             assert!(
                 errors.iter().all(|e| e.abs() < tolerance),
-                "{records} on {arch:?} at {fineness}: {errors:?}"
+                "{decay:?}, {records} on {arch:?} at {fineness}: {errors:?}"
             );
             assert!(model.log_pair_bound(0, 1) >= pair);
         }
     }
+}
+
+#[test]
+fn a_field_that_the_engine_does_not_know_is_refused() {
+    let mut stratum = Survey::random(1, &mut stream(1, Purpose::Chain, 0)).stratum(Shape::Gaussian);
+    stratum["settings"][0]["efort"] = json!(1.0);
+    let refusal = serde_json::from_value::<Stratum>(stratum).err().unwrap();
+    assert!(refusal.to_string().contains("unknown field `efort`"));
 }

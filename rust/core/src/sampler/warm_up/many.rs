@@ -7,6 +7,7 @@ use crate::sampler::posterior::State;
 use crate::sampler::screen::outermost;
 use crate::sampler::walker::Walker;
 use crate::toolkit::hamiltonian::Hamiltonian;
+use crate::toolkit::moments::Centred;
 use crate::toolkit::stopping::Enough;
 
 /// Each round's iterations over all chains. The last two are run only if need be.
@@ -17,6 +18,10 @@ const ENOUGH: Enough = Enough { efficiency: 0.15, effective: 100.0 };
 /// The slowest of many quantities looks slower in a short round than it is, so this gives about
 /// as many effective draws as the usual target does for a few.
 const TARGET_EFFICIENCY: f64 = 0.2;
+/// Pairs are screened this many times as far out as a round's outermost draws.
+const OUTREACH: f64 = 1.5;
+/// At how many of those: between rounds, and after the last.
+const SCREENED_STATES: [usize; 2] = [12, 40];
 /// A sweep costs little once its pairs' weights are known.
 const SWEEPS: usize = 6;
 
@@ -36,13 +41,19 @@ impl WarmUp<'_> {
             number += 1;
 
             let rows: Vec<_> = round.rows().collect();
+            let centre = Centred::new(rows[0].len() - 1, rows.iter().copied()).mean;
             let state = |row: usize| State {
-                raw: rows[row][..rows[row].len() - 1].to_vec(),
+                raw: centre.iter().zip(rows[row]).map(|(c, x)| c + OUTREACH * (x - c)).collect(),
                 animals: round.states[row * round.states.len() / rows.len()].animals.clone(),
             };
-            states = outermost(&rows).into_iter().map(state).collect();
             let mixing = round.mixing();
-            if number == ROUNDS.len() || (number >= FEWEST_ROUNDS && ENOUGH.is_met_by(mixing)) {
+            let last =
+                number == ROUNDS.len() || (number >= FEWEST_ROUNDS && ENOUGH.is_met_by(mixing));
+            states = vec![self.walkers[0].state()];
+            states.extend(
+                outermost(&rows, SCREENED_STATES[usize::from(last)]).into_iter().map(state),
+            );
+            if last {
                 self.refine(&round)?;
                 (kernel.graph, kernel.jumps) = self.candidates(states)?;
                 kernel.moves = Moves::Hamiltonian(moves);

@@ -21,7 +21,7 @@ use crate::matching::Graph;
 use crate::toolkit::hamiltonian::Hamiltonian;
 
 /// Beyond this many parameters Hamiltonian moves are faster than a polynomial surrogate.
-const MOST_FOR_SURROGATE: usize = 16;
+const MOST_FOR_SURROGATE: usize = 24;
 /// Candidates are screened over this many posterior sds of each parameter.
 const PLAUSIBLE_SDS: f64 = 4.5;
 /// Integrals are refined while that changes the log posterior by a larger sd than this, which
@@ -149,7 +149,7 @@ impl<'a> WarmUp<'a> {
                 return Ok(self.report.refinements - before);
             }
             self.report.refinements += 1;
-            self.walkers.iter_mut().for_each(|walker| walker.posterior = walker.posterior.finer(1));
+            self.walkers.iter_mut().for_each(|walker| walker.posterior.refine());
         }
     }
 }

@@ -10,7 +10,7 @@ mod two_flank;
 
 use serde::Deserialize;
 
-/// One way to be recorded, in terms of `g = exp(−distance² / 2σ²)`.
+/// One way to be recorded, in terms of `g`, which falls from 1 with distance.
 #[derive(Clone, Copy, Debug)]
 pub enum Channel {
     /// Silent with probability `exp(−rate · g)`.
@@ -23,7 +23,22 @@ pub enum Channel {
     Thinned { rate: f64, keep: f64 },
 }
 
-/// How detection falls with distance.
+impl Channel {
+    /// The rate or probability that multiplies `g`.
+    pub fn strength(self) -> f64 {
+        match self {
+            Self::Hazard { rate } | Self::Count { rate } | Self::Thinned { rate, .. } => rate,
+            Self::Chance { p, .. } => p,
+        }
+    }
+
+    /// The share of events that leave a record.
+    pub fn keep(self) -> f64 {
+        if let Self::Thinned { keep, .. } = self { keep } else { 1.0 }
+    }
+}
+
+/// Whether `g` scales a hazard or a probability.
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Curve {

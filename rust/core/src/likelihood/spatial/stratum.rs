@@ -1,15 +1,18 @@
-//! A survey and a model, as Python encodes them.
+//! One closed population's survey and model, as Python encodes them.
 
 use serde::Deserialize;
 
-use super::observation::{Curve, Flank, Kind};
-use crate::abundance::Abundance;
+use super::decay::Shape;
+use super::footprint::{Cluster, silence_profile};
+use super::observation::{Conditions, Curve, Flank, Kind};
+use super::population::Population;
 use crate::matching::Sides;
 use crate::predictor::Predictor;
 use crate::space::{Point, Space};
 
 /// What a station-occasion can be like. Those that are alike share one setting.
 #[derive(Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Setting {
     pub effort: f64,
     pub paired: f64,
@@ -19,6 +22,7 @@ pub struct Setting {
 
 /// Consecutive occasions on which a station worked in one setting.
 #[derive(Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Spell {
     pub setting: usize,
     pub start: usize,
@@ -26,18 +30,36 @@ pub struct Spell {
 }
 
 #[derive(Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Record {
     pub station: usize,
     pub occasion: usize,
-    /// Its place in [`Design::record_kinds`].
+    /// Its place in [`Stratum::record_kinds`].
     pub kind: usize,
 }
 
 #[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct History {
     pub records: Vec<Record>,
     /// Bit `c` is set if the known traits allow class `c`.
     pub classes: u64,
+    pub fixes: Option<Cluster>,
+}
+
+/// The collar of an animal that has no history.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Collar {
+    pub fixes: Cluster,
+    pub classes: u64,
+}
+
+#[derive(Clone, Copy, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct RecordKind {
+    pub setting: usize,
+    pub flank: Flank,
 }
 
 /// What an animal has been through by some occasion, as it stands at one station.
@@ -49,22 +71,25 @@ pub enum Experience {
 }
 
 #[derive(Deserialize)]
-pub struct Design {
+#[serde(deny_unknown_fields)]
+pub struct Stratum {
     pub stations: Vec<Point>,
     pub space: Space,
     pub settings: Vec<Setting>,
     /// For each station.
     pub spells: Vec<Vec<Spell>>,
     /// The distinct pairs of setting and flank among the records.
-    pub record_kinds: Vec<(usize, Flank)>,
+    pub record_kinds: Vec<RecordKind>,
     pub histories: Vec<History>,
     pub sides: Sides,
     /// How many complete histories belong to animals marked beforehand.
     pub marked: usize,
+    pub stray_collars: Vec<Collar>,
 
     pub observation: Kind,
     pub curve: Curve,
-    pub abundance: Abundance,
+    pub decay: Shape,
+    pub population: Population,
     /// Whether detection changes after a first capture anywhere, and after one at the station.
     pub global_response: bool,
     pub local_response: bool,
@@ -76,6 +101,7 @@ pub struct Design {
 }
 
 #[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Predictors {
     /// Each is indexed by group, then experience, then covariate row.
     pub rates: Vec<Predictor>,
@@ -87,7 +113,39 @@ pub struct Predictors {
     pub log_density: Option<Predictor>,
 }
 
-impl Design {
+impl Predictors {
+    pub fn each(&mut self) -> impl Iterator<Item = &mut Predictor> {
+        self.rates
+            .iter_mut()
+            .chain([&mut self.sigma, &mut self.shares])
+            .chain(&mut self.log_density)
+    }
+}
+
+impl Stratum {
+    /// The profiles of one group: of each setting's silence and each kind of record's odds, for
+    /// every experience. Each comes as its place, its case of the rates, its setting and its flank.
+    pub fn profiles(
+        &self,
+        group: usize,
+    ) -> impl Iterator<Item = (usize, usize, Setting, Option<Flank>)> {
+        (0..self.experiences()).flat_map(move |experience| {
+            let first_case = (group * self.experiences() + experience) * self.rows;
+            let silences = self.settings.iter().map(|&setting| (setting, None));
+            let records = self
+                .record_kinds
+                .iter()
+                .map(|kind| (self.settings[kind.setting], Some(kind.flank)));
+            (silence_profile(self, 0, experience)..).zip(silences.chain(records)).map(
+                move |(place, (setting, flank))| (place, first_case + setting.row, setting, flank),
+            )
+        })
+    }
+
+    pub fn conditions<'a>(&self, setting: Setting, rates: &'a [f64]) -> Conditions<'a> {
+        Conditions { rates, curve: self.curve, effort: setting.effort, paired: setting.paired }
+    }
+
     pub fn group_count(&self) -> usize {
         self.groups.iter().max().map_or(1, |last| last + 1)
     }

@@ -1,7 +1,11 @@
-//! What one station adds to a log likelihood, as a function of `g = exp(−distance² / 2σ²)`.
+//! What one station adds to a log likelihood, as a function of `g`.
 //!
 //! Any number of occasions and records fold into one short polynomial in `g`. Only channels too
 //! strong for their series to converge quickly are kept as separate terms.
+
+mod slopes;
+
+pub use slopes::{LaneSums, Slopes};
 
 use super::observation::Channel;
 use crate::simd::{Simd, V};

@@ -1,0 +1,35 @@
+"""A model's parameters: their priors, their place in the engine, and their reported names."""
+
+from .collection import Baseline, Belief, Parameters
+from .linear import FEWEST_POOLED, Family, Grouping, add_formula, add_slopes
+from .predictor import Predictor
+from .scales import (
+    LINK_UNITS,
+    POSITIVE,
+    PROBABILITY,
+    REAL,
+    Floats,
+    Scale,
+    split_name,
+    unit_phrase,
+)
+
+__all__ = [
+    "FEWEST_POOLED",
+    "LINK_UNITS",
+    "POSITIVE",
+    "PROBABILITY",
+    "REAL",
+    "Baseline",
+    "Belief",
+    "Family",
+    "Floats",
+    "Grouping",
+    "Parameters",
+    "Predictor",
+    "Scale",
+    "add_formula",
+    "add_slopes",
+    "split_name",
+    "unit_phrase",
+]

@@ -1,0 +1,342 @@
+"""Collects parameters with their priors, and maps the engine's values to reported ones."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+import polars as pl
+
+from ...errors import ModelError, suggest
+from ...priors import LENGTHS, Beta, Continuous, Dirichlet, Normal, Prior
+from .blocks import LEVEL_SD, Block, Effects, Levels, Scalar, Shares
+from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Floats, Scale, unit_phrase
+
+if TYPE_CHECKING:
+    from .linear import Family
+
+P = TypeVar("P", bound=Prior)
+
+MOST_PARAMETERS = 2000
+
+
+@dataclass(frozen=True)
+class Belief:
+    """What a prior of the user's says of one number, to be checked against the data."""
+
+    #: The name under which the prior was given, and that of the number.
+    key: str
+    name: str
+    prior: Continuous
+    #: What would apply without it, unless that is improper.
+    default: Continuous | None
+    scale: Scale
+    unit: str
+    #: The number, from engine values that lie along the last axis.
+    read: Callable[[Floats], Floats]
+    states_unit: bool = False
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """A number that has its default prior."""
+
+    name: str
+    prior: Continuous
+    scale: Scale
+    unit: str
+    #: As for a ``Belief``.
+    read: Callable[[Floats], Floats]
+
+
+class Parameters:
+    """Collects parameters in the order of the engine's vector of values."""
+
+    def __init__(self, priors: Mapping[str, Prior]) -> None:
+        self._given = priors
+        self._blocks: list[Block] = []
+        #: The places of each centred baseline, and the covariate means that it stands at. The
+        #: slopes of those covariates follow it.
+        self._centres: list[tuple[slice, Floats]] = []
+        #: The values that the engine holds on a link scale, though they are reported on their own.
+        self._linked: dict[str, Scale] = {}
+        #: The values that each name may take, as reported.
+        self._ranges: dict[str, Scale] = {}
+        self._valid_keys: dict[str, None] = {}
+        #: The reported name of each engine value, in order, with its unit.
+        self.units: dict[str, str] = {}
+        #: The prior in force for each name.
+        self.priors: dict[str, Prior] = {}
+        #: For those that the user chose, the key that each was given under.
+        self.chosen: dict[str, str] = {}
+        self._prior_units: dict[str, str] = {}
+        self.beliefs: list[Belief] = []
+        self.baselines: list[Baseline] = []
+        #: The families whose levels share a prior on their mean.
+        self.pooled: list[str] = []
+        #: For each random effect, its term and its level.
+        self.effects: dict[str, tuple[str, str]] = {}
+
+    def prior(self, keys: Sequence[str], default: P, kind: type[P]) -> P:
+        """The user's prior under the first of ``keys`` that has one, or else ``default``."""
+        self._valid_keys.update(dict.fromkeys(keys))
+        key = next((key for key in keys if key in self._given), None)
+        prior = default if key is None else self._given[key]
+        if not isinstance(prior, kind):
+            valid = ", ".join(family.__name__ for family in kind.__subclasses__() or [kind])
+            raise ModelError(f"{prior} cannot be the prior of {key}. Choose from: {valid}.")
+        self.priors[keys[0]] = prior
+        if key is not None:
+            self.chosen[keys[0]] = key
+        return prior
+
+    def describe_priors(self) -> dict[str, str]:
+        """The prior in force for each name, in words and with its unit."""
+        described = {}
+        for name, prior in self.priors.items():
+            unit, given = (
+                self._prior_units.get(name, ""),
+                self._given.get(self.chosen.get(name, "")),
+            )
+            described[name] = prior.in_words() + unit_phrase(unit)
+            if name in self.pooled:
+                described[name] += (
+                    ", for the levels' mean on the link scale, about which they are "
+                    f"Normal(0, {LEVEL_SD:g})"
+                )
+            if isinstance(given, Continuous) and given.unit not in (None, unit):
+                described[name] += f" (given as {given})"
+        return described
+
+    def is_default(self, *keys: str) -> bool:
+        return not any(key in self._given for key in keys)
+
+    def _continuous(
+        self, keys: Sequence[str], default: Continuous, scale: Scale, unit: str
+    ) -> Continuous:
+        """The prior in the parameter's own unit, and cut to the values that it can take."""
+        prior = self.prior(keys, default, Continuous)
+        if prior.unit:
+            if unit not in LENGTHS:
+                raise ModelError(
+                    f"The prior {prior} states a unit of length, but {keys[0]} is no length"
+                    f"{f' (its unit is {unit!r})' * bool(unit)}. Leave the unit out."
+                )
+            prior = prior.converted(unit)
+        lower, upper = prior.support
+        if lower < scale.lower or upper > scale.upper:
+            if not isinstance(prior, Normal):
+                raise ModelError(
+                    f"{keys[-1]} lies between {scale.lower:g} and {scale.upper:g}, but its prior "
+                    f"{prior} reaches outside. Use a Uniform, Beta or Normal prior that fits."
+                )
+            upper = min(upper, scale.upper)
+            prior = replace(
+                prior, lower=max(lower, scale.lower), upper=upper if upper < math.inf else None
+            )
+        self.priors[keys[0]], self._prior_units[keys[0]] = prior, unit
+        return prior
+
+    def _watch(
+        self,
+        name: str,
+        prior: Continuous,
+        default: Continuous,
+        scale: Scale,
+        count: int,
+        linked: bool,
+    ) -> None:
+        """Has the prior of ``name`` checked against the draws. It describes the mean on the link
+        scale of the next ``count`` values."""
+        places, unit = slice(len(self.units), len(self.units) + count), self._prior_units[name]
+
+        def read(values: Floats) -> Floats:
+            on_link = values[..., places] if linked else scale.apply(values[..., places])
+            return np.asarray(scale.inverse(on_link.mean(axis=-1)))
+
+        if name in self.chosen:
+            key = self.chosen[name]
+            states_unit = "unit" in self._given[key].to_dict()
+            self.beliefs.append(Belief(key, name, prior, default, scale, unit, read, states_unit))
+        else:
+            self.baselines.append(Baseline(name, prior, scale, unit, read))
+
+    def believe_share(self, key: str, name: str, prior: Beta, place: int) -> None:
+        """Has one margin of the Dirichlet prior under ``key`` checked, if the user chose it."""
+        if key in self.chosen:
+            self.beliefs.append(
+                Belief(
+                    key, name, prior, Beta(1, 1), PROBABILITY, "", lambda values: values[..., place]
+                )
+            )
+
+    def _add(self, block: Block, unit: str, scale: Scale) -> int:
+        first = len(self.units)
+        for name in block.names:
+            if name in self.units:
+                raise ModelError(f"Two parameters would be called {name}. Rename a covariate.")
+            self.units[name], self._ranges[name] = unit, scale
+        if len(self.units) > MOST_PARAMETERS:
+            raise ModelError(
+                f"The model has more than {MOST_PARAMETERS:,} parameters. Use longer occasions, "
+                "a trend such as 'Time' in place of 'time', or fewer levels."
+            )
+        self._blocks.append(block)
+        return first
+
+    def scalar(
+        self,
+        name: str,
+        *,
+        scale: Scale,
+        default: Continuous,
+        start: float,
+        unit: str = "",
+        family: str | None = None,
+        linked: bool = False,
+    ) -> int:
+        """Adds one number on its own scale and returns its place.
+
+        A prior given under ``family`` applies to it unless it has its own. If it is ``linked``,
+        the engine holds it on its link scale.
+        """
+        prior = self._continuous([name, family] if family else [name], default, scale, unit)
+        self._watch(name, prior, default, scale, 1, linked)
+        self._linked |= {name: scale} if linked else {}
+        return self._add(Scalar((name,), prior, scale, start, linked), unit, scale)
+
+    def _mean_of(self, family: Family, names: Sequence[str], linked: bool) -> Scalar | Levels:
+        """A block whose mean has the family's prior."""
+        self._valid_keys.update(dict.fromkeys(names))
+        prior = self._continuous([family.name], family.default, family.scale, family.unit)
+        self._watch(family.name, prior, family.default, family.scale, len(names), linked)
+        if len(names) == 1:
+            return Scalar((names[0],), prior, family.scale, family.start, linked)
+        self.pooled.append(family.name)
+        return Levels(tuple(names), prior, family.scale, family.start, linked)
+
+    def levels(self, family: Family, names: Sequence[str], *, linked: bool) -> int:
+        """Adds levels that share the family's prior, and returns the place of the first."""
+        self._linked |= dict.fromkeys(names if linked else (), family.scale)
+        return self._add(self._mean_of(family, names, linked), family.unit, family.scale)
+
+    def centred_baseline(self, family: Family, names: Sequence[str], means: Floats) -> None:
+        """Adds an intercept, or one for each level. The engine holds them at the ``means`` of the
+        covariates whose slopes are added next, and they are reported at zero."""
+        first = self._add(self._mean_of(family, names, True), LINK_UNITS[family.scale.link], REAL)
+        self._centres.append((slice(first, len(self.units)), means))
+
+    def random_effects(
+        self, term: str, link: str, levels: Sequence[str], information: Floats
+    ) -> int:
+        """Adds an sd and an effect for each level, and returns the place of the first effect."""
+        sd, default, unit = f"sd[{term}]", Normal(0, 1, lower=0), LINK_UNITS[link]
+        prior = self._continuous([sd, "sd"], default, POSITIVE, unit)
+        self._watch(sd, prior, default, POSITIVE, 1, linked=False)
+        effects = {f"effect[{term}:{level}]": (term, level) for level in levels}
+        first = self._add(
+            Effects((sd, *effects), prior, 0.5, tuple(information.tolist())), unit, REAL
+        )
+        self._ranges[sd] = POSITIVE
+        self.effects |= effects
+        return first + 1
+
+    def shares(self, family: str, names: Sequence[str], default: Dirichlet | None = None) -> int:
+        """Adds shares that sum to one and returns the place of the first."""
+        prior = self.prior([family], default or Dirichlet(), Dirichlet)
+        weights = prior.for_shares(len(names))
+        for place, (name, weight) in enumerate(zip(names, weights, strict=True), len(self.units)):
+            self.believe_share(family, name, Beta(weight, sum(weights) - weight), place)
+        return self._add(Shares(tuple(names), weights), "", REAL)
+
+    def check_priors_used(self) -> None:
+        for key in self._given:
+            if key not in self._valid_keys:
+                raise ModelError(
+                    f"There is a prior for {key!r}, but this model has no such parameter on "
+                    f"these data. {suggest(key, self._valid_keys)}"
+                )
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        """For ``Posterior.tables``."""
+        rows = [(name, term, level) for name, (term, level) in self.effects.items()]
+        table = pl.DataFrame(rows, ["parameter", "term", "level"], orient="row")
+        return {"effects": table} if rows else {}
+
+    def encode(self) -> list[dict[str, Any]]:
+        return [block.encode() for block in self._blocks]
+
+    def _shift(self, values: Floats, baseline: slice, means: Floats) -> Floats:
+        return (values[..., baseline.stop : baseline.stop + len(means)] @ means)[..., None]
+
+    def report(self, values: Floats) -> dict[str, Floats]:
+        """The reported columns for engine values, which lie along the last axis."""
+        values = values.copy() if self._centres else values
+        for baseline, means in self._centres:
+            values[..., baseline] -= self._shift(values, baseline, means)
+        columns = dict(zip(self.units, np.moveaxis(values, -1, 0), strict=True))
+        # Random effects come last, after their sds.
+        random = [
+            name for block in self._blocks if isinstance(block, Effects) for name in block.names
+        ]
+        for name in sorted(random, key=self.effects.__contains__):
+            columns[name] = columns.pop(name)
+        return columns | {name: s.inverse(columns[name]) for name, s in self._linked.items()}
+
+    def unreport(self, columns: Mapping[str, Any]) -> Floats:
+        """The inverse of ``report``, for numbers or for arrays of draws."""
+        with np.errstate(divide="ignore"):
+            linked = {
+                name: s.apply(np.asarray(columns[name], float)) for name, s in self._linked.items()
+            }
+        values = np.array([linked.get(name, columns[name]) for name in self.units], dtype=float)
+        values = np.moveaxis(values, 0, -1)
+        for baseline, means in self._centres:
+            values[..., baseline] += self._shift(values, baseline, means)
+        return values
+
+    def values(
+        self, reported: Mapping[str, float], rng: np.random.Generator | None = None
+    ) -> Floats:
+        """The engine values for one set of reported ones, which are checked.
+
+        One share may be left out. With an ``rng``, so may random effects, which are then drawn.
+        """
+        known = dict(reported)
+        for block in self._blocks:
+            if isinstance(block, Shares):
+                _complete_shares(block.names, known)
+            elif isinstance(block, Effects) and rng is not None:
+                self._require(block.names[0], known)
+                drawn = rng.normal(0, known[block.names[0]], len(block.information))
+                known = dict(zip(block.names[1:], drawn.tolist(), strict=True)) | known
+            for name in block.names:
+                self._require(name, known)
+        return self.unreport(known)
+
+    def _require(self, name: str, known: Mapping[str, float]) -> None:
+        if name not in known:
+            needed = ", ".join(name for name in self.units if name not in self.effects)
+            raise ModelError(f"Give a value for {name}. Needed: {needed}.")
+        scale, value = self._ranges[name], known[name]
+        if not (math.isfinite(value) and scale.lower <= value <= scale.upper):
+            raise ModelError(
+                f"{name} must lie between {scale.lower:g} and {scale.upper:g}, not at {value}."
+            )
+
+    def draw_from_prior(self, rng: np.random.Generator) -> dict[str, float]:
+        """One set of reported values drawn from the priors."""
+        values = np.concatenate([block.draw(rng) for block in self._blocks])
+        return {name: float(value) for name, value in self.report(values).items()}
+
+
+def _complete_shares(names: tuple[str, ...], known: dict[str, float]) -> None:
+    missing = [name for name in names if name not in known]
+    rest = 1 - sum(known.get(name, 0.0) for name in names)
+    if len(missing) == 1:
+        known[missing[0]], rest = rest, 0.0
+    if len(missing) > 1 or abs(rest) > 1e-6 or not all(known[name] > -1e-9 for name in names):
+        raise ModelError(f"Give {', '.join(names)} as shares that sum to 1.")

@@ -1,0 +1,149 @@
+"""The one path from a formula to parameters, and to the predictor that joins them to its cases."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ...priors import Continuous, Normal
+from ..formula import INTERCEPT, Formula, Variable
+from .collection import Parameters
+from .predictor import Predictor
+from .scales import LINK_UNITS, REAL, Floats, Scale
+
+#: A flat prior on each of k rates weighs their common scale like ``scale^(k − 1)``, which drags
+#: sigma and N down. So from this many levels on, the default prior is on their mean.
+FEWEST_POOLED = 3
+#: The default sd of a slope, for each sd of its covariate, or of the effect of an indicator.
+_SLOPE_SD = 2.5
+
+
+@dataclass(frozen=True)
+class Family:
+    """A rate, probability or length that a formula lets vary."""
+
+    name: str
+    scale: Scale
+    #: The default prior of the quantity on its own scale, at the covariates' means.
+    default: Continuous
+    start: float
+    unit: str
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The random effects of one term: the place of the first, and the level of each case."""
+
+    first: int
+    level: NDArray[np.intp]
+
+
+def add_formula(
+    parameters: Parameters,
+    family: Family,
+    formula: Formula,
+    variables: Mapping[str, Variable],
+    cases: int,
+    groupings: Sequence[Grouping] = (),
+) -> Predictor:
+    """Adds the parameters of a formula whose variables have an entry for each of its ``cases``."""
+    picks = [grouping.first + grouping.level for grouping in groupings]
+    first, design, scale = len(parameters.units), np.zeros((cases, 0)), family.scale
+    if formula.is_constant or formula.only_factor(variables):
+        # These are reported on their own scale. Only a sum with effects needs them on the link.
+        names, level = _level_names(family, formula, variables, cases)
+        picks.insert(0, _add_levels(parameters, family, names, linked=bool(picks))[level])
+        scale = scale if groupings else REAL
+    else:
+        columns, matrix = formula.matrix(variables, cases)
+        formula.require_full_rank(columns, _distinct_rows(matrix)[0])
+        design = add_coefficients(parameters, family, columns, matrix)
+    distinct, index = _distinct_rows(np.column_stack([design, *picks]))
+    width = design.shape[1]
+    return Predictor(scale, first, distinct[:, :width], index, distinct[:, width:].astype(np.intp))
+
+
+def _distinct_rows(matrix: Floats) -> tuple[Floats, NDArray[np.intp]]:
+    distinct, index = np.unique(matrix, axis=0, return_inverse=True)
+    return distinct, index.ravel()
+
+
+def _level_names(
+    family: Family, formula: Formula, variables: Mapping[str, Variable], cases: int
+) -> tuple[list[str], NDArray[np.intp]]:
+    """The name of each level that occurs, and the level of each case."""
+    if formula.is_constant:
+        return [family.name], np.zeros(cases, np.intp)
+    factor = formula.levels(variables)
+    codes, level = np.unique(factor.values.astype(int), return_inverse=True)
+    return [f"{family.name}[{(factor.levels or ())[code]}]" for code in codes], level
+
+
+def _add_levels(
+    parameters: Parameters, family: Family, names: Sequence[str], *, linked: bool
+) -> NDArray[np.intp]:
+    """Returns the place of each level. Those without a prior of the user's may share one."""
+    pooled = [name for name in names if parameters.is_default(name, family.name)]
+    pooled = pooled if len(pooled) >= FEWEST_POOLED else []
+    for name in names if not pooled else sorted({*names} - {*pooled}, key=names.index):
+        parameters.scalar(
+            name,
+            scale=family.scale,
+            default=family.default,
+            start=family.start,
+            unit=family.unit,
+            family=family.name,
+            linked=linked,
+        )
+    if pooled:
+        parameters.levels(family, pooled, linked=linked)
+    places = {name: place for place, name in enumerate(parameters.units)}
+    return np.array([places[name] for name in names])
+
+
+def _baseline_columns(columns: Sequence[str], matrix: Floats) -> list[int]:
+    """The intercept; or else indicators that sum to one, as a factor's do in ``~0 + a + x``."""
+    if columns[0] == INTERCEPT:
+        return [0]
+    weights = np.linalg.lstsq(matrix, np.ones(len(matrix)))[0]
+    chosen = np.flatnonzero(np.isclose(weights, 1))
+    whole = np.isin(matrix[:, chosen], (0, 1)).all() and (matrix[:, chosen].sum(axis=1) == 1).all()
+    return chosen.tolist() if whole else []
+
+
+def add_slopes(
+    parameters: Parameters, family: Family, columns: Sequence[str], matrix: Floats
+) -> None:
+    """Adds a weakly constrained coefficient for each column."""
+    for column, values in zip(columns, matrix.T, strict=True):
+        spread = 1.0 if np.isin(values, (0, 1)).all() else float(values.std()) or 1.0
+        parameters.scalar(
+            f"{family.name}[{column}]",
+            scale=REAL,
+            default=Normal(0, _SLOPE_SD / spread),
+            start=float(family.scale.apply(family.start)) if column == INTERCEPT else 0.0,
+            unit=LINK_UNITS[family.scale.link],
+        )
+
+
+def add_coefficients(
+    parameters: Parameters, family: Family, columns: Sequence[str], matrix: Floats
+) -> Floats:
+    """Adds the coefficients of a model matrix, and returns the matrix that the engine must use.
+
+    The family's prior describes it on its own scale at the covariates' means, so that it does not
+    depend on where their zero lies, nor on the unit of a length.
+    """
+    baseline = _baseline_columns(columns, matrix)
+    names = [f"{family.name}[{columns[number]}]" for number in baseline]
+    if not baseline or not parameters.is_default(*names):
+        add_slopes(parameters, family, columns, matrix)
+        return matrix
+    others = np.delete(matrix, baseline, axis=1)
+    means = others.mean(axis=0)
+    parameters.centred_baseline(family, names, means)
+    add_slopes(parameters, family, np.delete(columns, baseline).tolist(), others)
+    return np.hstack([matrix[:, baseline], others - means])

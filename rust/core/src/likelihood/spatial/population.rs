@@ -1,0 +1,79 @@
+//! `S`: how the animals that were never detected are summed out of one stratum.
+
+use rand::RngExt;
+use rand_distr::Poisson;
+use serde::Deserialize;
+
+use crate::abundance::Abundance;
+use crate::chain::Rng;
+use crate::predictor::Predictor;
+
+#[derive(Clone, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum Population {
+    /// N has a prior of its own, and `S` is multiplied by `p*` to this power. That keeps the flat
+    /// priors of T strata from weighing `1/p*` T times over, if it is `1 − 1/T`.
+    Free { prior: Abundance, seen_power: f64 },
+    /// N is Poisson with mean Λ, so `S = Λ^n exp(−Λ p*)`. `ln Λ` is `log_mean` plus `log_size`
+    /// plus the log of the mean relative density.
+    Poisson { log_mean: Predictor, log_size: f64 },
+}
+
+/// What `S` depends on besides `n`.
+#[derive(Clone, Copy)]
+pub struct Coverage {
+    /// `p*`.
+    pub seen: f64,
+    pub log_mean_density: f64,
+}
+
+fn log_expected(log_mean: &Predictor, log_size: f64, at: Coverage) -> f64 {
+    log_mean.at(0) + log_size + at.log_mean_density
+}
+
+impl Population {
+    pub fn set(&mut self, values: &[f64]) {
+        if let Self::Poisson { log_mean, .. } = self {
+            log_mean.set(values);
+        }
+    }
+
+    pub fn log_s(&self, n: usize, at: Coverage) -> f64 {
+        match self {
+            Self::Free { prior, seen_power: 0.0 } => prior.log_s(n, at.seen),
+            Self::Free { prior, seen_power } => prior.log_s(n, at.seen) + seen_power * at.seen.ln(),
+            Self::Poisson { log_mean, log_size } => {
+                let log_expected = log_expected(log_mean, *log_size, at);
+                n as f64 * log_expected - log_expected.exp() * at.seen
+            }
+        }
+    }
+
+    /// Adds the slopes of `ln S` in its own values to `slopes`, and returns those in `at`.
+    pub fn add_slopes(&mut self, n: usize, at: Coverage, slopes: &mut [f64]) -> Coverage {
+        match self {
+            Self::Free { prior, seen_power } => Coverage {
+                seen: prior.log_s_slope(n, at.seen) + *seen_power / at.seen,
+                log_mean_density: 0.0,
+            },
+            Self::Poisson { log_mean, log_size } => {
+                let expected = log_expected(log_mean, *log_size, at).exp();
+                let by_log = n as f64 - expected * at.seen;
+                log_mean.add_slope(0, by_log);
+                log_mean.flush_slopes(slopes);
+                Coverage { seen: -expected, log_mean_density: by_log }
+            }
+        }
+    }
+
+    /// Draws N.
+    pub fn draw(&self, n: usize, at: Coverage, rng: &mut Rng) -> f64 {
+        match self {
+            Self::Free { prior, .. } => prior.draw(n, at.seen, rng),
+            Self::Poisson { log_mean, log_size } => {
+                let unseen = log_expected(log_mean, *log_size, at).exp() * (1.0 - at.seen);
+                n as f64 + Poisson::new(unseen.min(1e15)).map_or(0.0, |law| rng.sample(law))
+            }
+        }
+    }
+}

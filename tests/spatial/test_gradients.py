@@ -1,0 +1,121 @@
+"""The engine's gradients against central differences of its log posterior."""
+
+import json
+
+import numpy as np
+import polars as pl
+import pytest
+
+import partialid as pid
+from partialid import _engine
+
+STEP = 0.004
+STATION = "~(1 | station)"
+
+
+def design(*, mask=False, methods=False):
+    rng = np.random.default_rng(1)
+    y, x = np.divmod(np.arange(9.0), 3)
+    columns = {"station": list("ABCDEFGHI"), "x": x, "y": y, "trail": rng.normal(size=9)}
+    columns |= {"cover": list("aabbccabc")} | ({"method": list("uvuvuvuvu")} if methods else {})
+    space = pid.StateSpace.rectangle(-1.2, -1.2, 3.2, 3.2)
+    if mask:
+        points = np.mgrid[-1:3.1:0.25, -1:3.1:0.25].reshape(2, -1).T
+        forest = pl.DataFrame({"forest": np.sin(points[:, 0]) + points[:, 1] / 2})
+        space = pid.StateSpace.mask(points, pixel_area=0.0625, covariates=forest)
+    return pid.Survey(
+        None,
+        pl.DataFrame(columns),
+        rng.choice([0, 1, 1, 1] if methods else [0, 1, 2, 2], (9, 4)),
+        space,
+        units="km",
+        occasion_covariates=pl.DataFrame({"rain": [1.0, -1.0, 0.5, 0.0]}),
+        station_occasion_covariates={"bait": rng.integers(2, size=(9, 4))},
+    )
+
+
+def survey_for(model, **options):
+    plain = type(model)(traits=["sex"])
+    where = design(methods=isinstance(model, pid.TwoMethod), **options)
+    values = {
+        pid.TwoFlank: {"lambda_single": 0.3, "lambda_both": 0.3},
+        pid.NaiveIndependence: {"lambda_single": 0.3, "lambda_both": 0.3},
+        pid.SCR: {"lambda0": 0.4},
+        pid.TwoMethod: {"lambda0": {"u": 0.6, "v": 0.5}},
+        pid.TrapEntry: {"p0": 0.5, "phi": 0.6},
+        pid.MultiState: {"lambda0": 0.6, "share_both": 0.3},
+    }[type(model)]
+    marked = 0 if isinstance(model, pid.NaiveIndependence) else 6
+    options = {"N": 22, "sigma": 0.55, "share": {"F": 0.5}, "trait_known": 0.6, "marked": marked}
+    return plain.simulate(where, values, seed=2, **options).data
+
+
+def assert_gradient(model, survey, shift=0.0):
+    """At a random point about the starting guess, with some pairs joined."""
+    structure, _, strata = model.describe_to_engine(survey, 1)
+    blocks = structure.parameters.encode()
+    size = len(structure.parameters.units) - sum(block["kind"] == "shares" for block in blocks)
+    at = np.random.default_rng(3).normal(0, 0.3, size)
+    at[0] += shift
+    partners = []
+    if len(strata) == 1:
+        fit = type(model)(traits=["sex"]).fit(survey, seed=1, chains=1, draws=1)
+        partners = fit.posterior.arrays["partners"][0].tolist()
+    points = [at, *(at + sign * STEP * axis for axis in np.eye(size) for sign in (1, -1))]
+    found = _engine.probe_spatial(
+        f"[{','.join(strata)}]", json.dumps(blocks), partners, np.array(points).tolist(), 4
+    )
+    (alone, with_gradient, gradient), heights = found[0], np.array([x[0] for x in found[1:]])
+    assert with_gradient == pytest.approx(alone, abs=1e-6)
+    differences = (heights[::2] - heights[1::2]) / (2 * STEP)
+    assert np.abs(differences).max() > 1
+    np.testing.assert_allclose(gradient, differences, rtol=0.004, atol=0.02)
+
+
+pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
+
+
+@pytest.mark.parametrize("shift", [-1.0, 3.0], ids=["series", "saturated"])
+@pytest.mark.parametrize("detection", ["hazard", "half-normal"])
+@pytest.mark.parametrize(
+    "kind", [pid.TwoFlank, pid.SCR, pid.TwoMethod, pid.TrapEntry, pid.NaiveIndependence]
+)
+def test_every_observation_model(kind, detection, shift):
+    model = kind(detection=detection)
+    assert_gradient(model, survey_for(model), shift)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        pid.SCR(records="count", lambda0="~trail"),
+        pid.MultiState(symmetric=False),
+        pid.MultiState(detection="half-normal", lambda0=STATION),
+        pid.TrapEntry(p0="~c + (1 | station)", phi="~rain + (1 | station)"),
+        pid.TrapEntry(p0="~time", phi="~cover", detection="hazard"),
+        *(
+            pid.TwoFlank(lambda_single=formula)
+            for formula in (
+                "~trail * rain + bait + Time + paired",
+                "~time",
+                "~0 + cover + trail",
+                "~c",
+                "~c + c_station",
+                "~sex",
+                "~cover + (1 | time) + (1 | station)",
+            )
+        ),
+        pid.TwoFlank(lambda_single="~c_station", lambda_both="~rain", detection="half-normal"),
+        pid.TwoFlank(lambda_single=STATION, lambda_both=STATION, sigma="~sex"),
+        pid.TwoFlank(traits=["sex"], max_abundance=24),
+        pid.TwoFlank(priors={"N": pid.priors.NegativeBinomial(30, 8), "sigma": "Gamma(4, 8)"}),
+    ],
+    ids=lambda model: model.label,
+)
+def test_every_kind_of_term(model):
+    assert_gradient(model, survey_for(model))
+
+
+def test_density_over_a_mask():
+    model = pid.TwoFlank(density="~forest + I(forest^2)", sigma="~sex")
+    assert_gradient(model, survey_for(model, mask=True))
