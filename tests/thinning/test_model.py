@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from partialid import SCR, ModelError, RandomThinning, Survey, priors, station_grid
+from partialid import SCR, ModelError, RandomThinning, StateSpace, Survey, priors, station_grid
 from partialid.models import Model
 from partialid.models.run import Run
 
@@ -80,6 +80,26 @@ def test_coordinates_in_the_millions_change_nothing():
     a, b = (RandomThinning().fit(survey, seed=1, draws=1500).draws for survey in (near, far))
     for name, scale in {"density": 1, "lambda0": 1, "sigma": 1000}.items():
         assert b[name].mean() / scale == pytest.approx(a[name].mean(), abs=0.1 * a[name].std())
+
+
+def test_a_coarse_mask_is_measured_and_warned_on():
+    simulation = simulated(lambda0=4, N=25)
+
+    def fit_on(side):
+        x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(side / 2 - 2, 7, side)] * 2))
+        mask = StateSpace.mask(np.column_stack([x, y]), pixel_area=side**2)
+        records = simulation.detections.drop("station_index")
+        survey = Survey(records, GRID.stations, None, mask, units="km", occasions=5)
+        return RandomThinning().fit(survey, seed=1, chains=2, draws=500)
+
+    # These pixels are narrower than sigma, yet they move the estimates.
+    coarse, fine = fit_on(0.45), fit_on(0.09)
+    draws = [(coarse.draws[name], fine.draws[name]) for name in ("N", "lambda0", "sigma")]
+    shift = max(abs(ours.mean() - right.mean()) / right.std() for ours, right in draws)
+    assert 0.3 < shift < coarse.posterior.sampler["integral_error"]
+    assert said(coarse, "too coarse for these records")
+    assert 0 < fine.posterior.sampler["integral_error"] < 0.02
+    assert not said(fine, "too coarse")
 
 
 def test_the_seed_alone_fixes_the_draws(fit):

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ... import _engine
 from ...data import Survey
@@ -16,10 +19,12 @@ from ..run import Run, whole_number
 from ..spatial.latent import MOST_CENTRES
 from ..spatial.records import Records
 from ..spatial.structure import Structure
-from .encode import Sites, encode
+from .encode import encode
+from .sites import Sites
 
 #: Identified animals that are a less likely source than this are not listed.
 _NEGLIGIBLE = 1e-6
+_STORED = ("x", "y", "point")
 
 
 def _identities(survey: Survey) -> pl.Series:
@@ -27,13 +32,14 @@ def _identities(survey: Survey) -> pl.Series:
     return pl.Series([*survey.individuals["individual"], None], dtype=pl.String)
 
 
-def sources_table(survey: Survey, sites: Sites, chances: Floats) -> pl.DataFrame:
-    """``chances`` is by site with unidentified samples, and by identified animal."""
-    piles = len(chances)
-    stations, place = np.unique(sites.station[:piles], return_inverse=True)
-    samples = np.bincount(place, sites.unidentified[:piles]).astype(np.int64)
-    identified = np.zeros((len(stations), chances.shape[1]))
-    np.add.at(identified, place, chances * (sites.unidentified[:piles] / samples[place])[:, None])
+def sources_table(survey: Survey, sites: Sites, found: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
+    """``found`` has the fields of the engine's ``Sources``."""
+    stations = np.unique(sites.station[sites.unidentified > 0])
+    samples = np.bincount(sites.station, sites.unidentified)[stations].astype(np.int64)
+    site, place = found["site"], np.searchsorted(stations, sites.station[found["site"]])
+    identified = np.zeros((len(stations), len(survey.individuals)))
+    weight = sites.unidentified[site] / samples[place]
+    np.add.at(identified, (place, found["history"]), found["chance"] * weight)
     shares = np.column_stack([identified, 1 - identified.sum(axis=1)]).clip(0, 1)
     listed = shares >= _NEGLIGIBLE
     listed[:, -1] = True
@@ -48,6 +54,18 @@ def sources_table(survey: Survey, sites: Sites, chances: Floats) -> pl.DataFrame
             "probability": shares[row, animal],
         }
     )
+
+
+def centres_array(animals: Mapping[str, NDArray[Any]]) -> Floats:
+    """The engine's ``Animals`` as a fit stores them: a row for each."""
+    return np.column_stack([animals[column] for column in _STORED])
+
+
+def _animals(centres: Floats) -> dict[str, list[Any]]:
+    """The inverse of ``centres_array``."""
+    x, y, point = centres.T
+    columns = {"x": x, "y": y, "point": point.astype(int), "class": np.zeros(len(x), int)}
+    return {name: column.tolist() for name, column in columns.items()}
 
 
 def draw_centres(
@@ -67,14 +85,19 @@ def draw_centres(
     if repeats == 1:
         found = np.concatenate([populations[state] for state in chosen])
     else:
-        records, rows = Records.of(survey), posterior.draws[kept[chosen]].iter_rows(named=True)
-        design = encode(structure, records, Sites.of(structure, records), structure.abundance)
+        rows = posterior.draws[kept[chosen]].iter_rows(named=True)
+        fields = encode(structure, Records.of(survey), structure.abundance).fields
         listed = [
-            (structure.parameters.values(row).tolist(), populations[state].tolist())
+            {
+                "session": 0,
+                "values": structure.parameters.values(row).tolist(),
+                "animals": _animals(populations[state]),
+            }
             for row, state in zip(rows, chosen, strict=True)
         ]
-        found = _engine.thinning_centres(
-            json.dumps(design), json.dumps(listed), repeats, Run.parse(seed=seed).encode()
+        settings = Run.parse(seed=seed).encode()
+        found = centres_array(
+            _engine.thinning_centres(json.dumps(fields), json.dumps(listed), repeats, settings)
         )
     sizes = kept_sizes[chosen].repeat(repeats)
     population = np.arange(len(sizes)).repeat(sizes)

@@ -20,14 +20,15 @@ from ..parameters import POSITIVE, REAL, Floats, Predictor, split_name
 from ..posterior import Posterior, draws_frame
 from ..run import Run, parse_seed
 from ..simulation import Simulation, flatten
+from ..soundness import integration_warnings
 from ..spatial.advice import parameter_warnings
 from ..spatial.model import DENSITY_UNIT, SpatialModel
 from ..spatial.records import Records
 from ..spatial.simulate import simulation_structure
 from ..spatial.structure import Structure
 from .advice import Limit, identity_warnings
-from .encode import Sites, encode
-from .latent import draw_centres, sources_table
+from .encode import encode
+from .latent import centres_array, draw_centres, sources_table
 from .simulate import simulate_survey
 
 _OVERDISPERSION_PRIOR = Gamma(1, 0.5)
@@ -132,11 +133,12 @@ class RandomThinning(SpatialModel):
     def _sample(self, data: Any, run: Run) -> Posterior:
         survey, warnings = self._checked(data)
         structure, records = Structure(self, survey), Records.of(survey)
-        limit, sites = Limit.choose(structure, records), Sites.of(structure, records)
-        design = json.dumps(encode(structure, records, sites, limit.abundance))
-        output = self._run(_engine.sample_thinning, design, structure, run)
+        limit = Limit.choose(structure, records)
+        given = encode(structure, records, limit.abundance)
+        output = self._run(_engine.sample_thinning, json.dumps(given.fields), structure, run)
 
-        values, total = output["draws"][..., :-1], output["draws"][..., -1].astype(np.int64)
+        values, total = output["values"], output["sizes"].sum(axis=2)
+        report = json.loads(output["report"])
         parameters = structure.parameters
         reported = parameters.report(values)
         order = ("lambda0", "sigma", "theta", "overdispersion", "density")
@@ -153,6 +155,8 @@ class RandomThinning(SpatialModel):
             "n_detected": "animals",
             "density": DENSITY_UNIT,
         }
+        area = survey.state_space.pixel_area
+        pixel = None if area is None else f"{area**0.5:.3g} {survey.units}"
         unused = [
             f"The trait {trait!r} was not used: {_NEEDS_IDENTITY}." for trait in survey.traits
         ]
@@ -160,15 +164,19 @@ class RandomThinning(SpatialModel):
             draws=draws_frame(columns),
             units={name: units[name] for name in columns},
             priors=parameters.describe_priors() | limit.priors,
-            tables={"sources": sources_table(survey, sites, output["sources"])},
-            arrays={"states": output["states"].astype(np.int64), "centres": output["centres"]},
-            sampler=json.loads(output["report"]),
+            tables={"sources": sources_table(survey, given.sites, output["sources"])},
+            arrays={
+                "states": output["states"].astype(np.int64),
+                "centres": centres_array(output["animals"]),
+            },
+            sampler=report,
             notes=(*limit.notes, *unused),
             warnings=(
                 *warnings,
                 *limit.warnings(total),
                 *identity_warnings(structure, records),
                 *parameter_warnings(structure, values),
+                *integration_warnings(report["integral_error"], pixel),
             ),
         )
 

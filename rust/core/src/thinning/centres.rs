@@ -1,65 +1,115 @@
-//! Further populations from the states that a fit kept, with their parameters and N unchanged.
+//! The populations that a fit keeps, and further ones with their parameters and N unchanged.
 
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use super::Design;
+use super::Input;
+use super::likelihood::{Animal, Detection};
 use super::moves::SHIFT;
 use super::population::{Population, World};
-use super::sampler::centres;
-use crate::chain::{Control, Purpose, Settings, stream};
+use crate::chain::{Control, Purpose, Rng, Settings, stream};
 use crate::error::{Result, require};
 use crate::space::Space;
 
 /// Moves of every animal between one repeat and the next.
 const ROUNDS: usize = 6;
 
-#[derive(Deserialize)]
-pub struct State {
-    pub values: Vec<f64>,
-    /// As in [`super::Output::centres`].
-    pub centres: Vec<[f64; 3]>,
+/// Some populations end to end, with an entry in each list for every animal.
+#[derive(Clone, Default, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Animals {
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    /// Its point of the mask, or zero.
+    pub point: Vec<u32>,
+    pub class: Vec<u32>,
 }
 
-/// The animals of `repeats` populations for each state, end to end. The first is the state's own.
+impl Animals {
+    pub(super) fn add(&mut self, population: &Population) {
+        for Animal { place, class, .. } in &population.state.animals {
+            self.x.push(place.centre[0]);
+            self.y.push(place.centre[1]);
+            self.point.push(place.point);
+            self.class.push(*class as u32);
+        }
+    }
+
+    pub(super) fn append(mut self, other: Self) -> Self {
+        self.x.extend(other.x);
+        self.y.extend(other.y);
+        self.point.extend(other.point);
+        self.class.extend(other.class);
+        self
+    }
+}
+
+/// One session's population at one draw.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct KeptState {
+    pub session: usize,
+    pub values: Vec<f64>,
+    pub animals: Animals,
+}
+
+impl KeptState {
+    fn restore<'a>(&self, world: &'a World<'a>, rng: &mut Rng) -> Result<Population<'a>> {
+        let (input, Animals { x, y, point, class }) = (world.layout.input, &self.animals);
+        let points =
+            if let Space::Mask(mask) = &world.session.space { mask.points.len() } else { 1 };
+        let identified = world.session.histories.len();
+        require(
+            x.len() >= identified
+                && point.iter().all(|&point| (point as usize) < points)
+                && class.iter().all(|&class| (class as usize) < input.groups.len()),
+            "The stored centres do not belong to this survey.",
+        )?;
+        let mut population =
+            Population::new(world, &self.values, &Detection::new(input, &self.values));
+        for number in 0..x.len() {
+            let place = world.space.restore([x[number], y[number]], point[number] as usize, rng);
+            let history = (number < identified).then_some(number as u32);
+            population.state.animals.push(Animal::new(place, class[number] as usize, history));
+        }
+        population.state.recount();
+        Ok(population)
+    }
+}
+
+/// The animals of `repeats` populations for each state. The first is the state's own.
 pub fn redraw_centres(
-    design: &Design,
-    states: &[State],
+    input: &Input,
+    states: &[KeptState],
     repeats: usize,
     settings: &Settings,
     control: &Control,
-) -> Result<Vec<[f64; 3]>> {
-    let points = if let Space::Mask(mask) = &design.space { mask.points.len() } else { 1 };
-    let fits = |state: &State| {
-        state.centres.len() >= design.histories.len()
-            && state.centres.iter().all(|centre| (centre[2] as usize) < points)
-    };
-    require(states.iter().all(fits), "The stored centres do not belong to this survey.")?;
-    let world = World::new(design);
-    let redraw = |(number, state): (usize, &State)| {
-        let rng = &mut stream(settings.seed, Purpose::Afterwards, number);
-        let restore =
-            |&[x, y, point]: &[f64; 3]| world.habitat.restore([x, y], point as usize, rng);
-        let places: Vec<_> = state.centres.iter().map(restore).collect();
-        let mut population = Population::new(&world, &places, &state.values);
-        let piled: usize = design.sites.iter().map(|site| site.unidentified).sum();
-        let held = 1.0 + piled as f64 / places.len() as f64;
-        let mut found = state.centres.clone();
+) -> Result<Animals> {
+    let worlds = World::of_each_session(input);
+    let redraw = |(number, state): (usize, &KeptState)| {
+        let (world, rng) =
+            (&worlds[state.session], &mut stream(settings.seed, Purpose::Afterwards, number));
+        let mut population = state.restore(world, rng)?;
+        let (size, mut found) = (population.size(), state.animals.clone());
+        let held = 1.0 + world.session.unidentified() as f64 / size as f64;
         for _ in 1..repeats {
             control.check()?;
-            for number in (0..ROUNDS).flat_map(|_| 0..places.len()) {
-                let samples = world.layout.spreads.get(number).map_or(0.0, |spread| spread.count);
-                population.shift(number, SHIFT / (samples + held).sqrt(), rng);
+            for number in (0..ROUNDS).flat_map(|_| 0..size) {
+                let points = world.layout.spreads.get(number).map_or(0.0, |spread| spread.count);
+                population.shift(number, SHIFT / (points + held).sqrt(), rng);
                 if number >= population.identified() {
-                    population.attempt([number], [population.newcomer(rng)], |_| 1.0, rng);
+                    let (animal, place) =
+                        (&population.state.animals[number], population.newcomer(rng).place);
+                    population.attempt([number], [population.placed(animal, place)], |_| 1.0, rng);
                 }
             }
-            population.recount();
-            found.extend(centres(&population));
+            population.state.recount();
+            found.add(&population);
         }
         Ok(found)
     };
     settings.install(|| {
-        Ok(states.par_iter().enumerate().map(redraw).collect::<Result<Vec<_>>>()?.concat())
+        let found = states.par_iter().enumerate().map(redraw).collect::<Result<Vec<_>>>()?;
+        Ok(found.into_iter().fold(Animals::default(), Animals::append))
     })
 }

@@ -8,55 +8,60 @@ use rand_distr::{Gamma, Poisson};
 
 use super::likelihood::Animal;
 use super::moves::along;
-use super::population::Population;
+use super::population::{Population, shuffle_last};
 use crate::chain::Rng;
 
 impl Population<'_> {
     /// Proposes animals for an expected abundance that is `e^step` times as large.
     /// With sparse data N can only go far if the rate goes with it.
     ///
-    /// Given its mean ψ, N is Poisson. Adding a Poisson number of animals, or dropping each by
-    /// chance, is reversible for that process, which leaves only the terms in ψ.
+    /// The prior on N is that of a Poisson number whose mean ψ has the density
+    /// `ψ^(shape − 1) exp(−ψ (1 / ratio − 1))`, so ψ is first drawn given N, from a gamma law.
+    /// Given ψ, the `n` identified animals bring `ψ^n`, and the latent ones are a Poisson process
+    /// of mean ψ. Adding a Poisson number of animals, or dropping each by chance, turns that process
+    /// into the one of mean `ψ e^step`, and each is the other's reverse. The ratio is therefore
+    /// that of the terms in ψ, with one more power of it because the step is in its log.
     pub fn resize(&mut self, step: f64, rng: &mut Rng) -> Option<f64> {
-        let (design, size) = (self.world.design, self.animals.len());
-        let (shape, ratio) = (design.abundance.shape, design.abundance.ratio);
-        let mean = rng.sample(Gamma::new((size - design.marked) as f64 + shape, ratio).ok()?);
+        let (session, size, identified) = (self.world.session, self.size(), self.identified());
+        let (shape, ratio) = (session.abundance.shape, session.abundance.ratio);
+        let mean = rng.sample(Gamma::new((size - session.marked) as f64 + shape, ratio).ok()?);
         let gain = mean * step.exp_m1();
         if step > 0.0 {
             let born = rng.sample(Poisson::new(gain).ok()?) as usize;
-            if born > design.room() - size {
+            if born > session.room() - size {
                 return None;
             }
             for _ in 0..born {
                 let animal = self.newcomer(rng);
-                self.trial_animals.push(animal);
-                let last = self.trial_animals.len() - 1;
-                let other = rng.random_range(self.identified()..=last);
-                self.trial_animals.swap(other, last);
+                self.trial.animals.push(animal);
+                shuffle_last(&mut self.trial.animals, identified, rng);
             }
         } else {
             let kept = step.exp();
             let stays = |animal: &Animal| animal.history.is_some() || rng.random::<f64>() < kept;
-            self.trial_animals.retain(stays);
-            if self.trial_animals.is_empty() && design.piles() > 0 {
+            self.trial.animals.retain(stays);
+            if self.trial.animals.is_empty() && self.world.layout.summed > 0 {
                 return None;
             }
         }
-        let found = (self.identified() - design.marked) as f64;
-        Some(step * (found + shape) - gain * (1.0 / ratio - 1.0))
+        Some(step * ((identified - session.marked) as f64 + shape) - gain * (1.0 / ratio - 1.0))
     }
 
-    /// Keeps each identified animal the same number of sigmas from the middle of its samples as
-    /// sigma changes. Animals with few samples would otherwise hold sigma where it is.
-    pub fn stretch(&mut self, sigma: f64, rng: &mut Rng) -> Option<f64> {
-        let (factor, mut log_ratio) = (sigma / self.likelihood.sigma, 0.0);
+    /// Keeps each identified animal the same number of sigmas from the middle of its samples, as
+    /// sigma changes to the trial's. Animals with few samples would otherwise hold sigma where it
+    /// is. Scaling a centre's two coordinates by a factor has the square of it as its Jacobian.
+    pub fn stretch(&mut self, rng: &mut Rng) -> Option<f64> {
+        let mut log_ratio = 0.0;
         for (number, spread) in self.world.layout.spreads.iter().enumerate() {
             if spread.count > 0.0 {
-                let from = self.animals[number].place;
+                let animal = &self.state.animals[number];
+                let [old, new] = [&self.state, &self.trial].map(|at| at.likelihood.scale(animal));
+                let (from, factor) = (&animal.place, new.sigma / old.sigma);
                 let handle = along(spread.mean, along(from.handle, spread.mean, -1.0), factor);
-                let place = self.world.habitat.place(handle, rng)?;
-                log_ratio += (factor * factor * self.density(&place) / self.density(&from)).ln();
-                self.trial_animals[number].place = place;
+                let moved = self.moved(animal, handle, rng)?;
+                let odds = self.density(&moved.place) / self.density(from);
+                log_ratio += (factor * factor * odds).ln();
+                self.trial.animals[number] = moved;
             }
         }
         Some(log_ratio)

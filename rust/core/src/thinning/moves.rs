@@ -1,18 +1,28 @@
-//! Moves on the animals: shifts, births and deaths, splits and merges.
+//! Moves on the animals: shifts, turns, changes of class, births and deaths, splits and merges.
+//!
+//! Of the `M` animals that were not marked beforehand, let `n` be identified and `U` latent. The
+//! prior on `M` is proportional to `Γ(M + shape) / M! · ratio^M`, and there are `M! / U!` ways to
+//! choose the identified. So a list of animals has the posterior density
+//!
+//! ```text
+//! Γ(M + shape) · ratio^M / U! · Π f(centre) share(class) · likelihood.
+//! ```
 
 use std::f64::consts::PI;
 
 use rand::RngExt;
 use rand_distr::{UnitCircle, UnitDisc};
 
+use super::input::Classes;
 use super::likelihood::Animal;
-use super::population::Population;
+use super::neighbours::Neighbours;
+use super::population::{Population, shuffle_last};
 use crate::chain::Rng;
 use crate::space::Point;
 
-/// A shift's length for an animal that one sample holds in place, in sigmas.
+/// A shift's length for an animal that one sample holds in place, in sds of a sample.
 pub const SHIFT: f64 = 2.7;
-/// The two animals of a split lie within this many sigmas of each other.
+/// The two animals of a split lie within this many sds of each other.
 const SPLIT_REACH: f64 = 2.5;
 
 pub fn along(from: Point, step: Point, times: f64) -> Point {
@@ -21,7 +31,7 @@ pub fn along(from: Point, step: Point, times: f64) -> Point {
 
 /// A step in any direction. Tiny steps waste an evaluation, so most are nearly of length one; a
 /// few are shorter or longer, for narrow places and for other modes.
-fn step(rng: &mut Rng) -> Point {
+pub fn step(rng: &mut Rng) -> Point {
     loop {
         let bits: u32 = rng.random();
         let coordinate = |bits: u32| (f64::from(bits & 0x3fff) - 8191.5) / 8192.0;
@@ -43,131 +53,164 @@ fn attention(animal: &Animal) -> f64 {
 }
 
 impl Population<'_> {
-    fn samples_of(&self, animal: &Animal) -> f64 {
+    /// Its identified samples and fixes.
+    fn points_of(&self, animal: &Animal) -> f64 {
         animal.history.map_or(0.0, |history| self.world.layout.spreads[history as usize].count)
     }
 
-    /// A random walk of one centre, by about `stride` sigmas. `None` if it was not tried.
+    /// A random walk of one centre, by about `stride` sds. `None` if it was not tried.
+    ///
+    /// The step is symmetric, but it is only tried with the chance [`attention`], so the Hastings
+    /// ratio has that chance after the move over that before.
     pub fn shift(&mut self, number: usize, stride: f64, rng: &mut Rng) -> Option<bool> {
-        let history = self.animals[number].history;
-        if history.is_some() && self.samples_of(&self.animals[number]) == 0.0 {
+        let animal = &self.state.animals[number];
+        if animal.history.is_some() && self.points_of(animal) == 0.0 {
             // A marked animal with no samples can be anywhere, on any island.
-            self.attempt([number], [Animal { history, ..self.newcomer(rng) }], |_| 1.0, rng);
+            let elsewhere = self.placed(animal, self.newcomer(rng).place);
+            self.attempt([number], [elsewhere], |_| 1.0, rng);
         }
-        let (from, chance) = (self.animals[number].place, attention(&self.animals[number]));
+        let animal = &self.state.animals[number];
+        let chance = attention(animal);
         if chance < 1.0 && rng.random::<f64>() > chance {
             return None;
         }
-        let handle = along(from.handle, step(rng), stride * self.likelihood.sigma);
-        let Some(place) = self.world.habitat.place(handle, rng) else { return Some(false) };
-        let odds = self.density(&place) / (self.density(&from) * chance);
-        Some(self.attempt(
-            [number],
-            [Animal::new(place, history)],
-            |[new]| odds * attention(new),
-            rng,
-        ))
+        let length = stride * self.state.likelihood.scale(animal).sd;
+        let Some(moved) = self.moved(animal, along(animal.place.handle, step(rng), length), rng)
+        else {
+            return Some(false);
+        };
+        let odds = self.density(&moved.place) / (self.density(&animal.place) * chance);
+        Some(self.attempt([number], [moved], |[new]| odds * attention(new), rng))
     }
 
     /// Turns an identified animal about the middle of its samples, which leaves their Gaussian
     /// factor as it was. Its centre often has a mode on each side of a line of stations.
     pub fn turn(&mut self, number: usize, rng: &mut Rng) {
-        let Animal { place: from, history, .. } = self.animals[number];
-        let spread = &self.world.layout.spreads[number];
+        let (animal, spread) = (&self.state.animals[number], &self.world.layout.spreads[number]);
         let [cos, sin] = if rng.random() { [-1.0, 0.0] } else { rng.sample(UnitCircle) };
-        let [x, y] = along(from.handle, spread.mean, -1.0);
+        let [x, y] = along(animal.place.handle, spread.mean, -1.0);
         let handle = along(spread.mean, [cos * x - sin * y, sin * x + cos * y], 1.0);
-        if let Some(place) = self.world.habitat.place(handle, rng) {
-            let odds = self.density(&place) / self.density(&from);
-            self.attempt([number], [Animal::new(place, history)], |_| odds, rng);
+        if let Some(moved) = self.moved(animal, handle, rng) {
+            let odds = self.density(&moved.place) / self.density(&animal.place);
+            self.attempt([number], [moved], |_| odds, rng);
         }
     }
 
-    /// The prior odds of one more animal than `size`, times the chance that a death picks it.
+    /// Proposes a class from the prior, among those that the animal's known traits allow.
+    pub fn reclassify(&mut self, number: usize, rng: &mut Rng) {
+        let history = self.world.session.histories.get(number);
+        let class = self.draw_class(history.map_or(Classes::MAX, |known| known.classes), rng);
+        if class != self.state.animals[number].class {
+            self.attempt([number], [Animal { class, ..self.state.animals[number] }], |_| 1.0, rng);
+        }
+    }
+
+    /// How the first three factors of the posterior grow with one more animal than `size`.
+    ///
+    /// That is all of a birth's ratio but the likelihood. The newcomer comes from the prior and
+    /// takes one of `U + 1` places in the list, and the reverse picks one of `U + 1` to die.
     fn growth(&self, size: usize) -> f64 {
-        let design = self.world.design;
-        let weight = (size - design.marked) as f64 + design.abundance.shape;
-        weight * design.abundance.ratio / (size + 1 - self.identified()) as f64
+        let session = self.world.session;
+        let weight = (size - session.marked) as f64 + session.abundance.shape;
+        weight * session.abundance.ratio / (size + 1 - self.identified()) as f64
     }
 
     fn has_room(&self) -> bool {
-        self.animals.len() < self.world.design.room()
+        self.size() < self.world.session.room()
     }
 
-    /// A never-identified animal, picked at random.
-    fn stranger(&self, rng: &mut Rng) -> Option<usize> {
-        let strangers = self.identified()..self.animals.len();
-        (!strangers.is_empty()).then(|| rng.random_range(strangers))
+    fn random_latent(&self, rng: &mut Rng) -> Option<usize> {
+        let latent = self.identified()..self.size();
+        (!latent.is_empty()).then(|| rng.random_range(latent))
     }
 
     pub fn birth(&mut self, rng: &mut Rng) -> bool {
-        let odds = self.growth(self.animals.len());
-        self.has_room() && self.attempt([], [self.newcomer(rng)], |_| odds, rng)
+        let odds = self.growth(self.size());
+        let accepted = self.has_room() && self.attempt([], [self.newcomer(rng)], |_| odds, rng);
+        if accepted {
+            shuffle_last(&mut self.state.animals, self.world.session.histories.len(), rng);
+        }
+        accepted
     }
 
     pub fn death(&mut self, rng: &mut Rng) -> bool {
-        let Some(number) = self.stranger(rng) else { return false };
-        if self.animals.len() == 1 && self.world.design.piles() > 0 {
+        let Some(number) = self.random_latent(rng) else { return false };
+        if self.size() == 1 && self.world.layout.summed > 0 {
             return false;
         }
-        let odds = self.growth(self.animals.len() - 1);
+        let odds = self.growth(self.size() - 1);
         self.attempt([number], [], |_| 1.0 / odds, rng)
     }
 
-    /// The animals within a split's reach of `handle`, leaving out the one numbered `except`.
-    fn neighbours(&self, handle: Point, except: usize) -> impl Iterator<Item = usize> {
-        let reach = (SPLIT_REACH * self.likelihood.sigma).powi(2);
-        self.animals.iter().enumerate().filter_map(move |(number, animal)| {
-            let [dx, dy] = [animal.place.handle[0] - handle[0], animal.place.handle[1] - handle[1]];
-            let near = dx * dx + dy * dy <= reach;
-            (near & (number != except)).then_some(number)
-        })
+    /// How far from its partner a split may put a new animal of `class`.
+    pub fn split_reach(&self, class: usize) -> f64 {
+        SPLIT_REACH * self.state.likelihood.scales[class].sd
     }
 
     /// The share of their separation by which a split moves the animal that was there before.
     fn recoil(&self, animal: &Animal) -> f64 {
-        1.0 / (2.0 + 0.25 * self.samples_of(animal))
+        1.0 / (2.0 + 0.25 * self.points_of(animal))
     }
 
     /// The Hastings ratio, likelihood aside, of a split of `whole` in a population of `size`.
-    fn split_odds(&self, size: usize, whole: &Animal, parts: &[Animal; 2], partners: usize) -> f64 {
-        let disc = PI * (SPLIT_REACH * self.likelihood.sigma).powi(2);
-        let [before, kept, born] = [whole, &parts[0], &parts[1]].map(|a| self.density(&a.place));
+    ///
+    /// The split picks one of `size` animals, a class from the prior, and a gap `v` that is
+    /// uniform on a disc. It maps the centre `s` and `v` to `s − recoil · v` and
+    /// `s + (1 − recoil) v`, whose Jacobian is one. The merge picks a latent animal as a death does,
+    /// and then one of the `partners` within its reach. So a birth's ratio gains the prior density
+    /// of the two centres over that of the one, and `(1 / partners) / (1 / size · 1 / disc)`.
+    fn split_odds(&self, size: usize, whole: &Animal, pair: &[Animal; 2], partners: usize) -> f64 {
+        let disc = PI * self.split_reach(pair[1].class).powi(2);
+        let [before, kept, born] = [whole, &pair[0], &pair[1]].map(|a| self.density(&a.place));
         self.growth(size) * (kept * born / before) * disc * size as f64 / partners as f64
     }
 
     /// Puts two animals about the place of one. A birth alone rarely succeeds inside a cluster of
     /// samples, because the animal that is already there must make way.
-    pub fn split(&mut self, rng: &mut Rng) -> bool {
-        let size = self.animals.len();
+    pub fn split(&mut self, neighbours: &mut Neighbours, rng: &mut Rng) -> bool {
+        let size = self.size();
         if size == 0 || !self.has_room() {
             return false;
         }
-        let number = rng.random_range(0..size);
-        let whole = self.animals[number];
-        let (gap, reach) = (rng.sample(UnitDisc), SPLIT_REACH * self.likelihood.sigma);
-        let kept = along(whole.place.handle, gap, -reach * self.recoil(&whole));
-        let places = [kept, along(kept, gap, reach)].map(|at| self.world.habitat.place(at, rng));
-        let [Some(kept), Some(born)] = places else { return false };
-        let parts = [Animal::new(kept, whole.history), Animal::new(born, None)];
-        let partners = 1 + self.neighbours(born.handle, number).count();
-        let odds = self.split_odds(size, &whole, &parts, partners);
-        self.attempt([number], parts, |_| odds, rng)
+        let (number, class) = (rng.random_range(0..size), self.draw_class(Classes::MAX, rng));
+        let (whole, reach) = (self.state.animals[number], self.split_reach(class));
+        let gap = rng.sample(UnitDisc);
+        let handle = along(whole.place.handle, gap, -reach * self.recoil(&whole));
+        let Some(kept) = self.moved(&whole, handle, rng) else { return false };
+        let Some(born) = self.world.space.place(along(handle, gap, reach), rng) else {
+            return false;
+        };
+        let pair = [kept, Animal::new(born, class, None)];
+        let partners = 1 + neighbours.within(&self.state.animals, reach, born.handle, number).len();
+        let odds = self.split_odds(size, &whole, &pair, partners);
+        let accepted = self.attempt([number], pair, |_| odds, rng);
+        if accepted {
+            let other =
+                shuffle_last(&mut self.state.animals, self.world.session.histories.len(), rng);
+            neighbours.update(&self.state.animals, [number, other, size]);
+        }
+        accepted
     }
 
     /// The reverse of [`Self::split`].
-    pub fn merge(&mut self, rng: &mut Rng) -> bool {
-        let Some(leaving) = self.stranger(rng) else { return false };
-        let from = self.animals[leaving].place.handle;
-        let partners = self.neighbours(from, leaving).count();
-        let chosen = rng.random_range(0..partners.max(1));
-        let Some(staying) = self.neighbours(from, leaving).nth(chosen) else { return false };
-        let parts = [self.animals[staying], self.animals[leaving]];
-        let kept = parts[0].place.handle;
-        let handle = along(kept, along(from, kept, -1.0), self.recoil(&parts[0]));
-        let Some(place) = self.world.habitat.place(handle, rng) else { return false };
-        let whole = Animal::new(place, parts[0].history);
-        let odds = self.split_odds(self.animals.len() - 1, &whole, &parts, partners);
-        self.attempt([staying, leaving], [whole], |_| 1.0 / odds, rng)
+    pub fn merge(&mut self, neighbours: &mut Neighbours, rng: &mut Rng) -> bool {
+        let Some(leaving) = self.random_latent(rng) else { return false };
+        let Animal { place: from, class, .. } = self.state.animals[leaving];
+        let partners =
+            neighbours.within(&self.state.animals, self.split_reach(class), from.handle, leaving);
+        if partners.is_empty() {
+            return false;
+        }
+        let (staying, size) = (partners[rng.random_range(0..partners.len())], self.size() - 1);
+        let pair = [self.state.animals[staying], self.state.animals[leaving]];
+        let kept = pair[0].place.handle;
+        let handle = along(kept, along(from.handle, kept, -1.0), self.recoil(&pair[0]));
+        let Some(whole) = self.moved(&pair[0], handle, rng) else { return false };
+        let odds = self.split_odds(size, &whole, &pair, partners.len());
+        let accepted = self.attempt([staying, leaving], [whole], |_| 1.0 / odds, rng);
+        if accepted {
+            neighbours.update(&self.state.animals, [staying, leaving]);
+        }
+        accepted
     }
 }

@@ -1,78 +1,182 @@
-//! The animals of one chain, and the Metropolis test that every change to them goes through.
+//! The animals of one session in one chain, and the test that every change to them goes through.
 
 use rand::RngExt;
-use rand_distr::Exp1;
 
-use super::Design;
-use super::habitat::{Covariates, Habitat, Place, Surface};
-use super::likelihood::{Animal, Layout, Likelihood, Tally};
+use super::auxiliary::Auxiliaries;
+use super::input::{Classes, Input, Session};
+use super::likelihood::{Animal, Detection, Layout, Likelihood, Slopes, Tally};
+use super::state_space::{Place, StateSpace};
+use super::surface::{Covariates, Surface};
 use crate::chain::Rng;
+use crate::space::Point;
+use crate::toolkit::accepts;
 
-/// All that the chains share.
+/// All that the chains share of one session.
 pub struct World<'a> {
-    pub design: &'a Design,
+    pub session: &'a Session,
     pub layout: Layout<'a>,
-    pub habitat: Habitat<'a>,
+    pub space: StateSpace<'a>,
     pub covariates: Option<Covariates>,
 }
 
 impl<'a> World<'a> {
-    pub fn new(design: &'a Design) -> Self {
-        let (layout, habitat) = (Layout::new(design), Habitat::new(&design.space));
-        Self { design, layout, habitat, covariates: Covariates::new(design) }
+    pub fn of_each_session(input: &'a Input) -> Vec<Self> {
+        let world = |(number, session): (usize, &'a Session)| Self {
+            session,
+            layout: Layout::new(input, number),
+            space: StateSpace::new(&session.space),
+            covariates: session.log_density.as_ref().map(Covariates::new),
+        };
+        input.sessions.iter().enumerate().map(world).collect()
     }
 }
 
-pub fn accepts(log_ratio: f64, rng: &mut Rng) -> bool {
-    log_ratio >= 0.0 || log_ratio + rng.sample::<f64, _>(Exp1) > 0.0
+/// Animals, and all that is cached about them at one set of detection parameters.
+#[derive(Clone)]
+pub struct State<'a> {
+    /// The identified animals come first, in the order of their histories.
+    pub animals: Vec<Animal>,
+    pub auxiliaries: Auxiliaries,
+    pub likelihood: Likelihood<'a>,
+    pub tally: Tally,
+}
+
+impl State<'_> {
+    /// Rebuilds the sums, which clears any rounding that they have gathered.
+    pub fn recount(&mut self) {
+        self.likelihood.count(&mut self.animals, &mut self.tally);
+        self.auxiliaries.recount(&self.likelihood);
+    }
+
+    pub fn log_likelihood(&self) -> f64 {
+        self.likelihood.total(&self.animals, &self.tally) + self.auxiliaries.log_factor()
+    }
+
+    pub fn note_slopes(&self, slopes: &mut Slopes, detection: &mut Detection) {
+        let outsiders = self.auxiliaries.slopes();
+        self.likelihood.note_slopes(&self.animals, &self.tally, outsiders, slopes, detection);
+    }
+
+    /// All whose place and class follow the prior.
+    pub fn everyone(&self) -> impl Iterator<Item = &Animal> {
+        self.animals.iter().chain(self.auxiliaries.iter())
+    }
+
+    /// Multiplies every Poisson rate by `factor`.
+    pub fn rescale(&mut self, factor: f64, log_factor: f64) {
+        self.likelihood.rescale(factor, log_factor);
+        for animal in self.animals.iter_mut().chain(self.auxiliaries.iter_mut()) {
+            animal.own -= (factor - 1.0) * animal.exposure;
+            animal.exposure *= factor;
+        }
+    }
 }
 
 pub struct Population<'a> {
     pub world: &'a World<'a>,
-    /// The identified animals come first, in the order of their histories.
-    pub animals: Vec<Animal>,
-    pub likelihood: Likelihood<'a>,
+    pub state: State<'a>,
     pub surface: Option<Surface<'a>>,
-    pub tally: Tally,
+    pub shares: Vec<f64>,
     /// Room for what is proposed.
-    pub trial_animals: Vec<Animal>,
-    pub trial_tally: Tally,
+    pub trial: State<'a>,
+    pub trial_surface: Option<Surface<'a>>,
 }
 
 impl<'a> Population<'a> {
-    pub fn new(world: &'a World<'a>, places: &[Place], values: &[f64]) -> Self {
-        let identified = world.design.histories.len();
-        let animals = places.iter().enumerate().map(|(number, &place)| {
-            Animal::new(place, (number < identified).then_some(number as u32))
-        });
-        let mut population = Self {
-            world,
-            animals: animals.collect(),
-            likelihood: Likelihood::new(&world.layout, values),
-            surface: world.covariates.as_ref().map(|covariates| Surface::new(covariates, values)),
+    /// It has no animals yet.
+    pub fn new(world: &'a World<'a>, values: &[f64], detection: &Detection) -> Self {
+        let state = State {
+            animals: Vec::new(),
+            auxiliaries: Auxiliaries::default(),
+            likelihood: Likelihood::new(&world.layout, detection),
             tally: Tally::new(&world.layout),
-            trial_animals: Vec::new(),
-            trial_tally: Tally::new(&world.layout),
         };
-        population.recount();
-        population
+        let surface = world.covariates.as_ref().map(|covariates| Surface::new(covariates, values));
+        let shares = world.layout.input.shares(values).to_vec();
+        Self { world, trial: state.clone(), state, trial_surface: surface.clone(), surface, shares }
     }
 
-    /// Rebuilds the sums, which clears any rounding that they have gathered.
-    pub fn recount(&mut self) -> f64 {
-        self.likelihood.count(&mut self.animals, &mut self.tally)
+    pub fn size(&self) -> usize {
+        self.state.animals.len()
     }
 
     pub fn identified(&self) -> usize {
-        self.world.design.histories.len()
+        self.world.session.histories.len()
     }
 
     pub fn density(&self, place: &Place) -> f64 {
-        self.world.habitat.density(self.surface.as_ref(), place)
+        self.world.space.density(self.surface.as_ref(), place)
     }
 
+    /// A draw from the prior, given that the class is one of `allowed`.
+    #[inline]
+    pub fn draw_class(&self, allowed: Classes, rng: &mut Rng) -> usize {
+        if self.shares.len() == 1 {
+            return 0;
+        }
+        let classes = (0..self.shares.len()).filter(|class| allowed >> class & 1 == 1);
+        let mut left = rng.random::<f64>() * classes.clone().map(|c| self.shares[c]).sum::<f64>();
+        let passes = |&class: &usize| {
+            left -= self.shares[class];
+            left < 0.0
+        };
+        classes.clone().find(passes).unwrap_or(allowed.trailing_zeros() as usize)
+    }
+
+    /// A latent animal from the prior.
+    #[inline]
     pub fn newcomer(&self, rng: &mut Rng) -> Animal {
-        Animal::new(self.world.habitat.sample(self.surface.as_ref(), rng), None)
+        let place = self.world.space.sample(self.surface.as_ref(), rng);
+        Animal::new(place, self.draw_class(Classes::MAX, rng), None)
+    }
+
+    /// The animal after a move to `handle`, unless that is outside.
+    #[inline]
+    pub fn moved(&self, animal: &Animal, handle: Point, rng: &mut Rng) -> Option<Animal> {
+        Some(self.placed(animal, self.world.space.place(handle, rng)?))
+    }
+
+    #[inline]
+    pub fn placed(&self, animal: &Animal, place: Place) -> Animal {
+        let histories = &self.world.session.histories;
+        let is_collared = animal.history.is_some_and(|h| histories[h as usize].fixes.count > 0.0);
+        let place = if is_collared { self.world.space.within_pixel(place) } else { place };
+        Animal::new(place, animal.class, animal.history)
+    }
+
+    /// Makes the trial a copy of the present animals, under other parameters.
+    pub fn begin_trial(&mut self, detection: &Detection) {
+        self.trial.likelihood.set(detection);
+        self.trial.animals.clone_from(&self.state.animals);
+        self.trial.auxiliaries.copy_from(&self.state.auxiliaries);
+    }
+
+    /// The log likelihood of the trial animals, under the trial's parameters.
+    pub fn weigh_trial(&mut self) -> f64 {
+        self.trial.recount();
+        self.trial.log_likelihood()
+    }
+
+    /// Sets the trial surface to `values`, and returns the log of how much likelier it makes the
+    /// centres.
+    pub fn weigh_trial_surface(&mut self, values: &[f64]) -> f64 {
+        let (Some(surface), Some(trial)) = (&self.surface, &mut self.trial_surface) else {
+            return 0.0;
+        };
+        trial.set(values);
+        // A log for every few animals is quicker than one for each.
+        let (mut log, mut product) = (0.0, 1.0);
+        for (number, animal) in self.state.everyone().enumerate() {
+            product *= trial.share(&animal.place) / surface.share(&animal.place);
+            if number % 8 == 7 {
+                log += std::mem::replace(&mut product, 1.0).ln();
+            }
+        }
+        log + product.ln()
+    }
+
+    pub fn accept_trial(&mut self) {
+        std::mem::swap(&mut self.state, &mut self.trial);
     }
 
     /// Proposes to replace the animals numbered `removed` by `added`, pair by pair; one of the
@@ -85,24 +189,24 @@ impl<'a> Population<'a> {
         odds: impl FnOnce(&[Animal; A]) -> f64,
         rng: &mut Rng,
     ) -> bool {
-        let gone = removed.map(|number| self.animals[number]);
-        if !self.likelihood.change(&self.tally, &gone, &mut added, &mut self.trial_tally) {
-            self.trial_animals.clone_from(&self.animals);
-            replace(&mut self.trial_animals, &removed, &added);
-            self.likelihood.count(&mut self.trial_animals, &mut self.trial_tally);
-        }
+        let (State { animals, likelihood, tally, .. }, trial) = (&mut self.state, &mut self.trial);
+        let gone = removed.map(|number| animals[number]);
+        let change = likelihood.change(tally, &gone, &mut added, &mut trial.tally);
+        let (blocks, gain) = change.unwrap_or_else(|| {
+            trial.animals.clone_from(animals);
+            replace(&mut trial.animals, &removed, &added);
+            likelihood.count(&mut trial.animals, &mut trial.tally);
+            (likelihood.layout.nearby.all().summed, trial.tally.log() - tally.log())
+        });
         let own = |animals: &[Animal]| animals.iter().map(|animal| animal.own).sum::<f64>();
-        let piles = self.trial_tally.log_piles - self.tally.log_piles;
-        let (log, odds) = (piles + own(&added) - own(&gone), odds(&added));
+        let (log, odds) = (gain + own(&added) - own(&gone), odds(&added));
         let accepted = accepts(if odds == 1.0 { log } else { log + odds.ln() }, rng);
         if accepted {
-            replace(&mut self.animals, &removed, &added);
-            std::mem::swap(&mut self.tally, &mut self.trial_tally);
-            if A > R {
-                // The reverse of a removal. A sweep goes down the list, so its order must be random.
-                let last = self.animals.len() - 1;
-                let other = rng.random_range(self.identified()..=last);
-                self.animals.swap(other, last);
+            replace(animals, &removed, &added);
+            if blocks.len() == likelihood.layout.summed {
+                std::mem::swap(tally, &mut trial.tally);
+            } else {
+                tally.copy_blocks(&trial.tally, likelihood.layout, blocks);
             }
         }
         accepted
@@ -118,4 +222,12 @@ fn replace(animals: &mut Vec<Animal>, removed: &[usize], added: &[Animal]) {
         animals.swap_remove(number);
     }
     animals.extend(added.get(removed.len()));
+}
+
+/// Swaps the last of `animals` with a random latent one, whose number it returns. That makes an
+/// addition the reverse of a removal, and a sweep goes down the list, so its order must be random.
+pub fn shuffle_last(animals: &mut [Animal], identified: usize, rng: &mut Rng) -> usize {
+    let other = rng.random_range(identified..animals.len());
+    animals.swap(other, animals.len() - 1);
+    other
 }

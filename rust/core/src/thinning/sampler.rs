@@ -1,13 +1,14 @@
 //! Runs the chains, and gathers the draws, the sources of the samples and some populations.
 
 use ndarray::{Array2, Array3};
+use rand::RngExt;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::Design;
-use super::population::{Population, World};
+use super::population::World;
 use super::walker::Walker;
-use super::warm_up::warm_up;
+use super::warm_up::{Plan, warm_up};
+use super::{Animals, Input};
 use crate::chain::{self, Chain, Control, Purpose, Series, Settings, stream};
 use crate::error::Result;
 use crate::prior::Parameters;
@@ -17,111 +18,189 @@ const KEPT_STATES: f64 = 1000.0;
 const KEPT_ANIMALS: f64 = 250_000.0;
 /// The sources are averaged over at least this many draws, if there are as many.
 const TALLIED_DRAWS: usize = 3000;
-const THETA_ROUNDS: usize = 3;
+/// An animal that is a less likely source than this is left out.
+const LEAST_SOURCE: f64 = 1e-8;
+/// A mask's error is measured at about this many draws.
+const MEASURED_DRAWS: usize = 24;
+/// Draws between comparisons of the cached state with a fresh one, if they are asked for.
+const CHECK_EVERY: usize = 10;
 
-/// What the sampler decided for itself.
+/// What the sampler decided and found for itself.
 #[derive(Serialize)]
 pub struct Report {
     pub warm_up_sweeps: usize,
     pub sweeps_per_draw: usize,
+    /// Whether the detection parameters had Hamiltonian moves.
+    pub gradients: bool,
+    /// See [`super::mask_error`].
+    pub integral_error: f64,
+}
+
+/// The chance that an unidentified sample at a site came from an identified animal.
+#[derive(Default)]
+pub struct Sources {
+    pub session: Vec<usize>,
+    pub site: Vec<usize>,
+    pub history: Vec<usize>,
+    pub chance: Vec<f64>,
 }
 
 pub struct Output {
-    /// By chain, draw and column: the values, then N.
-    pub draws: Array3<f64>,
-    /// By pile and identified animal, the chance that a sample of the one came from the other.
-    pub sources: Array2<f64>,
+    /// By chain and draw.
+    pub values: Array3<f64>,
+    /// By chain and draw, the number of animals of each session and class.
+    pub sizes: Array3<i64>,
+    pub sources: Sources,
     /// The draws, counted through all chains, whose populations are kept.
     pub states: Vec<usize>,
-    /// Those populations end to end: each animal's x, y and point of the mask.
-    pub centres: Vec<[f64; 3]>,
+    /// Those populations, by state and then session.
+    pub animals: Animals,
     pub report: Report,
+}
+
+/// How many draws lie between one of each kind of record and the next.
+#[derive(Clone, Copy)]
+struct Intervals {
+    keep: usize,
+    tally: usize,
+    measure: usize,
+    check: Option<usize>,
 }
 
 struct Recorder<'a> {
     walker: Walker<'a>,
     control: &'a Control,
-    sweeps: usize,
-    keep_every: usize,
-    tally_every: usize,
+    plan: &'a Plan,
+    every: Intervals,
     drawn: usize,
-    rows: Series<f64>,
-    sources: Array2<f64>,
-    kept: Vec<(usize, Vec<[f64; 3]>)>,
-}
-
-pub fn centres(population: &Population) -> impl Iterator<Item = [f64; 3]> {
-    let places = population.animals.iter().map(|animal| animal.place);
-    places.map(|place| [place.centre[0], place.centre[1], place.point.into()])
+    values: Series<f64>,
+    sizes: Series<i64>,
+    /// For each session, by site with unidentified samples and identified animal.
+    sources: Vec<Array2<f64>>,
+    kept: Vec<(usize, Animals)>,
+    mask_errors: Vec<f64>,
 }
 
 impl Chain for Recorder<'_> {
     fn draw(&mut self) -> Result<()> {
-        for _ in 0..self.sweeps {
+        for _ in 0..self.plan.sweeps {
             self.control.check()?;
-            self.walker.sweep();
+            self.walker.sweep()?;
         }
-        self.walker.move_theta(THETA_ROUNDS);
-        let population = &mut self.walker.population;
-        if self.drawn.is_multiple_of(self.tally_every) {
-            population.recount();
-            let Population { likelihood, animals, tally, .. } = &population;
-            likelihood.sources(animals, tally, |pile, animal, p| self.sources[[pile, animal]] += p);
+        (0..self.plan.theta_moves).try_for_each(|_| self.walker.move_theta())?;
+        let is_due = |interval: usize| self.drawn.is_multiple_of(interval);
+        if self.every.check.is_some_and(is_due) {
+            self.walker.check()?;
         }
-        if self.drawn.is_multiple_of(self.keep_every) {
-            self.kept.push((self.drawn, centres(population).collect()));
+        let Walker { populations, values, rng, .. } = &mut self.walker;
+        if is_due(self.every.tally) {
+            for (population, sources) in populations.iter_mut().zip(&mut self.sources) {
+                let (identified, state) = (population.identified(), &mut population.state);
+                state.recount();
+                let add = |site, animal, chance| sources[[site, animal]] += chance;
+                state.likelihood.sources(&state.animals[..identified], &state.tally, add);
+            }
         }
+        if is_due(self.every.keep) {
+            let mut animals = Animals::default();
+            populations.iter().for_each(|population| animals.add(population));
+            self.kept.push((self.drawn, animals));
+        }
+        if is_due(self.every.measure) {
+            self.mask_errors.push(populations.iter().map(|each| each.mask_error(rng)).sum());
+        }
+        let classes = populations[0].shares.len();
+        let mut sizes = vec![0; populations.len() * classes];
+        for (sizes, population) in sizes.chunks_mut(classes).zip(&*populations) {
+            population.state.animals.iter().for_each(|animal| sizes[animal.class] += 1);
+        }
+        self.sizes.push(&sizes);
+        self.values.push(values);
         self.drawn += 1;
-        self.rows.push(&[&self.walker.values[..], &[population.animals.len() as f64]].concat());
         Ok(())
     }
 }
 
+fn mean_sources(worlds: &[World], recorders: &[Recorder]) -> Sources {
+    let tallies: usize = recorders.iter().map(|each| each.drawn.div_ceil(each.every.tally)).sum();
+    let mut found = Sources::default();
+    for (session, world) in worlds.iter().enumerate() {
+        for ((place, history), _) in recorders[0].sources[session].indexed_iter() {
+            let sum: f64 =
+                recorders.iter().map(|each| each.sources[session][[place, history]]).sum();
+            if sum >= LEAST_SOURCE * tallies as f64 {
+                found.session.push(session);
+                found.site.push(world.layout.unidentified[place]);
+                found.history.push(history);
+                found.chance.push(sum / tallies as f64);
+            }
+        }
+    }
+    found
+}
+
 pub fn sample(
-    design: &Design,
+    input: &Input,
     parameters: &Parameters,
     settings: &Settings,
     control: &Control,
 ) -> Result<Output> {
-    let world = World::new(design);
+    let worlds = World::of_each_session(input);
     settings.install(|| {
         let walkers = (0..settings.chains).into_par_iter().map(|chain| {
-            Walker::new(&world, parameters, stream(settings.seed, Purpose::Chain, chain))
+            let mut rng = stream(settings.seed, Purpose::Chain, chain);
+            let rank = (chain as f64 + rng.random::<f64>()) / settings.chains as f64;
+            Walker::new(input, &worlds, parameters, rank, rng)
         });
         let mut walkers = walkers.collect::<Result<Vec<_>>>()?;
-        let plan = warm_up(&world, &mut walkers, control)?;
+        let plan = warm_up(&mut walkers, &mut stream(settings.seed, Purpose::WarmUp, 0), control)?;
 
         let states = (KEPT_ANIMALS / plan.mean_size.max(1.0)).clamp(100.0, KEPT_STATES);
-        let keep_every = (settings.chains * settings.draws / states as usize).max(1);
-        let tally_every = (settings.chains * settings.draws / TALLIED_DRAWS).clamp(1, 3);
-        let mut sources = Array2::zeros((design.piles(), design.histories.len()));
+        let draws = settings.chains * settings.draws;
+        let every = Intervals {
+            keep: (draws / states as usize).max(1),
+            tally: (draws / TALLIED_DRAWS).clamp(1, 3),
+            measure: (draws / MEASURED_DRAWS).max(1),
+            check: settings.check.then_some(CHECK_EVERY),
+        };
+        let no_sources = |world: &World| {
+            Array2::zeros((world.layout.unidentified.len(), world.session.histories.len()))
+        };
         let recorder = |walker| Recorder {
             walker,
             control,
-            sweeps: plan.sweeps,
-            keep_every,
-            tally_every,
+            plan: &plan,
+            every,
             drawn: 0,
-            rows: Series::default(),
-            sources: sources.clone(),
+            values: Series::default(),
+            sizes: Series::default(),
+            sources: worlds.iter().map(no_sources).collect(),
             kept: Vec::new(),
+            mask_errors: Vec::new(),
         };
         let mut recorders: Vec<_> = walkers.into_iter().map(recorder).collect();
         let length = chain::sample(&mut recorders, settings.draws, control)?;
-        let draws = Series::stack(&recorders, length, |recorder| &recorder.rows);
 
-        let (mut states, mut centres) = (Vec::new(), Vec::new());
-        for (chain, recorder) in recorders.into_iter().enumerate() {
-            sources.scaled_add(
-                1.0 / (recorder.drawn.div_ceil(tally_every) * settings.chains) as f64,
-                &recorder.sources,
-            );
-            for (draw, population) in recorder.kept.into_iter().filter(|kept| kept.0 < length) {
+        let (mut states, mut animals) = (Vec::new(), Animals::default());
+        for (chain, recorder) in recorders.iter_mut().enumerate() {
+            for (draw, kept) in recorder.kept.drain(..).filter(|kept| kept.0 < length) {
                 states.push(chain * length + draw);
-                centres.extend(population);
+                animals = animals.append(kept);
             }
         }
-        let report = Report { warm_up_sweeps: plan.warm_up, sweeps_per_draw: plan.sweeps };
-        Ok(Output { draws, sources, states, centres, report })
+        let errors = recorders.iter().flat_map(|recorder| recorder.mask_errors.iter().copied());
+        Ok(Output {
+            values: Series::stack(&recorders, length, |recorder| &recorder.values),
+            sizes: Series::stack(&recorders, length, |recorder| &recorder.sizes),
+            sources: mean_sources(&worlds, &recorders),
+            states,
+            animals,
+            report: Report {
+                warm_up_sweeps: plan.warm_up,
+                sweeps_per_draw: plan.sweeps,
+                gradients: recorders[0].walker.detection_moves.is_some(),
+                integral_error: ndarray::Array1::from_iter(errors).std(0.0),
+            },
+        })
     })
 }

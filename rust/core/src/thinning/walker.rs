@@ -2,239 +2,309 @@
 
 use std::mem::swap;
 
-use super::directions::Walk;
-use super::habitat::Surface;
-use super::level::Level;
-use super::likelihood::{Animal, Likelihood};
-use super::moves::SHIFT;
+use super::conjugate::{RateFactor, Shares};
+use super::gradient_moves::GradientMoves;
+use super::input::{Input, places};
+use super::likelihood::{Detection, Slopes};
 use super::population::{Population, World};
 use super::start::start;
+use super::subset::Subset;
+use super::sweep::Sweeper;
+use super::walk::Walk;
 use crate::chain::Rng;
 use crate::error::{Result, require};
 use crate::predictor::Predictor;
 use crate::prior::Parameters;
 
-const SHIFT_ACCEPTANCE: f64 = 0.3;
-/// Sweeps between one turn of an animal and the next, and between moves of little use.
-const TURN_EVERY: usize = 3;
+/// With more detection parameters than this, or any random effect, gradient moves take over all
+/// but the level of each formula.
+const MOST_WALKED: usize = 6;
+/// Sweeps between moves of little use.
 const RARELY: usize = 8;
-
-/// How many moves of each kind a sweep makes. They may not depend on the state, so warm-up sets
-/// them from the typical number of never-identified animals.
-#[derive(Clone, Copy)]
-pub struct Schedule {
-    strangers: f64,
-    births: usize,
-    splits: usize,
-}
-
-impl Schedule {
-    pub fn new(world: &World, size: f64) -> Self {
-        let strangers = (size - world.design.histories.len() as f64).max(0.0);
-        // Splits only help animals that samples hold in place.
-        let samples: usize = world.design.sites.iter().map(|site| site.unidentified).sum();
-        let held = strangers.min(samples as f64);
-        Self {
-            strangers,
-            births: (4.0 + strangers) as usize,
-            splits: (0.7 * held).min(200.0).ceil() as usize,
-        }
-    }
-
-    /// Roughly the nanoseconds of a sweep. A clock would make the draws depend on the machine.
-    pub fn cost(&self, world: &World, size: f64) -> f64 {
-        let design = world.design;
-        let moves = size + (self.births + 2 * self.splits) as f64;
-        let passes = (design.groups.detection.len() + 1) as f64;
-        let efforts: usize = design.sites.iter().map(|site| site.efforts.len()).sum();
-        let points = design.log_density.as_ref().map_or(0, |density| density.index.len());
-        world.layout.cost() * (1.5 * moves + 0.5 * passes * size)
-            + passes * (2 * efforts + 20 * design.lambda0.row_count()) as f64
-            + (design.groups.density.len() * points) as f64
-    }
-}
+/// A gradient costs about this many passes over the animals.
+const GRADIENT_COST: f64 = 2.5;
+/// The directions of the detection walk that go with [`Population::resize`] and that lead sigma.
+const RESIZE: usize = 0;
+const SIGMA: usize = 1;
 
 pub struct Walker<'a> {
-    pub population: Population<'a>,
+    input: &'a Input,
+    pub populations: Vec<Population<'a>>,
+    pub sweepers: Vec<Sweeper>,
     pub values: Vec<f64>,
-    pub detection: Walk<'a>,
-    pub theta: Walk<'a>,
-    pub density: Walk<'a>,
-    pub schedule: Schedule,
     pub rng: Rng,
-    /// Births follow births, and deaths deaths, until one fails. N then travels and does not dither.
-    growing: bool,
-    /// The length of each identified animal's shifts, and last that of all the others'.
-    strides: Vec<f64>,
-    level: Option<Level>,
+    /// Of `sigma`, `lambda0` and any overdispersion.
+    pub detection_walk: Walk,
+    pub detection_moves: Option<GradientMoves>,
+    pub density_walk: Walk,
+    pub theta: Subset,
+    pub theta_moves: GradientMoves,
+    rate_factor: Option<RateFactor>,
+    /// A running mean of how often its draws are accepted, which a narrow prior brings down.
+    factor_acceptance: f64,
+    shares: Option<Shares>,
+    adapting: bool,
     sweeps: usize,
+    /// Room for what is proposed.
     trial_values: Vec<f64>,
-    trial_likelihood: Likelihood<'a>,
-    trial_surface: Option<Surface<'a>>,
+    detection: Detection,
     identification: Predictor,
+    slopes: Slopes,
+}
+
+/// The log likelihood of the present animals at other `values`, which it leaves in each
+/// population's trial. Adds its gradient to `gradient`.
+pub fn weigh_with_gradient(
+    populations: &mut [Population],
+    detection: &mut Detection,
+    slopes: &mut Slopes,
+    values: &[f64],
+    gradient: &mut [f64],
+) -> f64 {
+    detection.set(values);
+    let mut log_likelihood = 0.0;
+    for population in populations {
+        population.begin_trial(detection);
+        log_likelihood += population.weigh_trial();
+        population.trial.note_slopes(slopes, detection);
+    }
+    detection.flush_slopes(gradient);
+    log_likelihood
 }
 
 impl<'a> Walker<'a> {
-    pub fn new(world: &'a World<'a>, parameters: &Parameters, mut rng: Rng) -> Result<Self> {
-        let (places, raw) = start(world, parameters, &mut rng);
-        let (groups, mut values) = (&world.design.groups, Vec::new());
-        let log_prior = parameters.constrain(&raw, &mut values);
-        let mut population = Population::new(world, &places, &values);
+    /// `rank` is as for [`start`].
+    pub fn new(
+        input: &'a Input,
+        worlds: &'a [World<'a>],
+        parameters: &Parameters,
+        rank: f64,
+        mut rng: Rng,
+    ) -> Result<Self> {
+        let (values, populations) = start(input, worlds, parameters, rank, &mut rng);
+        let subset = |formulas: &[Vec<usize>]| Subset::new(parameters, formulas, &values);
+        let [sigma, lambda0, theta] =
+            [&input.sigma, &input.lambda0, &input.theta].map(|formula| places(formula).collect());
+        let detection = subset(&[sigma, lambda0, input.overdispersion.into_iter().collect()]);
+        let log_likelihood = populations.iter().map(|each| each.state.log_likelihood());
         require(
-            (log_prior + population.recount()).is_finite(),
+            (detection.log_prior + log_likelihood.sum::<f64>()).is_finite(),
             "The likelihood cannot be computed at the starting values. Check that the priors \
              suit the units of the coordinates and of the effort.",
         )?;
-        let counts = world.layout.spreads.iter().map(|spread| spread.count);
+        let has_many = detection.raw.len() > MOST_WALKED || detection.has_effects();
+        let densities = input.sessions.iter().filter_map(|session| session.log_density.as_ref());
         let mut walker = Self {
-            detection: Walk::new(&groups.detection, parameters, &raw),
-            theta: Walk::new(&groups.theta, parameters, &raw),
-            density: Walk::new(&groups.density, parameters, &raw),
-            schedule: Schedule::new(world, places.len() as f64),
+            input,
+            sweepers: populations.iter().map(Sweeper::new).collect(),
+            populations,
             rng,
-            growing: true,
-            strides: counts.chain([0.0]).map(|count| SHIFT / (2.0 + count).sqrt()).collect(),
-            level: Level::find(world.design, parameters),
+            detection_walk: Walk::new(detection, !has_many),
+            detection_moves: has_many.then(GradientMoves::default),
+            density_walk: Walk::new(subset(&[densities.flat_map(places).collect()]), true),
+            theta: subset(&[theta]),
+            theta_moves: GradientMoves::default(),
+            rate_factor: RateFactor::find(input, parameters),
+            factor_acceptance: 0.0,
+            shares: Shares::find(input, parameters),
+            adapting: true,
             sweeps: 0,
             trial_values: values.clone(),
-            trial_likelihood: population.likelihood.clone(),
-            trial_surface: population.surface.clone(),
-            identification: world.design.theta.clone(),
-            population,
+            detection: Detection::new(input, &values),
+            identification: input.theta.clone(),
+            slopes: Slopes::default(),
             values,
         };
         // The rate settles first. Otherwise animals would be born or die to make up for it.
+        let sigmas = Subset::new(parameters, &[places(&input.sigma).collect()], &walker.values);
+        let first_rate = 1 + if has_many { 1 } else { sigmas.raw.len() };
         for _ in 0..60 {
-            walker.move_detection(2);
+            walker.move_detection(first_rate);
         }
         Ok(walker)
     }
 
-    pub fn sweep(&mut self) {
+    pub fn stop_adapting(&mut self) {
+        self.adapting = false;
+        self.detection_walk.stop_adapting();
+        self.density_walk.stop_adapting();
+        self.sweepers.iter_mut().for_each(Sweeper::stop_adapting);
+    }
+
+    pub fn sweep(&mut self) -> Result<()> {
         self.sweeps += 1;
-        self.shift_all();
-        self.move_level();
-        let Self { population, rng, growing, schedule, .. } = self;
-        for _ in 0..schedule.births {
-            *growing ^= !if *growing { population.birth(rng) } else { population.death(rng) };
+        for (sweeper, population) in self.sweepers.iter_mut().zip(&mut self.populations) {
+            sweeper.shift_all(population, self.sweeps, &mut self.rng);
         }
-        for _ in 0..schedule.splits {
-            *growing ^= !if *growing { population.split(rng) } else { population.merge(rng) };
+        self.move_rate_factor();
+        for (sweeper, population) in self.sweepers.iter_mut().zip(&mut self.populations) {
+            sweeper.renew(population, &mut self.rng);
         }
-        self.move_level();
-        if self.level.is_some() {
-            self.detection.follow(&self.values);
+        self.move_rate_factor();
+        if self.rate_factor.is_some() {
+            self.detection_walk.subset.follow(&self.values);
         }
+        if let Some(shares) = &self.shares {
+            shares.update(&mut self.populations, &mut self.values, &mut self.rng);
+        }
+        self.walk_detection();
+        self.travel_detection()?;
+        (1..=self.density_walk.dimension()).for_each(|direction| self.move_density(direction));
+        Ok(())
+    }
 
-        // Moves that warm-up found to be short are only made now and then.
-        let (walk, is_due) = (&self.detection, self.sweeps.is_multiple_of(RARELY));
-        let stretch = walk.dimension() + 1;
-        let resizes = is_due || walk.usual_step(0, 0) * self.schedule.strangers > 2.0;
-        let stretches = is_due || walk.usual_step(stretch, 1) > 0.8 * walk.usual_step(1, 1);
+    /// Roughly the nanoseconds of a sweep, for populations of these `sizes`. A clock would make
+    /// the draws depend on the machine.
+    pub fn cost(&self, sizes: &[f64]) -> f64 {
+        let gradients = self.detection_moves.as_ref().map_or(0.0, GradientMoves::gradients);
+        let passes = (self.detection_walk.dimension() + 1) as f64 + GRADIENT_COST * gradients;
+        let mut cost = passes * 20.0 * self.input.lambda0.row_count() as f64;
+        for ((population, sweeper), size) in self.populations.iter().zip(&self.sweepers).zip(sizes)
+        {
+            let (state, world) = (&population.state, population.world);
+            let each = state.animals.iter().map(|animal| state.likelihood.cost(animal));
+            let each = each.sum::<f64>() / state.animals.len().max(1) as f64;
+            let efforts: usize = world.session.sites.iter().map(|site| site.efforts.len()).sum();
+            let surface = world.covariates.as_ref().map_or(0.0, |covariates| covariates.cost());
+            cost += each * (1.5 * (size + sweeper.schedule.additions()) + 0.5 * passes * size)
+                + passes * 2.0 * efforts as f64
+                + self.density_walk.dimension() as f64 * surface;
+        }
+        cost
+    }
+
+    fn move_rate_factor(&mut self) {
+        let Some(factor) = &self.rate_factor else { return };
+        let accepted = factor.update(&mut self.populations, &mut self.values, &mut self.rng);
+        if self.adapting {
+            self.factor_acceptance += 0.02 * (f64::from(accepted) - self.factor_acceptance);
+        }
+    }
+
+    /// Moves that warm-up found to be short are only made now and then.
+    fn walk_detection(&mut self) {
+        let (walk, is_due) = (&self.detection_walk, self.sweeps.is_multiple_of(RARELY));
+        let (last, stretch) = (walk.dimension(), walk.dimension() + 1);
+        let latent: f64 = self.sweepers.iter().map(|sweeper| sweeper.schedule.latent).sum();
+        let resizes = is_due || walk.usual_step(RESIZE, 0) * latent > 2.0;
+        let stretches = is_due || walk.usual_step(stretch, 1) > 0.8 * walk.usual_step(SIGMA, 1);
         if resizes {
-            self.move_detection(0);
+            self.move_detection(RESIZE);
         }
-        self.move_detection(1);
-        self.move_detection(if stretches { stretch } else { 1 });
-        let is_levelled = self.level.as_ref().is_some_and(|level| level.acceptance > 0.5);
-        if self.detection.dimension() > 2 || !is_levelled {
-            (2..=self.detection.dimension()).for_each(|direction| self.move_detection(direction));
-        }
-        (1..=self.density.dimension()).for_each(|direction| self.move_density(direction));
-    }
-
-    fn shift_all(&mut self) {
-        let identified = self.population.identified();
-        for number in 0..self.population.animals.len() {
-            if number < identified && (number + self.sweeps).is_multiple_of(TURN_EVERY) {
-                self.population.turn(number, &mut self.rng);
-            }
-            let stride = &mut self.strides[number.min(identified)];
-            let exposure = self.population.animals[number].exposure;
-            let outcome = self.population.shift(number, *stride, &mut self.rng);
-            if let (Some(accepted), true) = (outcome, self.detection.adapting) {
-                // The shared stride is for the animals that the samples hold in place.
-                let weight = if number < identified { 0.05 } else { 0.01 * exposure.min(5.0) };
-                let surplus = f64::from(u8::from(accepted)) - SHIFT_ACCEPTANCE;
-                *stride = (*stride * (1.0 + weight * surplus)).clamp(0.01, 10.0);
-            }
-        }
-    }
-
-    fn move_level(&mut self) {
-        let Some(level) = &mut self.level else { return };
-        let accepted = level.update(&mut self.population, &mut self.values, &mut self.rng);
-        if self.detection.adapting {
-            level.acceptance += 0.02 * (f64::from(u8::from(accepted)) - level.acceptance);
+        self.move_detection(SIGMA);
+        self.move_detection(if stretches { stretch } else { SIGMA });
+        if last > 2 || self.factor_acceptance <= 0.5 {
+            (SIGMA + 1..=last).for_each(|direction| self.move_detection(direction));
         }
     }
 
     fn move_detection(&mut self, direction: usize) {
-        self.trial_values.copy_from_slice(&self.values);
-        let step = self.detection.propose(direction, &mut self.trial_values, &mut self.rng);
-        let log_prior = step.and_then(|step| {
-            let (population, rng) = (&mut self.population, &mut self.rng);
-            population.trial_animals.clone_from(&population.animals);
-            match direction {
-                0 => population.resize(step, rng),
-                _ if direction <= self.detection.dimension() => Some(0.0),
-                _ => population.stretch(self.trial_values[population.world.design.sigma], rng),
-            }
+        let Self { populations, detection, detection_walk: walk, trial_values, rng, .. } = self;
+        trial_values.copy_from_slice(&self.values);
+        let log_ratio = walk.propose(direction, trial_values, rng).and_then(|step| {
+            detection.set(trial_values);
+            let log_ratios = populations.iter_mut().map(|population| {
+                population.begin_trial(detection);
+                let log_odds = match direction {
+                    RESIZE => population.resize(step, rng)?,
+                    _ if direction <= walk.dimension() => 0.0,
+                    _ => population.stretch(rng)?,
+                };
+                Some(log_odds + population.weigh_trial() - population.state.log_likelihood())
+            });
+            log_ratios.sum()
         });
-        let log_ratio = log_prior.map(|log_prior| {
-            let Population { animals, likelihood, tally, trial_animals, trial_tally, .. } =
-                &mut self.population;
-            self.trial_likelihood.set(&self.trial_values);
-            log_prior + self.trial_likelihood.count(trial_animals, trial_tally)
-                - likelihood.total(animals, tally)
-        });
-        if self.detection.decide(direction, log_ratio, &mut self.rng) {
-            let population = &mut self.population;
-            swap(&mut population.animals, &mut population.trial_animals);
-            swap(&mut population.tally, &mut population.trial_tally);
-            swap(&mut population.likelihood, &mut self.trial_likelihood);
-            swap(&mut self.values, &mut self.trial_values);
+        if walk.decide(direction, log_ratio, rng) {
+            self.accept_trial();
         }
     }
 
-    fn move_density(&mut self, direction: usize) {
-        let Population { animals, surface: Some(surface), .. } = &mut self.population else {
-            return;
+    fn travel_detection(&mut self) -> Result<()> {
+        let Self { populations, detection, slopes, trial_values, rng, .. } = self;
+        let Some(moves) = &mut self.detection_moves else { return Ok(()) };
+        trial_values.copy_from_slice(&self.values);
+        let likelihood = |values: &[f64], gradient: &mut [f64]| {
+            weigh_with_gradient(populations, detection, slopes, values, gradient)
         };
-        let Some(trial) = &mut self.trial_surface else { return };
-        self.trial_values.copy_from_slice(&self.values);
-        let step = self.density.propose(direction, &mut self.trial_values, &mut self.rng);
-        let log_ratio = step.map(|_| {
-            trial.set(&self.trial_values);
-            let ratio = |animal: &Animal| trial.share(&animal.place) / surface.share(&animal.place);
-            animals.chunks(8).map(|few| few.iter().map(ratio).product::<f64>().ln()).sum()
+        if moves.travel(&mut self.detection_walk.subset, trial_values, likelihood, rng)? {
+            self.accept_trial();
+        }
+        Ok(())
+    }
+
+    fn accept_trial(&mut self) {
+        self.populations.iter_mut().for_each(Population::accept_trial);
+        swap(&mut self.values, &mut self.trial_values);
+    }
+
+    fn move_density(&mut self, direction: usize) {
+        let Self { populations, density_walk: walk, trial_values, rng, .. } = self;
+        trial_values.copy_from_slice(&self.values);
+        let log_ratio = walk.propose(direction, trial_values, rng).map(|_| {
+            populations.iter_mut().map(|each| each.weigh_trial_surface(trial_values)).sum()
         });
-        if self.density.decide(direction, log_ratio, &mut self.rng) {
-            swap(surface, trial);
-            swap(&mut self.values, &mut self.trial_values);
+        if walk.decide(direction, log_ratio, rng) {
+            populations
+                .iter_mut()
+                .for_each(|each| swap(&mut each.surface, &mut each.trial_surface));
+            swap(&mut self.values, trial_values);
         }
     }
 
     /// `theta` is independent of everything else, so it is moved apart from the sweeps.
-    pub fn move_theta(&mut self, rounds: usize) {
-        let design = self.population.world.design;
-        let mut log_likelihood = |values: &[f64]| {
-            self.identification.set(values);
-            design.log_identification(&self.identification)
+    pub fn move_theta(&mut self) -> Result<()> {
+        let Self { input, identification, trial_values, rng, .. } = self;
+        trial_values.copy_from_slice(&self.values);
+        let likelihood = |values: &[f64], gradient: &mut [f64]| {
+            identification.set(values);
+            input.log_identification(identification, gradient)
         };
-        let mut current = log_likelihood(&self.values);
-        for direction in (0..rounds).flat_map(|_| 1..=design.groups.theta.len()) {
-            self.trial_values.copy_from_slice(&self.values);
-            let step = self.theta.propose(direction, &mut self.trial_values, &mut self.rng);
-            let proposed = step.map(|_| log_likelihood(&self.trial_values));
-            if self.theta.decide(direction, proposed.map(|log| log - current), &mut self.rng) {
-                current = proposed.unwrap_or(current);
-                swap(&mut self.values, &mut self.trial_values);
-            }
+        if self.theta_moves.travel(&mut self.theta, trial_values, likelihood, rng)? {
+            swap(&mut self.values, trial_values);
         }
+        Ok(())
     }
 
-    pub fn walks(&mut self) -> [&mut Walk<'a>; 3] {
-        [&mut self.detection, &mut self.density, &mut self.theta]
+    /// Fails unless all that is cached equals what the values and the animals give afresh.
+    pub fn check(&mut self) -> Result<()> {
+        let mut values = self.values.clone();
+        for subset in
+            [&mut self.detection_walk.subset, &mut self.density_walk.subset, &mut self.theta]
+        {
+            let log_prior = subset.write(&subset.raw.clone(), &mut values);
+            require_close("a prior", subset.log_prior, log_prior)?;
+        }
+        for (&cached, fresh) in self.values.iter().zip(values) {
+            require_close("a value", cached, fresh)?;
+        }
+        let detection = Detection::new(self.input, &self.values);
+        self.populations.iter().try_for_each(|population| {
+            let mut fresh = Population::new(population.world, &self.values, &detection);
+            let state = &population.state;
+            fresh.state.animals.clone_from(&state.animals);
+            fresh.state.auxiliaries.copy_from(&state.auxiliaries);
+            fresh.state.recount();
+            for (cached, new) in state.everyone().zip(fresh.state.everyone()) {
+                require_close("an exposure", cached.exposure, new.exposure)?;
+                let [old_prior, new_prior] = [population, &fresh]
+                    .map(|each| (each.density(&new.place) * each.shares[new.class]).ln());
+                require_close("an animal's prior", old_prior, new_prior)?;
+            }
+            for (cached, new) in state.animals.iter().zip(&fresh.state.animals) {
+                require_close("an animal's factor", cached.own, new.own)?;
+            }
+            require_close("the sites' factors", state.tally.log(), fresh.state.tally.log())?;
+            require_close("the likelihood", state.log_likelihood(), fresh.state.log_likelihood())
+        })
     }
+}
+
+/// The tolerance is that of sums in single precision.
+fn require_close(what: &str, cached: f64, fresh: f64) -> Result<()> {
+    require(
+        (cached - fresh).abs() <= 1e-3 + 2e-5 * fresh.abs(),
+        &format!(
+            "The sampler has {cached} for {what}, which is {fresh}. This is a fault in partialid."
+        ),
+    )
 }

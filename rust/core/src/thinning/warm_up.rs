@@ -1,13 +1,16 @@
 //! Tunes the chains together, and decides how many sweeps go into a draw.
 
+use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::directions::covariance_root;
-use super::population::World;
-use super::walker::{Schedule, Walker};
-use crate::chain::Control;
+use super::gradient_moves::GradientMoves;
+use super::sweep::Schedule;
+use super::walk::Walk;
+use super::walker::Walker;
+use crate::chain::{Control, Rng};
 use crate::error::Result;
-use crate::toolkit::moments::efficiency;
+use crate::toolkit::moments::Centred;
+use crate::toolkit::stopping::Mixing;
 
 /// The first stage's sweeps. Each stage is twice as long as the one before.
 const FIRST_STAGE: usize = 50;
@@ -19,80 +22,117 @@ const SPACING: f64 = 0.7;
 /// A chain that mixes badly gets about this many nanoseconds a draw, and then a warning.
 const DRAW_BUDGET: f64 = 2e6;
 const SWEEPS_ALWAYS_ALLOWED: f64 = 8.0;
-/// The most points of a stage that are stored.
+const MOST_THETA_MOVES: usize = 8;
+/// The most points of a stage that are stored, and the most coordinates of a subset in each.
 const MOST_RECORDED: usize = 1600;
+const MOST_WATCHED: usize = 48;
 
 pub struct Plan {
     pub warm_up: usize,
+    /// For each draw.
     pub sweeps: usize,
+    pub theta_moves: usize,
+    /// The mean number of animals in all sessions.
     pub mean_size: f64,
 }
 
-/// For the log of N and then each coordinate, its series in one chain.
-type Trace = Vec<Vec<f64>>;
+/// Some quantities, by point of a stage.
+type Points = Vec<Vec<f64>>;
+
+/// What one chain did in a stage.
+#[derive(Default)]
+struct Trace {
+    /// The log of one more than each session's N.
+    log_sizes: Points,
+    /// The log of abundance and then each axis, for the two walks.
+    detection: Points,
+    density: Points,
+    /// All that a sweep moves.
+    swept: Points,
+    theta: Points,
+}
 
 fn run_stage(walker: &mut Walker, points: usize, gap: usize, control: &Control) -> Result<Trace> {
-    let mut trace = vec![Vec::with_capacity(points); 1 + walker.values.len()];
+    let mut trace = Trace::default();
     for _ in 0..points {
         for _ in 0..gap {
             control.check()?;
-            walker.sweep();
+            walker.sweep()?;
         }
-        walker.move_theta(1);
-        let size = (walker.population.animals.len() as f64).ln_1p();
-        let raw = walker.walks().into_iter().flat_map(|walk| walk.raw.iter().copied());
-        trace.iter_mut().zip([size].into_iter().chain(raw)).for_each(|(series, x)| series.push(x));
+        walker.move_theta()?;
+        let sizes = walker.populations.iter().map(|population| population.size() as f64);
+        let log_sizes: Vec<_> = sizes.clone().map(f64::ln_1p).collect();
+        let along = |first: f64, walk: &Walk| [first].into_iter().chain(walk.position()).collect();
+        let detection: Vec<_> = along(sizes.sum::<f64>().ln_1p(), &walker.detection_walk);
+        // Only the detection parameters move together with abundance.
+        let density: Vec<_> = along(0.0, &walker.density_walk);
+        let (watched, shares) =
+            (walker.detection_walk.subset.watched(MOST_WATCHED), &walker.populations[0].shares);
+        let swept = [&log_sizes, &detection, &density, &watched, shares];
+        trace.swept.push(swept.into_iter().flatten().copied().collect());
+        trace.theta.push(walker.theta.watched(MOST_WATCHED));
+        trace.log_sizes.push(log_sizes);
+        trace.detection.push(detection);
+        trace.density.push(density);
     }
     Ok(trace)
 }
 
-/// Points every walk along the directions of the pooled traces.
-fn align(walkers: &mut [Walker], traces: &[Trace]) {
-    let pooled = |column: usize| traces.iter().flat_map(|trace| &trace[column]).copied().collect();
-    let mut next = 1;
-    for group in 0..3 {
-        let dimension = walkers[0].walks()[group].dimension();
-        let mut series: Vec<Vec<f64>> =
-            [0].into_iter().chain(next..next + dimension).map(pooled).collect();
-        if group > 0 {
-            // Only the detection parameters move together with abundance.
-            series[0].fill(0.0);
-        }
-        if let Some(root) = covariance_root(&series) {
-            walkers.iter_mut().for_each(|walker| walker.walks()[group].align(&root));
-        }
-        next += dimension;
-    }
+/// The Cholesky factor of the covariance of all chains' points, shrunk a little.
+fn covariance_root(traces: &[Trace], of: impl Fn(&Trace) -> &Points) -> Option<DMatrix<f64>> {
+    let points = traces.iter().flat_map(&of).map(Vec::as_slice);
+    let centred = Centred::new(of(&traces[0])[0].len(), points);
+    let guess = DMatrix::from_diagonal(&centred.variances().add_scalar(1e-8));
+    let count = centred.deviations.ncols() as f64;
+    Some(centred.shrunk_covariance(&guess, count).cholesky()?.unpack())
 }
 
-pub fn warm_up(world: &World, walkers: &mut [Walker], control: &Control) -> Result<Plan> {
-    let swept = 1 + world.design.groups.detection.len() + world.design.groups.density.len();
-    let (mut stage, mut done) = (0, 0);
+/// The mean of some function of a session's log size.
+fn mean(traces: &[Trace], session: usize, of: impl Fn(f64) -> f64) -> f64 {
+    let points = traces.iter().flat_map(|trace| &trace.log_sizes);
+    points.clone().map(|point| of(point[session])).sum::<f64>() / points.count() as f64
+}
+
+pub fn warm_up(walkers: &mut [Walker], rng: &mut Rng, control: &Control) -> Result<Plan> {
+    let (mut stage, mut done, sessions) = (0, 0, 0..walkers[0].populations.len());
     loop {
         let length = FIRST_STAGE << stage;
         let (points, gap) = (length.min(MOST_RECORDED), length.div_ceil(MOST_RECORDED));
         let traces = walkers.par_iter_mut().map(|walker| run_stage(walker, points, gap, control));
-        let traces = traces.collect::<Result<Vec<_>>>()?;
+        let mut traces = traces.collect::<Result<Vec<_>>>()?;
         (stage, done) = (stage + 1, done + length);
 
-        let log_sizes = traces.iter().flat_map(|trace| &trace[0]);
-        let typical_size = (log_sizes.sum::<f64>() / (points * traces.len()) as f64).exp_m1();
-        let sizes = traces.iter().flat_map(|trace| &trace[0]).map(|log| log.exp_m1());
-        let mean_size = sizes.sum::<f64>() / (points * traces.len()) as f64;
-        let schedule = Schedule::new(world, typical_size);
-        let time = |column: usize| {
-            let series: Vec<_> = traces.iter().map(|trace| trace[column].clone()).collect();
-            gap as f64 / efficiency(&series)
+        let mut mixing = |of: fn(&mut Trace) -> &mut Points| {
+            Mixing::of(&traces.iter_mut().map(of).map(std::mem::take).collect::<Vec<_>>())
         };
-        let slowest = (0..swept).map(time).fold(1.0, f64::max);
-        let affordable = (DRAW_BUDGET / schedule.cost(world, mean_size)).max(SWEEPS_ALWAYS_ALLOWED);
-        let needed = ENOUGH * slowest.min(affordable);
-        if stage >= FEWEST_STAGES && length as f64 >= needed {
-            walkers.iter_mut().flat_map(Walker::walks).for_each(|walk| walk.adapting = false);
-            let sweeps = (SPACING * slowest).min(affordable).ceil() as usize;
-            return Ok(Plan { warm_up: done, sweeps, mean_size });
+        let (swept, theta) = (mixing(|trace| &mut trace.swept), mixing(|trace| &mut trace.theta));
+        let sizes: Vec<_> = sessions.clone().map(|s| mean(&traces, s, f64::exp_m1)).collect();
+        let affordable = (DRAW_BUDGET / walkers[0].cost(&sizes)).max(SWEEPS_ALWAYS_ALLOWED);
+        let slowest = gap as f64 / swept.efficiency;
+        let is_last = stage >= FEWEST_STAGES && length as f64 >= ENOUGH * slowest.min(affordable);
+
+        let moves = walkers.iter_mut().filter_map(|walker| walker.detection_moves.as_mut());
+        GradientMoves::pool(moves.collect(), is_last, rng);
+        GradientMoves::pool(walkers.iter_mut().map(|w| &mut w.theta_moves).collect(), is_last, rng);
+        if is_last {
+            walkers.iter_mut().for_each(Walker::stop_adapting);
+            return Ok(Plan {
+                warm_up: done,
+                sweeps: (SPACING * slowest).min(affordable).ceil() as usize,
+                theta_moves: theta.spacing(SPACING, MOST_THETA_MOVES),
+                mean_size: sizes.iter().sum(),
+            });
         }
-        align(walkers, &traces);
-        walkers.iter_mut().for_each(|walker| walker.schedule = schedule);
+        let detection = covariance_root(&traces, |trace| &trace.detection);
+        let density = covariance_root(&traces, |trace| &trace.density);
+        for walker in &mut *walkers {
+            detection.iter().for_each(|root| walker.detection_walk.align(root));
+            density.iter().for_each(|root| walker.density_walk.align(root));
+            for session in sessions.clone() {
+                let typical_size = mean(&traces, session, |log| log).exp_m1();
+                let world = walker.populations[session].world;
+                walker.sweepers[session].schedule = Schedule::new(world, typical_size);
+            }
+        }
     }
 }

@@ -1,178 +1,266 @@
-//! The vector kernel that adds animals to the piles' sums and takes them away.
+//! The vector kernels that add animals to the sites' sums and take them away.
+
+// Plain index loops, because an iterator adapter that is not inlined loses the instruction set.
+#![allow(clippy::needless_range_loop)]
 
 use std::f64::consts::LOG2_E;
 
-use super::layout::{Layout, offset};
+use super::layout::{Block, offset};
+use super::nearby::Blocks;
+use super::tally::{Sums, Tally};
 use super::{Animal, Likelihood, power_sums};
-use crate::simd::{LANES, Lanes, Simd, V, WithSimd};
+use crate::simd::{Lanes, Simd, V, WithSimd};
+use crate::thinning::input::Decay;
 
-/// Sixteen sums, each with the rounding error that it has gathered. An animal that is taken away
-/// again must leave no trace, even where it was millions of times nearer than the rest.
-#[derive(Clone, Copy, Default)]
-struct Sums {
-    rough: Lanes,
-    error: Lanes,
+/// The count distribution and the decay, for each of which the kernels are compiled apart.
+pub(super) trait Family {
+    const CLUMPED: bool;
+    const GAUSSIAN: bool;
 }
 
-/// Sums over the animals, for each pile.
-#[derive(Clone)]
-pub struct Tally {
-    first: Vec<Sums>,
-    pub(super) powers: Vec<f64>,
-    /// One animal's `p` at each negative binomial pile.
-    chances: Vec<Lanes>,
-    coefficients: Vec<f64>,
-    /// The log of the product of the piles' factors.
-    pub log_piles: f64,
+struct Is<const CLUMPED: bool, const GAUSSIAN: bool>;
+
+impl<const CLUMPED: bool, const GAUSSIAN: bool> Family for Is<CLUMPED, GAUSSIAN> {
+    const CLUMPED: bool = CLUMPED;
+    const GAUSSIAN: bool = GAUSSIAN;
 }
 
-impl Tally {
-    pub fn new(layout: &Layout) -> Self {
+/// One animal, as the kernels see it.
+pub(super) struct Source<'s> {
+    at: [f32; 2],
+    decay: f32,
+    blocks: &'s [Block],
+    /// By block, for its class.
+    pub rates: &'s [Lanes],
+    pub weights: &'s [Lanes],
+}
+
+/// What one animal does at some sites.
+pub(super) struct Terms<S: Simd> {
+    pub log2_g: V<S>,
+    /// What the sites sum: `g` for Poisson counts, and `p` for negative binomial ones.
+    pub summand: V<S>,
+    /// Minus the log of the chance of no sample, over the negative binomial's size.
+    pub exposure: V<S>,
+}
+
+impl<'s> Source<'s> {
+    #[inline(always)]
+    pub fn new(likelihood: &'s Likelihood, animal: &Animal) -> Self {
+        let (layout, scale) = (likelihood.layout, likelihood.scale(animal));
         Self {
-            first: vec![Sums::default(); layout.pile_groups],
-            powers: vec![0.0; layout.deep.last().map_or(0, |sums| sums.end)],
-            chances: vec![Lanes::default(); layout.pile_groups],
-            coefficients: Vec::new(),
-            log_piles: 0.0,
+            at: offset(animal.place.centre, layout.origin),
+            decay: (-LOG2_E * scale.decay) as f32,
+            blocks: &layout.blocks,
+            rates: &likelihood.rates[scale.first_rate..][..layout.blocks.len()],
+            weights: &likelihood.weights[animal.class * layout.summed..],
         }
     }
 
-    pub(super) fn first(&self, pile: usize) -> f64 {
-        let (sums, lane) = (&self.first[pile / LANES], pile % LANES);
-        f64::from(sums.rough.0[lane]) + f64::from(sums.error.0[lane])
+    /// What the caller does not use is never computed, since this is inlined.
+    #[inline(always)]
+    pub fn terms<S: Simd, F: Family>(&self, simd: S, number: usize, part: usize) -> Terms<S> {
+        let block = &self.blocks[number];
+        let dx = V::load(simd, &block.x, part) - self.at[0];
+        let dy = V::load(simd, &block.y, part) - self.at[1];
+        let squared = dx.mul_add(dx, dy * dy);
+        let log2_g = if F::GAUSSIAN { squared } else { squared.sqrt() } * self.decay;
+        let g = log2_g.exp2();
+        let mean = g * V::load(simd, &self.rates[number], part);
+        if !F::CLUMPED {
+            return Terms { log2_g, summand: g, exposure: mean };
+        }
+        let (odds, above) = (mean, mean + 1.0);
+        let inverse = above.fill(1.0) / above;
+        // The first term restores what rounding `1 + odds` lost.
+        let log = (odds - (above - 1.0)).mul_add(inverse, above.ln());
+        Terms {
+            log2_g,
+            summand: odds * inverse,
+            exposure: log * V::load(simd, &block.repeats, part),
+        }
     }
 
-    pub(super) fn add_to_first(&mut self, pile: usize, term: f32) {
-        let exact = self.first(pile) + f64::from(term);
-        let (sums, lane) = (&mut self.first[pile / LANES], pile % LANES);
-        sums.rough.0[lane] = exact as f32;
-        sums.error.0[lane] = (exact - f64::from(exact as f32)) as f32;
+    #[inline(always)]
+    fn exposure<S: Simd, F: Family>(&self, simd: S, blocks: &[u32]) -> V<S> {
+        let mut exposure = V::splat(simd, 0.0);
+        for &number in blocks {
+            for part in 0..V::<S>::PARTS {
+                exposure = exposure + self.terms::<S, F>(simd, number as usize, part).exposure;
+            }
+        }
+        exposure
+    }
+
+    /// Adds `factor` times its summands to some summed blocks, and returns its exposure there.
+    #[inline(always)]
+    fn add<S: Simd, F: Family>(
+        &self,
+        simd: S,
+        blocks: &[u32],
+        factor: f64,
+        tally: &mut Tally,
+    ) -> V<S> {
+        let (mut exposure, mut chances) = (V::splat(simd, 0.0), Lanes::default());
+        for &number in blocks {
+            let number = number as usize;
+            let Sums { rough, error, .. } = &mut tally.first[number];
+            for part in 0..V::<S>::PARTS {
+                let terms = self.terms::<S, F>(simd, number, part);
+                exposure = exposure + terms.exposure;
+                if F::CLUMPED {
+                    terms.summand.store(&mut chances, part);
+                }
+                let weight = V::load(simd, &self.weights[number], part) * factor as f32;
+                let term = terms.summand * weight;
+                // Knuth's two-sum, which finds the rounding error exactly.
+                let old = V::load(simd, rough, part);
+                let new = old + term;
+                let taken = new - old;
+                let lost = (old - (new - taken)) + (term - taken);
+                new.store(rough, part);
+                (V::load(simd, error, part) + lost).store(error, part);
+            }
+            if F::CLUMPED {
+                for (lane, places) in &self.blocks[number].deep {
+                    let sums = &mut tally.powers[places.clone()];
+                    power_sums::add(sums, factor, chances.0[*lane].into());
+                }
+            }
+        }
+        exposure
     }
 }
 
-/// Makes `tally` from `before`, or from nothing, and fills in the factors of `added`.
-pub struct Change<'c, 'a> {
-    pub likelihood: &'c Likelihood<'a>,
-    pub before: Option<&'c Tally>,
-    pub removed: &'c [Animal],
-    pub added: &'c mut [Animal],
-    pub tally: &'c mut Tally,
+/// Work for a kernel.
+pub(super) trait Job {
+    type Output;
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> Self::Output;
 }
 
-impl WithSimd for Change<'_, '_> {
+pub(super) struct Dispatch<'d, 'a, J>(pub &'d Likelihood<'a>, pub J);
+
+impl<J: Job> WithSimd for Dispatch<'_, '_, J> {
+    type Output = J::Output;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> J::Output {
+        let Self(likelihood, job) = self;
+        match (likelihood.size, likelihood.layout.input.decay) {
+            (None, Decay::Gaussian) => job.run::<S, Is<false, true>>(simd, likelihood),
+            (None, Decay::Exponential) => job.run::<S, Is<false, false>>(simd, likelihood),
+            (Some(_), Decay::Gaussian) => job.run::<S, Is<true, true>>(simd, likelihood),
+            (Some(_), Decay::Exponential) => job.run::<S, Is<true, false>>(simd, likelihood),
+        }
+    }
+}
+
+/// The exposure of an animal that is in no sum.
+pub(super) struct Exposure<'j>(pub &'j Animal);
+
+impl Job for Exposure<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> f64 {
+        let (source, near) = (Source::new(likelihood, self.0), likelihood.near(self.0));
+        let exposure =
+            source.exposure::<S, F>(simd, near.summed) + source.exposure::<S, F>(simd, near.others);
+        f64::from(exposure.sum()) * likelihood.size.unwrap_or(1.0)
+    }
+}
+
+/// Makes `tally` afresh, and fills in the animals' own factors.
+pub(super) struct Count<'j> {
+    pub animals: &'j mut [Animal],
+    pub tally: &'j mut Tally,
+}
+
+impl Job for Count<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        if self.likelihood.size.is_some() {
-            self.apply::<S, true>(simd);
-        } else {
-            self.apply::<S, false>(simd);
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) {
+        self.tally.clear();
+        for animal in self.animals {
+            add::<S, F>(simd, likelihood, animal, likelihood.near(animal), self.tally);
         }
+        take_logs::<S, F>(simd, likelihood, likelihood.layout.nearby.all().summed, self.tally);
     }
 }
 
-// Plain index loops, because an iterator adapter that is not inlined loses the instruction set.
-#[allow(clippy::needless_range_loop)]
-impl Change<'_, '_> {
-    #[inline(always)]
-    fn apply<S: Simd, const CLUMPED: bool>(mut self, simd: S) {
-        let (likelihood, layout) = (self.likelihood, self.likelihood.layout);
-        match self.before {
-            Some(before) => self.tally.first.copy_from_slice(&before.first),
-            None => self.tally.first.fill(Sums::default()),
-        }
-        if CLUMPED {
-            match self.before {
-                Some(before) => self.tally.powers.copy_from_slice(&before.powers),
-                None => self.tally.powers.fill(0.0),
-            }
-        }
-        for animal in self.removed {
-            self.spread::<S, CLUMPED, false>(simd, animal.place.centre);
-            if CLUMPED {
-                likelihood.identified(animal, -1.0, self.tally);
-            }
-        }
-        for number in 0..self.added.len() {
-            let exposure = self.spread::<S, CLUMPED, true>(simd, self.added[number].place.centre);
-            let animal = &mut self.added[number];
-            animal.exposure = exposure;
-            animal.own = likelihood.identified(animal, 1.0, self.tally) - exposure;
-        }
+/// Makes the blocks `near` of `after` from those of `before`, and fills in the own factors of
+/// `added`. Gives the change in the log of the sites' factors.
+pub(super) struct Change<'j> {
+    pub before: &'j Tally,
+    pub near: Blocks<'j>,
+    pub removed: &'j [Animal],
+    pub added: &'j mut [Animal],
+    pub after: &'j mut Tally,
+}
 
-        let (tally, mut log) = (self.tally, V::splat(simd, 0.0));
-        for number in 0..tally.first.len() {
-            let (sums, exponent) = (&tally.first[number], &layout.groups[number].exponent);
-            for part in 0..V::<S>::PARTS {
-                let sum = V::load(simd, &sums.rough, part) + V::load(simd, &sums.error, part);
-                log = sum.ln().mul_add(V::load(simd, exponent, part), log);
+impl Job for Change<'_> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> f64 {
+        let Self { before, near, removed, added, after } = self;
+        after.copy_blocks(before, likelihood.layout, near.summed);
+        for animal in removed {
+            let factor = if F::CLUMPED { -likelihood.size.unwrap_or(1.0) } else { -1.0 };
+            Source::new(likelihood, animal).add::<S, F>(simd, near.summed, factor, after);
+            if F::CLUMPED {
+                likelihood.add_visits(animal, -1.0, after);
             }
         }
-        tally.log_piles = log.sum().into();
-        if CLUMPED {
-            tally.log_piles +=
-                power_sums::log_product(&layout.deep, &tally.powers, &mut tally.coefficients);
+        for animal in added {
+            add::<S, F>(simd, likelihood, animal, near, after);
+        }
+        take_logs::<S, F>(simd, likelihood, near.summed, after)
+    }
+}
+
+#[inline(always)]
+fn add<S: Simd, F: Family>(
+    simd: S,
+    likelihood: &Likelihood,
+    animal: &mut Animal,
+    near: Blocks,
+    tally: &mut Tally,
+) {
+    let source = Source::new(likelihood, animal);
+    let factor = if F::CLUMPED { likelihood.size.unwrap_or(1.0) } else { 1.0 };
+    let exposure = source.add::<S, F>(simd, near.summed, factor, tally)
+        + source.exposure::<S, F>(simd, near.others);
+    animal.exposure = f64::from(exposure.sum()) * factor;
+    animal.own = likelihood.log_identified(animal) - animal.exposure;
+    if F::CLUMPED {
+        animal.own += likelihood.add_visits(animal, 1.0, tally);
+    }
+}
+
+/// Brings the logs of some blocks up to date with their sums, and returns how much they gained.
+#[inline(always)]
+fn take_logs<S: Simd, F: Family>(
+    simd: S,
+    likelihood: &Likelihood,
+    blocks: &[u32],
+    tally: &mut Tally,
+) -> f64 {
+    let (mut gain, mut deep_gain) = (V::splat(simd, 0.0), 0.0);
+    for &number in blocks {
+        let number = number as usize;
+        let (sums, block) = (&mut tally.first[number], &likelihood.layout.blocks[number]);
+        for part in 0..V::<S>::PARTS {
+            let sum = V::load(simd, &sums.rough, part) + V::load(simd, &sums.error, part);
+            let log = sum.ln() * V::load(simd, &block.exponent, part);
+            gain = gain + (log - V::load(simd, &sums.log, part));
+            log.store(&mut sums.log, part);
+        }
+        if F::CLUMPED && !block.deep.is_empty() {
+            let log = power_sums::log_product(&block.deep, &tally.powers, &mut tally.coefficients);
+            deep_gain += log - std::mem::replace(&mut tally.deep_logs[number], log);
         }
     }
-
-    /// Adds one animal to the piles' sums and returns its exposure, or only takes it away.
-    #[inline(always)]
-    fn spread<S: Simd, const CLUMPED: bool, const ADD: bool>(
-        &mut self,
-        simd: S,
-        at: [f64; 2],
-    ) -> f64 {
-        let Likelihood { layout, rates, decay, size, .. } = self.likelihood;
-        let Tally { first, powers, chances, .. } = &mut *self.tally;
-        let [x, y] = offset(at, layout.origin);
-        let decay = (-LOG2_E * decay) as f32;
-        let weight = size.unwrap_or(1.0) * if ADD { 1.0 } else { -1.0 };
-        let groups = &layout.groups[..if ADD { layout.groups.len() } else { first.len() }];
-        let (rates, mut exposure) = (&rates[..groups.len()], V::splat(simd, 0.0));
-        for number in 0..groups.len() {
-            let group = &groups[number];
-            for part in 0..V::<S>::PARTS {
-                let dx = V::load(simd, &group.x, part) - x;
-                let dy = V::load(simd, &group.y, part) - y;
-                let mut term = (dx.mul_add(dx, dy * dy) * decay).exp2();
-                let rate = V::load(simd, &rates[number], part);
-                if CLUMPED {
-                    let odds = term * rate;
-                    let above = odds + 1.0;
-                    let inverse = above.fill(1.0) / above;
-                    if ADD {
-                        // The first term restores what rounding `1 + odds` lost.
-                        let log = (odds - (above - 1.0)).mul_add(inverse, above.ln());
-                        exposure = log.mul_add(V::load(simd, &group.repeats, part), exposure);
-                    }
-                    term = odds * inverse;
-                } else if ADD {
-                    exposure = term.mul_add(rate, exposure);
-                }
-                if let Some(Sums { rough, error }) = first.get_mut(number) {
-                    if CLUMPED {
-                        term.store(&mut chances[number], part);
-                    }
-                    if CLUMPED || !ADD {
-                        term = term * weight as f32;
-                    }
-                    // Knuth's two-sum, which finds the rounding error exactly.
-                    let old = V::load(simd, rough, part);
-                    let new = old + term;
-                    let taken = new - old;
-                    let lost = (old - (new - taken)) + (term - taken);
-                    new.store(rough, part);
-                    (V::load(simd, error, part) + lost).store(error, part);
-                }
-            }
-        }
-        if CLUMPED {
-            for pile in 0..layout.deep.len() {
-                let p = chances[pile / LANES].0[pile % LANES].into();
-                power_sums::add(&mut powers[layout.deep[pile].clone()], weight, p);
-            }
-        }
-        f64::from(exposure.sum()) * weight
-    }
+    f64::from(gain.sum()) + deep_gain
 }

@@ -1,87 +1,153 @@
-//! The sites and the identified samples, arranged for the vector kernel.
+//! A session's sites and identified samples, arranged for the vector kernel.
+//!
+//! Sites lie in blocks of sixteen neighbours. A site's *slot* is its place in that order. The
+//! *summed* blocks come first, and hold every site with unidentified samples.
 
 use std::ops::Range;
 
+use super::nearby::Nearby;
 use crate::simd::{LANES, Lanes};
-use crate::space::{Point, bounds, distance_squared};
-use crate::thinning::Design;
+use crate::space::{Point, bounds, distance_squared, patch_order};
+use crate::thinning::input::{History, Input, Session, Spread};
 
-/// Sixteen sites. Spare lanes have no effort and no samples.
+/// Spare lanes have no effort and no samples.
 #[derive(Clone, Default)]
-pub struct Group {
+pub struct Block {
     pub x: Lanes,
     pub y: Lanes,
     pub effort: Lanes,
     pub repeats: Lanes,
-    /// The power to which the first sum is raised, for piles that need no other.
+    /// The power to which the first sum is raised, for sites that need no other.
     pub exponent: Lanes,
+    /// The sites that need more: those of several negative binomial samples. Each has its lane,
+    /// and the places of its power sums.
+    pub deep: Vec<(usize, Range<usize>)>,
 }
 
-/// An animal's identified samples, as far as the Gaussian kernel is concerned.
-pub struct Spread {
-    pub count: f64,
-    pub mean: Point,
-    pub squares: f64,
+impl Block {
+    /// The places of all its power sums.
+    #[inline(always)]
+    pub fn powers(&self) -> Range<usize> {
+        self.deep.first().zip(self.deep.last()).map_or(0..0, |(a, b)| a.1.start..b.1.end)
+    }
 }
 
 /// The parts of the likelihood that no parameter changes.
 pub struct Layout<'a> {
-    pub design: &'a Design,
+    pub input: &'a Input,
+    pub session: &'a Session,
+    /// The session's number.
+    pub number: usize,
+    /// Each identified animal's samples and fixes together.
     pub spreads: Vec<Spread>,
     /// Coordinates are relative to this, so that `f32` holds them well enough.
     pub origin: Point,
-    pub groups: Vec<Group>,
-    pub pile_groups: usize,
-    /// Where the power sums lie, for each negative binomial pile of several samples.
-    pub deep: Vec<Range<usize>>,
+    pub blocks: Vec<Block>,
+    pub summed: usize,
+    pub nearby: Nearby,
+    /// By site.
+    pub slots: Vec<usize>,
+    pub powers: Vec<Range<usize>>,
+    pub power_count: usize,
+    /// The sites with unidentified samples.
+    pub unidentified: Vec<usize>,
     /// Entry `r` is the number of visits with more than `r` samples.
     pub visits_above: Vec<f64>,
 }
 
+/// The sites by slot, of which `unidentified` come first.
+fn arrange(session: &Session, unidentified: &[usize]) -> Vec<usize> {
+    let in_patches = |sites: &[usize]| -> Vec<usize> {
+        let points: Vec<_> = sites.iter().map(|&site| session.point(site)).collect();
+        patch_order(&points).into_iter().map(|i| sites[i]).collect()
+    };
+    let mut order = in_patches(unidentified);
+    let mut others: Vec<_> =
+        (0..session.sites.len()).filter(|&site| session.sites[site].unidentified == 0).collect();
+    if let Some(last) = order.last().map(|&site| session.point(site)) {
+        // The nearest of them fill the last summed block.
+        let gap = |site: &usize| distance_squared(session.point(*site), last);
+        others.sort_by(|a, b| gap(a).total_cmp(&gap(b)));
+        let spare = order.len().next_multiple_of(LANES) - order.len();
+        order.extend(others.drain(..spare.min(others.len())));
+    }
+    order.extend(in_patches(&others));
+    order
+}
+
+fn spread(session: &Session, History { visits, fixes, .. }: &History) -> Spread {
+    let samples = visits.iter().map(|visit| (visit.count as f64, session.point(visit.site)));
+    let points = samples.chain([(fixes.count, fixes.mean)]);
+    let sum = |of: &dyn Fn(Point) -> f64| points.clone().map(|(n, at)| n * of(at)).sum::<f64>();
+    let count = sum(&|_| 1.0);
+    let mean = [0, 1].map(|axis| sum(&|point| point[axis]) / count.max(1.0));
+    Spread { count, mean, squares: fixes.squares + sum(&|point| distance_squared(point, mean)) }
+}
+
 impl<'a> Layout<'a> {
-    pub fn new(design: &'a Design) -> Self {
-        let [low, high] = bounds(&design.stations);
+    pub fn new(input: &'a Input, number: usize) -> Self {
+        let session = &input.sessions[number];
+        let [low, high] = bounds(&session.stations);
         let origin = [0, 1].map(|axis| (low[axis] + high[axis]) / 2.0);
-        let mut groups = vec![Group::default(); design.sites.len().div_ceil(LANES)];
-        let (mut deep, mut end) = (Vec::new(), 0);
-        for (number, site) in design.sites.iter().enumerate() {
-            let (group, lane) = (&mut groups[number / LANES], number % LANES);
-            [group.x.0[lane], group.y.0[lane]] = offset(design.point(number), origin);
-            group.effort.0[lane] = site.efforts.iter().map(|entry| entry.1).sum::<f64>() as f32;
-            group.repeats.0[lane] = site.repeats as f32;
-            if design.overdispersion.is_some() && site.unidentified > 1 {
-                deep.push(end..end + site.unidentified);
-                end += site.unidentified;
+        let count = session.sites.len();
+        let unidentified: Vec<_> =
+            (0..count).filter(|&site| session.sites[site].unidentified > 0).collect();
+        let order = arrange(session, &unidentified);
+
+        let mut blocks = vec![Block::default(); count.div_ceil(LANES)];
+        let (mut slots, mut powers, mut power_count) = (vec![0; count], vec![0..0; count], 0);
+        for (slot, &number) in order.iter().enumerate() {
+            let (site, block, lane) =
+                (&session.sites[number], &mut blocks[slot / LANES], slot % LANES);
+            slots[number] = slot;
+            [block.x.0[lane], block.y.0[lane]] = offset(session.point(number), origin);
+            block.effort.0[lane] = site.efforts.iter().sum::<f64>() as f32;
+            block.repeats.0[lane] = site.repeats as f32;
+            if input.overdispersion.is_some() && site.unidentified > 1 {
+                powers[number] = power_count..power_count + site.unidentified;
+                power_count += site.unidentified;
+                block.deep.push((lane, powers[number].clone()));
             } else {
-                group.exponent.0[lane] = site.unidentified as f32;
+                block.exponent.0[lane] = site.unidentified as f32;
             }
         }
         let mut visits_above = Vec::new();
-        for visit in design.histories.iter().flatten() {
+        for visit in session.histories.iter().flat_map(|history| &history.visits) {
             visits_above.resize(visits_above.len().max(visit.count), 0.0);
             visits_above[..visit.count].iter_mut().for_each(|visits| *visits += 1.0);
         }
-        let spreads = design.histories.iter().map(|visits| {
-            let sum = |of: &dyn Fn(Point) -> f64| -> f64 {
-                visits.iter().map(|visit| visit.count as f64 * of(design.point(visit.site))).sum()
-            };
-            let count = sum(&|_| 1.0);
-            let mean = [0, 1].map(|axis| sum(&|point| point[axis]) / count.max(1.0));
-            Spread { count, mean, squares: sum(&|point| distance_squared(point, mean)) }
-        });
-        let pile_groups = design.piles().div_ceil(LANES);
-        Self { design, spreads: spreads.collect(), origin, groups, pile_groups, deep, visits_above }
-    }
-
-    /// Roughly the nanoseconds that adding one animal takes.
-    pub fn cost(&self) -> f64 {
-        let per_group = if self.design.overdispersion.is_some() { 20 } else { 6 };
-        let deep: usize = self.deep.iter().map(|sums| 8 + sums.len() * (8 + sums.len()) / 4).sum();
-        (40 + per_group * (self.groups.len() + self.pile_groups) + deep) as f64
+        let points = |sites: &[usize]| sites.iter().map(|&site| session.point(site)).collect();
+        let summed = unidentified.len().div_ceil(LANES);
+        Self {
+            input,
+            session,
+            number,
+            spreads: session.histories.iter().map(|history| spread(session, history)).collect(),
+            origin,
+            blocks,
+            summed,
+            nearby: Nearby::new(&order.chunks(LANES).map(points).collect::<Vec<_>>(), summed),
+            slots,
+            powers,
+            power_count,
+            unidentified,
+            visits_above,
+        }
     }
 }
 
 #[inline(always)]
 pub fn offset(point: Point, origin: Point) -> [f32; 2] {
     [(point[0] - origin[0]) as f32, (point[1] - origin[1]) as f32]
+}
+
+/// The entry of `slot` in some blocks' lanes.
+#[inline(always)]
+pub fn lane(blocks: &[Lanes], slot: usize) -> f64 {
+    blocks[slot / LANES].0[slot % LANES].into()
+}
+
+#[inline(always)]
+pub fn lane_mut(blocks: &mut [Lanes], slot: usize) -> &mut f32 {
+    &mut blocks[slot / LANES].0[slot % LANES]
 }

@@ -38,16 +38,16 @@ pub fn coefficients(sums: &[f64], h: &mut Vec<f64>) -> f64 {
     h[sums.len()]
 }
 
-/// The log of the product of `h(u)` over piles whose sums lie at `places` in `powers`.
+/// The log of the product of `h(u)` over some sites, each a lane and the places of its sums.
 #[inline(always)]
-pub fn log_product(places: &[Range<usize>], powers: &[f64], h: &mut Vec<f64>) -> f64 {
+pub fn log_product(sites: &[(usize, Range<usize>)], powers: &[f64], h: &mut Vec<f64>) -> f64 {
     let (mut log, mut product) = (0.0, 1.0);
-    for place in places {
+    for (_, place) in sites {
         let factor = match powers[place.clone()] {
             [first, second] => 0.5 * (first * first + second),
             ref sums => coefficients(sums, h),
         };
-        // Overflow takes a mean far above any pile's count, which the exposure then rules out.
+        // Overflow takes a mean far above any site's count, which the exposure then rules out.
         let factor = if factor.is_finite() { factor.max(f64::MIN_POSITIVE) } else { 1.0 };
         if (TINY..1.0 / TINY).contains(&(product * factor)) {
             product *= factor;
@@ -60,9 +60,19 @@ pub fn log_product(places: &[Range<usize>], powers: &[f64], h: &mut Vec<f64>) ->
 
 /// The chance that a given one of the samples came from the animal with `alpha` and `p`.
 pub fn share(h: &[f64], alpha: f64, p: f64) -> f64 {
-    let samples = h.len() - 1;
-    let sum = h[..samples].iter().fold(0.0, |sum, h| (sum + h) * p);
-    alpha * sum / (samples as f64 * h[samples])
+    alpha * slopes(h, p)[0] / (h.len() - 1) as f64
+}
+
+/// For each unit of an animal's `α`: the number of the samples that it is expected to have left,
+/// and the slope of `ln h(u)` in that `α`.
+#[inline(always)]
+pub fn slopes(h: &[f64], p: f64) -> [f64; 2] {
+    let (samples, mut left, mut direct) = (h.len() - 1, 0.0, 0.0);
+    for (n, h) in h[..samples].iter().enumerate() {
+        left = (left + h) * p;
+        direct = (direct + h / (samples - n) as f64) * p;
+    }
+    [left / h[samples], direct / h[samples]]
 }
 
 #[cfg(test)]

@@ -1,0 +1,84 @@
+//! Finds the animals near a place, for splits and merges.
+
+use super::likelihood::Animal;
+use crate::space::{Point, distance_squared};
+
+const END: u32 = u32::MAX;
+
+/// A hash table from the cells of a grid to the animals that have been in them. Entries are only
+/// ever added, and a search looks at where each animal is now.
+#[derive(Default)]
+pub struct Neighbours {
+    per_side: f64,
+    /// Each bucket's latest entry.
+    heads: Vec<u32>,
+    /// An animal's number, and the entry before it in its bucket.
+    entries: Vec<[u32; 2]>,
+    /// By animal, the last search that found it.
+    stamps: Vec<u32>,
+    searches: u32,
+    found: Vec<usize>,
+}
+
+impl Neighbours {
+    /// Starts afresh, for searches of up to `reach`.
+    pub fn fill(&mut self, animals: &[Animal], reach: f64) {
+        (self.per_side, self.searches) = (0.5 / reach, 0);
+        self.heads.clear();
+        self.heads.resize((2 * animals.len()).next_power_of_two(), END);
+        self.entries.clear();
+        self.stamps.clear();
+        self.update(animals, 0..animals.len());
+    }
+
+    /// A cell is twice as wide as the reach, so a search touches two along each axis. Coordinates
+    /// are made positive, because truncation is quicker than rounding down.
+    fn cell(&self, at: Point, shift: f64) -> [u64; 2] {
+        at.map(|x| (x * self.per_side + (1e9 + shift)) as i64 as u64)
+    }
+
+    fn bucket(&self, [x, y]: [u64; 2]) -> usize {
+        let mixed = (x.wrapping_mul(0x1_0001).wrapping_add(y)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        (mixed >> 32) as usize & (self.heads.len() - 1)
+    }
+
+    /// Catches up with a change of the animals at `numbers`, which may now be vacant.
+    pub fn update(&mut self, animals: &[Animal], numbers: impl IntoIterator<Item = usize>) {
+        self.stamps.resize(animals.len(), 0);
+        for number in numbers.into_iter().filter(|&number| number < animals.len()) {
+            let bucket = self.bucket(self.cell(animals[number].place.handle, 0.0));
+            let before = std::mem::replace(&mut self.heads[bucket], self.entries.len() as u32);
+            self.entries.push([number as u32, before]);
+        }
+    }
+
+    /// The animals within `reach` of `handle`, leaving out the one numbered `except`.
+    pub fn within(
+        &mut self,
+        animals: &[Animal],
+        reach: f64,
+        handle: Point,
+        except: usize,
+    ) -> &[usize] {
+        self.searches += 1;
+        self.stamps[except] = self.searches;
+        self.found.clear();
+        let [x, y] = self.cell(handle, -0.5);
+        for cell in [[x, y], [x + 1, y], [x, y + 1], [x + 1, y + 1]] {
+            let mut next = self.heads[self.bucket(cell)];
+            while let Some(&[number, before]) = self.entries.get(next as usize) {
+                let number = number as usize;
+                let is_near = |animal: &Animal| {
+                    distance_squared(animal.place.handle, handle) <= reach * reach
+                };
+                if animals.get(number).is_some_and(is_near) && self.stamps[number] != self.searches
+                {
+                    self.stamps[number] = self.searches;
+                    self.found.push(number);
+                }
+                next = before;
+            }
+        }
+        &self.found
+    }
+}

@@ -1,0 +1,111 @@
+//! Surveys for the tests of this sampler, and the test of its gradient.
+
+use serde_json::{Value, json};
+
+use super::Input;
+use super::input::Classes;
+use super::likelihood::{Animal, Detection, Slopes};
+use super::population::{Population, World};
+use super::walker::weigh_with_gradient;
+use crate::chain::{Purpose, Rng, stream};
+use crate::toolkit::differences;
+
+/// Stations lie this far from the origin.
+const FAR: f64 = 4e6;
+pub const ROWS: usize = 3;
+/// Three values of `lambda0` for each of two groups, two sessions' `sigma` for each, and the
+/// overdispersion.
+pub const VALUES: [f64; 11] = [0.8, 0.5, 1.1, 0.4, 0.9, 0.6, 0.6, 0.8, 0.7, 0.5, 0.4];
+pub const FIRST_SIGMA: usize = 6;
+pub const OVERDISPERSION: usize = 10;
+
+/// A formula whose cases are the values at `places`.
+fn indicators(places: &[usize]) -> Value {
+    let [starts, index] = [1, 0].map(|more| (0..places.len() + more).collect::<Vec<_>>());
+    let weights = vec![1.0; places.len()];
+    json!({"link": "identity", "starts": starts, "places": places, "weights": weights, "index": index})
+}
+
+/// A square of stations, of which every other has unidentified samples.
+fn session(side: usize, is_clumped: bool, has_fixes: bool) -> Value {
+    let stations = (0..side * side).map(|j| [FAR + (j % side) as f64, FAR + (j / side) as f64]);
+    let site = |j: usize| {
+        let rows: Vec<_> = (j..=j + usize::from(!is_clumped)).map(|row| row % ROWS).collect();
+        json!({
+            "station": j, "efforts": vec![1 + j % 2; rows.len()], "rows": rows,
+            "repeats": if is_clumped { j % 3 } else { 1 },
+            "unidentified": if j < 3 { [9, 3, 2][j] } else { j % 2 },
+            "classes": if is_clumped { 1 } else { 1 + j % 7 }, "row": j % ROWS,
+        })
+    };
+    let visits = [(1, 2), (side + 1, 1), (side + 2, 1), (side + 3, 3)]
+        .map(|(site, count)| json!({"site": site, "row": site % ROWS, "count": count}));
+    let fixes = json!({"count": 4 * u8::from(has_fixes), "mean": [FAR + 1.0, FAR], "squares": u8::from(has_fixes)});
+    let edge = side as f64;
+    let ring = [[-1.0, -1.0], [edge, -1.0], [edge, edge], [-1.0, edge]].map(|p| p.map(|x| FAR + x));
+    json!({
+        "stations": stations.collect::<Vec<_>>(), "space": {"region": [[ring]]},
+        "sites": (0..side * side).map(site).collect::<Vec<_>>(),
+        "histories": [{"visits": visits, "classes": Classes::MAX, "fixes": fixes}],
+        "samples": [{"row": 1, "identified": 7, "unidentified": 5}], "marked": 0,
+        "abundance": {"shape": 1, "ratio": 1, "max": null},
+        "detectability_power": 0.5, "log_density": null,
+    })
+}
+
+/// Every count distribution with every decay. Poisson counts have three classes in two groups.
+/// The second session has enough stations for animals to reach only some.
+pub fn inputs() -> impl Iterator<Item = Input> {
+    let kinds = [false, true].into_iter().flat_map(|is| [(is, "gaussian"), (is, "exponential")]);
+    kinds.map(|(is_clumped, decay)| {
+        let (groups, lambda0, sigma): (&[_], &[_], &[_]) = if is_clumped {
+            (&[0], &[0, 1, 2], &[6, 8])
+        } else {
+            (&[0, 1, 1], &[0, 1, 2, 3, 4, 5], &[6, 7, 8, 9])
+        };
+        let input = json!({
+            "sessions": ([6, 18].map(|side| session(side, is_clumped, decay == "gaussian"))),
+            "decay": decay, "groups": groups, "lambda0": indicators(lambda0), "rows": ROWS,
+            "sigma": indicators(sigma), "theta": indicators(&[0]), "identification": [],
+            "overdispersion": is_clumped.then_some(OVERDISPERSION), "shares": null,
+        });
+        serde_json::from_value(input).unwrap()
+    })
+}
+
+/// About an animal for each station. The identified one is of the last class, near its samples.
+pub fn population<'a>(world: &'a World<'a>, rng: &mut Rng) -> Population<'a> {
+    let (input, classes) = (world.layout.input, world.layout.input.groups.len());
+    let mut population = Population::new(world, &VALUES, &Detection::new(input, &VALUES));
+    population.shares = vec![1.0 / classes as f64; classes];
+    let home = world.space.place([FAR + 1.8, FAR + 0.6], rng).unwrap();
+    let latent: Vec<_> = world.session.stations.iter().map(|_| population.newcomer(rng)).collect();
+    population.state.animals = [vec![Animal::new(home, classes - 1, Some(0))], latent].concat();
+    population.state.recount();
+    population
+}
+
+#[test]
+fn the_gradient_is_that_of_the_likelihood() {
+    let rng = &mut stream(3, Purpose::Chain, 0);
+    for input in inputs() {
+        let worlds = World::of_each_session(&input);
+        let mut populations: Vec<_> = worlds.iter().map(|world| population(world, rng)).collect();
+        for population in &mut populations {
+            population.state.auxiliaries.seen = Some(population.outsider(rng));
+            while population.state.auxiliaries.iter().count() < 2 {
+                population.move_auxiliaries(rng);
+            }
+        }
+        let (mut detection, mut slopes) = (Detection::new(&input, &VALUES), Slopes::default());
+        let mut weigh = |values: &[f64], gradient: &mut [f64]| {
+            weigh_with_gradient(&mut populations, &mut detection, &mut slopes, values, gradient)
+        };
+        let mut gradient = [0.0; VALUES.len()];
+        weigh(&VALUES, &mut gradient);
+        let right = differences(&VALUES, 4e-3, |values| weigh(values, &mut [0.0; VALUES.len()]));
+        for (found, right) in gradient.iter().zip(&right) {
+            assert!((found - right).abs() < 0.05 + 3e-4 * right.abs(), "{gradient:?} {right:?}");
+        }
+    }
+}
