@@ -64,13 +64,13 @@ def covariate_rows(
     return np.broadcast_to(row.reshape(cells), structure.survey.effort.shape), by_row
 
 
-def _named(**columns: NDArray[Any]) -> list[dict[str, Any]]:
+def named_rows(**columns: NDArray[Any]) -> list[dict[str, Any]]:
     """The rows of some columns, each with its fields' names."""
     rows = zip(*(column.tolist() for column in columns.values()), strict=True)
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def _by_owner(
+def by_owner(
     rows: list[dict[str, Any]], owner: NDArray[np.intp], owners: int
 ) -> list[list[dict[str, Any]]]:
     groups: list[list[dict[str, Any]]] = [[] for _ in range(owners)]
@@ -84,8 +84,8 @@ def _spells(setting: NDArray[np.intp]) -> list[list[dict[str, Any]]]:
     starts = np.flatnonzero(np.diff(setting, axis=1, prepend=-2) != 0)
     lengths, on = np.diff(starts, append=setting.size), setting.ravel()[starts] >= 0
     station, occasion = np.divmod(starts[on], setting.shape[1])
-    spells = _named(setting=setting[station, occasion], start=occasion, length=lengths[on])
-    return _by_owner(spells, station, len(setting))
+    spells = named_rows(setting=setting[station, occasion], start=occasion, length=lengths[on])
+    return by_owner(spells, station, len(setting))
 
 
 def encode(structure: Structure, data: DataSet, observation: str) -> dict[str, Any]:
@@ -108,18 +108,18 @@ def encode(structure: Structure, data: DataSet, observation: str) -> dict[str, A
     setting[working], record_setting = np.split(number, [int(working.sum())])
     first_of_kind, kind = number_rows([record_setting, records.flank])
 
-    listed = _named(station=records.station, occasion=records.occasion, kind=kind)
-    by_history = _by_owner(listed, records.history, len(data.individuals))
+    listed = named_rows(station=records.station, occasion=records.occasion, kind=kind)
+    by_history = by_owner(listed, records.history, len(data.individuals))
     sides = data.individuals["side"].to_list()
     log_density = structure.log_density
     return {
         "stations": station_xy(survey).tolist(),
         "space": encode_space(survey.state_space),
-        "settings": _named(
+        "settings": named_rows(
             effort=columns[0][first], paired=columns[1][first], row=columns[2][first]
         ),
         "spells": _spells(setting),
-        "record_kinds": _named(
+        "record_kinds": named_rows(
             setting=record_setting[first_of_kind],
             flank=np.array(FLANKS)[records.flank[first_of_kind]],
         ),

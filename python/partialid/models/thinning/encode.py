@@ -8,11 +8,18 @@ from typing import Any
 import numpy as np
 
 from ..abundance import Abundance
-from ..spatial.encode import by_group, covariate_rows, encode_space, number_rows
+from ..spatial.encode import (
+    by_group,
+    by_owner,
+    covariate_rows,
+    encode_space,
+    named_rows,
+    number_rows,
+)
 from ..spatial.guesses import station_xy
 from ..spatial.records import Records
 from ..spatial.structure import Structure
-from .sites import Indices, Sites, named_rows
+from .sites import Indices, Sites
 
 
 @dataclass(frozen=True)
@@ -27,21 +34,21 @@ def _histories(
     known = records.take(records.history >= 0)
     site, row = (table[known.station, known.occasion] for table in (sites.index, rows))
     first, visit = number_rows([known.history, site, row if is_poisson else known.occasion])
-    columns = {"site": site[first], "row": row[first], "count": np.bincount(visit)}
-    visits = named_rows({name: column.tolist() for name, column in columns.items()})
+    visits = named_rows(site=site[first], row=row[first], count=np.bincount(visit))
     allowed = structure.classes.allowed(structure.survey.individuals)
-    histories: list[dict[str, Any]] = [{"visits": [], "classes": each} for each in allowed]
-    for history, its_visit in zip(known.history[first].tolist(), visits, strict=True):
-        histories[history]["visits"].append(its_visit)
-    return histories
+    return [
+        {"visits": own, "classes": classes}
+        for own, classes in zip(
+            by_owner(visits, known.history[first], len(allowed)), allowed, strict=True
+        )
+    ]
 
 
 def _samples(records: Records, rows: Indices) -> list[dict[str, Any]]:
     """The identified and unidentified samples of each row of a formula that has any."""
     distinct, kind = np.unique(rows[records.station, records.occasion], return_inverse=True)
-    counts = {"identified": records.history >= 0, "unidentified": records.history < 0}
-    columns = {name: np.bincount(kind, weights).tolist() for name, weights in counts.items()}
-    return named_rows({"row": distinct.tolist(), **columns})
+    known, blank = (np.bincount(kind, mask) for mask in (records.history >= 0, records.history < 0))
+    return named_rows(row=distinct, identified=known, unidentified=blank)
 
 
 def encode(structure: Structure, records: Records, abundance: Abundance) -> Input:
@@ -49,7 +56,7 @@ def encode(structure: Structure, records: Records, abundance: Abundance) -> Inpu
     (rate_rows, (lambda0,)), (theta_rows, (theta,)) = (
         covariate_rows(structure, [rate]) for rate in structure.rates[:2]
     )
-    overdispersion = [rate.first for rate in structure.rates[2:]]
+    overdispersion = [place for rate in structure.rates[2:] for place in rate.places]
     sites = Sites.of(structure, records, rate_rows, is_poisson=not overdispersion)
     session = {
         "stations": station_xy(survey).tolist(),

@@ -141,7 +141,7 @@ class RandomThinning(SpatialModel):
         report = json.loads(output["report"])
         parameters = structure.parameters
         reported = parameters.report(values)
-        order = ("lambda0", "sigma", "theta", "overdispersion", "density")
+        order = ("lambda0", "sigma", "theta", "overdispersion", "density", "sd", "effect")
         names = sorted(reported, key=lambda name: order.index(split_name(name)[0]))
         identified = len(np.unique(records.history[records.history >= 0]))
         columns = {
@@ -155,8 +155,6 @@ class RandomThinning(SpatialModel):
             "n_detected": "animals",
             "density": DENSITY_UNIT,
         }
-        area = survey.state_space.pixel_area
-        pixel = None if area is None else f"{area**0.5:.3g} {survey.units}"
         unused = [
             f"The trait {trait!r} was not used: {_NEEDS_IDENTITY}." for trait in survey.traits
         ]
@@ -164,7 +162,10 @@ class RandomThinning(SpatialModel):
             draws=draws_frame(columns),
             units={name: units[name] for name in columns},
             priors=parameters.describe_priors() | limit.priors,
-            tables={"sources": sources_table(survey, given.sites, output["sources"])},
+            tables={
+                "sources": sources_table(survey, given.sites, output["sources"]),
+                **parameters.tables(),
+            },
             arrays={
                 "states": output["states"].astype(np.int64),
                 "centres": centres_array(output["animals"]),
@@ -176,7 +177,7 @@ class RandomThinning(SpatialModel):
                 *limit.warnings(total),
                 *identity_warnings(structure, records),
                 *parameter_warnings(structure, values),
-                *integration_warnings(report["integral_error"], pixel),
+                *integration_warnings(report["integral_error"], structure.pixel),
             ),
         )
 

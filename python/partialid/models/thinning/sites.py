@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -12,7 +11,7 @@ from numpy.typing import NDArray
 
 from ...errors import ModelError, option
 from ..parameters import Floats
-from ..spatial.encode import number_rows
+from ..spatial.encode import named_rows, number_rows
 from ..spatial.records import Records
 from ..spatial.structure import Structure
 
@@ -66,27 +65,20 @@ class Sites:
             )
         index = np.zeros(in_use.shape, dtype=np.intp)
         index[in_use] = site
-        efforts = site[leader], row[leader], summed
+        efforts = site[leader], row[leader], summed.astype(float)
         return cls(station[first], repeats, unidentified, row[first], efforts, index)
 
     def encode(self) -> list[dict[str, Any]]:
         site, *columns = self.efforts
         ends = np.searchsorted(site, np.arange(len(self.station) + 1)).tolist()
         rows, efforts = (column.tolist() for column in columns)
-        fields = {
-            "station": self.station.tolist(),
-            "rows": [rows[start:end] for start, end in pairwise(ends)],
-            "efforts": [efforts[start:end] for start, end in pairwise(ends)],
-            "repeats": self.repeats.tolist(),
-            "unidentified": self.unidentified.tolist(),
-            "classes": [1] * len(self.station),
-            "row": self.row.tolist(),
-        }
-        return named_rows(fields)
-
-
-def named_rows(columns: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        sites = named_rows(
+            station=self.station, repeats=self.repeats, unidentified=self.unidentified, row=self.row
+        )
+        return [
+            its | {"rows": rows[start:end], "efforts": efforts[start:end], "classes": 1}
+            for its, (start, end) in zip(sites, pairwise(ends), strict=True)
+        ]
 
 
 def _require_few_at_once(structure: Structure, counts: Indices) -> None:
