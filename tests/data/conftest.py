@@ -1,9 +1,17 @@
 """Small typed surveys, and the means to write them as files."""
 
+import ast
+import contextlib
+import re
+import shlex
+
 import pytest
 import xlsxwriter
 
+from partialid.cli.data import DATA_OPTIONS, check, load_data
 from partialid.data import read_survey
+
+REMEDY = re.compile(r'(\w+)=(\{.*?\}+|\[.*?\]|"[^"]*"|\w+) \((--(?:"[^"]*"|[^")])*)\)')
 
 TINY = {
     "detections.csv": """individual,station,occasion,flank,known,sex
@@ -82,3 +90,36 @@ def problems(read):
         return {problem.code: problem for problem in report}
 
     return problems
+
+
+@pytest.fixture
+def follow(write):
+    """Read files, find the message with some words, and read them again as that message says.
+
+    The remedy is taken from the message in both its forms, which must give the same data.
+    """
+
+    def follow(files, words, remedy, path=".", flags="--units m"):
+        folder = write(files)
+
+        def load(arguments):
+            given = check.make_context("check", ["-", *shlex.split(arguments)]).params
+            return {name: given[name] for name in DATA_OPTIONS}
+
+        with contextlib.chdir(folder):
+            try:
+                report = load_data(path, **load(flags)).check()
+                messages = [*report.errors, *report.warnings]
+            except ValueError as error:
+                messages = [str(error)]
+            (message,) = (text for text in messages if words in text)
+            name, value, more = next(
+                found for found in REMEDY.findall(message) if remedy in found[2]
+            )
+            data = load_data(path, **load(f"{flags} {more}"))
+            same = load_data(path, **load(flags) | {name: ast.literal_eval(value)})
+        assert data.fingerprint() == same.fingerprint()
+        assert data.check().ok and not any(words in text for text in data.check().warnings)
+        return data
+
+    return follow

@@ -28,6 +28,13 @@ Q,501000,1800000,1,2024-03-01,2024-03-06
 OPTIONS = {
     "layout": ("native", "native layout"),
     "columns": ({"flank": None}, "flank = none"),
+    "values": ({"coat": {"pale": "dark"}}, "'pale' as 'dark' (2 cells)"),
+    "ignore": (["coat"], "ignored: coat"),
+    "fill_down": ("individual", "1 blank cell of 'individual' took the value above"),
+    "merge_within": ("2 km", "each group became one station"),
+    "detector": ("multi", "detector is 'multi'"),
+    "only": ({"coat": "dark"}, "left out 3 records"),
+    "without": ({"flank": "B"}, "dropped 1 record whose flank is 'B'"),
     "encoding": ("cp1250", "cp1250"),
     "decimal": (",", "',' as the decimal mark"),
     "date_order": ("dmy", "dmy"),

@@ -275,8 +275,9 @@ def test_columns_mapped_by_hand(read, tiny):
     columns = {"individual": "ocelote", "station": ["Sitio", "Lugar"], "occasion": "Noche"}
     columns |= {"flank": "Lado", "x": "Este", "y": "Norte"}
     same(clean, read(tiny, columns=columns))
-    with pytest.raises(DataError, match=r"no 'individual' column.*Ocelote.*columns="):
-        read(tiny)
+    unknown = {"detections.csv": tiny["detections.csv"].replace("Ocelote", "Katze")}
+    with pytest.raises(DataError, match=r"no 'individual' column.*Katze.*columns="):
+        read(tiny | unknown)
     with pytest.raises(DataError, match="Did you mean 'Lado'"):
         read(tiny, columns=columns | {"flank": "Lao"})
     with pytest.raises(DataError, match="Did you mean 'individual'"):

@@ -19,10 +19,14 @@ Command = TypeVar("Command", bound=Callable[..., Any])
 # Each option's name, what it takes (a placeholder, a type, or None for a choice), and its help.
 _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("units", None, "Units of the coordinates, and of lengths in the results."),
-    ("detections", "FILE", "The records, if their file has an unusual name."),
+    (
+        "detections",
+        "FILE...",
+        "The records, if their file has an unusual name; one for each flank.",
+    ),
     ("stations", "FILE", "The stations."),
-    ("operation", "FILE", "Working cameras or effort, by station and occasion."),
-    ("state_space", "FILE", "Vertices, a GIS file or a habitat mask."),
+    ("operation", "FILE", "Working cameras or effort, by station and occasion; or none."),
+    ("state_space", "FILE", "Vertices, a GIS file or a habitat mask; or none."),
     ("buffer", "LENGTH", "A state space this far around the stations, such as 3km."),
     ("buffer_shape", None, "Around each station, their convex hull, or their rectangle."),
     ("pixel_area", "AREA", "The area of each point of a mask, such as 0.25km2."),
@@ -35,6 +39,8 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("end", "DATE", "The last day to use."),
     ("timezone", "ZONE", "The local clock, for times that state an offset from UTC."),
     ("cameras", int, "1 or 2 cameras at every station."),
+    ("merge_within", "LENGTH", "Stations this close are the cameras of one; 0 keeps all apart."),
+    ("detector", None, "Whether the detectors let animals go, or are multi or single live traps."),
     ("operation_values", None, "What the operation table holds."),
     ("paired_effort", "FILE", "The part of the effort during which two cameras worked."),
     ("off_days", None, "Records made when their station was off. [default: refuse]"),
@@ -51,6 +57,7 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("methods", "A,B", "The order of two methods."),
     ("marked", "FILE", "The animals that were marked beforehand."),
     ("only", "COLUMN=VALUE", "Keep only these records, such as sex=M. Can be repeated."),
+    ("without", "COLUMN=VALUE", "Drop these records, such as flank=tail. Can be repeated."),
     ("occasion_covariates", "FILE", "A row for each occasion."),
     ("station_occasion_covariates", "NAME=FILE", "Shaped like the operation. Can be repeated."),
     ("data_type", None, "Histories: whether both marks are ever seen at once."),
@@ -59,6 +66,9 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("covariate_names", "A,B", "MARK files: a name for each covariate."),
     ("layout", None, "The layout, if it is not recognised."),
     ("columns", "ROLE=NAME", "Your name for a column; ROLE= ignores one. Can be repeated."),
+    ("values", "COLUMN:OLD=NEW", "What a word means, such as flank:port=L. Can be repeated."),
+    ("ignore", "NAME...", "A table, file, sheet or column to leave unread. Can be repeated."),
+    ("fill_down", "COLUMN...", "A column in which a blank means the value above."),
     ("encoding", "NAME", "The encoding of text files that are not UTF-8."),
     ("decimal", None, "The decimal mark, where a file does not show it."),
     ("date_order", None, "The order of day, month and year, where a file does not show it."),
@@ -79,21 +89,28 @@ def data_options(command: Command) -> Command:
         if takes is None:
             settings = {"type": click.Choice(CHOICES[name], case_sensitive=False)}
         elif isinstance(takes, str):
-            settings = {"metavar": takes, "multiple": "=" in takes}
+            settings = {"metavar": takes.rstrip("."), "multiple": "=" in takes or "..." in takes}
         else:
             settings = {"is_flag": True} if takes is bool else {"type": takes, "metavar": "N"}
         command = click.option(_flag(name), name, help=text, **settings)(command)
     return command
 
 
-def _pairs(name: str, items: tuple[str, ...]) -> dict[str, list[str]]:
-    pairs: dict[str, list[str]] = {}
+def _pairs(name: str, items: tuple[str, ...]) -> dict[str, Any]:
+    """Repeats of KEY=VALUE as the dict that the option takes. Nothing after the = is None."""
+    pairs: dict[str, Any] = {}
     for item in items:
-        key, equals, value = item.partition("=")
-        if not equals:
+        key, equals, value = (part.strip() for part in item.partition("="))
+        column, colon, old = key.partition(":")
+        if not equals or (name == "values" and not colon):
             shape = next(takes for option, takes, _ in _OPTIONS if option == name)
             raise DataError(f"{_flag(name)} is {item!r}. Write it as {shape}.")
-        pairs.setdefault(key.strip(), []).extend([value.strip()] if value.strip() else [])
+        if name == "values":
+            pairs.setdefault(column, {})[old] = value or None
+        elif name in ("columns", "only", "without"):
+            pairs.setdefault(key, []).extend([value] if value else [None] * (name != "columns"))
+        else:
+            pairs[key] = value
     return pairs
 
 
@@ -105,8 +122,10 @@ def _as_in_python(options: dict[str, Any]) -> dict[str, Any]:
             given[name] = [part.strip() for part in given[name].split(",") if part.strip()]
         elif "=" in str(takes) and isinstance(given.get(name), tuple):
             given[name] = _pairs(name, given[name])
-    if by_cell := given.get("station_occasion_covariates"):
-        given["station_occasion_covariates"] = {k: v[-1] if v else "" for k, v in by_cell.items()}
+        elif takes == "FILE" and given.get(name) in ("none", "None", ""):
+            given[name] = False
+    if isinstance(files := given.get("detections"), tuple) and len(files) == 1:
+        given["detections"] = files[0]
     if "trait_columns" in given:
         given["traits"] = given.pop("trait_columns")
     if "drop_unidentified" in given and {"unidentified", "unidentified_file"} & given.keys():
@@ -134,10 +153,7 @@ def load_data(
     data_type = given.pop("data_type", None) if as_histories else None
     if stray := [_flag(name) for name in given if name in (*_ONLY_HISTORIES, "data_type")]:
         raise DataError(f"{path} holds a spatial survey, not histories. Leave out {quoted(stray)}.")
-    only = given.pop("only", {})
     survey = read_survey(path, **given)
-    if only:
-        survey = survey.filter(**{name: values or None for name, values in only.items()})
     return survey.to_histories(data_type=data_type) if as_histories else survey
 
 
@@ -160,7 +176,7 @@ def check(path: str, all_rows: bool, **options: Any) -> None:
         raise click.ClickException(str(error)) from None
     else:
         report = data.check()
-        click.echo(data.describe(checks=False) + "\n")
+        click.echo(f"{data.describe(checks=False)}\n{data.describe_ledger()}\n")
     click.echo(report.describe(all_rows=all_rows))
     if not report.ok:
         raise click.exceptions.Exit(1)

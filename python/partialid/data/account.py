@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
@@ -28,6 +29,16 @@ class Entry(NamedTuple):
     column: str | None
     use: Use
     detail: str | None = None  # The role, or the reason for ignoring it.
+
+
+def _in_brief(entries: Sequence[Entry]) -> str:
+    parts = []
+    for detail, run in groupby(entries, lambda entry: entry.detail):
+        names = [str(entry.column) for entry in run]
+        long = len(names) > (3 if entries[0].use == "role" else 40)
+        text = f"{names[0]} to {names[-1]}, {len(names):,} columns" if long else ", ".join(names)
+        parts.append(text if detail in (None, text.lower()) else f"{text} ({detail})")
+    return ", ".join(parts)
 
 
 @dataclass(frozen=True)
@@ -58,6 +69,17 @@ class Account:
     def ledger(self) -> pl.DataFrame:
         schema = dict.fromkeys(Entry._fields, pl.String)
         return pl.DataFrame(list(map(tuple, self.entries)), schema=schema, orient="row")
+
+    def lines(self) -> list[tuple[str, str, str]]:
+        """The ledger in brief: for each file, its table and then its columns by their use."""
+        lines: list[tuple[str, str, str]] = []
+        for file, group in groupby(self.entries, lambda entry: entry.file):
+            head, *columns = group
+            lines.append((file, head.use, head.table or head.detail or ""))
+            for use in ("role", "covariate", "trait", "ignored"):
+                if own := [entry for entry in columns if entry.use == use]:
+                    lines.append((file, use, _in_brief(own)))
+        return lines
 
     def to_json(self) -> dict[str, Any]:
         return {

@@ -34,6 +34,8 @@ def store(
         "individuals": records.individuals.clone(),
         "cells": pl.DataFrame({name: values.ravel() for name, values in cells.items()}),
     }
+    if records.others.width:
+        tables["other_columns"] = records.others.clone()
     if design.occasion_covariates.width:
         tables["occasions"] = design.occasion_covariates.clone()
     meta = {
@@ -41,6 +43,7 @@ def store(
         "kind": "survey",
         "units": design.units,
         "crs": design.crs,
+        "detector": design.detector,
         "methods": list(design.methods),
         "n_occasions": int(design.effort.shape[1]),
         "edges": None if design.edges is None else design.edges.tolist(),
@@ -72,6 +75,7 @@ def restore(
     design = Design(
         units=choice("units", str(meta["units"])),
         crs=meta["crs"],
+        detector=meta.get("detector"),
         stations=stations.drop("(row)"),
         file=meta["stations_file"],
         rows=stations["(row)"].to_numpy(),
@@ -91,6 +95,7 @@ def restore(
         individual_index=history,
         off_days_kept=bool(meta["off_days_kept"]),
         problems=tuple(map(Problem.from_json, meta["problems"])),
+        others=tables.get("other_columns", frame_of([], detections.height)),
     )
     for index, low, high, what in (
         (records.station_index, 0, shape[0], "the records' stations"),
@@ -100,6 +105,7 @@ def restore(
     ):
         _require(index.dtype.kind == "i" and ((index >= low) & (index < high)).all(), what)
     _require(records.individuals.columns[:3] == ["individual", "side", "marked"], "the histories")
+    _require(records.others.height == detections.height, "the records' other columns")
     _require(np.isfinite(design.xy).all(), "the coordinates")
     _require(design.occasion_covariates.height == shape[1], "the occasions")
     paired = design.paired_effort

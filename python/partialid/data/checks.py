@@ -6,13 +6,17 @@ import numpy as np
 import shapely
 
 from partialid.data import pixels, projection
-from partialid.data.arrays import Bools, Floats, n_distinct, rows_with
+from partialid.data.arrays import Bools, Floats, Ints, n_distinct, rows_with
 from partialid.data.display import number
 from partialid.data.parts import Design, Records, movement
 from partialid.data.problems import Log, Place, count, option, quoted
 from partialid.data.state_space import StateSpace
+from partialid.data.times import DAY, SEASON_DAYS, show_time
+from partialid.data.units import METRES
 
 SPARSE = ("no-records", "no-recaptures", "no-spatial-recaptures")
+# So many coincidences are all absent by chance in fewer than one survey in a thousand.
+_SURPRISING = 7
 
 
 def check_survey(log: Log, design: Design, records: Records, space: StateSpace | None) -> None:
@@ -22,6 +26,8 @@ def check_survey(log: Log, design: Design, records: Records, space: StateSpace |
         _check_state_space(log, design, records, space)
     _check_recaptures(log, design, records)
     _check_covariates(log, design)
+    _check_live_traps(log, design, records)
+    _check_pause(log, design)
 
 
 def check_operation(log: Log, design: Design, records: Records) -> None:
@@ -83,6 +89,76 @@ def _check_recaptures(log: Log, design: Design, records: Records) -> None:
             else "No animal was recaptured, so the data cannot tell few animals from many.",
             "Check that IDs are shared between stations and occasions; otherwise a fit needs "
             "informative priors or max_abundance.",
+        )
+
+
+def _coincidences(design: Design, records: Records) -> tuple[int, float]:
+    """Pairs of one animal's records at two stations on one occasion: as seen, and by chance."""
+    n_stations, n_occasions = design.effort.shape
+    cells = (
+        records.individual_index * n_stations + records.station_index
+    ) * n_occasions + records.occasion_index
+    place, occasion = np.divmod(np.unique(cells[records.individual_index >= 0]), n_occasions)
+    history = place // n_stations
+
+    def pairs(keys: Ints) -> int:
+        sizes = np.unique(keys, return_counts=True)[1]
+        return int((sizes * (sizes - 1)).sum()) // 2
+
+    seen = pairs(history * n_occasions + occasion)
+    if seen or not len(place):
+        return seen, 0.0
+    # Two stations that never work at once cannot both record an animal on one occasion.
+    weights = np.bincount(occasion, minlength=n_occasions) / np.maximum(
+        design.effort.sum(axis=0), 1e-9
+    )
+    shares = (design.effort * weights)[place % n_stations]
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+
+    def overlap(keys: Ints) -> float:
+        return float(
+            (np.add.reduceat(shares, np.flatnonzero(np.diff(keys, prepend=-1))) ** 2).sum()
+        )
+
+    return 0, (overlap(history) - overlap(place)) / 2
+
+
+def _check_live_traps(log: Log, design: Design, records: Records) -> None:
+    harm = (
+        "The models let an animal be recorded at any number of stations on one occasion, so with "
+        "traps that hold it they overestimate abundance and density, by a fifth in secr's examples."
+    )
+    remedy = "Fit live-trap data with a multi-catch model, such as secr's."
+    if design.detector in ("multi", "single"):
+        log.warn("live-traps", Place(design.file), f"The detectors are live traps. {harm}", remedy)
+    elif design.detector is None and "flank" not in records.detections.columns:
+        seen, expected = _coincidences(design, records)
+        if not seen and expected > _SURPRISING:
+            log.warn(
+                "live-traps",
+                Place(records.origins.files[0]),
+                "No animal is ever at two stations on one occasion, where chance would give about "
+                f"{expected:,.0f} such pairs of records: these seem to be live traps. {harm}",
+                f"{remedy} If the detectors let animals go, give "
+                f"{option('detector', 'proximity')}.",
+            )
+
+
+def _check_pause(log: Log, design: Design) -> None:
+    worked = np.flatnonzero(design.effort.any(axis=0))
+    if design.edges is None or len(worked) < 2:
+        return
+    stops, starts = design.edges[worked[:-1] + 1], design.edges[worked[1:]]
+    longest = int(np.argmax(starts - stops))
+    if starts[longest] - stops[longest] > SEASON_DAYS * DAY:
+        log.warn(
+            "long-pause",
+            Place(design.file),
+            f"No station worked from {show_time(stops[longest])} until "
+            f"{show_time(starts[longest])}, "
+            "yet the periods before and after count as one session of one closed population.",
+            "Add a session column, or keep one period, as in "
+            f"{option('start', show_time(starts[longest]))}.",
         )
 
 
@@ -151,14 +227,17 @@ def _inside(space: StateSpace, xy: Floats) -> Bools:
 def _check_buffer(log: Log, design: Design, records: Records, width: float) -> None:
     units, step = design.units, design.spacing
     extent = float(np.hypot(*np.ptp(design.xy, axis=0)))
-    said = f"The buffer is {width:,g} {units}"
-    meant = f"{width:g}{'km' if units == 'm' else 'm'}"
+    said = f"The buffer is {width:,.10g} {units}"
+    metres = width * METRES[units]
+    meant = f"{metres / 1000:g}m" if width > extent else f"{metres:g}km"
     remedy = f"A bare number is in {units}; state the unit, as in {option('buffer', meant)}."
     spread, moves = movement(design, records)
     if units == "m" and 0 < width < min(step / 30, 100):
         log.error("buffer-units", (), f"{said}, and stations are {step:,.0f} m apart.", remedy)
-    elif units == "km" and step and width > max(20 * extent, 200):
-        log.error("buffer-units", (), f"{said}, and stations span {number(extent)} km.", remedy)
+    elif step and width > max(20 * extent, 200_000 / METRES[units]):
+        log.error(
+            "buffer-units", (), f"{said}, and stations span {number(extent)} {units}.", remedy
+        )
     elif moves and width < 2 * spread:
         log.warn(
             "small-buffer",

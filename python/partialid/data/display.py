@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from abc import ABC, abstractmethod
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
@@ -43,6 +44,21 @@ class Described(ABC):
     def ledger(self) -> pl.DataFrame:
         """A row for each file, sheet and column: file, table, column, use and detail."""
         return self._account.ledger()
+
+    def ledger_lines(self) -> list[tuple[str, str, str]]:
+        """The ledger in brief, as (file, use, text), with runs of occasion columns folded."""
+        return self._account.lines()
+
+    def describe_ledger(self) -> str:
+        """The ledger as the table that `partialid check` prints."""
+        lines = ["Files and columns"]
+        for file, rows in groupby(self.ledger_lines(), lambda line: line[0]):
+            (_, use, text), *columns = rows
+            lines.append(
+                f"  {file}: {text if use == 'table' else ', '.join(filter(None, (use, text)))}"
+            )
+            lines += [wrap(text, f"    {use:<11}", " " * 15) for _, use, text in columns]
+        return "\n".join(lines)
 
     @abstractmethod
     def check(self) -> Report: ...

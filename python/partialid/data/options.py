@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from numbers import Real
@@ -25,6 +25,7 @@ LAYOUTS = {
     "camtrapr": "camtrapR",
     "camtrap-dp": "Camtrap DP",
     "wildbook": "Wildbook",
+    "multimark": "multimark",
 }
 CHOICES = {
     "units": ("m", "km"),
@@ -36,6 +37,7 @@ CHOICES = {
     "duplicates": ("keep", "drop"),
     "shared_ids": ("linked", "separate"),
     "operation_values": ("cameras", "effort"),
+    "detector": ("proximity", "count", "multi", "single"),
     "buffer_shape": BUFFER_SHAPES,
     "data_type": ("never", "sometimes", "always", "single"),
 }
@@ -49,6 +51,13 @@ _UNIT_NAMES = {
 _SAID = {
     "layout": "The tables were read in the {} layout.",
     "columns": "Columns were given their roles by hand: {}.",
+    "values": "Values were given their meanings by hand: {}.",
+    "ignore": "As asked, these were ignored: {}.",
+    "fill_down": "Blank cells took the value above them in {}.",
+    "only": "Only records with {} were used.",
+    "without": "Records with {} were left out.",
+    "merge_within": "Stations count as one only if within {} of each other.",
+    "detector": "The type of detector is {!r}.",
     "encoding": "Text was read as {}.",
     "decimal": "Numbers were read with {!r} as the decimal mark.",
     "date_order": "Dates were read in the order {}.",
@@ -84,7 +93,16 @@ _SAID = {
 ABOUT_SPACE = frozenset({"state_space", "buffer", "buffer_shape", "pixel_area"})
 ABOUT_RECORDS = frozenset(
     {"detections", "unidentified", "marked", "off_days", "unpaired_both", "pair_within"}
-    | {"independence", "duplicates", "shared_ids", "match_case", "traits", "species"}
+    | {
+        "independence",
+        "duplicates",
+        "shared_ids",
+        "match_case",
+        "traits",
+        "species",
+        "only",
+        "without",
+    }
 )
 
 
@@ -126,6 +144,11 @@ def names(name: str, value: object) -> tuple[str, ...]:
     return tuple(map(str, value))
 
 
+def listed(value: Any) -> list[Any]:
+    """One value, or several, as a list."""
+    return list(value) if isinstance(value, Collection) and not isinstance(value, str) else [value]
+
+
 def require_known(given: Mapping[str, Any], valid: Sequence[str]) -> None:
     for name in given:
         if name not in valid:
@@ -139,6 +162,9 @@ class Options:
     units: str = ""
     layout: str | None = None
     columns: ColumnMap | None = None
+    values: Mapping[str, Mapping[Any, Any]] | None = None
+    ignore: Sequence[str] | None = None
+    fill_down: Sequence[str] | None = None
     encoding: str | None = None
     decimal: str | None = None
     date_order: str | None = None
@@ -154,6 +180,8 @@ class Options:
     end: str | date | None = None
     timezone: str | None = None
     cameras: int | None = None
+    merge_within: float | str | None = None
+    detector: str | None = None
     operation_values: str | None = None
     paired_effort: Any = None
     off_days: str = "refuse"
@@ -164,13 +192,15 @@ class Options:
     shared_ids: str | None = None
     match_case: bool = False
     unidentified: Any = None
+    only: Mapping[str, Any] | None = None
+    without: Mapping[str, Any] | None = None
     traits: Sequence[str] | None = None
     methods: Sequence[str] | None = None
     marked: Any = None
     occasion_covariates: Any = None
     station_occasion_covariates: Mapping[str, Any] | None = None
 
-    FOR_FILES: ClassVar = ("columns", "encoding", "decimal")
+    FOR_FILES: ClassVar = ("columns", "values", "ignore", "fill_down", "encoding", "decimal")
     FOR_SPACE: ClassVar = (*FOR_FILES, "buffer", "buffer_shape", "pixel_area")
     FOR_RECORDS: ClassVar = (
         *FOR_FILES,
@@ -179,6 +209,8 @@ class Options:
         "duplicates",
         "shared_ids",
         "match_case",
+        "only",
+        "without",
         "traits",
         "marked",
     )
@@ -199,12 +231,17 @@ class Options:
             limits.require("occasions", options.occasions, "The survey")
         if options.cameras is not None:
             options.cameras = whole("cameras", options.cameras, 2)
-        for name in ("traits", "methods"):
+        for name in ("traits", "methods", "ignore", "fill_down"):
             if getattr(options, name) is not None:
                 setattr(options, name, names(name, getattr(options, name)))
-        for name in ("columns", "station_occasion_covariates"):
+        for name in ("columns", "values", "only", "without", "station_occasion_covariates"):
             if not isinstance(getattr(options, name), Mapping | None):
                 raise DataError(f"{name} must be a dict from names to values.")
+        if not all(isinstance(meanings, Mapping) for meanings in (options.values or {}).values()):
+            raise DataError(
+                "values must give a dict for each column, as in "
+                f"{option('values', {'flank': {'port': 'L'}})}."
+            )
         for name in ("occasion_length", "pair_within", "independence"):
             options.seconds(name)
         if options.occasions and options.end:

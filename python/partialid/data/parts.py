@@ -32,6 +32,7 @@ class Design:
     station_occasion_covariates: dict[str, Floats] = field(default_factory=dict)
     # When each occasion begins and the last one ends, in seconds since 1970 on the local clock.
     edges: Floats | None = None
+    detector: str | None = None  # The type, in secr's words, if it is known.
 
     @cached_property
     def xy(self) -> Floats:
@@ -80,6 +81,7 @@ class Records:
     individual_index: Ints
     off_days_kept: bool = False
     problems: tuple[Problem, ...] = ()  # Found while reading; not to be seen in the frames.
+    others: pl.DataFrame = field(default_factory=pl.DataFrame)  # Columns without a role, as text.
 
     @property
     def station_index(self) -> Ints:

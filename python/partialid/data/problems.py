@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import html
+import json
+import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -17,6 +19,7 @@ from partialid.errors import DataError
 Level = Literal["error", "warning", "note"]
 _LEVELS = ("error", "warning", "note")
 _ROWS_SHOWN = 20
+_BARE = re.compile(r"[\w.:=/#+-]+")  # What needs no quotation marks in any shell.
 
 
 def count(n: int, singular: str, plural: str | None = None) -> str:
@@ -31,19 +34,33 @@ def quoted(values: Iterable[object], most: int = 10) -> str:
     return shown + (f" and {len(distinct) - most:,} more" if len(distinct) > most else "")
 
 
+def _flag_values(value: object) -> list[str]:
+    """What follows each repeat of a flag: VALUE, KEY=VALUE, or COLUMN:OLD=NEW."""
+    if isinstance(value, dict):
+        return [
+            f"{key}{':' if isinstance(part, dict) else '='}{text}"
+            for key, part in value.items()
+            for text in _flag_values(part)
+        ]
+    parts = value if isinstance(value, list) else [value]
+    return ["" if part is None else str(part) for part in parts]
+
+
+def _in_python(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_in_python(k)}: {_in_python(v)}" for k, v in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | list) else str(value)
+
+
 def option(name: str, value: object = None) -> str:
-    """An option as it is typed in Python and on the command line."""
+    """An option as it is typed in Python and on the command line, since reports serve both."""
     flag = "--" + {"traits": "trait-columns"}.get(name, name).replace("_", "-")
     if value is None:
         return f"{name}= ({flag})"
     if value is True:
         return f"{name}=True ({flag})"
-    if isinstance(value, dict):
-        ((key, column),) = value.items()
-        python = "None" if column is None else f'"{column}"'
-        return f'{name}={{"{key}": {python}}} ({flag} {key}={column or ""})'
-    python = f'"{value}"' if isinstance(value, str) else str(value)
-    return f"{name}={python} ({flag} {python if ' ' in python or value == ',' else value})"
+    texts = [text if _BARE.fullmatch(text) else _in_python(text) for text in _flag_values(value)]
+    return f"{name}={_in_python(value)} ({' '.join(f'{flag} {text}' for text in texts)})"
 
 
 @dataclass(frozen=True)
@@ -169,13 +186,13 @@ class RefusedError(DataError):
         self.report = report or Report()
 
 
-def wrap(text: str, indent: str = "") -> str:
+def wrap(text: str, indent: str = "", later: str | None = None) -> str:
     """A sentence folded for a terminal, with paths and options left whole."""
     return textwrap.fill(
         text,
         width=100,
         initial_indent=indent,
-        subsequent_indent=indent + "  ",
+        subsequent_indent=indent + "  " if later is None else later,
         break_long_words=False,
         break_on_hyphens=False,
     )

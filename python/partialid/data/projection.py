@@ -11,6 +11,8 @@ from partialid.data.problems import option
 from partialid.data.units import METRES
 from partialid.errors import DataError
 
+WGS84 = "EPSG:4326"
+
 
 def _pyproj() -> Any:
     try:
@@ -38,10 +40,15 @@ def is_geographic(crs: object) -> bool:
     return bool(_parse(crs).is_geographic)
 
 
+def is_metric(crs: object) -> bool:
+    parsed = _parse(crs)
+    return bool(parsed.is_projected and parsed.axis_info[0].unit_conversion_factor == 1)
+
+
 def metric(crs: object) -> str:
     """The standard name of a projected system that measures true metres."""
     parsed = _parse(crs)
-    if not parsed.is_projected or parsed.axis_info[0].unit_conversion_factor != 1:
+    if not is_metric(crs):
         raise DataError(
             f"The coordinate system {parsed.name} is not in metres. Give the stations as "
             "longitude and latitude, or in a system such as UTM."

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from partialid.data.arrays import Bools
+from partialid.data.arrays import Bools, frame_of
+from partialid.data.options import listed
 from partialid.data.parts import Records
 from partialid.data.problems import count
-from partialid.data.vocabulary import BOOLEANS, FLANKS, SEXES, plain
+from partialid.data.vocabulary import BOOLEANS, FLANKS, SEXES, UNKNOWN, fold, plain
 from partialid.errors import DataError, suggest
 
 
@@ -20,21 +22,30 @@ def _typed(text: str) -> object:
     """The command line gives every value as text."""
     if text.isdecimal():
         return int(text)
+    with suppress(ValueError):
+        return float(text)
     return BOOLEANS[plain(text)] == "yes" if plain(text) in BOOLEANS else text
 
 
 def _equals(frame: pl.DataFrame, name: str, wanted: Any) -> pl.Expr:
-    several = isinstance(wanted, Collection) and not isinstance(wanted, str)
-    values = list(wanted) if several else [wanted]
+    values = listed(wanted) or [None]
     stated = [value for value in values if value is not None]
     if frame[name].dtype == pl.String:
-        spellings = {"sex": SEXES, "flank": FLANKS}.get(name, {})
+        spellings: Mapping[str, str] = SEXES if name == "sex" else FLANKS if name == "flank" else {}
         stated = [spellings.get(plain(str(value)), str(value)) for value in stated]
         present = frame[name].drop_nulls().unique(maintain_order=True).to_list()
+        if name not in ("individual", "station"):
+            stated = [
+                own
+                for v in stated
+                for own in [p for p in present if p.casefold() == v.casefold()] or [v]
+            ]
         for value in set(stated) - {*present, *spellings.values(), "complete", "left", "right"}:
             raise DataError(f"No record has {name} {value!r}. {suggest(value, present)}")
     else:
         stated = [_typed(value) if isinstance(value, str) else value for value in stated]
+    if frame[name].dtype.is_float():
+        stated = [float(value) if isinstance(value, int) else value for value in stated]
     matches = pl.col(name).is_in(stated) if stated else pl.lit(False)
     return matches | pl.col(name).is_null() if len(stated) < len(values) else matches
 
@@ -51,6 +62,26 @@ def _holds(frame: pl.DataFrame, condition: pl.Expr) -> tuple[Bools, Bools]:
     return result.fill_null(False).to_numpy(), result.is_null().to_numpy()
 
 
+def _column(joined: pl.DataFrame, others: pl.DataFrame, name: str) -> pl.Series:
+    """A column of the survey, or else of the user's table; an unidentified sample has its own."""
+    own, other = _named(joined, name), _named(others, name)
+    if other is None or name in ("side", "marked"):
+        if own is None:
+            choices = dict.fromkeys([*joined.columns, *others.columns])
+            raise DataError(f"The survey has no column {name!r}. {suggest(name, choices)}")
+        return own
+    other = other.set(other.str.to_lowercase().is_in(UNKNOWN).fill_null(False), None)
+    if own is not None:
+        return own.fill_null(other) if own.dtype == pl.String else own
+    numbers = other.str.replace(",", ".").cast(pl.Float64, strict=False)
+    return numbers if numbers.count() == other.count() else other
+
+
+def _named(frame: pl.DataFrame, name: str) -> pl.Series | None:
+    spelt = [name] if name in frame.columns else [c for c in frame.columns if fold(c) == fold(name)]
+    return frame[spelt[0]].alias(name) if spelt else None
+
+
 def filter_records(
     records: Records, conditions: Sequence[pl.Expr], values: Mapping[str, Any]
 ) -> tuple[Records, str]:
@@ -62,10 +93,10 @@ def filter_records(
     if not (conditions or values) or not all(isinstance(c, pl.Expr) for c in conditions):
         raise DataError('Give values, such as sex="M", or Polars expressions to filter by.')
     used = [*values, *(name for condition in conditions for name in condition.meta.root_names())]
-    for name in used:
-        if name not in joined.columns:
-            raise DataError(f"The survey has no column {name!r}. {suggest(name, joined.columns)}")
-    seen = pl.concat([joined, animals], how="diagonal")
+    joined = joined.with_columns(
+        _column(joined, records.others, name) for name in dict.fromkeys(used)
+    )
+    seen = pl.concat([joined, animals], how="diagonal_relaxed")
     condition = pl.all_horizontal(*conditions, *(_equals(seen, k, v) for k, v in values.items()))
     kept, unknown = _holds(joined, condition)
     stays = np.bincount(records.individual_index[kept] + 1, minlength=animals.height + 1)[1:] > 0
@@ -87,5 +118,6 @@ def filter_records(
         working=records.working[kept],
         individuals=animals.filter(stays),
         individual_index=index,
+        others=frame_of([column.filter(kept) for column in records.others], int(kept.sum())),
     )
     return subset, note

@@ -40,6 +40,9 @@ class Survey(Described):
     Options for files:
         layout: Such as "secr" or "camtrap-dp", if it is not recognised.
         columns: Your names for columns, such as {"individual": "Tiger"}; None ignores one.
+        values: What other words mean in a column, such as {"flank": {"port": "L"}}.
+        ignore: Tables ("operation"), files, sheets or columns to leave unread.
+        fill_down: Columns in which a blank means the value above.
         encoding, decimal, date_order: Settle a file that can be read in more than one way.
         species, session: Choose one where the records hold several.
     Options for space:
@@ -52,11 +55,14 @@ class Survey(Described):
         occasion_length: Such as "7d"; for numbered occasions, how many to pool.
         start, end, timezone: The period to use, and the clock for times that have offsets.
         cameras: 1 or 2 at every station, in place of a cameras column.
+        merge_within: Stations this close ("20 m") are the cameras of one; 0 keeps all apart.
+        detector: "proximity" or "count" if animals go free; "multi" or "single" for live traps.
         operation_values: Whether the operation table counts "cameras" or measures "effort".
         paired_effort: The part of that effort during which two cameras worked.
         off_days: "refuse", "keep" or "drop" records made when their station was off.
         unpaired_both: "refuse" a both-side record where one camera worked, or "split" it.
     Options for records:
+        only, without: Keep or drop records by any column, such as {"quality": ["poor", None]}.
         pair_within: Left and right photographs this close ("10s") become one both-side record.
         independence: Repeats this close ("30min") count once.
         duplicates: "keep" or "drop" rows that repeat an earlier one.
@@ -225,15 +231,16 @@ class Survey(Described):
         space, design, account, found = ingest().other_space(
             state_space, chosen, self._design, self._records
         )
-        problems = (*Report(self._records.problems).without("pixel-area"), *found)
+        problems = (*Report(self._records.problems).without("pixel-area", "unused-habitat"), *found)
         account = self._account.without(ABOUT_SPACE) + account
         return self._blank()._set(design, replace(self._records, problems=problems), space, account)
 
     def filter(self, *conditions: pl.Expr, **values: Any) -> Survey:
         """The survey with only some of its records, such as `survey.filter(sex="M")`.
 
-        Conditions can use the columns of `detections` and `individuals`. Stations, effort and
-        the state space stay, and so does each history's side.
+        Conditions can use the columns of `detections` and `individuals`, and any other column of
+        the records as read. Stations, effort and the state space stay, and so does each
+        history's side.
         """
         records, note = subset.filter_records(self._records, conditions, values)
         account = self._account + Account.of_choice("detections", note)

@@ -8,6 +8,8 @@ from datetime import datetime, timedelta
 from partialid.errors import DataError
 
 DAY = 86_400.0
+# A pause this long, in days, is taken as a sign of separate sessions.
+SEASON_DAYS = 120
 _EPOCH = datetime(1970, 1, 1)
 _DURATION = re.compile(r"([0-9]{1,12}(?:\.[0-9]*)?|\.[0-9]+)\s*([a-z]+)")
 _SECONDS = {

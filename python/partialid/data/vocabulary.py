@@ -1,24 +1,29 @@
-"""The names that people and other tools give to columns, and their usual spellings of values."""
+"""How names and values are compared, and the words of `vocabulary.toml` that they are held to."""
 
 from __future__ import annotations
 
 import re
 import string
+import tomllib
 import unicodedata
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache
+from importlib.resources import files
+from itertools import product
 
 # Spaces of every width, and the invisible marks that come with text pasted from the web.
 BLANKS = " \t\r\n\x0b\x0c\xa0\u2002\u2003\u2007\u2009\u200b\u200e\u200f\u202f\u2060\u3000\ufeff"
+SPREADSHEET_ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!")
 _BETWEEN_LETTERS = re.compile(r"(?<=[^\W\d])[\s_+/&.,-]+")
 _REMARK = re.compile(r"(?<=.)[(\[][^()\[\]]*[)\]]\s*$")
+_LINK = re.compile(r"(?<=[^\W_])[ _.](?:(?:de|del|da|do|du)[ _.]|d['’])(?=\w)")
 _NOT_A_LETTER_OR_DIGIT = re.compile(r"[\W_]+")
-
-
+_ACCENTS = re.compile("[\u0300-\u036f]")
+_WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
 _LOOKALIKES = {
     **dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " "),
     **{ord(c) + 0xFEE0: c for c in string.digits + string.ascii_letters + ".-+"},  # Full width.
 }
-SPREADSHEET_ERRORS = ("#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!")
 
 
 def normalise(text: str) -> str:
@@ -26,11 +31,15 @@ def normalise(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
 
 
+def unaccented(text: str) -> str:
+    return text if text.isascii() else _ACCENTS.sub("", unicodedata.normalize("NFKD", text))
+
+
 @lru_cache(maxsize=32_768)
 def fold(name: str) -> str:
-    """A column or file name without case, spaces, punctuation or a remark in brackets."""
-    text = _REMARK.sub("", unicodedata.normalize("NFKC", name).casefold())
-    return _NOT_A_LETTER_OR_DIGIT.sub("", text)
+    """A column or file name without case, accents, spaces, punctuation or a remark in brackets."""
+    text = _REMARK.sub("", unaccented(name).casefold())
+    return _NOT_A_LETTER_OR_DIGIT.sub("", _LINK.sub("", text))
 
 
 def fold_id(name: str) -> str:
@@ -40,87 +49,92 @@ def fold_id(name: str) -> str:
 
 def plain(value: str) -> str:
     """A value as the tables of spellings have it. Doubt, as in "M?", is not spelt away."""
-    return _BETWEEN_LETTERS.sub("", value.casefold().removesuffix(".0").removesuffix(",0"))
+    text = unaccented(value).casefold().removesuffix(".0").removesuffix(",0")
+    return _BETWEEN_LETTERS.sub("", text)
 
 
-def _words(text: str) -> tuple[str, ...]:
-    return tuple(text.split())
+def words(name: str) -> list[str]:
+    """The words of a name, parted at punctuation, capitals and digits."""
+    return [word.lower() for word in _WORD.findall(unaccented(name))]
 
 
-# For each role, the folded column names that fill it, the likeliest first.
-ROLES: dict[str, tuple[str, ...]] = {
-    "individual": _words("individual individualid animalid animal indiv ind identity id"),
-    "station": _words(
-        "station stationid stationname detector detectorid trapid trap trapname locid "
-        "site siteid sitename locationid location locationname"
-    ),
-    "occasion": _words("occasion occ so samplingoccasion occasionid"),
-    "timestamp": _words("timestamp datetimeoriginal datetime dateandtime"),
-    "date": _words("date capturedate"),
-    "time": _words("time timeofday capturetime"),
-    "flank": _words("flank side viewpoint"),
-    "known": _words("known knownid knownidentity"),
-    "method": _words("method"),
-    "sex": _words("sex gender"),
-    "species": _words("species scientificname commonname"),
-    "session": _words("session sessionid"),
-    "count": _words("count"),
-    "x": _words("x xcoord xcoordinate utmx xutm easting utme utmeasting east xm xkm"),
-    "y": _words("y ycoord ycoordinate utmy yutm northing utmn utmnorthing north ym ykm"),
-    "longitude": _words("longitude lon long lng decimallongitude"),
-    "latitude": _words("latitude lat decimallatitude"),
-    "cameras": _words("cameras cams ncameras ncams numberofcameras"),
-    "camera": _words("camera cameraid"),
-    "setup": _words(
-        "setup setupdate setdate dateset deployed deploymentstart startdate start installed"
-    ),
-    "retrieval": _words(
-        "retrieval retrievaldate retrieved deploymentend enddate end removed pickupdate"
-    ),
-    "habitat": _words("habitat"),
-    "part": _words("part polygon polygonid polyid"),
-    "hole": _words("hole"),
-    "wkt": _words("wkt geometry geom"),
-    "history": _words("history ch capturehistory encounterhistory"),
-    "frequency": _words("frequency freq"),
-}
+_LANGUAGES = tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text("utf-8"))
+
+
+def _gathered(section: str) -> dict[str, tuple[str, ...]]:
+    """Each list of a section, with the words of every language."""
+    lists: dict[str, tuple[str, ...]] = {}
+    for language in _LANGUAGES.values():
+        for key, text in language[section].items():
+            lists[key] = (*lists.get(key, ()), *text.split(", " if "," in text else None))
+    return lists
+
+
+ROLES = _gathered("roles")
+HINTS = _gathered("hints")
+TABLES = _gathered("tables")
+WORDS = _gathered("words")
 KNOWN_NAMES = frozenset(name for names in ROLES.values() for name in names)
-
-# For each table of a survey, the folded names of files and sheets that hold it.
-TABLES: dict[str, tuple[str, ...]] = {
-    "detections": _words(
-        "detections detection records captures capt encounters edf recordtable searchresults "
-        "observations ch"
-    ),
-    "stations": _words(
-        "stations station traps trap detectors tdf camtraps cameras deployments sites"
-    ),
-    "operation": _words("operation effort usage tf camop cameraoperation"),
-    "state_space": _words("statespace vertices boundary mask habitat habitatmask"),
-    "marked": _words("marked"),
-    "unidentified": _words("unidentified nid"),
-    "paired_effort": _words("pairedeffort"),
-    "occasion_covariates": _words("occasioncovariates occasions"),
-    "histories": _words("histories history encounterhistories capturehistories"),
+MONTHS = {
+    name[:letters]: number % 12 + 1
+    for number, name in enumerate(WORDS["months"])
+    for letters in (3, 4, None)
+    if name[:letters] != "jui"  # It begins both juin and juillet.
 }
 
 MISSING = frozenset({"", "na", "n/a", "#n/a", "<na>", "nan", "null", "-", "--", "–", "—", "."})
-UNKNOWN = MISSING | {"?", "??", "unknown", "unk", "undetermined", "indeterminate", "not known"}
-UNIDENTIFIED = UNKNOWN | {"unidentified", "unid", "no id", "noid", "none", "unassigned", "____"}
-
-
-def _spellings(**meanings: str) -> dict[str, str]:
-    return {word: meaning for meaning, words in meanings.items() for word in words.split()}
-
-
-FLANKS = _spellings(
-    B="b both bothsides bothflanks lr rl leftright rightleft leftandright bilateral",
-    L="l left leftside leftflank",
-    R="r right rightside rightflank",
-)
-SEXES = _spellings(F="f female fem hembra femelle fêmea ♀", M="m male macho mâle ♂")
+UNKNOWN = MISSING | {"?", "??", *WORDS["unknown"]}
+UNIDENTIFIED = UNKNOWN | {"____", *WORDS["unidentified"]}
 SEX_UNKNOWN = UNKNOWN | {"u", "nd", "none"}
-BOOLEANS = _spellings(
-    yes="yes y true t 1 x known wahr vrai verdadero ja oui si sí",
-    no="no n false f 0 falsch faux falso nein non",
-)
+
+
+class Spellings(Mapping[str, str]):
+    """The standard value for each plain spelling. Its single letters are those of English."""
+
+    def __init__(self, section: str, compounds: Iterable[tuple[str, str]] = ()) -> None:
+        languages = [
+            {word: value for value, text in language[section].items() for word in text.split()}
+            for language in _LANGUAGES.values()
+        ]
+        shared = {word: value for own in languages for word, value in own.items() if len(word) > 1}
+        self._languages = [dict(compounds) | shared | own for own in languages]
+
+    def __getitem__(self, word: str) -> str:
+        return self._languages[0][word]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._languages[0])
+
+    def __len__(self) -> int:
+        return len(self._languages[0])
+
+    def suiting(self, values: Collection[str]) -> Mapping[str, str]:
+        """With the letters of the language that reads most: D is right beside I, not beside L."""
+        spelt = set(map(plain, values))
+        return max(self._languages, key=lambda language: len(spelt & language.keys()))
+
+
+def _flank_phrases() -> Iterator[tuple[str, str]]:
+    """Such as "left side", "flanco derecho" and "gauche et droite"."""
+    flanks = _gathered("flank")
+    for flank, side in product(flanks, WORDS["side"]):
+        for word in (word for word in flanks[flank] if len(word) > 1 or word.upper() == flank):
+            yield from ((word + side, flank), (side + word, flank))
+    for left, link, right in product(flanks["L"], ("", *WORDS["and"]), flanks["R"]):
+        if min(len(left), len(right)) > 1:
+            yield from ((left + link + right, "B"), (right + link + left, "B"))
+
+
+FLANKS = Spellings("flank", _flank_phrases())
+SEXES = Spellings("sex")
+BOOLEANS = Spellings("answer")
+
+
+def flank_in(name: str) -> str | None:
+    """The flank that a word of a name or a remark states, as in capt_left or "ID derecho"."""
+    found = {FLANKS[word] for word in words(name) if word in FLANKS and word not in _IDLE}
+    return "B" if len(found) > 1 else next(iter(found), None)
+
+
+# Spellings of a flank that, within a longer name, more often mean something else.
+_IDLE = ("b", "der", "dir", "deux")

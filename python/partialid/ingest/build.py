@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
@@ -11,37 +11,46 @@ import polars as pl
 
 from partialid.data import checks, limits
 from partialid.data.account import Account, kept_off_days
-from partialid.data.arrays import frozen
+from partialid.data.arrays import frame_of, frozen
 from partialid.data.options import LAYOUTS, Options
 from partialid.data.parts import Design, Records
 from partialid.data.problems import Problem, RefusedError, Report, count, option
 from partialid.data.state_space import StateSpace
+from partialid.data.subset import filter_records
 from partialid.data.times import show_time
+from partialid.data.vocabulary import WORDS, fold, words
 from partialid.errors import DataError
-from partialid.ingest import covariates, operation
+from partialid.ingest import audit, covariates, operation, roles
+from partialid.ingest.content import Column
 from partialid.ingest.deployments import has_dates
 from partialid.ingest.directory import Directory
-from partialid.ingest.draft import (
-    Draft,
-    append_unidentified,
-    no_records,
-    read_draft,
-    require_traits,
-)
+from partialid.ingest.draft import Draft, append, no_records, read_draft, require_traits
 from partialid.ingest.effort import Effort, cameras_at_work, plan_effort
+from partialid.ingest.folder import Spare
 from partialid.ingest.identities import check_lookalikes, identify, one_spelling, read_roster
-from partialid.ingest.layouts import Native, to_native
-from partialid.ingest.layouts.linking import by_coordinates
-from partialid.ingest.layouts.secr import open_captures
+from partialid.ingest.layouts import Native, of_session, open_tables
+from partialid.ingest.operation import Grid
 from partialid.ingest.region import settle_state_space
-from partialid.ingest.selection import select
-from partialid.ingest.stations import read_stations
+from partialid.ingest.reshape import from_flank_ids
+from partialid.ingest.selection import filtered
+from partialid.ingest.stations import Stations, read_stations
 from partialid.ingest.visits import merge_visits, split_unpaired
 from partialid.io.reader import Reader, is_path
-from partialid.io.table import Table, is_table
+from partialid.io.table import Table, from_memory, is_table
 
 # Errors that a survey can hold, to be listed by its check. Any other stops it being built.
 _HELD = ("trait-conflict",)
+
+
+@dataclass(frozen=True, eq=False)
+class Tables:
+    """The four tables of a survey as they were given, and the files beside them that were not."""
+
+    detections: Any
+    stations: Any
+    operation: Any = None
+    state_space: Any = None
+    unused: Sequence[Spare] = ()
 
 
 def _stopped(reader: Reader) -> bool:
@@ -54,38 +63,78 @@ def _refuse(reader: Reader) -> NoReturn:
 
 
 def _read_records(reader: Reader, native: Native, options: Options, *, dated: bool) -> Draft | None:
-    draft: Draft | None = no_records()
-    if native.detections is not None:
-        draft = read_draft(reader, native.detections, options, prefer_dates=dated)
-        if draft is not None and options.traits and options.marked is None:
-            require_traits(reader, options.traits, list(draft.traits), native.detections.columns)
-    if not isinstance(options.unidentified, bool | None):
-        table = open_captures(reader, options.unidentified, native.stations, "unidentified")[0]
-        table = by_coordinates(reader, select(reader, table, options), native.stations)
-        extra = read_draft(reader, table, options, anonymous=True, prefer_dates=dated)
-        return None if draft is None or extra is None else append_unidentified(reader, draft, extra)
-    if draft is not None and options.unidentified is False:
-        if (unnamed := draft.individual.codes < 0).any():
-            dropped = count(int(unnamed.sum()), "unidentified record")
-            reader.choose("unidentified", f"{draft.at(unnamed)[0]}: dropped {dropped}.")
+    drafts = [read_draft(reader, table, options, prefer_dates=dated) for table in native.detections]
+    if options.traits and options.marked is None and drafts and drafts[0] is not None:
+        require_traits(reader, options.traits, list(drafts[0].traits), native.detections[0].columns)
+    if (extra := native.unidentified) is not None:
+        drafts.append(read_draft(reader, extra, options, anonymous=True, prefer_dates=dated))
+        samples = count(len(extra), "record")
+        reader.choose("unidentified", f"The {samples} of {extra.name} are unidentified samples.")
+    draft = no_records()
+    for more in drafts:
+        if more is None:
+            return None
+        draft = append(reader, draft, more)
+    if options.unidentified is False and (unnamed := draft.individual.codes < 0).any():
+        dropped = count(int(unnamed.sum()), "unidentified record")
+        reader.choose("unidentified", f"{draft.at(unnamed)[0]}: dropped {dropped}.")
         return draft.without(unnamed)
     return draft
 
 
-def _open(reader: Reader, detections: Any, stations: Any, options: Options) -> Native:
-    if stations is None:
+def _open(reader: Reader, tables: Tables) -> Native:
+    if tables.stations is None:
         raise DataError("A survey needs a table of stations, with their names and coordinates.")
-    native = to_native(
-        reader,
-        detections,
-        stations,
-        lambda table: select(reader, table, options, required=True),
-        layout=options.layout,
-        anonymous=options.unidentified is True,
+    native = open_tables(
+        reader, tables.detections, tables.stations, scheduled=tables.operation is not None
     )
-    if native.layout != "native" or is_path(detections):
+    if native.layout != "native" or is_path(tables.detections):
         reader.notes.insert(0, f"The tables are in the {LAYOUTS[native.layout]} layout.")
-    return replace(native, stations=select(reader, native.stations, options, species=False))
+    return of_session(reader, native)
+
+
+def _schedule(
+    reader: Reader, table: Any, found: Stations, layout: str
+) -> tuple[Grid | None, Stations]:
+    """The operation by occasion, or the stations with the dates of a table of deployments."""
+    if isinstance(table, Table) and has_dates(reader, table):
+        return None, operation.with_deployments(reader, table, found)
+    if table is None and not found.occasion_columns:
+        return None, found
+    grid = (
+        operation.embedded(reader, found)
+        if table is None
+        else operation.read_grid(reader, table, "operation", found)
+    )
+    grid = replace(grid, whole_station=layout == "multimark")
+    return operation.without_idle_ends(grid) if layout == "camtrapr" else grid, found
+
+
+def _detector(reader: Reader, table: Table) -> str | None:
+    """The type of detector: as given, or as a column of the stations says."""
+    if reader.options.detector:
+        return reader.options.detector
+    for column in (Column(table, name) for name in table.columns):
+        holding = {*WORDS["live_trap"], "multi", *["single"] * column.says(["detector"])}
+        if (
+            column.says(WORDS["detector"])
+            and column.levels
+            and all(holding & {fold(level), *words(level)} for level in column.levels)
+        ):
+            return "multi"
+    return None
+
+
+def _filtered(reader: Reader, records: Records) -> Records:
+    """The part of `only` that waited for the animals and their traits."""
+    waiting = {
+        k: v for k, v in (reader.options.only or {}).items() if ("only", k) not in reader.applied
+    }
+    if waiting:
+        reader.applied.update(("only", key) for key in waiting)
+        records, note = filter_records(records, (), waiting)
+        reader.choose("only", note)
+    return records
 
 
 def _find_detectors(reader: Reader, draft: Draft, directory: Directory) -> Draft:
@@ -177,14 +226,16 @@ def _make_records(
     if kept.times is not None:
         stamps = np.round(1000 * kept.times.seconds).astype(np.int64)
         columns.append(pl.Series("timestamp", stamps).cast(pl.Datetime("ms")))
-    return Records(
+    records = Records(
         pl.DataFrame(columns),
         kept.origins,
         kept.working,
         individuals,
         frozen(ids.codes),
         options.off_days == "keep",
+        others=frame_of([cells.alias(name) for name, cells in kept.others.items()], len(kept)),
     )
+    return _filtered(reader, records)
 
 
 def survey_parts(
@@ -193,7 +244,7 @@ def survey_parts(
     """From detections, stations, operation and state space; or one error that lists everything."""
     reader = reader or Reader.of(options)
     try:
-        return *_build(reader, tables, options), reader.account(options)
+        return *_build(reader, Tables(*tables), options), reader.account(options)
     except RefusedError:
         raise
     except DataError as error:
@@ -201,40 +252,30 @@ def survey_parts(
         raise
 
 
-def _build(
-    reader: Reader, tables: Sequence[Any], options: Options
-) -> tuple[Design, Records, StateSpace]:
-    detections, stations, table, state_space = tables
-    native = _open(reader, detections, stations, options)
+def _build(reader: Reader, tables: Tables, options: Options) -> tuple[Design, Records, StateSpace]:
+    native, table = _open(reader, tables), tables.operation
     options.require_units()
     sites = native.stations
     if table is not None and is_table(table):
         table = operation.open_table(reader, table, "operation", sites)
-        table = select(reader, table, options, species=False)
     schedule = sites if table is None else table
     dated = isinstance(schedule, Table) and has_dates(reader, schedule)
     read = _read_records(reader, native, options, dated=dated)
     draft = no_records() if read is None else read
-    found = read_stations(reader, sites, options, draft.method.levels if draft.method else ())
-    grid, scheduled = None, found
-    if table is not None and dated:
-        scheduled = operation.with_deployments(reader, table, found)
-    elif table is not None:
-        grid = operation.read_grid(reader, table, "operation", found)
-    elif found.occasion_columns:
-        grid = operation.embedded(reader, found)
-    elif native.occasions:
+    recorded = draft.method.levels if draft.method else ()
+    found = read_stations(reader, sites, options, recorded, flanks=draft.flank is not None)
+    grid, scheduled = _schedule(reader, table, found, native.layout)
+    if grid is None and native.occasions and not options.occasion_length:
         options = replace(options, occasions=options.occasions or native.occasions)
     if read is None:
         reader.check_mapping()
         _refuse(reader)
     frame = found.frame()
-    methods = found.method.to_list() if found.method else None
-    draft = _find_detectors(reader, draft, Directory(found.names, methods, sites.name))
+    draft = _find_detectors(reader, draft, found.directory())
     if _stopped(reader) and not len(draft) and grid is None:
         _refuse(reader)
-    flanks = None if detections is None and not len(draft) else draft.flank is not None
-    planned = plan_effort(reader, options, scheduled, grid, draft, flanks)
+    flanks = None if tables.detections is None and not len(draft) else draft.flank is not None
+    planned = plan_effort(reader, options, scheduled, grid, draft, flanks, native.layout)
     if planned is None:
         ones = np.ones(len(draft), dtype=np.int64)
         unplaced = replace(draft, occasion=np.ones(len(draft)), working=ones)
@@ -256,10 +297,16 @@ def _build(
         occasion_covariates=covariates.by_occasion(reader, options.occasion_covariates, effort),
         station_occasion_covariates=covariates.by_cell(reader, options, found, effort),
         edges=effort.edges,
+        detector=_detector(reader, sites),
     )
+    always_on = grid is None and not dated and not reader.find(sites, "effort")
+    audit.stations(reader, sites, effort.effort.shape[1], always_on=always_on)
+    for opened in native.detections:
+        audit.records(reader, opened, sites, found.names)
+    audit.files(reader, tables.unused, found.names, bounded=tables.state_space is not None)
     space = None
     if located := bool(np.isfinite(found.xy).all()):
-        space, design = settle_state_space(reader, state_space, options, design, records)
+        space, design = settle_state_space(reader, tables.state_space, options, design, records)
     reader.check_mapping()
     if space is None or _stopped(reader):
         if located:
@@ -286,6 +333,9 @@ def other_records(source: Any, design: Design, options: Options) -> tuple[Record
             raise DataError(f"station_index must be whole numbers from 0 to {len(names) - 1}.")
         looked_up = design.stations.select("station", *["method"][: len(design.methods)])[index]
         table = table.with_frame(table.frame.with_columns(*looked_up))
+    if table is not None:
+        sites = from_memory(design.stations, design.file)
+        table = filtered(reader, roles.of_records(reader, from_flank_ids(reader, table), sites))
     draft = no_records() if table is None else read_draft(reader, table, options)
     if draft is None:
         _refuse(reader)
@@ -299,6 +349,7 @@ def other_records(source: Any, design: Design, options: Options) -> tuple[Record
     placed = Effort(design.effort, design.paired_effort, None, occasion, working, working < 0)
     draft = _within_survey(reader, draft, placed, options)
     records = _make_records(reader, draft, options, design.stations, design.methods, merge=True)
+    reader.check_mapping()
     if _stopped(reader):
         _refuse(reader)
     return replace(records, problems=tuple(reader.problems)), reader.account(options)

@@ -30,9 +30,9 @@ class Cameras:
         stations, given = self.stations, self.options.cameras
         rows = len(stations.table)
         if stations.cameras is not None and given is None:
-            return np.nan_to_num(stations.cameras, nan=2)
+            return np.where(stations.merged_rows(), 1.0, np.nan_to_num(stations.cameras, nan=2))
         if given or not self.flanks or rows > len(set(stations.detector)):
-            return np.full(rows, float(given or 1))
+            return np.where(stations.merged_rows(), 1.0, float(given or 1))
         settle = f"Add a cameras column (1 or 2), or give {option('cameras', 2)} for all stations."
         if self.both_sides or self.options.pair_within is not None:
             cause = (
@@ -54,15 +54,17 @@ class Cameras:
         if (wrong := (values < 0) | np.isinf(values)).any():
             cause = f"Operation holds {quoted(f'{v:g}' for v in values[wrong][:50])}."
             reader.error("bad-value", grid.at(wrong), cause, "Write 0 where the station was off.")
-        if (blank := np.isnan(values)).any() and grid.sound:
+        if (blank := np.isnan(values)).any() and grid.sound and not grid.blank_is_off:
             cause = f"{count(int(blank.sum()), 'blank or NA cell')} counted as not operating."
             reader.warn("blank-operation", grid.at(blank), cause, "Write 0 if that is right.")
         values = np.where(wrong | blank, 0.0, values)
+        if grid.second is not None:
+            return values, np.clip(np.nan_to_num(grid.second), 0, None) * (self.flanks is not False)
         other = (values != 0) & (values != 1) & (values != 2)
         meaning = self.options.operation_values
         if meaning is None:
             effort_like = other.any() and (not self.flanks or values.max() <= 1)
-            stated = self.options.cameras == 2 and values.max() <= 1
+            stated = (self.options.cameras == 2 or grid.whole_station) and values.max() <= 1
             is_effort = (
                 self.flanks is False
                 or effort_like
@@ -84,13 +86,23 @@ class Cameras:
                 )
         if meaning == "effort":
             return values, self.paired_part(values)
+        if other.any() and values.max() <= 2 and self.options.operation_values:
+            # Days summed over the cameras: the second counts as working only while the first does.
+            effort = np.minimum(values, 1)
+            return effort, (values - effort) * (self.flanks is not False)
         if other.any():
+            remedy = f"Correct it, or give {option('operation_values', 'effort')} if it is time."
+            if values.max() <= 2:
+                remedy = (
+                    "If it sums the days of a station's cameras, give "
+                    f"{option('operation_values', 'cameras')}."
+                )
             reader.error(
                 "bad-value",
                 grid.at(other),
                 f"Operation holds {quoted(f'{v:g}' for v in values[other][:50])}, but in a survey "
                 "with flanks it counts working cameras: 0, 1 or 2.",
-                f"Correct it, or give {option('operation_values', 'effort')} if it is time.",
+                remedy,
             )
         self._compare(grid, values)
         return np.where(values > 0, 1.0, 0.0), np.where(values >= 2, self.flanks is not False, 0.0)

@@ -11,11 +11,14 @@ from partialid.data.arrays import Floats, Ints, frame_of, frozen
 from partialid.data.options import Options
 from partialid.errors import DataError
 from partialid.ingest.effort import Effort
-from partialid.ingest.operation import read_grid
+from partialid.ingest.layouts.oscr import covariates_by_occasion
+from partialid.ingest.operation import from_columns, read_grid
+from partialid.ingest.selection import select
 from partialid.ingest.stations import Stations
 from partialid.io.header import ROW_NAMES
 from partialid.io.numbers import covariate, numbers
 from partialid.io.reader import Reader
+from partialid.io.times import parse_times
 
 
 def occasion_table(reader: Reader, source: Any, n: int, pooled: Ints | None = None) -> pl.DataFrame:
@@ -23,7 +26,12 @@ def occasion_table(reader: Reader, source: Any, n: int, pooled: Ints | None = No
     if source is None:
         return frame_of([], n)
     table = reader.table(source, "occasion_covariates")
-    number = reader.find(table, "occasion")
+    table = select(reader, table, "session")
+    number = reader.use(table, "occasion")
+    if not number and (day := reader.find(table, "date")):
+        table = table.take(
+            np.argsort(parse_times(reader.quiet(), table, [day])[0].seconds, kind="stable")
+        )
     if number:
         stated = numbers(reader, table, number)
         if not np.array_equal(np.sort(stated), np.arange(1, len(table) + 1)):
@@ -43,7 +51,11 @@ def occasion_table(reader: Reader, source: Any, n: int, pooled: Ints | None = No
         raise DataError(
             f"{table.name} has {len(table):,} rows for {n:,} occasions. Give a row for each."
         )
-    names = [name for name in table.columns if name not in (number, ROW_NAMES)]
+    names = [
+        name
+        for name in table.columns
+        if name not in (number, ROW_NAMES, reader.find(table, "session"))
+    ]
     return frame_of([covariate(reader, table, name) for name in names], n)
 
 
@@ -57,8 +69,15 @@ def by_cell(
     """Arrays of stations by occasions. One with the operation table's columns is pooled like it."""
     arrays = {}
     n, pooled = effort.effort.shape[1], effort.pooled
+    rows = stations.first_row[:, None].tolist()
+    grids = {
+        name: from_columns(reader, stations.table, columns, rows, name)
+        for name, columns in covariates_by_occasion(stations.table).items()
+        if len(columns) >= n
+    }
     for name, source in (options.station_occasion_covariates or {}).items():
-        grid = read_grid(reader, source, str(name), stations)
+        grids[name] = read_grid(reader, source, str(name), stations)
+    for name, grid in grids.items():
         values = np.where(np.isinf(grid.values), np.nan, grid.values)
         if values.shape[1] != n and pooled is not None and values.shape[1] == len(pooled):
             values = values[:, pooled >= 0]

@@ -10,7 +10,8 @@ from partialid.data.arrays import Floats, Ints
 from partialid.data.problems import Log
 from partialid.data.times import DAY
 from partialid.ingest.calendar import Clock
-from partialid.ingest.stations import Stations, problem_columns
+from partialid.ingest.fields import problem_columns
+from partialid.ingest.stations import Stations
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.times import Times, parse_times
@@ -44,6 +45,7 @@ def read_dates(reader: Reader, stations: Stations) -> Dates | None:
             reader.error("missing-column", table.at(), cause, "Give it both _from and _to.")
         else:
             columns += [period["from"], period["to"]]
+    reader.ledger.mark(table.name, columns[2:], "role", "problem")
     if None in columns:
         return None
     setup, retrieval, *rest = parse_times(reader, table, [name for name in columns if name])

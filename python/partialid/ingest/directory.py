@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from partialid.data.arrays import Bools, Ints
 from partialid.data.problems import Place, quoted
 from partialid.data.vocabulary import fold_id
 from partialid.errors import suggest
+from partialid.ingest.content import station_key
 from partialid.io.reader import Reader
 from partialid.io.values import Labels
 
@@ -19,8 +20,16 @@ Locator = Callable[[Bools], Place | Sequence[Place]]
 class Directory:
     """Finds detectors by the names, and methods, that other tables give them."""
 
-    def __init__(self, names: Sequence[str], methods: Sequence[str | None] | None, file: str):
+    def __init__(
+        self,
+        names: Sequence[str],
+        methods: Sequence[str | None] | None,
+        file: str,
+        aliases: Mapping[str, str] | None = None,
+    ):
         self.file = file
+        # The station of each camera that the table lists under a name of its own.
+        self.aliases = {station_key(old): new for old, new in (aliases or {}).items()}
         self.detectors: dict[str, dict[str | None, int]] = {}
         for index, name in enumerate(names):
             method = methods[index] if methods else None
@@ -30,6 +39,9 @@ class Directory:
         """The stations' own spelling of each name. Unknown names are logged and made missing."""
         if all(level in self.detectors for level in written.levels):
             return written
+        numbers = {station_key(name): name for name in self.detectors if name.isdigit()}
+        exact = self.aliases | numbers
+        written = written.map(lambda n: n if n in self.detectors else exact.get(station_key(n), n))
         folded: dict[str, str | None] = {}
         for name in self.detectors:
             folded[fold_id(name)] = None if fold_id(name) in folded else name

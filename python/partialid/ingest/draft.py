@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
 from partialid.data.parts import Origins
-from partialid.data.problems import Place, count, option, quoted
+from partialid.data.problems import Place, option, quoted
 from partialid.data.vocabulary import (
     FLANKS,
     KNOWN_NAMES,
@@ -22,19 +23,20 @@ from partialid.data.vocabulary import (
     SPREADSHEET_ERRORS,
     UNIDENTIFIED,
     UNKNOWN,
+    WORDS,
     fold,
 )
 from partialid.errors import suggest
+from partialid.ingest.content import Column
 from partialid.io.header import ROW_NAMES
 from partialid.io.numbers import matrix, whole_numbers
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.times import Times, parse_times, with_time_of_day
-from partialid.io.values import Labels, booleans, categories, labels, one_case
+from partialid.io.values import Labels, booleans, categories, check_levels, labels, one_case
 
 # Columns that describe a record or a history's bookkeeping, never an animal.
-_NOT_TRAITS = KNOWN_NAMES | {"stationindex", "marked", "notes", "note", "comment", "comments"}
-_NOT_TRAITS |= {"remarks", "file", "filename", "photo", "image", "directory", "observer"}
+_NOT_TRAITS = KNOWN_NAMES | {"stationindex", "marked", *WORDS["remarks"]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class Draft:
     occasion: Floats | None = None
     times: Times | None = None
     traits: dict[str, Labels] = field(default_factory=dict)
+    others: dict[str, pl.Series] = field(default_factory=dict)  # Without a role, to filter by.
     # Filled in once the design is known.
     detector: Ints | None = None
     working: Ints | None = None
@@ -68,6 +71,8 @@ class Draft:
                 return {name: cut(values) for name, values in column.items()}
             if isinstance(column, np.ndarray):
                 return column[which]
+            if isinstance(column, pl.Series):
+                return column.filter(which) if which.dtype == np.bool_ else column[which]
             return None if column is None else column.take(which)
 
         return Draft(**{f.name: cut(getattr(self, f.name)) for f in fields(self)})
@@ -89,7 +94,7 @@ def no_records() -> Draft:
 
 
 def _individuals(reader: Reader, table: Table, unidentified: bool) -> Labels | None:
-    column = reader.find(table, "individual")
+    column = reader.use(table, "individual")
     if column is None and not unidentified:
         reader.error(
             "missing-column",
@@ -131,6 +136,7 @@ def _when(
             "Number the occasions from 1; if these are dates, give "
             f"{option('columns', {'timestamp': occasion})}."
         )
+        reader.use(table, "occasion")
         numbered = whole_numbers(reader, table, occasion, 1, limits.LIMITS["occasions"], remedy)
         if not dated or (options.pair_within is None and options.independence is None):
             return numbered, None
@@ -141,9 +147,11 @@ def _when(
         reader.choose(
             "detections", f"Occasions come from {dated!r} in {table.name}, not from {occasion!r}."
         )
+    reader.use(table, "timestamp" if stamp else "date" if day else "time")
     (times,) = parse_times(reader, table, [dated])
     if clock and clock != dated and (not stamp or times.date_only.all()):
         times = with_time_of_day(reader, table, times, clock)
+        reader.use(table, "time")
     if (blank := np.isnan(times.seconds) & ~times.bad).any():
         cause = f"Column {dated!r} is blank."
         reader.error("blank-value", table.at(blank), cause, "Date the record, or delete the row.")
@@ -151,19 +159,29 @@ def _when(
 
 
 def _flanks(reader: Reader, table: Table, ids: Labels) -> tuple[Labels | None, Bools]:
-    column = reader.find(table, "flank")
-    ignore = option("columns", {"flank": None})
+    column = reader.use(table, "flank")
     if column is None:
         return None, np.zeros(len(table), dtype=np.bool_)
-    remedy = f"Write B, L or R (both, left, right). If this is not a flank, give {ignore}."
+    key = "flank" if column.startswith("(") else column
+    ignore = option("columns", {"flank": None})
+
+    def remedy(others: list[str]) -> str:
+        meaning = option("values", {key: {others[0]: "L"}})
+        write = f"Write B, L or R (both, left, right), or say what it means, as in {meaning}."
+        if Column(table, column).sides:
+            return f"{write} If no flank shows, give {option('without', {key: others})}."
+        return f"{write} If this is not a flank, give {ignore}."
+
     flank, bad = categories(reader, table, column, FLANKS, remedy)
     if (blank := (flank.codes < 0) & ~bad & (ids.codes >= 0)).any():
         reader.error(
             "blank-flank",
             table.at(blank),
             "The flank is blank.",
-            "Write B, L or R, or delete the record if no flank shows. If every animal is fully "
-            f"identified, give {ignore}.",
+            "Write B, L or R; or, if no flank shows, drop the records with "
+            f"{option('without', {key: None})}."
+            if flank.levels
+            else f"Write B, L or R. If every animal is fully identified, give {ignore}.",
         )
     return flank, bad | blank
 
@@ -172,6 +190,7 @@ def _copies(reader: Reader, table: Table) -> Floats:
     """How many records each row stands for. Only a column mapped to `count` multiplies rows."""
     column = reader.find(table, "count")
     if column and (reader.mapped.get("count") or table.roles.get("count")):
+        reader.use(table, "count")
         most = limits.LIMITS["records"]
         return whole_numbers(reader, table, column, 0, most, "Write the number of samples.")
     if column:
@@ -193,10 +212,14 @@ def read_traits(reader: Reader, table: Table, wanted: Sequence[str] | None) -> d
     sex = reader.find(table, "sex")
     spelling = {fold(column): column for column in table.columns}
     if sex and (wanted is None or {"sex", fold(sex)} & set(map(fold, wanted))):
-        remedy = (
-            "Write F or M, or leave it blank if unknown. To keep other codes as they are, give "
-            "the column another name."
-        )
+        reader.use(table, "sex")
+
+        def remedy(others: list[str]) -> str:
+            meaning = option("values", {sex: {others[0]: "F"}})
+            return (
+                f"Write F or M, leave it blank if unknown, or say what it means, as in {meaning}."
+            )
+
         written = labels(table, sex).without(SEX_UNKNOWN)
         if 0 < len(written.levels) <= 2 and all(level.isdigit() for level in written.levels):
             reader.note(f"Sex is coded {quoted(sorted(written.levels))}, and was kept that way.")
@@ -209,13 +232,18 @@ def read_traits(reader: Reader, table: Table, wanted: Sequence[str] | None) -> d
             fold(name) for name in (*table.roles.values(), *table.bookkeeping, ROW_NAMES) if name
         }
         plain = [c.name for c in table.frame if not c.dtype.is_nested() and not c.dtype.is_object()]
-        others = [column for column in plain if fold(column) not in _NOT_TRAITS | taken]
+        others = [
+            c
+            for c in plain
+            if fold(c) not in _NOT_TRAITS | taken and not reader.ledger.has_role(table.name, c)
+        ]
     else:
         others = [spelling[fold(name)] for name in wanted if fold(name) in spelling]
     for column in others:
         if column != sex and column not in ("individual", "side", "marked"):
             values = labels(table, column).without(UNKNOWN)
             traits[column] = one_case(reader, table, column, values)
+            reader.ledger.mark(table.name, [column], "trait")
     return traits
 
 
@@ -226,6 +254,20 @@ def require_traits(
         if fold(name) not in {*map(fold, found), *map(fold, columns)}:
             cause = f"The trait {name!r} is not a column of the records."
             reader.error("missing-column", (), cause, suggest(name, columns))
+
+
+def _others(reader: Reader, table: Table) -> dict[str, pl.Series]:
+    textual = [
+        c for c in table.frame if not c.dtype.is_nested() and c.dtype not in (pl.Object, pl.Binary)
+    ]
+    spare = [
+        c for c in textual if not reader.ledger.has_role(table.name, c.name) and c.name[:1] != "("
+    ]
+    return {
+        c.name: c.cast(pl.String) if not c.dtype.is_temporal() else c.dt.to_string()
+        for c in spare
+        if c.name != "station_index" and c.count()
+    }
 
 
 def read_draft(
@@ -252,8 +294,16 @@ def read_draft(
         cause = f"Column {column!r} is blank."
         reader.error("blank-value", table.at(blank), cause, "Name the station, or delete the row.")
     flank, bad_flank = _flanks(reader, table, ids)
-    known, method = reader.find(table, "known"), reader.find(table, "method")
+    known, method = reader.use(table, "known"), reader.use(table, "method")
     copies = _copies(reader, table)
+    traits = {} if anonymous else read_traits(reader, table, options.traits)
+    for name, values in traits.items():
+        if (
+            name in table.columns
+            and ids.levels
+            and Column(table, str(reader.find(table, "individual"))).determines(name)
+        ):
+            check_levels(reader, table, name, values)
     return Draft(
         origins=Origins((table.name,), np.zeros(n, dtype=np.int64), table.rows),
         valid=~(blank | bad_flank | np.isnan(when) | np.isnan(copies)),
@@ -267,12 +317,13 @@ def read_draft(
         else None,
         occasion=occasion,
         times=times,
-        traits={} if anonymous else read_traits(reader, table, options.traits),
+        traits=traits,
+        others=_others(reader, table),
     )
 
 
-def append_unidentified(reader: Reader, first: Draft, second: Draft) -> Draft:
-    """The records of a second table, all unidentified, after those of the first."""
+def append(reader: Reader, first: Draft, second: Draft) -> Draft:
+    """The records of a second table after those of the first."""
     name = second.origins.files[0]
     if len(first) and any(
         (getattr(first, k) is None) != (getattr(second, k) is None) for k in ("times", "occasion")
@@ -280,11 +331,13 @@ def append_unidentified(reader: Reader, first: Draft, second: Draft) -> Draft:
         cause = "One table of records has occasion numbers and the other has dates."
         reader.error("mixed-times", Place(name), cause, "Use the same in both.")
         return first
-    reader.choose(
-        "unidentified", f"The {count(len(second), 'record')} of {name} are unidentified samples."
-    )
     if not len(first):
         return second
+    if first.flank is None and second.flank is not None and not second.individual.levels:
+        second = replace(second, flank=None)
+    elif (first.flank is None) != (second.flank is None) and second.individual.levels:
+        cause = "One table of records has flanks and the other has none."
+        reader.error("mixed-flanks", Place(name), cause, "Give both a flank column.")
 
     def join(one: Any, other: Any) -> Any:
         if one is None and other is None:
@@ -294,9 +347,16 @@ def append_unidentified(reader: Reader, first: Draft, second: Draft) -> Draft:
             return Labels.of(one.to_list() + other.to_list())
         if isinstance(one, Times):
             return Times(*(join(getattr(one, f.name), getattr(other, f.name)) for f in fields(one)))
+        if isinstance(one, dict):
+            return {key: join(one.get(key), other.get(key)) for key in one | other}
+        if isinstance(one, pl.Series) or isinstance(other, pl.Series):
+            parts = ((one, first), (other, second))
+            return pl.concat(
+                blank_labels(len(d)).to_series("") if c is None else c.alias("") for c, d in parts
+            )
         return np.concatenate([one, other])
 
-    plain = [f.name for f in fields(first) if f.name not in ("origins", "traits")]
+    plain = [f.name for f in fields(first) if f.name != "origins"]
     origins = Origins(
         (*first.origins.files, name),
         join(first.origins.file, second.origins.file + len(first.origins.files)),
@@ -305,6 +365,5 @@ def append_unidentified(reader: Reader, first: Draft, second: Draft) -> Draft:
     return replace(
         first,
         origins=origins,
-        traits={trait: join(values, None) for trait, values in first.traits.items()},
         **{column: join(getattr(first, column), getattr(second, column)) for column in plain},
     )

@@ -17,7 +17,7 @@ from partialid.ingest import calendar
 from partialid.ingest.cameras import Cameras
 from partialid.ingest.deployments import Deployments, has_dates, read_dates
 from partialid.ingest.draft import Draft
-from partialid.ingest.operation import Grid
+from partialid.ingest.operation import Grid, from_columns
 from partialid.ingest.stations import Stations
 from partialid.io.reader import Reader
 from partialid.io.times import Times
@@ -237,6 +237,31 @@ class _Planner:
             self.excluded(occasion, len(edges) - 1, cut=False),
         )
 
+    def dates_explain(self, grid: Grid) -> bool:
+        """Whether a matrix is just the deployment dates summed, which tell more about pairs."""
+        if grid.dates is None or not self.cameras.flanks or self.options.operation_values:
+            return False
+        quiet = self.reader.quiet()
+        if (dates := read_dates(quiet, self.stations)) is None or quiet.failed:
+            return False
+        clock = calendar.Clock.of(quiet, self.options.timezone, dates.every())
+        cameras = replace(self.cameras, reader=quiet).per_row()
+        deployed = Deployments(quiet, self.stations, dates, clock, cameras)
+        if not deployed.sound or grid.dates[0] % DAY or (np.diff(grid.dates) != DAY).any():
+            return False
+        effort, paired = deployed.effort(np.append(grid.dates, grid.dates[-1] + DAY), DAY)
+        stated = np.nan_to_num(grid.values) + np.nan_to_num(
+            0 if grid.second is None else grid.second
+        )
+        same_span = (
+            grid.dates[0] == deployed.first // DAY * DAY and deployed.last <= grid.dates[-1] + DAY
+        )
+        return (
+            same_span
+            and bool((effort % 1).any())
+            and any(np.allclose(stated, v, atol=0.01) for v in (effort + paired, effort))
+        )
+
     def edges_over(self, first: float, last: float) -> Floats:
         start = first // DAY * DAY if self.start is None else self.start
         end = self.end
@@ -261,7 +286,8 @@ class _Planner:
             "Check their occasion or the camera's clock, or give the stations' operation.",
         )
 
-    def always_on(self) -> Effort:
+    def always_on(self, totals: Grid | None = None, at_least: int = 0) -> Effort:
+        """Every station works throughout: fully, or for an even share of its total in days."""
         self.set_clock([])
         edges = None
         if self.times is not None and len(self.draft):
@@ -272,7 +298,9 @@ class _Planner:
             self.require_no_window()
             column = self.numbered() if len(self.draft) else np.zeros(0, dtype=np.int64)
             size = self.pool_size(DAY)
-            n = size * (self.options.occasions or 0) or int(column.max(initial=-1)) + 1
+            n = size * (self.options.occasions or 0) or max(
+                int(column.max(initial=-1)) + 1, at_least
+            )
             if not n:
                 raise DataError(
                     "With no records and no operation table, the number of occasions is "
@@ -284,14 +312,43 @@ class _Planner:
             self.check_gap(column, len(shares))
         effort = np.tile(shares, (len(self.stations.names), 1))
         ends = "" if self.options.occasions or self.end else ", which end with the last record"
-        self.reader.choose(
-            "operation",
-            "No operation table or deployment dates were given, so every station counts as "
-            f"working on all {count(len(shares), 'occasion')}{ends}.",
-        )
+        span = f"all {count(len(shares), 'occasion')}{ends * (not at_least)}"
+        if totals is None:
+            said = (
+                "No operation table or deployment dates were given, so every station counts as "
+                f"working on {span}."
+            )
+        else:
+            if (wrong := ~(totals.values >= 0)).any() and totals.sound:
+                cause = "The effort is blank or negative."
+                self.reader.error(
+                    "bad-value", totals.at(wrong), cause, "Write 0 if the station was off."
+                )
+            days = shares.sum() * (1 if edges is None else (self.length or DAY) / DAY)
+            effort *= np.where(wrong, 0, totals.values) / days
+            said = (
+                f"{totals.file} gives only each station's total effort, which was spread evenly "
+                f"over {span}."
+            )
+        self.reader.choose("operation", said)
         return replace(
             self.pool(effort, self.cameras.paired_part(effort), column, size), edges=edges
         )
+
+
+def _holds_totals(grid: Grid, draft: Draft, options: Options, layout: str) -> bool:
+    """Whether a single column stands for a survey of several occasions."""
+    if grid.values.shape[1] > 1 or grid.dates is not None:
+        return False
+    several = (
+        draft.occasion is None or max(draft.occasion.max(initial=0), options.occasions or 0) > 1
+    )
+    return layout == "spim" or (several and bool((grid.values > 2).any()))
+
+
+def _totals(grid: Grid, layout: str) -> tuple[Grid, int]:
+    """SPIM's totals count occasions, so the survey has at least as many as the largest."""
+    return grid, math.ceil(np.nan_to_num(grid.values).max()) if layout == "spim" else 0
 
 
 def plan_effort(
@@ -301,12 +358,23 @@ def plan_effort(
     grid: Grid | None,
     draft: Draft,
     flanks: bool | None,
+    layout: str,
 ) -> tuple[Effort, Draft] | None:
     """Effort, and the records on the local clock; None if logged errors leave effort unknown."""
     planner = _Planner(reader, options, stations, draft, flanks)
     dated = has_dates(reader, stations.table)
     effort: Effort | None
-    if grid is not None:
+    if grid is not None and dated and planner.dates_explain(grid):
+        reader.note(f"{grid.file} agrees with the dates in {stations.table.name}.")
+        grid = None
+    if grid is None and not dated and (column := reader.find(stations.table, "effort")):
+        rows = stations.first_row[:, None].tolist()
+        effort = planner.always_on(
+            *_totals(from_columns(reader, stations.table, [column], rows, "effort"), layout)
+        )
+    elif grid is not None and _holds_totals(grid, draft, options, layout):
+        effort = planner.always_on(*_totals(grid, layout))
+    elif grid is not None:
         if dated:
             reader.choose(
                 "operation",

@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from partialid.data.problems import option
-from partialid.data.vocabulary import TABLES, fold
+from partialid.data.vocabulary import FLANKS, TABLES, WORDS, fold, words
 from partialid.errors import DataError
 from partialid.ingest.layouts.secr import open_traps
-from partialid.io.files import WORKBOOK_SUFFIXES, Source, sheets
+from partialid.ingest.reshape import flank_of
+from partialid.io.files import (
+    LAYER_SUFFIXES,
+    RASTER_SUFFIXES,
+    TABLE_SUFFIXES,
+    WORKBOOK_SUFFIXES,
+    Source,
+    members,
+    sheets,
+)
 from partialid.io.reader import Reader
 from partialid.io.shapes import SHAPE_SUFFIXES
 from partialid.io.table import Table
 from partialid.io.wide import embedded_occasions
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".parquet", ".inp")
-_WORDS = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
 _COVARIATE = re.compile(r"covariate[ _-](.+)", re.IGNORECASE)
 _MOST_OPENED = 30
+_MAPS = (*SHAPE_SUFFIXES, *RASTER_SUFFIXES)
 # A name can hold several telling words, as in trap_operation; the earlier table wins.
 _ORDER = (
     "paired_effort",
@@ -35,7 +43,9 @@ _ORDER = (
 
 
 @dataclass(frozen=True)
-class _Entry:
+class Spare:
+    """A file or sheet, and the table that it is named for."""
+
     source: Source
     table: str | None
     rest: str  # What is left of the name without the word that tells the table.
@@ -43,68 +53,88 @@ class _Entry:
 
 @dataclass
 class Found:
-    """The source of each table that was found, and those that were passed over."""
+    """The files of each table that was found, and those that were passed over."""
 
-    tables: dict[str, Source] = field(default_factory=dict)
+    tables: dict[str, list[Source]] = field(default_factory=dict)
     covariates: dict[str, Source] = field(default_factory=dict)
-    unused: list[Source] = field(default_factory=list)
+    doubtful: list[Spare] = field(default_factory=list)  # Unused, and not known to be another's.
 
 
-def _entry(source: Source) -> _Entry:
+def is_map(source: Source) -> bool:
+    return source.suffix in _MAPS
+
+
+def _entry(source: Source) -> Spare:
     name = fold(source.stem)
-    shape = source.path.suffix.lower() in SHAPE_SUFFIXES
     if found := _COVARIATE.fullmatch(source.stem):
-        return _Entry(source, "covariate", found[1])
-    if source.path.suffix.lower() == ".inp":
-        return _Entry(source, "histories", name)
-    for table in ["state_space"] if shape else TABLES:
+        return Spare(source, "covariate", found[1])
+    if source.suffix == ".inp":
+        return Spare(source, "histories", name)
+    mapped = ["state_space", *["stations"] * (source.suffix in LAYER_SUFFIXES)]
+    for table in mapped if is_map(source) else TABLES:
         if name in TABLES[table]:
-            return _Entry(source, table, "")
-    words = [word.lower() for word in _WORDS.findall(source.stem)]
-    for table in ["state_space"] if shape else _ORDER:
-        for word in sorted(TABLES[table], key=len, reverse=True):
-            if word in words or (len(word) > 3 and word in name and word != "occasions"):
-                before, _, after = name.rpartition(word)
-                return _Entry(source, table, before + after)
-    return _Entry(source, None, name)
+            return Spare(source, table, "")
+    parts = words(source.stem)
+    matches = [
+        (len(word) < 3 and table == "detections", rank, -len(word), word, table)
+        for rank, table in enumerate(mapped if is_map(source) else _ORDER)
+        for word in TABLES[table]
+        if word in parts or (len(word) > 3 and word in name and word != "occasions")
+    ]
+    if not matches:
+        # A file or sheet that is called just "Left" holds that flank's records.
+        return Spare(source, "detections" if name in FLANKS and len(name) > 1 else None, name)
+    *_, word, table = min(matches)
+    before, _, after = name.rpartition(word)
+    return Spare(source, table, before + after)
 
 
-def sources_in(folder: Path) -> list[Source]:
-    """The tables and GIS files of a folder, with each workbook as its sheets."""
+def sources_in(place: Source) -> list[Source]:
+    """The tables and maps of a folder or a zip archive, with each workbook as its sheets."""
     try:
-        paths = sorted(path for path in folder.iterdir() if path.is_file())
+        inside = (
+            [Source(path) for path in sorted(place.path.iterdir()) if path.is_file()]
+            if place.path.is_dir()
+            else members(place)
+        )
     except OSError as error:
-        raise DataError(f"{folder} cannot be listed ({error.strerror}). Check it.") from error
+        raise DataError(f"{place.path} cannot be listed ({error.strerror}). Check it.") from error
     found: list[Source] = []
-    for path in paths:
-        suffix = path.suffix.lower()
-        if path.name.startswith((".", "~$")) or path.name == "datapackage.json":
+    for source in inside:
+        name = Path(source.member or source.path).name
+        if (
+            name.startswith((".", "~$"))
+            or name == "datapackage.json"
+            or source.stem.endswith("-schema")
+        ):
             continue
-        if suffix in (*_TABLE_SUFFIXES, *SHAPE_SUFFIXES) and not path.stem.endswith("-schema"):
-            found.append(Source(path))
-        elif suffix in WORKBOOK_SUFFIXES:
-            found += [Source(path)] if _entry(Source(path)).table else _sheets_if_any(path)
+        if source.suffix in WORKBOOK_SUFFIXES and not _entry(source).table:
+            found += _parts(sheets, source)
+        elif source.suffix == ".zip" and not source.member:
+            found += _parts(sources_in, source)
+        elif source.suffix in (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES, *_MAPS):
+            found.append(source)
     return found
 
 
-def _sheets_if_any(path: Path) -> list[Source]:
+def _parts(listing: Callable[[Source], list[Source]], source: Source) -> list[Source]:
     try:
-        return sheets(path)
+        return listing(source)
     except DataError:
-        return [Source(path)]
+        return [source]
 
 
 def peek(reader: Reader, source: Source) -> tuple[Reader, Table] | None:
     """A table opened only to see what it is; None if it cannot be read."""
     quiet = reader.quiet()
     try:
-        return quiet, quiet.table(source, "")
+        return quiet, quiet.table(source, "mask" if _entry(source).table is None else "")
     except DataError:
         return None
 
 
-def _by_content(reader: Reader, source: Source) -> str | None:
-    opened = None if source.path.suffix.lower() in SHAPE_SUFFIXES else peek(reader, source)
+def by_content(reader: Reader, source: Source) -> str | None:
+    opened = None if is_map(source) else peek(reader, source)
     if opened is None:
         return None
     quiet, table = opened
@@ -129,74 +159,119 @@ def _has_usage(reader: Reader, source: Source) -> bool:
 
 
 def _choose(
-    reader: Reader, table: str, entries: Sequence[_Entry], rest: str, records: Source | None
-) -> _Entry | None:
-    """The entry named like the records, else the one with the plain name, else the only one."""
+    reader: Reader, table: str, entries: Sequence[Spare], rest: str, records: Source | None
+) -> list[Spare]:
+    """The entry named like the records, else the one with the plain name, else all the rest."""
     best = list(entries)
-    tests: list[Callable[[_Entry], bool]] = [lambda e: e.rest == rest, lambda e: not e.rest]
-    if table == "stations":
-        tests.append(lambda e: _by_content(reader, e.source) != "by station")
-        tests.append(lambda e: _has_usage(reader, e.source))
-    if records is not None and rest:
-        tests.append(lambda e: e.source.path.suffix == records.path.suffix)
-    for test in tests:
+
+    def prefer(test: Callable[[Spare], bool]) -> None:
         if len(best) > 1:
-            best = list(filter(test, best)) or best
-    if len(best) > 1:
-        first = best[0].source
-        path = first.path.name + (f"#{first.sheet}" if first.sheet else "")
-        raise DataError(
-            f"{' or '.join(entry.source.name for entry in best[:10])} could be the {table} "
-            f"table. Say which, as in {option(table, path)}, or move the others away."
+            best[:] = list(filter(test, best)) or best
+
+    # An archive, a GPS file or a raster beside a table is more often a copy of it, or a covariate.
+    prefer(lambda e: not e.source.packed)
+    prefer(
+        lambda e: (
+            e.source.suffix
+            not in (_MAPS if table == "stations" else (".gpx", ".kmz", *RASTER_SUFFIXES))
         )
-    return best[0] if best else None
+    )
+    prefer(lambda e: e.rest == rest)
+    prefer(lambda e: not e.rest)
+    if table == "stations":
+        prefer(lambda e: by_content(reader, e.source) != "by station")
+    if len({re.sub("[0-9]", "", e.rest) for e in best}) == len(
+        {e.rest for e in best}
+    ) and not _of_sessions(best, rest):
+        prefer(lambda e: table == "stations" and _has_usage(reader, e.source))
+    if records is not None and rest and len({e.rest for e in best}) == 1:
+        prefer(lambda e: e.source.suffix == records.suffix)
+    return best
+
+
+def _of_sessions(entries: Sequence[Spare], rest: str) -> bool:
+    """Whether these are named like the records and then each for a session, as secr writes them."""
+    return len(entries) > 2 and all(entry.rest.startswith(rest) for entry in entries)
+
+
+def of_each_flank(sources: Sequence[Source]) -> bool:
+    """Whether the names of these files differ only in saying which flank."""
+    flanks = set(map(flank_of, sources))
+    rests = {
+        tuple(w for w in words(source.stem) if w not in FLANKS and w not in WORDS["side"])
+        for source in sources
+    }
+    return len(flanks - {None}) == len(sources) > 1 and len(rests) == 1
+
+
+def one_file(table: str, sources: Sequence[Source], session: object) -> Source:
+    """The only candidate for a table, or the one whose name ends in that of the session."""
+    ending = re.compile(
+        rf"(?<![0-9]){re.escape(fold(str(session)))}$"
+        if str(session).isdigit()
+        else rf"{re.escape(fold(str(session)))}$"
+    )
+    named = [s for s in sources if session is not None and ending.search(_entry(s).rest)]
+    if len(named) > 1:  # North also ends FarNorth.
+        shortest = min(len(_entry(s).rest) for s in named)
+        named = [s for s in named if len(_entry(s).rest) == shortest]
+    if len(best := named or sources) > 1:
+        raise DataError(
+            f"{' or '.join(source.name for source in best[:10])} could be the {table} table. Say "
+            f"which, as in {option(table, best[0].address)}, or move the others away."
+        )
+    return best[0]
+
+
+def _reconsidered(reader: Reader, entry: Spare) -> Spare:
+    """An entry whose content belies its name."""
+    source = entry.source
+    # A file called habitat may as well hold the stations' covariates.
+    if entry.table == "state_space" and by_content(reader, source) in ("stations", "by station"):
+        return replace(entry, table=None)
+    # Deployments without coordinates are the operation of stations that are listed elsewhere.
+    if "deployment" in fold(source.stem) and by_content(reader, source) == "by station":
+        return replace(entry, table="operation")
+    return entry
 
 
 def discover(
     reader: Reader, sources: Sequence[Source], given: Collection[str], detections: Source | None
 ) -> Found:
     """The tables among the sources, by their names or else their columns, except those `given`."""
-    entries = [_entry(source) for source in sources if source != detections]
-    # A file called habitat may as well hold the stations' covariates.
-    entries = [
-        _Entry(e.source, None, e.rest)
-        if e.table == "state_space" and _by_content(reader, e.source) in ("stations", "by station")
-        else e
-        for e in entries
-    ]
-    # Deployments without coordinates are the operation of stations that are listed elsewhere.
-    entries = [
-        _Entry(e.source, "operation", e.rest)
-        if "deployment" in fold(e.source.stem) and _by_content(reader, e.source) == "by station"
-        else e
-        for e in entries
-    ]
+    entries = [_reconsidered(reader, _entry(source)) for source in sources if source != detections]
     found = Found()
     rest = _entry(detections).rest if detections else ""
     rivals = {entry.rest for entry in entries if entry.table == "detections"}
-    for table in (
-        "detections",
-        "stations",
-        *(t for t in TABLES if t not in ("detections", "stations", "histories")),
-    ):
-        if table in given:
-            continue
+    chosen: list[Spare] = []
+    for table in (name for name in TABLES if name not in given and name != "histories"):
         named = [entry for entry in entries if entry.table == table]
         if table not in ("detections", "stations"):
             # One that is named for other records in the folder belongs to their survey.
             named = [entry for entry in named if entry.rest == rest or entry.rest not in rivals]
         elif not named:
-            free = [entry for entry in entries if entry.source not in found.tables.values()]
-            named = [e for e in free[:_MOST_OPENED] if _by_content(reader, e.source) == table]
+            free = [entry for entry in entries if entry not in chosen]
+            named = [e for e in free[:_MOST_OPENED] if by_content(reader, e.source) == table]
             entries = [entry for entry in entries if entry not in named]
-        if chosen := _choose(
-            reader, table, named, rest, found.tables.get("detections", detections)
-        ):
-            found.tables[table] = chosen.source
-            rest = chosen.rest if table == "detections" else rest
+        records = found.tables["detections"][0] if "detections" in found.tables else detections
+        if best := _choose(reader, table, named, rest, records):
+            chosen += best
+            found.tables[table] = [entry.source for entry in best]
+            rest = best[0].rest if table == "detections" and len(best) == 1 else rest
     found.covariates = {e.rest: e.source for e in entries if e.table == "covariate"}
-    used = {*found.tables.values(), *found.covariates.values(), detections}
-    found.unused = [source for source in sources if source not in used]
+    stems = {fold(entry.source.stem) for entry in chosen}
+    for entry in entries:
+        # Beside one file of records lie those of other surveys, but perhaps also its other flank.
+        twin = detections is not None and of_each_flank([detections, entry.source])
+        another = entry.table in given or (detections is not None and entry.rest in rivals)
+        unnamed = entry.table is None and detections is not None
+        if twin or not (
+            another
+            or unnamed
+            or fold(entry.source.stem) in stems
+            or entry.table in ("covariate", "histories")
+        ):
+            found.doubtful.append(entry)
     return found
 
 

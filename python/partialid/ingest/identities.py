@@ -241,6 +241,8 @@ def identify(
         values = _trait(reader, name, draft, roster, owner, ordered, required=required)
         columns += [] if values is None else [values]
         unused += [name] if values is None else []
+    for file in draft.origins.files:
+        reader.ledger.mark(file, unused, "ignored", "empty, or varies within an animal")
     if unused:
         reader.note(
             f"Not traits, being empty or varying within an animal: {quoted(unused)}; "

@@ -2,18 +2,24 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
+import shapely
 
 from partialid.data import limits, units
 from partialid.data.arrays import Bools, Floats, frame_of
-from partialid.data.problems import count, option
+from partialid.data.problems import Place, count, option
+from partialid.data.projection import WGS84
 from partialid.data.vocabulary import BOOLEANS, MISSING, plain
 from partialid.errors import DataError
+from partialid.ingest.linking import nearest
+from partialid.io.files import Source
 from partialid.io.header import ROW_NAMES
+from partialid.io.layers import read_raster
 from partialid.io.numbers import covariate
 from partialid.io.reader import Reader
 from partialid.io.shapes import coordinates
@@ -27,7 +33,7 @@ class Pixels:
 
     table: Table
     xy: Floats
-    degrees: bool
+    crs: str | None
     habitat: Bools
     covariates: pl.DataFrame
 
@@ -42,6 +48,7 @@ def _habitat(reader: Reader, table: Table) -> tuple[str | None, Bools]:
             if (blank := written.codes < 0).any():
                 cause = f"Column {column!r} is blank."
                 reader.error("blank-value", table.at(blank), cause, "Write 1 for habitat, else 0.")
+            reader.use(table, "habitat")
             return column, answers.equals("yes")
         reader.choose(
             "state_space",
@@ -77,7 +84,8 @@ def read_pixels(reader: Reader, table: Table, covariates: Any = None) -> Pixels 
     used = {
         column,
         ROW_NAMES,
-        *(reader.find(table, r) for r in ("x", "y", "longitude", "latitude")),
+        *(reader.find(table, r) for r in ("x", "y", "longitude", "latitude", "session")),
+        *table.bookkeeping,
     }
     sources = [(table, [name for name in table.columns if name not in used])]
     if covariates is not None:
@@ -87,12 +95,67 @@ def read_pixels(reader: Reader, table: Table, covariates: Any = None) -> Pixels 
                 f"The mask has {len(table):,} points and its covariates have {len(extra):,} rows. "
                 "Give one row for each point."
             )
+        if {"x", "y"} <= set(extra.columns) and (there := coordinates(reader, extra)):
+            rows = nearest(xy, there[0])
+            extra = extra.take(rows) if (rows >= 0).all() else extra
         sources.append((extra, [name for name in extra.columns if name not in ("x", "y")]))
     values = {}
     for source, names in sources:
         kept = source.take(habitat)
         values.update({name: covariate(reader, kept, name) for name in names})
-    return Pixels(table, xy, degrees, habitat, frame_of(list(values.values()), int(habitat.sum())))
+    return Pixels(
+        table,
+        xy,
+        WGS84 if degrees else table.crs,
+        habitat,
+        frame_of(list(values.values()), int(habitat.sum())),
+    )
+
+
+def is_lattice(xy: Floats) -> bool:
+    """Whether points fill an area evenly. The vertices of an outline have but two neighbours."""
+    step = units.spacing(xy) if len(xy) >= 9 and np.isfinite(xy).all() else 0
+    if not step:
+        return False
+    probes = xy[:: len(xy) // 200 + 1]
+    tree = shapely.STRtree(shapely.points(xy))
+    close, near = (
+        np.bincount(tree.query(shapely.points(probes), "dwithin", reach * step)[0]) - 1
+        for reach in (0.9, 1.5)
+    )
+    return bool((close == 0).mean() > 0.9 and (near >= 3).mean() > 0.8)
+
+
+def raster_pixels(reader: Reader, source: Source) -> tuple[Pixels, Floats]:
+    """The cells that hold 1, or else any data; and three corners of the middle one."""
+    raster = read_raster(source)
+    reader.opened(source)
+    reader.ledger.open(source.name, "state_space")
+    filled = np.isfinite(raster.values)
+    binary = bool(np.isin(raster.values[filled], (0, 1)).all())
+    habitat = raster.values == 1 if binary else filled
+    n = int(habitat.sum())
+    if not n:
+        raise DataError(f"{source.name} has no habitat. Mark the suitable cells with 1.")
+    limits.require("mask points", n, source.name)
+    name = re.sub(r"\W+", "_", source.stem)
+    said = "hold 1" if binary else f"have data, whose values are the covariate {name!r}"
+    reader.choose(
+        "state_space", f"The mask is the {count(n, 'cell')} of {source.name} that {said}."
+    )
+    if not binary and (raster.values == 0).any() and not reader.declined("habitat"):
+        reader.warn(
+            "unused-habitat",
+            Place(source.name),
+            "The raster holds more than 0 and 1, so its zeros count as habitat too.",
+            "If they are not, make them no data; if they are, give "
+            f"{option('columns', {'habitat': None})}.",
+        )
+    xy = raster.centres(habitat)
+    covariates = frame_of([] if binary else [pl.Series(name, raster.values[habitat])], n)
+    table = Table(pl.DataFrame(), source.name, np.zeros(0, dtype=np.int64))
+    corners = xy[n // 2] + np.array([[0, 0], [1, 0], [0, 1]]) @ raster.transform[:, :2].T
+    return Pixels(table, xy, raster.crs, np.ones(n, dtype=np.bool_), covariates), corners
 
 
 def settle_area(reader: Reader, pixels: Pixels, given: float | None) -> float:

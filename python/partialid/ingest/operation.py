@@ -10,20 +10,24 @@ import numpy as np
 
 from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints, rows_with
-from partialid.data.problems import Log, Place, option, quoted
+from partialid.data.problems import Log, Place, quoted
 from partialid.data.times import DAY
 from partialid.data.vocabulary import fold_id
 from partialid.errors import DataError
-from partialid.ingest.directory import Directory
-from partialid.ingest.layouts.linking import name_column, station_names
+from partialid.ingest import roles
+from partialid.ingest.content import Column, station_key
+from partialid.ingest.layouts import camtrapr
+from partialid.ingest.linking import name_column, station_names
+from partialid.ingest.reshape import with_columns
+from partialid.ingest.selection import select
 from partialid.ingest.stations import Stations, check_repeats, read_cameras
 from partialid.io.header import ROW_NAMES, skip_title
 from partialid.io.numbers import is_number, matrix, whole_numbers
-from partialid.io.reader import Reader, is_path
-from partialid.io.table import Table, from_memory, is_table
+from partialid.io.reader import Reader
+from partialid.io.table import Table, is_table
 from partialid.io.times import parse_times
 from partialid.io.values import Labels, labels
-from partialid.io.wide import dated, occasion_columns
+from partialid.io.wide import dated, header_dates, occasion_columns
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +39,9 @@ class Grid:
     rows: Ints  # The row of `file` for each detector, or for each cell (0 if it has none).
     dates: Floats | None = None  # When each column begins, if the header says.
     sound: bool = True  # False once an error has been logged.
+    second: Floats | None = None  # With a row for each camera: `values` is the best, this the next.
+    whole_station: bool = False  # A 1 is known to mean that all the station's cameras worked.
+    blank_is_off: bool = False
 
     def at(self, cells: Bools) -> Place:
         rows = self.rows[cells if self.rows.ndim == 2 else rows_with(cells)]
@@ -46,49 +53,49 @@ def _require_size(detectors: int, occasions: int, name: str) -> None:
     limits.require("station-occasions", detectors * occasions, name)
 
 
-def _header_dates(reader: Reader, table: Table, columns: Sequence[str]) -> Floats | None:
-    if not dated(columns):
-        return None
-    header = from_memory({"date": [name.strip().lstrip("Xx") for name in columns]}, table.name)
-    # Columns are evenly spaced and close together, which shows the order of day and month.
-    readings = []
-    for order in [reader.date_order] if reader.date_order else ["dmy", "mdy"]:
-        seconds = parse_times(Reader(date_order=order), header, ["date"])[0].seconds
-        if np.isfinite(seconds).all() and len(set(seconds)) == len(seconds):
-            readings.append(seconds)
-    if not readings:
-        raise DataError(
-            f"{table.name}: the dates in the header ({quoted(columns, 3)}) do not all read as "
-            "different dates. Write them as 2024-03-31, once each."
-        )
-    if len(columns) == 1 and len(readings) == 2 and readings[0] != readings[1]:
-        raise DataError(
-            f"{table.name}: the date {columns[0]!r} could be day first or month first. "
-            f"Give {option('date_order', 'dmy')} or {option('date_order', 'mdy')}."
-        )
-    return min(readings, key=lambda s: (len(set(np.diff(np.sort(s)))) > 1, np.ptp(s)))
-
-
-def _from_columns(reader: Reader, table: Table, columns: Sequence[str], rows: Ints) -> Grid:
+def from_columns(
+    reader: Reader, table: Table, columns: Sequence[str], rows: Sequence[Sequence[int]], role: str
+) -> Grid:
+    """`rows` lists those of each detector: one, one for each camera, or none after an error."""
     _require_size(len(rows), len(columns), table.name)
+    reader.ledger.mark(table.name, columns, "role", role)
     values, bad = matrix(reader, table, columns)
-    dates = _header_dates(reader, table, columns)
+    dates = header_dates(reader, table, columns) if dated(columns) else None
     if dates is not None:
         values, dates = values[:, np.argsort(dates)], np.sort(dates)
-    sound = not bad.any() and bool((rows >= 0).all())
-    return Grid(values[rows], table.name, table.rows[rows], dates, sound)
+    first = np.array([own[0] if own else -1 for own in rows])
+    grid = Grid(values[first], table.name, table.rows[first], dates, not bad.any() and all(rows))
+    if max(map(len, rows)) < 2:
+        return grid
+    second = np.zeros_like(grid.values)
+    for detector, own in enumerate(rows):
+        if len(own) > 1:
+            ranked = -np.sort(-values[list(own)], axis=0)
+            grid.values[detector], second[detector] = ranked[:2]
+    return replace(grid, second=second)
+
+
+def rows_by_detector(stations: Stations) -> list[list[int]]:
+    rows: list[list[int]] = [[] for _ in stations.names]
+    for row, detector in enumerate(stations.detector.tolist()):
+        rows[detector].append(row)
+    return rows
 
 
 def embedded(reader: Reader, stations: Stations) -> Grid:
     """The operation columns of the stations table itself."""
-    if len(stations.first_row) < len(stations.table) and not reader.failed:
+    table, columns = stations.table, stations.occasion_columns
+    if (
+        len(stations.first_row) < len(table)
+        and not reader.find(table, "camera")
+        and not reader.failed
+    ):
         raise DataError(
-            f"{stations.table.name} has operation columns and several rows for one station. "
+            f"{table.name} has operation columns and several rows for one station. "
             "Give each station one row, with the number of working cameras on each occasion."
         )
-    first, last = stations.occasion_columns[0], stations.occasion_columns[-1]
-    reader.note(f"The columns {first!r} to {last!r} of {stations.table.name} are the operation.")
-    return _from_columns(reader, stations.table, stations.occasion_columns, stations.first_row)
+    reader.note(f"The columns {columns[0]!r} to {columns[-1]!r} of {table.name} are the operation.")
+    return from_columns(reader, table, columns, rows_by_detector(stations), "operation")
 
 
 def _by_position(n: int, stations: Stations, name: str) -> Ints:
@@ -104,52 +111,57 @@ def _by_position(n: int, stations: Stations, name: str) -> Ints:
     )
 
 
-def _by_name(reader: Reader, table: Table, column: str, stations: Stations) -> Ints:
-    """The row for each detector. A row that names no method serves all at its station."""
-    methods = stations.method.to_list() if stations.method else None
-    directory = Directory(stations.names, methods, stations.table.name)
-    written = labels(table, column)
-    if (blank := written.codes < 0).any():
-        cause = f"Column {column!r} is blank."
-        reader.error("blank-value", table.at(blank), cause, "Name the station, or delete the row.")
+def _by_name(reader: Reader, table: Table, column: str, stations: Stations) -> list[list[int]]:
+    """The rows of each detector. A row that names no method serves all at its station."""
+    directory, written = stations.directory(), _station_names(reader, table, column)
     names = directory.spell(reader, written, table.at).to_list()
-    method = reader.find(table, "method") if methods else None
+    method = reader.use(table, "method") if stations.method else None
     ways = labels(table, method).map(fold_id).to_list() if method else [None] * len(table)
-    rows = np.full(len(stations.names), -1)
-    repeated = []
+    camera = reader.use(table, "camera")
+    cameras = (
+        labels(table, camera)
+        if camera
+        else written.map(lambda n: n if station_key(n) in directory.aliases else "")
+    ).codes
+    rows: list[list[int]] = [[] for _ in stations.names]
     for row, (name, way) in enumerate(zip(names, ways, strict=True)):
         for own, detector in directory.detectors[name].items() if name else ():
-            if way in (None, own):
-                repeated += [rows[detector], row] if rows[detector] >= 0 else []
-                rows[detector] = row
-    if repeated:
+            rows[detector] += [row] if way in (None, own) else []
+    if repeated := [row for own in rows if len(set(cameras[own])) < len(own) for row in own]:
         cause = f"Station {quoted(names[row] for row in repeated)} has more than one row."
         reader.error("repeated-station", table.at(repeated), cause, "Keep one row for each.")
-    if absent := [name for name, row in zip(stations.names, rows, strict=True) if row < 0]:
+    if absent := [name for name, own in zip(stations.names, rows, strict=True) if not own]:
         _report_absent(reader, table, stations, absent)
     return rows
 
 
-def _detectors(reader: Reader, table: Table, column: str, stations: Stations) -> Ints:
-    """The detector of each row of a table that may have many rows for each."""
-    methods = stations.method.to_list() if stations.method else None
+def _station_names(reader: Reader, table: Table, column: str) -> Labels:
+    reader.ledger.mark(table.name, [column], "role", "station")
     names = labels(table, column)
     if (blank := names.codes < 0).any():
         cause = f"Column {column!r} is blank."
         reader.error("blank-value", table.at(blank), cause, "Name the station, or delete the row.")
-    method = reader.find(table, "method")
-    directory = Directory(stations.names, methods, stations.table.name)
-    detector = directory.find(reader, names, labels(table, method) if method else None, table.at)
+    return names
+
+
+def _detectors(reader: Reader, table: Table, column: str, stations: Stations) -> Ints:
+    """The detector of each row of a table that may have many rows for each."""
+    names, method = _station_names(reader, table, column), reader.use(table, "method")
+    detector = stations.directory().find(
+        reader, names, labels(table, method) if method else None, table.at
+    )
     if len(absent := np.setdiff1d(np.arange(len(stations.names)), detector)):
         _report_absent(reader, table, stations, [stations.names[i] for i in absent])
     return detector
 
 
-def _from_long(reader: Reader, table: Table, column: str, when: str, stations: Stations) -> Grid:
+def _from_long(
+    reader: Reader, table: Table, column: str, when: str, value: str, stations: Stations
+) -> Grid:
     """A row for each station and occasion (or date), with one column of values."""
     detector = _detectors(reader, table, column, stations)
-    roles = {reader.find(table, role) for role in ("method", "session", "x", "y")}
-    (value,) = set(table.columns) - {column, when, ROW_NAMES, *roles}
+    reader.ledger.mark(table.name, [when], "role", "occasion")
+    reader.ledger.mark(table.name, [value], "role", "value")
     first = None
     if reader.find(table, "occasion"):
         most = limits.LIMITS["occasions"]
@@ -181,6 +193,8 @@ def with_deployments(reader: Reader, table: Table, stations: Stations) -> Statio
         reader.missing(table, "station")
         return stations
     detector = _detectors(reader, table, column, stations)
+    if stations.aliases and not reader.find(table, "camera"):
+        table = with_columns(table, camera=labels(table, column).to_series(""))
     table, detector = table.take(detector >= 0), detector[detector >= 0]
     if not len(table):
         return stations
@@ -204,23 +218,30 @@ def _report_absent(reader: Reader, table: Table, stations: Stations, names: list
 
 def open_table(reader: Reader, source: Any, what: str, stations: Table) -> Table:
     """The table. A bare matrix, as SPIM takes, has its occasions numbered."""
-    table = reader.table(_with_header(reader, source, what, stations), what)
+    if isinstance(source, Table):
+        return source
+    table = camtrapr.operation(
+        reader, reader.table(_with_header(reader, source, what, stations), what)
+    )
     # A frame made from an array has its library's own column names, which count from zero.
     if all(name in (str(k), f"column_{k}") for k, name in enumerate(table.columns)):
+        reader.ledger.mark(table.name, table.columns, "role", what)
         return table.renamed([str(k + 1) for k in range(len(table.columns))])
-    return table
+    table = roles.of_operation(reader, table, station_names(reader, stations).to_list())
+    return select(reader, table, "session")
 
 
 def _with_header(reader: Reader, source: Any, what: str, stations: Table) -> Any:
-    if not is_path(source) or (file := reader.locate(source, what)).kind == "parquet":
+    if (grid := reader.cells(source, what)) is None:
         return source
-    grid = reader.grid(file)
     body = skip_title(grid, Log()) if len(grid) else grid
     names = station_names(reader, stations).to_list()
     if not len(body) or len(body) not in (len(names), len(set(names))):
         return source
     first, leading = body.frame.row(0), body.frame[:, 0]
-    named = set(leading) == set(names) and len(first) > 1
+    named = {station_key(name or "") for name in leading} == set(map(station_key, names)) and len(
+        first
+    ) > 1
     cells = first[named:]
     counting = len(cells) > 2 and list(cells) == [str(k + 1) for k in range(len(cells))]
     if counting or not all(is_number(cell) or cell == "NA" for cell in cells):
@@ -253,13 +274,23 @@ def read_grid(reader: Reader, source: Any, what: str, stations: Stations) -> Gri
     if not len(table):
         raise DataError(f"{table.name} has no rows. Give one for each station.")
     column = name_column(reader, table)
-    if column == ROW_NAMES and not set(labels(table, column).levels) & set(stations.names):
-        column = None
-    others = [reader.find(table, role) for role in ("method", "session", "x", "y")]
+    if column == ROW_NAMES:
+        # R's row numbers are names only where the stations are named by them too.
+        written = Column(table, column)
+        keys = set(map(station_key, (*stations.names, *stations.aliases)))
+        counting = written.values == [str(k + 1) for k in range(len(table))]
+        named = name_column(reader, stations.table)
+        if not written.share_among(keys) or (
+            written.is_whole and (not named or (counting and named != ROW_NAMES))
+        ):
+            column = None
+    others = [reader.find(table, role) for role in ("method", "session", "camera")]
+    others += place if all(place := [reader.find(table, role) for role in "xy"]) else []
     candidates = [name for name in table.columns if name not in (column, ROW_NAMES, *others)]
     long = reader.find(table, "occasion") or reader.find(table, "date")
     if column and long and len(candidates) == 2:
-        return _from_long(reader, table, column, long, stations)
+        (value,) = set(candidates) - {long}
+        return _from_long(reader, table, column, long, value, stations)
     if set(candidates) >= set(stations.names) and not any(map(is_number, stations.names)):
         raise DataError(
             f"{table.name} has a column for each station. Transpose it, so that it has a row for "
@@ -269,8 +300,22 @@ def read_grid(reader: Reader, source: Any, what: str, stations: Stations) -> Gri
     if unused := sorted(set(candidates) - set(columns)):
         reader.note(f"In {table.name}, {quoted(unused)} are not occasions and were not used.")
     if column:
-        return _from_columns(reader, table, columns, _by_name(reader, table, column, stations))
+        return from_columns(reader, table, columns, _by_name(reader, table, column, stations), what)
     reader.choose(
         "operation", f"{table.name} names no stations, so its rows follow {stations.table.name}."
     )
-    return _from_columns(reader, table, columns, _by_position(len(table), stations, table.name))
+    if stations.aliases and len(table) == len(stations.table):
+        return from_columns(reader, table, columns, rows_by_detector(stations), what)
+    rows = _by_position(len(table), stations, table.name)
+    return from_columns(reader, table, columns, rows[:, None].tolist(), what)
+
+
+def without_idle_ends(grid: Grid) -> Grid:
+    """camtrapR writes NA where no camera was set up, as on all the days of other sessions."""
+    if grid.dates is None or not len(used := np.flatnonzero(~np.isnan(grid.values).all(axis=0))):
+        return grid
+    span = slice(used[0], used[-1] + 1)
+    second = None if grid.second is None else grid.second[:, span]
+    return replace(
+        grid, values=grid.values[:, span], dates=grid.dates[span], second=second, blank_is_off=True
+    )

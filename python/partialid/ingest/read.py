@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from partialid.data.histories import Histories
-from partialid.data.options import Options, require_known
+from partialid.data.options import Options, listed, require_known
 from partialid.data.problems import option, quoted
 from partialid.data.survey import Survey
 from partialid.data.vocabulary import TABLES
 from partialid.errors import DataError
 from partialid.ingest import folder
 from partialid.ingest.build import survey_parts
+from partialid.ingest.folder import Spare
 from partialid.io import mark
 from partialid.io.files import Source, sheets
 from partialid.io.reader import Reader, is_path
@@ -29,21 +31,26 @@ def _is_folder(source: Source) -> bool:
 
 
 def _contents(path: Any) -> tuple[list[Source], Source | None]:
-    """The tables of a folder or a workbook; or none, and the one file that the path names."""
+    """The tables of a folder, archive or workbook; or none, and the file that the path names."""
     source = Source.of(path)
     if source.path.name == "datapackage.json":
         require_file(source.path)
         source = Source(source.path.parent)
     if _is_folder(source):
-        return folder.sources_in(source.path), None
+        return folder.sources_in(source), None
+    if source.kind == "archive":
+        inside = folder.sources_in(source)
+        return (inside, None) if len(inside) != 1 else ([], inside[0])
     if source.kind == "workbook" and source.sheet is None:
-        every = sheets(source.path)
+        every = sheets(source)
         return (every, None) if len(every) > 1 else ([], every[0] if every else source)
     return [], source
 
 
 def _beside(value: Any, home: Path) -> Any:
     """A relative path that is not in the working directory is looked for beside the survey."""
+    if isinstance(value, list | tuple) and all(map(is_path, value)):
+        return [_beside(each, home) for each in value]
     if not is_path(value):
         return value
     source = Source.of(value)
@@ -51,11 +58,25 @@ def _beside(value: Any, home: Path) -> Any:
         there = not source.path.exists() and (home / source.path).is_file()
     except (OSError, ValueError):
         there = False
-    return Source(home / source.path, source.sheet) if there else value
+    return replace(source, path=home / source.path) if there else value
 
 
-def _gather(reader: Reader, path: Any, given: dict[str, Any], *, buffered: bool) -> dict[str, Any]:
-    """Every table of the survey: those given, and those found at the path."""
+def _wanted(reader: Reader, sources: list[Source]) -> list[Source]:
+    """The sources that `ignore` does not name."""
+    kept = []
+    for source in sources:
+        spellings = {name.casefold() for name in (source.address, source.file, source.sheet or "")}
+        if names := [name for name in reader.options.ignore or () if name.casefold() in spellings]:
+            reader.applied.update(("ignore", name) for name in names)
+            reader.ledger.pass_over(source.name, "as asked")
+        else:
+            kept.append(source)
+    return kept
+
+
+def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str, Any], list[Spare]]:
+    """Every table of the survey, given or found at the path; and the files there that are not."""
+    options = reader.options
     sources, file = _contents(path)
     place = Source.of(path).path
     home = place if _is_folder(Source(place)) else place.parent
@@ -65,40 +86,76 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any], *, buffered: bool)
             raise DataError(f"{file.name} and detections= both give the records. Give one.")
         given["detections"] = file
         if "stations" not in given:
-            siblings = sheets(file.path) if file.sheet else []
-            sources = siblings if len(siblings) > 1 else folder.sources_in(home)
+            siblings = sheets(replace(file, sheet=None)) if file.sheet else []
+            sources = (
+                siblings
+                if len(siblings) > 1
+                else folder.sources_in(Source(file.path if file.member else home))
+            )
+    named = [
+        Source.of(each)
+        for value in given.values()
+        for each in (value if isinstance(value, list) else [value])
+        if is_path(each)
+    ]
+    places = {(source.path.resolve(), source.member, source.sheet) for source in named}
+    sources = [
+        s
+        for s in _wanted(reader, sources)
+        if not {(s.path.resolve(), s.member, sheet) for sheet in (s.sheet, None)} & places
+        or (s.sheet and s.path == place)
+    ]
+    off = [name for name in options.ignore or () if name in TABLES]
+    reader.applied.update(("ignore", name) for name in off)
     records = Source.of(given["detections"]) if is_path(given.get("detections")) else None
-    skipped = {name for name, value in given.items() if value is not True}
-    found = folder.discover(
-        reader, sources, skipped | ({"state_space"} if buffered else set()), records
-    )
-    tables = found.tables | {k: v for k, v in given.items() if k not in found.tables}
+    skipped = {*off, *(name for name, value in given.items() if value is not True)}
+    found = folder.discover(reader, [s for s in sources if s not in named], skipped, records)
+    if options.buffer is not None or options.buffer_shape is not None:
+        found.doubtful = [spare for spare in found.doubtful if spare.table != "state_space"]
+        for source in found.tables.pop("state_space", []):
+            clip = option("state_space", source.address)
+            reader.choose(
+                "state_space",
+                f"The buffer takes the place of {source.name}; {clip} clips it to that.",
+            )
+    chosen: dict[str, Any] = {
+        name: files
+        if name == "detections" and folder.of_each_flank(files)
+        else folder.one_file(name, files, options.session)
+        for name, files in found.tables.items()
+    }
     for needed in ("detections", "stations"):
-        if needed in tables:
+        if needed in chosen | given:
             continue
         if holds_histories(path):
             raise DataError(f"{place} holds histories without places. Use read_histories.")
-        listed = f" among {quoted(source.name for source in sources)}" if sources else ""
+        among = f" among {quoted(source.name for source in sources)}" if sources else ""
         every = " It must list every station, those without records too." * (needed == "stations")
         raise DataError(
-            f"No {needed} table was found for {place}{listed}. Name one {needed}.csv, or give "
+            f"No {needed} table was found for {place}{among}. Name one {needed}.csv, or give "
             f"its path with {option(needed)}.{every}"
         )
-    if found.tables:
-        used = ", ".join(f"{name} from {source.name}" for name, source in found.tables.items())
-        reader.note(f"Read {used.replace('state_space from', 'the state space from')}.")
-    named = {Source.of(value).path.resolve() for value in given.values() if is_path(value)}
-    unused = [s.name for s in found.unused if s.sheet or s.path.resolve() not in named]
+    used = [source for files in chosen.values() for source in listed(files)]
+    if chosen:
+        told = ", ".join(
+            f"{name} from {' and '.join(s.name for s in listed(files))}"
+            for name, files in chosen.items()
+        )
+        reader.note(f"Read {told.replace('state_space from', 'the state space from')}.")
+    unused = [s.name for s in sources if s not in (*used, *named, *found.covariates.values())]
+    for name in unused:
+        reader.ledger.pass_over(name)
     if unused and file is None:
         reader.note(f"Not used: {', '.join(unused[:10])}{', ...' * (len(unused) > 10)}.")
-    return tables | ({"station_occasion_covariates": found.covariates} if found.covariates else {})
+    by_cell = {"station_occasion_covariates": found.covariates} if found.covariates else {}
+    return given | chosen | by_cell, found.doubtful
 
 
 def read_survey(path: Any, *, units: str | None = None, **options: Any) -> Survey:
-    """The survey in a folder, in a workbook, or in one file of records and those beside it.
+    """The survey in a folder, zip archive or workbook, or in a file of records and those by it.
 
-    The layout (native, secr, SPACECAP, SPIM, oSCR, camtrapR, Camtrap DP or Wildbook) is
-    recognised, and `survey.notes` says which it was and which files were used. Give any table
+    The layout (native, secr, SPACECAP, SPIM, oSCR, camtrapR, Camtrap DP, Wildbook, multimark) is
+    recognised, and `survey.ledger` says what became of each file and column. Give any table
     yourself with `detections=`, `stations=`, `operation=` or `state_space=`, or False to ignore
     one that is there. The other options are those of `Survey`.
     """
@@ -112,14 +169,13 @@ def read_survey(path: Any, *, units: str | None = None, **options: Any) -> Surve
     given = {name: value for name, value in given.items() if value is not None}
     chosen = Options.of({"units": units, **options})
     reader = Reader.of(chosen)
-    buffered = chosen.buffer is not None or chosen.buffer_shape is not None
-    tables = _gather(reader, path, given, buffered=buffered)
+    tables, unused = _gather(reader, path, given)
     by_cell = tables.pop("station_occasion_covariates", {})
     chosen.station_occasion_covariates = {**by_cell, **(chosen.station_occasion_covariates or {})}
     tables = {k: None if v is False and k != "unidentified" else v for k, v in tables.items()}
     main = [tables.pop(name, None) for name in _MAIN]
     vars(chosen).update(tables)
-    return Survey._blank()._set(*survey_parts(main, chosen, reader))
+    return Survey._blank()._set(*survey_parts([*main, unused], chosen, reader))
 
 
 def holds_histories(path: Any) -> bool:

@@ -7,6 +7,9 @@ from dataclasses import replace
 from numbers import Real
 from typing import Any
 
+import numpy as np
+import shapely
+
 from partialid.data import projection, units
 from partialid.data.account import Account
 from partialid.data.arrays import Floats
@@ -14,13 +17,17 @@ from partialid.data.display import number
 from partialid.data.options import Options
 from partialid.data.parts import Design, Records, movement
 from partialid.data.problems import Log, Problem, option
+from partialid.data.projection import WGS84
 from partialid.data.state_space import StateSpace
 from partialid.data.vocabulary import fold
 from partialid.errors import DataError
-from partialid.ingest import masks
-from partialid.ingest.spaces import from_pixels, read_polygon
-from partialid.io.reader import Reader
-from partialid.io.shapes import WGS84, is_shape
+from partialid.ingest import audit, masks, roles
+from partialid.ingest.selection import select
+from partialid.ingest.spaces import from_pixels, read_polygon, unpacked
+from partialid.io.files import JSON_SUFFIXES, RASTER_SUFFIXES, Source
+from partialid.io.layers import holds_points
+from partialid.io.reader import Reader, is_path
+from partialid.io.shapes import coordinates, is_shape, is_wkt
 from partialid.io.table import Table, is_table
 
 
@@ -48,17 +55,31 @@ def _choose_buffer(log: Log, design: Design, records: Records) -> float:
 
 
 def _is_mask(reader: Reader, table: Table, options: Options) -> bool:
-    named = any(word in fold(table.name) for word in ("mask", "habitat"))
-    outline = any(reader.find(table, role) for role in ("wkt", "part", "hole"))
-    pixels = options.pixel_area is not None or bool(reader.find(table, "habitat"))
-    return not outline and (pixels or named)
+    """By the options, the columns and the points; the name settles what the points leave open."""
+    if any(reader.find(table, role) for role in ("wkt", "part", "hole")):
+        return False
+    if options.pixel_area is not None or reader.find(table, "habitat"):
+        return True
+    found = coordinates(reader.quiet(), table)
+    if found is None or np.isnan(found[0]).any():
+        return False
+    if masks.is_lattice(found[0]):
+        return True
+    named = any(
+        word in fold(table.name) for word in ("mask", "habitat", "ssdf", "mascara", "masque")
+    )
+    steps = np.hypot(*np.diff(found[0], axis=0).T)
+    even = len(steps) > 8 and np.isclose(steps, units.spacing(found[0]), rtol=0.5).mean() > 0.5
+    return named and (even or len(steps) < 2 or not shapely.Polygon(found[0]).is_valid)
 
 
 def _to_survey(xy: Floats, source: str, design: Design) -> Floats:
     if design.crs is None:
+        zone = projection.choose(xy) if projection.is_geographic(source) else source
         raise DataError(
             f"The state space is in {projection.describe(source)}, and the stations' coordinate "
-            f"system is unknown. Name it, such as {option('crs', 'EPSG:32616')}."
+            "system is unknown. Name it; if it is the local UTM zone, that is "
+            f"{option('crs', zone)}."
         )
     return projection.project(xy, source, design.crs, design.units, "The state space")
 
@@ -85,12 +106,7 @@ def _in_survey_coordinates(
             "The state space's coordinates were taken to be the stations', not degrees.",
         )
         return replace(space, crs=None), design
-    if design.crs is None and not projection.is_geographic(source):
-        design = replace(design, crs=projection.metric(source))
-        log.choose(
-            "state_space",
-            f"The stations were taken to be in the state space's {projection.describe(source)}.",
-        )
+    design = _with_system(log, source, design)
     moved = space._moved(lambda xy: _to_survey(xy, source, design))
     if design.crs != source:
         log.choose(
@@ -99,20 +115,42 @@ def _in_survey_coordinates(
     return moved, design
 
 
-def _read_mask(reader: Reader, table: Table, options: Options, design: Design) -> StateSpace | None:
-    pixels = masks.read_pixels(reader, table)
-    if pixels is None:
-        return None
-    if pixels.degrees:
-        if options.pixel_area is None:
-            raise DataError(
-                f"{table.name} is in longitude and latitude. Give {option('pixel_area')}."
-            )
-        pixels = replace(pixels, xy=_to_survey(pixels.xy, WGS84, design))
-    given = options.pixel_area
-    return from_pixels(
-        reader, pixels, None if given is None else units.area(given, "pixel_area", design.units)
+def _with_system(log: Log, source: str, design: Design) -> Design:
+    """Stations that name no system are taken to be in that of a projected state space."""
+    if design.crs is not None or projection.is_geographic(source):
+        return design
+    log.choose(
+        "state_space",
+        f"The stations were taken to be in the state space's {projection.describe(source)}.",
     )
+    return replace(design, crs=projection.metric(source))
+
+
+def _read_mask(
+    reader: Reader, source: Table | Source, options: Options, design: Design
+) -> tuple[StateSpace | None, Design]:
+    given = options.pixel_area
+    area = None if given is None else units.area(given, "pixel_area", design.units)
+    pixels, corners = (
+        (masks.read_pixels(reader, source), None)
+        if isinstance(source, Table)
+        else masks.raster_pixels(reader, source)
+    )
+    if pixels is None:
+        return None, design
+    if pixels.crs is not None:
+        if area is None and corners is None and projection.is_geographic(pixels.crs):
+            raise DataError(
+                f"{source.name} is in longitude and latitude. Give {option('pixel_area')}."
+            )
+        design = _with_system(reader, pixels.crs, design)
+        corners = None if corners is None else _to_survey(corners, pixels.crs, design)
+        pixels = replace(pixels, xy=_to_survey(pixels.xy, pixels.crs, design))
+    if corners is not None:
+        area = area or float(abs(np.linalg.det(corners[1:] - corners[0])))
+    elif isinstance(source, Table):
+        audit.mask(reader, source)
+    return from_pixels(reader, pixels, area), design
 
 
 def settle_state_space(
@@ -138,10 +176,17 @@ def settle_state_space(
             f"state_space is {source!r}. For a width around the stations give {option('buffer')}, "
             "and for a box give StateSpace.rectangle(xmin, ymin, xmax, ymax)."
         )
-    if is_table(source) and not is_shape(source):
-        source = reader.table(source, "state_space")
+    source = unpacked(reader, source, "state_space")
+    file = Source.of(source) if is_path(source) and not is_wkt(source) else None
+    if file and file.suffix in RASTER_SUFFIXES:
+        return _read_mask(reader, file, options, design)
+    if is_table(source) and (
+        not is_shape(source) or (file and file.suffix not in JSON_SUFFIXES and holds_points(file))
+    ):
+        table = roles.of_points(reader, reader.table(source, "state_space"))
+        source = select(reader, table, "session")
         if _is_mask(reader, source, options):
-            return _read_mask(reader, source, options, design), design
+            return _read_mask(reader, source, options, design)
     if options.pixel_area is not None:
         raise DataError(
             "pixel_area belongs to a table of mask points, and this state space is not one."
@@ -154,7 +199,7 @@ def settle_state_space(
         return None, design
     for note in space.notes:
         reader.choose("state_space", note)
-    reader.sources.update(dict.fromkeys(space.sources))
+    reader.ledger.sources.update(dict.fromkeys(space.sources))
     return _in_survey_coordinates(reader, space, design)
 
 

@@ -1,20 +1,32 @@
-"""One species and one session from a table that holds several."""
+"""The rows of a table that are wanted: one species and session, and those that filters leave."""
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
-from partialid.data.options import Options
-from partialid.data.problems import count, option
-from partialid.data.vocabulary import MISSING, fold_id
+from partialid.data.arrays import Bools, n_distinct
+from partialid.data.options import listed
+from partialid.data.problems import count, option, quoted
+from partialid.data.vocabulary import MISSING, ROLES, UNKNOWN, fold_id
 from partialid.errors import DataError, suggest
+from partialid.ingest.content import Column, station_key
+from partialid.ingest.linking import station_names
+from partialid.ingest.reshape import with_columns
 from partialid.io.reader import Reader
 from partialid.io.table import Table
-from partialid.io.values import labels, one_case
+from partialid.io.times import parse_times
+from partialid.io.values import Labels, as_text, labels, one_case
+
+# Columns that the finished survey has, by which `only` filters it as `Survey.filter` does.
+_OF_SURVEY = ("individual", "station", "occasion", "flank", "method", "sex", "side", "marked")
 
 
-def _select(reader: Reader, table: Table, role: str, wanted: object, *, required: bool) -> Table:
-    column = reader.find(table, role)
+def select(reader: Reader, table: Table, role: str, *, required: bool = False) -> Table:
+    """The rows of the species or the session asked for. Unasked, several are an error."""
+    wanted = getattr(reader.options, role)
+    column = reader.use(table, role)
     if column is None:
         if wanted is not None and required:
             raise DataError(
@@ -27,10 +39,10 @@ def _select(reader: Reader, table: Table, role: str, wanted: object, *, required
         if len(values.levels) < 2:
             return table
         sizes = np.bincount(values.codes + 1, minlength=len(values.levels) + 1)[1:]
-        listed = [f"{values.levels[i]!r} ({sizes[i]:,})" for i in np.argsort(-sizes, kind="stable")]
+        tally = [f"{values.levels[i]!r} ({sizes[i]:,})" for i in np.argsort(-sizes, kind="stable")]
         raise DataError(
-            f"{table.name} has rows of more than one {role}: {', '.join(listed[:20])}"
-            f"{', ...' if len(listed) > 20 else ''}. Say which is meant, such as "
+            f"{table.name} has rows of more than one {role}: {', '.join(tally[:20])}"
+            f"{', ...' if len(tally) > 20 else ''}. Say which is meant, such as "
             f"{option(role, values.levels[sizes.argmax()])}; or, if they are all one, give "
             f"{option('columns', {role: None})}."
         )
@@ -49,10 +61,87 @@ def _select(reader: Reader, table: Table, role: str, wanted: object, *, required
     return table.take(chosen)
 
 
-def select(
-    reader: Reader, table: Table, options: Options, *, required: bool = False, species: bool = True
-) -> Table:
-    """The rows of the species and session asked for. Unasked, several of either is an error."""
-    if species:
-        table = _select(reader, table, "species", options.species, required=required)
-    return _select(reader, table, "session", options.session, required=required)
+def _matching(table: Table, column: str, wanted: Any) -> Bools:
+    """The rows that hold one of some values, in any case; None stands for a blank."""
+    values = listed(wanted) or [None]
+    keys = {station_key(as_text(value) or "") for value in values}
+    cells = labels(table, column).without(UNKNOWN - keys)
+    return cells.where(lambda level: station_key(level) in keys) | (
+        (cells.codes < 0) & ("" in keys)
+    )
+
+
+def filtered(reader: Reader, table: Table) -> Table:
+    """The records that `only` and `without` leave, before anything in them can be an error.
+
+    `only` by a trait waits for the finished survey, where a blank takes its animal's value.
+    """
+    ids = reader.quiet().find(table, "individual")
+    for kind in ("without", "only"):
+        for key, wanted in (getattr(reader.options, kind) or {}).items():
+            column = reader.column(table, key)
+            if column is None:
+                continue
+            if kind == "only" and (
+                key in _OF_SURVEY
+                or (
+                    ids
+                    and column not in table.bookkeeping
+                    and Column(table, ids).determines(column)
+                )
+            ):
+                continue
+            reader.applied.add((kind, key))
+            reader.ledger.mark(table.name, [] if key in ROLES else [column], "role", "filter")
+            matches = _matching(table, column, wanted)
+            if kind == "only" and not matches.any():
+                hint = suggest(str(listed(wanted)[0]), labels(table, column).levels[:1000])
+                raise DataError(f"No record of {table.name} has {key} {wanted!r}. {hint}")
+            dropped = matches if kind == "without" else ~matches
+            values = "not " * (kind == "only") + quoted(
+                v or "blank" for v in listed(wanted) or [None]
+            )
+            lost = count(int(dropped.sum()), "record")
+            reader.choose(kind, f"{table.at(dropped)}: dropped {lost} whose {key} is {values}.")
+            table = table.without(dropped)
+    return table
+
+
+def sessions_by_station(reader: Reader, records: Table, stations: Table) -> Table:
+    """Records without sessions take that of their station's deployment nearest in time."""
+    quiet = reader.quiet()
+    session, station = quiet.find(stations, "session"), quiet.find(records, "station")
+    if not session or not station or quiet.find(records, "session") or not len(records):
+        return records
+    sessions = labels(stations, session)
+    if len(sessions.levels) < 2 and reader.options.session is None:
+        return records
+    sites = Labels.of(station_names(quiet, stations).to_list()).map(station_key)
+    seen = labels(records, station).map(station_key)
+    when = quiet.find(records, "timestamp") or quiet.find(records, "date")
+    ends = [column for role in ("setup", "retrieval") if (column := quiet.find(stations, role))]
+    timed = when is not None and len(ends) == 2
+    if timed:
+        times = parse_times(reader, records, [str(when)])[0].seconds
+        begin, end = (t.seconds for t in parse_times(reader, stations, ends))
+    found = np.full(len(records), -1)
+    for code, name in enumerate(seen.levels):
+        rows, own = seen.codes == code, np.flatnonzero(sites.equals(name))
+        if n_distinct(sessions.codes[own]) == 1:
+            found[rows] = sessions.codes[own[0]]
+        elif len(own) and timed:
+            away = np.maximum(begin[own] - times[rows, None], times[rows, None] - end[own])
+            found[rows] = sessions.codes[own[np.nan_to_num(away, nan=np.inf).argmin(axis=1)]]
+    if (lost := found < 0).any():
+        cause = (
+            f"The records have no session column, and {stations.name} does not show the session "
+            f"of station {quoted(labels(records, station).present(lost))}."
+        )
+        reader.error(
+            "unknown-session",
+            records.at(lost),
+            cause,
+            "Correct the station, or add a session column.",
+        )
+    reader.choose("detections", f"Each record took the session of its station in {stations.name}.")
+    return with_columns(records, session=Labels(found, sessions.levels).to_series("")).without(lost)

@@ -15,8 +15,18 @@ from partialid.data.state_space import StateSpace, as_points
 from partialid.errors import DataError
 from partialid.ingest import masks
 from partialid.io import shapes
-from partialid.io.reader import Reader
+from partialid.io.files import Source
+from partialid.io.reader import Reader, is_path
 from partialid.io.table import is_table
+
+
+def unpacked(reader: Reader, source: Any, what: str) -> Any:
+    """The map or the table inside, if the source is a zip archive."""
+    return (
+        reader.locate(source, what)
+        if is_path(source) and not shapes.is_shape(source) and Source.of(source).suffix == ".zip"
+        else source
+    )
 
 
 def from_pixels(reader: Reader, pixels: masks.Pixels, pixel_area: float | None) -> StateSpace:
@@ -28,12 +38,13 @@ def from_pixels(reader: Reader, pixels: masks.Pixels, pixel_area: float | None) 
     )
 
 
-def read_polygon(reader: Reader, source: Any) -> shapes.Shape | None:
+def read_polygon(reader: Reader, source: Any, what: str = "state_space") -> shapes.Shape | None:
     """A polygon from any of its sources; None if an error was logged."""
+    source = unpacked(reader, source, what)
     if shapes.is_shape(source):
-        return shapes.read_shape(reader, source)
+        return shapes.read_shape(reader, source, what)
     if is_table(source):
-        return shapes.from_table(reader, reader.table(source, "state_space"))
+        return shapes.from_table(reader, reader.table(source, what))
     try:
         several = np.ndim(source[0][0]) > 0
     except (TypeError, LookupError, ValueError):
@@ -54,7 +65,11 @@ def polygon_from(source: Any, holes: Sequence[ArrayLike], crs: str | int | None)
         outline = shapes.merge([outline], "The polygon without its holes", reader)
     system = shape.crs if crs is None else str(crs)
     return StateSpace(
-        "polygon", outline, crs=system, notes=tuple(reader.notes), sources=tuple(reader.sources)
+        "polygon",
+        outline,
+        crs=system,
+        notes=tuple(reader.notes),
+        sources=tuple(reader.ledger.sources),
     )
 
 
@@ -64,16 +79,16 @@ def mask_from(points: Any, pixel_area: float | None, covariates: Any) -> StateSp
         xy = points_from(points, "The mask")
         points = {"x": xy[:, 0], "y": xy[:, 1]}
     pixels = masks.read_pixels(reader, reader.table(points, "mask"), covariates)
-    if pixels is not None and pixels.degrees:
+    if pixels is not None and pixels.crs is not None:
         raise DataError(
-            "This mask is in longitude and latitude. Give its table to Survey as "
+            "This mask is in longitude and latitude, or in a GIS file. Give it to Survey as "
             "state_space, with pixel_area, so that it is projected with the stations."
         )
     size = None if pixel_area is None else units.area(pixel_area, "pixel_area")
     space = None if pixels is None else from_pixels(reader, pixels, size)
     reader.raise_errors()
     assert space is not None
-    return replace(space, notes=tuple(reader.notes), sources=tuple(reader.sources))
+    return replace(space, notes=tuple(reader.notes), sources=tuple(reader.ledger.sources))
 
 
 def points_from(source: Any, name: str) -> Floats:

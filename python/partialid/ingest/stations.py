@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -10,22 +9,27 @@ import numpy as np
 import polars as pl
 
 from partialid.data import limits, projection
-from partialid.data.arrays import Floats, Ints
+from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
 from partialid.data.problems import count, option, quoted
+from partialid.data.projection import WGS84
 from partialid.data.units import METRES
-from partialid.data.vocabulary import MISSING, fold, fold_id
+from partialid.data.vocabulary import MISSING, fold_id
 from partialid.errors import DataError
-from partialid.ingest.layouts.linking import name_column
+from partialid.ingest.directory import Directory
+from partialid.ingest.fields import problem_columns
+from partialid.ingest.layouts.oscr import covariates_by_occasion
+from partialid.ingest.linking import name_column
+from partialid.ingest.pairs import find_pairs
+from partialid.ingest.reshape import with_columns
 from partialid.io.header import ROW_NAMES
 from partialid.io.numbers import covariate, whole_numbers
 from partialid.io.reader import Reader
-from partialid.io.shapes import WGS84, coordinates
+from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.values import Labels, factorize, labels, one_case
 from partialid.io.wide import embedded_occasions
 
-_PROBLEM = re.compile(r"problem([0-9]*)(from|to|start|end)")
 _SAME_PLACE_METRES = 100.0
 
 
@@ -44,6 +48,16 @@ class Stations:
     cameras: Floats | None  # For each row of the table.
     covariates: list[pl.Series]
     occasion_columns: list[str]
+    aliases: dict[str, str]  # For each camera of a pair that is listed by itself, its station.
+
+    def directory(self) -> Directory:
+        methods = self.method.to_list() if self.method else None
+        return Directory(self.names, methods, self.table.name, self.aliases)
+
+    def merged_rows(self) -> Bools:
+        """The rows that are each one camera of a merged pair."""
+        merged = set(self.aliases.values())
+        return np.array([name in merged for name in self.names])[self.detector]
 
     def frame(self) -> pl.DataFrame:
         method = [self.method.to_series("method")] if self.method else []
@@ -51,20 +65,11 @@ class Stations:
         return pl.DataFrame([pl.Series("station", self.names), x, y, *method, *self.covariates])
 
 
-def problem_columns(table: Table) -> dict[str, dict[str, str]]:
-    """For each numbered problem period, its "from" and "to" columns."""
-    periods: dict[str, dict[str, str]] = {}
-    for column in table.columns:
-        if found := _PROBLEM.fullmatch(fold(column)):
-            end = "from" if found[2] in ("from", "start") else "to"
-            periods.setdefault(found[1], {})[end] = column
-    return periods
-
-
 def _names(reader: Reader, table: Table, column: str | None) -> Labels:
     if column is None:
         reader.note(f"{table.name} has no station names, so its rows are stations 1, 2, ...")
         return Labels(np.arange(len(table)), [str(row + 1) for row in range(len(table))])
+    reader.ledger.mark(table.name, [column], "role", "station")
     names = labels(table, column)
     if (blank := names.codes < 0).any():
         cause = f"Column {column!r} is blank."
@@ -73,6 +78,22 @@ def _names(reader: Reader, table: Table, column: str | None) -> Labels:
             [n or f"(row {r})" for n, r in zip(names.to_list(), table.rows, strict=True)]
         )
     return names
+
+
+def _from_layer(reader: Reader, table: Table, xy: Floats, options: Options) -> tuple[Floats, str]:
+    """A layer keeps its own system if that measures true metres, and no other is asked for."""
+    source, given = str(table.crs), options.crs
+    if given is not None and not projection.is_geographic(given):
+        crs = projection.metric(given)
+    elif projection.is_metric(source) and projection.distortion(xy, source, "m") < 0.02:
+        crs = projection.metric(source)
+    else:
+        crs = projection.choose(projection.project(xy, source, WGS84, "m", table.name))
+    reader.choose(
+        "stations",
+        f"The points of {table.name} are in {projection.describe(crs)}, in {options.units}.",
+    )
+    return projection.project(xy, source, crs, options.units, table.name), crs
 
 
 def _place(reader: Reader, table: Table, options: Options) -> tuple[Floats, str | None]:
@@ -85,6 +106,8 @@ def _place(reader: Reader, table: Table, options: Options) -> tuple[Floats, str 
     geographic = given is not None and projection.is_geographic(given)
     if np.isnan(xy).any():
         return xy, None
+    if table.crs is not None:
+        return _from_layer(reader, table, xy, options)
     if not degrees and not geographic:
         return xy, None if given is None else projection.metric(given)
     if (np.abs(xy) > (360, 90)).any():
@@ -105,7 +128,7 @@ def _methods(
     reader: Reader, table: Table, options: Options, recorded: Sequence[str]
 ) -> tuple[Table, Labels | None, tuple[str, ...]]:
     """Each row's method. If only the records name methods, every station serves them all."""
-    column = reader.find(table, "method")
+    column = reader.use(table, "method")
     if column:
         method = one_case(reader, table, column, labels(table, column).without(MISSING))
         if (blank := method.codes < 0).any():
@@ -138,7 +161,10 @@ def _methods(
 
 def check_repeats(reader: Reader, table: Table, names: Labels, detector: Ints) -> None:
     """A station may have several rows only if they are different cameras or deployments."""
-    telling = [reader.find(table, role) for role in ("camera", "setup", "retrieval")]
+    telling = [
+        reader.use(table, "camera"),
+        *(reader.find(table, r) for r in ("setup", "retrieval")),
+    ]
     columns = [labels(table, column).codes.tolist() for column in telling if column]
     key, _ = factorize(list(zip(detector.tolist(), *columns, strict=True)))
     if (repeated := np.bincount(key)[key] > 1).any():
@@ -166,11 +192,18 @@ def _check_lookalikes(reader: Reader, table: Table, names: Labels) -> None:
 
 
 def _mean_position(
-    reader: Reader, table: Table, names: Labels, detector: Ints, xy: Floats, units: str
+    reader: Reader,
+    table: Table,
+    names: Labels,
+    detector: Ints,
+    xy: Floats,
+    units: str,
+    merged: Bools,
 ) -> Floats:
     _, first, sizes = np.unique(detector, return_index=True, return_counts=True)
     shifts = xy - xy[first][detector]
     apart = np.hypot(*shifts.T) * METRES[units] > _SAME_PLACE_METRES
+    apart &= ~merged
     if apart.any():
         reader.error(
             "moved-station",
@@ -204,8 +237,11 @@ def _covariates(
         )
         if len(first) < len(table) and values.ne_missing(values[first][detector]).any():
             varying.append(column)
+            reader.ledger.mark(table.name, [column], "ignored", "differs within a station")
         elif values.count():
             kept.append(values[first] if len(first) < len(table) else values)
+        else:
+            reader.ledger.mark(table.name, [column], "ignored", "empty")
     if varying:
         reader.note(
             f"In {table.name}, {quoted(varying)} differ between rows of one station, and so are "
@@ -215,13 +251,13 @@ def _covariates(
 
 
 def read_cameras(reader: Reader, table: Table) -> Floats | None:
-    column = reader.find(table, "cameras")
+    column = reader.use(table, "cameras")
     remedy = "Write 1 for a single camera and 2 for a pair that sees both flanks."
     return whole_numbers(reader, table, column, 1, 2, remedy) if column else None
 
 
 def read_stations(
-    reader: Reader, table: Table, options: Options, recorded_methods: Sequence[str]
+    reader: Reader, table: Table, options: Options, recorded_methods: Sequence[str], *, flanks: bool
 ) -> Stations:
     if not len(table):
         raise DataError(f"{table.name} lists no stations. Give a row for each.")
@@ -230,6 +266,13 @@ def read_stations(
     names = _names(reader, table, column)
     xy, crs = _place(reader, table, options)
     listed = len(table)
+    kind = reader.find(table, "method")
+    kinds = labels(table, kind).map(fold_id).codes if kind else np.zeros(listed, dtype=np.int64)
+    aliases = find_pairs(reader, table, names, xy, kinds, flanks=flanks)
+    if aliases:
+        if not reader.find(table, "camera"):
+            table = with_columns(table, camera=names.to_series(""))
+        names = names.map(lambda name: aliases.get(name, name))
     table, method, methods = _methods(reader, table, options, recorded_methods)
     rows = np.arange(len(table)) % listed
     names, xy = names.take(rows), xy[rows]
@@ -238,12 +281,13 @@ def read_stations(
     _check_lookalikes(reader, table, names)
     if len(first) < len(table):
         check_repeats(reader, table, names, detector)
-        xy = _mean_position(reader, table, names, detector, xy, options.units)
+        merged = names.where(set(aliases.values()).__contains__)
+        xy = _mean_position(reader, table, names, detector, xy, options.units, merged)
 
     roles = ("x", "y", "longitude", "latitude", "method", "setup", "retrieval", "camera", "session")
     occasion_columns = embedded_occasions(table)
     used = {column, ROW_NAMES, "/", *occasion_columns, *(reader.find(table, r) for r in roles)}
-    used.update(table.bookkeeping)
+    used.update(table.bookkeeping, *covariates_by_occasion(table).values())
     used.update(name for period in problem_columns(table).values() for name in period.values())
     return Stations(
         table=table,
@@ -257,4 +301,5 @@ def read_stations(
         cameras=read_cameras(reader, table),
         covariates=_covariates(reader, table, used, detector, first),
         occasion_columns=occasion_columns,
+        aliases=aliases,
     )

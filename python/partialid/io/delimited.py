@@ -20,7 +20,9 @@ from partialid.io.text import require_cells
 SPACES = " "
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 _SEP_LINE = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
-_WORD = re.compile(r'"([^"]*)"(?=\s|$)|(\S+)')
+_WORD = re.compile(r'"([^"]*)"(?=\s|$)|(#(?=")|\S+)')
+# Quoted cells with nothing between them, which R reads as if there were spaces.
+_RUN_TOGETHER = re.compile(r'(?:#.*\n)*(?:(?:"[^"\n,;\t]+"){3,} *(?:\n|$)){2}')
 _SAMPLE_LINES = 100
 _LONG = 100_000
 
@@ -105,6 +107,8 @@ def grid_of(rows: list[list[str]], name: str, delimiter: str | None) -> Table:
 
 def split(text: str, name: str, header_words: Collection[str]) -> Table:
     """Every row of the text, blank ones too, so that row numbers are the file's own."""
+    if _RUN_TOGETHER.match(text):
+        text = text.replace('""', '" "')
     if declared := _SEP_LINE.match(text):
         delimiter, text = declared[1], text[declared.end() - 1 :]
     if not declared or delimiter not in _DELIMITERS:

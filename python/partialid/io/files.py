@@ -1,45 +1,117 @@
-"""The kind of a file by its first bytes, and its cells whichever kind it is."""
+"""A file, a sheet or a member of an archive: its kind, its bytes and its cells."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
-from dataclasses import dataclass
+import gzip
+import os
+import re
+import zipfile
+from collections.abc import Collection, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 import polars as pl
 
+from partialid.data.limits import MAX_FILE_BYTES
 from partialid.data.problems import Log
+from partialid.errors import DataError, suggest
 from partialid.io import delimited, workbook
 from partialid.io.header import tidy, without_frills
 from partialid.io.table import Table, from_memory
-from partialid.io.text import damaged, decode, read_bytes, require_cells
+from partialid.io.text import damaged, decode, read_bytes, require_cells, require_file
 
-Kind = Literal["workbook", "parquet", "text"]
-_SIDECARS = {".shp": (".shx", ".dbf", ".prj", ".cpg")}
+Kind = Literal["workbook", "parquet", "archive", "layers", "raster", "text"]
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".parquet", ".inp")
+JSON_SUFFIXES = (".geojson", ".json")
+LAYER_SUFFIXES = (".shp", ".gpkg", ".kml", ".kmz", ".gpx", ".fgb", *JSON_SUFFIXES)
+RASTER_SUFFIXES = (".tif", ".tiff", ".asc")
+_KINDS: dict[str, Kind] = {
+    ".zip": "archive",
+    **dict.fromkeys(LAYER_SUFFIXES, "layers"),
+    **dict.fromkeys(RASTER_SUFFIXES, "raster"),
+}
+_SIDECARS = {
+    ".shp": (".shx", ".dbf", ".prj", ".cpg"),
+    **dict.fromkeys(RASTER_SUFFIXES, (".tfw", ".prj", ".tif.aux.xml")),
+}
 
 
 @dataclass(frozen=True)
 class Source:
-    """A file, or one sheet of a workbook."""
+    """A file, perhaps gzipped or a `member` of a zip archive; or one sheet or layer of it."""
 
     path: Path
     sheet: str | None = None
+    member: str | None = None
 
     @classmethod
     def of(cls, source: Any) -> Source:
-        """From a path, which may end in a sheet's name: "survey.xlsx#stations"."""
+        """From a path, which may end in a part of the file: "survey.xlsx#stations"."""
         if isinstance(source, Source):
             return source
-        path = Path(source)
+        file, member = os.fspath(source), None
+        if inside := re.fullmatch(r"(.*\.zip)#(.+)", file, re.IGNORECASE):
+            file, member = inside.groups()
+        path = Path(file)
         path = Path.home().joinpath(*path.parts[1:]) if path.parts[:1] == ("~",) else path
-        book, mark, sheet = path.name.partition("#")
-        if mark and Path(book).suffix.lower() in (*WORKBOOK_SUFFIXES, ".gpkg"):
-            return cls(path.with_name(book), sheet)
-        return cls(path)
+        whole, mark, sheet = (member or path.name).partition("#")
+        if not mark or Path(whole).suffix.lower() not in (*WORKBOOK_SUFFIXES, *LAYER_SUFFIXES):
+            return cls(path, None, member)
+        return cls(path, sheet, whole) if member else cls(path.with_name(whole), sheet)
 
     def __fspath__(self) -> str:
         return str(self.path)
+
+    @property
+    def file(self) -> str:
+        """The name of the file, as an option would give it."""
+        return self.path.name + (f"#{self.member}" if self.member else "")
+
+    @property
+    def address(self) -> str:
+        """The same with the sheet."""
+        return self.file + (f"#{self.sheet}" if self.sheet else "")
+
+    @property
+    def name(self) -> str:
+        return f"{self.file} sheet {self.sheet!r}" if self.sheet else self.file
+
+    @property
+    def packed(self) -> bool:
+        return self.member is not None or self.path.suffix.lower() == ".gz"
+
+    @property
+    def _unpacked(self) -> Path:
+        path = Path(self.member or self.path)
+        return path.with_suffix("") if path.suffix.lower() == ".gz" else path
+
+    @property
+    def suffix(self) -> str:
+        return self._unpacked.suffix.lower()
+
+    @property
+    def stem(self) -> str:
+        return self.sheet or self._unpacked.stem
+
+    @property
+    def kind(self) -> Kind:
+        start = self.read(4)
+        if self.suffix in _KINDS:
+            return _KINDS[self.suffix]
+        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+            return "workbook"
+        return "parquet" if start == b"PAR1" else "text"
+
+    @property
+    def for_gdal(self) -> str:
+        require_file(self.path)
+        path = self.path.resolve().as_posix()
+        if self.member:
+            return f"/vsizip/{path}/{self.member}"
+        return f"/vsigzip/{path}" if self.packed else path
 
     def files(self) -> list[Path]:
         """The resolved paths of the file and of those that belong with it."""
@@ -47,44 +119,65 @@ class Source:
         beside = [self.path.with_suffix(case) for e in endings for case in (e, e.upper())]
         return [path.resolve() for path in (self.path, *beside) if path.is_file()]
 
-    @property
-    def name(self) -> str:
-        return f"{self.path.name} sheet {self.sheet!r}" if self.sheet else self.path.name
+    def read(self, most: int = MAX_FILE_BYTES + 1) -> bytes:
+        """The unpacked bytes, or the first of them."""
+        if not self.packed:
+            return read_bytes(self.path, most)
+        with _unpacking(self), ExitStack() as stack:
+            stream: Any = stack.enter_context(self.path.open("rb"))
+            if self.member:
+                stream = stack.enter_context(zipfile.ZipFile(stream)).open(self.member)
+            if stream.peek(2)[:2] == b"\x1f\x8b":
+                stream = gzip.GzipFile(fileobj=stream)
+            data: bytes = stream.read(most)
+        if len(data) > MAX_FILE_BYTES:
+            raise DataError(
+                f"{self.file} unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes. "
+                "Export only the species and columns that you need."
+            )
+        return data
 
-    @property
-    def stem(self) -> str:
-        return self.sheet or self.path.stem
 
-    @property
-    def kind(self) -> Kind:
-        start = read_bytes(self.path, 4)
-        if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-            return "workbook"
-        return "parquet" if start == b"PAR1" else "text"
-
-
-WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+@contextmanager
+def _unpacking(source: Source) -> Iterator[None]:
+    require_file(source.path)
+    try:
+        yield
+    except KeyError:
+        hint = suggest(str(source.member), [str(m.member) for m in members(Source(source.path))])
+        raise DataError(f"{source.path.name} holds no {source.member!r}. {hint}") from None
+    except workbook.UNZIPPING as error:
+        raise damaged(source.file, "an archive", error) from error
 
 
-def sheets(path: Path) -> list[Source]:
-    return [Source(path, name) for name in workbook.sheet_names(path)]
+def members(source: Source) -> list[Source]:
+    """The files in a zip archive."""
+    with _unpacking(source), zipfile.ZipFile(source.path) as archive:
+        names = sorted(name for name in archive.namelist() if not name.endswith("/"))
+    return [Source(source.path, None, name) for name in names if not name.startswith("__MACOSX")]
+
+
+def sheets(source: Source) -> list[Source]:
+    names = workbook.sheet_names(source.read(), source.file)
+    return [replace(source, sheet=name) for name in names]
 
 
 def read_parquet(source: Source) -> Table:
     try:
-        scan = pl.scan_parquet(source.path, glob=False)
+        scan = pl.scan_parquet(source.read() if source.packed else source.path, glob=False)
         rows = scan.select(pl.len()).collect().item()
         require_cells(source.name, rows, len(scan.collect_schema()))
         return from_memory(scan, source.name)
     except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise damaged(source.path, "Parquet", error) from error
+        raise damaged(source.file, "Parquet", error) from error
 
 
 def read_grid(source: Source, log: Log, encoding: str | None, words: Collection[str]) -> Table:
     """The cells of a text file or a sheet, as text, before any header is looked for."""
     if source.kind == "workbook":
-        return without_frills(
-            tidy(workbook.read_sheet(source.path, source.sheet or "", source.name)), log
+        grid = workbook.read_sheet(source.read(), source.file, source.sheet or "", source.name)
+    else:
+        grid = delimited.split(
+            decode(source.read(), source.name, log, encoding), source.name, words
         )
-    text = decode(read_bytes(source.path), source.name, log, encoding)
-    return without_frills(tidy(delimited.split(text, source.name, words)), log)
+    return without_frills(tidy(grid), log)

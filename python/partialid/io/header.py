@@ -12,7 +12,7 @@ import polars as pl
 
 from partialid.data.arrays import Bools, rows_with
 from partialid.data.problems import Log, quoted
-from partialid.data.vocabulary import BLANKS, SPREADSHEET_ERRORS, fold
+from partialid.data.vocabulary import BLANKS, ROLES, SPREADSHEET_ERRORS, WORDS, flank_in, fold
 from partialid.errors import DataError
 from partialid.io.delimited import SPACES
 from partialid.io.table import Table
@@ -21,7 +21,12 @@ from partialid.io.table import Table
 ROW_NAMES = "(row names)"
 _TITLE_ROWS = 30
 _FENCE = re.compile(r"```\w*")
-_TOTAL = re.compile(r"(grand )?totals?:?", re.IGNORECASE)
+_FIGURE = re.compile(r"-?[0-9]+([.,][0-9]+)?(e[+-]?[0-9]+)?")
+_FIGURES = re.compile(r"-?[0-9][0-9 .,:/T-]*")
+# Anything in brackets, a symbol, or the pattern of a date or a time.
+_UNIT = re.compile(r"[(\[].*[)\]]|[°%#]|[dmyhsaj]{1,4}([-/.: ]+[dmyhsaj]{1,4})+", re.IGNORECASE)
+Row = tuple[str | None, ...]
+_TOTAL = re.compile(r"(grand )?total(s|es)?:?", re.IGNORECASE)
 
 
 def filled(frame: pl.DataFrame) -> Bools:
@@ -101,25 +106,99 @@ def require_rows(grid: Table) -> None:
         raise DataError(f"{grid.name} is empty. Give it a header row and a row for each entry.")
 
 
-def bare_points(grid: Table, log: Log) -> Table | None:
-    """Two columns of coordinates without a header, or under R's V1 and V2."""
-    if grid.frame.width != 2 or len(grid) < 3:
+def bare_points(grid: Table, log: Log, *, covariates: bool) -> Table | None:
+    """Coordinates, perhaps with covariates after them, without a header or under R's V1, V2."""
+    width = grid.frame.width
+    if width < 2 or (width > 2 and not covariates):
         return None
-    first = grid.frame.row(0)
-    unnamed = first == ("V1", "V2")
-    numeric = all(re.fullmatch(r"-?[0-9]+([.,][0-9]+)?", cell or "") for cell in first)
-    if not unnamed and (not numeric or first == ("1", "2")):
+    body = grid.without(comment_rows(grid))
+    if len(body) < 3:
         return None
-    log.note(f"The two columns of {grid.name} have no names, and were read as x and y.")
-    return grid.take(np.arange(int(unnamed), len(grid))).renamed("xy")
+    first = [cell or "" for cell in body.frame.row(0)]
+    unnamed = first == [f"V{k + 1}" for k in range(width)]
+    if not unnamed and (not all(map(_FIGURE.fullmatch, first[:2])) or first[:2] == ["1", "2"]):
+        return None
+    body = tidy(body.take(np.arange(int(unnamed), len(body))))
+    if len(body) + unnamed < len(grid) and header_row(grid, ROLES["x"] + ROLES["longitude"]) == 0:
+        return None
+    log.note(f"The columns of {grid.name} have no names; the first two were read as x and y.")
+    return body.renamed(["x", "y", *(f"covariate{k}" for k in range(1, body.frame.width - 1))])
+
+
+def _is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(cell)) or fold(cell) in WORDS["units"]
+
+
+def _is_units_row(body: Table) -> bool:
+    """Whether the first row says m, count, yyyy-mm-dd and so on above columns of figures."""
+    if len(body) < 2:
+        return False
+    pairs = [pair for pair in zip(*body.frame.head(2).rows(), strict=True) if pair[0]]
+    over_figures = [cell for cell, below in pairs if below and below.lstrip("-")[:1].isdigit()]
+    units = sum(map(_is_unit, over_figures))
+    return 2 * units > len(over_figures) and not any(_FIGURES.fullmatch(c) for c, _ in pairs)
+
+
+def _completes(upper: Row, lower: Row, words: Collection[str]) -> bool:
+    """Whether the row under a header is its second half, which names what its groups hold."""
+    spans = [k for k in range(1, len(upper)) if upper[k] in (None, upper[k - 1]) and lower[k]]
+    own = [below for above, below in zip(upper, lower, strict=True) if below not in (None, above)]
+    shared = any(
+        above and below in (None, above) for above, below in zip(upper, lower, strict=True)
+    )
+    if any(_FIGURES.fullmatch(cell or "") for cell in own):  # Occasions, by number or by date.
+        return len(spans) > 1 and lower[0] in (None, upper[0]) and len(set(own)) == len(own)
+    return bool(spans) and (shared or sum(fold(cell or "") in words for cell in own) > 1)
+
+
+def _begins(upper: Row, lower: Row) -> bool:
+    """Whether the row over a header is its first half, which names what is blank or alike."""
+    named = [k for k, cell in enumerate(upper) if cell]
+    wanted = any(lower[k] is None or lower.count(lower[k]) > 1 for k in named)
+    return wanted and len(named) > 1 and named[-1] > 1
+
+
+def _joined(upper: Row, lower: Row, words: Collection[str]) -> list[str | None]:
+    """One name from two rows: the lower, with its group where it would not stand alone."""
+    names, group = [], ""
+    for above, below in zip(upper, lower, strict=True):
+        group = above or group
+        whole = f"{group} {below}"
+        if below in (None, above):
+            names.append(above)
+        elif fold(whole) in words or lower.count(below) > 1 or flank_in(group):
+            names.append(whole)
+        else:
+            names.append(below)
+    return names
+
+
+def _header(grid: Table, log: Log, words: Collection[str]) -> tuple[list[str | None], Table]:
+    """The names, from one row or from two, and the rows under them and under a row of units."""
+    first = header_row(grid, words)
+    first = _first_full_row(grid) if first is None else first
+    row = grid.frame.row
+    names, depth = list(row(first)), 1
+    if grid.delimiter != SPACES and first + 2 < len(grid):
+        if _completes(row(first), row(first + 1), words):
+            depth = 2
+        elif first and _begins(row(first - 1), row(first)):
+            first, depth = first - 1, 2
+    if depth == 2:
+        names = _joined(row(first), row(first + 1), words)
+        log.note(f"{grid.at([first, first + 1])}: read together as the header.")
+    grid = skip_title(grid, log, first)
+    body = grid.take(np.arange(depth, len(grid)))
+    if _is_units_row(body):
+        log.note(f"{body.at([0])}: skipped as a row of units.")
+        body = body.take(np.arange(1, len(body)))
+    return names, body
 
 
 def with_header(grid: Table, log: Log, words: Collection[str]) -> Table:
     """The rows under the header, with the header's names."""
     require_rows(grid)
-    grid = skip_title(grid, log, header_row(grid, words))
-    names = list(grid.frame.row(0))
-    body = grid.take(np.arange(1, len(grid)))
+    names, body = _header(grid, log, words)
     if grid.delimiter == SPACES:
         names = _align_spaced(names, body)
     body = _without_comments_and_repeats(body, names, log)

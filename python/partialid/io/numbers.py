@@ -10,12 +10,14 @@ import polars as pl
 
 from partialid.data.arrays import Bools, Floats, rows_with
 from partialid.data.problems import option, quoted
-from partialid.data.vocabulary import BLANKS, MISSING, UNKNOWN, normalise
+from partialid.data.vocabulary import BLANKS, MISSING, WORDS, fold, normalise
 from partialid.io.reader import Reader
 from partialid.io.table import SHEET, Table
-from partialid.io.values import Labels, labels, one_case
+from partialid.io.values import Labels, check_levels, labels, one_case
 
 _GAPS = " \xa0\u202f\u2009'’"
+# A covariate may well have a level that is called unknown.
+_NO_LEVEL = MISSING | {"?", "??", "unk", "undetermined", "indeterminate", "not known"}
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
 
 
@@ -168,10 +170,11 @@ def whole_numbers(
 
 def covariate(reader: Reader, table: Table, column: str) -> pl.Series:
     """A column as floats if all of it is numbers, else as text; missing values are null."""
+    reader.ledger.mark(table.name, [column], "covariate")
     cells = table.frame.get_column(column)
     if cells.dtype.is_numeric():
         return pl.Series(column, numbers(reader, table, column), nan_to_null=True)
-    written = labels(table, column).without(UNKNOWN - {"unknown"})
+    written = labels(table, column).without(_NO_LEVEL)
     numeric = written.where(is_number)
     words = ~numeric & (written.codes >= 0)
     codes = written.where(lambda level: re.fullmatch(r"0[0-9]+", level) is not None)
@@ -186,4 +189,7 @@ def covariate(reader: Reader, table: Table, column: str) -> pl.Series:
             "so all of it is read as categories.",
             "Correct these cells if it is a numeric covariate.",
         )
-    return one_case(reader, table, column, written).to_series(column)
+    written = one_case(reader, table, column, written)
+    if fold(column) not in WORDS["remarks"]:
+        check_levels(reader, table, column, written)
+    return written.to_series(column)

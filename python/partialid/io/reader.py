@@ -5,7 +5,6 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Collection
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,8 +14,20 @@ from partialid.data.options import ColumnMap, Options
 from partialid.data.problems import Log, option, quoted
 from partialid.data.vocabulary import KNOWN_NAMES, ROLES, TABLES, fold
 from partialid.errors import DataError, suggest
-from partialid.io.files import Source, read_grid, read_parquet, sheets
+from partialid.io.corrections import corrected
+from partialid.io.files import (
+    LAYER_SUFFIXES,
+    RASTER_SUFFIXES,
+    TABLE_SUFFIXES,
+    Source,
+    members,
+    read_grid,
+    read_parquet,
+    sheets,
+)
 from partialid.io.header import bare_points, header_row, with_header
+from partialid.io.layers import read_points
+from partialid.io.ledger import Ledger
 from partialid.io.table import Table, from_memory
 
 _POINTS = ("stations", "state_space", "mask")
@@ -24,6 +35,25 @@ _POINTS = ("stations", "state_space", "mask")
 
 def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
+
+
+def _member(archive: Source, what: str) -> Source:
+    """The file in an archive that is named for `what`, or its only table or map."""
+    every = members(archive)
+    choices = [
+        file for file in every if file.suffix in (*LAYER_SUFFIXES, *RASTER_SUFFIXES)
+    ] or every
+    choices = [
+        file
+        for file in every
+        if file.suffix in TABLE_SUFFIXES and fold(file.stem) in TABLES.get(what, ())
+    ] or choices
+    if len(choices) != 1:
+        raise DataError(
+            f"{archive.name} holds {quoted(file.member for file in choices) or 'nothing'}. Say "
+            f'which is the {what} by adding it to the path: "{archive.name}#FILE".'
+        )
+    return choices[0]
 
 
 class Reader(Log):
@@ -38,6 +68,10 @@ class Reader(Log):
         date_order: str | None = None,
     ) -> None:
         super().__init__()
+        self.options = Options()
+        self.ledger = Ledger()
+        # Each option that names a column or a file, with the names that have been found.
+        self.applied: set[tuple[str, str]] = set()
         self.encoding = encoding
         self.decimal = decimal
         self.date_order = date_order
@@ -53,17 +87,17 @@ class Reader(Log):
             self.mapped[role] = tuple(map(str, listed))
         self._claimed = {fold(name) for names in self.mapped.values() for name in names}
         self._grids: dict[Source, tuple[Table, list[str]]] = {}
-        self._seen: dict[str, None] = {}
-        self.sources: dict[Path, None] = {}
 
     @classmethod
     def of(cls, options: Options) -> Reader:
-        return cls(
+        reader = cls(
             columns=options.columns,
             encoding=options.encoding,
             decimal=options.decimal,
             date_order=options.date_order,
         )
+        reader.options = options
+        return reader
 
     @property
     def header_words(self) -> frozenset[str]:
@@ -73,9 +107,11 @@ class Reader(Log):
     def locate(self, source: Any, what: str) -> Source:
         """A file, or the sheet of a workbook that is named for `what` or is its only one."""
         found = Source.of(source)
+        if found.kind == "archive":
+            found = _member(found, what)
         if found.sheet or found.kind != "workbook":
             return found
-        every = sheets(found.path)
+        every = sheets(found)
         words = TABLES.get(what, ())
         choices = [sheet for sheet in every if fold(sheet.stem) in words]
         choices = choices or [
@@ -94,18 +130,22 @@ class Reader(Log):
                 f"{found.name} has the sheets {quoted(sheet.stem for sheet in every)}. Say which "
                 f'holds the {what} by adding it to the path: "{found.name}#SHEET".'
             )
+        for sheet in every:
+            self.ledger.pass_over(sheet.name)
         return choices[0]
 
     def opened(self, source: Source) -> None:
         """Count a file among those that the data came from."""
-        self.sources.update(dict.fromkeys(source.files()))
+        self.ledger.sources.update(dict.fromkeys(source.files()))
 
     def account(self, options: Options) -> Account:
         """The story of the reading, in which every option that was given has its sentence."""
         told = set(self.choices.values())
         stated = {text: name for name, text in options.stated().items() if name not in told}
         notes = (*self.notes[:1], *stated, *self.notes[1:])
-        return Account(notes, self.choices | stated, (), tuple(self.sources))
+        return Account(
+            notes, self.choices | stated, self.ledger.entries(), tuple(self.ledger.sources)
+        )
 
     def grid(self, source: Source) -> Table:
         """The cells of a text file or a sheet, header and titles included."""
@@ -127,23 +167,32 @@ class Reader(Log):
             table = source
         elif is_path(source):
             source = self.locate(source, what)
-            if source.kind == "parquet":
-                self.opened(source)
-                table = read_parquet(source)
-            else:
-                grid = self.grid(source)
-                points = bare_points(grid, self) if what in _POINTS else None
-                table = points or with_header(grid, self, self.header_words)
+            table = self._read(source, what)
         elif what in _POINTS and isinstance(source, np.ndarray) and source.shape[1:] == (2,):
             table = from_memory({"x": source[:, 0], "y": source[:, 1]}, f"the {what} array")
         else:
             table = from_memory(source, f"the {what} table")
-        self._seen.update(dict.fromkeys(table.columns))
-        return table
+        self.ledger.open(table.name, what, table.columns)
+        return corrected(self, table)
+
+    def _read(self, source: Source, what: str) -> Table:
+        self.opened(source)
+        if source.kind == "parquet":
+            return read_parquet(source)
+        if source.kind == "layers":
+            return read_points(source, what)
+        grid = self.grid(source)
+        points = bare_points(grid, self, covariates=what != "stations") if what in _POINTS else None
+        return points or with_header(grid, self, self.header_words)
+
+    def cells(self, source: Any, what: str) -> Table | None:
+        """The grid of a text file or a sheet, whose header may be absent; else None."""
+        file = self.locate(source, what) if is_path(source) else None
+        return self.grid(file) if file and file.kind in ("text", "workbook") else None
 
     def find(self, table: Table, role: str) -> str | None:
         """The column that plays a role: the one mapped by hand, else the likeliest by name."""
-        if self.mapped.get(role) == ():
+        if self.declined(role):
             return None
         folded = table.by_folded_name
         wanted = [fold(name) for name in self.mapped.get(role, ())]
@@ -167,9 +216,24 @@ class Reader(Log):
             return (exact or matches)[0]
         return None
 
-    def require(self, table: Table, role: str) -> str | None:
-        """As `find`, but a missing column is logged as an error."""
+    def column(self, table: Table, key: str) -> str | None:
+        """The column that an option means, by its name or else by its role."""
+        named = [key] if key in table.columns else table.by_folded_name.get(fold(key))
+        return named[0] if named else self.find(table, key) if key in ROLES else None
+
+    def use(self, table: Table, role: str) -> str | None:
+        """As `find`, for a step that reads the column: it enters the ledger with this role."""
         column = self.find(table, role)
+        self.ledger.mark(table.name, [column], "role", role)
+        return column
+
+    def declined(self, role: str) -> bool:
+        """Whether the user has said that no column has this role."""
+        return self.mapped.get(role) == ()
+
+    def require(self, table: Table, role: str) -> str | None:
+        """As `use`, but a missing column is logged as an error."""
+        column = self.use(table, role)
         if column is None:
             self.missing(table, role)
         return column
@@ -186,15 +250,23 @@ class Reader(Log):
     def quiet(self) -> Reader:
         """A reader with the same settings and files, whose notes and problems go nowhere."""
         other = copy.copy(self)
-        other.notes, other.problems, other._seen = [], [], {}
-        other.choices, other.sources = {}, {}
+        Log.__init__(other)
+        other.ledger, other.applied = Ledger(), set()
         return other
 
     def check_mapping(self) -> None:
-        """Log the columns that were mapped by hand but are in none of the tables."""
-        seen = {fold(column) for column in self._seen}
-        for role, names in self.mapped.items():
-            for name in names:
-                if fold(name) not in seen:
-                    cause = f"No table has the column {name!r} that was given for {role!r}."
-                    self.error("missing-column", (), cause, suggest(name, self._seen))
+        """Log the names that options gave, but that are in none of the tables."""
+        columns = self.ledger.columns()
+        seen = set(map(fold, columns))
+        lost = [
+            (role, name)
+            for role, names in self.mapped.items()
+            for name in names
+            if fold(name) not in seen and ("columns", name) not in self.applied
+        ]
+        for kind in ("ignore", "fill_down", "values", "only", "without"):
+            named = getattr(self.options, kind) or ()
+            lost += [(kind, name) for name in named if (kind, name) not in self.applied]
+        for purpose, name in lost:
+            cause = f"No table has the column {name!r} that was given for {purpose!r}."
+            self.error("missing-column", (), cause, suggest(name, dict.fromkeys(columns)))

@@ -14,18 +14,20 @@ import shapely
 from partialid.data.arrays import Floats, rows_with
 from partialid.data.limits import MAX_VERTICES
 from partialid.data.problems import Log, count, option, quoted
+from partialid.data.projection import WGS84
 from partialid.errors import DataError
-from partialid.io.files import Source
+from partialid.io.angles import angles, are_angles
+from partialid.io.files import JSON_SUFFIXES, LAYER_SUFFIXES, Source
+from partialid.io.layers import one_layer, read_layers
 from partialid.io.numbers import numbers
 from partialid.io.reader import Reader
 from partialid.io.table import Table
-from partialid.io.text import decode, read_bytes, require_file
+from partialid.io.text import decode
 from partialid.io.values import booleans, labels
 
-WGS84 = "EPSG:4326"
-_OGR_SUFFIXES = (".shp", ".gpkg", ".kml", ".fgb")
-_JSON_SUFFIXES = (".geojson", ".json")
-SHAPE_SUFFIXES = (*_OGR_SUFFIXES, *_JSON_SUFFIXES, ".wkt")
+SHAPE_SUFFIXES = (*LAYER_SUFFIXES, ".wkt")
+# The widest gap between the ends of a track that is still a ring, as a share of its length.
+_OPEN_SHARE = 0.05
 _WKT = re.compile(
     r"\s*(?:SRID=([0-9]+);)?\s*((?:(?:MULTI)?(?:POLYGON|POINT|LINESTRING)|GEOMETRYCOLLECTION)"
     r"\s*(?:ZM?|M)?\s*(?:\(|EMPTY).*)",
@@ -41,22 +43,26 @@ class Shape:
     crs: str | None = None
 
 
+def is_wkt(source: object) -> bool:
+    return isinstance(source, str) and _WKT.fullmatch(source) is not None
+
+
 def is_shape(source: object) -> bool:
     """Whether this is a geometry or a GIS file, as opposed to a table."""
     if isinstance(source, Mapping):
         return isinstance(source.get("type"), str)
-    if isinstance(source, str) and _WKT.fullmatch(source):
+    if is_wkt(source):
         return True
     if isinstance(source, str | Source) or hasattr(source, "__fspath__"):
-        return Source.of(source).path.suffix.lower() in SHAPE_SUFFIXES
+        return Source.of(source).suffix in SHAPE_SUFFIXES
     return hasattr(source, "__geo_interface__")
 
 
-def read_shape(reader: Reader, source: Any) -> Shape:
+def read_shape(reader: Reader, source: Any, what: str) -> Shape:
     """Anything that `is_shape` accepts."""
     if isinstance(source, shapely.Geometry):
         return Shape(merge([source], "The state space", reader))
-    if isinstance(source, str) and _WKT.fullmatch(source):
+    if is_wkt(source):
         return _from_wkt([source], "The state space", reader)
     if isinstance(source, Mapping) or hasattr(source, "__geo_interface__"):
         shape = _from_geojson(getattr(source, "__geo_interface__", source), "The GeoJSON", reader)
@@ -64,11 +70,11 @@ def read_shape(reader: Reader, source: Any) -> Shape:
         return Shape(shape.geometry, crs.to_string()) if crs is not None else shape
     file = Source.of(source)
     reader.opened(file)
-    suffix = file.path.suffix.lower()
-    if suffix in _OGR_SUFFIXES:
-        return _from_ogr(file, reader)
-    text = decode(read_bytes(file.path), file.name, reader, reader.encoding)
-    if suffix not in _JSON_SUFFIXES:
+    reader.ledger.open(file.name, what)
+    if file.suffix not in (*JSON_SUFFIXES, ".wkt"):
+        return _from_layers(file, reader)
+    text = decode(file.read(), file.name, reader, reader.encoding)
+    if file.suffix == ".wkt":
         return _from_wkt([text], file.name, reader)
     try:
         content = json.loads(text)
@@ -120,32 +126,13 @@ def _from_geojson(content: Any, name: str, log: Log) -> Shape:
     return Shape(geometry, crs or (WGS84 if degrees else None))
 
 
-def _from_ogr(file: Source, log: Log) -> Shape:
-    require_file(file.path)
-    try:
-        import pyogrio
-    except ImportError:
-        raise DataError(
-            f"Reading {file.name} needs pyogrio. Run: pip install 'partialid[gis]'"
-        ) from None
-    path = str(file.path.resolve())
-    try:
-        layers = pyogrio.list_layers(path)
-        choices = [str(layer) for layer, kind in layers if "Polygon" in str(kind)]
-        if file.sheet is None and len(choices) > 1:
-            raise DataError(
-                f"{file.name} has the layers {quoted(choices)}. Say which is the state space "
-                f'by adding it to the path: "{file.path.name}#LAYER".'
-            )
-        layer = file.sheet or (choices[0] if choices else 0)
-        meta, _, shapes, _ = pyogrio.raw.read(path, layer=layer, columns=[], force_2d=True)
-        geometries = [] if shapes is None else list(shapely.from_wkb(shapes))
-    except (RuntimeError, shapely.errors.ShapelyError) as error:
-        raise DataError(
-            f"{file.name} cannot be read ({error}). A shapefile needs its .shx and .dbf files "
-            "beside it; otherwise export the layer again."
-        ) from error
-    return Shape(merge(geometries, file.name, log), meta["crs"])
+def _from_layers(file: Source, log: Log) -> Shape:
+    layers = read_layers(file)
+    for dimension in (2, 1, 0):
+        if found := [layer for layer in layers if layer.of_dimension(dimension).any()]:
+            layer = one_layer(file, found, "state space")
+            return Shape(merge(list(layer.geometries), file.name, log), layer.crs)
+    return Shape(merge([], file.name, log))
 
 
 def require_vertices(n: int, name: str) -> None:
@@ -159,6 +146,23 @@ def _polygons(geometry: Any) -> list[Any]:
     if hasattr(geometry, "geoms"):
         return [polygon for part in geometry.geoms for polygon in _polygons(part)]
     return [geometry] if geometry.geom_type == "Polygon" and not geometry.is_empty else []
+
+
+def _enclosed(geometry: Any, name: str, log: Log) -> list[Any]:
+    """The areas inside lines that come back to their start, as a walked boundary does."""
+    if shapely.get_dimensions(geometry) != 1:
+        return []
+    parts = [shapely.get_coordinates(part) for part in shapely.get_parts(geometry)]
+
+    def closes(xy: Floats) -> bool:
+        length = np.hypot(*np.diff(xy, axis=0).T).sum()
+        return len(xy) > 3 and bool(np.hypot(*(xy[0] - xy[-1])) <= _OPEN_SHARE * length)
+
+    # The segments of one track make a ring only together.
+    rings = parts if all(map(closes, parts)) else list(filter(closes, [np.vstack(parts)]))
+    if rings:
+        log.choose("state_space", f"The closed line in {name} was read as a boundary.")
+    return [shapely.Polygon(ring) for ring in rings]
 
 
 def _valid(polygon: Any, name: str, log: Log) -> Any:
@@ -187,12 +191,14 @@ def merge(geometries: Sequence[Any], name: str, log: Log) -> Any:
     present = [geometry for geometry in geometries if geometry is not None]
     require_vertices(int(shapely.get_num_coordinates(present).sum()) if present else 0, name)
     found = [_polygons(shapely.force_2d(geometry)) for geometry in present]
+    if not any(found):
+        found = [_enclosed(geometry, name, log) for geometry in present]
     polygons = [_valid(polygon, name, log) for group in found for polygon in group]
     if not polygons:
         kinds = quoted(geometry.geom_type for geometry in present if not geometry.is_empty)
         raise DataError(
             f"{name} holds no polygon{f', only {kinds}' if kinds else ''}. "
-            "Give the outline of the area where animals can live."
+            "Give the outline of the area where animals can live; a track must end at its start."
         )
     if len(present) > 1:
         others = sum(not group for group in found)
@@ -257,6 +263,8 @@ def coordinates(
     """Points from x and y, or from longitude and latitude (then True); None if it has neither."""
     flat = (reader.find(table, "x"), reader.find(table, "y"))
     round_ = (reader.find(table, "longitude"), reader.find(table, "latitude"))
+    if all(flat) and not all(round_) and all(are_angles(table, c) for c in flat if c):
+        flat, round_ = round_, flat
     prefer_degrees |= bool(reader.mapped.get("longitude"))
     degrees = all(round_) and (prefer_degrees or not all(flat))
     x, y = round_ if degrees else flat
@@ -270,7 +278,14 @@ def coordinates(
                 reader.missing(table, role)
         return None
     blank = "Fill in the coordinate."
-    xy = np.column_stack([numbers(reader, table, column, blank=blank) for column in (x, y)])
+    columns = []
+    for role, column in zip(("longitude", "latitude") if degrees else "xy", (x, y), strict=True):
+        reader.ledger.mark(table.name, [column], "role", role)
+        if degrees and are_angles(table, column):
+            columns.append(angles(reader, table, column, role))
+        else:
+            columns.append(numbers(reader, table, column, blank=blank))
+    xy = np.column_stack(columns)
     wild = rows_with(np.abs(xy) > ((360, 90) if degrees else 1e12))
     if wild.any():
         cause = "A coordinate is impossibly large."
@@ -285,17 +300,17 @@ def coordinates(
 
 def from_table(reader: Reader, table: Table) -> Shape | None:
     """A table of vertices, or of WKT; None if an error was logged."""
-    if column := reader.find(table, "wkt"):
+    if column := reader.use(table, "wkt"):
         return _from_wkt(labels(table, column).levels, table.name, reader)
     require_vertices(len(table), table.name)
     found = coordinates(reader, table)
     if found is None or np.isnan(found[0]).any():
         return None
     xy, degrees = found
-    part, hole = reader.find(table, "part"), reader.find(table, "hole")
+    part, hole = reader.use(table, "part"), reader.use(table, "hole")
     is_hole = booleans(reader, table, hole) == 1 if hole else np.zeros(len(xy), dtype=np.bool_)
     key = 2 * (labels(table, part).codes if part else 0) + is_hole
     order = np.argsort(key, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(xy) else []
     rings, holes = ([xy[g] for g in groups if is_hole[g[0]] == kind] for kind in (False, True))
-    return Shape(from_rings(rings, holes, table.name, reader), WGS84 if degrees else None)
+    return Shape(from_rings(rings, holes, table.name, reader), WGS84 if degrees else table.crs)

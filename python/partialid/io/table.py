@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,6 +17,8 @@ from partialid.data.vocabulary import fold
 from partialid.errors import DataError
 
 SHEET = ""
+# What R makes of a # or a byte-order mark before a name.
+_MANGLED = re.compile(r"(?:X|ï|X\.U\.FEFF)\.+(?=[A-Za-z]{2})")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +33,9 @@ class Table:
     roles: Mapping[str, str | None] = field(default_factory=dict)
     # Columns that a layout has, but that are neither traits nor covariates.
     bookkeeping: frozenset[str] = frozenset()
+    occasion_columns: tuple[str, ...] | None = None  # Where a layout has settled them.
+    crs: str | None = None  # Of the points of a GIS layer.
+    corrections: frozenset[tuple[str, str]] = frozenset()  # The options already applied to it.
 
     @property
     def columns(self) -> list[str]:
@@ -40,6 +46,9 @@ class Table:
         names: dict[str, list[str]] = {}
         for column in self.columns:
             names.setdefault(fold(column), []).append(column)
+        for column in self.columns:
+            if found := _MANGLED.match(column):
+                names.setdefault(fold(column[found.end() :]), [column])
         return names
 
     def __len__(self) -> int:

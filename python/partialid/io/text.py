@@ -49,11 +49,11 @@ def _unreadable(path: Path, error: OSError) -> DataError:
     )
 
 
-def damaged(path: Path, kind: str, error: BaseException) -> DataError:
+def damaged(name: str, kind: str, error: BaseException) -> DataError:
     reason = (str(error).splitlines() or [type(error).__name__])[0]
     return DataError(
-        f"{path.name} cannot be read as {kind} ({reason}). "
-        "Save it again without a password, or export it as CSV; unpack a zip archive first."
+        f"{name} cannot be read as {kind} ({reason}). "
+        "Save it again without a password, or export it as CSV."
     )
 
 

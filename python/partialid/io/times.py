@@ -13,21 +13,13 @@ import polars as pl
 from partialid.data.arrays import Bools, Floats, Ints, rows_with
 from partialid.data.problems import option, quoted
 from partialid.data.times import DAY, show_time
-from partialid.data.vocabulary import BLANKS, MISSING
+from partialid.data.vocabulary import BLANKS, MISSING, MONTHS, unaccented
 from partialid.io.reader import Reader
 from partialid.io.table import Table, from_memory
 from partialid.io.values import labels
 
 _SPREADSHEET_EPOCH = -25_569  # Days from 1970 back to 1899-12-30.
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
-_MONTHS = {
-    spelling: number
-    for number, name in enumerate(_MONTH_NAMES.split(), 1)
-    for spelling in (name, name[:3], name[:4])
-}
 _CLOCK = (
     r"(?P<hour>[0-9]{1,2})[:.h-](?P<minute>[0-9]{2})(?:[:.-](?P<second>[0-9]{2}(?:[.,][0-9]+)?))?"
     r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
@@ -57,7 +49,7 @@ class Times:
 
 
 def looks_like_date(text: str) -> bool:
-    return _IS_DATE.fullmatch(text.strip().lower()) is not None
+    return _IS_DATE.fullmatch(unaccented(text).strip().lower().replace(" de ", " ")) is not None
 
 
 def moment(reader: Reader, value: str | date, name: str) -> Times:
@@ -112,7 +104,7 @@ def _readings(parts: pl.DataFrame) -> dict[str, Floats]:
     """The dates under each order. A cell that shows its own order reads the same under all."""
     a, b, c = (_number(parts, name) for name in "abc")
     named_a, named_b = (
-        parts[name].replace_strict(_MONTHS, default=None, return_dtype=pl.Float64).to_numpy()
+        parts[name].replace_strict(MONTHS, default=None, return_dtype=pl.Float64).to_numpy()
         for name in "ab"
     )
     month = np.where(np.isnan(named_b), b, named_b)
@@ -172,6 +164,7 @@ def _parse(reader: Reader, table: Table, text: pl.Series) -> tuple[Times, Bools]
     compact = r"^((?:19|20)[0-9]{2})([0-9]{2})([0-9]{2})"
     spelled = text.str.replace(compact + r"[t_ ]?([0-9]{2})([0-9]{2})([0-9]{2})", _SPELLED)
     spelled = spelled.str.replace(compact + r"($|[t ])", "${1}-${2}-${3}${4}")
+    spelled = spelled.str.replace_many(["é", "û", "ç", " de ", ". "], ["e", "u", "c", " ", " "])
     parts = spelled.str.extract_groups(_STAMP).struct.unnest()
     days, unsure = _choose_order(reader, table, text, parts)
     clock, offset = _clock(parts)

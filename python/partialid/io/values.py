@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -11,15 +11,25 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Ints
-from partialid.data.problems import quoted
-from partialid.data.vocabulary import BLANKS, BOOLEANS, UNKNOWN, normalise, plain
+from partialid.data.problems import Log, option, quoted
+from partialid.data.vocabulary import (
+    BLANKS,
+    BOOLEANS,
+    UNKNOWN,
+    Spellings,
+    normalise,
+    plain,
+    unaccented,
+)
 from partialid.errors import DataError
-from partialid.io.reader import Reader
 from partialid.io.table import Table
 
 _WHOLE = re.compile(r"[0-9]+[.,]0")
 # Below this many values, plain Python is quicker than a call into Polars.
 _MANY = 5000
+# A column with more distinct values than this is free text, not categories.
+_MOST_LEVELS = 50
+_SLIP = re.compile(r"""[.,;:'"`\s]+$|^[,;:'"`]+|(?<=[a-z])[\s_.-]+(?=[a-z])""")
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -56,7 +66,7 @@ class Labels:
 
     def without(self, spellings: Collection[str]) -> Labels:
         """The same labels with some lower-case spellings read as missing."""
-        return self.map(lambda level: None if level.casefold() in spellings else level)
+        return self.map(lambda level: None if unaccented(level).casefold() in spellings else level)
 
     def take(self, which: Bools | Ints) -> Labels:
         return Labels(self.codes[which], self.levels)
@@ -84,7 +94,7 @@ class Labels:
         return levels.gather(self.codes + 1)
 
 
-def _as_text(cell: object) -> str | None:
+def as_text(cell: object) -> str | None:
     if isinstance(cell, str):
         return normalise(cell).strip(BLANKS) or None
     if cell is None or cell != cell:
@@ -110,42 +120,78 @@ def labels(table: Table, column: str) -> Labels:
         codes, cells = physical.fill_null(-1).to_numpy(), distinct.to_list()
     else:
         codes, cells = factorize(series.to_list())
-    texts = [_as_text(cell) for cell in cells]
+    texts = [as_text(cell) for cell in cells]
     # One blank makes pandas and spreadsheets write a whole column of integers as 7.0.
     if all(text is None or _WHOLE.fullmatch(text) for text in texts):
         texts = [text and text[:-2] for text in texts]
     return Labels._merge(codes, texts)
 
 
+def sample(table: Table, column: str) -> list[str]:
+    """The values of up to a thousand rows, evenly spread, less the blank and the unknown."""
+    cells = table.frame.get_column(column)
+    if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
+        return []
+    texts = map(as_text, cells.gather_every(len(cells) // 1000 + 1).to_list())
+    return [text for text in texts if text and unaccented(text).casefold() not in UNKNOWN]
+
+
 def categories(
-    reader: Reader,
+    log: Log,
     table: Table,
     column: str,
-    spellings: Mapping[str, str],
-    remedy: str,
+    spellings: Spellings,
+    remedy: str | Callable[[list[str]], str],
     unknown: Collection[str] = UNKNOWN,
 ) -> tuple[Labels, Bools]:
     """A column in its standard spelling, and the rows that were logged as unreadable."""
     written = labels(table, column).without(unknown)
-    standard = written.map(lambda level: spellings.get(plain(level)))
+    meanings = spellings.suiting(written.levels)
+    standard = written.map(lambda level: meanings.get(plain(level)))
     bad = (standard.codes < 0) & (written.codes >= 0)
     if bad.any():
         cause = f"Column {column!r} holds {quoted(written.present(bad))}."
-        reader.error("bad-value", table.at(bad), cause, remedy)
+        said = remedy if isinstance(remedy, str) else remedy(written.present(bad))
+        log.error("bad-value", table.at(bad), cause, said)
     return standard, bad
 
 
-def booleans(reader: Reader, table: Table, column: str) -> Ints:
+def booleans(log: Log, table: Table, column: str) -> Ints:
     """1 for yes, 0 for no and -1 for blank."""
-    answers, _ = categories(reader, table, column, BOOLEANS, "Write yes or no, or leave it blank.")
+
+    def remedy(others: list[str]) -> str:
+        meaning = option("values", {column: {others[0]: "yes"}})
+        return f"Write yes or no, leave it blank, or say what it means, as in {meaning}."
+
+    answers, _ = categories(log, table, column, BOOLEANS, remedy)
     return np.where(answers.codes < 0, -1, answers.equals("yes")).astype(np.int64)
 
 
-def one_case(reader: Reader, table: Table, column: str, written: Labels) -> Labels:
+def one_case(log: Log, table: Table, column: str, written: Labels) -> Labels:
     """Categories that differ only in letter case, merged under their first spelling."""
     first: dict[str, str] = {}
     merged = written.map(lambda level: first.setdefault(level.casefold(), level))
     if len(merged.levels) < len(written.levels):
         others = quoted(level for level in written.levels if first[level.casefold()] != level)
-        reader.note(f"In {table.name}, column {column!r}, letter case was ignored in {others}.")
+        log.note(f"In {table.name}, column {column!r}, letter case was ignored in {others}.")
     return merged
+
+
+def check_levels(log: Log, table: Table, column: str, written: Labels) -> None:
+    """Categories such as "road" and "road." stay apart, but are likely to be one."""
+    if not 1 < len(written.levels) <= _MOST_LEVELS:
+        return
+    sizes = np.bincount(written.codes + 1, minlength=len(written.levels) + 1)[1:]
+    usual: dict[str, str] = {}
+    slips = {}
+    for _, _, level in sorted(zip(-sizes, map(len, written.levels), written.levels, strict=True)):
+        if (meant := usual.setdefault(_SLIP.sub("", unaccented(level).casefold()), level)) != level:
+            slips[level] = meant
+    if slips:
+        log.warn(
+            "lookalike-levels",
+            table.at(written.where(slips.__contains__)),
+            f"In column {column!r}, {quoted(slips)} differs from {quoted(slips.values())} only in "
+            "punctuation, spaces or accents, and was kept as a category of its own.",
+            f"If they are one, correct it or give {option('values', {column: slips})}.",
+        )

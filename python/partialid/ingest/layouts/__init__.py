@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from partialid.data.vocabulary import fold
-from partialid.ingest.layouts import camtrap_dp, secr, wildbook
-from partialid.ingest.layouts.linking import by_coordinates, by_row_number
-from partialid.io.reader import Reader
+from partialid.ingest import reshape, roles, selection
+from partialid.ingest.fields import first_named
+from partialid.ingest.layouts import camtrap_dp, camtrapr, multimark, oscr, secr, wildbook
+from partialid.ingest.linking import by_coordinates, by_row_number, station_names
+from partialid.ingest.reshape import flank_of
+from partialid.io.files import Source
+from partialid.io.reader import Reader, is_path
 from partialid.io.table import Table
-
-_CAMTRAPR_BOOKKEEPING = ("deltatime", "metadata", "hierarchicalsubject", "model", "make", "nimages")
+from partialid.io.values import sample
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,80 +21,124 @@ class Native:
     """Tables whose columns the native names, or `Table.roles`, now find."""
 
     layout: str
-    detections: Table | None
+    detections: tuple[Table, ...]
     stations: Table
     occasions: int | None = None  # If only the layout says how many there are.
-
-
-def _column(table: Table, *names: str) -> str | None:
-    return next((column for column in table.columns if fold(column) in names), None)
+    unidentified: Table | None = None
 
 
 def _recognise(reader: Reader, records: Table, stations: Table, *, headerless: bool) -> str:
-    names = [fold(column) for column in records.columns]
-    if {"deploymentid", "eventstart"} <= set(names):
+    """By the columns that are peculiar to each layout, so that mapping the others does no harm."""
+    quiet, names = reader.quiet(), records.by_folded_name.keys()
+    if {"deploymentid", "eventstart"} <= names:
         return "camtrap-dp"
     if any(column.casefold().startswith("encounter.") for column in records.columns):
         return "wildbook"
-    if {"locid", "animalid", "so"} <= set(names):
+    if {"locid", "animalid", "so"} <= names:
         return "spacecap"
-    if {"id", "trap", "occ", "type"} <= set(names):
-        return "spim"
+    if "type" in names and len(names & {"id", "trap", "traps", "occ"}) > 1:
+        kinds = sample(records, records.by_folded_name["type"][0])
+        if {"id", "trap", "occ"} <= names or set(kinds) <= set("BLR"):
+            return "spim"
     if "datetimeoriginal" in names:
         return "camtrapr"
     if headerless:
         return "secr"
-    if names[:1] == ["session"] or "/" in stations.columns:
-        roles = ("session", "individual", "occasion")
-        if [reader.find(records, role) for role in roles] == records.columns[:3]:
-            oscr = "/" in stations.columns or reader.find(records, "station") in ("trap", "Trap")
-            return "oscr" if oscr else "secr"
-    return "oscr" if "/" in stations.columns else "native"
+    if "/" in stations.columns:
+        return "oscr"
+    if [quiet.find(records, r) for r in ("session", "individual", "occasion")] == records.columns[
+        :3
+    ]:
+        return "oscr" if quiet.find(records, "station") in ("trap", "Trap") else "secr"
+    return "native"
 
 
-def _camtrapr(records: Table) -> Table:
-    tagged = {
-        "sex": _column(records, "sex", "metadatasex"),
-        "flank": _column(records, "flank", "side", "metadataflank", "metadataside"),
-        "individual": _column(records, "individual") or _column(records, "metadataindividual"),
-    }
-    own = [column for column in records.columns if fold(column).startswith(_CAMTRAPR_BOOKKEEPING)]
-    roles = {role: column for role, column in tagged.items() if column}
-    return replace(records, roles=roles, bookkeeping=frozenset(own))
-
-
-def to_native(
+def _rewritten(
     reader: Reader,
-    detections: Any,
-    stations: Any,
-    choose: Callable[[Table], Table],
+    source: Any,
+    sites: Table,
+    located: dict[str, str],
     *,
-    layout: str | None = None,
     anonymous: bool = False,
+    flank: str | None = None,
 ) -> Native:
-    """The two main tables of any layout.
+    """One table of records with the roles of its columns settled, and the stations to match."""
+    options = reader.options
 
-    `choose` keeps one species and session. `anonymous` says that no IDs are expected.
-    """
-    sites = secr.open_traps(reader, stations)
-    if detections is None:
-        is_package = _column(sites, "deploymentid") and _column(sites, "deploymentstart")
-        sites = camtrap_dp.locations(reader, sites)[0] if is_package else sites
-        return Native("native", None, sites)
-    records, headerless = secr.open_captures(reader, detections, sites)
-    layout = layout or _recognise(reader, records, sites, headerless=headerless)
-    occasions = None
+    def choose(table: Table) -> Table:
+        table = selection.select(reader, table, "species", required=not anonymous)
+        return selection.filtered(reader, table)
+
+    what = "unidentified" if anonymous else "detections"
+    layout, occasions = options.layout, None
+    if (records := multimark.open_matrix(reader, source, sites)) is not None:
+        layout = "multimark"
+        records, sites = multimark.records(reader, records, sites)
+    else:
+        records, headerless = secr.open_captures(reader, source, sites, what)
+        layout = layout or _recognise(reader, records, sites, headerless=headerless)
     if layout == "camtrap-dp":
-        sites, located = camtrap_dp.locations(reader, sites)
-        records = camtrap_dp.records(reader, records, located, choose, anonymous=anonymous)
+        unnamed = anonymous or options.unidentified is True
+        records = camtrap_dp.records(reader, records, located, choose, anonymous=unnamed)
     elif layout == "wildbook":
         records = wildbook.records(reader, records, choose)
-    else:
-        records = choose(_camtrapr(records) if layout == "camtrapr" else records)
-    if layout == "spim":
-        records = records.with_frame(records.frame, flank=_column(records, "type"))
-    if layout in ("secr", "oscr"):
-        records, occasions = secr.without_markers(reader, records)
-    if layout in ("spim", "oscr"):
-        records = by_row_number(reader, records, sites)
-    return Native(layout, by_coordinates(reader, records, sites), sites, occasions)
+    elif layout == "camtrapr":
+        records = camtrapr.records(records)
+    elif layout == "spim":
+        records = records.with_frame(records.frame, flank=first_named(records, "type"))
+        sites = sites.with_frame(sites.frame, effort=first_named(sites, "tf"))
+    sites = oscr.without_row_names(reader, sites, by_number=layout == "spim")
+    records, occasions = reshape.from_wide(reader, records, station_names(reader, sites).to_list())
+    records, sites = roles.station_columns(reader, records, sites)
+    records = reshape.from_flank_ids(reader, records)
+    if flank:
+        records = reshape.of_one_flank(reader, records, flank)
+    records = roles.of_records(reader, records, sites, anonymous=anonymous)
+    if layout not in ("camtrap-dp", "wildbook"):
+        records = choose(records)
+    records = selection.sessions_by_station(reader, records, sites)
+    return Native(layout, (records,), sites, occasions)
+
+
+def open_tables(reader: Reader, detections: Any, stations: Any, *, scheduled: bool) -> Native:
+    """The records and stations of any layout, with all their sessions.
+
+    `scheduled` says that a table of its own gives the operation.
+    """
+    sites = secr.open_traps(reader, stations)
+    located: dict[str, str] = {}
+    if first_named(sites, "deploymentid") and first_named(sites, "deploymentstart"):
+        camtrap_dp.check_precision(reader, sites, stations)
+        sites, located = camtrap_dp.locations(reader, sites)
+    native = Native("native", (), roles.of_stations(reader, sites, scheduled=scheduled))
+    several = (
+        isinstance(detections, list | tuple) and bool(detections) and all(map(is_path, detections))
+    )
+    for source in detections if several else [] if detections is None else [detections]:
+        flank = flank_of(Source.of(source)) if several else None
+        one = _rewritten(reader, source, native.stations, located, flank=flank)
+        native = replace(one, detections=native.detections + one.detections)
+    if not isinstance(source := reader.options.unidentified, bool | None):
+        one = _rewritten(reader, source, native.stations, located, anonymous=True)
+        native = replace(native, unidentified=one.detections[0])
+    return native
+
+
+def of_session(reader: Reader, native: Native) -> Native:
+    """The rows of the session that is being read, with every record at a named station."""
+    sites = selection.select(reader, native.stations, "session")
+    occasions = native.occasions
+
+    def chosen(records: Table, *, required: bool) -> Table:
+        nonlocal occasions
+        records = selection.select(reader, records, "session", required=required)
+        if native.layout in ("secr", "oscr"):
+            records, stated = secr.without_markers(reader, records)
+            occasions = occasions or stated
+        if native.layout in ("spim", "oscr"):
+            records = by_row_number(reader, records, sites)
+        return by_coordinates(reader, records, sites)
+
+    detections = tuple(chosen(records, required=True) for records in native.detections)
+    extra = None if native.unidentified is None else chosen(native.unidentified, required=False)
+    return Native(native.layout, detections, sites, occasions, extra)

@@ -2,17 +2,30 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
+from pathlib import PurePosixPath
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from partialid.data.problems import count, option
+from partialid.data.times import DAY, SEASON_DAYS
+from partialid.data.units import spacing
+from partialid.data.vocabulary import fold
 from partialid.errors import DataError
-from partialid.ingest.layouts.fields import fields
-from partialid.io.reader import Reader
+from partialid.ingest.fields import enter, fields, first_named
+from partialid.ingest.reshape import with_columns
+from partialid.io.files import Source
+from partialid.io.numbers import numbers
+from partialid.io.reader import Reader, is_path
+from partialid.io.shapes import coordinates
 from partialid.io.table import Table
+from partialid.io.times import parse_times
 
 _COVARIATES = (
     "baitUse",
@@ -24,6 +37,7 @@ _COVARIATES = (
 )
 _OBSERVED = (
     "eventID",
+    "eventEnd",
     "mediaID",
     "observationLevel",
     "observationType",
@@ -33,13 +47,31 @@ _OBSERVED = (
     "individualID",
     "observationTags",
 )
+_DEPLOYED = {
+    "station": ("locationID", "locationName"),
+    "camera": ("deploymentID",),
+    "longitude": ("longitude",),
+    "latitude": ("latitude",),
+    "setup": ("deploymentStart",),
+    "retrieval": ("deploymentEnd",),
+}
+_RECORDED = {
+    "individual": ("individualID",),
+    "station": ("deploymentID",),
+    "timestamp": ("eventStart",),
+    "species": ("scientificName",),
+    "event": ("eventID", "eventEnd", "mediaID", "observationLevel", "observationType"),
+}
+_PACKAGE = "datapackage.json"
+_METRES_PER_DEGREE = 111_200
+_SEASON_TAG = r"(?i)(?:^|\|)\s*(?:session|season|year|survey)\s*:\s*([^|]*[^|\s])"
 _FLANK_TAG = r"(?i)(?:^|\|)\s*(?:flank|side|viewpoint)\s*:\s*([^|]*[^|\s])"
 
 
 def locations(reader: Reader, deployments: Table) -> tuple[Table, dict[str, str]]:
     """A row for each deployment, named for its location; and the location of each deployment."""
     needed = ("deploymentID", "latitude", "longitude", "deploymentStart", "deploymentEnd")
-    optional = ("locationID", "locationName", "timestampIssues", *_COVARIATES)
+    optional = ("locationID", "locationName", "timestampIssues", "deploymentGroups", *_COVARIATES)
     frame = fields(deployments, needed, optional)
     place = pl.coalesce(
         "locationID", "locationName", pl.col("deploymentID").first().over("latitude", "longitude")
@@ -62,7 +94,60 @@ def locations(reader: Reader, deployments: Table) -> tuple[Table, dict[str, str]
         setup="deploymentStart",
         retrieval="deploymentEnd",
     )
-    return replace(deployments, frame=stations, bookkeeping=frozenset({"cameras"})), located
+    for role, columns in _DEPLOYED.items():
+        enter(reader, deployments, columns, role)
+    table = replace(deployments, frame=stations, bookkeeping=frozenset({"cameras"}))
+    return _with_seasons(reader, table, frame["deploymentGroups"]), located
+
+
+def _with_seasons(reader: Reader, table: Table, groups: pl.Series) -> Table:
+    """A group such as season:2021 is the session, if one is asked for or months part the groups."""
+    seasons = groups.str.extract(_SEASON_TAG)
+    if reader.declined("session") or seasons.null_count():
+        return table
+    if reader.options.session is None:
+        begin, end = (t.seconds for t in parse_times(reader.quiet(), table, ["setup", "retrieval"]))
+        spans = sorted(
+            (begin[seasons == name].min(), end[seasons == name].max()) for name in seasons.unique()
+        )
+        gaps = [later[0] - earlier[1] for earlier, later in pairwise(spans)]
+        if not min(gaps, default=0) > SEASON_DAYS * DAY:
+            return table
+    reader.ledger.mark(table.name, ["deploymentGroups"], "role", "session")
+    return with_columns(table, session=seasons)
+
+
+def check_precision(reader: Reader, deployments: Table, source: Any) -> None:
+    """Publishers round the coordinates of sensitive species, and say so in either of two places."""
+    quiet = reader.quiet()
+    metres, said = 0.0, ""
+    if column := first_named(deployments, "coordinateuncertainty"):
+        metres = float(np.median(np.nan_to_num(numbers(quiet, deployments, column))))
+        said = f"uncertain by {metres:,.0f} m"
+    if is_path(source):
+        file = Source.of(source)
+        inside = file.member and str(PurePosixPath(file.member).with_name(_PACKAGE))
+        package = Source(file.path if inside else file.path.with_name(_PACKAGE), None, inside)
+        with suppress(DataError, ValueError, LookupError, TypeError):
+            content = json.loads(package.read())
+            reader.opened(package)
+            reader.ledger.open(package.name, "stations")
+            if (degrees := float(content["coordinatePrecision"])) * _METRES_PER_DEGREE / 2 > metres:
+                metres, said = degrees * _METRES_PER_DEGREE / 2, f"rounded to {degrees:g} degrees"
+    if not metres or not (found := coordinates(quiet, deployments)) or np.isnan(found[0]).any():
+        return
+    lon, lat = np.unique(found[0], axis=0).T
+    step = _METRES_PER_DEGREE * spacing(
+        np.column_stack([lon * np.cos(np.radians(lat.mean())), lat])
+    )
+    if metres > step / 5:
+        reader.warn(
+            "imprecise-coordinates",
+            deployments.at(),
+            f"The coordinates are {said}, and locations are {step:,.0f} m apart. That distorts "
+            "sigma and density.",
+            "Ask the data's owner for the exact coordinates.",
+        )
 
 
 def _require_ids(table: Table, of: str) -> None:
@@ -74,18 +159,46 @@ def _require_ids(table: Table, of: str) -> None:
         )
 
 
+def _with_events(reader: Reader, table: Table, event: pl.Expr) -> pl.DataFrame:
+    """An event for every row: its own, or else that of its deployment during which it falls."""
+    frame = table.frame
+    if not frame["eventID"].null_count():
+        return frame
+    begin, end = parse_times(reader.quiet(), table, ["eventStart", "eventEnd"])
+    begins, ends = (t.seconds - np.nan_to_num(t.offset) for t in (begin, end))
+    own = pl.coalesce("eventID", pl.format("row {}", pl.int_range(pl.len())))
+    rows = frame.select("deploymentID", "eventID", event=event, own=own).with_row_index()
+    rows = rows.with_columns(begin=begins, end=np.fmax(begins, ends)).sort("begin")
+    events = rows.filter("event").select("deploymentID", "begin", during="own", until="end")
+    rows = rows.join_asof(events, on="begin", by="deploymentID", check_sortedness=False)
+    # Media rows belong by their time unless they and the event both have IDs.
+    unnamed = pl.col("eventID").is_null() | pl.col("during").str.starts_with("row ")
+    within = ~pl.col("event") & unnamed & (pl.col("begin") <= pl.col("until"))
+    found = rows.sort("index").select(eventID=pl.when(within).then("during").otherwise("own"))
+    return frame.with_columns(*found)
+
+
 def _one_level(reader: Reader, table: Table) -> Table:
     """Each event once: its own rows, unless only its media rows tell the animal or the flank."""
-    frame = table.frame
     event = pl.col("observationLevel").str.to_lowercase().ne_missing("media")
-    # Without event IDs, only the deployment shows which rows may repeat each other.
-    group = ["deploymentID", *(["eventID"] if not frame["eventID"].null_count() else [])]
+    group = ["deploymentID", "eventID"]
+
+    def agreed(column: str) -> pl.Expr:
+        """What an event's own rows say holds for its media rows, if they show one animal."""
+        said = pl.col(column).filter(event)
+        alone = (said.n_unique() == 1) & (pl.col("count").filter(event).fill_null("1") == "1").all()
+        return pl.coalesce(column, pl.when(alone.over(group)).then(said.first().over(group)))
+
+    frame = _with_events(reader, table, event)
+    frame = frame.with_columns(agreed("individual"), agreed("sex"), agreed("flank"))
+    table = table.with_frame(frame)
 
     def tells(level: pl.Expr, column: str) -> pl.Expr:
         return (level & pl.col(column).is_not_null()).any().over(group)
 
     richer = [tells(~event, name) & ~tells(event, name) for name in ("individual", "flank")]
-    by_media = pl.any_horizontal(~event.any().over(group), *richer)
+    loses_ids = tells(event, "individual") & ~tells(~event, "individual")
+    by_media = ~event.any().over(group) | (pl.any_horizontal(richer) & ~loses_ids)
     used = frame.select(event != by_media).to_series().to_numpy()
     if not used.all():
         repeats = count(int((~used).sum()), "row")
@@ -130,14 +243,25 @@ def records(
     frame = frame.rename({"individualID": "individual", "scientificName": "species"})
     frame = frame.with_columns(flank=flank)
     for role in ("individual", "flank", "sex", "species"):
-        if reader.mapped.get(role) and (own := reader.find(observations, role)):
+        if (reader.mapped.get(role) or role == "flank") and (own := reader.use(observations, role)):
             frame = frame.with_columns(fields(observations, [own], [])[own].alias(role))
-    table = observations.with_frame(frame, individual="individual", species="species")
+    for role, names in _RECORDED.items():
+        enter(reader, observations, names, role)
+    enter(reader, observations, ["observationTags"] * bool(frame["flank"].count()), "flank")
+    others = [
+        c
+        for c in observations.columns
+        if not reader.ledger.has_role(observations.name, c)
+        and fold(c) not in map(fold, frame.columns)
+    ]
+    frame = frame.hstack(observations.frame.select(others))
+    roles = {"individual": "individual", "species": "species"}
+    table = replace(observations, frame=frame, roles=roles, bookkeeping=frozenset(others))
     animal = frame["observationType"].str.to_lowercase().fill_null("animal").eq("animal").to_numpy()
     if not animal.all():
-        others = count(int(np.sum(~animal)), "observation")
+        rest = count(int(np.sum(~animal)), "observation")
         reader.choose(
-            "detections", f"{others} of {table.name} are not of animals (blank, human, ...)."
+            "detections", f"{rest} of {table.name} are not of animals (blank, human, ...)."
         )
     table = table.take(animal)
     if not anonymous:
@@ -149,6 +273,6 @@ def records(
     present = [name for name in ("flank", "sex") if table.frame[name].count()]
     station = pl.col("deploymentID").replace(located) if located else pl.col("deploymentID")
     frame = table.frame.select(
-        "individual", "count", *present, station=station, timestamp="eventStart"
+        "individual", "count", *present, *others, station=station, timestamp="eventStart"
     )
     return replace(table, frame=frame, roles={"count": "count"})

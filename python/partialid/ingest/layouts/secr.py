@@ -3,44 +3,46 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from partialid.data.problems import Log, count, quoted
+from partialid.data.problems import Log, count, option, quoted
 from partialid.data.vocabulary import ROLES, SEX_UNKNOWN, SEXES, fold
 from partialid.errors import DataError
-from partialid.ingest.layouts.linking import nearest, station_names
+from partialid.ingest.fields import first_named
+from partialid.ingest.layouts.oscr import with_operation
+from partialid.ingest.linking import nearest, station_names
 from partialid.io.delimited import SPACES, grid_of
 from partialid.io.header import comment_rows, filled, header_row, require_rows, skip_title
 from partialid.io.numbers import is_number, matrix
-from partialid.io.reader import Reader, is_path
+from partialid.io.reader import Reader
 from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.values import labels
-from partialid.io.wide import dated, embedded_occasions
 
 _INTEGER = r"^-?[0-9]+(\.0*)?$"
 
 
 def _split_comments(reader: Reader, source: Any, what: str) -> tuple[list[str], Table] | None:
     """The words of the header, which may be a comment or absent, and the rows of data."""
-    if not is_path(source):
+    if (grid := reader.cells(source, what)) is None:
         return None
-    file = reader.locate(source, what)
-    if file.kind == "parquet":
-        return None
-    grid = reader.grid(file)
     require_rows(grid)
     comment = comment_rows(grid)
     body = grid.without(comment)
     if not len(body):
         return None
     named = header_row(body, reader.header_words)
-    if named is not None and not any(map(is_number, body.frame.row(named)[1:3])):
-        cells = body.frame.row(named)
+    cells = () if named is None else body.frame.row(named)
+    counting = (
+        " 1 2 3 " in " ".join(("", *filter(None, cells), ""))
+        and fold(cells[0] or "") in ROLES["individual"] + ROLES["station"]
+    )
+    if cells and (counting or not any(map(is_number, cells[1:3]))):
         return [cell or "" for cell in cells], body.take(np.arange(0))
     if (later := comment & (np.arange(len(grid)) > np.argmin(comment))).any():
         reader.note(f"{grid.at(later)}: skipped as a comment.")
@@ -121,10 +123,32 @@ def open_captures(
     return reader.table(_named(body, names), what), True
 
 
-def _usage_columns(table: Table, usage: list[list[str]]) -> list[pl.Series]:
-    """Usage as one string of 0s and 1s, or as a number for each occasion."""
-    if all(len(fields) == 1 and re.fullmatch("'?[01]+", fields[0]) for fields in usage):
-        usage = [list(fields[0].lstrip("'")) for fields in usage]
+def _usage_columns(reader: Reader, table: Table, usage: list[list[str]]) -> list[pl.Series]:
+    """Usage as 0s and 1s, in which secr takes no notice of spaces; or as a number an occasion."""
+    blocks = [field.lstrip("'") for fields in usage for field in fields]
+    digits = [list("".join(fields).replace("'", "")) for fields in usage]
+    binary = all(re.fullmatch("[01]+", block) for block in blocks) and any(
+        len(b) > 1 for b in blocks
+    )
+    shapes = {tuple(len(field.lstrip("'")) for field in fields) for fields in usage}
+    # Without a leading zero, 10 and 11 may as well be days of effort.
+    doubtful = (
+        binary and not any(re.match("0.", block) for block in blocks) and max(map(len, blocks)) < 4
+    )
+    meaning = reader.options.operation_values
+    if binary and not (
+        doubtful and (meaning == "effort" or (len(shapes) > 1 and len(usage[0]) > 1))
+    ):
+        usage = digits
+        if doubtful and meaning is None and any("0" in block for block in blocks):
+            reader.warn(
+                "usage-digits",
+                table.at(),
+                f"Each digit of the usage ({quoted(blocks, 3)}) was read as on or off on one "
+                "occasion.",
+                f"If these are amounts of effort, give {option('operation_values', 'effort')}; if "
+                f"not, {option('operation_values', 'cameras')}.",
+            )
     lengths = np.array([len(fields) for fields in usage])
     usual = int(np.bincount(lengths).argmax())
     if (lengths != usual).any():
@@ -136,10 +160,10 @@ def _usage_columns(table: Table, usage: list[list[str]]) -> list[pl.Series]:
     return [pl.Series(str(k), cells) for k, cells in enumerate(zip(*usage, strict=True), 1)]
 
 
-def _positional_traps(body: Table, header: list[str]) -> Table:
+def _positional_traps(reader: Reader, body: Table, header: list[str]) -> Table:
     tails = [" ".join(filter(None, row)).partition("/") for row in body.frame[:, 3:].rows()]
     tails = tails or [("", "", "")] * len(body)
-    usage = _usage_columns(body, [before.split() for before, _, _ in tails])
+    usage = _usage_columns(reader, body, [before.split() for before, _, _ in tails])
     covariates = grid_of([after.split() for _, _, after in tails], body.name, None).frame
     written = " ".join(header).partition("/")[2].split()
     names = _covariate_names(covariates.get_columns(), written)
@@ -149,28 +173,33 @@ def _positional_traps(body: Table, header: list[str]) -> Table:
 
 
 def _unpacked(reader: Reader, table: Table) -> Table:
-    """Named columns, with a usage string or the columns before oSCR's / made occasions 1, 2, ..."""
-    columns = table.columns
-    text = [c for c in table.frame if c.dtype == pl.String and len(c) and c[0] in ("/", " /")]
-    if text and "/" not in columns:
-        table = table.with_frame(table.frame.rename({text[0].name: "/"}))
-        columns = table.columns
-    if packed := next((name for name in columns if fold(name) == "usage"), None):
+    """Named columns, with a string of usage made occasions 1, 2, ..."""
+    if (packed := first_named(table, "usage")) and table.frame[packed].dtype == pl.String:
         written = [(cell or "").split() for cell in labels(table, packed).to_list()]
-        if table.frame[packed].dtype == pl.String and all(
-            is_number(f) or f[0] == "'" for row in written for f in row
-        ):
-            usage = _usage_columns(table, written)
-            rest = table.frame.drop(packed, "/", strict=False)
-            return table.with_frame(rest.with_columns(*usage))
-    if "/" in columns and not embedded_occasions(table):
-        roles = [reader.find(table, role) for role in ("x", "y")]
-        first = max((columns.index(name) for name in roles if name), default=2) + 1
-        between = columns[first : columns.index("/")]
-        if not dated(between):
-            numbered = {name: str(k) for k, name in enumerate(between, 1)}
-            table = _named(table, [numbered.get(name, name) for name in columns])
-    return table
+        if all(is_number(field) or field[0] == "'" for row in written for field in row):
+            reader.ledger.mark(table.name, [packed], "role", "operation")
+            usage = _usage_columns(reader, table, written)
+            return table.with_frame(
+                table.frame.drop(packed, "/", strict=False).with_columns(*usage)
+            )
+    if chosen := reader.mapped.get("operation"):
+        return replace(table, occasion_columns=_spanned(reader, table, chosen))
+    return with_operation(reader, table)
+
+
+def _spanned(reader: Reader, table: Table, names: Sequence[str]) -> tuple[str, ...]:
+    """The columns that are named, where FIRST:LAST stands for all from one to the other."""
+    columns: list[str] = []
+    for name in names:
+        ends = [
+            reader.column(table, end)
+            for end in ([name] if name in table.columns else name.split(":"))
+        ]
+        if all(ends):
+            reader.applied.add(("columns", name))
+            first, last = (table.columns.index(str(ends[k])) for k in (0, -1))
+            columns += table.columns[first : last + 1]
+    return tuple(columns)
 
 
 def open_traps(reader: Reader, source: Any) -> Table:
@@ -204,7 +233,7 @@ def open_traps(reader: Reader, source: Any) -> Table:
     body = skip_title(body, reader)
     if not header:
         reader.note(f"{body.name} has no header, so it was read as detector, x, y and usage.")
-    return reader.table(_positional_traps(body, header), "stations")
+    return reader.table(_positional_traps(reader, body, header), "stations")
 
 
 def without_markers(reader: Reader, records: Table) -> tuple[Table, int | None]:

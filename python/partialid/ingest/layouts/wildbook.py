@@ -9,24 +9,26 @@ from dataclasses import replace
 import polars as pl
 
 from partialid.data.problems import count, option, quoted
-from partialid.data.vocabulary import fold
-from partialid.ingest.layouts.fields import fields
+from partialid.data.vocabulary import SEX_UNKNOWN, fold
+from partialid.ingest.content import Column
+from partialid.ingest.fields import enter, fields
+from partialid.ingest.reshape import with_columns
 from partialid.io.reader import Reader
 from partialid.io.table import Table
+from partialid.io.values import labels, sample
 
 # Some versions leave the p out.
 _VIEWPOINT = re.compile(r"annotation[0-9]+viewp?oint")
 _NAMES = ("Name0.value", "MarkedIndividual.individualID", "Encounter.individualID")
 _DATE = ("Encounter.year", "Encounter.month", "Encounter.day")
-_OPTIONAL = (
-    *_NAMES,
-    "Encounter.locationID",
-    "Encounter.hour",
-    "Encounter.minutes",
-    "Encounter.sex",
-    "Encounter.genus",
-    "Encounter.specificEpithet",
-)
+_TIME = ("Encounter.hour", "Encounter.minutes")
+_PLACE = "Encounter.locationID"
+_SEXES = ("IndividualSummary.sex", "Encounter.sex")
+_SPECIES = ("Encounter.genus", "Encounter.specificEpithet")
+_OPTIONAL = (*_NAMES, *_TIME, _PLACE, *_SEXES, *_SPECIES)
+# Plain keywords are numbered, and a labelled one is headed by its label.
+_KEYWORD = re.compile(r"encountermediaasset[0-9]+(?!imageurl|filepath)[a-z].*")
+_SIDE = re.compile(r"(?i)(?:\b|_|front|back|up|down)(?:left|right)|^[lr]$")
 
 
 def _padded(column: str) -> pl.Expr:
@@ -45,41 +47,66 @@ def _timestamp() -> pl.Expr:
 
 def _with_flanks(reader: Reader, table: Table) -> Table:
     """Any view of a side, such as frontleft, is that flank; an encounter with both is B."""
-    views = pl.col("views").str.to_lowercase()
-    left, right = views.str.contains("left"), views.str.contains("right")
-    flank = pl.when(left & right).then(pl.lit("B")).when(left).then(pl.lit("L"))
-    frame = table.frame.with_columns(flank=flank.when(right).then(pl.lit("R")))
-    unusable = (frame["flank"].is_null() & frame["individual"].is_not_null()).to_numpy()
+    views = labels(table, "(views)")
+    sides = views.map(
+        lambda text: (
+            "".join(sorted({"L" if "l" in side.lower() else "R" for side in _SIDE.findall(text)}))
+            or None
+        )
+    )
+    table = with_columns(table, flank=sides.map(lambda s: "B" if s == "LR" else s).to_series(""))
+    ids = reader.find(table, "individual")
+    unusable = (sides.codes < 0) & (labels(table, ids).codes >= 0 if ids else False)
     if unusable.any():
-        seen = quoted(frame["views"].filter(unusable).replace("", "blank"))
         reader.warn(
             "no-flank",
             table.at(unusable),
-            f"{count(int(unusable.sum()), 'encounter')} showed neither flank ({seen}), and so "
-            "gave no record.",
+            f"{count(int(unusable.sum()), 'encounter')} showed neither flank "
+            f"({quoted(views.present(unusable) or ['blank'])}), and so gave no record.",
             "Annotate the side if one shows. If every animal is fully identified, give "
             f"{option('columns', {'flank': None})}.",
         )
-    return table.with_frame(frame).take(~unusable)
+        dropped = count(int(unusable.sum()), "encounter")
+        reader.choose("detections", f"{table.at(unusable)}: dropped {dropped} without a flank.")
+    return table.without(unusable)
+
+
+def _flank_columns(reader: Reader, export: Table) -> list[str]:
+    """The annotations' viewpoints; or, if there are none, the photographs' keywords of flanks."""
+    views = [c for c in export.columns if _VIEWPOINT.fullmatch(fold(c)) and sample(export, c)]
+    if views or reader.find(export, "flank"):
+        return views
+    keywords = [Column(export, c) for c in export.columns if _KEYWORD.fullmatch(fold(c))]
+    return [c.name for c in keywords if any(_SIDE.search(level) for level in c.levels)]
 
 
 def records(reader: Reader, export: Table, choose: Callable[[Table], Table]) -> Table:
-    views = [column for column in export.columns if _VIEWPOINT.fullmatch(fold(column))]
+    """The export with a column for each role. Its own columns stay, to filter by."""
+    views = [] if "flank" in reader.mapped else _flank_columns(reader, export)
     frame = fields(export, (*_DATE, *views), _OPTIONAL)
-    species = ("Encounter.genus", "Encounter.specificEpithet")
-    frame = frame.select(
-        individual=next((name for name in _NAMES if frame[name].count()), _NAMES[0]),
-        station="Encounter.locationID",
-        timestamp=_timestamp(),
-        sex="Encounter.sex",
-        species=pl.concat_str(species, separator=" ", ignore_nulls=True).replace("", None),
-        views=pl.concat_str(views or pl.lit(""), separator=" ", ignore_nulls=True),
-    )
-    for role in ("individual", "station", "sex", "species", "session", "known", "flank"):
-        if reader.mapped.get(role) and (own := reader.find(export, role)):
-            frame = frame.with_columns(fields(export, [own], [])[own].alias(role))
-    frame = frame.drop(name for name in ("sex", "species") if not frame[name].count())
-    table = choose(replace(export, frame=frame, bookkeeping=frozenset({"views"})))
-    if "flank" in reader.mapped or not (table.frame["views"] != "").any():
-        return table
-    return _with_flanks(reader, table)
+    name = next((name for name in _NAMES if frame[name].count()), _NAMES[0])
+    sexes = [pl.when(~pl.col(c).str.to_lowercase().is_in(SEX_UNKNOWN)).then(c) for c in _SEXES]
+    own = {
+        "individual": ([name], pl.col(name)),
+        "station": ([_PLACE], pl.col(_PLACE)),
+        "timestamp": ([*_DATE, *_TIME], _timestamp()),
+        "sex": (_SEXES, pl.coalesce(sexes)),
+        "species": (
+            _SPECIES,
+            pl.concat_str(_SPECIES, separator=" ", ignore_nulls=True).replace("", None),
+        ),
+    }
+    table = replace(export, bookkeeping=frozenset(export.columns))
+    for role, (columns, expression) in own.items():
+        cells = frame.select(expression).to_series()
+        by_hand = role in reader.mapped and (reader.declined(role) or reader.find(export, role))
+        if not by_hand and (
+            cells.count() or (role == "individual" and not reader.find(export, role))
+        ):
+            enter(reader, export, columns, role)
+            table = with_columns(table, **{role: cells})
+    if not views:
+        return choose(table)
+    enter(reader, export, views, "flank")
+    seen = frame.select(pl.concat_str(views, separator=" ", ignore_nulls=True)).to_series()
+    return _with_flanks(reader, choose(with_columns(table, views=seen)))

@@ -21,7 +21,11 @@ _TOLERANCE_DEGREES = 1e-5
 
 def name_column(reader: Reader, stations: Table) -> str | None:
     """The column of station names, which a table of stations may also call "name" or "id"."""
-    plain = [column for column in stations.columns if fold(column) in ("name", "id")]
+    plain = [
+        column
+        for column in stations.columns
+        if fold(column) in ("name", "id", "nombre", "nome", "nom")
+    ]
     fallback = plain or [column for column in stations.columns if column == ROW_NAMES]
     return reader.find(stations, "station") or next(iter(fallback), None)
 

@@ -1,0 +1,48 @@
+"""camtrapR's record table, and the matrix that its cameraOperation writes."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import polars as pl
+
+from partialid.data.vocabulary import ROLES, fold
+from partialid.ingest.fields import first_named
+from partialid.ingest.reshape import with_columns
+from partialid.io.reader import Reader
+from partialid.io.table import Table
+
+_BOOKKEEPING = ("deltatime", "metadata", "hierarchicalsubject", "model", "make", "nimages")
+_ROW_NAME = r"^(?P<station>.*?)(?:__SESS_(?P<session>.*?))?(?:__CAM_(?P<camera>.*))?$"
+# Occasions that do not start at midnight, as written and as R's read.csv respells them.
+_OFFSET_DAY = re.compile(r"X?([0-9]{4})[-.]([0-9]{2})[-.]([0-9]{2})[+.]([0-9]{1,2})h")
+
+
+def records(table: Table) -> Table:
+    """Tags of the photographs are in columns such as metadata_sex."""
+    roles = {}
+    for role in ("sex", "flank", "individual"):
+        names = [start + name for start in ("", "metadata") for name in ROLES[role] if name != "id"]
+        if column := first_named(table, *names):
+            roles[role] = column
+    own = [column for column in table.columns if fold(column).startswith(_BOOKKEEPING)]
+    return replace(table, roles={**table.roles, **roles}, bookkeeping=frozenset(own))
+
+
+def operation(reader: Reader, table: Table) -> Table:
+    """Row names such as A__SESS_1__CAM_2 as a station, a session and a camera."""
+    shifted = {
+        c: "{}-{}-{} {}:00".format(*found.groups())
+        for c in table.columns
+        if (found := _OFFSET_DAY.fullmatch(c))
+    }
+    reader.ledger.mark(table.name, shifted, "role", "operation")
+    table = table.with_frame(table.frame.rename(shifted))
+    names = table.frame[:, 0] if table.columns else None
+    if names is None or names.dtype != pl.String or not names.str.contains("__SESS_|__CAM_").all():
+        return table
+    reader.ledger.mark(table.name, [names.name], "role", "station")
+    parts = names.str.extract_groups(_ROW_NAME).struct.unnest()
+    rest = table.with_frame(table.frame.drop(names.name))
+    return with_columns(rest, **{part.name: part for part in parts if part.count()})

@@ -1,0 +1,309 @@
+"""Roles for columns whose headers are unknown, and a second look at some that are known."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Iterable
+
+import polars as pl
+
+from partialid.data.problems import option, quoted
+from partialid.data.vocabulary import HINTS, WORDS, fold, words
+from partialid.ingest.content import Column, station_key
+from partialid.ingest.fields import problem_columns
+from partialid.ingest.linking import name_column
+from partialid.io.angles import are_angles
+from partialid.io.corrections import corrected
+from partialid.io.header import ROW_NAMES
+from partialid.io.reader import Reader
+from partialid.io.table import Table
+from partialid.io.times import parse_times
+from partialid.io.values import labels
+from partialid.io.wide import embedded_occasions, heads_occasion
+
+_OF_RECORDS = (
+    "individual", "station", "occasion", "timestamp", "date", "time", "flank", "left_id",
+    "right_id", "known", "method", "sex", "species", "session", "count", "x", "y", "longitude",
+    "latitude",
+)  # fmt: skip
+_OF_STATIONS = (
+    "station", "x", "y", "longitude", "latitude", "cameras", "setup", "retrieval", "effort",
+    "method", "session",
+)  # fmt: skip
+
+
+class Casting:
+    """A table whose spare columns are being given roles. What the user mapped is never changed."""
+
+    def __init__(self, reader: Reader, table: Table, what: str) -> None:
+        self.reader, self.table, self.what = reader, table, what
+        self._quiet = reader.quiet()
+        roles = _OF_RECORDS if what == "detections" else _OF_STATIONS
+        taken = {ROW_NAMES, *map(self.find, roles), *table.roles.values()}
+        if what == "stations":
+            taken.update(
+                embedded_occasions(table), *(p.values() for p in problem_columns(table).values())
+            )
+        self.spare = [Column(table, name) for name in table.columns if name not in taken]
+
+    def find(self, role: str) -> str | None:
+        return self._quiet.find(self.table, role)
+
+    def by_hand(self, role: str) -> bool:
+        return self.reader.declined(role) or fold(self.find(role) or "") in map(
+            fold, self.reader.mapped.get(role, ())
+        )
+
+    def lacks(self, *roles: str) -> bool:
+        return not any(self.reader.declined(role) or self.find(role) for role in roles)
+
+    def give(self, role: str, column: Column, holds: str, *, sure: bool = True) -> None:
+        """Where only the values speak for a role that changes the estimates, the user is warned."""
+        self.table = self.table.with_frame(self.table.frame, **{role: column.name})
+        self.spare = [other for other in self.spare if other.name != column.name]
+        said = f"olumn {column.name!r} holds {holds}, and was read as the {role} column."
+        self.reader.choose(self.what, f"In {self.table.name}, c{said}")
+        if not sure:
+            remedy = (
+                f"If that is right, give {option('columns', {role: column.name})}; if not, "
+                f"{option('columns', {role: None})}."
+            )
+            self.reader.warn("guessed-role", self.table.at(), f"C{said}", remedy)
+
+    def give_only(self, role: str, holds: str, test: Callable[[Column], object]) -> None:
+        """Give a vacant role to the one spare column that passes a test."""
+        if self.spare and self.lacks(role) and len(found := list(filter(test, self.spare))) == 1:
+            self.give(role, found[0], holds)
+
+    def done(self) -> Table:
+        return corrected(self.reader, self.table)
+
+
+def _coordinates(cast: Casting) -> None:
+    for pair in (("longitude", "latitude"), ("x", "y")):
+        if all(map(cast.find, ("x", "y"))) or all(map(cast.find, ("longitude", "latitude"))):
+            return
+        for role in pair:
+            found = [
+                c
+                for c in cast.spare
+                if c.hints(role) and (c.is_numeric or are_angles(c.table, c.name))
+            ]
+            if len(found) == 1 and cast.lacks(role):
+                cast.give(role, found[0], "coordinates")
+
+
+def _deployment_dates(cast: Casting) -> None:
+    dates = [column for column in cast.spare if column.is_dates and not column.says(WORDS["fault"])]
+    for role, other in (("setup", "retrieval"), ("retrieval", "setup")):
+        found = [column for column in dates if column.hints(role) and not column.hints(other)]
+        if len(found) == 1 and cast.lacks(role) and (len(dates) > 1 or cast.find(other)):
+            cast.give(role, found[0], "dates")
+    dates = [column for column in dates if column in cast.spare]
+    vacant = [role for role in ("setup", "retrieval") if cast.lacks(role)]
+    if len(dates) == len(vacant) == 1 and any(map(cast.find, ("setup", "retrieval"))):
+        cast.give(vacant[0], dates[0], "dates", sure=False)
+    elif len(dates) == len(vacant) == 2:
+        first, second = parse_times(cast.reader.quiet(), cast.table, [c.name for c in dates])
+        for order, lasting in (
+            (dates, first.seconds < second.seconds),
+            (dates[::-1], first.seconds > second.seconds),
+        ):
+            for role, column in zip(vacant, order, strict=True) if lasting.all() else ():
+                cast.give(role, column, "dates", sure=False)
+
+
+def of_stations(reader: Reader, table: Table, *, scheduled: bool) -> Table:
+    """`scheduled` says that another table gives the operation, so that no dates are needed."""
+    cast = Casting(reader, table, "stations")
+    _coordinates(cast)
+    cast.give_only(
+        "cameras",
+        "ones and twos",
+        lambda c: (
+            c.hints("cameras")
+            and "2" in c.levels
+            and c.levels.keys() <= {"1", "2"}
+            and not c.says(_NOT_A_COUNT)
+        ),
+    )
+    if not scheduled and not embedded_occasions(table):
+        _deployment_dates(cast)
+    return cast.done()
+
+
+_NOT_A_COUNT = ("type", "model", "height", "id")
+
+
+def of_points(reader: Reader, table: Table) -> Table:
+    """The roles in a table of vertices or of the points of a mask."""
+    cast = Casting(reader, table, "state_space")
+    _coordinates(cast)
+    cast.give_only("habitat", "yes and no", lambda c: c.hints("habitat") and c.is_yes_or_no)
+    return cast.done()
+
+
+def of_operation(reader: Reader, table: Table, names: Collection[str]) -> Table:
+    """The column of station names, and the dates of a table of deployments."""
+    cast, keys = Casting(reader, table, "operation"), set(map(station_key, names))
+    cast.spare = [c for c in cast.spare if not heads_occasion(c.name)]
+    own = name_column(reader.quiet(), table)
+    if not cast.by_hand("station") and not (own and Column(table, own).share_among(keys)):
+        for column in cast.spare:
+            # Numbers are names only if they lead the table and tell its rows apart.
+            leads = column.name == table.columns[own == ROW_NAMES] and table.frame.width > 1
+            named = not column.is_numeric or (leads and len(column.levels) >= min(len(keys), 1000))
+            if named and column.share_among(keys) >= (1 if column.is_numeric else 0.5):
+                cast.give("station", column, "the names of stations")
+                break
+    _deployment_dates(cast)
+    return cast.done()
+
+
+def station_columns(reader: Reader, records: Table, stations: Table) -> tuple[Table, Table]:
+    """Both tables, with the columns in which they name the same stations."""
+    sites, seen = Casting(reader, stations, "stations"), Casting(reader, records, "detections")
+    own, theirs = name_column(reader.quiet(), stations), seen.find("station")
+    listed = [Column(stations, own)] if own else []
+    if not sites.by_hand("station"):
+        # Numbers are names only if they lead the table and no other column has names.
+        leading = None if own not in (None, ROW_NAMES) else stations.columns[own == ROW_NAMES :][:1]
+        extra = [
+            c
+            for c in sites.spare
+            if not c.is_dates
+            and (not c.is_numeric or ([c.name] == leading and len(c.levels) == len(stations)))
+        ]
+        listed = [*extra, *listed] if own == ROW_NAMES else [*listed, *extra]
+    recorded = [Column(records, theirs)] if theirs else []
+    placed = theirs or seen.find("x") or seen.find("longitude")
+    spare = (
+        [] if seen.by_hand("station") else [c for c in seen.spare if not (placed and c.is_numeric)]
+    )
+    for candidates in (recorded, spare):
+        for column in listed:
+            # A name tells stations apart, where a park's name or a type of habitat does not.
+            telling = len(column.levels) > (1 if column.name == own else len(column.values) / 2.5)
+            keys = set(map(station_key, labels(stations, column.name).levels)) if telling else ()
+            least = 1e-9 if column.name == own and candidates is recorded else 0.5
+            found = [c for c in candidates if c.share_among(keys) >= least]
+            if len(found) == 1:
+                if column.name != own:
+                    sites.give("station", column, "the names of stations")
+                if found[0].name != theirs:
+                    seen.give("station", found[0], "the names of stations")
+                return seen.done(), sites.done()
+    return records, stations
+
+
+def _when(cast: Casting) -> None:
+    if cast.lacks("occasion", "timestamp", "date"):
+        cast.give_only("date", "dates", lambda c: c.is_dates)
+    if cast.lacks("occasion", "timestamp", "date"):
+        parts = [
+            [c.name for c in cast.spare if fold(c.name) in WORDS[k] and c.values]
+            for k in ("year", "month", "day")
+        ]
+        if all(parts):
+            names = [part[0] for part in parts]
+            cells = [labels(cast.table, name).to_series(name) for name in names]
+            day = pl.DataFrame(cells).select(pl.concat_str(names, separator="-").alias("(date)"))
+            cast.table = cast.table.with_frame(cast.table.frame.hstack(day), date="(date)")
+            cast.reader.ledger.mark(cast.table.name, names, "role", "date")
+            cast.spare = [column for column in cast.spare if column.name not in names]
+        elif not parts[1]:
+            cast.give_only(
+                "occasion", "whole numbers", lambda c: c.hints("occasion") and c.is_whole
+            )
+    if cast.find("date"):
+        cast.give_only("time", "times of day", lambda c: c.is_times)
+
+
+def _flank(cast: Casting, stations: Table) -> None:
+    """Left and right may also be of a river's bank or an ear tag; `audit` warns of the doubtful."""
+    found = [
+        column
+        for column in flank_candidates(cast.spare, stations)
+        if column.sides and not column.says(WORDS["direction"])
+    ]
+    hinted = [column for column in found if column.hints("flank")]
+    if len(hinted) == 1:
+        cast.give("flank", hinted[0], "flanks")
+    elif (
+        len(found) == 1
+        and len(found[0].sides) == 2
+        and not follows_station(found[0], cast.find("station"))
+    ):
+        cast.give("flank", found[0], "left and right", sure=False)
+
+
+def flank_candidates(columns: Iterable[Column], stations: Table) -> list[Column]:
+    return [
+        c
+        for c in columns
+        if not c.says(WORDS["not_flank"])
+        and (c.hints("flank") or fold(c.name) not in stations.by_folded_name)
+    ]
+
+
+def follows_station(column: Column, station: str | None) -> bool:
+    """Whether enough records show that a column describes the station, not the photograph."""
+    place = Column(column.table, station) if station else None
+    return (
+        place is not None
+        and len(place.values) - len(place.levels) >= 8
+        and place.determines(column.name)
+    )
+
+
+def numbers_rows(column: Column) -> bool:
+    """Whether a column headed ID is different in every row."""
+    return fold(column.name) == "id" and len(column.levels) == len(column.values) > 3
+
+
+def _individual(cast: Casting) -> None:
+    own = cast.find("individual")
+    counter = own is not None and numbers_rows(Column(cast.table, own))
+    if (
+        cast.by_hand("individual")
+        or (own and not counter)
+        or cast.reader.options.unidentified is True
+    ):
+        return
+    repeating = [
+        c
+        for c in cast.spare
+        if 1 < len(c.levels) < len(c.values) + (not counter)
+        and not (c.is_dates or c.is_times or c.is_yes_or_no or c.sides)
+    ]
+    subject = (*HINTS["individual"], *WORDS["id"], "no", "number", "code")
+    named = [c for c in repeating if c.hints("individual") and set(words(c.name)) <= set(subject)]
+    coded = [c for c in repeating if not c.is_numeric and c.share(re.compile("[0-9]").search) == 1]
+    if len(named) == 1:
+        cast.give("individual", named[0], "names" + f" while {own!r} numbers the rows" * counter)
+    elif counter and (
+        others := named
+        or coded
+        or [c for c in repeating if len(c.levels) > 3 and c.is_whole + (not c.is_numeric)]
+    ):
+        cast.reader.error(
+            "row-numbers",
+            cast.table.at(),
+            f"Column {own!r} is different in every row, so it seems that it numbers the rows.",
+            f"If the animals are in {quoted(c.name for c in others)}, give "
+            f"{option('columns', {'individual': others[0].name})}. If none was recaptured, give "
+            f"{option('columns', {'individual': own})}.",
+        )
+
+
+def of_records(reader: Reader, table: Table, stations: Table, *, anonymous: bool = False) -> Table:
+    cast = Casting(reader, table, "detections")
+    _when(cast)
+    if cast.lacks("flank"):
+        _flank(cast, stations)
+    if not anonymous:
+        cast.give_only(
+            "sex", "sexes", lambda c: c.is_sexes and c.name not in (reader.options.traits or ())
+        )
+        _individual(cast)
+    return cast.done()

@@ -1,0 +1,237 @@
+"""Stations and boundaries from GPS and GIS files, archives and rasters."""
+
+import gzip
+import zipfile
+
+import numpy as np
+import pyogrio
+import pyproj
+import pytest
+import rasterio
+import shapely
+
+from partialid import DataError, read_survey
+from support.cats import (
+    RECORDS,
+    STATIONS,
+    TRUTH,
+    cats,
+    figures,
+    rows,
+    text_of,
+    without_columns,
+)
+
+UTM = "EPSG:32736"
+NAMES = [row[0] for row in rows(STATIONS)[1:]]
+XY = np.array([row[1:3] for row in rows(STATIONS)[1:]], dtype=float)
+PARK = np.array(
+    [(396e3, 8296e3), (406e3, 8296e3), (406e3, 8306e3), (396e3, 8306e3), (396e3, 8296e3)]
+)
+
+
+def moved(xy, crs="EPSG:4326"):
+    return np.column_stack(pyproj.Transformer.from_crs(UTM, crs, always_xy=True).transform(*xy.T))
+
+
+def layer(path, geometries, crs, **columns):
+    values = [np.array(cells, dtype=object) for cells in columns.values()]
+    kind = geometries[0].geom_type
+    pyogrio.raw.write(
+        path, shapely.to_wkb(geometries), values, list(columns), crs=crs, geometry_type=kind
+    )
+
+
+def kml(placemarks):
+    return f'<kml xmlns="http://www.opengis.net/kml/2.2"><Document>{placemarks}</Document></kml>'
+
+
+def gpx(content):
+    return (
+        f'<gpx version="1.1" creator="" xmlns="http://www.topografix.com/GPX/1/1">{content}</gpx>'
+    )
+
+
+def zipped(path, files):
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "{d}°{m}'{s:.4f}″{h}",
+        "{h} {d} {minutes:.6f}",
+        "{sign}{d}:{m}:{s:.4f}",
+        "{d}d{m}m{s:.4f}s {h}",
+        "{whole:.8f}° {h}",
+    ],
+)
+def test_degrees_minutes_and_seconds(read, form):
+    def written(angle, letters):
+        d, minutes = divmod(60 * abs(angle), 60)
+        return form.format(
+            d=int(d),
+            m=int(minutes),
+            s=minutes % 1 * 60,
+            minutes=minutes,
+            whole=abs(angle),
+            h=letters[int(angle < 0)],
+            sign="-" * int(angle < 0),
+        )
+
+    table = [
+        (name, written(lon, "EW"), written(lat, "NS"))
+        for name, (lon, lat) in zip(NAMES, moved(XY), strict=True)
+    ]
+    survey = read(cats(stations=text_of([("station", "lon", "lat"), *table])), units="m", cameras=2)
+    np.testing.assert_allclose(survey.stations.select("x", "y"), XY, atol=0.05)
+
+
+def test_a_hemisphere_shows_swapped_columns(read):
+    with pytest.raises(DataError, match="not a longitude"):
+        read(cats(stations="station,lon,lat\nN1,15°20'S,32°04'E\n"), units="m")
+
+
+@pytest.mark.parametrize("crs", [UTM, "EPSG:4326", "EPSG:3857"])
+@pytest.mark.parametrize("name", ["stations.shp", "camera_sites.gpkg"])
+def test_stations_from_a_layer(write, crs, name):
+    folder = write({"detections.csv": RECORDS})
+    columns = {
+        head: cells for head, *cells in zip(*rows(without_columns(STATIONS, "x", "y")), strict=True)
+    }
+    layer(folder / name, shapely.points(moved(XY, crs)), crs, **columns)
+    survey = read_survey(folder, units="km")
+    np.testing.assert_allclose(survey.stations.select("x", "y"), XY / 1000, atol=1e-5)
+    assert figures(survey) == TRUTH and survey.crs == UTM
+    assert set(survey.sources) == {path.resolve() for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize("suffix", ["kml", "kmz", "gpx"])
+def test_stations_and_boundary_from_one_gps_file(write, suffix):
+    places, ring = list(zip(NAMES, moved(XY), strict=True)), moved(PARK)
+    if suffix == "gpx":
+        track = "".join(f'<trkpt lon="{x}" lat="{y}"/>' for x, y in ring)
+        points = "".join(
+            f'<wpt lon="{x}" lat="{y}"><time>2025-05-01T10:00:00Z</time><name>{name}</name></wpt>'
+            for name, (x, y) in places
+        )
+        text = gpx(f"{points}<trk><trkseg>{track}</trkseg></trk>")
+    else:
+        marks = [
+            f"<Placemark><name>{name}</name><Point><coordinates>{x},{y},0</coordinates></Point></Placemark>"
+            for name, (x, y) in places
+        ]
+        outline = " ".join(f"{x},{y}" for x, y in ring)
+        text = kml(
+            f"<Folder><name>south</name>{''.join(marks[:2])}</Folder><Folder><name>north</name>{''.join(marks[2:])}</Folder>"
+            f"<Folder><name>park</name><Placemark><Polygon><outerBoundaryIs><LinearRing><coordinates>{outline}</coordinates>"
+            "</LinearRing></outerBoundaryIs></Polygon></Placemark></Folder>"
+        )
+    file = write({"detections.csv": RECORDS, f"map.{suffix}": text}) / f"map.{suffix}"
+    if suffix == "kmz":
+        zipped(file, {"doc.kml": text})
+    survey = read_survey(file.parent, units="m", stations=file, state_space=file, cameras=2)
+    np.testing.assert_allclose(survey.stations.select("x", "y"), XY, atol=0.01)
+    assert survey.state_space.area == pytest.approx(1e8, rel=1e-4) and not survey.check().warnings
+
+
+def test_an_open_track_is_no_boundary(read):
+    track = "".join(f'<trkpt lon="{x}" lat="{y}"/>' for x, y in moved(PARK)[:-1])
+    with pytest.raises(DataError, match="must end at its start"):
+        read(cats(boundary_gpx=gpx(f"<trk><trkseg>{track}</trkseg></trk>")), units="m", crs=UTM)
+
+
+def test_a_zipped_shapefile_and_one_without_a_defined_system(write):
+    folder, parts = write(cats()), write({})
+    layer(parts / "park.shp", [shapely.Polygon(PARK)], UTM)
+    zipped(folder / "gis.zip", {f"maps/{path.name}": path.read_bytes() for path in parts.iterdir()})
+    survey = read_survey(folder, units="m", state_space="gis.zip")
+    assert survey.state_space.area == pytest.approx(1e8) and survey.crs == UTM
+    assert (folder / "gis.zip").resolve() in survey.sources and not survey.check().warnings
+    (parts / "park.prj").write_text('LOCAL_CS["Unknown",UNIT["metre",1]]')
+    assert read_survey(folder, units="m", state_space=parts / "park.shp").crs is None
+
+
+def test_a_boundary_in_degrees_suggests_the_zone_of_the_stations(follow):
+    files = cats(boundary_csv=text_of([("lon", "lat"), *moved(PARK)]))
+    assert follow(files, "system is unknown", "--crs").state_space.area == pytest.approx(
+        1e8, rel=1e-4
+    )
+
+
+def test_tables_in_zip_and_gzip(write):
+    packed = {f"{name}.gz": gzip.compress(text.encode()) for name, text in cats().items()}
+    folder = write(packed)
+    assert figures(read_survey(folder, units="m")) == TRUTH
+    zipped(folder / "all.zip", {f"export/{name}": content for name, content in packed.items()})
+    assert figures(read_survey(folder / "all.zip", units="m")) == TRUTH
+    with pytest.raises(DataError, match=r"holds no 'records\.csv'"):
+        read_survey(folder / "all.zip#records.csv", units="m")
+    with pytest.raises(DataError, match="cannot be read as an archive"):
+        read_survey(
+            write(cats(None) | {"detections.csv.gz": packed["detections.csv.gz"][:40]}), units="m"
+        )
+
+
+def raster(path, values, crs, nodata=None, corner=(396e3, 8306e3), size=1000):
+    transform = rasterio.Affine(size, 0, corner[0], 0, -size, corner[1])
+    shape = {"height": len(values), "width": len(values[0]), "count": 1, "dtype": "float32"}
+    with rasterio.open(
+        path,
+        "w",
+        driver="GTiff",
+        crs=crs,
+        transform=transform,
+        nodata=nodata,
+        compress="lzw",
+        **shape,
+    ) as file:
+        file.write(np.array(values, dtype="float32"), 1)
+
+
+@pytest.mark.parametrize(("outside", "nodata"), [(0, None), (-9999, -9999), (np.nan, None)])
+@pytest.mark.parametrize(("crs", "units", "scale"), [(None, "m", 1), (UTM, "km", 1000)])
+def test_a_raster_mask(write, outside, nodata, crs, units, scale):
+    table = [[name, x / scale, y / scale] for name, (x, y) in zip(NAMES, XY, strict=True)]
+    folder = write(cats(stations=text_of([("station", "x", "y"), *table])))
+    raster(folder / "habitat.tif", [[outside] * 10] * 2 + [[1] * 10] * 8, crs, nodata)
+    space = read_survey(folder, units=units, cameras=2).state_space
+    assert space.area * scale**2 == pytest.approx(8e7)
+    np.testing.assert_allclose(np.multiply(space.bounds, scale), (396e3, 8296e3, 406e3, 8304e3))
+
+
+def test_a_raster_of_values_in_degrees(write):
+    folder = write(cats())
+    raster(
+        folder / "cover.tif",
+        np.arange(1, 101).reshape(10, 10),
+        "EPSG:4326",
+        corner=moved(PARK)[3],
+        size=0.01,
+    )
+    space = read_survey(folder, units="m", crs=UTM, state_space="cover.tif").state_space
+    west, north = moved(PARK)[3]
+    true, _ = pyproj.Geod(ellps="WGS84").geometry_area_perimeter(
+        shapely.box(west, north - 0.1, west + 0.1, north)
+    )
+    assert space.area == pytest.approx(true, rel=2e-3) and space.covariates["cover"][11] == 12
+
+
+@pytest.mark.parametrize(
+    ("name", "header"),
+    [("statespace.csv", [("X", "Y", "Tr")]), ("ssDF.csv", [("X", "Y", "Tr")]), ("mask.txt", [])],
+)
+def test_a_grid_of_points_is_a_mask_under_any_name(read, name, header):
+    grid = [(399_000 + 500 * i, 8_299_000 + 500 * j, 1) for i in range(9) for j in range(9)]
+    space = read(cats() | {name: text_of([*header, *grid])}, units="m").state_space
+    assert space.kind == "mask" and space.area == 81 * 500**2
+
+
+def test_an_outline_is_a_polygon_under_any_name(read):
+    turns = np.linspace(0, 2 * np.pi, 200, endpoint=False)
+    circle = XY.mean(axis=0) + 5000 * np.column_stack([np.cos(turns), np.sin(turns)])
+    for name, ring in (("statespace.csv", circle), ("habitat.csv", PARK[:-1])):
+        space = read(cats() | {name: text_of([("x", "y"), *ring])}, units="m").state_space
+        assert space.area == pytest.approx(shapely.Polygon(ring).area)
