@@ -22,7 +22,7 @@ def imports(package):
             start = [*here[: -getattr(node, "level", 0)], getattr(node, "module", None)]
             for alias in node.names:
                 top, *rest = ".".join(filter(None, [*start, alias.name])).split(".")
-                if top == "partialid" and rest[0] not in (package, "errors"):
+                if top == "partialid" and rest[0] not in (package, "errors", "wording"):
                     found.setdefault(rest[0], set()).add(file.name)
     return found
 

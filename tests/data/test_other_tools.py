@@ -198,7 +198,8 @@ DEPLOYMENTS = (
 
 
 def package(*observations, deployments=DEPLOYMENTS):
-    head = "deploymentID,eventID,eventStart,eventEnd,observationLevel,individualID,observationTags,quality\n"
+    head = "deploymentID,eventID,eventStart,eventEnd,observationLevel,individualID,"
+    head += "observationTags,quality\n"
     lines = [
         f"{d},{event},2024-03-0{start}:00Z,2024-03-0{end}:00Z,{rest},good\n"
         for d, event, start, end, rest in observations

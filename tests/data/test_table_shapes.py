@@ -137,7 +137,8 @@ def test_merged_cells_in_an_opendocument_sheet(write):
         )
 
     lines = "".join(
-        f"<table:table-row>{cell(row[0], span)}{''.join(cell(text, 1) for text in row[1:])}</table:table-row>"
+        f"<table:table-row>{cell(row[0], span)}"
+        f"{''.join(cell(text, 1) for text in row[1:])}</table:table-row>"
         for row, span in zip(rows(RECORDS), (1, 3, 0, 0, 2, 0, 2, 0, 1), strict=True)
     )
     spaces = " ".join(

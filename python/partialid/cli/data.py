@@ -11,7 +11,7 @@ import click
 from partialid.data import Histories, Report, Survey
 from partialid.data.options import CHOICES, Options
 from partialid.data.problems import RefusedError, quoted
-from partialid.errors import DataError, PartialIdError
+from partialid.errors import DataError, PartialIdError, flag
 from partialid.ingest import holds_histories, read_histories, read_survey
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -78,10 +78,6 @@ _ONLY_HISTORIES = ("known", "groups", "covariate_names")
 _HISTORIES = (*_ONLY_HISTORIES, "data_type", "occasion_covariates", *Options.FOR_FILES)
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def data_options(command: Command) -> Command:
     """Give a click command every reading option, as the keyword arguments `DATA_OPTIONS`."""
     for name, takes, text in reversed(_OPTIONS):
@@ -92,7 +88,7 @@ def data_options(command: Command) -> Command:
             settings = {"metavar": takes.rstrip("."), "multiple": "=" in takes or "..." in takes}
         else:
             settings = {"is_flag": True} if takes is bool else {"type": takes, "metavar": "N"}
-        command = click.option(_flag(name), name, help=text, **settings)(command)
+        command = click.option(flag(name), name, help=text, **settings)(command)
     return command
 
 
@@ -104,7 +100,7 @@ def _pairs(name: str, items: tuple[str, ...]) -> dict[str, Any]:
         column, colon, old = key.partition(":")
         if not equals or (name == "values" and not colon):
             shape = next(takes for option, takes, _ in _OPTIONS if option == name)
-            raise DataError(f"{_flag(name)} is {item!r}. Write it as {shape}.")
+            raise DataError(f"{flag(name)} is {item!r}. Write it as {shape}.")
         if name == "values":
             pairs.setdefault(column, {})[old] = value or None
         elif name in ("columns", "only", "without"):
@@ -147,11 +143,11 @@ def load_data(
     given = _as_in_python(options)
     if not {"stations", "detections", "layout"} & given.keys() and holds_histories(path):
         given.pop("units", None)
-        if stray := [_flag(name) for name in given if name not in _HISTORIES]:
+        if stray := [flag(name) for name in given if name not in _HISTORIES]:
             raise DataError(f"{path} holds histories without places. Leave out {quoted(stray)}.")
         return read_histories(path, **given)
     data_type = given.pop("data_type", None) if as_histories else None
-    if stray := [_flag(name) for name in given if name in (*_ONLY_HISTORIES, "data_type")]:
+    if stray := [flag(name) for name in given if name in (*_ONLY_HISTORIES, "data_type")]:
         raise DataError(f"{path} holds a spatial survey, not histories. Leave out {quoted(stray)}.")
     survey = read_survey(path, **given)
     return survey.to_histories(data_type=data_type) if as_histories else survey

@@ -11,6 +11,7 @@ import polars as pl
 
 from partialid.data.account import Account
 from partialid.data.problems import Report, wrap
+from partialid.wording import printable
 
 
 def number(value: float) -> str:
@@ -74,7 +75,7 @@ class Described(ABC):
         return {**self.facts(), "Checks": report.tally() + verdict + hint}
 
     def __repr__(self) -> str:
-        return self.describe()
+        return printable(self.describe())
 
     def describe(self, *, checks: bool = True) -> str:
         """The text that printing shows, with or without the tally of problems."""

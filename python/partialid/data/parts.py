@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
+from datetime import date
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from partialid.data.arrays import Floats, Ints
 from partialid.data.problems import Place, Problem
-from partialid.data.times import DAY
+from partialid.data.times import DAY, show_time
 from partialid.data.units import spacing
 
 
@@ -45,6 +46,15 @@ class Design:
     @property
     def occasion_days(self) -> float | None:
         return None if self.edges is None else float(self.edges[1] - self.edges[0]) / DAY
+
+    @property
+    def period(self) -> tuple[date, date] | None:
+        if self.edges is None:
+            return None
+        first, last = (
+            date.fromisoformat(show_time(t)[:10]) for t in (self.edges[0], self.edges[-1] - 1)
+        )
+        return first, last
 
     def at(self, which: ArrayLike) -> Place:
         return Place.of(self.file, self.rows[np.asarray(which)])

@@ -9,7 +9,6 @@ from partialid.data.display import number
 from partialid.data.parts import Design, Records
 from partialid.data.problems import count
 from partialid.data.state_space import StateSpace
-from partialid.data.times import show_time
 from partialid.data.units import METRES
 
 
@@ -65,8 +64,7 @@ def survey_facts(design: Design, records: Records, space: StateSpace) -> dict[st
     if len(design.methods) == 2:
         kinds = {name: int((design.stations["method"] == name).sum()) for name in design.methods}
     apart = f", typically {number(design.spacing)} {design.units} apart" if design.spacing else ""
-    edges = design.edges
-    dates = "" if edges is None else f", from {show_time(edges[0])} until {show_time(edges[-1])}"
+    dates = ", from {} to {}".format(*design.period) if design.period else ""
     both = f", {number(design.paired_effort.sum())} with two cameras" if paired else ""
     square_km = space.area * (METRES[design.units] / 1000) ** 2
     facts = {

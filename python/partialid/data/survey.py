@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -132,6 +133,11 @@ class Survey(Described):
     def occasion_days(self) -> float | None:
         """The length of an occasion in days, if the survey has dates."""
         return self._design.occasion_days
+
+    @property
+    def period(self) -> tuple[date, date] | None:
+        """The first and the last day that were sampled, if the survey has dates."""
+        return self._design.period
 
     @property
     def occasion_starts(self) -> pl.Series | None:

@@ -178,12 +178,9 @@ def _choose(
     )
     prefer(lambda e: e.rest == rest)
     prefer(lambda e: not e.rest)
-    if table == "stations":
+    if table == "stations" and not _of_sessions(best, rest):
         prefer(lambda e: by_content(reader, e.source) != "by station")
-    if len({re.sub("[0-9]", "", e.rest) for e in best}) == len(
-        {e.rest for e in best}
-    ) and not _of_sessions(best, rest):
-        prefer(lambda e: table == "stations" and _has_usage(reader, e.source))
+        prefer(lambda e: _has_usage(reader, e.source))
     if records is not None and rest and len({e.rest for e in best}) == 1:
         prefer(lambda e: e.source.suffix == records.suffix)
     return best
@@ -191,7 +188,9 @@ def _choose(
 
 def _of_sessions(entries: Sequence[Spare], rest: str) -> bool:
     """Whether these are named like the records and then each for a session, as secr writes them."""
-    return len(entries) > 2 and all(entry.rest.startswith(rest) for entry in entries)
+    ends = {entry.rest for entry in entries}
+    numbered = all(end[-1:].isdigit() for end in ends)
+    return len(ends) > 1 and (numbered or (len(ends) > 2 and all(e.startswith(rest) for e in ends)))
 
 
 def of_each_flank(sources: Sequence[Source]) -> bool:
@@ -250,7 +249,7 @@ def discover(
             # One that is named for other records in the folder belongs to their survey.
             named = [entry for entry in named if entry.rest == rest or entry.rest not in rivals]
         elif not named:
-            free = [entry for entry in entries if entry not in chosen]
+            free = [e for e in entries if e not in chosen and e.table != "unidentified"]
             named = [e for e in free[:_MOST_OPENED] if by_content(reader, e.source) == table]
             entries = [entry for entry in entries if entry not in named]
         records = found.tables["detections"][0] if "detections" in found.tables else detections

@@ -94,6 +94,8 @@ def find_pairs(
             f"{option('merge_within', 0)} keeps them apart.",
         )
         return _names(groups, listed)
+    if 8 * len(groups) < len(first) and not any(map(_stem, groups)):
+        return {}  # A few neighbours among many are a camera that was moved, or chance.
     reader.warn(
         "close-stations",
         table.at(names.where(set().union(*groups).__contains__)),
