@@ -55,3 +55,7 @@ def listed(items: Sequence[str], most: int | None = None) -> str:
 def duration(days: float) -> str:
     amount, unit = (figure(days), "day") if days >= 1 else (figure(24 * days), "hour")
     return f"{amount} {unit}{'s' * (amount != '1')}"
+
+
+def counted(number: int, noun: str, plural: str | None = None) -> str:
+    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"

@@ -92,7 +92,7 @@ def quick():
 @pytest.fixture
 def undrawn(monkeypatch):
     """Figures are built but not turned into pixels, which is most of a report's cost."""
-    monkeypatch.setattr("matplotlib.figure.Figure.savefig", lambda *_, **__: None)
+    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_, **__: None)
 
 
 @pytest.fixture(scope="session")

@@ -29,24 +29,26 @@ def suggestions(warnings):
     return [each for match in found if match for each in match[1].split("; or ")]
 
 
-def test_python_advice_runs(any_fit, quick, every_check_fails):
-    found = suggestions(any_fit._checks(20).warnings())
+@pytest.mark.parametrize("name", ["two-flank", "one-side", "random-thinning", "closed", "survival"])
+def test_python_advice_runs(name, fit_of, quick, every_check_fails):
+    fit = fit_of(name)
+    found = suggestions(fit._checks(20).warnings())
     assert len(found) >= 2
     for text in found:
-        model = dataclasses.replace(any_fit.model, **eval(f"dict({text})"))
-        assert model != any_fit.model
-        assert len(quick(model, any_fit.data, chains=1, draws=5).draws) == 5
+        model = dataclasses.replace(fit.model, **eval(f"dict({text})"))
+        assert model != fit.model
+        assert len(quick(model, fit.data, chains=1, draws=5).draws) == 5
 
 
-@pytest.mark.parametrize("model", ["multi-state", "survival"])
-def test_the_commands_advice_runs(model, tmp_path, every_check_fails, undrawn):
+def test_the_commands_advice_runs(tmp_path, every_check_fails, undrawn, monkeypatch):
+    monkeypatch.setattr(pid.Fit, "report", lambda *_: None)
     survey = simulated()
     records = survey.detections.unique(["individual", "station", "occasion"], maintain_order=True)
     sexes = records.with_columns(sex=pl.col("individual").str.tail(1).is_in([*"13579"]))
     sexes = sexes.with_columns(pl.col("sex").replace_strict({True: "M", False: "F"}))
     folder = write_folder(survey, tmp_path / "survey")
     sexes.drop("station_index").write_csv(folder / "detections.csv")
-    command = ["fit", str(folder), "--units", "km", "--model", model, "--seed", "1"]
+    command = ["fit", str(folder), "--units", "km", "--model", "multi-state", "--seed", "1"]
     command += ["--chains", "1", "--draws", "30"]
     first = CliRunner().invoke(main, [*command, "--out", str(tmp_path / "out")])
     found = suggestions(first.output.splitlines())

@@ -6,6 +6,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from datetime import date
 
 import polars as pl
 import pytest
@@ -18,6 +19,7 @@ from partialid.wording import figure
 PROBE = """<!doctype html><meta charset="utf-8">
 <iframe src="report.html" width="380" onload="
   const page = this.contentDocument, all = query => [...page.querySelectorAll(query)];
+  all('details').forEach(part => part.open = true);
   document.querySelector('pre').textContent = JSON.stringify({
     title: page.title,
     text: page.body.innerText,
@@ -27,6 +29,8 @@ PROBE = """<!doctype html><meta charset="utf-8">
     anchors: all('[id]').map(element => '#' + element.id),
     scripts: all('script, link, iframe, [onerror]').length,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+    tableOverflow: Math.max(...all('.wide').map(e => e.scrollWidth - e.clientWidth)),
+    shapes: Object.fromEntries(all('img').map(e => [e.alt, e.naturalHeight / e.naturalWidth])),
     cardSize: this.contentWindow.getComputedStyle(all('.card b')[0]).fontSize,
     mode: page.compatMode,
   })"></iframe><pre></pre>"""
@@ -59,6 +63,12 @@ def test_the_page_renders_whole_and_in_order(in_browser):
     assert all(width > 400 and alt for width, alt in in_browser["images"])
     assert (in_browser["cardSize"], in_browser["mode"]) == ("35.2px", "CSS1Compat")
     assert in_browser["overflow"] == 0
+
+
+def test_a_phone_shows_every_interval_and_one_panel_below_another(in_browser):
+    assert in_browser["tableOverflow"] == 0
+    assert in_browser["shapes"]["Posterior distributions"] > 3
+    assert in_browser["shapes"]["Map of the likeliest match"] > 2
 
 
 def test_the_page_needs_nothing_else(in_browser):
@@ -123,6 +133,42 @@ def test_the_methods_state_what_was_done(fit, quick):
     ]:
         assert fact in text
     assert set(done.posterior.chosen_priors) == {"N", "sigma"}
+
+
+def test_the_methods_give_every_prior_the_occasions_and_each_choice(quick, undrawn, tmp_path):
+    days = [date(2024, 3, day) for day in (1, 1, 2, 9, 10, 11, 15, 16, 21, 28)]
+    records = pl.DataFrame(
+        {"individual": [*"AAABBACCBA"], "station": [*"SSTSTTSSSS"], "date": days}
+    )
+    stations = pl.DataFrame({"station": [*"ST"], "x": [0.0, 1.0], "y": [0.0, 0.0]})
+    options = {"units": "km", "buffer": 2, "occasion_length": "2d", "duplicates": "drop"}
+    survey = pid.Survey(records, stations, **options)
+    fit = quick(pid.SCR(lambda0="~time", priors={"lambda0": "Gamma(2, 4)"}), survey)
+    page = html.unescape(fit.report(tmp_path / "a.html", replicates=20).read_text(encoding="utf-8"))
+    section = page.partition('<section id="methods">')[2].partition("<h3>References")[0]
+    assert "14 occasions of 2 days" in section
+    assert "lambda0[1] to lambda0[14] (14 in all), Gamma(shape=2, rate=4), per unit" in section
+    assert survey.choices and fit.posterior.notes
+    assert all(
+        text in section and text in fit.notes for text in survey.choices + fit.posterior.notes
+    )
+    assert "The 14 values of lambda0[...]" in page
+
+
+def test_printing_shows_the_median_and_every_check(fit):
+    heading, n = (line.split() for line in str(fit).splitlines()[2:4])
+    assert float(n[heading.index("median")]) == fit.draws["N"].median()
+    checks = fit.goodness_of_fit(replicates=20)
+    assert len(checks) > 10
+    assert all(name in str(checks) and name in repr(checks) for name in checks["statistic"])
+
+
+def test_capture_and_recapture_share_their_axes_and_a_root_scale_says_so(fit, fit_of):
+    p, c = fit_of("closed").plot("probabilities").axes
+    assert (p.get_xlim(), p.get_ylim()) == (c.get_xlim(), c.get_ylim())
+    image = fit.plot("density", cell=0.1).axes[0].images[0]
+    assert image.norm.gamma == 0.5
+    assert "square-root" in image.colorbar.ax.get_ylabel()
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ def on_mask(quick):
     design = pid.station_grid(3, 2, occasions=4).with_state_space(pid.StateSpace.mask(points, 0.25))
     model = pid.SCR(records="count")
     survey = model.simulate(design, N=14, lambda0=0.7, sigma=0.6, seed=2).data
-    fit = quick(model, survey, draws=300)
+    fit = quick(model, survey, draws=500)
 
     squared = ((points[:, None] - survey.stations["x", "y"].to_numpy()) ** 2).sum(axis=2)
     counts = np.zeros((len(survey.individuals), len(survey.stations)))
@@ -35,7 +35,7 @@ def test_the_map_is_the_posterior_mean_number_in_each_pixel(on_mask):
     exact = (seen.sum(axis=1) + others[:, None] * unseen).mean(axis=0)
     cells = fit.density_map()
     assert np.array_equal(cells["x", "y"].to_numpy(), points)
-    errors = (cells["abundance"].to_numpy() - exact) / np.sqrt(exact / (600 * 20))
+    errors = (cells["abundance"].to_numpy() - exact) / np.sqrt(exact / (1000 * 20))
     assert np.abs(errors).max() < 4.5
     assert cells["density"].to_numpy() == pytest.approx(cells["abundance"].to_numpy() * 400)
 

@@ -1,7 +1,10 @@
 """Storing replicates, resuming, and refusing another study."""
 
+import shutil
 import sqlite3
 from contextlib import closing
+from functools import partial
+from pathlib import Path
 
 import pytest
 from polars.testing import assert_frame_equal
@@ -81,3 +84,31 @@ def test_other_files_are_left_alone(tmp_path):
     with pytest.raises(pid.PartialIdError, match="There is no study"):
         Study.load(tmp_path / "missing")
     assert not (tmp_path / "missing").exists()
+
+
+def released(name, tmp_path):
+    """A store that the first release wrote, and the call that wrote it."""
+    store = Path(shutil.copy(Path(__file__).with_name("version_1") / f"{name}.study", tmp_path))
+    values = {"N": 25, "lambda0": 0.5, "sigma": 0.6}
+    scenario = Scenario(pid.SCR(), pid.station_grid(4, 4, occasions=4), values)
+    models = {"plain": [pid.SCR(), pid.RandomThinning()], "time": [pid.SCR(lambda0="~time")]}[name]
+    return store, partial(study, scenario, models, seed=1, draws=100, store=store, workers=1)
+
+
+@pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
+def test_a_store_of_the_first_release_opens_and_carries_on(tmp_path):
+    store, call = released("plain", tmp_path)
+    old, longer = Study.load(store), call(replicates=3)
+    assert (len(old.fits), len(longer.fits)) == (4, 6)
+    assert_frame_equal(longer.estimates.head(len(old.estimates)), old.estimates)
+    assert not any("run again" in text for text in old.warnings)
+
+
+def test_replicates_under_the_first_releases_factor_prior_are_not_mixed_with_new_ones(tmp_path):
+    store, call = released("time", tmp_path)
+    before, old = store.read_bytes(), Study.load(store)
+    assert len(old.estimates.filter(parameter="lambda0[4]")) == 2
+    assert "should be run again" in old.warnings[0] and "lambda0" in old.warnings[0]
+    with pytest.raises(pid.PartialIdError, match=r"cannot be carried on.*level of lambda0"):
+        call(replicates=3)
+    assert store.read_bytes() == before

@@ -11,7 +11,6 @@ from pathlib import Path
 import click
 import polars as pl
 
-from ..data import Survey
 from ..errors import ModelError, PartialIdError, PartialIdWarning
 from ..results import Fit, load
 from ..results.files import (
@@ -29,7 +28,7 @@ _SAVED, _REPORT, _WORKBOOK = "fit.pid", "report.html", "results.xlsx"
 _PICTURE = "overview.png"
 _MAPS = ("density.tif", "density.geojson")
 _POSTERIOR_TABLES = ("matches", "unmatched", "sources")
-_LATER_TABLES = ("probabilities", "activity_centres", "goodness_of_fit")
+_LATER_TABLES = ("effects", "probabilities", "activity_centres", "goodness_of_fit")
 _FILES = (
     "summary.csv",
     "draws.parquet",
@@ -93,7 +92,9 @@ def write_beside(fit: Fit, saved: Path, *, report: bool) -> list[Path]:
         fit.draws.write_parquet(file)
     tables = {"summary": fit.summary()}
     tables |= {name: t for name, t in fit.posterior.tables.items() if name in _POSTERIOR_TABLES}
-    if not isinstance(fit.data, Survey):
+    if "effects" in fit.posterior.tables:
+        tables["effects"] = fit.effects()
+    if not fit.model.is_spatial:
         tables["probabilities"] = fit.probabilities()
     _write_tables(tables, folder, fit._inputs)
     if report:
@@ -119,16 +120,17 @@ def _write_extras(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
 
     What a fit is too large for is left out, and the report says why.
     """
-    from ..results.report import png
+    from ..results.plots import plot
+    from ..results.report.pictures import png
 
     tables = {}
     with suppress(ModelError), atomic(folder / _PICTURE, fit._inputs) as file:
-        file.write(png(fit.plot()))
+        file.write(png(plot(fit, "overview", {})))
     with suppress(ModelError):
         tables["goodness_of_fit"] = fit.goodness_of_fit()
         for message in fit._checks(REPLICATES).warnings():
             click.echo(f"Warning: {message}", err=True)
-    if isinstance(fit.data, Survey):
+    if fit.model.is_spatial:
         with suppress(ModelError), warnings.catch_warnings():
             # The report and the files themselves say when there is no coordinate system.
             warnings.simplefilter("ignore", PartialIdWarning)

@@ -204,6 +204,8 @@ class Model:
     def meaning(self, parameter: str, *, is_coefficient: bool) -> str:
         """What a parameter stands for; empty if there is nothing to add to its name."""
         family, term = split_name(parameter)
+        if family == "sd":
+            return f"Standard deviation of the random effects of {term}"
         known = {"n_detected": f"Different animals {self.detected_means}", **self._meanings}
         text = known.get(family, "")
         if text and is_coefficient and term:
@@ -217,7 +219,10 @@ class Model:
             for name in self.formula_fields
             if not (formula := self.formula(name)).is_constant or formula.groups
         ]
-        return [f"The formulas were {listed(varying)}." if varying else "No covariates were used."]
+        said = [f"The formulas were {listed(varying)}." if varying else "No covariates were used."]
+        if any(self.formula(name).groups for name in self.formula_fields):
+            said.append("Random intercepts were normal on the link scale, with an estimated sd.")
+        return said
 
     def remedies(self, misfit: Misfit, data: Any, seed: int) -> list[Change]:
         """Changes that might mend a misfit: only those that the model accepts on these data."""

@@ -17,7 +17,7 @@ from ..errors import PartialIdError, PartialIdWarning
 from ..models.base import Model
 from ..models.posterior import Posterior
 from ..models.run import Run
-from . import display, gis, inference_data, populations
+from . import display, effects, gis, inference_data, populations
 from .convergence import Mixing
 from .density import DensityMap
 from .files import Inputs, PathLike, data_files
@@ -87,16 +87,23 @@ class Fit:
     def summary(self, *, level: float = 0.95, per_km2: float = 100) -> pl.DataFrame:
         """A row per parameter. ``lower`` and ``upper`` bound the HPD interval at ``level``.
 
-        Density is per ``per_km2`` square kilometres.
+        Density is per ``per_km2`` square kilometres. Random effects are in ``effects``.
         """
         unit = density_unit(per_km2)
         if (level, per_km2) == (0.95, 100):
             return self._summary.clone()
-        draws, units = self.posterior.draws, dict(self.posterior.units)
+        draws, units = self._main_draws, dict(self.posterior.units)
         if "density" in units:
             draws = draws.with_columns(pl.col("density") * (per_km2 / 100))
             units["density"] = unit
         return summarise(draws, units, level=level, known=self._mixing)
+
+    def effects(self, *, level: float = 0.95) -> pl.DataFrame:
+        """A row per ``term`` such as ``(1 | station)`` and ``level``: its effect on the link scale.
+
+        The other columns are those of ``summary``.
+        """
+        return self._effects.clone() if level == 0.95 else effects.table(self, level)
 
     def matches(self, *, mcse: bool = False) -> pl.DataFrame:
         """``left``, ``right`` and the ``probability`` that they are one animal, highest first.
@@ -177,7 +184,7 @@ class Fit:
 
         A row is ``flagged`` if the data are more extreme than 99.5% of the replicates.
         """
-        return self._checks(replicates).table()
+        return display.Whole(self._checks(replicates).table())
 
     def back_simulate(self, **options: Any) -> Study:
         """Simulates from the fitted values and refits, to measure bias and coverage."""
@@ -192,7 +199,8 @@ class Fit:
 
         For any model: "overview", "trace", "posterior" and "checks". For spatial ones: "survey",
         "density", "centres" and "detection". With partial histories: "matches", and in space
-        "history" with ``individual=``. Also "sources" and "probabilities", as for those tables.
+        "history" with ``individual=``. Also "effects", "sources" and "probabilities", as for those
+        tables.
         """
         from .plots import plot
 
@@ -243,12 +251,24 @@ class Fit:
         return self.posterior.tables[name].clone()
 
     @cached_property
+    def _main_draws(self) -> pl.DataFrame:
+        return effects.main_draws(self.posterior)
+
+    @property
+    def _main_parameters(self) -> list[str]:
+        return self._main_draws.columns[2:]
+
+    @cached_property
+    def _effects(self) -> pl.DataFrame:
+        return effects.table(self, 0.95)
+
+    @cached_property
     def _mixing(self) -> dict[str, Mixing]:
         return mixing_of(self.posterior.draws)
 
     @cached_property
     def _summary(self) -> pl.DataFrame:
-        return summarise(self.posterior.draws, self.posterior.units, known=self._mixing)
+        return summarise(self._main_draws, self.posterior.units, known=self._mixing)
 
     @cached_property
     def _analysed(self) -> Any:

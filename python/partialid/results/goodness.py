@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -30,6 +31,11 @@ HISTORIES, PER_HISTORY, PER_STATION = (
     "records per station",
 )
 DISTANCES, TIMING = "distances moved", "timing of records"
+#: Only a large one is a misfit. A level or effect for each station or occasion makes them small.
+_DISCREPANCIES = _OF_STATIONS, _OF_OCCASIONS = (
+    "unevenness across stations",
+    "unevenness across occasions",
+)
 
 #: The kind of misfit that each check finds, and what it usually means.
 _CAUSES = {
@@ -125,7 +131,7 @@ class Checks:
         yield PER_HISTORY, "variance to mean of records", spread
         if self.units:
             stations: list[Any] = [tally.per_station for tally in every]
-            yield PER_STATION, "unevenness across stations", _unevenness(stations)
+            yield PER_STATION, _OF_STATIONS, _unevenness(stations)
             yield PER_STATION, "stations with no record", [(n == 0).sum() for n in stations]
             moves = [tally.moves for tally in every]
             for name, statistic in (("mean", np.mean), ("greatest", np.max)):
@@ -133,12 +139,16 @@ class Checks:
                 yield DISTANCES, label, [_or_nan(statistic, each) for each in moves]
         if len(self.observed.per_occasion) > 1:
             occasions = [tally.per_occasion for tally in every]
-            yield TIMING, "unevenness across occasions", _unevenness(occasions)
+            yield TIMING, _OF_OCCASIONS, _unevenness(occasions)
             yield TIMING, "returns on the next occasion", [tally.quick_returns for tally in every]
             spans = [_or_nan(np.mean, tally.spans[tally.spans > 0]) for tally in every]
             yield TIMING, "mean occasions from first to last", spans
 
     def table(self) -> pl.DataFrame:
+        return self._table.clone()
+
+    @cached_property
+    def _table(self) -> pl.DataFrame:
         rows = []
         for check, statistic, found in self._statistics():
             values = np.round(np.asarray(found, dtype=float), 9)
@@ -146,7 +156,9 @@ class Checks:
             # With a statistic that most replicates lack, the rest would flag by chance.
             if np.isnan(observed) or 2 * len(simulated) < len(self.replicates) or not values.any():
                 continue
-            tail = int(min((simulated >= observed).sum(), (simulated <= observed).sum()))
+            tail = int((simulated >= observed).sum())
+            if statistic not in _DISCREPANCIES:
+                tail = min(tail, int((simulated <= observed).sum()))
             lower, upper = np.quantile(simulated, [0.025, 0.975], method="inverted_cdf")
             rows.append(
                 {

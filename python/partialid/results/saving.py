@@ -21,6 +21,7 @@ from ..errors import DataError, PartialIdWarning
 from ..models.base import MODELS, Model
 from ..models.posterior import Posterior
 from ..models.run import parse_seed
+from .effects import labels
 from .files import PathLike, as_path, atomic, require_no_table
 from .fit import Fit
 from .migrations import mark_outdated_priors, outdated_warnings, upgrade
@@ -186,6 +187,7 @@ def _check_posterior(posterior: Posterior) -> None:
     chains = draws["chain"].to_numpy().reshape(draws["chain"].n_unique(), -1)
     _require((chains == chains[:, :1]).all(), "the chains are out of order")
     _require(all(a.dtype.kind in "biuf" for a in arrays.values()), "an array is not numeric")
+    _require({*labels(posterior)["parameter"]} <= {*posterior.units}, "an effect has no draws")
     if "states" in arrays:
         states = arrays["states"]
         in_range = states.dtype.kind in "iu" and ((states >= 0) & (states < len(draws))).all()

@@ -85,3 +85,20 @@ def _moves(records: Records, stations: NDArray[np.float64]) -> NDArray[np.float6
         steps = stations[where[same + lag]] - stations[where[same]]
         np.maximum.at(longest, who[same], np.hypot(*steps.T))
     return longest[per_history > 1]
+
+
+def sample_sizes(data: Any) -> dict[str, int]:
+    is_survey = isinstance(data, Survey)
+    sides = data.individuals["side"].to_list() if is_survey else list(data.side)
+    sizes = {side: sides.count(side) for side in ("complete", "left", "right")}
+    if not is_survey:
+        return sizes | {"records": int(np.count_nonzero(data.codes))}
+    identified = data.individual_index >= 0
+    station = data.detections["station_index"].to_numpy()[identified]
+    history = data.individual_index[identified]
+    visits = np.column_stack([history, data.stations.select("x", "y").to_numpy()[station]])
+    return sizes | {
+        "records": len(identified),
+        "unidentified": int((~identified).sum()),
+        "spatial_recaptures": len(np.unique(visits, axis=0)) - len(np.unique(history)),
+    }

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from ..errors import ModelError
 from ..models.simulation import Simulation
+from ..results.effects import labels
 from .outcome import Study
 from .runner import study
 from .scenario import Scenario
@@ -15,14 +19,20 @@ if TYPE_CHECKING:
 
 
 class _LikeTheData(Scenario):
+    #: The term of each random effect. Their means are shrunk, so each replicate draws its own.
+    terms: Mapping[str, str]
+
     def simulate(self, seed: int) -> Simulation[Any]:
-        return self.model.replicate(self.design, self._parameters, seed)
+        rng, values = np.random.default_rng([seed, 1]), self._parameters
+        effects = {name: rng.normal(0, values[f"sd[{term}]"]) for name, term in self.terms.items()}
+        return self.model.replicate(self.design, values | effects, seed)
 
 
 def back_simulate(fit: Fit, *, replicates: int = 100, **options: Any) -> Study:
     """Simulates the fitted survey again at the posterior means, and fits each data set.
 
-    Numbers of animals are rounded. The options are those of ``study``; the seed is the fit's
+    Numbers of animals are rounded, and random effects are drawn anew.
+    The options are those of ``study``; the seed is the fit's
     unless given.
     """
     if fit.model.analysed(fit.data, fit.seed) is not fit.data:
@@ -32,8 +42,9 @@ def back_simulate(fit: Fit, *, replicates: int = 100, **options: Any) -> Study:
             "model as the estimator."
         )
     means = {}
-    for column in fit.posterior.draws.drop("chain", "draw"):
+    for column in fit._main_draws.drop("chain", "draw"):
         mean = float(column.to_numpy().mean())
         means[column.name] = round(mean) if column.dtype.is_integer() else mean
     scenario = _LikeTheData(fit.model, fit.data, means)
+    scenario.terms = dict(labels(fit.posterior)["parameter", "term"].rows())
     return study({"fitted": scenario}, replicates=replicates, **{"seed": fit.seed, **options})

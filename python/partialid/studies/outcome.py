@@ -12,6 +12,7 @@ import polars as pl
 
 from ..errors import PartialIdError, suggest
 from . import text
+from .migrations import outdated_warnings
 from .performance import GROUP, LOW_ESS, performance, tally
 from .replicate import Record
 from .store import Key, Store
@@ -55,6 +56,7 @@ class Study:
             [row | estimate for row in rows for estimate in row.get("estimates", ())],
             schema=_ESTIMATES,
         )
+        self._outdated = outdated_warnings(plan, self.estimates)
 
     @staticmethod
     def load(store: str | os.PathLike[str]) -> Study:
@@ -74,7 +76,7 @@ class Study:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons for caution, in plain language."""
-        found, total = [], len(self.fits)
+        found, total = list(self._outdated), len(self.fits)
         counts = tally(self.fits, self.estimates).drop(GROUP).sum().row(0, named=True)
         if self.partial:
             found.append(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -12,9 +13,11 @@ from typing import Any
 import numpy as np
 
 from .. import _engine
+from ..data.display import Described
 from ..errors import ModelError
 from ..models.base import Model
 from ..models.run import Run, parse_seed
+from .migrations import POOLED
 from .scenario import Estimator, Scenario, require_model
 
 #: The truth is ranked among this many draws, so a rank has one more possible value.
@@ -58,8 +61,16 @@ class Arm:
                 "model": estimator.model.to_dict(),
                 "prepare": getattr(prepare, "__name__", type(prepare).__name__),
                 "first data set": None if data is None else data.fingerprint(),
+                POOLED: _pooled(estimator.model, data),
             }
         return {**self.scenario._identity(), "estimators": estimators}
+
+
+def _pooled(model: Model, data: object) -> list[str]:
+    if isinstance(data, Described):
+        with suppress(ModelError):
+            return model.bind(data, 0).parameters.pooled
+    return []
 
 
 def make_arms(
@@ -94,7 +105,7 @@ def make_arms(
 
 
 def identity(arms: Sequence[Arm]) -> dict[str, Any]:
-    """The plan as JSON values. Two studies with the same identity give the same replicates."""
+    """The plan as JSON values. Replicates of studies with the same identity can be pooled."""
     settings = {name: getattr(arms[0], name) for name in ("seed", "chains", "draws", "level")}
     scenarios = {arm.name: arm.identity() for arm in arms}
     plan = {"partialid version": _engine.VERSION, **settings, "scenarios": scenarios}

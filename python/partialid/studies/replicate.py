@@ -9,12 +9,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..data import Survey
 from ..errors import PartialIdError
 from ..models.run import Run
 from ..models.simulation import Simulation
 from ..results.convergence import mixing
+from ..results.effects import labels
 from ..results.summary import by_chain, summarise
+from ..results.tallies import sample_sizes
 from .plan import RANKED_DRAWS, Arm, seed_for
 
 #: What is kept of a replicate: for each estimator, a row of ``Study.fits`` with its estimates.
@@ -59,25 +60,12 @@ def _fit(arm: Arm, simulation: Simulation[Any], seed: int, row: dict[str, Any]) 
     if len(posterior.draws) < arm.chains * arm.draws:
         raise KeyboardInterrupt
     truth, rng = simulation.truth.parameters, np.random.default_rng(seed_for(seed, "ties"))
-    row["estimates"] = _estimates(posterior.draws, truth, arm.level, rng)
+    # A calibration ranks one effect of each term, since all of them are sampled alike.
+    effects = labels(posterior)
+    ranked = pl.col("term").is_first_distinct() & pl.lit(arm.scenario.is_from_prior)
+    draws = posterior.draws.drop(effects.filter(~ranked)["parameter"].to_list())
+    row["estimates"] = _estimates(draws, truth, arm.level, rng)
     row |= {"status": "ok", "message": " ".join(posterior.warnings) or None}
-
-
-def sample_sizes(data: Any) -> dict[str, int]:
-    is_survey = isinstance(data, Survey)
-    sides = data.individuals["side"].to_list() if is_survey else list(data.side)
-    sizes = {side: sides.count(side) for side in ("complete", "left", "right")}
-    if not is_survey:
-        return sizes | {"records": int(np.count_nonzero(data.codes))}
-    identified = data.individual_index >= 0
-    station = data.detections["station_index"].to_numpy()[identified]
-    history = data.individual_index[identified]
-    visits = np.column_stack([history, data.stations.select("x", "y").to_numpy()[station]])
-    return sizes | {
-        "records": len(identified),
-        "unidentified": int((~identified).sum()),
-        "spatial_recaptures": len(np.unique(visits, axis=0)) - len(np.unique(history)),
-    }
 
 
 def _estimates(

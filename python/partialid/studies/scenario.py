@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -24,6 +24,8 @@ def require_model(model: object, role: str) -> Model:
 
 class Scenario:
     """A way to simulate data. The arguments after ``model`` are those of ``model.simulate``."""
+
+    is_from_prior: ClassVar[bool] = False
 
     def __init__(
         self,
@@ -71,6 +73,8 @@ class Scenario:
 
 
 class _FromPrior(Scenario):
+    is_from_prior = True
+
     def simulate(self, seed: int) -> Simulation[Any]:
         rng = np.random.default_rng(seed)
         drawn = self.model.draw_from_prior(self.design, rng)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import PartialIdError
+from .migrations import reconcile
 from .replicate import Record
 
 #: A scenario's name and a replicate's number.
@@ -73,6 +74,11 @@ class Store:
                 ):
                     self._database.execute(statement)
                 self._database.execute("INSERT INTO study VALUES (?)", [json.dumps(identity)])
+            elif cause := reconcile(stored, identity):
+                raise PartialIdError(
+                    f"{self.path} cannot be carried on. {cause} Nothing was changed, and "
+                    "Study.load still opens it. Use another file to run the study again."
+                )
             elif difference := next(_differences(stored, identity), None):
                 raise PartialIdError(
                     f"{self.path} holds a different study: {difference}. Nothing was changed. "
@@ -100,7 +106,7 @@ def _differences(stored: Any, given: Any, place: tuple[str, ...] = ()) -> Iterat
             else:
                 where = "the stored study" if name in stored else "this study"
                 yield f"{' > '.join((*place, name))} is only in {where}"
-    elif stored != given:
+    elif stored != given and place != ("partialid version",):
         is_hash = place[-1] in ("design", "first data set")
         yield " > ".join(place) + (
             " differs" if is_hash else f" was {stored!r} and is now {given!r}"

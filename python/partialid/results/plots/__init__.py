@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import matplotlib
 
 from ...errors import PartialIdError, suggest
-from . import checks, identity, maps, overview, parameters
+from . import checks, effects, identity, maps, overview, parameters
 from .style import SETTINGS, Plot
 
 if TYPE_CHECKING:
@@ -21,6 +21,7 @@ PLOTS: dict[str, Callable[..., Plot]] = {
     "density": maps.density,
     "centres": maps.centres,
     "detection": parameters.detection,
+    "effects": effects.effects,
     "trace": parameters.trace,
     "posterior": parameters.posterior,
     "matches": identity.matches,

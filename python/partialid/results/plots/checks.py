@@ -107,7 +107,9 @@ def checks(fit: Fit, *, replicates: int = REPLICATES) -> Plot:
     found = fit._checks(replicates)
     table = found.table()
     names = table["check"].unique(maintain_order=True).to_list()
-    figure, grid = fixed_panels(len(names), 2.35, 1.8, left=0.65, right=0.1, footer=0.35)
+    figure, grid = fixed_panels(
+        len(names), 2.35, 1.8, left=0.65, right=0.1, footer=0.35, shared_footer=True
+    )
     for name, axes in zip(names, grid, strict=True):
         _PANELS[name](axes, found)
         flagged = table.filter(check=name)["flagged"].any()

@@ -147,7 +147,7 @@ def history(fit: Fit, *, individual: str | None = None, partner: str | None = No
     partners.sort(key=lambda each: each[0] != partner)
     partners = partners[:1] + [each for each in partners[1:3] if each[1] >= 0.02]
     records, name = located_records(survey), plain(individual, 16)
-    figure, (left, right) = fixed_panels(2, 3.8, 3.8, left=left_margin(survey), footer=0.75)
+    figure, (left, right) = fixed_panels(2, 3.8, 3.8, left=left_margin(survey), footer=0.85)
     right.sharex(left)
     right.sharey(left)
     for axes in (left, right):
@@ -191,5 +191,5 @@ def history(fit: Fit, *, individual: str | None = None, partner: str | None = No
     right.set(title="Activity centre (50% shaded, 90% outlined)")
     legend_below(left, 2 + (len(names) < 3), labelspacing=1.4)
     if key:
-        legend_below(right, 2, handles=key)
+        legend_below(right, 1, handles=key)
     return figure

@@ -79,7 +79,7 @@ def draw_ground(axes: Any, survey: Survey, *, filled: bool = True) -> PathPatch:
     return patch
 
 
-def _marker_area(survey: Survey) -> float:
+def marker_area(survey: Survey) -> float:
     return float(np.clip(1500 / len(survey.stations), 3, 28))
 
 
@@ -91,16 +91,16 @@ def draw_stations(axes: Any, survey: Survey, *, faint: bool = False) -> None:
     elif paired.any() and not paired.all():
         kinds = {"single camera": ~paired, "paired cameras": paired}
     if faint:
-        size = _marker_area(survey)
+        size = marker_area(survey)
         axes.scatter(*stations["x", "y"], size, GREY, marker="+", linewidths=0.7, label="station")
         return
     for (name, which), marker in zip(kinds.items(), "^s", strict=False):
         style = {"edgecolors": INK, "linewidths": 0.6, "zorder": 4, "label": plain(name)}
         x, y = stations.filter(which)["x", "y"]
-        axes.scatter(x, y, _marker_area(survey), "white", marker=marker, **style)
+        axes.scatter(x, y, marker_area(survey), "white", marker=marker, **style)
 
 
-def _label(axes: Any, places: pl.DataFrame) -> None:
+def label_places(axes: Any, places: pl.DataFrame, gap: float = 4) -> None:
     """Names each place at its first free corner. One with no room stays unnamed."""
     axes.apply_aspect()
     points = axes.transData.transform(places["x", "y"].to_numpy()) * 72 / axes.figure.dpi
@@ -108,7 +108,12 @@ def _label(axes: Any, places: pl.DataFrame) -> None:
     for (name, *place), (x, y) in zip(places.iter_rows(), points, strict=True):
         text = plain(name, 14)
         width, height = 0.65 * _LABEL_SIZE * len(text), _LABEL_SIZE
-        for dx, dy in ((4, 1), (-4 - width, 1), (4, -1 - height), (-4 - width, -1 - height)):
+        for dx, dy in (
+            (gap, 1),
+            (-gap - width, 1),
+            (gap, -1 - height),
+            (-gap - width, -1 - height),
+        ):
             if not (box := Bbox.from_bounds(x + dx, y + dy, width, height)).count_overlaps(taken):
                 style = {"textcoords": "offset points", "size": _LABEL_SIZE, "zorder": 6}
                 axes.annotate(text, place, (dx, dy + 1), **style)
@@ -116,15 +121,16 @@ def _label(axes: Any, places: pl.DataFrame) -> None:
                 break
 
 
-def _colour_bar(axes: Any, coloured: Any, label: str) -> None:
+def colour_bar(axes: Any, coloured: Any, label: str) -> Any:
     bar = axes.figure.colorbar(coloured, cax=axes.inset_axes([1.03, 0.1, 0.035, 0.8]), label=label)
     bar.outline.set_visible(False)
+    return bar
 
 
 def _disc_key(survey: Survey, counts: Any, noun: str, colour: str) -> tuple[float, list[Line2D]]:
     """The area of disc that stands for a count of one, and entries for a legend."""
     most = int(max(counts.max(initial=0), 1))
-    scale = min(18 * _marker_area(survey) / most, 5 * _marker_area(survey))
+    scale = min(18 * marker_area(survey) / most, 5 * marker_area(survey))
     style: Any = {"marker": "o", "ls": "", "color": colour, "alpha": 0.6, "mew": 0}
     return scale, [
         Line2D([], [], ms=(n * scale) ** 0.5, label=f"{n:,} {noun}{'s' * (n > 1)}", **style)
@@ -152,7 +158,7 @@ def draw_survey(axes: Any, survey: Survey) -> None:
         axes.add_collection(LineCollection(segments, label="move between stations", **style))
     draw_stations(axes, survey)
     if len(survey.stations) <= _MOST_LABELS:
-        _label(axes, survey.stations["station", "x", "y"])
+        label_places(axes, survey.stations["station", "x", "y"])
     axes.set_title("Stations and records")
     legend_below(
         axes, handles=axes.get_legend_handles_labels()[0] + key, labelspacing=1.1, handlelength=2.6
@@ -177,18 +183,19 @@ def draw_density(
     # Cells outside take the nearest value, so that the picture runs right up to the outline.
     nearest = distance_transform_edt(np.isnan(image), return_distances=False, return_indices=True)
     limits = axes.get_xlim(), axes.get_ylim()
+    peaked = bool(np.nanmax(image) > 3 * np.nanmedian(image))
     picture = axes.imshow(
         image[tuple(nearest)],
         origin="lower",
         extent=grid.extent,
         cmap="viridis",
-        norm=PowerNorm(0.5 if np.nanmax(image) > 3 * np.nanmedian(image) else 1, vmin=0),
+        norm=PowerNorm(0.5 if peaked else 1, vmin=0),
         interpolation="gaussian" if cell is None else "nearest",
     )
     picture.set_clip_path(edge)
     axes.set(xlim=limits[0], ylim=limits[1], title="Density of activity centres")
     draw_stations(axes, cells.survey)
-    _colour_bar(axes, picture, f"animals {density_unit(per_km2)}")
+    colour_bar(axes, picture, f"animals {density_unit(per_km2)}" + " (square-root scale)" * peaked)
     for place, (name, polygon) in enumerate(named_regions(regions).items()):
         style = {"edgecolor": (ORANGE, PURPLE, VERMILION)[place % 3], "linestyle": LINES[place % 4]}
         rings = placed(cells.survey, polygon).rings()
@@ -218,7 +225,7 @@ def sources(fit: Fit) -> Plot:
     x, y, samples, chance = found["x", "y", "samples", "probability"]
     style: Any = {"cmap": "cividis", "vmin": 0, "vmax": 1, "edgecolors": INK, "linewidths": 0.4}
     discs = axes.scatter(x, y, samples * scale, chance, **style)
-    _colour_bar(axes, discs, "chance of coming from an animal never identified")
+    colour_bar(axes, discs, "chance of coming from an animal never identified")
     axes.set_title("Unidentified samples")
     legend_below(axes, handles=axes.get_legend_handles_labels()[0] + key)
     return figure
@@ -241,7 +248,7 @@ def centres(fit: Fit) -> Plot:
         axes.add_collection(halos, autolim=False)
         axes.scatter(*xy.T, 22 if len(found) < 300 else 5, colour, marker=marker, label=plain(name))
     if len(found) <= _MOST_LABELS:
-        _label(axes, found["individual", "x", "y"])
+        label_places(axes, found["individual", "x", "y"])
     axes.set_title("Activity centres (mean and one sd)")
     legend_below(axes, 4)
     return figure

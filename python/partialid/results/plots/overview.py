@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from ...data import Survey
 from .identity import draw_matches
 from .maps import draw_density
 from .parameters import draw_detection, draw_posterior, draw_probability
@@ -15,7 +14,7 @@ if TYPE_CHECKING:
 
 
 def overview(fit: Fit) -> Plot:
-    spatial = isinstance(fit.data, Survey)
+    spatial = fit.model.is_spatial
     matched = len(fit.posterior.tables.get("matches", ())) > 0
     figure, (first, second, *third) = panels(2 + (spatial or matched), 3, 4.3, 4.3)
     if spatial:

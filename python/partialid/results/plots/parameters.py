@@ -6,12 +6,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import polars as pl
 from matplotlib import colormaps
 from matplotlib.colors import to_hex
 from matplotlib.ticker import MaxNLocator
 
 from ...errors import PartialIdError, suggest
 from ...wording import figure as written
+from ..families import MOST_PLOTTED, foremost
 from ..occasions import PROBABILITY_NAMES
 from ..populations import survey_of
 from ..summary import by_chain, hpd_interval
@@ -20,7 +22,6 @@ from .style import BLUE, COLOURS, INK, LINES, SKY, Plot, fixed_panels, legend_be
 if TYPE_CHECKING:
     from ..fit import Fit
 
-MOST_BY_DEFAULT = 24
 _MOST_POINTS = 1000
 _MOST_CURVES = 12
 
@@ -28,7 +29,7 @@ _MOST_CURVES = 12
 def _chosen(fit: Fit, parameters: str | Sequence[str] | None) -> list[str]:
     valid = list(fit.posterior.units)
     if parameters is None:
-        return valid[:MOST_BY_DEFAULT]
+        return foremost(fit._main_parameters, MOST_PLOTTED)
     names = [parameters] if isinstance(parameters, str) else list(parameters)
     for name in names or [""]:
         if name not in valid:
@@ -37,14 +38,15 @@ def _chosen(fit: Fit, parameters: str | Sequence[str] | None) -> list[str]:
 
 
 def _finish(figure: Plot, fit: Fit, parameters: object) -> Plot:
-    if parameters is None and (total := len(fit.posterior.units)) > MOST_BY_DEFAULT:
-        remark = f"The first {MOST_BY_DEFAULT} of {total} parameters"
+    if parameters is None and (total := len(fit._main_parameters)) > MOST_PLOTTED:
+        remark = f"{MOST_PLOTTED} of {total} parameters"
         figure.text(0.99, 0.001, remark, ha="right", va="bottom", style="italic")
     return figure
 
 
 def trace(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Plot:
-    names, draws = _chosen(fit, parameters), by_chain(fit.posterior.draws)
+    names = _chosen(fit, parameters)
+    draws = by_chain(fit.posterior.draws.select("chain", *dict.fromkeys(names)))
     figure, grid = fixed_panels(len(names), 2.15, 1.2)
     for name, axes in zip(names, grid, strict=True):
         shown = np.arange(0, draws[name].shape[1], -(-draws[name].shape[1] // _MOST_POINTS))
@@ -136,7 +138,10 @@ def detection(fit: Fit) -> Plot:
 
 
 def draw_probability(axes: Any, fit: Fit, parameter: str) -> None:
-    table = fit.probabilities().filter(parameter=parameter)
+    """Capture and recapture share their limits, so that they can be compared by eye."""
+    every = fit.probabilities()
+    table = every.filter(parameter=parameter)
+    alike = table if parameter == "phi" else every.filter(pl.col("parameter") != "phi")
     cohorts = table.partition_by("cohort", maintain_order=True)
     for place, rows in enumerate(cohorts):
         x, middle, lower, upper = rows["occasion", "median", "lower", "upper"].to_numpy().T
@@ -153,7 +158,9 @@ def draw_probability(axes: Any, fit: Fit, parameter: str) -> None:
     xlabel = "occasion at the start of the interval" if parameter == "phi" else "occasion"
     title = f"{PROBABILITY_NAMES.get(parameter, 'Probability')} ({parameter})"
     axes.set(title=title, xlabel=xlabel, ylabel="probability (median, 95% interval)")
-    axes.set_ylim(0, min(1.02, 1.3 * table["upper"].to_numpy().max()))
+    axes.set_ylim(0, min(1.02, 1.3 * alike["upper"].to_numpy().max()))
+    occasions = alike["occasion"].to_numpy()
+    axes.set_xlim(occasions.min() - 0.6, occasions.max() + 0.6)
     axes.xaxis.set_major_locator(MaxNLocator(10, integer=True, min_n_ticks=1))
 
 

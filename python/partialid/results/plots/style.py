@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,9 @@ SETTINGS: Any = {
 class Plot(Figure):
     """A figure that pyplot does not hold on to, but that shows in a notebook or a window."""
 
+    #: The left, bottom, right and top of each panel with its labels, in inches, if they are fixed.
+    cells: Sequence[tuple[float, float, float, float]] = ()
+
     def _repr_png_(self) -> bytes:
         self.savefig(picture := io.BytesIO(), format="png", dpi=110)
         return picture.getvalue()
@@ -80,9 +84,11 @@ def fixed_panels(
     right: float = 0.2,
     below: float = 0.55,
     footer: float = 0.0,
+    shared_footer: bool = False,
 ) -> tuple[Plot, list[Any]]:
     """``count`` axes, each ``width`` by ``height`` within its own margins, all in inches.
 
+    The footer holds each panel's key, or one key for all if it is shared.
     Fixed margins halve the time to draw, and automatic ones clip the labels of maps.
     """
     columns = min(count, columns)
@@ -94,6 +100,10 @@ def fixed_panels(
     corners = [
         (column * across + left, footer + (rows - 1 - row) * up + below)
         for row, column in (divmod(place, columns) for place in range(count))
+    ]
+    own = 0.0 if shared_footer else footer
+    figure.cells = [
+        (x - left, y - below - own, x - left + across, y - below + up) for x, y in corners
     ]
     return figure, [figure.add_axes((*(at / size), *((width, height) / size))) for at in corners]
 

@@ -2,56 +2,35 @@
 
 from __future__ import annotations
 
-import base64
-import io
 import os
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import jinja2
 
 from ... import wording
-from ...data import Survey
 from ...errors import ModelError, PartialIdWarning
 from ...models.run import whole_number
+from .. import effects
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
+from ..families import MOST_PLOTTED
 from ..files import PathLike, as_path, atomic, require_no_table
 from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
 from ..populations import named_regions
 from ..tallies import side_names
 from . import estimates, methods, second_look
+from .pictures import Picture
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
     from ..fit import Fit
-
-_DOTS_PER_INCH = 140
-
-
-@dataclass(frozen=True)
-class Picture:
-    address: str
-    #: In CSS pixels.
-    width: int
-
-
-def png(figure: Figure) -> bytes:
-    with warnings.catch_warnings():
-        # The tables spell out every name, so a letter that the font lacks loses nothing.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure.savefig(packed := io.BytesIO(), format="png", dpi=_DOTS_PER_INCH)
-    return packed.getvalue()
+    from ..plots.style import Plot
 
 
 def _picture(fit: Fit, kind: str, **options: Any) -> Picture:
-    figure = fit.plot(kind, **options)
-    address = "data:image/png;base64," + base64.b64encode(png(figure)).decode()
-    return Picture(address, round(100 * figure.get_figwidth()))
+    return Picture.of(cast("Plot", fit.plot(kind, **options)))
 
 
 class _Page:
@@ -86,6 +65,13 @@ class _Page:
         except ModelError as error:
             self.warnings.append(f"Density could not be mapped. {error}")
 
+    def random_terms(self) -> list[dict[str, Any]]:
+        return [
+            {"name": term, "picture": _picture(self.fit, "effects", term=term)}
+            | estimates.random_term(self.fit, term)
+            for term in effects.labels(self.fit.posterior)["term"].unique(maintain_order=True)
+        ]
+
     def regions(self, regions: Mapping[str, Any]) -> list[dict[str, str]]:
         table = []
         for name, polygon in regions.items():
@@ -100,7 +86,7 @@ class _Page:
 
 def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: int) -> str:
     page, pairs, sources = _Page(fit, replicates), second_look.pairs(fit), second_look.sources(fit)
-    by_region, spatial = page.regions(regions), isinstance(fit.data, Survey)
+    by_region, spatial = page.regions(regions), fit.model.is_spatial
     page.add_checks()
     if spatial:
         page.add_maps(pairs, regions)
@@ -128,8 +114,10 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
         facts=fit.data.facts(),
         cards=estimates.cards(fit),
         explanation=estimates.explanation(fit),
-        parameters=estimates.parameter_table(fit),
+        parameters=estimates.parameter_tables(fit),
+        plotted=min(len(fit._main_parameters), MOST_PLOTTED),
         regions=by_region,
+        terms=page.random_terms(),
         warnings=page.warnings,
         pictures=page.pictures,
         pairs=pairs,
@@ -144,8 +132,8 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
         diagnostics=fit.summary().to_dicts(),
         limits={"r_hat": HIGH_R_HAT, "ess": LOW_ESS},
         run=run_size(fit),
-        priors=fit.posterior.priors,
-        chosen_priors=fit.posterior.chosen_priors,
+        priors=methods.priors(fit),
+        preparation=methods.preparation(fit),
         methods=methods.paragraph(fit, replicates if page.checks else 0, misfits),
         references=methods.references(fit),
     )

@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from ...data import Survey
+from ...models.parameters import LINK_UNITS
 from ...wording import figure
+from ..families import LARGE, by_family
 from ..occasions import PROBABILITY_NAMES
 
 if TYPE_CHECKING:
@@ -118,21 +120,48 @@ def explanation(fit: Fit) -> list[str]:
     return said
 
 
-def parameter_table(fit: Fit) -> list[dict[str, str]]:
-    return [
-        {
+def parameter_tables(fit: Fit) -> dict[str, list[dict[str, str]]]:
+    """The main table under an empty title, and one for each large family."""
+    rows = _parameter_rows(fit)
+    tables: dict[str, list[dict[str, str]]] = {"": []}
+    for family, names in by_family(rows).items():
+        title = f"The {len(names):,} values of {family}" if len(names) > LARGE else ""
+        tables.setdefault(title, []).extend(rows[name] for name in names)
+    return tables
+
+
+def _parameter_rows(fit: Fit) -> dict[str, dict[str, str]]:
+    coefficients = fit.posterior.coefficients
+    return {
+        name: {
             "name": name,
-            "meaning": fit.model.meaning(name, is_coefficient=name in fit.posterior.coefficients),
+            "meaning": fit.model.meaning(name, is_coefficient=name in coefficients),
             "median": _shown(row, "median"),
             "interval": interval(row),
             "unit": row["unit"],
         }
         | {column: figure(row[column]) for column in ("mean", "sd", "mode")}
         for name, row in _rows(fit.summary()).items()
-    ]
+    }
 
 
 def region_row(fit: Fit, name: str, polygon: Any) -> dict[str, str]:
     rows = _rows(fit.abundance_in(polygon))
     found = {key: f"{_shown(row, 'median')} ({interval(row)})" for key, row in rows.items()}
     return {"name": name, "area": figure(rows["N"]["area_km2"]), **found}
+
+
+def random_term(fit: Fit, term: str) -> dict[str, Any]:
+    """How much its levels differ, and a row for each, as factors that multiply a rate or odds."""
+    table = fit.effects().filter(term=term)
+    sd = _rows(fit.summary())[f"sd[{term}]"]
+    ratios = table.with_columns(pl.col("median", "lower", "upper").exp(), unit=pl.lit(""))
+    return {
+        "acts_on": "rate" if sd["unit"] == LINK_UNITS["log"] else "odds",
+        "sd": f"{_shown(sd, 'median')} (95% interval {interval(sd)})",
+        "typical": figure(math.exp(sd["median"]), 2),
+        "rows": [
+            row | {"median": _shown(row, "median"), "interval": interval(row)}
+            for row in ratios.sort("median", descending=True).iter_rows(named=True)
+        ],
+    }

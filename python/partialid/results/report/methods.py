@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from ...data import Survey
-from ...models.parameters import split_name
-from ...wording import listed
+from ...data import Histories, Survey
+from ...wording import counted, duration, listed
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
+from ..families import in_brief
+from ..tallies import sample_sizes, side_names
+from .estimates import state_space_km2
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -19,6 +22,7 @@ _VEHTARI = (
     "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence "
     "of MCMC. Bayesian Analysis 16: 667-718."
 )
+_FLANKS = {"B": "both sides", "L": "left", "R": "right"}
 
 
 def references(fit: Fit) -> list[str]:
@@ -36,21 +40,32 @@ def _cite(*works: str) -> str:
     return f" ({'; '.join(cited)})" if cited else ""
 
 
+def priors(fit: Fit) -> list[tuple[str, str, bool]]:
+    """Parameters, the prior that they share, and whether the user chose it."""
+    shared: dict[tuple[str, bool], list[str]] = {}
+    for name, prior in fit.posterior.priors.items():
+        shared.setdefault((prior, name in fit.posterior.chosen_priors), []).append(name)
+    return [(in_brief(names), *prior) for prior, names in shared.items()]
+
+
+def _occasions(data: Survey | Histories) -> str:
+    length = f" of {duration(data.occasion_days)}" if data.occasion_days else ""
+    starts = data.occasion_starts if isinstance(data, Survey) else None
+    dates = "" if starts is None else f" from {starts[0].date()}"
+    return counted(data.n_occasions, "occasion") + length + dates
+
+
 def subtitle(fit: Fit) -> str:
-    facts = fit.data.facts()
-    stations = f" at {len(fit.data.stations):,} stations" if "Stations" in facts else ""
-    number, _, dates = facts["Occasions"].partition(", ")
-    return (
-        f"From {facts['Records'].partition(' ')[0]} records{stations} over {number} "
-        f"occasion{'s' * (number != '1')}{f' ({dates})' * bool(dates)}. "
-        f"Model: {fit.model.description}."
-    )
+    data, records = fit.data, counted(sample_sizes(fit.data)["records"], "record")
+    stations = f" at {counted(len(data.stations), 'station')}" if fit.model.is_spatial else ""
+    return f"From {records}{stations} over {_occasions(data)}. Model: {fit.model.description}."
 
 
 def _worst(fit: Fit) -> tuple[float, float] | None:
     """The largest R-hat and the smallest bulk ESS."""
-    r_hat, ess = (fit.summary()[name].drop_nulls().to_numpy() for name in ("r_hat", "ess_bulk"))
-    return (r_hat.max(), ess.min()) if len(r_hat) and len(ess) else None
+    judged = [(each.r_hat, each.ess_bulk) for each in fit._mixing.values()]
+    r_hat, ess = ([x for x in column if x is not None] for column in zip(*judged, strict=True))
+    return (max(r_hat), min(ess)) if r_hat and ess else None
 
 
 def convergence(fit: Fit) -> str:
@@ -60,42 +75,39 @@ def convergence(fit: Fit) -> str:
     return f"{verdict}: R-hat is at most {worst[0]:.3f} and ESS at least {worst[1]:,.0f}."
 
 
+def _breakdown(counts: Mapping[str, int]) -> str:
+    parts = [f"{number:,} {name}" for name, number in counts.items() if number]
+    return f" ({', '.join(parts)})" if parts else ""
+
+
 def _data(fit: Fit) -> list[str]:
-    data, facts = fit.data, fit.data.facts()
-    kind = "Histories" if "Histories" in facts else "Animals"
-
-    def counted(label: str, noun: str) -> str:
-        number, _, detail = facts[label].partition(" ")
-        return f"{number} {noun} {detail}".strip()
-
-    noun = "encounter histories" if kind == "Histories" else "identified animals"
-    sample = f"The data were {counted('Records', 'records')} and {counted(kind, noun)}"
-    occasions = f"{data.n_occasions:,} occasion{'s' * (data.n_occasions > 1)}"
+    data, sizes = fit.data, sample_sizes(fit.data)
+    sides = {name: sizes[side] for side, name in side_names(data).items()}
+    total = sum(sides.values())
+    histories = counted(total, "identified animal")
+    if total > sizes["complete"]:
+        histories = counted(total, "encounter history", "encounter histories") + _breakdown(sides)
+    records = counted(sizes["records"], "record")
     if not isinstance(data, Survey):
-        return [f"{sample} over {occasions}."]
-    area, _, shape = facts["State space"].partition(", ")
+        return [f"The data were {records} and {histories} over {_occasions(data)}."]
+    kinds: dict[str, int] = {}
+    if data.has_flanks:
+        flanks = data.detections["flank"].to_list()
+        kinds = {name: flanks.count(flank) for flank, name in _FLANKS.items()}
+    elif len(data.methods) == 2:
+        kinds = {name: data.detections["method"].to_list().count(name) for name in data.methods}
+    records += _breakdown(kinds | {"unidentified": sizes["unidentified"]})
     return [
-        f"{sample}, from {len(data.stations):,} stations over {occasions}.",
-        f"Activity centres could lie anywhere in a state space of {area} (a {shape}).",
+        f"The data were {records} and {histories}, from {counted(len(data.stations), 'station')} "
+        f"over {_occasions(data)}.",
+        f"Activity centres could lie anywhere in a state space of {state_space_km2(data)} km² "
+        f"(a {data.state_space.describe(data.units)}).",
     ]
 
 
-def _by_family(names: list[str]) -> str:
-    """Many parameters of one family are counted, so that none is left unsaid."""
-    families: dict[str, list[str]] = {}
-    for name in names:
-        families.setdefault(split_name(name)[0], []).append(name)
-    return listed(
-        [
-            text
-            for family, own in families.items()
-            for text in (
-                own
-                if len(own) <= 4
-                else [f"each of the {len(own)} terms of {family} from {own[0]} to {own[-1]}"]
-            )
-        ]
-    )
+def preparation(fit: Fit) -> str:
+    """Every choice that changed what the model saw, made in reading or by the model itself."""
+    return " ".join([*fit.data.choices, *fit.posterior.notes])
 
 
 def _structure(fit: Fit) -> list[str]:
@@ -105,10 +117,7 @@ def _structure(fit: Fit) -> list[str]:
             "Which partial histories belong to the same animal was estimated with the other "
             "parameters, so the intervals include that uncertainty."
         )
-    by_prior: dict[str, list[str]] = {}
-    for name, prior in fit.posterior.priors.items():
-        by_prior.setdefault(prior, []).append(name)
-    stated = "; ".join(f"{_by_family(names)}, {prior}" for prior, names in by_prior.items())
+    stated = "; ".join(f"{names}, {prior}" for names, prior, _ in priors(fit))
     return [*said, f"Priors were: {stated}."]
 
 

@@ -37,6 +37,8 @@ class Pair:
     left: Side
     right: Side
     probability: float
+    #: Its Monte Carlo error, unless the fit was saved without it.
+    error: float | None
     #: How often both were recorded at one station on one occasion.
     together: int
     clues: list[str]
@@ -90,7 +92,9 @@ def _judged(fit: Fit) -> pl.DataFrame:
     ``conflict`` lists the traits that differ, and ``together`` counts the times that both
     histories were recorded at one station on one occasion.
     """
-    matches = fit.matches().with_columns(conflict=pl.lit([], pl.List(pl.String)), together=0)
+    matches = fit.matches(mcse=True).with_columns(
+        conflict=pl.lit([], pl.List(pl.String)), together=0
+    )
     if not isinstance(survey := fit.data, Survey):
         return matches
     if survey.traits:
@@ -123,10 +127,11 @@ def pairs(fit: Fit) -> list[Pair]:
             _side(fit.data, left),
             _side(fit.data, right),
             probability,
+            error,
             together,
             _clues(fit.data, left, right) if isinstance(fit.data, Survey) else [],
         )
-        for left, right, probability, _, together in possible.filter(likely | coinciding)
+        for left, right, probability, error, _, together in possible.filter(likely | coinciding)
         .head(MOST_LISTED + 5)
         .iter_rows()
     ]
