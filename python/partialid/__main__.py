@@ -1,5 +1,6 @@
 """Starts the ``partialid`` command. ``python -m partialid`` is the same."""
 
+import gc
 import os
 import sys
 from itertools import pairwise
@@ -21,8 +22,11 @@ def _limit_threads(arguments: list[str]) -> None:
 def run() -> None:
     try:
         _limit_threads(sys.argv[1:])
+        # Loading the libraries makes a great many objects and next to no garbage.
+        gc.set_threshold(200_000)
         from .cli import main
 
+        gc.freeze()
         main(prog_name="partialid")
     except BaseException as error:
         # A compiled library that is interrupted while it loads raises an error of its own.

@@ -114,10 +114,10 @@ class Comparison:
             f"{name:<{width}}  {self.weights[name]:7.3f}  {probability:9.3f}  {error:7.3f}"
             for name, probability, error in self.probabilities.rows()
         ]
-        shown = ("mean", "sd", "mode", "lower", "upper")
-        lines += ["", f"{'model-averaged':<{width}}" + "".join(f"{name:>9}" for name in shown)]
+        shown = ("mean", "sd", "median", "lower", "upper")
+        lines += ["", f"{'model-averaged':<{width}}" + "".join(f"{name:>11}" for name in shown)]
         lines += [
-            f"{name:<{width}}" + "".join(f"{value:9.4g}" for value in values)
+            f"{name:<{width}}" + "".join(f"{value:11.4g}" for value in values)
             for name, *values in summary.select("parameter", *shown).rows()
         ]
         remarks = [f"Note: {n}" for n in self.notes] + [f"Warning: {w}" for w in self.warnings]

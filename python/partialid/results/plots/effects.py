@@ -41,7 +41,7 @@ def _draw_map(axes: Any, fit: Fit, places: pl.DataFrame, label: str) -> None:
     clear = places.select(_STANDS_OUT).to_numpy().ravel()
     discs = axes.scatter(
         *places["x", "y"],
-        3.2 * marker_area(fit.data),
+        max(3.2 * marker_area(fit.data), min(12_000 / len(places), 40)),
         places["median"],
         cmap="RdBu_r",
         norm=Normalize(-reach, reach),
