@@ -140,18 +140,19 @@ def test_the_methods_give_every_prior_the_occasions_and_each_choice(quick, undra
     records = pl.DataFrame(
         {"individual": [*"AAABBACCBA"], "station": [*"SSTSTTSSSS"], "date": days}
     )
-    stations = pl.DataFrame({"station": [*"ST"], "x": [0.0, 1.0], "y": [0.0, 0.0]})
+    stations = pl.DataFrame({"station": [*"ST"], "x": [0.0, 1.0], "y": [0.0, 0.0], "slope": [3, 9]})
     options = {"units": "km", "buffer": 2, "occasion_length": "2d", "duplicates": "drop"}
     survey = pid.Survey(records, stations, **options)
     fit = quick(pid.SCR(lambda0="~time", priors={"lambda0": "Gamma(2, 4)"}), survey)
     page = html.unescape(fit.report(tmp_path / "a.html", replicates=20).read_text(encoding="utf-8"))
     section = page.partition('<section id="methods">')[2].partition("<h3>References")[0]
-    assert "14 occasions of 2 days" in section
+    assert "14 occasions of 2 days (2024-03-01 to 2024-03-28)" in section
     assert "lambda0[1] to lambda0[14] (14 in all), Gamma(shape=2, rate=4), per unit" in section
     assert survey.choices and fit.posterior.notes
     assert all(
         text in section and text in fit.notes for text in survey.choices + fit.posterior.notes
     )
+    assert re.search(r"Files and columns.*>covariate</td><td>[^<]*slope", page, re.DOTALL)
     assert "The 14 values of lambda0[...]" in page
 
 

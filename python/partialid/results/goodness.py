@@ -46,7 +46,8 @@ _CAUSES = {
     ),
     PER_HISTORY: (
         Misfit.ANIMALS,
-        "Some animals may be easier to detect than others, which makes abundance too low.",
+        "Some animals may be easier to detect than others, which makes estimates of abundance "
+        "too low.",
     ),
     PER_STATION: (
         Misfit.STATIONS,

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,11 +14,13 @@ from ..models.spatial.records import BOTH, Records
 Counts = NDArray[np.intp]
 
 
+def sides_are_methods(data: Survey | Histories) -> TypeGuard[Survey]:
+    return isinstance(data, Survey) and len(data.methods) == 2 and not data.has_flanks
+
+
 def side_names(data: Survey | Histories) -> dict[str, str]:
     """What a reader calls each kind of history."""
-    methods = data.methods if isinstance(data, Survey) else ()
-    flanks = len(methods) != 2 or (isinstance(data, Survey) and data.has_flanks)
-    left, right = ("left", "right") if flanks else methods
+    left, right = data.methods if sides_are_methods(data) else ("left", "right")
     return {"complete": "complete", "left": f"{left} only", "right": f"{right} only"}
 
 

@@ -110,10 +110,10 @@ def draw_detection(axes: Any, fit: Fit) -> None:
     reach = max(probes[max((curve > 0.004 * curve[0]).sum() - 1, 0)] for curve in typical)
     distances = np.linspace(0, reach, 80)
     curves = curves_at(some, distances)
-    for name in [name for name in curves if name.startswith("left")]:
-        if np.array_equal(curves[name], curves.get(twin := "right" + name[4:], ())):
-            curves["left, and likewise right" + name[4:]] = curves.pop(name)
-            del curves[twin]
+    alike: dict[bytes, list[str]] = {}
+    for name, curve in curves.items():
+        alike.setdefault(curve.tobytes(), []).append(name)
+    curves = {", and likewise ".join(names): curves[names[0]] for names in alike.values()}
     for place, (name, curve) in enumerate(list(curves.items())[:_MOST_CURVES]):
         colour = COLOURS[place % len(COLOURS)]
         low, middle, high = np.quantile(curve, [0.025, 0.5, 0.975], axis=0)

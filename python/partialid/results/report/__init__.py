@@ -20,7 +20,7 @@ from ..families import MOST_PLOTTED
 from ..files import PathLike, as_path, atomic, require_no_table
 from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
 from ..populations import named_regions
-from ..tallies import side_names
+from ..tallies import side_names, sides_are_methods
 from . import estimates, methods, second_look
 from .pictures import Picture
 
@@ -112,6 +112,7 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
         spatial=spatial,
         even_density=spatial and fit.model.formula("density").is_constant,
         facts=fit.data.facts(),
+        ledger=fit.data.ledger_lines(),
         cards=estimates.cards(fit),
         explanation=estimates.explanation(fit),
         parameters=estimates.parameter_tables(fit),
@@ -123,6 +124,7 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
         pairs=pairs,
         weak=bool(pairs) and pairs[0].probability < second_look.STRIKING,
         sides=side_names(fit.data),
+        by_method=sides_are_methods(fit.data),
         ruled_out=second_look.ruled_out(fit),
         loners=second_look.loners(fit),
         sources=sources,

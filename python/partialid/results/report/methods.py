@@ -50,8 +50,8 @@ def priors(fit: Fit) -> list[tuple[str, str, bool]]:
 
 def _occasions(data: Survey | Histories) -> str:
     length = f" of {duration(data.occasion_days)}" if data.occasion_days else ""
-    starts = data.occasion_starts if isinstance(data, Survey) else None
-    dates = "" if starts is None else f" from {starts[0].date()}"
+    period = data.period if isinstance(data, Survey) else None
+    dates = " ({} to {})".format(*period) if period else ""
     return counted(data.n_occasions, "occasion") + length + dates
 
 
