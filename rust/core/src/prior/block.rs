@@ -57,9 +57,9 @@ impl Parameter {
         let mut raw = vec![0.0; self.sizes()[0]];
         match self {
             Self::Shares { .. } => {}
-            Self::Levels { prior, start, .. } => raw.fill(prior.unconstrain(*start)),
+            Self::Levels { prior, start, .. } => raw.fill(prior.start(*start)),
             Self::Scalar { prior, start, .. } | Self::Effects { prior, start, .. } => {
-                raw[0] = prior.unconstrain(*start);
+                raw[0] = prior.start(*start);
             }
         }
         raw

@@ -137,6 +137,17 @@ impl Prior {
         (x, self.log_density(x) + slope.ln())
     }
 
+    /// The coordinate at which to start from the guess `x`: near the bound that it oversteps, if any.
+    pub(super) fn start(&self, x: f64) -> f64 {
+        const INSIDE: f64 = 0.02;
+        self.unconstrain(match self.support() {
+            Support::Between(lower, upper) if x <= lower || x >= upper => {
+                x.clamp(lower + INSIDE * (upper - lower), upper - INSIDE * (upper - lower))
+            }
+            _ => x,
+        })
+    }
+
     /// The coordinate of `x`, or of the middle of the support when `x` lies outside it.
     pub(super) fn unconstrain(&self, x: f64) -> f64 {
         let raw = match self.support() {

@@ -28,6 +28,11 @@ const FORESEEN: (f64, f64) = (0.9, 0.7);
 /// An irregular posterior needs this efficiency, and a warm-up half as long as the run.
 const IRREGULAR_EFFICIENCY: f64 = 0.15;
 
+/// An irregular posterior is cut into this many slices to jump among, if its efficiency is below
+/// this. The jumps are kept if at least this share of them is accepted.
+const SLICING: (usize, f64) = (6, 0.2);
+const USEFUL_JUMPS: f64 = 0.02;
+
 /// What decides whether warm-up goes on.
 struct Evidence {
     number: usize,
@@ -97,10 +102,16 @@ impl WarmUp<'_> {
                 if let Moves::Metropolis { exact_share: share, .. } = &mut kernel.moves {
                     *share = exact_share;
                 }
-                kernel.jumps.take_if(|_| self.peaks.is_empty());
+                let useless =
+                    (round.jumps_accepted as f64) < USEFUL_JUMPS * mixing.iterations as f64;
+                kernel.jumps.take_if(|_| useless && self.peaks.is_empty());
                 return Ok(kernel);
             }
             proposal = refitted.unwrap_or(proposal);
+            let irregular = acceptance < REGULAR_ACCEPTANCE && mixing.efficiency < SLICING.1;
+            if irregular || !self.slices.is_empty() {
+                self.slices = round.slices(&proposal, SLICING.0);
+            }
             if acceptance > REGULAR_ACCEPTANCE && mixing.efficiency < TARGET_EFFICIENCY {
                 // The surrogate is good but slow to explore, and its steps are the cheap ones.
                 sweeps = (2 * sweeps).min(MOST_SWEEPS);

@@ -43,6 +43,8 @@ pub struct WarmUp<'a> {
     rng: Rng,
     /// Empty unless there are several.
     peaks: Vec<Peak>,
+    /// Empty unless the posterior is too irregular for the surrogate.
+    slices: Vec<Peak>,
     /// Final draws at which earlier candidates fell short. Pairs are screened there too.
     anchors: Vec<State>,
 }
@@ -64,8 +66,15 @@ impl<'a> WarmUp<'a> {
         };
         peaks.truncate(if peaks.len() > 1 { peaks.len() } else { 0 });
         let rng = stream(settings.seed, Purpose::WarmUp, 5);
-        let mut warm_up =
-            Self { walkers, report, settings: *settings, rng, peaks, anchors: Vec::new() };
+        let mut warm_up = Self {
+            walkers,
+            report,
+            settings: *settings,
+            rng,
+            peaks,
+            slices: Vec::new(),
+            anchors: Vec::new(),
+        };
         let kernel = warm_up.tune(guess)?;
         Ok((warm_up, kernel))
     }
@@ -96,11 +105,13 @@ impl<'a> WarmUp<'a> {
     fn candidates(&mut self, mut states: Vec<State>) -> Result<(Graph, Option<Jumps>)> {
         states.extend(self.walkers.iter().map(Walker::state).filter(|_| !self.peaks.is_empty()));
         states.extend(self.peaks.iter().flat_map(|peak| peak.extremes(PLAUSIBLE_SDS)));
+        states.extend(self.slices.iter().flat_map(|slice| slice.extremes(PLAUSIBLE_SDS / 2.0)));
         states.extend(self.anchors.iter().cloned());
         let graph = screen(&mut self.walkers, &states)?;
-        let jumps =
-            (!self.peaks.is_empty()).then(|| Jumps::new(&self.peaks, &mut self.walkers[0], &graph));
-        let jumps = jumps.transpose()?;
+        let jumps = match self.peaks.len() + self.slices.len() {
+            0 => None,
+            _ => Some(Jumps::new(&self.peaks, &self.slices, &mut self.walkers[0], &graph)?),
+        };
         Ok((graph, jumps))
     }
 

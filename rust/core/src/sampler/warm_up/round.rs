@@ -3,14 +3,19 @@
 use rayon::prelude::*;
 
 use crate::error::Result;
+use crate::sampler::jumps::Peak;
 use crate::sampler::kernel::Kernel;
 use crate::sampler::posterior::State;
+use crate::sampler::proposal::Proposal;
 use crate::sampler::walker::Walker;
-use crate::toolkit::Phase;
+use crate::toolkit::moments::Centred;
 use crate::toolkit::stopping::Mixing;
+use crate::toolkit::{Phase, dot};
 
 /// This many states show how accurate the integrals are.
 const SPACED_STATES: usize = 16;
+/// Slices overlap, with this many times the covariance of their own draws.
+const SLICE_WIDENING: f64 = 1.5;
 
 #[derive(Default)]
 pub struct Round {
@@ -62,6 +67,30 @@ impl Round {
     /// The share of excursions or trajectories that were accepted.
     pub fn acceptance(&self) -> f64 {
         self.accepted as f64 / self.rows().count() as f64
+    }
+
+    /// Cuts the draws into `count` equal slices across their longest axis, and fits each.
+    pub fn slices(&self, whole: &Proposal, count: usize) -> Vec<Peak> {
+        let Some(eigen) = whole.covariance().try_symmetric_eigen(1e-10, 10_000) else {
+            return Vec::new();
+        };
+        let axis = eigen.eigenvectors.column(eigen.eigenvalues.imax()).clone_owned();
+        let along = |raw: &[f64]| dot(&raw[..axis.len()], axis.as_slice());
+        let mut rows: Vec<_> = self.rows().collect();
+        rows.sort_by(|a, b| along(a).total_cmp(&along(b)));
+        let effective = self.mixing().effective();
+        let slice = |rows: &[&[f64]]| {
+            let draws = Centred::new(axis.len(), rows.iter().copied());
+            let gap = |state: &State| (along(&state.raw) - along(draws.mean.as_slice())).abs();
+            let typical = self.states.iter().min_by(|a, b| gap(a).total_cmp(&gap(b)))?;
+            let covariance =
+                draws.shrunk_covariance(&whole.covariance(), effective) * SLICE_WIDENING;
+            Some(Peak {
+                animals: typical.animals.clone(),
+                proposal: Proposal::new(draws.mean, covariance)?,
+            })
+        };
+        rows.chunks(rows.len().div_ceil(count)).filter_map(slice).collect()
     }
 
     pub fn mixing(&self) -> Mixing {

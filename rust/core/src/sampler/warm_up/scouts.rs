@@ -186,7 +186,7 @@ pub fn find_peaks<'a>(
         let states: Vec<_> =
             peaks.iter().flat_map(|peak| peak.extremes(PLAUSIBLE_SDS / 2.0)).collect();
         let graph = screen(std::slice::from_mut(&mut scout), &states)?;
-        shares = Jumps::new(&peaks, &mut scout, &graph)?.weigh(&mut scout, &graph)?;
+        shares = Jumps::new(&peaks, &[], &mut scout, &graph)?.weigh(&mut scout, &graph)?;
         if !shares.iter().all(|share| share.is_finite()) {
             shares = vec![1.0 / peaks.len() as f64; peaks.len()];
         }
