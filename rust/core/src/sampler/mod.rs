@@ -29,7 +29,7 @@ use crate::matching::Animal;
 use crate::prior::Parameters;
 use crate::toolkit::{Phase, add_scaled};
 
-/// How many times a run is repeated with more candidates before it ends with a warning.
+/// How many times a run is repeated, having shown that warm-up fell short, before it ends with a warning.
 const MOST_RERUNS: usize = 2;
 
 /// What the sampler decided for itself.
@@ -48,8 +48,8 @@ pub struct Report {
     /// The rough share of each peak that was found, and how often a chain changed peaks.
     pub peak_shares: Vec<f64>,
     pub crossings: usize,
-    /// How often the run was repeated because it had dropped pairs that mattered, and whether the
-    /// last run had too.
+    /// How often the run was repeated because it mixed badly or had dropped pairs that mattered,
+    /// and whether the last run had dropped any.
     pub reruns: usize,
     pub pairs_missed: bool,
     /// What the likelihood has to say of itself.
@@ -110,19 +110,19 @@ pub fn sample(
             let recorder = |walker| Recorder::new(walker, &kernel, *settings, report.thinning);
             let mut chains: Vec<_> = walkers.iter_mut().map(recorder).collect();
             let length = chain::sample(&mut chains, settings.draws, control)?;
-            let states = recorder::outermost_states(&chains, length);
+            let (run, states) = recorder::as_round(&chains, length);
             let mut output = recorder::gather(&chains, length, report);
-            // Ctrl-C keeps the draws that there are.
-            output.report.pairs_missed = match screen::misses_pairs(walkers, &states, &kernel.graph)
-            {
+            // From here on, Ctrl-C keeps the draws that there are.
+            let pairs_missed = match screen::misses_pairs(walkers, &states, &kernel.graph) {
                 Err(Error::Interrupted) => return Ok(output),
                 missed => missed?,
             };
-            if !output.report.pairs_missed || output.report.reruns == MOST_RERUNS {
+            output.report.pairs_missed = pairs_missed;
+            let wanted = pairs_missed || warm_up.misjudged(&kernel, &run);
+            if !wanted || output.report.reruns == MOST_RERUNS {
                 return Ok(output);
             }
-            warm_up.report.reruns += 1;
-            kernel = match warm_up.widen(kernel, states) {
+            kernel = match warm_up.again(kernel, &run, states) {
                 Err(Error::Interrupted) => return Ok(output),
                 kernel => kernel?,
             };

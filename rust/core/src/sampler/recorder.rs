@@ -3,11 +3,12 @@
 use ndarray::{Array2, Array3};
 use rustc_hash::FxHashMap;
 
-use super::kernel::Kernel;
+use super::kernel::{Kernel, Moves};
 use super::posterior::State;
 use super::screen::outermost;
 use super::surrogate::View;
 use super::walker::Walker;
+use super::warm_up::Round;
 use super::{Output, Report};
 use crate::chain::{Chain, Series, Settings};
 use crate::error::Result;
@@ -18,6 +19,8 @@ use crate::matching::Animal;
 const KEPT_STATES: usize = 2000;
 /// Dropped pairs are looked at again at this many of the final draws.
 const AUDITED_STATES: usize = 64;
+/// How well a run mixed is judged from this many draws of each chain.
+const AUDITED_DRAWS: usize = 2500;
 /// Each chain's matches are tallied in this many batches, whose scatter gives their error.
 const BATCHES: usize = 10;
 /// With `Settings::check`, one draw in this many is checked.
@@ -125,17 +128,28 @@ fn kept_states(chains: &[Recorder], length: usize) -> Vec<(usize, usize, usize)>
     (0..chains.len()).flat_map(of_chain).collect()
 }
 
-/// The kept states that reach furthest, at which to look for pairs that were wrongly dropped.
-pub fn outermost_states(chains: &[Recorder], length: usize) -> Vec<State> {
+/// The run as warm-up would see it; and the kept states that reach furthest, at which to look for
+/// pairs that were wrongly dropped.
+pub fn as_round(chains: &[Recorder], length: usize) -> (Round, Vec<State>) {
     let (kept, posterior) = (kept_states(chains, length), &chains[0].walker.posterior);
+    let raw = |chain: usize, draw| posterior.parameters.unconstrain(chains[chain].values.row(draw));
+    let state = |row: usize| {
+        let (chain, draw, number) = kept[row];
+        let partners = chains[chain].partners.row(number).iter().copied();
+        let moved = matches!(posterior.likelihood, Likelihood::OfMatchings(_));
+        let animals =
+            if moved { Animal::all(posterior.likelihood.sides(), partners) } else { Vec::new() };
+        State { raw: raw(chain, draw), animals }
+    };
     let rows: Vec<_> =
         kept.iter().map(|&(chain, draw, _)| chains[chain].values.row(draw)).collect();
-    let state = |row: usize| {
-        let partners = chains[kept[row].0].partners.row(kept[row].2).iter().copied();
-        let animals = Animal::all(posterior.likelihood.sides(), partners);
-        State { raw: posterior.parameters.unconstrain(rows[row]), animals }
-    };
-    outermost(&rows, AUDITED_STATES).into_iter().map(state).collect()
+    let states: Vec<_> = outermost(&rows, AUDITED_STATES).into_iter().map(state).collect();
+    let mut round = Round { states: states.clone(), ..Round::default() };
+    if matches!(chains[0].kernel.moves, Moves::Metropolis { .. }) {
+        let draws = |chain| (0..length.min(AUDITED_DRAWS)).map(|draw| raw(chain, draw)).collect();
+        round.draws = (0..chains.len()).map(draws).collect();
+    }
+    (round, states)
 }
 
 /// The first `length` draws of every chain.

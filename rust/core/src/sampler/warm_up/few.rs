@@ -8,7 +8,6 @@ use crate::sampler::proposal::Proposal;
 use crate::sampler::surrogate::Surrogate;
 use crate::toolkit::hamiltonian::Hamiltonian;
 use crate::toolkit::metric::Metric;
-use crate::toolkit::moments::Centred;
 use crate::toolkit::stopping::{Enough, Mixing, TARGET_EFFICIENCY};
 
 const MOST_ROUNDS: usize = 5;
@@ -28,9 +27,9 @@ const FORESEEN: (f64, f64) = (0.9, 0.7);
 /// An irregular posterior needs this efficiency, and a warm-up half as long as the run.
 const IRREGULAR_EFFICIENCY: f64 = 0.15;
 
-/// An irregular posterior is cut into this many slices to jump among, if its efficiency is below
+/// An irregular posterior is cut into slices to jump among, if its efficiency is below
 /// this. The jumps are kept if at least this share of them is accepted.
-const SLICING: (usize, f64) = (6, 0.2);
+const SLICING: f64 = 0.2;
 const USEFUL_JUMPS: f64 = 0.02;
 
 /// What decides whether warm-up goes on.
@@ -41,15 +40,19 @@ struct Evidence {
     /// Whether the round's draws lay where its proposal expected them.
     covered: bool,
     half_a_run_done: bool,
+    /// Whether the posterior has already shown far reaches, which any surrogate would hide.
+    sliced: bool,
 }
 
 impl Evidence {
     fn is_enough(&self, dimension: usize) -> bool {
         let enough = Enough { efficiency: 0.3, effective: 300.0 + 20.0 * dimension as f64 };
         let efficiency = self.mixing.efficiency;
-        let learnt = (self.acceptance > REGULAR_ACCEPTANCE && enough.is_met_by(self.mixing))
+        let regular = self.acceptance > REGULAR_ACCEPTANCE && !self.sliced;
+        let learnt = (regular && enough.is_met_by(self.mixing))
             || (efficiency > IRREGULAR_EFFICIENCY && self.half_a_run_done);
-        let foreseen = self.covered && self.acceptance > FORESEEN.0 && efficiency > FORESEEN.1;
+        let foreseen =
+            regular && self.covered && self.acceptance > FORESEEN.0 && efficiency > FORESEEN.1;
         self.number >= MOST_ROUNDS || (self.number > 1 && learnt) || foreseen
     }
 }
@@ -59,6 +62,7 @@ impl WarmUp<'_> {
         let (dimension, chains) = (proposal.dimension(), self.walkers.len());
         let (mut exact_share, mut sweeps, mut failures) = (0.1, FIRST_SWEEPS, 0);
         let (mut iterations, mut number) = (150 + 20 * dimension, 0);
+        let earlier = self.report.warm_up;
         loop {
             number += 1;
             let points = proposal.extremes(PLAUSIBLE_SDS).into_iter();
@@ -77,7 +81,6 @@ impl WarmUp<'_> {
             let round = self.round(&kernel, iterations.div_ceil(chains).max(SHORTEST_ROUND))?;
 
             let (acceptance, mixing) = (round.acceptance(), round.mixing());
-            let draws = Centred::new(dimension, round.rows());
             if number > 1 && dimension >= HANDOVER.0 && acceptance < HANDOVER.1 {
                 let walker = &mut self.walkers[0];
                 let mut density = walker.posterior.given(&walker.animals);
@@ -86,14 +89,14 @@ impl WarmUp<'_> {
             }
             failures += usize::from(acceptance < FAILURES.1);
             exact_share = ((1.0 - acceptance) / 0.6).powi(3).clamp(0.02, 1.0);
-            let covariance = draws.shrunk_covariance(&proposal.covariance(), mixing.effective());
-            let refitted = Proposal::new(draws.mean, covariance);
+            let refitted = round.refit(&proposal);
             let evidence = Evidence {
                 number,
                 acceptance,
                 mixing,
                 covered: refitted.as_ref().is_some_and(|new| proposal.covers(new)),
-                half_a_run_done: self.report.warm_up > chains * self.settings.draws / 2,
+                sliced: !self.slices.is_empty(),
+                half_a_run_done: self.report.warm_up - earlier > chains * self.settings.draws / 2,
             };
             // After much refinement the surrogate describes the wrong integrals, and is fitted again.
             if evidence.is_enough(dimension) && self.refine(&round)? <= 1 {
@@ -108,9 +111,9 @@ impl WarmUp<'_> {
                 return Ok(kernel);
             }
             proposal = refitted.unwrap_or(proposal);
-            let irregular = acceptance < REGULAR_ACCEPTANCE && mixing.efficiency < SLICING.1;
+            let irregular = acceptance < REGULAR_ACCEPTANCE && mixing.efficiency < SLICING;
             if irregular || !self.slices.is_empty() {
-                self.slices = round.slices(&proposal, SLICING.0);
+                self.slices = round.slices(&proposal);
             }
             if acceptance > REGULAR_ACCEPTANCE && mixing.efficiency < TARGET_EFFICIENCY {
                 // The surrogate is good but slow to explore, and its steps are the cheap ones.

@@ -6,7 +6,7 @@ mod round;
 mod scouts;
 
 use nalgebra::DVector;
-use round::Round;
+pub use round::Round;
 
 use super::Report;
 use super::jumps::{Jumps, Peak};
@@ -29,6 +29,8 @@ const PLAUSIBLE_SDS: f64 = 4.5;
 const INTEGRAL_TOLERANCE: f64 = 0.015;
 const MOST_REFINEMENTS: usize = 6;
 const MOST_THINNING: usize = 12;
+/// A run of this many draws is repeated if fewer than this share of them are effective.
+const MISJUDGED: (usize, f64) = (1000, 0.25);
 
 /// The moves of the parameters, as far as they are known before a kernel is built.
 enum Guess {
@@ -79,13 +81,30 @@ impl<'a> WarmUp<'a> {
         Ok((warm_up, kernel))
     }
 
-    /// Warms up again, with candidates that suffice at `states` too.
-    pub fn widen(&mut self, kernel: Kernel, states: Vec<State>) -> Result<Kernel> {
+    /// Whether `run` mixed so much worse than warm-up foresaw that another warm-up is worth its cost.
+    pub fn misjudged(&self, kernel: &Kernel, run: &Round) -> bool {
+        matches!(kernel.moves, Moves::Metropolis { .. })
+            && self.report.reruns == 0
+            && self.report.thinning < MOST_THINNING
+            && run.rows().count() >= MISJUDGED.0
+            && run.mixing().efficiency < MISJUDGED.1
+    }
+
+    /// Warms up again from what `run` saw, with candidates that suffice at `states` too.
+    pub fn again(&mut self, kernel: Kernel, run: &Round, states: Vec<State>) -> Result<Kernel> {
+        let misjudged = self.misjudged(&kernel, run);
+        self.report.reruns += 1;
         self.anchors.extend(states);
-        self.tune(match kernel.moves {
-            Moves::Metropolis { proposal, .. } => Guess::Metropolis(proposal),
+        let guess = match kernel.moves {
             Moves::Hamiltonian(moves) => Guess::Hamiltonian(moves),
-        })
+            Moves::Metropolis { proposal, .. } if !misjudged => Guess::Metropolis(proposal),
+            Moves::Metropolis { proposal, .. } => {
+                let proposal = run.refit(&proposal).unwrap_or(proposal);
+                self.slices = run.slices(&proposal);
+                Guess::Metropolis(proposal)
+            }
+        };
+        self.tune(guess)
     }
 
     fn tune(&mut self, guess: Guess) -> Result<Kernel> {

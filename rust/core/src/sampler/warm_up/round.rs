@@ -14,6 +14,7 @@ use crate::toolkit::{Phase, dot};
 
 /// This many states show how accurate the integrals are.
 const SPACED_STATES: usize = 16;
+const SLICES: usize = 6;
 /// Slices overlap, with this many times the covariance of their own draws.
 const SLICE_WIDENING: f64 = 1.5;
 
@@ -25,7 +26,7 @@ pub struct Round {
     pub phases: Vec<Phase>,
     /// Whole states, evenly spaced.
     pub states: Vec<State>,
-    accepted: usize,
+    pub accepted: usize,
     pub jumps_accepted: usize,
 }
 
@@ -69,8 +70,15 @@ impl Round {
         self.accepted as f64 / self.rows().count() as f64
     }
 
-    /// Cuts the draws into `count` equal slices across their longest axis, and fits each.
-    pub fn slices(&self, whole: &Proposal, count: usize) -> Vec<Peak> {
+    /// The Student-t with the moments of the draws, shrunk towards `old` if they are few.
+    pub fn refit(&self, old: &Proposal) -> Option<Proposal> {
+        let draws = Centred::new(old.dimension(), self.rows());
+        let covariance = draws.shrunk_covariance(&old.covariance(), self.mixing().effective());
+        Proposal::new(draws.mean, covariance)
+    }
+
+    /// Cuts the draws into equal slices across their longest axis, and fits each.
+    pub fn slices(&self, whole: &Proposal) -> Vec<Peak> {
         let Some(eigen) = whole.covariance().try_symmetric_eigen(1e-10, 10_000) else {
             return Vec::new();
         };
@@ -90,7 +98,7 @@ impl Round {
                 proposal: Proposal::new(draws.mean, covariance)?,
             })
         };
-        rows.chunks(rows.len().div_ceil(count)).filter_map(slice).collect()
+        rows.chunks(rows.len().div_ceil(SLICES)).filter_map(slice).collect()
     }
 
     pub fn mixing(&self) -> Mixing {

@@ -20,8 +20,9 @@ use crate::toolkit::metric::Metric;
 
 /// Two scouts start this far from the guess in every coordinate, on opposite sides.
 const DISPERSAL: f64 = 1.5;
-/// One scout starts with all the pairs joined that it can, down to these log odds.
-const GREEDY_LOG_ODDS: f64 = -100.0;
+/// One scout starts with all the pairs joined that it can, however unlikely. Among more than
+/// so many possible pairs, it joins only those above these log odds.
+const GREEDY: (usize, f64) = (5000, -100.0);
 /// A climb alternates at most this many times between the matching and the parameters.
 const MOST_PASSES: usize = 30;
 const SWEEPS_PER_PASS: usize = 4;
@@ -46,7 +47,10 @@ fn rematch(walker: &mut Walker) -> Result<()> {
 /// Joins pairs until no more can be, the likeliest first.
 fn match_greedily(walker: &mut Walker) -> Result<()> {
     let state = [walker.state()];
-    let graph = screen_at(std::slice::from_mut(walker), &state, GREEDY_LOG_ODDS)?;
+    let strata = walker.posterior.likelihood.matchings().map(|model| model.strata().each.clone());
+    let pairs: usize = strata.iter().flatten().map(|sides| sides.left * sides.right).sum();
+    let threshold = if pairs > GREEDY.0 { GREEDY.1 } else { f64::from(f32::MIN) };
+    let graph = screen_at(std::slice::from_mut(walker), &state, threshold)?;
     let mut order: Vec<_> = (0..).zip(&graph.candidates).collect();
     order.sort_by(|a, b| b.1.log_odds.total_cmp(&a.1.log_odds));
     let mut matching = Matching::empty(&graph);
@@ -55,16 +59,17 @@ fn match_greedily(walker: &mut Walker) -> Result<()> {
     Ok(())
 }
 
-/// Climbs by gradients from the walker's own matching, until it is calm or has `arrived`.
+/// Climbs by gradients until it is calm or has `arrived`. It first goes wherever the walker's own
+/// matching leads.
 fn ascend(walker: &mut Walker, arrived: impl Fn(&[f64]) -> bool) -> Result<()> {
     let (mut ascent, mut calm) = (Ascent::default(), 0);
-    for _ in 0..MOST_PASSES {
+    for pass in 0..MOST_PASSES {
         let mut density = walker.posterior.given(&walker.animals);
         let mut at = Phase::at(walker.raw.clone(), &mut density)?;
         require(at.is_finite(), "the search for the posterior's peak left the possible values.")?;
         let start = at.log_density;
         for _ in 0..STEPS_PER_PASS {
-            if arrived(&at.position) || ascent.climb(&mut density, &mut at)? < 0.01 {
+            if (pass > 0 && arrived(&at.position)) || ascent.climb(&mut density, &mut at)? < 0.01 {
                 break;
             }
         }
@@ -93,6 +98,19 @@ fn summit(walker: &mut Walker) -> Result<Peak> {
     let no_peak = "the posterior has no clear peak. Simplify the formulas, or add priors.";
     let proposal = proposal.ok_or_else(|| Error::Invalid(no_peak.into()))?;
     Ok(Peak { proposal, animals: walker.animals.clone() })
+}
+
+/// Which of `peaks` the scout is on: one that is near, and that its own matching would allow.
+fn peak_of(scout: &mut Walker, peaks: &[Peak]) -> Result<Option<usize>> {
+    let here = scout.posterior.log_density(&scout.raw, &scout.animals)?;
+    for (number, Peak { proposal, .. }) in peaks.iter().enumerate() {
+        let fall =
+            here - scout.posterior.log_density(proposal.centre.as_slice(), &scout.animals)?;
+        if proposal.is_near(&scout.raw) && fall < 3.0 + scout.raw.len() as f64 {
+            return Ok(Some(number));
+        }
+    }
+    Ok(None)
 }
 
 /// The scout at the starting guess.
@@ -170,9 +188,12 @@ pub fn find_peaks<'a>(
     // Each start is a peak and one scout's matching there. Every peak comes before any repeats.
     let mut starts = vec![(0, scout.animals.clone())];
     for mut other in others {
-        let known = |raw: &[f64]| peaks.iter().position(|peak| peak.proposal.is_near(raw));
-        let found = if known(&other.raw).is_none() { summit(&mut other).ok() } else { None };
-        match (known(&other.raw), found) {
+        let (mut known, mut found) = (peak_of(&mut other, &peaks)?, None);
+        if known.is_none() {
+            found = summit(&mut other).ok();
+            known = peak_of(&mut other, &peaks)?;
+        }
+        match (known, found) {
             (Some(number), _) => starts.push((number, other.animals)),
             (None, Some(peak)) => {
                 starts.insert(peaks.len(), (peaks.len(), other.animals));
