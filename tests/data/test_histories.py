@@ -151,7 +151,7 @@ def test_mark_groups_and_covariates(write):
         ("110 1;\n011 1", "row 2: the record does not end in a semicolon"),
         ("110 1;\n110 1;\n/*\n*/011 1\n101 1;", "row 4: the record does not have 2 fields"),
         ("110 1;\n011 -1;", "row 2: a negative frequency"),
-        ("110 1;\n0.1 1;", r"row 2: The history '0.1'"),
+        ("110 1;\n0x1 1;", r"row 2: The history '0x1'"),
     ],
 )
 def test_mark_mistakes(write, text, message):

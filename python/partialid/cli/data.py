@@ -56,12 +56,13 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("trait_columns", "A,B", "The columns of the records that are traits of the animals."),
     ("methods", "A,B", "The order of two methods."),
     ("marked", "FILE", "The animals that were marked beforehand."),
-    ("only", "COLUMN=VALUE", "Keep only these records, such as sex=M. Can be repeated."),
+    ("only", "COLUMN=VALUE", "Keep these records or histories, such as sex=M. Can be repeated."),
     ("without", "COLUMN=VALUE", "Drop these records, such as flank=tail. Can be repeated."),
     ("occasion_covariates", "FILE", "A row for each occasion."),
     ("station_occasion_covariates", "NAME=FILE", "Shaped like the operation. Can be repeated."),
     ("data_type", None, "Histories: whether both marks are ever seen at once."),
     ("known", "A,B", "Histories: the IDs that are complete from other evidence."),
+    ("intervals", "A,B", "Histories: the time from each occasion to the next."),
     ("groups", "A,B", "MARK files: a name for each frequency column."),
     ("covariate_names", "A,B", "MARK files: a name for each covariate."),
     ("layout", None, "The layout, if it is not recognised."),
@@ -74,7 +75,7 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("date_order", None, "The order of day, month and year, where a file does not show it."),
 )
 DATA_OPTIONS = tuple(name for name, _, _ in _OPTIONS)
-_ONLY_HISTORIES = ("known", "groups", "covariate_names")
+_ONLY_HISTORIES = ("known", "intervals", "groups", "covariate_names")
 _HISTORIES = (*_ONLY_HISTORIES, "data_type", "occasion_covariates", *Options.FOR_FILES)
 
 
@@ -143,9 +144,11 @@ def load_data(
     given = _as_in_python(options)
     if not {"stations", "detections", "layout"} & given.keys() and holds_histories(path):
         given.pop("units", None)
+        only = given.pop("only", {})
         if stray := [flag(name) for name in given if name not in _HISTORIES]:
             raise DataError(f"{path} holds histories without places. Leave out {quoted(stray)}.")
-        return read_histories(path, **given)
+        histories = read_histories(path, **given)
+        return histories.filter(**only) if only else histories
     data_type = given.pop("data_type", None) if as_histories else None
     if stray := [flag(name) for name in given if name in (*_ONLY_HISTORIES, "data_type")]:
         raise DataError(f"{path} holds a spatial survey, not histories. Leave out {quoted(stray)}.")

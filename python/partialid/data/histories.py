@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any, NoReturn
 
 import numpy as np
@@ -12,12 +13,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from partialid.data.account import Account
-from partialid.data.arrays import Bools, Ints, frame_of, frozen
+from partialid.data.arrays import Bools, Floats, Ints, frame_of, frozen
 from partialid.data.display import Described
 from partialid.data.options import Options, choice, require_known
 from partialid.data.problems import Log, Place, Problem, Report, count, option, quoted
 from partialid.data.reading import ingest
 from partialid.data.storage import FORMAT, digest, restoring
+from partialid.data.subset import filter_histories
+from partialid.errors import DataError
 
 DATA_TYPES = {
     "single": "one mark type",
@@ -26,6 +29,8 @@ DATA_TYPES = {
     "always": "when both marks are seen, it is always at once",
 }
 _IMPOSSIBLE = {"single": (2, 3, 4), "never": (4,), "sometimes": (), "always": (3,)}
+#: Among the codes of `HistoryParts`, an occasion without sampling. Users write it as a dot.
+UNSAMPLED = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,32 @@ class HistoryParts:
     account: Account
     problems: tuple[Problem, ...]
     occasion_days: float | None = None
+    intervals: tuple[float, ...] | None = None
+
+
+def parse_intervals(intervals: Any, occasions: int) -> tuple[float, ...] | None:
+    """The times between occasions, or None if they are all 1."""
+    if intervals is None:
+        return None
+    try:
+        lengths = np.array(list(intervals), dtype=np.float64)
+    except (TypeError, ValueError):
+        lengths = np.array([np.nan])
+    if (
+        isinstance(intervals, str)
+        or lengths.ndim != 1
+        or not (np.isfinite(lengths) & (lengths > 0)).all()
+    ):
+        raise DataError(
+            f"{option('intervals')} is {intervals!r}. Give a list of numbers above 0: the time "
+            "from each occasion to the next."
+        )
+    if len(lengths) != occasions - 1:
+        raise DataError(
+            f"{option('intervals')} has {count(len(lengths), 'value')}, but {occasions:,} "
+            f"occasions have {count(occasions - 1, 'interval')} between them. Give one for each."
+        )
+    return None if (lengths == 1).all() else tuple(lengths.tolist())
 
 
 class Histories(Described):
@@ -48,7 +79,8 @@ class Histories(Described):
 
     `source` is a file (CSV, workbook, Parquet or MARK .inp), a frame, an array, or a list of
     strings such as "0102". A table has a column for each occasion or one of strings, and may
-    have `individual`, `known`, `frequency` and covariates. Histories cannot be changed.
+    have `individual`, `known`, `frequency` and covariates. A "." is an occasion without sampling.
+    Histories cannot be changed.
 
     Options:
         ids: A name for each history.
@@ -56,6 +88,8 @@ class Histories(Described):
         data_type: "never", "sometimes" or "always" (are both marks seen at once?), or "single"
             for ordinary data with one mark type. Inferred if not given.
         covariates, occasion_covariates: Tables with a row for each history, or each occasion.
+        intervals: The time from each occasion to the next, in the unit that survival is to be
+            given for. They are all 1 if not given.
         groups, covariate_names: Names for a MARK file's frequency columns and covariates.
         columns, encoding, decimal: As for `Survey`.
     """
@@ -71,12 +105,13 @@ class Histories(Described):
         data_type: str | None = None,
         covariates: Any = None,
         occasion_covariates: Any = None,
+        intervals: Sequence[float] | None = None,
         groups: Sequence[str] | None = None,
         covariate_names: Sequence[str] | None = None,
         **options: Any,
     ) -> None:
         own = ("ids", "known", "data_type", "covariates", "occasion_covariates", "groups")
-        require_known(options, (*own, "covariate_names", *Options.FOR_FILES))
+        require_known(options, (*own, "intervals", "covariate_names", *Options.FOR_FILES))
         vars(self)["_parts"] = ingest().history_parts(
             source,
             Options.of(options),
@@ -85,6 +120,7 @@ class Histories(Described):
             data_type=data_type,
             covariates=covariates,
             occasion_covariates=occasion_covariates,
+            intervals=intervals,
             groups=groups,
             covariate_names=covariate_names,
         )
@@ -101,10 +137,20 @@ class Histories(Described):
     def __len__(self) -> int:
         return len(self._parts.ids)
 
-    @property
+    @cached_property
     def codes(self) -> NDArray[np.int8]:
-        """Histories by occasions."""
-        return frozen(self._parts.codes)
+        """Histories by occasions. An occasion without sampling has a 0."""
+        return frozen(self._parts.codes.clip(0))
+
+    @cached_property
+    def sampled(self) -> Bools:
+        """Histories by occasions: False where a history has a "."."""
+        return frozen(np.asarray(self._parts.codes != UNSAMPLED))
+
+    @property
+    def intervals(self) -> Floats:
+        """The time from each occasion to the next."""
+        return np.array(self._parts.intervals or [1.0] * (self.n_occasions - 1))
 
     @property
     def ids(self) -> tuple[str, ...]:
@@ -154,6 +200,27 @@ class Histories(Described):
     def _account(self) -> Account:
         return self._parts.account
 
+    def filter(self, *conditions: pl.Expr, **values: Any) -> Histories:
+        """Only some of the histories, such as `histories.filter(sex="F")`.
+
+        Conditions can use the `covariates`, `individual` and `side`. The occasions and the data
+        type stay.
+        """
+        parts = self._parts
+        own = {"individual": pl.Series(self.ids, dtype=pl.String), "side": pl.Series(self.side)}
+        columns = pl.DataFrame(own | parts.covariates.to_dict())
+        kept, note = filter_histories(columns, conditions, values)
+        some = replace(
+            parts,
+            codes=parts.codes[kept],
+            ids=tuple(compress(parts.ids, kept)),
+            known=parts.known[kept],
+            covariates=frame_of([each.filter(kept) for each in parts.covariates], int(kept.sum())),
+            rows=parts.rows[kept],
+            account=parts.account + Account.of_choice("histories", note),
+        )
+        return self._of(some)
+
     def _at(self, which: Any) -> Place:
         return Place.of(self._parts.file, self._parts.rows[which])
 
@@ -202,17 +269,25 @@ class Histories(Described):
         sides = [f"{n:,} {labels[s]}" for s in labels if (n := int((self.side == s).sum()))]
         records, seen = int((self.codes > 0).sum()), int(self.codes.any(axis=1).sum())
         names = [*self.covariates.columns, *self.occasion_covariates.columns]
-        return {
+        occasions = f"{self.n_occasions:,}"
+        if skipped := int((~self.sampled).any(axis=0).sum()):
+            whom = "" if (self.sampled == self.sampled[0]).all() else " for some or all histories"
+            occasions += f" ({skipped:,} without sampling{whom})"
+        facts = {
             "Histories": f"{len(self):,}" + ("" if self.one_mark else f" ({', '.join(sides)})"),
-            "Occasions": f"{self.n_occasions:,}",
+            "Occasions": occasions,
             "Records": f"{records:,} ({count(records - seen, 'recapture')})",
             "Data type": f"{self.data_type} ({DATA_TYPES[self.data_type]})",
-        } | ({"Covariates": ", ".join(names)} if names else {})
+        }
+        if self._parts.intervals:
+            facts["Intervals"] = ", ".join(f"{length:g}" for length in self.intervals)
+        return facts | ({"Covariates": ", ".join(names)} if names else {})
 
     def fingerprint(self) -> str:
         """A hash of all that a model can see."""
-        frames = (self.covariates, self.occasion_covariates)
-        return digest([self.data_type, self.ids, self.side.tolist()], self.codes, *frames)
+        arrays = [self._parts.codes, self.covariates, self.occasion_covariates]
+        arrays += [self.intervals] if self._parts.intervals else []
+        return digest([self.data_type, self.ids, self.side.tolist()], *arrays)
 
     def to_tables(self) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
         """Frames, and plain values fit for JSON, from which `from_tables` makes the same data."""
@@ -230,6 +305,7 @@ class Histories(Described):
             "n_occasions": self.n_occasions,
             "data_type": parts.data_type,
             "occasion_days": parts.occasion_days,
+            "intervals": parts.intervals and list(parts.intervals),
             "file": parts.file,
             **parts.account.to_json(),
             "problems": [asdict(problem) for problem in parts.problems],
@@ -242,7 +318,7 @@ class Histories(Described):
         with restoring("set of histories", meta):
             rows = tables["histories"]
             codes = tables["codes"]["code"].to_numpy().reshape(rows.height, meta["n_occasions"])
-            if not np.isin(codes, range(5)).all():
+            if not np.isin(codes, range(UNSAMPLED, 5)).all():
                 raise ValueError("a code is not 0 to 4")
             parts = HistoryParts(
                 codes=codes.astype(np.int8),
@@ -252,6 +328,7 @@ class Histories(Described):
                 covariates=tables.get("covariates", frame_of([], rows.height)),
                 occasion_covariates=tables.get("occasions", frame_of([], codes.shape[1])),
                 occasion_days=meta.get("occasion_days"),
+                intervals=parse_intervals(meta.get("intervals"), codes.shape[1]),
                 file=meta["file"],
                 rows=rows["row"].to_numpy(),
                 account=Account.from_json(meta),

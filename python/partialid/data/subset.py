@@ -1,4 +1,4 @@
-"""Some of a survey's records, chosen by their own columns or by their animals' traits."""
+"""Some records or histories, chosen by their own columns or by their animals' traits."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def _column(joined: pl.DataFrame, others: pl.DataFrame, name: str) -> pl.Series:
     if other is None or name in ("side", "marked"):
         if own is None:
             choices = dict.fromkeys([*joined.columns, *others.columns])
-            raise DataError(f"The survey has no column {name!r}. {suggest(name, choices)}")
+            raise DataError(f"The data have no column {name!r}. {suggest(name, choices)}")
         return own
     other = other.set(other.str.to_lowercase().is_in(UNKNOWN).fill_null(False), None)
     if own is not None:
@@ -82,6 +82,22 @@ def _named(frame: pl.DataFrame, name: str) -> pl.Series | None:
     return frame[spelt[0]].alias(name) if spelt else None
 
 
+def _used(conditions: Sequence[pl.Expr], values: Mapping[str, Any]) -> list[str]:
+    """The columns that a filter names."""
+    if not (conditions or values) or not all(isinstance(c, pl.Expr) for c in conditions):
+        raise DataError('Give values, such as sex="M", or Polars expressions to filter by.')
+    named = (name for condition in conditions for name in condition.meta.root_names())
+    return list(dict.fromkeys([*values, *named]))
+
+
+def _note(
+    conditions: Sequence[pl.Expr], values: Mapping[str, Any], left_out: str, unknown: Bools
+) -> str:
+    described = [*map(str, conditions), *(f"{name}={value!r}" for name, value in values.items())]
+    blank = f", {int(unknown.sum()):,} of them for a blank value" if unknown.any() else ""
+    return f"The filter {', '.join(described)} left out {left_out}{blank}."
+
+
 def filter_records(
     records: Records, conditions: Sequence[pl.Expr], values: Mapping[str, Any]
 ) -> tuple[Records, str]:
@@ -90,11 +106,9 @@ def filter_records(
     owner = pl.Series(records.individual_index)
     traits = animals.drop("individual").select(pl.all().gather(owner.set(owner < 0, None)))
     joined = records.detections.with_columns(*traits)
-    if not (conditions or values) or not all(isinstance(c, pl.Expr) for c in conditions):
-        raise DataError('Give values, such as sex="M", or Polars expressions to filter by.')
-    used = [*values, *(name for condition in conditions for name in condition.meta.root_names())]
+    used = _used(conditions, values)
     joined = joined.with_columns(
-        _column(joined, records.others, name) for name in dict.fromkeys(used)
+        _column(joined, records.others, name) for name in used
     )
     seen = pl.concat([joined, animals], how="diagonal_relaxed")
     condition = pl.all_horizontal(*conditions, *(_equals(seen, k, v) for k, v in values.items()))
@@ -106,11 +120,6 @@ def filter_records(
         _holds(animals, condition)[0] if about_animals else True
     )
     index = np.append(np.cumsum(stays) - 1, -1)[records.individual_index[kept]]
-    described = [*map(str, conditions), *(f"{name}={value!r}" for name, value in values.items())]
-    blank = f", {int(unknown.sum()):,} of them for a blank value" if unknown.any() else ""
-    note = (
-        f"The filter {', '.join(described)} left out {count(int((~kept).sum()), 'record')}{blank}."
-    )
     subset = replace(
         records,
         detections=records.detections.filter(kept),
@@ -120,4 +129,16 @@ def filter_records(
         individual_index=index,
         others=frame_of([column.filter(kept) for column in records.others], int(kept.sum())),
     )
-    return subset, note
+    return subset, _note(conditions, values, count(int((~kept).sum()), "record"), unknown)
+
+
+def filter_histories(
+    columns: pl.DataFrame, conditions: Sequence[pl.Expr], values: Mapping[str, Any]
+) -> tuple[Bools, str]:
+    """Which histories meet every condition on their `columns`, and a note."""
+    used = [_column(columns, pl.DataFrame(), name) for name in _used(conditions, values)]
+    columns = columns.with_columns(used)
+    equalities = (_equals(columns, name, value) for name, value in values.items())
+    kept, unknown = _holds(columns, pl.all_horizontal(*conditions, *equalities))
+    left_out = count(int((~kept).sum()), "history", "histories")
+    return kept, _note(conditions, values, left_out, unknown)

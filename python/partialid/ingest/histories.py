@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from partialid.data.histories import DATA_TYPES, Histories, HistoryParts
+from partialid.data.histories import DATA_TYPES, UNSAMPLED, Histories, HistoryParts, parse_intervals
 from partialid.data.options import Options, choice
 from partialid.data.problems import Log, count, option
 from partialid.ingest.covariates import occasion_table
@@ -44,6 +44,7 @@ def history_parts(
     data_type: str | None,
     covariates: Any,
     occasion_covariates: Any,
+    intervals: Any = None,
     groups: Sequence[str] | None = None,
     covariate_names: Sequence[str] | None = None,
 ) -> HistoryParts:
@@ -56,6 +57,8 @@ def history_parts(
         reader.choose("data_type", f"The data type is {data_type!r} ({DATA_TYPES[data_type]}).")
     if known is not None and (n := int(rows.known.sum())):
         reader.choose("known", f"{count(n, 'history', 'histories')} count as known to be complete.")
+    if dots := int((rows.codes == UNSAMPLED).any(axis=0).sum()):
+        reader.note(f"A '.' was read as no sampling. It occurs on {count(dots, 'occasion')}.")
     data_type = data_type or _infer_type(reader, rows.codes)
     parts = HistoryParts(
         codes=rows.codes,
@@ -64,6 +67,7 @@ def history_parts(
         data_type=data_type,
         covariates=rows.covariates,
         occasion_covariates=by_occasion,
+        intervals=parse_intervals(intervals, rows.codes.shape[1]),
         file=rows.file,
         rows=rows.rows,
         account=reader.account(options),

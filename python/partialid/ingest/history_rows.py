@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints, frame_of, rows_with
+from partialid.data.histories import UNSAMPLED
 from partialid.data.options import names as name_list
 from partialid.data.problems import count, quoted
 from partialid.data.vocabulary import SEX_UNKNOWN, SEXES
@@ -27,7 +28,9 @@ from partialid.io.values import Labels, booleans, categories, labels
 from partialid.io.wide import occasion_columns
 
 _COLLAPSE = "Collapse a survey with read_survey(...).to_histories()."
-_CODES = "Write 0 (not seen), 1 (left), 2 (right), 3 (both, apart) or 4 (both at once)."
+_CODES = (
+    "Write 0 (not seen), 1 (left), 2 (right), 3 (both, apart), 4 (both at once) or . (no sampling)."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,14 +55,14 @@ def _headerless(reader: Reader, source: Source) -> Table | None:
     require_rows(grid)
     body = skip_title(grid, Reader())
     first = [cell or "" for cell in body.frame.row(0)]
-    named = len(first) > 1 and not re.fullmatch("[0-4]", first[0]) and first[0] != ""
+    named = len(first) > 1 and not re.fullmatch("[0-4.]", first[0]) and first[0] != ""
     cells = first[named:]
-    if len(cells) == 1 and re.fullmatch("[0-4]{2,}", cells[0]):
+    if len(cells) == 1 and re.fullmatch("[0-4.]{2,}", cells[0]):
         names = ["history"]
     else:
         names = [str(k + 1) for k in range(len(cells))]
         numbered = first[-1] == str(len(cells)) and cells == names and len(cells) > 1
-        if numbered or not all(re.fullmatch("[0-4]", cell) for cell in cells):
+        if numbered or not all(re.fullmatch("[0-4.]", cell) for cell in cells):
             return None
         # "id,1" and "0,1,2" (from pandas) are headers.
         if named and reader.find(from_memory({first[0]: []}, ""), "individual"):
@@ -109,7 +112,7 @@ def _as_table(reader: Reader, source: Any, groups: Any, covariate_names: Any) ->
         ) from error
 
 
-def _from_strings(reader: Reader, table: Table, column: str) -> Floats:
+def _from_strings(reader: Reader, table: Table, column: str) -> NDArray[np.int8]:
     written = labels(table, column).map(lambda text: re.sub(r"[\s']", "", text))
     lengths = np.array([*map(len, written.levels), 0])[written.codes]
     n = int(lengths.max(initial=1)) or 1
@@ -123,13 +126,13 @@ def _from_strings(reader: Reader, table: Table, column: str) -> Floats:
             "Give every history the same length. A spreadsheet drops leading zeros unless the "
             "column is formatted as text.",
         )
-    bad = written.where(lambda text: re.fullmatch("[0-4]*", text) is None)
+    bad = written.where(lambda text: re.fullmatch("[0-4.]*", text) is None)
     if bad.any():
         cause = f"The history {quoted(written.present(bad), 5)} holds more than the codes 0 to 4."
         reader.error("bad-value", table.at(bad), cause, _CODES)
-    digits = "".join(re.sub("[^0-4]", "0", text).ljust(n, "0") for text in [*written.levels, ""])
-    codes = np.frombuffer(digits.encode(), dtype=np.uint8).reshape(-1, n) - ord("0")
-    return codes[written.codes].astype(np.float64)
+    digits = "".join(re.sub("[^0-4.]", "0", text).ljust(n, "0") for text in [*written.levels, ""])
+    codes = np.frombuffer(digits.encode(), dtype=np.int8).reshape(-1, n)
+    return np.where(codes == ord("."), UNSAMPLED, codes - ord("0"))[written.codes].astype(np.int8)
 
 
 def _check_codes(
@@ -158,11 +161,16 @@ def _read_table(reader: Reader, table: Table) -> tuple[Rows, Floats | None]:
     named = named or (ROW_NAMES if ROW_NAMES in table.columns else None)
     rest = [c for c in table.columns if c not in (named, known, strings, frequency, ROW_NAMES)]
     if strings:
-        codes = _from_strings(reader, table, strings).astype(np.int8)
+        codes = _from_strings(reader, table, strings)
     else:
         columns = occasion_columns(table, [name for name in rest if name != sex], first=None)
         _require_size(len(table), len(columns), table.name)
-        codes = _check_codes(reader, table, *matrix(reader, table, columns))
+        cells, logged = matrix(reader, table, columns)
+        dots = np.zeros_like(logged)
+        for k in np.flatnonzero(np.isnan(cells).any(axis=0)):
+            dots[:, k] = labels(table, columns[k]).equals(".")
+        codes = _check_codes(reader, table, cells, logged | dots)
+        codes[dots] = UNSAMPLED
         reader.note(f"The occasions are the columns {columns[0]!r} to {columns[-1]!r}.")
         used = set(columns)
         rest = [name for name in rest if name not in used]
@@ -188,7 +196,7 @@ def _read_table(reader: Reader, table: Table) -> tuple[Rows, Floats | None]:
 def _ids(reader: Reader, table: Table, column: str, codes: NDArray[np.int8]) -> list[str]:
     ids = labels(table, column)
     # A row is one history by definition, so a left and a right row may carry the same label.
-    mark = np.where((codes == codes.max(axis=1)[:, None]) | (codes == 0), codes, 3).max(axis=1)
+    mark = np.where((codes == codes.max(axis=1)[:, None]) | (codes <= 0), codes, 3).max(axis=1)
     sides = [np.bincount(ids.codes + 1, mark == side)[ids.codes + 1] for side in (1, 2)]
     twins = (sides[0] == 1) & (sides[1] == 1) & (np.bincount(ids.codes + 1)[ids.codes + 1] == 2)
     if (twins := twins & (ids.codes >= 0)).any():

@@ -194,7 +194,7 @@ def holds_histories(path: Any) -> bool:
     if reader.find(table, "history") or folder.histories_in([file]):
         return True
     cells = [str(cell) for row in table.frame.head(50).rows() for cell in row[1:] or row]
-    return sum(not cell.strip("01234") for cell in cells) > 0.7 * len(cells)
+    return sum(not cell.strip("01234.") for cell in cells) > 0.7 * len(cells)
 
 
 def read_histories(source: Any, **options: Any) -> Histories:
