@@ -125,7 +125,16 @@ def test_formulas_that_the_data_cannot_settle_say_so():
         (lambda h: pid.Closed(p="~tme").fit(h), "Did you mean"),
         (lambda h: pid.Closed(p="~age").fit(h), "not available"),
         (lambda h: pid.Closed(p="~rain").fit(h), "no value on occasion 1"),
-        (lambda h: pid.Closed(p="~sex").fit(h), "describes animals"),
+        (lambda h: pid.Closed(p="~mass").fit(h), "only Survival takes"),
+        (lambda h: pid.Survival(p="~mass").fit(h), "only with one mark type"),
+        (lambda h: pid.Survival(p="~length").fit(h), "row.* 2.*'length' has no value"),
+        (lambda h: pid.Closed(p="~sx").fit(h), "Did you mean 'sex'"),
+        (lambda h: pid.Closed(traits=["coat"]).fit(h), "no column 'coat'"),
+        (lambda h: pid.Closed(p="~Time").fit(h), "both a built-in term and a covariate of animals"),
+        (lambda h: pid.Closed().fit(pid.read_histories(["1.1", "101"])), "row 1.*same dots"),
+        (lambda h: pid.Survival().fit(pid.read_histories(["1.1", "202"])), "same dots"),
+        (lambda h: pid.Closed(traits=["coat"]).simulate(4, N=9, p=0.2), "levels of 'coat'"),
+        (lambda h: pid.Closed(traits=["sex"]).simulate(4, N=9, p=0.2), "shares that sum to 1"),
         (lambda h: pid.Closed(max_abundance=2).fit(h), "at least 3 animals"),
         (lambda h: pid.Closed().fit(TINY), "read_histories"),
         (lambda h: pid.Closed().fit(pid.Closed().simulate(4, N=0, p=0.2).data), "no histories"),
@@ -143,8 +152,11 @@ def test_formulas_that_the_data_cannot_settle_say_so():
     ],
 )
 def test_refusals(act, message):
+    covariates = {"sex": list("FMFMF"), "mass": [3, 4, 5, 4, 3], "length": [1, None, 2, 2, 1]}
     histories = pid.read_histories(
-        TINY, covariates={"sex": list("FMFMF")}, occasion_covariates={"rain": [None, 1.0, 2.0, 0.5]}
+        TINY,
+        covariates=covariates | {"Time": list("aabba")},
+        occasion_covariates={"rain": [None, 1.0, 2.0, 0.5]},
     )
     with pytest.raises(pid.ModelError, match=message):
         act(histories)

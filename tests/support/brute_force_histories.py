@@ -5,8 +5,9 @@ Gauss-Hermite nodes, and the parameters are integrated by quasi-random draws fro
 """
 
 import math
-from collections import Counter
-from functools import cache
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from functools import cache, partial
 from itertools import combinations, permutations
 
 import numpy as np
@@ -28,7 +29,7 @@ def prior_draws(priors):
             left, right, both = prior
             draws["delta_1"] = stats.beta(left, right + both).ppf(next(uniform))
             draws["delta_2"] = stats.beta(right, both).ppf(next(uniform)) * (1 - draws["delta_1"])
-    return draws
+    return draws | ({"share[M]": 1 - draws["share[F]"]} if "share[F]" in draws else {})
 
 
 def matchings(lefts, rights):
@@ -51,88 +52,165 @@ def linear(theta, name, terms, **case):
     return sum(theta[f"{name}[{term}]"] * column(**case) for term, column in terms.items())
 
 
+def told(sex):
+    return {"sex": sex} if sex else {}
+
+
 def marks(theta, history, alpha):
     if "delta_1" not in theta:
         return 1.0
     alpha, both = theta.get("alpha", alpha), 1 - theta["delta_1"] - theta["delta_2"]
     chance = [1.0, theta["delta_1"], theta["delta_2"], both * (1 - alpha), both * alpha]
-    return math.prod(chance[code] for code in history)
+    return math.prod(chance[code] for code in history if code > 0)
 
 
-def closed(theta, p, prior_of_n, alpha=0.0):
-    """``prior_of_n`` lists the prior probability of each N from 0."""
+@dataclass(frozen=True)
+class Animal:
+    #: -1 is an occasion without sampling.
+    codes: tuple
+    sex: str | None = None
+    mass: float = 0.0
+
+    def joined(self, other):
+        """None if they cannot be one animal."""
+        if self.sex and other.sex and self.sex != other.sex:
+            return None
+        codes = tuple(max(a + b, -1) for a, b in zip(self.codes, other.codes, strict=True))
+        return Animal(codes, self.sex or other.sex)
+
+    @property
+    def seen(self):
+        return [t for t, code in enumerate(self.codes, 1) if code > 0]
+
+
+def by_sex(theta, animal, chance):
+    """The chance of the animal, and that it is female. ``chance`` takes a sex."""
+    if "share[F]" not in theta:
+        return chance(None), 0.0
+    female, male = (
+        theta[f"share[{sex}]"] * chance(sex) if animal.sex in (sex, None) else 0.0 for sex in "FM"
+    )
+    return female + male, female / (female + male + 1e-300)
+
+
+def sex_moments(theta, name, females, unseen=(0.0, 0.0), unseen_female=0.0):
+    """The first two moments of each sex's number, from each detected animal's chance of being
+    female, and the mean and variance of the number never seen."""
+    if "share[F]" not in theta:
+        return {}
+    moments = {}
+    for sex, own in (("F", lambda q: q), ("M", lambda q: 1 - q)):
+        share = own(unseen_female)
+        mean = sum(map(own, females)) + unseen[0] * share
+        variance = sum(q * (1 - q) for q in females) + unseen[0] * share * (1 - share)
+        moments[f"{name}[{sex}]"] = [mean, variance + unseen[1] * share**2 + mean**2]
+    return moments
+
+
+def closed(theta, p, prior_of_n, alpha=0.0, unsampled=None):
+    """``prior_of_n`` lists the prior probability of each N from 0, and ``unsampled`` gives the
+    occasions on which each sex could not be seen."""
     z, weights = effect(theta, "p")
 
-    @cache
-    def one(history):
+    def given(animal, sex):
         product = weights
-        for t, code in enumerate(history, 1):
-            chance = special.expit(linear(theta, "p", p, t=t, c=any(history[: t - 1])) + z)
-            product = product * (chance if code else 1 - chance)
-        return product.sum(axis=0) * marks(theta, history, alpha)
+        for t in range(1, len(animal.codes) + 1):
+            if t not in (unsampled or {}).get(sex, ()):
+                c = any(earlier < t for earlier in animal.seen)
+                chance = special.expit(linear(theta, "p", p, t=t, c=c, **told(sex)) + z)
+                product = product * (chance if t in animal.seen else 1 - chance)
+        return product.sum(axis=0) * marks(theta, animal.codes, alpha)
 
     @cache
-    def unseen(n, occasions):
+    def one(animal):
+        return by_sex(theta, animal, partial(given, animal))
+
+    @cache
+    def unseen(n, never):
         sizes = np.arange(n, len(prior_of_n))
         ways = np.array([prior_of_n[size] * math.perm(size, n) for size in sizes])
-        terms = ways[:, None] * one((0,) * occasions) ** (sizes - n)[:, None]
+        terms = ways[:, None] * one(never)[0] ** (sizes - n)[:, None]
         total = terms.sum(axis=0)
-        return total, {"N": [sizes**k @ terms / (total + 1e-300) for k in (1, 2)]}
+        return total, [sizes**k @ terms / (total + 1e-300) for k in (1, 2)]
 
     def likelihood(animals):
-        total, moments = unseen(len(animals), len(animals[0]))
-        return total * math.prod(map(one, animals)), moments
+        never = Animal((0,) * len(animals[0].codes))
+        total, (mean, square) = unseen(len(animals), never)
+        chances, females = zip(*map(one, animals), strict=True)
+        missed = mean - len(animals), square - mean**2
+        moments = sex_moments(theta, "N", females, missed, one(never)[1])
+        return total * math.prod(chances), {"N": [mean, square]} | moments
 
     return likelihood
 
 
-def survival(theta, p, phi, inverse_link, alpha=0.0):
+def survival(theta, p, phi, inverse_link, alpha=0.0, intervals=None):
     (z_p, weights_p), (z_phi, weights_phi) = effect(theta, "p"), effect(theta, "phi")
 
     @cache
-    def chance(name, t, cohort):
+    def chance(name, t, cohort, sex, mass):
         terms, z = (p, z_p) if name == "p" else (phi, z_phi)
-        return inverse_link(linear(theta, name, terms, t=t, cohort=cohort) + z)
+        case = {"t": t, "cohort": cohort, **told(sex), **({"mass": mass} if mass else {})}
+        length = intervals[t - 1] if intervals and name == "phi" else 1
+        return inverse_link(linear(theta, name, terms, **case) + z) ** length
 
-    @cache
-    def one(history):
-        seen = [t for t, code in enumerate(history, 1) if code]
-        total = 0.0
-        for last_alive in range(seen[-1], len(history) + 1):
+    def given(animal, sex):
+        seen, total = animal.seen, 0.0
+        about = seen[0], sex, animal.mass
+        for last_alive in range(seen[-1], len(animal.codes) + 1):
             living, detection = weights_phi, weights_p
             for t in range(seen[0] + 1, last_alive + 1):
-                living = living * chance("phi", t - 1, seen[0])
-                caught = chance("p", t, seen[0])
+                living = living * chance("phi", t - 1, *about)
+                caught = chance("p", t, *about) if animal.codes[t - 1] >= 0 else 0.0
                 detection = detection * (caught if t in seen else 1 - caught)
-            if last_alive < len(history):
-                living = living * (1 - chance("phi", last_alive, seen[0]))
+            if last_alive < len(animal.codes):
+                living = living * (1 - chance("phi", last_alive, *about))
             total = total + living.sum(axis=0) * detection.sum(axis=0)
-        return total * marks(theta, history, alpha)
+        return total * marks(theta, animal.codes, alpha)
 
-    def likelihood(animals):
-        n, occasions = len(animals), len(animals[0])
-        cohorts = Counter(np.flatnonzero(animal)[0] for animal in animals)
-        dirichlet = math.prod(map(math.factorial, cohorts.values())) / math.perm(
-            n + occasions - 1, n
-        )
-        return math.factorial(n) * dirichlet * math.prod(map(one, animals)), {}
+    @cache
+    def one(animal):
+        return by_sex(theta, animal, partial(given, animal))
+
+    def dirichlet(group):
+        occasions = sum(code >= 0 for code in group[0].codes)
+        cohorts = Counter(animal.seen[0] for animal in group).values()
+        ways = math.perm(len(group) + occasions - 1, len(group))
+        return math.prod(map(math.factorial, cohorts)) / ways
+
+    def likelihood(animals, sexes_are_groups=False):
+        groups = defaultdict(list)
+        for animal in animals:
+            groups[sexes_are_groups and animal.sex].append(animal)
+        chances, females = zip(*map(one, animals), strict=True)
+        entry = math.factorial(len(animals)) * math.prod(map(dirichlet, groups.values()))
+        return entry * math.prod(chances), sex_moments(theta, "n_detected", females)
 
     return likelihood
 
 
-def posterior(histories, theta, likelihood):
-    """``histories`` maps names that start with C, L or R to strings of codes.
+def posterior(histories, theta, likelihood, **columns):
+    """``histories`` maps names that start with C, L or R to strings of codes. ``columns``
+    may give the ``sex`` and ``mass`` of each.
 
     Returns a case shaped like those of expected.json, and the marginal likelihood.
     """
-    codes = {name: np.array(list(text), dtype=int) for name, text in histories.items()}
+    codes = {
+        name: Animal(
+            tuple(-1 if code == "." else int(code) for code in text),
+            **{column: values[row] for column, values in columns.items()},
+        )
+        for row, (name, text) in enumerate(histories.items())
+    }
     lefts, rights = ([name for name in codes if name[0] == side] for side in "LR")
     total, sums, matches = 0.0, Counter(), Counter()
     for pairs in matchings(lefts, rights):
         joined = {name for pair in pairs for name in pair}
-        animals = [codes[left] + codes[right] for left, right in pairs]
+        animals = [codes[left].joined(codes[right]) for left, right in pairs]
+        if None in animals:
+            continue
         animals += [codes[name] for name in codes if name not in joined]
-        weight, moments = likelihood([tuple(animal.tolist()) for animal in animals])
+        weight, moments = likelihood(animals)
         total += weight.sum()
         matches.update({" ".join(pair): weight.sum() for pair in pairs})
         plain = {**theta, "n_detected": len(animals)}

@@ -77,23 +77,25 @@ class Comparison:
                 raise PartialIdError("by_occasion is for Closed and Survival fits.")
             rows = self._rows.get(name, np.zeros(0, dtype=np.intp))
             model: Any = fit.model
-            labels, values = model.probabilities(fit.data, fit.posterior.draws[rows])
-            keys = labels.select("parameter", "occasion", "cohort").rows()
-            tables[name] = labels, dict(zip(keys, values.T, strict=True))
+            draws = fit.posterior.draws[rows]
+            labels, values = model.probabilities(fit.data, draws, every_class=True)
+            tables[name] = labels, dict(zip(labels.drop("name").rows(), values.T, strict=True))
         labels = pl.concat(labels for labels, _ in tables.values()).unique(maintain_order=True)
         by_cohort = pl.col("cohort").is_not_null()
         labels = labels.filter(by_cohort == by_cohort.any().over("parameter"))
-        labels = labels.sort(pl.col("parameter") != "p", "cohort", "occasion")
+        labels = labels.sort(pl.col("parameter") != "p", *labels.columns[:1:-1])
         columns = {}
-        for name, parameter, occasion, cohort in labels.rows():
+        for name, parameter, occasion, cohort, *member in labels.rows():
             keys = [
-                (parameter, occasion, cohort),
-                (parameter, occasion, None),
-                ("p", occasion, None),
+                (parameter, occasion, cohort, *member),
+                (parameter, occasion, None, *member),
+                ("p", occasion, None, *member),
             ]
-            columns[name] = np.concatenate(
-                [next(each[key] for key in keys if key in each) for _, each in tables.values()]
-            )
+            found = [next((t[key] for key in keys if key in t), None) for _, t in tables.values()]
+            # A model by class has no probability for an occasion when that class was not sampled.
+            if len(held := [each for each in found if each is not None]) == len(found):
+                columns[name] = np.concatenate(held)
+        labels = labels.filter(pl.col("name").is_in([*columns]))
         summary = _summarise(pl.DataFrame(columns), {}, level).drop("parameter", "unit")
         return labels.drop("name").hstack(summary)
 

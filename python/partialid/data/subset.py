@@ -107,9 +107,7 @@ def filter_records(
     traits = animals.drop("individual").select(pl.all().gather(owner.set(owner < 0, None)))
     joined = records.detections.with_columns(*traits)
     used = _used(conditions, values)
-    joined = joined.with_columns(
-        _column(joined, records.others, name) for name in used
-    )
+    joined = joined.with_columns(_column(joined, records.others, name) for name in used)
     seen = pl.concat([joined, animals], how="diagonal_relaxed")
     condition = pl.all_horizontal(*conditions, *(_equals(seen, k, v) for k, v in values.items()))
     kept, unknown = _holds(joined, condition)

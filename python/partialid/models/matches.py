@@ -16,12 +16,19 @@ _DISAGREEMENT_RATIO = 10.0
 _DISAGREEMENT_RANGE = 0.1
 #: A larger Monte Carlo error is worth a warning. At even odds it takes 100 effective draws.
 _NOTABLE_ERROR = 0.05
+#: Large catalogues have hundreds of millions of possible pairs. The likeliest are listed.
+MOST_LISTED = 1_000_000
 
 
 @dataclass(frozen=True)
 class Matches:
-    """An entry for each pair that was ever joined, the likeliest first."""
+    """An entry for each pair that was ever joined, the likeliest first.
 
+    Identical histories have equal probabilities, so an entry stands for all its histories' twins.
+    """
+
+    #: For each history, the one that stands for it.
+    twins: NDArray[np.intp]
     #: The numbers of its two histories.
     pairs: NDArray[np.intp]
     probability: NDArray[np.float64]
@@ -34,6 +41,8 @@ class Matches:
     def of(cls, output: Mapping[str, Any]) -> Matches:
         """The error is from batch means, or from the chains' means where those disagree."""
         joined, lengths = output["joined"].astype(float), output["batch_lengths"].astype(float)
+        twins, pairs = output["twins"].astype(np.intp), output["pairs"].astype(np.intp)
+        joined /= np.bincount(twins)[pairs].prod(axis=1)[:, None, None]
         chains, batches = len(lengths), np.count_nonzero(lengths)
         probability = joined.sum(axis=(1, 2)) / lengths.sum()
         by_chain = joined.sum(axis=2) / lengths.sum(axis=1)
@@ -48,26 +57,51 @@ class Matches:
         span = np.column_stack([by_chain.min(axis=1), by_chain.max(axis=1)])
         order = np.argsort(-probability, kind="stable")
         return cls(
-            output["pairs"].astype(np.intp)[order],
+            twins,
+            pairs[order],
             probability[order],
             np.sqrt(variance / lengths.sum())[order],
             span[order],
             (apart & (np.ptp(span, axis=1) > _DISAGREEMENT_RANGE))[order],
         )
 
+    def _listed(self) -> tuple[NDArray[np.intp], list[NDArray[np.intp]]]:
+        """The entry of each listed pair, and its left and right histories."""
+        members, sizes = np.argsort(self.twins, kind="stable"), np.bincount(self.twins)
+        counts, starts = sizes[self.pairs].prod(axis=1), sizes.cumsum() - sizes
+        place = np.arange(min(counts.sum(), MOST_LISTED))
+        entries = np.searchsorted(counts.cumsum(), place, side="right")
+        within = np.divmod(
+            place - (counts.cumsum() - counts)[entries], sizes[self.pairs[entries, 1]]
+        )
+        return entries, [members[starts[self.pairs[entries, i]] + within[i]] for i in range(2)]
+
+    def notes(self) -> list[str]:
+        if (count := np.bincount(self.twins)[self.pairs].prod(axis=1).sum()) <= MOST_LISTED:
+            return []
+        return [
+            f"Of {count:,} possible matches, the likeliest {MOST_LISTED:,} are listed. All of them "
+            "count in the estimates."
+        ]
+
     def tables(self, ids: Sequence[str], sides: Sequence[str]) -> dict[str, pl.DataFrame]:
-        """``ids`` and ``sides`` are in the engine's order."""
+        """``ids`` and ``sides`` are in the engine's order. They may leave out later data sets."""
         names = pl.Series(ids, dtype=pl.String)
-        left, right = (names.gather(column) for column in self.pairs.T)
-        taken = np.bincount(self.pairs.ravel(), self.probability.repeat(2), minlength=len(ids))
+        sizes = np.bincount(self.twins)[self.pairs]
+        # A history's chance of a partner in an entry counts the twins of the other history.
+        chances = self.probability[:, None] * sizes[:, ::-1]
+        taken = np.bincount(self.pairs.ravel(), chances.ravel(), minlength=len(ids))
+        taken = taken[self.twins[: len(ids)]]
+        entries, pairs = self._listed()
+        left, right = (names.gather(column) for column in pairs)
         unmatched = {
             "individual": names,
             "side": pl.Series(sides, dtype=pl.String),
             "probability": (1.0 - taken).round(12).clip(0),
         }
-        matches = {"left": left, "right": right, "probability": self.probability}
+        matches = {"left": left, "right": right, "probability": self.probability[entries]}
         return {
-            "matches": pl.DataFrame({**matches, "mcse": self.error}),
+            "matches": pl.DataFrame({**matches, "mcse": self.error[entries]}),
             "unmatched": pl.DataFrame(unmatched).filter(pl.col("side") != "complete"),
         }
 

@@ -80,6 +80,6 @@ def matching_posterior(
         tables={**matches.tables(ids, sides), **(tables or {})},
         arrays={"states": output["states"].astype(np.int64), "partners": output["partners"]},
         sampler=report,
-        notes=tuple(notes),
+        notes=(*notes, *matches.notes()),
         warnings=(*warnings, *matches.warnings(ids), *sampler_warnings(report, pixel)),
     )

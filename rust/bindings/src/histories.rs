@@ -2,7 +2,7 @@
 
 use partialid_core::compare::{Fitted, Joint, compare};
 use partialid_core::likelihood::Likelihood;
-use partialid_core::likelihood::histories::AnyDesign;
+use partialid_core::likelihood::histories::{Design, Histories};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use serde::de::DeserializeOwned;
@@ -19,8 +19,14 @@ fn sample_histories<'py>(
     settings: &str,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let design: AnyDesign = parse(design)?;
-    sample(py, || Likelihood::OfParameters(design.for_sampling()), parameters, settings, progress)
+    let design: Design = parse(design)?;
+    sample(
+        py,
+        || Likelihood::OfParameters(Box::new(Histories::new(design))),
+        parameters,
+        settings,
+        progress,
+    )
 }
 
 fn compare_as<D: DeserializeOwned + Send>(
@@ -57,7 +63,7 @@ fn compare_fits(
             settings,
         )
     } else {
-        compare_as(py, |design: AnyDesign, _| design.for_scoring(), designs, fits, settings)
+        compare_as(py, |design, _| Box::new(Histories::new(design)), designs, fits, settings)
     }
 }
 

@@ -5,7 +5,7 @@
 
 use libm::lgamma;
 use rand::RngExt;
-use rand_distr::{Gamma, Poisson};
+use rand_distr::{Binomial, Gamma, Poisson};
 use serde::Deserialize;
 
 use crate::chain::Rng;
@@ -73,6 +73,16 @@ impl Abundance {
         let room = self.max?.saturating_sub(n);
         let expected = size * (1.0 - success);
         (room as f64 * success < expected + 9.0 * expected.sqrt() + 40.0).then_some(room)
+    }
+}
+
+/// Shares the `unseen` animals among classes in proportion to `weights`, and appends the counts.
+pub fn draw_unseen_classes(mut unseen: f64, weights: &[f64], rng: &mut Rng, counts: &mut Vec<f64>) {
+    for (class, weight) in weights.iter().enumerate() {
+        let binomial = Binomial::new(unseen as u64, weight / weights[class..].iter().sum::<f64>());
+        let count = binomial.map_or(unseen, |binomial| rng.sample(binomial) as f64);
+        counts.push(count);
+        unseen -= count;
     }
 }
 

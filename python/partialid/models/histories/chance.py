@@ -2,47 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Bools
 from ...errors import ModelError
-from ...priors import Beta, Continuous, Prior, Uniform
-from ..formula import INTERCEPT, Formula, Variable
-from ..parameters import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Floats, Parameters, Predictor
-
-
-def apply_link(link: str, chance: float) -> float:
-    return NormalDist().inv_cdf(chance) if link == "probit" else math.log(chance / (1 - chance))
-
-
-def inverse_link(link: str, linear: Floats) -> Floats:
-    if link == "logit":
-        return np.asarray(PROBABILITY.inverse(linear))
-    from scipy.special import ndtr
-
-    return np.asarray(ndtr(linear))
-
-
-def mean_chance(link: str, linear: Floats, sd: Floats) -> Floats:
-    """The mean over a normal random effect. ``linear`` has a row for each entry of ``sd``."""
-    sd = sd[:, None]
-    if link == "probit":
-        return inverse_link(link, linear / np.hypot(1, sd))
-    # This is the chance that a normal plus a logistic variable is below the linear predictor.
-    # Whichever of the two is narrower is summed over by the trapezoid rule.
-    mean, narrow = np.zeros_like(linear), sd[:, 0] < 1
-    for z in np.arange(-8, 9) * 0.7:
-        weight = 0.7 * NormalDist().pdf(z)
-        mean[narrow] += weight * inverse_link("logit", linear[narrow] + z * sd[narrow])
-    for z in np.arange(-25, 26) * 0.7:
-        weight = 0.7 / (2 + 2 * math.cosh(z))
-        mean[~narrow] += weight * inverse_link("probit", (linear[~narrow] + z) / sd[~narrow])
-    return mean
+from ...priors import Beta, Continuous, Normal, Prior, Uniform
+from ..formula import INTERCEPT
+from ..parameters import LINK_UNITS, POSITIVE, REAL, Floats, Parameters, Predictor
+from .cells import Cells
+from .links import apply_link, inverse_link, mean_chance
+from .terms import Ints
 
 
 def refuse_probability_prior(name: str, prior: Prior | None, link: str) -> None:
@@ -54,42 +26,26 @@ def refuse_probability_prior(name: str, prior: Prior | None, link: str) -> None:
 
 
 class Chance:
-    """``link⁻¹(x · β + z)`` by an animal's state and the occasion.
-
-    ``cells`` marks the states and occasions that can occur, and ``variables`` has an entry for
-    each of them.
-    """
+    """``link⁻¹(x · β + z)`` in each of the ``cells``."""
 
     def __init__(
         self,
         name: str,
-        formula: Formula,
-        variables: Mapping[str, Variable],
-        cells: NDArray[np.bool_],
+        cells: Cells,
         parameters: Parameters,
         *,
         link: str,
-        prior: Continuous,
+        prior: Normal,
         start: float,
     ) -> None:
-        self.name, self.formula, self.link, self.cells = name, formula, link, cells
-        columns, matrix = formula.matrix(variables, int(cells.sum()))
-        # Interactions have columns for cases that cannot occur, such as age 3 at time 2.
-        occurs = np.flatnonzero(matrix.any(axis=0))
-        if not occurs.size:
-            raise ModelError(f"Every term in the formula of {name} is zero. Use '~1'.")
-        self.columns = [columns[number] for number in occurs]
-        self.design, row = np.unique(matrix[:, occurs], axis=0, return_inverse=True)
-        #: The row of the design, by state and occasion.
-        self.rows: NDArray[np.intp] = np.zeros(cells.shape, dtype=np.intp)
-        self.rows[cells] = row.ravel()
-        self.names = [f"{name}[{column}]" for column in self.columns]
+        self.name, self.link, self.cells = name, link, cells
+        self.names = [f"{name}[{column}]" for column in cells.columns]
         self._first = len(parameters.units)
-        for column, full_name in zip(self.columns, self.names, strict=True):
+        for column, full_name, spread in zip(cells.columns, self.names, cells.spreads, strict=True):
             parameters.scalar(
                 full_name,
                 scale=REAL,
-                default=prior,
+                default=Normal(prior.mean, prior.sd / spread),
                 start=apply_link(link, start) if column == INTERCEPT else 0.0,
                 unit=LINK_UNITS[link],
                 family=name,
@@ -112,9 +68,16 @@ class Chance:
     def is_random(self) -> bool:
         return self._spread is not None
 
+    def _coefficients(self, columns: Mapping[str, Any]) -> Floats:
+        return np.stack([np.asarray(columns[name]) for name in self.names], axis=-1)
+
+    def _transformed(self, columns: Mapping[str, Any], matrix: Floats) -> dict[str, Any]:
+        each = np.moveaxis(self._coefficients(columns) @ matrix.T, -1, 0)
+        return dict(zip(self.names, each, strict=True))
+
     def report(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         """The reported parameters, from the engine's. A random effect is reported by its sd."""
-        reported = {name: columns[name] for name in self.names}
+        reported = self._transformed(columns, self.cells.centring)
         if self._spread:
             sd, variance = f"sigma_{self.name}", f"sigma2_{self.name}"
             reported[sd] = columns[sd] if self._spread[0] == "sd" else columns[variance] ** 0.5
@@ -122,47 +85,54 @@ class Chance:
 
     def unreport(self, reported: Mapping[str, Any]) -> dict[str, Any]:
         """The inverse of ``report``."""
-        columns = {name: reported[name] for name in self.names}
+        columns = self._transformed(reported, np.linalg.inv(self.cells.centring).astype(float))
         if self._spread:
             sd, variance = f"sigma_{self.name}", f"sigma2_{self.name}"
             columns |= {sd: reported[sd], variance: reported[sd] ** 2}
         return columns
 
-    def linear(self, reported: Mapping[str, Any]) -> Floats:
-        """The linear predictor, with the rows of the design along the last axis."""
-        return np.asarray(np.stack([reported[name] for name in self.names], -1) @ self.design.T)
+    def linear(self, reported: Mapping[str, float]) -> Floats:
+        """The linear predictor by animal and cell."""
+        return np.asarray(self.cells.design @ self._coefficients(reported))
 
-    def mean(self, draws: Mapping[str, Floats]) -> Floats:
-        """The mean probability over animals, by draw and row of the design."""
+    def mean(self, draws: Mapping[str, Floats], cells: Ints) -> Floats:
+        """By draw, the probability in these cells at average covariates, as a mean over ``h``."""
+        rows, index = np.unique(self.cells.average[cells], axis=0, return_inverse=True)
+        linear = self._coefficients(draws) @ rows.T
         if self.is_random:
-            return mean_chance(self.link, self.linear(draws), draws[f"sigma_{self.name}"])
-        return inverse_link(self.link, self.linear(draws))
+            return mean_chance(self.link, linear, draws[f"sigma_{self.name}"])[:, index.ravel()]
+        return inverse_link(self.link, linear)[:, index.ravel()]
 
     def draw_effects(
         self, reported: Mapping[str, float], count: int, rng: np.random.Generator
     ) -> Floats:
         return rng.normal(0, reported.get(f"sigma_{self.name}", 0.0), count)
 
-    def rank(self, where: NDArray[np.bool_]) -> int:
-        """How many of the probabilities in ``where`` can vary freely."""
-        rows = self.design[np.unique(self.rows[self.cells & where])]
-        return (
-            int(np.linalg.matrix_rank(rows / np.abs(self.design).max(axis=0))) if len(rows) else 0
-        )
-
     def notes(self) -> list[str]:
-        if self.rank(self.cells) == len(self.names):
+        if self.cells.has_full_rank:
             return []
         return [
             f"Some terms in the formula of {self.name} are constant or follow from the others, so "
             "only the priors separate their coefficients. Read the probabilities, not those."
         ]
 
-    def encode(self, states: int) -> dict[str, Any]:
-        linear = Predictor(REAL, self._first, self.design, np.arange(len(self.design)))
+    def encode(self, animals: Ints, cells: Ints, applies: Bools, lengths: Floats) -> dict[str, Any]:
+        """``Chance`` in the Rust core. The arguments are by profile, state and occasion."""
+        animals, cells, applies, lengths = np.broadcast_arrays(animals, cells, applies, lengths)
+        design = self.cells.design
+        rows = design[animals[applies] % len(design), cells[applies]] @ self.cells.centring
+        distinct, index = np.unique(
+            np.column_stack([rows, lengths[applies]]), axis=0, return_inverse=True
+        )
+        cases: Ints = np.zeros(cells.shape, dtype=np.intp)
+        cases[applies] = 1 + index.ravel()
+        linear = Predictor(REAL, self._first, distinct[:, :-1], np.arange(len(distinct)))
         return {
             "link": self.link,
             "linear": linear.encode(),
-            "rows": np.broadcast_to(self.rows, (states, self.rows.shape[1])).tolist(),
+            "lengths": distinct[:, -1].tolist(),
+            "cases": cases.ravel().tolist(),
+            "states": len(cases[0]),
+            "occasions": len(cases[0, 0]),
             "spread": dict([self._spread]) if self._spread else None,
         }

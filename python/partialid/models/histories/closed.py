@@ -17,11 +17,14 @@ from ..formula import Variable
 from ..parameters import Parameters
 from ..run import whole_number
 from ..simulation import Simulation
-from .chance import Chance, inverse_link, refuse_probability_prior
+from .cells import Cells
+from .chance import Chance, refuse_probability_prior
+from .layout import Layout
+from .links import inverse_link
 from .model import HistoryModel, Label
-from .simulate import population_size, record, true_values
+from .simulate import Population, draw_classes, population_size, record, true_values
 from .structure import Structure
-from .terms import Layout, time_terms, without_h
+from .terms import Ints, time_terms, without_h
 
 _COEFFICIENT_VARIANCE = 1.75
 #: At this sd of the random effect, a third of animals are seen almost always or almost never.
@@ -33,7 +36,7 @@ class Closed(HistoryModel):
     """The size of a closed population, from encounter histories with one or two mark types.
 
     The formula for ``p``, on the logit scale, can use ``time``, ``Time``, ``c`` (captured before),
-    ``h`` (a random effect for each animal) and occasion covariates.
+    ``h`` (a random effect for each animal), traits such as ``sex``, and occasion covariates.
     """
 
     #: An upper limit on N. None is needed.
@@ -42,6 +45,7 @@ class Closed(HistoryModel):
     name = "closed"
     process = "closed"
     most_occasions = 10_000
+    _total = "N"
     formula_fields = ("p",)
     description = "closed-population capture-recapture with up to two mark types"
 
@@ -55,20 +59,19 @@ class Closed(HistoryModel):
     def _abundance(self, parameters: Parameters) -> Abundance:
         return Abundance(parameters.prior(["N"], Reciprocal(), OnAbundance), self.max_abundance)
 
-    def _states(self, layout: Layout) -> int:
-        return 2
-
     def _chances(self, layout: Layout, parameters: Parameters) -> list[Chance]:
+        """The states are: not yet captured, and captured before."""
         formula, is_random = without_h("p", self.p)
-        cells = np.ones((1 + ("c" in formula.variables), layout.occasions), dtype=bool)
-        cells[1:, 0] = False
-        captured, occasion = np.nonzero(cells)
-        terms = time_terms(occasion + 1) | {"c": Variable(captured.astype(float))}
+        sampled = layout.sampled_by_class()
+        states = [sampled, sampled & (sampled.cumsum(axis=1) > 1)]
+
+        def terms(captured: Ints, occasion: Ints) -> dict[str, Variable]:
+            return time_terms(occasion, layout.times) | {"c": Variable(captured.astype(float))}
+
+        occurs = np.stack(states[: 1 + ("c" in formula.variables)], axis=1)
         chance = Chance(
             "p",
-            formula,
-            layout.variables(self.formula("p").label, formula, occasion, terms),
-            cells,
+            Cells(formula, layout, occurs, terms),
             parameters,
             link="logit",
             prior=Normal(0, math.sqrt(_COEFFICIENT_VARIANCE)),
@@ -78,19 +81,18 @@ class Closed(HistoryModel):
             chance.add_random_effect(parameters, "sd", HalfCauchy(25))
         return [chance]
 
-    def _labels(self, structure: Structure) -> list[Label]:
-        p = structure.chances["p"]
-        return [
-            ("pc"[captured], occasion + 1, None, "p", p.rows[captured, occasion])
-            for captured, occasion in np.argwhere(p.cells).tolist()
-        ]
+    def _label(self, chance: Chance, state: int, occasion: int) -> Label:
+        return "pc"[state], occasion + 1, None
 
     def _remarks(
         self, structure: Structure, columns: Mapping[str, Any]
     ) -> tuple[list[str], list[str]]:
         p, warnings = structure.chances["p"], structure.abundance.warnings(columns["N"])
-        recaptures = np.arange(len(p.cells))[:, None] == 1
-        if recaptures.any() and p.rank(p.cells) - p.rank(recaptures) == p.cells.shape[1]:
+        cells, first = p.cells, p.cells.states == 0
+        each = [cells.classes == member for member in np.unique(cells.classes)]
+        if not first.all() and any(
+            cells.rank() - cells.rank(~(own & first)) == (own & first).sum() for own in each
+        ):
             warnings.append(
                 "First captures have a free probability on every occasion, unrelated to that of "
                 "recaptures, so the data say nothing about the animals never seen and N rests on "
@@ -122,21 +124,26 @@ class Closed(HistoryModel):
         rng: np.random.Generator,
     ) -> Simulation[Histories]:
         p, occasions = structure.chances["p"], structure.layout.occasions
-        truth = true_values(structure, given, ["N", "n_detected"])
+        truth = true_values(structure, given, ["N", "n_detected", *structure.by_class("N")])
         size = population_size("N", given, occasions)
-        linear, effects = p.linear(truth)[p.rows], p.draw_effects(truth, size, rng)
+        classes = draw_classes(structure, truth, size, rng)
+        sampled = structure.layout.sampled_by_class()[classes]
+        cells = p.cells.of(np.arange(len(structure.layout.classes))[:, None], np.arange(2))
+        linear, effects = p.linear(truth)[0, cells], p.draw_effects(truth, size, rng)
         seen, captured = np.zeros((size, occasions), dtype=bool), np.zeros(size, dtype=bool)
         for occasion in range(occasions):
-            fixed = np.where(captured, linear[-1, occasion], linear[0, occasion])
+            fixed = linear[classes, captured.astype(np.intp), occasion]
             seen[:, occasion] = rng.random(size) < inverse_link("logit", fixed + effects)
+            seen[:, occasion] &= sampled[:, occasion]
             captured |= seen[:, occasion]
         animals = {"h_p": effects} if p.is_random else {}
-        return record(structure, {"N": size, **truth}, seen, animals, known, rng)
+        population = Population(seen, sampled, classes, animals)
+        return record(structure, {"N": size, **truth}, population, "N", known, rng)
 
     def _population_from_prior(
         self, structure: Structure, rng: np.random.Generator
     ) -> dict[str, float]:
         return {"N": structure.abundance.draw_from_prior(rng)}
 
-    def _population_like(self, histories: Histories, draw: Mapping[str, float]) -> dict[str, float]:
+    def _population_like(self, structure: Structure, draw: Mapping[str, float]) -> dict[str, float]:
         return {"N": draw["N"]}

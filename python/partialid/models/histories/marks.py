@@ -14,14 +14,21 @@ _ONE_MARK, _LEFT_OF_ONE = "delta_1 + delta_2", "delta_1 / (delta_1 + delta_2)"
 
 
 class Marks:
-    def __init__(self, parameters: Parameters, data_type: str, *, by_type: bool) -> None:
+    def __init__(
+        self, parameters: Parameters, data_type: str, *, by_type: bool, histories: int
+    ) -> None:
         self.data_type, self.by_type = data_type, by_type
         self._delta: str | dict[str, int] = "single"
         self._alpha: str | dict[str, int] = "always" if data_type == "always" else "never"
         self.names = [] if data_type == "single" else ["delta_1", "delta_2"]
 
         def probability(name: str, default: Beta, start: float) -> int:
-            return parameters.scalar(name, scale=PROBABILITY, default=default, start=start)
+            # Only the matching tells how often both marks are seen, so that chance may reach to
+            # zero however many histories there are. Its sd falls with their square root.
+            straightness = min(0.6 * histories**0.5, 30) if name in (_ONE_MARK, "delta") else None
+            return parameters.scalar(
+                name, scale=PROBABILITY, default=default, start=start, straightness=straightness
+            )
 
         if self.names and by_type:
             # A Dirichlet is two independent betas, which the data also inform independently.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any, ClassVar
@@ -13,7 +13,7 @@ import polars as pl
 
 from ... import _engine
 from ...data import Histories, Survey
-from ...errors import ModelError
+from ...errors import ModelError, option
 from .. import citations
 from ..abundance import Abundance
 from ..base import Change, Likelihood, Misfit, Model, require_choice
@@ -21,17 +21,22 @@ from ..parameters import LINK_UNITS, Floats, Parameters
 from ..posterior import Posterior, matching_posterior
 from ..run import Run, parse_seed, whole_number
 from ..simulation import Simulation, flatten
+from ..spatial.classes import parse_traits
 from .chance import Chance
+from .encode import encode, engine_order
+from .layout import Layout
 from .marks import Marks
-from .matchings import require_few_enough
 from .simulate import known_share
-from .structure import Structure, engine_order
-from .terms import Layout, without_h
+from .structure import Structure
+from .terms import without_h
 
 DATA_TYPES = ("never", "sometimes", "always", "single")
 _LABELS = {"name": pl.String, "parameter": pl.String, "occasion": pl.Int64, "cohort": pl.Int64}
+#: At this relative variance of its estimate, a likelihood rests on one or two matchings.
+_ROUGH_ESTIMATE = 0.4
 _MEANINGS = {
     "N": "Number of animals",
+    "share": "Share of the animals",
     "p": "Detection",
     "phi": "Survival",
     "delta": "Chance that a record shows one given side alone",
@@ -42,8 +47,16 @@ _MEANINGS = {
     "alpha": "Chance that both sides, when recorded, are seen at once",
 }
 
-#: A probability's parameter, occasion, cohort, and the chance and row that give it.
-Label = tuple[str, int, int | None, str, int]
+_PROCESS = (
+    "Closed accounts for the animals never seen and Survival does not. Compare each kind apart."
+)
+_TRAITS = (
+    "they score different traits. Give every model the same traits, even those whose formulas do "
+    "not use them."
+)
+
+#: A probability's parameter, occasion and cohort.
+Label = tuple[str, int, int | None]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -52,16 +65,21 @@ class HistoryModel(Model):
     p: str = "~1"
     #: ``"~type"`` if the two marks have their own chances of being seen, or ``"~1"`` if not.
     delta: str = "~type"
+    #: Categorical traits, such as sex. Histories that differ in one cannot be the same animal.
+    traits: Sequence[str] = ()
 
     citations = (citations.MCCLINTOCK,)
     _meanings = _MEANINGS
     #: The engine's name for the likelihood.
     process: ClassVar[str]
     most_occasions: ClassVar[int]
+    #: The count that is also reported by class.
+    _total: ClassVar[str]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "delta", str(self.delta).replace(" ", ""))
+        object.__setattr__(self, "traits", parse_traits(self.traits))
         require_choice("delta", self.delta, "~type", "~1")
         for name in self.formula_fields:
             without_h(name, getattr(self, name))
@@ -78,11 +96,11 @@ class HistoryModel(Model):
     def _chances(self, layout: Layout, parameters: Parameters) -> list[Chance]:
         raise NotImplementedError
 
-    def _states(self, layout: Layout) -> int:
-        """The number of states that an animal can be in."""
-        raise NotImplementedError
+    def _takes_particulars(self, layout: Layout) -> bool:
+        """Whether each animal may have its own covariates and occasions of sampling."""
+        return False
 
-    def _labels(self, structure: Structure) -> list[Label]:
+    def _label(self, chance: Chance, state: int, occasion: int) -> Label:
         raise NotImplementedError
 
     def _remarks(
@@ -109,7 +127,7 @@ class HistoryModel(Model):
     ) -> dict[str, float]:
         raise NotImplementedError
 
-    def _population_like(self, histories: Histories, draw: Mapping[str, float]) -> dict[str, float]:
+    def _population_like(self, structure: Structure, draw: Mapping[str, float]) -> dict[str, float]:
         raise NotImplementedError
 
     # Fitting
@@ -117,21 +135,21 @@ class HistoryModel(Model):
     def _layout(self, design: object, data_type: str | None = None) -> Layout:
         if data_type is not None:
             require_choice("data_type", data_type, *DATA_TYPES)
+        variables = [each for name in self.formula_fields for each in self.formula(name).variables]
         if isinstance(design, Real):
             occasions = whole_number("The number of occasions", design, 2, self.most_occasions)
-            return Layout(occasions, data_type or "sometimes", pl.DataFrame())
+            traits = dict.fromkeys([*self.traits, *{"sex"} & {*variables}])
+            return Layout.blank(occasions, data_type or "sometimes", list(traits))
         histories = self._histories(design)
         if not 2 <= histories.n_occasions <= self.most_occasions:
             raise ModelError(
                 f"{type(self).__name__} needs from 2 to {self.most_occasions:,} occasions, and "
                 f"these histories have {histories.n_occasions:,}. Change the length of an occasion."
             )
-        return Layout(
-            histories.n_occasions,
-            data_type or histories.data_type,
-            histories.occasion_covariates,
-            tuple(histories.covariates.columns),
-        )
+        layout = Layout.of(histories, data_type or histories.data_type, self.traits, variables)
+        if not self._takes_particulars(layout):
+            _refuse_particulars(layout, histories)
+        return layout
 
     def _histories(self, data: object) -> Histories:
         if isinstance(data, Histories):
@@ -149,10 +167,17 @@ class HistoryModel(Model):
         parameters = Parameters(self.priors)
         abundance = self._abundance(parameters)
         # The sampler follows a skewed parameter best when it comes first.
-        marks = Marks(parameters, layout.data_type, by_type=self.delta == "~type")
+        marks = Marks(
+            parameters,
+            layout.data_type,
+            by_type=self.delta == "~type",
+            histories=len(layout.firsts),
+        )
         chances = {chance.name: chance for chance in self._chances(layout, parameters)}
+        shares = [f"share[{label}]" for label in layout.classes.labels]
+        first_share = parameters.shares("share", shares) if len(shares) > 1 else None
         parameters.check_priors_used()
-        return Structure(layout, parameters, abundance, chances, marks)
+        return Structure(layout, parameters, abundance, chances, marks, first_share)
 
     def bind(self, data: Any, seed: int) -> Structure:
         return self._structure(self._layout(data))
@@ -160,8 +185,7 @@ class HistoryModel(Model):
     def describe_to_engine(self, histories: Histories) -> tuple[Structure, str]:
         """The model bound to the histories, and the engine's JSON for both."""
         structure = self._structure(self._layout(histories))
-        design = structure.encode(histories, self._states(structure.layout))
-        return structure, json.dumps({self.process: design})
+        return structure, json.dumps(encode(structure, histories, self.process))
 
     def _sample(self, data: Any, run: Run) -> Posterior:
         histories = self._histories(data)
@@ -171,27 +195,33 @@ class HistoryModel(Model):
         parameters, order = structure.parameters, engine_order(histories)
         sides = histories.side[order].tolist()
         _require_room(structure.abundance, sides)
-        require_few_enough(sides)
-        size = len(parameters.units)
-        run.require_room_for(size + 3)
+        run.require_room_for(len(parameters.units) + len(structure.layout.classes) + 2)
         with run.reporter() as progress:
             output = _engine.sample_histories(
                 design, json.dumps(parameters.encode()), run.encode(), progress
             )
-        reported = structure.report(parameters.report(output["values"]))
-        total = np.moveaxis(output["abundance"].astype(np.int64), 2, 0)
-        n = output["distinct"][..., 0].astype(np.int64)
-        columns = dict(zip(["N"], total, strict=False)) | reported | {"n_detected": n}
+        counts = {
+            name: np.moveaxis(output[name].astype(np.int64), 2, 0)
+            for name in ("abundance", "by_class", "distinct")
+        }
+        total = dict(zip(["N"], counts["abundance"], strict=False))
+        by_class = dict(zip(structure.by_class(self._total), counts["by_class"], strict=True))
+        detected = {"n_detected": counts["distinct"][0]}
+        first, last = (total | by_class, detected) if total else ({}, detected | by_class)
+        columns = first | structure.report(parameters.report(output["values"])) | last
         notes, warnings = self._remarks(structure, columns)
         notes += [note for chance in structure.chances.values() for note in chance.notes()]
-        if unused := structure.layout.individual_covariates:
-            notes.append(f"All animals were pooled: the model does not use {', '.join(unused)}.")
+        if unused := structure.layout.unused:
+            notes.append(
+                f"Animals were pooled over {', '.join(unused)}, which the model does not use."
+            )
+        warnings += _weight_warnings(json.loads(output["report"]))
         return matching_posterior(
             output,
             [histories.ids[row] for row in order],
             sides,
             columns=columns,
-            units=structure.units | dict.fromkeys(["N", "n_detected"], "animals"),
+            units=structure.units | dict.fromkeys(first | last, "animals"),
             priors=parameters.describe_priors() | structure.abundance.describe_prior(),
             notes=[*self._notes(histories), *notes],
             warnings=[*report.warnings, *warnings],
@@ -199,7 +229,7 @@ class HistoryModel(Model):
 
     def _default_priors(self) -> dict[str, str]:
         delta = "Dirichlet(1)" if self.delta == "~type" else "Beta(1, 1) on delta_1 + delta_2"
-        return {"delta": delta, "alpha": "Beta(1, 1)"}
+        return {"delta": delta, "alpha": "Beta(1, 1)", "share": "Dirichlet(1), if there are traits"}
 
     def _random_effect_priors(self, key: str, words: str) -> dict[str, str]:
         """The default for each random effect that has no prior of the user's."""
@@ -226,30 +256,39 @@ class HistoryModel(Model):
         }.get(misfit, [])
 
     def likelihood(self, data: Any, seed: int) -> Likelihood:
-        cause = (
-            "Closed accounts for the animals never seen and Survival does not. Compare each kind "
-            "apart."
-        )
-        return Likelihood(*self.describe_to_engine(data), {cause: self.process})
+        structure, design = self.describe_to_engine(data)
+        meaning = {_PROCESS: self.process, _TRAITS: structure.layout.classes.levels}
+        return Likelihood(structure, design, meaning)
 
     def probabilities(
-        self, histories: Histories, draws: pl.DataFrame
+        self, histories: Histories, draws: pl.DataFrame, *, every_class: bool = False
     ) -> tuple[pl.DataFrame, Floats]:
         """Probabilities on the real scale: their labels, and their values by draw and label.
 
         The labels are ``name``, ``parameter`` (p, c or phi), ``occasion`` (for phi, the one that
         the interval starts on) and ``cohort`` (null unless the formula has age or cohort).
-        With ``h`` the values are means over animals.
+        If a formula has traits, or with ``every_class``, there is also ``class``. The values are
+        for average covariates of animals, and with ``h`` they are means over animals.
         """
         structure = self._structure(self._layout(histories))
         columns = {name: draws[name].to_numpy() for name in structure.units}
-        means = {name: chance.mean(columns) for name, chance in structure.chances.items()}
         rows, values = [], []
-        for parameter, occasion, cohort, chance, row in self._labels(structure):
-            index = f"{occasion}" if cohort is None else f"{cohort},{occasion}"
-            rows.append((f"{parameter}[{index}]", parameter, occasion, cohort))
-            values.append(means[chance][:, row])
-        return pl.DataFrame(rows, schema=_LABELS, orient="row"), np.stack(values, axis=1)
+        for chance in structure.chances.values():
+            layout, cells = structure.layout, chance.cells
+            traits = [*layout.classes.levels] if every_class else cells.traits
+            first: dict[tuple[str, int, int | None, str], int] = {}
+            for member, label in enumerate(layout.class_labels(traits)):
+                numbers = cells.numbers[member % len(cells.numbers)]
+                for state, occasion in np.argwhere(numbers >= 0).tolist():
+                    key = (*self._label(chance, state, occasion), label)
+                    first.setdefault(key, numbers[state, occasion])
+            for parameter, occasion, cohort, label in first:
+                index = ",".join(str(part) for part in (label, cohort, occasion) if part)
+                rows.append((f"{parameter}[{index}]", parameter, occasion, cohort, label or None))
+            values.append(chance.mean(columns, np.array([*first.values()])))
+        labels = pl.DataFrame(rows, schema=_LABELS | {"class": pl.String}, orient="row")
+        by_class = labels["class"].is_not_null().any()
+        return labels if by_class else labels.drop("class"), np.hstack(values)
 
     # Simulation
 
@@ -283,11 +322,12 @@ class HistoryModel(Model):
     def draw_from_prior(self, design: Any, rng: np.random.Generator) -> dict[str, float]:
         structure = self._structure(self._layout(design))
         drawn = structure.report(structure.parameters.draw_from_prior(rng))
-        return self._population_from_prior(structure, rng) | drawn
+        return self._population_from_prior(structure, rng) | {k: float(x) for k, x in drawn.items()}
 
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
         structure = self._structure(self._layout(data))
-        given = self._population_like(data, draw) | {name: draw[name] for name in structure.units}
+        given = self._population_like(structure, draw)
+        given |= {name: draw[name] for name in structure.units}
         known = known_share(data, draw.get("n_detected", len(data)))
         return self._simulate(structure, given, known, np.random.default_rng(seed))
 
@@ -296,3 +336,31 @@ def _require_room(abundance: Abundance, sides: list[str]) -> None:
     abundance.require_room_for(len(sides) - min(sides.count("left"), sides.count("right")))
     if not sides and not (abundance.is_proper and abundance.prior.shape_and_ratio()[0] > 0):
         raise ModelError("There are no histories, so there is nothing to fit. Check the file.")
+
+
+def _refuse_particulars(layout: Layout, histories: Histories) -> None:
+    for name in layout.numbers.columns:
+        raise ModelError(
+            f"{name!r} is a number that describes animals, which only Survival takes, and only "
+            f"with one mark type. If its values are categories, give {option('traits', [name])}. "
+            "Otherwise cut it into classes, or use 'h' for differences between animals."
+        )
+    if (apart := layout.sampled_apart()).any():
+        raise ModelError(
+            f"{histories.locate(apart)}: the history has a '.' where others have none, so it is "
+            "not known when the animals, or marks, that were never seen could have been. Give "
+            "every history the same dots; or, if groups were sampled apart, name the column that "
+            f"gives each history's group in {option('traits')}."
+        )
+
+
+def _weight_warnings(report: Mapping[str, Any]) -> list[str]:
+    matchings, variance = report.get("matchings", 1), report.get("weight_variance", 0)
+    if variance <= _ROUGH_ESTIMATE * matchings:
+        return []
+    return [
+        f"The sum over matchings is estimated roughly: the weights of its {matchings:.0f} "
+        f"matchings have a relative variance of {variance:.0f}, so one or two outweigh the rest. "
+        "Chains may stick, and R-hat may not show it. Compare fits with different seeds, or use "
+        "longer occasions."
+    ]

@@ -4,22 +4,57 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from ...data import Histories
+from ...data.arrays import Bools, Floats, rows_with
 from ...errors import ModelError, suggest
 from ..formula import INTERCEPT
+from ..parameters import complete_shares
 from ..run import whole_number
 from ..simulation import Simulation, Truth
-from .chance import apply_link
+from .links import apply_link
 from .structure import Structure
+from .terms import Ints
 
 #: Animals times occasions.
 _MOST_CELLS = 200_000_000
+
+
+@dataclass(frozen=True)
+class Population:
+    """Simulated animals."""
+
+    #: By animal and occasion.
+    seen: Bools
+    sampled: Bools
+    classes: Ints
+    #: Further columns of the truth.
+    columns: Mapping[str, Any]
+    #: The history of the design whose numeric covariates each animal has.
+    like: Ints | None = None
+
+
+def draw_each(weights: Floats, rng: np.random.Generator) -> Ints:
+    """A column for each row, in proportion to its weights."""
+    totals = weights.cumsum(axis=1)
+    return np.asarray((totals <= rng.random((len(totals), 1)) * totals[:, -1:]).sum(axis=1))
+
+
+def draw_classes(
+    structure: Structure,
+    truth: Mapping[str, float],
+    size: int,
+    rng: np.random.Generator,
+    allowed: Bools | bool = True,
+) -> Ints:
+    if not (shares := [truth[name] for name in structure.by_class("share")]):
+        return np.zeros(size, dtype=np.intp)
+    return draw_each(np.tile(np.add(shares, 1e-300), (size, 1)) * allowed, rng)
 
 
 def population_size(name: str, given: Mapping[str, float], occasions: int) -> int:
@@ -34,13 +69,15 @@ def true_values(
     """The value of each reported parameter. ``others`` names what else may be given."""
     values, units = dict(given), structure.units
     for name, chance in structure.chances.items():
-        if name in values and chance.columns == [INTERCEPT] and chance.names[0] not in values:
+        if name in values and chance.cells.columns == [INTERCEPT] and chance.names[0] not in values:
             if not 0 < values[name] < 1:
                 raise ModelError(f"{name} must lie between 0 and 1, not at {values[name]}.")
             values[chance.names[0]] = apply_link(chance.link, values.pop(name))
     equal = "delta_1" in units and not structure.marks.by_type
     if equal and "delta_1" in values:
         values.setdefault("delta_2", values["delta_1"])
+    if shares := structure.by_class("share"):
+        complete_shares(tuple(shares), values)
     valid = [*units, *others]
     for name in values:
         if name not in valid:
@@ -67,16 +104,14 @@ def true_values(
 def record(
     structure: Structure,
     truth: Mapping[str, float],
-    seen: NDArray[np.bool_],
-    animals: Mapping[str, Any],
+    population: Population,
+    total: str,
     known: float,
     rng: np.random.Generator,
 ) -> Simulation[Histories]:
-    """``seen`` is by animal and occasion, and ``animals`` holds further columns of the truth.
-
-    ``known`` is the chance that other evidence completes an identity.
-    """
-    layout, chances = structure.layout, structure.marks.chances(truth)
+    """``total`` names the count of the population, and ``known`` is the chance that other
+    evidence completes an identity."""
+    layout, chances, seen = structure.layout, structure.marks.chances(truth), population.seen
     detected = np.flatnonzero(seen.any(axis=1))
     codes = seen[detected].astype(np.int8)
     codes[codes > 0] = 1 + rng.choice(4, int(codes.sum()), p=chances / chances.sum())
@@ -87,7 +122,7 @@ def record(
     blocks = {"individual": codes * complete[:, None], "left": partial & 1, "right": partial & 2}
 
     ids: list[str] = []
-    rows, flags, columns = [], [], {}
+    rows, owned, columns = [], [], {}
     for column, letter, block in zip(blocks, "ALR", blocks.values(), strict=True):
         # Shuffled, so that a history's number says nothing about its partner's.
         owners = rng.permutation(np.flatnonzero(block.any(axis=1)))
@@ -96,18 +131,41 @@ def record(
         columns[column] = blank.scatter(detected[owners], names) if names else blank
         ids += names
         rows.append(block[owners])
-        flags.append(is_known[owners])
-    covariates = layout.occasion_covariates
-    histories = Histories(
-        np.concatenate(rows),
-        ids=ids,
-        known=np.concatenate(flags),
-        data_type=layout.data_type,
-        occasion_covariates=covariates if covariates.width else None,
+        owned.append(owners)
+    owners = np.concatenate(owned)
+    traits = pl.DataFrame(
+        [pl.Series(name, each)[population.classes] for name, each in layout.trait_columns().items()]
     )
-    table = pl.DataFrame({**columns, "detected": seen.any(axis=1), **animals})
+    # Each history lacks a trait as often as those of the design do.
+    covariates = [
+        column[detected[owners]].scatter(np.flatnonzero(rng.random(len(owners)) < blank), None)
+        for column in traits
+        for blank in [layout.traits[column.name].null_count() / max(len(layout.firsts), 1)]
+    ]
+    if population.like is not None:
+        covariates += [column[population.like[detected[owners]]] for column in layout.numbers]
+    histories = Histories(
+        _written(np.concatenate(rows), population.sampled[detected[owners]]),
+        ids=ids,
+        known=is_known[owners],
+        data_type=layout.data_type,
+        covariates=pl.DataFrame(covariates) if covariates else None,
+        occasion_covariates=layout.occasion_covariates
+        if layout.occasion_covariates.width
+        else None,
+        intervals=layout.intervals.tolist(),
+    )
+    columns |= {"detected": pl.Series(rows_with(seen)), **traits.to_dict()}
+    table = pl.DataFrame({**columns, **population.columns})
+    sizes = np.bincount(population.classes, minlength=len(layout.classes)).tolist()
+    truth = {**truth, **dict(zip(structure.by_class(total), sizes, strict=False))}
     matches = table.select("left", "right").drop_nulls()
     return Simulation(histories, Truth({**truth, "n_detected": len(detected)}, table, matches))
+
+
+def _written(codes: Any, sampled: Bools) -> Any:
+    """The codes, as text if that is needed for dots."""
+    return codes if sampled.all() else list(map("".join, np.where(sampled, codes.astype(str), ".")))
 
 
 def known_share(histories: Histories, animals: float) -> float:

@@ -4,23 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from ...data import Histories
 from ..abundance import Abundance
 from ..parameters import LINK_UNITS, Floats, Parameters
 from .chance import Chance
+from .layout import Layout
 from .marks import Marks
-from .terms import Ints, Layout
-
-SIDES = ("complete", "left", "right")
-
-
-def engine_order(histories: Histories) -> Ints:
-    """The rows of the histories: complete, then left, then right."""
-    return np.concatenate([np.flatnonzero(histories.side == side) for side in SIDES])
 
 
 @dataclass(frozen=True)
@@ -31,12 +22,30 @@ class Structure:
     #: ``p``, and for survival ``phi``.
     chances: Mapping[str, Chance]
     marks: Marks
+    #: The place of the first class's share among the engine's values, if there are several.
+    first_share: int | None
+
+    @cached_property
+    def is_by_animal(self) -> bool:
+        """Whether animals of one class differ in covariates, or in when they could be seen."""
+        return bool(self.layout.numbers.width or self.layout.sampled_apart().any())
+
+    def particulars(self) -> list[Any]:
+        """By history, whatever sets it apart within its class."""
+        layout = self.layout
+        numbers = [column.to_numpy() for column in layout.numbers]
+        return [*numbers, layout.sampled, layout.firsts] if self.is_by_animal else []
+
+    def by_class(self, family: str) -> list[str]:
+        """The names of a quantity that each class has."""
+        labels = self.layout.classes.labels
+        return [] if self.first_share is None else [f"{family}[{label}]" for label in labels]
 
     @property
     def units(self) -> dict[str, str]:
         """The unit of each reported parameter."""
         ones = dict.fromkeys(self.parameters.units, 1.0)
-        units = dict.fromkeys(self.marks.names, "probability")
+        units = dict.fromkeys([*self.marks.names, *self.by_class("share")], "probability")
         return {
             name: LINK_UNITS[chance.link]
             for chance in self.chances.values()
@@ -48,25 +57,12 @@ class Structure:
         reported: dict[str, Any] = {}
         for chance in self.chances.values():
             reported |= chance.report(columns)
-        return reported | self.marks.report(columns)
+        shares = {name: columns[name] for name in self.by_class("share")}
+        return reported | self.marks.report(columns) | shares
 
     def values(self, reported: Mapping[str, Any]) -> Floats:
         """The engine's values, along the last axis, from columns of reported parameters."""
-        columns = self.marks.unreport(reported)
+        columns = {**reported, **self.marks.unreport(reported)}
         for chance in self.chances.values():
             columns |= chance.unreport(reported)
-        return np.stack([columns[name] for name in self.parameters.units], axis=-1)
-
-    def encode(self, histories: Histories, states: int) -> dict[str, Any]:
-        """``Design`` in the Rust core. ``states`` is how many states an animal can be in."""
-        codes = histories.codes[engine_order(histories)]
-        records: list[list[tuple[int, int]]] = [[] for _ in range(len(codes))]
-        for row, occasion, code in np.column_stack([*np.nonzero(codes), codes[codes > 0]]).tolist():
-            records[row].append((occasion, code))
-        chances = {name: chance.encode(states) for name, chance in self.chances.items()}
-        return {
-            "histories": records,
-            "sides": {side: int((histories.side == side).sum()) for side in SIDES},
-            "marks": self.marks.encode(),
-            "process": {**chances, "abundance": self.abundance.encode()},
-        }
+        return self.parameters.unreport(columns)

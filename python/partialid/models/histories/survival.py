@@ -11,17 +11,21 @@ import numpy as np
 from ...data import Histories
 from ...errors import ModelError, option
 from ...priors import Flat, InverseGamma, Normal, OnAbundance
-from ...wording import duration, figure
+from ...wording import duration, figure, listed
 from ..abundance import Abundance
 from ..base import Change, Misfit, require_choice
 from ..formula import Variable
-from ..parameters import Floats, Parameters
+from ..parameters import Parameters
 from ..simulation import Simulation
-from .chance import Chance, inverse_link, refuse_probability_prior
+from .cells import Cells
+from .chance import Chance, refuse_probability_prior
+from .entry import Entry
+from .layout import Layout
+from .links import inverse_link
 from .model import HistoryModel, Label
-from .simulate import population_size, record, true_values
+from .simulate import Population, draw_classes, population_size, record, true_values
 from .structure import Structure
-from .terms import Layout, factor, parse_bins, time_terms, without_h
+from .terms import Ints, factor, parse_bins, time_terms, without_h
 
 _BY_COHORT = {"age", "Age", "cohort", "Cohort"}
 
@@ -32,10 +36,11 @@ class Survival(HistoryModel):
 
     Both formulas can use ``time``, ``age`` (occasions since first capture), ``cohort`` (the
     occasion of first capture), their trends ``Time``, ``Age`` and ``Cohort``, ``h`` (a random
-    effect for each animal) and occasion covariates.
+    effect for each animal), traits such as ``sex``, and occasion covariates. With one mark type
+    they can also use numeric covariates of the animals.
     """
 
-    #: A formula for the chance of surviving, and staying, from one occasion to the next.
+    #: A formula for the chance of surviving, and staying, for one unit of time.
     phi: str = "~1"
     #: ``"probit"`` or ``"logit"``.
     link: str = "probit"
@@ -51,6 +56,7 @@ class Survival(HistoryModel):
     name = "survival"
     process = "survival"
     most_occasions = 500
+    _total = "n_detected"
     formula_fields = ("p", "phi")
     description = "Cormack-Jolly-Seber survival with up to two mark types and first captures scored"
 
@@ -87,8 +93,8 @@ class Survival(HistoryModel):
             parameters.prior(["n_detected"], Flat(), OnAbundance), None, name="n_detected"
         )
 
-    def _states(self, layout: Layout) -> int:
-        return layout.occasions
+    def _takes_particulars(self, layout: Layout) -> bool:
+        return layout.data_type == "single"
 
     def _chances(self, layout: Layout, parameters: Parameters) -> list[Chance]:
         return [self._chance(name, layout, parameters) for name in self.formula_fields]
@@ -104,61 +110,75 @@ class Survival(HistoryModel):
                 f"{option(name + '_age_bins')}."
             )
         cohorts = layout.occasions if _BY_COHORT & {*formula.variables} else 1
-        cells = np.arange(cohorts)[:, None] < np.arange(layout.occasions)
-        cohort, end = np.nonzero(cells)
-        occasion = end if name == "p" else end - 1
-        terms = time_terms(occasion + 1)
-        for term, values in (("age", occasion - cohort), ("cohort", cohort + 1)):
-            bins = f"{name}_{term}_bins"
-            terms[term] = factor(values, getattr(self, bins), option(bins))
-        terms |= {"Age": Variable.of(occasion - cohort), "Cohort": Variable.of(cohort)}
+        sampled = layout.sampled_by_class()
+        occurs = np.arange(cohorts)[:, None] < np.arange(layout.occasions)
+        # Nobody is at risk before the first sampled occasion, nor in a cohort without sampling.
+        released = (
+            sampled[:, :, None] if cohorts > 1 else (sampled.cumsum(axis=1) > sampled)[:, None]
+        )
+        occurs = occurs & released & (sampled[:, None] | (name == "phi"))
+
+        def terms(cohort: Ints, end: Ints) -> dict[str, Variable]:
+            occasion, times = end if name == "p" else end - 1, layout.times
+            found = time_terms(occasion, times)
+            for term, values in (("age", occasion - cohort), ("cohort", cohort + 1)):
+                bins = f"{name}_{term}_bins"
+                found[term] = factor(values, getattr(self, bins), option(bins))
+            trends = {"Age": times[occasion] - times[cohort], "Cohort": times[cohort]}
+            return found | {term: Variable(values) for term, values in trends.items()}
+
+        # A guess that an animal lives for half the study, or at least four intervals.
+        guess = max(0.75, 1 - 2 / layout.occasions) ** (1 / layout.intervals.mean())
         chance = Chance(
             name,
-            formula,
-            layout.variables(label, formula, end, terms),
-            cells,
+            Cells(formula, layout, occurs, terms),
             parameters,
             link=self.link,
             prior=Normal(0, 1),
-            start=0.4 if name == "p" else max(0.75, 1 - 2 / layout.occasions),
+            start=0.4 if name == "p" else float(np.clip(guess, 1e-6, 1 - 1e-9)),
         )
         if is_random:
             chance.add_random_effect(parameters, "variance", InverseGamma(1, 0.01))
         return chance
 
-    def _labels(self, structure: Structure) -> list[Label]:
-        return [
-            (
-                name,
-                end + (name == "p"),
-                cohort + 1 if len(chance.cells) > 1 else None,
-                name,
-                chance.rows[cohort, end],
-            )
-            for name, chance in structure.chances.items()
-            for cohort, end in np.argwhere(chance.cells).tolist()
-        ]
+    def _label(self, chance: Chance, state: int, occasion: int) -> Label:
+        by_cohort = chance.cells.numbers.shape[1] > 1
+        return chance.name, occasion + (chance.name == "p"), state + 1 if by_cohort else None
 
     def _remarks(
         self, structure: Structure, columns: Mapping[str, Any]
     ) -> tuple[list[str], list[str]]:
-        occasions = structure.layout.occasions
-        earlier = np.arange(occasions) < occasions - 1
-        if any(each.rank(earlier) == each.rank(each.cells) for each in structure.chances.values()):
-            return [], []
-        return [], [
-            "Both p and phi have terms that only the last interval informs, where the data give "
-            "just their product. Each alone, for that interval, reflects the priors."
+        p, phi = (chance.cells for chance in structure.chances.values())
+        last, warnings = int(p.occasions.max()), []
+        if p.is_free(last) and phi.is_free(last):
+            warnings.append(
+                "Both p and phi have terms that only the last interval informs, where the data "
+                "give just their product. Each alone, for that interval, reflects the priors."
+            )
+        gaps = [
+            str(end + 1)
+            for end in sorted({*phi.occasions.tolist()} - {*p.occasions.tolist()})
+            if phi.is_free(end) and (end > last or phi.is_free(end + 1))
         ]
+        if gaps:
+            warnings.append(
+                f"Occasion {listed(gaps)} had no sampling, so the data give at most the product of "
+                "phi before and after it. Each alone reflects the priors."
+            )
+        return [], warnings
 
     def interval(self, histories: Histories) -> str:
         """The span that ``phi`` is for, as a phrase that follows "the chance of surviving"."""
+        if (histories.intervals != 1).any():
+            return "for one unit of the time in which the intervals were given"
         days = histories.occasion_days
         length = f" ({duration(days)})" if days else ""
         return f"from one occasion to the next{length}"
 
     def _notes(self, histories: Histories) -> list[str]:
         note = f"phi is the chance of surviving, and staying, {self.interval(histories)}."
+        if (histories.intervals != 1).any():
+            return [f"{note} Over a whole interval it is phi to the power of its length."]
         if not (days := histories.occasion_days):
             return [f"{note} The data do not say how long that is."]
         if 360 <= days <= 370:
@@ -180,24 +200,34 @@ class Survival(HistoryModel):
         known: float,
         rng: np.random.Generator,
     ) -> Simulation[Histories]:
-        """Each of ``n_detected`` animals is first caught on occasion t with chance ``entry[t]``."""
-        occasions = structure.layout.occasions
-        truth = true_values(structure, given, ["n_detected", *_entries(np.ones(occasions))])
-        size = population_size("n_detected", given, occasions)
-        first = rng.choice(occasions, size, p=_entry_shares(given, occasions))
+        layout, entry = structure.layout, Entry(structure)
+        counts = ["n_detected", *structure.by_class("n_detected")]
+        truth = true_values(structure, given, [*counts, *entry.names()])
+        size = population_size("n_detected", given, layout.occasions)
+        if structure.is_by_animal:
+            # Each animal takes the covariates, dots and first capture of one in the design.
+            designed = len(layout.firsts)
+            like = np.arange(size) if size == designed else rng.integers(designed, size=size)
+            classes = draw_classes(structure, truth, size, rng, layout.allowed()[like])
+            first, sampled = layout.firsts[like], layout.sampled[like]
+        else:
+            like, classes = np.zeros(size, dtype=np.intp), draw_classes(structure, truth, size, rng)
+            first, sampled = entry.draw(given, classes, rng), layout.sampled_by_class()[classes]
         animals: dict[str, Any] = {"cohort": first + 1}
         happens = {}
         for name, chance in structure.chances.items():
-            effects = chance.draw_effects(truth, size, rng)
-            rows = np.broadcast_to(chance.rows, (occasions, occasions))[first]
-            linear = chance.linear(truth)[rows] + effects[:, None]
-            happens[name] = rng.random(linear.shape) < inverse_link(self.link, linear)
+            effects, linear = chance.draw_effects(truth, size, rng), chance.linear(truth)
+            linear = linear[like[:, None] % len(linear), chance.cells.of(classes, first)]
+            chances = inverse_link(self.link, linear + effects[:, None])
+            lengths = np.append(1.0, layout.intervals) if name == "phi" else 1.0
+            happens[name] = rng.random(linear.shape) < chances**lengths
             animals |= {f"h_{name}": effects} if chance.is_random else {}
-        since = np.arange(occasions) - first[:, None]
+        since = np.arange(layout.occasions) - first[:, None]
         alive = np.logical_and.accumulate(happens["phi"] | (since <= 0), axis=1)
-        seen = (since == 0) | ((since > 0) & alive & happens["p"])
+        seen = (since == 0) | ((since > 0) & alive & happens["p"] & sampled)
         animals["last_alive"] = alive.sum(axis=1)
-        return record(structure, truth, seen, animals, known, rng)
+        population = Population(seen, sampled, classes, animals, like)
+        return record(structure, truth, population, "n_detected", known, rng)
 
     def _population_from_prior(
         self, structure: Structure, rng: np.random.Generator
@@ -207,25 +237,8 @@ class Survival(HistoryModel):
                 "The number of animals cannot be drawn from a flat prior. Give one such as "
                 "priors={'n_detected': NegativeBinomial(100, 20)}."
             )
-        shares = rng.dirichlet(np.ones(structure.layout.occasions))
-        return {"n_detected": structure.abundance.draw_from_prior(rng), **_entries(shares)}
+        entries = Entry(structure).from_prior(rng)
+        return {"n_detected": structure.abundance.draw_from_prior(rng), **entries}
 
-    def _population_like(self, histories: Histories, draw: Mapping[str, float]) -> dict[str, float]:
-        firsts = (histories.codes > 0).argmax(axis=1)
-        sizes = np.bincount(firsts, minlength=histories.n_occasions) + 1e-9
-        return {"n_detected": draw["n_detected"], **_entries(sizes / sizes.sum())}
-
-
-def _entries(shares: Floats) -> dict[str, float]:
-    return {f"entry[{occasion}]": share for occasion, share in enumerate(shares.tolist(), 1)}
-
-
-def _entry_shares(given: Mapping[str, float], occasions: int) -> Floats:
-    """Equal shares unless some are given; occasions left out then have none."""
-    names = _entries(np.ones(occasions))
-    if not any(name in given for name in names):
-        return np.full(occasions, 1 / occasions)
-    shares = np.array([given.get(name, 0.0) for name in names])
-    if not ((shares >= 0).all() and abs(shares.sum() - 1) < 1e-6):
-        raise ModelError("Give entry as shares that sum to 1, such as entry={1: 0.6, 2: 0.4}.")
-    return np.asarray(shares / shares.sum())
+    def _population_like(self, structure: Structure, draw: Mapping[str, float]) -> dict[str, float]:
+        return {"n_detected": draw["n_detected"], **Entry(structure).observed()}

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from ...errors import ModelError, option
 from ..formula import Formula, Variable
+from ..parameters import Floats
 from ..run import whole_number
 
 Ints = NDArray[np.intp]
@@ -64,45 +63,7 @@ def factor(values: Ints, starts: Sequence[int] = (), option: str = "") -> Variab
     return Variable(np.searchsorted(firsts[1:], values, side="right").astype(float), tuple(levels))
 
 
-def time_terms(occasion: Ints) -> dict[str, Variable]:
-    """``time`` and the centred trend ``Time``, for occasions numbered from 1."""
-    middle = (occasion.min() + occasion.max()) / 2
-    return {"time": factor(occasion), "Time": Variable(occasion - middle)}
-
-
-@dataclass(frozen=True)
-class Layout:
-    """All that a model needs to know of a study besides its histories."""
-
-    occasions: int
-    data_type: str
-    occasion_covariates: pl.DataFrame
-    #: Covariates of the histories. No formula can use them.
-    individual_covariates: tuple[str, ...] = ()
-
-    def variables(
-        self, label: str, formula: Formula, occasion: Ints, terms: Mapping[str, Variable]
-    ) -> dict[str, Variable]:
-        """``terms``, and the covariates on the given occasions, which are numbered from 0."""
-        variables = {}
-        for column in self.occasion_covariates:
-            whole = Variable.of(column.to_numpy())
-            variables[column.name] = Variable(whole.values[occasion], whole.levels)
-        for name in formula.variables:
-            if name in variables and name in terms:
-                raise ModelError(
-                    f"{label}: {name!r} is both a built-in term and an occasion covariate. "
-                    "Rename the covariate."
-                )
-            if name in variables and (missing := ~np.isfinite(variables[name].values)).any():
-                raise ModelError(
-                    f"{label}: {name!r} has no value on occasion {occasion[missing][0] + 1}. "
-                    "Fill it in."
-                )
-            if name in self.individual_covariates and name not in {*variables, *terms}:
-                raise ModelError(
-                    f"{label}: {name!r} describes animals, and these models take only covariates "
-                    "of occasions. Fit each group on its own, or use 'h' for differences between "
-                    "animals."
-                )
-        return variables | dict(terms)
+def time_terms(occasion: Ints, times: Floats) -> dict[str, Variable]:
+    """``time`` and the centred trend ``Time``, for occasions numbered from 0."""
+    middle = (times[occasion.min()] + times[occasion.max()]) / 2
+    return {"time": factor(occasion + 1), "Time": Variable(times[occasion] - middle)}

@@ -1,6 +1,6 @@
 """A model's parameters: their priors, their place in the engine, and their reported names."""
 
-from .collection import Baseline, Belief, Parameters
+from .collection import Baseline, Belief, Parameters, complete_shares
 from .linear import FEWEST_POOLED, Family, Grouping, add_formula, add_slopes
 from .predictor import Predictor
 from .scales import (
@@ -30,6 +30,7 @@ __all__ = [
     "Scale",
     "add_formula",
     "add_slopes",
+    "complete_shares",
     "split_name",
     "unit_phrase",
 ]

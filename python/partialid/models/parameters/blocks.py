@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...priors import Continuous
+from ...priors import Beta, Continuous
 from .scales import Floats, Scale
 
 #: The sd of the levels of a factor about their mean, on the link scale.
@@ -22,10 +22,15 @@ class Scalar:
     start: float
     #: Whether the engine's value is the link of the number that the prior describes.
     linked: bool = False
+    #: For a Beta prior, how far the sampler's coordinate departs from the logit (``Ramp``).
+    straightness: float | None = None
 
     def encode(self) -> dict[str, Any]:
         link = self.scale.link if self.linked else "identity"
-        return {"kind": "scalar", "prior": self.prior.encode(), "link": link, "start": self.start}
+        prior = self.prior.encode()
+        if self.straightness and isinstance(self.prior, Beta):
+            prior["straightness"] = self.straightness
+        return {"kind": "scalar", "prior": prior, "link": link, "start": self.start}
 
     def draw(self, rng: np.random.Generator) -> Floats:
         value = self.prior.sample(rng)

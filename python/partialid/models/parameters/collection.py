@@ -197,6 +197,7 @@ class Parameters:
         unit: str = "",
         family: str | None = None,
         linked: bool = False,
+        straightness: float | None = None,
     ) -> int:
         """Adds one number on its own scale and returns its place.
 
@@ -206,7 +207,7 @@ class Parameters:
         prior = self._continuous([name, family] if family else [name], default, scale, unit)
         self._watch(name, prior, default, scale, 1, linked)
         self._linked |= {name: scale} if linked else {}
-        return self._add(Scalar((name,), prior, scale, start, linked), unit, scale)
+        return self._add(Scalar((name,), prior, scale, start, linked, straightness), unit, scale)
 
     def _mean_of(self, family: Family, names: Sequence[str], linked: bool) -> Scalar | Levels:
         """A block whose mean has the family's prior."""
@@ -308,7 +309,7 @@ class Parameters:
         known = dict(reported)
         for block in self._blocks:
             if isinstance(block, Shares):
-                _complete_shares(block.names, known)
+                complete_shares(block.names, known)
             elif isinstance(block, Effects) and rng is not None:
                 self._require(block.names[0], known)
                 drawn = rng.normal(0, known[block.names[0]], len(block.information))
@@ -333,7 +334,7 @@ class Parameters:
         return {name: float(value) for name, value in self.report(values).items()}
 
 
-def _complete_shares(names: tuple[str, ...], known: dict[str, float]) -> None:
+def complete_shares(names: tuple[str, ...], known: dict[str, float]) -> None:
     missing = [name for name in names if name not in known]
     rest = 1 - sum(known.get(name, 0.0) for name in names)
     if len(missing) == 1:

@@ -16,12 +16,23 @@ from ..formula import Variable
 MOST_CLASSES = 64
 
 
+def parse_traits(given: object) -> tuple[str, ...]:
+    traits = [given] if isinstance(given, str) else given or ()
+    if not isinstance(traits, Sequence) or not all(isinstance(t, str) for t in traits):
+        raise ModelError(f"traits must be a list of column names, not {given!r}.")
+    return tuple(traits)
+
+
 def trait_levels(survey: Survey, trait: str) -> tuple[str, ...]:
     if trait not in survey.traits:
         raise ModelError(
             f"The detections have no trait column {trait!r}. {suggest(trait, survey.traits)}"
         )
-    seen = set(survey.individuals[trait].drop_nulls().to_list())
+    return known_levels(survey.individuals[trait])
+
+
+def known_levels(column: pl.Series) -> tuple[str, ...]:
+    trait, seen = column.name, set(column.drop_nulls().to_list())
     if not seen and trait != "sex":
         raise ModelError(f"No animal has a known {trait}. Leave that trait out of the model.")
     return tuple(sorted(seen | {"F", "M"} if trait == "sex" and seen <= {"F", "M"} else seen))

@@ -142,18 +142,21 @@ def draw_probability(axes: Any, fit: Fit, parameter: str) -> None:
     every = fit.probabilities()
     table = every.filter(parameter=parameter)
     alike = table if parameter == "phi" else every.filter(pl.col("parameter") != "phi")
-    cohorts = table.partition_by("cohort", maintain_order=True)
-    for place, rows in enumerate(cohorts):
+    keys = [name for name in ("class", "cohort") if name in table.columns]
+    series = table.partition_by(keys, maintain_order=True)
+    for place, rows in enumerate(series):
         x, middle, lower, upper = rows["occasion", "median", "lower", "upper"].to_numpy().T
         colour, label = BLUE, None
-        if len(cohorts) > 1:
-            x = x + 0.6 * (place / (len(cohorts) - 1) - 0.5)
-            colour = to_hex(colormaps["viridis"](0.85 * place / (len(cohorts) - 1)))
-            if place % -(-len(cohorts) // 6) == 0:
-                label = f"cohort {rows['cohort'][0]}"
+        if len(series) > 1:
+            x = x + min(0.6, 0.2 * len(series) - 0.2) * (place / (len(series) - 1) - 0.5)
+            colour = to_hex(colormaps["viridis"](0.85 * place / (len(series) - 1)))
+            if place % -(-len(series) // 6) == 0:
+                own = rows.row(0, named=True)
+                cohort = own["cohort"] and f"cohort {own['cohort']}"
+                label = ", ".join(filter(None, [own.get("class"), cohort]))
         axes.vlines(x, lower, upper, color=colour, linewidth=1.2)
         axes.plot(x, middle, "o", color=colour, markersize=4, label=label)
-    if len(cohorts) > 1:
+    if len(series) > 1:
         legend_below(axes)
     xlabel = "occasion at the start of the interval" if parameter == "phi" else "occasion"
     title = f"{PROBABILITY_NAMES.get(parameter, 'Probability')} ({parameter})"
@@ -167,8 +170,8 @@ def draw_probability(axes: Any, fit: Fit, parameter: str) -> None:
 def probabilities(fit: Fit) -> Plot:
     labels = fit._probabilities.labels
     names = labels["parameter"].unique(maintain_order=True).to_list()
-    by_cohort = labels["cohort"].n_unique() > 1
-    figure, grid = fixed_panels(len(names), 3.2, 2.4, footer=0.6 * by_cohort)
+    has_legend = labels["cohort"].n_unique() > 1 or "class" in labels.columns
+    figure, grid = fixed_panels(len(names), 3.2, 2.4, footer=0.6 * has_legend)
     for name, axes in zip(names, grid, strict=True):
         draw_probability(axes, fit, name)
     return figure

@@ -37,6 +37,9 @@ pub trait Target: DynClone + Send {
     /// The histories that [`Draw::partners`] refers to.
     fn sides(&self) -> Sides;
 
+    /// For each history, the one that stands for all that are identical to it.
+    fn twins(&self) -> Vec<usize>;
+
     /// Moves to new parameter values, at which all the methods below then answer.
     fn set(&mut self, values: &[f64]);
 
@@ -118,6 +121,14 @@ impl Likelihood {
         match self {
             Self::OfParameters(target) => target.sides(),
             Self::OfMatchings(model) => model.strata().sides,
+        }
+    }
+
+    /// See [`Target::twins`].
+    pub fn twins(&self) -> Vec<usize> {
+        match self {
+            Self::OfParameters(target) => target.twins(),
+            Self::OfMatchings(_) => (0..self.sides().total()).collect(),
         }
     }
 

@@ -5,6 +5,7 @@ use std::f64::consts::{PI, SQRT_2};
 use libm::{erfc, lgamma};
 use serde::Deserialize;
 
+use super::ramp::Ramp;
 use crate::predictor::logistic;
 
 /// A normalised density on one number.
@@ -34,9 +35,11 @@ pub enum Prior {
         shape: f64,
         scale: f64,
     },
+    /// With a `straightness` its coordinate is a [`Ramp`], and not the logit.
     Beta {
         a: f64,
         b: f64,
+        straightness: Option<f64>,
     },
     HalfCauchy {
         scale: f64,
@@ -47,6 +50,7 @@ enum Support {
     Line { centre: f64, scale: f64 },
     Above(f64),
     Between(f64, f64),
+    Unit(Ramp),
 }
 
 impl Prior {
@@ -58,6 +62,7 @@ impl Prior {
             }
             Self::Normal { lower: Some(lower), .. } => Support::Above(lower),
             Self::Normal { mean, sd, .. } => Support::Line { centre: mean, scale: sd },
+            Self::Beta { straightness: Some(h), .. } => Support::Unit(Ramp(h)),
             Self::Beta { .. } => Support::Between(0.0, 1.0),
             _ => Support::Above(0.0),
         }
@@ -69,6 +74,7 @@ impl Prior {
             Support::Line { .. } => x.is_finite(),
             Support::Above(lower) => x > lower && x.is_finite(),
             Support::Between(lower, upper) => x > lower && x < upper,
+            Support::Unit(_) => x > 0.0 && x < 1.0,
         };
         if !inside {
             return f64::NEG_INFINITY;
@@ -87,7 +93,7 @@ impl Prior {
             Self::InverseGamma { shape, scale } => {
                 shape * scale.ln() - lgamma(shape) - (shape + 1.0) * x.ln() - scale / x
             }
-            Self::Beta { a, b } => {
+            Self::Beta { a, b, .. } => {
                 lgamma(a + b) - lgamma(a) - lgamma(b)
                     + (a - 1.0) * x.ln()
                     + (b - 1.0) * (-x).ln_1p()
@@ -104,7 +110,7 @@ impl Prior {
             Self::LogNormal { meanlog, sdlog } => ((meanlog - x.ln()) / (sdlog * sdlog) - 1.0) / x,
             Self::Gamma { shape, rate } => (shape - 1.0) / x - rate,
             Self::InverseGamma { shape, scale } => (scale / x - shape - 1.0) / x,
-            Self::Beta { a, b } => (a - 1.0) / x - (b - 1.0) / (1.0 - x),
+            Self::Beta { a, b, .. } => (a - 1.0) / x - (b - 1.0) / (1.0 - x),
             Self::HalfCauchy { scale } => -2.0 * x / (scale * scale + x * x),
         }
     }
@@ -120,6 +126,7 @@ impl Prior {
                 let (below, above) = (logistic(raw), logistic(-raw));
                 (lower + (upper - lower) * below, (upper - lower) * below * above, above - below)
             }
+            Support::Unit(ramp) => ramp.at(raw),
         };
         (slope(x) + self.log_density_slope(x)) * stretch + bend
     }
@@ -132,6 +139,10 @@ impl Prior {
             Support::Between(lower, upper) => {
                 let step = (upper - lower) * logistic(raw);
                 (lower + step, step * logistic(-raw))
+            }
+            Support::Unit(ramp) => {
+                let (x, slope, _) = ramp.at(raw);
+                (x, slope)
             }
         };
         (x, self.log_density(x) + slope.ln())
@@ -154,6 +165,7 @@ impl Prior {
             Support::Line { centre, scale } => (x - centre) / scale,
             Support::Above(lower) => (x - lower).ln(),
             Support::Between(lower, upper) => ((x - lower) / (upper - x)).ln(),
+            Support::Unit(ramp) => ramp.coordinate(x),
         };
         if raw.is_finite() { raw } else { 0.0 }
     }
@@ -163,7 +175,7 @@ impl Prior {
 pub(super) mod tests {
     use super::*;
 
-    pub const FAMILIES: [Prior; 9] = [
+    pub const FAMILIES: [Prior; 10] = [
         Prior::Uniform { lower: 0.1, upper: 4.0 },
         Prior::Normal { mean: 1.0, sd: 3.0, lower: None, upper: None },
         Prior::Normal { mean: 1.0, sd: 3.0, lower: Some(0.0), upper: None },
@@ -171,7 +183,8 @@ pub(super) mod tests {
         Prior::LogNormal { meanlog: 1.0, sdlog: 0.5 },
         Prior::Gamma { shape: 2.5, rate: 3.0 },
         Prior::InverseGamma { shape: 1.0, scale: 0.01 },
-        Prior::Beta { a: 2.0, b: 3.5 },
+        Prior::Beta { a: 2.0, b: 3.5, straightness: None },
+        Prior::Beta { a: 2.0, b: 3.5, straightness: Some(4.0) },
         Prior::HalfCauchy { scale: 25.0 },
     ];
 

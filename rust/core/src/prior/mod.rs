@@ -2,6 +2,7 @@
 
 mod block;
 mod family;
+mod ramp;
 
 pub use block::Parameter;
 pub use family::Prior;

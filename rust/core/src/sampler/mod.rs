@@ -63,9 +63,10 @@ pub struct Output {
     pub distinct: Array3<f64>,
     pub abundance: Array3<f64>,
     pub by_class: Array3<f64>,
-    /// The two histories of each pair that was ever joined.
+    /// The two histories of each pair that was ever joined. Each stands for all its `twins`.
     pub pairs: Array2<usize>,
-    /// By pair, chain and batch, the draws that joined it; and by chain and batch, all draws.
+    pub twins: Vec<usize>,
+    /// By pair, chain and batch, how often it was joined; and by chain and batch, all draws.
     pub joined: Array3<u32>,
     pub batch_lengths: Array2<u32>,
     /// The draws whose matching is kept, as `chain · draws per chain + draw`.

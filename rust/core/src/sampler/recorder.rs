@@ -40,8 +40,9 @@ pub struct Recorder<'a, 'b> {
     by_class: Series<f64>,
     /// At the kept states.
     partners: Series<i32>,
-    /// For a left history's place and its partner's, the draws of each batch that joined them.
-    joined: FxHashMap<(u32, i32), [u32; BATCHES]>,
+    /// For a left history and a right one, how often each batch joined them or their twins.
+    joined: FxHashMap<[u32; 2], [u32; BATCHES]>,
+    twins: Vec<usize>,
     batch_lengths: [u32; BATCHES],
     /// The peak that the chain is on, and how often that has changed.
     peak: usize,
@@ -84,8 +85,11 @@ impl Chain for Recorder<'_, '_> {
             self.partners.push(&draw.partners);
         }
         let batch = self.drawn * BATCHES / self.settings.draws;
-        for (left, &partner) in (0..).zip(&draw.partners).filter(|pair| *pair.1 >= 0) {
-            self.joined.entry((left, partner)).or_default()[batch] += 1;
+        let sides = walker.posterior.likelihood.sides();
+        for (left, &partner) in sides.lefts().zip(&draw.partners).filter(|pair| *pair.1 >= 0) {
+            let pair = [left, sides.rights().start + partner as usize];
+            self.joined.entry(pair.map(|history| self.twins[history] as u32)).or_default()
+                [batch] += 1;
         }
         self.batch_lengths[batch] += 1;
         self.drawn += 1;
@@ -101,6 +105,7 @@ impl<'a, 'b> Recorder<'a, 'b> {
         thinning: usize,
     ) -> Self {
         Self {
+            twins: walker.posterior.likelihood.twins(),
             walker,
             kernel,
             view: kernel.view(),
@@ -159,9 +164,6 @@ pub fn gather(chains: &[Recorder], length: usize, mut report: Report) -> Output 
     let mut pairs: Vec<_> = chains.iter().flat_map(|chain| chain.joined.keys().copied()).collect();
     pairs.sort_unstable();
     pairs.dedup();
-    let histories = |&(left, right): &(u32, i32)| {
-        [sides.lefts().start + left as usize, sides.rights().start + right as usize]
-    };
     report.crossings = chains.iter().map(|chain| chain.crossings).sum();
     if let Likelihood::OfParameters(target) = &chains[0].walker.posterior.likelihood {
         report.figures.extend(target.figures());
@@ -171,7 +173,8 @@ pub fn gather(chains: &[Recorder], length: usize, mut report: Report) -> Output 
         distinct: Series::stack(chains, length, |chain| &chain.distinct),
         abundance: Series::stack(chains, length, |chain| &chain.abundance),
         by_class: Series::stack(chains, length, |chain| &chain.by_class),
-        pairs: Array2::from(pairs.iter().map(histories).collect::<Vec<_>>()),
+        pairs: Array2::from_shape_fn((pairs.len(), 2), |(pair, side)| pairs[pair][side] as usize),
+        twins: chains[0].twins.clone(),
         joined: Array3::from_shape_fn(
             (pairs.len(), chains.len(), BATCHES),
             |(pair, chain, batch)| {

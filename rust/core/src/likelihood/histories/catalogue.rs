@@ -1,102 +1,119 @@
-//! Reduces each animal to the few counts that its likelihood depends on, and shares equal ones.
+//! Reduces animals to the few sums that their likelihoods depend on, and shares the equal ones.
+//!
+//! Given its class and its random effect, an animal's log chance is that of being missed on every
+//! occasion of its [`Span`], plus the log odds of detection on each occasion when it was seen.
+//! Those odds form a chain of [`Hit`]s, and chains that begin alike share their beginning. So
+//! scoring an animal takes a few additions, however long its history is.
 
-use std::sync::Arc;
+use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
+use serde::Deserialize;
 
-use super::Process;
-use crate::matching::Animal;
+/// A class that an animal may belong to, and the profile of its chances if it does.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Membership {
+    pub class: u32,
+    pub profile: u32,
+}
 
-/// An occasion, from 0, and a code from 1 to 4.
-pub type Record = (usize, u8);
+/// A profile with the first and last occasions seen, or 0 for one that makes no difference.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Span {
+    pub profile: u32,
+    pub first: usize,
+    pub last: usize,
+}
 
-/// How often an animal was seen and missed, under each distinct chance of detection.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+/// The detections in one case of `p`, after those of an earlier chain. Chain 0 is empty, and
+/// chain `i + 1` ends in hit `i`.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Hit {
+    pub earlier: u32,
+    pub case: u32,
+    pub count: u32,
+}
+
+/// An animal of known class.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Tally {
-    /// The first and last occasions, where the process depends on them.
-    pub span: (usize, usize),
-    /// An outcome is twice the row of the design, plus one if seen. Each has its count.
-    pub outcomes: Vec<(u32, u32)>,
+    pub span: u32,
+    pub chain: u32,
 }
 
-impl Tally {
-    /// From the row of the design on each occasion, and whether the animal was seen then.
-    pub fn new(span: (usize, usize), occasions: impl Iterator<Item = (u32, bool)>) -> Self {
-        let mut each: Vec<_> = occasions.map(|(row, seen)| 2 * row + u32::from(seen)).collect();
-        each.sort_unstable();
-        let outcomes = each.chunk_by(u32::eq).map(|run| (run[0], run.len() as u32)).collect();
-        Self { span, outcomes }
-    }
+/// An animal's tally if it is of one class.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Component {
+    pub class: u32,
+    pub tally: u32,
 }
 
-#[derive(Clone, Copy)]
-pub struct Entry {
-    pub tally: usize,
-    /// The number of records with each code.
-    pub codes: [u32; 4],
-}
-
-#[derive(Clone, Default)]
+/// An animal's *entry* is its place among the mixtures, or among the tallies if there is one class.
 pub struct Catalogue {
-    /// The distinct histories.
-    kinds: Arc<Vec<Vec<Record>>>,
-    /// Each history's kind and entry.
-    lone: Vec<(u32, Entry)>,
-    /// By the kinds of the two histories.
-    pairs: FxHashMap<(u32, u32), Entry>,
-    tallies: Vec<Tally>,
-    places: FxHashMap<Tally, usize>,
+    pub spans: Vec<Span>,
+    pub hits: Vec<Hit>,
+    pub tallies: Vec<Tally>,
+    pub mixtures: Vec<Vec<Component>>,
 }
 
 impl Catalogue {
-    pub fn new(histories: &[Vec<Record>], process: &impl Process) -> Self {
-        let (mut catalogue, mut kinds, mut known) =
-            (Self::default(), Vec::new(), FxHashMap::default());
-        for records in histories {
-            let lone = *known.entry(records).or_insert_with(|| {
-                kinds.push(records.clone());
-                (kinds.len() as u32 - 1, catalogue.enter(records, process))
-            });
-            catalogue.lone.push(lone);
+    /// The hits of a chain, from its last.
+    pub fn chain(&self, chain: u32) -> impl Iterator<Item = Hit> {
+        let last_of = |chain: u32| chain.checked_sub(1).map(|hit| self.hits[hit as usize]);
+        std::iter::successors(last_of(chain), move |hit| last_of(hit.earlier))
+    }
+}
+
+/// Numbers distinct items in the order in which they first come.
+pub struct Numbering<T> {
+    pub items: Vec<T>,
+    numbers: FxHashMap<T, u32>,
+}
+
+impl<T> Default for Numbering<T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), numbers: FxHashMap::default() }
+    }
+}
+
+impl<T: Clone + Eq + Hash> Numbering<T> {
+    pub fn number(&mut self, item: T) -> u32 {
+        *self.numbers.entry(item).or_insert_with_key(|item| {
+            self.items.push(item.clone());
+            self.items.len() as u32 - 1
+        })
+    }
+}
+
+/// Each distinct case with how often it occurs. Sorts `cases`.
+pub fn count_cases(cases: &mut [u32]) -> impl Iterator<Item = (u32, u32)> {
+    cases.sort_unstable();
+    cases.chunk_by(u32::eq).map(|run| (run[0], run.len() as u32))
+}
+
+#[derive(Default)]
+pub struct Builder {
+    spans: Numbering<Span>,
+    hits: Numbering<Hit>,
+    tallies: Numbering<Tally>,
+    pub mixtures: Numbering<Vec<Component>>,
+}
+
+impl Builder {
+    /// The number of the tally with this span and a detection in each of `cases`.
+    pub fn tally(&mut self, span: Span, cases: &mut [u32]) -> u32 {
+        let chain = count_cases(cases)
+            .fold(0, |earlier, (case, count)| 1 + self.hits.number(Hit { earlier, case, count }));
+        self.tallies.number(Tally { span: self.spans.number(span), chain })
+    }
+
+    pub fn finish(self) -> Catalogue {
+        Catalogue {
+            spans: self.spans.items,
+            hits: self.hits.items,
+            tallies: self.tallies.items,
+            mixtures: self.mixtures.items,
         }
-        Self { kinds: Arc::new(kinds), ..catalogue }
-    }
-
-    fn enter(&mut self, records: &[Record], process: &impl Process) -> Entry {
-        let mut codes = [0; 4];
-        records.iter().for_each(|&(_, code)| codes[usize::from(code) - 1] += 1);
-        let seen: Vec<_> = records.iter().map(|record| record.0).collect();
-        let tally = *self.places.entry(process.tally(&seen)).or_insert_with_key(|tally| {
-            self.tallies.push(tally.clone());
-            self.tallies.len() - 1
-        });
-        Entry { tally, codes }
-    }
-
-    #[inline]
-    pub fn entry(&mut self, animal: Animal, process: &impl Process) -> Entry {
-        match animal {
-            Animal::Lone(history) => self.lone[history].1,
-            Animal::Pair(left, right) => {
-                let kinds = (self.lone[left].0, self.lone[right].0);
-                self.pairs.get(&kinds).copied().unwrap_or_else(|| self.join(kinds, process))
-            }
-        }
-    }
-
-    /// A left and a right record on one occasion become code 3: both marks, but not at once.
-    #[cold]
-    fn join(&mut self, kinds: (u32, u32), process: &impl Process) -> Entry {
-        let mut records = [kinds.0, kinds.1].map(|kind| &self.kinds[kind as usize][..]).concat();
-        records.sort_unstable();
-        let merge = |run: &[Record]| (run[0].0, run.iter().map(|record| record.1).sum());
-        let records: Vec<_> = records.chunk_by(|a, b| a.0 == b.0).map(merge).collect();
-        let entry = self.enter(&records, process);
-        self.pairs.insert(kinds, entry);
-        entry
-    }
-
-    pub fn tallies(&self) -> &[Tally] {
-        &self.tallies
     }
 }

@@ -1,13 +1,16 @@
 //! A probability with a formula and perhaps a random effect: `link⁻¹(x · β + z)`.
 
-use std::f64::consts::SQRT_2;
+use std::f64::consts::{SQRT_2, TAU};
+use std::sync::Arc;
 
 use libm::erfc;
 use serde::Deserialize;
 
-use super::catalogue::Tally;
 use super::quadrature::Quadrature;
 use crate::predictor::Predictor;
+
+/// No chance is smaller, so that logs and ratios stay finite.
+pub const LEAST_CHANCE: f64 = 1e-280;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -24,8 +27,17 @@ impl Link {
             Self::Logit => 1.0 / (1.0 + linear.abs().exp()),
             Self::Probit => 0.5 * erfc(linear.abs() / SQRT_2),
         };
-        let smaller = smaller.max(1e-300);
+        let smaller = smaller.max(LEAST_CHANCE);
         if linear < 0.0 { [1.0 - smaller, smaller] } else { [smaller, 1.0 - smaller] }
+    }
+
+    /// The slope of the log chance of success.
+    fn log_slope(self, linear: f64) -> f64 {
+        let [failure, success] = self.chances(linear);
+        match self {
+            Self::Logit => failure,
+            Self::Probit => (-0.5 * linear * linear).exp() / (TAU.sqrt() * success),
+        }
     }
 }
 
@@ -37,28 +49,57 @@ enum Spread {
     Variance(usize),
 }
 
+/// One case of a chance at one value of the random effect.
+#[derive(Clone, Copy)]
+pub struct Outcomes {
+    pub failure: f64,
+    pub success: f64,
+    pub log_failure: f64,
+    pub log_odds: f64,
+}
+
+const NEVER: Outcomes = Outcomes { failure: 1.0, success: 0.0, log_failure: 0.0, log_odds: 0.0 };
+
+/// The slopes of the log likelihood in the logs of [`Outcomes`]. They are expected counts.
+#[derive(Clone, Copy, Default)]
+pub struct Counts {
+    pub failures: f64,
+    pub successes: f64,
+}
+
 #[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Chance {
     link: Link,
-    /// The linear predictor, with an entry for each distinct row of the design.
+    /// The linear predictor of each case but 0, which is an occasion without sampling.
     linear: Predictor,
-    /// The row that applies, by the animal's state and the occasion.
-    pub rows: Vec<Vec<u32>>,
+    /// For the same cases, how many units of time a success must last.
+    lengths: Arc<[f64]>,
+    /// The case that applies, by profile, state and occasion. A single state stands for all.
+    cases: Arc<[u32]>,
+    pub states: usize,
+    pub occasions: usize,
     spread: Option<Spread>,
     #[serde(skip)]
+    sd: f64,
+    #[serde(skip)]
     quadrature: Quadrature,
-    /// By outcome (see [`Tally`]) and node.
+    /// Both by case and node.
     #[serde(skip)]
-    chances: Vec<f64>,
+    outcomes: Vec<Outcomes>,
     #[serde(skip)]
-    log_chances: Vec<f64>,
-    #[serde(skip)]
-    log_weights: Vec<f64>,
+    counts: Vec<Counts>,
 }
 
 impl Chance {
-    pub fn occasions(&self) -> usize {
-        self.rows[0].len()
+    pub fn profiles(&self) -> u32 {
+        (self.cases.len() / (self.states * self.occasions)) as u32
+    }
+
+    /// The case on each occasion.
+    pub fn cases(&self, profile: u32, state: usize) -> &[u32] {
+        let line = profile as usize * self.states + state.min(self.states - 1);
+        &self.cases[line * self.occasions..][..self.occasions]
     }
 
     /// The weight of each value that the random effect takes. There is one if there is no effect.
@@ -68,70 +109,80 @@ impl Chance {
 
     pub fn set(&mut self, values: &[f64]) {
         self.linear.set(values);
-        let linear = (0..self.linear.index.len()).map(|row| self.linear.at(row));
-        let sd = self.spread.map_or(0.0, |spread| match spread {
+        let linear = (0..self.lengths.len()).map(|case| self.linear.at(case));
+        self.sd = self.spread.map_or(0.0, |spread| match spread {
             Spread::Sd(at) => values[at],
             Spread::Variance(at) => values[at].sqrt(),
         });
         let range = linear.clone().fold((f64::MAX, f64::MIN), |(a, b), x| (a.min(x), b.max(x)));
-        self.quadrature.set(sd, self.link, self.rows[0].len(), range);
-        let nodes = &self.quadrature.nodes;
-        self.chances.resize(2 * linear.len() * nodes.len(), 0.0);
-        for (linear, row) in linear.zip(self.chances.chunks_exact_mut(2 * nodes.len())) {
-            for (node, z) in nodes.iter().enumerate() {
-                [row[node], row[nodes.len() + node]] = self.link.chances(linear + z);
-            }
+        let longest = self.lengths.iter().fold(1.0, |longest, &length| length.max(longest));
+        self.quadrature.set(self.sd, self.link, self.occasions as f64 * longest, range);
+        self.outcomes.clear();
+        self.outcomes.resize(self.quadrature.nodes.len(), NEVER);
+        for (linear, &length) in linear.zip(self.lengths.iter()) {
+            self.outcomes.extend(self.quadrature.nodes.iter().map(|z| {
+                let [mut failure, mut success] = self.link.chances(linear + z);
+                if length != 1.0 {
+                    let log =
+                        length * if failure < 0.5 { (-failure).ln_1p() } else { success.ln() };
+                    [failure, success] = [-log.exp_m1(), log.exp()].map(|x| x.max(LEAST_CHANCE));
+                }
+                let log_failure = failure.ln();
+                Outcomes { failure, success, log_failure, log_odds: success.ln() - log_failure }
+            }));
         }
     }
 
-    /// Like [`Self::set`], and also readies the methods that take a tally.
-    pub fn set_with_logs(&mut self, values: &[f64]) {
-        self.set(values);
-        self.log_chances.clear();
-        self.log_chances.extend(self.chances.iter().map(|chance| chance.ln()));
-        self.log_weights.clear();
-        self.log_weights.extend(self.quadrature.weights.iter().map(|weight| weight.ln()));
-    }
-
-    /// The chance of success or failure in `row`, at each node.
+    /// The outcomes of `case` at each node.
     #[inline]
-    pub fn at_nodes(&self, row: u32, success: bool) -> &[f64] {
+    pub fn at(&self, case: u32) -> &[Outcomes] {
         let nodes = self.weights().len();
-        &self.chances[(2 * row as usize + usize::from(success)) * nodes..][..nodes]
+        &self.outcomes[case as usize * nodes..][..nodes]
     }
 
-    /// The log chance of all the outcomes in `tally`, if there is no random effect.
+    /// Begins a gradient.
+    pub fn clear_counts(&mut self) {
+        self.counts.clear();
+        self.counts.resize(self.outcomes.len(), Counts::default());
+    }
+
+    /// The outcomes of `case` at each node, with their counts so far.
     #[inline]
-    pub fn log_product(&self, tally: &Tally) -> Option<f64> {
-        let term =
-            |&(outcome, count): &(u32, u32)| f64::from(count) * self.log_chances[outcome as usize];
-        (self.weights().len() == 1).then(|| tally.outcomes.iter().map(term).sum())
+    pub fn count(&mut self, case: u32) -> impl Iterator<Item = (&Outcomes, &mut Counts)> {
+        let nodes = self.weights().len();
+        let range = case as usize * nodes..(case as usize + 1) * nodes;
+        self.outcomes[range.clone()].iter().zip(&mut self.counts[range])
     }
 
-    fn add_logs(&self, tally: &Tally, sums: &mut [f64]) {
-        for &(outcome, count) in &tally.outcomes {
-            let logs = &self.log_chances[outcome as usize * sums.len()..];
-            sums.iter_mut().zip(logs).for_each(|(sum, log)| *sum += f64::from(count) * log);
+    /// Turns `scale` times each node's weight from failures into successes.
+    #[inline]
+    pub fn count_hits(&mut self, case: u32, scale: f64, weights: &[f64]) {
+        for ((_, counts), weight) in self.count(case).zip(weights) {
+            counts.successes += scale * weight;
+            counts.failures -= scale * weight;
         }
     }
 
-    /// The chance that the outcomes in `failures` do not all happen. `sums` is working space.
-    pub fn any_success(&self, failures: &Tally, sums: &mut Vec<f64>) -> f64 {
-        sums.clear();
-        sums.resize(self.weights().len(), 0.0);
-        self.add_logs(failures, sums);
-        sums.iter().zip(self.weights()).map(|(log, weight)| -weight * log.exp_m1()).sum()
-    }
-
-    /// Fills `terms` with each node's weight times the chance there of all the outcomes in
-    /// `tally`, scaled so as not to underflow. Returns the log of the scale.
-    pub fn log_products(&self, tally: &Tally, terms: &mut Vec<f64>) -> f64 {
-        terms.clone_from(&self.log_weights);
-        self.add_logs(tally, terms);
-        let top = terms.iter().fold(f64::MIN, |top, &term| if term > top { term } else { top });
-        for term in terms {
-            *term = if *term > top - 30.0 { (*term - top).exp() } else { 0.0 };
+    /// Adds the gradient that the counts imply. The sd stretches the nodes and keeps their weights.
+    pub fn flush_counts(&mut self, gradient: &mut [f64]) {
+        let (nodes, mut of_log_sd) = (&self.quadrature.nodes, 0.0);
+        for (case, length) in self.lengths.iter().enumerate() {
+            let (linear, mut total) = (self.linear.at(case), 0.0);
+            for (at, z) in ((case + 1) * nodes.len()..).zip(nodes) {
+                let (outcomes, counts) = (self.outcomes[at], self.counts[at]);
+                let of_log_success = length * self.link.log_slope(linear + z);
+                let of_log_failure = -of_log_success * outcomes.success / outcomes.failure;
+                let slope = counts.successes * of_log_success + counts.failures * of_log_failure;
+                total += slope;
+                of_log_sd += slope * z;
+            }
+            self.linear.add_slope(case, total);
         }
-        top
+        self.linear.flush_slopes(gradient);
+        match self.spread {
+            Some(Spread::Sd(at)) => gradient[at] += of_log_sd / self.sd,
+            Some(Spread::Variance(at)) => gradient[at] += of_log_sd / (2.0 * self.sd * self.sd),
+            None => {}
+        }
     }
 }

@@ -1,62 +1,86 @@
-//! The one factor of a likelihood that is no product over animals: the sizes of their cohorts.
+//! The factor for when animals were first caught, which is no product over animals.
 //!
-//! If each animal falls in a cohort, and the cohorts' shares have a flat Dirichlet prior, then
-//! integrating the shares out leaves `Π size!`. A model puts [`Cohorts::log_share`] in each `m`,
-//! so that a pair's odds are about right on their own, and the rest is scored here.
+//! A likelihood that conditions on first captures favours splitting animals in two, since each
+//! half then has one record free of charge. So `Survival` scores them. Within a group, the
+//! cohorts' shares have a flat Dirichlet prior. Integrating it out for `n` animals and `T` cohorts
+//! leaves `(T − 1)! / (n + T − 1)! · Π size!`.
+//!
+//! Cohorts are numbered in the order of time. A pair belongs to the earlier of its histories'
+//! cohorts, so joining them is a *loss* to the later one.
 
-use crate::matching::Animal;
+use std::ops::Range;
 
-/// A joined pair belongs to the lower-numbered of its two histories' cohorts.
+struct Group {
+    cohorts: Range<usize>,
+    /// `T`, which counts the empty cohorts too.
+    occasions: usize,
+}
+
+/// The default has no factor, and one cohort.
+#[derive(Default)]
 pub struct Cohorts {
-    of: Vec<usize>,
-    unmatched_sizes: Vec<usize>,
-    log_shares: Vec<f64>,
+    /// With nothing matched.
+    sizes: Vec<usize>,
+    groups: Vec<Group>,
     log_factorials: Vec<f64>,
 }
 
+/// A smooth stand-in for `ln x!`, up to a constant, and its slope (Burnside's formula).
+fn burnside(x: f64) -> (f64, f64) {
+    let log = (x + 0.5).ln();
+    ((x + 0.5) * log - x, log)
+}
+
 impl Cohorts {
-    /// `of` gives the cohort of each history.
-    pub fn new(of: Vec<usize>) -> Self {
-        let mut sizes = vec![0; of.iter().max().map_or(0, |last| last + 1)];
-        of.iter().for_each(|&cohort| sizes[cohort] += 1);
-        let log_share = |&size: &usize| (size.max(1) as f64 / of.len() as f64).ln();
-        Self {
-            log_shares: sizes.iter().map(log_share).collect(),
-            log_factorials: (0..=of.len()).map(|n| libm::lgamma(n as f64 + 1.0)).collect(),
-            unmatched_sizes: sizes,
-            of,
-        }
+    /// From each history's group and first occasion, and each group's number of sampled occasions.
+    /// Also returns each history's cohort.
+    pub fn new(firsts: &[(usize, usize)], occasions: &[usize]) -> (Self, Vec<usize>) {
+        let mut keys = firsts.to_vec();
+        keys.sort_unstable();
+        let sizes = keys.chunk_by(PartialEq::eq).map(<[_]>::len).collect();
+        keys.dedup();
+        let start = |group: usize| keys.partition_point(|key| key.0 < group);
+        let groups = occasions.iter().enumerate();
+        let groups =
+            groups.map(|(g, &occasions)| Group { cohorts: start(g)..start(g + 1), occasions });
+        let most = firsts.len() + occasions.iter().max().unwrap_or(&0);
+        let log_factorials = (0..=most).map(|n| libm::lgamma(n as f64 + 1.0)).collect();
+        let of = firsts.iter().map(|first| keys.partition_point(|key| key < first)).collect();
+        (Self { sizes, groups: groups.collect(), log_factorials }, of)
     }
 
-    /// The log of a fixed guess at the share of `cohort`.
-    pub fn log_share(&self, cohort: usize) -> f64 {
-        self.log_shares[cohort]
+    pub fn count(&self) -> usize {
+        self.sizes.len().max(1)
     }
 
-    /// The cohort that loses an animal when these histories are joined.
-    #[inline]
-    pub fn later(&self, left: usize, right: usize) -> usize {
-        self.of[left].max(self.of[right])
+    /// The log of the factor after each cohort's `loss`.
+    pub fn log_factor(&self, loss: impl Fn(usize) -> u32) -> f64 {
+        let of_group = |group: &Group| {
+            let (mut animals, mut log) = (0, self.log_factorials[group.occasions - 1]);
+            for cohort in group.cohorts.clone() {
+                let size = self.sizes[cohort] - loss(cohort) as usize;
+                animals += size;
+                log += self.log_factorials[size];
+            }
+            log - self.log_factorials[animals + group.occasions - 1]
+        };
+        self.groups.iter().map(of_group).sum()
     }
 
-    pub fn sizes(&self, animals: &[Animal]) -> Vec<usize> {
-        let mut sizes = self.unmatched_sizes.clone();
-        for animal in animals {
-            if let Animal::Pair(left, right) = *animal {
-                sizes[self.later(left, right)] -= 1;
+    /// A smooth stand-in for [`Self::log_factor`]. Fills `gains` with its slope in each loss.
+    pub fn smooth_log_factor(&self, losses: &[f64], gains: &mut [f64]) -> f64 {
+        let size = |cohort: usize| (self.sizes[cohort] as f64 - losses[cohort]).max(0.0);
+        let mut total = 0.0;
+        for group in &self.groups {
+            let animals: f64 = group.cohorts.clone().map(size).sum();
+            let (log_whole, of_whole) = burnside(animals + group.occasions as f64 - 1.0);
+            total -= log_whole;
+            for cohort in group.cohorts.clone() {
+                let (log, slope) = burnside(size(cohort));
+                total += log;
+                gains[cohort] = of_whole - slope;
             }
         }
-        sizes
-    }
-
-    pub fn log_weight(&self, sizes: &[usize]) -> f64 {
-        let each = sizes.iter().zip(&self.log_shares);
-        each.map(|(&size, log_share)| self.log_factorials[size] - size as f64 * log_share).sum()
-    }
-
-    /// What the last of `size` animals in `cohort` adds to the log weight.
-    #[inline]
-    pub fn log_gain(&self, cohort: usize, size: usize) -> f64 {
-        self.log_factorials[size] - self.log_factorials[size - 1] - self.log_shares[cohort]
+        total
     }
 }

@@ -2,6 +2,8 @@
 
 use serde::Deserialize;
 
+use super::animals::IMPOSSIBLE;
+
 /// The place of `delta` among the values.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -24,6 +26,7 @@ enum Alpha {
 }
 
 #[derive(Clone, Deserialize)]
+#[serde(deny_unknown_fields)]
 pub struct Marks {
     delta: Delta,
     alpha: Alpha,
@@ -51,14 +54,30 @@ impl Marks {
 
     /// What a left and a right record gain in log chance by being one record of code 3.
     pub fn log_overlap(&self) -> f64 {
-        self.log_chances[2] - self.log_chances[0] - self.log_chances[1]
+        (self.log_chances[2] - self.log_chances[0] - self.log_chances[1]).max(IMPOSSIBLE)
     }
 
     /// The log chance of records with these numbers of the codes 1 to 4.
-    #[inline]
-    pub fn log_chance(&self, codes: [u32; 4]) -> f64 {
-        let term =
-            |(&count, log): (&u32, f64)| if count > 0 { f64::from(count) * log } else { 0.0 };
+    pub fn log_chance(&self, codes: [f64; 4]) -> f64 {
+        let term = |(&count, log): (&f64, f64)| if count > 0.0 { count * log } else { 0.0 };
         codes.iter().zip(self.log_chances).map(term).sum()
+    }
+
+    /// Adds the gradient of [`Self::log_chance`], once `overlaps` left and right records are joined.
+    pub fn pull_back(&self, codes: [f64; 4], overlaps: f64, values: &[f64], gradient: &mut [f64]) {
+        let (left, right) = (codes[0] - overlaps, codes[1] - overlaps);
+        let (apart, at_once) = (codes[2] + overlaps, codes[3]);
+        let mut binomial = |at: usize, successes: f64, failures: f64| {
+            gradient[at] += successes / values[at] - failures / (1.0 - values[at]);
+        };
+        if let Delta::Equal(at) | Delta::ByType(at) = self.delta {
+            binomial(at, left + right, apart + at_once);
+        }
+        if let Delta::ByType(at) = self.delta {
+            binomial(at + 1, left, right);
+        }
+        if let Alpha::Sometimes(at) = self.alpha {
+            binomial(at, at_once, apart);
+        }
     }
 }

@@ -1,276 +1,219 @@
-//! Draws whole matchings, up to sixteen at a time, with their importance weights.
+//! Draws whole matchings, up to sixteen at a time, by sequential importance sampling.
 //!
-//! The histories of the smaller side are rows and the others are columns. Each row in turn takes
-//! a free column or stays alone, in proportion to the pair's odds and to how little the later
-//! rows want that column. Their wants come from scaling the odds by Sinkhorn's iteration.
+//! Each history among the rows in turn stays alone or takes a free history among the columns. The
+//! ideal chance of a choice is its odds times the sum over the ways to match what then remains. By
+//! the mean field, taking a column divides that sum by one plus the *claims* of the later rows on
+//! it, so that is what is offered. The errors cancel to first order, and so the variance of the
+//! log weights levels off as a study grows, provided that the field has converged.
 
 // An iterator that is not inlined would be compiled without the vector instructions.
 #![allow(clippy::needless_range_loop)]
 
 use rand::Rng as _;
 
+use super::kinds::Kinds;
+use super::sinkhorn::Sinkhorn;
+use super::size_factor::SizeFactor;
+use super::table::{Line, Table};
 use crate::chain::Rng;
-use crate::simd::{LANES, Lanes, Simd, V, WithSimd, arch};
+use crate::simd::{Arch, LANES, Lanes, Simd, V, WithSimd};
 
-/// No choice is proposed at lower log odds than this against the best of its row.
-const LOG_FLOOR: f32 = -35.0;
+/// Columns are summed in groups of this many, whose sums do not wait for each other.
+const GROUP: usize = 4;
+/// A little over one, which bounds the claim of a row that has no other choice.
+const CERTAINTY: f32 = 1.02;
 
-/// One matching for each lane in use.
-#[derive(Clone)]
+/// One matching in each lane that is in use.
+#[derive(Clone, Default)]
 pub struct Batch {
     pub lanes: usize,
-    /// By row: 0 if it stays alone, or else its column plus one.
+    /// For each history of each row: 0 if it stays alone, or else its column plus one.
     pub choices: Vec<[u32; LANES]>,
+    /// By cohort.
+    losses: Vec<[u32; LANES]>,
     /// The log of the product of the pairs' odds, over the chance of proposing the matching.
-    pub log_weights: [f64; LANES],
+    log_weights: [f64; LANES],
 }
 
 impl Batch {
-    pub fn new(lanes: usize) -> Self {
-        Self { lanes: lanes.min(LANES), choices: Vec::new(), log_weights: [0.0; LANES] }
+    /// The log importance weight of one matching, with `S` and the cohorts' factor.
+    pub fn log_weight(&self, lane: usize, kinds: &Kinds, size: &mut SizeFactor) -> f64 {
+        let pairs: u32 = self.losses.iter().map(|losses| losses[lane]).sum();
+        self.log_weights[lane]
+            + size.log(kinds.sides.total() - pairs as usize)
+            + kinds.cohorts.log_factor(|cohort| self.losses[cohort][lane])
     }
 }
 
 #[derive(Clone)]
-pub struct Particles {
-    columns: usize,
-    /// The number of [`Lanes`] in a row of a table.
-    width: usize,
-    log_odds: Vec<Lanes>,
-    /// The odds, over the largest of their row, whose log is in `tops`.
-    odds: Vec<Lanes>,
-    tops: Vec<f32>,
-    /// On the same scale, each row's odds of staying alone.
-    alone: Vec<f32>,
-    row_scales: Vec<f32>,
-    column_scales: Vec<Lanes>,
-    first_scales: Vec<Lanes>,
-    /// The proposal's weight for each pair.
+pub struct Proposal {
+    /// By row and column: one plus the claims of all later rows, and the claim of one history.
+    later: Table,
+    claims: Table,
+    /// The weight of each column for the history whose turn it is.
     offers: Vec<Lanes>,
-    /// Working space, with an entry for each column.
+    /// By choice: the histories that are still free. By column: the weight of the earlier choices.
     free: Vec<Lanes>,
     running: Vec<Lanes>,
 }
 
-#[inline(always)]
-fn entry(row: &[Lanes], column: usize) -> f32 {
-    row[column / LANES].0[column % LANES]
-}
-
-impl Particles {
-    pub fn new(rows: usize, columns: usize) -> Self {
-        let width = columns.div_ceil(LANES);
-        let table = |length| vec![Lanes([f32::MIN; LANES]); length];
+impl Proposal {
+    pub fn new(kinds: &Kinds) -> Self {
+        let table = |lines| Table::new(lines, kinds.columns.len(), 0.0);
+        let padded = kinds.columns.len().next_multiple_of(GROUP);
         Self {
-            columns,
-            width,
-            log_odds: table(rows * width),
-            odds: table(rows * width),
-            tops: vec![0.0; rows],
-            alone: vec![0.0; rows],
-            row_scales: vec![0.0; rows],
-            column_scales: table(width),
-            first_scales: vec![Lanes([1.0; LANES]); width],
-            offers: table(rows * width),
-            free: table(columns + 1),
-            running: table(columns),
+            later: table(kinds.rows.len()),
+            claims: table(kinds.rows.len()),
+            offers: table(1).line(0).to_vec(),
+            free: vec![Lanes::default(); padded + 1],
+            running: vec![Lanes::default(); padded],
         }
+    }
+
+    pub fn draw(&mut self, arch: Arch, field: &Sinkhorn, rng: &mut Rng, batches: &mut [Batch]) {
+        arch.dispatch(Kernel { proposal: self, field, rng, batches });
     }
 
     #[inline(always)]
-    fn span(&self, row: usize) -> std::ops::Range<usize> {
-        row * self.width..(row + 1) * self.width
-    }
-
-    /// Sets the log odds of `row` with each column against both staying alone.
-    #[inline(always)]
-    pub fn set_row(&mut self, row: usize, log_odds: &[f32]) {
-        let span = self.span(row);
-        let (table, (whole, rest)) = (&mut self.log_odds[span], log_odds.as_chunks());
-        for block in 0..whole.len() {
-            table[block].0 = whole[block];
-        }
-        if !rest.is_empty() {
-            table[whole.len()].0[..rest.len()].copy_from_slice(rest);
-        }
-    }
-
-    /// Starts the scaling afresh, once every row is set.
-    pub fn start(&mut self) {
-        self.column_scales.clone_from(&self.first_scales);
-        arch().dispatch(Step::Exponentiate.on(self));
-    }
-
-    /// Makes later scalings start where this one is.
-    pub fn remember_scaling(&mut self) {
-        self.first_scales.clone_from(&self.column_scales);
-    }
-
-    /// Scales the odds, each multiplied by `exp(reward)`. Returns the expected number of pairs.
-    pub fn scale(&mut self, reward: f64, rounds: usize) -> f64 {
-        for (alone, top) in self.alone.iter_mut().zip(&self.tops) {
-            *alone = (-top - reward as f32).clamp(LOG_FLOOR, -LOG_FLOOR).exp();
-        }
-        (0..rounds).for_each(|_| arch().dispatch(Step::Scale.on(self)));
-        let taken = (0..self.columns).map(|column| 1.0 - entry(&self.column_scales, column));
-        f64::from(taken.sum::<f32>())
-    }
-
-    /// A smooth approximation to the log of the sum over matchings of the product of their odds
-    /// with `reward`, after a scaling that gave this many `pairs`.
-    pub fn free_energy(&self, reward: f64, pairs: f64) -> f64 {
-        let log = |scale: f32| f64::from(scale).ln();
-        let rows = self.tops.iter().zip(&self.row_scales);
-        rows.map(|(&top, &scale)| f64::from(top) + reward - log(scale)).sum::<f64>()
-            - (0..self.columns).map(|column| log(entry(&self.column_scales, column))).sum::<f64>()
-            - pairs
-    }
-
-    /// Turns the scaling into the proposal.
-    pub fn finish(&mut self) {
-        arch().dispatch(Step::Offer.on(self));
-    }
-
-    pub fn draw(&mut self, rng: &mut Rng, batch: &mut Batch) {
-        arch().dispatch(Step::Draw(rng, batch).on(self));
-    }
-
-    #[inline(always)]
-    fn exponentiate<S: Simd>(&mut self, simd: S) {
-        for row in 0..self.tops.len() {
-            let mut largest = V::splat(simd, -1e3);
-            for block in self.span(row) {
-                for part in 0..V::<S>::PARTS {
-                    largest = largest.max(V::load(simd, &self.log_odds[block], part));
-                }
-            }
-            self.tops[row] = largest.largest();
-            for block in self.span(row) {
-                for part in 0..V::<S>::PARTS {
-                    let log = V::load(simd, &self.log_odds[block], part) - self.tops[row];
-                    log.max(log.fill(LOG_FLOOR)).exp().store(&mut self.odds[block], part);
+    fn add_up_claims<S: Simd>(&mut self, simd: S, field: &Sinkhorn) {
+        let kinds = &field.kinds;
+        let (scales, later) = (&field.column_scales, &mut self.offers);
+        later.fill(Lanes([1.0; LANES]));
+        for run in (0..kinds.runs.len()).rev() {
+            let gains = field.gains.line(run);
+            for row in kinds.runs[run].clone().rev() {
+                let (own, odds) = (field.rows[row], field.odds.line(row));
+                self.later.line_mut(row).copy_from_slice(later);
+                let claims = self.claims.line_mut(row);
+                for i in 0..odds.vectors::<S>() {
+                    // A claim is a pair's odds over those of the row's *other* choices.
+                    let claim = odds.load(simd, i) * gains.load(simd, i) * own.scale;
+                    let others = claim.fill(CERTAINTY) - claim * scales.load(simd, i);
+                    let claim = claim * CERTAINTY / others;
+                    claims.store(i, claim);
+                    later.add(simd, i, claim * own.size);
                 }
             }
         }
     }
 
+    /// Makes one choice in every lane, from uniform numbers. Returns the total on offer too.
     #[inline(always)]
-    fn scale_once<S: Simd>(&mut self, simd: S) {
-        let (rows, width) = (self.tops.len(), self.width);
-        for row in 0..rows {
-            let mut sum = V::splat(simd, 0.0);
-            for block in 0..width {
-                for part in 0..V::<S>::PARTS {
-                    let odds = V::load(simd, &self.odds[row * width + block], part);
-                    sum = odds.mul_add(V::load(simd, &self.column_scales[block], part), sum);
+    fn choose<S: Simd>(
+        &mut self,
+        simd: S,
+        parts: usize,
+        alone: f32,
+        uniform: &Lanes,
+    ) -> [Lanes; 2] {
+        let running = self.running.as_chunks_mut::<GROUP>().0;
+        let free = &self.free[1..].as_chunks::<GROUP>().0[..running.len()];
+        let offers = &self.offers[..];
+        let [mut choices, mut totals] = [Lanes::default(); 2];
+        for part in 0..parts.min(V::<S>::PARTS) {
+            let mut total = V::splat(simd, alone);
+            for group in 0..running.len() {
+                let offers = &offers[group * GROUP / LANES].0[group * GROUP % LANES..][..GROUP];
+                let mut within = total.fill(0.0);
+                for k in 0..GROUP {
+                    (total + within).store(&mut running[group][k], part);
+                    let free = V::load(simd, &free[group][k], part);
+                    within = free.mul_add(total.fill(offers[k]), within);
                 }
-            }
-            self.row_scales[row] = 1.0 / (self.alone[row] + sum.sum());
-        }
-        for block in 0..width {
-            for part in 0..V::<S>::PARTS {
-                let mut claims = V::splat(simd, 1.0);
-                for row in 0..rows {
-                    let odds = V::load(simd, &self.odds[row * width + block], part);
-                    claims = odds.mul_add(odds.fill(self.row_scales[row]), claims);
-                }
-                (claims.fill(1.0) / claims).store(&mut self.column_scales[block], part);
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn offer<S: Simd>(&mut self, simd: S) {
-        for block in 0..self.width {
-            for part in 0..V::<S>::PARTS {
-                let scales = V::load(simd, &self.column_scales[block], part);
-                let mut claims = scales.fill(1.0);
-                for row in (0..self.tops.len()).rev() {
-                    let odds = V::load(simd, &self.odds[row * self.width + block], part);
-                    (odds / claims).store(&mut self.offers[row * self.width + block], part);
-                    // A row's claim on a column is its odds over those of its other choices.
-                    let claim = odds * self.row_scales[row];
-                    claims = claims + claim / (claim.fill(1.02) - claim * scales);
-                }
-            }
-        }
-    }
-
-    /// Makes one row's choice in every lane, from uniform numbers. Returns the total on offer too.
-    #[inline(always)]
-    fn choose<S: Simd>(&mut self, simd: S, row: usize, uniform: &Lanes) -> [Lanes; 2] {
-        let (offers, columns) = (&self.offers[self.span(row)], self.columns);
-        let (free, running) = (&self.free[1..][..columns], &mut self.running[..columns]);
-        let [mut choices, mut totals] = [Lanes([0.0; LANES]); 2];
-        for part in 0..V::<S>::PARTS {
-            let mut total = V::splat(simd, self.alone[row]);
-            for column in 0..columns {
-                total.store(&mut running[column], part);
-                total = V::load(simd, &free[column], part)
-                    .mul_add(total.fill(entry(offers, column)), total);
+                total = total + within;
             }
             total.store(&mut totals, part);
             (total * V::load(simd, uniform, part)).store(&mut choices, part);
             let position = S::as_simd_f32s(&choices.0).0[part];
-            let (mut count, one) = (simd.splat_u32s(0), simd.splat_u32s(1));
-            for running in running.iter() {
-                let passed =
-                    simd.less_than_or_equal_f32s(S::as_simd_f32s(&running.0).0[part], position);
-                count = simd.select_u32s(passed, simd.add_u32s(count, one), count);
+            let (mut counts, one) = ([simd.splat_u32s(0); GROUP], simd.splat_u32s(1));
+            for group in 0..running.len() {
+                for k in 0..GROUP {
+                    let before = S::as_simd_f32s(&running[group][k].0).0[part];
+                    let passed = simd.less_than_or_equal_f32s(before, position);
+                    counts[k] = simd.select_u32s(passed, simd.add_u32s(counts[k], one), counts[k]);
+                }
             }
-            S::as_mut_simd_f32s(&mut choices.0).0[part] = simd.transmute_f32s_u32s(count);
+            for k in 1..GROUP {
+                counts[0] = simd.add_u32s(counts[0], counts[k]);
+            }
+            S::as_mut_simd_f32s(&mut choices.0).0[part] = simd.transmute_f32s_u32s(counts[0]);
         }
         [choices, totals]
     }
 
+    /// The turn of one history of `row`, once `offers` is set.
     #[inline(always)]
-    fn draw_lanes<S: Simd>(&mut self, simd: S, rng: &mut Rng, batch: &mut Batch) {
-        let (rows, lanes) = (self.tops.len(), batch.lanes.min(LANES));
-        self.free.fill(Lanes([1.0; LANES]));
-        batch.choices.resize(rows, [0; LANES]);
+    fn take_turn<S: Simd>(
+        &mut self,
+        simd: S,
+        field: &Sinkhorn,
+        row: usize,
+        rng: &mut Rng,
+        batch: &mut Batch,
+    ) {
+        let (lanes, parts) = (batch.lanes.min(LANES), batch.lanes.div_ceil(S::F32_LANES));
+        let [mut uniform, mut offered, mut gained] = [Lanes::default(); 3];
+        for lane in 0..lanes {
+            uniform.0[lane] = (rng.next_u32() >> 9) as i32 as f32 / 8_388_608.0;
+        }
+        let (alone, own) = (field.rows[row].alone, field.kinds.rows[row].cohort);
+        let [choices, totals] = self.choose(simd, parts, alone, &uniform);
+        let (columns, log_odds) = (&field.kinds.columns[..], field.log_odds.line(row));
+        let (offers, free, losses) = (&self.offers[..], &mut self.free[..], &mut batch.losses[..]);
+        let mut chosen = [0; LANES];
+        for lane in 0..lanes {
+            chosen[lane] = choices.0[lane].to_bits();
+            let choice = chosen[lane] as usize;
+            free[choice].0[lane] -= 1.0;
+            let (joined, column) = (choice > 0, choice.saturating_sub(1));
+            offered.0[lane] = [alone, offers.at(column)][usize::from(joined)];
+            gained.0[lane] = [0.0, log_odds.at(column)][usize::from(joined)];
+            losses[own.max(columns[column].cohort)][lane] += u32::from(joined);
+        }
+        batch.choices.push(chosen);
+        // Each free history of the chosen column was offered alike, so their number cancels.
+        let mut terms = gained;
+        for part in 0..parts.min(V::<S>::PARTS) {
+            let chance = V::load(simd, &offered, part) / V::load(simd, &totals, part);
+            (V::load(simd, &gained, part) - chance.ln()).store(&mut terms, part);
+        }
+        for lane in 0..LANES {
+            batch.log_weights[lane] += f64::from(terms.0[lane]);
+        }
+    }
+
+    #[inline(always)]
+    fn draw_batch<S: Simd>(&mut self, simd: S, field: &Sinkhorn, rng: &mut Rng, batch: &mut Batch) {
+        let kinds = &field.kinds;
+        for column in 0..kinds.columns.len() {
+            self.free[column + 1] = Lanes([field.column_sizes.at(column); LANES]);
+        }
+        batch.choices.clear();
+        batch.losses.clear();
+        batch.losses.resize(kinds.cohorts.count(), [0; LANES]);
         batch.log_weights = [0.0; LANES];
-        let [mut uniform, mut gained] = [Lanes([0.0; LANES]); 2];
-        let mut offered = Lanes([1.0; LANES]);
-        for row in 0..rows {
-            for lane in 0..lanes {
-                uniform.0[lane] = (rng.next_u32() >> 9) as i32 as f32 / 8_388_608.0;
-            }
-            let [choices, totals] = self.choose(simd, row, &uniform);
-            let (offers, log_odds) = (&self.offers[self.span(row)], &self.log_odds[self.span(row)]);
-            for lane in 0..lanes {
-                let choice = choices.0[lane].to_bits();
-                batch.choices[row][lane] = choice;
-                self.free[choice as usize].0[lane] = 0.0;
-                let (joined, column) = (usize::from(choice > 0), choice.saturating_sub(1) as usize);
-                offered.0[lane] = [self.alone[row], entry(offers, column)][joined];
-                gained.0[lane] = [0.0, entry(log_odds, column)][joined];
-            }
-            let mut terms = gained;
-            for part in 0..V::<S>::PARTS {
-                let chance = V::load(simd, &offered, part) / V::load(simd, &totals, part);
-                (V::load(simd, &gained, part) - chance.ln()).store(&mut terms, part);
-            }
-            for lane in 0..LANES {
-                batch.log_weights[lane] += f64::from(terms.0[lane]);
+        for run in 0..kinds.runs.len() {
+            for row in kinds.runs[run].clone() {
+                let (odds, gains) = (field.odds.line(row), field.gains.line(run));
+                for waiting in (0..kinds.rows[row].members.len()).rev() {
+                    let (claims, later) = (self.claims.line(row), self.later.line(row));
+                    let offers = &mut self.offers[..];
+                    for i in 0..odds.vectors::<S>() {
+                        let claims = claims.load(simd, i) * waiting as f32 + later.load(simd, i);
+                        offers.store(i, odds.load(simd, i) * gains.load(simd, i) / claims);
+                    }
+                    self.take_turn(simd, field, row, rng, batch);
+                }
             }
         }
     }
 }
 
-/// Work that is compiled for each instruction set.
-enum Step<'a> {
-    Exponentiate,
-    Scale,
-    Offer,
-    Draw(&'a mut Rng, &'a mut Batch),
-}
-
-struct Kernel<'a>(Step<'a>, &'a mut Particles);
-
-impl<'a> Step<'a> {
-    fn on(self, particles: &'a mut Particles) -> Kernel<'a> {
-        Kernel(self, particles)
-    }
+struct Kernel<'a> {
+    proposal: &'a mut Proposal,
+    field: &'a Sinkhorn,
+    rng: &'a mut Rng,
+    batches: &'a mut [Batch],
 }
 
 impl WithSimd for Kernel<'_> {
@@ -278,56 +221,9 @@ impl WithSimd for Kernel<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        match self.0 {
-            Step::Exponentiate => self.1.exponentiate(simd),
-            Step::Scale => self.1.scale_once(simd),
-            Step::Offer => self.1.offer(simd),
-            Step::Draw(rng, batch) => self.1.draw_lanes(simd, rng, batch),
-        }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::chain::{Purpose, stream};
-    use crate::simd::available;
-    use rand::RngExt;
-
-    fn sum_over_matchings(log_odds: &[Vec<f32>], taken: u32) -> f64 {
-        let Some((row, rest)) = log_odds.split_first() else { return 1.0 };
-        let free = (0..row.len()).filter(|column| taken >> column & 1 == 0);
-        let joined =
-            free.map(|j| f64::from(row[j]).exp() * sum_over_matchings(rest, taken | 1 << j));
-        sum_over_matchings(rest, taken) + joined.sum::<f64>()
-    }
-
-    #[test]
-    fn mean_weight_is_the_sum_over_matchings_on_every_instruction_set() {
-        let mut rng = stream(1, Purpose::Chain, 0);
-        for (rows, columns, level) in [(1, 1, 0.0), (4, 19, -2.0), (6, 6, 1.0), (5, 6, 50.0)] {
-            let mut draw = |row, column| match (row + 2 * column) % 7 {
-                6 => -1e4,
-                _ => level + 4.0 * rng.random::<f32>(),
-            };
-            let log_odds: Vec<Vec<_>> =
-                (0..rows).map(|i| (0..columns).map(|j| draw(i, j)).collect()).collect();
-            for arch in available() {
-                let (mut particles, mut batch) = (Particles::new(rows, columns), Batch::new(LANES));
-                (0..rows).for_each(|row| particles.set_row(row, &log_odds[row]));
-                particles.start();
-                particles.scale(0.3, 2);
-                for step in [Step::Exponentiate, Step::Scale, Step::Offer] {
-                    arch.dispatch(step.on(&mut particles));
-                }
-                let mut mean = 0.0;
-                for _ in 0..2000 {
-                    arch.dispatch(Step::Draw(&mut rng, &mut batch).on(&mut particles));
-                    mean += batch.log_weights.iter().map(|log| log.exp()).sum::<f64>() / 32_000.0;
-                }
-                let error = mean / sum_over_matchings(&log_odds, 0) - 1.0;
-                assert!(error.abs() < 0.015, "{rows} by {columns} on {arch:?}: {error}");
-            }
+        self.proposal.add_up_claims(simd, self.field);
+        for batch in self.batches {
+            self.proposal.draw_batch(simd, self.field, self.rng, batch);
         }
     }
 }

@@ -23,14 +23,13 @@ pub struct Quadrature {
 
 impl Quadrature {
     /// For a product of at most `factors` probabilities whose linear predictors lie in `range`.
-    pub fn set(&mut self, sd: f64, link: Link, factors: usize, range: (f64, f64)) {
+    pub fn set(&mut self, sd: f64, link: Link, factors: f64, range: (f64, f64)) {
         self.nodes.clear();
         self.weights.clear();
         if sd < 1e-9 {
             self.nodes.push(0.0);
             return self.weights.push(1.0);
         }
-        let factors = factors as f64;
         // Past `flat`, a probability is negligible beside the least that a history can have.
         let depth = 13.0 + (factors * (1.0 + sd)).ln();
         let (curvature, flat) = match link {
@@ -94,7 +93,7 @@ mod tests {
                         let [miss, hit] = link.chances(linear + z);
                         hit.powi(seen) * miss.powi(occasions - seen)
                     };
-                    quadrature.set(sd, link, occasions as usize, (linear, linear));
+                    quadrature.set(sd, link, f64::from(occasions), (linear, linear));
                     let each = quadrature.nodes.iter().zip(&quadrature.weights);
                     let found: f64 = each.map(|(&z, weight)| weight * history(z)).sum();
                     let error = found / reference(sd, history) - 1.0;

@@ -1,11 +1,11 @@
-//! A model of histories with the matching summed out, so that the sampler moves parameters only.
+//! The sum over matchings, estimated without bias.
 //!
 //! Without places, most left histories could belong with most right ones, and the number of
 //! occasions on which partners coincide is tied closely to `delta`. Moving one pair at a time then
-//! mixes very slowly. Instead the sum over matchings is estimated without bias by importance
-//! sampling. That makes the chain pseudo-marginal (Andrieu and Roberts), and so still exact. The
-//! random numbers are seeded by the parameter values, which gives every proposal fresh ones and
-//! lets the current state keep its own. One of the weighted matchings goes with each stored draw.
+//! mixes very slowly. Instead the sum is estimated by importance sampling, which makes the chain
+//! pseudo-marginal (Andrieu and Roberts 2009), and so still exact. The random numbers are seeded
+//! by the parameter values, which gives every proposal fresh ones and lets the current state keep
+//! its own. One of the matchings, picked by its weight, is a draw from their posterior.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -13,239 +13,153 @@ use std::sync::Arc;
 use rand::{RngExt, SeedableRng};
 use rustc_hash::FxBuildHasher;
 
-use super::marks::Marks;
-use super::pairs::Pairs;
-use super::particles::{Batch, Particles};
-use super::{Histories, Process};
+use super::kinds::Kinds;
+use super::mean_field::MeanField;
+use super::particles::{Batch, Proposal};
+use super::size_factor::SizeFactor;
 use crate::chain::Rng;
-use crate::likelihood::{Draw, Target};
-use crate::matching::{Animal, Sides};
-use crate::simd::LANES;
+use crate::matching::Animal;
+use crate::simd::{LANES, arch};
 
-/// Enough matchings are drawn for the log of the estimate to have about this variance at the mode.
-const TARGET_VARIANCE: f64 = 0.04;
+/// Enough matchings are drawn for the estimate to have about this relative variance at the mode.
+const TARGET_VARIANCE: f64 = 0.01;
 /// Beyond one batch they cost more, and a larger variance is the better bargain.
 const LOOSE_VARIANCE: f64 = 0.15;
-const MOST_BATCHES: usize = 32;
+const FEWEST_MATCHINGS: usize = 4;
 const PILOT_BATCHES: usize = 16;
-/// A larger gain in `ln S` from one more pair means that the maximum of N demands it.
-const COMPULSORY: f64 = 1e3;
+const MOST_BATCHES: usize = 32;
 
-#[derive(Clone)]
-pub struct Summed<P> {
-    table: Arc<Pairs>,
-    marks: Marks,
-    process: P,
-    particles: Particles,
-    /// What the cohorts' factor typically gains when each cohort loses an animal. It guides the
-    /// proposal and cancels from the weights.
-    cohort_gains: Vec<f32>,
-    typical_pairs: f64,
-    /// None until the mode is found.
+/// Weighted matchings at one point.
+#[derive(Clone, Default)]
+struct Sample {
+    values: Vec<f64>,
     batches: Vec<Batch>,
-    /// The rest is at the current values.
-    log_s: Vec<f64>,
+    /// Their mean is one.
     weights: Vec<f64>,
     log_likelihood: f64,
-    values: Vec<f64>,
 }
 
-impl<P: Process> Summed<P> {
-    /// `model` must have both left and right histories.
-    pub fn new(model: Histories<P>) -> Self {
-        let Histories { sides, marks, process, catalogue, .. } = model;
-        let table = Pairs::new(sides, catalogue, &process);
-        let mut summed = Self {
-            particles: table.particles(),
-            typical_pairs: 0.6 * table.rows.len() as f64,
-            cohort_gains: vec![0.0],
-            table: Arc::new(table),
-            marks,
-            process,
-            batches: Vec::new(),
-            log_s: Vec::new(),
-            weights: Vec::new(),
-            log_likelihood: 0.0,
-            values: Vec::new(),
+impl Sample {
+    fn variance(&self) -> f64 {
+        let squares = self.weights.iter().map(|weight| (weight - 1.0).powi(2));
+        squares.sum::<f64>() / (self.weights.len() - 1) as f64
+    }
+}
+
+#[derive(Clone)]
+pub struct Summed {
+    pub field: MeanField,
+    proposal: Proposal,
+    /// How many matchings make an estimate. None do until [`Self::settle`].
+    matchings: usize,
+    /// The latest sample and the last one drawn from, to which a chain returns after a rejection.
+    samples: [Sample; 2],
+    /// Over the draws so far: their number, and the sum of their weights' variances.
+    draws: usize,
+    variances: f64,
+    /// The histories of each column, which draws shuffle.
+    columns: Vec<Vec<usize>>,
+}
+
+impl Summed {
+    pub fn new(kinds: Arc<Kinds>) -> Self {
+        Self {
+            proposal: Proposal::new(&kinds),
+            matchings: 0,
+            samples: Default::default(),
+            draws: 0,
+            variances: 0.0,
+            columns: kinds.columns.iter().map(|kind| kind.members.clone()).collect(),
+            field: MeanField::new(kinds),
+        }
+    }
+
+    pub fn is_settled(&self) -> bool {
+        self.matchings > 0
+    }
+
+    /// The same tuning with nothing cached.
+    pub fn rebuilt(&self) -> Self {
+        let field = self.field.rebuilt();
+        Self { matchings: self.matchings, field, ..Self::new(self.field.scaling.kinds.clone()) }
+    }
+
+    /// Chooses how many matchings to draw, from a field that is fitted at the mode.
+    pub fn settle(&mut self, values: &[f64], size: &mut SizeFactor) {
+        self.matchings = PILOT_BATCHES * LANES;
+        self.estimate(values, 0.0, size);
+        let needed = |target: f64| (self.samples[0].variance() / target).ceil() as usize;
+        self.matchings = match needed(LOOSE_VARIANCE).div_ceil(LANES) {
+            0 | 1 => needed(TARGET_VARIANCE).clamp(FEWEST_MATCHINGS, LANES),
+            batches => batches.min(MOST_BATCHES) * LANES,
         };
-        summed.expect_cohorts_as_in(&[Vec::new()]);
-        summed
+        self.field.remember();
+        self.samples = Default::default();
     }
 
-    /// Tunes the proposal to the mean cohort sizes of these lists of pairs.
-    fn expect_cohorts_as_in(&mut self, matchings: &[Vec<Animal>]) {
-        let Some(cohorts) = self.process.cohorts() else { return };
-        let sizes: Vec<_> = matchings.iter().map(|pairs| cohorts.sizes(pairs)).collect();
-        let unmatched = cohorts.sizes(&[]);
-        let gain = |cohort: usize| {
-            let before = |sizes: &Vec<usize>| (sizes[cohort] + 1).min(unmatched[cohort]).max(1);
-            let gains = sizes.iter().map(|sizes| -cohorts.log_gain(cohort, before(sizes)));
-            (gains.sum::<f64>() / sizes.len() as f64) as f32
-        };
-        self.cohort_gains = (0..unmatched.len()).map(gain).collect();
+    /// The log likelihood at `values`, if their sample is still held.
+    pub fn recall(&self, values: &[f64]) -> Option<f64> {
+        self.samples.iter().find(|held| held.values == values).map(|held| held.log_likelihood)
     }
 
-    fn log_s_with(&mut self, pairs: usize) -> f64 {
-        if self.log_s[pairs].is_nan() {
-            self.log_s[pairs] = self.process.log_s(self.table.sides.total() - pairs);
-        }
-        self.log_s[pairs]
-    }
-
-    /// `ln S` and its slope at about this many pairs, or at the fewest that are allowed. The last
-    /// result is how many more that would be.
-    fn tangent(&mut self, pairs: f64) -> (f64, f64, f64) {
-        let most = self.table.rows.len() - 1;
-        let mut at = (pairs as usize).min(most);
-        while at < most && self.log_s_with(at + 1) - self.log_s_with(at) > COMPULSORY {
-            at += 1;
-        }
-        let slope = self.log_s_with(at + 1) - self.log_s_with(at);
-        if slope > COMPULSORY {
-            return (self.log_s_with(at + 1), 30.0, 0.0);
-        }
-        (self.log_s_with(at) + slope * (pairs - at as f64), slope, (at as f64 - pairs).max(0.0))
-    }
-
-    /// Fits the proposal. Returns an approximation to the log of the sum over matchings.
-    fn fit_proposal(&mut self) -> f64 {
-        self.log_s.clear();
-        self.log_s.resize(self.table.rows.len() + 1, f64::NAN);
-        self.particles.start();
-        // Where a few matchings are enough, so is a rough scaling.
-        let rounds = if self.batches.first().is_some_and(|b| b.lanes < LANES) { 1 } else { 3 };
-        let (_, mut reward, _) = self.tangent(self.typical_pairs);
-        let mut pairs = self.particles.scale(reward, rounds);
-        (_, reward, _) = self.tangent(pairs);
-        for _ in 0..20 {
-            pairs = self.particles.scale(reward, rounds);
-            let shortfall = self.tangent(pairs).2;
-            if shortfall < 0.5 {
-                break;
-            }
-            reward += (0.2 * shortfall).min(1.0);
-        }
-        self.particles.finish();
-        if !self.batches.is_empty() {
-            return f64::NAN;
-        }
-        self.particles.free_energy(reward, pairs) - reward * pairs + self.tangent(pairs).0
-    }
-
-    /// The pairs of one of the drawn matchings.
-    fn pairs(&self, particle: usize) -> impl Iterator<Item = Animal> {
-        let lanes = self.batches[0].lanes;
-        let rows = self.batches[particle / lanes].choices.iter().enumerate();
-        rows.filter_map(move |(row, choices)| {
-            Some(self.table.animal(row, choices[particle % lanes].checked_sub(1)? as usize))
-        })
-    }
-
-    /// `ln S` and the cohorts' factor, less what the odds hold of it, for one drawn matching.
-    fn log_rest(&mut self, batch: &Batch, lane: usize) -> f64 {
-        let pairs = batch.choices.iter().filter(|choices| choices[lane] > 0).count();
-        let log_s = self.log_s_with(pairs);
-        let Some(cohorts) = self.process.cohorts() else { return log_s };
-        let (mut sizes, mut gained) = (cohorts.sizes(&[]), 0.0);
-        for (row, choices) in batch.choices.iter().enumerate() {
-            let (joined, column) = (choices[lane].min(1), choices[lane].saturating_sub(1));
-            let cohort = self.table.class(row, column as usize).cohort;
-            sizes[cohort] -= joined as usize;
-            gained += f64::from(joined as f32 * self.cohort_gains[cohort]);
-        }
-        log_s + cohorts.log_weight(&sizes) - gained
-    }
-
-    /// Draws every batch and weighs its matchings. Returns the log of their mean weight.
-    fn estimate(&mut self) -> f64 {
-        let bits: Vec<_> = self.values.iter().map(|value| value.to_bits()).collect();
+    /// The log likelihood, given a field that is fitted at `values` and the part that does not
+    /// depend on the matching.
+    pub fn estimate(&mut self, values: &[f64], log_unmatched: f64, size: &mut SizeFactor) -> f64 {
+        let (sample, kinds) = (&mut self.samples[0], &self.field.scaling.kinds);
+        values.clone_into(&mut sample.values);
+        let bits: Vec<_> = values.iter().map(|value| value.to_bits()).collect();
         let mut rng = Rng::seed_from_u64(FxBuildHasher.hash_one(bits));
-        let mut batches = std::mem::take(&mut self.batches);
-        self.weights.clear();
-        for batch in &mut batches {
-            self.particles.draw(&mut rng, batch);
-            for lane in 0..batch.lanes {
-                let log_weight = batch.log_weights[lane] + self.log_rest(batch, lane);
-                self.weights.push(log_weight);
-            }
+        sample.batches.resize_with(self.matchings.div_ceil(LANES), Batch::default);
+        sample.batches.iter_mut().for_each(|batch| batch.lanes = self.matchings.min(LANES));
+        self.proposal.draw(arch(), &self.field.scaling, &mut rng, &mut sample.batches);
+        sample.weights.clear();
+        for batch in &sample.batches {
+            sample.weights.extend((0..batch.lanes).map(|lane| batch.log_weight(lane, kinds, size)));
         }
-        self.batches = batches;
-        let top = self.weights.iter().copied().fold(f64::MIN, f64::max);
-        self.weights.iter_mut().for_each(|weight| *weight = (*weight - top).exp());
-        top + (self.weights.iter().sum::<f64>() / self.weights.len() as f64).ln()
+        let top = sample.weights.iter().copied().fold(f64::MIN, f64::max);
+        sample.weights.iter_mut().for_each(|weight| *weight = (*weight - top).exp());
+        let mean = sample.weights.iter().sum::<f64>() / sample.weights.len() as f64;
+        sample.weights.iter_mut().for_each(|weight| *weight /= mean);
+        sample.log_likelihood = log_unmatched + top + mean.ln();
+        sample.log_likelihood
     }
 
-    /// The matching at this share of the total weight.
-    fn pick(&self, share: f64) -> usize {
-        let mut left = share * self.weights.iter().sum::<f64>();
-        let found = self.weights.iter().position(|weight| {
-            left -= weight;
-            left < 0.0
-        });
-        found.unwrap_or(self.weights.len() - 1)
+    /// Appends the pairs of one matching, from the sample that is held for `values`.
+    pub fn draw(&mut self, values: &[f64], rng: &mut Rng, pairs: &mut Vec<Animal>) {
+        if self.samples[1].values != values {
+            self.samples.swap(0, 1);
+        }
+        let sample = &self.samples[1];
+        self.draws += 1;
+        self.variances += sample.variance();
+        let picked =
+            pick(sample.weights.iter().copied(), rng.random::<f64>() * sample.weights.len() as f64);
+        let rows = self.field.scaling.kinds.rows.iter().flat_map(|kind| &kind.members);
+        let mut free: Vec<_> = self.columns.iter().map(Vec::len).collect();
+        for (&row, choices) in rows.zip(&sample.batches[picked / LANES].choices) {
+            let Some(column) = (choices[picked % LANES] as usize).checked_sub(1) else { continue };
+            let (members, free) = (&mut self.columns[column], &mut free[column]);
+            members.swap(rng.random_range(0..*free), *free - 1);
+            *free -= 1;
+            pairs.push(Animal::Pair(row.min(members[*free]), row.max(members[*free])));
+        }
     }
 
-    fn evaluate(&mut self) {
-        let Self { table, process, marks, cohort_gains, particles, .. } = self;
-        let unmatched = table.score(process, marks, cohort_gains, particles);
-        let smooth = self.fit_proposal();
-        self.log_likelihood =
-            unmatched + if self.batches.is_empty() { smooth } else { self.estimate() };
+    /// The matchings in an estimate, and the mean over draws of their weights' relative variance.
+    pub fn figures(&self) -> Vec<(&'static str, f64)> {
+        let variance = self.variances / self.draws.max(1) as f64;
+        vec![("matchings", self.matchings as f64), ("weight_variance", variance)]
     }
 }
 
-impl<P: Process> Target for Summed<P> {
-    fn sides(&self) -> Sides {
-        self.table.sides
-    }
-
-    fn set(&mut self, values: &[f64]) {
-        self.marks.set(values);
-        self.process.set(values);
-        values.clone_into(&mut self.values);
-        self.evaluate();
-    }
-
-    fn log_likelihood(&mut self) -> f64 {
-        self.log_likelihood
-    }
-
-    fn add_gradient(&mut self, slopes: &mut [f64]) -> f64 {
-        let smooth = Self { batches: Vec::new(), ..self.clone() };
-        super::add_differences(smooth, &self.values, slopes)
-    }
-
-    fn draw(&mut self, rng: &mut Rng, draw: &mut Draw) {
-        let pairs: Vec<_> = self.pairs(self.pick(rng.random())).collect();
-        let n = self.table.sides.total() - pairs.len();
-        draw.distinct.push(n as f64);
-        self.process.draw(n, rng, &mut draw.abundance);
-        Animal::list_partners(self.table.sides, &pairs, &mut draw.partners);
-    }
-
-    fn rebuilt(&self) -> Box<dyn Target> {
-        Box::new(self.clone())
-    }
-
-    fn settle(&mut self) {
-        self.batches = vec![Batch::new(LANES); PILOT_BATCHES];
-        for _ in 0..3 {
-            self.evaluate();
-            let typical = |i| self.pairs(self.pick((f64::from(i) + 0.5) / 32.0)).collect();
-            let typical: Vec<Vec<_>> = (0..32).map(typical).collect();
-            self.typical_pairs = typical.iter().map(Vec::len).sum::<usize>() as f64 / 32.0;
-            self.expect_cohorts_as_in(&typical);
-            self.particles.remember_scaling();
+/// The item in which `position` falls when the `weights` are laid end to end.
+pub fn pick(weights: impl Iterator<Item = f64>, mut position: f64) -> usize {
+    let mut picked = 0;
+    for (item, weight) in weights.enumerate().filter(|(_, weight)| *weight > 0.0) {
+        (picked, position) = (item, position - weight);
+        if position < 0.0 {
+            break;
         }
-        self.evaluate();
-        // The relative variance of one matching's weight, from the pilot.
-        let mean = |power| {
-            self.weights.iter().map(|w| w.powi(power)).sum::<f64>() / self.weights.len() as f64
-        };
-        let variance = mean(2) / mean(1).powi(2) - 1.0;
-        let lanes = (variance / TARGET_VARIANCE).ceil() as usize;
-        let batches = (variance / LOOSE_VARIANCE / LANES as f64).ceil() as usize;
-        self.batches = vec![Batch::new(lanes.max(3)); batches.clamp(1, MOST_BATCHES)];
-        self.evaluate();
     }
+    picked
 }
