@@ -104,6 +104,26 @@ def _thinning_clumped() -> Scenario:
     return Scenario.from_prior(model, _survey())
 
 
+def _thinning_effects() -> Scenario:
+    """Station effects on the rate and occasion effects on the chance of identification."""
+    priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
+    model = RandomThinning(
+        lambda0="~(1 | station)", theta="~(1 | time)", priors=priors | {"sd": Gamma(4, 6)}
+    )
+    return Scenario.from_prior(model, _survey())
+
+
+def _thinning_clumped_effects() -> Scenario:
+    """Negative binomial counts, with station and occasion effects on the rate."""
+    priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
+    model = RandomThinning(
+        lambda0="~(1 | station) + (1 | time)",
+        counts="negative-binomial",
+        priors=priors | {"sd": Gamma(4, 8), "overdispersion": Gamma(2, 2)},
+    )
+    return Scenario.from_prior(model, _survey())
+
+
 def _closed() -> Scenario:
     """Two mark types on four occasions, with a random effect for each animal."""
     priors = {"N": NegativeBinomial(18, 6), "p": Normal(0, 0.8), "sigma_p": Gamma(3, 4)}
@@ -124,6 +144,8 @@ CASES: dict[str, Callable[[], Scenario]] = {
     "two-method": _two_method,
     "thinning": _thinning,
     "thinning-clumped": _thinning_clumped,
+    "thinning-effects": _thinning_effects,
+    "thinning-clumped-effects": _thinning_clumped_effects,
     "closed": _closed,
     "survival": _survival,
 }

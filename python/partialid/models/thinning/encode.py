@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..abundance import Abundance
+from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..spatial.encode import (
     by_group,
     by_owner,
@@ -67,8 +67,9 @@ def encode(structure: Structure, records: Records, abundance: Abundance) -> Inpu
         ),
         "samples": _samples(records, rate_rows),
         "marked": abundance.marked,
-        "abundance": abundance.encode(),
-        "detectability_power": 0,
+        "population": {"free": {"prior": abundance.encode(), "seen_power": 0}},
+        "room": abundance.maximum or LARGEST_MAXIMUM,
+        "stray_collars": [],
         "log_density": log_density and log_density.encode(),
     }
     fields = {

@@ -98,7 +98,7 @@ impl Population<'_> {
         // The weights on `k` are those of a Poisson number whose mean has the density `ψ^(a − 1)`.
         // Given `k`, ψ is Gamma(a + k). Given ψ, the silent are what is left of Poisson(ψ) animals.
         let present = self.state.auxiliaries.silent.len() as f64;
-        let shape = 1.0 - self.world.session.detectability_power + present;
+        let shape = 1.0 - self.world.session.seen_power() + present;
         let mean = Gamma::new(shape, 1.0).map_or(0.0, |gamma| rng.sample(gamma));
         let count = Poisson::new(mean).map_or(0.0, |poisson| rng.sample(poisson));
         let silent = self.silent_newcomers(count as usize, rng).collect();

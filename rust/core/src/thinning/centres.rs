@@ -95,7 +95,7 @@ pub fn redraw_centres(
         for _ in 1..repeats {
             control.check()?;
             for number in (0..ROUNDS).flat_map(|_| 0..size) {
-                let points = world.layout.spreads.get(number).map_or(0.0, |spread| spread.count);
+                let points = world.layout.clusters.get(number).map_or(0.0, |cluster| cluster.count);
                 population.shift(number, SHIFT / (points + held).sqrt(), rng);
                 if number >= population.identified() {
                     let (animal, place) =

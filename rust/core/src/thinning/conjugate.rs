@@ -87,19 +87,27 @@ impl Shares {
         Some(Self { first, concentration })
     }
 
-    /// Given the animals they are a Dirichlet too, with each class's number added.
+    /// Given the animals they are a Dirichlet too, with each class's number added. That leaves
+    /// out only the collared animals with no history, which are therefore the Hastings ratio.
     pub fn update(&self, populations: &mut [Population], values: &mut [f64], rng: &mut Rng) {
-        let shares = &mut values[self.first..][..self.concentration.len()];
-        shares.copy_from_slice(&self.concentration);
+        let mut shares = self.concentration.clone();
         for animal in populations.iter().flat_map(|population| population.state.everyone()) {
             shares[animal.class] += 1.0;
         }
-        for share in &mut *shares {
+        for share in &mut shares {
             let drawn = Gamma::new(*share, 1.0).map_or(0.0, |gamma| rng.sample(gamma));
             *share = drawn.max(f64::MIN_POSITIVE);
         }
         let total: f64 = shares.iter().sum();
         shares.iter_mut().for_each(|share| *share /= total);
-        populations.iter_mut().for_each(|population| population.shares.copy_from_slice(shares));
+        let likelihoods = populations.iter().map(|population| &population.state.likelihood);
+        let gain =
+            likelihoods.map(|of| of.log_stray_collars(&shares) - of.log_stray_collars(&of.shares));
+        if accepts(gain.sum(), rng) {
+            values[self.first..][..shares.len()].copy_from_slice(&shares);
+            populations
+                .iter_mut()
+                .for_each(|each| each.state.likelihood.shares.clone_from(&shares));
+        }
     }
 }

@@ -2,7 +2,7 @@
 
 use serde::Deserialize;
 
-use crate::abundance::Abundance;
+use crate::likelihood::spatial::{Cluster, Collar, Population as Law, Shape};
 use crate::predictor::Predictor;
 use crate::space::{Point, Space};
 
@@ -40,16 +40,6 @@ pub struct Visit {
     pub count: usize,
 }
 
-/// Some points, as far as a Gaussian kernel is concerned.
-#[derive(Clone, Copy, Default, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Spread {
-    pub count: f64,
-    pub mean: Point,
-    /// The sum of their squared distances from the mean.
-    pub squares: f64,
-}
-
 /// What is known of an identified animal.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -58,7 +48,7 @@ pub struct History {
     pub classes: Classes,
     /// Its collar's.
     #[serde(default)]
-    pub fixes: Spread,
+    pub fixes: Cluster,
 }
 
 /// The samples that share one row of a formula.
@@ -82,9 +72,11 @@ pub struct Session {
     pub samples: Vec<Samples>,
     /// How many identified animals were marked beforehand, and so are outside the prior on N.
     pub marked: usize,
-    pub abundance: Abundance,
-    /// The posterior has the further factor `p*` to this power, which is at least 0 and below 1.
-    pub detectability_power: f64,
+    /// The law of N, whose own maximum is ignored.
+    pub population: Law,
+    /// The most animals that there may be, with the marked ones.
+    pub room: usize,
+    pub stray_collars: Vec<Collar>,
     /// The log of the relative density at each point of a mask.
     pub log_density: Option<Predictor>,
 }
@@ -98,27 +90,22 @@ impl Session {
         self.sites.iter().map(|site| site.unidentified).sum()
     }
 
-    /// The most animals that its population may hold.
-    pub fn room(&self) -> usize {
-        self.abundance.max.map_or(usize::MAX, |max| max + self.marked)
+    /// The posterior has the further factor `p*` to this power, which is at least 0 and below 1.
+    pub fn seen_power(&self) -> f64 {
+        if let Law::Free { seen_power, .. } = self.population { seen_power } else { 0.0 }
     }
-}
 
-/// How `g` falls with the distance `d`.
-#[derive(Clone, Copy, Deserialize, PartialEq)]
-#[serde(rename_all = "snake_case")]
-pub enum Decay {
-    /// `exp(−d² / 2σ²)`.
-    Gaussian,
-    /// `exp(−d / σ)`.
-    Exponential,
+    /// The formula for the log of the mean of N, if N is Poisson.
+    pub fn log_mean(&self) -> Option<&Predictor> {
+        if let Law::Poisson { log_mean, .. } = &self.population { Some(log_mean) } else { None }
+    }
 }
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Input {
     pub sessions: Vec<Session>,
-    pub decay: Decay,
+    pub decay: Shape,
     /// For each class. The classes of a group have the same `lambda0` and `sigma`.
     pub groups: Vec<usize>,
     /// By group and row, or by row alone if it does not depend on class.
@@ -143,10 +130,6 @@ impl Input {
     /// How many groups `lambda0` tells apart: one, or all.
     pub fn rate_groups(&self) -> usize {
         self.lambda0.index.len() / self.rows
-    }
-
-    pub fn shares<'v>(&self, values: &'v [f64]) -> &'v [f64] {
-        self.shares.map_or(&[1.0], |first| &values[first..][..self.groups.len()])
     }
 
     /// The log likelihood of which samples were identified, which is all that depends on `theta`.

@@ -9,7 +9,9 @@ use rand_distr::{Gamma, Poisson};
 use super::likelihood::Animal;
 use super::moves::along;
 use super::population::{Population, shuffle_last};
+use crate::abundance::Abundance;
 use crate::chain::Rng;
+use crate::likelihood::spatial::Population as Law;
 
 impl Population<'_> {
     /// Proposes animals for an expected abundance that is `e^step` times as large.
@@ -21,14 +23,24 @@ impl Population<'_> {
     /// of mean ψ. Adding a Poisson number of animals, or dropping each by chance, turns that process
     /// into the one of mean `ψ e^step`, and each is the other's reverse. The ratio is therefore
     /// that of the terms in ψ, with one more power of it because the step is in its log.
+    ///
+    /// If N is Poisson, ψ is its mean, and the trial intensity says where that steps to.
     pub fn resize(&mut self, step: f64, rng: &mut Rng) -> Option<f64> {
         let (session, size, identified) = (self.world.session, self.size(), self.identified());
-        let (shape, ratio) = (session.abundance.shape, session.abundance.ratio);
-        let mean = rng.sample(Gamma::new((size - session.marked) as f64 + shape, ratio).ok()?);
-        let gain = mean * step.exp_m1();
+        let (step, gain, log_prior_ratio) = match session.population {
+            Law::Free { prior: Abundance { shape, ratio, .. }, .. } => {
+                let law = Gamma::new((size - session.marked) as f64 + shape, ratio).ok()?;
+                let gain = rng.sample(law) * step.exp_m1();
+                (step, gain, step * shape - gain * (1.0 / ratio - 1.0))
+            }
+            Law::Poisson { .. } => {
+                let (old, new) = (self.intensity.expected?, self.trial_intensity.expected?);
+                ((new / old).ln(), new - old, 0.0)
+            }
+        };
         if step > 0.0 {
             let born = rng.sample(Poisson::new(gain).ok()?) as usize;
-            if born > session.room() - size {
+            if born > session.room - size {
                 return None;
             }
             for _ in 0..born {
@@ -44,7 +56,7 @@ impl Population<'_> {
                 return None;
             }
         }
-        Some(step * ((identified - session.marked) as f64 + shape) - gain * (1.0 / ratio - 1.0))
+        Some(step * (identified - session.marked) as f64 + log_prior_ratio)
     }
 
     /// Keeps each identified animal the same number of sigmas from the middle of its samples, as
@@ -52,12 +64,13 @@ impl Population<'_> {
     /// is. Scaling a centre's two coordinates by a factor has the square of it as its Jacobian.
     pub fn stretch(&mut self, rng: &mut Rng) -> Option<f64> {
         let mut log_ratio = 0.0;
-        for (number, spread) in self.world.layout.spreads.iter().enumerate() {
-            if spread.count > 0.0 {
+        for (number, cluster) in self.world.layout.clusters.iter().enumerate() {
+            if cluster.count > 0.0 {
                 let animal = &self.state.animals[number];
                 let [old, new] = [&self.state, &self.trial].map(|at| at.likelihood.scale(animal));
-                let (from, factor) = (&animal.place, new.sigma / old.sigma);
-                let handle = along(spread.mean, along(from.handle, spread.mean, -1.0), factor);
+                let (from, factor) = (&animal.place, new.decay.sigma / old.decay.sigma);
+                let handle =
+                    along(cluster.centre, along(from.handle, cluster.centre, -1.0), factor);
                 let moved = self.moved(animal, handle, rng)?;
                 let odds = self.density(&moved.place) / self.density(from);
                 log_ratio += (factor * factor * odds).ln();

@@ -60,16 +60,19 @@ impl Population<'_> {
             let silence: &Vec<_> = silences[group].get_or_insert_with(|| {
                 let pixel = |point: usize| {
                     let place = at(animal, point, mask.points[point]).place;
-                    let prior =
-                        self.surface.as_ref().map_or(0.0, |surface| surface.share(&place).ln());
+                    let prior = self
+                        .intensity
+                        .surface
+                        .as_ref()
+                        .map_or(0.0, |surface| surface.share(&place).ln());
                     parts(mask, point)
                         .map(|part| (prior - likelihood.exposure(&at(animal, point, part))) as f32)
                 };
                 (0..mask.points.len()).map(pixel).collect()
             });
             let log_g = |point: usize, centre: Point| {
-                let given = given.iter().map(|&to| likelihood.faintness(animal.class, centre, to));
-                -given.sum::<f64>() - likelihood.total_faintness(&at(animal, point, centre))
+                let given = given.iter().map(|&to| likelihood.fall(animal.class, centre, to));
+                -given.sum::<f64>() - likelihood.total_fall(&at(animal, point, centre))
             };
             total += match animal.history {
                 // Its centre is not held to the points.

@@ -9,6 +9,7 @@ mod centres;
 mod conjugate;
 mod gradient_moves;
 mod input;
+mod intensity;
 mod joint;
 mod likelihood;
 mod mask_error;
@@ -19,7 +20,6 @@ mod sampler;
 mod start;
 mod state_space;
 mod subset;
-mod surface;
 mod sweep;
 #[cfg(test)]
 mod tests;

@@ -7,6 +7,8 @@
 //! ```text
 //! Γ(M + shape) · ratio^M / U! · Π f(centre) share(class) · likelihood.
 //! ```
+//!
+//! If `M` is Poisson with mean Λ, then `Λ^M e^−Λ` takes the place of the first two factors.
 
 use std::f64::consts::PI;
 
@@ -18,6 +20,7 @@ use super::likelihood::Animal;
 use super::neighbours::Neighbours;
 use super::population::{Population, shuffle_last};
 use crate::chain::Rng;
+use crate::likelihood::spatial::Population as Law;
 use crate::space::Point;
 
 /// A shift's length for an animal that one sample holds in place, in sds of a sample.
@@ -55,7 +58,7 @@ fn attention(animal: &Animal) -> f64 {
 impl Population<'_> {
     /// Its identified samples and fixes.
     fn points_of(&self, animal: &Animal) -> f64 {
-        animal.history.map_or(0.0, |history| self.world.layout.spreads[history as usize].count)
+        animal.history.map_or(0.0, |history| self.world.layout.clusters[history as usize].count)
     }
 
     /// A random walk of one centre, by about `stride` sds. `None` if it was not tried.
@@ -86,10 +89,10 @@ impl Population<'_> {
     /// Turns an identified animal about the middle of its samples, which leaves their Gaussian
     /// factor as it was. Its centre often has a mode on each side of a line of stations.
     pub fn turn(&mut self, number: usize, rng: &mut Rng) {
-        let (animal, spread) = (&self.state.animals[number], &self.world.layout.spreads[number]);
+        let (animal, cluster) = (&self.state.animals[number], &self.world.layout.clusters[number]);
         let [cos, sin] = if rng.random() { [-1.0, 0.0] } else { rng.sample(UnitCircle) };
-        let [x, y] = along(animal.place.handle, spread.mean, -1.0);
-        let handle = along(spread.mean, [cos * x - sin * y, sin * x + cos * y], 1.0);
+        let [x, y] = along(animal.place.handle, cluster.centre, -1.0);
+        let handle = along(cluster.centre, [cos * x - sin * y, sin * x + cos * y], 1.0);
         if let Some(moved) = self.moved(animal, handle, rng) {
             let odds = self.density(&moved.place) / self.density(&animal.place);
             self.attempt([number], [moved], |_| odds, rng);
@@ -111,12 +114,15 @@ impl Population<'_> {
     /// takes one of `U + 1` places in the list, and the reverse picks one of `U + 1` to die.
     fn growth(&self, size: usize) -> f64 {
         let session = self.world.session;
-        let weight = (size - session.marked) as f64 + session.abundance.shape;
-        weight * session.abundance.ratio / (size + 1 - self.identified()) as f64
+        let weight = match session.population {
+            Law::Free { prior, .. } => ((size - session.marked) as f64 + prior.shape) * prior.ratio,
+            Law::Poisson { .. } => self.intensity.expected.unwrap_or(0.0),
+        };
+        weight / (size + 1 - self.identified()) as f64
     }
 
     fn has_room(&self) -> bool {
-        self.size() < self.world.session.room()
+        self.size() < self.world.session.room
     }
 
     fn random_latent(&self, rng: &mut Rng) -> Option<usize> {

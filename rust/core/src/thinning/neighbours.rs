@@ -4,13 +4,15 @@ use super::likelihood::Animal;
 use crate::space::{Point, distance_squared};
 
 const END: u32 = u32::MAX;
+/// With no more animals than this, looking at them all is quicker than a table.
+const FEW_ANIMALS: usize = 64;
 
 /// A hash table from the cells of a grid to the animals that have been in them. Entries are only
 /// ever added, and a search looks at where each animal is now.
 #[derive(Default)]
 pub struct Neighbours {
     per_side: f64,
-    /// Each bucket's latest entry.
+    /// Each bucket's latest entry. Empty if there is no table.
     heads: Vec<u32>,
     /// An animal's number, and the entry before it in its bucket.
     entries: Vec<[u32; 2]>,
@@ -25,6 +27,9 @@ impl Neighbours {
     pub fn fill(&mut self, animals: &[Animal], reach: f64) {
         (self.per_side, self.searches) = (0.5 / reach, 0);
         self.heads.clear();
+        if animals.len() <= FEW_ANIMALS {
+            return;
+        }
         self.heads.resize((2 * animals.len()).next_power_of_two(), END);
         self.entries.clear();
         self.stamps.clear();
@@ -44,6 +49,9 @@ impl Neighbours {
 
     /// Catches up with a change of the animals at `numbers`, which may now be vacant.
     pub fn update(&mut self, animals: &[Animal], numbers: impl IntoIterator<Item = usize>) {
+        if self.heads.is_empty() {
+            return;
+        }
         self.stamps.resize(animals.len(), 0);
         for number in numbers.into_iter().filter(|&number| number < animals.len()) {
             let bucket = self.bucket(self.cell(animals[number].place.handle, 0.0));
@@ -60,17 +68,20 @@ impl Neighbours {
         handle: Point,
         except: usize,
     ) -> &[usize] {
+        let is_near =
+            |animal: &Animal| distance_squared(animal.place.handle, handle) <= reach * reach;
+        self.found.clear();
+        if self.heads.is_empty() {
+            self.found.extend((0..animals.len()).filter(|&i| is_near(&animals[i]) & (i != except)));
+            return &self.found;
+        }
         self.searches += 1;
         self.stamps[except] = self.searches;
-        self.found.clear();
         let [x, y] = self.cell(handle, -0.5);
         for cell in [[x, y], [x + 1, y], [x, y + 1], [x + 1, y + 1]] {
             let mut next = self.heads[self.bucket(cell)];
             while let Some(&[number, before]) = self.entries.get(next as usize) {
                 let number = number as usize;
-                let is_near = |animal: &Animal| {
-                    distance_squared(animal.place.handle, handle) <= reach * reach
-                };
                 if animals.get(number).is_some_and(is_near) && self.stamps[number] != self.searches
                 {
                     self.stamps[number] = self.searches;

@@ -4,9 +4,9 @@ use rand::RngExt;
 
 use super::auxiliary::Auxiliaries;
 use super::input::{Classes, Input, Session};
+use super::intensity::{Covariates, Intensity};
 use super::likelihood::{Animal, Detection, Layout, Likelihood, Slopes, Tally};
 use super::state_space::{Place, StateSpace};
-use super::surface::{Covariates, Surface};
 use crate::chain::Rng;
 use crate::space::Point;
 use crate::toolkit::accepts;
@@ -65,7 +65,8 @@ impl State<'_> {
     /// Multiplies every Poisson rate by `factor`.
     pub fn rescale(&mut self, factor: f64, log_factor: f64) {
         self.likelihood.rescale(factor, log_factor);
-        for animal in self.animals.iter_mut().chain(self.auxiliaries.iter_mut()) {
+        self.auxiliaries.iter_mut().for_each(|animal| animal.exposure *= factor);
+        for animal in &mut self.animals {
             animal.own -= (factor - 1.0) * animal.exposure;
             animal.exposure *= factor;
         }
@@ -75,11 +76,10 @@ impl State<'_> {
 pub struct Population<'a> {
     pub world: &'a World<'a>,
     pub state: State<'a>,
-    pub surface: Option<Surface<'a>>,
-    pub shares: Vec<f64>,
+    pub intensity: Intensity<'a>,
     /// Room for what is proposed.
     pub trial: State<'a>,
-    pub trial_surface: Option<Surface<'a>>,
+    pub trial_intensity: Intensity<'a>,
 }
 
 impl<'a> Population<'a> {
@@ -91,9 +91,13 @@ impl<'a> Population<'a> {
             likelihood: Likelihood::new(&world.layout, detection),
             tally: Tally::new(&world.layout),
         };
-        let surface = world.covariates.as_ref().map(|covariates| Surface::new(covariates, values));
-        let shares = world.layout.input.shares(values).to_vec();
-        Self { world, trial: state.clone(), state, trial_surface: surface.clone(), surface, shares }
+        let intensity = Intensity::new(world.session, world.covariates.as_ref(), values);
+        Self { world, trial: state.clone(), state, trial_intensity: intensity.clone(), intensity }
+    }
+
+    /// By class.
+    pub fn shares(&self) -> &[f64] {
+        &self.state.likelihood.shares
     }
 
     pub fn size(&self) -> usize {
@@ -105,19 +109,20 @@ impl<'a> Population<'a> {
     }
 
     pub fn density(&self, place: &Place) -> f64 {
-        self.world.space.density(self.surface.as_ref(), place)
+        self.world.space.density(self.intensity.surface.as_ref(), place)
     }
 
     /// A draw from the prior, given that the class is one of `allowed`.
     #[inline]
     pub fn draw_class(&self, allowed: Classes, rng: &mut Rng) -> usize {
-        if self.shares.len() == 1 {
+        let shares = self.shares();
+        if shares.len() == 1 {
             return 0;
         }
-        let classes = (0..self.shares.len()).filter(|class| allowed >> class & 1 == 1);
-        let mut left = rng.random::<f64>() * classes.clone().map(|c| self.shares[c]).sum::<f64>();
+        let classes = (0..shares.len()).filter(|class| allowed >> class & 1 == 1);
+        let mut left = rng.random::<f64>() * classes.clone().map(|c| shares[c]).sum::<f64>();
         let passes = |&class: &usize| {
-            left -= self.shares[class];
+            left -= shares[class];
             left < 0.0
         };
         classes.clone().find(passes).unwrap_or(allowed.trailing_zeros() as usize)
@@ -126,7 +131,7 @@ impl<'a> Population<'a> {
     /// A latent animal from the prior.
     #[inline]
     pub fn newcomer(&self, rng: &mut Rng) -> Animal {
-        let place = self.world.space.sample(self.surface.as_ref(), rng);
+        let place = self.world.space.sample(self.intensity.surface.as_ref(), rng);
         Animal::new(place, self.draw_class(Classes::MAX, rng), None)
     }
 
@@ -157,22 +162,16 @@ impl<'a> Population<'a> {
         self.trial.log_likelihood()
     }
 
-    /// Sets the trial surface to `values`, and returns the log of how much likelier it makes the
-    /// centres.
-    pub fn weigh_trial_surface(&mut self, values: &[f64]) -> f64 {
-        let (Some(surface), Some(trial)) = (&self.surface, &mut self.trial_surface) else {
-            return 0.0;
-        };
-        trial.set(values);
-        // A log for every few animals is quicker than one for each.
-        let (mut log, mut product) = (0.0, 1.0);
-        for (number, animal) in self.state.everyone().enumerate() {
-            product *= trial.share(&animal.place) / surface.share(&animal.place);
-            if number % 8 == 7 {
-                log += std::mem::replace(&mut product, 1.0).ln();
-            }
-        }
-        log + product.ln()
+    /// Sets the trial intensity to `values`, and returns the log of how much likelier it makes the
+    /// present animals.
+    pub fn weigh_trial_intensity(&mut self, values: &[f64]) -> f64 {
+        self.trial_intensity.set(values);
+        let unmarked = self.size() - self.world.session.marked;
+        self.trial_intensity.log_ratio(&self.intensity, self.state.everyone(), unmarked)
+    }
+
+    pub fn accept_trial_intensity(&mut self) {
+        std::mem::swap(&mut self.intensity, &mut self.trial_intensity);
     }
 
     pub fn accept_trial(&mut self) {

@@ -109,7 +109,7 @@ impl Chain for Recorder<'_> {
         if is_due(self.every.measure) {
             self.mask_errors.push(populations.iter().map(|each| each.mask_error(rng)).sum());
         }
-        let classes = populations[0].shares.len();
+        let classes = populations[0].shares().len();
         let mut sizes = vec![0; populations.len() * classes];
         for (sizes, population) in sizes.chunks_mut(classes).zip(&*populations) {
             population.state.animals.iter().for_each(|animal| sizes[animal.class] += 1);

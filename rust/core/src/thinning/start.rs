@@ -73,16 +73,17 @@ impl Population<'_> {
     /// Returns how many sds the furthest unidentified sample is from any animal that fits it.
     fn explain(&mut self, rng: &mut Rng) -> f64 {
         let World { session, layout, .. } = self.world;
-        for (number, (history, spread)) in session.histories.iter().zip(&layout.spreads).enumerate()
+        for (number, (history, cluster)) in
+            session.histories.iter().zip(&layout.clusters).enumerate()
         {
-            let mut animal = self.animal_near(spread.mean, spread.count, history.classes, rng);
+            let mut animal = self.animal_near(cluster.centre, cluster.count, history.classes, rng);
             animal.history = Some(number as u32);
             self.state.animals.push(self.placed(&animal, animal.place));
         }
         let mut furthest = 0.0_f64;
         for &site in &layout.unidentified {
             let (station, classes) = (session.point(site), session.sites[site].classes);
-            if self.gap(station, classes) > NEAR && self.size() < session.room() {
+            if self.gap(station, classes) > NEAR && self.size() < session.room {
                 self.state.animals.push(self.animal_near(station, 4.0, classes, rng));
             }
             furthest = furthest.max(self.gap(station, classes));
@@ -104,8 +105,10 @@ impl Population<'_> {
         let session = self.world.session;
         let silent = self.silent_newcomers(PROBES, rng).count();
         let expected = (self.size() + 1) as f64 * PROBES as f64 / (PROBES + 3 - silent) as f64;
+        let expected =
+            self.intensity.expected.unwrap_or(expected).min(expected * ABUNDANCE_DISPERSION);
         let count = expected * ABUNDANCE_DISPERSION.powf(2.0 * rank - 1.0);
-        let room = session.room().saturating_sub(self.size());
+        let room = session.room.saturating_sub(self.size());
         let silent: Vec<_> = self.silent_newcomers(count as usize, rng).take(room).collect();
         self.state.animals.extend(silent);
 
@@ -113,7 +116,7 @@ impl Population<'_> {
             .sites
             .iter()
             .filter(|site| site.repeats * site.efforts.iter().sum::<f64>() > 0.0);
-        if let Some(site) = working.next().filter(|_| session.detectability_power > 0.0) {
+        if let Some(site) = working.next().filter(|_| session.seen_power() > 0.0) {
             let station = session.stations[site.station];
             self.state.auxiliaries.seen = Some(self.animal_near(station, 1.0, Classes::MAX, rng));
         }

@@ -6,7 +6,7 @@
 use rand::RngExt;
 use rustc_hash::FxHashMap;
 
-use super::surface::Surface;
+use super::intensity::Surface;
 use crate::chain::Rng;
 use crate::space::{Mask, Point, Region, Space, bounds};
 

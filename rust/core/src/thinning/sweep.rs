@@ -56,7 +56,7 @@ impl Sweeper {
             rule.log_length = (SHIFT / (2.0 + points).sqrt()).ln();
             rule
         };
-        let own = world.layout.spreads.iter().map(|spread| adaptation(spread.count, 0.05));
+        let own = world.layout.clusters.iter().map(|cluster| adaptation(cluster.count, 0.05));
         let adaptations: Vec<_> = own.chain([adaptation(0.0, 0.02)]).collect();
         Self {
             schedule: Schedule::new(world, population.size() as f64),
@@ -87,7 +87,7 @@ impl Sweeper {
                 rule.observe(accepted);
                 self.strides[kind] = rule.length();
             }
-            if population.shares.len() > 1 {
+            if population.shares().len() > 1 {
                 population.reclassify(number, rng);
             }
         }
@@ -101,7 +101,7 @@ impl Sweeper {
             *growing ^= !if *growing { population.birth(rng) } else { population.death(rng) };
         }
         if schedule.splits > 0 {
-            let reaches = (0..population.shares.len()).map(|class| population.split_reach(class));
+            let reaches = (0..population.shares().len()).map(|class| population.split_reach(class));
             neighbours.fill(&population.state.animals, reaches.fold(0.0, f64::max));
         }
         for _ in 0..schedule.splits {

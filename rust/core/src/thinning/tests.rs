@@ -40,7 +40,8 @@ fn session(side: usize, is_clumped: bool, has_fixes: bool) -> Value {
     };
     let visits = [(1, 2), (side + 1, 1), (side + 2, 1), (side + 3, 3)]
         .map(|(site, count)| json!({"site": site, "row": site % ROWS, "count": count}));
-    let fixes = json!({"count": 4 * u8::from(has_fixes), "mean": [FAR + 1.0, FAR], "squares": u8::from(has_fixes)});
+    let fixes = json!({"count": 4 * u8::from(has_fixes), "centre": [FAR + 1.0, FAR], "spread": u8::from(has_fixes)});
+    let stray = json!({"fixes": fixes, "classes": 3});
     let edge = side as f64;
     let ring = [[-1.0, -1.0], [edge, -1.0], [edge, edge], [-1.0, edge]].map(|p| p.map(|x| FAR + x));
     json!({
@@ -48,8 +49,8 @@ fn session(side: usize, is_clumped: bool, has_fixes: bool) -> Value {
         "sites": (0..side * side).map(site).collect::<Vec<_>>(),
         "histories": [{"visits": visits, "classes": Classes::MAX, "fixes": fixes}],
         "samples": [{"row": 1, "identified": 7, "unidentified": 5}], "marked": 0,
-        "abundance": {"shape": 1, "ratio": 1, "max": null},
-        "detectability_power": 0.5, "log_density": null,
+        "population": {"free": {"prior": {"shape": 1, "ratio": 1}, "seen_power": 0.5}},
+        "room": 1000, "stray_collars": vec![stray; has_fixes.into()], "log_density": null,
     })
 }
 
@@ -77,7 +78,7 @@ pub fn inputs() -> impl Iterator<Item = Input> {
 pub fn population<'a>(world: &'a World<'a>, rng: &mut Rng) -> Population<'a> {
     let (input, classes) = (world.layout.input, world.layout.input.groups.len());
     let mut population = Population::new(world, &VALUES, &Detection::new(input, &VALUES));
-    population.shares = vec![1.0 / classes as f64; classes];
+    population.state.likelihood.shares.fill(1.0 / classes as f64);
     let home = world.space.place([FAR + 1.8, FAR + 0.6], rng).unwrap();
     let latent: Vec<_> = world.session.stations.iter().map(|_| population.newcomer(rng)).collect();
     population.state.animals = [vec![Animal::new(home, classes - 1, Some(0))], latent].concat();

@@ -76,6 +76,20 @@ impl Walk {
         self.trial_log_prior.is_finite().then_some(step * vector[0])
     }
 
+    /// Writes a step of the first formula's level into `values`, to go with another walk's step.
+    /// Returns the log of the prior ratio.
+    pub fn propose_level(&mut self, step: f64, values: &mut [f64]) -> f64 {
+        self.trial_raw.clone_from(&self.subset.raw);
+        self.trial_raw[self.subset.leading[0].clone()].iter_mut().for_each(|x| *x += step);
+        self.trial_log_prior = self.subset.write(&self.trial_raw, values);
+        self.trial_log_prior - self.subset.log_prior
+    }
+
+    pub fn accept(&mut self) {
+        std::mem::swap(&mut self.subset.raw, &mut self.trial_raw);
+        self.subset.log_prior = self.trial_log_prior;
+    }
+
     /// Accepts or rejects the last proposal, given the rest of its log ratio if it was possible.
     pub fn decide(&mut self, direction: usize, log_ratio: Option<f64>, rng: &mut Rng) -> bool {
         let log_ratio = log_ratio.map(|rest| rest + self.trial_log_prior - self.subset.log_prior);
@@ -86,8 +100,7 @@ impl Walk {
             *length = adaptation.length().copysign(*length);
         }
         if accepted {
-            std::mem::swap(&mut self.subset.raw, &mut self.trial_raw);
-            self.subset.log_prior = self.trial_log_prior;
+            self.accept();
         } else {
             *length = -*length;
         }

@@ -4,7 +4,7 @@ use std::mem::swap;
 
 use super::conjugate::{RateFactor, Shares};
 use super::gradient_moves::GradientMoves;
-use super::input::{Input, places};
+use super::input::{Input, Session, places};
 use super::likelihood::{Detection, Slopes};
 use super::population::{Population, World};
 use super::start::start;
@@ -21,6 +21,8 @@ use crate::prior::Parameters;
 const MOST_WALKED: usize = 6;
 /// Sweeps between moves of little use.
 const RARELY: usize = 8;
+/// Gradient moves come at least this often in the slowest quantity's autocorrelation time.
+const TRAVELS_PER_TIME: f64 = 6.0;
 /// A gradient costs about this many passes over the animals.
 const GRADIENT_COST: f64 = 2.5;
 /// The directions of the detection walk that go with [`Population::resize`] and that lead sigma.
@@ -36,6 +38,8 @@ pub struct Walker<'a> {
     /// Of `sigma`, `lambda0` and any overdispersion.
     pub detection_walk: Walk,
     pub detection_moves: Option<GradientMoves>,
+    /// Sweeps from one of those to the next.
+    pub travel_every: usize,
     pub density_walk: Walk,
     pub theta: Subset,
     pub theta_moves: GradientMoves,
@@ -94,6 +98,9 @@ impl<'a> Walker<'a> {
         )?;
         let has_many = detection.raw.len() > MOST_WALKED || detection.has_effects();
         let densities = input.sessions.iter().filter_map(|session| session.log_density.as_ref());
+        let means = input.sessions.iter().filter_map(Session::log_mean);
+        let density =
+            subset(&[means.flat_map(places).collect(), densities.flat_map(places).collect()]);
         let mut walker = Self {
             input,
             sweepers: populations.iter().map(Sweeper::new).collect(),
@@ -101,7 +108,8 @@ impl<'a> Walker<'a> {
             rng,
             detection_walk: Walk::new(detection, !has_many),
             detection_moves: has_many.then(GradientMoves::default),
-            density_walk: Walk::new(subset(&[densities.flat_map(places).collect()]), true),
+            travel_every: 1,
+            density_walk: Walk::new(density, true),
             theta: subset(&[theta]),
             theta_moves: GradientMoves::default(),
             rate_factor: RateFactor::find(input, parameters),
@@ -148,7 +156,9 @@ impl<'a> Walker<'a> {
             shares.update(&mut self.populations, &mut self.values, &mut self.rng);
         }
         self.walk_detection();
-        self.travel_detection()?;
+        if self.sweeps.is_multiple_of(self.travel_every) {
+            self.travel_detection()?;
+        }
         (1..=self.density_walk.dimension()).for_each(|direction| self.move_density(direction));
         Ok(())
     }
@@ -156,7 +166,18 @@ impl<'a> Walker<'a> {
     /// Roughly the nanoseconds of a sweep, for populations of these `sizes`. A clock would make
     /// the draws depend on the machine.
     pub fn cost(&self, sizes: &[f64]) -> f64 {
-        let gradients = self.detection_moves.as_ref().map_or(0.0, GradientMoves::gradients);
+        self.cost_with(1.0 / self.travel_every as f64, sizes)
+    }
+
+    /// When the animals are what mixes slowly, gradient moves need not take most of the time.
+    pub fn travel_interval(&self, sizes: &[f64], autocorrelation_time: f64) -> usize {
+        let dearness = self.cost_with(1.0, sizes) / self.cost_with(0.0, sizes);
+        dearness.min(autocorrelation_time / TRAVELS_PER_TIME).round().max(1.0) as usize
+    }
+
+    fn cost_with(&self, travels: f64, sizes: &[f64]) -> f64 {
+        let gradients =
+            travels * self.detection_moves.as_ref().map_or(0.0, GradientMoves::gradients);
         let passes = (self.detection_walk.dimension() + 1) as f64 + GRADIENT_COST * gradients;
         let mut cost = passes * 20.0 * self.input.lambda0.row_count() as f64;
         for ((population, sweeper), size) in self.populations.iter().zip(&self.sweepers).zip(sizes)
@@ -201,8 +222,15 @@ impl<'a> Walker<'a> {
     fn move_detection(&mut self, direction: usize) {
         let Self { populations, detection, detection_walk: walk, trial_values, rng, .. } = self;
         trial_values.copy_from_slice(&self.values);
+        // If N is Poisson, its mean is a parameter. That one leaves the surfaces as they are.
+        let moves_density = direction == RESIZE && self.input.sessions[0].log_mean().is_some();
         let log_ratio = walk.propose(direction, trial_values, rng).and_then(|step| {
             detection.set(trial_values);
+            let mut log_prior_ratio = 0.0;
+            if moves_density {
+                log_prior_ratio = self.density_walk.propose_level(step, trial_values);
+                populations.iter_mut().for_each(|each| each.trial_intensity.set(trial_values));
+            }
             let log_ratios = populations.iter_mut().map(|population| {
                 population.begin_trial(detection);
                 let log_odds = match direction {
@@ -212,9 +240,13 @@ impl<'a> Walker<'a> {
                 };
                 Some(log_odds + population.weigh_trial() - population.state.log_likelihood())
             });
-            log_ratios.sum()
+            log_ratios.chain([Some(log_prior_ratio)]).sum()
         });
         if walk.decide(direction, log_ratio, rng) {
+            if moves_density {
+                self.density_walk.accept();
+                populations.iter_mut().for_each(Population::accept_trial_intensity);
+            }
             self.accept_trial();
         }
     }
@@ -241,12 +273,10 @@ impl<'a> Walker<'a> {
         let Self { populations, density_walk: walk, trial_values, rng, .. } = self;
         trial_values.copy_from_slice(&self.values);
         let log_ratio = walk.propose(direction, trial_values, rng).map(|_| {
-            populations.iter_mut().map(|each| each.weigh_trial_surface(trial_values)).sum()
+            populations.iter_mut().map(|each| each.weigh_trial_intensity(trial_values)).sum()
         });
         if walk.decide(direction, log_ratio, rng) {
-            populations
-                .iter_mut()
-                .for_each(|each| swap(&mut each.surface, &mut each.trial_surface));
+            populations.iter_mut().for_each(Population::accept_trial_intensity);
             swap(&mut self.values, trial_values);
         }
     }
@@ -287,12 +317,15 @@ impl<'a> Walker<'a> {
             for (cached, new) in state.everyone().zip(fresh.state.everyone()) {
                 require_close("an exposure", cached.exposure, new.exposure)?;
                 let [old_prior, new_prior] = [population, &fresh]
-                    .map(|each| (each.density(&new.place) * each.shares[new.class]).ln());
+                    .map(|each| (each.density(&new.place) * each.shares()[new.class]).ln());
                 require_close("an animal's prior", old_prior, new_prior)?;
             }
             for (cached, new) in state.animals.iter().zip(&fresh.state.animals) {
                 require_close("an animal's factor", cached.own, new.own)?;
             }
+            let [cached, new] =
+                [population, &fresh].map(|each| each.intensity.expected.unwrap_or(0.0));
+            require_close("the mean of N", cached, new)?;
             require_close("the sites' factors", state.tally.log(), fresh.state.tally.log())?;
             require_close("the likelihood", state.log_likelihood(), fresh.state.log_likelihood())
         })

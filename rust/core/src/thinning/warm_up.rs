@@ -67,8 +67,8 @@ fn run_stage(walker: &mut Walker, points: usize, gap: usize, control: &Control) 
         // Only the detection parameters move together with abundance.
         let density: Vec<_> = along(0.0, &walker.density_walk);
         let (watched, shares) =
-            (walker.detection_walk.subset.watched(MOST_WATCHED), &walker.populations[0].shares);
-        let swept = [&log_sizes, &detection, &density, &watched, shares];
+            (walker.detection_walk.subset.watched(MOST_WATCHED), walker.populations[0].shares());
+        let swept = [&log_sizes[..], &detection, &density, &watched, shares];
         trace.swept.push(swept.into_iter().flatten().copied().collect());
         trace.theta.push(walker.theta.watched(MOST_WATCHED));
         trace.log_sizes.push(log_sizes);
@@ -111,6 +111,10 @@ pub fn warm_up(walkers: &mut [Walker], rng: &mut Rng, control: &Control) -> Resu
         let slowest = gap as f64 / swept.efficiency;
         let is_last = stage >= FEWEST_STAGES && length as f64 >= ENOUGH * slowest.min(affordable);
 
+        if !is_last {
+            let every = walkers[0].travel_interval(&sizes, slowest);
+            walkers.iter_mut().for_each(|walker| walker.travel_every = every);
+        }
         let moves = walkers.iter_mut().filter_map(|walker| walker.detection_moves.as_mut());
         GradientMoves::pool(moves.collect(), is_last, rng);
         GradientMoves::pool(walkers.iter_mut().map(|w| &mut w.theta_moves).collect(), is_last, rng);

@@ -25,18 +25,20 @@ mod weighted;
 use std::sync::Arc;
 
 pub use centres::{Centres, State, draw_centres};
-use decay::Shape;
+pub use decay::{Decay, Shape};
 use detection::{Detection, Exposure};
+pub use footprint::{Cluster, log_height_of_fixes};
 use footprint::{Footprint, Visits};
 use integrator::{Integral, Integrand, Integrator};
-use population::{Coverage, Population};
+use population::Coverage;
+pub use population::Population;
 use rand::RngExt;
 use rand_distr::Binomial;
 use rustc_hash::FxHashMap;
 use slopes::DetectionSlopes;
 pub use stratified::Stratified;
-pub use stratum::Stratum;
-use stratum::{Collar, Predictors};
+use stratum::Predictors;
+pub use stratum::{Collar, Stratum};
 use weighted::Weighted;
 
 use crate::chain::Rng;

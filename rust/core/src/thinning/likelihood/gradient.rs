@@ -19,8 +19,8 @@ use std::f64::consts::LN_2;
 use super::kernel::{Dispatch, Family, Job, Source};
 use super::layout::{lane, lane_mut};
 use super::{Animal, Detection, Layout, Likelihood, Tally, power_sums};
+use crate::prior::log_sum_exp;
 use crate::simd::{LANES, Lanes, Simd, V, arch};
-use crate::thinning::input::Decay;
 
 /// Room for the sums over animals that make up one session's gradient.
 #[derive(Default)]
@@ -28,7 +28,7 @@ pub struct Slopes {
     /// Like the rates: the slope in the log of each, and the Poisson `a` of its animals.
     log_rates: Vec<Lanes>,
     left: Vec<Lanes>,
-    /// By class, the slope in the log of its decay.
+    /// By class, the slope in the log of the rate of its decay.
     log_decays: Vec<f64>,
     /// The direct slope in `ln k`.
     log_size: f64,
@@ -128,17 +128,25 @@ impl Likelihood<'_> {
             let animals = std::slice::from_ref(animal);
             arch().dispatch(Dispatch(self, Pull { animals, presence: 0.0, by_exposure, slopes }));
         }
-        for animal in &animals[..self.layout.spreads.len()] {
+        for animal in &animals[..self.layout.clusters.len()] {
             self.note_identified(animal, slopes, detection);
         }
         self.note_rates(slopes, detection);
+        for collar in &self.layout.session.stray_collars {
+            let terms = || self.collar_terms(collar, &self.shares);
+            let total = log_sum_exp(terms().map(|(_, log)| log));
+            for (class, log) in terms() {
+                let slope =
+                    collar.fixes.count - 1.0 - self.scales[class].decay.fall(collar.fixes.spread);
+                slopes.log_decays[class] += (log - total).exp() * slope;
+            }
+        }
 
         let Layout { input, number, visits_above, .. } = self.layout;
-        let power = if input.decay == Decay::Gaussian { 2.0 } else { 1.0 };
         for ((scale, slope), group) in self.scales.iter().zip(&slopes.log_decays).zip(&input.groups)
         {
             let case = number * input.group_count() + group;
-            detection.sigma.add_slope(case, -power * slope / scale.sigma);
+            detection.sigma.add_slope(case, scale.decay.elasticity() * slope / scale.decay.sigma);
         }
         if let Some(size) = self.size {
             // Each rate is proportional to the overdispersion.
@@ -184,7 +192,7 @@ impl Likelihood<'_> {
         let Layout { input, session, slots, .. } = self.layout;
         let fixes = animal.history.map_or(0.0, |h| session.histories[h as usize].fixes.count);
         // Each fix has the normalising factor σ⁻², which is proportional to the decay.
-        slopes.log_decays[animal.class] += fixes - self.total_faintness(animal);
+        slopes.log_decays[animal.class] += fixes - self.total_fall(animal);
         let group = input.groups[animal.class] % input.rate_groups();
         for visit in self.visits(animal) {
             let count = visit.count as f64;
@@ -202,14 +210,13 @@ impl Likelihood<'_> {
                 };
                 let slope = count * (left * (1.0 - p) - p);
                 *lane_mut(&mut slopes.log_rates, slot) += slope as f32;
-                let faintness =
-                    self.faintness(animal.class, animal.place.centre, session.point(visit.site));
-                slopes.log_decays[animal.class] -= slope * faintness;
+                let fall = self.fall(animal.class, animal.place.centre, session.point(visit.site));
+                slopes.log_decays[animal.class] -= slope * fall;
             }
         }
     }
 
-    /// Notes a slope in the log of [`Self::relative_rate`].
+    /// Notes a slope in the log of a group's `lambda0` over the first group's.
     fn note_relative_rate(&self, group: usize, row: usize, slope: f64, detection: &mut Detection) {
         for (case, slope) in [(group * self.layout.input.rows + row, slope), (row, -slope)] {
             detection.lambda0.add_slope(case, slope / detection.lambda0.at(case));

@@ -9,8 +9,8 @@ use super::layout::{Block, offset};
 use super::nearby::Blocks;
 use super::tally::{Sums, Tally};
 use super::{Animal, Likelihood, power_sums};
+use crate::likelihood::spatial::Shape;
 use crate::simd::{Lanes, Simd, V, WithSimd};
-use crate::thinning::input::Decay;
 
 /// The count distribution and the decay, for each of which the kernels are compiled apart.
 pub(super) trait Family {
@@ -50,7 +50,7 @@ impl<'s> Source<'s> {
         let (layout, scale) = (likelihood.layout, likelihood.scale(animal));
         Self {
             at: offset(animal.place.centre, layout.origin),
-            decay: (-LOG2_E * scale.decay) as f32,
+            decay: (-LOG2_E * scale.decay.rate) as f32,
             blocks: &layout.blocks,
             rates: &likelihood.rates[scale.first_rate..][..layout.blocks.len()],
             weights: &likelihood.weights[animal.class * layout.summed..],
@@ -111,8 +111,10 @@ impl<'s> Source<'s> {
                 if F::CLUMPED {
                     terms.summand.store(&mut chances, part);
                 }
-                let weight = V::load(simd, &self.weights[number], part) * factor as f32;
-                let term = terms.summand * weight;
+                let weight = V::load(simd, &self.weights[number], part);
+                // Negative binomial counts have one class, whose weight is one.
+                let term =
+                    if F::CLUMPED { terms.summand } else { terms.summand * weight } * factor as f32;
                 // Knuth's two-sum, which finds the rounding error exactly.
                 let old = V::load(simd, rough, part);
                 let new = old + term;
@@ -147,10 +149,10 @@ impl<J: Job> WithSimd for Dispatch<'_, '_, J> {
     fn with_simd<S: Simd>(self, simd: S) -> J::Output {
         let Self(likelihood, job) = self;
         match (likelihood.size, likelihood.layout.input.decay) {
-            (None, Decay::Gaussian) => job.run::<S, Is<false, true>>(simd, likelihood),
-            (None, Decay::Exponential) => job.run::<S, Is<false, false>>(simd, likelihood),
-            (Some(_), Decay::Gaussian) => job.run::<S, Is<true, true>>(simd, likelihood),
-            (Some(_), Decay::Exponential) => job.run::<S, Is<true, false>>(simd, likelihood),
+            (None, Shape::Gaussian) => job.run::<S, Is<false, true>>(simd, likelihood),
+            (None, Shape::Exponential) => job.run::<S, Is<false, false>>(simd, likelihood),
+            (Some(_), Shape::Gaussian) => job.run::<S, Is<true, true>>(simd, likelihood),
+            (Some(_), Shape::Exponential) => job.run::<S, Is<true, false>>(simd, likelihood),
         }
     }
 }

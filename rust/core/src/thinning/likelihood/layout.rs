@@ -6,9 +6,10 @@
 use std::ops::Range;
 
 use super::nearby::Nearby;
+use crate::likelihood::spatial::Cluster;
 use crate::simd::{LANES, Lanes};
 use crate::space::{Point, bounds, distance_squared, patch_order};
-use crate::thinning::input::{History, Input, Session, Spread};
+use crate::thinning::input::{History, Input, Session};
 
 /// Spare lanes have no effort and no samples.
 #[derive(Clone, Default)]
@@ -39,7 +40,7 @@ pub struct Layout<'a> {
     /// The session's number.
     pub number: usize,
     /// Each identified animal's samples and fixes together.
-    pub spreads: Vec<Spread>,
+    pub clusters: Vec<Cluster>,
     /// Coordinates are relative to this, so that `f32` holds them well enough.
     pub origin: Point,
     pub blocks: Vec<Block>,
@@ -75,13 +76,14 @@ fn arrange(session: &Session, unidentified: &[usize]) -> Vec<usize> {
     order
 }
 
-fn spread(session: &Session, History { visits, fixes, .. }: &History) -> Spread {
-    let samples = visits.iter().map(|visit| (visit.count as f64, session.point(visit.site)));
-    let points = samples.chain([(fixes.count, fixes.mean)]);
-    let sum = |of: &dyn Fn(Point) -> f64| points.clone().map(|(n, at)| n * of(at)).sum::<f64>();
-    let count = sum(&|_| 1.0);
-    let mean = [0, 1].map(|axis| sum(&|point| point[axis]) / count.max(1.0));
-    Spread { count, mean, squares: fixes.squares + sum(&|point| distance_squared(point, mean)) }
+fn cluster(session: &Session, History { visits, fixes, .. }: &History) -> Cluster {
+    visits.iter().fold(*fixes, |sum, visit| {
+        sum.merge(Cluster {
+            count: visit.count as f64,
+            centre: session.point(visit.site),
+            spread: 0.0,
+        })
+    })
 }
 
 impl<'a> Layout<'a> {
@@ -122,7 +124,7 @@ impl<'a> Layout<'a> {
             input,
             session,
             number,
-            spreads: session.histories.iter().map(|history| spread(session, history)).collect(),
+            clusters: session.histories.iter().map(|history| cluster(session, history)).collect(),
             origin,
             blocks,
             summed,

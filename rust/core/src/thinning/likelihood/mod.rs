@@ -6,6 +6,7 @@
 //! over the first group's, or zero if its class disagrees with them. [`power_sums`] has the
 //! negative binomial's.
 
+mod detection;
 mod gradient;
 mod kernel;
 mod layout;
@@ -16,23 +17,22 @@ mod tally;
 #[cfg(test)]
 mod tests;
 
+pub use self::detection::Detection;
 pub use self::gradient::Slopes;
 use self::kernel::{Change, Count, Dispatch, Exposure};
 pub use self::layout::Layout;
-use self::layout::{lane, lane_mut};
+use self::layout::lane;
 use self::nearby::Blocks;
 pub use self::tally::Tally;
-use super::input::{Decay, Input, Samples, Visit};
+use super::input::Visit;
 use super::state_space::Place;
-use crate::predictor::Predictor;
+use crate::likelihood::spatial::{Collar, Decay, Shape};
+use crate::prior::log_sum_exp;
 use crate::simd::{Lanes, arch};
 use crate::space::{Point, distance_squared};
 
 /// Sites of this many samples have powers so high that subtraction can leave only rounding.
 const DELICATE: usize = 8;
-/// An animal's reach ends where `ln g` is minus this, at seven sigmas of a Gaussian. What it does
-/// further away is too little to matter, and may or may not be counted.
-const REACH: f64 = 25.0;
 /// Minus the least `ln g` that the vector exponential gives.
 const FAINTEST: f64 = 55.0;
 
@@ -55,54 +55,12 @@ impl Animal {
     }
 }
 
-/// The detection parameters of all sessions, at one set of values.
-#[derive(Clone)]
-pub struct Detection {
-    lambda0: Predictor,
-    sigma: Predictor,
-    /// Its place among the values, and its value.
-    overdispersion: Option<(usize, f64)>,
-    overdispersion_slope: f64,
-}
-
-impl Detection {
-    pub fn new(input: &Input, values: &[f64]) -> Self {
-        let mut detection = Self {
-            lambda0: input.lambda0.clone(),
-            sigma: input.sigma.clone(),
-            overdispersion: input.overdispersion.map(|place| (place, 1.0)),
-            overdispersion_slope: 0.0,
-        };
-        detection.set(values);
-        detection
-    }
-
-    pub fn set(&mut self, values: &[f64]) {
-        self.lambda0.set(values);
-        self.sigma.set(values);
-        if let Some((place, value)) = &mut self.overdispersion {
-            *value = values[*place];
-        }
-    }
-
-    /// Adds what [`Likelihood::note_slopes`] has noted to a gradient over the values.
-    pub fn flush_slopes(&mut self, gradient: &mut [f64]) {
-        self.lambda0.flush_slopes(gradient);
-        self.sigma.flush_slopes(gradient);
-        if let Some((place, _)) = self.overdispersion {
-            gradient[place] += std::mem::take(&mut self.overdispersion_slope);
-        }
-    }
-}
-
 /// How far the animals of one class range.
 #[derive(Clone, Copy, Default)]
 pub struct Scale {
-    pub sigma: f64,
+    pub decay: Decay,
     /// The sd of each coordinate of a sample about its animal's centre.
     pub sd: f64,
-    /// `ln g` is minus this times the distance, or times its square if the decay is Gaussian.
-    decay: f64,
     reach: f64,
     /// Where the class's rates begin.
     first_rate: usize,
@@ -114,6 +72,7 @@ pub struct Likelihood<'a> {
     pub layout: &'a Layout<'a>,
     /// By class.
     pub scales: Vec<Scale>,
+    pub shares: Vec<f64>,
     /// The negative binomial's size `k`: one over the overdispersion.
     size: Option<f64>,
     /// By group that `lambda0` tells apart, and block: the mean count at distance zero, over the
@@ -129,122 +88,6 @@ pub struct Likelihood<'a> {
 }
 
 impl<'a> Likelihood<'a> {
-    pub fn new(layout: &'a Layout<'a>, detection: &Detection) -> Self {
-        let (input, histories) = (layout.input, &layout.session.histories);
-        let has_offsets = input.rate_groups() > 1 || histories.iter().any(|h| h.fixes.count > 0.0);
-        let mut new = Self {
-            layout,
-            scales: vec![Scale::default(); input.groups.len()],
-            size: None,
-            rates: vec![Lanes::default(); input.rate_groups() * layout.blocks.len()],
-            weights: vec![Lanes::default(); input.groups.len() * layout.summed],
-            offsets: vec![0.0; usize::from(has_offsets) * histories.len() * input.group_count()],
-            constant: 0.0,
-        };
-        new.set_weights(&detection.lambda0);
-        new.set(detection);
-        new
-    }
-
-    pub fn set(&mut self, detection: &Detection) {
-        let Layout { input, session, number, blocks, visits_above, .. } = self.layout;
-        let Detection { lambda0, sigma, overdispersion, .. } = detection;
-        for (scale, &group) in self.scales.iter_mut().zip(&input.groups) {
-            let sigma = sigma.at(number * input.group_count() + group);
-            let (sd, decay, reach) = match input.decay {
-                Decay::Gaussian => (1.0, 0.5 / (sigma * sigma), (2.0 * REACH).sqrt()),
-                Decay::Exponential => (3_f64.sqrt(), 1.0 / sigma, REACH),
-            };
-            let first_rate = group % input.rate_groups() * blocks.len();
-            *scale = Scale { sigma, sd: sd * sigma, decay, reach: reach * sigma, first_rate };
-        }
-        self.size = overdispersion.map(|(_, value)| 1.0 / value);
-        let per_size = overdispersion.map_or(1.0, |(_, value)| value);
-        self.set_rates(lambda0, per_size);
-        if input.rate_groups() > 1 {
-            self.set_weights(lambda0);
-        }
-        if !self.offsets.is_empty() {
-            self.set_offsets(detection);
-        }
-        let by_row = session.samples.iter();
-        self.constant = by_row.map(|of| self.rate_power(of) * lambda0.at(of.row).ln()).sum();
-        if self.size.is_some() {
-            let rising = visits_above.iter().enumerate();
-            self.constant += rising.map(|(r, n)| n * (r as f64 * per_size).ln_1p()).sum::<f64>();
-        }
-    }
-
-    /// The power of a row's `lambda0` in the constant. A negative binomial site's own factor
-    /// already holds the rate of its unidentified samples.
-    fn rate_power(&self, samples: &Samples) -> f64 {
-        samples.identified + if self.size.is_some() { 0.0 } else { samples.unidentified }
-    }
-
-    fn set_rates(&mut self, lambda0: &Predictor, per_size: f64) {
-        let Layout { input, session, blocks, slots, .. } = self.layout;
-        for (group, rates) in self.rates.chunks_mut(blocks.len().max(1)).enumerate() {
-            let at = |row: usize| lambda0.at(group * input.rows + row);
-            if input.rows == 1 {
-                let rate = (at(0) * per_size) as f32;
-                for (rates, block) in rates.iter_mut().zip(blocks) {
-                    rates.0 = block.effort.0.map(|effort| rate * effort);
-                }
-                continue;
-            }
-            for (site, &slot) in session.sites.iter().zip(slots) {
-                let means = site.rows.iter().zip(&site.efforts).map(|(&row, x)| x * at(row));
-                *lane_mut(rates, slot) = (means.sum::<f64>() * per_size) as f32;
-            }
-        }
-    }
-
-    /// A group's `lambda0` over the first group's.
-    fn relative_rate(&self, lambda0: &Predictor, group: usize, row: usize) -> f64 {
-        let input = self.layout.input;
-        lambda0.at(group % input.rate_groups() * input.rows + row) / lambda0.at(row)
-    }
-
-    fn set_weights(&mut self, lambda0: &Predictor) {
-        let Layout { input, session, unidentified, slots, summed, .. } = self.layout;
-        for (class, &group) in input.groups.iter().enumerate() {
-            for &number in unidentified {
-                let site = &session.sites[number];
-                if site.classes >> class & 1 == 1 {
-                    let weight = self.relative_rate(lambda0, group, site.row) as f32;
-                    *lane_mut(&mut self.weights[class * summed..], slots[number]) = weight;
-                }
-            }
-        }
-    }
-
-    fn set_offsets(&mut self, Detection { lambda0, sigma, .. }: &Detection) {
-        let Layout { input, session, number, .. } = self.layout;
-        let groups = input.group_count();
-        for group in 0..groups {
-            let log_sigma = sigma.at(number * groups + group).ln();
-            for (animal, history) in session.histories.iter().enumerate() {
-                let mut log = -2.0 * history.fixes.count * log_sigma;
-                if group % input.rate_groups() > 0 {
-                    for visit in &history.visits {
-                        let ratio = self.relative_rate(lambda0, group, visit.row);
-                        log += visit.count as f64 * ratio.ln();
-                    }
-                }
-                self.offsets[animal * groups + group] = log;
-            }
-        }
-    }
-
-    /// Multiplies every Poisson rate by `factor`. The animals' exposures are left to the caller.
-    pub fn rescale(&mut self, factor: f64, log_factor: f64) {
-        let samples = self.layout.session.samples.iter().map(|samples| self.rate_power(samples));
-        self.constant += samples.sum::<f64>() * log_factor;
-        for rates in &mut self.rates {
-            rates.0 = rates.0.map(|rate| rate * factor as f32);
-        }
-    }
-
     #[inline(always)]
     pub fn scale(&self, animal: &Animal) -> &Scale {
         &self.scales[animal.class]
@@ -274,13 +117,33 @@ impl<'a> Likelihood<'a> {
     }
 
     pub fn total(&self, animals: &[Animal], tally: &Tally) -> f64 {
-        self.constant + tally.log() + animals.iter().map(|animal| animal.own).sum::<f64>()
+        let own: f64 = animals.iter().map(|animal| animal.own).sum();
+        self.constant + tally.log() + own + self.log_stray_collars(&self.shares)
+    }
+
+    /// For each class that a collar's animal may be of: the log of its chance, given only the
+    /// animal's traits, times the density of the fixes.
+    fn collar_terms(&self, collar: &Collar, shares: &[f64]) -> impl Iterator<Item = (usize, f64)> {
+        let allowed = (0..shares.len()).filter(|class| collar.classes >> class & 1 == 1);
+        let total: f64 = allowed.clone().map(|class| shares[class]).sum();
+        allowed.map(move |class| {
+            (
+                class,
+                (shares[class] / total).ln() + collar.fixes.log_integral(self.scales[class].decay),
+            )
+        })
+    }
+
+    /// The log of the factor of the collared animals that have no history.
+    pub fn log_stray_collars(&self, shares: &[f64]) -> f64 {
+        let log = |collar| log_sum_exp(self.collar_terms(collar, shares).map(|(_, log)| log));
+        self.layout.session.stray_collars.iter().map(log).sum()
     }
 
     /// Writes into `after` the summed blocks that differ from `before` when animals change, and
     /// returns them with the gain in the log of their factors. After `None`, too many digits were
     /// lost and the caller must [`Self::count`] afresh.
-    #[inline]
+    #[inline(always)]
     pub fn change(
         &self,
         before: &Tally,
@@ -289,12 +152,15 @@ impl<'a> Likelihood<'a> {
         after: &mut Tally,
     ) -> Option<(&'a [u32], f64)> {
         let near = self.layout.nearby.within(|| {
-            let mut animals = removed.iter().chain(&*added);
-            let first = animals.next().map(|a| (a.place.centre, self.scale(a).reach));
-            animals.fold(first.unwrap_or_default(), |(centre, radius), animal| {
-                let gap = distance_squared(centre, animal.place.centre).sqrt();
-                (centre, radius.max(gap + self.scale(animal).reach))
-            })
+            let centre = removed.first().or(added.first()).map_or([0.0; 2], |a| a.place.centre);
+            let (mut squared, mut reach) = (0.0_f64, 0.0_f64);
+            for animals in [removed, &*added] {
+                for animal in animals {
+                    squared = squared.max(distance_squared(centre, animal.place.centre));
+                    reach = reach.max(self.scale(animal).reach);
+                }
+            }
+            (centre, squared.sqrt() + reach)
         });
         let gain = arch().dispatch(Dispatch(self, Change { before, near, removed, added, after }));
         let is_sound = self.layout.power_count == 0 || {
@@ -307,16 +173,14 @@ impl<'a> Likelihood<'a> {
 
     /// Minus `ln g` for an animal of `class`.
     #[inline(always)]
-    pub fn faintness(&self, class: usize, centre: Point, station: Point) -> f64 {
-        let squared = distance_squared(centre, station);
-        let is_gaussian = self.layout.input.decay == Decay::Gaussian;
-        self.scales[class].decay * if is_gaussian { squared } else { squared.sqrt() }
+    pub fn fall(&self, class: usize, centre: Point, station: Point) -> f64 {
+        self.scales[class].decay.fall(distance_squared(centre, station))
     }
 
     fn g(&self, animal: &Animal, site: usize) -> f64 {
         let station = self.layout.session.point(site);
-        let faintness = self.faintness(animal.class, animal.place.centre, station);
-        if faintness < FAINTEST { (-faintness).exp() } else { 0.0 }
+        let fall = self.fall(animal.class, animal.place.centre, station);
+        if fall < FAINTEST { (-fall).exp() } else { 0.0 }
     }
 
     /// The negative binomial's mean over its size.
@@ -324,20 +188,20 @@ impl<'a> Likelihood<'a> {
         lane(&self.rates, self.layout.slots[site]) * self.g(animal, site)
     }
 
-    /// The sum of [`Self::faintness`] over an animal's identified samples and fixes.
+    /// The sum of [`Self::fall`] over an animal's identified samples and fixes.
     #[inline(always)]
-    pub fn total_faintness(&self, animal: &Animal) -> f64 {
+    pub fn total_fall(&self, animal: &Animal) -> f64 {
         let Some(history) = animal.history else { return 0.0 };
-        let (Layout { input, session, spreads, .. }, centre) = (self.layout, animal.place.centre);
-        if input.decay == Decay::Gaussian {
-            let spread = &spreads[history as usize];
-            let squares = spread.squares + spread.count * distance_squared(centre, spread.mean);
-            return squares * self.scale(animal).decay;
+        let (Layout { input, session, clusters, .. }, centre) = (self.layout, animal.place.centre);
+        if input.decay == Shape::Gaussian {
+            let cluster = &clusters[history as usize];
+            let squares = cluster.spread + cluster.count * distance_squared(centre, cluster.centre);
+            return squares * self.scale(animal).decay.rate;
         }
         let mut sum = 0.0;
         for visit in &session.histories[history as usize].visits {
             let station = session.point(visit.site);
-            sum += visit.count as f64 * self.faintness(animal.class, centre, station);
+            sum += visit.count as f64 * self.fall(animal.class, centre, station);
         }
         sum
     }
@@ -349,7 +213,7 @@ impl<'a> Likelihood<'a> {
         let offset = animal.history.filter(|_| !self.offsets.is_empty()).map_or(0.0, |history| {
             self.offsets[history as usize * input.group_count() + input.groups[animal.class]]
         });
-        offset - self.total_faintness(animal)
+        offset - self.total_fall(animal)
     }
 
     fn visits(&self, animal: &Animal) -> &'a [Visit] {

@@ -3,10 +3,13 @@
 use crate::space::{Point, bounds};
 
 /// With no more blocks than this, visiting them all is quicker than choosing.
-const FEW_BLOCKS: usize = 6;
+const FEW_BLOCKS: usize = 12;
 /// The index has about this many cells for each block, unless it would hold too many entries.
 const CELLS_PER_BLOCK: usize = 64;
 const MOST_ENTRIES: usize = 1_000_000;
+/// Radii are rounded up to this many steps for each side of a cell, of which there are so many.
+const STEPS_PER_SIDE: f64 = 4.0;
+const RADII: usize = 128;
 
 /// The numbers of some blocks.
 #[derive(Clone, Copy)]
@@ -27,7 +30,8 @@ pub struct Nearby {
     summed: usize,
     /// By cell, the summed blocks and then the others.
     numbers: Vec<u32>,
-    gaps: Vec<f32>,
+    /// By radius and cell, how many of each kind are within it. Empty if there is no grid.
+    counts: Vec<[u32; 2]>,
 }
 
 impl Nearby {
@@ -38,8 +42,8 @@ impl Nearby {
         let most = (MOST_ENTRIES / count.max(1)).min(CELLS_PER_BLOCK * count).max(1) as f64;
         let side = (size[0] * size[1] / most).sqrt().max(size[0].max(size[1]) / most);
         if count <= FEW_BLOCKS || side == 0.0 {
-            let (numbers, gaps) = ((0..count as u32).collect(), Vec::new());
-            return Self { low, per_side: 0.0, shape: [1, 1], count, summed, numbers, gaps };
+            let (numbers, counts) = ((0..count as u32).collect(), Vec::new());
+            return Self { low, per_side: 0.0, shape: [1, 1], count, summed, numbers, counts };
         }
         let shape = size.map(|length| (length / side) as usize + 1);
         let mut entries = Vec::with_capacity(shape[0] * shape[1] * count);
@@ -60,8 +64,16 @@ impl Nearby {
                 kind.sort_by(|a, b| a.0.total_cmp(&b.0));
             }
         }
-        let (gaps, numbers) = entries.into_iter().unzip();
-        Self { low, per_side: 1.0 / side, shape, count, summed, numbers, gaps }
+        let within = |steps: usize| {
+            let radius = (steps as f64 * side / STEPS_PER_SIDE) as f32;
+            entries.chunks(count).map(move |cell| {
+                <[_; 2]>::from(cell.split_at(summed))
+                    .map(|kind| kind.partition_point(|entry| entry.0 <= radius) as u32)
+            })
+        };
+        let counts = (1..=RADII).flat_map(within).collect();
+        let numbers = entries.iter().map(|entry| entry.1).collect();
+        Self { low, per_side: 1.0 / side, shape, count, summed, numbers, counts }
     }
 
     #[inline(always)]
@@ -74,7 +86,7 @@ impl Nearby {
     /// `circle` gives the two, and is only called where there is a choice.
     #[inline(always)]
     pub fn within(&self, circle: impl FnOnce() -> (Point, f64)) -> Blocks<'_> {
-        if self.gaps.is_empty() {
+        if self.counts.is_empty() {
             return self.all();
         }
         let (at, radius) = circle();
@@ -82,12 +94,16 @@ impl Nearby {
         let index = |axis: usize| {
             (((at[axis] - self.low[axis]) * self.per_side) as usize).min(self.shape[axis] - 1)
         };
-        let start = (index(0) * self.shape[1] + index(1)) * self.count;
-        let near = |from: usize, to: usize| {
-            let gaps = &self.gaps[start + from..start + to];
-            &self.numbers[start + from..]
-                [..gaps.iter().take_while(|&&gap| gap <= radius as f32).count()]
+        let cell = index(0) * self.shape[1] + index(1);
+        let steps = ((radius * self.per_side * STEPS_PER_SIDE) as usize).min(RADII);
+        let Some(&[summed, others]) = self.counts.get(steps * self.shape[0] * self.shape[1] + cell)
+        else {
+            return self.all();
         };
-        Blocks { summed: near(0, self.summed), others: near(self.summed, self.count) }
+        let numbers = &self.numbers[cell * self.count..];
+        Blocks {
+            summed: &numbers[..summed as usize],
+            others: &numbers[self.summed..][..others as usize],
+        }
     }
 }

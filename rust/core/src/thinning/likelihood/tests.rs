@@ -4,6 +4,7 @@ use rand::RngExt;
 
 use super::*;
 use crate::chain::{Purpose, stream};
+use crate::likelihood::spatial::Shape;
 use crate::simd::available;
 use crate::thinning::population::World;
 use crate::thinning::tests::{FIRST_SIGMA, OVERDISPERSION, ROWS, VALUES, inputs, population};
@@ -18,7 +19,7 @@ fn plain(Layout { input, session, number, .. }: &Layout, animals: &[Animal]) -> 
             let group = input.groups[animal.class];
             let distance = distance_squared(animal.place.centre, session.point(place)).sqrt();
             let z = distance / VALUES[FIRST_SIGMA + 2 * number + group];
-            let g = (-if input.decay == Decay::Gaussian { z * z / 2.0 } else { z }).exp();
+            let g = (-if input.decay == Shape::Gaussian { z * z / 2.0 } else { z }).exp();
             let rate = |row: usize| VALUES[group * ROWS + row];
             let mean =
                 g * site.rows.iter().zip(&site.efforts).map(|(&r, x)| rate(r) * x).sum::<f64>();

@@ -1,13 +1,66 @@
-//! The prior density of centres over a mask, when it follows a formula.
+//! Where a session's animals are expected, and how many, when that follows a formula.
 
 use std::collections::BTreeMap;
 
 use rand::RngExt;
 
+use super::input::Session;
+use super::likelihood::Animal;
 use super::state_space::Place;
 use crate::chain::Rng;
+use crate::likelihood::spatial::Population as Law;
 use crate::predictor::Predictor;
 use crate::simd::{LANES, Lanes, Simd, V, WithSimd, arch};
+
+/// The part of the animals' prior that the density formula sets, at one set of values.
+#[derive(Clone)]
+pub struct Intensity<'a> {
+    pub surface: Option<Surface<'a>>,
+    law: Law,
+    /// Λ: the mean of N, if N is Poisson.
+    pub expected: Option<f64>,
+}
+
+impl<'a> Intensity<'a> {
+    pub fn new(session: &Session, covariates: Option<&'a Covariates>, values: &[f64]) -> Self {
+        let (surface, law) = (covariates.map(Surface::new), session.population.clone());
+        let mut intensity = Self { surface, law, expected: None };
+        intensity.set(values);
+        intensity
+    }
+
+    pub fn set(&mut self, values: &[f64]) {
+        let weigh = |surface| arch().dispatch(Weigh(surface, values));
+        let log_density = self.surface.as_mut().map_or(0.0, weigh);
+        if let Law::Poisson { log_mean, log_size } = &mut self.law {
+            log_mean.set(values);
+            self.expected = Some((log_mean.at(0) + *log_size + log_density).exp());
+        }
+    }
+
+    /// The log of how much likelier than `other` it makes the centres of `everyone`, and the number
+    /// of animals that were `unmarked`.
+    pub fn log_ratio<'e>(
+        &self,
+        other: &Self,
+        everyone: impl Iterator<Item = &'e Animal>,
+        unmarked: usize,
+    ) -> f64 {
+        let of_number = |(new, old): (f64, f64)| unmarked as f64 * (new / old).ln() - (new - old);
+        let (mut log, mut product) =
+            (self.expected.zip(other.expected).map_or(0.0, of_number), 1.0);
+        if let (Some(new), Some(old)) = (&self.surface, &other.surface) {
+            for (number, animal) in everyone.enumerate() {
+                product *= new.share(&animal.place) / old.share(&animal.place);
+                // A log for every few animals is quicker than one for each.
+                if number % 8 == 7 {
+                    log += std::mem::replace(&mut product, 1.0).ln();
+                }
+            }
+        }
+        log + product.ln()
+    }
+}
 
 /// The covariates of a density formula, a column after another.
 pub struct Covariates {
@@ -46,15 +99,9 @@ pub struct Surface<'a> {
 }
 
 impl<'a> Surface<'a> {
-    pub fn new(covariates: &'a Covariates, values: &[f64]) -> Self {
+    fn new(covariates: &'a Covariates) -> Self {
         let weights = vec![Lanes::default(); covariates.points.div_ceil(LANES)];
-        let mut surface = Self { covariates, weights, running: Vec::new() };
-        surface.set(values);
-        surface
-    }
-
-    pub fn set(&mut self, values: &[f64]) {
-        arch().dispatch(Weigh(self, values));
+        Self { covariates, weights, running: Vec::new() }
     }
 
     fn total(&self) -> f64 {
@@ -78,13 +125,14 @@ impl<'a> Surface<'a> {
     }
 }
 
+/// Sets a surface to some values, and gives the log of its mean density.
 struct Weigh<'s, 'a>(&'s mut Surface<'a>, &'s [f64]);
 
 impl WithSimd for Weigh<'_, '_> {
-    type Output = ();
+    type Output = f64;
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
         let Self(Surface { covariates, weights, running }, values) = self;
         let mut highest = V::splat(simd, 0.0);
         for (group, lanes) in weights.iter_mut().enumerate() {
@@ -111,5 +159,6 @@ impl WithSimd for Weigh<'_, '_> {
             }
             running.push(total);
         }
+        f64::from(highest) + (total / covariates.points as f64).ln()
     }
 }

@@ -1,0 +1,177 @@
+//! Turns the values of the parameters into each session's rates, weights and constants.
+
+use super::layout::lane_mut;
+use super::{Layout, Likelihood, Scale};
+use crate::likelihood::spatial::{Decay, Shape, log_height_of_fixes};
+use crate::predictor::Predictor;
+use crate::simd::Lanes;
+use crate::thinning::input::{Input, Samples};
+
+/// An animal's reach ends where `ln g` is minus this, at seven sigmas of a Gaussian. What it does
+/// further away is too little to matter, and may or may not be counted.
+const REACH: f64 = 25.0;
+
+/// The detection parameters of all sessions, at one set of values.
+#[derive(Clone)]
+pub struct Detection {
+    pub(super) lambda0: Predictor,
+    pub(super) sigma: Predictor,
+    /// The place of the first among the values, and all of them.
+    first_share: Option<usize>,
+    shares: Vec<f64>,
+    /// Its place among the values, and its value.
+    overdispersion: Option<(usize, f64)>,
+    pub(super) overdispersion_slope: f64,
+}
+
+impl Detection {
+    pub fn new(input: &Input, values: &[f64]) -> Self {
+        let mut detection = Self {
+            lambda0: input.lambda0.clone(),
+            sigma: input.sigma.clone(),
+            first_share: input.shares,
+            shares: vec![1.0; input.groups.len()],
+            overdispersion: input.overdispersion.map(|place| (place, 1.0)),
+            overdispersion_slope: 0.0,
+        };
+        detection.set(values);
+        detection
+    }
+
+    pub fn set(&mut self, values: &[f64]) {
+        self.lambda0.set(values);
+        self.sigma.set(values);
+        if let Some(first) = self.first_share {
+            self.shares.iter_mut().zip(&values[first..]).for_each(|(share, value)| *share = *value);
+        }
+        if let Some((place, value)) = &mut self.overdispersion {
+            *value = values[*place];
+        }
+    }
+
+    /// Adds what [`Likelihood::note_slopes`] has noted to a gradient over the values.
+    pub fn flush_slopes(&mut self, gradient: &mut [f64]) {
+        self.lambda0.flush_slopes(gradient);
+        self.sigma.flush_slopes(gradient);
+        if let Some((place, _)) = self.overdispersion {
+            gradient[place] += std::mem::take(&mut self.overdispersion_slope);
+        }
+    }
+}
+
+impl<'a> Likelihood<'a> {
+    pub fn new(layout: &'a Layout<'a>, detection: &Detection) -> Self {
+        let (input, histories) = (layout.input, &layout.session.histories);
+        let has_offsets = input.rate_groups() > 1 || histories.iter().any(|h| h.fixes.count > 0.0);
+        let mut new = Self {
+            layout,
+            scales: vec![Scale::default(); input.groups.len()],
+            shares: detection.shares.clone(),
+            size: None,
+            rates: vec![Lanes::default(); input.rate_groups() * layout.blocks.len()],
+            weights: vec![Lanes::default(); input.groups.len() * layout.summed],
+            offsets: vec![0.0; usize::from(has_offsets) * histories.len() * input.group_count()],
+            constant: 0.0,
+        };
+        new.set_weights(&detection.lambda0);
+        new.set(detection);
+        new
+    }
+
+    pub fn set(&mut self, detection: &Detection) {
+        let Layout { input, session, number, blocks, visits_above, .. } = self.layout;
+        let Detection { lambda0, sigma, overdispersion, .. } = detection;
+        for (scale, &group) in self.scales.iter_mut().zip(&input.groups) {
+            let decay = Decay::new(input.decay, sigma.at(number * input.group_count() + group));
+            let sd = decay.sigma * if input.decay == Shape::Gaussian { 1.0 } else { 3_f64.sqrt() };
+            let first_rate = group % input.rate_groups() * blocks.len();
+            *scale = Scale { decay, sd, reach: decay.reach_squared(REACH).sqrt(), first_rate };
+        }
+        self.shares.copy_from_slice(&detection.shares);
+        self.size = overdispersion.map(|(_, value)| 1.0 / value);
+        let per_size = overdispersion.map_or(1.0, |(_, value)| value);
+        self.set_rates(lambda0, per_size);
+        if input.rate_groups() > 1 {
+            self.set_weights(lambda0);
+        }
+        if !self.offsets.is_empty() {
+            self.set_offsets(detection);
+        }
+        let by_row = session.samples.iter();
+        self.constant = by_row.map(|of| self.rate_power(of) * lambda0.at(of.row).ln()).sum();
+        if self.size.is_some() {
+            let rising = visits_above.iter().enumerate();
+            self.constant += rising.map(|(r, n)| n * (r as f64 * per_size).ln_1p()).sum::<f64>();
+        }
+    }
+
+    /// The power of a row's `lambda0` in the constant. A negative binomial site's own factor
+    /// already holds the rate of its unidentified samples.
+    pub(super) fn rate_power(&self, samples: &Samples) -> f64 {
+        samples.identified + if self.size.is_some() { 0.0 } else { samples.unidentified }
+    }
+
+    fn set_rates(&mut self, lambda0: &Predictor, per_size: f64) {
+        let Layout { input, session, blocks, slots, .. } = self.layout;
+        for (group, rates) in self.rates.chunks_mut(blocks.len().max(1)).enumerate() {
+            let at = |row: usize| lambda0.at(group * input.rows + row);
+            if input.rows == 1 {
+                let rate = (at(0) * per_size) as f32;
+                for (rates, block) in rates.iter_mut().zip(blocks) {
+                    rates.0 = block.effort.0.map(|effort| rate * effort);
+                }
+                continue;
+            }
+            for (site, &slot) in session.sites.iter().zip(slots) {
+                let means = site.rows.iter().zip(&site.efforts).map(|(&row, x)| x * at(row));
+                *lane_mut(rates, slot) = (means.sum::<f64>() * per_size) as f32;
+            }
+        }
+    }
+
+    /// A group's `lambda0` over the first group's.
+    fn relative_rate(&self, lambda0: &Predictor, group: usize, row: usize) -> f64 {
+        let input = self.layout.input;
+        lambda0.at(group % input.rate_groups() * input.rows + row) / lambda0.at(row)
+    }
+
+    fn set_weights(&mut self, lambda0: &Predictor) {
+        let Layout { input, session, unidentified, slots, summed, .. } = self.layout;
+        for (class, &group) in input.groups.iter().enumerate() {
+            for &number in unidentified {
+                let site = &session.sites[number];
+                if site.classes >> class & 1 == 1 {
+                    let weight = self.relative_rate(lambda0, group, site.row) as f32;
+                    *lane_mut(&mut self.weights[class * summed..], slots[number]) = weight;
+                }
+            }
+        }
+    }
+
+    fn set_offsets(&mut self, Detection { lambda0, sigma, .. }: &Detection) {
+        let Layout { input, session, number, .. } = self.layout;
+        let groups = input.group_count();
+        for group in 0..groups {
+            let decay = Decay::new(input.decay, sigma.at(number * groups + group));
+            for (animal, history) in session.histories.iter().enumerate() {
+                let mut log = log_height_of_fixes(history.fixes.count, decay);
+                if group % input.rate_groups() > 0 {
+                    for visit in &history.visits {
+                        let ratio = self.relative_rate(lambda0, group, visit.row);
+                        log += visit.count as f64 * ratio.ln();
+                    }
+                }
+                self.offsets[animal * groups + group] = log;
+            }
+        }
+    }
+
+    /// Multiplies every Poisson rate by `factor`. The animals' exposures are left to the caller.
+    pub fn rescale(&mut self, factor: f64, log_factor: f64) {
+        let samples = self.layout.session.samples.iter().map(|samples| self.rate_power(samples));
+        self.constant += samples.sum::<f64>() * log_factor;
+        for rates in &mut self.rates {
+            rates.0 = rates.0.map(|rate| rate * factor as f32);
+        }
+    }
+}
