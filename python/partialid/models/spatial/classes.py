@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -23,12 +23,21 @@ def parse_traits(given: object) -> tuple[str, ...]:
     return tuple(traits)
 
 
+def sample_traits(survey: Survey, traits: Iterable[str]) -> pl.DataFrame:
+    """A row for each record, with any of the ``traits`` that were read on an unidentified one."""
+    records = survey.detections
+    columns = (t if t in records.columns else pl.lit(None, pl.String).alias(t) for t in traits)
+    return records.select("occasion", *columns)
+
+
 def trait_levels(survey: Survey, trait: str) -> tuple[str, ...]:
     if trait not in survey.traits:
         raise ModelError(
             f"The detections have no trait column {trait!r}. {suggest(trait, survey.traits)}"
         )
-    return known_levels(survey.individuals[trait])
+    return known_levels(
+        pl.concat([survey.individuals[trait], sample_traits(survey, [trait])[trait]])
+    )
 
 
 def known_levels(column: pl.Series) -> tuple[str, ...]:

@@ -52,10 +52,6 @@ class MatchingModel(SpatialModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        traits = [self.traits] if isinstance(self.traits, str) else self.traits or ()
-        if not isinstance(traits, Sequence) or not all(isinstance(t, str) for t in traits):
-            raise ModelError(f"traits must be a list of column names, not {self.traits!r}.")
-        object.__setattr__(self, "traits", tuple(traits))
         require_choice("detection", self.detection, "hazard", "half-normal")
 
     @property
@@ -175,10 +171,6 @@ class MatchingModel(SpatialModel):
             + self._warnings(structure, data_set.records)
             + advice.parameter_warnings(structure, values),
         )
-
-    def _default_priors(self) -> dict[str, str]:
-        priors = super()._default_priors()
-        return priors | {"shares": "flat"} if self.traits or "slopes" in priors else priors
 
     # After a fit
 

@@ -17,6 +17,7 @@ from ..base import Change, Misfit, Model
 from ..parameters import Floats, Predictor
 from ..posterior import Posterior
 from ..run import Run, whole_number
+from .classes import parse_traits
 from .covariates import usable_terms
 from .latent import detection_curve
 from .records import Records
@@ -62,6 +63,7 @@ class SpatialModel(Model):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        object.__setattr__(self, "traits", parse_traits(self.traits))
         if self.max_abundance is not None:
             maximum = whole_number("max_abundance", self.max_abundance, 1, LARGEST_MAXIMUM)
             object.__setattr__(self, "max_abundance", maximum)
@@ -141,6 +143,8 @@ class SpatialModel(Model):
         if not all(self.formula(name).is_constant for name in self.formula_fields):
             priors["slopes"] = "Normal(0, 2.5) per sd of the covariate"
             priors["levels"] = "three or more are Normal(0, 2) about their mean, on the link scale"
+        if self.traits or "slopes" in priors:
+            priors["shares"] = "flat"
         if any(self.formula(name).groups for name in self.formula_fields):
             priors["sd"] = "half-normal with scale 1, on the link scale"
         return priors

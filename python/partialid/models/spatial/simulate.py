@@ -29,6 +29,12 @@ MOST_ANIMALS = 1_000_000
 _PIECE = 1_000_000
 
 
+def require_chance(name: str, chance: float) -> float:
+    if not 0 <= chance <= 1:
+        raise ModelError(f"{name} is a probability, so it cannot be {chance!r}.")
+    return chance
+
+
 def simulation_structure(
     model: SpatialModel, design: Survey, levels: Mapping[str, Sequence[str]] | None
 ) -> Structure:
@@ -177,9 +183,7 @@ def simulate_survey(
     """With ``known=None``, identities are completed as often as in the structure's own survey."""
     design = structure.survey
     known = _share_known(design) if known is None else known
-    for name, chance in {"known": known, "trait_known": trait_known}.items():
-        if not 0 <= chance <= 1:
-            raise ModelError(f"{name} is a probability, so it cannot be {chance!r}.")
+    known, trait_known = require_chance("known", known), require_chance("trait_known", trait_known)
     population = Population.draw(structure, given, rng)
     size = len(population.centres)
     is_marked = np.arange(size) < whole_number("marked", marked, 0, size)
