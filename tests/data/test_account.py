@@ -24,6 +24,8 @@ P,500000,1800000,2,2024-03-01,2024-03-04
 Q,501000,1800000,1,2024-03-01,2024-03-06
 """,
 }
+FIXES = {"id": ["a", "a"], "x": [5e5, 5e5], "y": [18e5, 18e5], "date": ["2024-03-01", "2024-03-02"]}
+WOOD = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 2e6\n7\n"
 # For each option: a value, and words that its choice must hold.
 OPTIONS = {
     "layout": ("native", "native layout"),
@@ -40,6 +42,12 @@ OPTIONS = {
     "date_order": ("dmy", "dmy"),
     "species": ("cat", "'cat'"),
     "session": (1, "session '1'"),
+    "sessions": ({"session": [1], "rain": [3]}, "covariates of the sessions"),
+    "split_sessions": ("1d", "The session runs from"),
+    "non_habitat": (StateSpace.rectangle(5e5, 18e5, 501e3, 1801e3), "Non-habitat took"),
+    "mask_covariates": ({"wood": "wood.asc"}, "Maps gave covariates"),
+    "telemetry": (FIXES, "gave 2 fixes of 1 animal"),
+    "fix_interval": ("2d", "the 1 at least 2 days apart"),
     "crs": ("EPSG:32616", "EPSG:32616"),
     "buffer": ("3 km", "3 km"),
     "buffer_shape": ("hull", "hull"),
@@ -77,8 +85,12 @@ def saved(data):
 def test_every_option_is_told_among_the_choices(read, name):
     value, words = OPTIONS[name]
     needs = {"state_space": {"x": [5e5, 501e3], "y": [18e5, 18e5]}} if name == "pixel_area" else {}
+    needs |= {"telemetry": FIXES} if name == "fix_interval" else {}
+    files = DATED | {"wood.asc": WOOD}
+    if name == "split_sessions":
+        files["stations.csv"] += "Q,501000,1800000,1,2024-03-11,2024-03-16\n"
     plain = {"units": "m", "shared_ids": "linked"}
-    survey = read(DATED, **plain | needs | {name: value})
+    survey = read(files, **plain | needs | {name: value})
     assert words in " ".join(survey.choices)
     assert words not in " ".join(read(DATED, **plain).choices)
     assert set(survey.choices) <= set(survey.notes)

@@ -11,6 +11,7 @@ import polars as pl
 
 from partialid.data.account import Account, kept_off_days
 from partialid.data.arrays import Floats, frame_of
+from partialid.data.fixes import no_fixes
 from partialid.data.options import choice
 from partialid.data.parts import Design, Origins, Records
 from partialid.data.problems import Problem
@@ -34,12 +35,15 @@ def store(
         "individuals": records.individuals.clone(),
         "cells": pl.DataFrame({name: values.ravel() for name, values in cells.items()}),
     }
+    if records.telemetry.height:
+        tables["telemetry"] = records.telemetry.clone()
     if records.others.width:
         tables["other_columns"] = records.others.clone()
     if design.occasion_covariates.width:
         tables["occasions"] = design.occasion_covariates.clone()
     meta = {
-        "format": FORMAT,
+        # Older versions must refuse fixes, not fit without them.
+        "format": FORMAT if records.telemetry.height else 1,
         "kind": "survey",
         "units": design.units,
         "crs": design.crs,
@@ -95,6 +99,7 @@ def restore(
         individual_index=history,
         off_days_kept=bool(meta["off_days_kept"]),
         problems=tuple(map(Problem.from_json, meta["problems"])),
+        telemetry=tables.get("telemetry", no_fixes()),
         others=tables.get("other_columns", frame_of([], detections.height)),
     )
     for index, low, high, what in (

@@ -8,7 +8,8 @@ import shapely
 from partialid.data import pixels, projection
 from partialid.data.arrays import Bools, Floats, Ints, n_distinct, rows_with
 from partialid.data.display import number
-from partialid.data.parts import Design, Records, movement
+from partialid.data.fixes import check_fixes
+from partialid.data.parts import Design, Parts, Records, movement, pooled_movement
 from partialid.data.problems import Log, Place, count, option, quoted
 from partialid.data.state_space import StateSpace
 from partialid.data.times import DAY, SEASON_DAYS, show_time
@@ -24,10 +25,31 @@ def check_survey(log: Log, design: Design, records: Records, space: StateSpace |
     _check_scale(log, design)
     if space is not None:
         _check_state_space(log, design, records, space)
-    _check_recaptures(log, design, records)
+        check_fixes(log, records.telemetry, space)
+    check_together(log, [(design, records)], space)
     _check_covariates(log, design)
-    _check_live_traps(log, design, records)
     _check_pause(log, design)
+
+
+def check_together(log: Log, parts: Parts, space: StateSpace | None) -> None:
+    """What the records say about movement, which sessions show only together."""
+    _check_recaptures(log, parts)
+    _check_live_traps(log, parts)
+    spread, moves = pooled_movement(parts)
+    width, units = space and space.distance, parts[0][0].units
+    if (
+        isinstance(width, float)
+        and moves
+        and width < 2 * spread
+        and not any(p.code == "buffer-units" for p in log.problems)
+    ):
+        log.warn(
+            "small-buffer",
+            (),
+            f"The buffer is {width:,g} {units}, but recaptures spread over about {number(spread)} "
+            f"{units}; a small buffer inflates density.",
+            f"Use about {number(4 * spread)} {units} or more.",
+        )
 
 
 def check_operation(log: Log, design: Design, records: Records) -> None:
@@ -70,17 +92,21 @@ def check_operation(log: Log, design: Design, records: Records) -> None:
         log.add("note", "idle-stations", design.at(idle), cause, "Check its operation or dates.")
 
 
-def _check_recaptures(log: Log, design: Design, records: Records) -> None:
-    files = tuple(Place(name) for name in records.origins.files[:1])
-    history = records.individual_index[records.individual_index >= 0]
-    if not records.detections.height:
+def _recaptured(design: Design, records: Records) -> bool:
+    identified = records.individual_index >= 0
+    history, occasion = records.individual_index[identified], records.occasion_index[identified]
+    return n_distinct(history * design.effort.shape[1] + occasion) > n_distinct(history)
+
+
+def _check_recaptures(log: Log, parts: Parts) -> None:
+    files = tuple(Place(name) for name in parts[0][1].origins.files[:1])
+    if not any(records.detections.height for _, records in parts):
         log.warn("no-records", files, "There are no records.", "This design can be simulated on.")
-    elif not len(history):
+    elif not any((records.individual_index >= 0).any() for _, records in parts):
         remedy = "Only a model for unidentified samples can use them."
         log.warn("no-recaptures", files, "No record has an individual ID.", remedy)
-    elif not movement(design, records)[1]:
-        occasion = records.occasion_index[records.individual_index >= 0]
-        again = n_distinct(history * design.effort.shape[1] + occasion) > n_distinct(history)
+    elif not pooled_movement(parts)[1]:
+        again = any(_recaptured(*part) for part in parts)
         log.warn(
             "no-spatial-recaptures" if again else "no-recaptures",
             files,
@@ -123,7 +149,8 @@ def _coincidences(design: Design, records: Records) -> tuple[int, float]:
     return 0, (overlap(history) - overlap(place)) / 2
 
 
-def _check_live_traps(log: Log, design: Design, records: Records) -> None:
+def _check_live_traps(log: Log, parts: Parts) -> None:
+    design, records = parts[0]
     harm = (
         "The models let an animal be recorded at any number of stations on one occasion, so with "
         "traps that hold it they overestimate abundance and density, by a fifth in secr's examples."
@@ -132,11 +159,11 @@ def _check_live_traps(log: Log, design: Design, records: Records) -> None:
     if design.detector in ("multi", "single"):
         log.warn("live-traps", Place(design.file), f"The detectors are live traps. {harm}", remedy)
     elif design.detector is None and "flank" not in records.detections.columns:
-        seen, expected = _coincidences(design, records)
+        seen, expected = np.sum([_coincidences(*part) for part in parts], axis=0)
         if not seen and expected > _SURPRISING:
             log.warn(
                 "live-traps",
-                Place(records.origins.files[0]),
+                [Place(name) for name in records.origins.files[:1]],
                 "No animal is ever at two stations on one occasion, where chance would give about "
                 f"{expected:,.0f} such pairs of records: these seem to be live traps. {harm}",
                 f"{remedy} If the detectors let animals go, give "
@@ -157,7 +184,7 @@ def _check_pause(log: Log, design: Design) -> None:
             f"No station worked from {show_time(stops[longest])} until "
             f"{show_time(starts[longest])}, "
             "yet the periods before and after count as one session of one closed population.",
-            "Add a session column, or keep one period, as in "
+            f"Give {option('split_sessions', f'{SEASON_DAYS}d')}, or keep one period, as in "
             f"{option('start', show_time(starts[longest]))}.",
         )
 
@@ -224,35 +251,50 @@ def _inside(space: StateSpace, xy: Floats) -> Bools:
     return np.asarray(shapely.intersects_xy(space.geometry, xy[:, 0], xy[:, 1]))
 
 
-def _check_buffer(log: Log, design: Design, records: Records, width: float) -> None:
+def _check_buffer(log: Log, design: Design, width: float) -> None:
     units, step = design.units, design.spacing
     extent = float(np.hypot(*np.ptp(design.xy, axis=0)))
     said = f"The buffer is {width:,.10g} {units}"
     metres = width * METRES[units]
     meant = f"{metres / 1000:g}m" if width > extent else f"{metres:g}km"
     remedy = f"A bare number is in {units}; state the unit, as in {option('buffer', meant)}."
-    spread, moves = movement(design, records)
     if units == "m" and 0 < width < min(step / 30, 100):
         log.error("buffer-units", (), f"{said}, and stations are {step:,.0f} m apart.", remedy)
     elif step and width > max(20 * extent, 200_000 / METRES[units]):
         log.error(
             "buffer-units", (), f"{said}, and stations span {number(extent)} {units}.", remedy
         )
-    elif moves and width < 2 * spread:
+
+
+def _check_reach(log: Log, design: Design, records: Records, space: StateSpace) -> None:
+    spread, moves = movement(design, records)
+    reach = max(6 * spread, (3 if moves >= 10 else 6) * design.spacing)
+    low, high = np.reshape(space.bounds, (2, 2))
+    if not reach or not len(records.working) or np.hypot(*(high - low)) < 2 * reach:
+        return
+    points = shapely.points(space.sample(400, 0))
+    near = shapely.STRtree(shapely.points(design.xy)).query_nearest(
+        points, reach, all_matches=False
+    )
+    if (share := 1 - near.shape[1] / len(points)) > 0.5:
+        width = f"{float(f'{reach:.2g}'):g}{design.units}"
         log.warn(
-            "small-buffer",
+            "out-of-reach",
             (),
-            f"{said}, but recaptures spread over about {number(spread)} {units}; a small buffer "
-            "inflates density.",
-            f"Use about {number(4 * spread)} {units} or more.",
+            f"About {min(share, 0.99):.0%} of the state space is more than {number(reach)} "
+            f"{design.units} from any station. N counts the animals there too, of which the "
+            "survey says nothing.",
+            f"Report density, not N; or keep the part within reach with {option('buffer', width)}.",
         )
 
 
 def _check_state_space(log: Log, design: Design, records: Records, space: StateSpace) -> None:
     if space.distance is not None:
-        _check_buffer(log, design, records, space.distance)
+        _check_buffer(log, design, space.distance)
         if space._centres is not None and np.array_equal(space._centres, design.xy):
             return
+    else:
+        _check_reach(log, design, records, space)
     xy = design.xy
     outside = ~_inside(space, xy)
     if not outside.any():

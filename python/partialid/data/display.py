@@ -23,6 +23,10 @@ class Described(ABC):
     """Data that print themselves in a terminal and in a notebook."""
 
     @property
+    def _title(self) -> str:
+        return type(self).__name__
+
+    @property
     @abstractmethod
     def _account(self) -> Account: ...
 
@@ -80,9 +84,10 @@ class Described(ABC):
     def describe(self, *, checks: bool = True) -> str:
         """The text that printing shows, with or without the tally of problems."""
         lines = self._lines() if checks else self.facts()
-        facts = [f"  {label:<13}{text}" for label, text in lines.items()]
+        width = max(13, *(len(label) + 1 for label in lines))
+        facts = [f"  {label:<{width}}{text}" for label, text in lines.items()]
         notes = ["Notes", *(wrap(f"- {note}", "  ") for note in self.notes)] if self.notes else []
-        return "\n".join([type(self).__name__, *facts, *notes])
+        return "\n".join([self._title, *facts, *notes])
 
     def _repr_html_(self) -> str:
         left = 'style="text-align:left"'
@@ -91,7 +96,7 @@ class Described(ABC):
             for label, text in self._lines().items()
         )
         notes = "".join(f"<li>{html.escape(note)}</li>" for note in self.notes)
-        title = type(self).__name__
+        title = self._title
         return (
             f"<div><b>{title}</b><table>{rows}</table>{f'<ul>{notes}</ul>' if notes else ''}</div>"
         )

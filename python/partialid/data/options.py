@@ -63,6 +63,12 @@ _SAID = {
     "date_order": "Dates were read in the order {}.",
     "species": "Only the species {!r} was used.",
     "session": "Only the session {!r} was used.",
+    "sessions": "A table gave covariates of the sessions.",
+    "split_sessions": "The survey was cut into sessions by {}.",
+    "non_habitat": "Polygons that are not habitat were cut out of the state space.",
+    "mask_covariates": "Maps gave covariates of the state space.",
+    "telemetry": "A table of telemetry fixes was given.",
+    "fix_interval": "Only fixes at least {} apart were used.",
     "crs": "The coordinate system was given as {}.",
     "buffer": "The buffer around the stations was set to {}.",
     "buffer_shape": "The buffer has the shape {!r}.",
@@ -90,19 +96,13 @@ _SAID = {
     "station_occasion_covariates": "Tables gave covariates of the stations on each occasion.",
 }
 # The tables and options whose choices lapse when the state space, or the records, are replaced.
-ABOUT_SPACE = frozenset({"state_space", "buffer", "buffer_shape", "pixel_area"})
+ABOUT_SPACE = frozenset(
+    {"state_space", "buffer", "buffer_shape", "pixel_area", "non_habitat", "mask_covariates"}
+)
 ABOUT_RECORDS = frozenset(
     {"detections", "unidentified", "marked", "off_days", "unpaired_both", "pair_within"}
-    | {
-        "independence",
-        "duplicates",
-        "shared_ids",
-        "match_case",
-        "traits",
-        "species",
-        "only",
-        "without",
-    }
+    | {"independence", "duplicates", "shared_ids", "match_case", "traits", "species", "only"}
+    | {"without", "telemetry", "fix_interval"}
 )
 
 
@@ -169,11 +169,15 @@ class Options:
     decimal: str | None = None
     date_order: str | None = None
     species: str | None = None
-    session: str | int | None = None
+    session: str | int | Sequence[str | int] | None = None
+    sessions: Any = None
+    split_sessions: str | None = None
     crs: str | int | None = None
     buffer: float | str | None = None
     buffer_shape: str | None = None
     pixel_area: float | str | None = None
+    non_habitat: Any = None
+    mask_covariates: Mapping[str, Any] | None = None
     occasions: int | None = None
     occasion_length: str | float | timedelta | None = None
     start: str | date | None = None
@@ -197,11 +201,20 @@ class Options:
     traits: Sequence[str] | None = None
     methods: Sequence[str] | None = None
     marked: Any = None
+    telemetry: Any = None
+    fix_interval: str | timedelta | None = None
     occasion_covariates: Any = None
     station_occasion_covariates: Mapping[str, Any] | None = None
 
     FOR_FILES: ClassVar = ("columns", "values", "ignore", "fill_down", "encoding", "decimal")
-    FOR_SPACE: ClassVar = (*FOR_FILES, "buffer", "buffer_shape", "pixel_area")
+    FOR_SPACE: ClassVar = (
+        *FOR_FILES,
+        "buffer",
+        "buffer_shape",
+        "pixel_area",
+        "non_habitat",
+        "mask_covariates",
+    )
     FOR_RECORDS: ClassVar = (
         *FOR_FILES,
         "off_days",
@@ -213,6 +226,8 @@ class Options:
         "without",
         "traits",
         "marked",
+        "telemetry",
+        "fix_interval",
     )
 
     @classmethod
@@ -234,7 +249,14 @@ class Options:
         for name in ("traits", "methods", "ignore", "fill_down"):
             if getattr(options, name) is not None:
                 setattr(options, name, names(name, getattr(options, name)))
-        for name in ("columns", "values", "only", "without", "station_occasion_covariates"):
+        for name in (
+            "columns",
+            "values",
+            "only",
+            "without",
+            "mask_covariates",
+            "station_occasion_covariates",
+        ):
             if not isinstance(getattr(options, name), Mapping | None):
                 raise DataError(f"{name} must be a dict from names to values.")
         if not all(isinstance(meanings, Mapping) for meanings in (options.values or {}).values()):
@@ -242,8 +264,10 @@ class Options:
                 "values must give a dict for each column, as in "
                 f"{option('values', {'flank': {'port': 'L'}})}."
             )
-        for name in ("occasion_length", "pair_within", "independence"):
+        for name in ("occasion_length", "pair_within", "independence", "fix_interval"):
             options.seconds(name)
+        if options.split_sessions not in (None, "year"):
+            duration(options.split_sessions, 'split_sessions, unless it is "year",')
         if options.occasions and options.end:
             raise DataError("occasions and end both say when the survey ends. Give one of them.")
         return options

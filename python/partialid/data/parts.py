@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
@@ -12,6 +13,7 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from partialid.data.arrays import Floats, Ints
+from partialid.data.fixes import no_fixes
 from partialid.data.problems import Place, Problem
 from partialid.data.times import DAY, show_time
 from partialid.data.units import spacing
@@ -91,7 +93,13 @@ class Records:
     individual_index: Ints
     off_days_kept: bool = False
     problems: tuple[Problem, ...] = ()  # Found while reading; not to be seen in the frames.
+    telemetry: pl.DataFrame = field(default_factory=no_fixes)
     others: pl.DataFrame = field(default_factory=pl.DataFrame)  # Columns without a role, as text.
+
+    @property
+    def frames(self) -> list[pl.DataFrame]:
+        """All that a filter can look at."""
+        return [self.detections, self.individuals, self.others]
 
     @property
     def station_index(self) -> Ints:
@@ -120,3 +128,17 @@ def movement(design: Design, records: Records) -> tuple[float, int]:
         return 0.0, 0
     squares = sum((s**2).sum() - (np.bincount(which, s) ** 2 / sizes).sum() for s in shifts.T)
     return math.sqrt(squares / (2 * (sizes - 1).sum())), moves
+
+
+Parts = Sequence[tuple[Design, Records]]  # Of each session.
+
+
+def pooled_movement(parts: Parts) -> tuple[float, int]:
+    """The same over several sessions, each weighted by its moves."""
+    found = [movement(*part) for part in parts]
+    moves = sum(n for _, n in found)
+    return (
+        found[0]
+        if len(found) == 1
+        else (math.sqrt(sum(n * s**2 for s, n in found) / (moves or 1)), moves)
+    )

@@ -1,6 +1,7 @@
 """Coordinate systems: longitude and latitude, and GIS layers, brought to the survey's own."""
 
 from __future__ import annotations
+from functools import lru_cache
 
 from typing import Any
 
@@ -40,9 +41,19 @@ def is_geographic(crs: object) -> bool:
     return bool(_parse(crs).is_geographic)
 
 
+def same(one: object, other: object) -> bool:
+    return bool(_parse(one) == _parse(other))
+
+
 def is_metric(crs: object) -> bool:
     parsed = _parse(crs)
     return bool(parsed.is_projected and parsed.axis_info[0].unit_conversion_factor == 1)
+
+
+@lru_cache(maxsize=64)
+def _standard_name(definition: str) -> str:
+    """Cached, since a system without a code is looked for in the whole registry."""
+    return str(_parse(definition).to_string())
 
 
 def metric(crs: object) -> str:
@@ -53,7 +64,7 @@ def metric(crs: object) -> str:
             f"The coordinate system {parsed.name} is not in metres. Give the stations as "
             "longitude and latitude, or in a system such as UTM."
         )
-    return str(parsed.to_string())
+    return _standard_name(parsed.srs)
 
 
 def describe(crs: str) -> str:

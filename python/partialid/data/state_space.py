@@ -195,18 +195,23 @@ class StateSpace:
 
     def describe(self, unit: str = "") -> str:
         """What kind of region this is, in a few words."""
+        around = {"hull": "the convex hull of ", "rectangle": "the rectangle around "}.get(
+            self.shape or "", ""
+        )
+        width = f"{self.distance or 0:,.6g} {unit}".strip()
+        within = "" if self.distance is None else f", within {width} of {around}the stations"
         if self.points is not None:
             names = self.covariates.columns if self.covariates is not None else []
             listed = f" with {', '.join(names)}" if names else ""
-            return f"mask of {len(self.points):,} points{listed}"
+            return f"mask of {len(self.points):,} points{listed}{within}"
         if self.kind == "buffer":
-            around = {"hull": "the convex hull of ", "rectangle": "the rectangle around "}
-            width = f"{self.distance:,.6g} {unit}".strip()
-            return f"buffer of {width} around {around.get(self.shape or '', '')}the stations"
+            return f"buffer of {width} around {around}the stations"
         parts = shapely.get_parts(self.geometry)
         holes = int(shapely.get_num_interior_rings(parts).sum())
         split = f" in {len(parts)} parts" if len(parts) > 1 else ""
-        return self.kind + split + (f" with {holes} hole{'s' * (holes > 1)}" if holes else "")
+        return (
+            self.kind + split + (f" with {holes} hole{'s' * (holes > 1)}" if holes else "") + within
+        )
 
     def __repr__(self) -> str:
         system = f", in {self.crs[:40]}" if self.crs else ""

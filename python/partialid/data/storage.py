@@ -14,7 +14,7 @@ import shapely
 
 from partialid.errors import DataError
 
-FORMAT = 1
+FORMAT = 2
 
 
 def digest(*parts: object) -> str:

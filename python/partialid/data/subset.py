@@ -40,8 +40,6 @@ def _equals(frame: pl.DataFrame, name: str, wanted: Any) -> pl.Expr:
                 for v in stated
                 for own in [p for p in present if p.casefold() == v.casefold()] or [v]
             ]
-        for value in set(stated) - {*present, *spellings.values(), "complete", "left", "right"}:
-            raise DataError(f"No record has {name} {value!r}. {suggest(value, present)}")
     else:
         stated = [_typed(value) if isinstance(value, str) else value for value in stated]
     if frame[name].dtype.is_float():
@@ -111,23 +109,34 @@ def filter_records(
     seen = pl.concat([joined, animals], how="diagonal_relaxed")
     condition = pl.all_horizontal(*conditions, *(_equals(seen, k, v) for k, v in values.items()))
     kept, unknown = _holds(joined, condition)
-    stays = np.bincount(records.individual_index[kept] + 1, minlength=animals.height + 1)[1:] > 0
     # A marked animal needs no records, so it goes only if the condition is about animals.
     about_animals = set(used) <= set(animals.columns)
-    stays |= animals["marked"].to_numpy() & (
+    marked = animals["marked"].to_numpy() & (
         _holds(animals, condition)[0] if about_animals else True
     )
-    index = np.append(np.cumsum(stays) - 1, -1)[records.individual_index[kept]]
-    subset = replace(
+    subset = some_records(records, kept, marked)
+    if about_animals and len(fixes := records.telemetry):
+        collars = fixes.join(animals[:, :3], on="individual", how="left", maintain_order="left")
+        collars = pl.concat([collars, animals.clear()], how="diagonal")
+        subset = replace(subset, telemetry=fixes.filter(_holds(collars, condition)[0]))
+    return subset, _note(conditions, values, count(int((~kept).sum()), "record"), unknown)
+
+
+def some_records(records: Records, kept: Bools, also: Bools) -> Records:
+    """Some of the records, with their histories and `also` those that are flagged."""
+    animals = records.individuals
+    stays = also | (
+        np.bincount(records.individual_index[kept] + 1, minlength=animals.height + 1)[1:] > 0
+    )
+    return replace(
         records,
         detections=records.detections.filter(kept),
         origins=records.origins.take(kept),
         working=records.working[kept],
         individuals=animals.filter(stays),
-        individual_index=index,
+        individual_index=np.append(np.cumsum(stays) - 1, -1)[records.individual_index[kept]],
         others=frame_of([column.filter(kept) for column in records.others], int(kept.sum())),
     )
-    return subset, _note(conditions, values, count(int((~kept).sum()), "record"), unknown)
 
 
 def filter_histories(
@@ -136,7 +145,21 @@ def filter_histories(
     """Which histories meet every condition on their `columns`, and a note."""
     used = [_column(columns, pl.DataFrame(), name) for name in _used(conditions, values)]
     columns = columns.with_columns(used)
+    require_values([columns], values)
     equalities = (_equals(columns, name, value) for name, value in values.items())
     kept, unknown = _holds(columns, pl.all_horizontal(*conditions, *equalities))
     left_out = count(int((~kept).sum()), "history", "histories")
     return kept, _note(conditions, values, left_out, unknown)
+
+
+def require_values(frames: Sequence[pl.DataFrame], values: Mapping[str, Any]) -> None:
+    """Refuse a word that is in none of the frames, since it is likely to be a slip."""
+    for name, wanted in values.items():
+        columns = [c for f in frames if (c := _named(f, name)) is not None and c.dtype == pl.String]
+        present = dict.fromkeys(v for c in columns for v in c.drop_nulls().unique(maintain_order=True))
+        usual = {"sex": SEXES, "flank": FLANKS, "side": ("complete", "left", "right")}.get(name, ())
+        for value in (str(value) for value in listed(wanted) if value is not None and columns):
+            alike = type(_typed(value)) in (int, float) or value.casefold() in map(str.casefold, present)
+            exact = name in ("individual", "station")
+            if value not in present and plain(value) not in usual and (exact or not alike):
+                raise DataError(f"No record has {name} {value!r}. {suggest(value, present)}")

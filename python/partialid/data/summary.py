@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
+import polars as pl
 
 from partialid.data.arrays import n_distinct
 from partialid.data.display import number
@@ -57,6 +60,17 @@ def _records(design: Design, records: Records) -> dict[str, str]:
     }
 
 
+def _coordinates(design: Design) -> str:
+    """A system that has no code goes by the name in its definition."""
+    named = re.match(r'\w+\["([^"]*)"', design.crs or "")
+    return ", ".join(filter(None, (design.units, named[1] if named else design.crs)))
+
+
+def _telemetry(fixes: pl.DataFrame) -> dict[str, str]:
+    animals = count(fixes["individual"].n_unique(), "animal")
+    return {"Telemetry": f"{count(len(fixes), 'fix', 'fixes')} of {animals}"} if len(fixes) else {}
+
+
 def survey_facts(design: Design, records: Records, space: StateSpace) -> dict[str, str]:
     n_stations, n_occasions = design.effort.shape
     paired = int(design.paired_effort.any(axis=1).sum())
@@ -70,13 +84,48 @@ def survey_facts(design: Design, records: Records, space: StateSpace) -> dict[st
     facts = {
         **_animals(design, records),
         **_records(design, records),
+        **_telemetry(records.telemetry),
         "Stations": _breakdown(n_stations, kinds) + apart,
         "Occasions": f"{n_occasions:,}{dates}",
         "Effort": f"{number(design.effort.sum())} station-occasions{both}",
         "State space": f"{number(square_km)} km², {space.describe(design.units)}",
-        "Coordinates": design.units + (f", {design.crs}" if design.crs else ""),
+        "Coordinates": _coordinates(design),
     }
     names = [name for name in design.stations.columns[3:] if name not in ("method", "cameras")]
     names += [*design.occasion_covariates.columns, *design.station_occasion_covariates]
     more = f" and {count(len(names) - 8, 'other')}" if len(names) > 8 else ""
     return facts | ({"Covariates": ", ".join(names[:8]) + more} if names else {})
+
+
+def session_facts(
+    parts: Mapping[str, tuple[Design, Records, StateSpace]], covariates: Sequence[str]
+) -> dict[str, str]:
+    """The totals, and then a line for each session."""
+    design = next(iter(parts.values()))[0]
+    every = [records for _, records, _ in parts.values()]
+    animals = pl.concat([records.individuals[:, :2] for records in every])
+    sides = {side: int((animals["side"] == side).sum()) for side in ("complete", "left", "right")}
+    partial = sides["complete"] < len(animals)
+    unnamed = sum(int((records.individual_index < 0).sum()) for records in every)
+    facts = {
+        "Sessions": f"{len(parts):,}" + (f", with {', '.join(covariates)}" if covariates else ""),
+        "Histories" if partial else "Animals": _breakdown(len(animals), sides if partial else {})
+        + ", counted once in each session",
+        "Records": _breakdown(
+            sum(len(records.working) for records in every), {"unidentified": unnamed}
+        ),
+        **({"Traits": ", ".join(traits)} if (traits := every[0].individuals.columns[3:]) else {}),
+        **_telemetry(pl.concat([records.telemetry[:, :1] for records in every])),
+        "Coordinates": _coordinates(design),
+    }
+    for name, (design, records, space) in parts.items():
+        square_km = space.area * (METRES[design.units] / 1000) ** 2
+        kind = ("history", "histories") if partial else ("animal",)
+        sizes = (
+            count(len(records.individuals), *kind),
+            count(len(records.working), "record"),
+            count(design.effort.shape[0], "station"),
+            count(design.effort.shape[1], "occasion"),
+        )
+        facts[f"Session {name}"] = f"{', '.join(sizes)}, {number(square_km)} km²"
+    return facts

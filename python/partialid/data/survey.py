@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -19,11 +19,14 @@ from partialid.data.display import Described
 from partialid.data.histories import Histories
 from partialid.data.options import ABOUT_RECORDS, ABOUT_SPACE, Options
 from partialid.data.parts import Design, Records
-from partialid.data.problems import Log, Report
+from partialid.data.problems import Log, Problem, Report
 from partialid.data.reading import ingest
 from partialid.data.state_space import StateSpace
 from partialid.data.storage import digest, restoring
 from partialid.data.units import METRES
+from partialid.errors import DataError
+
+AUTOMATIC = "No state space was given, so it is"
 
 
 class Survey(Described):
@@ -45,11 +48,18 @@ class Survey(Described):
         ignore: Tables ("operation"), files, sheets or columns to leave unread.
         fill_down: Columns in which a blank means the value above.
         encoding, decimal, date_order: Settle a file that can be read in more than one way.
-        species, session: Choose one where the records hold several.
+        species: Choose one where the records hold several.
+    Options for sessions:
+        session: One session, or a list of them; otherwise all are read.
+        sessions: A table of covariates with a row for each session.
+        split_sessions: Cut one long survey by "year", or at pauses of at least, say, "60d".
     Options for space:
         crs: The system of x and y, or the one to project longitude and latitude to.
         buffer, buffer_shape: The state space if none is given: a width, such as 3000 or "3 km",
             around the stations ("circles"), their convex "hull" or their "rectangle".
+            With a `state_space` too, the buffer is clipped to it.
+        non_habitat: Polygons to cut out of the state space.
+        mask_covariates: Names, each with a raster or a polygon layer to sample onto a mask.
         pixel_area: The area of each point of a habitat mask, such as "0.25 km2".
     Options for time and effort:
         occasions: How many there are, or how many to keep.
@@ -72,6 +82,7 @@ class Survey(Described):
         unidentified: A table of unidentified samples; True if there are no IDs; False drops them.
         traits, methods: The trait columns, and the order of two methods.
         marked: The IDs of animals marked beforehand, or a table of them with their traits.
+        telemetry, fix_interval: A table of fixes, and the least time between those used ("12h").
         occasion_covariates: A table with a row for each occasion.
         station_occasion_covariates: Names, each with a table or array shaped like `operation`.
     """
@@ -92,7 +103,17 @@ class Survey(Described):
         **options: Any,
     ) -> None:
         chosen = Options.of({"units": units, **options})
-        self._set(*ingest().survey_parts((detections, stations, operation, state_space), chosen))
+        tables = ingest().Tables(detections, stations, operation, state_space)
+        read = ingest().read_tables(tables, chosen)
+        # Only the tables show whether there are several sessions.
+        object.__setattr__(self, "__class__", type(read) if read.sessions else type(self))
+        vars(self).update(vars(read))
+
+    @staticmethod
+    def of_sessions(sessions: Mapping[Any, Survey], covariates: Any = None) -> Survey:
+        """Surveys as the sessions of one. `covariates` is a table with a row for each session."""
+        survey: Survey = ingest().of_sessions(sessions, covariates)
+        return survey
 
     def _set(self, design: Design, records: Records, space: StateSpace, account: Account) -> Survey:
         vars(self).update(_design=design, _records=records, _space=space, _story=account)
@@ -106,6 +127,21 @@ class Survey(Described):
         raise AttributeError(
             "A Survey cannot be changed. Use filter, with_detections or with_state_space."
         )
+
+    @property
+    def sessions(self) -> Mapping[str, Survey]:
+        """Each session as a survey of its own, in natural order; empty if there is but one."""
+        return {}
+
+    @property
+    def session_covariates(self) -> pl.DataFrame:
+        """A row for each of `sessions`: session, then covariates."""
+        return pl.DataFrame(schema={"session": pl.String})
+
+    @property
+    def telemetry(self) -> pl.DataFrame:
+        """A row for each fix, by animal and time: individual, x, y, time (or null), then traits."""
+        return self._records.telemetry.clone()
 
     @property
     def units(self) -> str:
@@ -202,6 +238,12 @@ class Survey(Described):
     def state_space(self) -> StateSpace:
         return self._space
 
+    @property
+    def automatic_buffer(self) -> float | None:
+        """The width of the buffer, if the package chose the state space."""
+        chosen = any(note.startswith(AUTOMATIC) for note in self.notes)
+        return self._space.distance if chosen and self._space.kind == "buffer" else None
+
     def locate(self, rows: ArrayLike) -> str:
         """Where rows of `detections` came from, such as "records.csv rows 3, 9"."""
         return "; ".join(map(str, self._records.origins.at(rows)))
@@ -219,11 +261,15 @@ class Survey(Described):
     def facts(self) -> dict[str, str]:
         return summary.survey_facts(self._design, self._records, self._space)
 
+    def with_sessions(self, sessions: Mapping[str, Survey]) -> Survey:
+        """The same sessions and covariates, with another survey in place of each."""
+        raise DataError("This survey has one session. Join several with Survey.of_sessions.")
+
     def with_detections(self, detections: Any, marked: Any = None, **options: Any) -> Survey:
         """The same stations, effort and state space with other records.
 
         Records need occasion numbers, and `station` or `station_index`. `options` are those of
-        `Survey` that concern records.
+        `Survey` that concern records, `telemetry` among them; the survey's own fixes are not kept.
         """
         kept = "keep" if self._records.off_days_kept else None
         chosen = Options.of({"off_days": kept, **options, "marked": marked}, Options.FOR_RECORDS)
@@ -231,13 +277,26 @@ class Survey(Described):
         account = self._account.without(ABOUT_RECORDS, plain_notes=False) + account
         return self._blank()._set(self._design, records, self._space, account)
 
+    def without_telemetry(self) -> Survey:
+        """The same survey with no fixes."""
+        records = replace(self._records, telemetry=no_fixes())
+        account = self._account.without({"telemetry", "fix_interval"})
+        return self._blank()._set(self._design, records, self._space, account)
+
     def with_state_space(self, state_space: Any = None, **options: Any) -> Survey:
         """The same survey in another state space, or in a `buffer`; options as for `Survey`."""
         chosen = Options.of(options, Options.FOR_SPACE)
-        space, design, account, found = ingest().other_space(
-            state_space, chosen, self._design, self._records
+        return self._in_space(
+            *ingest().other_space(state_space, chosen, self._design, self._records)
         )
-        problems = (*Report(self._records.problems).without("pixel-area", "unused-habitat"), *found)
+
+    def _in_space(
+        self, space: StateSpace, design: Design, account: Account, found: Sequence[Problem]
+    ) -> Survey:
+        problems = (
+            *Report(self._records.problems).without("pixel-area", "unused-habitat", "blank-pixels"),
+            *found,
+        )
         account = self._account.without(ABOUT_SPACE) + account
         return self._blank()._set(design, replace(self._records, problems=problems), space, account)
 
@@ -248,6 +307,10 @@ class Survey(Described):
         the records as read. Stations, effort and the state space stay, and so does each
         history's side.
         """
+        subset.require_values(self._records.frames, values)
+        return self._filtered(conditions, values)
+
+    def _filtered(self, conditions: Sequence[pl.Expr], values: Mapping[str, Any]) -> Survey:
         records, note = subset.filter_records(self._records, conditions, values)
         account = self._account + Account.of_choice("detections", note)
         return self._blank()._set(self._design, records, self._space, account)
@@ -281,6 +344,7 @@ class Survey(Described):
             records.individuals,
             space.pixel_area,
             space._stored()[0]["state_space"],
+            *([records.telemetry.drop("time")] if records.telemetry.height else []),
         )
 
     def to_tables(self) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
@@ -290,5 +354,9 @@ class Survey(Described):
     @classmethod
     def from_tables(cls, tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any]) -> Survey:
         """The survey that `to_tables` took apart."""
+        from partialid.data.sessions import Sessions  # It is built on this class.
+
         with restoring("survey", meta):
+            if "sessions" in meta:
+                return Sessions._restored(tables, meta)
             return cls._blank()._set(*archive.restore(dict(tables), meta))

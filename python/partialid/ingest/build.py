@@ -16,7 +16,7 @@ from partialid.data.options import LAYOUTS, Options
 from partialid.data.parts import Design, Records
 from partialid.data.problems import Problem, RefusedError, Report, count, option
 from partialid.data.state_space import StateSpace
-from partialid.data.subset import filter_records
+from partialid.data.subset import filter_records, require_values
 from partialid.data.times import show_time
 from partialid.data.vocabulary import WORDS, fold, words
 from partialid.errors import DataError
@@ -25,7 +25,7 @@ from partialid.ingest.content import Column
 from partialid.ingest.deployments import has_dates
 from partialid.ingest.directory import Directory
 from partialid.ingest.draft import Draft, append, no_records, read_draft, require_traits
-from partialid.ingest.effort import Effort, cameras_at_work, plan_effort
+from partialid.ingest.effort import Effort, cameras_at_work, plan_effort, without_idle_end
 from partialid.ingest.folder import Spare
 from partialid.ingest.identities import check_lookalikes, identify, one_spelling, read_roster
 from partialid.ingest.layouts import Native, of_session, open_tables
@@ -34,6 +34,7 @@ from partialid.ingest.region import settle_state_space
 from partialid.ingest.reshape import from_flank_ids
 from partialid.ingest.selection import filtered
 from partialid.ingest.stations import Stations, read_stations
+from partialid.ingest.telemetry import with_fixes
 from partialid.ingest.visits import merge_visits, split_unpaired
 from partialid.io.reader import Reader, is_path
 from partialid.io.table import Table, from_memory, is_table
@@ -132,6 +133,7 @@ def _filtered(reader: Reader, records: Records) -> Records:
     }
     if waiting:
         reader.applied.update(("only", key) for key in waiting)
+        require_values([] if reader.together else records.frames, waiting)
         records, note = filter_records(records, (), waiting)
         reader.choose("only", note)
     return records
@@ -235,16 +237,15 @@ def _make_records(
         options.off_days == "keep",
         others=frame_of([cells.alias(name) for name, cells in kept.others.items()], len(kept)),
     )
-    return _filtered(reader, records)
+    return records
 
 
 def survey_parts(
-    tables: Sequence[Any], options: Options, reader: Reader | None = None
+    tables: Tables, options: Options, reader: Reader
 ) -> tuple[Design, Records, StateSpace, Account]:
-    """From detections, stations, operation and state space; or one error that lists everything."""
-    reader = reader or Reader.of(options)
+    """The parts of one session; or one error that lists everything."""
     try:
-        return *_build(reader, Tables(*tables), options), reader.account(options)
+        return *_build(reader, tables, options), reader.account(options)
     except RefusedError:
         raise
     except DataError as error:
@@ -283,6 +284,7 @@ def _build(reader: Reader, tables: Tables, options: Options) -> tuple[Design, Re
             _make_records(reader, unplaced, options, frame, found.methods, merge=False)
         _refuse(reader)
     effort, draft = planned
+    effort = without_idle_end(effort) if reader.together else effort
     draft = _within_survey(reader, draft, effort, options)
     records = _make_records(reader, draft, options, frame, found.methods, merge=True)
     design = Design(
@@ -307,6 +309,8 @@ def _build(reader: Reader, tables: Tables, options: Options) -> tuple[Design, Re
     space = None
     if located := bool(np.isfinite(found.xy).all()):
         space, design = settle_state_space(reader, tables.state_space, options, design, records)
+        records = with_fixes(reader, records, design)
+    records = _filtered(reader, records)
     reader.check_mapping()
     if space is None or _stopped(reader):
         if located:
@@ -349,6 +353,7 @@ def other_records(source: Any, design: Design, options: Options) -> tuple[Record
     placed = Effort(design.effort, design.paired_effort, None, occasion, working, working < 0)
     draft = _within_survey(reader, draft, placed, options)
     records = _make_records(reader, draft, options, design.stations, design.methods, merge=True)
+    records = _filtered(reader, with_fixes(reader, records, design))
     reader.check_mapping()
     if _stopped(reader):
         _refuse(reader)

@@ -385,3 +385,17 @@ def plan_effort(
     else:
         effort = planner.from_dates() if dated else planner.always_on()
     return None if effort is None else (effort, replace(draft, times=planner.local_times))
+
+
+def without_idle_end(effort: Effort) -> Effort:
+    """In a table that serves several sessions, the shorter ones end in occasions without effort."""
+    n = effort.effort.shape[1]
+    recorded = effort.occasion[effort.occasion < n].max(initial=0)
+    n = int(max(np.flatnonzero(effort.effort.any(axis=0)).max(initial=0), recorded)) + 1
+    return replace(
+        effort,
+        effort=effort.effort[:, :n].copy(),
+        paired=effort.paired[:, :n].copy(),
+        edges=None if effort.edges is None else effort.edges[: n + 1],
+        pooled=None if effort.pooled is None else np.where(effort.pooled < n, effort.pooled, -1),
+    )

@@ -35,10 +35,12 @@ _ORDER = (
     "occasion_covariates",
     "unidentified",
     "histories",
+    "telemetry",
     "operation",
     "detections",
     "state_space",
     "stations",
+    "sessions",
 )
 
 
@@ -204,27 +206,39 @@ def of_each_flank(sources: Sequence[Source]) -> bool:
 
 
 def one_file(table: str, sources: Sequence[Source], session: object) -> Source:
-    """The only candidate for a table, or the one whose name ends in that of the session."""
-    ending = re.compile(
-        rf"(?<![0-9]){re.escape(fold(str(session)))}$"
-        if str(session).isdigit()
-        else rf"{re.escape(fold(str(session)))}$"
-    )
-    named = [s for s in sources if session is not None and ending.search(_entry(s).rest)]
-    if len(named) > 1:  # North also ends FarNorth.
-        shortest = min(len(_entry(s).rest) for s in named)
-        named = [s for s in named if len(_entry(s).rest) == shortest]
-    if len(best := named or sources) > 1:
+    """The candidate for a table whose name ends in that of the session."""
+    name = fold(str(session))
+    ending = re.compile("(?<![0-9])" * name[:1].isdigit() + re.escape(name) + "$")
+    named = [
+        s
+        for s in sources
+        if session is not None and (ending.search(fold(s.stem)) or ending.search(_entry(s).rest))
+    ]
+    shortest = min((len(fold(s.stem)) for s in named), default=0)  # North also ends FarNorth.
+    if len(best := [s for s in named if len(fold(s.stem)) == shortest] or sources) > 1:
+        by_session = (
+            "" if session is None else " For a file to each session, end its name in the session's."
+        )
         raise DataError(
             f"{' or '.join(source.name for source in best[:10])} could be the {table} table. Say "
-            f"which, as in {option(table, best[0].address)}, or move the others away."
+            f"which, as in {option(table, best[0].address)}, or move the others away.{by_session}"
         )
     return best[0]
+
+
+def _start(source: Source) -> bytes:
+    try:
+        return source.read(2000)
+    except DataError:
+        return b""
 
 
 def _reconsidered(reader: Reader, entry: Spare) -> Spare:
     """An entry whose content belies its name."""
     source = entry.source
+    # Movebank names its exports for the study.
+    if entry.table is None and source.suffix == ".csv" and b"location-long" in _start(source):
+        return replace(entry, table="telemetry")
     # A file called habitat may as well hold the stations' covariates.
     if entry.table == "state_space" and by_content(reader, source) in ("stations", "by station"):
         return replace(entry, table=None)

@@ -16,9 +16,10 @@ from partialid.data.parts import Origins
 from partialid.data.problems import count, option, quoted
 from partialid.data.vocabulary import MISSING, fold_id
 from partialid.errors import DataError
-from partialid.ingest.draft import Draft, blank_labels, read_traits
+from partialid.ingest.draft import Draft, blank_labels, read_draft, read_traits
+from partialid.ingest.selection import select
 from partialid.io.reader import Reader
-from partialid.io.table import from_memory, is_table
+from partialid.io.table import Table, from_memory, is_table
 from partialid.io.values import Labels, factorize, labels
 
 _WORDS = re.compile(r"[^\W\d_]+|[1-9][0-9]*|0(?![0-9])")
@@ -37,7 +38,7 @@ def read_roster(reader: Reader, source: Any, options: Options) -> Roster | None:
     if source is None:
         return None
     if is_table(source):
-        table = reader.table(source, "marked")
+        table = select(reader, reader.table(source, "marked"), "session")
     elif isinstance(source, Iterable):
         ids = sorted(source, key=str) if isinstance(source, set | frozenset) else list(source)
         table = from_memory({"individual": ids}, "the marked list")
@@ -52,6 +53,20 @@ def read_roster(reader: Reader, source: Any, options: Options) -> Roster | None:
         reader.error("blank-value", table.at(blank), cause, "Fill it in, or delete the row.")
     origins = Origins((table.name,), np.zeros(len(table), dtype=np.int64), table.rows)
     return Roster(names, read_traits(reader, table, options.traits), origins)
+
+
+def complete_ids(reader: Reader, table: Table) -> set[str]:
+    """The folded IDs that a table of records, with all its sessions, shows to be complete."""
+    draft = read_draft(reader, table, reader.options)
+    if draft is None:
+        return set()
+    ids = draft.individual.map(fold_id)
+    complete = _any(ids, draft.known == 1)
+    if draft.flank is not None:
+        left, right, both = (_any(ids, draft.flank.equals(flank)) for flank in "LRB")
+        linked = ~_any(ids, draft.known == 0) & (reader.options.shared_ids == "linked")
+        complete |= both | (left & right & linked)
+    return {name for name, whole in zip(ids.levels, complete, strict=True) if whole}
 
 
 def one_spelling(reader: Reader, draft: Draft, roster: Roster | None) -> Draft:
@@ -117,7 +132,13 @@ def _classify(
     if (torn := _rows(ids, yes & no)).any():
         cause = f"Individual {quoted(ids.present(torn))} is known in some rows and not in others."
         reader.error("known-conflict", draft.at(torn), cause, "Give all its rows one value.")
-    complete = both | yes | listed
+    elsewhere = reader.together.complete if reader.together else ()
+    complete = (
+        both
+        | yes
+        | listed
+        | np.array([fold_id(name) in elsewhere for name in ids.levels], dtype=np.bool_)
+    )
     shared = left & right & ~complete
     unsure = _rows(ids, shared & ~no)
     what = f"{names[0]} and {names[1]} records"

@@ -94,7 +94,8 @@ def embedded(reader: Reader, stations: Stations) -> Grid:
             f"{table.name} has operation columns and several rows for one station. "
             "Give each station one row, with the number of working cameras on each occasion."
         )
-    reader.note(f"The columns {columns[0]!r} to {columns[-1]!r} of {table.name} are the operation.")
+    if not reader.together:
+        reader.note(f"The columns {columns[0]!r} to {columns[-1]!r} of {table.name} are the operation.")
     return from_columns(reader, table, columns, rows_by_detector(stations), "operation")
 
 

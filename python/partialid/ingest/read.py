@@ -13,8 +13,9 @@ from partialid.data.survey import Survey
 from partialid.data.vocabulary import TABLES
 from partialid.errors import DataError
 from partialid.ingest import folder
-from partialid.ingest.build import survey_parts
+from partialid.ingest.build import Tables
 from partialid.ingest.folder import Spare
+from partialid.ingest.sessions import PerSession, read_tables
 from partialid.io import mark
 from partialid.io.files import Source, sheets
 from partialid.io.reader import Reader, is_path
@@ -74,6 +75,12 @@ def _wanted(reader: Reader, sources: list[Source]) -> list[Source]:
     return kept
 
 
+def _told(files: Any) -> str:
+    if isinstance(files, PerSession):
+        return "the file that is named for the session"
+    return " and ".join(source.name for source in listed(files))
+
+
 def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str, Any], list[Spare]]:
     """Every table of the survey, given or found at the path; and the files there that are not."""
     options = reader.options
@@ -81,6 +88,9 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
     place = Source.of(path).path
     home = place if _is_folder(Source(place)) else place.parent
     given = {name: _beside(value, home) for name, value in given.items()}
+    options.non_habitat = _beside(options.non_habitat, home)
+    maps = {name: _beside(value, home) for name, value in (options.mask_covariates or {}).items()}
+    options.mask_covariates = maps or None
     if file is not None:
         if "detections" in given:
             raise DataError(f"{file.name} and detections= both give the records. Give one.")
@@ -94,7 +104,7 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
             )
     named = [
         Source.of(each)
-        for value in given.values()
+        for value in (*given.values(), options.non_habitat, *maps.values())
         for each in (value if isinstance(value, list) else [value])
         if is_path(each)
     ]
@@ -118,12 +128,10 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
                 "state_space",
                 f"The buffer takes the place of {source.name}; {clip} clips it to that.",
             )
-    chosen: dict[str, Any] = {
-        name: files
-        if name == "detections" and folder.of_each_flank(files)
-        else folder.one_file(name, files, options.session)
-        for name, files in found.tables.items()
-    }
+    chosen: dict[str, Any] = {}
+    for name, files in found.tables.items():
+        flanks = name == "detections" and folder.of_each_flank(files)
+        chosen[name] = files if flanks else files[0] if len(files) == 1 else PerSession(name, files)
     for needed in ("detections", "stations"):
         if needed in chosen | given:
             continue
@@ -135,16 +143,16 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
             f"No {needed} table was found for {place}{among}. Name one {needed}.csv, or give "
             f"its path with {option(needed)}.{every}"
         )
-    used = [source for files in chosen.values() for source in listed(files)]
+    used = [source for files in found.tables.values() for source in files]
     if chosen:
-        told = ", ".join(
-            f"{name} from {' and '.join(s.name for s in listed(files))}"
-            for name, files in chosen.items()
-        )
+        told = ", ".join(f"{name} from {_told(files)}" for name, files in chosen.items())
         reader.note(f"Read {told.replace('state_space from', 'the state space from')}.")
     unused = [s.name for s in sources if s not in (*used, *named, *found.covariates.values())]
     for name in unused:
         reader.ledger.pass_over(name)
+    for files in (value.sources for value in chosen.values() if isinstance(value, PerSession)):
+        for source in files:
+            reader.ledger.pass_over(source.name, "of another session")
     if unused and file is None:
         reader.note(f"Not used: {', '.join(unused[:10])}{', ...' * (len(unused) > 10)}.")
     by_cell = {"station_occasion_covariates": found.covariates} if found.covariates else {}
@@ -175,7 +183,7 @@ def read_survey(path: Any, *, units: str | None = None, **options: Any) -> Surve
     tables = {k: None if v is False and k != "unidentified" else v for k, v in tables.items()}
     main = [tables.pop(name, None) for name in _MAIN]
     vars(chosen).update(tables)
-    return Survey._blank()._set(*survey_parts([*main, unused], chosen, reader))
+    return read_tables(Tables(main[0], main[1], main[2], main[3], unused), chosen, reader)
 
 
 def holds_histories(path: Any) -> bool:

@@ -12,16 +12,16 @@ import shapely
 
 from partialid.data import projection, units
 from partialid.data.account import Account
-from partialid.data.arrays import Floats
 from partialid.data.display import number
 from partialid.data.options import Options
-from partialid.data.parts import Design, Records, movement
+from partialid.data.parts import Design, Parts, Records, movement, pooled_movement
 from partialid.data.problems import Log, Problem, option
 from partialid.data.projection import WGS84
 from partialid.data.state_space import StateSpace
 from partialid.data.vocabulary import fold
 from partialid.errors import DataError
 from partialid.ingest import audit, masks, roles
+from partialid.ingest.landscape import overlaid, to_survey, with_covariates
 from partialid.ingest.selection import select
 from partialid.ingest.spaces import from_pixels, read_polygon, unpacked
 from partialid.io.files import JSON_SUFFIXES, RASTER_SUFFIXES, Source
@@ -31,8 +31,9 @@ from partialid.io.shapes import coordinates, is_shape, is_wkt
 from partialid.io.table import Table, is_table
 
 
-def _choose_buffer(log: Log, design: Design, records: Records) -> float:
-    spread, moves = movement(design, records)
+def choose_buffer(log: Log, parts: Parts) -> float:
+    spread, moves = pooled_movement(parts)
+    design = sorted((design for design, _ in parts), key=lambda d: d.spacing)[len(parts) // 2]
     steps = 3 if not moves else 2 if moves < 10 else 1
     if 4 * spread >= steps * design.spacing and moves:
         width, why = (
@@ -48,7 +49,7 @@ def _choose_buffer(log: Log, design: Design, records: Records) -> float:
     width = round(math.ceil(round(width * 10**digits, 6)) / 10**digits, digits)
     log.choose(
         "buffer",
-        f"No state space was given, so it is a buffer of {width:,g} {design.units} around the "
+        f"{AUTOMATIC} a buffer of {width:,g} {design.units} around the "
         f"stations ({why}); {option('buffer')} sets it.",
     )
     return float(width)
@@ -71,17 +72,6 @@ def _is_mask(reader: Reader, table: Table, options: Options) -> bool:
     steps = np.hypot(*np.diff(found[0], axis=0).T)
     even = len(steps) > 8 and np.isclose(steps, units.spacing(found[0]), rtol=0.5).mean() > 0.5
     return named and (even or len(steps) < 2 or not shapely.Polygon(found[0]).is_valid)
-
-
-def _to_survey(xy: Floats, source: str, design: Design) -> Floats:
-    if design.crs is None:
-        zone = projection.choose(xy) if projection.is_geographic(source) else source
-        raise DataError(
-            f"The state space is in {projection.describe(source)}, and the stations' coordinate "
-            "system is unknown. Name it; if it is the local UTM zone, that is "
-            f"{option('crs', zone)}."
-        )
-    return projection.project(xy, source, design.crs, design.units, "The state space")
 
 
 def _seems_in_degrees(space: StateSpace, design: Design) -> bool:
@@ -107,7 +97,9 @@ def _in_survey_coordinates(
         )
         return replace(space, crs=None), design
     design = _with_system(log, source, design)
-    moved = space._moved(lambda xy: _to_survey(xy, source, design))
+    if design.units == "m" and design.crs and projection.same(source, design.crs):
+        return replace(space, crs=None), design
+    moved = space._moved(lambda xy: to_survey(xy, source, design))
     if design.crs != source:
         log.choose(
             "state_space", f"The state space was projected from {projection.describe(source)}."
@@ -144,8 +136,8 @@ def _read_mask(
                 f"{source.name} is in longitude and latitude. Give {option('pixel_area')}."
             )
         design = _with_system(reader, pixels.crs, design)
-        corners = None if corners is None else _to_survey(corners, pixels.crs, design)
-        pixels = replace(pixels, xy=_to_survey(pixels.xy, pixels.crs, design))
+        corners = None if corners is None else to_survey(corners, pixels.crs, design)
+        pixels = replace(pixels, xy=to_survey(pixels.xy, pixels.crs, design))
     if corners is not None:
         area = area or float(abs(np.linalg.det(corners[1:] - corners[0])))
     elif isinstance(source, Table):
@@ -153,22 +145,10 @@ def _read_mask(
     return from_pixels(reader, pixels, area), design
 
 
-def settle_state_space(
-    reader: Reader, source: Any, options: Options, design: Design, records: Records
+def _given(
+    reader: Reader, source: Any, options: Options, design: Design
 ) -> tuple[StateSpace | None, Design]:
-    """The state space, None if an error was logged; and the design, which may gain a crs."""
-    if source is None:
-        if options.pixel_area is not None:
-            raise DataError("pixel_area belongs to a habitat mask. Give the mask as state_space.")
-        given = options.buffer
-        width = (
-            _choose_buffer(reader, design, records)
-            if given is None
-            else units.length(given, "buffer", design.units)
-        )
-        return StateSpace.buffer(design.xy, width, shape=options.buffer_shape or "circles"), design
-    if options.buffer is not None or options.buffer_shape is not None:
-        raise DataError("Both a state space and a buffer were given. Give one of them.")
+    """The polygon or mask that the user gave, in the survey's coordinates."""
     if isinstance(source, Real) or (
         isinstance(source, tuple) and all(isinstance(v, Real) for v in source)
     ):
@@ -181,7 +161,13 @@ def settle_state_space(
     if file and file.suffix in RASTER_SUFFIXES:
         return _read_mask(reader, file, options, design)
     if is_table(source) and (
-        not is_shape(source) or (file and file.suffix not in JSON_SUFFIXES and holds_points(file))
+        not is_shape(source)
+        or (
+            file
+            and file not in reader.maps
+            and file.suffix not in JSON_SUFFIXES
+            and holds_points(file)
+        )
     ):
         table = roles.of_points(reader, reader.table(source, "state_space"))
         source = select(reader, table, "session")
@@ -203,11 +189,56 @@ def settle_state_space(
     return _in_survey_coordinates(reader, space, design)
 
 
+def settle_state_space(
+    reader: Reader, source: Any, options: Options, design: Design, records: Records
+) -> tuple[StateSpace | None, Design]:
+    """The state space, None if an error was logged; and the design, which may gain a crs."""
+    space = None
+    if source is not None:
+        # With covariates to sample, `pixel_area` may be that of the mask that is laid out.
+        laid_out = options.mask_covariates and (is_shape(source) or isinstance(source, StateSpace))
+        space, design = _given(
+            reader, source, replace(options, pixel_area=None) if laid_out else options, design
+        )
+        if space is None:
+            return None, design
+    elif options.pixel_area is not None and not options.mask_covariates:
+        raise DataError("pixel_area belongs to a habitat mask. Give the mask as state_space.")
+    if space is None or options.buffer is not None or options.buffer_shape is not None:
+        given = options.buffer
+        width = (
+            choose_buffer(reader, [(design, records)])
+            if given is None
+            else units.length(given, "buffer", design.units)
+        )
+        around = StateSpace.buffer(design.xy, width, shape=options.buffer_shape or "circles")
+        if space is not None:
+            reader.choose(
+                "state_space",
+                f"The state space is the {around.describe(design.units)}, clipped to the "
+                f"{space.kind} given.",
+            )
+        space = around if space is None else overlaid(space, around, inside=True, what="The buffer")
+    if options.non_habitat is not None:
+        holes, design = _given(
+            reader, options.non_habitat, replace(options, pixel_area=None), design
+        )
+        if holes is None:
+            return None, design
+        whole, space = space.area, overlaid(space, holes, inside=False, what="The non-habitat")
+        reader.choose(
+            "non_habitat", f"Non-habitat took {1 - space.area / whole:.1%} of the state space."
+        )
+    if options.mask_covariates:
+        space = with_covariates(reader, space, design, movement(design, records)[0])
+    return space, design
+
+
 def other_space(
-    source: Any, options: Options, design: Design, records: Records
+    source: Any, options: Options, design: Design, records: Records, reader: Reader | None = None
 ) -> tuple[StateSpace, Design, Account, list[Problem]]:
     """Another state space for a survey that is already built."""
-    reader = Reader.of(options)
+    reader = reader or Reader.of(options)
     space, design = settle_state_space(reader, source, options, design, records)
     reader.raise_errors()
     assert space is not None

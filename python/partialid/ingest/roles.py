@@ -38,7 +38,7 @@ class Casting:
     def __init__(self, reader: Reader, table: Table, what: str) -> None:
         self.reader, self.table, self.what = reader, table, what
         self._quiet = reader.quiet()
-        roles = _OF_RECORDS if what == "detections" else _OF_STATIONS
+        roles = _OF_RECORDS if what in ("detections", "telemetry") else _OF_STATIONS
         taken = {ROW_NAMES, *map(self.find, roles), *table.roles.values()}
         if what == "stations":
             taken.update(
@@ -140,6 +140,15 @@ def of_points(reader: Reader, table: Table) -> Table:
     cast = Casting(reader, table, "state_space")
     _coordinates(cast)
     cast.give_only("habitat", "yes and no", lambda c: c.hints("habitat") and c.is_yes_or_no)
+    return cast.done()
+
+
+def of_fixes(reader: Reader, table: Table) -> Table:
+    cast = Casting(reader, table, "telemetry")
+    _coordinates(cast)
+    if cast.lacks("timestamp", "date"):
+        cast.give_only("date", "dates", lambda c: c.is_dates)
+    cast.give_only("individual", "names", lambda c: c.hints("individual"))
     return cast.done()
 
 

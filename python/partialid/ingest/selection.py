@@ -28,7 +28,7 @@ def select(reader: Reader, table: Table, role: str, *, required: bool = False) -
     wanted = getattr(reader.options, role)
     column = reader.use(table, role)
     if column is None:
-        if wanted is not None and required:
+        if wanted is not None and required and len(table):
             raise DataError(
                 f"{role} is {wanted!r}, but {table.name} has no {role} column. Leave the option "
                 f"out, or name the column with {option('columns', {role: 'NAME'})}."
@@ -47,18 +47,24 @@ def select(reader: Reader, table: Table, role: str, *, required: bool = False) -
             f"{option('columns', {role: None})}."
         )
     chosen = values.where(lambda level: fold_id(level) == fold_id(str(wanted)))
-    if not chosen.any() and required:
+    one_of_several = role == "session" and reader.together is not None
+    if not chosen.any() and required and not one_of_several:
         hint = suggest(str(wanted), values.levels)
         raise DataError(f"{table.name} has no {role} {str(wanted)!r}. {hint}")
     if (blank := values.codes < 0).any():
         cause = f"The {role} is blank, so the row was left out."
         reader.warn("blank-value", table.at(blank), cause, f"Fill it in if it is {str(wanted)!r}.")
-    if not chosen.all():
+    if not chosen.all() and not one_of_several:
         kept = count(int(chosen.sum()), "row")
         reader.choose(
             role, f"Of {len(table):,} in {table.name}, {kept} of {role} {str(wanted)!r} were used."
         )
     return table.take(chosen)
+
+
+def sessions_in(reader: Reader, table: Table) -> list[str]:
+    column = reader.quiet().find(table, "session")
+    return labels(table, column).without(MISSING).levels if column else []
 
 
 def _matching(table: Table, column: str, wanted: Any) -> Bools:

@@ -115,7 +115,12 @@ def _place(reader: Reader, table: Table, options: Options) -> tuple[Floats, str 
             f"crs is a system of degrees, but {table.name} holds {xy[0, 0]:g}, {xy[0, 1]:g}. "
             f"Give the system that x and y are in, such as {option('crs', 'EPSG:32616')}."
         )
-    crs = projection.choose(xy) if geographic or given is None else projection.metric(given)
+    shared = reader.together.crs if reader.together else None
+    crs = (
+        (shared or projection.choose(xy))
+        if geographic or given is None
+        else projection.metric(given)
+    )
     source = given if geographic else WGS84
     reader.choose(
         "stations",

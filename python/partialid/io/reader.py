@@ -5,7 +5,8 @@ from __future__ import annotations
 import copy
 import os
 from collections.abc import Collection
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,6 +30,9 @@ from partialid.io.header import bare_points, header_row, with_header
 from partialid.io.layers import read_points
 from partialid.io.ledger import Ledger
 from partialid.io.table import Table, from_memory
+
+if TYPE_CHECKING:
+    from partialid.io.shapes import Shape
 
 _POINTS = ("stations", "state_space", "mask")
 
@@ -56,6 +60,14 @@ def _member(archive: Source, what: str) -> Source:
     return choices[0]
 
 
+@dataclass(frozen=True)
+class Together:
+    """What the reading of one session must know of the others."""
+
+    complete: frozenset[str] = frozenset()  # The folded IDs that any session shows to be complete.
+    crs: str | None = None  # The one system to which longitude and latitude are projected.
+
+
 class Reader(Log):
     """Opens tables and finds their columns, and gathers what there is to say about them."""
 
@@ -70,6 +82,7 @@ class Reader(Log):
         super().__init__()
         self.options = Options()
         self.ledger = Ledger()
+        self.together: Together | None = None  # Set while one of several sessions is read.
         # Each option that names a column or a file, with the names that have been found.
         self.applied: set[tuple[str, str]] = set()
         self.encoding = encoding
@@ -86,6 +99,8 @@ class Reader(Log):
             listed: Any = () if names is None else names if several else (names,)
             self.mapped[role] = tuple(map(str, listed))
         self._claimed = {fold(name) for names in self.mapped.values() for name in names}
+        # Maps that have been read, with what there was to say of them; each session needs them.
+        self.maps: dict[Source, tuple[Shape, Log]] = {}
         self._grids: dict[Source, tuple[Table, list[str]]] = {}
 
     @classmethod
@@ -140,7 +155,7 @@ class Reader(Log):
 
     def account(self, options: Options) -> Account:
         """The story of the reading, in which every option that was given has its sentence."""
-        told = set(self.choices.values())
+        told = {*self.choices.values(), *(("session", "sessions") if self.together else ())}
         stated = {text: name for name, text in options.stated().items() if name not in told}
         notes = (*self.notes[:1], *stated, *self.notes[1:])
         return Account(
@@ -252,6 +267,14 @@ class Reader(Log):
         other = copy.copy(self)
         Log.__init__(other)
         other.ledger, other.applied = Ledger(), set()
+        return other
+
+    def for_session(self, name: str, together: Together) -> Reader:
+        """A reader of one of several sessions, which starts with what this one has found."""
+        other = self.quiet()
+        other.options, other.together = replace(self.options, session=name), together
+        other.notes, other.choices = list(self.notes), dict(self.choices)
+        other.ledger, other.applied = copy.deepcopy(self.ledger), set(self.applied)
         return other
 
     def check_mapping(self) -> None:

@@ -25,6 +25,7 @@ class Native:
     stations: Table
     occasions: int | None = None  # If only the layout says how many there are.
     unidentified: Table | None = None
+    sessions: tuple[str, ...] = ()  # Those of the records before any species or filter is chosen.
 
 
 def _recognise(reader: Reader, records: Table, stations: Table, *, headerless: bool) -> str:
@@ -65,7 +66,10 @@ def _rewritten(
     """One table of records with the roles of its columns settled, and the stations to match."""
     options = reader.options
 
+    sessions: list[str] = []
+
     def choose(table: Table) -> Table:
+        sessions.extend(selection.sessions_in(reader, table))
         table = selection.select(reader, table, "species", required=not anonymous)
         return selection.filtered(reader, table)
 
@@ -97,7 +101,7 @@ def _rewritten(
     if layout not in ("camtrap-dp", "wildbook"):
         records = choose(records)
     records = selection.sessions_by_station(reader, records, sites)
-    return Native(layout, (records,), sites, occasions)
+    return Native(layout, (records,), sites, occasions, sessions=tuple(sessions))
 
 
 def open_tables(reader: Reader, detections: Any, stations: Any, *, scheduled: bool) -> Native:
@@ -117,7 +121,11 @@ def open_tables(reader: Reader, detections: Any, stations: Any, *, scheduled: bo
     for source in detections if several else [] if detections is None else [detections]:
         flank = flank_of(Source.of(source)) if several else None
         one = _rewritten(reader, source, native.stations, located, flank=flank)
-        native = replace(one, detections=native.detections + one.detections)
+        native = replace(
+            one,
+            detections=native.detections + one.detections,
+            sessions=native.sessions + one.sessions,
+        )
     if not isinstance(source := reader.options.unidentified, bool | None):
         one = _rewritten(reader, source, native.stations, located, anonymous=True)
         native = replace(native, unidentified=one.detections[0])

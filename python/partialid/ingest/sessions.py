@@ -1,0 +1,279 @@
+"""Surveys of several sessions: read one session at a time, or cut from one long survey."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from partialid.data import projection
+from partialid.data.account import Account
+from partialid.data.options import Options, listed
+from partialid.data.problems import Log, Problem, RefusedError, Report, quoted
+from partialid.data.sessions import joined, naming_sessions, natural
+from partialid.data.survey import Survey
+from partialid.data.vocabulary import fold_id
+from partialid.errors import DataError, suggest
+from partialid.ingest.build import Tables, survey_parts
+from partialid.ingest.folder import one_file
+from partialid.ingest.identities import complete_ids
+from partialid.ingest.layouts import open_tables
+from partialid.ingest.periods import cut_into_sessions
+from partialid.ingest.region import choose_buffer, other_space
+from partialid.ingest.reshape import with_columns
+from partialid.ingest.selection import select, sessions_in
+from partialid.io.files import Source
+from partialid.io.header import ROW_NAMES
+from partialid.io.numbers import covariate
+from partialid.io.reader import Reader, Together
+from partialid.io.shapes import coordinates
+from partialid.io.table import is_table
+from partialid.io.values import labels
+
+
+@dataclass(frozen=True)
+class PerSession:
+    """Files that could each be a table, of which a session takes the one that is named for it."""
+
+    table: str
+    sources: list[Source]
+
+
+def _of_session(value: Any, session: object) -> Any:
+    return one_file(value.table, value.sources, session) if isinstance(value, PerSession) else value
+
+
+def _read_one(reader: Reader, tables: Tables) -> Survey:
+    session = reader.options.session
+    own = {k: _of_session(v, session) for k, v in vars(reader.options).items()}
+    reader.options = options = Options(**own)
+    tables = Tables(**{k: _of_session(v, session) for k, v in vars(tables).items()})
+    return Survey._blank()._set(*survey_parts(tables, options, reader))
+
+
+def _overview(reader: Reader, tables: Tables) -> tuple[list[str], Together]:
+    """The names of the sessions, and what the reading of each must know of the others."""
+    quiet = reader.quiet()
+    quiet.options = replace(
+        reader.options, session=None, unidentified=reader.options.unidentified is True or None
+    )
+    stations = (
+        tables.stations.sources[0] if isinstance(tables.stations, PerSession) else tables.stations
+    )
+    if isinstance(tables.detections, PerSession) or stations is None or reader.declined("session"):
+        return [], Together()
+    try:
+        native = open_tables(
+            quiet, tables.detections, stations, scheduled=tables.operation is not None
+        )
+    except DataError:
+        return [], Together()  # Reading it again reports this with all that goes with it.
+    names = list(native.sessions)
+    listing = [native.stations, *native.detections]
+    if (
+        not quiet.find(native.stations, "session")
+        and is_table(reader.options.sessions)
+        and names
+        and not isinstance(tables.stations, PerSession)
+    ):
+        listing.append(quiet.table(reader.options.sessions, "sessions"))
+    for table in listing:
+        names += sessions_in(quiet, table)
+    names = list({fold_id(name): name for name in reversed(names)}.values())
+    if len(names) < 2:
+        return names, Together()
+    crs = None
+    if (found := coordinates(quiet, native.stations)) and found[1] and np.isfinite(found[0]).all():
+        crs = projection.choose(found[0])
+    complete = frozenset().union(*(complete_ids(quiet, table) for table in native.detections))
+    return sorted(names, key=natural), Together(complete, crs)
+
+
+def session_table(reader: Reader, source: Any, names: Collection[str]) -> pl.DataFrame | None:
+    """The covariates of the sessions, in the rows that name them."""
+    if source is None:
+        return None
+    table = reader.table(source, "sessions")
+    column = reader.require(table, "session")
+    reader.raise_errors()
+    spelling = {fold_id(name): name for name in names}
+    own = labels(table, str(column)).map(lambda name: spelling.get(fold_id(name)))
+    sizes = Counter(own.to_list())
+    if wrong := [name for name in names if sizes[name] != 1]:
+        raise DataError(
+            f"{table.name} must have exactly one row for session {quoted(wrong)}. Correct it."
+        )
+    table = table.take(own.codes >= 0)
+    values = [
+        covariate(reader, table, name) for name in table.columns if name not in (column, ROW_NAMES)
+    ]
+    reader.raise_errors()
+    return pl.DataFrame([own.take(own.codes >= 0).to_series("session"), *values])
+
+
+def of_sessions(sessions: Mapping[Any, Survey], covariates: Any) -> Survey:
+    if not isinstance(sessions, Mapping):
+        raise DataError("Give the sessions as a dict from their names to their surveys.")
+    named, reader = {str(name): survey for name, survey in sessions.items()}, Reader()
+    if (
+        covariates is not None
+        and not reader.find(table := reader.table(covariates, "sessions"), "session")
+        and len(table) == len(named)
+    ):
+        covariates = with_columns(table, session=list(named))
+    table_of = session_table(reader, covariates, named)
+    return joined(named, table_of, reader.account(Options()))
+
+
+def _in_own_spaces(survey: Survey, source: Any, options: Options) -> Survey:
+    """Each session in its state space. A buffer that the data choose is one width for all."""
+    told = Account()
+    if source is None and options.buffer is None:
+        log = Log()
+        width = choose_buffer(log, [(s._design, s._records) for s in survey.sessions.values()])
+        options, told = replace(options, buffer=width), Account(tuple(log.notes), log.choices)
+    first, sessions = Reader.of(options), {}
+    for name, one in survey.sessions.items():
+        reader = first.for_session(name, Together())
+        reader.choices.update(told.choices)
+        reader.notes += told.notes
+        sessions[name] = one._in_space(
+            *other_space(source, options, one._design, one._records, reader)
+        )
+    return survey.with_sessions(sessions)
+
+
+def other_session_spaces(survey: Survey, source: Any, given: Mapping[str, Any]) -> Survey:
+    return _in_own_spaces(survey, source, Options.of(given, Options.FOR_SPACE))
+
+
+def other_session_records(
+    survey: Survey, detections: Any, marked: Any, given: Mapping[str, Any]
+) -> Survey:
+    """Other records for every session, from tables with a session column."""
+    reader = Reader.of(Options.of(given, Options.FOR_RECORDS))
+    tables = {"detections": detections, "marked": marked, "telemetry": given.get("telemetry")}
+    opened = {k: reader.quiet().table(v, k) for k, v in tables.items() if is_table(v)}
+    if "detections" in opened:
+        reader.require(opened["detections"], "session")
+        reader.raise_errors()
+        if unknown := set(sessions_in(reader, opened["detections"])) - survey.sessions.keys():
+            raise DataError(
+                f"The survey has no session {quoted(unknown)}. "
+                f"{suggest(min(unknown), survey.sessions)}"
+            )
+    sessions = {}
+    for name, one in survey.sessions.items():
+        own = {
+            k: select(reader.for_session(name, Together()), t, "session") for k, t in opened.items()
+        }
+        sessions[name] = one.with_detections(**{**given, **tables, **own})
+    return joined(sessions, survey.session_covariates, reader.account(Options()))
+
+
+def _with_own_fixes(sessions: Mapping[str, Survey]) -> dict[str, Survey]:
+    """Fixes that name no session would count once in each; dated ones go to the nearest."""
+    surveys = list(sessions.values())
+    fixes = surveys[0].telemetry
+    if not len(fixes) or not all(
+        s.telemetry.select("x", "y").equals(fixes.select("x", "y")) for s in surveys
+    ):
+        return dict(sessions)
+    spans = [survey._design.edges for survey in surveys]
+    dated = not fixes["time"].null_count() and all(edges is not None for edges in spans)
+    seconds = fixes["time"].cast(pl.Int64).to_numpy() / 1000
+    away = [
+        np.maximum(edges[0] - seconds, seconds - edges[-1]) for edges in spans if edges is not None
+    ]
+    said = Account.of_choice(
+        "telemetry", "Each fix belongs to the session that is nearest in time."
+    )
+    doubt = Problem(
+        "warning",
+        "shared-fixes",
+        "The fixes name no session, so each counts once in every session, and sigma looks too "
+        "certain.",
+        "Add a session column to the telemetry table.",
+    )
+    settled = {}
+    for k, (name, survey) in enumerate(sessions.items()):
+        records = survey._records
+        if dated:
+            records = replace(
+                records, telemetry=records.telemetry.filter(np.argmin(away, axis=0) == k)
+            )
+        else:
+            records = replace(records, problems=(*records.problems, doubt))
+        settled[name] = Survey._blank()._set(
+            survey._design,
+            records,
+            survey._space,
+            survey._account + said if dated else survey._account,
+        )
+    return settled
+
+
+def _read_each(
+    reader: Reader, tables: Tables, names: Sequence[str], together: Together
+) -> dict[str, Survey]:
+    """Every session, or one error that lists the problems of them all."""
+    sessions, refusals = {}, dict[Problem, list[str]]()
+    for name in names:
+        try:
+            sessions[name] = _read_one(reader.for_session(name, together), tables)
+        except DataError as error:
+            found = (
+                error.report
+                if isinstance(error, RefusedError)
+                else [Problem("error", "unreadable", str(error), "")]
+            )
+            for problem in found:
+                refusals.setdefault(problem, []).append(name)
+        tables = replace(tables, unused=())
+    Report(naming_sessions(refusals, len(names))).raise_errors()
+    return sessions
+
+
+def read_tables(tables: Tables, options: Options, reader: Reader | None = None) -> Survey:
+    """The survey in some tables, with all its sessions unless `session` names one."""
+    reader = reader or Reader.of(options)
+    wanted = [] if options.session is None else [str(name) for name in listed(options.session)]
+    if len(wanted) == 1:
+        reader.options = options = replace(options, session=listed(options.session)[0])
+    names, together = (
+        ([], Together())
+        if len(wanted) == 1 and not options.split_sessions
+        else _overview(reader, tables)
+    )
+    if options.split_sessions:
+        if len(names) > 1:
+            raise DataError(
+                "split_sessions cuts one long survey, and this one names its sessions "
+                f"({quoted(names)}). Leave it out."
+            )
+        reader.options = replace(options, session=None)
+        sessions = cut_into_sessions(_read_one(reader, tables), options.split_sessions)
+        names = list(sessions)
+    elif len(wanted) == 1 or (len(names) < 2 and not wanted):
+        return _read_one(reader, tables)
+    for name in {*map(fold_id, wanted)} - {*map(fold_id, names)}:
+        raise DataError(f"There is no session {name!r}. {suggest(name, names)}")
+    names = [name for name in names if not wanted or fold_id(name) in map(fold_id, wanted)]
+    if not options.split_sessions:
+        sessions = _read_each(reader, tables, names, together)
+    whole = Reader.of(options)
+    covariates = session_table(whole, options.sessions, list(sessions))
+    told = whole.account(Options(session=options.session, sessions=options.sessions))
+    survey = joined(_with_own_fixes(sessions), covariates, told)
+    if options.split_sessions or (tables.state_space is None and options.buffer is None):
+        spatial = {
+            name: getattr(options, name)
+            for name in Options.FOR_SPACE
+            if name not in ("values", "ignore", "fill_down")
+        }
+        survey = _in_own_spaces(survey, tables.state_space, Options(**spatial))
+    return survey.filter(session=names) if len(names) < len(sessions) else survey

@@ -1,0 +1,190 @@
+"""Telemetry fixes, from a plain table or a Movebank export."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from partialid.data import fixes
+from partialid.data.arrays import Bools, Floats
+from partialid.data.parts import Design, Records
+from partialid.data.problems import Log, count, option, quoted
+from partialid.data.projection import WGS84
+from partialid.data.times import show_duration
+from partialid.data.vocabulary import MISSING, fold_id
+from partialid.errors import DataError
+from partialid.ingest import roles
+from partialid.ingest.calendar import Clock
+from partialid.ingest.content import Column
+from partialid.ingest.draft import read_traits
+from partialid.ingest.fields import first_named
+from partialid.ingest.landscape import to_survey
+from partialid.ingest.selection import select
+from partialid.io.reader import Reader
+from partialid.io.shapes import coordinates
+from partialid.io.table import Table
+from partialid.io.times import parse_times, with_time_of_day
+from partialid.io.values import booleans, labels
+
+_MOVEBANK = {
+    "individual": "individuallocalidentifier",
+    "longitude": "locationlong",
+    "latitude": "locationlat",
+    "sex": "animalsex",
+    "species": "individualtaxoncanonicalname",
+}
+
+
+def _usable(reader: Reader, table: Table) -> Table:
+    """The rows that have a position, and that Movebank does not flag as outliers."""
+    if first_named(table, _MOVEBANK["longitude"]):
+        found = {role: first_named(table, name) for role, name in _MOVEBANK.items()}
+        own = {role: column for role, column in found.items() if column}
+        table = replace(
+            table, roles=own | {"x": None, "y": None}, bookkeeping=frozenset(table.columns)
+        )
+        if visible := first_named(table, "visible"):
+            reader.ledger.mark(table.name, [visible], "role", "filter")
+            table = _dropped(
+                reader, table, booleans(reader, table, visible) == 0, "flagged as outliers"
+            )
+    table = roles.of_fixes(reader, table)
+    placed = [reader.find(table, role) for role in ("x", "y", "longitude", "latitude")]
+    blank = [labels(table, column).without(MISSING).codes < 0 for column in placed if column]
+    return _dropped(reader, table, np.all(blank, axis=0), "without a position") if blank else table
+
+
+def _dropped(reader: Reader, table: Table, rows: Bools, why: str) -> Table:
+    if rows.any():
+        lost = count(int(rows.sum()), "fix", "fixes")
+        reader.choose("telemetry", f"{table.at(rows)}: dropped {lost} {why}.")
+    return table.without(rows)
+
+
+def _seconds(reader: Reader, table: Table) -> Floats:
+    stamp = reader.use(table, "timestamp")
+    column = stamp or reader.use(table, "date") or reader.use(table, "time")
+    if column is None:
+        return np.full(len(table), np.nan)
+    (times,) = parse_times(reader, table, [column])
+    if not stamp and (clock := reader.use(table, "time")) not in (None, column):
+        times = with_time_of_day(reader, table, times, str(clock))
+    return Clock.of(Log(), reader.options.timezone, [times]).local(times).seconds
+
+
+def _spaced(reader: Reader, frame: pl.DataFrame, table: Table) -> pl.DataFrame:
+    """Each fix counts only if `fix_interval` has passed since the last one that counted."""
+    interval = reader.options.seconds("fix_interval")
+    if interval is None:
+        return frame
+    if frame["time"].null_count():
+        raise DataError(
+            f"fix_interval needs the time of every fix in {table.name}. Add them, or leave it out."
+        )
+    kept, last = [], ("", 0)
+    for name, moment in zip(frame["individual"], frame["time"].cast(pl.Int64), strict=True):
+        kept.append(name != last[0] or moment - last[1] >= 1000 * interval)
+        last = (name, moment) if kept[-1] else last
+    reader.choose(
+        "fix_interval",
+        f"Of {count(len(kept), 'fix', 'fixes')}, the {sum(kept):,} at least "
+        f"{show_duration(interval)} apart were used.",
+    )
+    return frame.filter(pl.Series(kept, dtype=pl.Boolean))
+
+
+def _with_traits(
+    reader: Reader, frame: pl.DataFrame, animals: pl.DataFrame, table: Table
+) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The fixes and the histories, each with what the other knows of an animal's traits."""
+    for name in dict.fromkeys([*frame.columns[len(fixes.SCHEMA) :], *animals.columns[3:]]):
+        said = (
+            pl.concat(f.select("individual", name) for f in (frame, animals) if name in f.columns)
+            .drop_nulls()
+            .unique()
+        )
+        torn = said.filter(pl.col("individual").is_duplicated())["individual"].sort()
+        if len(torn) and name != "sex" and name not in animals.columns:
+            reader.ledger.mark(table.name, [name], "ignored", "varies within an animal")
+            frame = frame.drop(name)
+            continue
+        if len(torn):
+            cause = (
+                f"Individual {quoted(torn)} has more than one {name} among its fixes and records."
+            )
+            reader.error("trait-conflict", table.at(), cause, "Correct the ID or the value.")
+        value = (
+            pl.col("individual")
+            .replace_strict(dict(said.rows()), default=None, return_dtype=pl.String)
+            .alias(name)
+        )
+        frame = frame.with_columns(value)
+        animals = animals.with_columns(value) if name in animals.columns else animals
+    return frame, animals
+
+
+def with_fixes(reader: Reader, records: Records, design: Design) -> Records:
+    """The records with the fixes that `telemetry` gives."""
+    options = reader.options
+    if options.telemetry is None:
+        if options.fix_interval is not None:
+            raise DataError(
+                f"fix_interval thins telemetry fixes. Give them with {option('telemetry')}."
+            )
+        return records
+    table = _usable(reader, reader.table(options.telemetry, "telemetry"))
+    # Movebank's scientific name need not be the records' name for the species.
+    if len(Column(table, kind).levels if (kind := reader.find(table, "species")) else ()) > 1:
+        table = select(reader, table, "species", required=True)
+    table = select(reader, table, "session")
+    column = reader.require(table, "individual")
+    found = coordinates(reader, table, prefer_degrees=design.crs is not None)
+    if column is None or found is None or np.isnan(found[0]).any():
+        return records
+    xy, source = found[0], WGS84 if found[1] else table.crs
+    if source is not None and len(xy):
+        xy = to_survey(xy, source, design, table.name)
+    spelling = (
+        {}
+        if options.match_case
+        else {fold_id(name): name for name in records.individuals["individual"]}
+    )
+    ids = labels(table, column).without(MISSING)
+    ids = (
+        ids
+        if options.match_case
+        else ids.map(lambda name: spelling.setdefault(fold_id(name), name))
+    )
+    if (blank := ids.codes < 0).any():
+        reader.error(
+            "blank-value", table.at(blank), "A fix has no ID.", "Fill it in, or delete the row."
+        )
+    times = pl.Series("time", np.round(1000 * _seconds(reader, table)), nan_to_null=True)
+    traits = read_traits(reader, table, options.traits)
+    frame = (
+        pl.DataFrame(
+            [
+                ids.to_series("individual"),
+                pl.Series("x", xy[:, 0]),
+                pl.Series("y", xy[:, 1]),
+                times.cast(pl.Int64).cast(fixes.SCHEMA["time"]),
+                *(values.to_series(name) for name, values in traits.items()),
+            ]
+        )
+        .filter(~blank)
+        .sort("individual", "time", maintain_order=True)
+    )
+    frame, animals = _with_traits(reader, frame, records.individuals, table)
+    frame = _spaced(reader, frame, table)
+    collared = set(frame["individual"])
+    if collared:
+        linked = len(collared & set(animals["individual"]))
+        reader.choose(
+            "telemetry",
+            f"{table.name} gave {count(len(frame), 'fix', 'fixes')} of "
+            f"{count(len(collared), 'animal')}, "
+            f"of which {linked:,} are among the records or the marked animals.",
+        )
+    return replace(records, individuals=animals, telemetry=frame)
