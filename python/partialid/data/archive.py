@@ -42,8 +42,7 @@ def store(
     if design.occasion_covariates.width:
         tables["occasions"] = design.occasion_covariates.clone()
     meta = {
-        # Older versions must refuse fixes, not fit without them.
-        "format": FORMAT if records.telemetry.height else 1,
+        "format": FORMAT,
         "kind": "survey",
         "units": design.units,
         "crs": design.crs,

@@ -1,8 +1,8 @@
 """Coordinate systems: longitude and latitude, and GIS layers, brought to the survey's own."""
 
 from __future__ import annotations
-from functools import lru_cache
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np

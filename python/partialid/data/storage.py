@@ -14,7 +14,7 @@ import shapely
 
 from partialid.errors import DataError
 
-FORMAT = 2
+FORMAT = 1
 
 
 def digest(*parts: object) -> str:

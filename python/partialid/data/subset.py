@@ -156,10 +156,14 @@ def require_values(frames: Sequence[pl.DataFrame], values: Mapping[str, Any]) ->
     """Refuse a word that is in none of the frames, since it is likely to be a slip."""
     for name, wanted in values.items():
         columns = [c for f in frames if (c := _named(f, name)) is not None and c.dtype == pl.String]
-        present = dict.fromkeys(v for c in columns for v in c.drop_nulls().unique(maintain_order=True))
+        present = dict.fromkeys(
+            v for c in columns for v in c.drop_nulls().unique(maintain_order=True)
+        )
         usual = {"sex": SEXES, "flank": FLANKS, "side": ("complete", "left", "right")}.get(name, ())
         for value in (str(value) for value in listed(wanted) if value is not None and columns):
-            alike = type(_typed(value)) in (int, float) or value.casefold() in map(str.casefold, present)
+            alike = type(_typed(value)) in (int, float) or value.casefold() in map(
+                str.casefold, present
+            )
             exact = name in ("individual", "station")
             if value not in present and plain(value) not in usual and (exact or not alike):
                 raise DataError(f"No record has {name} {value!r}. {suggest(value, present)}")

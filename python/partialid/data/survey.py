@@ -16,6 +16,7 @@ from partialid.data import archive, checks, subset, summary
 from partialid.data.account import Account
 from partialid.data.arrays import Floats, Ints, frozen
 from partialid.data.display import Described
+from partialid.data.fixes import no_fixes
 from partialid.data.histories import Histories
 from partialid.data.options import ABOUT_RECORDS, ABOUT_SPACE, Options
 from partialid.data.parts import Design, Records

@@ -95,7 +95,9 @@ def embedded(reader: Reader, stations: Stations) -> Grid:
             "Give each station one row, with the number of working cameras on each occasion."
         )
     if not reader.together:
-        reader.note(f"The columns {columns[0]!r} to {columns[-1]!r} of {table.name} are the operation.")
+        reader.note(
+            f"The columns {columns[0]!r} to {columns[-1]!r} of {table.name} are the operation."
+        )
     return from_columns(reader, table, columns, rows_by_detector(stations), "operation")
 
 

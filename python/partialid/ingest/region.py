@@ -18,6 +18,7 @@ from partialid.data.parts import Design, Parts, Records, movement, pooled_moveme
 from partialid.data.problems import Log, Problem, option
 from partialid.data.projection import WGS84
 from partialid.data.state_space import StateSpace
+from partialid.data.survey import AUTOMATIC
 from partialid.data.vocabulary import fold
 from partialid.errors import DataError
 from partialid.ingest import audit, masks, roles
