@@ -99,10 +99,7 @@ def test_secr_leading_zeros_count(read):
 
 def test_secr_sessions_and_an_empty_one(read):
     captures = CAPTURES + "later NONE 4 0\n"
-    with pytest.raises(
-        DataError, match=r"more than one session: 's' \(3\), 'later' \(1\).*session="
-    ):
-        secr(read, captures)
+    assert list(secr(read, captures).sessions) == ["later", "s"]
     assert secr(read, captures, session="s").detections.height == 3
     empty = secr(read, captures, "T1 0 0\n", session="later")
     assert (empty.detections.height, empty.n_occasions) == (0, 4)

@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from partialid import read_histories
 from support.cats import (
     STATIONS,
     figures,
@@ -252,3 +253,32 @@ def test_wildbook_flanks_without_viewpoints(read, column, values):
         {"encounters.csv": with_column(export, column, values), "stations.csv": STATIONS}, units="m"
     )
     assert survey.individuals.select("side", "sex").rows() == [("left", "F"), ("right", "M")]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [("1200 2;\n0220 1;\n", "states or sites"), ("AB00 2;\n0BB0 1;\n", "they are states")],
+)
+def test_mark_states_are_not_marks(follow, text, words):
+    histories = follow({"sites.inp": text}, words, "--values", path="sites.inp", flags="")
+    assert histories.codes.tolist() == [[1, 1, 0, 0]] * 2 + [[0, 1, 1, 0]] and histories.one_mark
+
+
+def test_rmark_text_without_a_header(write, follow):
+    histories = read_histories(write({"b.txt": "0011 F 2.5\n1100 M 3\n1.10 F 1\n"}) / "b.txt")
+    assert histories.n_occasions == 4 and histories.covariates["sex"].to_list() == ["F", "M", "F"]
+    counted = follow({"b.txt": "0011 7\n1100 5\n"}, "whole numbers", "frequency=cov", "b.txt", "")
+    assert len(counted) == 12
+    assert read_histories(["11.0", "10.0"]).n_occasions == 4
+
+
+def test_covariates_of_histories_are_matched_by_name():
+    weights = {"id": ["b", "a"], "weight": [2, 1]}
+    histories = read_histories(["11", "10"], ids=["a", "b"], covariates=weights)
+    assert histories.covariates.to_dict(as_series=False) == {"weight": [1, 2]}
+    assert histories.ledger["use"].to_list() == ["table", "role", "table", "role", "covariate"]
+
+
+def test_occasions_without_effort_are_not_sampled_in_histories(read):
+    files = {"capt.txt": CAPTURES, "trap.txt": traps("1101", "1100", "0001")}
+    assert read(files, units="m").to_histories().sampled[0].tolist() == [True, True, False, True]

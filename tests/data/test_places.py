@@ -10,7 +10,7 @@ import pytest
 import rasterio
 import shapely
 
-from partialid import DataError, read_survey
+from partialid import DataError, StateSpace, read_survey
 from support.cats import (
     RECORDS,
     STATIONS,
@@ -235,3 +235,59 @@ def test_an_outline_is_a_polygon_under_any_name(read):
     for name, ring in (("statespace.csv", circle), ("habitat.csv", PARK[:-1])):
         space = read(cats() | {name: text_of([("x", "y"), *ring])}, units="m").state_space
         assert space.area == pytest.approx(shapely.Polygon(ring).area)
+
+
+def test_a_buffer_is_clipped_and_non_habitat_is_cut_out(read):
+    coast = StateSpace.rectangle(3e5, 82e5, 402_500, 84e5)
+    options = {"units": "m", "buffer": "3 km", "buffer_shape": "rectangle"}
+    assert read(cats(), state_space=coast, **options).state_space.area == 5500 * 8000
+    lake = shapely.box(400_500, 8_300_500, 401_500, 8_301_500)
+    assert read(cats(), non_habitat=lake, **options).state_space.area == 8000**2 - 1000**2
+    points = [(390_500 + 1000 * i, 8_290_500 + 1000 * j) for i in range(20) for j in range(20)]
+    mask = StateSpace.mask(points, covariates={"k": range(400)})
+    space = read(cats(), state_space=mask, **options).state_space
+    assert space.area == 8000**2 and space.covariates["k"][0] == 7 * 20 + 7
+    with pytest.raises(DataError, match="leaves nothing"):
+        read(cats(), state_space=StateSpace.rectangle(0, 0, 1, 1), **options)
+
+
+def test_a_state_space_mostly_out_of_reach(follow):
+    region = text_of([("x", "y"), *shapely.box(3e5, 82e5, 5e5, 84e5).exterior.coords])
+    survey = follow(
+        cats(region_csv=region),
+        "from any station",
+        "--buffer",
+        flags="--units m --state-space region.csv",
+    )
+    assert survey.state_space.area < 1e9
+
+
+def test_covariates_are_sampled_from_maps(write):
+    folder = write(cats())
+    raster(folder / "height.tif", [range(10)] * 10, UTM)
+    halves = [shapely.box(396e3, south, 406e3, south + 5e3) for south in (8296e3, 8301e3)]
+    layer(
+        folder / "land.gpkg",
+        [shapely.transform(half, moved) for half in halves],
+        "EPSG:4326",
+        cover=["grass", "wood"],
+    )
+    layer(folder / "reserve.shp", halves[:1], UTM)
+    maps = {"height": "height.tif", "cover": "land.gpkg", "protected": "reserve.shp"}
+    survey = read_survey(
+        folder,
+        units="m",
+        crs=UTM,
+        buffer=3000,
+        buffer_shape="rectangle",
+        pixel_area="25 ha",
+        mask_covariates=maps,
+    )
+    space = survey.state_space
+    x, y = space.points.T
+    assert space.area == 8000**2 and not survey.check().warnings
+    np.testing.assert_array_equal(space.covariates["height"], (x - 396e3) // 1000)
+    np.testing.assert_array_equal(space.covariates["cover"] == "wood", y > 8301e3)
+    np.testing.assert_array_equal(space.covariates["protected"], y < 8301e3)
+    wider = survey.with_state_space(buffer=5000, mask_covariates={"height": folder / "height.tif"})
+    assert "took that of the nearest" in wider.check().warnings[0]

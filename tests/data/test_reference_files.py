@@ -148,3 +148,23 @@ def test_histories(shared, name, shape, histories, data_type):
 def test_dipper_groups(shared):
     dippers = read_histories(shared / "formats/mark/dipper.inp", groups=["M", "F"])
     assert dict(dippers.covariates["group"].value_counts().rows()) == {"M": 141, "F": 153}
+
+
+def test_otter_as_its_owner_keeps_it(shared):
+    survey = read_survey(shared / "otter", units="m", state_space="PNTD_ras.tif")
+    assert survey.effort.shape == (181, 1) and survey.effort[0, 0] == 209.36
+    assert (len(survey.detections), survey.detections["individual"].null_count()) == (118, 47)
+    assert survey.state_space.area == pytest.approx(3_169_800) and survey.check().ok
+
+
+def test_tamaulipas_ocelot_as_its_owner_keeps_it(shared):
+    survey = read_survey(shared / "tamaulipas-ocelot", units="m", buffer=6267, off_days="keep")
+    assert any(choice.startswith("77 of 165 records") for choice in survey.choices)
+
+
+def test_live_traps_and_days_of_effort_are_warned_of(shared):
+    def codes(path):
+        return {problem.code for problem in read_survey(shared / path, units="m").check()}
+
+    assert "live-traps" in codes("formats/secr/capt.txt") - codes("stoat")
+    assert "unused-effort" in codes("city-cats")

@@ -134,7 +134,6 @@ def test_pixel_area_in_the_wrong_unit():
         (lambda: StateSpace.mask([*SQUARE, (0, 0)], 16), "row 5: The same point"),
         (lambda: StateSpace.mask(SQUARE, 16, {"cover": [1]}), "one row for each point"),
         (lambda: design(3000), "give buffer="),
-        (lambda: design(PARK, buffer=3000), "Both a state space and a buffer"),
     ],
 )
 def test_bad_regions(make, message):

@@ -91,7 +91,7 @@ class Histories(Described):
         intervals: The time from each occasion to the next, in the unit that survival is to be
             given for. They are all 1 if not given.
         groups, covariate_names: Names for a MARK file's frequency columns and covariates.
-        columns, encoding, decimal: As for `Survey`.
+        columns, values, ignore, fill_down, encoding, decimal: As for `Survey`.
     """
 
     _parts: HistoryParts
@@ -250,12 +250,15 @@ class Histories(Described):
             )
         linked = (self.side == "complete") & ~self.known & ~(codes == 4).any(axis=1)
         if linked.any() and not self.one_mark:
+            states = {str(code): "1" for code in np.unique(codes[codes > 1])}
             log.warn(
                 "unexplained-link",
                 self._at(linked),
                 "The history has both marks, but no code 4 and no known value to show that they "
                 "are one animal's. It was taken as complete.",
-                "Mark it as known if that is right; if not, give each mark its own row.",
+                "Mark it as known if that is right; if not, give each mark its own row. If the "
+                "digits are states or sites, as in MARK's multistate files, they are not marks: "
+                f"give {option('values', {'history': states})}.",
             )
         if not len(codes):
             log.warn("no-records", whole_file, "There are no histories.", "Check the file.")

@@ -10,7 +10,7 @@ import polars as pl
 from partialid.data import limits
 from partialid.data.account import Account
 from partialid.data.arrays import frame_of, rows_with
-from partialid.data.histories import Histories
+from partialid.data.histories import UNSAMPLED, Histories
 from partialid.data.options import ABOUT_SPACE, Options, whole
 from partialid.data.parts import Design, Records
 from partialid.data.problems import count, quoted
@@ -91,6 +91,16 @@ def to_histories(
         covariates=frame_of(animals.get_columns()[3:], animals.height),
         occasion_covariates=_pooled_covariates(reader, design, size),
     )
+    worked = np.bincount(np.arange(design.effort.shape[1]) // size, design.effort.sum(axis=0)) > 0
+    if (idle := ~worked & ~codes.any(axis=0)).any():
+        said = (
+            f"No station worked on {count(int(idle.sum()), 'occasion')}, which count as not "
+            "sampled."
+        )
+        unsampled = np.where(idle, UNSAMPLED, parts.codes).astype(np.int8)
+        parts = replace(
+            parts, codes=unsampled, account=parts.account + Account.of_choice("histories", said)
+        )
     earlier = account.without(ABOUT_SPACE, plain_notes=False)
     days = design.occasion_days and design.occasion_days * size
     return Histories._of(replace(parts, account=earlier + parts.account, occasion_days=days))

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 
 from partialid.data.problems import quoted
-from partialid.data.vocabulary import MISSING, fold
+from partialid.data.vocabulary import MISSING, SEX_UNKNOWN, SEXES, fold
 from partialid.errors import DataError
 from partialid.io.reader import Reader
 from partialid.io.table import Table
@@ -54,3 +54,15 @@ def problem_columns(table: Table) -> dict[str, dict[str, str]]:
             end = "from" if found[2] in ("from", "f", "start", "desde", "inicio", "debut") else "to"
             periods.setdefault(found[1], {})[end] = column
     return periods
+
+
+def names_for_covariates(cells: list[pl.Series], written: list[str]) -> list[str]:
+    """The names written for some columns; or covariate1, covariate2, ..., with sex by content."""
+    if len(written) == len(cells):
+        return written
+    names = [f"covariate{k + 1}" for k in range(len(cells))]
+    for k, column in enumerate(cells):
+        values = {value.casefold() for value in column.drop_nulls().unique()} - SEX_UNKNOWN
+        if values and values <= SEXES.keys() and "sex" not in names:
+            names[k] = "sex"
+    return names

@@ -15,10 +15,13 @@ from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints, frame_of, rows_with
 from partialid.data.histories import UNSAMPLED
 from partialid.data.options import names as name_list
-from partialid.data.problems import count, quoted
+from partialid.data.problems import count, option, quoted
 from partialid.data.vocabulary import SEX_UNKNOWN, SEXES
 from partialid.errors import DataError, suggest
+from partialid.ingest.content import Column
+from partialid.ingest.fields import names_for_covariates
 from partialid.io import mark
+from partialid.io.delimited import SPACES
 from partialid.io.files import Source
 from partialid.io.header import ROW_NAMES, require_rows, skip_title
 from partialid.io.numbers import covariate, matrix, whole_numbers
@@ -49,12 +52,51 @@ def _require_size(n: float, occasions: int, name: str) -> None:
     limits.require("history-occasions", n * occasions, name)
 
 
+def _holds_strings(cells: pl.Series) -> bool:
+    """Whether a column holds histories of one length, as opposed to numbered IDs."""
+    lengths = cells.str.len_chars()
+    alike = (
+        not cells.null_count()
+        and cells.str.contains("^[0-4.]{3,}$").all()
+        and lengths.n_unique() == 1
+    )
+    return bool(
+        alike
+        and (cells.is_duplicated().any() or cells.str.contains("^[01.]+$").all() or lengths[0] > 4)
+    )
+
+
+def _check_frequencies(reader: Reader, table: Table, covariates: Sequence[str]) -> None:
+    if "frequency" not in reader.mapped and Column(table, covariates[0]).is_whole:
+        reader.warn(
+            "unused-frequency",
+            table.at(),
+            "The whole numbers after the histories were read as a covariate, and each row as one "
+            "animal.",
+            f"If they are frequencies, give {option('columns', {'frequency': covariates[0]})}; if "
+            f"not, {option('columns', {'frequency': None})}.",
+        )
+
+
 def _headerless(reader: Reader, source: Source) -> Table | None:
     """A file that starts straight away with histories, perhaps each after its ID."""
     grid = reader.grid(source)
     require_rows(grid)
     body = skip_title(grid, Reader())
     first = [cell or "" for cell in body.frame.row(0)]
+    codes_follow = len(first) > 2 and all(re.fullmatch("[0-4.]", cell) for cell in first[1:])
+    if (
+        len(first) > 1
+        and not codes_follow
+        and _holds_strings(body.frame[:, 0])
+        and not _holds_strings(body.frame[:, 1])
+    ):
+        # RMark's text files have a history and then covariates on each line.
+        covariates = names_for_covariates(body.frame.get_columns()[1:], [])
+        body = skip_title(grid, reader).renamed(["history", *covariates])
+        reader.note(f"{source.name} has no header, so its first row is a history.")
+        _check_frequencies(reader, body, covariates)
+        return body
     named = len(first) > 1 and not re.fullmatch("[0-4.]", first[0]) and first[0] != ""
     cells = first[named:]
     if len(cells) == 1 and re.fullmatch("[0-4.]{2,}", cells[0]):
@@ -83,7 +125,7 @@ def _as_table(reader: Reader, source: Any, groups: Any, covariate_names: Any) ->
                 None if value is None else name_list(name, value)
                 for name, value in (("groups", groups), ("covariate_names", covariate_names))
             )
-            return mark.read_inp(reader, file, groups, covariate_names)
+            return reader.table(mark.read_inp(reader, file, groups, covariate_names), "histories")
         plain = None if file.kind == "parquet" else _headerless(reader, file)
         source = file if plain is None else plain
     if groups is not None or covariate_names is not None:
@@ -97,7 +139,8 @@ def _as_table(reader: Reader, source: Any, groups: Any, covariate_names: Any) ->
     try:
         rows = source if isinstance(source, np.ndarray) else list(source)
         if len(rows) and all(isinstance(row, str) for row in rows):
-            return from_memory({"history": list(map(str, rows))}, "the list of histories")
+            strings = from_memory({"history": list(map(str, rows))}, "the list of histories")
+            return reader.table(strings, "histories")
         shape = np.shape(rows)
         if len(shape) != 2 or not shape[1]:
             raise ValueError(f"its shape is {shape}")
@@ -112,8 +155,21 @@ def _as_table(reader: Reader, source: Any, groups: Any, covariate_names: Any) ->
         ) from error
 
 
+def _meanings(reader: Reader) -> dict[str, str]:
+    """What `values` says that each code of a history means."""
+    reader.applied.add(("values", "history"))
+    return {
+        str(old): str(new) for old, new in (reader.options.values or {}).get("history", {}).items()
+    }
+
+
 def _from_strings(reader: Reader, table: Table, column: str) -> NDArray[np.int8]:
-    written = labels(table, column).map(lambda text: re.sub(r"[\s']", "", text))
+    # A final .0 is two occasions, except where a spreadsheet may have made numbers of them all.
+    written = labels(table, column, verbatim=table.delimiter in (None, SPACES))
+    meanings = _meanings(reader)
+    written = written.map(
+        lambda text: "".join(meanings.get(c, c) for c in re.sub(r"[\s']", "", text))
+    )
     lengths = np.array([*map(len, written.levels), 0])[written.codes]
     n = int(lengths.max(initial=1)) or 1
     _require_size(len(table), n, table.name)
@@ -129,7 +185,14 @@ def _from_strings(reader: Reader, table: Table, column: str) -> NDArray[np.int8]
     bad = written.where(lambda text: re.fullmatch("[0-4.]*", text) is None)
     if bad.any():
         cause = f"The history {quoted(written.present(bad), 5)} holds more than the codes 0 to 4."
-        reader.error("bad-value", table.at(bad), cause, _CODES)
+        others = sorted(set("".join(written.present(bad))) - set("01234."))
+        seen = option("values", {"history": dict.fromkeys(others, "1")})
+        reader.error(
+            "bad-value",
+            table.at(bad),
+            cause,
+            f"{_CODES} If they are states, which no model tells apart, give {seen}.",
+        )
     digits = "".join(re.sub("[^0-4.]", "0", text).ljust(n, "0") for text in [*written.levels, ""])
     codes = np.frombuffer(digits.encode(), dtype=np.int8).reshape(-1, n)
     return np.where(codes == ord("."), UNSAMPLED, codes - ord("0"))[written.codes].astype(np.int8)
@@ -151,7 +214,7 @@ def _check_codes(
 def _read_table(reader: Reader, table: Table) -> tuple[Rows, Floats | None]:
     """The rows, and their frequencies if the table has any."""
     roles = ("individual", "known", "history", "frequency", "sex")
-    named, known, strings, frequency, sex = (reader.find(table, role) for role in roles)
+    named, known, strings, frequency, sex = (reader.use(table, role) for role in roles)
     if reader.find(table, "station") and (
         reader.find(table, "occasion") or reader.find(table, "timestamp")
     ):
@@ -159,12 +222,21 @@ def _read_table(reader: Reader, table: Table) -> tuple[Rows, Floats | None]:
             f"{table.name} has a row for each record, not for each history. {_COLLAPSE}"
         )
     named = named or (ROW_NAMES if ROW_NAMES in table.columns else None)
+    reader.ledger.mark(table.name, [named], "role", "individual")
+    reader.ledger.mark(table.name, ["group"], "covariate")
     rest = [c for c in table.columns if c not in (named, known, strings, frequency, ROW_NAMES)]
     if strings:
         codes = _from_strings(reader, table, strings)
     else:
         columns = occasion_columns(table, [name for name in rest if name != sex], first=None)
         _require_size(len(table), len(columns), table.name)
+        reader.ledger.mark(table.name, columns, "role", "occasion")
+        if meanings := _meanings(reader):
+            table = table.with_frame(
+                table.frame.with_columns(
+                    labels(table, c).to_series(c).replace(meanings) for c in columns
+                )
+            )
         cells, logged = matrix(reader, table, columns)
         dots = np.zeros_like(logged)
         for k in np.flatnonzero(np.isnan(cells).any(axis=0)):
@@ -261,6 +333,20 @@ def _expand(reader: Reader, rows: Rows, frequencies: Floats) -> Rows:
     return Rows(rows.codes[index], ids, rows.known[index], covariates, rows.file, rows.rows[index])
 
 
+def _in_order(reader: Reader, table: Table, ids: Sequence[str]) -> Table:
+    """A table that names the histories, with its rows matched to them by name."""
+    column = reader.find(table, "individual")
+    names = labels(table, column).to_list() if column else []
+    row = {name: k for k, name in enumerate(names)}
+    if column is None or not row.keys() & set(ids):
+        return table
+    if (absent := [name for name in ids if name not in row]) or len(row) < len(names):
+        fault = f"has no row for {quoted(absent)}" if absent else "repeats an ID"
+        raise DataError(f"{table.name} {fault}. Give one row for each history.")
+    reader.use(table, "individual")
+    return table.with_frame(table.frame.drop(column)).take(np.array([row[name] for name in ids]))
+
+
 def read_rows(
     reader: Reader,
     source: Any,
@@ -290,6 +376,7 @@ def read_rows(
         rows = replace(rows, known=rows.known | _known(reader, known, rows.ids))
     if covariates is not None:
         extra = reader.table(covariates, "covariates")
+        extra = _in_order(reader, extra, rows.ids)
         if len(extra) != n and extra.columns:
             raise DataError(
                 f"{extra.name} has {len(extra):,} rows for {n:,} histories. Give one each."

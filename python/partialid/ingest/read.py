@@ -6,6 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from partialid.data.account import Account, Entry
 from partialid.data.histories import Histories
 from partialid.data.options import Options, listed, require_known
 from partialid.data.problems import option, quoted
@@ -220,4 +221,9 @@ def read_histories(source: Any, **options: Any) -> Histories:
         if options.get("occasion_covariates") is None:
             options["occasion_covariates"] = folder.named(sources, "occasion_covariates")
         source = choices[0] if len(choices) == 1 else source
-    return Histories(source, **options)
+    histories = Histories(source, **options)
+    read = {entry.file for entry in histories._account.entries}
+    unread = tuple(Entry(s.name, None, None, "ignored") for s in sources if s.name not in read)
+    return Histories._of(
+        replace(histories._parts, account=histories._account + Account(entries=unread))
+    )

@@ -47,6 +47,8 @@ def corrected(reader: Reader, table: Table) -> Table:
             table = table.with_frame(table.frame.drop(columns))
     for kind, keys in (("fill_down", options.fill_down or ()), ("values", options.values or {})):
         for key in keys:
+            if key == "history":  # Its values are single codes, which `history_rows` maps.
+                continue
             if (kind, key) in table.corrections or not (column := reader.column(table, key)):
                 continue
             reader.applied.add((kind, key))

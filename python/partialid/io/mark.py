@@ -13,7 +13,7 @@ from partialid.errors import DataError
 from partialid.io.files import Source
 from partialid.io.reader import Reader
 from partialid.io.table import Table
-from partialid.io.text import decode, read_bytes
+from partialid.io.text import decode
 
 _RECORD = re.compile(
     r"^\s*(?:/\*[^\n]*?\*/)?[ \t]*[0-9.]{2,}(?:[ \t]+-?[0-9.]+)+[ \t]*;", re.MULTILINE
@@ -22,9 +22,9 @@ _WHOLE = re.compile(r"-?[0-9]{1,12}")
 
 
 def is_mark(source: Source) -> bool:
-    if source.path.suffix.lower() == ".inp":
+    if source.suffix == ".inp":
         return True
-    start = read_bytes(source.path, 4000).decode("latin-1")
+    start = source.read(4000).decode("latin-1")
     return source.kind == "text" and _RECORD.search(start) is not None
 
 
@@ -95,9 +95,7 @@ def read_inp(
     """A row for each record and group: history, frequency, perhaps group, and covariates."""
     name = source.name
     reader.opened(source)
-    records, rows = _statements(
-        decode(read_bytes(source.path), name, reader, reader.encoding), name
-    )
+    records, rows = _statements(decode(source.read(), name, reader, reader.encoding), name)
     histories, *columns = zip(*records, strict=True)
     if groups is not None:
         n_groups = len(groups)

@@ -104,7 +104,7 @@ def as_text(cell: object) -> str | None:
     return str(cell)
 
 
-def labels(table: Table, column: str) -> Labels:
+def labels(table: Table, column: str, *, verbatim: bool = False) -> Labels:
     """A column as text without stray spaces. A whole number is "7" whatever its type."""
     series = table.frame.get_column(column)
     if series.dtype.is_nested() or series.dtype in (pl.Object, pl.Binary):
@@ -122,7 +122,7 @@ def labels(table: Table, column: str) -> Labels:
         codes, cells = factorize(series.to_list())
     texts = [as_text(cell) for cell in cells]
     # One blank makes pandas and spreadsheets write a whole column of integers as 7.0.
-    if all(text is None or _WHOLE.fullmatch(text) for text in texts):
+    if not verbatim and all(text is None or _WHOLE.fullmatch(text) for text in texts):
         texts = [text and text[:-2] for text in texts]
     return Labels._merge(codes, texts)
 

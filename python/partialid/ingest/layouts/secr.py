@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 
 from partialid.data.problems import Log, count, option, quoted
-from partialid.data.vocabulary import ROLES, SEX_UNKNOWN, SEXES, fold
+from partialid.data.vocabulary import ROLES, fold
 from partialid.errors import DataError
-from partialid.ingest.fields import first_named
+from partialid.ingest.fields import first_named, names_for_covariates
 from partialid.ingest.layouts.oscr import with_operation
 from partialid.ingest.linking import nearest, station_names
 from partialid.io.delimited import SPACES, grid_of
@@ -78,17 +78,6 @@ def _named(table: Table, names: list[str]) -> Table:
     return table.renamed(names)
 
 
-def _covariate_names(cells: list[pl.Series], written: list[str]) -> list[str]:
-    if len(written) == len(cells):
-        return written
-    names = [f"covariate{k + 1}" for k in range(len(cells))]
-    for k, column in enumerate(cells):
-        values = {value.casefold() for value in column.drop_nulls().unique()} - SEX_UNKNOWN
-        if values and values <= SEXES.keys() and "sex" not in names:
-            names[k] = "sex"
-    return names
-
-
 def _gives_coordinates(reader: Reader, body: Table, stations: Table) -> bool:
     """Whether the fourth and fifth fields are a detector's X and Y, not its name and a trait."""
     quiet = reader.quiet()
@@ -119,7 +108,7 @@ def open_captures(
     spatial = words[3:5] == ["x", "y"] or _gives_coordinates(reader, body, stations)
     names = ["session", "individual", "occasion", *(["x", "y"] if spatial else ["station"])]
     names = names[: body.frame.width]
-    names += _covariate_names(body.frame.get_columns()[len(names) :], header[len(names) :])
+    names += names_for_covariates(body.frame.get_columns()[len(names) :], header[len(names) :])
     return reader.table(_named(body, names), what), True
 
 
@@ -166,7 +155,7 @@ def _positional_traps(reader: Reader, body: Table, header: list[str]) -> Table:
     usage = _usage_columns(reader, body, [before.split() for before, _, _ in tails])
     covariates = grid_of([after.split() for _, _, after in tails], body.name, None).frame
     written = " ".join(header).partition("/")[2].split()
-    names = _covariate_names(covariates.get_columns(), written)
+    names = names_for_covariates(covariates.get_columns(), written)
     columns = [*body.frame[:, :3], *usage, *covariates]
     frame = pl.DataFrame([column.alias(str(i)) for i, column in enumerate(columns)])
     return _named(body.with_frame(frame), ["station", "x", "y", *(u.name for u in usage), *names])

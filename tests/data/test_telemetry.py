@@ -1,0 +1,97 @@
+"""Telemetry fixes beside a survey."""
+
+import numpy as np
+import pyproj
+
+from partialid import Survey
+from support.cats import (
+    STATIONS,
+    TRUTH,
+    cats,
+    figures,
+    text_of,
+    without_columns,
+)
+
+
+def track(memory=0.0, n=200, name="Ada"):
+    """Hourly fixes, each of which keeps the share `memory` of the last one's displacement."""
+    rng, place, table = np.random.default_rng(2), np.zeros(2), []
+    for hour in range(n):
+        place = memory * place + rng.normal(0, 500, 2)
+        table.append(
+            (
+                name,
+                *(place + np.array([401e3, 8301e3])).round(),
+                np.datetime64("2025-05-01T00:00") + 60 * hour,
+            )
+        )
+    return table
+
+
+def fixes(*tables):
+    return text_of([("animal", "x", "y", "time"), *(row for table in tables for row in table)])
+
+
+def test_fixes_join_the_animals_of_the_records(read):
+    survey = read(
+        cats(telemetry_csv=fixes(track(n=3, name="ada ")[::-1], track(n=2, name="Zoe"))), units="m"
+    )
+    assert (
+        survey.telemetry.select("individual", "sex").rows()
+        == [("Ada", "F")] * 3 + [("Zoe", None)] * 2
+    )
+    assert (
+        survey.telemetry["time"].dt.hour().to_list() == [0, 1, 2, 0, 1] and figures(survey) == TRUTH
+    )
+    assert Survey.from_tables(*survey.to_tables()).telemetry.equals(survey.telemetry)
+    assert survey.filter(sex="F").telemetry["individual"].to_list() == ["Ada"] * 3
+    assert (
+        survey.without_telemetry().fingerprint()
+        == read(cats(), units="m").fingerprint()
+        != survey.fingerprint()
+    )
+    assert survey.with_detections(None).telemetry.is_empty()
+    assert len(survey.with_detections(None, telemetry=survey.telemetry).telemetry) == 5
+
+
+def test_a_movebank_export(read):
+    degrees = pyproj.Transformer.from_crs(32736, 4326, always_xy=True).transform
+    head = (
+        "event-id",
+        "visible",
+        "timestamp",
+        "location-long",
+        "location-lat",
+        "tag-local-identifier",
+        "individual-local-identifier",
+    )
+    table = [
+        [k, "true", f"{when}:00.000".replace("T", " "), *degrees(x, y), 77, name]
+        for k, (name, x, y, when) in enumerate(track(n=4))
+    ]
+    table[1][1], table[2][3:5] = "false", ("", "")
+    survey = read(cats() | {"Cats of Kafue.csv": text_of([head, *table])}, units="m", crs=32736)
+    np.testing.assert_allclose(
+        survey.telemetry.select("x", "y"), [row[1:3] for row in track(n=4)[::3]], atol=0.01
+    )
+    assert survey.telemetry.columns == ["individual", "x", "y", "time", "sex"]
+
+
+def test_correlated_and_stray_fixes(problems, follow):
+    assert not problems(cats(telemetry_csv=fixes(track())), units="m")
+    survey = follow(cats(telemetry_csv=fixes(track(0.8))), "are correlated", "--fix-interval")
+    assert 10 < len(survey.telemetry) < 40
+    stray = [("Ada", 40100, 8301e3, "2025-06-01T00:00")]
+    assert "stray-fixes" in problems(cats(telemetry_csv=fixes(track(), stray)), units="m")
+
+
+def test_dated_fixes_go_to_the_nearest_session(read):
+    records = "session,id,station,date\n1,a,N1,2025-05-04\n2,a,N2,2026-05-04\n"
+    later = [("Ada", 401e3, 8301e3, "2026-04-01T00:00")]
+    files = cats(
+        records,
+        without_columns(STATIONS, "setup", "retrieval"),
+        telemetry_csv=fixes(track(n=2), later),
+    )
+    assert read(files, units="m").telemetry["session"].to_list() == ["1", "1", "2"]
