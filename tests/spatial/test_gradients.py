@@ -34,7 +34,7 @@ def design(*, mask=False, methods=False):
     )
 
 
-def survey_for(model, **options):
+def survey_for(model, *, collars=0, seed=2, **options):
     plain = type(model)(traits=["sex"])
     where = design(methods=isinstance(model, pid.TwoMethod), **options)
     values = {
@@ -47,7 +47,7 @@ def survey_for(model, **options):
     }[type(model)]
     marked = 0 if isinstance(model, pid.NaiveIndependence) else 6
     options = {"N": 22, "sigma": 0.55, "share": {"F": 0.5}, "trait_known": 0.6, "marked": marked}
-    return plain.simulate(where, values, seed=2, **options).data
+    return plain.simulate(where, values, seed=seed, collars=collars, fixes=5, **options).data
 
 
 def assert_gradient(model, survey, shift=0.0):
@@ -58,7 +58,7 @@ def assert_gradient(model, survey, shift=0.0):
     at = np.random.default_rng(3).normal(0, 0.3, size)
     at[0] += shift
     partners = []
-    if len(strata) == 1:
+    if len(strata) == len(structure.parts):
         fit = type(model)(traits=["sex"]).fit(survey, seed=1, chains=1, draws=1)
         partners = fit.posterior.arrays["partners"][0].tolist()
     points = [at, *(at + sign * STEP * axis for axis in np.eye(size) for sign in (1, -1))]
@@ -114,6 +114,29 @@ def test_every_observation_model(kind, detection, shift):
 )
 def test_every_kind_of_term(model):
     assert_gradient(model, survey_for(model))
+
+
+@pytest.mark.parametrize("detection", ["hazard", "half-normal"])
+def test_exponential_decay(detection):
+    model = pid.TwoFlank(decay="exponential", detection=detection, lambda_single="~c", sigma="~sex")
+    assert_gradient(model, survey_for(model))
+
+
+@pytest.mark.parametrize("mask", [False, True])
+def test_collars(mask):
+    model = pid.TwoFlank(sigma="~sex", density="~forest" if mask else "~1")
+    survey = survey_for(model, mask=mask, collars=8)
+    fixes = survey.telemetry.drop("sex")
+    records = survey.detections.join(survey.individuals["individual", "sex"], "individual")
+    roster = survey.individuals.filter("marked")["individual", "sex"]
+    assert_gradient(model, survey.with_detections(records.drop("station"), roster, telemetry=fixes))
+
+
+@pytest.mark.parametrize("density", ["~session", "~1", "~Session", "~forest + Session"])
+def test_sessions(density):
+    model = pid.TwoFlank(density=density, sigma="~(1 | session)", lambda_single="~session")
+    parts = {f"{k}": survey_for(model, mask=True, seed=k) for k in range(3)}
+    assert_gradient(model, pid.Survey.of_sessions(parts))
 
 
 def test_density_over_a_mask():

@@ -31,7 +31,7 @@ def survey_in(box, case, columns=None, **options):
         for station, occasion, flank in records
     ]
     names = ["individual", "station", "occasion", "flank", "known"]
-    detections = pl.DataFrame(rows, names, orient="row")
+    detections = pl.DataFrame(rows, names, orient="row") if rows else None
     if rows and rows[0][3] == "x":
         detections = detections.drop("flank")
     x, y = np.transpose(case.stations).astype(float)

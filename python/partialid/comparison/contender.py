@@ -19,13 +19,14 @@ class Contender:
     name: str
     fit: Fit
     parameters: Parameters
-    abundance: Abundance
+    abundances: tuple[Abundance, ...]
     #: The engine's JSON for the model and its data.
     design: str
     #: The engine's values at each draw whose matching was kept.
     values: Floats
     #: What the likelihood is the probability of. Each entry is keyed by what to say if it differs.
     meaning: Mapping[str, object]
+    log_constant: float
 
     @classmethod
     def of(cls, name: str, fit: Fit) -> Contender:
@@ -50,16 +51,17 @@ class Contender:
             name,
             fit,
             bound.parameters,
-            bound.abundance,
+            tuple(bound.abundances),
             likelihood.design,
             values,
             likelihood.meaning,
+            likelihood.log_constant,
         )
 
     def encode(self, log_weight: float) -> dict[str, Any]:
         return {
             "parameters": self.parameters.encode(),
-            "log_weight": log_weight,
+            "log_weight": log_weight + self.log_constant,
             "refinements": self.fit.posterior.sampler["refinements"],
             "values": self.values.tolist(),
             "partners": self.fit.posterior.arrays["partners"].tolist(),

@@ -42,17 +42,17 @@ def _log_total(abundance: Abundance) -> float:
 
 def abundance_constants(contenders: Sequence[Contender]) -> list[float]:
     """What each log likelihood lacks for its prior on N to sum to one. A shared prior cancels."""
-    if len({contender.abundance for contender in contenders}) == 1:
+    if len({contender.abundances for contender in contenders}) == 1:
         return [0.0] * len(contenders)
     for contender in contenders:
-        if not contender.abundance.is_proper:
+        for abundance in (each for each in contender.abundances if not each.is_proper):
             raise ModelError(
                 f"The models have different priors on the number of animals, and that of "
-                f"{contender.name} ({contender.abundance.prior}, with no upper limit) is improper, "
+                f"{contender.name} ({abundance.prior}, with no upper limit) is improper, "
                 "which makes the comparison arbitrary. Give them all the same prior and "
                 f"{option('max_abundance')}."
             )
-    return [-_log_total(contender.abundance) for contender in contenders]
+    return [-sum(map(_log_total, contender.abundances)) for contender in contenders]
 
 
 def _is_flat(contender: Contender, name: str, prior: Prior) -> bool:
@@ -89,7 +89,7 @@ def prior_remarks(contenders: Sequence[Contender]) -> tuple[list[str], list[str]
             "odds of the models that have it, without changing their estimates. Give these "
             "parameters priors that say what is plausible, fit again and compare."
         )
-    if len({each.abundance for each in contenders}) > 1:
+    if len({each.abundances for each in contenders}) > 1:
         warnings.append(
             "The models have different priors on the number of animals, or different "
             f"{option('max_abundance')}, so their probabilities partly compare those priors."

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import ModelError, option
+from ..errors import Concern, ModelError, option
 from ..priors import Flat, NegativeBinomial, OnAbundance
 
 LARGEST_MAXIMUM = 10_000_000
@@ -66,18 +66,19 @@ class Abundance:
 
     def warnings(self, draws: NDArray[Any]) -> list[str]:
         """What the draws of N say about the maximum, or about the want of one."""
+        limit = option("max_abundance")
         if self.maximum is not None:
             self.require_room_for(int(draws.max()))
             if np.quantile(draws, 0.995) >= 0.97 * self.maximum:
-                return [
-                    f"N presses on {option('max_abundance')} ({self.maximum}), so the limit and "
-                    f"not the data sets the top of its interval. Raise {option('max_abundance')} "
-                    "and fit again."
-                ]
+                wording = (
+                    f"{{}} presses on {limit} ({self.maximum}), so the limit and not the data sets "
+                    f"the top of its interval. Raise {limit} and fit again."
+                )
+                return [Concern.about(self.name, wording)]
         elif is_unbounded(draws):
-            return [
-                "The data put almost no upper limit on N, so its mean and sd are unreliable. "
-                "Report the median or mode, or give an informative prior or "
-                f"{option('max_abundance')}."
-            ]
+            wording = (
+                "The data put almost no upper limit on {}, so its mean and sd are unreliable. "
+                f"Report the median or mode, or give an informative prior or {limit}."
+            )
+            return [Concern.about(self.name, wording)]
         return []

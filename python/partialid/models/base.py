@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum, auto
@@ -42,7 +42,8 @@ class Bound(Protocol):
     def parameters(self) -> Parameters: ...
 
     @property
-    def abundance(self) -> Abundance: ...
+    def abundances(self) -> Sequence[Abundance]:
+        """The prior on the number of animals, in each session that has one."""
 
     def values(self, reported: Mapping[str, Any]) -> Floats:
         """The engine's values, along the last axis, from columns of reported parameters."""
@@ -57,6 +58,8 @@ class Likelihood:
     design: str
     #: What it is the probability of. Each entry is keyed by what to say if two models differ in it.
     meaning: Mapping[str, object]
+    #: What its log lacks to be on a level with other models'.
+    log_constant: float = 0.0
 
 
 class Misfit(Enum):
@@ -167,7 +170,7 @@ class Model:
         from ..results import Fit
 
         run = Run.parse(seed=seed, chains=chains, draws=draws, threads=threads, progress=progress)
-        return Fit.conclude(self, data, self._weigh_priors(data, self._sample(data, run), run), run)
+        return Fit.conclude(self, data, self._review(data, self._sample(data, run), run), run)
 
     def bind(self, data: Any, seed: int) -> Bound:
         """The model's parameters on these data. Refuses options that the data cannot serve."""
@@ -176,7 +179,19 @@ class Model:
     def _sample(self, data: Any, run: Run) -> Posterior:
         raise NotImplementedError
 
-    def _weigh_priors(self, data: Any, posterior: Posterior, run: Run) -> Posterior:
+    def _short_run(self, data: Any, whole: Posterior, run: Run) -> pl.DataFrame | None:
+        """A few draws to check the ``whole`` run against, unless that was interrupted, or this
+        model cannot be fitted to these data."""
+        if len(whole.draws) == run.chains * run.draws:
+            with suppress(ModelError, KeyboardInterrupt):
+                short = replace(run, chains=1, threads=1, draws=conflict.DRAWS, progress=False)
+                draws = self._sample(data, short).draws
+                sizes = [draws[each.name] for each in self.bind(data, run.seed).abundances]
+                if not sizes or not is_unbounded(np.sum([*sizes], axis=0)):
+                    return draws
+        return None
+
+    def _review(self, data: Any, posterior: Posterior, run: Run) -> Posterior:
         """Records which priors the user chose, and warns of those that conflict with the data."""
         limited = ["N"] * (self.to_dict().get("max_abundance") is not None)
         if not self.priors:
@@ -185,13 +200,8 @@ class Model:
 
         def rerun() -> pl.DataFrame:
             # The data may need the priors. The posterior then shows what conflict it can.
-            if len(posterior.draws) == run.chains * run.draws:
-                with suppress(ModelError, KeyboardInterrupt):
-                    short = replace(run, chains=1, threads=1, draws=conflict.DRAWS, progress=False)
-                    draws = replace(self, priors={})._sample(data, short).draws
-                    if not is_unbounded(draws[bound.abundance.name].to_numpy()):
-                        return draws
-            return posterior.draws
+            draws = replace(self, priors={})._short_run(data, posterior, run)
+            return posterior.draws if draws is None else draws
 
         return replace(
             posterior,
@@ -290,7 +300,14 @@ class Model:
         name = arguments.pop("model", "")
         require_choice("model", name, *MODELS)
         priors = {key: Prior.from_dict(prior) for key, prior in arguments.pop("priors", {}).items()}
-        return MODELS[name](priors=priors, **arguments)
+        return MODELS[name]._from_options(arguments | {"priors": priors})
+
+    @classmethod
+    def _from_options(cls, options: dict[str, Any]) -> Model:
+        return cls(**options)
+
+    def _is_default(self, name: str, default: object) -> bool:
+        return getattr(self, name) in (default, {})
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and self.to_dict() == other.to_dict()
@@ -305,7 +322,7 @@ class Model:
         changed = [
             f"{name}={value!r}"
             for name, value, default in options[1:] + options[:1]
-            if value != default and value != {}
+            if not self._is_default(name, default)
         ]
         return f"{type(self).__name__}({', '.join(changed)})"
 

@@ -20,7 +20,7 @@ import polars as pl
 from ..errors import Concern, option
 from ..priors import LENGTHS, Continuous, Gamma, NegativeBinomial
 from ..wording import figure, listed
-from .parameters import LINK_UNITS, POSITIVE, Belief, Floats
+from .parameters import LINK_UNITS, POSITIVE, Belief, Floats, split_name
 
 if TYPE_CHECKING:
     from .base import Bound
@@ -133,14 +133,18 @@ class _Evidence:
 def _evidence(bound: Bound, draws: pl.DataFrame) -> list[_Evidence]:
     some = draws.gather_every(-(-len(draws) // DRAWS))
     columns = {column.name: column.to_numpy() for column in some}
-    values, abundance = bound.values(columns), bound.abundance
+    values = bound.values(columns)
     found = [_Evidence(each, np.sort(each.read(values))) for each in bound.parameters.beliefs]
-    if isinstance(prior := abundance.prior, NegativeBinomial):
+    for abundance in bound.abundances:
+        if not isinstance(prior := abundance.prior, NegativeBinomial):
+            continue
         # The gamma distribution with the same mean and sd stands in for a prior on whole numbers.
         like = Gamma((prior.mean / prior.sd) ** 2, prior.mean / prior.sd**2)
         unmarked = np.maximum(columns[abundance.name] - abundance.marked, 0.5)
         unit = "unmarked animals" if abundance.marked else "animals"
-        belief = Belief(abundance.name, abundance.name, like, None, POSITIVE, unit, np.asarray)
+        belief = Belief(
+            split_name(abundance.name)[0], abundance.name, like, None, POSITIVE, unit, np.asarray
+        )
         found.append(_Evidence(belief, np.sort(unmarked)))
     return found
 

@@ -84,8 +84,10 @@ class Matches:
             "count in the estimates."
         ]
 
-    def tables(self, ids: Sequence[str], sides: Sequence[str]) -> dict[str, pl.DataFrame]:
-        """``ids`` and ``sides`` are in the engine's order. They may leave out later data sets."""
+    def tables(
+        self, ids: Sequence[str], sides: Sequence[str], sessions: Sequence[str] | None
+    ) -> dict[str, pl.DataFrame]:
+        """The histories are in the engine's order."""
         names = pl.Series(ids, dtype=pl.String)
         sizes = np.bincount(self.twins)[self.pairs]
         # A history's chance of a partner in an entry counts the twins of the other history.
@@ -100,8 +102,12 @@ class Matches:
             "probability": (1.0 - taken).round(12).clip(0),
         }
         matches = {"left": left, "right": right, "probability": self.probability[entries]}
+        matches["mcse"] = self.error[entries]
+        if sessions is not None:
+            unmatched["session"] = of_history = pl.Series(sessions, dtype=pl.String)
+            matches["session"] = of_history.gather(pairs[0])
         return {
-            "matches": pl.DataFrame({**matches, "mcse": self.error[entries]}),
+            "matches": pl.DataFrame(matches),
             "unmatched": pl.DataFrame(unmatched).filter(pl.col("side") != "complete"),
         }
 

@@ -70,14 +70,16 @@ def matching_posterior(
     warnings: Sequence[str] = (),
     tables: Mapping[str, pl.DataFrame] | None = None,
     pixel: str | None = None,
+    sessions: Sequence[str] | None = None,
 ) -> Posterior:
-    """From the matching sampler's output. ``ids`` and ``sides`` are in the engine's order."""
+    """From the matching sampler's output. ``ids``, ``sides`` and ``sessions``, if there are
+    several, are in the engine's order."""
     matches, report = Matches.of(output), json.loads(output["report"])
     return Posterior(
         draws=draws_frame(columns),
         units={name: units.get(name, "") for name in columns},
         priors=priors,
-        tables={**matches.tables(ids, sides), **(tables or {})},
+        tables={**matches.tables(ids, sides, sessions), **(tables or {})},
         arrays={"states": output["states"].astype(np.int64), "partners": output["partners"]},
         sampler=report,
         notes=(*notes, *matches.notes()),

@@ -88,6 +88,55 @@ def _two_method() -> Scenario:
     return Scenario.from_prior(TwoMethod(priors=priors), design, marked=3)
 
 
+def _station_effects() -> Scenario:
+    """A random effect of each station, in both rates."""
+    priors = {"N": _ABUNDANCE, "sigma": _SIGMA, "sd": Normal(0, 0.7, lower=0)}
+    priors |= {"lambda_single": Gamma(4, 20), "lambda_both": Gamma(4, 20)}
+    model = TwoFlank(lambda_single="~(1 | station)", lambda_both="~(1 | station)", priors=priors)
+    return Scenario.from_prior(model, _survey(cameras=[1, 2]))
+
+
+def _many_parameters() -> Scenario:
+    """Hamiltonian moves: levels that share a prior, and two sets of station effects."""
+    priors = {"N": _ABUNDANCE, "sigma": _SIGMA, "sd": Normal(0, 0.5, lower=0)}
+    priors |= {"p0": Beta(3, 7), "p0[trail]": Normal(0, 0.5), "phi": Beta(5, 3)}
+    model = TrapEntry(p0="~0 + time + trail + (1 | station)", phi="~(1 | station)", priors=priors)
+    return Scenario.from_prior(model, _survey(cameras=2, trail=np.cos(np.arange(9))))
+
+
+def _years(**options: Any) -> Survey:
+    """Three sessions, each with a state space of its own size."""
+    spaces = {f"{2020 + k}": StateSpace.rectangle(-1, -1, 2.5 + k / 2, 3) for k in range(3)}
+    return Survey.of_sessions({name: _survey(space, **options) for name, space in spaces.items()})
+
+
+def _sessions() -> Scenario:
+    """Three sessions with a prior on each N, and a random effect of the session on sigma."""
+    priors = {"N": NegativeBinomial(8, 4), "lambda_single": Gamma(4, 20), "sigma": _SIGMA}
+    model = TwoFlank(sigma="~(1 | session)", priors=priors | {"sd": Normal(0, 0.2, lower=0)})
+    return Scenario.from_prior(model, _years())
+
+
+def _trend() -> Scenario:
+    """Three sessions whose density follows a trend."""
+    priors = {"expected_density": Gamma(6, 0.12), "density[Session]": Normal(0, 0.3)}
+    priors |= {"lambda_single": Gamma(4, 20), "sigma": _SIGMA}
+    return Scenario.from_prior(TwoFlank(density="~Session", priors=priors), _years())
+
+
+def _telemetry() -> Scenario:
+    """Collars on two marked animals and on one outsider."""
+    priors = {"N": _ABUNDANCE, "lambda_single": Gamma(4, 20), "sigma": _SIGMA}
+    model = TwoFlank(priors=priors)
+    return Scenario.from_prior(model, _survey(), marked=2, collars=3, fixes=4)
+
+
+def _exponential() -> Scenario:
+    """Detection that falls exponentially."""
+    priors = {"N": _ABUNDANCE, "lambda_single": Gamma(4, 10), "sigma": LogNormal(-0.9, 0.2)}
+    return Scenario.from_prior(TwoFlank(decay="exponential", priors=priors), _survey())
+
+
 def _thinning() -> Scenario:
     """Poisson counts, with a station covariate on the chance of identification."""
     priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
@@ -142,6 +191,12 @@ CASES: dict[str, Callable[[], Scenario]] = {
     "trap-entry": _trap_entry,
     "multi-state": _multi_state,
     "two-method": _two_method,
+    "station-effects": _station_effects,
+    "many-parameters": _many_parameters,
+    "sessions": _sessions,
+    "trend": _trend,
+    "telemetry": _telemetry,
+    "exponential": _exponential,
     "thinning": _thinning,
     "thinning-clumped": _thinning_clumped,
     "thinning-effects": _thinning_effects,

@@ -57,7 +57,7 @@ fn compare_fits(
     if spatial {
         compare_as(
             py,
-            |design, fit| Box::new(stratified(vec![design]).finer(fit.refinements)),
+            |strata, fit| Box::new(stratified(strata).finer(fit.refinements)),
             designs,
             fits,
             settings,

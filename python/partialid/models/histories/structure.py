@@ -25,6 +25,10 @@ class Structure:
     #: The place of the first class's share among the engine's values, if there are several.
     first_share: int | None
 
+    @property
+    def abundances(self) -> list[Abundance]:
+        return [self.abundance]
+
     @cached_property
     def is_by_animal(self) -> bool:
         """Whether animals of one class differ in covariates, or in when they could be seen."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +34,10 @@ class Predictor:
         """The places of all the values that it depends on."""
         own = range(self.first, self.first + self.design.shape[1])
         return sorted({*own, *self._picks.ravel().tolist()})
+
+    def rows(self, index: NDArray[np.intp]) -> Predictor:
+        """The same rows, laid out as other entries."""
+        return replace(self, index=index)
 
     def evaluate(self, values: Floats) -> Floats:
         """The entries, shaped like ``index``, for one vector of engine values."""

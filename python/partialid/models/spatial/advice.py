@@ -3,32 +3,41 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 import shapely
 
+from ...data import Survey
 from ...errors import Concern, ModelError, option
 from ...priors import Continuous, Uniform
-from ...wording import figure
+from ...wording import figure, listed
 from ..parameters import FEWEST_POOLED, REAL, Floats, split_name
-from .encode import by_group
+from .collars import outside_warnings
+from .density import EXPECTED
 from .guesses import station_xy
 from .records import Records
 from .structure import Structure
 
-#: An animal this many sigmas from every station is as good as undetectable.
-_ENOUGH_SIGMAS = 2.5
 
+def require_recaptures(structure: Structure, records: Sequence[Records]) -> None:
+    """Without recaptures, ever more animals that are ever harder to detect fit just as well.
 
-def require_recaptures(structure: Structure, records: Records) -> None:
-    """Without recaptures, ever more animals that are ever harder to detect fit just as well."""
-    if records.has_recaptures() or structure.abundance.is_proper:
+    ``records`` has each session's."""
+    parameters, abundances = structure.parameters, structure.abundances
+    proper = (
+        all(each.is_proper for each in abundances) if abundances else EXPECTED in parameters.chosen
+    )
+    if proper or any(each.has_recaptures() for each in records):
         return
-    marked = structure.survey.individuals["marked"].to_numpy()
-    priors = structure.parameters.priors.items()
-    name, prior = next(each for each in priors if split_name(each[0])[0] not in ("N", "sd"))
-    informed = isinstance(prior, Continuous) and prior.avoids_zero
-    if not (informed or (structure.abundance.marked and marked[records.history].any())):
+    marked_seen = any(
+        part.survey.individuals["marked"].to_numpy()[own.history].any()
+        for part, own in zip(structure.parts, records, strict=True)
+    )
+    name, prior = next(
+        x for x in parameters.priors.items() if split_name(x[0])[0] not in ("N", "sd")
+    )
+    if not (marked_seen or (isinstance(prior, Continuous) and prior.avoids_zero)):
         raise ModelError(
             "No history has a second record. With no recaptures the data set no upper limit on N "
             f"and the posterior is improper. Give {option('max_abundance')}, a NegativeBinomial "
@@ -36,8 +45,9 @@ def require_recaptures(structure: Structure, records: Records) -> None:
         )
 
 
-def spatial_recapture_warnings(structure: Structure, records: Records) -> list[str]:
-    if records.has_spatial_recaptures(structure.survey):
+def spatial_recapture_warnings(structure: Structure, records: Sequence[Records]) -> list[str]:
+    sessions = zip(structure.parts, records, strict=True)
+    if any(own.has_spatial_recaptures(part.survey) or part.collars for part, own in sessions):
         return []
     return [
         "There are no spatial recaptures: no history has records at two places, so the data say "
@@ -61,7 +71,7 @@ def parameter_warnings(structure: Structure, values: Floats) -> list[str]:
     ]
     warnings += _repeated_prior_warnings(structure)
     typical = np.median(values.reshape(-1, values.shape[-1])[::10], axis=0)
-    return warnings + _state_space_warnings(structure, by_group(structure).evaluate(typical))
+    return warnings + outside_warnings(structure) + _buffer_warnings(structure, typical)
 
 
 def _repeated_prior_warnings(structure: Structure) -> list[str]:
@@ -80,21 +90,33 @@ def _repeated_prior_warnings(structure: Structure) -> list[str]:
     ]
 
 
-def _state_space_warnings(structure: Structure, sigmas: Floats) -> list[str]:
-    space, units = structure.survey.state_space, structure.survey.units
-    if space.pixel_area is not None:
-        return []
+def _edge_gap(survey: Survey) -> float:
+    """The distance from a station that a quarter of the state space's outer edge lies within."""
+    if survey.state_space.pixel_area is not None:
+        return np.inf
     outlines = shapely.multilinestrings(
-        shapely.get_exterior_ring(shapely.get_parts(space.geometry))
+        shapely.get_exterior_ring(shapely.get_parts(survey.state_space.geometry))
     )
     edge = shapely.line_interpolate_point(outlines, np.arange(64) / 64, normalized=True)
-    offsets = shapely.get_coordinates(edge)[:, None] - station_xy(structure.survey)
-    gap = float(np.quantile(np.linalg.norm(offsets, axis=2).min(axis=1), 0.25))
-    if gap >= _ENOUGH_SIGMAS * sigmas.max():
+    offsets = shapely.get_coordinates(edge)[:, None] - station_xy(survey)
+    return float(np.quantile(np.linalg.norm(offsets, axis=2).min(axis=1), 0.25))
+
+
+def _buffer_warnings(structure: Structure, values: Floats) -> list[str]:
+    decay, units = structure.decay, structure.survey.units
+    found = [
+        (_edge_gap(part.survey), float(part.sigma_by_group.evaluate(values).max()), part.session)
+        for part in structure.parts
+    ]
+    if not (tight := [each for each in found if each[0] < decay.enough * each[1]]):
         return []
+    gap, sigma, _ = min(tight, key=lambda each: each[0] / each[1])
+    sessions = [session for *_, session in tight if session is not None]
+    where = f" in session{'s' * (len(tight) > 1)} {listed(sessions, 6)}" * bool(sessions)
     return [
-        f"The buffer is too small for sigma: much of the state space's edge is within {gap:.3g} "
-        f"{units} of a station, and sigma is about {sigmas.max():.3g} {units}. Animals centred "
-        f"outside could have been detected, which inflates density. Use a buffer of "
-        f"{4 * sigmas.max():.3g} {units}, unless the edge is a real limit of the habitat."
+        f"The buffer is too small for sigma{where}: much of the state space's edge is within "
+        f"{figure(gap)} {units} of a station, and sigma is about {figure(sigma)} {units}. Animals "
+        "centred outside could have been detected, which inflates density. Use a buffer of "
+        f"{figure(decay.ample * max(each[1] for each in tight))} {units}, unless the edge is a "
+        "real limit of the habitat."
     ]

@@ -35,9 +35,9 @@ def trait_levels(survey: Survey, trait: str) -> tuple[str, ...]:
         raise ModelError(
             f"The detections have no trait column {trait!r}. {suggest(trait, survey.traits)}"
         )
-    return known_levels(
-        pl.concat([survey.individuals[trait], sample_traits(survey, [trait])[trait]])
-    )
+    read = sample_traits(survey, [trait])[trait]
+    collared = survey.telemetry.get_column(trait, default=read)
+    return known_levels(pl.concat([survey.individuals[trait], read, collared]))
 
 
 def known_levels(column: pl.Series) -> tuple[str, ...]:

@@ -12,21 +12,22 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ... import _engine
 from ...data import Survey
 from ...errors import ModelError, model_call, option
-from ...priors import Flat
 from .. import citations
-from ..abundance import Abundance
 from ..base import Likelihood, require_choice
+from ..parameters import split_name
 from ..posterior import Posterior
 from ..run import Run
 from ..simulation import Simulation
+from .density import EXPECTED
 from .encode import DataSet
 from .matching import MatchingModel
 from .model import DENSITY_UNIT
+from .outputs import describe_priors
 from .records import BOTH, LEFT, RIGHT
 from .scr import SCR
+from .stack import each_session, sessions_of
 from .structure import Structure
 from .two_flank import TwoFlank
 
@@ -51,6 +52,10 @@ def _with_traits(survey: Survey) -> pl.DataFrame:
     )
 
 
+def _fixes(survey: Survey) -> pl.DataFrame | None:
+    return None if survey.telemetry.is_empty() else survey.telemetry
+
+
 def _refuse_roster(model: MatchingModel, survey: Survey) -> None:
     if survey.individuals["marked"].any():
         raise ModelError(
@@ -69,11 +74,19 @@ class _Reduced(SCR):
         MatchingModel._require_records(self, survey)
         self.scored_records(survey)
 
+    def _reduce(self, session: Survey, whole: Survey, seed: int) -> Survey:
+        raise NotImplementedError
+
+    def _reduced(self, survey: Survey, seed: int) -> Survey:
+        return each_session(
+            survey, lambda own: self._reduce(own, survey, seed) if own.has_flanks else own
+        )
+
     def simulate(
         self, design: Survey, parameters: Mapping[str, Any] | None = None, /, **options: Any
     ) -> Simulation[Survey]:
         """Simulates the two-flank survey that this estimator reduces; see ``TwoFlank``."""
-        shared = ("sigma", "density", "traits", "detection")
+        shared = ("sigma", "density", "traits", "detection", "decay")
         source = TwoFlank(lambda_single=self.lambda0, **{key: getattr(self, key) for key in shared})
         return source.simulate(design, parameters, **options)
 
@@ -99,18 +112,20 @@ class OneSide(_Reduced):
         if self.side != "best":
             return self.side
         histories = survey.individuals["side"].to_list()
-        records = survey.individuals["side"].gather(survey.individual_index).to_list()
+        sessions = sessions_of(survey).values()
+        records = [
+            side
+            for own in sessions
+            for side in own.individuals["side"].gather(own.individual_index)
+        ]
         return max(("left", "right"), key=lambda side: (histories.count(side), records.count(side)))
 
-    def analysed(self, data: Any, seed: int) -> Any:
-        if not data.has_flanks:
-            return data
-        kept = _with_traits(data).filter(
-            pl.col("side").is_in(["complete", self._choose(data, seed)])
-        )
-        roster = data.individuals.filter("marked").select("individual", *data.traits)
-        return data.with_detections(
-            kept.drop("side", "flank"), marked=roster if len(roster) else None
+    def _reduce(self, session: Survey, whole: Survey, seed: int) -> Survey:
+        sides = ["complete", self._choose(whole, seed)]
+        kept = _with_traits(session).filter(pl.col("side").is_in(sides)).drop("side", "flank")
+        roster = session.individuals.filter("marked").select("individual", *session.traits)
+        return session.with_detections(
+            kept, marked=roster if len(roster) else None, telemetry=_fixes(session)
         )
 
     def _sample(self, data: Any, run: Run) -> Posterior:
@@ -132,19 +147,17 @@ class Heuristic(_Reduced):
         super()._require_records(survey)
         _refuse_roster(self, survey)
 
-    def analysed(self, data: Any, seed: int) -> Any:
-        if not data.has_flanks:
-            return data
-        records = _with_traits(data)
+    def _reduce(self, session: Survey, whole: Survey, seed: int) -> Survey:
+        records = _with_traits(session)
         stacked = pl.concat(
             records.filter(pl.col("flank") != other).with_columns(pl.col("individual") + suffix)
             for other, suffix in (("R", " (left)"), ("L", " (right)"))
         )
-        return data.with_detections(stacked.drop("side", "flank"))
+        return session.with_detections(stacked.drop("side", "flank"), telemetry=_fixes(session))
 
     def _sample(self, data: Any, run: Run) -> Posterior:
         # With one density for both samples, their two populations add up to one twice as large.
-        if "N" in self.priors:
+        if any(split_name(name)[0] in ("N", EXPECTED) for name in self.priors):
             raise ModelError(
                 f"Heuristic has a flat prior on N. Use {option('max_abundance')} to bound it."
             )
@@ -156,7 +169,7 @@ class Heuristic(_Reduced):
         return replace(
             posterior,
             draws=posterior.draws.with_columns(pl.col(totals) / 2),
-            priors={**posterior.priors, **Abundance(Flat(), self.max_abundance).describe_prior()},
+            priors=describe_priors(self.bind(data, run.seed)),
         )
 
     def likelihood(self, data: Any, seed: int) -> Likelihood:
@@ -164,9 +177,6 @@ class Heuristic(_Reduced):
 
     def _populations(self) -> list[tuple[str, int]]:
         return [("N", 2)]
-
-    def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        return super().replicate(data, {**draw, "N": round(2 * draw["N"])}, seed)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -186,20 +196,22 @@ class NaiveIndependence(TwoFlank):
         super()._require_records(survey)
         _refuse_roster(self, survey)
 
-    def _data_sets(self, structure: Structure) -> list[DataSet]:
-        survey = structure.survey
+    def _data_sets(self, part: Structure) -> list[DataSet]:
+        survey = part.survey
         records = TwoFlank().scored_records(survey)
         single, paired = survey.effort + survey.paired_effort, survey.paired_effort
-        data_sets = []
+        # An animal may be in every analysis, so its fixes count once, apart from its records.
+        collars, data_sets = [replace(collar, history=None) for collar in part.collars], []
         for flank, effort, rate in ((LEFT, single, 0), (RIGHT, single, 0), (BOTH, paired, 1)):
             own = records.take(records.flank == flank)
             if flank != BOTH or len(own):
                 present, history = np.unique(own.history, return_inverse=True)
                 individuals = survey.individuals[present].with_columns(side=pl.lit("complete"))
-                own = replace(own, history=history).without_flanks()
+                own, rates = replace(own, history=history).without_flanks(), [part.rates[rate]]
                 data_sets.append(
-                    DataSet(individuals, own, effort, 0 * effort, [structure.rates[rate]])
+                    DataSet(part, individuals, own, effort, 0 * effort, rates, collars)
                 )
+                collars = []
         return data_sets
 
     def likelihood(self, data: Any, seed: int) -> Likelihood:
@@ -208,33 +220,26 @@ class NaiveIndependence(TwoFlank):
     def _populations(self) -> list[tuple[str, int]]:
         return [("N_left", 1), ("N_right", 1), ("N_both", 1)]
 
-    def _sample(self, data: Any, run: Run) -> Posterior:
-        survey, warnings = self._checked(data)
-        structure, data_sets, designs = self.describe_to_engine(survey, run.seed)
-        _require_separate_recaptures(structure, data_sets)
-        output = self._run(_engine.sample_spatial, f"[{','.join(designs)}]", structure, run)
-        totals = output["abundance"][..., None]
-        by_class = output["by_class"].reshape(*totals.shape[:3], -1)
-        drawn = np.concatenate([totals, by_class], axis=3)
-        each = {
-            name: drawn[..., i, 0].astype(np.int64)
-            for i, (name, _) in enumerate(self._populations()[: len(data_sets)])
+    def _counts(
+        self, data_sets: Sequence[DataSet], drawn: Sequence[dict[str, Any]]
+    ) -> dict[str, Any]:
+        names = [name for name in drawn[0] if name != "n_detected"]
+        means = {name: np.mean([each[name] for each in drawn], axis=0) for name in names}
+        return means | {
+            name: each["N"] for (name, _), each in zip(self._populations(), drawn, strict=False)
         }
-        names = ["N", *(f"N[{label}]" for label in structure.classes.labels)]
-        counts = dict(zip(names, np.moveaxis(drawn.mean(axis=2), 2, 0), strict=False))
-        warnings += structure.abundance.warnings(drawn[..., 0])
-        return self._posterior(output, structure, data_sets[0], counts | each, warnings)
 
-    def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        return super().replicate(data, {**draw, "N": round(draw["N"])}, seed)
-
-
-def _require_separate_recaptures(structure: Structure, data_sets: Sequence[DataSet]) -> None:
-    """Each N has its own flat prior, so each costs the rate that it depends on one recapture."""
-    structure.abundance.require_room_for(max(len(data.individuals) for data in data_sets))
-    left, right, *both = (len(data.records) - len(data.individuals) for data in data_sets)
-    if not structure.abundance.is_proper and (left + right < 2 or both == [0]):
-        raise ModelError(
-            "The separate analyses have too few recaptures to limit their N, so the posterior is "
-            f"improper. Give {option('max_abundance')}, or fit {model_call('TwoFlank')}."
-        )
+    def _require_enough(self, structure: Structure, data_sets: Sequence[DataSet]) -> None:
+        """Each N has a flat prior, which costs the rate that it depends on one recapture."""
+        single, both = list[int](), list[int]()
+        for data in data_sets:
+            data.structure.abundance.require_room_for(len(data.individuals))
+            of_rate = single if data.rates[0] is data.structure.rates[0] else both
+            of_rate.append(len(data.records) - len(data.individuals))
+        if not structure.parts[0].abundance.is_proper and (
+            sum(single) < 2 or (both and not any(both))
+        ):
+            raise ModelError(
+                "The separate analyses have too few recaptures to limit their N, so the posterior "
+                f"is improper. Give {option('max_abundance')}, or fit {model_call('TwoFlank')}."
+            )

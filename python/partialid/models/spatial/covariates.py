@@ -1,7 +1,8 @@
 """What a spatial formula can refer to, and the design matrices that follow.
 
 Every variable is an array that broadcasts over four axes: the animal's group, its experience of
-capture, the station and the occasion. A formula's design spans only the axes that it uses.
+capture, the station (of any session) and the occasion.
+A formula's design spans only the axes that it uses.
 """
 
 from __future__ import annotations
@@ -16,10 +17,14 @@ from numpy.typing import NDArray
 from ...data import Survey
 from ...errors import ModelError
 from ..formula import Formula, Variable
+from .guesses import spacing
+from .stack import Stack, sessions_of
 
 #: The experiences are: never caught, caught only elsewhere, caught at this station.
 RESPONSES = {"c": [0.0, 1.0, 1.0], "c_station": [0.0, 0.0, 1.0]}
 _BUILT_IN = ("time", "Time", "paired", *RESPONSES)
+#: A station that moves by less than this share of the stations' spacing is the same station.
+_SAME_PLACE = 0.1
 MOST_DESIGN_ENTRIES = 20_000_000
 
 
@@ -28,18 +33,62 @@ def column_variables(frame: pl.DataFrame, wanted: set[str] | None = None) -> dic
     return {name: Variable.of(frame[name].to_numpy()) for name in names}
 
 
+def session_variables(survey: Survey) -> dict[str, Variable]:
+    """What describes each session, if there are several."""
+    if not survey.sessions:
+        return {}
+    numbers = np.arange(len(survey.sessions), dtype=np.float64)
+    own = column_variables(survey.session_covariates.drop("session"))
+    return own | {
+        "session": Variable(numbers, tuple(survey.sessions)),
+        "Session": Variable(numbers),
+    }
+
+
 def covariate_names(survey: Survey) -> list[str]:
     """Everything but traits that a formula for a rate may use."""
+    sessions, of_sessions = sessions_of(survey).values(), session_variables(survey)
+    skipped = ("station_index", *["session"] * bool(of_sessions))
     return [
-        *(name for name in survey.stations.columns if name != "station_index"),
-        *survey.occasion_covariates.columns,
-        *survey.station_occasion_covariates,
+        *(name for name in survey.stations.columns if name not in skipped),
+        *dict.fromkeys(name for own in sessions for name in own.occasion_covariates.columns),
+        *dict.fromkeys(name for own in sessions for name in own.station_occasion_covariates),
+        *of_sessions,
         *_BUILT_IN,
     ]
 
 
-def survey_variables(survey: Survey, wanted: set[str]) -> dict[str, Variable]:
-    """Those of ``wanted`` that describe stations, occasions or experience."""
+def _station_identities(survey: Survey) -> Variable:
+    """One name in several sessions is one station only if it stays in about the same place."""
+    stations = survey.stations
+    near = _SAME_PLACE * min(map(spacing, survey.sessions.values()))
+    wanders = [(pl.col(axis).max() - pl.col(axis).min()).over("station") > near for axis in "xy"]
+    own = pl.format("{}:{}", "session", "station")
+    names = stations.select(pl.when(pl.any_horizontal(wanders)).then(own).otherwise("station"))
+    return Variable.of(names.to_series().to_numpy())
+
+
+def _occasion_variables(stack: Stack, wanted: set[str]) -> dict[str, Variable]:
+    """With several sessions these differ between stations too."""
+    tables = [own.occasion_covariates for own in stack.sessions.values()]
+    variables = {}
+    for name in wanted & {name for table in tables for name in table.columns}:
+        columns = [
+            table[name] if name in table.columns else pl.Series(name, [None] * own.n_occasions)
+            for table, own in zip(tables, stack.sessions.values(), strict=True)
+        ]
+        whole = pl.concat([column.to_frame() for column in columns], how="vertical_relaxed")
+        variable = Variable.of(whole[name].to_numpy())
+        pieces = np.split(variable.values[None], np.cumsum([len(c) for c in columns])[:-1], axis=1)
+        values = stack.cells(pieces, np.nan)
+        variables[name] = Variable(
+            values[stack.session] if len(tables) > 1 else values, variable.levels
+        )
+    return variables
+
+
+def survey_variables(survey: Survey, stack: Stack, wanted: set[str]) -> dict[str, Variable]:
+    """Those of ``wanted`` that describe sessions, stations, occasions or experience."""
     names = [*covariate_names(survey), *survey.traits]
     for name in wanted:
         if names.count(name) > 1:
@@ -47,24 +96,28 @@ def survey_variables(survey: Survey, wanted: set[str]) -> dict[str, Variable]:
                 f"{name!r} names more than one covariate or trait, or is one of the built-in "
                 f"terms ({', '.join(_BUILT_IN)}). Rename the column."
             )
-    occasions = np.arange(survey.n_occasions, dtype=float)
     by_station = column_variables(survey.stations, wanted)
-    by_occasion = column_variables(survey.occasion_covariates, wanted) | {
-        "time": Variable(occasions, tuple(str(k + 1) for k in range(survey.n_occasions))),
+    by_station |= {
+        name: Variable(each.values[stack.session], each.levels)
+        for name, each in session_variables(survey).items()
+    }
+    if survey.sessions and "station" in wanted:
+        by_station["station"] = _station_identities(survey)
+    occasions = np.arange(stack.occasions, dtype=float)[None]
+    by_cell = _occasion_variables(stack, wanted) | {
+        "time": Variable(occasions, tuple(str(k + 1) for k in range(stack.occasions))),
         "Time": Variable(occasions),
     }
-    by_cell = {
-        name: Variable.of(values)
-        for name, values in survey.station_occasion_covariates.items()
-        if name in wanted
-    }
+    sessions = [(own.station_occasion_covariates, own.effort) for own in stack.sessions.values()]
+    for name in wanted & {name for covariates, _ in sessions for name in covariates}:
+        arrays = (covariates.get(name, effort * np.nan) for covariates, effort in sessions)
+        by_cell[name] = Variable.of(stack.cells(arrays, np.nan))
     if "paired" in wanted:
-        by_cell["paired"] = Variable(survey.paired_effort / np.maximum(survey.effort, 1e-300))
+        by_cell["paired"] = Variable(stack.paired_effort / np.maximum(stack.effort, 1e-300))
     variables = (
         {name: Variable(np.array(steps).reshape(1, 3, 1, 1)) for name, steps in RESPONSES.items()}
         | {name: each.reshape(1, 1, -1, 1) for name, each in by_station.items()}
-        | {name: each.reshape(1, 1, 1, -1) for name, each in by_occasion.items()}
-        | {name: each.reshape(1, 1, *survey.effort.shape) for name, each in by_cell.items()}
+        | {name: each.reshape(1, 1, *each.values.shape) for name, each in by_cell.items()}
     )
     return {name: variable for name, variable in variables.items() if name in wanted}
 
@@ -108,6 +161,8 @@ class Cases:
                     f"occasion {occasion + 1}",
                 ]
                 where = [p for p, n in zip(places, variable.values.shape[2:], strict=True) if n > 1]
+                if survey.sessions:
+                    where.insert(0, f"session {survey.stations['session'][int(station)]}")
                 raise ModelError(
                     f"The covariate {name!r} has no value for {', '.join(where or places)}, where "
                     "a detector was working. Fill it in, or leave the covariate out."
@@ -137,8 +192,8 @@ def usable_terms(survey: Survey) -> tuple[list[str], list[str], list[str]]:
         plain = [name for name in modest if "`" not in name][:2]
         return [name if name.isidentifier() else f"`{name}`" for name in plain]
 
-    own = ("station", "station_index", "x", "y", "method", "cameras")
-    mask = survey.state_space.covariates
+    own = ("station", "station_index", "x", "y", "method", "cameras", "session")
+    mask = next(iter(sessions_of(survey).values())).state_space.covariates
     return (
         terms(survey.individuals.select(survey.traits)),
         terms(survey.stations.drop(own, strict=False)),

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from ...data import StateSpace
 from ..parameters import Floats, Predictor
+from .collars import Collar
 from .guesses import station_xy
 from .records import BOTH, FLANKS, Records
 from .structure import Structure
@@ -19,14 +20,18 @@ from .structure import Structure
 
 @dataclass(frozen=True)
 class DataSet:
-    """What one likelihood is fitted to. Most models have one; the naive estimator has several."""
+    """What one likelihood is fitted to. Most models have one for each session; the naive
+    estimator has several."""
 
+    #: Of its session.
+    structure: Structure
     #: A row per history, sorted complete, left, right.
     individuals: pl.DataFrame
     records: Records
     effort: Floats
     paired_effort: Floats
     rates: Sequence[Predictor]
+    collars: Sequence[Collar]
 
 
 def encode_space(space: StateSpace) -> dict[str, Any]:
@@ -88,8 +93,8 @@ def _spells(setting: NDArray[np.intp]) -> list[list[dict[str, Any]]]:
     return by_owner(spells, station, len(setting))
 
 
-def encode(structure: Structure, data: DataSet, observation: str) -> dict[str, Any]:
-    records, survey = data.records, structure.survey
+def encode(data: DataSet, observation: str) -> dict[str, Any]:
+    structure, records, survey = data.structure, data.records, data.structure.survey
     row, rates = covariate_rows(structure, data.rates)
     working, cell = data.effort > 0, (records.station, records.occasion)
     # A record that was kept on an off day is scored as if the station had worked as it can.
@@ -110,6 +115,11 @@ def encode(structure: Structure, data: DataSet, observation: str) -> dict[str, A
 
     listed = named_rows(station=records.station, occasion=records.occasion, kind=kind)
     by_history = by_owner(listed, records.history, len(data.individuals))
+    allowed = structure.classes.allowed(data.individuals)
+    histories = [{"records": own, "classes": c} for own, c in zip(by_history, allowed, strict=True)]
+    for collar in data.collars:
+        if collar.history is not None:
+            histories[collar.history] |= {"fixes": collar.encode(), "classes": collar.classes}
     sides = data.individuals["side"].to_list()
     log_density = structure.log_density
     return {
@@ -123,33 +133,26 @@ def encode(structure: Structure, data: DataSet, observation: str) -> dict[str, A
             setting=record_setting[first_of_kind],
             flank=np.array(FLANKS)[records.flank[first_of_kind]],
         ),
-        "histories": [
-            {"records": own, "classes": classes}
-            for own, classes in zip(
-                by_history, structure.classes.allowed(data.individuals), strict=True
-            )
+        "histories": histories,
+        "stray_collars": [
+            {"fixes": collar.encode(), "classes": collar.classes}
+            for collar in data.collars
+            if collar.history is None
         ],
-        "stray_collars": [],
         "sides": {side: sides.count(side) for side in ("complete", "left", "right")},
         "marked": structure.abundance.marked,
         "observation": observation,
         "curve": structure.model.detection.replace("-", "_"),
-        "decay": "gaussian",
-        "population": {"free": {"prior": structure.abundance.encode(), "seen_power": 0.0}},
+        "decay": structure.model.decay,
+        "population": structure.density.encode(),
         "global_response": "c" in structure.terms,
         "local_response": "c_station" in structure.terms,
         "groups": structure.classes.groups.tolist(),
         "rows": rates[0].index.shape[1],
         "predictors": {
             "rates": [rate.encode() for rate in rates],
-            "sigma": by_group(structure).encode(),
+            "sigma": structure.sigma_by_group.encode(),
             "shares": structure.shares.encode(),
             "log_density": log_density and log_density.encode(),
         },
     }
-
-
-def by_group(structure: Structure) -> Predictor:
-    """Sigma with one entry for each group."""
-    index = np.broadcast_to(structure.sigma.index.ravel(), structure.shape[0])
-    return replace(structure.sigma, index=index)

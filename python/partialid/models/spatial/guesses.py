@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Collection
+
 import numpy as np
 
 from ...data import Survey
@@ -23,6 +25,19 @@ def _distances_from_a_few(survey: Survey) -> np.ndarray:
     return np.asarray(np.hypot(few[:, :1] - xy[:, 0], few[:, 1:] - xy[:, 1]))
 
 
+def spacing(survey: Survey) -> float:
+    """About the median distance to the nearest other station."""
+    distances = _distances_from_a_few(survey)
+    return float(np.median(np.where(distances > 0, distances, np.inf).min(axis=1)))
+
+
+def pooled(guess: Callable[[Survey], float], sessions: Collection[Survey]) -> float:
+    """The mean of the sessions' guesses, weighted by their recaptures."""
+    indices = [own.individual_index[own.individual_index >= 0] for own in sessions]
+    weights = [len(index) - len(np.unique(index)) + 0.01 for index in indices]
+    return float(np.average([guess(own) for own in sessions], weights=weights))
+
+
 def guess_sigma(survey: Survey) -> float:
     """The pooled spread of each history's records, or else a third of the station spacing."""
     identified = survey.individual_index >= 0
@@ -36,9 +51,7 @@ def guess_sigma(survey: Survey) -> float:
     spread = (squares / max(2 * (len(history) - int(np.count_nonzero(counts))), 1)) ** 0.5
     if spread > 1e-7 * extent(survey):
         return float(spread)
-    distances = _distances_from_a_few(survey)
-    spacing = float(np.median(np.where(distances > 0, distances, np.inf).min(axis=1)))
-    return min(spacing / 3, extent(survey) / 8)
+    return min(spacing(survey) / 3, extent(survey) / 8)
 
 
 def guess_rate(survey: Survey, sigma: float) -> float:

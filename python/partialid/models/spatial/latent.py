@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import json
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ... import _engine
 from ...data import Survey
@@ -14,7 +17,8 @@ from ...errors import ModelError, option
 from ..parameters import Floats
 from ..posterior import Posterior
 from ..run import Run, whole_number
-from .encode import by_group
+from .encode import DataSet, encode
+from .names import in_session
 from .structure import Structure
 
 if TYPE_CHECKING:
@@ -24,26 +28,55 @@ MOST_CENTRES = 20_000_000
 _RECORD_NAMES = {"B": "both sides", "L": "left", "R": "right", "": "any record"}
 
 
+def _partners_in(
+    part: Structure, data_sets: Sequence[DataSet], partners: NDArray[Any]
+) -> NDArray[Any]:
+    """One session's columns of the kept matchings, with its right histories numbered from 0."""
+    earlier = takewhile(lambda data: data.structure is not part, data_sets)
+    sides = [side for data in earlier for side in data.individuals["side"]]
+    first = sides.count("left")
+    own = next(data for data in data_sets if data.structure is part).individuals["side"]
+    columns = partners[:, first : first + int((own == "left").sum())]
+    return np.where(columns < 0, -1, columns - sides.count("right"))
+
+
 def draw_centres(
-    model: MatchingModel, survey: Survey, posterior: Posterior, seed: int, states: int, repeats: int
+    model: MatchingModel,
+    survey: Survey,
+    posterior: Posterior,
+    seed: int,
+    states: int,
+    repeats: int,
+    session: str | None,
 ) -> pl.DataFrame:
-    structure, data_sets, designs = model.describe_to_engine(survey, seed)
+    whole = model.bind(survey, seed)
+    structure = whole.part(session)
+    every = [data for part in whole.parts for data in model._data_sets(part)]
+    data_sets = [data for data in every if data.structure is structure]
+    designs = [json.dumps(encode(data, model._observation)) for data in data_sets]
     kept = posterior.arrays["states"]
     count = min(whole_number("states", states, 1, 10**9), len(kept))
     chosen = np.arange(count) * len(kept) // count
     rows = posterior.draws[kept[chosen]]
-    if rows["N"].to_numpy().sum() * whole_number("repeats", repeats, 1, 10**6) > MOST_CENTRES:
+    if (
+        rows[structure.abundance.name].to_numpy().sum() * whole_number("repeats", repeats, 1, 10**6)
+        > MOST_CENTRES
+    ):
         raise ModelError(
             f"That would draw more than {MOST_CENTRES:,} activity centres. Ask for fewer, or "
             f"give the model a {option('max_abundance')} if the data leave N unbounded."
         )
-    values = [structure.parameters.values(row).tolist() for row in rows.iter_rows(named=True)]
-    partners = posterior.arrays["partners"][chosen].tolist()
+    values = structure.values({each.name: each.to_numpy() for each in rows}).tolist()
+    partners = _partners_in(structure, every, posterior.arrays["partners"][chosen]).tolist()
     frames = []
     for data, design, (column, stacked) in zip(
         data_sets, designs, model._populations(), strict=False
     ):
-        sizes = np.rint(rows[column].to_numpy() * stacked).astype(int).tolist()
+        sizes = (
+            np.rint(rows[in_session(column, structure.session)].to_numpy() * stacked)
+            .astype(int)
+            .tolist()
+        )
         listed = json.dumps(
             [
                 {"values": its_values, "partners": its_partners, "abundance": size}
@@ -81,10 +114,10 @@ def detection_curve(
     curves: dict[str, list[Floats]] = {}
     for row in draws.iter_rows(named=True):
         values = structure.parameters.values(row)
-        sigmas = by_group(structure).evaluate(values)
+        sigmas = structure.sigma_by_group.evaluate(values)
         rates = [np.broadcast_to(rate.evaluate(values), shape) for rate in structure.rates]
         for group, label in enumerate(structure.classes.group_labels):
-            g = np.exp(-0.5 * (np.asarray(distances) / sigmas[group]) ** 2)
+            g = np.exp(-structure.decay.fall((np.asarray(distances) / sigmas[group]) ** 2))
             for place, where in places.items():
                 typical = [rate[group, 0][where].mean() for rate in rates]
                 for flank, chance in structure.model._chances(

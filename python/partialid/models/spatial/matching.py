@@ -16,6 +16,7 @@ import polars as pl
 from ... import _engine
 from ...data import Survey
 from ...errors import ModelError, model_call, on_command_line, option
+from ...priors import Flat
 from ..base import Likelihood, require_choice
 from ..parameters import Floats
 from ..posterior import Posterior, matching_posterior
@@ -24,24 +25,36 @@ from ..simulation import Simulation, flatten
 from . import advice
 from .encode import DataSet, encode
 from .latent import draw_centres
-from .model import DENSITY_UNIT, SpatialModel
+from .model import NOT_GIVEN, SpatialModel
+from .names import in_session
+from .outputs import describe_priors, name_draws, roster_warnings, session_notes
 from .records import Records
-from .simulate import simulate_survey, simulation_structure
+from .sessions import simulate_sessions
+from .simulate import (
+    Identities,
+    Tracking,
+    replication_structure,
+    simulate_survey,
+    simulation_structure,
+)
 from .structure import Structure
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MatchingModel(SpatialModel):
-    #: A formula over traits for the spatial scale of detection.
+    #: A formula over traits and sessions for the spatial scale of detection.
     sigma: str = "~1"
-    #: A formula over the covariates of a habitat mask.
-    density: str = "~1"
+    #: A formula over the covariates of a habitat mask and of the sessions. Unless it is given,
+    #: each session has a density of its own.
+    density: str = NOT_GIVEN
     #: Categorical traits, such as sex. Histories that differ in one cannot be the same animal.
     traits: Sequence[str] = ()
     #: ``"hazard"`` for a Gaussian hazard, or ``"half-normal"`` for a half-normal probability.
     detection: str = "hazard"
     #: An upper limit on N. None is needed unless the data have no recaptures.
     max_abundance: int | None = None
+    #: ``"gaussian"``, or ``"exponential"`` for detection that falls as ``exp(−distance / sigma)``.
+    decay: str = "gaussian"
 
     #: The engine's name for the observation model.
     observation: ClassVar[str]
@@ -70,7 +83,7 @@ class MatchingModel(SpatialModel):
                 f"Add one, or fit {model_call(other)}."
             )
 
-    def _warnings(self, structure: Structure, records: Records) -> list[str]:
+    def _warnings(self, structure: Structure, records: Sequence[Records]) -> list[str]:
         return advice.spatial_recapture_warnings(structure, records)
 
     # Fitting
@@ -96,90 +109,96 @@ class MatchingModel(SpatialModel):
             records = records.once_each()
         return records.one_per_visit(survey) if self.one_record_per_visit else records
 
-    def _data_sets(self, structure: Structure) -> list[DataSet]:
-        survey = structure.survey
-        records = self.scored_records(survey)
-        return [
-            DataSet(
-                survey.individuals, records, survey.effort, survey.paired_effort, structure.rates
-            )
-        ]
+    def _data_sets(self, part: Structure) -> list[DataSet]:
+        """Those of one session."""
+        survey, records = part.survey, self.scored_records(part.survey)
+        effort = survey.effort, survey.paired_effort
+        return [DataSet(part, survey.individuals, records, *effort, part.rates, part.collars)]
 
     def describe_to_engine(
         self, survey: Survey, seed: int
     ) -> tuple[Structure, list[DataSet], list[str]]:
         """The model bound to the survey, its data sets, and the engine's JSON for each."""
         structure = self.bind(survey, seed)
-        data_sets = self._data_sets(structure)
-        designs = [json.dumps(encode(structure, data, self._observation)) for data in data_sets]
-        return structure, data_sets, designs
+        data_sets = [data for part in structure.parts for data in self._data_sets(part)]
+        strata = [json.dumps(encode(data, self._observation)) for data in data_sets]
+        return structure, data_sets, strata
+
+    def _require_enough(self, structure: Structure, data_sets: Sequence[DataSet]) -> None:
+        for data in data_sets:
+            sides = data.individuals["side"].to_list()
+            most_pairs = min(sides.count("left"), sides.count("right"))
+            data.structure.abundance.require_room_for(len(sides) - most_pairs)
+        advice.require_recaptures(structure, [data.records for data in data_sets])
+
+    def _counts(
+        self, data_sets: Sequence[DataSet], drawn: Sequence[dict[str, Any]]
+    ) -> dict[str, Any]:
+        """One session's numbers of animals, from those of each of its data sets."""
+        return drawn[0]
 
     def _sample(self, data: Any, run: Run) -> Posterior:
         survey, warnings = self._checked(data)
-        structure, (data_set,), (design,) = self.describe_to_engine(survey, run.seed)
-        sides = data_set.individuals["side"].to_list()
-        most_pairs = min(sides.count("left"), sides.count("right"))
-        structure.abundance.require_room_for(len(sides) - most_pairs)
-        advice.require_recaptures(structure, data_set.records)
-        output = self._run(_engine.sample_spatial, f"[{design}]", structure, run)
-        n, total = (output[name][..., 0].astype(np.int64) for name in ("distinct", "abundance"))
-        by_class = np.moveaxis(output["by_class"].astype(np.int64), 2, 0)
-        marked_unseen = len(sides) - len(np.unique(data_set.records.history))
-        counts = {
-            f"N[{label}]": each
-            for label, each in zip(structure.classes.labels, by_class, strict=False)
-        }
-        return self._posterior(
-            output,
-            structure,
-            data_set,
-            {"N": total, **counts, "n_detected": n - marked_unseen},
-            warnings + structure.abundance.warnings(total),
-        )
+        structure, data_sets, strata = self.describe_to_engine(survey, run.seed)
+        self._require_enough(structure, data_sets)
+        output = self._run(_engine.sample_spatial, f"[{','.join(strata)}]", structure, run)
 
-    def _posterior(
-        self,
-        output: Mapping[str, Any],
-        structure: Structure,
-        data_set: DataSet,
-        counts: Mapping[str, Any],
-        warnings: list[str],
-    ) -> Posterior:
-        """``counts`` holds the draws of N and of the other numbers of animals."""
-        parameters, survey = structure.parameters, structure.survey
-        values = output["values"]
-        reported = parameters.report(values)
-        total = counts["N"]
-        columns = {"N": total, "density": total / structure.hundreds_of_km2}
-        unused = [trait for trait in survey.traits if trait not in structure.classes.levels]
-        notes = [
-            f"The trait {trait!r} was not used. To rule out matches that conflict in it and to "
-            f"estimate its shares, add {option('traits', [*self.traits, trait])}."
-            for trait in unused
-        ]
+        drawn, counts, records = _numbers_drawn(output, data_sets), [], []
+        for part in structure.parts:
+            own = [i for i, each in enumerate(data_sets) if each.structure is part]
+            counts.append(self._counts([data_sets[i] for i in own], [drawn[i] for i in own]))
+            records.append(data_sets[own[0]].records)
+        columns, units = name_draws(structure, output["values"], counts)
+        for each, numbers in zip(data_sets, drawn, strict=True):
+            warnings += (
+                each.structure.abundance.warnings(numbers["N"]) if structure.abundances else []
+            )
+        warnings += roster_warnings(structure) + self._warnings(structure, records)
+        histories = _in_engine_order(data_sets)
         return matching_posterior(
             output,
-            data_set.individuals["individual"].to_list(),
-            data_set.individuals["side"].to_list(),
-            columns=columns | reported | self._derived(reported) | dict(counts),
-            units=parameters.units | dict.fromkeys(counts, "animals") | {"density": DENSITY_UNIT},
-            priors=parameters.describe_priors() | structure.abundance.describe_prior(),
-            tables=parameters.tables(),
+            histories["individual"].to_list(),
+            histories["side"].to_list(),
+            sessions=histories["session"].to_list() if survey.sessions else None,
+            columns=columns,
+            units=units,
+            priors=describe_priors(structure),
+            tables=structure.parameters.tables(),
             pixel=structure.pixel,
-            notes=[*data_set.records.notes, *notes],
-            warnings=warnings
-            + self._warnings(structure, data_set.records)
-            + advice.parameter_warnings(structure, values),
+            notes=[*self._buffer_notes(survey), *self._notes(structure, records)],
+            warnings=warnings + advice.parameter_warnings(structure, output["values"]),
         )
+
+    def _notes(self, structure: Structure, records: Sequence[Records]) -> list[str]:
+        of_records = [
+            note if part.session is None else f"Session {part.session}: {note}"
+            for part, own in zip(structure.parts, records, strict=True)
+            for note in own.notes
+        ]
+        unused = [
+            f"The trait {trait!r} was not used. To rule out matches that conflict in it and to "
+            f"estimate its shares, add {option('traits', [*self.traits, trait])}."
+            for trait in structure.survey.traits
+            if trait not in structure.classes.levels
+        ]
+        return of_records + unused + session_notes(structure)
 
     # After a fit
 
     def likelihood(self, data: Any, seed: int) -> Likelihood:
-        structure, (data_set,), (design,) = self.describe_to_engine(data, seed)
-        records = data_set.records
+        structure, data_sets, strata = self.describe_to_engine(data, seed)
+        # Under a flat prior on N, the likelihood grows in proportion to the area that is never
+        # seen. Taking that out lets automatic buffers of different widths be compared.
+        areas, abundances = [part.hundreds_of_km2 for part in structure.parts], structure.abundances
+        flat = all(each.prior == Flat() and each.maximum is None for each in abundances)
         meaning = {
             "they use different parts of the survey. Give them the same side, and do not mix in "
-            "others.": structure.survey.fingerprint(),
+            "others.": self._reduced(data, seed).fingerprint(),
+            f"their automatic buffers differ. Give the survey a {option('buffer')}.": flat or areas,
+            "one gives each session a prior on N and the other models density. Give them all a "
+            f"formula, such as {option('density', '~1')} or {option('density', '~Session')}.": bool(
+                abundances
+            ),
             f"they score different traits. Give every model the same {option('traits')}, even "
             "those whose formulas do not use them.": sorted(structure.classes.levels.items()),
             "one counts records and the other asks only whether there was one. Use the same "
@@ -188,11 +207,11 @@ class MatchingModel(SpatialModel):
             "out.": self._scores_flanks,
             "one joins an animal's left and right records of a visit into a both-side record and "
             "the other keeps them apart. Join them in the data and fit both again.": (
-                records.row.tolist(),
-                records.flank.tolist(),
+                [(each.records.row.tolist(), each.records.flank.tolist()) for each in data_sets]
             ),
         }
-        return Likelihood(structure, design, meaning)
+        log_constant = -float(np.log(areas).mean()) if flat and abundances else 0.0
+        return Likelihood(structure, f"[{','.join(strata)}]", meaning, log_constant)
 
     def centres(
         self,
@@ -202,8 +221,9 @@ class MatchingModel(SpatialModel):
         seed: int,
         states: int = 500,
         repeats: int = 1,
+        session: str | None = None,
     ) -> pl.DataFrame:
-        return draw_centres(self, survey, posterior, seed, states, repeats)
+        return draw_centres(self, survey, posterior, seed, states, repeats, session)
 
     def _populations(self) -> list[tuple[str, int]]:
         """For each data set, the column that holds its N, and how many populations it stacks."""
@@ -222,6 +242,8 @@ class MatchingModel(SpatialModel):
         known: float = 0.0,
         trait_known: float = 1.0,
         levels: Mapping[str, Sequence[str]] | None = None,
+        collars: int = 0,
+        fixes: int = 30,
         **values: Any,
     ) -> Simulation[Survey]:
         """Simulates a survey on the stations, effort and state space of ``design``.
@@ -230,30 +252,69 @@ class MatchingModel(SpatialModel):
         dict: ``sigma=0.5``, or ``sigma={"F": 0.3, "M": 0.6}`` for ``sigma[F]`` and ``sigma[M]``.
         ``marked`` of the N animals are on a roster beforehand. ``known`` is the chance that other
         evidence completes an animal's identity, and ``trait_known`` the chance that a history
-        shows a trait. ``levels`` names the levels of traits other than sex.
+        shows a trait. ``levels`` names the levels of traits other than sex. ``collars`` animals
+        give so many ``fixes`` each: the marked ones first, and then others that are not counted.
+
+        With sessions, all these apply to each, and ``N={"2019": 40, ...}`` gives each its own. If
+        density has a formula, ``expected_density`` and its slopes can take the place of ``N``.
         """
-        given = flatten(parameters, values)
         structure = simulation_structure(self, self._survey(design), levels)
-        return simulate_survey(
-            self,
-            structure,
-            given,
+        identities, rng = (
+            Identities(marked, known, trait_known),
             np.random.default_rng(parse_seed(seed)),
-            marked=marked,
-            known=known,
-            trait_known=trait_known,
         )
 
+        def simulate(part: Structure, given: Mapping[str, float]) -> Simulation[Survey]:
+            return simulate_survey(self, part, given, rng, identities, Tracking(collars, fixes))
+
+        return simulate_sessions(structure, flatten(parameters, values), rng, simulate, marked)
+
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        structure = simulation_structure(self, data, None)
-        individuals = data.individuals
-        shown = [individuals[t].is_not_null().to_numpy().mean() for t in structure.classes.levels]
-        return simulate_survey(
-            self,
+        structure, rng = replication_structure(self, data), np.random.default_rng(seed)
+
+        def simulate(part: Structure, given: Mapping[str, float]) -> Simulation[Survey]:
+            return simulate_survey(
+                self, part, given, rng, Identities.like(part), Tracking.like(part)
+            )
+
+        sizes = [in_session("N", part.session) for part in structure.parts]
+        given = {name: round(draw[name] * self._stacked) for name in sizes}
+        return simulate_sessions(
             structure,
-            {name: draw[name] for name in ["N", *structure.parameters.units]},
-            np.random.default_rng(seed),
-            marked=structure.abundance.marked,
-            known=None,
-            trait_known=float(np.mean(shown or [1.0])),
+            given | {name: draw[name] for name in structure.parameters.units},
+            rng,
+            simulate,
         )
+
+    @property
+    def _stacked(self) -> int:
+        return self._populations()[0][1]
+
+
+def _numbers_drawn(output: Mapping[str, Any], data_sets: Sequence[DataSet]) -> list[dict[str, Any]]:
+    """Each data set's draws of N, of N by class, and of the animals detected."""
+    totals, distinct = (output[name].astype(np.int64) for name in ("abundance", "distinct"))
+    by_class = output["by_class"].astype(np.int64).reshape(*totals.shape, -1)
+    drawn = []
+    for number, data in enumerate(data_sets):
+        classes = zip(
+            data.structure.classes.labels, np.moveaxis(by_class[:, :, number], 2, 0), strict=False
+        )
+        marked_unseen = len(data.individuals) - len(np.unique(data.records.history))
+        drawn.append(
+            {"N": totals[..., number]}
+            | {f"N[{label}]": each for label, each in classes}
+            | {"n_detected": distinct[..., number] - marked_unseen}
+        )
+    return drawn
+
+
+def _in_engine_order(data_sets: Sequence[DataSet]) -> pl.DataFrame:
+    """All the histories by side, and within a side by data set."""
+    histories = pl.concat(
+        data.individuals.select(
+            "individual", "side", session=pl.lit(data.structure.session, pl.String)
+        )
+        for data in data_sets
+    )
+    return histories.sort("side", maintain_order=True)

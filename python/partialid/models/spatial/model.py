@@ -4,32 +4,39 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ...data import Survey
-from ...errors import ModelError
-from ...wording import listed
+from ...errors import ModelError, option
+from ...wording import figure, listed
 from ..abundance import LARGEST_MAXIMUM
-from ..base import Change, Misfit, Model
+from ..base import Change, Misfit, Model, require_choice
 from ..parameters import Floats, Predictor
 from ..posterior import Posterior
 from ..run import Run, whole_number
 from .classes import parse_traits
+from .collars import sigma_sources
 from .covariates import usable_terms
+from .decay import DECAYS
 from .latent import detection_curve
+from .names import DENSITY_UNIT
 from .records import Records
 from .simulate import simulation_structure
+from .stack import sessions_of
 from .structure import Structure
 
-DENSITY_UNIT = "per 100 km²"
+__all__ = ["DENSITY_UNIT", "NOT_GIVEN", "SpatialModel"]
+
 #: Advice offers a level for each occasion only up to this many.
 _MOST_TIME_LEVELS = 30
 _MEANINGS = {
     "N": "Animals with activity centres in the state space",
     "density": "Density",
+    "expected_density": "Expected density, at the means of any covariates",
     "sigma": "Scale of movement about the activity centre",
     "lambda0": "Detection rate at the activity centre",
     "lambda_single": "Rate of one-side records at the activity centre, per camera and side",
@@ -49,13 +56,21 @@ _MEANINGS = {
 }
 
 
+class _NotGiven(str):
+    """The default density formula. It reads as "~1", which it is for a survey of one session."""
+
+
+NOT_GIVEN = _NotGiven("~1")
+
+
 class SpatialModel(Model):
     """A subclass makes options of those attributes that it lets users change."""
 
     sigma: str = "~1"
-    density: str = "~1"
+    density: str = NOT_GIVEN
     traits: Sequence[str] = ()
     detection: str = "hazard"
+    decay: str = "gaussian"
     max_abundance: int | None = None
 
     is_spatial = True
@@ -64,9 +79,40 @@ class SpatialModel(Model):
     def __post_init__(self) -> None:
         super().__post_init__()
         object.__setattr__(self, "traits", parse_traits(self.traits))
+        require_choice("decay", self.decay, *DECAYS)
         if self.max_abundance is not None:
             maximum = whole_number("max_abundance", self.max_abundance, 1, LARGEST_MAXIMUM)
             object.__setattr__(self, "max_abundance", maximum)
+
+    def to_dict(self) -> dict[str, Any]:
+        # Stored studies know a model by this, so what they could not have said is left unsaid.
+        options = super().to_dict() | {"density": str(self.density)}
+        if self.decay == "gaussian":
+            options.pop("decay", None)
+        return options | {"pooled": True} if self._says_one_density else options
+
+    @classmethod
+    def _from_options(cls, options: dict[str, Any]) -> Model:
+        if not options.pop("pooled", False) and options.get("density") == NOT_GIVEN:
+            del options["density"]
+        return super()._from_options(options)
+
+    @property
+    def _says_one_density(self) -> bool:
+        return self.density == NOT_GIVEN and not isinstance(self.density, _NotGiven)
+
+    def _is_default(self, name: str, default: object) -> bool:
+        return super()._is_default(name, default) and not (
+            name == "density" and self._says_one_density
+        )
+
+    def pools_density(self, survey: Survey) -> bool:
+        """Whether the sessions' densities follow from the formula, and are not each their own."""
+        own = (
+            isinstance(self.density, _NotGiven)
+            or self.formula("density").lone_variable == "session"
+        )
+        return bool(survey.sessions) and not own
 
     def random_fields(self) -> tuple[str, ...]:
         return tuple(name for name in self.formula_fields if name != "density")
@@ -107,6 +153,42 @@ class SpatialModel(Model):
     def bind(self, data: Any, seed: int) -> Structure:
         return Structure(self, self.analysed(self._survey(data), seed))
 
+    def analysed(self, data: Any, seed: int) -> Any:
+        return self.with_own_buffer(self._reduced(data, seed))
+
+    def _reduced(self, survey: Survey, seed: int) -> Survey:
+        """The records that the model uses."""
+        return survey
+
+    def with_own_buffer(self, survey: Survey) -> Survey:
+        """An automatic buffer suits Gaussian decay, and a longer tail widens it."""
+        factor = DECAYS[self.decay].ample_spreads / DECAYS["gaussian"].ample_spreads
+        if factor == 1 or survey.automatic_buffer is None:
+            return survey
+        space = next(iter(sessions_of(survey).values())).state_space
+        width = float(f"{factor * survey.automatic_buffer:.2g}")
+        return survey.with_state_space(buffer=width, buffer_shape=space.shape)
+
+    def _buffer_notes(self, survey: Survey) -> list[str]:
+        if (widened := self.with_own_buffer(survey)) is survey:
+            return []
+        width = next(iter(sessions_of(widened).values())).state_space.distance
+        return [
+            f"The automatic buffer was widened to {figure(width)} {survey.units} for the long tail "
+            f"of {self.decay} decay, and N is of that area."
+        ]
+
+    def _review(self, data: Any, posterior: Posterior, run: Run) -> Posterior:
+        """Adds sigma from the collars alone and from the records alone, if there are collars."""
+        posterior = super()._review(data, posterior, run)
+        if data.telemetry.is_empty():
+            return posterior
+        draws = self._short_run(data.without_telemetry(), posterior, run)
+        columns = None if draws is None else {each.name: each.to_numpy() for each in draws}
+        table, warnings = sigma_sources(self.bind(data, run.seed), columns)
+        tables = {**posterior.tables, "sigma_sources": table}
+        return replace(posterior, tables=tables, warnings=(*posterior.warnings, *warnings))
+
     def _survey(self, data: object) -> Survey:
         if not isinstance(data, Survey):
             raise ModelError(
@@ -120,15 +202,22 @@ class SpatialModel(Model):
         survey = self._survey(data)
         report = survey.check()
         report.raise_errors()
-        self._require_stations(survey)
-        self._require_records(survey)
+        for session in sessions_of(survey).values():
+            self._require_stations(session)
+            self._require_records(session)
+        if self.decay != "gaussian" and len(survey.telemetry):
+            raise ModelError(
+                "Fixes are modelled as normal about the activity centre, so they cannot inform "
+                f"sigma with {option('decay', self.decay)}. Leave out that or the telemetry."
+            )
         said_here = ["no-records", "no-recaptures", "no-spatial-recaptures", "small-buffer"]
         return survey, list(
             report.without(*said_here, *[] if self.counts_records else ["bursts"]).warnings
         )
 
     def _run(self, sampler: Any, design: str, structure: Structure, run: Run) -> dict[str, Any]:
-        run.require_room_for(len(structure.parameters.units) + len(structure.classes) + 4)
+        counts = len(structure.parts) * (len(structure.classes) + 4)
+        run.require_room_for(len(structure.parameters.units) + counts)
         parameters = json.dumps(structure.parameters.encode())
         with run.reporter() as progress:
             return dict(sampler(design, parameters, run.encode(), progress))
@@ -165,13 +254,16 @@ class SpatialModel(Model):
         )
 
     def _describe_detection(self) -> str:
+        gaussian = self.decay == "gaussian"
         if self.counts_records:
             return (
                 f"Counts were {self._count_family}, with a mean that fell with distance from the "
-                "activity centre as a half-normal curve."
+                f"activity centre as {'a half-normal' if gaussian else 'an exponential'} curve."
             )
-        shape = "Gaussian hazard" if self.detection == "hazard" else "half-normal probability"
-        return f"Detection fell with distance from the activity centre as a {shape}."
+        hazard = self.detection == "hazard"
+        shape = ("a Gaussian" if hazard else "a half-normal") if gaussian else "an exponential"
+        kind = "hazard" if hazard else "probability"
+        return f"Detection fell with distance from the activity centre as {shape} {kind}."
 
     @property
     def _count_family(self) -> str:
@@ -184,11 +276,15 @@ class SpatialModel(Model):
     def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
         traits, of_stations, of_mask = usable_terms(data)
         rates = self._encounter_formulas(data)
-        times = ["Time", *["time"] * (data.n_occasions <= _MOST_TIME_LEVELS), "c"]
+        occasions = max(own.n_occasions for own in sessions_of(data).values())
+        by_session = ["(1 | session)"] * bool(data.sessions)
+        if data.sessions and not self.pools_density(data):
+            of_mask = [f"session + {term}" for term in of_mask]
+        times = ["Time", *["time"] * (occasions <= _MOST_TIME_LEVELS), "c"]
         additions: dict[Misfit, list[tuple[list[str], tuple[str, ...]]]] = {
-            Misfit.ANIMALS: [(traits, rates)],
+            Misfit.ANIMALS: [([*traits, *by_session], rates)],
             Misfit.STATIONS: [(["(1 | station)", *of_stations], rates), (of_mask, ("density",))],
-            Misfit.RANGES: [(traits, ("sigma",))],
+            Misfit.RANGES: [([*traits, *by_session], ("sigma",))],
             Misfit.TIMING: [(times, rates)],
         }
         return [
@@ -205,25 +301,33 @@ class SpatialModel(Model):
         seed: int,
         states: int = 500,
         repeats: int = 1,
+        session: str | None = None,
     ) -> pl.DataFrame:
         """Whole populations drawn from the posterior, with a row per animal.
 
         ``seed`` is the fit's. The columns are ``state`` (a row of the draws), ``repeat``,
         ``individual`` (null if never detected), ``partner`` (the right history joined to it),
-        ``class``, ``x``, ``y`` and ``weight``; the weights of one population sum to its N.
+        ``class``, ``x``, ``y`` and ``weight``; the weights of one population sum to its N. With
+        several sessions, ``session`` names one.
         """
         raise NotImplementedError
 
     def detection_curve(
-        self, survey: Survey, draws: pl.DataFrame, distances: Floats, *, seed: int = 0
+        self,
+        survey: Survey,
+        draws: pl.DataFrame,
+        distances: Floats,
+        *,
+        seed: int = 0,
+        session: str | None = None,
     ) -> dict[str, Floats]:
         """For each kind of record, its chance on one occasion, by draw and distance.
 
         That is for a naive animal at an average working station; count models give the mean.
         """
-        return detection_curve(self.bind(survey, seed), draws, distances)
+        return detection_curve(self.bind(survey, seed).part(session), draws, distances)
 
     def draw_from_prior(self, design: Any, rng: np.random.Generator) -> dict[str, float]:
         structure = simulation_structure(self, self._survey(design), None)
         drawn = structure.parameters.draw_from_prior(rng)
-        return {"N": structure.abundance.draw_from_prior(rng), **drawn}
+        return {each.name: each.draw_from_prior(rng) for each in structure.abundances} | drawn

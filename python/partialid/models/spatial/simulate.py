@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,9 +16,9 @@ from ...errors import ModelError, suggest
 from ..parameters import Floats
 from ..run import whole_number
 from ..simulation import Simulation, Truth
-from .encode import by_group
 from .guesses import station_xy
 from .records import Records
+from .stack import sessions_of
 from .structure import Structure
 
 if TYPE_CHECKING:
@@ -42,8 +43,15 @@ def simulation_structure(
     invents_sex = "sex" in {*model.traits, *named} and "sex" not in design.traits
     given: dict[str, Sequence[str]] = {"sex": ("F", "M")} if invents_sex else {}
     given |= {trait: tuple(sorted(each)) for trait, each in (levels or {}).items()}
-    model._require_stations(design)
-    return Structure(model, design, given)
+    for session in sessions_of(design).values():
+        model._require_stations(session)
+    return Structure(model, model.with_own_buffer(design), given)
+
+
+@lru_cache(maxsize=1)
+def replication_structure(model: SpatialModel, data: Survey) -> Structure:
+    """A check of fit asks for the same one hundreds of times."""
+    return simulation_structure(model, data, None)
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,7 @@ class Population:
                 raise ModelError(f"This model has no {name} on this design. {suggest(name, valid)}")
         size = whole_number("N", given.get("N"), 0, MOST_ANIMALS)
         values = structure.parameters.values(given, rng)
-        if not (by_group(structure).evaluate(values) > 0).all():
+        if not (structure.sigma_by_group.evaluate(values) > 0).all():
             raise ModelError("sigma must be above 0.")
         weights = None
         if structure.log_density is not None:
@@ -75,11 +83,14 @@ class Population:
     def encounters(self, structure: Structure) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
         """The animals and stations that are within reach of each other, with their ``g``."""
         stations = station_xy(structure.survey)
-        sigmas = by_group(structure).evaluate(self.values)[structure.classes.groups[self.classes]]
+        sigmas = structure.sigma_by_group.evaluate(self.values)[
+            structure.classes.groups[self.classes]
+        ]
         step, pieces = _PIECE // len(stations) + 1, []
         for start in range(0, max(len(self.centres), 1), step):
             offsets = self.centres[start : start + step, None] - stations
-            exponent = (offsets**2).sum(axis=2) / (2 * sigmas[start : start + step, None] ** 2)
+            squared = (offsets**2).sum(axis=2) / sigmas[start : start + step, None] ** 2
+            exponent = structure.decay.fall(squared)
             animal, station = np.nonzero(exponent < 20)
             pieces.append((animal + start, station, np.exp(-exponent[animal, station])))
         animal, station, g = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
@@ -170,20 +181,76 @@ def _share_known(survey: Survey) -> float:
     return float(sides.count("complete") / max(sides.count("complete") + partial, 1))
 
 
+@dataclass(frozen=True)
+class Identities:
+    """How much is known of who the animals are; see ``MatchingModel.simulate``."""
+
+    marked: int
+    known: float
+    trait_known: float
+
+    @staticmethod
+    @lru_cache(maxsize=64)
+    def like(part: Structure) -> Identities:
+        individuals = part.survey.individuals
+        shown = individuals.select(pl.col([*part.classes.levels]).is_not_null()).to_numpy()
+        trait_known = float(shown.mean()) if shown.size else 1.0
+        return Identities(part.abundance.marked, _share_known(part.survey), trait_known)
+
+
+@dataclass(frozen=True)
+class Tracking:
+    """The collars of one session, and the fixes of each."""
+
+    collars: int
+    fixes: int
+
+    @staticmethod
+    def like(part: Structure) -> Tracking:
+        fixes = part.survey.telemetry
+        collars = fixes["individual"].n_unique()
+        return Tracking(collars, round(len(fixes) / collars) if collars else 1)
+
+    def draw(
+        self, part: Structure, population: Population, marked: pl.Series, rng: np.random.Generator
+    ) -> pl.DataFrame | None:
+        """``marked`` names the population's first animals. Further collars are on outsiders."""
+        if not (collars := whole_number("collars", self.collars, 0, 10_000)):
+            return None
+        if part.model.decay != "gaussian":
+            raise ModelError("Collars need Gaussian decay. Leave them out.")
+        fixes, own = whole_number("fixes", self.fixes, 1, 10_000), min(collars, len(marked))
+        given = part.parameters.report(population.values) | {"N": collars - own}
+        others = Population.draw(part, {name: float(x) for name, x in given.items()}, rng)
+        classes = np.concatenate([population.classes[:own], others.classes])
+        tracked = Population(
+            population.values, np.vstack([population.centres[:own], others.centres]), classes
+        )
+        sigmas = part.sigma_by_group.evaluate(population.values)[part.classes.groups[classes]]
+        names = [*marked[:own], *(f"T{k + 1}{id_suffix(part)}" for k in range(collars - own))]
+        table = tracked.frame(part).drop("animal").with_columns(individual=pl.Series(names))
+        rows = np.repeat(np.arange(collars), fixes)
+        east, north = rng.normal(0, sigmas[rows], (2, len(rows)))
+        return table[rows].with_columns(x=pl.col("x") + east, y=pl.col("y") + north)
+
+
+def id_suffix(part: Structure) -> str:
+    """Keeps the simulated animals of different sessions apart."""
+    return "" if part.session is None else f"-{part.session}"
+
+
 def simulate_survey(
     model: MatchingModel,
     structure: Structure,
     given: Mapping[str, float],
     rng: np.random.Generator,
-    *,
-    marked: int,
-    known: float | None,
-    trait_known: float,
+    identities: Identities,
+    tracking: Tracking,
 ) -> Simulation[Survey]:
-    """With ``known=None``, identities are completed as often as in the structure's own survey."""
-    design = structure.survey
-    known = _share_known(design) if known is None else known
-    known, trait_known = require_chance("known", known), require_chance("trait_known", trait_known)
+    """One session."""
+    design, marked = structure.survey, identities.marked
+    known = require_chance("known", identities.known)
+    trait_known = require_chance("trait_known", identities.trait_known)
     population = Population.draw(structure, given, rng)
     size = len(population.centres)
     is_marked = np.arange(size) < whole_number("marked", marked, 0, size)
@@ -203,6 +270,7 @@ def simulate_survey(
     for letter, column in {"C": "complete", "L": "left", "R": "right"}.items():
         has = np.isin(np.arange(size), who[side == letter]) | (is_marked & (letter == "C"))
         label = pl.lit(letter) + pl.col("animal").cast(pl.String).str.zfill(len(str(size)))
+        label += id_suffix(structure)
         names[column] = pl.when(pl.Series(has)).then(label)
         shown = [
             pl.when(pl.Series(rng.random(size) < trait_known)).then(t).alias(t) for t in traits
@@ -211,9 +279,9 @@ def simulate_survey(
     history = who + size * ((side == "L") + 2 * (side == "R"))
     detections = pl.concat(histories)[history].hstack(records.drop("animal"))
     detections = detections.with_columns(known=pl.Series(side == "C"))
-    survey = design.with_detections(
-        detections, marked=histories[0].head(marked) if marked else None
-    )
+    roster = histories[0].head(marked)
+    fixes = tracking.draw(structure, population, roster["individual"], rng)
+    survey = design.with_detections(detections, marked=roster if marked else None, telemetry=fixes)
 
     animals = animals.with_columns(marked=pl.Series(is_marked), **names)
     truth = population.truth(structure, len(np.unique(who)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -11,11 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...data import Survey
-from ...errors import ModelError, suggest
-from ...priors import Flat, OnAbundance, Uniform
+from ...errors import ModelError, option, suggest
+from ...priors import Uniform
 from ...wording import figure
 from ..abundance import Abundance
-from ..formula import INTERCEPT, Formula
+from ..formula import Formula
 from ..parameters import (
     POSITIVE,
     PROBABILITY,
@@ -25,12 +25,21 @@ from ..parameters import (
     Parameters,
     Predictor,
     add_formula,
-    add_slopes,
 )
 from .classes import Classes, trait_levels
-from .covariates import RESPONSES, Cases, column_variables, covariate_names, survey_variables
+from .collars import Collar, collars_of
+from .covariates import (
+    RESPONSES,
+    Cases,
+    covariate_names,
+    session_variables,
+    survey_variables,
+)
+from .decay import DECAYS
+from .density import Density, own_abundances, with_formula
 from .effects import RandomEffects
-from .guesses import extent, guess_rate, guess_sigma
+from .guesses import extent, guess_rate, guess_sigma, pooled
+from .stack import Stack
 
 if TYPE_CHECKING:
     from .model import SpatialModel
@@ -40,7 +49,15 @@ _RATE_HEADROOM = 10.0
 
 
 class Structure:
-    """``levels`` gives the traits' levels when the survey does not, as in a simulation."""
+    """``levels`` gives the traits' levels when the survey does not, as in a simulation.
+
+    ``parts`` has a structure for each session, all with the same parameters. A survey of one
+    session is its own only part. Arrays of the whole span the stations of every session.
+    """
+
+    #: In a part: its session's name, unless it is the only one, and its animals.
+    session: str | None = None
+    density: Density
 
     def __init__(
         self,
@@ -48,7 +65,7 @@ class Structure:
         survey: Survey,
         levels: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
-        self.model, self.survey = model, survey
+        self.model, self.survey, self.decay = model, survey, DECAYS[model.decay]
         self.parameters = Parameters(model.priors)
         self.terms = {
             name
@@ -63,75 +80,102 @@ class Structure:
             {trait: (levels or {}).get(trait) or trait_levels(survey, trait) for trait in used},
             self.terms,
         )
-        self._variables = survey_variables(survey, self.terms) | {
+        self._stack = stack = Stack(survey)
+        self._variables = survey_variables(survey, stack, self.terms) | {
             name: variable.reshape(-1, 1, 1, 1)
             for name, variable in self.classes.variables().items()
         }
-        station, occasion = survey.detections.select("station_index", "occasion").to_numpy().T
-        records = np.zeros(survey.effort.shape)
-        np.add.at(records, (station, occasion - 1), 1)
-        self.in_use = (survey.effort > 0) | (records > 0)
+        self.in_use = (stack.effort > 0) | (stack.records > 0)
+        for number, session in enumerate(stack.sessions):
+            if not self.in_use[stack.session == number].any():
+                which = "" if session is None else f" of session {session}"
+                raise ModelError(
+                    f"No detector worked on any occasion{which}. Check the operation table."
+                )
         self._effects = RandomEffects(
-            self.parameters, records, survey.effort + survey.paired_effort
+            self.parameters, stack.records, stack.effort + stack.paired_effort
         )
-        if not self.in_use.any():
-            raise ModelError("No detector worked on any occasion. Check the operation table.")
 
-        self._sigma_guess = guess_sigma(survey)
-        self.abundance = Abundance(
-            self.parameters.prior(["N"], Flat(), OnAbundance),
-            model.max_abundance,
-            int(survey.individuals["marked"].sum()),
-        )
+        sessions = stack.sessions.values()
+        spread = pooled(guess_sigma, sessions)
+        self._rate_guess = pooled(lambda own: guess_rate(own, spread), sessions)
+        densities = own_abundances(model, survey, self.parameters)
         #: Indexed by group, experience, station and occasion, with unused axes of length one.
         self.rates = model._rates(self)
+        widest, start = max(map(extent, sessions)), spread * self.decay.sigma_per_spread
         self.sigma = self.predictor(
-            Family("sigma", POSITIVE, Uniform(0, extent(survey)), self._sigma_guess, survey.units)
+            Family("sigma", POSITIVE, Uniform(0, widest), start, survey.units)
         )
         self.shares = self._shares()
-        self.log_density = self._log_density()
+        densities = with_formula(densities, model, survey, self.parameters)
         self.parameters.check_priors_used()
+        self.parts = [self._part(number, density) for number, density in enumerate(densities)]
+
+    def _part(self, number: int, density: Density) -> Structure:
+        stack, part = self._stack, copy.copy(self) if self.survey.sessions else self
+        part.density, part.parts = density, [part]
+        if self.survey.sessions:
+            part.session, part.survey = list(stack.sessions.items())[number]
+            part.in_use = self.in_use[stack.session == number, : part.survey.n_occasions]
+            part.rates = [stack.cut(rate, number) for rate in self.rates]
+            # Sigma is the same at all of a session's stations that are in use.
+            sigma = stack.cut(self.sigma, number)
+            station = int(part.in_use.any(axis=1).argmax()) if sigma.index.shape[2] > 1 else 0
+            part.sigma = sigma.rows(sigma.index[:, :, station : station + 1])
+        return part
+
+    def part(self, session: str | None) -> Structure:
+        for part in self.parts:
+            if part.session == (None if session is None else str(session)):
+                return part
+        names = [*self.survey.sessions]
+        choice = suggest(str(session), names) if names else "The survey has only one."
+        raise ModelError(f"{option('session', session)} is no session of this survey. {choice}")
 
     def _check_names(self, traits: list[str]) -> None:
-        covariates = covariate_names(self.survey)
+        covariates, of_sessions = covariate_names(self.survey), [*session_variables(self.survey)]
         factors = [name for name in covariates if name not in (*RESPONSES, "Time", "paired")]
-        for field in self.model.formula_fields:
+        of_rates = (
+            ("a covariate or trait", [*traits, *covariates]),
+            ("a factor of the stations, occasions or sessions", factors),
+        )
+        of_sigma = (
+            (
+                "a trait" + " or a covariate of the sessions" * bool(of_sessions),
+                [*traits, *of_sessions],
+            ),
+            ("a factor of the sessions", of_sessions),
+        )
+        for field in (name for name in self.model.formula_fields if name != "density"):
             formula = self.model.formula(field)
-            expected = {
-                "density": [],
-                "sigma": [
-                    (formula.variables, "a trait", traits),
-                    (formula.groups, "a factor of the sessions", []),
-                ],
-            }.get(
-                field,
-                [
-                    (formula.variables, "a covariate or trait", [*traits, *covariates]),
-                    (formula.groups, "a factor of the stations or occasions", factors),
-                ],
-            )
-            for names, kind, available in expected:
-                for name in names:
-                    if name not in available:
-                        raise formula.error(
-                            f"{name!r} is not {kind} of this survey. {suggest(name, available)}"
-                        )
+            expected = of_sigma if field == "sigma" else of_rates
+            for names, (kind, available) in zip(
+                (formula.variables, formula.groups), expected, strict=True
+            ):
+                for name in (name for name in names if name not in available):
+                    raise formula.error(
+                        f"{name!r} is not {kind} of this survey. {suggest(name, available)}"
+                    )
 
     def rate(
         self, name: str, where: NDArray[np.bool_] | None = None, *, counts: bool = False
     ) -> Predictor:
         """Adds a detection rate that matters at the station-occasions marked in ``where``."""
-        where = self.in_use if where is None else where
-        guess = guess_rate(self.survey, self._sigma_guess)
+        where, effort = self.in_use if where is None else where, self._stack.effort
         if self.model.detection == "half-normal" and not counts:
-            return self.probability(name, where, start=min(guess, 0.5), is_rate=True)
-        working = self.survey.effort[where & (self.survey.effort > 0)]
-        most = 1
-        if counts and len(self.survey.detections):
-            cells = self.survey.detections.group_by("individual", "station_index", "occasion")
-            most = cells.len()["len"].to_numpy().max()
+            return self.probability(name, where, start=self.guess_chance(), is_rate=True)
+        working, most = effort[where & (effort > 0)], 1
+        if counts and len(records := self.survey.detections):
+            cell = [
+                "individual",
+                "station_index",
+                "occasion",
+                *["session"] * bool(self.survey.sessions),
+            ]
+            most = records.group_by(cell).len()["len"].to_numpy().max()
         cap = _RATE_HEADROOM * most / (float(np.median(working)) if working.size else 1.0)
-        family = Family(name, POSITIVE, Uniform(0, cap), min(guess, cap / 5), "per unit effort")
+        start = min(self._rate_guess, cap / 5)
+        family = Family(name, POSITIVE, Uniform(0, cap), start, "per unit effort")
         return self.predictor(family, where, is_rate=True)
 
     def probability(
@@ -148,7 +192,7 @@ class Structure:
 
     def guess_chance(self) -> float:
         """A rough chance of a record on one occasion at distance zero."""
-        return min(guess_rate(self.survey, self._sigma_guess), 0.5)
+        return min(self._rate_guess, 0.5)
 
     def fixed(self, value: float) -> Predictor:
         """A stand-in for a parameter that this survey has no use for."""
@@ -183,43 +227,20 @@ class Structure:
         first = self.parameters.shares("share", [f"share[{c}]" for c in self.classes.labels])
         return Predictor(REAL, first, np.eye(count), np.arange(count))
 
-    def _log_density(self) -> Predictor | None:
-        formula, space = self.model.formula("density"), self.survey.state_space
-        if formula.is_constant:
-            return None
-        if space.points is None or space.covariates is None:
-            raise ModelError(
-                f"{formula.label} needs covariates over the state space. Give the "
-                "survey a habitat mask with those columns: StateSpace.mask(points, pixel_area=...)."
-            )
-        variables = column_variables(space.covariates)
-        formula.check(variables)
-        for name in formula.variables:
-            if (missing := np.flatnonzero(~np.isfinite(variables[name].values))).size:
-                raise ModelError(
-                    f"The mask has no {name!r} at {space.points[missing[0]].tolist()} "
-                    f"({missing.size} points in all). Fill it in, or drop those points."
-                )
-        columns, matrix = formula.matrix(variables, len(space.points))
-        if columns[0] != INTERCEPT or len(columns) == 1:
-            raise ModelError(f"{formula.label} needs its intercept and a covariate.")
-        formula.require_full_rank(columns, matrix)
-        # N stands in for the intercept, so only differences between places matter.
-        first, matrix = len(self.parameters.units), matrix[:, 1:]
-        family = Family("density", POSITIVE, Uniform(0, 1), 1.0, "")
-        add_slopes(self.parameters, family, columns[1:], matrix)
-        distinct, rows = np.unique(matrix - matrix.mean(axis=0), axis=0, return_inverse=True)
-        return Predictor(REAL, first, distinct, rows.ravel())
-
     def values(self, reported: Mapping[str, Any]) -> Floats:
         """The engine's values, along the last axis, from columns of reported parameters."""
         return self.parameters.unreport(reported)
 
     @property
+    def abundances(self) -> list[Abundance]:
+        """The prior on each session's N, unless a density formula takes their place."""
+        return [part.abundance for part in self.parts if part.density.log_mean is None]
+
+    @property
     def paired_in_use(self) -> NDArray[np.bool_]:
         """Where a both-side record is possible, counting records kept on off days."""
-        paired = self.survey.paired_effort > 0
-        return np.asarray(paired | (self.in_use & (self.survey.effort == 0) & paired.any()))
+        paired = self._stack.paired_effort > 0
+        return np.asarray(paired | (self.in_use & (self._stack.effort == 0) & paired.any()))
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -229,10 +250,28 @@ class Structure:
 
     @property
     def pixel(self) -> str | None:
-        """The width of the mask's pixels, in words."""
-        area = self.survey.state_space.pixel_area
-        return None if area is None else f"{figure(area**0.5)} {self.survey.units}"
+        """The width of the masks' widest pixels, in words."""
+        area = max(part.survey.state_space.pixel_area or 0 for part in self.parts)
+        return f"{figure(area**0.5)} {self.survey.units}" if area else None
+
+    # The rest is of one session.
+
+    @property
+    def abundance(self) -> Abundance:
+        return self.density.abundance
+
+    @property
+    def log_density(self) -> Predictor | None:
+        return self.density.log_relative
 
     @property
     def hundreds_of_km2(self) -> float:
-        return self.survey.state_space.area * math.pow(self.survey.km_per_unit, 2) / 100
+        return self.density.hundreds_of_km2
+
+    @property
+    def sigma_by_group(self) -> Predictor:
+        return self.sigma.rows(np.broadcast_to(self.sigma.index.ravel(), self.shape[0]))
+
+    @property
+    def collars(self) -> list[Collar]:
+        return collars_of(self.survey.telemetry, self.survey.individuals, self.classes)

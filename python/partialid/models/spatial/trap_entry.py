@@ -52,9 +52,9 @@ class TrapEntry(MatchingModel):
         one = entry * (paired * phi * (1 - phi) + (effort - paired) * phi / 2)
         return {"B": entry * paired * phi**2, "L": one, "R": one}
 
-    def _warnings(self, structure: Structure, records: Records) -> list[str]:
+    def _warnings(self, structure: Structure, records: Sequence[Records]) -> list[str]:
         warnings = super()._warnings(structure, records)
-        if not (records.flank == BOTH).any():
+        if not any((own.flank == BOTH).any() for own in records):
             warnings.append(
                 "There is no both-side record, so the data cannot separate entry (p0) from camera "
                 "success (phi): only their product is estimated, and each alone reflects its "

@@ -9,7 +9,6 @@ import numpy as np
 
 from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..spatial.encode import (
-    by_group,
     by_owner,
     covariate_rows,
     encode_space,
@@ -78,7 +77,7 @@ def encode(structure: Structure, records: Records, abundance: Abundance) -> Inpu
         "groups": structure.classes.groups.tolist(),
         "lambda0": lambda0.encode(),
         "rows": lambda0.index.shape[1],
-        "sigma": by_group(structure).encode(),
+        "sigma": structure.sigma_by_group.encode(),
         "theta": theta.encode(),
         "identification": _samples(records, theta_rows),
         "overdispersion": next(iter(overdispersion), None),

@@ -189,6 +189,7 @@ class RandomThinning(SpatialModel):
         seed: int,
         states: int = 500,
         repeats: int = 1,
+        session: str | None = None,
     ) -> pl.DataFrame:
         """Whole populations from the posterior, as for the other spatial models.
 

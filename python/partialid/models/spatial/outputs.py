@@ -1,0 +1,72 @@
+"""Names a spatial sampler's draws, and says what must be said of several sessions."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ...errors import ModelError, option
+from ..parameters import Floats
+from .names import DENSITY_UNIT, in_session
+from .structure import Structure
+
+
+def name_draws(
+    structure: Structure, values: Floats, counts: Sequence[Mapping[str, Any]]
+) -> tuple[dict[str, Any], dict[str, str]]:
+    """The columns of a fit's draws and their units. ``counts`` holds each session's numbers of
+    animals, under the names that a survey of one session gives them."""
+    parts = list(zip(structure.parts, counts, strict=True))
+    totals = {in_session("N", part.session): own["N"] for part, own in parts}
+    densities = {
+        in_session("density", part.session): own["N"] / part.hundreds_of_km2 for part, own in parts
+    }
+    others = {
+        in_session(name, part.session): own[name]
+        for name in dict.fromkeys(name for own in counts for name in own if name != "N")
+        for part, own in parts
+        if name in own
+    }
+    reported = structure.parameters.report(values)
+    for name in densities.keys() & reported.keys():
+        raise ModelError(f"Two parameters would be called {name}. Rename a session or a covariate.")
+    columns = totals | densities | reported | structure.model._derived(reported) | others
+    units = dict.fromkeys([*totals, *others], "animals") | dict.fromkeys(densities, DENSITY_UNIT)
+    return columns, dict.fromkeys(columns, "") | structure.parameters.units | units
+
+
+def session_notes(structure: Structure) -> list[str]:
+    if not structure.survey.sessions:
+        return []
+    notes = [
+        "Each session is a closed population of its own. Repeat surveys of one site are treated "
+        "as independent, so an animal that is seen in several counts once in each."
+    ]
+    if structure.abundances:
+        notes.append(
+            "Each session has its own prior on N, which adds a few animals to its mean. Take a "
+            f"total or a trend over many small sessions from {option('density', '~1')} or "
+            f"{option('density', '~Session')}, and not by adding or comparing these."
+        )
+    return notes
+
+
+def describe_priors(structure: Structure) -> dict[str, str]:
+    """Sessions whose N have the same prior share one entry."""
+    own = {
+        name: text for each in structure.abundances for name, text in each.describe_prior().items()
+    }
+    others = {k: v for k, v in structure.parameters.describe_priors().items() if k not in own}
+    if len({*own.values()}) == 1 and len(own) > 1:
+        own = {"N": f"{next(iter(own.values()))}, in each session"}
+    return own | others
+
+
+def roster_warnings(structure: Structure) -> list[str]:
+    warnings = []
+    if not structure.abundances and any(part.abundance.marked for part in structure.parts):
+        warnings.append(
+            "expected_density and its slopes describe only the animals that are not on the roster "
+            "of marked ones. Each session's N and density count those too."
+        )
+    return warnings
