@@ -95,7 +95,7 @@ impl Integrator {
         let groups = stratum.group_count();
         Self {
             arch: simd::arch(),
-            ladder: Ladder::new(stratum.space.clone(), sharpnesses, fineness),
+            ladder: Ladder::new(stratum.space.clone(), stratum.decay, sharpnesses, fineness),
             stations: Arc::new(Stations::new(stratum, exposure)),
             extent_squared: distance_squared(low, high),
             quadratures: vec![None; LAST_RUNG + 1],

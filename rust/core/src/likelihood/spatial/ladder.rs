@@ -16,10 +16,10 @@ const RUNGS_PER_HALVING: f64 = 4.0;
 const CELL_IN_SDS: f64 = 1.75;
 /// Over one cell, the log of an integrand falls from a cusp by at most this. The error then has
 /// an sd of `3 (fall / 2π)³`, from the cone's Fourier transform.
-const FALL_PER_CELL: f64 = 1.0;
+const FALL_PER_CELL: f64 = 1.25;
 /// Tails are cut where they have fallen by this many log units. An exponential's hold more.
 const DEPTH: f64 = 6.0;
-const EXPONENTIAL_DEPTH: f64 = 8.0;
+const EXPONENTIAL_DEPTH: f64 = 7.5;
 /// The ladder ends at a cell of 2^-32 of the state space's side.
 pub const LAST_RUNG: usize = 112;
 /// A mask's first rung is its points. On the next a pixel is one block, and then four, up to this.
@@ -67,9 +67,11 @@ pub struct Ladder {
 
 impl Ladder {
     /// `sharpnesses` are those of the histories.
-    pub fn new(space: Space, mut sharpnesses: Vec<f64>, fineness: u32) -> Self {
+    pub fn new(space: Space, shape: Shape, mut sharpnesses: Vec<f64>, fineness: u32) -> Self {
         sharpnesses.sort_by(f64::total_cmp);
-        let usual = sharpnesses.get(sharpnesses.len() * 9 / 10).map_or(4.0, |x| x.clamp(4.0, 10.0));
+        // An exponential's long reach makes `p*` costly, so fewer animals share its lattice.
+        let most = if shape == Shape::Gaussian { 10.0 } else { 4.0 };
+        let usual = sharpnesses.get(sharpnesses.len() * 9 / 10).map_or(4.0, |x| x.clamp(4.0, most));
         Self { space, fineness, usual }
     }
 
