@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from ...priors import Beta, Continuous
+from ...priors import Beta, Continuous, Normal
 from .scales import Floats, Scale
 
 #: The sd of the levels of a factor about their mean, on the link scale.
 LEVEL_SD = 2.0
+#: An sd is moved on the log scale below about this, and on its own scale above.
+_KNEE = 0.08
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,8 @@ class Effects:
     def encode(self) -> dict[str, Any]:
         return {
             "kind": "effects",
-            "prior": self.prior.encode(),
+            "prior": self.prior.encode()
+            | ({"knee": _KNEE} if isinstance(self.prior, Normal) else {}),
             "start": self.start,
             "information": self.information,
         }

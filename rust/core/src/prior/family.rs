@@ -22,6 +22,9 @@ pub enum Prior {
         sd: f64,
         lower: Option<f64>,
         upper: Option<f64>,
+        /// With only a lower bound: the coordinate is a log within this of it, and straight beyond.
+        /// That shortens the tail in which chains stick when the posterior reaches the bound.
+        knee: Option<f64>,
     },
     LogNormal {
         meanlog: f64,
@@ -49,8 +52,18 @@ pub enum Prior {
 enum Support {
     Line { centre: f64, scale: f64 },
     Above(f64),
+    Softplus { lower: f64, knee: f64 },
     Between(f64, f64),
     Unit(Ramp),
+}
+
+const KNEES_PER_UNIT: f64 = 4.0;
+
+/// The number at a coordinate with a `knee`, its slope, and the slope of the log of that slope.
+fn softplus(lower: f64, knee: f64, raw: f64) -> (f64, f64, f64) {
+    let r = KNEES_PER_UNIT * raw;
+    let x = lower + knee * (r.max(0.0) + (-r.abs()).exp().ln_1p());
+    (x, knee * KNEES_PER_UNIT * logistic(r), KNEES_PER_UNIT * logistic(-r))
 }
 
 impl Prior {
@@ -59,6 +72,9 @@ impl Prior {
             Self::Uniform { lower, upper }
             | Self::Normal { lower: Some(lower), upper: Some(upper), .. } => {
                 Support::Between(lower, upper)
+            }
+            Self::Normal { lower: Some(lower), knee: Some(knee), .. } => {
+                Support::Softplus { lower, knee }
             }
             Self::Normal { lower: Some(lower), .. } => Support::Above(lower),
             Self::Normal { mean, sd, .. } => Support::Line { centre: mean, scale: sd },
@@ -72,7 +88,7 @@ impl Prior {
     pub fn log_density(&self, x: f64) -> f64 {
         let inside = match self.support() {
             Support::Line { .. } => x.is_finite(),
-            Support::Above(lower) => x > lower && x.is_finite(),
+            Support::Above(lower) | Support::Softplus { lower, .. } => x > lower && x.is_finite(),
             Support::Between(lower, upper) => x > lower && x < upper,
             Support::Unit(_) => x > 0.0 && x < 1.0,
         };
@@ -82,7 +98,7 @@ impl Prior {
         let normal = |z: f64, sd: f64| -0.5 * z * z - (sd * (2.0 * PI).sqrt()).ln();
         match *self {
             Self::Uniform { lower, upper } => -(upper - lower).ln(),
-            Self::Normal { mean, sd, lower, upper } => {
+            Self::Normal { mean, sd, lower, upper, .. } => {
                 let above = |bound: f64| 0.5 * erfc((bound - mean) / (sd * SQRT_2));
                 normal((x - mean) / sd, sd * (lower.map_or(1.0, above) - upper.map_or(0.0, above)))
             }
@@ -126,6 +142,7 @@ impl Prior {
                 let (below, above) = (logistic(raw), logistic(-raw));
                 (lower + (upper - lower) * below, (upper - lower) * below * above, above - below)
             }
+            Support::Softplus { lower, knee } => softplus(lower, knee, raw),
             Support::Unit(ramp) => ramp.at(raw),
         };
         (slope(x) + self.log_density_slope(x)) * stretch + bend
@@ -139,6 +156,10 @@ impl Prior {
             Support::Between(lower, upper) => {
                 let step = (upper - lower) * logistic(raw);
                 (lower + step, step * logistic(-raw))
+            }
+            Support::Softplus { lower, knee } => {
+                let (x, slope, _) = softplus(lower, knee, raw);
+                (x, slope)
             }
             Support::Unit(ramp) => {
                 let (x, slope, _) = ramp.at(raw);
@@ -165,6 +186,10 @@ impl Prior {
             Support::Line { centre, scale } => (x - centre) / scale,
             Support::Above(lower) => (x - lower).ln(),
             Support::Between(lower, upper) => ((x - lower) / (upper - x)).ln(),
+            Support::Softplus { lower, knee } => {
+                let knees = (x - lower) / knee;
+                (knees + (-(-knees).exp_m1()).ln()) / KNEES_PER_UNIT
+            }
             Support::Unit(ramp) => ramp.coordinate(x),
         };
         if raw.is_finite() { raw } else { 0.0 }
@@ -177,9 +202,9 @@ pub(super) mod tests {
 
     pub const FAMILIES: [Prior; 10] = [
         Prior::Uniform { lower: 0.1, upper: 4.0 },
-        Prior::Normal { mean: 1.0, sd: 3.0, lower: None, upper: None },
-        Prior::Normal { mean: 1.0, sd: 3.0, lower: Some(0.0), upper: None },
-        Prior::Normal { mean: 0.2, sd: 0.5, lower: Some(0.0), upper: Some(1.0) },
+        Prior::Normal { mean: 1.0, sd: 3.0, lower: None, upper: None, knee: None },
+        Prior::Normal { mean: 1.0, sd: 3.0, lower: Some(0.0), upper: None, knee: Some(0.5) },
+        Prior::Normal { mean: 0.2, sd: 0.5, lower: Some(0.0), upper: Some(1.0), knee: None },
         Prior::LogNormal { meanlog: 1.0, sdlog: 0.5 },
         Prior::Gamma { shape: 2.5, rate: 3.0 },
         Prior::InverseGamma { shape: 1.0, scale: 0.01 },

@@ -16,10 +16,10 @@ const RUNGS_PER_HALVING: f64 = 4.0;
 const CELL_IN_SDS: f64 = 1.75;
 /// Over one cell, the log of an integrand falls from a cusp by at most this. The error then has
 /// an sd of `3 (fall / 2π)³`, from the cone's Fourier transform.
-const FALL_PER_CELL: f64 = 1.25;
+const FALL_PER_CELL: f64 = 1.4;
 /// Tails are cut where they have fallen by this many log units. An exponential's hold more.
 const DEPTH: f64 = 6.0;
-const EXPONENTIAL_DEPTH: f64 = 7.5;
+const EXPONENTIAL_DEPTH: f64 = 7.0;
 /// The ladder ends at a cell of 2^-32 of the state space's side.
 pub const LAST_RUNG: usize = 112;
 /// A mask's first rung is its points. On the next a pixel is one block, and then four, up to this.

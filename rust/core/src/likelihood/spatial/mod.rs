@@ -32,8 +32,6 @@ use footprint::{Footprint, Visits};
 use integrator::{Integral, Integrand, Integrator};
 use population::Coverage;
 pub use population::Population;
-use rand::RngExt;
-use rand_distr::Binomial;
 use rustc_hash::FxHashMap;
 use slopes::DetectionSlopes;
 pub use stratified::Stratified;
@@ -41,6 +39,7 @@ use stratum::Predictors;
 pub use stratum::{Collar, Stratum};
 use weighted::Weighted;
 
+use crate::abundance::draw_unseen_classes;
 use crate::chain::Rng;
 use crate::likelihood::Draw;
 use crate::matching::Animal;
@@ -275,16 +274,11 @@ impl Spatial {
             return;
         }
         let first = draw.by_class.len();
-        let (mut unseen, mut remaining) = (total - animals.len() as f64, 1.0 - coverage.seen);
-        for (class, &group) in self.stratum.groups.iter().enumerate() {
-            let weight = self.predictors.shares.at(class) * (1.0 - self.seen[group]);
-            let is_last = class + 1 == self.stratum.groups.len();
-            let binomial =
-                Binomial::new(unseen as u64, weight / remaining).ok().filter(|_| !is_last);
-            let count = binomial.map_or(unseen, |binomial| rng.sample(binomial) as f64);
-            draw.by_class.push(count);
-            (unseen, remaining) = (unseen - count, remaining - weight);
-        }
+        let unseen = |(class, &group): (usize, &usize)| {
+            self.predictors.shares.at(class) * (1.0 - self.seen[group])
+        };
+        let weights: Vec<_> = self.stratum.groups.iter().enumerate().map(unseen).collect();
+        draw_unseen_classes(total - animals.len() as f64, &weights, rng, &mut draw.by_class);
         for &animal in animals {
             let allowed = self.classes(animal);
             let known = (allowed.count_ones() == 1).then_some(allowed.trailing_zeros() as usize);
