@@ -40,6 +40,25 @@ def longer_survey(folder: Path) -> pid.Survey:
     return pid.Survey(records, short.stations, cameras, short.state_space, units="km")
 
 
+def wider_survey(_: Path) -> pid.Survey:
+    """Four times the stations, area and animals of sim-hybrid."""
+    design = pid.station_grid(12, 12, occasions=6, cameras="hybrid", buffer=3.5)
+    values = {"N": 400, "lambda_single": 0.13, "lambda_both": 0.2, "sigma": 0.5}
+    return pid.TwoFlank().simulate(design, values, seed=1).data
+
+
+def sessions(count: int) -> Callable[[Path], pid.Survey]:
+    """So many copies of one survey, as its sessions."""
+    return lambda folder: pid.Survey.of_sessions({f"{k}": survey(folder) for k in range(count)})
+
+
+def leopards(folder: Path) -> pid.Survey:
+    options = {"buffer": "15 km", "without": {"individual": 9999}}
+    return pid.read_survey(
+        folder, units="m", state_space=folder / "bounding_polygon.shp", **options
+    )
+
+
 @dataclass(frozen=True)
 class Case:
     folder: str
@@ -61,6 +80,8 @@ def _two_flank(folder: str, iterations: int, augmented: int, reach: float, targe
     return Case(folder, pid.TwoFlank(), survey, peer, target)
 
 
+_STATION, _SESSION = "~(1 | station)", "~(1 | session)"
+
 CASES = {
     "ocelot": _two_flank("ocelot", 3000, 90, 3, 100_000),
     "bobcat": _two_flank("bobcat", 20_000, 110, 2, 5000),
@@ -78,5 +99,20 @@ CASES = {
     ),
     "sim-entry": Case("sim-entry", pid.TrapEntry(sigma="~sex"), repeats=3),
     "sim-large": Case("sim-large", pid.TwoFlank(), repeats=1),
+    "36 station levels": Case("sim-hybrid", pid.TwoFlank(lambda_single="~station"), repeats=3),
+    "144 station levels": Case("", pid.TwoFlank(lambda_single="~station"), wider_survey, repeats=1),
+    "ocelot, station effects": Case(
+        "ocelot", pid.TwoFlank(lambda_single=_STATION, lambda_both=_STATION), repeats=3
+    ),
+    "ocelot, exponential": Case("ocelot", pid.TwoFlank(decay="exponential"), repeats=3),
+    "ocelot, 4 sessions": Case("ocelot", pid.TwoFlank(), sessions(4), repeats=1),
+    "ocelot, 16 sessions": Case("ocelot", pid.TwoFlank(), sessions(16), repeats=1),
+    "sa-leopards": Case("sa-leopards", pid.SCR(records="count"), leopards, repeats=1),
+    "sa-leopards, session effects": Case(
+        "sa-leopards",
+        pid.SCR(records="count", lambda0=_SESSION, sigma=_SESSION),
+        leopards,
+        repeats=1,
+    ),
     "sim-hybrid, 10 x occasions": Case("sim-hybrid", pid.TwoFlank(), longer_survey),
 }

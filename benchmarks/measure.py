@@ -18,7 +18,7 @@ from partialid.results.summary import by_chain, diagnose, hpd_interval
 
 def smallest_ess(draws: pl.DataFrame) -> float:
     """The smallest bulk ESS over N and the parameters. Peers' draws go through this too."""
-    columns = by_chain(draws.drop("n_detected", strict=False))
+    columns = by_chain(draws.select(pl.exclude("^n_detected.*$")))
     return min(ess for x in columns.values() if (ess := diagnose(x)["ess_bulk"]) is not None)
 
 
