@@ -147,7 +147,7 @@ def _weights(session):
         labels = math.perm(size - marked, len(names) - marked)
         for shared in itertools.product(*(splits(count, size) for count in piles.values())):
             parts = [animal(who, tuple(s[i] for s in shared)) for i, who in enumerate(everyone)]
-            term = prior * labels * math.prod(part[0] for part in parts)
+            term = prior * labels * math.prod((part[0] for part in parts), start=1.0)
             if not np.any(term):
                 continue
             sizes[size] = sizes[size] + term

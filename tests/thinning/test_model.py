@@ -200,8 +200,8 @@ def test_an_empty_survey_needs_a_proper_prior():
     ("options", "message"),
     [
         ({"counts": "negbin"}, "negative-binomial"),
-        ({"traits": ["sex"]}, "no traits"),
-        ({"sigma": "~sex"}, "no formula for sigma"),
+        ({"traits": ["sex"]}, "no trait column"),
+        ({"sigma": "~x"}, "not a trait"),
         ({"detection": "half-normal"}, "Counts have a rate"),
         ({"lambda0": "~c"}, "cannot use 'c'"),
         ({"theta": "~tiem"}, "Did you mean"),

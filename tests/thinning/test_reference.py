@@ -34,3 +34,10 @@ def test_jaguar(shared, expected):
     assert_agrees(fit, expected["jaguar"], scale={"sigma": 1e-3})
     assert smallest_ess(fit) >= 3000
     assert fit.draws["density"].mean() == pytest.approx(1.29, abs=0.02)
+
+
+def test_sim_traits(shared, expected):
+    survey = read_survey(shared / "sim-traits", units="km")
+    fit = RandomThinning(traits=["sex"], sigma="~sex").fit(survey, seed=1)
+    assert_agrees(fit, expected["sim-traits"])
+    assert not fit.warnings

@@ -103,7 +103,8 @@ def filter_records(
     animals = records.individuals
     owner = pl.Series(records.individual_index)
     traits = animals.drop("individual").select(pl.all().gather(owner.set(owner < 0, None)))
-    joined = records.detections.with_columns(*traits)
+    read = records.detections
+    joined = read.with_columns(c.fill_null(read[c.name]) if c.name in read else c for c in traits)
     used = _used(conditions, values)
     joined = joined.with_columns(_column(joined, records.others, name) for name in used)
     seen = pl.concat([joined, animals], how="diagonal_relaxed")

@@ -191,7 +191,8 @@ class Survey(Described):
     @property
     def detections(self) -> pl.DataFrame:
         """A row for each record: individual (null if unidentified), station, station_index and
-        occasion (from 1); and flank, method and timestamp if the survey has them."""
+        occasion (from 1); flank, method and timestamp if the survey has them; and any trait
+        that was read on an unidentified sample, which is null on the other rows."""
         return self._records.detections.clone()
 
     @property
@@ -334,6 +335,8 @@ class Survey(Described):
         flank = records.detections["flank"].fill_null("") if self.has_flanks else None
         codes = [records.individual_index, records.station_index, records.occasion_index]
         codes += [] if flank is None else [(flank == f).to_numpy() for f in "BLR"]
+        read = [records.detections[t] for t in self.traits if t in records.detections]
+        codes += [column.rank("dense").fill_null(0).to_numpy() for column in read]
         return digest(
             [design.units, design.methods],
             design.stations,
@@ -345,6 +348,7 @@ class Survey(Described):
             records.individuals,
             space.pixel_area,
             space._stored()[0]["state_space"],
+            *(column.drop_nulls().unique().sort().to_frame() for column in read),
             *([records.telemetry.drop("time")] if records.telemetry.height else []),
         )
 

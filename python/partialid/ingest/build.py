@@ -201,7 +201,7 @@ def _make_records(
     draft = split_unpaired(reader, draft) if options.unpaired_both == "split" else draft
     draft = merge_visits(reader, draft, options) if merge else draft
     # Merged photographs stay until here, since each can tell of its animal's sex or identity.
-    ids, individuals = identify(reader, draft, options, roster, second, methods)
+    ids, individuals, read = identify(reader, draft, options, roster, second, methods)
     kept = draft
     if (draft.copies != 1).any():
         total, rows = int(draft.copies.sum()), int((draft.copies > 0).sum())
@@ -212,6 +212,7 @@ def _make_records(
             )
         repeated = np.repeat(np.arange(len(draft)), draft.copies.astype(np.int64))
         kept, ids = draft.take(repeated), ids.take(repeated)
+        read = {name: values.take(repeated) for name, values in read.items()}
     assert kept.detector is not None and kept.occasion is not None and kept.working is not None
     if options.off_days == "keep" and (off := int((kept.working == 0).sum())):
         reader.choose("off_days", kept_off_days(off, len(kept)))
@@ -228,6 +229,7 @@ def _make_records(
     if kept.times is not None:
         stamps = np.round(1000 * kept.times.seconds).astype(np.int64)
         columns.append(pl.Series("timestamp", stamps).cast(pl.Datetime("ms")))
+    columns += [values.to_series(name) for name, values in read.items()]
     records = Records(
         pl.DataFrame(columns),
         kept.origins,

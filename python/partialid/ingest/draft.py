@@ -296,7 +296,7 @@ def read_draft(
     flank, bad_flank = _flanks(reader, table, ids)
     known, method = reader.use(table, "known"), reader.use(table, "method")
     copies = _copies(reader, table)
-    traits = {} if anonymous else read_traits(reader, table, options.traits)
+    traits = {} if anonymous and not options.traits else read_traits(reader, table, options.traits)
     for name, values in traits.items():
         if (
             name in table.columns

@@ -193,20 +193,22 @@ def _trait(
     ids: list[str],
     *,
     required: bool,
-) -> pl.Series | None:
-    """One value for each history; None if the column turns out to describe records."""
-    recorded = draft.traits.get(name) or blank_labels(len(draft))
-    values = recorded
+) -> tuple[pl.Series, Labels] | None:
+    """One value for each history, and for each record what was read if it is unidentified. None if
+    the column turns out to describe records."""
+    values = draft.traits.get(name) or blank_labels(len(draft))
     if roster is not None:
         listed = roster.traits.get(name) or blank_labels(len(roster.ids.codes))
-        spelling: dict[str, str] = {}
-        values = Labels.of(recorded.to_list() + listed.to_list())
-        values = values.map(lambda level: spelling.setdefault(level.casefold(), level))
+        values = Labels.of(values.to_list() + listed.to_list())
+    spelling: dict[str, str] = {}
+    values = values.map(lambda level: spelling.setdefault(level.casefold(), level))
     stated = (values.codes >= 0) & (owner >= 0)
     chosen = np.full(len(ids) + 1, -1, dtype=np.int64)
     chosen[owner[stated]] = values.codes[stated]
     torn = np.unique(owner[stated & (chosen[owner] != values.codes)])
-    if not required and (len(torn) or not stated.any()):
+    # With no identities to tell by, a trait is a column whose values repeat.
+    repeats = not ids and 0 < 2 * len(values.levels) <= (values.codes >= 0).sum()
+    if not required and (len(torn) or not (stated.any() or repeats)):
         return None
     if len(torn):
         rows = stated & np.isin(owner, torn)
@@ -221,7 +223,8 @@ def _trait(
             "Correct the ID or the value; leave it blank where it is in doubt.",
         )
         chosen[torn] = -1
-    return Labels(chosen[:-1], values.levels).to_series(name)
+    read = Labels(np.where(owner < 0, values.codes, -1)[: len(draft)], values.levels)
+    return Labels(chosen[:-1], values.levels).to_series(name), read
 
 
 def identify(
@@ -231,8 +234,9 @@ def identify(
     roster: Roster | None,
     detector_method: Ints | None,
     methods: tuple[str, ...],
-) -> tuple[Labels, pl.DataFrame]:
-    """Each record's history, as codes into the rows of the table of individuals."""
+) -> tuple[Labels, pl.DataFrame, dict[str, Labels]]:
+    """Each record's history, as codes into the rows of the table of individuals; that table; and
+    the traits that were read on unidentified records."""
     marked = set(roster.ids.levels) if roster else set()
     ids, side = draft.individual, dict[str, str]()
     if draft.flank is not None:
@@ -255,13 +259,15 @@ def identify(
         pl.Series("side", [side_of[name] for name in ordered], dtype=pl.String),
         pl.Series("marked", [name in marked for name in ordered], dtype=pl.Boolean),
     ]
-    unused = []
+    unused, read = [], dict[str, Labels]()
     for name in dict.fromkeys([*draft.traits, *(roster.traits if roster else ())]):
         required = name == "sex" or options.traits is not None
         required |= roster is not None and name in roster.traits
-        values = _trait(reader, name, draft, roster, owner, ordered, required=required)
-        columns += [] if values is None else [values]
-        unused += [name] if values is None else []
+        if found := _trait(reader, name, draft, roster, owner, ordered, required=required):
+            columns.append(found[0])
+            read |= {name: found[1]} if (found[1].codes >= 0).any() else {}
+        else:
+            unused.append(name)
     for file in draft.origins.files:
         reader.ledger.mark(file, unused, "ignored", "empty, or varies within an animal")
     if unused:
@@ -269,4 +275,4 @@ def identify(
             f"Not traits, being empty or varying within an animal: {quoted(unused)}; "
             f"{option('traits')} names the traits and shows the rows that conflict."
         )
-    return Labels(index, ordered), pl.DataFrame(columns)
+    return Labels(index, ordered), pl.DataFrame(columns), read

@@ -193,8 +193,9 @@ def _check_posterior(posterior: Posterior) -> None:
         in_range = states.dtype.kind in "iu" and ((states >= 0) & (states < len(draws))).all()
         _require(in_range, "the kept states do not fit the draws")
     if "centres" in arrays:
-        animals = draws["N"].to_numpy()[arrays["states"]].sum()
-        whole = arrays["centres"].shape == (animals, 3) and np.isfinite(arrays["centres"]).all()
+        sizes = arrays["sizes"] if "sizes" in arrays else draws["N"].to_numpy()[arrays["states"]]
+        shapes = [(sizes.sum(), 3), (sizes.sum(), 4)]
+        whole = arrays["centres"].shape in shapes and np.isfinite(arrays["centres"]).all()
         _require(whole, "the kept centres do not fit the draws")
     if "partners" in arrays:
         partners = np.sort(arrays["partners"], axis=1)

@@ -173,6 +173,13 @@ def _thinning_clumped_effects() -> Scenario:
     return Scenario.from_prior(model, _survey())
 
 
+def _thinning_traits() -> Scenario:
+    """Sigma and the rate by a sex that half of the samples show."""
+    priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
+    model = RandomThinning(sigma="~sex", lambda0="~sex", priors=priors | {"share": Dirichlet(3)})
+    return Scenario.from_prior(model, _survey(), trait_known=0.5)
+
+
 def _closed() -> Scenario:
     """Two mark types on four occasions, with a random effect for each animal."""
     priors = {"N": NegativeBinomial(18, 6), "p": Normal(0, 0.8), "sigma_p": Gamma(3, 4)}
@@ -201,6 +208,7 @@ CASES: dict[str, Callable[[], Scenario]] = {
     "thinning-clumped": _thinning_clumped,
     "thinning-effects": _thinning_effects,
     "thinning-clumped-effects": _thinning_clumped_effects,
+    "thinning-traits": _thinning_traits,
     "closed": _closed,
     "survival": _survival,
 }

@@ -26,14 +26,14 @@ class Predictor:
     picks: NDArray[np.intp] | None = None
 
     @property
-    def _picks(self) -> NDArray[np.intp]:
+    def all_picks(self) -> NDArray[np.intp]:
         return np.zeros((len(self.design), 0), np.intp) if self.picks is None else self.picks
 
     @property
     def places(self) -> list[int]:
         """The places of all the values that it depends on."""
         own = range(self.first, self.first + self.design.shape[1])
-        return sorted({*own, *self._picks.ravel().tolist()})
+        return sorted({*own, *self.all_picks.ravel().tolist()})
 
     def rows(self, index: NDArray[np.intp]) -> Predictor:
         """The same rows, laid out as other entries."""
@@ -42,13 +42,15 @@ class Predictor:
     def evaluate(self, values: Floats) -> Floats:
         """The entries, shaped like ``index``, for one vector of engine values."""
         linear = self.design @ values[self.first : self.first + self.design.shape[1]]
-        entries: Floats = self.scale.inverse(linear + values[self._picks].sum(axis=1))[self.index]
+        entries: Floats = self.scale.inverse(linear + values[self.all_picks].sum(axis=1))[
+            self.index
+        ]
         return entries
 
     def encode(self) -> dict[str, Any]:
         """In compressed sparse rows, leaving out those that no entry uses."""
         used, index = np.unique(self.index, return_inverse=True)
-        design, picks = self.design[used], self._picks[used]
+        design, picks = self.design[used], self.all_picks[used]
         own = np.broadcast_to(self.first + np.arange(design.shape[1]), design.shape)
         weights, places = np.hstack([design, np.ones(picks.shape)]), np.hstack([own, picks])
         return {

@@ -93,6 +93,18 @@ def _spells(setting: NDArray[np.intp]) -> list[list[dict[str, Any]]]:
     return by_owner(spells, station, len(setting))
 
 
+def add_collars(histories: list[dict[str, Any]], collars: Sequence[Collar]) -> dict[str, Any]:
+    """The fields for the histories with their fixes, and for the collars that have no history."""
+    stray = []
+    for collar in collars:
+        fields = {"fixes": collar.encode(), "classes": collar.classes}
+        if collar.history is None:
+            stray.append(fields)
+        else:
+            histories[collar.history] |= fields
+    return {"histories": histories, "stray_collars": stray}
+
+
 def encode(data: DataSet, observation: str) -> dict[str, Any]:
     structure, records, survey = data.structure, data.records, data.structure.survey
     row, rates = covariate_rows(structure, data.rates)
@@ -117,9 +129,6 @@ def encode(data: DataSet, observation: str) -> dict[str, Any]:
     by_history = by_owner(listed, records.history, len(data.individuals))
     allowed = structure.classes.allowed(data.individuals)
     histories = [{"records": own, "classes": c} for own, c in zip(by_history, allowed, strict=True)]
-    for collar in data.collars:
-        if collar.history is not None:
-            histories[collar.history] |= {"fixes": collar.encode(), "classes": collar.classes}
     sides = data.individuals["side"].to_list()
     log_density = structure.log_density
     return {
@@ -133,12 +142,7 @@ def encode(data: DataSet, observation: str) -> dict[str, Any]:
             setting=record_setting[first_of_kind],
             flank=np.array(FLANKS)[records.flank[first_of_kind]],
         ),
-        "histories": histories,
-        "stray_collars": [
-            {"fixes": collar.encode(), "classes": collar.classes}
-            for collar in data.collars
-            if collar.history is None
-        ],
+        **add_collars(histories, data.collars),
         "sides": {side: sides.count(side) for side in ("complete", "left", "right")},
         "marked": structure.abundance.marked,
         "observation": observation,

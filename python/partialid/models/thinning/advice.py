@@ -2,14 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ...errors import ModelError, option
 from ...priors import Continuous, Reciprocal
+from ...wording import listed
 from ..abundance import Abundance
+from ..parameters import Floats
+from ..spatial.classes import sample_traits
+from ..spatial.density import EXPECTED
 from ..spatial.records import Records
 from ..spatial.structure import Structure
 
@@ -17,6 +23,8 @@ from ..spatial.structure import Structure
 _WIDE_LIMIT, _WIDE_PER_SAMPLE = 50_000, 50
 #: This limit is what makes the posterior proper when recaptures are missing.
 _NARROW_LIMIT, _NARROW_PER_SAMPLE = 100, 10
+#: Sigma is not determined if its interval spans this factor, and the area that it implies four.
+_VAGUE_RATIO = 2.0
 
 
 def _has_informative_prior(structure: Structure, name: str) -> bool:
@@ -30,57 +38,73 @@ def _has_informative_prior(structure: Structure, name: str) -> bool:
     return all(isinstance(prior, Continuous) and prior.avoids_zero for prior in family)
 
 
+def _identified(records: Sequence[Records]) -> list[Records]:
+    return [each.take(each.history >= 0) for each in records]
+
+
+def _measures_sigma(structure: Structure, records: Sequence[Records]) -> bool:
+    """Whether an animal was identified at two places, or wore a collar."""
+    return any(
+        own.has_spatial_recaptures(part.survey) or any(collar.spread for collar in part.collars)
+        for part, own in zip(structure.parts, _identified(records), strict=True)
+    )
+
+
+def _require_room(part: Structure, records: Records) -> None:
+    abundance, animals = part.abundance, len(part.survey.individuals)
+    sure_of_one = animals > abundance.marked or (len(records) and not animals)
+    if isinstance(abundance.prior, Reciprocal) and not sure_of_one:
+        raise ModelError(
+            f"A Reciprocal prior on {abundance.name} needs a record of an animal that was not "
+            "marked beforehand. Use a Flat or NegativeBinomial prior."
+        )
+    abundance.require_room_for(animals)
+
+
 @dataclass(frozen=True)
 class Limit:
-    """The prior on N as the engine gets it, which always has a maximum."""
+    """The engine always has a maximum for each session's N."""
 
-    abundance: Abundance
-    #: The maximum, if the user gave none.
-    automatic: int | None = None
-    #: What the data lack, if they need the maximum.
-    lacking: str | None = None
+    #: Each session's prior as the user gave it, and its maximum.
+    abundances: list[Abundance]
+    rooms: list[int]
+    #: What the data lack, if they need an automatic maximum.
+    lacking: str | None
 
     @classmethod
-    def choose(cls, structure: Structure, records: Records) -> Limit:
-        abundance, survey = structure.abundance, structure.survey
-        identified = records.take(records.history >= 0)
-        animals, has_blanks = len(survey.individuals), len(identified) < len(records)
-        if not len(records) and not abundance.is_proper:
+    def choose(cls, structure: Structure, records: Sequence[Records]) -> Limit:
+        abundances = [part.abundance for part in structure.parts]
+        is_proper = all(each.is_proper for each in abundances)
+        is_proper |= EXPECTED in structure.parameters.chosen
+        if not any(map(len, records)) and not is_proper:
             raise ModelError(
                 "The survey has no records, so nothing limits N. Check the detections table, or "
                 f"give {option('max_abundance')} or a NegativeBinomial prior on N."
             )
-        sure_of_one = animals > abundance.marked or (has_blanks and not animals)
-        if isinstance(abundance.prior, Reciprocal) and not sure_of_one:
-            raise ModelError(
-                "A Reciprocal prior on N needs a record of an animal that was not marked "
-                "beforehand. Use a Flat or NegativeBinomial prior."
-            )
-        abundance.require_room_for(animals)
-        if abundance.maximum is not None:
-            return cls(abundance)
-        lacking = None
-        if not abundance.is_proper:
-            if not (identified.has_recaptures() or _has_informative_prior(structure, "lambda0")):
-                lacking = "recaptures"
-            elif not (
-                identified.has_spatial_recaptures(survey)
-                or _has_informative_prior(structure, "sigma")
-            ):
-                lacking = "spatial recaptures"
+        for part, own in zip(structure.parts, records, strict=True):
+            _require_room(part, own)
+        recaptured = any(each.has_recaptures() for each in _identified(records))
+        enough = {
+            "recaptures": recaptured or _has_informative_prior(structure, "lambda0"),
+            "spatial recaptures": _measures_sigma(structure, records)
+            or _has_informative_prior(structure, "sigma"),
+        }
+        lacking = next((what for what, has in enough.items() if not (has or is_proper)), None)
         base, each = (
             (_NARROW_LIMIT, _NARROW_PER_SAMPLE) if lacking else (_WIDE_LIMIT, _WIDE_PER_SAMPLE)
         )
-        maximum = abundance.marked + base + each * len(records)
-        return cls(replace(abundance, maximum=maximum), maximum, lacking)
+        rooms = [
+            abundance.maximum or abundance.marked + base + each * len(own)
+            for abundance, own in zip(abundances, records, strict=True)
+        ]
+        return cls(abundances, rooms, lacking)
 
     @property
     def priors(self) -> dict[str, str]:
         """The wide automatic limit changes no estimate, and goes unsaid."""
-        unsaid = self.automatic is not None and not self.lacking
-        return (
-            replace(self.abundance, maximum=None) if unsaid else self.abundance
-        ).describe_prior()
+        limited = zip(self.abundances, self.rooms, strict=True) if self.lacking else ()
+        described = (replace(each, maximum=room).describe_prior() for each, room in limited)
+        return {name: text for each in described for name, text in each.items()}
 
     @property
     def notes(self) -> list[str]:
@@ -88,35 +112,62 @@ class Limit:
             return []
         return [
             f"The identified records hold no {self.lacking}, so a flat prior on N needs an upper "
-            f"limit. It was set to {self.automatic}; {option('max_abundance')} replaces it."
+            f"limit. It was set to {listed([str(room) for room in self.rooms], 6)}; "
+            f"{option('max_abundance')} replaces it."
         ]
 
-    def warnings(self, draws: NDArray[Any]) -> list[str]:
-        if self.automatic is None:
-            return self.abundance.warnings(draws)
-        if (draws > self.automatic / 2).mean() > 0.005:
-            return [
-                f"The data hardly limit N: it nears the automatic limit of {self.automatic}, so "
-                "its mean and the top of its interval depend on that limit. Give informative "
-                f"priors on sigma and lambda0, or a {option('max_abundance')} that reflects what "
-                "is known."
-            ]
-        return replace(self.abundance, maximum=None).warnings(draws)
+    def warnings(self, draws: Sequence[NDArray[Any]]) -> list[str]:
+        """``draws`` has each session's N."""
+        warnings = []
+        for abundance, room, sizes in zip(self.abundances, self.rooms, draws, strict=True):
+            if abundance.maximum is None and (sizes > room / 2).mean() > 0.005:
+                warnings.append(
+                    f"The data hardly limit {abundance.name}: it nears the automatic limit of "
+                    f"{room}, so its mean and the top of its interval depend on that limit. Give "
+                    f"informative priors on sigma and lambda0, or a {option('max_abundance')} "
+                    "that reflects what is known."
+                )
+            else:
+                warnings += abundance.warnings(sizes)
+        return warnings
 
 
-def identity_warnings(structure: Structure, records: Records) -> list[str]:
-    identified = records.take(records.history >= 0)
+def _widest_sigma_interval(structure: Structure, values: Floats) -> float:
+    """The largest ratio of the ends of a 95% interval for any class's sigma."""
+    draws = values.reshape(-1, values.shape[-1])
+    sigmas = [
+        np.concatenate([part.sigma_by_group.evaluate(draw) for part in structure.parts])
+        for draw in draws[:: len(draws) // 500 + 1]
+    ]
+    low, high = np.quantile(sigmas, [0.025, 0.975], axis=0)
+    return float((high / low).max())
+
+
+def identity_warnings(
+    structure: Structure, records: Sequence[Records], values: Floats
+) -> list[str]:
+    """``values`` holds the engine's values by chain and draw."""
+    if _measures_sigma(structure, records):
+        return []
+    is_unmarked = not any(map(len, _identified(records)))
     example = option("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})
     advice = f"Take one from telemetry or a similar study: {example} says about 1 km."
     if not structure.parameters.is_default("sigma"):
         advice = "The estimates lean on the prior that you gave it."
-    if not len(identified):
+    read = sample_traits(structure.survey, structure.classes.levels)
+    if is_unmarked and any(read[trait].count() for trait in structure.classes.levels):
+        if (ratio := _widest_sigma_interval(structure, values)) <= _VAGUE_RATIO:
+            return []
+        return [
+            "No sample is identified, and the traits are too weak as marks to determine sigma: the "
+            f"top of its 95% interval is {ratio:.2g} times the bottom. Use more traits, or an "
+            "informative prior on sigma. " + advice
+        ]
+    if is_unmarked:
         return [
             "No sample is identified, so this is the unmarked model, which learns sigma only from "
             "how the counts cluster. An informative prior on sigma is usually needed. " + advice
         ]
-    if identified.has_spatial_recaptures(structure.survey):
-        return []
     return [
         "There are no spatial recaptures: no animal was identified at two places, so only the "
         "clustering of the unidentified samples says anything about sigma. An informative prior "

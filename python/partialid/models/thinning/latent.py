@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from .sites import Sites
 
 #: Identified animals that are a less likely source than this are not listed.
 _NEGLIGIBLE = 1e-6
-_STORED = ("x", "y", "point")
+_STORED = ("x", "y", "point", "class")
 
 
 def _identities(survey: Survey) -> pl.Series:
@@ -32,8 +32,21 @@ def _identities(survey: Survey) -> pl.Series:
     return pl.Series([*survey.individuals["individual"], None], dtype=pl.String)
 
 
-def sources_table(survey: Survey, sites: Sites, found: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
+def sources_table(
+    structure: Structure, sites: Sequence[Sites], found: Mapping[str, NDArray[Any]]
+) -> pl.DataFrame:
     """``found`` has the fields of the engine's ``Sources``."""
+    tables = []
+    for number, (part, own) in enumerate(zip(structure.parts, sites, strict=True)):
+        rows = {name: column[found["session"] == number] for name, column in found.items()}
+        table = _sources(part.survey, own, rows)
+        tables.append(
+            table.with_columns(session=pl.lit(part.session)) if structure.survey.sessions else table
+        )
+    return pl.concat(tables)
+
+
+def _sources(survey: Survey, sites: Sites, found: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
     stations = np.unique(sites.station[sites.unidentified > 0])
     samples = np.bincount(sites.station, sites.unidentified)[stations].astype(np.int64)
     site, place = found["site"], np.searchsorted(stations, sites.station[found["site"]])
@@ -56,60 +69,79 @@ def sources_table(survey: Survey, sites: Sites, found: Mapping[str, NDArray[Any]
     )
 
 
-def centres_array(animals: Mapping[str, NDArray[Any]]) -> Floats:
+def kept_arrays(output: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
+    """For ``Posterior.arrays``: the kept draws, their sessions' numbers of animals, and those."""
+    states, sizes = output["states"].astype(np.int64), output["sizes"].sum(axis=3)
+    kept_sizes = sizes.reshape(-1, sizes.shape[2])[states]
+    return {"states": states, "sizes": kept_sizes, "centres": _stored(output["animals"])}
+
+
+def _stored(animals: Mapping[str, NDArray[Any]]) -> Floats:
     """The engine's ``Animals`` as a fit stores them: a row for each."""
     return np.column_stack([animals[column] for column in _STORED])
 
 
 def _animals(centres: Floats) -> dict[str, list[Any]]:
-    """The inverse of ``centres_array``."""
-    x, y, point = centres.T
-    columns = {"x": x, "y": y, "point": point.astype(int), "class": np.zeros(len(x), int)}
+    """The inverse of ``_stored``."""
+    x, y, point, of_class = centres.T
+    columns = {"x": x, "y": y, "point": point.astype(int), "class": of_class.astype(int)}
     return {name: column.tolist() for name, column in columns.items()}
 
 
 def draw_centres(
-    structure: Structure, posterior: Posterior, seed: int, states: int, repeats: int
+    whole: Structure,
+    posterior: Posterior,
+    seed: int,
+    states: int,
+    repeats: int,
+    session: str | None,
 ) -> pl.DataFrame:
-    survey, kept = structure.survey, posterior.arrays["states"]
+    structure, kept = whole.part(session), posterior.arrays["states"]
+    survey, number, sessions = structure.survey, whole.parts.index(structure), len(whole.parts)
     count = min(whole_number("states", states, 1, 10**9), len(kept))
     repeats = whole_number("repeats", repeats, 1, 10**6)
     chosen = np.arange(count) * len(kept) // count
-    kept_sizes = posterior.draws["N"].to_numpy()[kept]
+    all_sizes = posterior.draws[kept].select(part.abundance.name for part in whole.parts).to_numpy()
+    kept_sizes = all_sizes[:, number]
     if kept_sizes[chosen].sum() * repeats > MOST_CENTRES:
         raise ModelError(
             f"That would draw more than {MOST_CENTRES:,} activity centres. Ask for fewer, or "
             f"give the model a {option('max_abundance')} if the data leave N unbounded."
         )
-    populations = np.split(posterior.arrays["centres"], kept_sizes.cumsum()[:-1])
+    stored = posterior.arrays["centres"]
+    # Fits that were saved without a column of classes had one class.
+    stored = np.pad(stored, ((0, 0), (0, len(_STORED) - stored.shape[1])))
+    populations = np.split(stored, all_sizes.ravel().cumsum()[:-1])[number::sessions]
     if repeats == 1:
         found = np.concatenate([populations[state] for state in chosen])
     else:
         rows = posterior.draws[kept[chosen]].iter_rows(named=True)
-        fields = encode(structure, Records.of(survey), structure.abundance).fields
+        records = [Records.of(part.survey) for part in whole.parts]
+        fields = encode(whole, records, [MOST_CENTRES] * sessions).fields
         listed = [
             {
-                "session": 0,
+                "session": number,
                 "values": structure.parameters.values(row).tolist(),
                 "animals": _animals(populations[state]),
             }
             for row, state in zip(rows, chosen, strict=True)
         ]
         settings = Run.parse(seed=seed).encode()
-        found = centres_array(
+        found = _stored(
             _engine.thinning_centres(json.dumps(fields), json.dumps(listed), repeats, settings)
         )
     sizes = kept_sizes[chosen].repeat(repeats)
     population = np.arange(len(sizes)).repeat(sizes)
     animal = np.arange(len(found)) - (sizes.cumsum() - sizes)[population]
     nothing = pl.Series([None], dtype=pl.String).gather(np.zeros_like(animal))
+    labels = pl.Series([label or None for label in structure.classes.labels], dtype=pl.String)
     return pl.DataFrame(
         {
             "state": kept[chosen][population // repeats],
             "repeat": population % repeats,
             "individual": _identities(survey).gather(animal.clip(max=len(survey.individuals))),
             "partner": nothing,
-            "class": nothing,
+            "class": labels.gather(found[:, 3].astype(np.int64)),
             "x": found[:, 0],
             "y": found[:, 1],
             "weight": np.ones(len(found)),

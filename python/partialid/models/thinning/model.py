@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ... import _engine
 from ...data import Survey
@@ -22,14 +23,16 @@ from ..run import Run, parse_seed
 from ..simulation import Simulation, flatten
 from ..soundness import integration_warnings
 from ..spatial.advice import parameter_warnings
-from ..spatial.model import DENSITY_UNIT, SpatialModel
+from ..spatial.model import NOT_GIVEN, SpatialModel
+from ..spatial.outputs import describe_priors, name_draws, roster_warnings, session_notes
 from ..spatial.records import Records
-from ..spatial.simulate import simulation_structure
+from ..spatial.sessions import simulate_sessions
+from ..spatial.simulate import Tracking, replication_structure, require_chance, simulation_structure
 from ..spatial.structure import Structure
 from .advice import Limit, identity_warnings
 from .encode import encode
-from .latent import centres_array, draw_centres, sources_table
-from .simulate import simulate_survey
+from .latent import draw_centres, kept_arrays, sources_table
+from .simulate import shares_shown, simulate_survey
 
 _OVERDISPERSION_PRIOR = Gamma(1, 0.5)
 _NEEDS_IDENTITY = "an unidentified sample does not show which animal left it"
@@ -39,8 +42,13 @@ _NEEDS_IDENTITY = "an unidentified sample does not show which animal left it"
 class RandomThinning(SpatialModel):
     """Counts of samples, of which some could not be identified: their ``individual`` is blank."""
 
-    #: A formula over the covariates of a habitat mask.
-    density: str = "~1"
+    #: A formula over traits and sessions for the spatial scale of detection.
+    sigma: str = "~1"
+    #: A formula over the covariates of a habitat mask and of the sessions. Unless it is given,
+    #: each session has a density of its own.
+    density: str = NOT_GIVEN
+    #: Categorical traits, such as sex. A sample that shows one can only be from an animal with it.
+    traits: Sequence[str] = ()
     #: An upper limit on N.
     max_abundance: int | None = None
     #: A formula for the mean number of samples, identified or not, at distance zero.
@@ -49,33 +57,27 @@ class RandomThinning(SpatialModel):
     theta: str = "~1"
     #: ``"poisson"``, or ``"negative-binomial"`` for samples that come in clumps.
     counts: str = "poisson"
-    # No options, but calls, saved fits and study stores may spell out their only values.
-    sigma: InitVar[str] = "~1"
-    traits: InitVar[Sequence[str]] = ()
+    #: ``"gaussian"``, or ``"exponential"`` for detection that falls as ``exp(−distance / sigma)``.
+    decay: str = "gaussian"
+    # No option, but calls, saved fits and study stores may spell out its only value.
     detection: InitVar[str] = "hazard"
 
     name = "random-thinning"
     detected_means = "identified"
-    formula_fields = ("lambda0", "theta", "density")
+    formula_fields = ("lambda0", "theta", "sigma", "density")
     description = "spatial capture-recapture with random thinning of the samples' identities"
     citations = (citations.JIMENEZ,)
 
-    def __post_init__(self, sigma: str, traits: Sequence[str], detection: str) -> None:
+    def __post_init__(self, detection: str) -> None:
         super().__post_init__()
         require_choice("counts", self.counts, "poisson", "negative-binomial")
         if detection != "hazard":
             raise ModelError(
                 f"Counts have a rate and no probability: use {option('detection', 'hazard')}."
             )
-        if traits or str(sigma).replace(" ", "") != "~1":
-            raise ModelError(
-                f"RandomThinning takes no traits and no formula for sigma: {_NEEDS_IDENTITY}. "
-                f"Leave them out, or fit {model_call('SCR', records='count')} to the identified "
-                "records."
-            )
 
     def to_dict(self) -> dict[str, Any]:
-        return super().to_dict() | {"sigma": "~1", "traits": (), "detection": "hazard"}
+        return super().to_dict() | {"detection": "hazard"}
 
     @property
     def _count_family(self) -> str:
@@ -90,14 +92,27 @@ class RandomThinning(SpatialModel):
         return True
 
     def _rates(self, structure: Structure) -> list[Predictor]:
-        if refused := sorted(structure.terms & {"c", "c_station", *structure.classes.levels}):
+        traits = structure.classes.levels
+        refused = structure.terms & {"c", "c_station"}
+        if refused:
             raise ModelError(
-                f"RandomThinning cannot use {refused[0]!r} in a formula: {_NEEDS_IDENTITY}. Use "
+                f"RandomThinning cannot use {min(refused)!r} in a formula: {_NEEDS_IDENTITY}. Use "
                 f"station and occasion covariates, or fit {model_call('SCR', records='count')} to "
                 "the identified records."
             )
-        identified = structure.survey.individual_index >= 0
-        share = float(identified.sum() + 1) / (len(identified) + 2)
+        for trait in traits:
+            if trait in self.formula("theta").variables:
+                raise self.formula("theta").error(
+                    f"the chance of identification cannot depend on {trait!r}, or on any trait. "
+                    "Use station and occasion covariates."
+                )
+            if self.counts != "poisson":
+                raise ModelError(
+                    f"The trait {trait!r} needs {option('counts', 'poisson')}: clumps of "
+                    "unidentified samples cannot be shared among classes. Leave one of them out."
+                )
+        names = structure.survey.detections["individual"]
+        share = (names.count() + 1) / (len(names) + 2)
         rates = [
             structure.rate("lambda0", counts=True),
             structure.probability("theta", start=share),
@@ -132,54 +147,50 @@ class RandomThinning(SpatialModel):
 
     def _sample(self, data: Any, run: Run) -> Posterior:
         survey, warnings = self._checked(data)
-        structure, records = Structure(self, survey), Records.of(survey)
+        structure = self.bind(survey, run.seed)
+        records = [Records.of(part.survey) for part in structure.parts]
         limit = Limit.choose(structure, records)
-        given = encode(structure, records, limit.abundance)
+        given = encode(structure, records, limit.rooms)
         output = self._run(_engine.sample_thinning, json.dumps(given.fields), structure, run)
 
-        values, total = output["values"], output["sizes"].sum(axis=2)
-        report = json.loads(output["report"])
-        parameters = structure.parameters
-        reported = parameters.report(values)
-        order = ("lambda0", "sigma", "theta", "overdispersion", "density", "sd", "effect")
-        names = sorted(reported, key=lambda name: order.index(split_name(name)[0]))
-        identified = len(np.unique(records.history[records.history >= 0]))
-        columns = {
-            "N": total,
-            "density": total / structure.hundreds_of_km2,
-            **{name: reported[name] for name in names},
-            "n_detected": np.full_like(total, identified),
-        }
-        units = parameters.units | {
-            "N": "animals",
-            "n_detected": "animals",
-            "density": DENSITY_UNIT,
-        }
-        unused = [
-            f"The trait {trait!r} was not used: {_NEEDS_IDENTITY}." for trait in survey.traits
+        values, report = output["values"], json.loads(output["report"])
+        output["sizes"] = output["sizes"].reshape(*values.shape[:2], len(records), -1)
+        counts = [
+            _counts(structure, own, output["sizes"][:, :, number])
+            for number, own in enumerate(records)
         ]
+        columns, units = name_draws(structure, values, counts)
+        order = _sigma_before_theta(list(columns))
         return Posterior(
-            draws=draws_frame(columns),
-            units={name: units[name] for name in columns},
-            priors=parameters.describe_priors() | limit.priors,
+            draws=draws_frame({name: columns[name] for name in order}),
+            units={name: units[name] for name in order},
+            priors=describe_priors(structure) | limit.priors,
             tables={
-                "sources": sources_table(survey, given.sites, output["sources"]),
-                **parameters.tables(),
+                "sources": sources_table(structure, given.sites, output["sources"]),
+                **structure.parameters.tables(),
             },
-            arrays={
-                "states": output["states"].astype(np.int64),
-                "centres": centres_array(output["animals"]),
-            },
+            arrays=kept_arrays(output),
             sampler=report,
-            notes=(*limit.notes, *unused),
+            notes=(*self._buffer_notes(survey), *limit.notes, *self._notes(structure)),
             warnings=(
                 *warnings,
-                *limit.warnings(total),
-                *identity_warnings(structure, records),
+                *limit.warnings([own["N"] for own in counts]),
+                *roster_warnings(structure),
+                *identity_warnings(structure, records, values),
                 *parameter_warnings(structure, values),
                 *integration_warnings(report["integral_error"], structure.pixel),
             ),
         )
+
+    def _notes(self, structure: Structure) -> list[str]:
+        unused = [
+            f"The trait {trait!r} was not used. To let it say which animals left the unidentified "
+            f"samples, and to estimate its shares, add {option('traits', [*self.traits, trait])}"
+            + ("." if self.counts == "poisson" else f" with {option('counts', 'poisson')}.")
+            for trait in structure.survey.traits
+            if trait not in structure.classes.levels
+        ]
+        return unused + session_notes(structure)
 
     def centres(
         self,
@@ -195,7 +206,7 @@ class RandomThinning(SpatialModel):
 
         ``individual`` is null for an animal that was never identified.
         """
-        return draw_centres(Structure(self, survey), posterior, seed, states, repeats)
+        return draw_centres(self.bind(survey, seed), posterior, seed, states, repeats, session)
 
     def simulate(
         self,
@@ -205,19 +216,49 @@ class RandomThinning(SpatialModel):
         *,
         seed: int | None = None,
         marked: int = 0,
+        trait_known: float = 1.0,
+        levels: Mapping[str, Sequence[str]] | None = None,
+        collars: int = 0,
+        fixes: int = 30,
         **values: Any,
     ) -> Simulation[Survey]:
         """Simulates a survey on the stations, effort and state space of ``design``.
 
         Give ``N`` and every parameter under the name that a fit reports, as keywords or in a
-        dict. ``marked`` of the N animals are on a roster beforehand.
+        dict. ``marked`` of the N animals are on a roster beforehand. ``trait_known`` is the chance
+        that a sample shows a trait, and ``levels`` names the levels of traits other than sex.
+        ``collars``, ``fixes`` and sessions are as for the other spatial models.
         """
-        structure = simulation_structure(self, self._survey(design), None)
+        structure = simulation_structure(self, self._survey(design), levels)
+        shown = dict.fromkeys(structure.classes.levels, require_chance("trait_known", trait_known))
         rng = np.random.default_rng(parse_seed(seed))
-        return simulate_survey(structure, flatten(parameters, values), rng, marked=marked)
+
+        def simulate(part: Structure, given: Mapping[str, float]) -> Simulation[Survey]:
+            tracking = Tracking(collars, fixes)
+            return simulate_survey(part, given, rng, marked=marked, shown=shown, tracking=tracking)
+
+        return simulate_sessions(structure, flatten(parameters, values), rng, simulate, marked)
 
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        structure = Structure(self, data)
-        given = {name: draw[name] for name in ["N", *structure.parameters.units]}
-        rng = np.random.default_rng(seed)
-        return simulate_survey(structure, given, rng, marked=structure.abundance.marked)
+        structure, rng = replication_structure(self, data), np.random.default_rng(seed)
+
+        def simulate(part: Structure, given: Mapping[str, float]) -> Simulation[Survey]:
+            marked, shown, tracking = part.abundance.marked, shares_shown(part), Tracking.like(part)
+            return simulate_survey(part, given, rng, marked=marked, shown=shown, tracking=tracking)
+
+        names = [*(part.abundance.name for part in structure.parts), *structure.parameters.units]
+        return simulate_sessions(structure, {name: draw[name] for name in names}, rng, simulate)
+
+
+def _sigma_before_theta(names: list[str]) -> list[str]:
+    families = [split_name(name)[0] for name in names]
+    first = families.index("theta")
+    return names[:first] + sorted(names[first:], key=lambda name: split_name(name)[0] != "sigma")
+
+
+def _counts(structure: Structure, records: Records, sizes: NDArray[np.int64]) -> dict[str, Any]:
+    """One session's numbers of animals, from its ``sizes`` by chain, draw and class."""
+    total, labels = sizes.sum(axis=2), structure.classes.labels
+    by_class = {f"N[{label}]": sizes[..., number] for number, label in enumerate(labels) if label}
+    identified = len(np.unique(records.history[records.history >= 0]))
+    return {"N": total, **by_class, "n_detected": np.full_like(total, identified)}

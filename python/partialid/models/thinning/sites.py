@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from ...errors import ModelError, option
 from ..parameters import Floats
+from ..spatial.classes import sample_traits
 from ..spatial.encode import named_rows, number_rows
 from ..spatial.records import Records
 from ..spatial.structure import Structure
@@ -19,8 +20,6 @@ Indices = NDArray[np.intp]
 
 #: The most unidentified samples of one station and occasion, for negative binomial counts.
 MOST_AT_ONCE = 500
-#: Sites with unidentified samples times identified animals.
-MOST_SOURCES = 20_000_000
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,8 @@ class Sites:
     station: Indices
     repeats: Floats
     unidentified: Indices
-    #: The row of ``lambda0`` of the unidentified samples.
+    #: Of the unidentified samples: the classes that agree with them, as bits, and their row.
+    classes: NDArray[np.uint64]
     row: Indices
     #: Triples of a site, a row of ``lambda0`` and the effort there, in order of site.
     efforts: tuple[Indices, Indices, Floats]
@@ -38,47 +38,81 @@ class Sites:
     index: Indices
 
     @classmethod
-    def of(
-        cls, structure: Structure, records: Records, rows: Indices, *, is_poisson: bool
-    ) -> Sites:
-        """``rows`` has the row of ``lambda0`` at each station and occasion."""
-        in_use, blank = structure.in_use, records.take(records.history < 0)
-        counts = np.zeros(in_use.shape, dtype=np.intp)
+    def poisson(cls, structure: Structure, blank: Records, rows: Indices) -> Sites:
+        """``blank`` holds the unidentified samples, and ``rows`` the row of ``lambda0`` at each
+        station and occasion."""
+        in_use = structure.in_use
+        stations, site = np.unique(np.nonzero(in_use)[0], return_inverse=True)
+        leader, kind = number_rows([site, rows[in_use]])
+        effort = np.bincount(kind, structure.survey.effort[in_use]).astype(float)
+
+        read = sample_traits(structure.survey, structure.classes.levels)[blank.row]
+        classes = np.array(structure.classes.allowed(read), dtype=np.uint64)
+        rate_by_class = structure.rates[0].index.shape[0] > 1
+        row = rows[blank.station, blank.occasion] * rate_by_class
+        first, kind = number_rows([blank.station, classes, row])
+        # A station's first kind of unidentified sample shares the site that has its effort.
+        station = blank.station[first]
+        is_extra = np.diff(station, prepend=-1) == 0
+        place = np.searchsorted(stations, station)
+        place[is_extra] = len(stations) + np.arange(is_extra.sum())
+        size = len(stations) + int(is_extra.sum())
+
+        def by_site(of_kinds: NDArray[Any]) -> NDArray[Any]:
+            column = np.zeros(size, of_kinds.dtype)
+            column[place] = of_kinds
+            return column
+
+        return cls(
+            station=np.concatenate([stations, station[is_extra]]),
+            repeats=np.ones(size),
+            unidentified=by_site(np.bincount(kind)),
+            classes=by_site(classes[first]),
+            row=by_site(row[first]),
+            efforts=(site[leader], rows[in_use][leader], effort),
+            index=_index(in_use, site),
+        )
+
+    @classmethod
+    def negative_binomial(cls, structure: Structure, blank: Records, rows: Indices) -> Sites:
+        in_use, counts = structure.in_use, np.zeros(structure.in_use.shape, dtype=np.intp)
         np.add.at(counts, (blank.station, blank.occasion), 1)
+        _require_few_at_once(structure, counts)
         station, effort, row = np.nonzero(in_use)[0], structure.survey.effort[in_use], rows[in_use]
-        if is_poisson:
-            first, site = number_rows([station])
-            leader, kind = number_rows([site, row])
-            summed, repeats = np.bincount(kind, effort), np.ones(len(first))
-        else:
-            _require_few_at_once(structure, counts)
-            apart = np.where(counts[in_use] > 0, np.arange(len(station)), -1)
-            first, site = number_rows([station, row, effort, apart])
+        apart = np.where(counts[in_use] > 0, np.arange(len(station)), -1)
+        first, site = number_rows([station, row, effort, apart])
+        return cls(
+            station=station[first],
+            repeats=np.bincount(site, effort > 0).astype(float),
+            unidentified=counts[in_use][first],
+            classes=np.ones(len(first), np.uint64),
+            row=row[first],
             # A record that was kept on an off day is scored as if the effort had been 1.
-            leader, summed = first, np.where(effort > 0, effort, 1.0)[first]
-            repeats = np.bincount(site, effort > 0).astype(float)
-        unidentified = np.bincount(site, counts[in_use]).astype(np.intp)
-        if np.count_nonzero(unidentified) * len(structure.survey.individuals) > MOST_SOURCES:
-            raise ModelError(
-                "The survey is too large for RandomThinning: identified animals times places with "
-                f"unidentified samples may be at most {MOST_SOURCES:,}. Fit it in parts."
-            )
-        index = np.zeros(in_use.shape, dtype=np.intp)
-        index[in_use] = site
-        efforts = site[leader], row[leader], summed.astype(float)
-        return cls(station[first], repeats, unidentified, row[first], efforts, index)
+            efforts=(site[first], row[first], np.where(effort > 0, effort, 1.0)[first]),
+            index=_index(in_use, site),
+        )
 
     def encode(self) -> list[dict[str, Any]]:
         site, *columns = self.efforts
         ends = np.searchsorted(site, np.arange(len(self.station) + 1)).tolist()
         rows, efforts = (column.tolist() for column in columns)
         sites = named_rows(
-            station=self.station, repeats=self.repeats, unidentified=self.unidentified, row=self.row
+            station=self.station,
+            repeats=self.repeats,
+            unidentified=self.unidentified,
+            classes=self.classes,
+            row=self.row,
         )
         return [
-            its | {"rows": rows[start:end], "efforts": efforts[start:end], "classes": 1}
+            its | {"rows": rows[start:end], "efforts": efforts[start:end]}
             for its, (start, end) in zip(sites, pairwise(ends), strict=True)
         ]
+
+
+def _index(in_use: NDArray[np.bool_], site: Indices) -> Indices:
+    index = np.zeros(in_use.shape, dtype=np.intp)
+    index[in_use] = site
+    return index
 
 
 def _require_few_at_once(structure: Structure, counts: Indices) -> None:
