@@ -116,3 +116,14 @@ CASES = {
     ),
     "sim-hybrid, 10 x occasions": Case("sim-hybrid", pid.TwoFlank(), longer_survey),
 }
+
+#: Pairs of cases whose costs are compared.
+RATIOS = [
+    ("sim-large", "sim-hybrid"),
+    ("sim-hybrid, 10 x occasions", "sim-hybrid"),
+    ("36 station levels", "sim-hybrid"),
+    ("144 station levels", "36 station levels"),
+    ("ocelot, station effects", "sim-hybrid"),
+    ("ocelot, exponential", "ocelot"),
+    ("ocelot, 16 sessions", "ocelot, 4 sessions"),
+]

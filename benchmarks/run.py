@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 import click
-from cases import CASES
+from cases import CASES, RATIOS
 from time_peer import NotRunError, Timing, time_peer
 
 from partialid import _engine
@@ -49,10 +49,9 @@ def process_seconds(*arguments: str) -> float:
 
 def scaling(data: Path, ours: dict[str, dict[str, Any]]) -> Iterable[tuple[str, str]]:
     base = ours["sim-hybrid"]
-    for name in ("sim-large", "sim-hybrid, 10 x occasions"):
-        if name in ours:
-            ratio = base["rate"] / ours[name]["rate"]
-            yield f"CPU per effective draw, {name} over sim-hybrid", f"{ratio:.2f}"
+    for name, other in RATIOS:
+        ratio = ours[other]["rate"] / ours[name]["rate"]
+        yield f"CPU per effective draw, {name} over {other}", f"{ratio:.2f}"
     if "sim-large" in ours:
         lower, upper = ours["sim-large"]["interval"]
         yield "99% interval of N on sim-large (the truth is 2,000)", f"{lower:,.0f} to {upper:,.0f}"

@@ -1,0 +1,56 @@
+"""Bias and coverage under the default priors at fixed values, which calibration cannot show."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable
+
+import click
+import numpy as np
+
+import partialid as pid
+from partialid.models import Model
+
+#: The survey with its truth for a seed, and the model to fit to it.
+Trial = tuple[Callable[[int], pid.models.Simulation[pid.Survey]], Model, int]
+
+
+def by_time() -> Trial:
+    design = pid.station_grid(5, 5, occasions=14, cameras="hybrid")
+    values = {"N": 40, "lambda_single": 0.05, "lambda_both": 0.06, "sigma": 0.5}
+    model = pid.TwoFlank(lambda_single="~time")
+    return lambda seed: pid.TwoFlank().simulate(design, values, seed=seed), model, 200
+
+
+def sessions() -> Trial:
+    """About ten animals are detected in each session."""
+    design = pid.Survey.of_sessions(
+        {f"{k}": pid.station_grid(4, 4, occasions=5) for k in range(25)}
+    )
+    values = {"N": 30, "lambda_single": 0.12, "sigma": 0.5}
+    return lambda seed: pid.TwoFlank().simulate(design, values, seed=seed), pid.TwoFlank(), 100
+
+
+TRIALS = {"time": by_time, "sessions": sessions}
+
+
+@click.command(help=__doc__)
+@click.argument("name", type=click.Choice(list(TRIALS)))
+def main(name: str) -> None:
+    warnings.simplefilter("ignore")
+    simulate, model, replicates = TRIALS[name]()
+    found: dict[str, list[tuple[float, float, bool]]] = {"N": [], "sigma": [], "n_detected": []}
+    for seed in range(replicates):
+        survey, truth = simulate(seed)
+        summary = model.fit(survey, seed=seed, chains=1, draws=600, progress=False).summary()
+        for key, median, lower, upper in summary["parameter", "median", "lower", "upper"].rows():
+            if (family := key.partition("[")[0]) in found:
+                found[family].append((truth[key], median, lower <= truth[key] <= upper))
+    print("| Parameter | Intervals | Mean truth | Mean median | Coverage |\n|---|---|---|---|---|")
+    for family, rows in found.items():
+        figures = " | ".join(f"{x:.3g}" for x in np.mean(rows, axis=0))
+        print(f"| `{family}` | {len(rows):,} | {figures} |")
+
+
+if __name__ == "__main__":
+    main()
