@@ -67,7 +67,8 @@ def test_terms_of_sites_are_mapped_and_those_of_occasions_are_not(simulation, qu
     (discs,) = fit.plot("effects", term="site").axes[0].collections
     by_site = fit.effects().filter(term="site")["median"].to_numpy()
     assert discs.get_array().tolist() == by_site.repeat(5).tolist()
-    assert len(fit.plot("effects", term="time").axes) == 1
+    (axes,) = fit.plot("effects", term="time").axes
+    assert axes.get_xlabel() == "effect on lambda0"
     with pytest.raises(pid.PartialIdError, match="Did you mean 'site'"):
         fit.plot("effects", term="sites")
 

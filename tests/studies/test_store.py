@@ -90,7 +90,7 @@ def released(name, tmp_path):
     """A store that the first release wrote, and the call that wrote it."""
     store = Path(shutil.copy(Path(__file__).with_name("version_1") / f"{name}.study", tmp_path))
     values = {"N": 25, "lambda0": 0.5, "sigma": 0.6}
-    scenario = Scenario(pid.SCR(), pid.station_grid(4, 4, occasions=4), values)
+    scenario = Scenario(pid.SCR(density="~1"), pid.station_grid(4, 4, occasions=4), values)
     models = {"plain": [pid.SCR(), pid.RandomThinning()], "time": [pid.SCR(lambda0="~time")]}[name]
     return store, partial(study, scenario, models, seed=1, draws=100, store=store, workers=1)
 

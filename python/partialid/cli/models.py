@@ -28,6 +28,7 @@ MODEL_OPTIONS = tuple(_FIELDS)
 _HELP = {
     "traits": ("A,B", "Traits, such as sex, that rule out matches"),
     "detection": ("CURVE", "hazard or half-normal"),
+    "decay": ("SHAPE", "gaussian or exponential"),
     "max_abundance": ("N", "An upper limit on N"),
     "records": ("KIND", "binary or count"),
     "counts": ("KIND", "poisson or negative-binomial"),
@@ -78,7 +79,7 @@ def usual_model(data: object) -> str:
         return "two-flank"
     if len(data.methods) > 1:
         return "two-method"
-    return "random-thinning" if (data.individual_index < 0).any() else "scr"
+    return "random-thinning" if data.detections["individual"].has_nulls() else "scr"
 
 
 def _listed(name: str, text: str) -> list[Any]:

@@ -6,6 +6,7 @@ import os
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import pairwise
 from pathlib import Path
 
 import click
@@ -26,9 +27,16 @@ from ..results.goodness import REPLICATES
 
 _SAVED, _REPORT, _WORKBOOK = "fit.pid", "report.html", "results.xlsx"
 _PICTURE = "overview.png"
-_MAPS = ("density.tif", "density.geojson")
-_POSTERIOR_TABLES = ("matches", "unmatched", "sources")
-_LATER_TABLES = ("effects", "probabilities", "activity_centres", "goodness_of_fit")
+_RASTER, _RASTERS, _POLYGONS = _MAPS = ("density.tif", "density.zip", "density.geojson")
+_POSTERIOR_TABLES = ("matches", "unmatched", "sources", "sigma_sources")
+_LATER_TABLES = (
+    "effects",
+    "sessions",
+    "changes",
+    "probabilities",
+    "activity_centres",
+    "goodness_of_fit",
+)
 _FILES = (
     "summary.csv",
     "draws.parquet",
@@ -94,6 +102,14 @@ def write_beside(fit: Fit, saved: Path, *, report: bool) -> list[Path]:
     tables |= {name: t for name, t in fit.posterior.tables.items() if name in _POSTERIOR_TABLES}
     if "effects" in fit.posterior.tables:
         tables["effects"] = fit.effects()
+    if None not in fit._views:
+        tables["sessions"] = fit.by_session()
+        tables["changes"] = pl.concat(
+            fit.change(first, second).select(
+                pl.lit(first).alias("from"), pl.lit(second).alias("to"), pl.all()
+            )
+            for first, second in pairwise(fit.data.sessions)
+        )
     if not fit.model.is_spatial:
         tables["probabilities"] = fit.probabilities()
     _write_tables(tables, folder, fit._inputs)
@@ -135,7 +151,7 @@ def _write_extras(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
             # The report and the files themselves say when there is no coordinate system.
             warnings.simplefilter("ignore", PartialIdWarning)
             tables["activity_centres"] = fit.activity_centres()
-            for name in _MAPS:
+            for name in (_RASTERS if fit.data.sessions else _RASTER, _POLYGONS):
                 fit.export_density(folder / name)
     return tables
 

@@ -105,7 +105,11 @@ class Comparison:
             self.fits[name].matches().with_columns(pl.col("probability") * share)
             for name, share in self.probabilities.select("model", "probability").rows()
         )
-        total = weighted.group_by("left", "right", maintain_order=True).sum()
+        total = (
+            weighted.group_by(pl.exclude("probability"), maintain_order=True)
+            .sum()
+            .select(weighted.columns)
+        )
         return total.sort("probability", descending=True, maintain_order=True)
 
     def __repr__(self) -> str:

@@ -70,6 +70,7 @@ class Misfit(Enum):
     STATIONS = auto()
     RANGES = auto()
     TIMING = auto()
+    SESSIONS = auto()
 
 
 #: New values for some of a model's options.
@@ -170,7 +171,12 @@ class Model:
         from ..results import Fit
 
         run = Run.parse(seed=seed, chains=chains, draws=draws, threads=threads, progress=progress)
-        return Fit.conclude(self, data, self._review(data, self._sample(data, run), run), run)
+        posterior = self._review(data, self._sample(data, run), run)
+        return Fit.conclude(self, self.with_own_buffer(data), posterior, run)
+
+    def with_own_buffer(self, survey: Any) -> Any:
+        """The data with the state space that the model's N refers to."""
+        return survey
 
     def bind(self, data: Any, seed: int) -> Bound:
         """The model's parameters on these data. Refuses options that the data cannot serve."""

@@ -7,7 +7,9 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from ..errors import PartialIdError, option
+from ..models.parameters import LINK_UNITS
 from ..models.posterior import Posterior
+from ..wording import listed
 from .summary import summarise
 
 if TYPE_CHECKING:
@@ -42,10 +44,27 @@ def at_stations(fit: Fit, term: str) -> pl.DataFrame | None:
     """Each station's x and y with its level's effect, if the term is a factor of the stations."""
     stations: pl.DataFrame = fit.data.stations
     factor = term.rpartition("|")[2]
-    if factor not in stations.columns:
+    if factor not in stations.columns or factor == "session":
         return None
     own = fit.effects().filter(term=term).with_columns(pl.col("level").alias("key"))
     key = stations[factor]
     if key.dtype != pl.String:
         own, key = own.cast({"key": pl.Float64}), key.cast(pl.Float64)
-    return stations.select("x", "y", key=key).join(own, "key", maintain_order="left")
+    return (
+        stations.select("x", "y", key=key)
+        .unique(maintain_order=True)
+        .join(own, "key", maintain_order="left")
+    )
+
+
+def acts_on(fit: Fit, term: str) -> str:
+    """What a term's effects multiply, such as "sigma" or "the odds of phi"."""
+    owner, _, factor = term.rpartition("|")
+    model, terms = fit.model, {*labels(fit.posterior)["term"]}
+    sharing = [
+        name
+        for name in model.random_fields()
+        if factor in model.formula(name).groups and f"{name}|{factor}" not in terms
+    ]
+    is_rate = fit.posterior.units[f"sd[{term}]"] == LINK_UNITS["log"]
+    return "the odds of " * (not is_rate) + listed([owner] if owner else sharing)

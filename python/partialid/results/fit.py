@@ -15,15 +15,16 @@ import polars as pl
 from .. import _engine
 from ..errors import PartialIdError, PartialIdWarning
 from ..models.base import Model
+from ..models.parameters import split_name
 from ..models.posterior import Posterior
 from ..models.run import Run
-from . import display, effects, gis, inference_data, populations
+from . import display, effects, gis, inference_data, populations, sessions
 from .convergence import Mixing
 from .density import DensityMap
 from .files import Inputs, PathLike, data_files
 from .goodness import REPLICATES, Checks
 from .occasions import Probabilities
-from .summary import convergence_warnings, density_unit, mixing_of, summarise
+from .summary import convergence_warnings, in_area, mixing_of, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,6 +46,8 @@ class Fit:
     versions: Mapping[str, str]
     #: The file that the fit was loaded from, if it was.
     file: Path | None = None
+    #: For the view of one session, the whole fit and the session's name.
+    _part_of: tuple[Fit, str] | None = None
 
     @classmethod
     def conclude(cls, model: Model, data: Any, posterior: Posterior, run: Run) -> Fit:
@@ -89,13 +92,9 @@ class Fit:
 
         Density is per ``per_km2`` square kilometres. Random effects are in ``effects``.
         """
-        unit = density_unit(per_km2)
         if (level, per_km2) == (0.95, 100):
             return self._summary.clone()
-        draws, units = self._main_draws, dict(self.posterior.units)
-        if "density" in units:
-            draws = draws.with_columns(pl.col("density") * (per_km2 / 100))
-            units["density"] = unit
+        draws, units = in_area(self._main_draws, self.posterior.units, per_km2)
         return summarise(draws, units, level=level, known=self._mixing)
 
     def effects(self, *, level: float = 0.95) -> pl.DataFrame:
@@ -131,15 +130,48 @@ class Fit:
         """Detection (``p``), recapture (``c``) and survival (``phi``) by occasion, from 0 to 1."""
         return self._probabilities.table(level)
 
-    # Space
+    def sigma_sources(self) -> pl.DataFrame:
+        """With telemetry, what the collars and the records each say of sigma by themselves."""
+        if "sigma_sources" not in self.posterior.tables:
+            raise PartialIdError("This fit used no telemetry, so sigma has only one source.")
+        return self._table("sigma_sources")
 
-    def density_map(self, *, cell: float | str | None = None, per_km2: float = 100) -> pl.DataFrame:
+    # Sessions
+
+    def by_session(self, *, level: float = 0.95, per_km2: float = 100) -> pl.DataFrame:
+        """A row per ``session`` and ``parameter``: N, density, n_detected and N by class."""
+        return sessions.by_session(self, level, per_km2)
+
+    def change(
+        self,
+        first: object,
+        second: object,
+        *,
+        level: float = 0.95,
+        per_km2: float = 100,
+        draws: bool = False,
+    ) -> pl.DataFrame:
+        """The posterior of the change from the ``first`` session to the ``second``.
+
+        The rows are ``density_difference``, ``density_ratio`` (unless the first session may have
+        had no animals) and ``N_difference``. With ``draws``, they are columns of draws instead.
+        """
+        if draws:
+            return sessions.change_draws(self, first, second, per_km2)[0]
+        return sessions.change(self, first, second, level, per_km2)
+
+    # Space. With several sessions a table has them all, and a ``session`` column, unless given one.
+
+    def density_map(
+        self, *, cell: float | str | None = None, per_km2: float = 100, session: object = None
+    ) -> pl.DataFrame:
         """A row per cell: ``x``, ``y``, ``area_km2``, ``abundance`` and ``density``.
 
         ``abundance`` is the posterior mean number of activity centres, and sums to the mean of N.
         ``cell`` is a width such as 0.5 or "500 m"; by default a mask keeps its own pixels.
         """
-        return DensityMap.of(self, cell).frame(per_km2)
+        parts = sessions.chosen(self, session)
+        return sessions.stacked(parts, lambda view: DensityMap.of(view, cell).frame(per_km2))
 
     def export_density(
         self,
@@ -148,12 +180,14 @@ class Fit:
         cell: float | str | None = None,
         per_km2: float = 100,
         crs: str | int | None = None,
+        session: object = None,
     ) -> Path:
         """Writes the density map as ``.geojson``, ``.tif`` or ``.csv``, by the name's ending.
 
-        ``crs`` names the coordinate system of a survey that was read without one.
+        A raster holds one ``session``, and a ``.zip`` file has a raster for each. ``crs`` names
+        the coordinate system of a survey that was read without one.
         """
-        return gis.export_density(self, path, cell=cell, per_km2=per_km2, crs=crs)
+        return gis.export_density(self, path, cell=cell, per_km2=per_km2, crs=crs, session=session)
 
     def abundance_in(
         self,
@@ -162,20 +196,26 @@ class Fit:
         crs: str | int | None = None,
         level: float = 0.95,
         per_km2: float = 100,
+        session: object = None,
     ) -> pl.DataFrame:
         """Abundance and density of the animals centred in a polygon, such as a park.
 
         ``polygon`` is anything that ``StateSpace.polygon`` takes, and ``crs`` is its system if it
-        does not say. ``area_km2`` is the part of it that lies in the state space.
+        does not say. ``area_km2`` is the part of it that lies in the state space. Sessions
+        whose state space it misses are left out.
         """
-        return populations.abundance_in(self, polygon, crs=crs, level=level, per_km2=per_km2)
+        parts = populations.reached(sessions.chosen(self, session), polygon, crs)
+        options: dict[str, Any] = {"crs": crs, "level": level, "per_km2": per_km2}
+        return sessions.stacked(
+            parts, lambda view: populations.abundance_in(view, polygon, **options)
+        )
 
-    def activity_centres(self) -> pl.DataFrame:
+    def activity_centres(self, *, session: object = None) -> pl.DataFrame:
         """For each history, the posterior mean and sd of its animal's centre.
 
         The centre is within ``radius`` of ``x``, ``y`` with probability 0.95.
         """
-        return populations.activity_centres(self)
+        return sessions.stacked(sessions.chosen(self, session), populations.activity_centres)
 
     # Checking
 
@@ -200,7 +240,7 @@ class Fit:
         For any model: "overview", "trace", "posterior" and "checks". For spatial ones: "survey",
         "density", "centres" and "detection". With partial histories: "matches", and in space
         "history" with ``individual=``. Also "effects", "sources" and "probabilities", as for those
-        tables.
+        tables. With sessions: "sessions", and the plots of places and matches take ``session=``.
         """
         from .plots import plot
 
@@ -272,7 +312,22 @@ class Fit:
 
     @cached_property
     def _analysed(self) -> Any:
+        if self._part_of:
+            return self._part_of[0]._analysed.sessions[self._part_of[1]]
         return self.model.analysed(self.data, self.seed)
+
+    @cached_property
+    def _views(self) -> dict[str | None, Fit]:
+        return sessions.views(self)
+
+    @property
+    def _whole(self) -> tuple[Fit, str | None]:
+        """The fit that the model must be asked about, and the session to ask for."""
+        return self._part_of or (self, None)
+
+    @property
+    def _estimates_abundance(self) -> bool:
+        return any(split_name(name)[0] == "N" for name in self.posterior.units)
 
     @cached_property
     def _populations(self) -> populations.Populations:

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import io
 import json
+import re
 import warnings
+import zipfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,10 +19,14 @@ from ..errors import PartialIdError, PartialIdWarning
 from .density import DensityMap, clipped, squares
 from .files import PathLike, as_path, atomic, write_csv
 from .populations import survey_of
+from .sessions import chosen
 from .summary import density_unit
 
 if TYPE_CHECKING:
     from .fit import Fit
+
+#: The map of each session, or one map under None.
+Maps = dict[str | None, DensityMap]
 
 _NO_DATA = -9999
 _USER_DEFINED = 32767
@@ -37,14 +43,20 @@ _PROJECTED_CRS, _PROJECTED_CITATION, _LINEAR_UNITS = 3072, 3073, 3076
 
 
 def export_density(
-    fit: Fit, path: PathLike, *, cell: float | str | None, per_km2: float, crs: str | int | None
+    fit: Fit,
+    path: PathLike,
+    *,
+    cell: float | str | None,
+    per_km2: float,
+    crs: str | int | None,
+    session: object,
 ) -> Path:
     target, survey = as_path(path), survey_of(fit, "Density maps")
     suffix = target.suffix.lower()
-    if suffix not in (*WRITERS, ".csv"):
+    if suffix not in (*_WRITERS, ".csv"):
         raise PartialIdError(
             f"The name {target.name!r} does not say what to write. End it in .geojson for "
-            "polygons, .tif for a raster, or .csv for a table."
+            "polygons, .tif for a raster, .zip for a raster of each session, or .csv for a table."
         )
     system = survey.crs if crs is None else projection.metric(crs)
     if survey.crs not in (None, system):
@@ -52,12 +64,18 @@ def export_density(
             f"The survey is in {projection.describe(survey.crs or '')}. Leave crs out: it is only "
             "for naming the system of a survey that has none."
         )
-    cells = DensityMap.of(fit, cell)
     if suffix == ".csv":
-        write_csv(cells.frame(per_km2), target, fit._inputs)
+        write_csv(fit.density_map(cell=cell, per_km2=per_km2, session=session), target, fit._inputs)
         return target
+    views = chosen(fit, session)
+    if len(views) > 1 and _WRITERS[suffix] is _one_raster:
+        raise PartialIdError(
+            f"A raster holds one session, and this fit has {len(views)}. Give "
+            f"session={next(iter(views))!r}, or end the name in .zip for a raster of each."
+        )
+    maps = {name: DensityMap.of(view, cell) for name, view in views.items()}
     with atomic(target, fit._inputs) as file:
-        file.write(WRITERS[suffix](cells, per_km2, system))
+        file.write(_WRITERS[suffix](maps, per_km2, system))
     if system is None:
         warnings.warn(
             f"The survey has no coordinate system, so {target.name} is in the stations' own x and "
@@ -86,28 +104,36 @@ def _to_degrees(shapes: Any, crs: str, metres: float) -> Any:
     return moved
 
 
-def geojson(cells: DensityMap, per_km2: float, crs: str | None) -> bytes:
+def _features(cells: DensityMap, session: str | None, per_km2: float, crs: str | None) -> list[str]:
     survey = cells.survey
     shapes = squares(cells.middles, cells.side)
     if survey.state_space.points is None:
         shapes = clipped(shapes, survey.state_space.geometry)
-    header: dict[str, Any] = {"type": "FeatureCollection", "description": _title(per_km2)}
-    if crs is None:
-        # Without this member, a GIS would take the numbers for degrees.
-        unit = {"m": "metre", "km": "kilometre"}[survey.units]
-        local = f'LOCAL_CS["Survey coordinates",UNIT["{unit}",{METRES[survey.units]:g}]]'
-        header["crs"] = {"type": "name", "properties": {"name": local}}
-        header["description"] += f". Coordinates are the survey's own ({survey.units}), not WGS84"
-    else:
+    if crs is not None:
         shapes = _to_degrees(shapes, crs, METRES[survey.units])
     # Rounding gives neighbouring cells the very same corners.
     rounded = shapely.set_precision(shapes, 1e-8 if crs else 1e-3 / METRES[survey.units])
     shapes = shapely.orient_polygons(np.where(shapely.is_empty(rounded), shapes, rounded))
-    features = ",\n".join(
-        f'{{"type":"Feature","properties":{json.dumps(row)},"geometry":{geometry}}}'
+    named = {} if session is None else {"session": session}
+    return [
+        f'{{"type":"Feature","properties":{json.dumps(row | named)},"geometry":{geometry}}}'
         for row, geometry in zip(
             cells.frame(per_km2).iter_rows(named=True), shapely.to_geojson(shapes), strict=True
         )
+    ]
+
+
+def _geojson(maps: Maps, per_km2: float, crs: str | None) -> bytes:
+    header: dict[str, Any] = {"type": "FeatureCollection", "description": _title(per_km2)}
+    if crs is None:
+        # Without this member, a GIS would take the numbers for degrees.
+        units = next(iter(maps.values())).survey.units
+        unit = {"m": "metre", "km": "kilometre"}[units]
+        local = f'LOCAL_CS["Survey coordinates",UNIT["{unit}",{METRES[units]:g}]]'
+        header["crs"] = {"type": "name", "properties": {"name": local}}
+        header["description"] += f". Coordinates are the survey's own ({units}), not WGS84"
+    features = ",\n".join(
+        feature for name, cells in maps.items() for feature in _features(cells, name, per_km2, crs)
     )
     return f'{json.dumps(header)[:-1]}, "features": [\n{features}\n]}}\n'.encode()
 
@@ -160,4 +186,26 @@ def geotiff(cells: DensityMap, per_km2: float, crs: str | None) -> bytes:
     return packed.getvalue()
 
 
-WRITERS = {".geojson": geojson, ".json": geojson, ".tif": geotiff, ".tiff": geotiff}
+def _one_raster(maps: Maps, per_km2: float, crs: str | None) -> bytes:
+    (cells,) = maps.values()
+    return geotiff(cells, per_km2, crs)
+
+
+def _rasters(maps: Maps, per_km2: float, crs: str | None) -> bytes:
+    """The files are numbered, since two sessions' names may differ only in what a file's cannot."""
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for number, (session, cells) in enumerate(maps.items(), 1):
+            name = re.sub(r"[^\w-]+", "_", session or "density")
+            archive.writestr(
+                zipfile.ZipInfo(f"{number:02}_{name}.tif"), geotiff(cells, per_km2, crs)
+            )
+    return packed.getvalue()
+
+
+_WRITERS = {
+    ".geojson": _geojson,
+    ".json": _geojson,
+    ".tif": _one_raster,
+    ".tiff": _one_raster,
+    ".zip": _rasters,
+}

@@ -30,11 +30,12 @@ HISTORIES, PER_HISTORY, PER_STATION = (
     "records per history",
     "records per station",
 )
-DISTANCES, TIMING = "distances moved", "timing of records"
+DISTANCES, TIMING, PER_SESSION = "distances moved", "timing of records", "records per session"
 #: Only a large one is a misfit. A level or effect for each station or occasion makes them small.
-_DISCREPANCIES = _OF_STATIONS, _OF_OCCASIONS = (
+_DISCREPANCIES = _OF_STATIONS, _OF_OCCASIONS, _OF_SESSIONS = (
     "unevenness across stations",
     "unevenness across occasions",
+    "unevenness across sessions",
 )
 
 #: The kind of misfit that each check finds, and what it usually means.
@@ -53,6 +54,10 @@ _CAUSES = {
         Misfit.STATIONS,
         "Stations may differ in detection, as on and off trails, or density may vary with habitat.",
     ),
+    PER_SESSION: (
+        Misfit.SESSIONS,
+        "Density or detection may differ between sessions more than the model allows.",
+    ),
     DISTANCES: (
         Misfit.RANGES,
         "Ranges may differ between animals, some may be passing through, or two animals may share "
@@ -64,6 +69,14 @@ _CAUSES = {
         "gone.",
     ),
 }
+
+
+def _station_names(survey: Survey) -> tuple[str, ...]:
+    if survey.sessions:
+        return tuple(
+            f"{name} in {session}" for session, name in survey.stations["session", "station"].rows()
+        )
+    return tuple(survey.stations["station"])
 
 
 def _or_nan(statistic: Callable[[Any], Any], values: Any) -> float:
@@ -102,7 +115,7 @@ class Checks:
             raise ModelError("The fit predicts no records at all, so there is none to check.")
         partial = any((tally.sides != "complete").any() for tally in simulated)
         sides = side_names(data) if partial else {}
-        places = (data.units, tuple(data.stations["station"])) if isinstance(data, Survey) else ()
+        places = (data.units, _station_names(data)) if isinstance(data, Survey) else ()
         return cls(fit, Tally.of(fit.model, data), simulated, sides, *places)
 
     @property
@@ -138,6 +151,8 @@ class Checks:
             for name, statistic in (("mean", np.mean), ("greatest", np.max)):
                 label = f"{name} range of a history ({self.units})"
                 yield DISTANCES, label, [_or_nan(statistic, each) for each in moves]
+        if self.observed.per_session is not None:
+            yield PER_SESSION, _OF_SESSIONS, _unevenness([tally.per_session for tally in every])
         if len(self.observed.per_occasion) > 1:
             occasions = [tally.per_occasion for tally in every]
             yield TIMING, _OF_OCCASIONS, _unevenness(occasions)

@@ -13,6 +13,7 @@ import shapely
 
 from ..data import StateSpace, Survey
 from ..errors import PartialIdError, PartialIdWarning
+from ..models.parameters import split_name
 from .summary import density_unit, summarise
 
 if TYPE_CHECKING:
@@ -32,13 +33,20 @@ class Populations:
 
     @classmethod
     def draw(cls, fit: Fit) -> Populations:
-        survey = survey_of(fit, "Activity centres")
-        size = max(mean_abundance(fit), 1)
+        survey_of(fit, "Activity centres")
+        whole, session = fit._whole
+        # Many sessions get fewer centres each, but not so few that their maps turn to noise.
+        size = max(mean_abundance(fit), 1) * len(whole._views) ** 0.5
         states = int(np.clip(_ANIMALS / size, _FEWEST_STATES, _MOST_STATES))
         repeats = int(np.clip(_CENTRES / (states * size), 1, _MOST_REPEATS))
         model: Any = fit.model
         centres = model.centres(
-            survey, fit.posterior, seed=fit.seed, states=states, repeats=repeats
+            whole.data,
+            whole.posterior,
+            seed=fit.seed,
+            states=states,
+            repeats=repeats,
+            session=session,
         )
         # A state whose N is zero has no rows, yet it counts.
         kept = fit.posterior.arrays["states"]
@@ -93,14 +101,29 @@ def placed(survey: Survey, source: Any, crs: str | int | None = None) -> StateSp
     return survey.with_state_space(space).state_space
 
 
-def _area_inside(survey: Survey, region: Any) -> float:
-    """The km² that the region shares with the state space."""
-    space = survey.state_space
+def _overlap(space: StateSpace, region: Any) -> float:
     if space.points is not None and space.pixel_area:
-        area = shapely.intersects_xy(region, *space.points.T).sum() * space.pixel_area
-    else:
-        area = region.intersection(space.geometry).area
-    if not area:
+        return float(shapely.intersects_xy(region, *space.points.T).sum() * space.pixel_area)
+    return float(region.intersection(space.geometry).area)
+
+
+def reached(
+    views: dict[str | None, Fit], source: Any, crs: str | int | None
+) -> dict[str | None, Fit]:
+    """The sessions that a polygon has a part of; or all, to say why, if it misses every one."""
+    if len(views) == 1:
+        return views
+    return {
+        session: view
+        for session, view in views.items()
+        if _overlap(view.data.state_space, placed(view.data, source, crs).geometry)
+    } or views
+
+
+def _area_inside(survey: Survey, region: Any, session: str | None) -> float:
+    """The km² that the region shares with the state space."""
+    space, whose = survey.state_space, "" if session is None else f" of session {session}"
+    if not (area := _overlap(space, region)):
         raise PartialIdError(
             f"The polygon holds no part of the state space. Its bounds are {_box(region.bounds)} "
             f"and the state space's are {_box(space.bounds)}, in {survey.units}. Check its units, "
@@ -109,10 +132,10 @@ def _area_inside(survey: Survey, region: Any) -> float:
     outside = region.difference(space.geometry).area / region.area
     if outside > 0.01:
         warnings.warn(
-            f"{outside:.0%} of the polygon lies outside the state space. The estimates are for "
-            "the part inside it only.",
+            f"{outside:.0%} of the polygon lies outside the state space{whose}. The estimates are "
+            "for the part inside it only.",
             PartialIdWarning,
-            stacklevel=4,
+            stacklevel=7,
         )
     return float(area * survey.km_per_unit**2)
 
@@ -127,8 +150,8 @@ def abundance_in(
     survey, unit = survey_of(fit, "Estimates for a region"), density_unit(per_km2)
     region = placed(survey, source, crs).geometry
     shapely.prepare(region)
-    area = _area_inside(survey, region)
-    by_class = [name for name in fit.posterior.units if name.startswith("N[")]
+    area = _area_inside(survey, region, fit._whole[1])
+    by_class = [name for name in fit.posterior.units if split_name(name)[0] == "N" != name]
     if np.isclose(area, survey.state_space.area * survey.km_per_unit**2, rtol=1e-9):
         counts = fit.posterior.draws.select("N", *by_class)
     else:
@@ -139,7 +162,10 @@ def abundance_in(
             .group_by("state", "repeat")
             .agg(
                 weight.sum().alias("N"),
-                *(weight.filter(pl.col("class") == n[2:-1]).sum().alias(n) for n in by_class),
+                *(
+                    weight.filter(pl.col("class") == split_name(n)[1]).sum().alias(n)
+                    for n in by_class
+                ),
             )
         )
         every = fit._populations.keys.join(

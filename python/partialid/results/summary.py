@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import PartialIdError
+from ..models.spatial.names import DENSITY_UNIT
 from .convergence import Mixing, mixing, mixing_warnings, precision
 
 _COLUMNS = (
@@ -32,6 +33,18 @@ def density_unit(per_km2: float) -> str:
     if not (isinstance(per_km2, Real) and 0 < per_km2 < math.inf):
         raise PartialIdError(f"per_km2 must be an area above 0, not {per_km2!r}.")
     return "per km²" if per_km2 == 1 else f"per {per_km2:g} km²"
+
+
+def in_area(
+    draws: pl.DataFrame, units: Mapping[str, str], per_km2: float
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    """The draws and their units, with every density per ``per_km2`` square kilometres."""
+    unit, densities = (
+        density_unit(per_km2),
+        [n for n in draws.columns if units.get(n) == DENSITY_UNIT],
+    )
+    scaled = draws.with_columns(pl.col(name) * (per_km2 / 100) for name in densities)
+    return scaled, {**units, **dict.fromkeys(densities, unit)}
 
 
 def by_chain(draws: pl.DataFrame) -> dict[str, NDArray[Any]]:

@@ -40,6 +40,8 @@ class Tally:
     per_station: Counts | None = None
     #: For each history with a recapture, the greatest distance between two of its records.
     moves: NDArray[np.float64] | None = None
+    #: With several sessions, the records of each.
+    per_session: Counts | None = None
 
     @classmethod
     def of(cls, model: Any, data: Survey | Histories) -> Tally:
@@ -47,6 +49,8 @@ class Tally:
             history, occasion = np.nonzero(data.codes)
             both = None if data.one_mark else int((data.codes > 2).sum())
             return cls(**_in_time(data.side, history, occasion, data.n_occasions), both_sides=both)
+        if data.sessions:
+            return cls._together([cls.of(model, survey) for survey in data.sessions.values()])
         # The records as the model scores them: binary models count a burst once.
         records = model.scored_records(data)
         named = records.take(records.history >= 0)
@@ -59,6 +63,27 @@ class Tally:
             unidentified=len(records) - len(named),
             per_station=np.bincount(records.station, minlength=len(data.stations)),
             moves=_moves(named, data.stations.select("x", "y").to_numpy()),
+        )
+
+    @classmethod
+    def _together(cls, sessions: list[Tally]) -> Tally:
+        """Occasions are counted from the start of each session."""
+        per_occasion = np.zeros(max(len(each.per_occasion) for each in sessions), dtype=np.intp)
+        for each in sessions:
+            per_occasion[: len(each.per_occasion)] += each.per_occasion
+        both = [each.both_sides for each in sessions if each.both_sides is not None]
+        return cls(
+            **{
+                name: np.concatenate([getattr(each, name) for each in sessions])
+                for name in ("sides", "per_history", "spans", "per_station", "moves")
+            },
+            per_occasion=per_occasion,
+            quick_returns=sum(each.quick_returns for each in sessions),
+            both_sides=sum(both) if both else None,
+            unidentified=sum(each.unidentified for each in sessions),
+            per_session=np.array(
+                [each.per_station.sum() for each in sessions if each.per_station is not None]
+            ),
         )
 
 
@@ -91,6 +116,9 @@ def _moves(records: Records, stations: NDArray[np.float64]) -> NDArray[np.float6
 
 def sample_sizes(data: Any) -> dict[str, int]:
     is_survey = isinstance(data, Survey)
+    if is_survey and data.sessions:
+        each = [sample_sizes(survey) for survey in data.sessions.values()]
+        return {name: sum(sizes[name] for sizes in each) for name in each[0]}
     sides = data.individuals["side"].to_list() if is_survey else list(data.side)
     sizes = {side: sides.count(side) for side in ("complete", "left", "right")}
     if not is_survey:

@@ -32,11 +32,16 @@ def _cause(families: set[str]) -> str:
 
 def reconcile(stored: dict[str, Any], plan: Mapping[str, Any]) -> str | None:
     """Fills in what an older plan lacks, and says why it cannot be carried on, if it cannot."""
-    now = {(scenario, name): each[POOLED] for scenario, name, each in _estimators(plan)}
+    now = {(scenario, name): each for scenario, name, each in _estimators(plan)}
     changed: set[str] = set()
     for scenario, name, estimator in _estimators(stored):
-        if POOLED not in estimator:
-            changed.update(estimator.setdefault(POOLED, now.get((scenario, name), [])))
+        if POOLED not in estimator and (current := now.get((scenario, name))):
+            changed.update(estimator.setdefault(POOLED, current[POOLED]))
+            # Before sessions, spelling out density="~1" made no difference and left no record.
+            arms = stored["scenarios"][scenario], plan["scenarios"][scenario]
+            for old, new in ((estimator, current), arms):
+                if "pooled" in new["model"]:
+                    old["model"]["pooled"] = new["model"]["pooled"]
     return _cause(changed) if changed else None
 
 

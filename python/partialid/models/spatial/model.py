@@ -253,6 +253,11 @@ class SpatialModel(Model):
             self.traits
         )
 
+    @property
+    def range_in_sigmas(self) -> float:
+        """The distance from its centre within which about 95% of an animal's activity lies."""
+        return DECAYS[self.decay].enough
+
     def _describe_detection(self) -> str:
         gaussian = self.decay == "gaussian"
         if self.counts_records:
@@ -286,8 +291,10 @@ class SpatialModel(Model):
             Misfit.STATIONS: [(["(1 | station)", *of_stations], rates), (of_mask, ("density",))],
             Misfit.RANGES: [([*traits, *by_session], ("sigma",))],
             Misfit.TIMING: [(times, rates)],
+            Misfit.SESSIONS: [(["session"], rates)],
         }
-        return [
+        apart = [{"density": "~session"}] * (misfit is Misfit.SESSIONS and self.pools_density(data))
+        return apart + [
             self._adding(term, *names)
             for terms, names in additions.get(misfit, [])
             for term in terms

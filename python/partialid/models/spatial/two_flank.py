@@ -11,6 +11,7 @@ from ...errors import ModelError
 from .. import citations
 from ..parameters import Floats, Predictor
 from .matching import MatchingModel
+from .stack import sessions_of
 from .structure import Structure
 
 
@@ -44,7 +45,8 @@ class TwoFlank(MatchingModel):
         return [single, structure.fixed(0.5)]
 
     def _encounter_formulas(self, survey: Survey) -> tuple[str, ...]:
-        return self.formula_fields[: 1 + bool(survey.paired_effort.any())]
+        paired = any(own.paired_effort.any() for own in sessions_of(survey).values())
+        return self.formula_fields[: 1 + paired]
 
     def _chances(
         self, rates: Sequence[Floats], g: Floats, effort: Floats, paired: Floats

@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any
 import matplotlib
 
 from ...errors import PartialIdError, suggest
-from . import checks, effects, identity, maps, overview, parameters
-from .style import SETTINGS, Plot
+from ..sessions import chosen
+from . import checks, effects, identity, maps, overview, parameters, sessions
+from .style import SETTINGS, Plot, plain
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -22,6 +23,7 @@ PLOTS: dict[str, Callable[..., Plot]] = {
     "centres": maps.centres,
     "detection": parameters.detection,
     "effects": effects.effects,
+    "sessions": sessions.sessions,
     "trace": parameters.trace,
     "posterior": parameters.posterior,
     "matches": identity.matches,
@@ -30,14 +32,44 @@ PLOTS: dict[str, Callable[..., Plot]] = {
     "probabilities": parameters.probabilities,
     "checks": checks.checks,
 }
+#: These have a panel for each session unless given one.
+_PANELLED = ("survey", "density")
+#: These show one session: by default the first, or the one at the top of the table named.
+_OF_ONE_SESSION = {
+    "centres": "",
+    "detection": "",
+    "matches": "matches",
+    "history": "matches",
+    "sources": "sources",
+}
+
+
+def _default_session(fit: Fit, kind: str, individual: object) -> str | None:
+    table = fit.posterior.tables.get(_OF_ONE_SESSION[kind])
+    if None in fit._views or table is None or not len(table):
+        return next(iter(fit._views))
+    if individual is not None and len(own := fit.unmatched().filter(individual=str(individual))):
+        return str(own[0, "session"])
+    return str(table.sort("probability", descending=True, maintain_order=True)[0, "session"])
 
 
 def plot(fit: Fit, kind: str, options: Mapping[str, Any]) -> Plot:
     if not isinstance(kind, str) or kind not in PLOTS:
         raise PartialIdError(f"There is no plot called {kind!r}. {suggest(str(kind), PLOTS)}")
     valid = list(inspect.signature(PLOTS[kind]).parameters)[1:]
+    valid += ["session"] * (kind in (*_PANELLED, *_OF_ONE_SESSION))
     for name in options:
         if name not in valid:
             raise PartialIdError(f"The {kind} plot has no option {name!r}. {suggest(name, valid)}")
+    given = dict(options)
+    session = given.pop("session", None)
+    if session is None and kind in _OF_ONE_SESSION:
+        session = _default_session(fit, kind, given.get("individual"))
     with matplotlib.rc_context(SETTINGS):
-        return PLOTS[kind](fit, **options)
+        if session is None:
+            return PLOTS[kind](fit, **given)
+        (view,) = chosen(fit, session).values()
+        figure = PLOTS[kind](view, **given)
+        first = figure.axes[0]
+        first.set_title(f"{plain(session, 20)}: {first.get_title('left')}")
+        return figure

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from ..goodness import DISTANCES, HISTORIES, PER_HISTORY, PER_STATION, REPLICATES, TIMING, Checks
+from ..goodness import (
+    DISTANCES,
+    HISTORIES,
+    PER_HISTORY,
+    PER_SESSION,
+    PER_STATION,
+    REPLICATES,
+    TIMING,
+    Checks,
+)
 from .style import INK, SKY, VERMILION, Plot, fixed_panels, plain
 
 if TYPE_CHECKING:
@@ -94,12 +103,21 @@ def _timing(axes: Any, checks: Checks) -> None:
     axes.set(xlabel="occasion", ylabel="records" + f" per {pooled} occasions" * (pooled > 1))
 
 
+def _per_session(axes: Any, checks: Checks) -> None:
+    _compare(axes, np.array([tally.per_session for tally in checks.tallies]))
+    names = list(checks.fit.data.sessions)
+    axes.set(xlabel="sessions, in order", ylabel="records", xlim=(0.3, len(names) + 0.7))
+    if len(names) <= 4:
+        axes.set_xticks(range(1, len(names) + 1), [plain(name, 8) for name in names])
+
+
 _PANELS = {
     HISTORIES: _types,
     PER_HISTORY: _per_history,
     PER_STATION: _per_station,
     DISTANCES: _distances,
     TIMING: _timing,
+    PER_SESSION: _per_session,
 }
 
 

@@ -11,8 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FixedLocator, FuncFormatter, MaxNLocator
 
 from ...errors import PartialIdError, suggest
-from ...models.parameters import LINK_UNITS
-from ..effects import at_stations
+from ..effects import acts_on, at_stations
 from .maps import colour_bar, draw_ground, label_places, left_margin, marker_area
 from .style import BLUE, GREY, INK, VERMILION, Plot, fixed_panels, legend_below, plain
 
@@ -36,7 +35,8 @@ def _as_ratios(axis: Any, reach: float) -> None:
 
 
 def _draw_map(axes: Any, fit: Fit, places: pl.DataFrame, label: str) -> None:
-    draw_ground(axes, fit.data)
+    for view in fit._views.values():
+        draw_ground(axes, view.data, filled=view is fit).set_zorder(0)
     reach = max(float(np.abs(places["median"].to_numpy()).max()), 0.1)
     clear = places.select(_STANDS_OUT).to_numpy().ravel()
     discs = axes.scatter(
@@ -77,7 +77,7 @@ def effects(fit: Fit, *, term: str | None = None) -> Plot:
     if (term := terms[0] if term is None else term) not in terms:
         raise PartialIdError(f"There is no random term {term!r}. {suggest(str(term), terms)}")
     table, places = every.filter(term=term), at_stations(fit, term)
-    label = f"effect on the {'rate' if table[0, 'unit'] == LINK_UNITS['log'] else 'odds'}"
+    label = f"effect on {acts_on(fit, term)}"
     title = f"Effects of {plain(term, 24)}"
     if places is None:
         figure, (axes,) = fixed_panels(
@@ -86,7 +86,7 @@ def effects(fit: Fit, *, term: str | None = None) -> Plot:
         _draw_intervals(axes, table, label)
         axes.set_title(f"{title} (median and 95% interval)")
         return figure
-    margin = max(left_margin(fit.data), 0.95)
+    margin = max(0.95, *(left_margin(view.data) for view in fit._views.values()))
     figure, (on_map, ranked) = fixed_panels(2, 3.6, 3.9, left=margin, right=0.85, footer=0.3)
     _draw_map(on_map, fit, places, label)
     on_map.set_title(title)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,7 +17,9 @@ from matplotlib.transforms import Bbox
 
 from ...data import Survey
 from ...errors import PartialIdError
+from ...models.abundance import is_unbounded
 from ..density import DensityMap
+from ..families import MOST_SESSIONS
 from ..populations import named_regions, placed, survey_of
 from ..summary import density_unit
 from ..tallies import side_names
@@ -41,7 +44,7 @@ if TYPE_CHECKING:
     from ..fit import Fit
 
 SIDE_STYLES = {"complete": (GREEN, "o"), "left": (BLUE, "<"), "right": (VERMILION, ">")}
-_WIDTH = 5.2
+_WIDTH, _MOST_FIXES = 5.2, 20_000
 _MOST_LABELS, _LABEL_SIZE = 60, 7
 
 
@@ -143,7 +146,7 @@ def located_records(survey: Survey) -> pl.DataFrame:
     return detections.hstack(survey.stations.select("x", "y")[detections["station_index"]])
 
 
-def draw_survey(axes: Any, survey: Survey) -> None:
+def draw_survey(axes: Any, survey: Survey, key_columns: int = 3) -> None:
     draw_ground(axes, survey).set_label("state space")
     records = located_records(survey)
     counts = np.bincount(records["station_index"].to_numpy(), minlength=len(survey.stations))
@@ -156,24 +159,60 @@ def draw_survey(axes: Any, survey: Survey) -> None:
         segments = list(moves.to_numpy().reshape(-1, 2, 2))
         style: Any = {"color": VERMILION, "linewidth": 0.9, "alpha": 0.7, "zorder": 3}
         axes.add_collection(LineCollection(segments, label="move between stations", **style))
+    if len(fixes := survey.telemetry):
+        some = fixes.gather_every(-(-len(fixes) // _MOST_FIXES))
+        style = {"linewidths": 0, "alpha": 0.45, "zorder": 1.5, "label": "collar fix"}
+        axes.scatter(*some["x", "y"], 5, GREEN, **style)
+        axes.autoscale_view()
     draw_stations(axes, survey)
     if len(survey.stations) <= _MOST_LABELS:
         label_places(axes, survey.stations["station", "x", "y"])
     axes.set_title("Stations and records")
     legend_below(
-        axes, handles=axes.get_legend_handles_labels()[0] + key, labelspacing=1.1, handlelength=2.6
+        axes,
+        key_columns,
+        handles=axes.get_legend_handles_labels()[0] + key,
+        labelspacing=1.1,
+        handlelength=2.6,
     )
 
 
 def survey(fit: Fit) -> Plot:
     data = survey_of(fit, "Maps")
+    if data.sessions:
+        return _by_session(
+            fit, lambda axes, view: draw_survey(axes, view.data, 2), right=0.2, below=1.6
+        )
     figure, axes = map_canvas(data)
     draw_survey(axes, data)
     return figure
 
 
+def _by_session(fit: Fit, draw: Callable[[Any, Fit], None], **margins: Any) -> Plot:
+    shown = list(fit._views.items())[:MOST_SESSIONS]
+    left = max(left_margin(view.data) for _, view in shown)
+    figure, grid = fixed_panels(len(shown), 3.4, 3.4, columns=2, left=left, **margins)
+    for axes, (session, view) in zip(grid, shown, strict=True):
+        draw(axes, view)
+        axes.set_title(plain(session, 30))
+    if len(shown) < len(fit._views):
+        remark = f"The first {len(shown)} of {len(fit._views)} sessions"
+        figure.text(0.99, 0.001, remark, ha="right", va="bottom", style="italic")
+    return figure
+
+
+def _colour_scale(densities: Any) -> PowerNorm:
+    top = float(np.nanmax(densities))
+    return PowerNorm(0.5 if top > 3 * np.nanmedian(densities) else 1, vmin=0, vmax=top or 1)
+
+
 def draw_density(
-    axes: Any, fit: Fit, cell: float | str | None = None, per_km2: float = 100, regions: Any = None
+    axes: Any,
+    fit: Fit,
+    cell: float | str | None = None,
+    per_km2: float = 100,
+    regions: Any = None,
+    scale: PowerNorm | None = None,
 ) -> None:
     from scipy.ndimage import distance_transform_edt
 
@@ -183,19 +222,23 @@ def draw_density(
     # Cells outside take the nearest value, so that the picture runs right up to the outline.
     nearest = distance_transform_edt(np.isnan(image), return_distances=False, return_indices=True)
     limits = axes.get_xlim(), axes.get_ylim()
-    peaked = bool(np.nanmax(image) > 3 * np.nanmedian(image))
+    scale = scale or _colour_scale(image)
     picture = axes.imshow(
         image[tuple(nearest)],
         origin="lower",
         extent=grid.extent,
         cmap="viridis",
-        norm=PowerNorm(0.5 if peaked else 1, vmin=0),
+        norm=scale,
         interpolation="gaussian" if cell is None else "nearest",
     )
     picture.set_clip_path(edge)
     axes.set(xlim=limits[0], ylim=limits[1], title="Density of activity centres")
     draw_stations(axes, cells.survey)
-    colour_bar(axes, picture, f"animals {density_unit(per_km2)}" + " (square-root scale)" * peaked)
+    colour_bar(
+        axes,
+        picture,
+        f"animals {density_unit(per_km2)}" + " (square-root scale)" * (scale.gamma < 1),
+    )
     for place, (name, polygon) in enumerate(named_regions(regions).items()):
         style = {"edgecolor": (ORANGE, PURPLE, VERMILION)[place % 3], "linestyle": LINES[place % 4]}
         rings = placed(cells.survey, polygon).rings()
@@ -206,7 +249,22 @@ def draw_density(
 def density(
     fit: Fit, *, cell: float | str | None = None, per_km2: float = 100, regions: Any = None
 ) -> Plot:
-    figure, axes = map_canvas(survey_of(fit, "Maps"), bar=True)
+    if survey_of(fit, "Maps").sessions:
+        shown = list(fit._views.values())[:MOST_SESSIONS]
+        bounded = [v for v in shown if not is_unbounded(v.posterior.draws["N"].to_numpy())] or shown
+        maps = pl.concat(DensityMap.of(view, cell).frame(per_km2) for view in bounded)
+        scale = _colour_scale(maps["density"].to_numpy())
+
+        def draw(axes: Any, view: Fit) -> None:
+            if view in bounded:
+                return draw_density(axes, view, cell, per_km2, regions, scale)
+            draw_ground(axes, view.data)
+            draw_stations(axes, view.data)
+            remark = "N has almost no upper limit,\nso its mean is not mapped"
+            axes.text(0.5, 0.95, remark, transform=axes.transAxes, ha="center", va="top")
+
+        return _by_session(fit, draw, right=0.95, below=0.9)
+    figure, axes = map_canvas(fit.data, bar=True)
     draw_density(axes, fit, cell, per_km2, regions)
     return figure
 

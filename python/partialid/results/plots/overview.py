@@ -7,13 +7,21 @@ from typing import TYPE_CHECKING
 from .identity import draw_matches
 from .maps import draw_density
 from .parameters import draw_detection, draw_posterior, draw_probability
-from .style import Plot, panels
+from .sessions import draw_sessions
+from .style import Plot, panels, plain
 
 if TYPE_CHECKING:
     from ..fit import Fit
 
 
 def overview(fit: Fit) -> Plot:
+    if None not in fit._views:
+        figure, (first, second) = panels(2, 2, 5, 4.3)
+        draw_sessions(first, fit)
+        session, view = next(iter(fit._views.items()))
+        draw_detection(second, view)
+        second.set_title(f"Detection by distance in {plain(session, 14)}")
+        return figure
     spatial = fit.model.is_spatial
     matched = len(fit.posterior.tables.get("matches", ())) > 0
     figure, (first, second, *third) = panels(2 + (spatial or matched), 3, 4.3, 4.3)

@@ -96,12 +96,13 @@ def posterior(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Plo
 
 
 def draw_detection(axes: Any, fit: Fit) -> None:
-    survey, draws = survey_of(fit, "Detection curves"), fit.posterior.draws
+    survey, (whole, session) = survey_of(fit, "Detection curves"), fit._whole
+    draws = whole.posterior.draws
     model: Any = fit.model
     some = draws.gather_every(-(-len(draws) // 500))
 
     def curves_at(rows: Any, distances: Any) -> Any:
-        return model.detection_curve(survey, rows, distances, seed=fit.seed)
+        return model.detection_curve(whole.data, rows, distances, seed=fit.seed, session=session)
 
     # sigma may be reported on a link scale, so the curves themselves say how far they reach.
     xmin, ymin, xmax, ymax = survey.state_space.bounds

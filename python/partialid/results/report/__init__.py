@@ -16,7 +16,7 @@ from ...models.run import whole_number
 from .. import effects
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
-from ..families import MOST_PLOTTED
+from ..families import MOST_PLOTTED, MOST_SESSIONS
 from ..files import PathLike, as_path, atomic, require_no_table
 from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
 from ..populations import named_regions
@@ -60,7 +60,11 @@ class _Page:
                 self.pictures[kind] = _picture(self.fit, kind)
             self.pictures["density"] = _picture(self.fit, "density", regions=regions)
             if pairs:
-                names = {"individual": pairs[0].left.name, "partner": pairs[0].right.name}
+                names = {
+                    "individual": pairs[0].left.name,
+                    "partner": pairs[0].right.name,
+                    "session": pairs[0].session,
+                }
                 self.pictures["history"] = _picture(self.fit, "history", **names)
         except ModelError as error:
             self.warnings.append(f"Density could not be mapped. {error}")
@@ -77,7 +81,7 @@ class _Page:
         for name, polygon in regions.items():
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", PartialIdWarning)
-                table.append(estimates.region_row(self.fit, str(name), polygon))
+                table += estimates.region_rows(self.fit, str(name), polygon)
             self.warnings += [
                 f"{name}: {each.message}" for each in caught if each.category is PartialIdWarning
             ]
@@ -90,7 +94,12 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
     page.add_checks()
     if spatial:
         page.add_maps(pairs, regions)
-    wanted_pictures = {"matches": pairs, "sources": sources, "probabilities": not spatial}
+    wanted_pictures = {
+        "matches": pairs,
+        "sources": sources,
+        "probabilities": not spatial,
+        "sessions": None not in fit._views,
+    }
     for kind, wanted in wanted_pictures.items():
         if wanted:
             page.pictures[kind] = _picture(fit, kind)
@@ -104,8 +113,7 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
     )
     templates.filters |= {"figure": wording.figure, "percent": wording.percent}
     return templates.get_template("page.html").render(
-        title=title
-        or ("Population estimate" if "N" in fit.posterior.units else "Survival estimate"),
+        title=title or ("Population estimate" if fit._estimates_abundance else "Survival estimate"),
         fit=fit,
         subtitle=methods.subtitle(fit),
         convergence=methods.convergence(fit),
@@ -118,6 +126,9 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
         parameters=estimates.parameter_tables(fit),
         plotted=min(len(fit._main_parameters), MOST_PLOTTED),
         regions=by_region,
+        sessions=estimates.session_rows(fit),
+        mapped=MOST_SESSIONS,
+        sigma_sources=estimates.sigma_sources(fit),
         terms=page.random_terms(),
         warnings=page.warnings,
         pictures=page.pictures,

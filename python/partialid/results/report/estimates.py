@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from ...data import Survey
-from ...models.parameters import LINK_UNITS
-from ...wording import figure
+from ...wording import figure, percent
+from ..effects import acts_on
 from ..families import LARGE, by_family
 from ..occasions import PROBABILITY_NAMES
 
@@ -19,8 +20,6 @@ if TYPE_CHECKING:
     from ..fit import Fit
 
 _MOST_CARDS = 4
-#: The radius that holds 95% of a circular normal distribution.
-_SIGMAS_TO_95_PERCENT = math.sqrt(-2 * math.log(0.05))
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,17 @@ def state_space_km2(survey: Survey) -> str:
 
 
 def cards(fit: Fit) -> list[Card]:
+    model: Any = fit.model
     rows, found = _rows(fit.summary()), []
+    if "expected_density" in rows:
+        detail = "the mean that the sessions share, at average covariates"
+        found.append(_card("Expected density", rows["expected_density"], detail))
+    if None not in fit._views:
+        densities = fit.by_session().filter(parameter="density").rows(named=True)
+        for row in densities if len(densities) <= 3 - len(found) else (densities[0], densities[-1]):
+            found.append(
+                _card(f"Density, {row['session']}", row, f"in {figure(row['area_km2'])} km²")
+            )
     if "density" in rows:
         found.append(
             _card("Density", rows["density"], "the figure to compare between sites and years")
@@ -71,7 +80,6 @@ def cards(fit: Fit) -> list[Card]:
         where = f"in the {state_space_km2(fit.data)} km² mapped below" if spatial else ""
         found.append(_card("Abundance", rows["N"], where or "including those never recorded"))
     if not isinstance(fit.data, Survey):
-        model: Any = fit.model
         averages = fit._probabilities.averages()
         for name in [name for name in ("phi", "p", "c") if name in averages]:
             span = model.interval(fit.data) if name == "phi" else "on one occasion"
@@ -85,7 +93,7 @@ def cards(fit: Fit) -> list[Card]:
             detail = f"from {ids:,} IDs, as one animal can have two"
         found.append(_card(label, rows["n_detected"], detail))
     if "sigma" in rows:
-        reach = figure(_SIGMAS_TO_95_PERCENT * rows["sigma"]["median"], 2)
+        reach = figure(model.range_in_sigmas * rows["sigma"]["median"], 2)
         detail = f"95% of activity is within about {reach} {rows['sigma']['unit']} of the centre"
         found.append(_card("Movement (sigma)", rows["sigma"], detail))
     return found[:_MOST_CARDS]
@@ -95,9 +103,14 @@ def explanation(fit: Fit) -> list[str]:
     """What the estimates mean, and what they rest on."""
     rows, said = _rows(fit.summary()), []
     if isinstance(fit.data, Survey):
+        area = (
+            "each session's own area"
+            if fit.data.sessions
+            else f"the {state_space_km2(fit.data)} km²"
+        )
         said.append(
             "Abundance counts every animal, recorded or not, whose activity centre (the middle of "
-            f"its range) lies in the state space: the {state_space_km2(fit.data)} km² around the "
+            f"its range) lies in the state space: {area} around the "
             "stations. It is not the number in a park or reserve unless that has the same "
             "boundary. Density depends far less on where the boundary is drawn."
         )
@@ -105,9 +118,11 @@ def explanation(fit: Fit) -> list[str]:
     if "N" in rows and rows["N"]["sd"]:
         variation = rows["N"]["sd"] / rows["N"]["mean"]
         spread = f" The coefficient of variation of abundance is {variation:.0%}."
-    closed = "no animal was born, died, arrived or left during the survey"
-    assumed = closed if "N" in rows else "marks do not change"
-    if "N" not in rows:
+    closed = "no animal was born, died, arrived or left during " + (
+        "the survey" if None in fit._views else "a session"
+    )
+    assumed = closed if fit._estimates_abundance else "marks do not change"
+    if not fit._estimates_abundance:
         said.append(
             "Survival here is apparent survival: an animal that leaves the study area for good "
             "counts as dead, so true survival may be higher."
@@ -145,10 +160,40 @@ def _parameter_rows(fit: Fit) -> dict[str, dict[str, str]]:
     }
 
 
-def region_row(fit: Fit, name: str, polygon: Any) -> dict[str, str]:
-    rows = _rows(fit.abundance_in(polygon))
-    found = {key: f"{_shown(row, 'median')} ({interval(row)})" for key, row in rows.items()}
-    return {"name": name, "area": figure(rows["N"]["area_km2"]), **found}
+def _estimates(table: pl.DataFrame) -> dict[str, str]:
+    """One area's parameters, each as its median and interval."""
+    found = {key: f"{_shown(row, 'median')} ({interval(row)})" for key, row in _rows(table).items()}
+    return found | {"area": figure(table[0, "area_km2"])}
+
+
+def region_rows(fit: Fit, name: str, polygon: Any) -> list[dict[str, str]]:
+    table = fit.abundance_in(polygon)
+    if "session" not in table.columns:
+        return [{"name": name, **_estimates(table)}]
+    parts = table.partition_by("session", maintain_order=True)
+    return [{"name": f"{name}, {part[0, 'session']}", **_estimates(part)} for part in parts]
+
+
+def session_rows(fit: Fit) -> list[dict[str, str]]:
+    if None in fit._views:
+        return []
+    parts = fit.by_session().partition_by("session", maintain_order=True)
+    rows = [{"name": part[0, "session"], "change": "", **_estimates(part)} for part in parts]
+    for row, part in zip(rows, parts, strict=True):
+        row["n_detected"] = (
+            _shown(_rows(part)["n_detected"], "median") if "n_detected" in row else ""
+        )
+    for before, after in pairwise(rows):
+        change = _rows(fit.change(before["name"], after["name"]))["density_difference"]
+        after["change"] = percent(change["probability_of_increase"])
+    return rows
+
+
+def sigma_sources(fit: Fit) -> list[dict[str, str]]:
+    if "sigma_sources" not in fit.posterior.tables:
+        return []
+    rows = fit.sigma_sources().with_columns(unit=pl.lit(fit.data.units)).iter_rows(named=True)
+    return [row | {"median": _shown(row, "median"), "interval": interval(row)} for row in rows]
 
 
 def random_term(fit: Fit, term: str) -> dict[str, Any]:
@@ -157,7 +202,7 @@ def random_term(fit: Fit, term: str) -> dict[str, Any]:
     sd = _rows(fit.summary())[f"sd[{term}]"]
     ratios = table.with_columns(pl.col("median", "lower", "upper").exp(), unit=pl.lit(""))
     return {
-        "acts_on": "rate" if sd["unit"] == LINK_UNITS["log"] else "odds",
+        "acts_on": acts_on(fit, term),
         "sd": f"{_shown(sd, 'median')} (95% interval {interval(sd)})",
         "typical": figure(math.exp(sd["median"]), 2),
         "rows": [

@@ -7,12 +7,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 from ...data import Histories, Survey
-from ...wording import counted, duration, listed
+from ...wording import counted, duration, figure, listed
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
 from ..families import in_brief
 from ..tallies import sample_sizes, side_names
-from .estimates import state_space_km2
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -48,16 +47,42 @@ def priors(fit: Fit) -> list[tuple[str, str, bool]]:
     return [(in_brief(names), *prior) for prior, names in shared.items()]
 
 
+def _span(values: list[float]) -> str:
+    return " to ".join(dict.fromkeys(figure(value) for value in (min(values), max(values))))
+
+
+def _surveys(data: Survey) -> list[Survey]:
+    return list(data.sessions.values()) or [data]
+
+
+def _stations(data: Survey) -> str:
+    if data.sessions:
+        return f"{_span([len(each.stations) for each in _surveys(data)])} stations"
+    return counted(len(data.stations), "station")
+
+
+def _state_space(data: Survey) -> str:
+    surveys = _surveys(data)
+    area = _span([each.state_space.area * each.km_per_unit**2 for each in surveys])
+    shapes = listed(
+        list(dict.fromkeys(each.state_space.describe(data.units) for each in surveys)), 3
+    )
+    return f"a state space of {area} km²{' in each session' * bool(data.sessions)} (a {shapes})"
+
+
 def _occasions(data: Survey | Histories) -> str:
     length = f" of {duration(data.occasion_days)}" if data.occasion_days else ""
     period = data.period if isinstance(data, Survey) else None
     dates = " ({} to {})".format(*period) if period else ""
+    if isinstance(data, Survey) and data.sessions:
+        occasions = _span([each.n_occasions for each in _surveys(data)])
+        return f"{len(data.sessions)} sessions, each with {occasions} occasions{length}{dates}"
     return counted(data.n_occasions, "occasion") + length + dates
 
 
 def subtitle(fit: Fit) -> str:
     data, records = fit.data, counted(sample_sizes(fit.data)["records"], "record")
-    stations = f" at {counted(len(data.stations), 'station')}" if fit.model.is_spatial else ""
+    stations = f" at {_stations(data)}" if fit.model.is_spatial else ""
     return f"From {records}{stations} over {_occasions(data)}. Model: {fit.model.description}."
 
 
@@ -96,12 +121,16 @@ def _data(fit: Fit) -> list[str]:
         kinds = {name: flanks.count(flank) for flank, name in _FLANKS.items()}
     elif len(data.methods) == 2:
         kinds = {name: data.detections["method"].to_list().count(name) for name in data.methods}
+    fixes = data.telemetry
+    animals = counted(fixes["individual"].n_unique(), "collared animal")
+    collars = [f"Telemetry gave {counted(len(fixes), 'fix', 'fixes')} of {animals}."] * bool(
+        len(fixes)
+    )
     records += _breakdown(kinds | {"unidentified": sizes["unidentified"]})
     return [
-        f"The data were {records} and {histories}, from {counted(len(data.stations), 'station')} "
-        f"over {_occasions(data)}.",
-        f"Activity centres could lie anywhere in a state space of {state_space_km2(data)} km² "
-        f"(a {data.state_space.describe(data.units)}).",
+        f"The data were {records} and {histories}, from {_stations(data)} over {_occasions(data)}.",
+        f"Activity centres could lie anywhere in {_state_space(data)}.",
+        *collars,
     ]
 
 
@@ -122,12 +151,12 @@ def _structure(fit: Fit) -> list[str]:
 
 
 def paragraph(fit: Fit, replicates: int, misfits: list[str]) -> str:
-    names, model = fit.posterior.units, fit.model
+    model = fit.model
     aim = (
         "abundance and density"
-        if "density" in names
+        if model.is_spatial
         else "abundance"
-        if "N" in names
+        if fit._estimates_abundance
         else "survival"
     )
     said = [f"We estimated {aim} using {model.description}{_cite(*model.citations)}."]

@@ -42,6 +42,7 @@ class Pair:
     #: How often both were recorded at one station on one occasion.
     together: int
     clues: list[str]
+    session: str | None
 
 
 def _occasions(numbers: list[int]) -> str:
@@ -116,6 +117,11 @@ def _judged(fit: Fit) -> pl.DataFrame:
 
 
 def pairs(fit: Fit) -> list[Pair]:
+    found = [pair for view in fit._views.values() for pair in _pairs(view)]
+    return sorted(found, key=lambda pair: -pair.probability)[: MOST_LISTED + 5]
+
+
+def _pairs(fit: Fit) -> list[Pair]:
     if not len(fit.posterior.tables.get("matches", ())):
         return []
     possible = _judged(fit).filter(pl.col("conflict").list.len() == 0)
@@ -130,6 +136,7 @@ def pairs(fit: Fit) -> list[Pair]:
             error,
             together,
             _clues(fit.data, left, right) if isinstance(fit.data, Survey) else [],
+            fit._whole[1],
         )
         for left, right, probability, error, _, together in possible.filter(likely | coinciding)
         .head(MOST_LISTED + 5)
@@ -141,7 +148,8 @@ def ruled_out(fit: Fit) -> str:
     """What to say of likely pairs that a trait rules out."""
     if not len(fit.posterior.tables.get("matches", ())):
         return ""
-    out = _judged(fit).filter(pl.col("conflict").list.len() > 0, pl.col("probability") >= NOTABLE)
+    judged = pl.concat(_judged(view) for view in fit._views.values() if len(view.matches()))
+    out = judged.filter(pl.col("conflict").list.len() > 0, pl.col("probability") >= NOTABLE)
     if not len(out):
         return ""
     traits = sorted({trait for each in out["conflict"].to_list() for trait in each})
@@ -159,7 +167,10 @@ def loners(fit: Fit) -> str:
         return ""
     alone = fit.unmatched().filter(pl.col("probability") > 0.5)
     ordered = alone.sort("probability", descending=True, maintain_order=True)
-    return listed([f"{name} ({percent(p)})" for name, _, p in ordered.iter_rows()], MOST_LISTED)
+    shown = [
+        f"{' in '.join([name, *session])} ({percent(p)})" for name, _, p, *session in ordered.rows()
+    ]
+    return listed(shown, MOST_LISTED)
 
 
 def sources(fit: Fit) -> list[dict[str, Any]]:
@@ -167,6 +178,8 @@ def sources(fit: Fit) -> list[dict[str, Any]]:
     if "sources" not in fit.posterior.tables:
         return []
     table = fit.sources().sort("probability", descending=True, maintain_order=True)
+    if "session" in table.columns:
+        table = table.with_columns(station=pl.col("station") + " in " + pl.col("session"))
     unknown = dict(table.filter(pl.col("individual").is_null())["station", "probability"].rows())
     groups = table.drop_nulls("individual").group_by("station", maintain_order=True).head(2)
     return [
