@@ -277,11 +277,8 @@ class MatchingModel(SpatialModel):
                 self, part, given, rng, Identities.like(part), Tracking.like(part)
             )
 
-        # A pooled density is put to the test only if each N is drawn from it anew.
-        anew = (
-            self.pools_density(data) and self._stacked == 1 and not data.individuals["marked"].any()
-        )
-        sizes = [] if anew else [in_session("N", part.session) for part in structure.parts]
+        sizes = [in_session("N", part.session) for part in structure.parts]
+        sizes = [] if self._stacked == 1 and self._redraws_sizes(data) else sizes
         given = {name: round(draw[name] * self._stacked) for name in sizes}
         return simulate_sessions(
             structure,

@@ -114,6 +114,10 @@ class SpatialModel(Model):
         )
         return bool(survey.sessions) and not own
 
+    def _redraws_sizes(self, survey: Survey) -> bool:
+        """A replicate tests a pooled density only if it draws each N anew. A roster needs its N."""
+        return self.pools_density(survey) and not survey.individuals["marked"].any()
+
     def random_fields(self) -> tuple[str, ...]:
         return tuple(name for name in self.formula_fields if name != "density")
 

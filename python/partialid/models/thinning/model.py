@@ -246,7 +246,8 @@ class RandomThinning(SpatialModel):
             marked, shown, tracking = part.abundance.marked, shares_shown(part), Tracking.like(part)
             return simulate_survey(part, given, rng, marked=marked, shown=shown, tracking=tracking)
 
-        names = [*(part.abundance.name for part in structure.parts), *structure.parameters.units]
+        parts = [] if self._redraws_sizes(data) else structure.parts
+        names = [*(part.abundance.name for part in parts), *structure.parameters.units]
         return simulate_sessions(structure, {name: draw[name] for name in names}, rng, simulate)
 
 
