@@ -40,6 +40,8 @@ def test_a_flank_under_a_telling_header(read, header):
         ({"station": "Where"}, {"station": "Post"}),
         ({"timestamp": "Taken"}, {"setup": "Date out", "retrieval": "Date in"}),
         ({"animal": "Leopard", "sex": "S"}, {",x,y": ",POINT_X,POINT_Y", "cameras": "No. cams"}),
+        ({}, {"setup": "Date in", "retrieval": "Date out", ",x,y": ",UTM_E_36S,UTM_N_36S"}),
+        ({}, {"setup": "Date set up", "retrieval": "Date pulled", "2025-05-01": "45778"}),
         ({"animal": "X.ID"}, {"setup": "Camera set", "retrieval": "Camera collected"}),
     ],
 )
@@ -102,6 +104,7 @@ def test_a_letter_of_another_language_is_not_guessed_among_english_ones(read):
         ("size", "L,L,L,M,M,S,S,L"),
         ("ear tag", "left,left,left,right,right,left,left,right"),
         ("bank", "left,right"),
+        ("Position", "L,M,S,L,L"),
         ("grade", "A,B,C,D"),
         ("notes", "walks left to right,,,blurred,,,,"),
         ("period", "day,night"),
@@ -166,3 +169,34 @@ def test_operation_rows_are_matched_by_name_under_any_header(read, names):
     records = f"id,station,occasion\na,{start}1,1\na,{start}2,1\n"
     survey = read(cats(records, stations, operation_csv=operation), units="m")
     assert survey.effort[:, 0].tolist() == [1, 2, 3, 4]
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("Camera side", "left,right"),
+        ("View", "left,front,rear,right,front,rear,rear,rear"),
+        ("Flank seen", "1,2"),
+    ],
+)
+def test_what_may_be_a_flank_is_never_passed_over_in_silence(read, name, values):
+    assert warned(read(cats(with_column(WHOLE, name, values)), units="m")) == {"unused-flank"}
+
+
+def test_controls_where_nothing_gives_effort(read):
+    stations = with_column(
+        with_column(UNDATED, "days since fire", "400,9"), "Forest type", "multi-storey"
+    )
+    files = cats(WHOLE, stations, readme_txt="Read me first\nEach station had one site\n")
+    assert not warned(read(files, units="m"))
+
+
+def test_codes_that_recur_may_be_the_animals(follow):
+    records = respelt(RECORDS, animal="Katze", Ada="K1", Ben="K2", Cy="K3", Di="K4")
+    assert figures(follow(cats(records), "codes that recur", "individual=Katze")) == TRUTH
+
+
+def test_operation_rows_with_other_names_are_a_warning(follow):
+    operation = "Ort,1,2\n" + "".join(f"n-{k},1,1\n" for k in range(4))
+    files = cats("id,station,occasion\na,N1,1\n", UNDATED, operation_csv=operation)
+    assert follow(files, "matched by their order", "--ignore").effort.sum() == 8

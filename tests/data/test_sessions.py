@@ -112,6 +112,10 @@ def test_an_error_names_its_session_and_is_said_once_if_all_have_it(read):
         read(cats(SEEN, PLAIN), units=None)
 
 
+def test_a_slip_in_the_name_of_a_session(problems):
+    assert "odd-session" in problems(cats(SEEN + "1O,b,P,1,L,\n", PLAIN), units="m")
+
+
 def test_a_trap_file_for_each_session(read):
     files = {
         "capt.txt": "North a 1 T1\nNorth a 2 T2\nFarNorth NONE 3 0\n",
@@ -160,7 +164,8 @@ def test_camtrap_dp_seasons(read):
             for k in (1, 2)
         )
     )
-    observations = "deploymentID,eventStart,individualID\n20211,2021-03-02T10:00:00Z,a\n20242,2024-03-05T10:00:00Z,a\n"
+    observations = "deploymentID,eventStart,individualID\n"
+    observations += "20211,2021-03-02T10:00:00Z,a\n20242,2024-03-05T10:00:00Z,a\n"
     survey = read({"deployments.csv": deployments, "observations.csv": observations}, units="m")
     assert survey.detections.select("session", "station", "occasion").rows() == [
         ("2021", "p1", 2),

@@ -55,6 +55,7 @@ def test_a_tick_for_each_flank(read):
     [
         ("both", "left", "right"),
         ("capt_both", "capt_L", "capt_R"),
+        ("captboth", "captleft", "captright"),
         ("Ambos", "Izquierdo", "Derecho"),
     ],
 )
@@ -74,6 +75,7 @@ def test_a_file_or_sheet_for_each_flank(read, write, names):
     "records",
     [
         "Animal,1,2,3,4\na,N1,,N2; N3,\nb,-,N4,0,\n",
+        "Leopard,1,2,3,4\na,N1,,N2/N3,\nb,,N4,,\n",
         "Animal,occ1,occ2,occ3,occ4\na,N1,,N2 N3,\nb,,N4,,\n",
         "Animal,Station,1,2,3,4\na,N1,1,0,0,0\na,N2,0,0,1,0\na,N3,0,0,1,0\nb,N4,0,1,0,0\n",
     ],
@@ -99,6 +101,7 @@ def test_a_wide_sheet_by_date_and_one_without_stations(read):
         "Place,UTM,UTM,Kit,Dates,Dates\nstation,x,y,cameras,setup,retrieval",
         "station,x,y,cameras,Setup,Retrieval\n,m,m,count,yyyy-mm-dd,yyyy-mm-dd",
         "station,x,y,cameras,Setup,Retrieval\n(name),(UTM 36S),(UTM 36S),,dd/mm/aaaa,dd/mm/aaaa",
+        "station,x,y,cameras,Setup,Retrieval\n,-,-,-,,",
         "Cats of Kafue\nstation,UTM,,cameras,Dates,\n,x,y,,Setup,Retrieval\n,m,m,,,",
     ],
 )

@@ -82,6 +82,7 @@ def test_correlated_and_stray_fixes(problems, follow):
     assert not problems(cats(telemetry_csv=fixes(track())), units="m")
     survey = follow(cats(telemetry_csv=fixes(track(0.8))), "are correlated", "--fix-interval")
     assert 10 < len(survey.telemetry) < 40
+    assert "lookalike-ids" in problems(cats(telemetry_csv=fixes(track(name="Ada."))), units="m")
     stray = [("Ada", 40100, 8301e3, "2025-06-01T00:00")]
     assert "stray-fixes" in problems(cats(telemetry_csv=fixes(track(), stray)), units="m")
 

@@ -65,7 +65,7 @@ def _gathered(section: str) -> dict[str, tuple[str, ...]]:
     """Each list of a section, with the words of every language."""
     lists: dict[str, tuple[str, ...]] = {}
     for language in _LANGUAGES.values():
-        for key, text in language[section].items():
+        for key, text in language.get(section, {}).items():
             lists[key] = (*lists.get(key, ()), *text.split(", " if "," in text else None))
     return lists
 
@@ -93,7 +93,11 @@ class Spellings(Mapping[str, str]):
 
     def __init__(self, section: str, compounds: Iterable[tuple[str, str]] = ()) -> None:
         languages = [
-            {word: value for value, text in language[section].items() for word in text.split()}
+            {
+                word: value
+                for value, text in language.get(section, {}).items()
+                for word in text.split()
+            }
             for language in _LANGUAGES.values()
         ]
         shared = {word: value for own in languages for word, value in own.items() if len(word) > 1}
@@ -137,4 +141,4 @@ def flank_in(name: str) -> str | None:
 
 
 # Spellings of a flank that, within a longer name, more often mean something else.
-_IDLE = ("b", "der", "dir", "deux")
+_IDLE = ("b", "der", "dir", "deux", "links")

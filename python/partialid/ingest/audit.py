@@ -10,7 +10,7 @@ import polars as pl
 from partialid.data.arrays import n_distinct
 from partialid.data.problems import Place, option, quoted
 from partialid.data.times import DAY, SEASON_DAYS
-from partialid.data.vocabulary import ROLES, WORDS
+from partialid.data.vocabulary import HINTS, ROLES, WORDS, words
 from partialid.ingest.content import Column, station_key
 from partialid.ingest.folder import Spare, by_content, is_map, peek
 from partialid.ingest.reshape import flank_pair
@@ -47,7 +47,8 @@ def _doubt(reader: Reader, column: Column, role: str, holds: str, harm: str) -> 
 def _flanks(reader: Reader, table: Table, spare: list[Column], stations: Table) -> None:
     harm = "every ID counts as a whole animal"
     dismiss = option("columns", {"flank": None})
-    if pair := flank_pair(spare):
+    # Numbers for each side, such as counts of whiskers, are traits.
+    if (pair := flank_pair(spare)) and not all(c.is_numeric and not c.is_yes_or_no for c in pair):
         both = option("columns", {"left_id": pair[0].name, "right_id": pair[1].name})
         cause = (
             f"Columns {pair[0].name!r} and {pair[1].name!r} seem to tell the flanks, but were not "
@@ -61,8 +62,10 @@ def _flanks(reader: Reader, table: Table, spare: list[Column], stations: Table) 
         )
     ids = reader.find(table, "individual")
     for column in [*flank_candidates(spare, stations), *([Column(table, ids)] if ids else [])]:
-        if column.name != ids and len(column.sides) == 2:
+        if column.name != ids and column.has_both_sides:
             _doubt(reader, column, "flank", "holds left and right", harm)
+        elif column.says(set(ROLES["flank"]) - {"side", "lado"}) and 1 < len(column.levels) < 6:
+            _doubt(reader, column, "flank", "is headed as one of flanks", harm)
         elif column.mentions_sides:
             cause = (
                 f"Column {column.name!r} seems to tell the flank ({quoted(column.levels, 4)}), "
@@ -188,11 +191,8 @@ def stations(reader: Reader, table: Table, n_occasions: int, *, always_on: bool)
     if not always_on:
         return
     for column in spare:
-        if (
-            column.hints("effort")
-            and column.is_numeric
-            and (len(column.levels) > 1 or column.says(["effort", "tf"]))
-        ):
+        timed = set(words(column.name)) <= {*HINTS["effort"], *WORDS["about_effort"]}
+        if column.hints("effort") and column.is_numeric and (timed or column.says(["effort"])):
             _doubt(reader, column, "effort", "seems to say how long each station worked", harm)
     switches = [c.name for c in spare if c.values and c.levels.keys() <= {"0", "0.5", "1", "2"}]
     if len(switches) >= max(n_occasions, 3) and not reader.declined("operation"):
@@ -235,10 +235,9 @@ def _seems(
     kind = by_content(reader, source)
     if kind == "detections":
         return "records", kind
+    own = quiet.find(table, "station")
     columns = [Column(table, name) for name in table.columns[:50]]
-    if quiet.find(table, "station") or any(
-        not c.is_numeric and c.share_among(keys) > 0.5 for c in columns
-    ):
+    if any((c.name == own or not c.is_numeric) and c.share_among(keys) > 0.5 for c in columns):
         return "something about the stations", "operation"
     return ("points or vertices", kind) if kind == "state_space" and not bounded else None
 

@@ -18,10 +18,8 @@ from partialid.data.problems import Problem, RefusedError, Report, count, option
 from partialid.data.state_space import StateSpace
 from partialid.data.subset import filter_records, require_values
 from partialid.data.times import show_time
-from partialid.data.vocabulary import WORDS, fold, words
 from partialid.errors import DataError
 from partialid.ingest import audit, covariates, operation, roles
-from partialid.ingest.content import Column
 from partialid.ingest.deployments import has_dates
 from partialid.ingest.directory import Directory
 from partialid.ingest.draft import Draft, append, no_records, read_draft, require_traits
@@ -33,7 +31,7 @@ from partialid.ingest.operation import Grid
 from partialid.ingest.region import settle_state_space
 from partialid.ingest.reshape import from_flank_ids
 from partialid.ingest.selection import filtered
-from partialid.ingest.stations import Stations, read_stations
+from partialid.ingest.stations import Stations, detector_type, read_stations
 from partialid.ingest.telemetry import with_fixes
 from partialid.ingest.visits import merge_visits, split_unpaired
 from partialid.io.reader import Reader, is_path
@@ -109,21 +107,6 @@ def _schedule(
     )
     grid = replace(grid, whole_station=layout == "multimark")
     return operation.without_idle_ends(grid) if layout == "camtrapr" else grid, found
-
-
-def _detector(reader: Reader, table: Table) -> str | None:
-    """The type of detector: as given, or as a column of the stations says."""
-    if reader.options.detector:
-        return reader.options.detector
-    for column in (Column(table, name) for name in table.columns):
-        holding = {*WORDS["live_trap"], "multi", *["single"] * column.says(["detector"])}
-        if (
-            column.says(WORDS["detector"])
-            and column.levels
-            and all(holding & {fold(level), *words(level)} for level in column.levels)
-        ):
-            return "multi"
-    return None
 
 
 def _filtered(reader: Reader, records: Records) -> Records:
@@ -301,7 +284,7 @@ def _build(reader: Reader, tables: Tables, options: Options) -> tuple[Design, Re
         occasion_covariates=covariates.by_occasion(reader, options.occasion_covariates, effort),
         station_occasion_covariates=covariates.by_cell(reader, options, found, effort),
         edges=effort.edges,
-        detector=_detector(reader, sites),
+        detector=options.detector or detector_type(sites),
     )
     always_on = grid is None and not dated and not reader.find(sites, "effort")
     audit.stations(reader, sites, effort.effort.shape[1], always_on=always_on)

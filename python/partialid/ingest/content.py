@@ -13,6 +13,7 @@ from partialid.data.vocabulary import (
     BOOLEANS,
     FLANKS,
     HINTS,
+    ROLES,
     SEX_UNKNOWN,
     SEXES,
     flank_in,
@@ -29,6 +30,8 @@ from partialid.io.values import labels, sample
 _CLOCK = re.compile(
     r"(?:1899-\S+ )?[0-2]?[0-9][:h][0-5][0-9](?::[0-5][0-9])?\s*(?:[ap]\.?m\.?)?", re.I
 )
+_SERIAL = re.compile(r"[34][0-9]{4}(?:[.,][0-9]+)?")
+_OF_DATES = (*ROLES["date"], *HINTS["setup"], *HINTS["retrieval"])
 _WHOLE = re.compile(r"[0-9]+(?:[.,]0+)?")
 _DECIMAL_ZEROS = re.compile(r"(?<=[0-9])[.,]0+$")
 
@@ -76,7 +79,9 @@ class Column:
 
     @property
     def is_dates(self) -> bool:
-        return self.share(looks_like_date) > 0.8
+        """A spreadsheet's serial numbers count only under a header that speaks of dates."""
+        serials = self.share(_SERIAL.fullmatch) if self.says(_OF_DATES) else 0
+        return self.share(looks_like_date) + serials > 0.8
 
     @property
     def is_times(self) -> bool:
@@ -96,15 +101,21 @@ class Column:
 
     @cached_property
     def sides(self) -> set[str]:
-        """Which of L and R occur, if most values are flanks and none is another single letter."""
+        """Which of L and R occur, if most values are flanks and other letters do not belie it."""
         meanings = FLANKS.suiting(self.levels)
         spelt = set(map(plain, self.levels))
+        sides = {meanings[word] for word in spelt & meanings.keys()} - {"B"}
         letters = {word for word in spelt - meanings.keys() if len(word) == 1} - {"u", "x"}
-        if self.share(lambda level: plain(level) in meanings) < 0.5 or (
-            letters and not self.hints("flank")
-        ):
-            return set()
-        return {meanings[word] for word in spelt & meanings.keys()} - {"B"}
+        belied = letters and not (len(sides) == 2 and self.hints("flank"))
+        return (
+            set() if belied or self.share(lambda level: plain(level) in meanings) < 0.5 else sides
+        )
+
+    @property
+    def has_both_sides(self) -> bool:
+        """Whether left and right are among the values, however few."""
+        spelt_out = {FLANKS.get(word) for word in map(plain, self.levels) if len(word) > 1}
+        return len(self.sides) == 2 or {"L", "R"} <= spelt_out
 
     @property
     def mentions_sides(self) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from partialid.data.problems import option
-from partialid.data.vocabulary import FLANKS, TABLES, WORDS, fold, words
+from partialid.data.vocabulary import FLANKS, TABLES, fold, words
 from partialid.errors import DataError
 from partialid.ingest.layouts.secr import open_traps
 from partialid.ingest.reshape import flank_of
@@ -197,12 +197,8 @@ def _of_sessions(entries: Sequence[Spare], rest: str) -> bool:
 
 def of_each_flank(sources: Sequence[Source]) -> bool:
     """Whether the names of these files differ only in saying which flank."""
-    flanks = set(map(flank_of, sources))
-    rests = {
-        tuple(w for w in words(source.stem) if w not in FLANKS and w not in WORDS["side"])
-        for source in sources
-    }
-    return len(flanks - {None}) == len(sources) > 1 and len(rests) == 1
+    flanks, rests = zip(*map(flank_of, sources), strict=True)
+    return len(set(flanks) - {None}) == len(sources) > 1 and len(set(rests)) == 1
 
 
 def one_file(table: str, sources: Sequence[Source], session: object) -> Source:

@@ -52,7 +52,7 @@ def _require_size(n: float, occasions: int, name: str) -> None:
     limits.require("history-occasions", n * occasions, name)
 
 
-def _holds_strings(cells: pl.Series) -> bool:
+def holds_strings(cells: pl.Series) -> bool:
     """Whether a column holds histories of one length, as opposed to numbered IDs."""
     lengths = cells.str.len_chars()
     alike = (
@@ -88,8 +88,8 @@ def _headerless(reader: Reader, source: Source) -> Table | None:
     if (
         len(first) > 1
         and not codes_follow
-        and _holds_strings(body.frame[:, 0])
-        and not _holds_strings(body.frame[:, 1])
+        and holds_strings(body.frame[:, 0])
+        and not holds_strings(body.frame[:, 1])
     ):
         # RMark's text files have a history and then covariates on each line.
         covariates = names_for_covariates(body.frame.get_columns()[1:], [])

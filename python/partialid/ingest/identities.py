@@ -90,10 +90,15 @@ def one_spelling(reader: Reader, draft: Draft, roster: Roster | None) -> Draft:
     return replace(draft, individual=merged)
 
 
+def id_key(name: str) -> str:
+    """An ID without punctuation or leading zeros."""
+    return " ".join(_WORDS.findall(name))
+
+
 def check_lookalikes(reader: Reader, draft: Draft) -> None:
     """IDs such as L-1, L1 and L01 stay different animals, but are likely to be one."""
     ids = draft.individual
-    keys = [" ".join(_WORDS.findall(name)) for name in ids.levels]
+    keys = list(map(id_key, ids.levels))
     if len(set(keys)) < len(keys):
         codes, _ = factorize(keys)
         alike = _rows(ids, np.bincount(codes)[codes] > 1)

@@ -54,7 +54,7 @@ def overlaid(space: StateSpace, other: StateSpace, *, inside: bool, what: str) -
             space.geometry, other.geometry
         )
         polygons = [p for p in shapely.get_parts(cut) if p.area > 0]
-        outline = polygons[0] if len(polygons) == 1 else shapely.multipolygons(polygons)
+        outline = polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
         part = StateSpace("polygon", outline, distance=space.distance, shape=space.shape)
         empty = not polygons
     if empty:

@@ -10,7 +10,7 @@ import numpy as np
 
 from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints, rows_with
-from partialid.data.problems import Log, Place, quoted
+from partialid.data.problems import Log, Place, option, quoted
 from partialid.data.times import DAY
 from partialid.data.vocabulary import fold_id
 from partialid.errors import DataError
@@ -307,6 +307,19 @@ def read_grid(reader: Reader, source: Any, what: str, stations: Stations) -> Gri
     reader.choose(
         "operation", f"{table.name} names no stations, so its rows follow {stations.table.name}."
     )
+    for spare in (Column(table, name) for name in table.columns if name not in columns):
+        if (
+            not spare.is_numeric
+            and len(spare.levels) == len(spare.values) == min(len(table), 1000) > 1
+        ):
+            reader.warn(
+                "row-order",
+                table.at(),
+                f"Column {spare.name!r} holds names ({quoted(spare.levels, 3)}) that are not "
+                f"those of {stations.table.name}, so rows were matched by their order.",
+                "Spell the stations alike; or, if the order is the same, give "
+                f"{option('ignore', spare.name)}.",
+            )
     if stations.aliases and len(table) == len(stations.table):
         return from_columns(reader, table, columns, rows_by_detector(stations), what)
     rows = _by_position(len(table), stations, table.name)

@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import polars as pl
+
 from partialid.data.account import Account, Entry
 from partialid.data.histories import Histories
 from partialid.data.options import Options, listed, require_known
@@ -16,6 +18,7 @@ from partialid.errors import DataError
 from partialid.ingest import folder
 from partialid.ingest.build import Tables
 from partialid.ingest.folder import Spare
+from partialid.ingest.history_rows import holds_strings
 from partialid.ingest.sessions import PerSession, read_tables
 from partialid.io import mark
 from partialid.io.files import Source, sheets
@@ -201,6 +204,8 @@ def holds_histories(path: Any) -> bool:
     if any(reader.find(table, role) for role in ("station", "x", "timestamp", "date")):
         return False
     if reader.find(table, "history") or folder.histories_in([file]):
+        return True
+    if table.columns and holds_strings(table.frame[:, 0].cast(pl.String)):
         return True
     cells = [str(cell) for row in table.frame.head(50).rows() for cell in row[1:] or row]
     return sum(not cell.strip("01234.") for cell in cells) > 0.7 * len(cells)

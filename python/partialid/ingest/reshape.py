@@ -19,6 +19,7 @@ from partialid.data.vocabulary import (
     UNIDENTIFIED,
     WORDS,
     flank_in,
+    fold,
     words,
 )
 from partialid.errors import DataError
@@ -41,9 +42,16 @@ def with_columns(table: Table, **roles: Sequence[str | None] | pl.Series) -> Tab
     return table.with_frame(frame, **{role: f"({role})" for role in roles})
 
 
-def flank_of(source: Source) -> str | None:
-    """The flank that the name of a file or a sheet states."""
-    return flank_in(source.stem) or FLANKS.get((words(source.stem) or [""])[-1])
+def flank_of(source: Source) -> tuple[str | None, str]:
+    """The flank that the name of a file or a sheet states, and the rest of the name."""
+    parts = words(source.stem)
+    if flank := flank_in(source.stem) or FLANKS.get((parts or [""])[-1]):
+        return flank, "".join(w for w in parts if w not in FLANKS and w not in WORDS["side"])
+    name = fold(source.stem)
+    for word in ("left", "right", "both"):
+        if name.startswith(word) or name.endswith(word):
+            return FLANKS[word], name.replace(word, "")
+    return None, name
 
 
 def of_one_flank(reader: Reader, table: Table, flank: str) -> Table:
@@ -118,7 +126,7 @@ def flank_pair(columns: Iterable[Column]) -> tuple[Column, Column] | None:
     by_rest: dict[tuple[str, ...], dict[str | None, Column]] = {}
     for column in columns:
         rest = tuple(word for word in words(column.name) if word not in FLANKS)
-        if not column.says(WORDS["not_flank"]):
+        if not column.says(WORDS["not_flank"] + WORDS["camera"]):
             by_rest.setdefault(rest, {})[flank_in(column.name)] = column
     pairs = [(sides["L"], sides["R"]) for sides in by_rest.values() if {"L", "R"} <= sides.keys()]
     return min(pairs, key=lambda pair: not _heads_ids(pair[0]), default=None)

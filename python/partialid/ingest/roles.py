@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Collection, Iterable
 
+import numpy as np
 import polars as pl
 
 from partialid.data.problems import option, quoted
@@ -80,37 +81,40 @@ class Casting:
 
 
 def _coordinates(cast: Casting) -> None:
-    for pair in (("longitude", "latitude"), ("x", "y")):
-        if all(map(cast.find, ("x", "y"))) or all(map(cast.find, ("longitude", "latitude"))):
+    pairs = (("longitude", "latitude"), ("x", "y"))
+    for pair in pairs:
+        if any(all(map(cast.find, roles)) for roles in pairs):
             return
-        for role in pair:
-            found = [
-                c
-                for c in cast.spare
-                if c.hints(role) and (c.is_numeric or are_angles(c.table, c.name))
-            ]
-            if len(found) == 1 and cast.lacks(role):
-                cast.give(role, found[0], "coordinates")
+        numeric = [c for c in cast.spare if c.is_numeric or are_angles(c.table, c.name)]
+        found = {
+            role: [c for c in numeric if c.hints(role)] for role in pair if not cast.find(role)
+        }
+        if all(len(columns) == 1 and cast.lacks(role) for role, columns in found.items()):
+            for role, (column,) in found.items():
+                cast.give(role, column, "coordinates")
 
 
 def _deployment_dates(cast: Casting) -> None:
-    dates = [column for column in cast.spare if column.is_dates and not column.says(WORDS["fault"])]
-    for role, other in (("setup", "retrieval"), ("retrieval", "setup")):
-        found = [column for column in dates if column.hints(role) and not column.hints(other)]
-        if len(found) == 1 and cast.lacks(role) and (len(dates) > 1 or cast.find(other)):
-            cast.give(role, found[0], "dates")
-    dates = [column for column in dates if column in cast.spare]
-    vacant = [role for role in ("setup", "retrieval") if cast.lacks(role)]
-    if len(dates) == len(vacant) == 1 and any(map(cast.find, ("setup", "retrieval"))):
-        cast.give(vacant[0], dates[0], "dates", sure=False)
-    elif len(dates) == len(vacant) == 2:
+    """Set-up and retrieval among the columns of dates; the values say which comes first."""
+    vacant = [role for role in ("setup", "retrieval") if not cast.find(role)]
+    if not vacant or not cast.lacks(*vacant):
+        return
+    dates = [c for c in cast.spare if c.is_dates and not c.says(WORDS["fault"])]
+    hinted = [column for column in dates if any(map(column.hints, vacant))]
+    dates = hinted if len(hinted) == len(vacant) else dates
+    if len(dates) != len(vacant):
+        return
+    if len(dates) == 2:
         first, second = parse_times(cast.reader.quiet(), cast.table, [c.name for c in dates])
-        for order, lasting in (
-            (dates, first.seconds < second.seconds),
-            (dates[::-1], first.seconds > second.seconds),
-        ):
-            for role, column in zip(vacant, order, strict=True) if lasting.all() else ():
-                cast.give(role, column, "dates", sure=False)
+        lasting = np.sign(second.seconds - first.seconds)
+        if dates is not hinted and abs(lasting.sum()) != len(lasting):
+            return
+        # Where the order of day and month is in doubt, the headers must say.
+        dates = (
+            dates[::-1] if (np.nansum(lasting) or -int(dates[0].hints("retrieval"))) < 0 else dates
+        )
+    for role, column in zip(vacant, dates, strict=True):
+        cast.give(role, column, "dates", sure=column in hinted)
 
 
 def of_stations(reader: Reader, table: Table, *, scheduled: bool) -> Table:
@@ -169,21 +173,30 @@ def of_operation(reader: Reader, table: Table, names: Collection[str]) -> Table:
     return cast.done()
 
 
+def _name_columns(sites: Casting, own: str | None) -> list[Column]:
+    """The columns that could name the stations, the likeliest first."""
+    table = sites.table
+    named = [Column(table, own)] if own else []
+    if sites.by_hand("station"):
+        return named
+    counts = bool(named) and named[0].values == [str(k + 1) for k in range(len(table))]
+    weak = own in (None, ROW_NAMES) or (counts and numbers_rows(named[0]))
+    # Numbers are names only if they lead the table and no other column has real names.
+    leading = [name for name in table.columns if name != own][:1] if weak else []
+    others = [
+        c
+        for c in sites.spare
+        if not c.is_dates
+        and (not c.is_numeric or ([c.name] == leading and len(c.levels) == len(table)))
+    ]
+    return others + named if weak else named + others
+
+
 def station_columns(reader: Reader, records: Table, stations: Table) -> tuple[Table, Table]:
     """Both tables, with the columns in which they name the same stations."""
     sites, seen = Casting(reader, stations, "stations"), Casting(reader, records, "detections")
     own, theirs = name_column(reader.quiet(), stations), seen.find("station")
-    listed = [Column(stations, own)] if own else []
-    if not sites.by_hand("station"):
-        # Numbers are names only if they lead the table and no other column has names.
-        leading = None if own not in (None, ROW_NAMES) else stations.columns[own == ROW_NAMES :][:1]
-        extra = [
-            c
-            for c in sites.spare
-            if not c.is_dates
-            and (not c.is_numeric or ([c.name] == leading and len(c.levels) == len(stations)))
-        ]
-        listed = [*extra, *listed] if own == ROW_NAMES else [*listed, *extra]
+    listed = _name_columns(sites, own)
     recorded = [Column(records, theirs)] if theirs else []
     placed = theirs or seen.find("x") or seen.find("longitude")
     spare = (
@@ -290,6 +303,8 @@ def _individual(cast: Casting) -> None:
     coded = [c for c in repeating if not c.is_numeric and c.share(re.compile("[0-9]").search) == 1]
     if len(named) == 1:
         cast.give("individual", named[0], "names" + f" while {own!r} numbers the rows" * counter)
+    elif not own and len(coded) == 1 and not follows_station(coded[0], cast.find("station")):
+        cast.give("individual", coded[0], "codes that recur", sure=False)
     elif counter and (
         others := named
         or coded

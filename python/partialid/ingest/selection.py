@@ -17,10 +17,22 @@ from partialid.ingest.reshape import with_columns
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.times import parse_times
-from partialid.io.values import Labels, as_text, labels, one_case
+from partialid.io.values import Labels, as_text, check_levels, labels, one_case
 
 # Columns that the finished survey has, by which `only` filters it as `Survey.filter` does.
 _OF_SURVEY = ("individual", "station", "occasion", "flank", "method", "sex", "side", "marked")
+
+
+def _check_sessions(reader: Reader, table: Table, column: str, values: Labels) -> None:
+    """A slip in a session's name makes a session of its own."""
+    check_levels(reader, table, column, values)
+    numbered = values.where(str.isdigit)
+    odd = ~numbered & (values.codes >= 0)
+    if 0 < odd.sum() < numbered.sum() / 2:
+        cause = (
+            f"The sessions are numbered, but for {quoted(values.present(odd))}, which stands apart."
+        )
+        reader.warn("odd-session", table.at(odd), cause, "Correct it if it is a slip.")
 
 
 def select(reader: Reader, table: Table, role: str, *, required: bool = False) -> Table:
@@ -46,6 +58,8 @@ def select(reader: Reader, table: Table, role: str, *, required: bool = False) -
             f"{option(role, values.levels[sizes.argmax()])}; or, if they are all one, give "
             f"{option('columns', {role: None})}."
         )
+    if role == "session":
+        _check_sessions(reader, table, column, values)
     chosen = values.where(lambda level: fold_id(level) == fold_id(str(wanted)))
     one_of_several = role == "session" and reader.together is not None
     if not chosen.any() and required and not one_of_several:

@@ -14,8 +14,9 @@ from partialid.data.options import Options
 from partialid.data.problems import count, option, quoted
 from partialid.data.projection import WGS84
 from partialid.data.units import METRES
-from partialid.data.vocabulary import MISSING, fold_id
+from partialid.data.vocabulary import MISSING, WORDS, fold, fold_id, plain, words
 from partialid.errors import DataError
+from partialid.ingest.content import Column
 from partialid.ingest.directory import Directory
 from partialid.ingest.fields import problem_columns
 from partialid.ingest.layouts.oscr import covariates_by_occasion
@@ -258,7 +259,13 @@ def _covariates(
 def read_cameras(reader: Reader, table: Table) -> Floats | None:
     column = reader.use(table, "cameras")
     remedy = "Write 1 for a single camera and 2 for a pair that sees both flanks."
-    return whole_numbers(reader, table, column, 1, 2, remedy) if column else None
+    if column is None:
+        return None
+    sizes = dict.fromkeys(WORDS["single"], "1") | dict.fromkeys(WORDS["paired"], "2")
+    if table.frame[column].dtype == pl.String:
+        cells = labels(table, column).map(lambda level: sizes.get(plain(level), level))
+        table = table.with_frame(table.frame.with_columns(cells.to_series(column)))
+    return whole_numbers(reader, table, column, 1, 2, remedy)
 
 
 def read_stations(
@@ -308,3 +315,17 @@ def read_stations(
         occasion_columns=occasion_columns,
         aliases=aliases,
     )
+
+
+def detector_type(table: Table) -> str | None:
+    """The type "multi", if a column such as "Trap type" says that the traps hold animals."""
+    for column in (Column(table, name) for name in table.columns):
+        if set(words(column.name)) <= set(WORDS["detector"]) and column.levels:
+            # Outside secr's detector column, single is as likely to mean one camera.
+            exact = ("multi", *["single"] * column.says(["detector"]))
+            if all(
+                fold(v) in exact or {fold(v), *words(v)} & {*WORDS["live_trap"]}
+                for v in column.levels
+            ):
+                return "multi"
+    return None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,13 +22,14 @@ from partialid.ingest.calendar import Clock
 from partialid.ingest.content import Column
 from partialid.ingest.draft import read_traits
 from partialid.ingest.fields import first_named
+from partialid.ingest.identities import id_key
 from partialid.ingest.landscape import to_survey
 from partialid.ingest.selection import select
 from partialid.io.reader import Reader
 from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.times import parse_times, with_time_of_day
-from partialid.io.values import booleans, labels
+from partialid.io.values import Labels, booleans, labels
 
 _MOVEBANK = {
     "individual": "individuallocalidentifier",
@@ -125,6 +128,18 @@ def _with_traits(
     return frame, animals
 
 
+def _check_lookalikes(reader: Reader, table: Table, ids: Labels, recorded: Sequence[str]) -> None:
+    spellings = Counter(map(id_key, {*ids.levels, *recorded}))
+    if (
+        alike := ids.where(lambda name: name not in recorded and spellings[id_key(name)] > 1)
+    ).any():
+        cause = (
+            f"The ID {quoted(ids.present(alike))} differs from another only in punctuation or "
+            "leading zeros, and was kept as a different animal."
+        )
+        reader.warn("lookalike-ids", table.at(alike), cause, "If they are one, spell them alike.")
+
+
 def with_fixes(reader: Reader, records: Records, design: Design) -> Records:
     """The records with the fixes that `telemetry` gives."""
     options = reader.options
@@ -157,6 +172,7 @@ def with_fixes(reader: Reader, records: Records, design: Design) -> Records:
         if options.match_case
         else ids.map(lambda name: spelling.setdefault(fold_id(name), name))
     )
+    _check_lookalikes(reader, table, ids, records.individuals["individual"].to_list())
     if (blank := ids.codes < 0).any():
         reader.error(
             "blank-value", table.at(blank), "A fix has no ID.", "Fill it in, or delete the row."

@@ -12,7 +12,15 @@ import polars as pl
 
 from partialid.data.arrays import Bools, rows_with
 from partialid.data.problems import Log, quoted
-from partialid.data.vocabulary import BLANKS, ROLES, SPREADSHEET_ERRORS, WORDS, flank_in, fold
+from partialid.data.vocabulary import (
+    BLANKS,
+    MISSING,
+    ROLES,
+    SPREADSHEET_ERRORS,
+    WORDS,
+    flank_in,
+    fold,
+)
 from partialid.errors import DataError
 from partialid.io.delimited import SPACES
 from partialid.io.table import Table
@@ -135,6 +143,8 @@ def _is_units_row(body: Table) -> bool:
         return False
     pairs = [pair for pair in zip(*body.frame.head(2).rows(), strict=True) if pair[0]]
     over_figures = [cell for cell, below in pairs if below and below.lstrip("-")[:1].isdigit()]
+    if over_figures and all(cell in MISSING or _is_unit(cell) for cell, _ in pairs):
+        return True
     units = sum(map(_is_unit, over_figures))
     return 2 * units > len(over_figures) and not any(_FIGURES.fullmatch(c) for c, _ in pairs)
 

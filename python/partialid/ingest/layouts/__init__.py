@@ -119,7 +119,7 @@ def open_tables(reader: Reader, detections: Any, stations: Any, *, scheduled: bo
         isinstance(detections, list | tuple) and bool(detections) and all(map(is_path, detections))
     )
     for source in detections if several else [] if detections is None else [detections]:
-        flank = flank_of(Source.of(source)) if several else None
+        flank = flank_of(Source.of(source))[0] if several else None
         one = _rewritten(reader, source, native.stations, located, flank=flank)
         native = replace(
             one,

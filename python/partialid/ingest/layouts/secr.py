@@ -102,7 +102,8 @@ def open_captures(
     by_name = len(header) == body.frame.width and words[0] not in ROLES["session"]
     if by_name and any(word in ROLES["station"] for word in words):
         return reader.table(_named(body, header), what), False
-    if body.frame.width < 4 or not re.fullmatch(_INTEGER, titled.frame[0, 2] or ""):
+    numbered = body.frame.width > 3 and re.fullmatch(_INTEGER, titled.frame[0, 2] or "")
+    if not numbered or 2 * titled.frame[:, 2].str.contains(_INTEGER).sum() <= len(titled):
         return reader.table(source, what), False
     body = skip_title(body, reader)
     spatial = words[3:5] == ["x", "y"] or _gives_coordinates(reader, body, stations)
