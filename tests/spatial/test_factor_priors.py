@@ -88,3 +88,12 @@ def test_a_fit_saved_with_the_old_prior_is_kept_whole_and_asks_to_be_refitted(tm
     assert again.warnings == fit.warnings
     with pytest.raises(pid.ModelError, match="Fit it again"):
         pid.compare({"old": fit, "same": again})
+
+
+def test_more_classes_than_the_histories_can_fill_are_warned_of():
+    levels = {"coat": list("pqr"), "age": list("stuv")}
+    shares = {f"{coat}:{age}": 1 / 12 for coat in "pqr" for age in "stuv"}
+    model = pid.TwoFlank(traits=[*levels])
+    survey = simulated(model=model, share=shares, levels=levels)
+    with pytest.warns(pid.PartialIdWarning, match=r"12 classes.*Dirichlet\(0.3\)"):
+        model.fit(survey, seed=1, chains=1, draws=10)

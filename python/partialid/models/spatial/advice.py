@@ -19,6 +19,8 @@ from .guesses import station_xy
 from .records import Records
 from .structure import Structure
 
+_MANY_CLASSES = 8
+
 
 def require_recaptures(structure: Structure, records: Sequence[Records]) -> None:
     """Without recaptures, ever more animals that are ever harder to detect fit just as well.
@@ -69,7 +71,7 @@ def parameter_warnings(structure: Structure, values: Floats) -> list[str]:
         if (cap := each.prior.support[1]) < each.scale.upper
         and (each.read(values) > 0.9 * cap).mean() > 0.01
     ]
-    warnings += _repeated_prior_warnings(structure)
+    warnings += _repeated_prior_warnings(structure) + _many_classes_warnings(structure)
     typical = np.median(values.reshape(-1, values.shape[-1])[::10], axis=0)
     return warnings + outside_warnings(structure) + _buffer_warnings(structure, typical)
 
@@ -87,6 +89,20 @@ def _repeated_prior_warnings(structure: Structure) -> list[str]:
         "or give a prior that peaks where you expect the levels to lie."
         for key, count in Counter(flat).items()
         if count >= FEWEST_POOLED
+    ]
+
+
+def _many_classes_warnings(structure: Structure) -> list[str]:
+    """The flat prior on shares counts for one animal in every class. If that rivals the data, a
+    common class looks rare, and two histories in it look too much like one animal."""
+    classes, histories = len(structure.classes), len(structure.survey.individuals)
+    if classes < max(_MANY_CLASSES, histories / 2) or not structure.parameters.is_default("share"):
+        return []
+    weaker = option("priors", {"share": f"Dirichlet({4 / classes:.1g})"})
+    return [
+        f"The traits make {classes} classes, for {histories} histories. The flat prior on their "
+        "shares then counts for as much as the data, which favours matches and lowers N. Use fewer "
+        f"traits or levels, or give {weaker}."
     ]
 
 
