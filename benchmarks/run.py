@@ -61,14 +61,16 @@ def scaling(data: Path, ours: dict[str, dict[str, Any]]) -> Iterable[tuple[str, 
         gain = measure("sim-hybrid", data, simd=simd)["cpu"] / base["cpu"]
         yield f"Speed of {_engine.SIMD} over {simd}, sim-hybrid", f"{gain:.2f}"
     with tempfile.TemporaryDirectory() as out:
-        options = ["--units", "km", "--out", out, "--overwrite", "--no-report"]
-        whole = process_seconds("-m", "partialid", "fit", str(data / "ocelot"), *options)
+        options = ["--units", "km", "--out", out, "--overwrite"]
+        command = ["-m", "partialid", "fit", str(data / "ocelot"), *options]
+        whole, reported = process_seconds(*command, "--no-report"), process_seconds(*command)
     imports = process_seconds("-c", "import partialid.cli")
     yield "`partialid fit --no-report` on ocelot, whole process", f"{whole:.2f} s"
+    yield "The same with the report", f"{reported:.2f} s"
     yield "Its imports alone", f"{imports:.2f} s"
     yield (
-        "Starting Python and `import partialid`",
-        f"{process_seconds('-c', 'import partialid'):.2f} s",
+        "Starting Python and loading the package",
+        f"{process_seconds('-c', 'from partialid import Fit'):.2f} s",
     )
 
 

@@ -105,5 +105,5 @@ def test_hundreds_of_levels_do_not_bury_the_other_parameters(fit):
         fit, posterior=replace(old, draws=draws, units=dict.fromkeys(levels, "") | old.units)
     )
     assert len(many.summary()) == 306
-    assert "60 of the 306" in str(many) and "\nsigma " in str(many)
+    assert "100 of the 306" in str(many) and "\nsigma " in str(many)
     assert {*old.units} < {axes.get_title("left") for axes in many.plot("posterior").axes}

@@ -15,7 +15,7 @@ from .families import foremost
 if TYPE_CHECKING:
     from .fit import Fit
 
-_MOST_ROWS = 60
+_MOST_ROWS = 100
 _FORMATS = dict.fromkeys(("mean", "sd", "median", "lower", "upper", "mode"), ".4g")
 _FORMATS |= {"ess_bulk": ".0f", "r_hat": ".3f"}
 

@@ -22,7 +22,7 @@ def draw_sessions(axes: Any, fit: Fit, per_km2: float = 100) -> None:
     axes.vlines(places, lower, upper, color=BLUE, linewidth=1.6)
     axes.plot(places, middle, "o", color=BLUE, markersize=6 if len(table) < 15 else 4)
     named = places[:: -(-len(table) // _MOST_NAMED)]
-    names = [plain(name, 14) for name in table["session"].gather(named)]
+    names = [plain(name, 22) for name in table["session"].gather(named)]
     crowded = sum(map(len, names)) + 2 * len(names) > 45
     axes.set_xticks(named, names, rotation=90 * crowded, size=7 if len(names) > 25 else 9)
     axes.set(
@@ -35,7 +35,7 @@ def draw_sessions(axes: Any, fit: Fit, per_km2: float = 100) -> None:
 
 def sessions(fit: Fit, *, per_km2: float = 100) -> Plot:
     names = fit.by_session()["session"].unique()
-    longest = min(max(map(len, names)), 14)
+    longest = min(max(map(len, names)), 22)
     below = 0.5 if (longest + 2) * len(names) <= 45 else 0.3 + 0.08 * longest
     width = float(np.clip(0.16 * len(names), 4.2, 8))
     figure, (axes,) = fixed_panels(1, width, 2.8, below=below)

@@ -57,7 +57,7 @@ def _surveys(data: Survey) -> list[Survey]:
 
 def _stations(data: Survey) -> str:
     if data.sessions:
-        return f"{_span([len(each.stations) for each in _surveys(data)])} stations"
+        return f"{_span([len(each.stations) for each in _surveys(data)])} stations a session"
     return counted(len(data.stations), "station")
 
 
