@@ -180,6 +180,21 @@ def _thinning_traits() -> Scenario:
     return Scenario.from_prior(model, _survey(), trait_known=0.5)
 
 
+def _thinning_sessions() -> Scenario:
+    """Three sessions with a prior on each N, and collars on a marked animal and an outsider."""
+    priors = {"lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
+    model = RandomThinning(priors=priors | {"N": NegativeBinomial(8, 4)})
+    return Scenario.from_prior(model, _years(), marked=1, collars=2, fixes=3)
+
+
+def _thinning_trend() -> Scenario:
+    """Three sessions whose density follows a trend, and exponential decay."""
+    priors = {"expected_density": Gamma(6, 0.12), "density[Session]": Normal(0, 0.3)}
+    priors |= {"lambda0": Gamma(4, 6), "theta": Beta(3, 3), "sigma": LogNormal(-0.9, 0.2)}
+    model = RandomThinning(density="~Session", decay="exponential", priors=priors)
+    return Scenario.from_prior(model, _years())
+
+
 def _closed() -> Scenario:
     """Two mark types on four occasions, with a random effect for each animal."""
     priors = {"N": NegativeBinomial(18, 6), "p": Normal(0, 0.8), "sigma_p": Gamma(3, 4)}
@@ -209,6 +224,8 @@ CASES: dict[str, Callable[[], Scenario]] = {
     "thinning-effects": _thinning_effects,
     "thinning-clumped-effects": _thinning_clumped_effects,
     "thinning-traits": _thinning_traits,
+    "thinning-sessions": _thinning_sessions,
+    "thinning-trend": _thinning_trend,
     "closed": _closed,
     "survival": _survival,
 }

@@ -17,7 +17,7 @@ use crate::prior::Parameters;
 const KEPT_STATES: f64 = 1000.0;
 const KEPT_ANIMALS: f64 = 250_000.0;
 /// The sources are averaged over at least this many draws, if there are as many.
-const TALLIED_DRAWS: usize = 3000;
+const TALLIED_DRAWS: usize = 2500;
 /// An animal that is a less likely source than this is left out.
 const LEAST_SOURCE: f64 = 1e-8;
 /// A mask's error is measured at about this many draws.
@@ -159,7 +159,7 @@ pub fn sample(
         let draws = settings.chains * settings.draws;
         let every = Intervals {
             keep: (draws / states as usize).max(1),
-            tally: (draws / TALLIED_DRAWS).clamp(1, 3),
+            tally: (draws / TALLIED_DRAWS).clamp(1, 4),
             measure: (draws / MEASURED_DRAWS).max(1),
             check: settings.check.then_some(CHECK_EVERY),
         };

@@ -27,7 +27,7 @@ fn indicators(places: &[usize]) -> Value {
 }
 
 /// A square of stations, of which every other has unidentified samples.
-fn session(side: usize, is_clumped: bool, has_fixes: bool) -> Value {
+fn session(side: usize, is_clumped: bool, has_classes: bool, has_fixes: bool) -> Value {
     let stations = (0..side * side).map(|j| [FAR + (j % side) as f64, FAR + (j / side) as f64]);
     let site = |j: usize| {
         let rows: Vec<_> = (j..=j + usize::from(!is_clumped)).map(|row| row % ROWS).collect();
@@ -35,7 +35,7 @@ fn session(side: usize, is_clumped: bool, has_fixes: bool) -> Value {
             "station": j, "efforts": vec![1 + j % 2; rows.len()], "rows": rows,
             "repeats": if is_clumped { j % 3 } else { 1 },
             "unidentified": if j < 3 { [9, 3, 2][j] } else { j % 2 },
-            "classes": if is_clumped { 1 } else { 1 + j % 7 }, "row": j % ROWS,
+            "classes": if has_classes { 1 + j % 7 } else { 1 }, "row": j % ROWS,
         })
     };
     let visits = [(1, 2), (side + 1, 1), (side + 2, 1), (side + 3, 3)]
@@ -54,18 +54,19 @@ fn session(side: usize, is_clumped: bool, has_fixes: bool) -> Value {
     })
 }
 
-/// Every count distribution with every decay. Poisson counts have three classes in two groups.
+/// Every count distribution with every decay. Poisson counts may have three classes in two groups.
 /// The second session has enough stations for animals to reach only some.
 pub fn inputs() -> impl Iterator<Item = Input> {
-    let kinds = [false, true].into_iter().flat_map(|is| [(is, "gaussian"), (is, "exponential")]);
-    kinds.map(|(is_clumped, decay)| {
-        let (groups, lambda0, sigma): (&[_], &[_], &[_]) = if is_clumped {
+    let kinds = [(false, true), (false, false), (true, false)].into_iter();
+    let kinds = kinds.flat_map(|is| [(is, "gaussian"), (is, "exponential")]);
+    kinds.map(|((is_clumped, has_classes), decay)| {
+        let (groups, lambda0, sigma): (&[_], &[_], &[_]) = if !has_classes {
             (&[0], &[0, 1, 2], &[6, 8])
         } else {
             (&[0, 1, 1], &[0, 1, 2, 3, 4, 5], &[6, 7, 8, 9])
         };
         let input = json!({
-            "sessions": ([6, 18].map(|side| session(side, is_clumped, decay == "gaussian"))),
+            "sessions": ([6, 18].map(|side| session(side, is_clumped, has_classes, decay == "gaussian"))),
             "decay": decay, "groups": groups, "lambda0": indicators(lambda0), "rows": ROWS,
             "sigma": indicators(sigma), "theta": indicators(&[0]), "identification": [],
             "overdispersion": is_clumped.then_some(OVERDISPERSION), "shares": null,

@@ -94,7 +94,7 @@ impl Job for Pull<'_> {
                             of_rate = left - left * p + p * repeats * by_exposure;
                             of_g = of_rate;
                         } else {
-                            of_rate = terms.exposure * by_exposure;
+                            of_rate = terms.exposure[0] * terms.exposure[1] * by_exposure;
                             of_g = of_rate + left;
                             let sum = &mut slopes.left[first + number];
                             (V::load(simd, sum, part) + left).store(sum, part);

@@ -12,17 +12,20 @@ use super::{Animal, Likelihood, power_sums};
 use crate::likelihood::spatial::Shape;
 use crate::simd::{Lanes, Simd, V, WithSimd};
 
-/// The count distribution and the decay, for each of which the kernels are compiled apart.
+/// The kinds of model for which the kernels are compiled apart.
 pub(super) trait Family {
     const CLUMPED: bool;
     const GAUSSIAN: bool;
+    /// False only if every weight is one.
+    const WEIGHTED: bool;
 }
 
-struct Is<const CLUMPED: bool, const GAUSSIAN: bool>;
+struct Is<const CLUMPED: bool, const GAUSSIAN: bool, const WEIGHTED: bool>;
 
-impl<const CLUMPED: bool, const GAUSSIAN: bool> Family for Is<CLUMPED, GAUSSIAN> {
-    const CLUMPED: bool = CLUMPED;
-    const GAUSSIAN: bool = GAUSSIAN;
+impl<const C: bool, const G: bool, const W: bool> Family for Is<C, G, W> {
+    const CLUMPED: bool = C;
+    const GAUSSIAN: bool = G;
+    const WEIGHTED: bool = W;
 }
 
 /// One animal, as the kernels see it.
@@ -40,8 +43,15 @@ pub(super) struct Terms<S: Simd> {
     pub log2_g: V<S>,
     /// What the sites sum: `g` for Poisson counts, and `p` for negative binomial ones.
     pub summand: V<S>,
-    /// Minus the log of the chance of no sample, over the negative binomial's size.
-    pub exposure: V<S>,
+    /// Two factors of minus the log of the chance of no sample, over the negative binomial's size.
+    pub exposure: [V<S>; 2],
+}
+
+impl<S: Simd> Terms<S> {
+    #[inline(always)]
+    fn add_exposure_to(&self, sum: V<S>) -> V<S> {
+        self.exposure[0].mul_add(self.exposure[1], sum)
+    }
 }
 
 impl<'s> Source<'s> {
@@ -66,18 +76,19 @@ impl<'s> Source<'s> {
         let squared = dx.mul_add(dx, dy * dy);
         let log2_g = if F::GAUSSIAN { squared } else { squared.sqrt() } * self.decay;
         let g = log2_g.exp2();
-        let mean = g * V::load(simd, &self.rates[number], part);
+        let rate = V::load(simd, &self.rates[number], part);
         if !F::CLUMPED {
-            return Terms { log2_g, summand: g, exposure: mean };
+            return Terms { log2_g, summand: g, exposure: [g, rate] };
         }
-        let (odds, above) = (mean, mean + 1.0);
+        let odds = g * rate;
+        let above = odds + 1.0;
         let inverse = above.fill(1.0) / above;
         // The first term restores what rounding `1 + odds` lost.
         let log = (odds - (above - 1.0)).mul_add(inverse, above.ln());
         Terms {
             log2_g,
             summand: odds * inverse,
-            exposure: log * V::load(simd, &block.repeats, part),
+            exposure: [log, V::load(simd, &block.repeats, part)],
         }
     }
 
@@ -86,7 +97,8 @@ impl<'s> Source<'s> {
         let mut exposure = V::splat(simd, 0.0);
         for &number in blocks {
             for part in 0..V::<S>::PARTS {
-                exposure = exposure + self.terms::<S, F>(simd, number as usize, part).exposure;
+                exposure =
+                    self.terms::<S, F>(simd, number as usize, part).add_exposure_to(exposure);
             }
         }
         exposure
@@ -107,14 +119,14 @@ impl<'s> Source<'s> {
             let Sums { rough, error, .. } = &mut tally.first[number];
             for part in 0..V::<S>::PARTS {
                 let terms = self.terms::<S, F>(simd, number, part);
-                exposure = exposure + terms.exposure;
+                exposure = terms.add_exposure_to(exposure);
                 if F::CLUMPED {
                     terms.summand.store(&mut chances, part);
                 }
-                let weight = V::load(simd, &self.weights[number], part);
-                // Negative binomial counts have one class, whose weight is one.
-                let term =
-                    if F::CLUMPED { terms.summand } else { terms.summand * weight } * factor as f32;
+                let mut term = terms.summand * factor as f32;
+                if F::WEIGHTED {
+                    term = term * V::load(simd, &self.weights[number], part);
+                }
                 // Knuth's two-sum, which finds the rounding error exactly.
                 let old = V::load(simd, rough, part);
                 let new = old + term;
@@ -149,10 +161,13 @@ impl<J: Job> WithSimd for Dispatch<'_, '_, J> {
     fn with_simd<S: Simd>(self, simd: S) -> J::Output {
         let Self(likelihood, job) = self;
         match (likelihood.size, likelihood.layout.input.decay) {
-            (None, Shape::Gaussian) => job.run::<S, Is<false, true>>(simd, likelihood),
-            (None, Shape::Exponential) => job.run::<S, Is<false, false>>(simd, likelihood),
-            (Some(_), Shape::Gaussian) => job.run::<S, Is<true, true>>(simd, likelihood),
-            (Some(_), Shape::Exponential) => job.run::<S, Is<true, false>>(simd, likelihood),
+            (None, Shape::Gaussian) if likelihood.scales.len() == 1 => {
+                job.run::<S, Is<false, true, false>>(simd, likelihood)
+            }
+            (None, Shape::Gaussian) => job.run::<S, Is<false, true, true>>(simd, likelihood),
+            (None, Shape::Exponential) => job.run::<S, Is<false, false, true>>(simd, likelihood),
+            (Some(_), Shape::Gaussian) => job.run::<S, Is<true, true, false>>(simd, likelihood),
+            (Some(_), Shape::Exponential) => job.run::<S, Is<true, false, false>>(simd, likelihood),
         }
     }
 }
