@@ -70,6 +70,15 @@ class Case:
     repeats: int = 5
 
 
+def city_cats(folder: Path) -> pid.Survey:
+    """One occasion, whose effort at each station is its days."""
+    stations = pl.read_csv(folder / "stations.csv")
+    records = pl.read_csv(folder / "detections.csv", null_values=["NA", ""])
+    days = stations["effort"].to_numpy()[:, None]
+    space = {"units": "m", "buffer": 330, "buffer_shape": "rectangle"}
+    return pid.Survey(records.with_columns(occasion=1), stations.drop("effort"), days, **space)
+
+
 def _closed(formula: str) -> Case:
     peer = Peer("multimark", "multimark.R", 200_000, ("closed", formula))
     return Case("bobcat-histories", pid.Closed(p=formula), histories, peer, 1000)
@@ -114,6 +123,8 @@ CASES = {
         leopards,
         repeats=1,
     ),
+    "city-cats": Case("city-cats", pid.RandomThinning(), city_cats, repeats=1),
+    "sim-traits": Case("sim-traits", pid.RandomThinning(sigma="~sex"), repeats=3),
     "sim-hybrid, 10 x occasions": Case("sim-hybrid", pid.TwoFlank(), longer_survey),
 }
 
@@ -124,6 +135,7 @@ RATIOS = [
     ("36 station levels", "sim-hybrid"),
     ("144 station levels", "36 station levels"),
     ("ocelot, station effects", "sim-hybrid"),
+    ("city-cats", "sim-hybrid"),
     ("ocelot, exponential", "ocelot"),
     ("ocelot, 16 sessions", "ocelot, 4 sessions"),
 ]
