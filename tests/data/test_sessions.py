@@ -178,4 +178,6 @@ def test_reference_studies(shared):
     assert [one.n_occasions for one in survey.sessions.values()] == [7, 5, 6, 4] and len(
         survey.individuals
     ) == 299
-    assert len(read_survey(shared / "sa-leopards", units="m", buffer="15km").sessions) == 27
+    survey = read_survey(shared / "sa-leopards", units="m", buffer="15km")
+    assert len(survey.sessions) == 27
+    assert [problem.code for problem in survey.check()].count("duplicates") == 1

@@ -269,8 +269,7 @@ def _check_buffer(log: Log, design: Design, width: float) -> None:
 def _check_reach(log: Log, design: Design, records: Records, space: StateSpace) -> None:
     spread, moves = movement(design, records)
     reach = max(6 * spread, (3 if moves >= 10 else 6) * design.spacing)
-    low, high = np.reshape(space.bounds, (2, 2))
-    if not reach or not len(records.working) or np.hypot(*(high - low)) < 2 * reach:
+    if not reach or not len(records.working) or space.area < np.pi * reach**2:
         return
     points = shapely.points(space.sample(400, 0))
     near = shapely.STRtree(shapely.points(design.xy)).query_nearest(

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import polars as pl
@@ -110,6 +110,7 @@ class Records:
         return np.asarray(self.detections["occasion"].to_numpy() - 1)
 
 
+@lru_cache(maxsize=1)  # Several checks ask in turn.
 def movement(design: Design, records: Records) -> tuple[float, int]:
     """The root pooled spatial variance, a rough sigma, and the number of moves behind it."""
     identified = records.individual_index >= 0

@@ -19,7 +19,7 @@ from partialid.data.account import Account, Entry
 from partialid.data.checks import check_together
 from partialid.data.options import listed
 from partialid.data.parts import Records
-from partialid.data.problems import Log, Problem, Report, option, quoted
+from partialid.data.problems import Log, Place, Problem, Report, option, quoted
 from partialid.data.reading import ingest
 from partialid.data.storage import FORMAT, digest
 from partialid.data.subset import require_values
@@ -49,8 +49,29 @@ def _of_sessions(names: Sequence[str], total: int) -> str:
 
 
 def naming_sessions(owners: Mapping[Problem, Sequence[str]], total: int) -> list[Problem]:
-    """Each problem once, with the sessions that have it unless all do."""
-    return [replace(p, cause=_of_sessions(names, total) + p.cause) for p, names in owners.items()]
+    """Each problem once, with the sessions that have it unless all do.
+
+    A note or warning that many sessions have, each in its own figures, is told for the first.
+    """
+    kinds: dict[object, list[Problem]] = {}
+    for problem in owners:
+        alike = (problem.level, problem.code, problem.remedy)
+        kinds.setdefault(problem if problem.level == "error" else alike, []).append(problem)
+    found = []
+    for first, *rest in kinds.values():
+        others = dict.fromkeys(
+            name for problem in rest for name in owners[problem] if name not in owners[first]
+        )
+        told = [replace(p, cause=_of_sessions(owners[p], total) + p.cause) for p in (first, *rest)]
+        if len(others) > 2:
+            places = tuple(place for problem in told for place in problem.places)
+            rows = {
+                p.file: [row for q in places if q.file == p.file for row in q.rows] for p in places
+            }
+            cause = f"{told[0].cause} The like holds in session {quoted(others, 5)}."
+            told = [replace(first, cause=cause, places=tuple(map(Place.of, rows, rows.values())))]
+        found += told
+    return found
 
 
 class Sessions(Survey):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from partialid.data.vocabulary import TABLES
 from partialid.errors import DataError
 from partialid.ingest import folder
 from partialid.ingest.build import Tables
-from partialid.ingest.folder import Spare
+from partialid.ingest.folder import Found, Spare
 from partialid.ingest.history_rows import holds_strings
 from partialid.ingest.sessions import PerSession, read_tables
 from partialid.io import mark
@@ -85,6 +86,45 @@ def _told(files: Any) -> str:
     return " and ".join(source.name for source in listed(files))
 
 
+def _not_given(sources: list[Source], given: list[Any], place: Path) -> list[Source]:
+    """The sources that no option names. Naming the survey's own workbook names no sheet of it."""
+    lists = (value if isinstance(value, list) else [value] for value in given)
+    named = [Source.of(each) for values in lists for each in values if is_path(each)]
+    resolved = {replace(source, path=source.path.resolve()) for source in named}
+
+    def is_named(source: Source) -> bool:
+        parts = {source.sheet} if source.path == place else {source.sheet, None}
+        return any(Source(source.path.resolve(), s, source.member) in resolved for s in parts)
+
+    return [source for source in sources if not is_named(source)]
+
+
+def _enter(
+    reader: Reader,
+    found: Found,
+    chosen: Mapping[str, Any],
+    sources: list[Source],
+    *,
+    beside_file: bool,
+) -> None:
+    """Say which files were found for which tables, and enter the rest in the ledger."""
+    if chosen:
+        told = ", ".join(f"{name} from {_told(files)}" for name, files in chosen.items())
+        reader.note(f"Read {told.replace('state_space from', 'the state space from')}.")
+    used = [
+        *(source for files in found.tables.values() for source in files),
+        *found.covariates.values(),
+    ]
+    unused = [source.name for source in sources if source not in used]
+    for name in unused:
+        reader.ledger.pass_over(name)
+    for files in (value.sources for value in chosen.values() if isinstance(value, PerSession)):
+        for source in files:
+            reader.ledger.pass_over(source.name, "of another session")
+    if unused and not beside_file:
+        reader.note(f"Not used: {', '.join(unused[:10])}{', ...' * (len(unused) > 10)}.")
+
+
 def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str, Any], list[Spare]]:
     """Every table of the survey, given or found at the path; and the files there that are not."""
     options = reader.options
@@ -106,24 +146,14 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
                 if len(siblings) > 1
                 else folder.sources_in(Source(file.path if file.member else home))
             )
-    named = [
-        Source.of(each)
-        for value in (*given.values(), options.non_habitat, *maps.values())
-        for each in (value if isinstance(value, list) else [value])
-        if is_path(each)
-    ]
-    places = {(source.path.resolve(), source.member, source.sheet) for source in named}
-    sources = [
-        s
-        for s in _wanted(reader, sources)
-        if not {(s.path.resolve(), s.member, sheet) for sheet in (s.sheet, None)} & places
-        or (s.sheet and s.path == place)
-    ]
+    sources = _not_given(
+        _wanted(reader, sources), [*given.values(), options.non_habitat, *maps.values()], place
+    )
     off = [name for name in options.ignore or () if name in TABLES]
     reader.applied.update(("ignore", name) for name in off)
     records = Source.of(given["detections"]) if is_path(given.get("detections")) else None
     skipped = {*off, *(name for name, value in given.items() if value is not True)}
-    found = folder.discover(reader, [s for s in sources if s not in named], skipped, records)
+    found = folder.discover(reader, sources, skipped, records)
     if options.buffer is not None or options.buffer_shape is not None:
         found.doubtful = [spare for spare in found.doubtful if spare.table != "state_space"]
         for source in found.tables.pop("state_space", []):
@@ -147,18 +177,7 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
             f"No {needed} table was found for {place}{among}. Name one {needed}.csv, or give "
             f"its path with {option(needed)}.{every}"
         )
-    used = [source for files in found.tables.values() for source in files]
-    if chosen:
-        told = ", ".join(f"{name} from {_told(files)}" for name, files in chosen.items())
-        reader.note(f"Read {told.replace('state_space from', 'the state space from')}.")
-    unused = [s.name for s in sources if s not in (*used, *named, *found.covariates.values())]
-    for name in unused:
-        reader.ledger.pass_over(name)
-    for files in (value.sources for value in chosen.values() if isinstance(value, PerSession)):
-        for source in files:
-            reader.ledger.pass_over(source.name, "of another session")
-    if unused and file is None:
-        reader.note(f"Not used: {', '.join(unused[:10])}{', ...' * (len(unused) > 10)}.")
+    _enter(reader, found, chosen, sources, beside_file=file is not None)
     by_cell = {"station_occasion_covariates": found.covariates} if found.covariates else {}
     return given | chosen | by_cell, found.doubtful
 

@@ -161,15 +161,12 @@ def _given(
     file = Source.of(source) if is_path(source) and not is_wkt(source) else None
     if file and file.suffix in RASTER_SUFFIXES:
         return _read_mask(reader, file, options, design)
-    if is_table(source) and (
-        not is_shape(source)
-        or (
-            file
-            and file not in reader.maps
-            and file.suffix not in JSON_SUFFIXES
-            and holds_points(file)
-        )
-    ):
+    dotted = (
+        file
+        and file.suffix not in JSON_SUFFIXES
+        and reader.once(file, "points", lambda _: holds_points(file))
+    )
+    if is_table(source) and (dotted or not is_shape(source)):
         table = roles.of_points(reader, reader.table(source, "state_space"))
         source = select(reader, table, "session")
         if _is_mask(reader, source, options):

@@ -40,7 +40,7 @@ class Casting:
         self.reader, self.table, self.what = reader, table, what
         self._quiet = reader.quiet()
         roles = _OF_RECORDS if what in ("detections", "telemetry") else _OF_STATIONS
-        taken = {ROW_NAMES, *map(self.find, roles), *table.roles.values()}
+        taken = {ROW_NAMES, "station_index", *map(self.find, roles), *table.roles.values()}
         if what == "stations":
             taken.update(
                 embedded_occasions(table), *(p.values() for p in problem_columns(table).values())

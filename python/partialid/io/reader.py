@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import copy
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -31,8 +31,7 @@ from partialid.io.layers import read_points
 from partialid.io.ledger import Ledger
 from partialid.io.table import Table, from_memory
 
-if TYPE_CHECKING:
-    from partialid.io.shapes import Shape
+T = TypeVar("T")
 
 _POINTS = ("stations", "state_space", "mask")
 
@@ -99,9 +98,7 @@ class Reader(Log):
             listed: Any = () if names is None else names if several else (names,)
             self.mapped[role] = tuple(map(str, listed))
         self._claimed = {fold(name) for names in self.mapped.values() for name in names}
-        # Maps that have been read, with what there was to say of them; each session needs them.
-        self.maps: dict[Source, tuple[Shape, Log]] = {}
-        self._grids: dict[Source, tuple[Table, list[str]]] = {}
+        self._done: dict[tuple[Source, str], tuple[Any, Log]] = {}
 
     @classmethod
     def of(cls, options: Options) -> Reader:
@@ -162,19 +159,23 @@ class Reader(Log):
             notes, self.choices | stated, self.ledger.entries(), tuple(self.ledger.sources)
         )
 
+    def once(self, source: Source, step: str, work: Callable[[Log], T]) -> T:
+        """Do a step on a file only once, for every peek and session, and say what it found."""
+        if (source, step) not in self._done:
+            self._done[source, step] = (work(log := Log()), log)
+        result, log = self._done[source, step]
+        for note in log.notes:
+            self.note(note)
+        self.choices |= log.choices
+        self.problems += log.problems
+        return cast(T, result)
+
     def grid(self, source: Source) -> Table:
         """The cells of a text file or a sheet, header and titles included."""
         self.opened(source)
-        if source not in self._grids:
-            log = Log()
-            self._grids[source] = (
-                read_grid(source, log, self.encoding, self.header_words),
-                log.notes,
-            )
-        grid, notes = self._grids[source]
-        for note in notes:
-            self.note(note)
-        return grid
+        return self.once(
+            source, "cells", lambda log: read_grid(source, log, self.encoding, self.header_words)
+        )
 
     def table(self, source: Any, what: str) -> Table:
         """The table in a file or a frame; `what` names a frame in messages and picks a sheet."""
@@ -198,7 +199,9 @@ class Reader(Log):
             return read_points(source, what)
         grid = self.grid(source)
         points = bare_points(grid, self, covariates=what != "stations") if what in _POINTS else None
-        return points or with_header(grid, self, self.header_words)
+        return points or self.once(
+            source, "header", lambda log: with_header(grid, log, self.header_words)
+        )
 
     def cells(self, source: Any, what: str) -> Table | None:
         """The grid of a text file or a sheet, whose header may be absent; else None."""

@@ -72,12 +72,7 @@ def read_shape(reader: Reader, source: Any, what: str) -> Shape:
     reader.opened(file)
     reader.ledger.open(file.name, what)
     if file.suffix not in (*JSON_SUFFIXES, ".wkt"):
-        if file not in reader.maps:
-            reader.maps[file] = (_from_layers(file, log := Log()), log)
-        shape, log = reader.maps[file]
-        for sentence, about in log.choices.items():
-            reader.choose(about, sentence)
-        return shape
+        return reader.once(file, "outline", lambda log: _from_layers(file, log))
     text = decode(file.read(), file.name, reader, reader.encoding)
     if file.suffix == ".wkt":
         return _from_wkt([text], file.name, reader)

@@ -132,8 +132,9 @@ def sample(table: Table, column: str) -> list[str]:
     cells = table.frame.get_column(column)
     if cells.dtype.is_nested() or cells.dtype in (pl.Object, pl.Binary):
         return []
-    texts = map(as_text, cells.gather_every(len(cells) // 1000 + 1).to_list())
-    return [text for text in texts if text and unaccented(text).casefold() not in UNKNOWN]
+    codes, distinct = factorize(cells.gather_every(len(cells) // 1000 + 1).to_list())
+    texts = Labels._merge(codes, list(map(as_text, distinct))).without(UNKNOWN)
+    return list(filter(None, texts.to_list()))
 
 
 def categories(
