@@ -97,6 +97,10 @@ def test_every_option_is_told_among_the_choices(read, name):
     assert saved(survey).choices == survey.choices
 
 
+def test_a_table_that_is_switched_off_is_a_choice(read, tiny):
+    assert "As asked, no operation table was read." in read(tiny, operation=False).choices
+
+
 def test_choices_last_as_long_as_what_they_changed(read):
     options = {"shared_ids": "linked", "off_days": "drop", "unpaired_both": "split"}
     survey = read(DATED, units="m", occasion_length="2d", buffer="3 km", **options)

@@ -295,7 +295,7 @@ class Options:
                 said = _SAID[entry.name]
                 sentences[entry.name] = said.format(_told(value)) if "{" in said else said
         if self.unidentified is False:
-            sentences["unidentified"] = "Unidentified records were to be dropped; there were none."
+            sentences["unidentified"] = "Any unidentified records were left out."
         return sentences
 
     def require_units(self) -> None:

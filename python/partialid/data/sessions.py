@@ -208,6 +208,8 @@ class Sessions(Survey):
             for problem in survey.check():
                 owners.setdefault(problem, []).append(name)
         own = {p: names for p, names in owners.items() if p.code not in _OF_THE_WHOLE}
+        # The folder is looked over once, with the first session, on behalf of all.
+        own |= {p: list(self._sessions) for p in own if p.code == "unused-file"}
         log = Log()
         parts = [(survey._design, survey._records) for survey in self._sessions.values()]
         check_together(log, parts, self._first._space)

@@ -151,6 +151,10 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
     )
     off = [name for name in options.ignore or () if name in TABLES]
     reader.applied.update(("ignore", name) for name in off)
+    for name in (
+        name for name, value in given.items() if value is False and name != "unidentified"
+    ):
+        reader.choose(name, f"As asked, no {name.replace('_', ' ')} table was read.")
     records = Source.of(given["detections"]) if is_path(given.get("detections")) else None
     skipped = {*off, *(name for name, value in given.items() if value is not True)}
     found = folder.discover(reader, sources, skipped, records)
