@@ -100,7 +100,7 @@ def _individuals(reader: Reader, table: Table, unidentified: bool) -> Labels | N
             "missing-column",
             table.at(),
             f"There is no 'individual' column; the columns are "
-            f"{quoted(table.columns, 12) or 'absent'}.",
+            f"{quoted(table.written_columns, 12) or 'absent'}.",
             f"Name it with {option('columns', {'individual': 'NAME'})}, or give "
             f"{option('unidentified', True)} if no animal was identified.",
         )

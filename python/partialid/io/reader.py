@@ -261,7 +261,7 @@ class Reader(Log):
             "missing-column",
             table.at(),
             f"There is no {role!r} column{instead}; the columns are "
-            f"{quoted(table.columns, 12) or 'absent'}.",
+            f"{quoted(table.written_columns, 12) or 'absent'}.",
             f"Rename the right one, or name it with {option('columns', {role: 'NAME'})}.",
         )
 

@@ -41,6 +41,11 @@ class Table:
     def columns(self) -> list[str]:
         return self.frame.columns
 
+    @property
+    def written_columns(self) -> list[str]:
+        """The user's own columns, without those made for a role, such as "(flank)"."""
+        return [name for name in self.columns if name[1:-1] not in self.roles]
+
     @cached_property
     def by_folded_name(self) -> dict[str, list[str]]:
         names: dict[str, list[str]] = {}
