@@ -11,15 +11,15 @@ import numpy as np
 import partialid as pid
 from partialid.models import Model
 
-#: The survey with its truth for a seed, and the model to fit to it.
-Trial = tuple[Callable[[int], pid.models.Simulation[pid.Survey]], Model, int]
+#: The survey with its truth for a seed, the model to fit, and the numbers of surveys and draws.
+Trial = tuple[Callable[[int], pid.models.Simulation[pid.Survey]], Model, int, int]
 
 
 def by_time() -> Trial:
     design = pid.station_grid(5, 5, occasions=14, cameras="hybrid")
     values = {"N": 40, "lambda_single": 0.05, "lambda_both": 0.06, "sigma": 0.5}
     model = pid.TwoFlank(lambda_single="~time")
-    return lambda seed: pid.TwoFlank().simulate(design, values, seed=seed), model, 200
+    return lambda seed: pid.TwoFlank().simulate(design, values, seed=seed), model, 400, 2000
 
 
 def sessions() -> Trial:
@@ -28,7 +28,8 @@ def sessions() -> Trial:
         {f"{k}": pid.station_grid(4, 4, occasions=5) for k in range(25)}
     )
     values = {"N": 30, "lambda_single": 0.12, "sigma": 0.5}
-    return lambda seed: pid.TwoFlank().simulate(design, values, seed=seed), pid.TwoFlank(), 100
+    model = pid.TwoFlank()
+    return lambda seed: model.simulate(design, values, seed=seed), model, 100, 600
 
 
 TRIALS = {"time": by_time, "sessions": sessions}
@@ -38,11 +39,11 @@ TRIALS = {"time": by_time, "sessions": sessions}
 @click.argument("name", type=click.Choice(list(TRIALS)))
 def main(name: str) -> None:
     warnings.simplefilter("ignore")
-    simulate, model, replicates = TRIALS[name]()
+    simulate, model, replicates, draws = TRIALS[name]()
     found: dict[str, list[tuple[float, float, bool]]] = {"N": [], "sigma": [], "n_detected": []}
     for seed in range(replicates):
         survey, truth = simulate(seed)
-        summary = model.fit(survey, seed=seed, chains=1, draws=600, progress=False).summary()
+        summary = model.fit(survey, seed=seed, chains=1, draws=draws, progress=False).summary()
         for key, median, lower, upper in summary["parameter", "median", "lower", "upper"].rows():
             if (family := key.partition("[")[0]) in found:
                 found[family].append((truth[key], median, lower <= truth[key] <= upper))
