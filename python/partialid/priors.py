@@ -73,8 +73,8 @@ class Prior:
         return {"family": type(self).__name__, **self._arguments()}
 
     @staticmethod
-    def from_dict(saved: Mapping[str, Any]) -> Prior:
-        arguments = dict(saved)
+    def from_dict(fields: Mapping[str, Any]) -> Prior:
+        arguments = dict(fields)
         return _family(arguments.pop("family", ""))(**arguments)
 
     @staticmethod
