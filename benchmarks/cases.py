@@ -84,6 +84,24 @@ def _closed(formula: str) -> Case:
     return Case("bobcat-histories", pid.Closed(p=formula), histories, peer, 1000)
 
 
+def _simulated(model: Model, truth: Model, occasions: int, repeats: int, **values: float) -> Case:
+    """Histories with two mark types, which need no folder."""
+
+    def simulate(_folder: Path) -> Any:
+        return truth.simulate(occasions, values, delta_1=0.4, delta_2=0.4, seed=1).data
+
+    return Case("", model, simulate, repeats=repeats)
+
+
+def _catalogue(size: int, repeats: int) -> Case:
+    return _simulated(pid.Closed(), pid.Closed(), 8, repeats, N=size, p=0.2)
+
+
+def _survival(animals: int, occasions: int, repeats: int, formula: str = "~1") -> Case:
+    model = pid.Survival(p=formula, phi=formula)
+    return _simulated(model, pid.Survival(), occasions, repeats, n_detected=animals, p=0.4, phi=0.8)
+
+
 def _two_flank(folder: str, iterations: int, augmented: int, reach: float, target: int) -> Case:
     peer = Peer("SPIM", "spim.R", iterations, (str(augmented), str(reach)))
     return Case(folder, pid.TwoFlank(), survey, peer, target)
@@ -106,6 +124,11 @@ CASES = {
         Peer("multimark", "multimark.R", 60_000, ("survival", "~1")),
         1000,
     ),
+    "closed, N 50": _catalogue(50, 5),
+    "closed, N 500": _catalogue(500, 5),
+    "survival, 200 animals": _survival(200, 10, 5),
+    "survival, 2,000 animals": _survival(2000, 10, 1),
+    "survival by time": _survival(200, 15, 3, "~time"),
     "sim-entry": Case("sim-entry", pid.TrapEntry(sigma="~sex"), repeats=3),
     "sim-large": Case("sim-large", pid.TwoFlank(), repeats=1),
     "36 station levels": Case("sim-hybrid", pid.TwoFlank(lambda_single="~station"), repeats=3),

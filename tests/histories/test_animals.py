@@ -161,6 +161,19 @@ def test_an_unsampled_occasion_has_no_p_and_ties_two_values_of_phi():
     assert any("Occasion 2 had no sampling" in warning for warning in fit.warnings)
 
 
+def test_a_built_in_term_keeps_its_meaning_beside_a_column_of_that_name():
+    histories = pid.read_histories(["1011", "0110"], covariates={"age": ["adult", "young"]})
+    assert "phi[age1]" in pid.Survival(phi="~age").bind(histories, 1).units
+    assert "p[ageyoung]" in pid.Closed(p="~age").bind(histories, 1).units
+
+
+@pytest.mark.parametrize(("intervals", "warns"), [([365, 730], True), ([1, 2], False)])
+def test_intervals_in_a_unit_far_from_their_length_are_warned_of(intervals, warns):
+    histories = pid.read_histories(["101", "110"], intervals=intervals)
+    fit = pid.Survival().fit(histories, seed=1, chains=1, draws=20)
+    assert any("makes them about 1" in warning for warning in fit.warnings) == warns
+
+
 def test_models_by_sex_are_compared_averaged_saved_and_reported(tmp_path):
     model, p = pid.Closed(p="~sex"), {"Intercept": -1.0, "sexM": 0.5}
     histories, _ = model.simulate(5, N=60, p=p, share={"F": 0.5}, delta_1=0.4, delta_2=0.4, seed=1)

@@ -97,6 +97,21 @@ def test_large_studies_have_steady_weights_and_recover_the_truth(model, values, 
         assert abs(fit.draws[name].mean() - value) <= 3.5 * fit.draws[name].std(), name
 
 
+def test_rough_weights_are_warned_of(monkeypatch):
+    """The limit is lowered to what a small study reaches."""
+    histories, _ = pid.Survival().simulate(
+        10, n_detected=60, p=0.4, phi=0.8, delta_1=0.4, delta_2=0.4, seed=1
+    )
+    steady = pid.Survival().fit(histories, seed=1, draws=100)
+    report = steady.posterior.sampler
+    assert 0.05 < report["weight_variance"] < 0.2 * report["matchings"]
+    limit = 0.9 * report["weight_variance"] / report["matchings"]
+    monkeypatch.setattr("partialid.models.histories.model._ROUGH_ESTIMATE", limit)
+    rough = pid.Survival().fit(histories, seed=1, draws=100)
+    (warning,) = {*rough.warnings} - {*steady.warnings}
+    assert f"weights of its {report['matchings']:.0f} matchings" in warning
+
+
 def test_only_the_likeliest_matches_are_listed_but_all_count(monkeypatch):
     histories = pid.read_histories(["110", "110", "001", "220", "002", "002"])
     whole = pid.Closed().fit(histories, seed=1, draws=200)

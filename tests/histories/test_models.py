@@ -130,7 +130,10 @@ def test_formulas_that_the_data_cannot_settle_say_so():
         (lambda h: pid.Survival(p="~length").fit(h), "row.* 2.*'length' has no value"),
         (lambda h: pid.Closed(p="~sx").fit(h), "Did you mean 'sex'"),
         (lambda h: pid.Closed(traits=["coat"]).fit(h), "no column 'coat'"),
-        (lambda h: pid.Closed(p="~Time").fit(h), "both a built-in term and a covariate of animals"),
+        (
+            lambda h: pid.Closed(p="~Time", traits=["Time"]).fit(h),
+            "both a built-in term and a covariate of animals",
+        ),
         (lambda h: pid.Closed().fit(pid.read_histories(["1.1", "101"])), "row 1.*same dots"),
         (lambda h: pid.Survival().fit(pid.read_histories(["1.1", "202"])), "same dots"),
         (lambda h: pid.Closed(traits=["coat"]).simulate(4, N=9, p=0.2), "levels of 'coat'"),

@@ -10,8 +10,16 @@ import numpy as np
 from ...data.arrays import Bools
 from ...errors import ModelError
 from ...priors import Beta, Continuous, Normal, Prior, Uniform
-from ..formula import INTERCEPT
-from ..parameters import LINK_UNITS, POSITIVE, REAL, Floats, Parameters, Predictor
+from ..parameters import (
+    LINK_UNITS,
+    POSITIVE,
+    REAL,
+    Family,
+    Floats,
+    Parameters,
+    Predictor,
+    add_link_coefficients,
+)
 from .cells import Cells
 from .links import apply_link, inverse_link, mean_chance
 from .terms import Ints
@@ -40,16 +48,10 @@ class Chance:
     ) -> None:
         self.name, self.link, self.cells = name, link, cells
         self.names = [f"{name}[{column}]" for column in cells.columns]
-        self._first = len(parameters.units)
-        for column, full_name, spread in zip(cells.columns, self.names, cells.spreads, strict=True):
-            parameters.scalar(
-                full_name,
-                scale=REAL,
-                default=Normal(prior.mean, prior.sd / spread),
-                start=apply_link(link, start) if column == INTERCEPT else 0.0,
-                unit=LINK_UNITS[link],
-                family=name,
-            )
+        family = Family(name, REAL, prior, apply_link(link, start), LINK_UNITS[link])
+        self._places = add_link_coefficients(
+            parameters, family, cells.columns, cells.average, cells.spreads
+        )
         #: Whether the engine holds the random effect's "sd" or its "variance", and where.
         self._spread: tuple[str, int] | None = None
 
@@ -126,7 +128,8 @@ class Chance:
         )
         cases: Ints = np.zeros(cells.shape, dtype=np.intp)
         cases[applies] = 1 + index.ravel()
-        linear = Predictor(REAL, self._first, distinct[:, :-1], np.arange(len(distinct)))
+        in_order = distinct[:, np.argsort(self._places)]
+        linear = Predictor(REAL, int(self._places.min()), in_order, np.arange(len(distinct)))
         return {
             "link": self.link,
             "linear": linear.encode(),

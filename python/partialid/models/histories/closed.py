@@ -14,7 +14,7 @@ from ...errors import option
 from ...priors import HalfCauchy, Normal, OnAbundance, Reciprocal
 from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..formula import Variable
-from ..parameters import Parameters
+from ..parameters import FEWEST_POOLED, Parameters
 from ..run import whole_number
 from ..simulation import Simulation
 from .cells import Cells
@@ -29,6 +29,8 @@ from .terms import Ints, time_terms, without_h
 _COEFFICIENT_VARIANCE = 1.75
 #: At this sd of the random effect, a third of animals are seen almost always or almost never.
 _EXTREME_SD = 3.0
+#: An upward bias of N, in its own sds, that is worth a warning.
+_NOTABLE_EXCESS = 0.75
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -46,6 +48,7 @@ class Closed(HistoryModel):
     process = "closed"
     most_occasions = 10_000
     _total = "N"
+    _terms = ("time", "Time", "h", "c")
     formula_fields = ("p",)
     description = "closed-population capture-recapture with up to two mark types"
 
@@ -103,6 +106,17 @@ class Closed(HistoryModel):
                 "Animals differ so much in detection that some are all but invisible. Their number "
                 "follows from the assumed normal shape of h more than from the data."
             )
+        sizes = [columns[name] for name in structure.by_class("N")]
+        if cells.rank(cells.occasions == cells.occasions[0]) >= FEWEST_POOLED:
+            # To second order, what the uncertainty of each class's own p adds to its mean size.
+            excess = sum(size.var() / max(size.mean(), 1) for size in sizes)
+            if excess > _NOTABLE_EXCESS * columns["N"].std():
+                warnings.append(
+                    "Many classes have their own p and few recaptures. Each one's size then errs "
+                    "upwards, and the errors add up, so N is likely too high. Merge classes, or "
+                    f"let them share p with {option('traits', cells.traits)} and no trait in the "
+                    "formula."
+                )
         return [], warnings
 
     def _default_priors(self) -> dict[str, str]:

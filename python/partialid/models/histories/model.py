@@ -75,6 +75,8 @@ class HistoryModel(Model):
     most_occasions: ClassVar[int]
     #: The count that is also reported by class.
     _total: ClassVar[str]
+    #: The names that formulas have built in.
+    _terms: ClassVar[tuple[str, ...]]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -146,6 +148,8 @@ class HistoryModel(Model):
                 f"{type(self).__name__} needs from 2 to {self.most_occasions:,} occasions, and "
                 f"these histories have {histories.n_occasions:,}. Change the length of an occasion."
             )
+        taken = {*self._terms, *histories.occasion_covariates.columns}
+        variables = [name for name in variables if name not in taken]
         layout = Layout.of(histories, data_type or histories.data_type, self.traits, variables)
         if not self._takes_particulars(layout):
             _refuse_particulars(layout, histories)
@@ -229,7 +233,16 @@ class HistoryModel(Model):
 
     def _default_priors(self) -> dict[str, str]:
         delta = "Dirichlet(1)" if self.delta == "~type" else "Beta(1, 1) on delta_1 + delta_2"
-        return {"delta": delta, "alpha": "Beta(1, 1)", "share": "Dirichlet(1), if there are traits"}
+        priors = {
+            "delta": delta,
+            "alpha": "Beta(1, 1)",
+            "share": "Dirichlet(1), if there are traits",
+        }
+        if not all(self.formula(name).has_intercept for name in self.formula_fields):
+            priors["levels"] = (
+                "without an intercept, three or more are Normal(0, 2) about their mean"
+            )
+        return priors
 
     def _random_effect_priors(self, key: str, words: str) -> dict[str, str]:
         """The default for each random effect that has no prior of the user's."""

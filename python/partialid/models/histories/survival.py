@@ -28,6 +28,8 @@ from .structure import Structure
 from .terms import Ints, factor, parse_bins, time_terms, without_h
 
 _BY_COHORT = {"age", "Age", "cohort", "Cohort"}
+#: The default prior of phi suits a unit of time within this factor of a typical interval.
+_MOST_UNITS = 6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -57,6 +59,7 @@ class Survival(HistoryModel):
     process = "survival"
     most_occasions = 500
     _total = "n_detected"
+    _terms = ("time", "Time", "h", *_BY_COHORT)
     formula_fields = ("p", "phi")
     description = "Cormack-Jolly-Seber survival with up to two mark types and first captures scored"
 
@@ -164,6 +167,13 @@ class Survival(HistoryModel):
             warnings.append(
                 f"Occasion {listed(gaps)} had no sampling, so the data give at most the product of "
                 "phi before and after it. Each alone reflects the priors."
+            )
+        typical = float(np.median(structure.layout.intervals))
+        if not 1 / _MOST_UNITS <= typical <= _MOST_UNITS and "phi" not in self.priors:
+            warnings.append(
+                f"A typical interval is {figure(typical)} units long, so phi for one unit lies "
+                "where its default prior has little weight, and is pulled away. Give "
+                f"{option('intervals')} in a unit that makes them about 1, such as years."
             )
         return [], warnings
 

@@ -1,7 +1,7 @@
 """A model's parameters: their priors, their place in the engine, and their reported names."""
 
 from .collection import Baseline, Belief, Parameters, complete_shares
-from .linear import FEWEST_POOLED, Family, Grouping, add_formula, add_slopes
+from .linear import FEWEST_POOLED, Family, Grouping, add_formula, add_link_coefficients, add_slopes
 from .predictor import Predictor
 from .scales import (
     LINK_UNITS,
@@ -29,6 +29,7 @@ __all__ = [
     "Predictor",
     "Scale",
     "add_formula",
+    "add_link_coefficients",
     "add_slopes",
     "complete_shares",
     "split_name",

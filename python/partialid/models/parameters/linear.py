@@ -108,10 +108,16 @@ def _baseline_columns(columns: Sequence[str], matrix: Floats) -> list[int]:
     """The intercept; or else indicators that sum to one, as a factor's do in ``~0 + a + x``."""
     if columns[0] == INTERCEPT:
         return [0]
-    weights = np.linalg.lstsq(matrix, np.ones(len(matrix)))[0]
-    chosen = np.flatnonzero(np.isclose(weights, 1))
-    whole = np.isin(matrix[:, chosen], (0, 1)).all() and (matrix[:, chosen].sum(axis=1) == 1).all()
-    return chosen.tolist() if whole else []
+    is_indicator = np.asarray(np.isin(matrix, (0, 1)).all(axis=0))
+    for first in np.flatnonzero(is_indicator):
+        covered = np.zeros(len(matrix))
+        for last in range(first, len(columns)):
+            covered += matrix[:, last]
+            if not is_indicator[last] or covered.max() > 1:
+                break
+            if covered.all():
+                return list(range(first, last + 1))
+    return []
 
 
 def add_slopes(
@@ -147,3 +153,28 @@ def add_coefficients(
     parameters.centred_baseline(family, names, means)
     add_slopes(parameters, family, np.delete(columns, baseline).tolist(), others)
     return np.hstack([matrix[:, baseline], others - means])
+
+
+def add_link_coefficients(
+    parameters: Parameters, family: Family, columns: Sequence[str], matrix: Floats, spreads: Floats
+) -> NDArray[np.intp]:
+    """As ``add_coefficients``, for a family that is itself a linear predictor. Returns the places.
+
+    Its prior is then that of every coefficient, divided by its column's ``spreads``. Without
+    an intercept, a prior on each level of a factor would pull them all the same way, so they
+    share one.
+    """
+    names = [f"{family.name}[{column}]" for column in columns]
+    baseline, places = _baseline_columns(columns, matrix), np.zeros(len(names), np.intp)
+    places[baseline] = _add_levels(parameters, family, [names[i] for i in baseline], linked=False)
+    assert isinstance(family.default, Normal)
+    for slope in np.delete(np.arange(len(names)), baseline):
+        places[slope] = parameters.scalar(
+            names[slope],
+            scale=REAL,
+            default=Normal(0, family.default.sd / float(spreads[slope])),
+            start=0.0,
+            unit=family.unit,
+            family=family.name,
+        )
+    return places

@@ -21,11 +21,10 @@ use crate::chain::Rng;
 use crate::matching::Animal;
 use crate::simd::{LANES, arch};
 
-/// Enough matchings are drawn for the estimate to have about this relative variance at the mode.
-const TARGET_VARIANCE: f64 = 0.01;
-/// Beyond one batch they cost more, and a larger variance is the better bargain.
-const LOOSE_VARIANCE: f64 = 0.15;
-const FEWEST_MATCHINGS: usize = 4;
+/// Part of a batch is drawn if the weights' relative variance at the mode is no more than this.
+const SHORT_BATCHES: [(usize, f64); 2] = [(4, 0.04), (8, 0.7)];
+/// Otherwise, enough batches for the estimate to have about this relative variance.
+const TARGET_VARIANCE: f64 = 0.25;
 const PILOT_BATCHES: usize = 16;
 const MOST_BATCHES: usize = 32;
 
@@ -88,11 +87,10 @@ impl Summed {
     pub fn settle(&mut self, values: &[f64], size: &mut SizeFactor) {
         self.matchings = PILOT_BATCHES * LANES;
         self.estimate(values, 0.0, size);
-        let needed = |target: f64| (self.samples[0].variance() / target).ceil() as usize;
-        self.matchings = match needed(LOOSE_VARIANCE).div_ceil(LANES) {
-            0 | 1 => needed(TARGET_VARIANCE).clamp(FEWEST_MATCHINGS, LANES),
-            batches => batches.min(MOST_BATCHES) * LANES,
-        };
+        let variance = self.samples[0].variance();
+        let batches = (variance / TARGET_VARIANCE / LANES as f64).ceil() as usize;
+        let short = SHORT_BATCHES.iter().find(|short| variance <= short.1);
+        self.matchings = short.map_or(batches.clamp(1, MOST_BATCHES) * LANES, |short| short.0);
         self.field.remember();
         self.samples = Default::default();
     }
