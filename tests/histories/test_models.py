@@ -163,3 +163,8 @@ def test_refusals(act, message):
     )
     with pytest.raises(pid.ModelError, match=message):
         act(histories)
+
+
+def test_a_model_without_traits_is_known_to_stored_studies_as_it_was():
+    assert {*pid.Closed().to_dict()} == {"model", "priors", "p", "delta", "max_abundance"}
+    assert Model.from_dict(pid.Closed(traits="sex").to_dict()).traits == ("sex",)

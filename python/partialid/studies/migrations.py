@@ -51,7 +51,7 @@ def outdated_warnings(plan: Mapping[str, Any], estimates: pl.DataFrame) -> list[
     for scenario, name, estimator in _estimators(plan):
         options = estimator["model"]
         model = MODELS.get(options.get("model"))
-        if POOLED in estimator or model is None or not model.is_spatial:
+        if POOLED in estimator or model is None:
             continue
         given = options["priors"]
         names = {*estimates.filter(scenario=scenario, estimator=name)["parameter"]}

@@ -86,6 +86,11 @@ class HistoryModel(Model):
         for name in self.formula_fields:
             without_h(name, getattr(self, name))
 
+    def to_dict(self) -> dict[str, Any]:
+        # Stored studies know a model by this, so what they could not have said is left unsaid.
+        options = super().to_dict()
+        return options if self.traits else {k: v for k, v in options.items() if k != "traits"}
+
     # What a subclass supplies
 
     @property
