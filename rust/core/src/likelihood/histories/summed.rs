@@ -24,7 +24,7 @@ use crate::simd::{LANES, arch};
 /// Part of a batch is drawn if the weights' relative variance at the mode is no more than this.
 const SHORT_BATCHES: [(usize, f64); 2] = [(4, 0.04), (8, 0.7)];
 /// Otherwise, enough batches for the estimate to have about this relative variance.
-const TARGET_VARIANCE: f64 = 0.25;
+const TARGET_VARIANCE: f64 = 0.15;
 const PILOT_BATCHES: usize = 16;
 const MOST_BATCHES: usize = 32;
 
