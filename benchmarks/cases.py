@@ -128,13 +128,13 @@ CASES = {
     "closed, N 500": _catalogue(500, 5),
     "survival, 200 animals": _survival(200, 10, 5),
     "survival, 2,000 animals": _survival(2000, 10, 1),
-    "survival by time": _survival(200, 15, 3, "~time"),
+    "survival by time": _survival(200, 15, 1, "~time"),
     "sim-entry": Case("sim-entry", pid.TrapEntry(sigma="~sex"), repeats=3),
     "sim-large": Case("sim-large", pid.TwoFlank(), repeats=1),
-    "36 station levels": Case("sim-hybrid", pid.TwoFlank(lambda_single="~station"), repeats=3),
+    "36 station levels": Case("sim-hybrid", pid.TwoFlank(lambda_single="~station"), repeats=1),
     "144 station levels": Case("", pid.TwoFlank(lambda_single="~station"), wider_survey, repeats=1),
     "ocelot, station effects": Case(
-        "ocelot", pid.TwoFlank(lambda_single=_STATION, lambda_both=_STATION), repeats=3
+        "ocelot", pid.TwoFlank(lambda_single=_STATION, lambda_both=_STATION), repeats=1
     ),
     "ocelot, exponential": Case("ocelot", pid.TwoFlank(decay="exponential"), repeats=3),
     "ocelot, 4 sessions": Case("ocelot", pid.TwoFlank(), sessions(4), repeats=1),
@@ -158,6 +158,9 @@ RATIOS = [
     ("36 station levels", "sim-hybrid"),
     ("144 station levels", "36 station levels"),
     ("ocelot, station effects", "sim-hybrid"),
+    ("survival by time", "sim-hybrid"),
+    ("survival, 2,000 animals", "survival, 200 animals"),
+    ("closed, N 500", "closed, N 50"),
     ("city-cats", "sim-hybrid"),
     ("ocelot, exponential", "ocelot"),
     ("ocelot, 16 sessions", "ocelot, 4 sessions"),
