@@ -1,5 +1,7 @@
 """Simulation-based calibration passes right samplers and catches wrong ones."""
 
+import re
+
 import numpy as np
 import pytest
 from click.testing import CliRunner
@@ -21,6 +23,12 @@ def test_the_p_value_is_uniform_when_the_ranks_are():
     rng = np.random.default_rng(1)
     p_values = [smooth_test(rng.integers(100, size=200))[2] for _ in range(1000)]
     assert stats.kstest(p_values, "uniform").pvalue > 0.01
+
+
+def test_three_replicates_raise_no_more_false_alarms_than_they_claim():
+    rng = np.random.default_rng(2)
+    p_values = np.array([smooth_test(rng.integers(100, size=3))[2] for _ in range(5000)])
+    assert stats.binomtest((p_values < 0.001).sum(), 5000, 0.001, "greater").pvalue > 0.01
 
 
 def test_ties_are_broken_at_random():
@@ -68,7 +76,7 @@ def test_the_suite_covers_every_model_with_a_posterior():
 def test_the_command_runs_every_case(tmp_path):
     result = CliRunner().invoke(command, ["--replicates", "3", "--workers", "1"])
     assert result.exit_code == 0, result.output
-    assert result.output.count("\nn_detected ") == len(CASES)
+    assert len(re.findall(r"\nn_detected(\[2020\])? ", result.output)) == len(CASES)
     assert "fits failed" not in result.output
 
 

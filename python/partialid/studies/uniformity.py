@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,13 +16,24 @@ from .plan import RANKED_DRAWS
 FALSE_ALARM = 0.01
 
 _NUMBERS = ("shift", "spread", "coverage_90", "contraction", "p_value")
+#: With fewer ranks than this, the statistic has a much longer tail than a chi-squared.
+_FEW_RANKS = 50
+_SIMULATIONS = 100_000
 
 
 def _components(ranks: NDArray[Any]) -> NDArray[np.float64]:
-    """Sums of four orthonormal polynomials, each standard normal if the ranks are uniform."""
+    """Sums of four orthonormal polynomials over the first axis of ``ranks``.
+
+    Each is standard normal if the ranks are uniform and many."""
     basis, triangle = np.linalg.qr(np.vander(np.linspace(-1, 1, RANKED_DRAWS + 1), 5, True))
     scores = basis[:, 1:] * np.sign(np.diag(triangle))[1:] * math.sqrt(RANKED_DRAWS + 1)
-    return np.asarray(scores[ranks].sum(axis=0) / math.sqrt(len(ranks)))
+    return np.asarray(sum(scores[row] for row in ranks) / math.sqrt(len(ranks)))
+
+
+@cache
+def _null_statistics(count: int) -> NDArray[np.float64]:
+    ranks = np.random.default_rng(1).integers(RANKED_DRAWS + 1, size=(count, _SIMULATIONS))
+    return np.asarray((_components(ranks) ** 2).sum(axis=1))
 
 
 def smooth_test(ranks: NDArray[Any]) -> tuple[float, float, float]:
@@ -32,7 +44,10 @@ def smooth_test(ranks: NDArray[Any]) -> tuple[float, float, float]:
     """
     components = _components(ranks)
     half = float(components @ components) / 2
-    return float(components[0]), float(components[1]), math.exp(-half) * (1 + half)
+    p_value = math.exp(-half) * (1 + half)
+    if len(ranks) < _FEW_RANKS:
+        p_value = max(p_value, float((_null_statistics(len(ranks)) >= 2 * half).mean()))
+    return float(components[0]), float(components[1]), p_value
 
 
 def rank_tests(estimates: pl.DataFrame) -> pl.DataFrame:
