@@ -193,7 +193,7 @@ class MatchingModel(SpatialModel):
         flat = all(each.prior == Flat() and each.maximum is None for each in abundances)
         meaning = {
             "they use different parts of the survey. Give them the same side, and do not mix in "
-            "others.": self._reduced(data, seed).fingerprint(),
+            "others.": self._reduced(data, seed).detections.hash_rows().to_list(),
             f"their automatic buffers differ. Give the survey a {option('buffer')}.": flat or areas,
             "one gives each session a prior on N and the other models density. Give them all a "
             f"formula, such as {option('density', '~1')} or {option('density', '~Session')}.": bool(
