@@ -112,7 +112,7 @@ def test_monte_carlo_errors_of_matches_are_the_scatter_over_seeds():
 def test_chains_that_disagree_about_a_match(chances, warned):
     joined = np.random.default_rng(1).binomial(250, np.reshape(chances, (1, 4, 1)), (1, 4, 10))
     output = {"pairs": np.array([[0, 1]]), "joined": joined, "batch_lengths": np.full((4, 10), 250)}
-    matches = Matches.of(output)
+    matches = Matches.of(output | {"twins": np.arange(2)})
     assert matches.error[0] == pytest.approx(0.075 if warned else 0.005, rel=0.25)
     assert ["disagree about the match a = b" in w for w in matches.warnings("ab")] == [
         True
