@@ -72,14 +72,8 @@ impl Neighbours {
             |animal: &Animal| distance_squared(animal.place.handle, handle) <= reach * reach;
         self.found.clear();
         if self.heads.is_empty() {
-            // Without a branch, which no processor could predict.
-            self.found.resize(animals.len(), 0);
-            let mut count = 0;
-            for (number, animal) in animals.iter().enumerate() {
-                self.found[count] = number;
-                count += usize::from(is_near(animal) & (number != except));
-            }
-            return &self.found[..count];
+            self.found.extend((0..animals.len()).filter(|&i| is_near(&animals[i]) & (i != except)));
+            return &self.found;
         }
         self.searches += 1;
         self.stamps[except] = self.searches;

@@ -93,11 +93,6 @@ impl<'s> Source<'s> {
     }
 
     #[inline(always)]
-    fn weigh<S: Simd, F: Family>(&self, simd: S, term: V<S>, number: usize, part: usize) -> V<S> {
-        if F::WEIGHTED { term * V::load(simd, &self.weights[number], part) } else { term }
-    }
-
-    #[inline(always)]
     fn exposure<S: Simd, F: Family>(&self, simd: S, blocks: &[u32]) -> V<S> {
         let mut exposure = V::splat(simd, 0.0);
         for &number in blocks {
@@ -128,11 +123,17 @@ impl<'s> Source<'s> {
                 if F::CLUMPED {
                     terms.summand.store(&mut chances, part);
                 }
-                let term = self.weigh::<S, F>(simd, terms.summand * factor as f32, number, part);
-                let sum = [V::load(simd, rough, part), V::load(simd, error, part)];
-                let sum = add_exactly(sum, term);
-                sum[0].store(rough, part);
-                sum[1].store(error, part);
+                let mut term = terms.summand * factor as f32;
+                if F::WEIGHTED {
+                    term = term * V::load(simd, &self.weights[number], part);
+                }
+                // Knuth's two-sum, which finds the rounding error exactly.
+                let old = V::load(simd, rough, part);
+                let new = old + term;
+                let taken = new - old;
+                let lost = (old - (new - taken)) + (term - taken);
+                new.store(rough, part);
+                (V::load(simd, error, part) + lost).store(error, part);
             }
             if F::CLUMPED {
                 for (lane, places) in &self.blocks[number].deep {
@@ -143,14 +144,6 @@ impl<'s> Source<'s> {
         }
         exposure
     }
-}
-
-/// Knuth's two-sum, on a rough sum and the rounding error that it has gathered.
-#[inline(always)]
-fn add_exactly<S: Simd>([old, error]: [V<S>; 2], term: V<S>) -> [V<S>; 2] {
-    let new = old + term;
-    let taken = new - old;
-    [new, error + ((old - (new - taken)) + (term - taken))]
 }
 
 /// Work for a kernel.
@@ -228,12 +221,6 @@ impl Job for Change<'_> {
 
     #[inline(always)]
     fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> f64 {
-        match (F::CLUMPED, self.removed.len(), self.added.len()) {
-            (false, 1, 1) => return self.in_one_pass::<S, F, 1, 1>(simd, likelihood),
-            (false, 0, 1) => return self.in_one_pass::<S, F, 0, 1>(simd, likelihood),
-            (false, 1, 0) => return self.in_one_pass::<S, F, 1, 0>(simd, likelihood),
-            _ => {}
-        }
         let Self { before, near, removed, added, after } = self;
         after.copy_blocks(before, likelihood.layout, near.summed);
         for animal in removed {
@@ -247,49 +234,6 @@ impl Job for Change<'_> {
             add::<S, F>(simd, likelihood, animal, near, after);
         }
         take_logs::<S, F>(simd, likelihood, near.summed, after)
-    }
-}
-
-impl Change<'_> {
-    /// The same for Poisson counts and the commonest moves, with each sum loaded and stored once.
-    #[inline(always)]
-    fn in_one_pass<S: Simd, F: Family, const REMOVED: usize, const ADDED: usize>(
-        self,
-        simd: S,
-        likelihood: &Likelihood,
-    ) -> f64 {
-        let Self { before, near, removed, added, after } = self;
-        let old: [_; REMOVED] = std::array::from_fn(|i| Source::new(likelihood, &removed[i]));
-        let new: [_; ADDED] = std::array::from_fn(|i| Source::new(likelihood, &added[i]));
-        let (mut gain, mut exposures) = (V::splat(simd, 0.0), [V::splat(simd, 0.0); ADDED]);
-        for &number in near.summed {
-            let number = number as usize;
-            let (from, to) = (&before.first[number], &mut after.first[number]);
-            let exponent = &likelihood.layout.blocks[number].exponent;
-            for part in 0..V::<S>::PARTS {
-                let mut sum = [V::load(simd, &from.rough, part), V::load(simd, &from.error, part)];
-                for i in 0..REMOVED {
-                    let term = old[i].terms::<S, F>(simd, number, part).summand * -1.0;
-                    sum = add_exactly(sum, old[i].weigh::<S, F>(simd, term, number, part));
-                }
-                for i in 0..ADDED {
-                    let terms = new[i].terms::<S, F>(simd, number, part);
-                    exposures[i] = terms.add_exposure_to(exposures[i]);
-                    sum = add_exactly(sum, new[i].weigh::<S, F>(simd, terms.summand, number, part));
-                }
-                let log = (sum[0] + sum[1]).ln() * V::load(simd, exponent, part);
-                gain = gain + (log - V::load(simd, &from.log, part));
-                sum[0].store(&mut to.rough, part);
-                sum[1].store(&mut to.error, part);
-                log.store(&mut to.log, part);
-            }
-        }
-        for i in 0..ADDED {
-            let exposure = exposures[i] + new[i].exposure::<S, F>(simd, near.others);
-            added[i].exposure = f64::from(exposure.sum());
-            added[i].own = likelihood.log_identified(&added[i]) - added[i].exposure;
-        }
-        f64::from(gain.sum())
     }
 }
 
