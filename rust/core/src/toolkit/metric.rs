@@ -14,6 +14,9 @@ use crate::error::Result;
 
 /// This many of the longest directions are examined, and as many of the stiffest.
 const RANK: usize = 24;
+/// Up to this dimension every direction is examined, given this many draws for each. A few miss
+/// the spread of scales that is left when one ridge runs through all coordinates.
+const DENSE: (usize, usize) = (128, 8);
 const POWER_ITERATIONS: usize = 6;
 /// A direction whose variance is within this factor of one is left alone.
 const NOTABLE_VARIANCE: f64 = 1.15;
@@ -80,7 +83,8 @@ impl Metric {
     pub fn fit(draws: &[Phase], rng: &mut Rng) -> Option<Self> {
         let (scales, [positions, gradients]) = Self::scales(draws)?;
         let (dimension, count) = positions.shape();
-        let basis = if dimension <= 2 * RANK {
+        let is_dense = dimension <= DENSE.0 && count >= DENSE.1 * dimension;
+        let basis = if dimension <= 2 * RANK || is_dense {
             DMatrix::identity(dimension, dimension)
         } else {
             let [long, stiff] = [&positions, &gradients].map(|draws| widest(draws, rng));
