@@ -11,6 +11,8 @@ from support.cats import (
     RECORDS,
     STATIONS,
     TRUTH,
+    UNDATED,
+    WHOLE,
     cats,
     figures,
     respelt,
@@ -20,8 +22,6 @@ from support.cats import (
     without_columns,
 )
 
-WHOLE = without_columns(RECORDS, "flank")
-PLAIN = without_columns(STATIONS, "setup", "retrieval")
 NUMBERED = "id,station,occasion\na,N1,1\na,N2,2\nb,N3,1\nb,N3,4\n"
 GRID = [(399_000 + 500 * i, 8_299_000 + 500 * j) for i in range(9) for j in range(9)]
 
@@ -89,7 +89,7 @@ def test_values_are_mapped_once_even_when_swapped(read):
 
 
 def test_days_of_effort(follow):
-    files = cats(NUMBERED, with_column(PLAIN, "trap nights", "4,3,2,1"))
+    files = cats(NUMBERED, with_column(UNDATED, "trap nights", "4,3,2,1"))
     survey = follow(files, "how long each station worked", "effort=trap")
     assert survey.effort.sum(axis=1).tolist() == [4, 3, 2, 1] and survey.n_occasions == 4
 
@@ -107,7 +107,7 @@ def test_dates_that_were_not_used(read, follow):
 
 
 def test_operation_columns_under_other_names(follow):
-    stations = PLAIN
+    stations = UNDATED
     for name, values in {"Mon": "1", "Tue": "1,1,0,0", "Wed": "0", "Thu": "1"}.items():
         stations = with_column(stations, name, values)
     survey = follow(
@@ -117,11 +117,11 @@ def test_operation_columns_under_other_names(follow):
 
 
 def test_sessions_under_another_header(problems, read):
-    files = cats(with_column(NUMBERED, "Year", "2023,2023,2024,2024"), PLAIN)
+    files = cats(with_column(NUMBERED, "Year", "2023,2023,2024,2024"), UNDATED)
     assert "session=Year" in problems(files, units="m")["unused-session"].remedy
     assert len(read(files, units="m", columns={"session": "Year"}, session=2024).detections) == 2
     files = cats(
-        with_column(NUMBERED, "date", "2023-05-01,2023-05-02,2024-05-01,2024-05-04"), PLAIN
+        with_column(NUMBERED, "date", "2023-05-01,2023-05-02,2024-05-01,2024-05-04"), UNDATED
     )
     assert "months apart" in problems(files, units="m")["unused-session"].cause
 
@@ -139,7 +139,7 @@ def test_a_second_column_of_stations(follow):
 
 def test_files_that_look_as_if_they_mattered(follow):
     nights = "Kamera,1,2,3,4\nN1,1,0,0,0\nN2,1,1,0,0\nN3,1,1,1,1\nN4,0,0,0,1\n"
-    files = cats(NUMBERED, PLAIN, laufzeit_csv=nights)
+    files = cats(NUMBERED, UNDATED, laufzeit_csv=nights)
     assert follow(files, "about the stations", "--operation").effort.sum() == 8
     assert follow(files, "about the stations", "--ignore").effort.sum() == 16
     files = cats(pixels_csv=text_of([("x", "y"), *GRID]))
@@ -204,7 +204,7 @@ def trapped(holding):
 def test_live_traps(problems, follow, read):
     assert "live-traps" not in problems(trapped(False), units="m")
     assert "live-traps" in problems(trapped(False), units="m", detector="multi")
-    files = cats(NUMBERED, with_column(PLAIN, "Trap type", "Sherman"))
+    files = cats(NUMBERED, with_column(UNDATED, "Trap type", "Sherman"))
     assert "are live traps" in problems(files, units="m")["live-traps"].cause
     follow(trapped(True), "seem to be live traps", "--detector")
     with pytest.warns(UserWarning):

@@ -7,17 +7,15 @@ from support.cats import (
     RECORDS,
     STATIONS,
     TRUTH,
+    UNDATED,
+    WHOLE,
     cats,
     figures,
     respelt,
     rows,
     text_of,
     with_column,
-    without_columns,
 )
-
-WHOLE = without_columns(RECORDS, "flank")
-UNDATED = without_columns(STATIONS, "setup", "retrieval")
 
 
 def warned(survey):

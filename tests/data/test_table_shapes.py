@@ -10,15 +10,13 @@ from support.cats import (
     RECORDS,
     STATIONS,
     TRUTH,
+    UNDATED,
     cats,
     figures,
     respelt,
     rows,
     text_of,
-    without_columns,
 )
-
-PLAIN = without_columns(STATIONS, "setup", "retrieval")
 
 
 def with_flank_ids(heads, right=str):
@@ -81,7 +79,7 @@ def test_a_file_or_sheet_for_each_flank(read, write, names):
     ],
 )
 def test_a_wide_sheet(read, records):
-    survey = read(cats(records, PLAIN), units="m")
+    survey = read(cats(records, UNDATED), units="m")
     found = survey.detections.select("individual", "station", "occasion").rows()
     assert found == [("a", "N1", 1), ("a", "N2", 3), ("a", "N3", 3), ("b", "N4", 2)]
     assert survey.n_occasions == 4
@@ -91,7 +89,7 @@ def test_a_wide_sheet_by_date_and_one_without_stations(read):
     survey = read(cats("Animal,04/05/2025,05/05/2025\na,N1,N2\n"), units="m")
     assert survey.detections["occasion"].to_list() == [4, 5]
     with pytest.raises(DataError, match=r"is wide.*read_histories"):
-        read(cats("Animal,1,2,3\na,1,0,1\nb,0,1,1\n", PLAIN), units="m")
+        read(cats("Animal,1,2,3\na,1,0,1\nb,0,1,1\n", UNDATED), units="m")
 
 
 @pytest.mark.parametrize(
@@ -112,7 +110,9 @@ def test_two_rows_of_header_and_a_row_of_units(read, header):
 
 def test_occasion_numbers_under_a_group(read):
     operation = "Station,Occasion,,\n,1,2,3\nN2,1,0,0\nN1,1,1,1\nN3,1,1,0\nN4,0,0,0\n"
-    survey = read(cats("id,station,occasion\na,N1,3\n", PLAIN, operation_csv=operation), units="m")
+    survey = read(
+        cats("id,station,occasion\na,N1,3\n", UNDATED, operation_csv=operation), units="m"
+    )
     assert survey.effort.sum(axis=1).tolist() == [3, 1, 2, 0]
 
 

@@ -60,3 +60,8 @@ def respelt(text, **words):
     for old, new in words.items():
         text = text.replace(old, new)
     return text
+
+
+#: The records without their flanks, and the stations without their dates.
+WHOLE = without_columns(RECORDS, "flank")
+UNDATED = without_columns(STATIONS, "setup", "retrieval")
