@@ -311,3 +311,9 @@ def test_arrays_and_frames_made_from_them(frame):
     )
     assert survey.effort.tolist() == [[1, 2, 3], [4, 5, 6]]
     assert survey.filter(occasion="2", marked="no").detections["station_index"].to_list() == [1]
+
+
+def test_an_enum_of_numbers_is_a_factor():
+    zone = pl.Series(["3", "1"], dtype=pl.Enum(["1", "3"]))
+    stations = pl.DataFrame({"station": ["A", "B"], "x": [0, 1], "y": [0, 1], "zone": zone})
+    assert Survey(None, stations, units="km", occasions=2).stations["zone"].to_list() == ["3", "1"]

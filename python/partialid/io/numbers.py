@@ -178,10 +178,11 @@ def covariate(reader: Reader, table: Table, column: str) -> pl.Series:
     numeric = written.where(is_number)
     words = ~numeric & (written.codes >= 0)
     codes = written.where(lambda level: re.fullmatch(r"0[0-9]+", level) is not None)
-    if numeric.any() and not words.any() and not codes.any():
+    # An Enum is a factor, whatever its levels look like.
+    if numeric.any() and not words.any() and not codes.any() and cells.dtype != pl.Enum:
         cleaned = table.with_frame(table.frame.with_columns(written.to_series(column)))
         return pl.Series(column, numbers(reader, cleaned, column), nan_to_null=True)
-    if 0 < words.sum() < numeric.sum():
+    if 0 < words.sum() < numeric.sum() and cells.dtype != pl.Enum:
         reader.warn(
             "mixed-covariate",
             table.at(words),

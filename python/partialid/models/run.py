@@ -105,10 +105,12 @@ class Run:
                 from rich.console import Console
                 from rich.progress import Progress
 
-                bar = stack.enter_context(Progress(console=Console(stderr=True)))
+                # R's console can be written to only from the calling thread.
+                console = Console(stderr=True)
+                bar = stack.enter_context(Progress(console=console, auto_refresh=False))
                 bar.add_task("", total=self.chains * self.draws)
             stage = "Sampling" if drawn else "Warming up"
-            bar.update(bar.task_ids[0], completed=drawn, description=stage)
+            bar.update(bar.task_ids[0], completed=drawn, description=stage, refresh=True)
 
         with ExitStack() as stack:
             if self.progress:

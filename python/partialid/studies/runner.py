@@ -95,6 +95,8 @@ def _bar(wanted: bool | None, done: int, to_do: int) -> Iterator[Callable[[], No
     from rich.progress import MofNCompleteColumn, Progress
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True), speed_estimate_period=300) as bar:
+    console = Console(stderr=True)
+    # R's console can be written to only from the calling thread.
+    with Progress(*columns, console=console, speed_estimate_period=300, auto_refresh=False) as bar:
         task = bar.add_task("Replicates", total=done + to_do, completed=done)
-        yield partial(bar.advance, task)
+        yield partial(bar.update, task, advance=1, refresh=True)
