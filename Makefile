@@ -7,7 +7,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --maxprocesses 4 --dist w
 # maturin must be on the path for an install without build isolation, which keeps Cargo's cache.
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: demo test lint lint-python lint-rust benchmark
+.PHONY: demo test test-r lint lint-python lint-rust benchmark
 
 demo: .venv/engine
 	$(BIN)/partialid demo
@@ -16,6 +16,16 @@ demo: .venv/engine
 test: .venv/dev
 	$(CARGO_TEST) --quiet --no-run & $(PYTEST); status=$$?; wait; exit $$status
 	$(CARGO_TEST)
+
+# Needs R, its packages in r/DESCRIPTION, and a Python with a shared library. A note fails it too.
+test-r: export RETICULATE_PYTHON := $(CURDIR)/$(BIN)/python
+test-r: export PARTIALID_REPOSITORY := $(CURDIR)
+test-r: .venv/engine
+	rm -rf build/r && mkdir -p build/r
+	cd build/r && R CMD build ../../r
+	cd build/r && _R_CHECK_TESTS_NLINES_=0 R CMD check --no-manual partialid_*.tar.gz
+	grep '^\[ FAIL' build/r/partialid.Rcheck/tests/testthat.Rout | tail -1
+	grep -x 'Status: OK' build/r/partialid.Rcheck/00check.log
 
 lint: lint-python lint-rust
 

@@ -1,0 +1,4 @@
+library(testthat)
+library(partialid)
+
+test_check("partialid")

@@ -1,0 +1,45 @@
+fit <- quick(TwoFlank(), small_survey())
+
+test_that("tables are data frames, and the summary is of the draws", {
+  table <- summary(fit)
+  expect_identical(class(table), "data.frame")
+  expect_equal(table$mean, unname(colMeans(as.data.frame(fit)[table$parameter])))
+  expect_lt(summary(fit, level = 0.5)$upper[1], table$upper[1])
+  expect_named(fit$matches(), c("left", "right", "probability"))
+  expect_identical(dim(fit$data$telemetry), c(0L, 4L))
+  expect_true("Stations" %in% summary(fit$data)$fact)
+  expect_output(print(fit), "2 chains of 60 draws, seed 7")
+  expect_output(print(TwoFlank), "lambda_single = ~1")
+  expect_identical(.DollarNames(fit, "^mat"), "matches")
+})
+
+test_that("coda gets each chain", {
+  chains <- as.mcmc.list(fit)
+  draws <- fit$draws
+  expect_identical(coda::varnames(chains), summary(fit)$parameter)
+  expect_identical(as.vector(chains[[2]][, "sigma"]), draws$sigma[draws$chain == max(draws$chain)])
+})
+
+test_that("a plot fills R's device, and leaves its settings alone", {
+  grDevices::png(path <- withr::local_tempfile(fileext = ".png"))
+  margins <- par("mar")
+  figure <- plot(fit, "posterior", parameters = "N")
+  expect_identical(par("mar"), margins)
+  grDevices::dev.off()
+  expect_gt(mean(png::readPNG(path)[, , 1] < 0.9), 0.05)
+  expect_s3_class(figure, "partialid_figure")
+})
+
+test_that("a fit outlives the session, and other objects say that they do not", {
+  again <- function(x) unserialize(serialize(x, NULL))
+  expect_identical(again(fit)$matches(), fit$matches())
+  expect_identical(load_fit(fit$save(withr::local_tempfile(fileext = ".pid")))$draws, fit$draws)
+  expect_error(print(again(fit$data)), "another R session", class = "partialid_error")
+})
+
+test_that("a study runs on other processes", {
+  scenario <- Scenario(Closed(), 5, N = 40, p = 0.3)
+  done <- quietly(study(list(small = scenario), replicates = 2, draws = 50, workers = 2, seed = 1))
+  expect_identical(done$fits$status, c("ok", "ok"))
+  expect_identical(summary(done, "N")$scenario, "small")
+})
