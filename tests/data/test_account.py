@@ -25,6 +25,7 @@ Q,501000,1800000,1,2024-03-01,2024-03-06
 """,
 }
 FIXES = {"id": ["a", "a"], "x": [5e5, 5e5], "y": [18e5, 18e5], "date": ["2024-03-01", "2024-03-02"]}
+TRAPS = {"trap": ["T"], "x": [5e5], "y": [18e5], "1": [1], "2": [1]}
 WOOD = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 2e6\n7\n"
 # For each option: a value, and words that its choice must hold.
 OPTIONS = {
@@ -70,7 +71,12 @@ OPTIONS = {
     "unidentified": (False, "dropped 1 unidentified record"),
     "traits": (["coat"], "named: coat"),
     "methods": (["camera"], "order camera"),
-    "marked": (["a"], "marked before the survey"),
+    "marked": (["a"], "animals that were marked"),
+    "blank_status": ("unmarked", "1 unidentified sample was set to unmarked"),
+    "marking_stations": (TRAPS, "caught to be marked"),
+    "marking_operation": (np.ones((1, 2)), "operation of the marking traps"),
+    "marking_detections": ({"id": ["a"], "trap": ["T"], "occasion": [1]}, "gave the captures"),
+    "mark_resight": (False, "marking tables were left out"),
     "occasion_covariates": ({"rain": [0, 1, 0, 1, 0, 1]}, "covariates of the occasions"),
     "station_occasion_covariates": ({"bait": np.ones((2, 6))}, "on each occasion"),
 }
@@ -86,6 +92,7 @@ def test_every_option_is_told_among_the_choices(read, name):
     value, words = OPTIONS[name]
     needs = {"state_space": {"x": [5e5, 501e3], "y": [18e5, 18e5]}} if name == "pixel_area" else {}
     needs |= {"telemetry": FIXES} if name == "fix_interval" else {}
+    needs |= {"marking_stations": TRAPS} if name.startswith("marking") else {}
     files = DATED | {"wood.asc": WOOD}
     if name == "split_sessions":
         files["stations.csv"] += "Q,501000,1800000,1,2024-03-11,2024-03-16\n"

@@ -70,4 +70,5 @@ def test_histories_are_told_from_surveys(write, tiny):
 
 
 def test_every_reading_option_has_a_flag():
-    assert set(Options.names()) - set(DATA_OPTIONS) == {"traits"}  # Its flag is --trait-columns.
+    # Their flags are --trait-columns and --no-mark-resight.
+    assert set(Options.names()) - set(DATA_OPTIONS) == {"traits", "mark_resight"}

@@ -226,7 +226,7 @@ def test_damaged_storage_is_refused(read, tiny):
         with pytest.raises(DataError, match="damaged"):
             Survey.from_tables(tables | broken, meta)
     with pytest.raises(DataError, match="newer"):
-        Survey.from_tables(tables, meta | {"format": 2})
+        Survey.from_tables(tables, meta | {"format": 3})
 
 
 def test_fingerprint_sees_content_and_not_order(read, tiny):

@@ -59,7 +59,12 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("drop_unidentified", bool, "Leave out the unidentified samples."),
     ("trait_columns", "A,B", "The columns of the records that are traits of the animals."),
     ("methods", "A,B", "The order of two methods."),
-    ("marked", "FILE", "The animals that were marked beforehand."),
+    ("marked", "FILE", "The marked animals, perhaps with when each mark was worn (from, to)."),
+    ("blank_status", None, "The status of unidentified samples that have none."),
+    ("marking_stations", "FILE", "The traps at which animals were caught to be marked."),
+    ("marking_operation", "FILE", "When those traps were set."),
+    ("marking_detections", "FILE", "The captures at those traps."),
+    ("no_mark_resight", bool, "Leave out the status, the dates of marks and the marking tables."),
     ("telemetry", "FILE", "Fixes of collared animals: a plain table or a Movebank export."),
     ("fix_interval", "TIME", "Use only fixes at least this far apart, such as 12h."),
     ("only", "COLUMN=VALUE", "Keep these records or histories, such as sex=M. Can be repeated."),
@@ -137,6 +142,8 @@ def _as_in_python(options: dict[str, Any]) -> dict[str, Any]:
         given["unidentified"] = given.pop("unidentified_file")
     if given.pop("drop_unidentified", False):
         given["unidentified"] = False
+    if given.pop("no_mark_resight", False):
+        given["mark_resight"] = False
     return given
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,15 @@ import polars as pl
 from partialid.data.account import Account, kept_off_days
 from partialid.data.arrays import Floats, frame_of
 from partialid.data.fixes import no_fixes
-from partialid.data.options import choice
-from partialid.data.parts import Design, Origins, Records
+from partialid.data.marks import rows_of
+from partialid.data.options import CHOICES, choice
+from partialid.data.parts import Design, Listing, Origins, Records, no_captures, no_spells
 from partialid.data.problems import Problem
 from partialid.data.state_space import StateSpace
-from partialid.data.storage import FORMAT
+from partialid.data.storage import FORMAT, MARK_RESIGHT_FORMAT
 
 _OWN = ("(file)", "(row)", "(working)", "(history)")
+_MARKING = "marking_"
 
 
 def store(
@@ -26,24 +28,47 @@ def store(
 ) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
     origins = records.origins
     own = (origins.file, origins.row, records.working, records.individual_index)
-    cells = {"effort": design.effort, "paired_effort": design.paired_effort}
-    cells |= {f"covariate:{k}": v for k, v in design.station_occasion_covariates.items()}
     tables, space_meta = space._stored()
-    tables |= {
-        "stations": design.stations.with_columns(pl.Series("(row)", design.rows)),
+    design_tables, design_meta = _store_design(design)
+    tables |= design_tables | {
         "detections": records.detections.with_columns(*map(pl.Series, _OWN, own)),
         "individuals": records.individuals.clone(),
-        "cells": pl.DataFrame({name: values.ravel() for name, values in cells.items()}),
     }
     if records.telemetry.height:
         tables["telemetry"] = records.telemetry.clone()
     if records.others.width:
         tables["other_columns"] = records.others.clone()
-    if design.occasion_covariates.width:
-        tables["occasions"] = design.occasion_covariates.clone()
     meta = {
         "format": FORMAT,
         "kind": "survey",
+        **design_meta,
+        "record_files": list(origins.files),
+        "off_days_kept": records.off_days_kept,
+        "problems": [asdict(problem) for problem in records.problems],
+        **account.to_json(),
+        "state_space": space_meta,
+    }
+    if design.marking is not None:
+        traps, meta["marking"] = _store_design(design.marking)
+        tables |= {_MARKING + name: frame for name, frame in traps.items()}
+    for name, listing in (("spells", records.spells), ("captures", records.captures)):
+        if len(listing.rows):
+            tables[name], meta[f"{name}_file"] = listing.rows.clone(), listing.file
+    if records.has_status or {"marking", "spells_file"} & meta.keys():
+        meta["format"] = MARK_RESIGHT_FORMAT
+    return tables, meta
+
+
+def _store_design(design: Design) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+    cells = {"effort": design.effort, "paired_effort": design.paired_effort}
+    cells |= {f"covariate:{k}": v for k, v in design.station_occasion_covariates.items()}
+    tables = {
+        "stations": design.stations.with_columns(pl.Series("(row)", design.rows)),
+        "cells": pl.DataFrame({name: values.ravel() for name, values in cells.items()}),
+    }
+    if design.occasion_covariates.width:
+        tables["occasions"] = design.occasion_covariates.clone()
+    return tables, {
         "units": design.units,
         "crs": design.crs,
         "detector": design.detector,
@@ -51,13 +76,7 @@ def store(
         "n_occasions": int(design.effort.shape[1]),
         "edges": None if design.edges is None else design.edges.tolist(),
         "stations_file": design.file,
-        "record_files": list(origins.files),
-        "off_days_kept": records.off_days_kept,
-        "problems": [asdict(problem) for problem in records.problems],
-        **account.to_json(),
-        "state_space": space_meta,
     }
-    return tables, meta
 
 
 def _require(holds: object, what: str) -> None:
@@ -65,10 +84,8 @@ def _require(holds: object, what: str) -> None:
         raise ValueError(f"{what} do not fit the rest")
 
 
-def restore(
-    tables: dict[str, pl.DataFrame], meta: Mapping[str, Any]
-) -> tuple[Design, Records, StateSpace, Account]:
-    stations, detections, cells = tables["stations"], tables["detections"], tables["cells"]
+def _restore_design(tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any]) -> Design:
+    stations, cells = tables["stations"], tables["cells"]
     shape = (stations.height, int(meta["n_occasions"]))
 
     def grid(name: str) -> Floats:
@@ -89,6 +106,40 @@ def restore(
         station_occasion_covariates={name.partition(":")[2]: grid(name) for name in covariates},
         edges=None if meta["edges"] is None else np.array(meta["edges"], dtype=np.float64),
     )
+    _require(np.isfinite(design.xy).all(), "the coordinates")
+    _require(design.occasion_covariates.height == shape[1], "the occasions")
+    paired = design.paired_effort
+    _require(
+        ((paired >= 0) & (paired <= design.effort) & (design.effort < np.inf)).all(), "efforts"
+    )
+    return design
+
+
+def _require_marks(design: Design, records: Records) -> None:
+    spells, captures = records.spells.rows, records.captures.rows
+    _require(spells.schema == no_spells().rows.schema, "the spells")
+    _require(captures.schema == no_captures().rows.schema, "the captures")
+    _require((rows_of(records, spells["individual"]) >= 0).all(), "the spells")
+    traps, occasions = (0, 0) if design.marking is None else design.marking.effort.shape
+    _require(captures["station_index"].is_between(0, traps - 1).all(), "the captures' traps")
+    _require(captures["occasion"].is_between(1, occasions).all(), "the captures' occasions")
+    if records.has_status:
+        known = records.detections["status"].is_in(CHOICES["blank_status"])
+        _require(known.all(ignore_nulls=False), "the statuses")
+
+
+def restore(
+    tables: dict[str, pl.DataFrame], meta: Mapping[str, Any]
+) -> tuple[Design, Records, StateSpace, Account]:
+    design, detections = _restore_design(tables, meta), tables["detections"]
+    if "marking" in meta:
+        traps = {k.removeprefix(_MARKING): v for k, v in tables.items() if k.startswith(_MARKING)}
+        design = replace(design, marking=_restore_design(traps, meta["marking"]))
+    spells, captures = (
+        Listing(meta[f"{name}_file"], tables[name]) if f"{name}_file" in meta else none
+        for name, none in (("spells", no_spells()), ("captures", no_captures()))
+    )
+    shape = design.effort.shape
     file, row, working, history = (detections[name].to_numpy() for name in _OWN)
     records = Records(
         detections=detections.drop(_OWN),
@@ -100,6 +151,8 @@ def restore(
         problems=tuple(map(Problem.from_json, meta["problems"])),
         telemetry=tables.get("telemetry", no_fixes()),
         others=tables.get("other_columns", frame_of([], detections.height)),
+        spells=spells,
+        captures=captures,
     )
     for index, low, high, what in (
         (records.station_index, 0, shape[0], "the records' stations"),
@@ -110,12 +163,7 @@ def restore(
         _require(index.dtype.kind == "i" and ((index >= low) & (index < high)).all(), what)
     _require(records.individuals.columns[:3] == ["individual", "side", "marked"], "the histories")
     _require(records.others.height == detections.height, "the records' other columns")
-    _require(np.isfinite(design.xy).all(), "the coordinates")
-    _require(design.occasion_covariates.height == shape[1], "the occasions")
-    paired = design.paired_effort
-    _require(
-        ((paired >= 0) & (paired <= design.effort) & (design.effort < np.inf)).all(), "efforts"
-    )
+    _require_marks(design, records)
     account = Account.from_json(meta)
     if "choices" not in meta and records.off_days_kept and (off := int((working == 0).sum())):
         account += Account.of_choice("off_days", kept_off_days(off, len(working)))

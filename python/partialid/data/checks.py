@@ -9,6 +9,8 @@ from partialid.data import pixels, projection
 from partialid.data.arrays import Bools, Floats, Ints, n_distinct, rows_with
 from partialid.data.display import number
 from partialid.data.fixes import check_fixes
+from partialid.data.mark_checks import check_marks
+from partialid.data.marks import parts_in
 from partialid.data.parts import Design, Parts, Records, movement, pooled_movement
 from partialid.data.problems import Log, Place, count, option, quoted
 from partialid.data.state_space import StateSpace
@@ -26,6 +28,8 @@ def check_survey(log: Log, design: Design, records: Records, space: StateSpace |
     if space is not None:
         _check_state_space(log, design, records, space)
         check_fixes(log, records.telemetry, space)
+    if parts_in(design, records):
+        check_marks(log, design, records, space)
     check_together(log, [(design, records)], space)
     _check_covariates(log, design)
     _check_pause(log, design)
@@ -102,6 +106,8 @@ def _check_recaptures(log: Log, parts: Parts) -> None:
     files = tuple(Place(name) for name in parts[0][1].origins.files[:1])
     if not any(records.detections.height for _, records in parts):
         log.warn("no-records", files, "There are no records.", "This design can be simulated on.")
+    elif any(len(records.telemetry) and parts_in(design, records) for design, records in parts):
+        return  # The fixes show the movement, and the marks how many animals there are.
     elif not any((records.individual_index >= 0).any() for _, records in parts):
         remedy = "Only a model for unidentified samples can use them."
         log.warn("no-recaptures", files, "No record has an individual ID.", remedy)

@@ -36,6 +36,7 @@ CHOICES = {
     "off_days": ("refuse", "keep", "drop"),
     "duplicates": ("keep", "drop"),
     "shared_ids": ("linked", "separate"),
+    "blank_status": ("marked", "unmarked", "unknown"),
     "operation_values": ("cameras", "effort"),
     "detector": ("proximity", "count", "multi", "single"),
     "buffer_shape": BUFFER_SHAPES,
@@ -47,6 +48,7 @@ _UNIT_NAMES = {
     for name in ("metre", "meter")
     for plural in ("", "s")
 }
+NO_MARK_RESIGHT = "Any status of the samples, dates of marks and marking tables were left out."
 # How each option is told among a survey's choices, unless the step that applies it says more.
 _SAID = {
     "layout": "The tables were read in the {} layout.",
@@ -91,7 +93,12 @@ _SAID = {
     "unidentified": "Records were not required to have IDs.",
     "traits": "The traits were named: {}.",
     "methods": "The methods were put in the order {}.",
-    "marked": "A list gave the animals that were marked before the survey.",
+    "marked": "A list gave the animals that were marked.",
+    "blank_status": "An unidentified sample without a status counts as {}.",
+    "marking_stations": "A table gave the traps at which animals were caught to be marked.",
+    "marking_operation": "A table gave the operation of the marking traps.",
+    "marking_detections": "A table gave the captures at the marking traps.",
+    "mark_resight": NO_MARK_RESIGHT,
     "occasion_covariates": "A table gave covariates of the occasions.",
     "station_occasion_covariates": "Tables gave covariates of the stations on each occasion.",
 }
@@ -102,7 +109,7 @@ ABOUT_SPACE = frozenset(
 ABOUT_RECORDS = frozenset(
     {"detections", "unidentified", "marked", "off_days", "unpaired_both", "pair_within"}
     | {"independence", "duplicates", "shared_ids", "match_case", "traits", "species", "only"}
-    | {"without", "telemetry", "fix_interval"}
+    | {"without", "telemetry", "fix_interval", "blank_status", "marking_detections"}
 )
 
 
@@ -201,6 +208,11 @@ class Options:
     traits: Sequence[str] | None = None
     methods: Sequence[str] | None = None
     marked: Any = None
+    blank_status: str | None = None
+    marking_stations: Any = None
+    marking_operation: Any = None
+    marking_detections: Any = None
+    mark_resight: bool = True
     telemetry: Any = None
     fix_interval: str | timedelta | None = None
     occasion_covariates: Any = None
@@ -226,6 +238,8 @@ class Options:
         "without",
         "traits",
         "marked",
+        "blank_status",
+        "marking_detections",
         "telemetry",
         "fix_interval",
     )

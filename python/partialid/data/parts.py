@@ -6,13 +6,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from partialid.data.arrays import Floats, Ints
+from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.fixes import no_fixes
 from partialid.data.problems import Place, Problem
 from partialid.data.times import DAY, show_time
@@ -36,6 +36,7 @@ class Design:
     # When each occasion begins and the last one ends, in seconds since 1970 on the local clock.
     edges: Floats | None = None
     detector: str | None = None  # The type, in secr's words, if it is known.
+    marking: Design | None = None  # The traps at which animals were caught to be marked.
 
     @cached_property
     def xy(self) -> Floats:
@@ -83,6 +84,37 @@ class Origins:
 
 
 @dataclass(frozen=True, eq=False)
+class Listing:
+    """Facts about animals, a row for each: individual, the facts, and the "(row)" of `file`."""
+
+    file: str
+    rows: pl.DataFrame
+
+    def at(self, which: Bools) -> Place:
+        return Place.of(self.file, self.rows["(row)"].to_numpy()[which])
+
+    def of(self, individuals: Sequence[str]) -> Listing:
+        if not len(self.rows):
+            return self
+        wanted = pl.Series(individuals, dtype=pl.String).implode()
+        return Listing(self.file, self.rows.filter(pl.col("individual").is_in(wanted)))
+
+
+@cache
+def no_spells() -> Listing:
+    """A spell runs from `start` to `stop`, in occasions since the survey began."""
+    schema = {"individual": pl.String, "start": pl.Float64, "stop": pl.Float64, "(row)": pl.Int64}
+    return Listing("", pl.DataFrame(schema=schema))
+
+
+@cache
+def no_captures() -> Listing:
+    names = dict.fromkeys(("individual", "station"), pl.String)
+    numbers = dict.fromkeys(("station_index", "occasion", "(row)"), pl.Int64)
+    return Listing("", pl.DataFrame(schema={**names, **numbers}))
+
+
+@dataclass(frozen=True, eq=False)
 class Records:
     """Detections and the histories that they form."""
 
@@ -95,6 +127,12 @@ class Records:
     problems: tuple[Problem, ...] = ()  # Found while reading; not to be seen in the frames.
     telemetry: pl.DataFrame = field(default_factory=no_fixes)
     others: pl.DataFrame = field(default_factory=pl.DataFrame)  # Columns without a role, as text.
+    spells: Listing = field(default_factory=no_spells)  # An animal with none is marked throughout.
+    captures: Listing = field(default_factory=no_captures)  # At the design's marking traps.
+
+    @property
+    def has_status(self) -> bool:
+        return "status" in self.detections.columns and "status" not in self.individuals.columns
 
     @property
     def frames(self) -> list[pl.DataFrame]:

@@ -140,6 +140,18 @@ class Sessions(Survey):
         return any(survey.has_flanks for survey in self._sessions.values())
 
     @property
+    def has_status(self) -> bool:
+        return any(survey.has_status for survey in self._sessions.values())
+
+    @property
+    def roster(self) -> pl.DataFrame:
+        return self._stacked("roster")
+
+    @property
+    def mark_resight(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(p for s in self._sessions.values() for p in s.mark_resight))
+
+    @property
     def occasion_days(self) -> float | None:
         lengths = {survey.occasion_days for survey in self._sessions.values()}
         return lengths.pop() if len(lengths) == 1 else None
@@ -215,6 +227,13 @@ class Sessions(Survey):
         check_together(log, parts, self._first._space)
         return Report([*naming_sessions(own, len(self._sessions)), *log.problems])
 
+    def check_marks(self) -> Report:
+        owners: dict[Problem, list[str]] = {}
+        for name, survey in self._sessions.items():
+            for problem in survey.check_marks():
+                owners.setdefault(problem, []).append(name)
+        return Report(naming_sessions(owners, len(self._sessions)))
+
     def facts(self) -> dict[str, str]:
         parts = {name: (s._design, s._records, s._space) for name, s in self._sessions.items()}
         return summary.session_facts(parts, self._covariates.columns[1:])
@@ -233,6 +252,9 @@ class Sessions(Survey):
 
     def without_telemetry(self) -> Survey:
         return self.with_sessions({k: s.without_telemetry() for k, s in self._sessions.items()})
+
+    def without_marking_data(self) -> Survey:
+        return self.with_sessions({k: s.without_marking_data() for k, s in self._sessions.items()})
 
     def with_state_space(self, state_space: Any = None, **options: Any) -> Survey:
         survey: Survey = ingest().other_session_spaces(self, state_space, options)
@@ -302,6 +324,15 @@ def _require_alike(sessions: Mapping[str, Survey]) -> None:
             )
     if len({survey.has_flanks for survey in sessions.values() if len(survey.individual_index)}) > 1:
         raise DataError("Some sessions have flanks and others have none. Give all a flank column.")
+    if any(survey.has_status for survey in sessions.values()) and (
+        bare := [
+            k for k, s in sessions.items() if not s.has_status and (s.individual_index < 0).any()
+        ]
+    ):
+        raise DataError(
+            f"The unidentified samples of session {quoted(bare)} have no status, and those of "
+            f"others have one. Add it, or give {option('blank_status', 'unmarked')}."
+        )
 
 
 def _shared_traits(records: Sequence[Records]) -> list[str]:
@@ -402,6 +433,8 @@ def joined(
         _same_columns([getattr(survey, name) for survey in surveys])
         for name in ("stations", "occasion_covariates", "detections")
     )
+    if any(survey.has_status for survey in surveys):  # Those without have only identified records.
+        detections = [own.with_columns(pl.col("status").fill_null("marked")) for own in detections]
     alike = {
         name: Survey._blank()._set(
             replace(survey._design, stations=stations[k], occasion_covariates=occasions[k]),

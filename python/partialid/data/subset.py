@@ -129,8 +129,15 @@ def some_records(records: Records, kept: Bools, also: Bools) -> Records:
     stays = also | (
         np.bincount(records.individual_index[kept] + 1, minlength=animals.height + 1)[1:] > 0
     )
+    gone = set(animals["individual"].filter(~stays))
+    spells, captures = (
+        listing.of([name for name in listing.rows["individual"] if name not in gone])
+        for listing in (records.spells, records.captures)
+    )
     return replace(
         records,
+        spells=spells,
+        captures=captures,
         detections=records.detections.filter(kept),
         origins=records.origins.take(kept),
         working=records.working[kept],

@@ -8,9 +8,10 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import polars as pl
 
+from partialid.data import marks
 from partialid.data.arrays import n_distinct
 from partialid.data.display import number
-from partialid.data.parts import Design, Records
+from partialid.data.parts import Design, Parts, Records
 from partialid.data.problems import count
 from partialid.data.state_space import StateSpace
 from partialid.data.units import METRES
@@ -31,13 +32,42 @@ def _animals(design: Design, records: Records) -> dict[str, str]:
         "Histories" if partial else "Animals": _breakdown(animals.height, sides if partial else {})
     }
     if marked := int(animals["marked"].sum()):
-        facts["Marked"] = f"{marked:,} of them, before the survey"
+        part = int((marks.worn(records, design.effort.shape[1]) < 1).any(axis=1).sum())
+        when = f"{part:,} for only part of the survey" if part else "before the survey"
+        facts["Marked"] = f"{marked:,} of them, {when}"
     traits = []
     for column in animals.get_columns()[3:]:
         tally = column.fill_null("unknown").rename("value").value_counts().sort("value").rows()
         shown = ", ".join(f"{n:,} {value}" for value, n in tally)
         traits.append(f"{column.name} ({shown if len(tally) <= 5 else f'{len(tally):,} values'})")
     return facts | ({"Traits": "; ".join(traits)} if traits else {})
+
+
+def _unidentified(every: Sequence[Records]) -> dict[str, int]:
+    if not every[0].has_status:
+        return {"unidentified": sum(int((own.individual_index < 0).sum()) for own in every)}
+    status = pl.concat([own.detections["status"].filter(own.individual_index < 0) for own in every])
+    names = {
+        "marked": "marked but unidentified",
+        "unmarked": "unmarked",
+        "unknown": "of unknown status",
+    }
+    identified = sum(int((own.individual_index >= 0).sum()) for own in every)
+    return {"identified": identified} | {
+        name: int((status == k).sum()) for k, name in names.items()
+    }
+
+
+def _marking(parts: Parts) -> dict[str, str]:
+    traps = [design.marking for design, _ in parts if design.marking is not None]
+    captures = [records.captures.rows["individual"] for _, records in parts]
+    said = (
+        f"{count(sum(map(len, captures)), 'capture')} of "
+        f"{count(sum(names.n_unique() for names in captures), 'animal')} at "
+        f"{count(sum(len(own.stations) for own in traps), 'trap')}, in "
+        f"{number(sum(own.effort.sum() for own in traps))} trap-occasions"
+    )
+    return {"Marking": said} if traps else {}
 
 
 def _records(design: Design, records: Records) -> dict[str, str]:
@@ -49,7 +79,7 @@ def _records(design: Design, records: Records) -> dict[str, str]:
     elif len(design.methods) == 2:
         kinds = {name: int((detections["method"] == name).sum()) for name in design.methods}
     identified = records.individual_index >= 0
-    kinds["unidentified"] = int((~identified).sum())
+    kinds |= _unidentified([records])
     history = records.individual_index[identified]
     sites = np.unique(design.xy, axis=0, return_inverse=True)[1].ravel()
     places = history * len(sites) + sites[records.station_index[identified]]
@@ -85,6 +115,7 @@ def survey_facts(design: Design, records: Records, space: StateSpace) -> dict[st
     facts = {
         **_animals(design, records),
         **_records(design, records),
+        **_marking([(design, records)]),
         **_telemetry(records.telemetry),
         "Stations": _breakdown(n_stations, kinds) + apart,
         "Occasions": f"{n_occasions:,}{dates}",
@@ -107,15 +138,13 @@ def session_facts(
     animals = pl.concat([records.individuals[:, :2] for records in every])
     sides = {side: int((animals["side"] == side).sum()) for side in ("complete", "left", "right")}
     partial = sides["complete"] < len(animals)
-    unnamed = sum(int((records.individual_index < 0).sum()) for records in every)
     facts = {
         "Sessions": f"{len(parts):,}" + (f", with {', '.join(covariates)}" if covariates else ""),
         "Histories" if partial else "Animals": _breakdown(len(animals), sides if partial else {})
         + ", counted once in each session",
-        "Records": _breakdown(
-            sum(len(records.working) for records in every), {"unidentified": unnamed}
-        ),
+        "Records": _breakdown(sum(len(records.working) for records in every), _unidentified(every)),
         **({"Traits": ", ".join(traits)} if (traits := every[0].individuals.columns[3:]) else {}),
+        **_marking([part[:2] for part in parts.values()]),
         **_telemetry(pl.concat([records.telemetry[:, :1] for records in every])),
         "Coordinates": _coordinates(design),
     }

@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from partialid.data import archive, checks, subset, summary
+from partialid.data import archive, checks, mark_checks, marks, subset, summary
 from partialid.data.account import Account
 from partialid.data.arrays import Floats, Ints, frozen
 from partialid.data.display import Described
 from partialid.data.fixes import no_fixes
 from partialid.data.histories import Histories
-from partialid.data.options import ABOUT_RECORDS, ABOUT_SPACE, Options
+from partialid.data.options import ABOUT_RECORDS, ABOUT_SPACE, NO_MARK_RESIGHT, Options
 from partialid.data.parts import Design, Records
 from partialid.data.problems import Log, Problem, Report
 from partialid.data.reading import ingest
@@ -82,10 +82,14 @@ class Survey(Described):
         match_case: Keep apart IDs that differ only in case or spaces.
         unidentified: A table of unidentified samples; True if there are no IDs; False drops them.
         traits, methods: The trait columns, and the order of two methods.
-        marked: The IDs of animals marked beforehand, or a table of them with their traits.
         telemetry, fix_interval: A table of fixes, and the least time between those used ("12h").
         occasion_covariates: A table with a row for each occasion.
         station_occasion_covariates: Names, each with a table or array shaped like `operation`.
+    Options for marked animals:
+        marked: Their IDs; or a table of them, with traits and perhaps `from` and `to`.
+        blank_status: The status of unidentified samples that have none, such as "unmarked".
+        marking_stations, marking_operation, marking_detections: The trapping that marked them.
+        mark_resight: False leaves out the status, `from` and `to`, and the marking tables.
     """
 
     _design: Design
@@ -191,8 +195,8 @@ class Survey(Described):
     @property
     def detections(self) -> pl.DataFrame:
         """A row for each record: individual (null if unidentified), station, station_index and
-        occasion (from 1); flank, method and timestamp if the survey has them; and any trait
-        that was read on an unidentified sample, which is null on the other rows."""
+        occasion (from 1); flank, method, status and timestamp if the survey has them; and any
+        trait that was read on an unidentified sample, which is null on the other rows."""
         return self._records.detections.clone()
 
     @property
@@ -217,6 +221,31 @@ class Survey(Described):
     @property
     def has_flanks(self) -> bool:
         return "flank" in self._records.detections.columns
+
+    @property
+    def has_status(self) -> bool:
+        """Whether `detections` has a status: "marked", "unmarked" or "unknown", and never null."""
+        return self._records.has_status
+
+    @property
+    def roster(self) -> pl.DataFrame:
+        """A row for each spell of a marked animal: individual, and the occasions from and to."""
+        return marks.roster(self._records, self.n_occasions)
+
+    @property
+    def worn(self) -> Floats:
+        """Individuals by occasions: the share of the occasion for which the mark was worn."""
+        return frozen(marks.worn(self._records, self.n_occasions))
+
+    @property
+    def marking(self) -> marks.Marking | None:
+        """The traps at which animals were caught to be marked, and the captures."""
+        return marks.marking(self._design, self._records)
+
+    @property
+    def mark_resight(self) -> tuple[str, ...]:
+        """Names for the parts of the survey that only `MarkResight` can use."""
+        return marks.parts_in(self._design, self._records)
 
     @property
     def effort(self) -> Floats:
@@ -260,6 +289,13 @@ class Survey(Described):
         checks.check_survey(log, self._design, self._records, self._space)
         return Report([*self._records.problems, *log.problems])
 
+    def check_marks(self) -> Report:
+        """Where the records, the roster and the captures disagree. `check` includes this for a
+        survey that has `mark_resight` parts."""
+        log = Log()
+        mark_checks.check_marks(log, self._design, self._records, self._space)
+        return Report(log.problems)
+
     def facts(self) -> dict[str, str]:
         return summary.survey_facts(self._design, self._records, self._space)
 
@@ -271,7 +307,8 @@ class Survey(Described):
         """The same stations, effort and state space with other records.
 
         Records need occasion numbers, and `station` or `station_index`. `options` are those of
-        `Survey` that concern records, `telemetry` among them; the survey's own fixes are not kept.
+        `Survey` that concern records, `telemetry` and `marking_detections` among them; the survey's
+        own fixes and captures are not kept.
         """
         kept = "keep" if self._records.off_days_kept else None
         chosen = Options.of({"off_days": kept, **options, "marked": marked}, Options.FOR_RECORDS)
@@ -284,6 +321,11 @@ class Survey(Described):
         records = replace(self._records, telemetry=no_fixes())
         account = self._account.without({"telemetry", "fix_interval"})
         return self._blank()._set(self._design, records, self._space, account)
+
+    def without_marking_data(self) -> Survey:
+        """The same survey with no status, dates of marks or marking tables."""
+        account = self._account + Account.of_choice("mark_resight", NO_MARK_RESIGHT)
+        return self._blank()._set(*marks.without(self._design, self._records), self._space, account)
 
     def with_state_space(self, state_space: Any = None, **options: Any) -> Survey:
         """The same survey in another state space, or in a `buffer`; options as for `Survey`."""
@@ -337,6 +379,8 @@ class Survey(Described):
         codes += [] if flank is None else [(flank == f).to_numpy() for f in "BLR"]
         read = [records.detections[t] for t in self.traits if t in records.detections]
         codes += [column.rank("dense").fill_null(0).to_numpy() for column in read]
+        if records.has_status:
+            codes += [(records.detections["status"] == s).to_numpy() for s in ("marked", "unknown")]
         return digest(
             [design.units, design.methods],
             design.stations,
@@ -350,6 +394,7 @@ class Survey(Described):
             space._stored()[0]["state_space"],
             *(column.drop_nulls().unique().sort().to_frame() for column in read),
             *([records.telemetry.drop("time")] if records.telemetry.height else []),
+            *marks.fingerprinted(design, records),
         )
 
     def to_tables(self) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:

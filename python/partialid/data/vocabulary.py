@@ -132,6 +132,7 @@ def _flank_phrases() -> Iterator[tuple[str, str]]:
 FLANKS = Spellings("flank", _flank_phrases())
 SEXES = Spellings("sex")
 BOOLEANS = Spellings("answer")
+STATUSES = Spellings("status")
 
 
 def flank_in(name: str) -> str | None:

@@ -1,8 +1,9 @@
 """Cells to a survey: which table and column is which, and what their values mean."""
 
-from partialid.ingest.build import Tables, other_records
+from partialid.ingest.build import other_records
 from partialid.ingest.collapse import to_histories
 from partialid.ingest.histories import history_parts
+from partialid.ingest.placing import Tables
 from partialid.ingest.read import holds_histories, read_histories, read_survey
 from partialid.ingest.region import other_space
 from partialid.ingest.sessions import (

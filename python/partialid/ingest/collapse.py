@@ -11,6 +11,7 @@ from partialid.data import limits
 from partialid.data.account import Account
 from partialid.data.arrays import frame_of, rows_with
 from partialid.data.histories import UNSAMPLED, Histories
+from partialid.data.marks import parts_in, worn
 from partialid.data.options import ABOUT_SPACE, Options, whole
 from partialid.data.parts import Design, Records
 from partialid.data.problems import count, quoted
@@ -46,6 +47,17 @@ def to_histories(
     design: Design, records: Records, account: Account, size: int, data_type: str | None
 ) -> Histories:
     size = whole("occasion_length", size)
+    if len(records.spells.rows) and (worn(records, design.effort.shape[1]) < 1).any():
+        raise DataError(
+            "Histories take every animal to be recognisable throughout, and the roster says that "
+            "some marks were worn for part of the survey. Fit MarkResight instead."
+        )
+    if "a status column" in parts_in(design, records):
+        raise DataError(
+            "Histories leave out the unmarked animals, so a model of them would count only the "
+            "marked. Fit MarkResight; or, if that is meant, read the survey with "
+            "mark_resight=False (--no-mark-resight)."
+        )
     reader = Reader()
     animals, detections = records.individuals, records.detections
     n = -(-design.effort.shape[1] // size)

@@ -28,6 +28,7 @@ from partialid.data.vocabulary import (
 )
 from partialid.errors import suggest
 from partialid.ingest.content import Column
+from partialid.ingest.status import read_status
 from partialid.io.header import ROW_NAMES
 from partialid.io.numbers import matrix, whole_numbers
 from partialid.io.reader import Reader
@@ -51,6 +52,7 @@ class Draft:
     copies: Floats
     flank: Labels | None = None
     method: Labels | None = None
+    status: Labels | None = None
     occasion: Floats | None = None
     times: Times | None = None
     traits: dict[str, Labels] = field(default_factory=dict)
@@ -293,6 +295,7 @@ def read_draft(
     if (blank := station.codes < 0).any():
         cause = f"Column {column!r} is blank."
         reader.error("blank-value", table.at(blank), cause, "Name the station, or delete the row.")
+    ids, status = read_status(reader, table, ids)
     flank, bad_flank = _flanks(reader, table, ids)
     known, method = reader.use(table, "known"), reader.use(table, "method")
     copies = _copies(reader, table)
@@ -312,6 +315,7 @@ def read_draft(
         known=booleans(reader, table, known) if known else np.full(n, -1, dtype=np.int64),
         copies=copies,
         flank=flank,
+        status=status,
         method=one_case(reader, table, method, labels(table, method).without(MISSING))
         if method
         else None,

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from partialid.data.problems import option
-from partialid.data.vocabulary import FLANKS, TABLES, fold, words
+from partialid.data.vocabulary import FLANKS, TABLES, WORDS, fold, words
 from partialid.errors import DataError
 from partialid.ingest.layouts.secr import open_traps
 from partialid.ingest.reshape import flank_of
@@ -77,6 +77,10 @@ def _entry(source: Source) -> Spare:
         if name in TABLES[table]:
             return Spare(source, table, "")
     parts = words(source.stem)
+    if marking := next((word for word in WORDS["marking"] if word in parts), None):
+        plain = _entry(Source(Path(" ".join(parts).replace(marking, "") + source.suffix)))
+        if plain.table in ("stations", "operation", "detections"):
+            return Spare(source, f"marking_{plain.table}", plain.rest)
     matches = [
         (len(word) < 3 and table == "detections", rank, -len(word), word, table)
         for rank, table in enumerate(mapped if is_map(source) else _ORDER)
@@ -259,7 +263,8 @@ def discover(
             # One that is named for other records in the folder belongs to their survey.
             named = [entry for entry in named if entry.rest == rest or entry.rest not in rivals]
         elif not named:
-            free = [e for e in entries if e not in chosen and e.table != "unidentified"]
+            apart = ("unidentified", "marking_")
+            free = [e for e in entries if e not in chosen and not (e.table or "").startswith(apart)]
             named = [e for e in free[:_MOST_OPENED] if by_content(reader, e.source) == table]
             entries = [entry for entry in entries if entry not in named]
         records = found.tables["detections"][0] if "detections" in found.tables else detections

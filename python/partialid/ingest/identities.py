@@ -3,56 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Ints
 from partialid.data.options import Options
-from partialid.data.parts import Origins
 from partialid.data.problems import count, option, quoted
-from partialid.data.vocabulary import MISSING, fold_id
+from partialid.data.vocabulary import fold_id
 from partialid.errors import DataError
-from partialid.ingest.draft import Draft, blank_labels, read_draft, read_traits
-from partialid.ingest.selection import select
+from partialid.ingest.draft import Draft, blank_labels, read_draft
+from partialid.ingest.roster import Roster
 from partialid.io.reader import Reader
-from partialid.io.table import Table, from_memory, is_table
-from partialid.io.values import Labels, factorize, labels
+from partialid.io.table import Table
+from partialid.io.values import Labels, factorize
 
 _WORDS = re.compile(r"[^\W\d_]+|[1-9][0-9]*|0(?![0-9])")
-
-
-@dataclass(frozen=True, eq=False)
-class Roster:
-    """Animals that were marked before the survey."""
-
-    ids: Labels
-    traits: dict[str, Labels]
-    origins: Origins
-
-
-def read_roster(reader: Reader, source: Any, options: Options) -> Roster | None:
-    if source is None:
-        return None
-    if is_table(source):
-        table = select(reader, reader.table(source, "marked"), "session")
-    elif isinstance(source, Iterable):
-        ids = sorted(source, key=str) if isinstance(source, set | frozenset) else list(source)
-        table = from_memory({"individual": ids}, "the marked list")
-    else:
-        raise DataError(f"marked is {source!r}. Give a list of IDs, or a table that has them.")
-    column = reader.require(table, "individual")
-    if column is None:
-        return None
-    names = labels(table, column).without(MISSING)
-    if (blank := names.codes < 0).any():
-        cause = "A marked animal has no ID."
-        reader.error("blank-value", table.at(blank), cause, "Fill it in, or delete the row.")
-    origins = Origins((table.name,), np.zeros(len(table), dtype=np.int64), table.rows)
-    return Roster(names, read_traits(reader, table, options.traits), origins)
 
 
 def complete_ids(reader: Reader, table: Table) -> set[str]:
@@ -269,8 +236,9 @@ def identify(
         required = name == "sex" or options.traits is not None
         required |= roster is not None and name in roster.traits
         if found := _trait(reader, name, draft, roster, owner, ordered, required=required):
-            columns.append(found[0])
-            read |= {name: found[1]} if (found[1].codes >= 0).any() else {}
+            own = "animal_status" if name == "status" and draft.status is not None else name
+            columns.append(found[0].alias(own))
+            read |= {own: found[1]} if (found[1].codes >= 0).any() else {}
         else:
             unused.append(name)
     for file in draft.origins.files:

@@ -9,6 +9,7 @@ import polars as pl
 
 from partialid.data.account import Account
 from partialid.data.arrays import frame_of
+from partialid.data.marks import worn
 from partialid.data.parts import Design, Records
 from partialid.data.problems import Report
 from partialid.data.subset import some_records
@@ -47,7 +48,13 @@ def _during(design: Design, records: Records, span: range) -> tuple[Design, Reco
     assert design.edges is not None
     columns = slice(span.start, span.stop)
     inside = (records.occasion_index >= span.start) & (records.occasion_index < span.stop)
-    records = some_records(records, inside, records.individuals["marked"].to_numpy())
+    spells = records.spells.rows.with_columns(
+        (pl.col("start", "stop") - int(span.start)).clip(0, len(span))
+    )
+    records = replace(records, spells=replace(records.spells, rows=spells))
+    # An animal whose mark belongs to other sessions is not known to be present in this one.
+    marked = records.individuals["marked"].to_numpy() & worn(records, len(span)).any(axis=1)
+    records = some_records(records, inside, marked)
     used = design.effort[:, columns].any(axis=1) | (
         np.bincount(records.station_index, minlength=len(design.rows)) > 0
     )
@@ -79,6 +86,11 @@ def cut_into_sessions(survey: Survey, rule: str) -> dict[str, Survey]:
     design, records = survey._design, survey._records
     if design.edges is None:
         raise DataError("split_sessions needs dates. Add a session column to the records instead.")
+    if design.marking is not None:
+        raise DataError(
+            "split_sessions cannot tell to which session each capture for marking belongs. Add a "
+            "session column to the records and the marking tables instead."
+        )
     sessions = {}
     for name, span in _spans(design, records, rule).items():
         own, seen = _during(design, records, span)

@@ -17,9 +17,9 @@ from partialid.data.survey import Survey
 from partialid.data.vocabulary import TABLES
 from partialid.errors import DataError
 from partialid.ingest import folder
-from partialid.ingest.build import Tables
 from partialid.ingest.folder import Found, Spare
 from partialid.ingest.history_rows import holds_strings
+from partialid.ingest.placing import Tables
 from partialid.ingest.sessions import PerSession, read_tables
 from partialid.io import mark
 from partialid.io.files import Source, sheets

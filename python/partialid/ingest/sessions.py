@@ -18,11 +18,12 @@ from partialid.data.sessions import joined, naming_sessions, natural
 from partialid.data.survey import Survey
 from partialid.data.vocabulary import fold_id
 from partialid.errors import DataError, suggest
-from partialid.ingest.build import Tables, survey_parts
+from partialid.ingest.build import survey_parts
 from partialid.ingest.folder import one_file
 from partialid.ingest.identities import complete_ids
 from partialid.ingest.layouts import open_tables
 from partialid.ingest.periods import cut_into_sessions
+from partialid.ingest.placing import Tables
 from partialid.ingest.region import choose_buffer, other_space
 from partialid.ingest.reshape import with_columns
 from partialid.ingest.selection import select, sessions_in
@@ -156,7 +157,8 @@ def other_session_records(
 ) -> Survey:
     """Other records for every session, from tables with a session column."""
     reader = Reader.of(Options.of(given, Options.FOR_RECORDS))
-    tables = {"detections": detections, "marked": marked, "telemetry": given.get("telemetry")}
+    tables = {"detections": detections, "marked": marked}
+    tables |= {name: given.get(name) for name in ("telemetry", "marking_detections")}
     opened = {k: reader.quiet().table(v, k) for k, v in tables.items() if is_table(v)}
     if "detections" in opened:
         reader.require(opened["detections"], "session")
@@ -168,9 +170,11 @@ def other_session_records(
             )
     sessions = {}
     for name, one in survey.sessions.items():
-        own = {
+        own: dict[str, Any] = {
             k: select(reader.for_session(name, Together()), t, "session") for k, t in opened.items()
         }
+        if one.marking is None and not len(own.get("marking_detections", "absent")):
+            own["marking_detections"] = None
         sessions[name] = one.with_detections(**{**given, **tables, **own})
     return joined(sessions, survey.session_covariates, reader.account(Options()))
 

@@ -22,7 +22,8 @@ _PAIR_SECONDS = 10.0
 def _keys(draft: Draft, *, by_flank: bool) -> list[Ints]:
     assert draft.detector is not None
     flank = [draft.flank.codes] if by_flank and draft.flank else []
-    return [draft.individual.codes, draft.detector, *flank]
+    status = [draft.status.codes] if draft.status else []
+    return [draft.individual.codes, draft.detector, *flank, *status]
 
 
 def _gaps(keys: list[Ints], seconds: Floats) -> tuple[Ints, Floats]:
