@@ -16,6 +16,8 @@ from partialid.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+WORKED = ROOT / "examples" / "several_years.py"
+EXAMPLES = sorted({*(ROOT / "examples").glob("*.py")} - {WORKED})
 
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
 
@@ -38,7 +40,29 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     assert list(tmp_path.rglob("*.html"))
 
 
-@pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+def test_the_worked_study_gives_what_its_page_says():
+    text = (ROOT / "docs" / "several-years.md").read_text(encoding="utf-8")
+    code = "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)).splitlines()
+    script = WORKED.read_text(encoding="utf-8").splitlines()
+    assert [line for line in code if line not in script] == ['folder = "examples/data/jaguars"']
+
+    made = runpy.run_path(str(WORKED))
+    fit, yearly, columns = made["fit"], made["yearly"], made["estimate"]
+    found = [
+        *fit.by_session().filter(parameter="density").select(columns).rows(),
+        *fit.sigma_sources().select(columns).rows(),
+        *fit.change("2021", "2023").select(columns).rows()[:2],
+        [yearly.quantile(level) for level in (0.5, 0.025, 0.975)],
+    ]
+    stated = re.findall(r"^\|[^|]+" + r"\| (-?[\d.]+) " * 3 + r"\|$", text, re.MULTILINE)
+    for said, row in zip(stated, found, strict=True):
+        # Another processor gives other draws: allow for the Monte Carlo error of a bound.
+        assert list(map(float, said)) == pytest.approx(row, abs=0.1 * (row[2] - row[1]))
+    assert (yearly < 1).mean() == pytest.approx(0.98, abs=0.015)
+    assert fit.warnings == ()
+
+
+@pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)
 def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "argv", [str(script)])
@@ -51,8 +75,16 @@ def test_an_example_runs(script, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)[^)]*\)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8"))
+
+    def leads_somewhere(file, anchor):
+        target = page.parent / (file or page.name)
+        if not anchor or not target.exists():
+            return target.exists()
+        headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
+        return anchor in {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
+
+    assert [link for link in links if not leads_somewhere(*link)] == []
 
 
 def test_the_reference_names_everything_public():
