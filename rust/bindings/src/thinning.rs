@@ -1,4 +1,4 @@
-//! Entry points of the random thinning model.
+//! Entry points of the sampler of unidentified samples.
 
 use numpy::IntoPyArray;
 use partialid_core::prior::Parameters;
@@ -9,7 +9,7 @@ use pyo3::types::PyDict;
 use crate::run::{named_arrays, parse, run};
 
 fn named_animals(py: Python<'_>, animals: Animals) -> PyResult<Bound<'_, PyDict>> {
-    Ok(named_arrays!(py, animals, x y point class))
+    Ok(named_arrays!(py, animals, x y point class wear))
 }
 
 /// The keys of the result are the fields of [`thinning::Output`], with the report as JSON.
@@ -25,7 +25,8 @@ fn sample_thinning<'py>(
         (parse(input)?, parse(parameters)?, parse(settings)?);
     let output =
         run(py, progress, |control| thinning::sample(&input, &parameters, &settings, control))?;
-    let result = named_arrays!(py, output, values sizes states);
+    let result = named_arrays!(py, output, values sizes marked states);
+    result.set_item("stranded", output.stranded)?;
     result.set_item("sources", named_arrays!(py, output.sources, session site history chance))?;
     result.set_item("animals", named_animals(py, output.animals)?)?;
     result.set_item("report", serde_json::json!(output.report).to_string())?;

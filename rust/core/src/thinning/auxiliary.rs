@@ -1,7 +1,7 @@
 //! Gives the posterior the factor `p*^(1 − a)`, for `0 < a < 1`, with no integral over space.
 //!
-//! `p*` is the chance that an animal from the prior leaves a sample: the mean of `1 − e^−E` over
-//! its place and class, where `E` is its exposure. So one imaginary *seen* animal with that factor
+//! `p*` is the chance that an animal from the prior is sampled or caught: the mean of `1 − e^−E`
+//! over its place and class, where `E` is its hazard. So one imaginary *seen* animal with that factor
 //! brings `p*`. And `p*^−a = Σ Γ(a + k) / (Γ(a) k!) · (1 − p*)^k`, so `k` imaginary *silent*
 //! animals with the factor `e^−E` each, and those weights on `k`, bring the rest. None of them
 //! leaves real samples or counts in N.
@@ -24,9 +24,9 @@ pub struct Auxiliaries {
     silent: Vec<Animal>,
 }
 
-/// The log of the chance of leaving a sample.
-pub fn log_seen(exposure: f64) -> f64 {
-    (-(-exposure).exp_m1()).ln()
+/// The log of the chance of being sampled or caught.
+pub fn log_seen(hazard: f64) -> f64 {
+    (-(-hazard).exp_m1()).ln()
 }
 
 impl Auxiliaries {
@@ -44,7 +44,7 @@ impl Auxiliaries {
     }
 
     pub fn recount(&mut self, likelihood: &Likelihood) {
-        self.iter_mut().for_each(|animal| animal.exposure = likelihood.exposure(animal));
+        self.iter_mut().for_each(|animal| *animal = likelihood.exposed(*animal));
     }
 
     pub fn silent_exposure(&self) -> f64 {
@@ -52,12 +52,13 @@ impl Auxiliaries {
     }
 
     pub fn log_factor(&self) -> f64 {
-        self.seen.map_or(0.0, |seen| log_seen(seen.exposure)) - self.silent_exposure()
+        let silent: f64 = self.silent.iter().map(Animal::hazard).sum();
+        self.seen.map_or(0.0, |seen| log_seen(seen.hazard())) - silent
     }
 
-    /// Each animal, with the slope of [`Self::log_factor`] in its exposure.
+    /// Each animal, with the slope of [`Self::log_factor`] in its hazard.
     pub fn slopes(&self) -> impl Iterator<Item = (&Animal, f64)> {
-        let seen = self.seen.iter().map(|seen| (seen, 1.0 / seen.exposure.exp_m1()));
+        let seen = self.seen.iter().map(|seen| (seen, 1.0 / seen.hazard().exp_m1()));
         seen.chain(self.silent.iter().map(|animal| (animal, -1.0)))
     }
 }
@@ -65,24 +66,20 @@ impl Auxiliaries {
 impl Population<'_> {
     /// A newcomer that is in no sum, with its exposure.
     pub fn outsider(&self, rng: &mut Rng) -> Animal {
-        self.exposed(self.newcomer(rng))
-    }
-
-    fn exposed(&self, animal: Animal) -> Animal {
-        Animal { exposure: self.state.likelihood.exposure(&animal), ..animal }
+        self.state.likelihood.exposed(self.newcomer(rng))
     }
 
     /// Those of `count` newcomers that happen to leave no sample.
     pub fn silent_newcomers(&self, count: usize, rng: &mut Rng) -> impl Iterator<Item = Animal> {
         (0..count).filter_map(move |_| {
-            Some(self.outsider(rng)).filter(|animal| accepts(-animal.exposure, rng))
+            Some(self.outsider(rng)).filter(|animal| accepts(-animal.hazard(), rng))
         })
     }
 
     pub fn move_auxiliaries(&mut self, rng: &mut Rng) {
         let Some(mut seen) = self.state.auxiliaries.seen else { return };
         let consider = |new: Animal, odds: f64, seen: &mut Animal, rng: &mut Rng| {
-            if accepts(log_seen(new.exposure) - log_seen(seen.exposure) + odds.ln(), rng) {
+            if accepts(log_seen(new.hazard()) - log_seen(seen.hazard()) + odds.ln(), rng) {
                 *seen = new;
             }
         };
@@ -92,7 +89,7 @@ impl Population<'_> {
         let length = SHIFT * self.state.likelihood.scale(&seen).sd;
         if let Some(new) = self.moved(&seen, along(seen.place.handle, step(rng), length), rng) {
             let odds = self.density(&new.place) / self.density(&seen.place);
-            consider(self.exposed(new), odds, &mut seen, rng);
+            consider(self.state.likelihood.exposed(new), odds, &mut seen, rng);
         }
 
         // The weights on `k` are those of a Poisson number whose mean has the density `ψ^(a − 1)`.

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use serde::Deserialize;
 
 use super::Input;
+use super::input::{NEVER, Wear};
 use super::likelihood::{Animal, Detection};
 use super::moves::SHIFT;
 use super::population::{Population, World};
@@ -23,15 +24,19 @@ pub struct Animals {
     /// Its point of the mask, or zero.
     pub point: Vec<u32>,
     pub class: Vec<u32>,
+    /// When it wore a mark. Empty means never.
+    #[serde(default)]
+    pub wear: Vec<Wear>,
 }
 
 impl Animals {
     pub(super) fn add(&mut self, population: &Population) {
-        for Animal { place, class, .. } in &population.state.animals {
+        for Animal { place, class, wear, .. } in &population.state.animals {
             self.x.push(place.centre[0]);
             self.y.push(place.centre[1]);
             self.point.push(place.point);
             self.class.push(*class as u32);
+            self.wear.push(*wear);
         }
     }
 
@@ -40,6 +45,7 @@ impl Animals {
         self.y.extend(other.y);
         self.point.extend(other.point);
         self.class.extend(other.class);
+        self.wear.extend(other.wear);
         self
     }
 }
@@ -55,14 +61,15 @@ pub struct KeptState {
 
 impl KeptState {
     fn restore<'a>(&self, world: &'a World<'a>, rng: &mut Rng) -> Result<Population<'a>> {
-        let (input, Animals { x, y, point, class }) = (world.layout.input, &self.animals);
+        let (input, Animals { x, y, point, class, wear }) = (world.layout.input, &self.animals);
         let points =
             if let Space::Mask(mask) = &world.session.space { mask.points.len() } else { 1 };
         let identified = world.session.histories.len();
         require(
             x.len() >= identified
                 && point.iter().all(|&point| (point as usize) < points)
-                && class.iter().all(|&class| (class as usize) < input.groups.len()),
+                && class.iter().all(|&class| (class as usize) < input.groups.len())
+                && wear.iter().all(|&wear| usize::from(wear) < world.session.wears.len().max(1)),
             "The stored centres do not belong to this survey.",
         )?;
         let mut population =
@@ -70,7 +77,11 @@ impl KeptState {
         for number in 0..x.len() {
             let place = world.space.restore([x[number], y[number]], point[number] as usize, rng);
             let history = (number < identified).then_some(number as u32);
-            population.state.animals.push(Animal::new(place, class[number] as usize, history));
+            let wear = wear.get(number).copied().unwrap_or(NEVER);
+            population
+                .state
+                .animals
+                .push(Animal { wear, ..Animal::new(place, class[number] as usize, history) });
         }
         population.state.recount();
         Ok(population)
@@ -91,6 +102,7 @@ pub fn redraw_centres(
             (&worlds[state.session], &mut stream(settings.seed, Purpose::Afterwards, number));
         let mut population = state.restore(world, rng)?;
         let (size, mut found) = (population.size(), state.animals.clone());
+        found.wear.resize(size, NEVER);
         let held = 1.0 + world.session.unidentified() as f64 / size as f64;
         for _ in 1..repeats {
             control.check()?;

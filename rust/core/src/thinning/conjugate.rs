@@ -1,11 +1,11 @@
-//! Draws from conjugate laws, which need no pass over the sites: the shares of the classes, and
-//! the common factor of all Poisson rates.
+//! Draws from conjugate laws, which need no pass over the sites: the shares of the classes and
+//! of the marked, and the common factor of all Poisson rates.
 
 use rand::RngExt;
-use rand_distr::Gamma;
+use rand_distr::{Beta, Gamma};
 
 use super::auxiliary::log_seen;
-use super::input::Input;
+use super::input::{Input, NEVER};
 use super::population::Population;
 use crate::chain::Rng;
 use crate::predictor::Link;
@@ -32,7 +32,8 @@ impl RateFactor {
         let is_log = matches!(lambda0.link, Link::Log);
         let scales_all =
             (0..lambda0.row_count()).all(|row| lambda0.row(row).next() == Some((place, 1.0)));
-        let samples = input.identification.iter().map(|row| row.identified + row.unidentified);
+        let samples = input.sessions.iter().flat_map(|session| &session.samples);
+        let samples = samples.map(|row| row.identified + row.unidentified);
         (scales_all && input.overdispersion.is_none()).then_some(Self {
             place,
             prior,
@@ -62,8 +63,13 @@ impl RateFactor {
             (true, false) => self.prior.log_density(value.exp()),
             (true, true) => self.prior.log_density(value) - value,
         };
-        let seen = states().filter_map(|state| state.auxiliaries.seen).map(|seen| seen.exposure);
-        let gain: f64 = seen.map(|exposure| log_seen(factor * exposure) - log_seen(exposure)).sum();
+        let seen = states().filter_map(|state| state.auxiliaries.seen);
+        let gain: f64 = seen
+            .map(|seen| {
+                log_seen(factor * seen.exposure + f64::from(seen.trapping))
+                    - log_seen(seen.hazard())
+            })
+            .sum();
         let accepted = factor.is_normal() && accepts(gain + log_prior(new) - log_prior(old), rng);
         if accepted {
             values[self.place] = new;
@@ -108,6 +114,41 @@ impl Shares {
             populations
                 .iter_mut()
                 .for_each(|each| each.state.likelihood.shares.clone_from(&shares));
+        }
+    }
+}
+
+/// The chance that an animal has a natural mark.
+pub struct ShareMarked {
+    place: usize,
+    prior: Prior,
+}
+
+impl ShareMarked {
+    pub fn find(input: &Input, parameters: &Parameters) -> Option<Self> {
+        let place = input.share_marked()?;
+        let (block, _) = parameters.blocks().find(|(_, [_, own])| own.start == place)?;
+        let Parameter::Scalar { prior, .. } = *block else { return None };
+        Some(Self { place, prior })
+    }
+
+    /// Given the animals that are not on a roster, it is a beta variable if its prior is. Any other
+    /// prior is the Hastings ratio of the draw under a flat one.
+    pub fn update(&self, populations: &mut [Population], values: &mut [f64], rng: &mut Rng) {
+        let own = if let Prior::Beta { a, b, .. } = self.prior { Some([a, b]) } else { None };
+        let mut counts = own.unwrap_or([1.0; 2]);
+        for population in &*populations {
+            for animal in &population.state.animals {
+                counts[usize::from(animal.wear == NEVER)] += 1.0;
+            }
+            counts[0] -= population.world.session.marked as f64;
+        }
+        let Ok(law) = Beta::new(counts[0], counts[1]) else { return };
+        let new = rng.sample(law).clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON);
+        let gain = || self.prior.log_density(new) - self.prior.log_density(values[self.place]);
+        if own.is_some() || accepts(gain(), rng) {
+            values[self.place] = new;
+            populations.iter_mut().for_each(|population| population.share_marked = new);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! A survey and a random thinning model, as Python encodes them.
+//! A survey and a model of unidentified samples, as Python encodes them.
 
 use serde::Deserialize;
 
@@ -8,6 +8,23 @@ use crate::space::{Point, Space};
 
 /// A set of classes, as bits.
 pub type Classes = u64;
+
+/// When an animal wore a mark: a row of [`Session::wears`].
+pub type Wear = u16;
+pub const NEVER: Wear = 0;
+pub const ALWAYS: Wear = 1;
+
+/// What an unidentified sample shows of its animal's mark.
+#[derive(Clone, Copy, Default, Deserialize, PartialEq)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Marked,
+    Unmarked,
+    Unknown,
+    /// The model has no marks.
+    #[default]
+    Any,
+}
 
 /// Occasions of one station that the likelihood can treat together.
 ///
@@ -29,6 +46,29 @@ pub struct Site {
     pub classes: Classes,
     /// Their row of `lambda0`, which is the same for all of them if `lambda0` depends on class.
     pub row: usize,
+    #[serde(default)]
+    pub status: Status,
+    /// Their column of [`Session::wears`], and their row of `theta` if their status is unknown.
+    #[serde(default)]
+    pub period: usize,
+    #[serde(default)]
+    pub reading: usize,
+}
+
+/// A trap at which animals were caught and marked.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Trap {
+    pub at: Point,
+    pub days: f64,
+}
+
+/// The captures of one animal at one trap.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Capture {
+    pub trap: usize,
+    pub count: f64,
 }
 
 /// Identified samples of one animal. For negative binomial counts they are of one occasion.
@@ -49,6 +89,10 @@ pub struct History {
     /// Its collar's.
     #[serde(default)]
     pub fixes: Cluster,
+    #[serde(default)]
+    pub wear: Wear,
+    #[serde(default)]
+    pub captures: Vec<Capture>,
 }
 
 /// The samples that share one row of a formula.
@@ -58,6 +102,29 @@ pub struct Samples {
     pub row: usize,
     pub identified: f64,
     pub unidentified: f64,
+}
+
+/// The unidentified samples of one row of `theta` that show a status.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Statuses {
+    pub row: usize,
+    pub marked: f64,
+    pub unmarked: f64,
+}
+
+/// What mark-resight adds to random thinning. See [`super::reading`].
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Marks {
+    /// With the rows of `theta`.
+    pub mark_seen: Predictor,
+    pub theta_unmarked: Predictor,
+    pub statuses: Vec<Statuses>,
+    /// Its place among the values, if marks are natural.
+    pub share_marked: Option<usize>,
+    /// By session and group, if marks come from captures.
+    pub p_marking: Option<Predictor>,
 }
 
 /// One closed population, and how it was surveyed.
@@ -79,9 +146,27 @@ pub struct Session {
     pub stray_collars: Vec<Collar>,
     /// The log of the relative density at each point of a mask.
     pub log_density: Option<Predictor>,
+    /// By [`Wear`] and period, the share of the time for which the mark was worn.
+    #[serde(default)]
+    pub wears: Vec<Vec<f64>>,
+    #[serde(default)]
+    pub traps: Vec<Trap>,
 }
 
 impl Session {
+    /// How an animal's mark scales its rate at a site. `unknown` is the chance that a sample's
+    /// status is unknown, for a marked animal and for another.
+    pub fn mark_weight(&self, site: &Site, wear: Wear, unknown: [f64; 2]) -> f64 {
+        let [with, without] = match site.status {
+            Status::Marked => [1.0, 0.0],
+            Status::Unmarked => [0.0, 1.0],
+            Status::Unknown => unknown,
+            Status::Any => return 1.0,
+        };
+        let worn = self.wears[usize::from(wear)][site.period];
+        worn * with + (1.0 - worn) * without
+    }
+
     pub fn point(&self, site: usize) -> Point {
         self.stations[self.sites[site].station]
     }
@@ -114,12 +199,14 @@ pub struct Input {
     /// By session and group.
     pub sigma: Predictor,
     pub theta: Predictor,
-    /// By row of `theta`.
+    /// By row of `theta`. With marks, only samples that show one count as unidentified.
     pub identification: Vec<Samples>,
     /// Places among the values. Counts with no overdispersion are Poisson, and only they may have
     /// several classes, whose shares follow the first's.
     pub overdispersion: Option<usize>,
     pub shares: Option<usize>,
+    #[serde(default)]
+    pub marks: Option<Marks>,
 }
 
 impl Input {
@@ -132,23 +219,18 @@ impl Input {
         self.lambda0.index.len() / self.rows
     }
 
-    /// The log likelihood of which samples were identified, which is all that depends on `theta`.
-    /// Adds its gradient to `slopes`.
-    pub fn log_identification(&self, theta: &mut Predictor, slopes: &mut [f64]) -> f64 {
-        let mut log = 0.0;
-        for &Samples { row, identified, unidentified } in &self.identification {
-            let chance = theta.at(row);
-            for (count, chance, sign) in
-                [(identified, chance, 1.0), (unidentified, 1.0 - chance, -1.0)]
-            {
-                if count > 0.0 {
-                    log += count * chance.ln();
-                    theta.add_slope(row, sign * count / chance);
-                }
-            }
-        }
-        theta.flush_slopes(slopes);
-        log
+    /// The formulas for what is read from a sample.
+    pub fn readings(&self) -> impl Iterator<Item = &Predictor> {
+        let of_status = self.marks.iter().flat_map(|of| [&of.mark_seen, &of.theta_unmarked]);
+        [&self.theta].into_iter().chain(of_status)
+    }
+
+    pub fn p_marking(&self) -> Option<&Predictor> {
+        self.marks.as_ref()?.p_marking.as_ref()
+    }
+
+    pub fn share_marked(&self) -> Option<usize> {
+        self.marks.as_ref()?.share_marked
     }
 }
 

@@ -65,14 +65,16 @@ impl Population<'_> {
                         .surface
                         .as_ref()
                         .map_or(0.0, |surface| surface.share(&place).ln());
-                    parts(mask, point)
-                        .map(|part| (prior - likelihood.exposure(&at(animal, point, part))) as f32)
+                    parts(mask, point).map(|part| {
+                        (prior - likelihood.exposed(at(animal, point, part)).hazard()) as f32
+                    })
                 };
                 (0..mask.points.len()).map(pixel).collect()
             });
             let log_g = |point: usize, centre: Point| {
                 let given = given.iter().map(|&to| likelihood.fall(animal.class, centre, to));
-                -given.sum::<f64>() - likelihood.total_fall(&at(animal, point, centre))
+                let moved = at(animal, point, centre);
+                likelihood.log_captures(&moved) - given.sum::<f64>() - likelihood.total_fall(&moved)
             };
             total += match animal.history {
                 // Its centre is not held to the points.

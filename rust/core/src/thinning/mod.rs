@@ -1,6 +1,7 @@
-//! Samples the random thinning model, in which each sample loses its identity by chance.
+//! Samples the models of unidentified samples: mark-resight, and random thinning, which is the
+//! case in which every animal is marked and no sample shows a status.
 //!
-//! Every animal has an explicit centre and class. *Latent* animals, which were never identified,
+//! Every animal has an explicit centre, class and mark. *Latent* animals, which were never identified,
 //! are born and die. Which animal left which unidentified sample is summed out, for both count
 //! distributions. Each session has a population of its own, and they share the parameters.
 
@@ -16,6 +17,8 @@ mod mask_error;
 mod moves;
 mod neighbours;
 mod population;
+mod reading;
+mod roster;
 mod sampler;
 mod start;
 mod state_space;

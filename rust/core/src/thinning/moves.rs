@@ -1,11 +1,11 @@
-//! Moves on the animals: shifts, turns, changes of class, births and deaths, splits and merges.
+//! Moves on the animals: shifts, turns, changes of class or mark, births and deaths, splits and merges.
 //!
 //! Of the `M` animals that were not marked beforehand, let `n` be identified and `U` latent. The
 //! prior on `M` is proportional to `Γ(M + shape) / M! · ratio^M`, and there are `M! / U!` ways to
 //! choose the identified. So a list of animals has the posterior density
 //!
 //! ```text
-//! Γ(M + shape) · ratio^M / U! · Π f(centre) share(class) · likelihood.
+//! Γ(M + shape) · ratio^M / U! · Π f(centre) share(class, mark) · likelihood.
 //! ```
 //!
 //! If `M` is Poisson with mean Λ, then `Λ^M e^−Λ` takes the place of the first two factors.
@@ -15,7 +15,7 @@ use std::f64::consts::PI;
 use rand::RngExt;
 use rand_distr::{UnitCircle, UnitDisc};
 
-use super::input::Classes;
+use super::input::{ALWAYS, Classes, NEVER};
 use super::likelihood::Animal;
 use super::neighbours::Neighbours;
 use super::population::{Population, shuffle_last};
@@ -108,6 +108,14 @@ impl Population<'_> {
         }
     }
 
+    /// Proposes to give a latent animal a natural mark, or to take it away.
+    pub fn flip_mark(&mut self, number: usize, rng: &mut Rng) {
+        let (animal, odds) =
+            (self.state.animals[number], self.share_marked / (1.0 - self.share_marked));
+        let (wear, odds) = if animal.wear == NEVER { (ALWAYS, odds) } else { (NEVER, 1.0 / odds) };
+        self.attempt([number], [Animal { wear, ..animal }], |_| odds, rng);
+    }
+
     /// How the first three factors of the posterior grow with one more animal than `size`.
     ///
     /// That is all of a birth's ratio but the likelihood. The newcomer comes from the prior and
@@ -160,7 +168,7 @@ impl Population<'_> {
 
     /// The Hastings ratio, likelihood aside, of a split of `whole` in a population of `size`.
     ///
-    /// The split picks one of `size` animals, a class from the prior, and a gap `v` that is
+    /// The split picks one of `size` animals, a class and mark from the prior, and a gap `v` that is
     /// uniform on a disc. It maps the centre `s` and `v` to `s − recoil · v` and
     /// `s + (1 − recoil) v`, whose Jacobian is one. The merge picks a latent animal as a death does,
     /// and then one of the `partners` within its reach. So a birth's ratio gains the prior density
@@ -186,7 +194,7 @@ impl Population<'_> {
         let Some(born) = self.world.space.place(along(handle, gap, reach), rng) else {
             return false;
         };
-        let pair = [kept, Animal::new(born, class, None)];
+        let pair = [kept, Animal { wear: self.draw_wear(rng), ..Animal::new(born, class, None) }];
         let partners = 1 + neighbours.within(&self.state.animals, reach, born.handle, number).len();
         let odds = self.split_odds(size, &whole, &pair, partners);
         let accepted = self.attempt([number], pair, |_| odds, rng);

@@ -3,9 +3,10 @@
 use rand::RngExt;
 
 use super::auxiliary::Auxiliaries;
-use super::input::{Classes, Input, Session};
+use super::input::{ALWAYS, Classes, Input, NEVER, Session, Wear};
 use super::intensity::{Covariates, Intensity};
 use super::likelihood::{Animal, Detection, Layout, Likelihood, Slopes, Tally};
+use super::reading::Reading;
 use super::state_space::{Place, StateSpace};
 use crate::chain::Rng;
 use crate::space::Point;
@@ -77,6 +78,8 @@ pub struct Population<'a> {
     pub world: &'a World<'a>,
     pub state: State<'a>,
     pub intensity: Intensity<'a>,
+    /// The chance that an animal has a natural mark.
+    pub share_marked: f64,
     /// Room for what is proposed.
     pub trial: State<'a>,
     pub trial_intensity: Intensity<'a>,
@@ -92,7 +95,20 @@ impl<'a> Population<'a> {
             tally: Tally::new(&world.layout),
         };
         let intensity = Intensity::new(world.session, world.covariates.as_ref(), values);
-        Self { world, trial: state.clone(), state, trial_intensity: intensity.clone(), intensity }
+        let (input, trial, trial_intensity) =
+            (world.layout.input, state.clone(), intensity.clone());
+        let share_marked = input.share_marked().map_or(0.0, |place| values[place]);
+        let mut new = Self { world, state, intensity, share_marked, trial, trial_intensity };
+        new.read_by(&Reading::new(input, values));
+        new
+    }
+
+    /// Takes up other chances of reading a sample's status.
+    pub fn read_by(&mut self, reading: &Reading) {
+        for state in [&mut self.state, &mut self.trial] {
+            state.likelihood.weigh_unknown(|row| reading.unknown_chances(row));
+        }
+        self.state.recount();
     }
 
     /// By class.
@@ -128,11 +144,22 @@ impl<'a> Population<'a> {
         classes.clone().find(passes).unwrap_or(allowed.trailing_zeros() as usize)
     }
 
+    /// A latent animal's, from the prior.
+    #[inline]
+    pub fn draw_wear(&self, rng: &mut Rng) -> Wear {
+        if self.share_marked > 0.0 && rng.random::<f64>() < self.share_marked {
+            ALWAYS
+        } else {
+            NEVER
+        }
+    }
+
     /// A latent animal from the prior.
     #[inline]
     pub fn newcomer(&self, rng: &mut Rng) -> Animal {
         let place = self.world.space.sample(self.intensity.surface.as_ref(), rng);
-        Animal::new(place, self.draw_class(Classes::MAX, rng), None)
+        let class = self.draw_class(Classes::MAX, rng);
+        Animal { wear: self.draw_wear(rng), ..Animal::new(place, class, None) }
     }
 
     /// The animal after a move to `handle`, unless that is outside.
@@ -146,7 +173,7 @@ impl<'a> Population<'a> {
         let histories = &self.world.session.histories;
         let is_collared = animal.history.is_some_and(|h| histories[h as usize].fixes.count > 0.0);
         let place = if is_collared { self.world.space.within_pixel(place) } else { place };
-        Animal::new(place, animal.class, animal.history)
+        Animal { place, ..*animal }
     }
 
     /// Makes the trial a copy of the present animals, under other parameters.

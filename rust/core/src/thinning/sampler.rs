@@ -5,7 +5,9 @@ use rand::RngExt;
 use rayon::prelude::*;
 use serde::Serialize;
 
+use super::input::NEVER;
 use super::population::World;
+use super::roster::roster_chance;
 use super::walker::Walker;
 use super::warm_up::{Plan, warm_up};
 use super::{Animals, Input};
@@ -34,6 +36,9 @@ pub struct Report {
     pub gradients: bool,
     /// See [`super::mask_error`].
     pub integral_error: f64,
+    /// The mean of [`roster_chance`], if the marked animals are taken as a random sample.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub roster_chance: Option<f64>,
 }
 
 /// The chance that an unidentified sample at a site came from an identified animal.
@@ -50,7 +55,11 @@ pub struct Output {
     pub values: Array3<f64>,
     /// By chain and draw, the number of animals of each session and class.
     pub sizes: Array3<i64>,
+    /// By chain and draw, the number of each session's animals that ever wore a mark.
+    pub marked: Array3<i64>,
     pub sources: Sources,
+    /// The sessions and sites whose samples had no fitting animal near in most draws.
+    pub stranded: Vec<[usize; 2]>,
     /// The draws, counted through all chains, whose populations are kept.
     pub states: Vec<usize>,
     /// Those populations, by state and then session.
@@ -75,10 +84,14 @@ struct Recorder<'a> {
     drawn: usize,
     values: Series<f64>,
     sizes: Series<i64>,
+    marked: Series<i64>,
     /// For each session, by site with unidentified samples and identified animal.
     sources: Vec<Array2<f64>>,
+    /// For each session, by site with unidentified samples: the tallied draws that stranded it.
+    stranded: Vec<Vec<usize>>,
     kept: Vec<(usize, Animals)>,
     mask_errors: Vec<f64>,
+    roster_chances: Vec<f64>,
 }
 
 impl Chain for Recorder<'_> {
@@ -87,7 +100,7 @@ impl Chain for Recorder<'_> {
             self.control.check()?;
             self.walker.sweep()?;
         }
-        (0..self.plan.theta_moves).try_for_each(|_| self.walker.move_theta())?;
+        self.walker.move_theta(self.plan.theta_moves)?;
         let is_due = |interval: usize| self.drawn.is_multiple_of(interval);
         if self.every.check.is_some_and(is_due) {
             self.walker.check()?;
@@ -100,6 +113,9 @@ impl Chain for Recorder<'_> {
                 let add = |site, animal, chance| sources[[site, animal]] += chance;
                 state.likelihood.sources(&state.animals[..identified], &state.tally, add);
             }
+            for (population, counts) in populations.iter().zip(&mut self.stranded) {
+                population.stranded().zip(counts).for_each(|(is, count)| *count += usize::from(is));
+            }
         }
         if is_due(self.every.keep) {
             let mut animals = Animals::default();
@@ -108,6 +124,10 @@ impl Chain for Recorder<'_> {
         }
         if is_due(self.every.measure) {
             self.mask_errors.push(populations.iter().map(|each| each.mask_error(rng)).sum());
+            let marks = populations[0].world.layout.input.marks.as_ref();
+            if marks.is_some_and(|of| of.share_marked.is_none() && of.p_marking.is_none()) {
+                self.roster_chances.push(roster_chance(populations, rng));
+            }
         }
         let classes = populations[0].shares().len();
         let mut sizes = vec![0; populations.len() * classes];
@@ -115,14 +135,33 @@ impl Chain for Recorder<'_> {
             population.state.animals.iter().for_each(|animal| sizes[animal.class] += 1);
         }
         self.sizes.push(&sizes);
+        let marked = populations
+            .iter()
+            .map(|each| each.state.animals.iter().filter(|a| a.wear != NEVER).count() as i64);
+        self.marked.push(&marked.collect::<Vec<_>>());
         self.values.push(values);
         self.drawn += 1;
         Ok(())
     }
 }
 
+fn tallied_draws(recorders: &[Recorder]) -> usize {
+    recorders.iter().map(|each| each.drawn.div_ceil(each.every.tally)).sum()
+}
+
+fn stranded_sites(worlds: &[World], recorders: &[Recorder]) -> Vec<[usize; 2]> {
+    let mut found = Vec::new();
+    for (session, world) in worlds.iter().enumerate() {
+        for (place, &site) in world.layout.unidentified.iter().enumerate() {
+            let draws: usize = recorders.iter().map(|each| each.stranded[session][place]).sum();
+            found.extend((2 * draws > tallied_draws(recorders)).then_some([session, site]));
+        }
+    }
+    found
+}
+
 fn mean_sources(worlds: &[World], recorders: &[Recorder]) -> Sources {
-    let tallies: usize = recorders.iter().map(|each| each.drawn.div_ceil(each.every.tally)).sum();
+    let tallies = tallied_draws(recorders);
     let mut found = Sources::default();
     for (session, world) in worlds.iter().enumerate() {
         for ((place, history), _) in recorders[0].sources[session].indexed_iter() {
@@ -174,9 +213,12 @@ pub fn sample(
             drawn: 0,
             values: Series::default(),
             sizes: Series::default(),
+            marked: Series::default(),
+            stranded: worlds.iter().map(|world| vec![0; world.layout.unidentified.len()]).collect(),
             sources: worlds.iter().map(no_sources).collect(),
             kept: Vec::new(),
             mask_errors: Vec::new(),
+            roster_chances: Vec::new(),
         };
         let mut recorders: Vec<_> = walkers.into_iter().map(recorder).collect();
         let length = chain::sample(&mut recorders, settings.draws, control)?;
@@ -189,10 +231,13 @@ pub fn sample(
             }
         }
         let errors = recorders.iter().flat_map(|recorder| recorder.mask_errors.iter().copied());
+        let chances = recorders.iter().flat_map(|each| each.roster_chances.iter().copied());
         Ok(Output {
             values: Series::stack(&recorders, length, |recorder| &recorder.values),
             sizes: Series::stack(&recorders, length, |recorder| &recorder.sizes),
+            marked: Series::stack(&recorders, length, |recorder| &recorder.marked),
             sources: mean_sources(&worlds, &recorders),
+            stranded: stranded_sites(&worlds, &recorders),
             states,
             animals,
             report: Report {
@@ -200,6 +245,7 @@ pub fn sample(
                 sweeps_per_draw: plan.sweeps,
                 gradients: recorders[0].walker.detection_moves.is_some(),
                 integral_error: ndarray::Array1::from_iter(errors).std(0.0),
+                roster_chance: ndarray::Array1::from_iter(chances).mean(),
             },
         })
     })

@@ -5,7 +5,7 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::input::{Classes, Input, places};
+use super::input::{ALWAYS, Classes, Input, NEVER, Site, Wear, places};
 use super::likelihood::{Animal, Detection};
 use super::population::{Population, World};
 use super::state_space::Place;
@@ -50,6 +50,10 @@ pub fn start<'a>(
             populations.iter_mut().for_each(|each| each.add_the_silent(rank, rng));
             return (values, populations);
         }
+        if furthest.is_infinite() {
+            // No animal fits some sample. Other classes may, but no sigma can.
+            continue;
+        }
         let wider: Vec<_> = sigma.raw.iter().map(|x| x + 0.25).collect();
         sigma.write(&wider, &mut values);
         sigma.raw = wider;
@@ -73,31 +77,71 @@ impl Population<'_> {
     /// Returns how many sds the furthest unidentified sample is from any animal that fits it.
     fn explain(&mut self, rng: &mut Rng) -> f64 {
         let World { session, layout, .. } = self.world;
-        for (number, (history, cluster)) in
-            session.histories.iter().zip(&layout.clusters).enumerate()
-        {
-            let mut animal = self.animal_near(cluster.centre, cluster.count, history.classes, rng);
-            animal.history = Some(number as u32);
+        for (number, history) in session.histories.iter().enumerate() {
+            let cluster = &layout.clusters[number];
+            let animal = self.animal_near(cluster.centre, cluster.count, history.classes, rng);
+            let animal = Animal { history: Some(number as u32), wear: history.wear, ..animal };
             self.state.animals.push(self.placed(&animal, animal.place));
         }
-        let mut furthest = 0.0_f64;
-        for &site in &layout.unidentified {
-            let (station, classes) = (session.point(site), session.sites[site].classes);
-            if self.gap(station, classes) > NEAR && self.size() < session.room {
-                self.state.animals.push(self.animal_near(station, 4.0, classes, rng));
+        let mut is_free = vec![true; session.histories.len()];
+        let wears: &[_] = if self.share_marked > 0.0 { &[NEVER, ALWAYS] } else { &[NEVER] };
+        let sites = || layout.unidentified.iter().map(|&site| &session.sites[site]);
+        for site in sites() {
+            if self.gap(site) <= NEAR {
+                continue;
             }
-            furthest = furthest.max(self.gap(station, classes));
+            let wear = wears.iter().find(|&&wear| self.could_show(site, wear));
+            if let Some(&wear) = wear.filter(|_| self.size() < session.room) {
+                let animal =
+                    self.animal_near(session.stations[site.station], 4.0, site.classes, rng);
+                self.state.animals.push(Animal { wear, ..animal });
+            } else {
+                self.send_marked(site, &mut is_free, rng);
+            }
         }
-        furthest
+        sites().map(|site| self.gap(site)).fold(0.0, f64::max)
     }
 
-    fn gap(&self, station: Point, classes: Classes) -> f64 {
-        let fitting = self.state.animals.iter().filter(|animal| classes >> animal.class & 1 == 1);
-        let squares = fitting.map(|animal| {
-            distance_squared(animal.place.centre, station)
-                / self.state.likelihood.scale(animal).sd.powi(2)
-        });
-        squares.fold(f64::INFINITY, f64::min).sqrt()
+    fn could_show(&self, site: &Site, wear: Wear) -> bool {
+        self.world.session.mark_weight(site, wear, [1.0; 2]) > 0.0
+    }
+
+    /// Has an identified animal explain a site that no latent one can: the nearest that only needs
+    /// another class, or else one that nothing holds in place. Each is used once.
+    fn send_marked(&mut self, site: &Site, is_free: &mut [bool], rng: &mut Rng) {
+        let World { session, layout, .. } = self.world;
+        let station = session.stations[site.station];
+        let cost = |number: usize| {
+            let (history, animal) = (&session.histories[number], &self.state.animals[number]);
+            let is_held = layout.clusters[number].count > 0.0;
+            let helps = !is_held || site.classes >> animal.class & 1 == 0;
+            let fits = history.classes & site.classes != 0 && self.could_show(site, history.wear);
+            (is_free[number] && helps && fits)
+                .then(|| (if is_held { self.sds_from(animal, station) } else { FURTHEST }, number))
+        };
+        let best = (0..is_free.len()).filter_map(cost).min_by(|a, b| a.0.total_cmp(&b.0));
+        let Some((_, number)) = best else { return };
+        let old = self.state.animals[number];
+        let new =
+            self.animal_near(station, 4.0, session.histories[number].classes & site.classes, rng);
+        let place = if layout.clusters[number].count > 0.0 { old.place } else { new.place };
+        (self.state.animals[number], is_free[number]) =
+            (Animal { place, class: new.class, ..old }, false);
+    }
+
+    fn sds_from(&self, animal: &Animal, station: Point) -> f64 {
+        distance_squared(animal.place.centre, station).sqrt()
+            / self.state.likelihood.scale(animal).sd
+    }
+
+    fn gap(&self, site: &Site) -> f64 {
+        let fits = |animal: &&Animal| {
+            site.classes >> animal.class & 1 == 1 && self.could_show(site, animal.wear)
+        };
+        let station = self.world.session.stations[site.station];
+        let gaps =
+            self.state.animals.iter().filter(fits).map(|animal| self.sds_from(animal, station));
+        gaps.fold(f64::INFINITY, f64::min)
     }
 
     /// Adds the animals that left no sample, and the auxiliary one, and counts them all.

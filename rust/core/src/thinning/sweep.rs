@@ -90,6 +90,9 @@ impl Sweeper {
             if population.shares().len() > 1 {
                 population.reclassify(number, rng);
             }
+            if population.share_marked > 0.0 && number >= identified {
+                population.flip_mark(number, rng);
+            }
         }
         population.move_auxiliaries(rng);
     }

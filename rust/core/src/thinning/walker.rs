@@ -2,18 +2,18 @@
 
 use std::mem::swap;
 
-use super::conjugate::{RateFactor, Shares};
+use super::conjugate::{RateFactor, ShareMarked, Shares};
 use super::gradient_moves::GradientMoves;
 use super::input::{Input, Session, places};
 use super::likelihood::{Detection, Slopes};
 use super::population::{Population, World};
+use super::reading::Reading;
 use super::start::start;
 use super::subset::Subset;
 use super::sweep::Sweeper;
 use super::walk::Walk;
 use crate::chain::Rng;
 use crate::error::{Result, require};
-use crate::predictor::Predictor;
 use crate::prior::Parameters;
 
 /// With more detection parameters than this, or any random effect, gradient moves take over all
@@ -35,24 +35,26 @@ pub struct Walker<'a> {
     pub sweepers: Vec<Sweeper>,
     pub values: Vec<f64>,
     pub rng: Rng,
-    /// Of `sigma`, `lambda0` and any overdispersion.
+    /// Of `sigma`, `lambda0`, and any overdispersion or `p_marking`.
     pub detection_walk: Walk,
     pub detection_moves: Option<GradientMoves>,
     /// Sweeps from one of those to the next.
     pub travel_every: usize,
     pub density_walk: Walk,
+    /// Of the chances in a [`Reading`].
     pub theta: Subset,
     pub theta_moves: GradientMoves,
     rate_factor: Option<RateFactor>,
     /// A running mean of how often its draws are accepted, which a narrow prior brings down.
     factor_acceptance: f64,
     shares: Option<Shares>,
+    share_marked: Option<ShareMarked>,
     adapting: bool,
     sweeps: usize,
     /// Room for what is proposed.
     trial_values: Vec<f64>,
     detection: Detection,
-    identification: Predictor,
+    reading: Reading<'a>,
     slopes: Slopes,
 }
 
@@ -87,9 +89,9 @@ impl<'a> Walker<'a> {
     ) -> Result<Self> {
         let (values, populations) = start(input, worlds, parameters, rank, &mut rng);
         let subset = |formulas: &[Vec<usize>]| Subset::new(parameters, formulas, &values);
-        let [sigma, lambda0, theta] =
-            [&input.sigma, &input.lambda0, &input.theta].map(|formula| places(formula).collect());
-        let detection = subset(&[sigma, lambda0, input.overdispersion.into_iter().collect()]);
+        let [sigma, lambda0] = [&input.sigma, &input.lambda0].map(|of| places(of).collect());
+        let more = input.p_marking().into_iter().flat_map(places).chain(input.overdispersion);
+        let detection = subset(&[sigma, lambda0, more.collect()]);
         let log_likelihood = populations.iter().map(|each| each.state.log_likelihood());
         require(
             (detection.log_prior + log_likelihood.sum::<f64>()).is_finite(),
@@ -110,16 +112,17 @@ impl<'a> Walker<'a> {
             detection_moves: has_many.then(GradientMoves::default),
             travel_every: 1,
             density_walk: Walk::new(density, true),
-            theta: subset(&[theta]),
+            theta: subset(&[input.readings().flat_map(places).collect()]),
             theta_moves: GradientMoves::default(),
             rate_factor: RateFactor::find(input, parameters),
             factor_acceptance: 0.0,
             shares: Shares::find(input, parameters),
+            share_marked: ShareMarked::find(input, parameters),
             adapting: true,
             sweeps: 0,
             trial_values: values.clone(),
             detection: Detection::new(input, &values),
-            identification: input.theta.clone(),
+            reading: Reading::new(input, &values),
             slopes: Slopes::default(),
             values,
         };
@@ -154,6 +157,9 @@ impl<'a> Walker<'a> {
         }
         if let Some(shares) = &self.shares {
             shares.update(&mut self.populations, &mut self.values, &mut self.rng);
+        }
+        if let Some(share) = &self.share_marked {
+            share.update(&mut self.populations, &mut self.values, &mut self.rng);
         }
         self.walk_detection();
         if self.sweeps.is_multiple_of(self.travel_every) {
@@ -281,16 +287,29 @@ impl<'a> Walker<'a> {
         }
     }
 
-    /// `theta` is independent of everything else, so it is moved apart from the sweeps.
-    pub fn move_theta(&mut self) -> Result<()> {
-        let Self { input, identification, trial_values, rng, .. } = self;
-        trial_values.copy_from_slice(&self.values);
-        let likelihood = |values: &[f64], gradient: &mut [f64]| {
-            identification.set(values);
-            input.log_identification(identification, gradient)
-        };
-        if self.theta_moves.travel(&mut self.theta, trial_values, likelihood, rng)? {
-            swap(&mut self.values, trial_values);
+    /// Only samples of unknown status tie `theta` and its like to the rest, and loosely, so they
+    /// are moved apart from the sweeps.
+    pub fn move_theta(&mut self, times: usize) -> Result<()> {
+        let Self { populations, detection, reading, trial_values, rng, .. } = self;
+        if self.theta.raw.is_empty() {
+            return Ok(());
+        }
+        let is_tied = populations.iter().any(|each| !each.world.layout.unknown.is_empty());
+        if is_tied {
+            detection.set(&self.values);
+            reading.observe(populations, detection);
+        }
+        for _ in 0..times {
+            trial_values.copy_from_slice(&self.values);
+            let likelihood =
+                |values: &[f64], slopes: &mut [f64]| reading.log_likelihood(values, slopes);
+            if self.theta_moves.travel(&mut self.theta, trial_values, likelihood, rng)? {
+                swap(&mut self.values, trial_values);
+            }
+        }
+        if is_tied {
+            reading.set(&self.values);
+            populations.iter_mut().for_each(|population| population.read_by(reading));
         }
         Ok(())
     }
@@ -316,6 +335,7 @@ impl<'a> Walker<'a> {
             fresh.state.recount();
             for (cached, new) in state.everyone().zip(fresh.state.everyone()) {
                 require_close("an exposure", cached.exposure, new.exposure)?;
+                require_close("a hazard", cached.hazard(), new.hazard())?;
                 let [old_prior, new_prior] = [population, &fresh]
                     .map(|each| (each.density(&new.place) * each.shares()[new.class]).ln());
                 require_close("an animal's prior", old_prior, new_prior)?;
@@ -326,6 +346,7 @@ impl<'a> Walker<'a> {
             let [cached, new] =
                 [population, &fresh].map(|each| each.intensity.expected.unwrap_or(0.0));
             require_close("the mean of N", cached, new)?;
+            require_close("the share marked", population.share_marked, fresh.share_marked)?;
             require_close("the sites' factors", state.tally.log(), fresh.state.tally.log())?;
             require_close("the likelihood", state.log_likelihood(), fresh.state.log_likelihood())
         })

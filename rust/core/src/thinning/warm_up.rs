@@ -59,7 +59,7 @@ fn run_stage(walker: &mut Walker, points: usize, gap: usize, control: &Control) 
             control.check()?;
             walker.sweep()?;
         }
-        walker.move_theta()?;
+        walker.move_theta(1)?;
         let sizes = walker.populations.iter().map(|population| population.size() as f64);
         let log_sizes: Vec<_> = sizes.clone().map(f64::ln_1p).collect();
         let along = |first: f64, walk: &Walk| [first].into_iter().chain(walk.position()).collect();
@@ -68,7 +68,9 @@ fn run_stage(walker: &mut Walker, points: usize, gap: usize, control: &Control) 
         let density: Vec<_> = along(0.0, &walker.density_walk);
         let (watched, shares) =
             (walker.detection_walk.subset.watched(MOST_WATCHED), walker.populations[0].shares());
-        let swept = [&log_sizes[..], &detection, &density, &watched, shares];
+        let marked = walker.populations[0].share_marked;
+        let marked = if marked > 0.0 { &[marked][..] } else { &[] };
+        let swept = [&log_sizes[..], &detection, &density, &watched, shares, marked];
         trace.swept.push(swept.into_iter().flatten().copied().collect());
         trace.theta.push(walker.theta.watched(MOST_WATCHED));
         trace.log_sizes.push(log_sizes);

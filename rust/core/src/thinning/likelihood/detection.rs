@@ -5,7 +5,7 @@ use super::{Layout, Likelihood, Scale};
 use crate::likelihood::spatial::{Decay, Shape, log_height_of_fixes};
 use crate::predictor::Predictor;
 use crate::simd::Lanes;
-use crate::thinning::input::{Input, Samples};
+use crate::thinning::input::{Input, Samples, Wear};
 
 /// An animal's reach ends where `ln g` is minus this, at seven sigmas of a Gaussian. What it does
 /// further away is too little to matter, and may or may not be counted.
@@ -16,6 +16,7 @@ const REACH: f64 = 25.0;
 pub struct Detection {
     pub(super) lambda0: Predictor,
     pub(super) sigma: Predictor,
+    pub(super) p_marking: Option<Predictor>,
     /// The place of the first among the values, and all of them.
     first_share: Option<usize>,
     shares: Vec<f64>,
@@ -29,6 +30,7 @@ impl Detection {
         let mut detection = Self {
             lambda0: input.lambda0.clone(),
             sigma: input.sigma.clone(),
+            p_marking: input.p_marking().cloned(),
             first_share: input.shares,
             shares: vec![1.0; input.groups.len()],
             overdispersion: input.overdispersion.map(|place| (place, 1.0)),
@@ -41,6 +43,7 @@ impl Detection {
     pub fn set(&mut self, values: &[f64]) {
         self.lambda0.set(values);
         self.sigma.set(values);
+        self.p_marking.iter_mut().for_each(|chance| chance.set(values));
         if let Some(first) = self.first_share {
             self.shares.iter_mut().zip(&values[first..]).for_each(|(share, value)| *share = *value);
         }
@@ -53,6 +56,7 @@ impl Detection {
     pub fn flush_slopes(&mut self, gradient: &mut [f64]) {
         self.lambda0.flush_slopes(gradient);
         self.sigma.flush_slopes(gradient);
+        self.p_marking.iter_mut().for_each(|chance| chance.flush_slopes(gradient));
         if let Some((place, _)) = self.overdispersion {
             gradient[place] += std::mem::take(&mut self.overdispersion_slope);
         }
@@ -60,6 +64,7 @@ impl Detection {
 }
 
 impl<'a> Likelihood<'a> {
+    /// Samples of unknown status are left to [`Self::weigh_unknown`].
     pub fn new(layout: &'a Layout<'a>, detection: &Detection) -> Self {
         let (input, histories) = (layout.input, &layout.session.histories);
         let has_offsets = input.rate_groups() > 1 || histories.iter().any(|h| h.fixes.count > 0.0);
@@ -70,22 +75,50 @@ impl<'a> Likelihood<'a> {
             size: None,
             rates: vec![Lanes::default(); input.rate_groups() * layout.blocks.len()],
             weights: vec![Lanes::default(); input.groups.len() * layout.summed],
+            mark_weights: vec![Lanes::default(); layout.session.wears.len() * layout.summed],
             offsets: vec![0.0; usize::from(has_offsets) * histories.len() * input.group_count()],
             constant: 0.0,
         };
         new.set_weights(&detection.lambda0);
+        new.set_mark_weights(&layout.unidentified, |_| [1.0; 2]);
         new.set(detection);
         new
     }
 
+    /// Sets the chance that a sample's status is unknown, by row of `theta`, for a marked animal
+    /// and for another.
+    pub fn weigh_unknown(&mut self, chances: impl Fn(usize) -> [f64; 2]) {
+        self.set_mark_weights(&self.layout.unknown, chances);
+    }
+
+    fn set_mark_weights(&mut self, sites: &[usize], unknown: impl Fn(usize) -> [f64; 2]) {
+        let Layout { session, slots, summed, .. } = self.layout;
+        for &number in sites {
+            let site = &session.sites[number];
+            let unknown = unknown(site.reading);
+            for wear in 0..session.wears.len() {
+                *lane_mut(&mut self.mark_weights[wear * summed..], slots[number]) =
+                    session.mark_weight(site, wear as Wear, unknown) as f32;
+            }
+        }
+    }
+
     pub fn set(&mut self, detection: &Detection) {
         let Layout { input, session, number, blocks, visits_above, .. } = self.layout;
-        let Detection { lambda0, sigma, overdispersion, .. } = detection;
+        let Detection { lambda0, sigma, p_marking, overdispersion, .. } = detection;
         for (scale, &group) in self.scales.iter_mut().zip(&input.groups) {
-            let decay = Decay::new(input.decay, sigma.at(number * input.group_count() + group));
+            let case = number * input.group_count() + group;
+            let decay = Decay::new(input.decay, sigma.at(case));
+            let p_marking = p_marking.as_ref().map_or(0.0, |chance| chance.at(case));
             let sd = decay.sigma * if input.decay == Shape::Gaussian { 1.0 } else { 3_f64.sqrt() };
             let first_rate = group % input.rate_groups() * blocks.len();
-            *scale = Scale { decay, sd, reach: decay.reach_squared(REACH).sqrt(), first_rate };
+            *scale = Scale {
+                decay,
+                sd,
+                reach: decay.reach_squared(REACH).sqrt(),
+                p_marking,
+                first_rate,
+            };
         }
         self.shares.copy_from_slice(&detection.shares);
         self.size = overdispersion.map(|(_, value)| 1.0 / value);

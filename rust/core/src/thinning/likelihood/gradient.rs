@@ -56,7 +56,7 @@ impl Job for Pull<'_> {
         let (slopes, size) = (self.slopes, likelihood.size.unwrap_or(1.0));
         let (by_exposure, presence) = ((self.by_exposure * size) as f32, self.presence);
         for animal in self.animals {
-            let (source, near) = (Source::new(likelihood, animal), likelihood.near(animal));
+            let (source, near) = (Source::new::<F>(likelihood, animal), likelihood.near(animal));
             let first = likelihood.scale(animal).first_rate;
             let [mut of_decay, mut of_size] = [V::splat(simd, 0.0); 2];
             for (blocks, is_summed) in [(near.summed, true), (near.others, false)] {
@@ -82,8 +82,8 @@ impl Job for Pull<'_> {
                         let terms = source.terms::<S, F>(simd, number, part);
                         let mut left = V::splat(simd, 0.0);
                         if is_summed {
-                            let weight = V::load(simd, &source.weights[number], part);
-                            let share = V::load(simd, &slopes.per_summand[number], part) * weight;
+                            let share = V::load(simd, &slopes.per_summand[number], part);
+                            let share = source.weigh::<S, F>(simd, share, number, part);
                             left = terms.summand * share * (presence * size as f32);
                         }
                         let (of_rate, of_g);
@@ -113,7 +113,7 @@ impl Job for Pull<'_> {
 
 impl Likelihood<'_> {
     /// Notes the gradient in `detection`. `outsiders` are in no sum, and each has a factor with
-    /// the given slope in its exposure.
+    /// the given slope in its hazard.
     pub fn note_slopes<'o>(
         &self,
         animals: &[Animal],
@@ -124,7 +124,11 @@ impl Likelihood<'_> {
     ) {
         self.prepare(tally, slopes);
         arch().dispatch(Dispatch(self, Pull { animals, presence: 1.0, by_exposure: -1.0, slopes }));
+        if self.layout.traps.is_some() {
+            animals.iter().for_each(|animal| self.note_trapping(animal, -1.0, slopes, detection));
+        }
         for (animal, by_exposure) in outsiders {
+            self.note_trapping(animal, by_exposure, slopes, detection);
             let animals = std::slice::from_ref(animal);
             arch().dispatch(Dispatch(self, Pull { animals, presence: 0.0, by_exposure, slopes }));
         }
@@ -185,6 +189,25 @@ impl Likelihood<'_> {
                 self.coefficients(tally, site, &mut slopes.coefficients[slot]);
             }
         }
+    }
+
+    /// `by_trapping` is the slope of the animal's factor in its trapping.
+    fn note_trapping(
+        &self,
+        animal: &Animal,
+        by_trapping: f64,
+        slopes: &mut Slopes,
+        detection: &mut Detection,
+    ) {
+        let (Layout { input, number, .. }, Some(p_marking)) =
+            (self.layout, &mut detection.p_marking)
+        else {
+            return;
+        };
+        let [of_p, of_decay] = self.trapping_slopes(animal, by_trapping);
+        let case = number * input.group_count() + input.groups[animal.class];
+        p_marking.add_slope(case, of_p / p_marking.at(case));
+        slopes.log_decays[animal.class] += of_decay;
     }
 
     /// The slopes of what an animal's identified samples and fixes add.

@@ -18,14 +18,16 @@ pub(super) trait Family {
     const GAUSSIAN: bool;
     /// False only if every weight is one.
     const WEIGHTED: bool;
+    const MARKED: bool;
 }
 
-struct Is<const CLUMPED: bool, const GAUSSIAN: bool, const WEIGHTED: bool>;
+struct Is<const CLUMPED: bool, const GAUSSIAN: bool, const WEIGHTED: bool, const MARKED: bool>;
 
-impl<const C: bool, const G: bool, const W: bool> Family for Is<C, G, W> {
+impl<const C: bool, const G: bool, const W: bool, const M: bool> Family for Is<C, G, W, M> {
     const CLUMPED: bool = C;
     const GAUSSIAN: bool = G;
     const WEIGHTED: bool = W;
+    const MARKED: bool = M;
 }
 
 /// One animal, as the kernels see it.
@@ -35,7 +37,8 @@ pub(super) struct Source<'s> {
     blocks: &'s [Block],
     /// By block, for its class.
     pub rates: &'s [Lanes],
-    pub weights: &'s [Lanes],
+    weights: &'s [Lanes],
+    mark_weights: &'s [Lanes],
 }
 
 /// What one animal does at some sites.
@@ -56,7 +59,7 @@ impl<S: Simd> Terms<S> {
 
 impl<'s> Source<'s> {
     #[inline(always)]
-    pub fn new(likelihood: &'s Likelihood, animal: &Animal) -> Self {
+    pub fn new<F: Family>(likelihood: &'s Likelihood, animal: &Animal) -> Self {
         let (layout, scale) = (likelihood.layout, likelihood.scale(animal));
         Self {
             at: offset(animal.place.centre, layout.origin),
@@ -64,7 +67,30 @@ impl<'s> Source<'s> {
             blocks: &layout.blocks,
             rates: &likelihood.rates[scale.first_rate..][..layout.blocks.len()],
             weights: &likelihood.weights[animal.class * layout.summed..],
+            mark_weights: if F::MARKED {
+                &likelihood.mark_weights[usize::from(animal.wear) * layout.summed..]
+            } else {
+                &[]
+            },
         }
+    }
+
+    /// `term` times its weights in a summed block.
+    #[inline(always)]
+    pub fn weigh<S: Simd, F: Family>(
+        &self,
+        simd: S,
+        mut term: V<S>,
+        number: usize,
+        part: usize,
+    ) -> V<S> {
+        if F::WEIGHTED {
+            term = term * V::load(simd, &self.weights[number], part);
+        }
+        if F::MARKED {
+            term = term * V::load(simd, &self.mark_weights[number], part);
+        }
+        term
     }
 
     /// What the caller does not use is never computed, since this is inlined.
@@ -123,10 +149,7 @@ impl<'s> Source<'s> {
                 if F::CLUMPED {
                     terms.summand.store(&mut chances, part);
                 }
-                let mut term = terms.summand * factor as f32;
-                if F::WEIGHTED {
-                    term = term * V::load(simd, &self.weights[number], part);
-                }
+                let term = self.weigh::<S, F>(simd, terms.summand * factor as f32, number, part);
                 // Knuth's two-sum, which finds the rounding error exactly.
                 let old = V::load(simd, rough, part);
                 let new = old + term;
@@ -160,30 +183,44 @@ impl<J: Job> WithSimd for Dispatch<'_, '_, J> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> J::Output {
         let Self(likelihood, job) = self;
-        match (likelihood.size, likelihood.layout.input.decay) {
-            (None, Shape::Gaussian) if likelihood.scales.len() == 1 => {
-                job.run::<S, Is<false, true, false>>(simd, likelihood)
+        let input = likelihood.layout.input;
+        match (likelihood.size, input.decay) {
+            (_, Shape::Gaussian) if input.marks.is_some() => {
+                job.run::<S, Is<false, true, true, true>>(simd, likelihood)
             }
-            (None, Shape::Gaussian) => job.run::<S, Is<false, true, true>>(simd, likelihood),
-            (None, Shape::Exponential) => job.run::<S, Is<false, false, true>>(simd, likelihood),
-            (Some(_), Shape::Gaussian) => job.run::<S, Is<true, true, false>>(simd, likelihood),
-            (Some(_), Shape::Exponential) => job.run::<S, Is<true, false, false>>(simd, likelihood),
+            _ if input.marks.is_some() => {
+                job.run::<S, Is<false, false, true, true>>(simd, likelihood)
+            }
+            (None, Shape::Gaussian) if likelihood.scales.len() == 1 => {
+                job.run::<S, Is<false, true, false, false>>(simd, likelihood)
+            }
+            (None, Shape::Gaussian) => job.run::<S, Is<false, true, true, false>>(simd, likelihood),
+            (None, Shape::Exponential) => {
+                job.run::<S, Is<false, false, true, false>>(simd, likelihood)
+            }
+            (Some(_), Shape::Gaussian) => {
+                job.run::<S, Is<true, true, false, false>>(simd, likelihood)
+            }
+            (Some(_), Shape::Exponential) => {
+                job.run::<S, Is<true, false, false, false>>(simd, likelihood)
+            }
         }
     }
 }
 
-/// The exposure of an animal that is in no sum.
+/// The exposure and the trapping of an animal that is in no sum.
 pub(super) struct Exposure<'j>(pub &'j Animal);
 
 impl Job for Exposure<'_> {
-    type Output = f64;
+    type Output = (f64, f64);
 
     #[inline(always)]
-    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> f64 {
-        let (source, near) = (Source::new(likelihood, self.0), likelihood.near(self.0));
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> (f64, f64) {
+        let (source, near) = (Source::new::<F>(likelihood, self.0), likelihood.near(self.0));
         let exposure =
             source.exposure::<S, F>(simd, near.summed) + source.exposure::<S, F>(simd, near.others);
-        f64::from(exposure.sum()) * likelihood.size.unwrap_or(1.0)
+        let trapping = if F::MARKED { likelihood.trapping(simd, self.0) } else { 0.0 };
+        (f64::from(exposure.sum()) * likelihood.size.unwrap_or(1.0), trapping)
     }
 }
 
@@ -225,7 +262,7 @@ impl Job for Change<'_> {
         after.copy_blocks(before, likelihood.layout, near.summed);
         for animal in removed {
             let factor = if F::CLUMPED { -likelihood.size.unwrap_or(1.0) } else { -1.0 };
-            Source::new(likelihood, animal).add::<S, F>(simd, near.summed, factor, after);
+            Source::new::<F>(likelihood, animal).add::<S, F>(simd, near.summed, factor, after);
             if F::CLUMPED {
                 likelihood.add_visits(animal, -1.0, after);
             }
@@ -245,7 +282,7 @@ fn add<S: Simd, F: Family>(
     near: Blocks,
     tally: &mut Tally,
 ) {
-    let source = Source::new(likelihood, animal);
+    let source = Source::new::<F>(likelihood, animal);
     let factor = if F::CLUMPED { likelihood.size.unwrap_or(1.0) } else { 1.0 };
     let exposure = source.add::<S, F>(simd, near.summed, factor, tally)
         + source.exposure::<S, F>(simd, near.others);
@@ -253,6 +290,11 @@ fn add<S: Simd, F: Family>(
     animal.own = likelihood.log_identified(animal) - animal.exposure;
     if F::CLUMPED {
         animal.own += likelihood.add_visits(animal, 1.0, tally);
+    }
+    if F::MARKED && likelihood.layout.traps.is_some() {
+        let trapping = likelihood.trapping(simd, animal);
+        animal.trapping = trapping as f32;
+        animal.own += likelihood.log_captures(animal) - trapping;
     }
 }
 

@@ -6,10 +6,11 @@
 use std::ops::Range;
 
 use super::nearby::Nearby;
+use super::trapping::Traps;
 use crate::likelihood::spatial::Cluster;
 use crate::simd::{LANES, Lanes};
 use crate::space::{Point, bounds, distance_squared, patch_order};
-use crate::thinning::input::{History, Input, Session};
+use crate::thinning::input::{History, Input, Session, Status};
 
 /// Spare lanes have no effort and no samples.
 #[derive(Clone, Default)]
@@ -39,7 +40,7 @@ pub struct Layout<'a> {
     pub session: &'a Session,
     /// The session's number.
     pub number: usize,
-    /// Each identified animal's samples and fixes together.
+    /// Each identified animal's samples, captures and fixes together.
     pub clusters: Vec<Cluster>,
     /// Coordinates are relative to this, so that `f32` holds them well enough.
     pub origin: Point,
@@ -50,8 +51,10 @@ pub struct Layout<'a> {
     pub slots: Vec<usize>,
     pub powers: Vec<Range<usize>>,
     pub power_count: usize,
-    /// The sites with unidentified samples.
+    /// The sites with unidentified samples, and those of them whose status is unknown.
     pub unidentified: Vec<usize>,
+    pub unknown: Vec<usize>,
+    pub traps: Option<Traps>,
     /// Entry `r` is the number of visits with more than `r` samples.
     pub visits_above: Vec<f64>,
 }
@@ -76,14 +79,11 @@ fn arrange(session: &Session, unidentified: &[usize]) -> Vec<usize> {
     order
 }
 
-fn cluster(session: &Session, History { visits, fixes, .. }: &History) -> Cluster {
-    visits.iter().fold(*fixes, |sum, visit| {
-        sum.merge(Cluster {
-            count: visit.count as f64,
-            centre: session.point(visit.site),
-            spread: 0.0,
-        })
-    })
+fn cluster(session: &Session, History { visits, captures, fixes, .. }: &History) -> Cluster {
+    let visits = visits.iter().map(|visit| (visit.count as f64, session.point(visit.site)));
+    let captures = captures.iter().map(|capture| (capture.count, session.traps[capture.trap].at));
+    let merge = |sum: Cluster, (count, centre)| sum.merge(Cluster { count, centre, spread: 0.0 });
+    visits.chain(captures).fold(*fixes, merge)
 }
 
 impl<'a> Layout<'a> {
@@ -120,6 +120,7 @@ impl<'a> Layout<'a> {
         }
         let points = |sites: &[usize]| sites.iter().map(|&site| session.point(site)).collect();
         let summed = unidentified.len().div_ceil(LANES);
+        let is_unknown = |site: &usize| session.sites[*site].status == Status::Unknown;
         Self {
             input,
             session,
@@ -132,6 +133,8 @@ impl<'a> Layout<'a> {
             slots,
             powers,
             power_count,
+            unknown: unidentified.iter().copied().filter(is_unknown).collect(),
+            traps: Traps::new(&session.traps, origin),
             unidentified,
             visits_above,
         }

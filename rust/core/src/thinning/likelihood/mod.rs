@@ -3,8 +3,8 @@
 //! It is a product of one factor for each animal and one for each site with unidentified samples.
 //! A site's factor depends on sums over the animals, kept in a [`Tally`]. For Poisson counts it is
 //! `(Σ w g)^u`: `u` is the number of those samples, and an animal's weight `w` is its `lambda0`
-//! over the first group's, or zero if its class disagrees with them. [`power_sums`] has the
-//! negative binomial's.
+//! over the first group's, or zero if its class disagrees with them, times the chance that it shows
+//! their status. [`power_sums`] has the negative binomial's.
 
 mod detection;
 mod gradient;
@@ -16,6 +16,7 @@ mod sources;
 mod tally;
 #[cfg(test)]
 mod tests;
+mod trapping;
 
 pub use self::detection::Detection;
 pub use self::gradient::Slopes;
@@ -24,7 +25,7 @@ pub use self::layout::Layout;
 use self::layout::lane;
 use self::nearby::Blocks;
 pub use self::tally::Tally;
-use super::input::Visit;
+use super::input::{NEVER, Visit, Wear};
 use super::state_space::Place;
 use crate::likelihood::spatial::{Collar, Decay, Shape};
 use crate::prior::log_sum_exp;
@@ -44,14 +45,22 @@ pub struct Animal {
     pub history: Option<u32>,
     /// Minus the log of the chance that it leaves no sample.
     pub exposure: f64,
+    /// Minus the log of the chance that no marking trap catches it.
+    pub trapping: f32,
+    pub wear: Wear,
     /// The log of its own factor.
     pub own: f64,
 }
 
 impl Animal {
-    /// The likelihood fills in the rest when the animal is added to a tally.
+    /// It has no mark. The likelihood fills in the rest when the animal is added to a tally.
     pub fn new(place: Place, class: usize, history: Option<u32>) -> Self {
-        Self { place, class, history, exposure: 0.0, own: 0.0 }
+        Self { place, class, history, exposure: 0.0, trapping: 0.0, wear: NEVER, own: 0.0 }
+    }
+
+    /// Minus the log of the chance that it is neither sampled nor caught.
+    pub fn hazard(&self) -> f64 {
+        self.exposure + f64::from(self.trapping)
     }
 }
 
@@ -62,6 +71,7 @@ pub struct Scale {
     /// The sd of each coordinate of a sample about its animal's centre.
     pub sd: f64,
     reach: f64,
+    p_marking: f64,
     /// Where the class's rates begin.
     first_rate: usize,
 }
@@ -80,6 +90,8 @@ pub struct Likelihood<'a> {
     rates: Vec<Lanes>,
     /// By class and summed block.
     weights: Vec<Lanes>,
+    /// By wear and summed block, the further weights that marks bring.
+    mark_weights: Vec<Lanes>,
     /// By identified animal and group, the log of the part of its factor that depends on its
     /// group and not on its centre. Empty if that is nothing.
     offsets: Vec<f64>,
@@ -103,7 +115,8 @@ impl<'a> Likelihood<'a> {
         let (near, per_block) = (self.near(animal), if self.size.is_some() { 20 } else { 6 });
         let deep = near.summed.iter().flat_map(|&block| &self.layout.blocks[block as usize].deep);
         let deep: usize = deep.map(|(_, sums)| 8 + sums.len() * (8 + sums.len()) / 4).sum();
-        (40 + per_block * (2 * near.summed.len() + near.others.len()) + deep) as f64
+        let traps = self.layout.session.traps.len().min(64);
+        (40 + traps + per_block * (2 * near.summed.len() + near.others.len()) + deep) as f64
     }
 
     /// Tallies `animals` afresh, and fills in their own factors.
@@ -111,9 +124,10 @@ impl<'a> Likelihood<'a> {
         arch().dispatch(Dispatch(self, Count { animals, tally }));
     }
 
-    /// Minus the log of the chance that an animal leaves no sample.
-    pub fn exposure(&self, animal: &Animal) -> f64 {
-        arch().dispatch(Dispatch(self, Exposure(animal)))
+    /// An animal that is in no sum, with its exposure and trapping.
+    pub fn exposed(&self, animal: Animal) -> Animal {
+        let (exposure, trapping) = arch().dispatch(Dispatch(self, Exposure(&animal)));
+        Animal { exposure, trapping: trapping as f32, ..animal }
     }
 
     pub fn total(&self, animals: &[Animal], tally: &Tally) -> f64 {
@@ -188,7 +202,7 @@ impl<'a> Likelihood<'a> {
         lane(&self.rates, self.layout.slots[site]) * self.g(animal, site)
     }
 
-    /// The sum of [`Self::fall`] over an animal's identified samples and fixes.
+    /// The sum of [`Self::fall`] over an animal's identified samples, captures and fixes.
     #[inline(always)]
     pub fn total_fall(&self, animal: &Animal) -> f64 {
         let Some(history) = animal.history else { return 0.0 };
@@ -202,6 +216,9 @@ impl<'a> Likelihood<'a> {
         for visit in &session.histories[history as usize].visits {
             let station = session.point(visit.site);
             sum += visit.count as f64 * self.fall(animal.class, centre, station);
+        }
+        for capture in self.captures(animal) {
+            sum += capture.count * self.fall(animal.class, centre, session.traps[capture.trap].at);
         }
         sum
     }

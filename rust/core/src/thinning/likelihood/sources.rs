@@ -36,8 +36,10 @@ impl Likelihood<'_> {
                     let (odds, own) = (g * lane(&self.rates, slot), own.map_or(0, |v| v.count));
                     power_sums::share(&h, size + own as f64, odds / (1.0 + odds))
                 } else {
-                    g * lane(&self.weights[animal.class * layout.summed..], slot)
-                        / tally.first(slot)
+                    let marks = &self.mark_weights[usize::from(animal.wear) * layout.summed..];
+                    let of_mark = if marks.is_empty() { 1.0 } else { lane(marks, slot) };
+                    g * of_mark * lane(&self.weights[animal.class * layout.summed..], slot)
+                        / tally.first(slot).max(f64::MIN_POSITIVE)
                 };
                 found(place, number, chance.min(1.0));
             }

@@ -65,7 +65,8 @@ impl Tally {
         }
     }
 
-    pub(super) fn first(&self, slot: usize) -> f64 {
+    /// A site's sum.
+    pub fn first(&self, slot: usize) -> f64 {
         let (sums, lane) = (&self.first[slot / LANES], slot % LANES);
         f64::from(sums.rough.0[lane]) + f64::from(sums.error.0[lane])
     }

@@ -51,7 +51,7 @@ fn every_instruction_set_matches_plain_sums() {
                 let (exposures, log_sites) = plain(&world.layout, animals);
                 assert!((tally.log() - log_sites).abs() < 5e-4, "{arch:?}");
                 for (animal, exposure) in animals.iter().zip(exposures) {
-                    for found in [animal.exposure, state.likelihood.exposure(animal)] {
+                    for found in [animal.exposure, state.likelihood.exposed(*animal).exposure] {
                         assert!((found - exposure).abs() < 2e-5 * exposure + 1e-9, "{arch:?}");
                     }
                 }
