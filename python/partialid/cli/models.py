@@ -13,6 +13,7 @@ import click
 from ..data import Survey
 from ..errors import ModelError, flag
 from ..models import MODELS, Model
+from ..wording import listed
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -32,6 +33,7 @@ _HELP = {
     "max_abundance": ("N", "An upper limit on N"),
     "records": ("KIND", "binary or count"),
     "counts": ("KIND", "poisson or negative-binomial"),
+    "marks": ("KIND", "known, natural or captured"),
     "side": ("SIDE", "best, random, left or right"),
     "symmetric": ("yes|no", "Whether left and right are equally likely"),
     "link": ("LINK", "probit or logit"),
@@ -72,14 +74,26 @@ def model_options(command: Command) -> Command:
     )(command)
 
 
-def usual_model(data: object) -> str:
+def _usual(data: object) -> tuple[str, str]:
+    """A model, and the reason for it."""
     if not isinstance(data, Survey):
-        return "closed"
+        return "closed", "the data are histories without places"
+    if data.mark_resight:
+        return "mark-resight", f"the survey has {listed(data.mark_resight)}"
     if data.has_flanks:
-        return "two-flank"
+        return "two-flank", "the records have flanks"
     if len(data.methods) > 1:
-        return "two-method"
-    return "random-thinning" if data.detections["individual"].has_nulls() else "scr"
+        return "two-method", "the records come from two methods"
+    if data.detections["individual"].has_nulls():
+        return "random-thinning", "some samples have no ID, and none has a status"
+    return "scr", "every record has an ID"
+
+
+def usual_model(data: object) -> str:
+    """The model for this kind of data. It tells the user which, and why."""
+    name, reason = _usual(data)
+    click.echo(f"Fitting {name}, because {reason}. --model chooses another.", err=True)
+    return name
 
 
 def _listed(name: str, text: str) -> list[Any]:

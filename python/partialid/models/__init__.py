@@ -15,13 +15,14 @@ from .spatial import (
     TwoFlank,
     TwoMethod,
 )
-from .thinning import RandomThinning
+from .thinning import MarkResight, RandomThinning
 
 __all__ = [
     "MODELS",
     "SCR",
     "Closed",
     "Heuristic",
+    "MarkResight",
     "Model",
     "MultiState",
     "NaiveIndependence",

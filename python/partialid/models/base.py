@@ -240,6 +240,10 @@ class Model:
             said.append("Random intercepts were normal on the link scale, with an estimated sd.")
         return said
 
+    def data_methods(self, data: Any) -> list[str]:
+        """Further sentences, for the options that the data settle."""
+        return []
+
     def remedies(self, misfit: Misfit, data: Any, seed: int) -> list[Change]:
         """Changes that might mend a misfit: only those that the model accepts on these data."""
         accepted = []

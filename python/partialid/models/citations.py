@@ -19,4 +19,13 @@ MCCLINTOCK = (
     "McClintock, B. T. (2015). multimark: an R package for analysis of capture-recapture data "
     'consisting of multiple "noninvasive" marks. Ecology and Evolution 5: 4920-4931.'
 )
+SOLLMANN = (
+    "Sollmann, R., Gardner, B., Parsons, A. W., Stocking, J. J., McClintock, B. T., Simons, T. R., "
+    "Pollock, K. H. and O'Connell, A. F. (2013). A spatial mark-resight model augmented with "
+    "telemetry data. Ecology 94: 553-559."
+)
+WHITTINGTON = (
+    "Whittington, J., Hebblewhite, M. and Chandler, R. B. (2018). Generalized spatial mark-resight "
+    "models with an application to grizzly bears. Journal of Applied Ecology 55: 157-168."
+)
 ROYLE = "Royle, J. A. (2015). Spatial capture-recapture with partial identity. arXiv:1503.06873."

@@ -194,7 +194,7 @@ def _check_posterior(posterior: Posterior) -> None:
         _require(in_range, "the kept states do not fit the draws")
     if "centres" in arrays:
         sizes = arrays["sizes"] if "sizes" in arrays else draws["N"].to_numpy()[arrays["states"]]
-        shapes = [(sizes.sum(), 3), (sizes.sum(), 4)]
+        shapes = [(sizes.sum(), columns) for columns in (3, 4, 5)]
         whole = arrays["centres"].shape in shapes and np.isfinite(arrays["centres"]).all()
         _require(whole, "the kept centres do not fit the draws")
     if "partners" in arrays:

@@ -12,6 +12,7 @@ from ..data import Survey
 from ..errors import ModelError
 from ..models.base import Model
 from ..models.simulation import Simulation, Truth
+from ..models.spatial import SpatialModel
 
 
 def require_model(model: object, role: str) -> Model:
@@ -47,7 +48,8 @@ class Scenario:
         """Every replicate draws its own parameters from the model's priors."""
         if isinstance(design, Survey):
             # The prior on N leaves out the marked animals, and reads their number from the design.
-            roster = int(design.individuals["marked"].sum())
+            is_given = not isinstance(model, SpatialModel) or model.roster_is_given(design)
+            roster = int(design.individuals["marked"].sum()) * is_given
             marked = options.setdefault("marked", roster) if roster else options.get("marked", 0)
             if marked != roster:
                 names = [f"M{number}" for number in range(marked)]

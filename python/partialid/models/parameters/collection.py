@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -92,6 +92,10 @@ class Parameters:
         if key is not None:
             self.chosen[keys[0]] = key
         return prior
+
+    def allow_priors(self, keys: Iterable[str]) -> None:
+        """Lets these have priors though the data may leave no such parameter."""
+        self._valid_keys.update(dict.fromkeys(keys))
 
     def describe_priors(self) -> dict[str, str]:
         """The prior in force for each name, in words and with its unit."""

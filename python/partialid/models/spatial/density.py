@@ -61,7 +61,7 @@ class Density:
 def own_abundances(model: SpatialModel, survey: Survey, parameters: Parameters) -> list[Density]:
     """Each session with the prior of its N, which comes first among a fit's priors."""
     sessions, densities = sessions_of(survey), []
-    pooled = model.pools_density(survey)
+    pooled, has_roster = model.pools_density(survey), model.roster_is_given(survey)
     if pooled and (model.max_abundance or any(key[:2] in ("N", "N[") for key in model.priors)):
         raise model.formula("density").error(
             f"N follows from this formula, so it takes no prior and no {option('max_abundance')}. "
@@ -71,9 +71,8 @@ def own_abundances(model: SpatialModel, survey: Survey, parameters: Parameters) 
     for session, own in sessions.items():
         name = in_session("N", session)
         prior = Flat() if pooled else parameters.prior([name, "N"], Flat(), OnAbundance)
-        abundance = Abundance(
-            prior, model.max_abundance, int(own.individuals["marked"].sum()), name
-        )
+        marked = int(own.individuals["marked"].sum()) * has_roster
+        abundance = Abundance(prior, model.max_abundance, marked, name)
         power = 1 - 1 / len(flat) if session in flat else 0.0
         densities.append(Density(abundance, hundreds_of_km2(own), power))
     return densities

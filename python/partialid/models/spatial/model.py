@@ -5,13 +5,13 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
 
 from ...data import Survey
-from ...errors import ModelError, option
+from ...errors import ModelError, model_call, option
 from ...wording import figure, listed
 from ..abundance import LARGEST_MAXIMUM
 from ..base import Change, Misfit, Model, require_choice
@@ -44,6 +44,13 @@ _MEANINGS = {
     "p0": "Chance of entering a station at the activity centre",
     "phi": "Chance that a camera photographs an animal that enters",
     "theta": "Chance that a sample is identified",
+    "theta_marked": "Chance that a marked animal's sample shows its mark but no identity",
+    "mark_seen": "Chance that a marked animal's unidentified sample shows its mark",
+    "theta_unmarked": "Chance that an unmarked animal's sample shows that it has no mark",
+    "p_marking": "Chance of capture at a marking trap at the activity centre, per occasion",
+    "share_marked": "Chance that an animal has a natural mark",
+    "N_marked": "Marked animals",
+    "N_unmarked": "Unmarked animals",
     "overdispersion": "Variation in counts beyond Poisson",
     "share": "Share of the population",
     "share_both": "Share of captures that show both sides",
@@ -73,8 +80,13 @@ class SpatialModel(Model):
     decay: str = "gaussian"
     max_abundance: int | None = None
 
+    #: Whether the model reads the status of samples, dated marks and marking tables.
+    uses_marks: ClassVar[bool] = False
+    #: The formulas that describe an animal, and so take only traits and the sessions' covariates.
+    animal_fields: ClassVar[tuple[str, ...]] = ("sigma",)
+
     is_spatial = True
-    _meanings = _MEANINGS
+    _meanings: ClassVar[Mapping[str, str]] = _MEANINGS
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -116,7 +128,12 @@ class SpatialModel(Model):
 
     def _redraws_sizes(self, survey: Survey) -> bool:
         """A replicate tests a pooled density only if it draws each N anew. A roster needs its N."""
-        return self.pools_density(survey) and not survey.individuals["marked"].any()
+        has_roster = self.roster_is_given(survey) and survey.individuals["marked"].any()
+        return self.pools_density(survey) and not has_roster
+
+    def roster_is_given(self, survey: Survey) -> bool:
+        """Whether marked animals are known to be there, and so are outside the prior on N."""
+        return True
 
     def random_fields(self) -> tuple[str, ...]:
         return tuple(name for name in self.formula_fields if name != "density")
@@ -155,7 +172,12 @@ class SpatialModel(Model):
     # Fitting
 
     def bind(self, data: Any, seed: int) -> Structure:
-        return Structure(self, self.analysed(self._survey(data), seed))
+        return self._structure(self.analysed(self._survey(data), seed))
+
+    def _structure(
+        self, survey: Survey, levels: Mapping[str, Sequence[str]] | None = None
+    ) -> Structure:
+        return Structure(self, survey, levels)
 
     def analysed(self, data: Any, seed: int) -> Any:
         return self.with_own_buffer(self._reduced(data, seed))
@@ -204,6 +226,12 @@ class SpatialModel(Model):
     def _checked(self, data: object) -> tuple[Survey, list[str]]:
         """The survey, once it has passed its checks, and the warnings that they gave."""
         survey = self._survey(data)
+        if survey.mark_resight and not self.uses_marks:
+            raise ModelError(
+                f"{type(self).__name__} cannot use {listed(survey.mark_resight)}, which the survey "
+                f"has. Fit {model_call('MarkResight')}; or, to set that aside, read the survey "
+                f"with {option('mark_resight', False)}."
+            )
         report = survey.check()
         report.raise_errors()
         for session in sessions_of(survey).values():

@@ -45,7 +45,7 @@ def simulation_structure(
     given |= {trait: tuple(sorted(each)) for trait, each in (levels or {}).items()}
     for session in sessions_of(design).values():
         model._require_stations(session)
-    return Structure(model, model.with_own_buffer(design), given)
+    return model._structure(model.with_own_buffer(design), given)
 
 
 @lru_cache(maxsize=1)

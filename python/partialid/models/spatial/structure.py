@@ -118,10 +118,7 @@ class Structure:
             part.session, part.survey = list(stack.sessions.items())[number]
             part.in_use = self.in_use[stack.session == number, : part.survey.n_occasions]
             part.rates = [stack.cut(rate, number) for rate in self.rates]
-            # Sigma is the same at all of a session's stations that are in use.
-            sigma = stack.cut(self.sigma, number)
-            station = int(part.in_use.any(axis=1).argmax()) if sigma.index.shape[2] > 1 else 0
-            part.sigma = sigma.rows(sigma.index[:, :, station : station + 1])
+            part.sigma = part._at_one_station(stack.cut(self.sigma, number))
         return part
 
     def part(self, session: str | None) -> Structure:
@@ -148,7 +145,7 @@ class Structure:
         )
         for field in (name for name in self.model.formula_fields if name != "density"):
             formula = self.model.formula(field)
-            expected = of_sigma if field == "sigma" else of_rates
+            expected = of_sigma if field in self.model.animal_fields else of_rates
             for names, (kind, available) in zip(
                 (formula.variables, formula.groups), expected, strict=True
             ):
@@ -268,9 +265,18 @@ class Structure:
     def hundreds_of_km2(self) -> float:
         return self.density.hundreds_of_km2
 
+    def _at_one_station(self, predictor: Predictor) -> Predictor:
+        station = int(self.in_use.any(axis=1).argmax()) if predictor.index.shape[2] > 1 else 0
+        return predictor.rows(predictor.index[:, :, station : station + 1])
+
+    def by_group(self, predictor: Predictor) -> Predictor:
+        """For a quantity that is the same at all of the session's stations that are in use."""
+        index = self._at_one_station(predictor).index
+        return predictor.rows(np.broadcast_to(index.ravel(), self.shape[0]))
+
     @property
     def sigma_by_group(self) -> Predictor:
-        return self.sigma.rows(np.broadcast_to(self.sigma.index.ravel(), self.shape[0]))
+        return self.by_group(self.sigma)
 
     @property
     def collars(self) -> list[Collar]:

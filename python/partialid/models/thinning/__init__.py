@@ -1,5 +1,6 @@
-"""The random thinning model, which uses unidentified samples beside identified ones."""
+"""The models of unidentified samples: random thinning and mark-resight."""
 
 from .model import RandomThinning
+from .resight import MarkResight
 
-__all__ = ["RandomThinning"]
+__all__ = ["MarkResight", "RandomThinning"]

@@ -1,4 +1,4 @@
-"""The limit that the sampler puts on N, and warnings about scarce identities."""
+"""The limit that the sampler puts on N, and warnings about scarce or misfit identities."""
 
 from __future__ import annotations
 
@@ -16,8 +16,11 @@ from ..abundance import Abundance
 from ..parameters import Floats
 from ..spatial.classes import sample_traits
 from ..spatial.density import EXPECTED
+from ..spatial.guesses import station_xy
 from ..spatial.records import Records
 from ..spatial.structure import Structure
+from .marks import MARKED, MarkStructure, sample_kinds
+from .sites import Sites
 
 #: Every animal has its own centre, so even a proper posterior's far tail is cut off here.
 _WIDE_LIMIT, _WIDE_PER_SAMPLE = 50_000, 50
@@ -43,11 +46,23 @@ def _identified(records: Sequence[Records]) -> list[Records]:
 
 
 def _measures_sigma(structure: Structure, records: Sequence[Records]) -> bool:
-    """Whether an animal was identified at two places, or wore a collar."""
-    return any(
-        own.has_spatial_recaptures(part.survey) or any(collar.spread for collar in part.collars)
-        for part, own in zip(structure.parts, _identified(records), strict=True)
-    )
+    """Whether an animal was identified or caught at two places, or wore a collar."""
+    for part, own in zip(structure.parts, _identified(records), strict=True):
+        places = np.column_stack([own.history, station_xy(part.survey)[own.station]])
+        is_captured = isinstance(part, MarkStructure) and part.marks == "captured"
+        if is_captured and (marking := part.survey.marking) is not None:
+            animal, trap = np.nonzero(marking.counts)
+            places = np.vstack([places, np.column_stack([animal, marking.xy[trap]])])
+        moved = len(np.unique(places, axis=0)) > len(np.unique(places[:, 0]))
+        if moved or any(collar.spread for collar in part.collars):
+            return True
+    return False
+
+
+def _resights_roster(structure: Structure) -> bool:
+    """Whether a known number of marked animals left samples, which sets a scale for the rest."""
+    has_roster = isinstance(structure, MarkStructure) and structure.marks != "natural"
+    return has_roster and bool((sample_kinds(structure.survey) <= MARKED).any())
 
 
 def _require_room(part: Structure, records: Records) -> None:
@@ -83,6 +98,7 @@ class Limit:
             )
         for part, own in zip(structure.parts, records, strict=True):
             _require_room(part, own)
+        is_proper |= _resights_roster(structure)
         recaptured = any(each.has_recaptures() for each in _identified(records))
         enough = {
             "recaptures": recaptured or _has_informative_prior(structure, "lambda0"),
@@ -94,8 +110,9 @@ class Limit:
             (_NARROW_LIMIT, _NARROW_PER_SAMPLE) if lacking else (_WIDE_LIMIT, _WIDE_PER_SAMPLE)
         )
         rooms = [
-            abundance.maximum or abundance.marked + base + each * len(own)
-            for abundance, own in zip(abundances, records, strict=True)
+            abundance.maximum
+            or int(part.survey.individuals["marked"].sum()) + base + each * len(own)
+            for abundance, part, own in zip(abundances, structure.parts, records, strict=True)
         ]
         return cls(abundances, rooms, lacking)
 
@@ -154,6 +171,14 @@ def identity_warnings(
     advice = f"Take one from telemetry or a similar study: {example} says about 1 km."
     if not structure.parameters.is_default("sigma"):
         advice = "The estimates lean on the prior that you gave it."
+    if isinstance(structure, MarkStructure):
+        if (ratio := _widest_sigma_interval(structure, values)) <= _VAGUE_RATIO:
+            return []
+        return [
+            "No animal was identified at two places, and the marks are too weak to determine "
+            f"sigma: the top of its 95% interval is {ratio:.2g} times the bottom. An informative "
+            "prior on sigma helps. " + advice
+        ]
     read = sample_traits(structure.survey, structure.classes.levels)
     if is_unmarked and any(read[trait].count() for trait in structure.classes.levels):
         if (ratio := _widest_sigma_interval(structure, values)) <= _VAGUE_RATIO:
@@ -173,3 +198,21 @@ def identity_warnings(
         "clustering of the unidentified samples says anything about sigma. An informative prior "
         "on sigma helps. " + advice
     ]
+
+
+def stranded_warnings(
+    structure: Structure, sites: Sequence[Sites], stranded: Sequence[Sequence[int]]
+) -> list[str]:
+    """``stranded`` lists the sessions and sites whose samples no fitting animal came near."""
+    warnings = []
+    for number, (part, own) in enumerate(zip(structure.parts, sites, strict=True)):
+        lost = [site for session, site in stranded if session == number]
+        if lost and own.of_blank is not None:
+            rows = np.flatnonzero(part.survey.individual_index < 0)[np.isin(own.of_blank, lost)]
+            warnings.append(
+                f"{part.survey.locate(rows)}: no animal that could have left such a sample is "
+                "anywhere near, which can inflate sigma. Check the station, status and traits, "
+                "that any roster is complete, and that the state space and any limit on N leave "
+                "room."
+            )
+    return warnings

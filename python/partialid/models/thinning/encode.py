@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ...errors import ModelError
 from ..parameters import Predictor
@@ -21,7 +22,21 @@ from ..spatial.encode import (
 from ..spatial.guesses import station_xy
 from ..spatial.records import Records
 from ..spatial.structure import Structure
-from .sites import Indices, Sites
+from .marks import (
+    IDENTIFIED,
+    MARK_SEEN,
+    MARKED,
+    THETA,
+    THETA_UNMARKED,
+    UNKNOWN,
+    UNMARKED,
+    Indices,
+    MarkStructure,
+    Wears,
+    add_marks,
+    sample_kinds,
+)
+from .sites import Sites
 
 #: Sites with unidentified samples times identified animals, in one session.
 MOST_SOURCES = 20_000_000
@@ -45,39 +60,72 @@ def _end_to_end(predictors: Sequence[Predictor]) -> Predictor:
     return replace(first, design=distinct[:, :width], picks=picks, index=index)
 
 
-def _by_row(structure: Structure, place: int) -> tuple[Predictor, list[Indices]]:
-    """One of the rates by group and row, and each session's row at every station and occasion.
+def _by_row(structure: Structure, *places: int) -> tuple[list[Predictor], list[Indices]]:
+    """Some of the rates by group and row, and each session's row at every station and occasion.
 
-    If the rate does not depend on class, it has only the first group."""
-    found = [covariate_rows(part, [part.rates[place]]) for part in structure.parts]
-    joined = _end_to_end([rate for _, (rate,) in found])
-    index = joined.index[: structure.rates[place].index.shape[0]]
-    first, row = number_rows(list(index))
-    rows = np.split(row, np.cumsum([rate.index.shape[1] for _, (rate,) in found])[:-1])
+    A rate that does not depend on class has only the first group."""
+    found = [covariate_rows(part, [part.rates[p] for p in places]) for part in structure.parts]
+    joined = [_end_to_end(each) for each in zip(*(rates for _, rates in found), strict=True)]
+    indices = [
+        rate.index[: structure.rates[place].index.shape[0]]
+        for rate, place in zip(joined, places, strict=True)
+    ]
+    first, row = number_rows([column for index in indices for column in index])
+    rows = np.split(row, np.cumsum([rates[0].index.shape[1] for _, rates in found])[:-1])
     by_session = [own[cells] for own, (cells, _) in zip(rows, found, strict=True)]
-    return replace(joined, index=index[:, first]), by_session
+    return [r.rows(i[:, first]) for r, i in zip(joined, indices, strict=True)], by_session
 
 
-def _samples(records: Sequence[Records], rows: Sequence[Indices]) -> list[dict[str, Any]]:
-    """The identified and unidentified samples of each row of a formula that has any, over some
-    sessions."""
+def _tally(
+    records: Sequence[Records], rows: Sequence[Indices], **kinds: NDArray[np.bool_]
+) -> list[dict[str, Any]]:
+    """For each row of a formula that has samples, over some sessions, those of each kind."""
     row = [own[each.station, each.occasion] for each, own in zip(records, rows, strict=True)]
-    distinct, kind = np.unique(np.concatenate(row), return_inverse=True)
-    known = np.concatenate([each.history >= 0 for each in records])
-    identified, blank = np.bincount(kind, known), np.bincount(kind, ~known)
-    return named_rows(row=distinct, identified=identified, unidentified=blank)
+    distinct, number = np.unique(np.concatenate(row), return_inverse=True)
+    return named_rows(
+        row=distinct, **{name: np.bincount(number, is_of) for name, is_of in kinds.items()}
+    )
+
+
+def _require_sources(part: MarkStructure, sites: Sites, blank: Records, wears: Wears) -> None:
+    """A marked sample needs an animal on the roster that could have left it."""
+    allowed = np.array(part.classes.allowed(part.survey.individuals), np.uint64)
+    site = np.flatnonzero(sites.marks["status"] == MARKED)
+    worn = wears.shares[wears.pattern][:, sites.marks["period"][site]] > 0
+    lost = site[~(worn & (allowed[:, None] & sites.classes[site] > 0)).any(axis=0)]
+    if part.marks != "natural" and lost.size and sites.of_blank is not None:
+        raise ModelError(
+            f"{part.survey.locate(blank.row[np.isin(sites.of_blank, lost)])}: the status is "
+            "marked, but no animal on the roster that wore a mark at the time has the traits that "
+            "were read. Correct the status, the traits or the roster."
+        )
 
 
 def _session(
-    part: Structure, records: Records, rows: Indices, room: int, *, is_poisson: bool
+    part: Structure,
+    records: Records,
+    rows: Indices,
+    readings: Indices,
+    room: int,
+    *,
+    is_poisson: bool,
 ) -> tuple[dict[str, Any], Sites]:
-    survey, log_density = part.survey, part.log_density
-    known, blank = records.take(records.history >= 0), records.take(records.history < 0)
-    sites = (Sites.poisson if is_poisson else Sites.negative_binomial)(part, blank, rows)
+    """``rows`` and ``readings`` have the rows of ``lambda0`` and ``theta`` at each station and
+    occasion."""
+    survey, log_density, is_known = part.survey, part.log_density, records.history >= 0
+    known, blank = records.take(is_known), records.take(~is_known)
+    if isinstance(part, MarkStructure):
+        wears, status = Wears.of(survey), sample_kinds(survey)[blank.row]
+        reading = readings[blank.station, blank.occasion] * (status == UNKNOWN)
+        period = wears.period[blank.occasion]
+        sites = Sites.poisson(part, blank, rows, status=status, period=period, reading=reading)
+        _require_sources(part, sites, blank, wears)
+    else:
+        sites = (Sites.poisson if is_poisson else Sites.negative_binomial)(part, blank, rows)
     if np.count_nonzero(sites.unidentified) * len(survey.individuals) > MOST_SOURCES:
         raise ModelError(
-            "The survey is too large for RandomThinning: identified animals times places with "
-            f"unidentified samples may be at most {MOST_SOURCES:,}. Fit it in parts."
+            f"The survey is too large for {type(part.model).__name__}: identified animals times "
+            f"places with unidentified samples may be at most {MOST_SOURCES:,}. Fit it in parts."
         )
     site, row = (table[known.station, known.occasion] for table in (sites.index, rows))
     first, visit = number_rows([known.history, site, row if is_poisson else known.occasion])
@@ -90,33 +138,67 @@ def _session(
         "space": encode_space(survey.state_space),
         "sites": sites.encode(),
         **add_collars(histories, part.collars),
-        "samples": _samples([records], [rows]),
+        "samples": _tally([records], [rows], identified=is_known, unidentified=~is_known),
         "marked": part.abundance.marked,
         "population": part.density.encode(),
         "room": room,
         "log_density": log_density and log_density.encode(),
     }
+    if isinstance(part, MarkStructure):
+        add_marks(fields, part, wears)
     return fields, sites
+
+
+def _marks(
+    structure: MarkStructure, records: Sequence[Records]
+) -> tuple[dict[str, Any], list[Indices]]:
+    """The fields for what is read from samples, and each session's rows of ``theta``."""
+    (theta, mark_seen, unmarked), rows = _by_row(structure, THETA, MARK_SEEN, THETA_UNMARKED)
+    parts = cast(list[MarkStructure], structure.parts)
+    kind = np.concatenate([sample_kinds(part.survey) for part in parts])
+    is_captured = structure.marks == "captured"
+    marks = {
+        "mark_seen": mark_seen.encode(),
+        "theta_unmarked": unmarked.encode(),
+        "statuses": _tally(records, rows, marked=kind == MARKED, unmarked=kind == UNMARKED),
+        "share_marked": structure.share_marked,
+        "p_marking": _end_to_end([p.p_marking for p in parts]).encode() if is_captured else None,
+    }
+    named = _tally(records, rows, identified=kind == IDENTIFIED, unidentified=kind == MARKED)
+    return {"theta": theta.encode(), "identification": named, "marks": marks}, rows
+
+
+def _thinning(
+    structure: Structure, records: Sequence[Records]
+) -> tuple[dict[str, Any], list[Indices]]:
+    """As ``_marks``, for samples that have no status."""
+    (theta,), rows = _by_row(structure, THETA)
+    known = np.concatenate([each.history >= 0 for each in records])
+    return {
+        "theta": theta.encode(),
+        "identification": _tally(records, rows, identified=known, unidentified=~known),
+        "overdispersion": next((p for rate in structure.rates[2:] for p in rate.places), None),
+    }, rows
 
 
 def encode(structure: Structure, records: Sequence[Records], rooms: Sequence[int]) -> Input:
     """``records`` has each session's, and ``rooms`` the most animals that each may have."""
-    (lambda0, rate_rows), (theta, theta_rows) = _by_row(structure, 0), _by_row(structure, 1)
-    overdispersion = [place for rate in structure.rates[2:] for place in rate.places]
+    (lambda0,), rate_rows = _by_row(structure, 0)
+    if isinstance(structure, MarkStructure):
+        fields, readings = _marks(structure, records)
+    else:
+        fields, readings = _thinning(structure, records)
     sessions = [
-        _session(*each, is_poisson=not overdispersion)
-        for each in zip(structure.parts, records, rate_rows, rooms, strict=True)
+        _session(*each, is_poisson=fields.get("overdispersion") is None)
+        for each in zip(structure.parts, records, rate_rows, readings, rooms, strict=True)
     ]
-    fields = {
+    fields |= {
         "sessions": [own for own, _ in sessions],
         "decay": structure.model.decay,
         "groups": structure.classes.groups.tolist(),
         "lambda0": lambda0.encode(),
         "rows": lambda0.index.shape[1],
         "sigma": _end_to_end([part.sigma_by_group for part in structure.parts]).encode(),
-        "theta": theta.encode(),
-        "identification": _samples(records, theta_rows),
-        "overdispersion": next(iter(overdispersion), None),
         "shares": next(iter(structure.shares.places), None),
     }
     return Input(fields, [sites for _, sites in sessions])

@@ -20,11 +20,12 @@ from ..spatial.latent import MOST_CENTRES
 from ..spatial.records import Records
 from ..spatial.structure import Structure
 from .encode import encode
+from .marks import MARKED
 from .sites import Sites
 
 #: Identified animals that are a less likely source than this are not listed.
 _NEGLIGIBLE = 1e-6
-_STORED = ("x", "y", "point", "class")
+_STORED = ("x", "y", "point", "class", "wear")
 
 
 def _identities(survey: Survey) -> pl.Series:
@@ -46,20 +47,32 @@ def sources_table(
     return pl.concat(tables)
 
 
-def _sources(survey: Survey, sites: Sites, found: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
-    stations = np.unique(sites.station[sites.unidentified > 0])
-    samples = np.bincount(sites.station, sites.unidentified)[stations].astype(np.int64)
+def _shares(
+    sites: Sites,
+    counts: NDArray[np.intp],
+    stations: NDArray[np.intp],
+    found: Mapping[str, NDArray[Any]],
+    animals: int,
+) -> tuple[NDArray[np.int64], Floats]:
+    """Of some samples, whose ``counts`` are by site: each station's number, and their shares from
+    each identified animal and from all others."""
+    samples = np.bincount(sites.station, counts)[stations].astype(np.int64)
     site, place = found["site"], np.searchsorted(stations, sites.station[found["site"]])
-    identified = np.zeros((len(stations), len(survey.individuals)))
-    weight = sites.unidentified[site] / samples[place]
+    identified = np.zeros((len(stations), animals))
+    weight = counts[site] / samples[place].clip(1)
     np.add.at(identified, (place, found["history"]), found["chance"] * weight)
-    shares = np.column_stack([identified, 1 - identified.sum(axis=1)]).clip(0, 1)
+    return samples, np.column_stack([identified, 1 - identified.sum(axis=1)]).clip(0, 1)
+
+
+def _sources(survey: Survey, sites: Sites, found: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
+    stations, animals = np.unique(sites.station[sites.unidentified > 0]), len(survey.individuals)
+    samples, shares = _shares(sites, sites.unidentified, stations, found, animals)
     listed = shares >= _NEGLIGIBLE
     listed[:, -1] = True
     row, animal = np.nonzero(listed)
     order = np.lexsort((-shares[row, animal], row))
     row, animal = row[order], animal[order]
-    return pl.DataFrame(
+    table = pl.DataFrame(
         {
             "station": survey.stations["station"].gather(stations[row]),
             "samples": samples[row],
@@ -67,6 +80,12 @@ def _sources(survey: Survey, sites: Sites, found: Mapping[str, NDArray[Any]]) ->
             "probability": shares[row, animal],
         }
     )
+    if not sites.marks:
+        return table
+    marked = sites.unidentified * (sites.marks["status"] == MARKED)
+    samples, shares = _shares(sites, marked, stations, found, animals)
+    chances = pl.Series(shares[row, animal].round(7)).set(pl.Series(samples[row] == 0), None)
+    return table.with_columns(marked_samples=samples[row], marked_probability=chances)
 
 
 def kept_arrays(output: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
@@ -83,9 +102,8 @@ def _stored(animals: Mapping[str, NDArray[Any]]) -> Floats:
 
 def _animals(centres: Floats) -> dict[str, list[Any]]:
     """The inverse of ``_stored``."""
-    x, y, point, of_class = centres.T
-    columns = {"x": x, "y": y, "point": point.astype(int), "class": of_class.astype(int)}
-    return {name: column.tolist() for name, column in columns.items()}
+    columns = [*centres.T[:2], *centres.T[2:].astype(int)]
+    return {name: column.tolist() for name, column in zip(_STORED, columns, strict=True)}
 
 
 def draw_centres(
@@ -109,7 +127,7 @@ def draw_centres(
             f"give the model a {option('max_abundance')} if the data leave N unbounded."
         )
     stored = posterior.arrays["centres"]
-    # Fits that were saved without a column of classes had one class.
+    # Fits that were saved without a column of classes had one class, and without wear no marks.
     stored = np.pad(stored, ((0, 0), (0, len(_STORED) - stored.shape[1])))
     populations = np.split(stored, all_sizes.ravel().cumsum()[:-1])[number::sessions]
     if repeats == 1:

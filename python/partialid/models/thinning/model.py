@@ -2,44 +2,32 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping, Sequence
 from dataclasses import InitVar, dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
-from numpy.typing import NDArray
 
-from ... import _engine
 from ...data import Survey
-from ...errors import ModelError, model_call, option
+from ...errors import ModelError, option
 from ...priors import Gamma
 from .. import citations
 from ..base import Change, Misfit, require_choice
-from ..parameters import POSITIVE, REAL, Floats, Predictor, split_name
-from ..posterior import Posterior, draws_frame
-from ..run import Run, parse_seed
+from ..parameters import POSITIVE, REAL, Predictor
+from ..run import parse_seed
 from ..simulation import Simulation, flatten
-from ..soundness import integration_warnings
-from ..spatial.advice import parameter_warnings
-from ..spatial.model import NOT_GIVEN, SpatialModel
-from ..spatial.outputs import describe_priors, name_draws, roster_warnings, session_notes
-from ..spatial.records import Records
+from ..spatial.model import NOT_GIVEN
 from ..spatial.sessions import simulate_sessions
 from ..spatial.simulate import Tracking, replication_structure, require_chance, simulation_structure
 from ..spatial.structure import Structure
-from .advice import Limit, identity_warnings
-from .encode import encode
-from .latent import draw_centres, kept_arrays, sources_table
+from .base import SampleModel
 from .simulate import shares_shown, simulate_survey
 
 _OVERDISPERSION_PRIOR = Gamma(1, 0.5)
-_NEEDS_IDENTITY = "an unidentified sample does not show which animal left it"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class RandomThinning(SpatialModel):
+class RandomThinning(SampleModel):
     """Counts of samples, of which some could not be identified: their ``individual`` is blank."""
 
     #: A formula over traits and sessions for the spatial scale of detection.
@@ -63,7 +51,6 @@ class RandomThinning(SpatialModel):
     detection: InitVar[str] = "hazard"
 
     name = "random-thinning"
-    detected_means = "identified"
     formula_fields = ("lambda0", "theta", "sigma", "density")
     description = "spatial capture-recapture with random thinning of the samples' identities"
     citations = (citations.JIMENEZ,)
@@ -87,30 +74,13 @@ class RandomThinning(SpatialModel):
         clumped = [{"counts": "negative-binomial"}] * (misfit in (Misfit.ANIMALS, Misfit.TIMING))
         return [*super()._remedies(misfit, data), *clumped]
 
-    @property
-    def counts_records(self) -> bool:
-        return True
-
     def _rates(self, structure: Structure) -> list[Predictor]:
-        traits = structure.classes.levels
-        refused = structure.terms & {"c", "c_station"}
-        if refused:
+        self._require_formulas(structure, "theta")
+        for trait in structure.classes.levels if self.counts != "poisson" else ():
             raise ModelError(
-                f"RandomThinning cannot use {min(refused)!r} in a formula: {_NEEDS_IDENTITY}. Use "
-                f"station and occasion covariates, or fit {model_call('SCR', records='count')} to "
-                "the identified records."
+                f"The trait {trait!r} needs {option('counts', 'poisson')}: clumps of "
+                "unidentified samples cannot be shared among classes. Leave one of them out."
             )
-        for trait in traits:
-            if trait in self.formula("theta").variables:
-                raise self.formula("theta").error(
-                    f"the chance of identification cannot depend on {trait!r}, or on any trait. "
-                    "Use station and occasion covariates."
-                )
-            if self.counts != "poisson":
-                raise ModelError(
-                    f"The trait {trait!r} needs {option('counts', 'poisson')}: clumps of "
-                    "unidentified samples cannot be shared among classes. Leave one of them out."
-                )
         names = structure.survey.detections["individual"]
         share = (names.count() + 1) / (len(names) + 2)
         rates = [
@@ -124,89 +94,11 @@ class RandomThinning(SpatialModel):
             rates.append(Predictor(REAL, first, np.ones((1, 1)), np.zeros((1, 1, 1, 1), np.intp)))
         return rates
 
-    def _chances(
-        self, rates: Sequence[Floats], g: Floats, effort: Floats, paired: Floats
-    ) -> dict[str, Floats]:
-        return {"": rates[0] * g * effort}
-
-    def _require_records(self, survey: Survey) -> None:
-        partial = survey.individuals.filter(pl.col("side") != "complete")
-        if partial["side"].n_unique() > 1:
-            other = "TwoFlank" if survey.has_flanks else "TwoMethod"
-            raise ModelError(
-                f"RandomThinning needs each record to be fully identified or blank, but "
-                f"{len(partial)} histories are partial (such as {partial['individual'][0]!r}) and "
-                f"some may be the same animal. Fit {model_call(other)}."
-            )
-
     def _default_priors(self) -> dict[str, str]:
         priors = super()._default_priors()
         if self.counts == "negative-binomial":
             priors["overdispersion"] = str(_OVERDISPERSION_PRIOR)
         return priors
-
-    def _sample(self, data: Any, run: Run) -> Posterior:
-        survey, warnings = self._checked(data)
-        structure = self.bind(survey, run.seed)
-        records = [Records.of(part.survey) for part in structure.parts]
-        limit = Limit.choose(structure, records)
-        given = encode(structure, records, limit.rooms)
-        output = self._run(_engine.sample_thinning, json.dumps(given.fields), structure, run)
-
-        values, report = output["values"], json.loads(output["report"])
-        output["sizes"] = output["sizes"].reshape(*values.shape[:2], len(records), -1)
-        counts = [
-            _counts(structure, own, output["sizes"][:, :, number])
-            for number, own in enumerate(records)
-        ]
-        columns, units = name_draws(structure, values, counts)
-        order = _sigma_before_theta(list(columns))
-        return Posterior(
-            draws=draws_frame({name: columns[name] for name in order}),
-            units={name: units[name] for name in order},
-            priors=describe_priors(structure) | limit.priors,
-            tables={
-                "sources": sources_table(structure, given.sites, output["sources"]),
-                **structure.parameters.tables(),
-            },
-            arrays=kept_arrays(output),
-            sampler=report,
-            notes=(*self._buffer_notes(survey), *limit.notes, *self._notes(structure)),
-            warnings=(
-                *warnings,
-                *limit.warnings([own["N"] for own in counts]),
-                *roster_warnings(structure),
-                *identity_warnings(structure, records, values),
-                *parameter_warnings(structure, values),
-                *integration_warnings(report["integral_error"], structure.pixel),
-            ),
-        )
-
-    def _notes(self, structure: Structure) -> list[str]:
-        unused = [
-            f"The trait {trait!r} was not used. To let it say which animals left the unidentified "
-            f"samples, and to estimate its shares, add {option('traits', [*self.traits, trait])}"
-            + ("." if self.counts == "poisson" else f" with {option('counts', 'poisson')}.")
-            for trait in structure.survey.traits
-            if trait not in structure.classes.levels
-        ]
-        return unused + session_notes(structure)
-
-    def centres(
-        self,
-        survey: Survey,
-        posterior: Posterior,
-        *,
-        seed: int,
-        states: int = 500,
-        repeats: int = 1,
-        session: str | None = None,
-    ) -> pl.DataFrame:
-        """Whole populations from the posterior, as for the other spatial models.
-
-        ``individual`` is null for an animal that was never identified.
-        """
-        return draw_centres(self.bind(survey, seed), posterior, seed, states, repeats, session)
 
     def simulate(
         self,
@@ -249,17 +141,3 @@ class RandomThinning(SpatialModel):
         parts = [] if self._redraws_sizes(data) else structure.parts
         names = [*(part.abundance.name for part in parts), *structure.parameters.units]
         return simulate_sessions(structure, {name: draw[name] for name in names}, rng, simulate)
-
-
-def _sigma_before_theta(names: list[str]) -> list[str]:
-    families = [split_name(name)[0] for name in names]
-    first = families.index("theta")
-    return names[:first] + sorted(names[first:], key=lambda name: split_name(name)[0] != "sigma")
-
-
-def _counts(structure: Structure, records: Records, sizes: NDArray[np.int64]) -> dict[str, Any]:
-    """One session's numbers of animals, from its ``sizes`` by chain, draw and class."""
-    total, labels = sizes.sum(axis=2), structure.classes.labels
-    by_class = {f"N[{label}]": sizes[..., number] for number, label in enumerate(labels) if label}
-    identified = len(np.unique(records.history[records.history >= 0]))
-    return {"N": total, **by_class, "n_detected": np.full_like(total, identified)}

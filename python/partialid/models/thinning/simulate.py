@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -21,13 +22,61 @@ MOST_SAMPLES = 5_000_000
 _PIECE = 1_000_000
 
 
+@dataclass(frozen=True)
+class Samples:
+    """Each sample's animal, station and occasion, from zero."""
+
+    who: NDArray[np.intp]
+    station: NDArray[np.intp]
+    occasion: NDArray[np.intp]
+
+    @staticmethod
+    def draw(
+        structure: Structure,
+        population: Population,
+        rng: np.random.Generator,
+        overdispersion: float = 0.0,
+    ) -> Samples:
+        return Samples(*_samples(structure, population, rng, overdispersion))
+
+    @property
+    def order(self) -> NDArray[np.intp]:
+        return np.lexsort((self.who, self.station, self.occasion))
+
+    def in_order(self) -> Samples:
+        order = self.order
+        return Samples(self.who[order], self.station[order], self.occasion[order])
+
+    def happens(
+        self, structure: Structure, place: int, population: Population, rng: np.random.Generator
+    ) -> NDArray[np.bool_]:
+        """For each sample, an event whose chance is the rate at ``place``."""
+        chances = structure.rates[place].evaluate(population.values)[0, 0]
+        chance = np.broadcast_to(chances, structure.in_use.shape)[self.station, self.occasion]
+        return np.asarray(rng.random(len(chance)) < chance)
+
+    def table(
+        self,
+        names: pl.Series,
+        identified: NDArray[np.bool_],
+        animals: pl.DataFrame,
+        shown: Mapping[str, float],
+        rng: np.random.Generator,
+    ) -> pl.DataFrame:
+        """The detections. ``shown`` has the chance that a sample shows each trait."""
+        who = names.gather(self.who).set(pl.Series(~identified), None)
+        columns = {"individual": who, "station_index": self.station, "occasion": self.occasion + 1}
+        return pl.DataFrame(columns).with_columns(
+            animals[trait].gather(self.who).set(pl.Series(rng.random(len(who)) >= chance), None)
+            for trait, chance in shown.items()
+        )
+
+
 def _samples(
-    structure: Structure, population: Population, rng: np.random.Generator
+    structure: Structure, population: Population, rng: np.random.Generator, overdispersion: float
 ) -> NDArray[np.intp]:
-    """Four rows: each sample's animal, station and occasion, and whether it was identified."""
     effort = structure.survey.effort
-    lambda0, theta, *rest = (rate.evaluate(population.values)[:, 0] for rate in structure.rates)
-    rate, overdispersion = lambda0 * effort, rest[0].item() if rest else 0.0
+    rate = structure.rates[0].evaluate(population.values)[:, 0] * effort
     animal, station, g = population.encounters(structure)
     group = structure.classes.groups[population.classes[animal]] % len(rate)
     if not (expected := g @ rate.sum(axis=2)[group, station]) <= MOST_SAMPLES:
@@ -43,9 +92,7 @@ def _samples(
         counts = rng.poisson(means)
         pair, occasion = np.repeat(np.nonzero(counts), counts[counts > 0], axis=1)
         pieces.append(np.stack([animal[pair], station[pair], occasion + start]))
-    samples = np.concatenate(pieces, axis=1)
-    chance = np.broadcast_to(theta[0], effort.shape)[samples[1], samples[2]]
-    return np.vstack([samples, rng.random(len(chance)) < chance])[:, np.lexsort(samples)]
+    return np.concatenate(pieces, axis=1)
 
 
 def shares_shown(structure: Structure) -> dict[str, float]:
@@ -68,28 +115,46 @@ def simulate_survey(
     """One session. ``shown`` has the chance that a sample shows each trait."""
     population = Population.draw(structure, given, rng)
     size = len(population.centres)
-    is_marked = np.arange(size) < whole_number("marked", marked, 0, size)
-    who, station, occasion, identified = _samples(structure, population, rng)
+    marked = whole_number("marked", marked, 0, size)
+    clumping = [rate.evaluate(population.values).item() for rate in structure.rates[2:]]
+    samples = Samples.draw(structure, population, rng, *clumping)
+    identified = samples.happens(structure, 1, population, rng)[samples.order]
+    samples, names = samples.in_order(), animal_names(structure, size)
 
-    animals = population.frame(structure)
-    names = "C" + animals["animal"].cast(pl.String).str.zfill(len(str(size))) + id_suffix(structure)
-    detections = pl.DataFrame(
-        {"individual": names.gather(who), "station_index": station, "occasion": occasion + 1}
-    ).with_columns(pl.when(pl.Series(identified > 0)).then("individual").alias("individual"))
-    detections = detections.with_columns(
-        animals[trait].gather(who).set(pl.Series(rng.random(len(who)) >= chance), None)
-        for trait, chance in shown.items()
-    )
+    detections = samples.table(names, identified, population.frame(structure), shown, rng)
     roster = names.head(marked).to_frame("individual") if marked else None
     fixes = tracking.draw(structure, population, names.head(marked), rng)
     survey = structure.survey.with_detections(
         detections, marked=roster, traits=list(shown) or None, telemetry=fixes
     )
+    return conclude(
+        structure, population, survey, samples.who, identified, marked=marked, listed=marked
+    )
 
-    named = np.bincount(who[identified > 0], minlength=size)
-    animals = animals.with_columns(
-        marked=pl.Series(is_marked),
-        complete=pl.when(pl.Series(is_marked | (named > 0))).then(names),
+
+def animal_names(structure: Structure, size: int) -> pl.Series:
+    numbers = pl.Series(np.arange(1, size + 1)).cast(pl.String).str.zfill(len(str(size)))
+    return "C" + numbers + id_suffix(structure)
+
+
+def conclude(
+    structure: Structure,
+    population: Population,
+    survey: Survey,
+    who: NDArray[np.intp],
+    identified: NDArray[np.bool_],
+    *,
+    marked: int,
+    listed: int,
+) -> Simulation[Survey]:
+    """Adds the truth. So many of the first animals are ``marked``, and ``listed`` on a roster."""
+    size = len(population.centres)
+    named, number = np.bincount(who[identified], minlength=size), np.arange(size)
+    animals = population.frame(structure).with_columns(
+        marked=pl.Series(number < marked),
+        complete=pl.when(pl.Series((number < listed) | (named > 0))).then(
+            animal_names(structure, size)
+        ),
         left=pl.lit(None, pl.String),
         right=pl.lit(None, pl.String),
         samples=pl.Series(np.bincount(who, minlength=size)),

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -15,8 +16,7 @@ from ..spatial.classes import sample_traits
 from ..spatial.encode import named_rows, number_rows
 from ..spatial.records import Records
 from ..spatial.structure import Structure
-
-Indices = NDArray[np.intp]
+from .marks import KINDS, Indices
 
 #: The most unidentified samples of one station and occasion, for negative binomial counts.
 MOST_AT_ONCE = 500
@@ -36,11 +36,17 @@ class Sites:
     efforts: tuple[Indices, Indices, Floats]
     #: The site of each station and occasion that is in use.
     index: Indices
+    #: For Poisson counts, the site of each unidentified sample.
+    of_blank: Indices | None = None
+    #: With marks, the samples' ``status`` as a place in ``KINDS``, ``period`` and ``reading``.
+    marks: Mapping[str, Indices] = field(default_factory=dict)
 
     @classmethod
-    def poisson(cls, structure: Structure, blank: Records, rows: Indices) -> Sites:
-        """``blank`` holds the unidentified samples, and ``rows`` the row of ``lambda0`` at each
-        station and occasion."""
+    def poisson(
+        cls, structure: Structure, blank: Records, rows: Indices, **marks: Indices
+    ) -> Sites:
+        """``blank`` holds the unidentified samples, which ``marks`` may tell further apart, and
+        ``rows`` the row of ``lambda0`` at each station and occasion."""
         in_use = structure.in_use
         stations, site = np.unique(np.nonzero(in_use)[0], return_inverse=True)
         leader, kind = number_rows([site, rows[in_use]])
@@ -50,7 +56,7 @@ class Sites:
         classes = np.array(structure.classes.allowed(read), dtype=np.uint64)
         rate_by_class = structure.rates[0].index.shape[0] > 1
         row = rows[blank.station, blank.occasion] * rate_by_class
-        first, kind = number_rows([blank.station, classes, row])
+        first, kind = number_rows([blank.station, classes, row, *marks.values()])
         # A station's first kind of unidentified sample shares the site that has its effort.
         station = blank.station[first]
         is_extra = np.diff(station, prepend=-1) == 0
@@ -71,6 +77,8 @@ class Sites:
             row=by_site(row[first]),
             efforts=(site[leader], rows[in_use][leader], effort),
             index=_index(in_use, site),
+            of_blank=place[kind],
+            marks={name: by_site(column[first]) for name, column in marks.items()},
         )
 
     @classmethod
@@ -96,12 +104,16 @@ class Sites:
         site, *columns = self.efforts
         ends = np.searchsorted(site, np.arange(len(self.station) + 1)).tolist()
         rows, efforts = (column.tolist() for column in columns)
+        marks: dict[str, NDArray[Any]] = dict(self.marks)
+        if marks:
+            marks["status"] = np.array(["any", *KINDS[1:]])[marks["status"]]
         sites = named_rows(
             station=self.station,
             repeats=self.repeats,
             unidentified=self.unidentified,
             classes=self.classes,
             row=self.row,
+            **marks,
         )
         return [
             its | {"rows": rows[start:end], "efforts": efforts[start:end]}

@@ -140,7 +140,7 @@ def preparation(fit: Fit) -> str:
 
 
 def _structure(fit: Fit) -> list[str]:
-    said = fit.model.methods()
+    said = [*fit.model.data_methods(fit.data), *fit.model.methods()]
     if len(fit.posterior.tables.get("matches", ())):
         said.append(
             "Which partial histories belong to the same animal was estimated with the other "

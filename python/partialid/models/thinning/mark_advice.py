@@ -1,0 +1,135 @@
+"""What a mark-resight model refuses, warns of and notes about a survey's marks."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...data import Survey
+from ...errors import ModelError, model_call, option
+from ...wording import listed
+from ..parameters import split_name
+from ..spatial.stack import sessions_of
+from .marks import MarkStructure
+
+#: Each kind of mark, as a sentence of a methods section.
+DESCRIPTIONS = {
+    "known": "The marked animals were taken to be a random sample of those in the state space.",
+    "natural": "Marks were natural: each animal had one with the same, estimated, chance.",
+    "captured": "The captures at which animals were marked were modelled as binomial, with the "
+    "same activity centres and sigma as the sightings.",
+}
+#: A roster is suspect if random samples of animals are as easy to see less often than this.
+_RARE = 0.02
+_KIND_NAMES = ("identified", "marked but unidentified", "unmarked", "of unknown status")
+
+
+def require_marks(survey: Survey, marks: str) -> None:
+    """Refuses a survey that lacks what these ``marks`` need, or has what they rule out."""
+    survey.check_marks().raise_errors()
+    sessions, has_roster = sessions_of(survey), survey.individuals["marked"].any()
+    if any(len(own.detections) and not own.has_status for own in sessions.values()):
+        raise ModelError(
+            "MarkResight needs to know which samples are of marked animals, but the detections "
+            "have no status column. Add one that says marked, unmarked or unknown; or give "
+            f"{option('blank_status', 'unmarked')} if every sample without an ID is of an "
+            f"unmarked animal. If any animal can be identified, fit {model_call('RandomThinning')}."
+        )
+    if marks == "natural" and has_roster:
+        raise ModelError(
+            "With natural marks, nobody knows how many animals are marked, but this survey has a "
+            f"roster of them. Use {option('marks', 'known')} if it lists them all, and otherwise "
+            "read the survey without it."
+        )
+    if marks == "known" and not has_roster:
+        raise ModelError(
+            f"{option('marks', 'known')} needs a roster of all the marked animals, seen or not. "
+            f"Give it with {option('marked')}, or use {option('marks', 'natural')}."
+        )
+    if marks == "captured" and all(own.marking is None for own in sessions.values()):
+        raise ModelError(
+            f"{option('marks', 'captured')} needs the marking tables: "
+            f"{option('marking_stations')}, {option('marking_operation')} and "
+            f"{option('marking_detections')}."
+        )
+    for session, own in sessions.items() if marks != "natural" else ():
+        _require_roster(own, "" if session is None else f" in session {session}", marks)
+
+
+def _require_roster(survey: Survey, where: str, marks: str) -> None:
+    names, on_roster = survey.individuals["individual"], survey.individuals["marked"].to_numpy()
+    if (rows := np.flatnonzero(~np.append(on_roster, True)[survey.individual_index])).size:
+        raise ModelError(
+            f"{survey.locate(rows)}: {listed(names.filter(~on_roster).to_list(), 5)} cannot have "
+            f"been identified, for no animal was marked{where}. Complete the roster or the "
+            "captures, or correct the IDs."
+        )
+    if marks != "captured":
+        return
+    marking = survey.marking
+    counts = np.zeros((len(names), 0)) if marking is None else marking.counts
+    if not (caught := np.asarray(counts.any(axis=1))).all():
+        raise ModelError(
+            f"The roster{where} has {listed(names.filter(~caught).to_list(), 5)}, with no capture "
+            f"at the marking traps. {option('marks', 'captured')} needs every marked animal's: add "
+            f"the captures, or use {option('marks', 'known')}."
+        )
+    if marking is not None and (over := np.argwhere(counts > np.ceil(marking.effort.sum(1)))).size:
+        animal, trap = over[0].tolist()
+        raise ModelError(
+            f"{names[animal]} was caught {counts[animal, trap]} times at trap "
+            f"{marking.stations['station'][trap]}{where}, which was set for "
+            f"{marking.effort[trap].sum():g} occasions in all. Use shorter marking occasions, or "
+            "correct the marking operation."
+        )
+
+
+def mark_warnings(structure: MarkStructure, roster_chance: float | None) -> list[str]:
+    """``roster_chance`` is how often animals placed at random are as easy to see as the marked."""
+    identified, marked, unmarked, unknown = structure.counts
+    warnings = []
+    if roster_chance is not None and roster_chance < _RARE:
+        has_tables = any(part.survey.marking is not None for part in structure.parts)
+        remedy = (
+            f"Use {option('marks', 'captured')}, which models where the marking tables caught them."
+            if has_tables
+            else "Give the marking tables (marking_stations, marking_operation and "
+            "marking_detections), so that the captures are modelled too."
+        )
+        warnings.append(
+            "The marked animals were seen more often than a random sample of the state space's "
+            "animals would be, as happens when they are marked near the cameras. That biases "
+            f"density, and makes it depend on the size of the state space. {remedy}"
+        )
+    if identified + marked and not unmarked + unknown:
+        warnings.append(
+            "No sample is of an unmarked animal or of unknown status, so the model concludes that "
+            "nearly every animal is marked. If such samples were left out, N is too low: add them."
+        )
+    if unmarked + unknown and not identified + marked:
+        warnings.append(
+            "No sample shows a mark, so the marked animals say little about detection, and the "
+            "estimates rest on the priors and on how the counts cluster."
+        )
+    return warnings
+
+
+def kind_notes(structure: MarkStructure) -> list[str]:
+    model, notes = structure.model, []
+    if model.to_dict()["marks"] == "auto":
+        reason = {"known": "a roster and no marking tables", "captured": "marking tables"}
+        notes.append(
+            f"The survey has {reason.get(structure.marks, 'no roster of marked animals')}, so "
+            f"the model took {option('marks', structure.marks)}. {DESCRIPTIONS[structure.marks]}"
+        )
+    if absent := [name for name, n in zip(_KIND_NAMES, structure.counts, strict=True) if not n]:
+        used = structure.parameters.chosen.values()
+        idle = [
+            k
+            for k in model.priors
+            if k not in used and split_name(k)[0].startswith(("theta", "mark"))
+        ]
+        notes.append(
+            f"No sample is {' or '.join(absent)}, so the chance of that was taken to be zero."
+            + f" There was no use for the prior on {listed(idle)}." * bool(idle)
+        )
+    return notes

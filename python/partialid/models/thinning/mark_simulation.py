@@ -1,0 +1,185 @@
+"""Simulates mark-resight surveys: marks some animals, and reads each sample by chance."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ...data import Survey
+from ...errors import ModelError
+from ..parameters import Floats, split_name
+from ..run import whole_number
+from ..simulation import Simulation
+from ..spatial.simulate import Population, Tracking
+from .marks import KINDS, MARK_SEEN, MARKED, THETA, THETA_UNMARKED, UNKNOWN, UNMARKED, MarkStructure
+from .simulate import Samples, animal_names, conclude
+
+if TYPE_CHECKING:
+    from .resight import MarkResight
+
+Spells = list[tuple[int | None, int | None]]
+
+
+@lru_cache(maxsize=1)
+def like_data(model: MarkResight, data: Survey) -> MarkStructure:
+    """With only the kinds of sample that the data have. A check of fit asks hundreds of times."""
+    return model._structure(model.with_own_buffer(data))
+
+
+def complete_values(given: dict[str, float]) -> dict[str, float]:
+    """Puts ``mark_seen`` for ``theta_marked``. What is not said of a status is that it shows."""
+    given = dict(given)
+    if (marked := given.pop("theta_marked", None)) is not None:
+        if "theta" not in given:
+            raise ModelError(
+                "theta_marked needs one value of theta. With a formula, give mark_seen."
+            )
+        rest = 1 - given["theta"]
+        if not 0 <= marked <= rest + 1e-9:
+            raise ModelError(
+                f"theta and theta_marked are shares of the same samples, so theta_marked must lie "
+                f"between 0 and {rest:g}, not at {marked:g}."
+            )
+        if abs(given.get("mark_seen", marked / (rest or 1)) * rest - marked) > 1e-6:
+            raise ModelError("theta_marked is (1 − theta) · mark_seen. Give only one of the two.")
+        given.setdefault("mark_seen", min(marked / rest, 1.0) if rest else 1.0)
+    families = {split_name(name)[0] for name in given}
+    return {name: 1.0 for name in ("mark_seen", "theta_unmarked") if name not in families} | given
+
+
+@dataclass(frozen=True)
+class Marking:
+    """How many known marks there are, and when the animals on a roster wear theirs."""
+
+    known: int
+    #: The patterns, which the animals take in turn: each one's spells, and its share of each
+    #: occasion. There are none if marks are always worn.
+    spells: list[Spells]
+    worn: Floats
+
+    @staticmethod
+    def of(design: Survey, known: int, pairs: Sequence[tuple[int, int]]) -> Marking:
+        occasions, spells = np.arange(1, design.n_occasions + 1), list[Spells]()
+        worn = np.zeros((len(pairs), len(occasions)))
+        for row, pair in zip(worn, pairs, strict=True):
+            if np.shape(pair) != (2,):
+                raise ModelError(f"worn must list pairs such as (1, 4), not {pair!r}.")
+            first = whole_number("The first occasion in worn", pair[0], 1, len(occasions))
+            last = whole_number("The last occasion in worn", pair[1], first, len(occasions))
+            row[first - 1 : last] = 1
+            spells.append([(first, last)])
+        return Marking(known, spells, worn)
+
+    @staticmethod
+    @lru_cache(maxsize=64)
+    def like(part: MarkStructure) -> Marking:
+        survey, spells = part.survey, dict[str, Spells]()
+        on_roster = survey.individuals["marked"].to_numpy()
+        worn = survey.worn[on_roster]
+        if (worn == 1).all():
+            return Marking(part.abundance.marked, [], worn[:0])
+        for name, first, last in survey.roster.rows():
+            spells.setdefault(name, []).append((first, last))
+        names = survey.individuals["individual"].filter(on_roster)
+        return Marking(part.abundance.marked, [spells[name] for name in names], worn)
+
+
+def _captures(
+    part: MarkStructure, population: Population, rng: np.random.Generator
+) -> NDArray[np.intp]:
+    """Three rows: each capture's animal, trap and occasion."""
+    if part.marks != "captured" or (marking := part.survey.marking) is None:
+        return np.zeros((3, 0), np.intp)
+    groups = part.classes.groups[population.classes]
+    sigma, p = (
+        each.evaluate(population.values)[groups] for each in (part.sigma_by_group, part.p_marking)
+    )
+    pieces = []
+    for trap, (at, days) in enumerate(zip(marking.xy, marking.effort, strict=True)):
+        squared = ((population.centres - at) ** 2).sum(axis=1) / sigma**2
+        near = np.flatnonzero((fall := part.decay.fall(squared)) < 20)
+        chance, (whole, rest) = (p * np.exp(-fall))[near, None], np.divmod(days, 1)
+        counts = rng.binomial(whole.astype(int), chance)
+        counts += rng.random(counts.shape) < 1 - (1 - chance) ** rest
+        animal, occasion = np.repeat(np.nonzero(counts), counts[counts > 0], axis=1)
+        pieces.append(np.stack([near[animal], np.full_like(animal, trap), occasion]))
+    return np.concatenate(pieces, axis=1)
+
+
+def _mark(
+    part: MarkStructure, population: Population, known: int, rng: np.random.Generator
+) -> tuple[Population, int, NDArray[np.intp]]:
+    """The population with its marked animals first, their number, and the captures."""
+    size, captures = len(population.centres), _captures(part, population, rng)
+    if part.marks == "known":
+        return population, whole_number("marked", known, 0, size), captures
+    if part.share_marked is not None:
+        return population, rng.binomial(size, population.values[part.share_marked]), captures
+    caught = np.isin(np.arange(size), captures[0])
+    order = np.argsort(~caught, kind="stable")
+    captures[0] = np.argsort(order)[captures[0]]
+    moved = replace(
+        population, centres=population.centres[order], classes=population.classes[order]
+    )
+    return moved, int(caught.sum()), captures
+
+
+def simulate_resighting(
+    part: MarkStructure,
+    given: Mapping[str, float],
+    rng: np.random.Generator,
+    marking: Marking,
+    shown: Mapping[str, float],
+    tracking: Tracking,
+) -> Simulation[Survey]:
+    """One session. ``shown`` has the chance that a sample shows each trait."""
+    if part.marks == "natural" and marking.spells:
+        raise ModelError("Natural marks are always worn. Leave worn out.")
+    population, marked, captures = _mark(
+        part, Population.draw(part, given, rng), marking.known, rng
+    )
+    size, listed = len(population.centres), 0 if part.marks == "natural" else marked
+    # Captures that outnumber the patterns, or fall short of them, favour none.
+    pattern = np.resize(rng.permutation(len(marking.spells)), listed) if marking.spells else None
+    worn = np.zeros((marked + 1, part.survey.n_occasions))
+    worn[:marked] = 1 if pattern is None else marking.worn[pattern]
+
+    samples = Samples.draw(part, population, rng).in_order()
+    has_mark = rng.random(len(samples.who)) < worn[samples.who.clip(max=marked), samples.occasion]
+    named, seen, bare = (
+        samples.happens(part, place, population, rng)
+        for place in (THETA, MARK_SEEN, THETA_UNMARKED)
+    )
+    status = np.select([has_mark & (named | seen), ~has_mark & bare], [MARKED, UNMARKED], UNKNOWN)
+    named &= has_mark
+
+    names, animals = animal_names(part, size), population.frame(part)
+    roster = animals.head(listed).select(names.head(listed).alias("individual"), *shown)
+    if pattern is not None:
+        spells = [(row, *spell) for row, own in enumerate(pattern) for spell in marking.spells[own]]
+        table = pl.DataFrame(spells, dict.fromkeys(("row", "from", "to"), pl.Int64), orient="row")
+        roster = roster[table["row"]].hstack(table.drop("row"))
+    caught = {"individual": names.gather(captures[0]), "station_index": captures[1]}
+    survey = part.survey.with_detections(
+        samples.table(names, named, animals, shown, rng).with_columns(
+            status=pl.Series(KINDS).gather(status)
+        ),
+        marked=roster if listed else None,
+        marking_detections=pl.DataFrame(caught | {"occasion": captures[2] + 1})
+        if captures.size
+        else None,
+        traits=list(shown) or None,
+        telemetry=tracking.draw(part, population, names.head(listed), rng),
+    )
+    simulation = conclude(
+        part, population, survey, samples.who, named, marked=marked, listed=listed
+    )
+    counts = {"N_marked": marked, "N_unmarked": size - marked}
+    truth = replace(simulation.truth, parameters={**simulation.truth.parameters, **counts})
+    return Simulation(survey, truth)
