@@ -76,6 +76,10 @@ OPTIONS = {
     "marking_stations": (TRAPS, "caught to be marked"),
     "marking_operation": (np.ones((1, 2)), "operation of the marking traps"),
     "marking_detections": ({"id": ["a"], "trap": ["T"], "occasion": [1]}, "gave the captures"),
+    "markocc": ([1, 0, 0, 0, 0, 0], "are captures for marking"),
+    "unmarked_counts": (np.zeros((2, 6)), "counts of unmarked"),
+    "marked_counts": (np.zeros((2, 6)), "counts of marked"),
+    "unknown_counts": (np.zeros((2, 6)), "of unknown status"),
     "mark_resight": (False, "marking tables were left out"),
     "occasion_covariates": ({"rain": [0, 1, 0, 1, 0, 1]}, "covariates of the occasions"),
     "station_occasion_covariates": ({"bait": np.ones((2, 6))}, "on each occasion"),
@@ -93,6 +97,8 @@ def test_every_option_is_told_among_the_choices(read, name):
     needs = {"state_space": {"x": [5e5, 501e3], "y": [18e5, 18e5]}} if name == "pixel_area" else {}
     needs |= {"telemetry": FIXES} if name == "fix_interval" else {}
     needs |= {"marking_stations": TRAPS} if name.startswith("marking") else {}
+    if name.endswith("_counts"):
+        needs = {"detections": {"id": ["a"], "trap": ["P"], "occasion": [1]}, "occasion_length": 1}
     files = DATED | {"wood.asc": WOOD}
     if name == "split_sessions":
         files["stations.csv"] += "Q,501000,1800000,1,2024-03-11,2024-03-16\n"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import re
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -13,12 +15,30 @@ from partialid.data.state_space import StateSpace
 SCHEMA = pl.Schema(
     {"individual": pl.String(), "x": pl.Float64(), "y": pl.Float64(), "time": pl.Datetime("ms")}
 )
+TALLY = re.compile(r"(.*) gave [0-9,]+ fix(?:es)? of .* the marked animals\.")
 # With this correlation between successive fixes, they tell about a sixth less than they seem to.
 _CORRELATED = 0.3
 
 
 def no_fixes() -> pl.DataFrame:
     return pl.DataFrame(schema=SCHEMA)
+
+
+def tally(source: str, sessions: Sequence[tuple[pl.DataFrame, pl.DataFrame]]) -> str:
+    """The note on the fixes, from those of each session and its individuals."""
+    collared = {name for fixes, _ in sessions for name in fixes["individual"]}
+    linked = {
+        name
+        for fixes, known in sessions
+        for name in {*fixes["individual"]} & {*known["individual"]}
+    }
+    total = count(sum(len(fixes) for fixes, _ in sessions), "fix", "fixes")
+    source = re.sub("^the ", "The ", source)
+    return (
+        f"{source} gave {total} of {count(len(collared), 'animal')}, of which "
+        f"{len(linked):,} {'is' if len(linked) == 1 else 'are'} among the records or the marked "
+        "animals."
+    )
 
 
 def _check_correlation(log: Log, fixes: pl.DataFrame) -> None:

@@ -98,6 +98,10 @@ _SAID = {
     "marking_stations": "A table gave the traps at which animals were caught to be marked.",
     "marking_operation": "A table gave the operation of the marking traps.",
     "marking_detections": "A table gave the captures at the marking traps.",
+    "markocc": "The occasions were divided into those of marking and those of sighting.",
+    "unmarked_counts": "A table gave counts of unmarked animals.",
+    "marked_counts": "A table gave counts of marked animals that were not identified.",
+    "unknown_counts": "A table gave counts of animals of unknown status.",
     "mark_resight": NO_MARK_RESIGHT,
     "occasion_covariates": "A table gave covariates of the occasions.",
     "station_occasion_covariates": "Tables gave covariates of the stations on each occasion.",
@@ -110,6 +114,7 @@ ABOUT_RECORDS = frozenset(
     {"detections", "unidentified", "marked", "off_days", "unpaired_both", "pair_within"}
     | {"independence", "duplicates", "shared_ids", "match_case", "traits", "species", "only"}
     | {"without", "telemetry", "fix_interval", "blank_status", "marking_detections"}
+    | {"unmarked_counts", "marked_counts", "unknown_counts"}
 )
 
 
@@ -212,6 +217,10 @@ class Options:
     marking_stations: Any = None
     marking_operation: Any = None
     marking_detections: Any = None
+    markocc: Any = None
+    unmarked_counts: Any = None
+    marked_counts: Any = None
+    unknown_counts: Any = None
     mark_resight: bool = True
     telemetry: Any = None
     fix_interval: str | timedelta | None = None

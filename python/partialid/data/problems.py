@@ -52,6 +52,12 @@ def _in_python(value: object) -> str:
     return json.dumps(value, ensure_ascii=False) if isinstance(value, str | list) else str(value)
 
 
+def _in_shell(text: str) -> str:
+    if _BARE.fullmatch(text):
+        return text
+    return f"'{text}'" if "$" in text and "'" not in text else _in_python(text)
+
+
 def option(name: str, value: object = None) -> str:
     """An option as it is typed in Python and on the command line, since reports serve both."""
     flag = "--" + {"traits": "trait-columns"}.get(name, name).replace("_", "-")
@@ -59,7 +65,7 @@ def option(name: str, value: object = None) -> str:
         return f"{name}= ({flag})"
     if value is True:
         return f"{name}=True ({flag})"
-    texts = [text if _BARE.fullmatch(text) else _in_python(text) for text in _flag_values(value)]
+    texts = list(map(_in_shell, _flag_values(value)))
     return f"{name}={_in_python(value)} ({' '.join(f'{flag} {text}' for text in texts)})"
 
 

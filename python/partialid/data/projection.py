@@ -20,8 +20,7 @@ def _pyproj() -> Any:
         import pyproj
     except ImportError:
         raise DataError(
-            "Longitude, latitude and coordinate systems need pyproj. "
-            "Run: pip install 'partialid[gis]'"
+            "Longitude, latitude and coordinate systems need pyproj. Run: pip install pyproj"
         ) from None
     return pyproj
 

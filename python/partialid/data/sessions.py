@@ -14,7 +14,7 @@ from typing import Any, NoReturn
 import numpy as np
 import polars as pl
 
-from partialid.data import summary
+from partialid.data import fixes, summary
 from partialid.data.account import Account, Entry
 from partialid.data.checks import check_together
 from partialid.data.options import listed
@@ -201,6 +201,14 @@ class Sessions(Survey):
                 key = (entry.file, entry.column)
                 if key not in entries or entries[key].use == "ignored":
                     entries[key] = entry
+        if tallies := [found for note in owners if (found := fixes.TALLY.fullmatch(note))]:
+            for found in tallies:
+                del owners[found[0]], choices[found[0]]
+            total = fixes.tally(
+                " and ".join(dict.fromkeys(found[1] for found in tallies)),
+                [(s.telemetry, s.individuals) for s in self._sessions.values()],
+            )
+            owners[total], choices[total] = list(self._sessions), "telemetry"
         told = {
             note: _of_sessions(names, len(self._sessions)) + note for note, names in owners.items()
         }

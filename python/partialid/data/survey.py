@@ -89,6 +89,9 @@ class Survey(Described):
         marked: Their IDs; or a table of them, with traits and perhaps `from` and `to`.
         blank_status: The status of unidentified samples that have none, such as "unmarked".
         marking_stations, marking_operation, marking_detections: The trapping that marked them.
+        unmarked_counts, marked_counts, unknown_counts: Unidentified samples of each status, as
+            tables shaped like `operation`, or as secr's Tu, Tm and Tn.
+        markocc: As in secr, 1 for each occasion of marking and 0 for each of sighting.
         mark_resight: False leaves out the status, `from` and `to`, and the marking tables.
     """
 

@@ -24,6 +24,7 @@ from partialid.ingest.identities import check_lookalikes, identify, one_spelling
 from partialid.ingest.placing import Tables, on_design, place, refuse, stopped
 from partialid.ingest.region import settle_state_space
 from partialid.ingest.roster import read_roster, spells_of
+from partialid.ingest.sightings import by_markocc
 from partialid.ingest.status import settled
 from partialid.ingest.telemetry import with_fixes
 from partialid.ingest.visits import merge_visits, split_unpaired
@@ -144,6 +145,11 @@ def _build(reader: Reader, tables: Tables, options: Options) -> tuple[Design, Re
         refuse(reader)
     design, sites = placed.design(options), native.stations
     traps, captures = marking.read_marking(reader, design.crs)
+    draft = placed.draft
+    if options.markocc is not None:
+        design, traps, draft, captures, listed = by_markocc(reader, design, draft, native.unseen)
+        traps, captures = (traps, captures) if options.mark_resight else (None, None)
+        options = replace(options, marked=listed if options.marked is None else options.marked)
     design = replace(
         design,
         occasion_covariates=covariates.by_occasion(reader, options.occasion_covariates, effort),
@@ -151,7 +157,7 @@ def _build(reader: Reader, tables: Tables, options: Options) -> tuple[Design, Re
         marking=traps,
     )
     records = _make_records(
-        reader, placed.draft, options, design.stations, found.methods, effort, traps, captures
+        reader, draft, options, design.stations, found.methods, effort, traps, captures
     )
     audit.stations(reader, sites, effort.effort.shape[1], always_on=placed.always_on)
     for opened in native.detections:

@@ -7,13 +7,14 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from partialid.data.problems import option
+from partialid.data.problems import option, quoted
 from partialid.data.vocabulary import FLANKS, TABLES, WORDS, fold, words
 from partialid.errors import DataError
 from partialid.ingest.layouts.secr import open_traps
 from partialid.ingest.reshape import flank_of
 from partialid.io.files import (
     LAYER_SUFFIXES,
+    R_SUFFIXES,
     RASTER_SUFFIXES,
     TABLE_SUFFIXES,
     WORKBOOK_SUFFIXES,
@@ -21,6 +22,7 @@ from partialid.io.files import (
     members,
     sheets,
 )
+from partialid.io.r import files as r
 from partialid.io.reader import Reader
 from partialid.io.shapes import SHAPE_SUFFIXES
 from partialid.io.table import Table
@@ -70,6 +72,8 @@ def _entry(source: Source) -> Spare:
     name = fold(source.stem)
     if found := _COVARIATE.fullmatch(source.stem):
         return Spare(source, "covariate", found[1])
+    if source.sheet and source.suffix in R_SUFFIXES and source.sheet in r.contents_of(source).masks:
+        return Spare(source, "state_space", "" if name in TABLES["state_space"] else name)
     if source.suffix == ".inp":
         return Spare(source, "histories", name)
     mapped = ["state_space", *["stations"] * (source.suffix in LAYER_SUFFIXES)]
@@ -95,8 +99,11 @@ def _entry(source: Source) -> Spare:
     return Spare(source, table, before + after)
 
 
-def sources_in(place: Source) -> list[Source]:
-    """The tables and maps of a folder or a zip archive, with each workbook as its sheets."""
+def sources_in(place: Source, *, beside: bool = False) -> list[Source]:
+    """The tables and maps of a folder or a zip archive, with each workbook as its sheets.
+
+    `beside` says that the records are already chosen, so that only an R file of one table counts.
+    """
     try:
         inside = (
             [Source(path) for path in sorted(place.path.iterdir()) if path.is_file()]
@@ -106,6 +113,7 @@ def sources_in(place: Source) -> list[Source]:
     except OSError as error:
         raise DataError(f"{place.path} cannot be listed ({error.strerror}). Check it.") from error
     found: list[Source] = []
+    saved: list[Source] = []
     for source in inside:
         name = Path(source.member or source.path).name
         if (
@@ -120,7 +128,33 @@ def sources_in(place: Source) -> list[Source]:
             found += _parts(sources_in, source)
         elif source.suffix in (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES, *_MAPS):
             found.append(source)
-    return found
+        elif source.suffix in R_SUFFIXES:
+            saved.append(source)
+    # Among other tables, an R file is a copy or a result, unless it is named for one they lack.
+    held = {_entry(source).table for source in found}
+    if held & {"detections", "histories", "stations"}:
+        saved = [source for source in saved if _entry(source).table not in (None, *held)]
+    tables = [table for source in saved for table in _parts(r.tables, source)]
+    return found + (
+        [table for table in tables if not table.sheet] if beside else one_survey(tables)
+    )
+
+
+def one_survey(tables: list[Source]) -> list[Source]:
+    """Of the tables of R files, those of the one survey among them, and any masks."""
+    studies = {table: r.study_of(table) for table in tables}
+    if not (whole := list(dict.fromkeys(filter(None, studies.values())))):
+        return tables
+    loose = [_entry(table) for table in tables if studies[table] is None]
+    if len(rivals := whole + [e.source for e in loose if e.table == "detections"]) > 1:
+        raise DataError(
+            f"{quoted((one.address for one in rivals), 20)} could each be the survey. Say which "
+            f'by giving its path, as in "{rivals[0].address}".'
+        )
+    held = {_entry(table).table for table in tables if studies[table]}
+    return [table for table in tables if studies[table]] + [
+        entry.source for entry in loose if entry.table not in held
+    ]
 
 
 def _parts(listing: Callable[[Source], list[Source]], source: Source) -> list[Source]:

@@ -126,7 +126,7 @@ def _as_table(reader: Reader, source: Any, groups: Any, covariate_names: Any) ->
                 for name, value in (("groups", groups), ("covariate_names", covariate_names))
             )
             return reader.table(mark.read_inp(reader, file, groups, covariate_names), "histories")
-        plain = None if file.kind == "parquet" else _headerless(reader, file)
+        plain = None if file.kind in ("parquet", "r") else _headerless(reader, file)
         source = file if plain is None else plain
     if groups is not None or covariate_names is not None:
         raise DataError(

@@ -24,6 +24,7 @@ from partialid.ingest.layouts import Native, of_session, open_tables
 from partialid.ingest.operation import Grid
 from partialid.ingest.reshape import from_flank_ids
 from partialid.ingest.selection import filtered
+from partialid.ingest.sightings import with_counts
 from partialid.ingest.stations import Stations, detector_type, read_stations
 from partialid.io.reader import Reader, is_path
 from partialid.io.table import Table, from_memory, is_table
@@ -187,6 +188,9 @@ def place(reader: Reader, tables: Tables, options: Options) -> Placed | None:
         options = replace(options, occasions=options.occasions or native.occasions)
     if read is None:
         return None
+    draft, n = with_counts(reader, draft, found, grid)
+    if grid is None and not dated and n and not options.occasion_length:
+        options = replace(options, occasions=options.occasions or n)
     draft = _find_detectors(reader, draft, found.directory())
     if stopped(reader) and not len(draft) and grid is None:
         return None

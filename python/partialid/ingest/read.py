@@ -22,7 +22,8 @@ from partialid.ingest.history_rows import holds_strings
 from partialid.ingest.placing import Tables
 from partialid.ingest.sessions import PerSession, read_tables
 from partialid.io import mark
-from partialid.io.files import Source, sheets
+from partialid.io.files import R_SUFFIXES, Source, sheets
+from partialid.io.r import files as r
 from partialid.io.reader import Reader, is_path
 from partialid.io.text import require_file
 
@@ -47,6 +48,9 @@ def _contents(path: Any) -> tuple[list[Source], Source | None]:
     if source.kind == "archive":
         inside = folder.sources_in(source)
         return (inside, None) if len(inside) != 1 else ([], inside[0])
+    if source.kind == "r":
+        every = folder.one_survey(r.tables(source))
+        return (every, None) if len(every) > 1 else ([], every[0])
     if source.kind == "workbook" and source.sheet is None:
         every = sheets(source)
         return (every, None) if len(every) > 1 else ([], every[0] if every else source)
@@ -125,6 +129,15 @@ def _enter(
         reader.note(f"Not used: {', '.join(unused[:10])}{', ...' * (len(unused) > 10)}.")
 
 
+def _other_masks(reader: Reader, path: Any, tables: Mapping[str, Any]) -> list[Spare]:
+    """The masks of an R file that lie outside the object that was chosen."""
+    source = Source.of(path)
+    if source.suffix not in R_SUFFIXES or "state_space" in tables or reader.options.buffer:
+        return []
+    masks = [replace(source, sheet=name) for name in r.contents_of(source).masks]
+    return [Spare(mask, "state_space", "") for mask in _wanted(reader, masks)]
+
+
 def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str, Any], list[Spare]]:
     """Every table of the survey, given or found at the path; and the files there that are not."""
     options = reader.options
@@ -140,11 +153,15 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
             raise DataError(f"{file.name} and detections= both give the records. Give one.")
         given["detections"] = file
         if "stations" not in given:
-            siblings = sheets(replace(file, sheet=None)) if file.sheet else []
+            siblings = []
+            if file.sheet:
+                siblings = (
+                    r.siblings(file) if file.kind == "r" else sheets(replace(file, sheet=None))
+                )
             sources = (
                 siblings
                 if len(siblings) > 1
-                else folder.sources_in(Source(file.path if file.member else home))
+                else folder.sources_in(Source(file.path if file.member else home), beside=True)
             )
     sources = _not_given(
         _wanted(reader, sources), [*given.values(), options.non_habitat, *maps.values()], place
@@ -175,6 +192,11 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
             continue
         if holds_histories(path):
             raise DataError(f"{place} holds histories without places. Use read_histories.")
+        if Source.of(path).suffix in R_SUFFIXES and sources:
+            raise DataError(
+                f"No {needed} table was found among {quoted(source.name for source in sources)}. "
+                f"Say which it is, as in {option(needed, sources[0].address)}."
+            )
         among = f" among {quoted(source.name for source in sources)}" if sources else ""
         every = " It must list every station, those without records too." * (needed == "stations")
         raise DataError(
@@ -183,7 +205,7 @@ def _gather(reader: Reader, path: Any, given: dict[str, Any]) -> tuple[dict[str,
         )
     _enter(reader, found, chosen, sources, beside_file=file is not None)
     by_cell = {"station_occasion_covariates": found.covariates} if found.covariates else {}
-    return given | chosen | by_cell, found.doubtful
+    return given | chosen | by_cell, found.doubtful + _other_masks(reader, path, given | chosen)
 
 
 def read_survey(path: Any, *, units: str | None = None, **options: Any) -> Survey:
@@ -242,6 +264,11 @@ def read_histories(source: Any, **options: Any) -> Histories:
     """
     sources, file = _contents(source) if is_path(source) else ([], source)
     if file is None and is_path(source):
+        if Source.of(source).suffix in R_SUFFIXES and folder.named(sources, "stations"):
+            raise DataError(
+                f"{source} holds a spatial survey. Collapse it with "
+                "read_survey(...).to_histories()."
+            )
         choices = folder.histories_in(sources) or sources
         if len(choices) != 1 and _is_folder(Source.of(source)):
             listed = quoted(choice.name for choice in choices) or "no tables"

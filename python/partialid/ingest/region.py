@@ -123,7 +123,8 @@ def _read_mask(
     reader: Reader, source: Table | Source, options: Options, design: Design
 ) -> tuple[StateSpace | None, Design]:
     given = options.pixel_area
-    area = None if given is None else units.area(given, "pixel_area", design.units)
+    area = source.pixel_area if isinstance(source, Table) else None
+    area = area if given is None else units.area(given, "pixel_area", design.units)
     pixels, corners = (
         (masks.read_pixels(reader, source), None)
         if isinstance(source, Table)

@@ -12,7 +12,9 @@ import polars as pl
 
 from partialid.data import projection
 from partialid.data.account import Account
+from partialid.data.fixes import TALLY, tally
 from partialid.data.options import Options, listed
+from partialid.data.parts import Records
 from partialid.data.problems import Log, Problem, RefusedError, Report, quoted
 from partialid.data.sessions import joined, naming_sessions, natural
 from partialid.data.survey import Survey
@@ -179,6 +181,17 @@ def other_session_records(
     return joined(sessions, survey.session_covariates, reader.account(Options()))
 
 
+def _recounted(account: Account, records: Records) -> Account:
+    """The account with a tally of the fixes that are now the session's own."""
+    own = [(records.telemetry, records.individuals)]
+
+    def told(note: str) -> str:
+        return tally(found[1], own) if (found := TALLY.fullmatch(note)) else note
+
+    choices = {told(note): about for note, about in account.choices.items()}
+    return replace(account, notes=tuple(map(told, account.notes)), choices=choices)
+
+
 def _with_own_fixes(sessions: Mapping[str, Survey]) -> dict[str, Survey]:
     """Fixes that name no session would count once in each; dated ones go to the nearest."""
     surveys = list(sessions.values())
@@ -212,11 +225,9 @@ def _with_own_fixes(sessions: Mapping[str, Survey]) -> dict[str, Survey]:
             )
         else:
             records = replace(records, problems=(*records.problems, doubt))
+        account = survey._account + said if dated else survey._account
         settled[name] = Survey._blank()._set(
-            survey._design,
-            records,
-            survey._space,
-            survey._account + said if dated else survey._account,
+            survey._design, records, survey._space, _recounted(account, records)
         )
     return settled
 

@@ -78,13 +78,14 @@ def mask_from(points: Any, pixel_area: float | None, covariates: Any) -> StateSp
     if not is_table(points):
         xy = points_from(points, "The mask")
         points = {"x": xy[:, 0], "y": xy[:, 1]}
-    pixels = masks.read_pixels(reader, reader.table(points, "mask"), covariates)
+    table = reader.table(points, "mask")
+    pixels = masks.read_pixels(reader, table, covariates)
     if pixels is not None and pixels.crs is not None:
         raise DataError(
             "This mask is in longitude and latitude, or in a GIS file. Give it to Survey as "
             "state_space, with pixel_area, so that it is projected with the stations."
         )
-    size = None if pixel_area is None else units.area(pixel_area, "pixel_area")
+    size = table.pixel_area if pixel_area is None else units.area(pixel_area, "pixel_area")
     space = None if pixels is None else from_pixels(reader, pixels, size)
     reader.raise_errors()
     assert space is not None

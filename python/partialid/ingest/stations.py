@@ -319,6 +319,8 @@ def read_stations(
 
 def detector_type(table: Table) -> str | None:
     """The type "multi", if a column such as "Trap type" says that the traps hold animals."""
+    if "(detector)" in table.columns:  # As an object of secr states it.
+        return next(iter(labels(table, "(detector)").levels), None)
     for column in (Column(table, name) for name in table.columns):
         if set(words(column.name)) <= set(WORDS["detector"]) and column.levels:
             # Outside secr's detector column, single is as likely to mean one camera.

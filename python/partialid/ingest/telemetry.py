@@ -194,13 +194,6 @@ def with_fixes(reader: Reader, records: Records, design: Design) -> Records:
     )
     frame, animals = _with_traits(reader, frame, records.individuals, table)
     frame = _spaced(reader, frame, table)
-    collared = set(frame["individual"])
-    if collared:
-        linked = len(collared & set(animals["individual"]))
-        reader.choose(
-            "telemetry",
-            f"{table.name} gave {count(len(frame), 'fix', 'fixes')} of "
-            f"{count(len(collared), 'animal')}, "
-            f"of which {linked:,} are among the records or the marked animals.",
-        )
+    if len(frame):
+        reader.choose("telemetry", fixes.tally(table.name, [(frame, animals)]))
     return replace(records, individuals=animals, telemetry=frame)

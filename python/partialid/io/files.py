@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-import gzip
+import lzma
 import os
 import re
 import zipfile
+from collections import deque
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import IO, Any, Literal
 
 import polars as pl
 
@@ -20,16 +21,26 @@ from partialid.errors import DataError, suggest
 from partialid.io import delimited, workbook
 from partialid.io.header import tidy, without_frills
 from partialid.io.table import Table, from_memory
-from partialid.io.text import damaged, decode, read_bytes, require_cells, require_file
+from partialid.io.text import (
+    damaged,
+    decode,
+    opened,
+    require_cells,
+    require_file,
+    require_small_table,
+)
+from partialid.io.unpacking import CHUNK, chunks, too_large, unpacked
 
-Kind = Literal["workbook", "parquet", "archive", "layers", "raster", "text"]
+Kind = Literal["workbook", "parquet", "archive", "layers", "raster", "r", "text"]
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".tab", ".dat", ".parquet", ".inp")
 JSON_SUFFIXES = (".geojson", ".json")
 LAYER_SUFFIXES = (".shp", ".gpkg", ".kml", ".kmz", ".gpx", ".fgb", *JSON_SUFFIXES)
 RASTER_SUFFIXES = (".tif", ".tiff", ".asc")
+R_SUFFIXES = (".rds", ".rdata", ".rda")
 _KINDS: dict[str, Kind] = {
     ".zip": "archive",
+    **dict.fromkeys(R_SUFFIXES, "r"),
     **dict.fromkeys(LAYER_SUFFIXES, "layers"),
     **dict.fromkeys(RASTER_SUFFIXES, "raster"),
 }
@@ -58,7 +69,7 @@ class Source:
         path = Path(file)
         path = Path.home().joinpath(*path.parts[1:]) if path.parts[:1] == ("~",) else path
         whole, mark, sheet = (member or path.name).partition("#")
-        if not mark or Path(whole).suffix.lower() not in (*WORKBOOK_SUFFIXES, *LAYER_SUFFIXES):
+        if not mark or not whole.lower().endswith(WORKBOOK_SUFFIXES + LAYER_SUFFIXES + R_SUFFIXES):
             return cls(path, None, member)
         return cls(path, sheet, whole) if member else cls(path.with_name(whole), sheet)
 
@@ -77,6 +88,8 @@ class Source:
 
     @property
     def name(self) -> str:
+        if self.suffix in R_SUFFIXES:
+            return self.address
         return f"{self.file} sheet {self.sheet!r}" if self.sheet else self.file
 
     @property
@@ -90,10 +103,13 @@ class Source:
 
     @property
     def suffix(self) -> str:
-        return self._unpacked.suffix.lower()
+        path = self._unpacked  # R calls a workspace just .RData.
+        return (path.suffix or path.name * path.name.startswith(".")).lower()
 
     @property
     def stem(self) -> str:
+        if self.sheet and self.suffix in R_SUFFIXES:
+            return self.sheet.rpartition("$")[2]
         return self.sheet or self._unpacked.stem
 
     @property
@@ -119,23 +135,36 @@ class Source:
         beside = [self.path.with_suffix(case) for e in endings for case in (e, e.upper())]
         return [path.resolve() for path in (self.path, *beside) if path.is_file()]
 
-    def read(self, most: int = MAX_FILE_BYTES + 1) -> bytes:
-        """The unpacked bytes, or the first of them."""
-        if not self.packed:
-            return read_bytes(self.path, most)
+    @contextmanager
+    def _stream(self) -> Iterator[IO[bytes]]:
+        is_r = self.suffix in R_SUFFIXES
+        if not self.packed and not is_r:
+            with opened(self.path) as file:
+                yield file
+            return
         with _unpacking(self), ExitStack() as stack:
             stream: Any = stack.enter_context(self.path.open("rb"))
             if self.member:
-                stream = stack.enter_context(zipfile.ZipFile(stream)).open(self.member)
-            if stream.peek(2)[:2] == b"\x1f\x8b":
-                stream = gzip.GzipFile(fileobj=stream)
-            data: bytes = stream.read(most)
-        if len(data) > MAX_FILE_BYTES:
-            raise DataError(
-                f"{self.file} unpacks to more than the limit of {MAX_FILE_BYTES:,} bytes. "
-                "Export only the species and columns that you need."
-            )
-        return data
+                archive = stack.enter_context(zipfile.ZipFile(stream))
+                if archive.getinfo(self.member).file_size > MAX_FILE_BYTES:
+                    raise too_large(self.file)
+                stream = archive.open(self.member)
+            yield unpacked(stream, any_kind=is_r)
+
+    def read(self, most: int | None = None, *, as_table: bool = False) -> bytes:
+        """The unpacked bytes, or the first of them. A large file is measured before it is held;
+        `as_table` measures its rows and cells too."""
+        with self._stream() as stream:
+            start = stream.read(most or CHUNK)
+            if most or len(start) < CHUNK:
+                return start
+            stream.seek(0)
+            if as_table:
+                require_small_table(chunks(stream, self.file), self.name)
+            elif self.packed or self.suffix in R_SUFFIXES:
+                deque(chunks(stream, self.file), maxlen=0)
+            stream.seek(0)
+            return stream.read()
 
 
 @contextmanager
@@ -146,7 +175,12 @@ def _unpacking(source: Source) -> Iterator[None]:
     except KeyError:
         hint = suggest(str(source.member), [str(m.member) for m in members(Source(source.path))])
         raise DataError(f"{source.path.name} holds no {source.member!r}. {hint}") from None
-    except workbook.UNZIPPING as error:
+    except (*workbook.UNZIPPING, lzma.LZMAError) as error:
+        if isinstance(error, DataError):
+            raise
+        if source.suffix in R_SUFFIXES:
+            cause = f"{source.file} is damaged or cut short ({error})."
+            raise DataError(f"{cause} Save it again from R.") from error
         raise damaged(source.file, "an archive", error) from error
 
 
@@ -178,6 +212,6 @@ def read_grid(source: Source, log: Log, encoding: str | None, words: Collection[
         grid = workbook.read_sheet(source.read(), source.file, source.sheet or "", source.name)
     else:
         grid = delimited.split(
-            decode(source.read(), source.name, log, encoding), source.name, words
+            decode(source.read(as_table=True), source.name, log, encoding), source.name, words
         )
     return without_frills(tidy(grid), log)

@@ -59,9 +59,7 @@ def _library(name: str, source: Source) -> Any:
     try:
         return import_module(name)
     except ImportError:
-        raise DataError(
-            f"Reading {source.name} needs {name}. Run: pip install 'partialid[gis]'"
-        ) from None
+        raise DataError(f"Reading {source.name} needs {name}. Run: pip install {name}") from None
 
 
 def _defined(crs: object, xy: Floats) -> str | None:

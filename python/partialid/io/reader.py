@@ -29,6 +29,7 @@ from partialid.io.files import (
 from partialid.io.header import bare_points, header_row, with_header
 from partialid.io.layers import read_points
 from partialid.io.ledger import Ledger
+from partialid.io.r import files as r
 from partialid.io.table import Table, from_memory
 
 T = TypeVar("T")
@@ -56,6 +57,19 @@ def _member(archive: Source, what: str) -> Source:
             f"{archive.name} holds {quoted(file.member for file in choices) or 'nothing'}. Say "
             f'which is the {what} by adding it to the path: "{archive.name}#FILE".'
         )
+    return choices[0]
+
+
+def _in_r_file(source: Source, what: str) -> Source:
+    """The table of an R file or object that is named for `what`, or its only one."""
+    every = r.tables(source)
+    masks = r.contents_of(source).masks if what in ("state_space", "mask") else []
+    words = TABLES.get("state_space" if what == "mask" else what.removeprefix("marking_"), ())
+    words += ("encmat",) * (what == "histories")
+    choices = [one for one in every if fold(one.stem) in words or one.sheet in masks]
+    choices = choices or [s for s in every if any(len(w) > 3 and w in fold(s.stem) for w in words)]
+    if len(choices := choices or every) > 1:
+        raise r.ambiguous(source, [str(one.sheet) for one in choices], what.replace("_", " "))
     return choices[0]
 
 
@@ -121,6 +135,8 @@ class Reader(Log):
         found = Source.of(source)
         if found.kind == "archive":
             found = _member(found, what)
+        if found.kind == "r":
+            return _in_r_file(found, what)
         if found.sheet or found.kind != "workbook":
             return found
         every = sheets(found)
@@ -195,6 +211,8 @@ class Reader(Log):
         self.opened(source)
         if source.kind == "parquet":
             return read_parquet(source)
+        if source.kind == "r":
+            return r.read_table(self, source)
         if source.kind == "layers":
             return read_points(source, what)
         grid = self.grid(source)

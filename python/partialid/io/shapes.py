@@ -301,7 +301,8 @@ def coordinates(
 def from_table(reader: Reader, table: Table) -> Shape | None:
     """A table of vertices, or of WKT; None if an error was logged."""
     if column := reader.use(table, "wkt"):
-        return _from_wkt(labels(table, column).levels, table.name, reader)
+        shape = _from_wkt(labels(table, column).levels, table.name, reader)
+        return Shape(shape.geometry, table.crs) if table.crs else shape
     require_vertices(len(table), table.name)
     found = coordinates(reader, table)
     if found is None or np.isnan(found[0]).any():

@@ -35,6 +35,7 @@ class Table:
     bookkeeping: frozenset[str] = frozenset()
     occasion_columns: tuple[str, ...] | None = None  # Where a layout has settled them.
     crs: str | None = None  # Of the points of a GIS layer.
+    pixel_area: float | None = None  # Of the points of a mask that states it.
     corrections: frozenset[tuple[str, str]] = frozenset()  # The options already applied to it.
 
     @property

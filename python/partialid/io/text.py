@@ -4,7 +4,12 @@ from __future__ import annotations
 
 import codecs
 import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import IO
+
+import numpy as np
 
 from partialid.data.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS
 from partialid.data.problems import Log, option
@@ -57,13 +62,31 @@ def damaged(name: str, kind: str, error: BaseException) -> DataError:
     )
 
 
-def read_bytes(path: Path, most: int = MAX_FILE_BYTES) -> bytes:
+@contextmanager
+def opened(path: Path) -> Iterator[IO[bytes]]:
     require_file(path)
     try:
         with path.open("rb") as file:
-            return file.read(min(most, path.stat().st_size or most))
+            yield file
     except OSError as error:
         raise _unreadable(path, error) from error
+
+
+def require_small_table(chunks: Iterable[bytes], name: str) -> None:
+    """Refuse text as soon as it has passed the limit on rows or on cells."""
+    ends, gaps = dict.fromkeys(b"\n\r", 0), dict.fromkeys(b",;\t|", 0)
+    for chunk in chunks:
+        codes = np.frombuffer(chunk, dtype=np.uint8)
+        for counts in (ends, gaps):
+            for mark in counts:
+                counts[mark] += int(np.count_nonzero(codes == mark))
+        rows = ends[ord("\n")] or ends[ord("\r")]
+        for what, n, most in (("rows", rows, MAX_ROWS), ("cells", max(gaps.values()), MAX_CELLS)):
+            if n > most:
+                raise DataError(
+                    f"{name} has more than the limit of {most:,} {what}. Export one species and "
+                    "session, with only the columns that you need."
+                )
 
 
 def require_cells(name: str, rows: int, columns: int) -> None:
@@ -117,10 +140,6 @@ def _without_declaration(data: bytes, name: str, log: Log) -> str:
 def decode(data: bytes, name: str, log: Log, encoding: str | None = None) -> str:
     """Text with plain line ends: by its mark, else as given, else UTF-8, else Windows-1252."""
     encoding = _declared(data) or encoding
-    if data.count(b"\n") > MAX_ROWS:
-        raise DataError(
-            f"{name} has more than the limit of {MAX_ROWS:,} rows. Export one species and session."
-        )
     not_text = f"{name} is not a text file. Save the table as CSV, xlsx or Parquet."
     if not encoding and b"\0" in data[:4000].rstrip(b"\0"):
         raise DataError(not_text)

@@ -25,6 +25,7 @@ class Native:
     stations: Table
     occasions: int | None = None  # If only the layout says how many there are.
     unidentified: Table | None = None
+    unseen: Table | None = None  # Marked animals without records, which secr gives occasion 0.
     sessions: tuple[str, ...] = ()  # Those of the records before any species or filter is chosen.
 
 
@@ -135,12 +136,14 @@ def open_tables(reader: Reader, detections: Any, stations: Any, *, scheduled: bo
 def of_session(reader: Reader, native: Native) -> Native:
     """The rows of the session that is being read, with every record at a named station."""
     sites = selection.select(reader, native.stations, "session")
-    occasions = native.occasions
+    occasions, unseen = native.occasions, None
 
     def chosen(records: Table, *, required: bool) -> Table:
-        nonlocal occasions
+        nonlocal occasions, unseen
         records = selection.select(reader, records, "session", required=required)
         if native.layout in ("secr", "oscr"):
+            if reader.options.markocc is not None:
+                records, unseen = secr.without_unseen(reader, records)
             records, stated = secr.without_markers(reader, records)
             occasions = occasions or stated
         if native.layout in ("spim", "oscr"):
@@ -149,4 +152,4 @@ def of_session(reader: Reader, native: Native) -> Native:
 
     detections = tuple(chosen(records, required=True) for records in native.detections)
     extra = None if native.unidentified is None else chosen(native.unidentified, required=False)
-    return Native(native.layout, detections, sites, occasions, extra)
+    return Native(native.layout, detections, sites, occasions, extra, unseen)

@@ -248,3 +248,11 @@ def without_markers(reader: Reader, records: Table) -> tuple[Table, int | None]:
     reader.note(f"{records.at(empty)}: NONE marks a session without captures, and is no record.")
     stated = np.nan_to_num(np.abs(number[empty])).max()
     return records.take(~empty), int(stated) if empty.all() and stated >= 1 else None
+
+
+def without_unseen(reader: Reader, records: Table) -> tuple[Table, Table | None]:
+    """The records, and the rows of occasion 0, which list marked animals that were never seen."""
+    if (occasion := reader.find(records, "occasion")) is None:
+        return records, None
+    unseen = labels(records, occasion).equals("0")
+    return records.without(unseen), records.take(unseen) if unseen.any() else None

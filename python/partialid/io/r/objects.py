@@ -1,0 +1,165 @@
+"""The vectors and lists in an .rds or .RData file. Functions and environments are passed over."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from partialid.data.arrays import Floats
+from partialid.data.limits import MAX_CELLS
+from partialid.errors import DataError
+
+_WORKSPACE = (b"RDX", b"RDA", b"RDB")
+_SINGLE = (b"X\n", b"A\n", b"A\r", b"B\n")
+_LATIN_1, _UTF_8 = 4, 8  # Flags on a string.
+# The parser follows a workspace by recursion, a level for each object.
+_DEPTH = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class RValue:
+    """A vector, a list, or something that holds no data; with its attributes."""
+
+    vector: pl.Series | None = None
+    parts: tuple[RValue, ...] = ()
+    attributes: dict[str, RValue] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.parts if self.vector is None else self.vector)
+
+    def attribute(self, name: str) -> RValue:
+        return self.attributes.get(name, NULL)
+
+    def to_list(self) -> list[Any]:
+        return [] if self.vector is None else self.vector.to_list()
+
+    def inherits(self, *classes: str) -> bool:
+        return any(name in classes for name in self.attribute("class").to_list())
+
+    @property
+    def names(self) -> list[str]:
+        """A name for each element, empty where it has none."""
+        return [name or "" for name in self.attribute("names").to_list()] or [""] * len(self)
+
+    def __getitem__(self, name: str) -> RValue:
+        return dict(zip(self.names, self.parts, strict=False)).get(name, NULL)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(map(int, self.attribute("dim").to_list()))
+
+    def dimnames(self, axis: int) -> list[Any]:
+        axes = self.attribute("dimnames").parts
+        return axes[axis].to_list() if axes else []
+
+    def array(self) -> Floats:
+        """Numbers in R's shape, with NaN for NA."""
+        if self.vector is None:
+            return np.array([part.array() for part in self.parts]).T
+        return self.vector.cast(pl.Float64).to_numpy().reshape(self.shape or -1, order="F")
+
+    @property
+    def given(self) -> bool:
+        """Whether this is more than NULL or NA."""
+        return bool(self.parts if self.vector is None else self.vector.count())
+
+
+NULL = RValue()
+
+
+class _Converter:
+    """From the parser's tree, which mirrors R's memory."""
+
+    def __init__(self, encoding: str | None) -> None:
+        self.encoding = encoding or "utf-8"
+
+    def text(self, node: Any) -> str | None:
+        node = node.referenced_object or node
+        node = node.value if node.info.type.name == "SYM" else node
+        if node.value is None:
+            return None
+        flags, data = node.info.gp, bytes(node.value)
+        try:
+            return data.decode(
+                "cp1252" if flags & _LATIN_1 else "utf-8" if flags & _UTF_8 else self.encoding
+            )
+        except (UnicodeError, LookupError):
+            try:
+                return data.decode("utf-8")
+            except UnicodeError:
+                return data.decode("cp1252", errors="replace")
+
+    def pairs(self, node: Any) -> Iterator[tuple[str, RValue]]:
+        while node is not None and node.info.type.name == "LIST":
+            yield (node.tag and self.text(node.tag)) or "", self.value(node.value[0])
+            node = node.value[1]
+
+    def value(self, node: Any) -> RValue:
+        kind = node.info.type.name
+        if kind == "ALTREP":
+            info, state, attributes = node.value
+            expanded = self.compact(self.text(info.value[0]) or "", state)
+            return RValue(expanded.vector, expanded.parts, dict(self.pairs(attributes)))
+        vector, parts = None, ()
+        if kind == "VEC":
+            return RValue(
+                None, tuple(map(self.value, node.value)), dict(self.pairs(node.attributes))
+            )
+        if kind == "STR":
+            vector = pl.Series(list(map(self.text, node.value)), dtype=pl.String)
+        elif kind in ("LGL", "INT", "REAL"):
+            vector = pl.Series(np.ma.getdata(node.value), nan_to_null=True)
+            if np.ma.is_masked(node.value):
+                vector = vector.set(pl.Series(node.value.mask), None)
+        else:
+            return NULL
+        return RValue(vector, parts, dict(self.pairs(node.attributes)))
+
+    def compact(self, kind: str, state: Any) -> RValue:
+        """A vector that R saved as the rule that makes it, such as 1:10."""
+        if kind in ("compact_intseq", "compact_realseq"):
+            n, start, step = state.value
+            values = start + step * np.arange(n if n <= MAX_CELLS else 0)
+            return RValue(pl.Series(values).cast(pl.Int64 if "int" in kind else pl.Float64))
+        if kind == "deferred_string":
+            numbers = self.value(state.value[0]).to_list()
+            texts = [None if number is None else f"{number:.15g}" for number in numbers]
+            return RValue(pl.Series(texts, dtype=pl.String))
+        return self.value(state.value[0]) if kind.startswith("wrap_") else NULL
+
+
+def load(data: bytes, name: str) -> dict[str, RValue]:
+    """The objects of a workspace by name, or that of an .rds file under "". `data` is unpacked."""
+    workspace = data.startswith(_WORKSPACE)
+    if not workspace and not data.startswith(_SINGLE):
+        raise DataError(
+            f"{name} is not an R data file. Write it with saveRDS or save, or correct its ending."
+        )
+    from rdata.parser import parse_data  # It brings pandas, which is slow to import.
+
+    depth = sys.getrecursionlimit()
+    try:
+        sys.setrecursionlimit(max(depth, _DEPTH))
+        with warnings.catch_warnings(action="ignore"):
+            parsed = parse_data(data, expand_altrep=False)
+        converter = _Converter(parsed.extra.encoding)
+        if workspace:
+            return dict(converter.pairs(parsed.object))
+        return {"": converter.value(parsed.object)}
+    except NotImplementedError as error:
+        raise DataError(
+            f"{name} holds a kind of R object that cannot be read ({error}). In R, write only the "
+            'data to a file, as with save(captures, traps, file = "survey.RData").'
+        ) from error
+    except Exception as error:  # A damaged file can make the parser fail in any way.
+        raise DataError(
+            f"{name} is damaged or cut short ({type(error).__name__}). Save it again from R."
+        ) from error
+    finally:
+        sys.setrecursionlimit(depth)
