@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -107,16 +108,20 @@ class Checks:
         draws, data = fit.posterior.draws, fit._analysed
         rng = np.random.default_rng([fit.seed, count])
         rows = draws[np.arange(count) * len(draws) // count].iter_rows(named=True)
-        simulated = [
-            Tally.of(fit.model, fit.model.replicate(data, row, int(rng.integers(2**63))).data)
-            for row in rows
-        ]
+        seeded = zip(rows, rng.integers(2**63, size=count).tolist(), strict=True)
+        model: Any = fit.model
+        if isinstance(data, Survey):
+            surveys = chain([model.catalogues(data)], model.replicate_catalogues(data, seeded))
+            observed, *simulated = Tally.of_surveys(surveys, data)
+        else:
+            observed = Tally.of_histories(data)
+            simulated = [Tally.of_histories(model.replicate(data, *each).data) for each in seeded]
         if not any(len(tally.sides) or tally.unidentified for tally in simulated):
             raise ModelError("The fit predicts no records at all, so there is none to check.")
         partial = any((tally.sides != "complete").any() for tally in simulated)
         sides = side_names(data) if partial else {}
         places = (data.units, _station_names(data)) if isinstance(data, Survey) else ()
-        return cls(fit, Tally.of(fit.model, data), simulated, sides, *places)
+        return cls(fit, observed, simulated, sides, *places)
 
     @property
     def tallies(self) -> list[Tally]:

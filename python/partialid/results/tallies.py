@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeGuard
 
@@ -9,7 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..data import Histories, Survey
-from ..models.spatial.records import BOTH, Records
+from ..models.spatial.guesses import station_xy
+from ..models.spatial.records import BOTH, Catalogue, Records
+from ..models.spatial.stack import sessions_of
 
 Counts = NDArray[np.intp]
 
@@ -44,25 +47,31 @@ class Tally:
     per_session: Counts | None = None
 
     @classmethod
-    def of(cls, model: Any, data: Survey | Histories) -> Tally:
-        if isinstance(data, Histories):
-            history, occasion = np.nonzero(data.codes)
-            both = None if data.one_mark else int((data.codes > 2).sum())
-            return cls(**_in_time(data.side, history, occasion, data.n_occasions), both_sides=both)
-        if data.sessions:
-            return cls._together([cls.of(model, survey) for survey in data.sessions.values()])
-        # The records as the model scores them: binary models count a burst once.
-        records = model.scored_records(data)
+    def of_histories(cls, data: Histories) -> Tally:
+        history, occasion = np.nonzero(data.codes)
+        both = None if data.one_mark else int((data.codes > 2).sum())
+        return cls(**_in_time(data.side, history, occasion, data.n_occasions), both_sides=both)
+
+    @classmethod
+    def of_surveys(cls, surveys: Iterable[list[Catalogue]], design: Survey) -> Iterator[Tally]:
+        """Each of ``surveys`` has a catalogue for each session of ``design``."""
+        layouts = [(station_xy(own), own.n_occasions) for own in sessions_of(design).values()]
+        for catalogues in surveys:
+            each = [cls._of_session(c, *at) for c, at in zip(catalogues, layouts, strict=True)]
+            yield cls._together(each) if design.sessions else each[0]
+
+    @classmethod
+    def _of_session(cls, catalogue: Catalogue, places: NDArray[Any], occasions: int) -> Tally:
+        records = catalogue.records
         named = records.take(records.history >= 0)
-        sides = data.individuals["side"].to_numpy()
-        in_time = _in_time(sides, named.history, named.occasion, data.n_occasions)
-        in_time["per_occasion"] = np.bincount(records.occasion, minlength=data.n_occasions)
+        in_time = _in_time(catalogue.sides, named.history, named.occasion, occasions)
+        in_time["per_occasion"] = np.bincount(records.occasion, minlength=occasions)
         return cls(
             **in_time,
             both_sides=int((records.flank == BOTH).sum()) if records.flank.any() else None,
             unidentified=len(records) - len(named),
-            per_station=np.bincount(records.station, minlength=len(data.stations)),
-            moves=_moves(named, data.stations.select("x", "y").to_numpy()),
+            per_station=np.bincount(records.station, minlength=len(places)),
+            moves=_moves(named, places),
         )
 
     @classmethod
@@ -88,15 +97,16 @@ class Tally:
 
 
 def _in_time(sides: NDArray[Any], history: Counts, occasion: Counts, total: int) -> dict[str, Any]:
-    seen, per_history = np.unique(history, return_counts=True)
-    who, when = np.divmod(np.unique(history * total + occasion), total)
-    first, last = np.searchsorted(who, seen), np.searchsorted(who, seen, side="right") - 1
+    counts = np.bincount(history)
+    seen, per_history = counts.nonzero()[0], counts[counts > 0]
+    who, when = np.divmod(np.sort(history * total + occasion), total)
+    ends = per_history.cumsum()
     return {
         "sides": sides[seen],
         "per_history": per_history,
         "per_occasion": np.bincount(occasion, minlength=total),
-        "spans": when[last] - when[first],
-        "quick_returns": int(((np.diff(who) == 0) & (np.diff(when) == 1)).sum()),
+        "spans": when[ends - 1] - when[ends - per_history],
+        "quick_returns": int(((who[1:] == who[:-1]) & (when[1:] == when[:-1] + 1)).sum()),
     }
 
 
@@ -106,11 +116,12 @@ def _moves(records: Records, stations: NDArray[np.float64]) -> NDArray[np.float6
     )
     per_history = np.bincount(records.history)
     longest = np.zeros(len(per_history))
-    # A history's stations are adjacent, so each lag compares one more set of pairs.
-    for lag in range(1, int(np.bincount(who).max(initial=0))):
-        same = np.flatnonzero(who[lag:] == who[:-lag])
-        steps = stations[where[same + lag]] - stations[where[same]]
-        np.maximum.at(longest, who[same], np.hypot(*steps.T))
+    # A history's stations are adjacent, so each is paired with those from the first of them on.
+    first = np.searchsorted(who, who)
+    earlier = np.arange(len(who)) - first
+    one = np.arange(len(who)).repeat(earlier)
+    other = np.arange(len(one)) + (first + earlier - earlier.cumsum())[one]
+    np.maximum.at(longest, who[one], np.hypot(*(stations[where[one]] - stations[where[other]]).T))
     return longest[per_history > 1]
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import takewhile
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from ... import _engine
 from ...data import Survey
 from ...errors import ModelError, option
-from ..parameters import Floats
+from ..parameters import Floats, Predictor
 from ..posterior import Posterior
 from ..run import Run, whole_number
 from .encode import DataSet, encode
@@ -23,9 +24,16 @@ from .structure import Structure
 
 if TYPE_CHECKING:
     from .matching import MatchingModel
+    from .model import SpatialModel
 
 MOST_CENTRES = 20_000_000
 _RECORD_NAMES = {"B": "both sides", "L": "left", "R": "right", "": "any record"}
+
+
+@lru_cache(maxsize=1)
+def bound(model: SpatialModel, survey: Survey, seed: int) -> Structure:
+    """Every session's map and curve asks for the same one."""
+    return model.bind(survey, seed)
 
 
 def _partners_in(
@@ -49,7 +57,7 @@ def draw_centres(
     repeats: int,
     session: str | None,
 ) -> pl.DataFrame:
-    whole = model.bind(survey, seed)
+    whole = bound(model, survey, seed)
     structure = whole.part(session)
     every = [data for part in whole.parts for data in model._data_sets(part)]
     data_sets = [data for data in every if data.structure is structure]
@@ -111,19 +119,24 @@ def detection_curve(
         of_station = survey.stations["method"].to_numpy()[:, None]
         places = {method: structure.in_use & (of_station == method) for method in survey.methods}
     paired = np.array(float(survey.paired_effort.any()))
-    curves: dict[str, list[Floats]] = {}
-    for row in draws.iter_rows(named=True):
-        values = structure.parameters.values(row)
-        sigmas = structure.sigma_by_group.evaluate(values)
-        rates = [np.broadcast_to(rate.evaluate(values), shape) for rate in structure.rates]
-        for group, label in enumerate(structure.classes.group_labels):
-            g = np.exp(-structure.decay.fall((np.asarray(distances) / sigmas[group]) ** 2))
-            for place, where in places.items():
-                typical = [rate[group, 0][where].mean() for rate in rates]
-                for flank, chance in structure.model._chances(
-                    typical, g, np.ones(()), paired
-                ).items():
-                    if flank != "B" or paired:
-                        name = ", ".join(filter(None, [place or _RECORD_NAMES[flank], label]))
-                        curves.setdefault(name, []).append(chance)
-    return {name: np.array(curve) for name, curve in curves.items()}
+    values = structure.values({each.name: each.to_numpy() for each in draws})
+    by_group = structure.sigma_by_group
+    sigmas, curves = np.array([by_group.evaluate(each) for each in values]), {}
+    for group, label in enumerate(structure.classes.group_labels):
+        g = np.exp(-structure.decay.fall((np.asarray(distances) / sigmas[:, group, None]) ** 2))
+        for place, where in places.items():
+            typical = [
+                _mean(rate.rows(np.broadcast_to(rate.index, shape)[group, 0][where]), values)
+                for rate in structure.rates
+            ]
+            for flank, chance in structure.model._chances(typical, g, np.ones(()), paired).items():
+                if flank != "B" or paired:
+                    curves[", ".join(filter(None, [place or _RECORD_NAMES[flank], label]))] = chance
+    return curves
+
+
+def _mean(predictor: Predictor, values: Floats) -> Floats:
+    """The mean of its entries, in a row for each row of ``values``."""
+    rows, counts = np.unique(predictor.index, return_counts=True)
+    distinct = predictor.rows(rows)
+    return np.array([[distinct.evaluate(each) @ counts / len(predictor.index)] for each in values])

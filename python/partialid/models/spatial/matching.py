@@ -6,7 +6,7 @@ A subclass names its rates and says what a station records.
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -28,7 +28,8 @@ from .latent import draw_centres
 from .model import NOT_GIVEN, SpatialModel
 from .names import in_session
 from .outputs import describe_priors, name_draws, roster_warnings, session_notes
-from .records import Records
+from .records import Catalogue, Records
+from .replicates import Replicator
 from .sessions import simulate_sessions
 from .simulate import (
     Identities,
@@ -103,6 +104,9 @@ class MatchingModel(SpatialModel):
                 f"{type(self).__name__} cannot use unidentified records. Fit "
                 f"{model_call('RandomThinning')}, which can, or leave them out with {drop}."
             )
+        return self._scored(records, survey)
+
+    def _scored(self, records: Records, survey: Survey) -> Records:
         if not self._scores_flanks:
             records = records.without_flanks()
         if not self.counts_records:
@@ -277,15 +281,24 @@ class MatchingModel(SpatialModel):
                 self, part, given, rng, Identities.like(part), Tracking.like(part)
             )
 
+        return simulate_sessions(structure, self._given_by(draw, structure), rng, simulate)
+
+    def replicate_catalogues(
+        self, data: Survey, draws: Iterable[tuple[Mapping[str, float], int]]
+    ) -> Iterator[list[Catalogue]]:
+        structure = replication_structure(self, data)
+        replicators = [Replicator(self, part) for part in structure.parts]
+        for draw, seed in draws:
+            given, rng = self._given_by(draw, structure), np.random.default_rng(seed)
+            values = structure.values(given)
+            yield [each.catalogue(given, values, rng) for each in replicators]
+
+    def _given_by(self, draw: Mapping[str, float], structure: Structure) -> dict[str, float]:
+        """What a replicate keeps of a draw."""
         sizes = [in_session("N", part.session) for part in structure.parts]
-        sizes = [] if self._stacked == 1 and self._redraws_sizes(data) else sizes
+        sizes = [] if self._stacked == 1 and self._redraws_sizes(structure.survey) else sizes
         given = {name: round(draw[name] * self._stacked) for name in sizes}
-        return simulate_sessions(
-            structure,
-            given | {name: draw[name] for name in structure.parameters.units},
-            rng,
-            simulate,
-        )
+        return {**given, **{name: draw[name] for name in structure.parameters.units}}
 
     @property
     def _stacked(self) -> int:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -22,9 +22,9 @@ from .classes import parse_traits
 from .collars import sigma_sources
 from .covariates import usable_terms
 from .decay import DECAYS
-from .latent import detection_curve
+from .latent import bound, detection_curve
 from .names import DENSITY_UNIT
-from .records import Records
+from .records import Catalogue, Records
 from .simulate import simulation_structure
 from .stack import sessions_of
 from .structure import Structure
@@ -351,6 +351,20 @@ class SpatialModel(Model):
         """
         raise NotImplementedError
 
+    def catalogues(self, survey: Survey) -> list[Catalogue]:
+        """One for each session."""
+        return [
+            Catalogue(self.scored_records(own), own.individuals["side"].to_numpy().astype(str))
+            for own in sessions_of(survey).values()
+        ]
+
+    def replicate_catalogues(
+        self, data: Survey, draws: Iterable[tuple[Mapping[str, float], int]]
+    ) -> Iterator[list[Catalogue]]:
+        """The ``catalogues`` of a ``replicate`` for each draw and seed. A model may have a quicker
+        way to them than through a survey."""
+        return (self.catalogues(self.replicate(data, *each).data) for each in draws)
+
     def detection_curve(
         self,
         survey: Survey,
@@ -364,7 +378,7 @@ class SpatialModel(Model):
 
         That is for a naive animal at an average working station; count models give the mean.
         """
-        return detection_curve(self.bind(survey, seed).part(session), draws, distances)
+        return detection_curve(bound(self, survey, seed).part(session), draws, distances)
 
     def draw_from_prior(self, design: Any, rng: np.random.Generator) -> dict[str, float]:
         structure = simulation_structure(self, self._survey(design), None)

@@ -97,3 +97,13 @@ class Records:
     def has_spatial_recaptures(self, survey: Survey) -> bool:
         places = survey.stations.select(pl.col("x", "y").gather(self.station))
         return places.with_columns(history=self.history).n_unique() > len(np.unique(self.history))
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """What a check of fit needs of one session, real or simulated."""
+
+    #: As the model scores them.
+    records: Records
+    #: The side of each history: complete, left or right.
+    sides: NDArray[np.str_]

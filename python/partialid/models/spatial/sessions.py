@@ -18,7 +18,7 @@ from .structure import Structure
 Simulator = Callable[[Structure, Mapping[str, float]], Simulation[Survey]]
 
 
-def _size(
+def session_size(
     part: Structure,
     given: Mapping[str, float],
     values: Floats,
@@ -54,7 +54,7 @@ def simulate_sessions(
     surveys, own, animals, matches = {}, dict[str, float](), [], []
     for part in structure.parts:
         session = str(part.session)
-        size = _size(part, given, values, marked, rng)
+        size = session_size(part, given, values, marked, rng)
         surveys[session], truth = simulate(part, {**shared, "N": size})
         counts = {name: x for name, x in truth.parameters.items() if name not in common}
         own |= {in_session(name, session): x for name, x in counts.items()}

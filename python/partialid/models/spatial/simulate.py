@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 MOST_ANIMALS = 1_000_000
 #: Work is cut into pieces of about this many numbers.
-_PIECE = 1_000_000
+PIECE = 1_000_000
 
 
 def require_chance(name: str, chance: float) -> float:
@@ -69,7 +69,13 @@ class Population:
             if name not in valid:
                 raise ModelError(f"This model has no {name} on this design. {suggest(name, valid)}")
         size = whole_number("N", given.get("N"), 0, MOST_ANIMALS)
-        values = structure.parameters.values(given, rng)
+        return cls.of_size(structure, size, structure.parameters.values(given, rng), rng)
+
+    @classmethod
+    def of_size(
+        cls, structure: Structure, animals: float, values: Floats, rng: np.random.Generator
+    ) -> Population:
+        size = whole_number("N", animals, 0, MOST_ANIMALS)
         if not (structure.sigma_by_group.evaluate(values) > 0).all():
             raise ModelError("sigma must be above 0.")
         weights = None
@@ -86,10 +92,10 @@ class Population:
         sigmas = structure.sigma_by_group.evaluate(self.values)[
             structure.classes.groups[self.classes]
         ]
-        step, pieces = _PIECE // len(stations) + 1, []
+        step, pieces = PIECE // len(stations) + 1, []
         for start in range(0, max(len(self.centres), 1), step):
-            offsets = self.centres[start : start + step, None] - stations
-            squared = (offsets**2).sum(axis=2) / sigmas[start : start + step, None] ** 2
+            east, north = self.centres[start : start + step].T[..., None] - stations.T[:, None]
+            squared = (east**2 + north**2) / sigmas[start : start + step, None] ** 2
             exponent = structure.decay.fall(squared)
             animal, station = np.nonzero(exponent < 20)
             pieces.append((animal + start, station, np.exp(-exponent[animal, station])))
@@ -130,7 +136,7 @@ def _record(
     rates = [np.broadcast_to(rate.evaluate(population.values), shape) for rate in structure.rates]
     learns = structure.shape[1] > 1
     caught, caught_here = np.zeros(len(population.centres), bool), np.zeros(len(g), bool)
-    step = 1 if learns else _PIECE // max(len(g), 1) + 1
+    step = 1 if learns else PIECE // max(len(g), 1) + 1
     pieces, flanks = [], []
     for start in range(0, survey.n_occasions, step):
         span = slice(start, start + step)
@@ -197,6 +203,10 @@ class Identities:
         trait_known = float(shown.mean()) if shown.size else 1.0
         return Identities(part.abundance.marked, _share_known(part.survey), trait_known)
 
+    def complete(self, size: int, rng: np.random.Generator) -> NDArray[np.bool_]:
+        """Which animals have a complete identity whatever their records show."""
+        return np.asarray((np.arange(size) < self.marked) | (rng.random(size) < self.known))
+
 
 @dataclass(frozen=True)
 class Tracking:
@@ -249,7 +259,7 @@ def simulate_survey(
 ) -> Simulation[Survey]:
     """One session."""
     design, marked = structure.survey, identities.marked
-    known = require_chance("known", identities.known)
+    require_chance("known", identities.known)
     trait_known = require_chance("trait_known", identities.trait_known)
     population = Population.draw(structure, given, rng)
     size = len(population.centres)
@@ -259,7 +269,7 @@ def simulate_survey(
         records["animal"].to_numpy(),
         _sides(design, records, model.sides_are_methods),
     )
-    complete = is_marked | (rng.random(size) < known)
+    complete = identities.complete(size, rng)
     complete[who[side == "B"]] = True
     side = np.where(complete[who], "C", side)
 
