@@ -50,17 +50,19 @@ def test_output_in_a_small_code_page_and_csv_files_for_excel(folder, tmp_path):
 
 
 @pytest.mark.parametrize("raised", ["KeyboardInterrupt", "ImportError from KeyboardInterrupt()"])
-def test_ctrl_c_while_the_libraries_load_prints_no_traceback(raised):
+@pytest.mark.parametrize("library", ["click", "polars"])
+def test_ctrl_c_while_the_libraries_load_prints_no_traceback(library, raised):
     script = f"""if True:
         import runpy, sys
         class Interrupt:
             def find_spec(self, name, *_):
-                if name in ("numpy", "polars", "click"):
+                if name == "{library}":
                     try:
                         raise KeyboardInterrupt
                     except KeyboardInterrupt:
                         raise {raised}
         sys.meta_path.insert(0, Interrupt())
+        sys.argv.append("demo")
         runpy.run_module("partialid", run_name="__main__")
     """
     done = python("-c", script)

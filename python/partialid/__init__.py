@@ -78,7 +78,8 @@ if not TYPE_CHECKING:
             for home in ("errors", "data", "ingest", "models", "results", "comparison", "studies"):
                 public = vars(import_module(f".{home}", __name__))
                 globals().update({key: public[key] for key in __all__ if key in public})
-            return globals()[name]
+                if name in public:
+                    return public[name]
         if name.isidentifier() and find_spec(f"{__name__}.{name}"):
             return import_module(f".{name}", __name__)
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

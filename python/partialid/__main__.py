@@ -23,10 +23,9 @@ def run() -> None:
     try:
         _limit_threads(sys.argv[1:])
         # Loading the libraries makes a great many objects and next to no garbage.
-        gc.set_threshold(200_000)
+        gc.set_threshold(500_000)
         from .cli import main
 
-        gc.freeze()
         main(prog_name="partialid")
     except BaseException as error:
         # A compiled library that is interrupted while it loads raises an error of its own.
@@ -37,6 +36,9 @@ def run() -> None:
             raise
         print("\nAborted!", file=sys.stderr)
         sys.exit(INTERRUPTED)
+    finally:
+        # Python would otherwise search all those objects for garbage as it ends.
+        gc.freeze()
 
 
 if __name__ == "__main__":

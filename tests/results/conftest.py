@@ -89,12 +89,6 @@ def quick():
     return quiet_fit
 
 
-@pytest.fixture
-def undrawn(monkeypatch):
-    """Figures are built but not turned into pixels, which is most of a report's cost."""
-    monkeypatch.setattr("matplotlib.figure.Figure.draw", lambda *_, **__: None)
-
-
 @pytest.fixture(scope="session")
 def case_names():
     return set(CASES)

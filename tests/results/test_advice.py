@@ -40,7 +40,7 @@ def test_python_advice_runs(name, fit_of, quick, every_check_fails):
         assert len(quick(model, fit.data, chains=1, draws=5).draws) == 5
 
 
-def test_the_commands_advice_runs(tmp_path, every_check_fails, undrawn, monkeypatch):
+def test_the_commands_advice_runs(tmp_path, every_check_fails, monkeypatch):
     monkeypatch.setattr(pid.Fit, "report", lambda *_: None)
     survey = simulated()
     records = survey.detections.unique(["individual", "station", "occasion"], maintain_order=True)
@@ -60,7 +60,7 @@ def test_the_commands_advice_runs(tmp_path, every_check_fails, undrawn, monkeypa
 
 
 @pytest.mark.parametrize(("pooled", "span"), [(1, "1 day"), (7, "7 days")])
-def test_survival_says_what_interval_phi_is_for(pooled, span, quick, tmp_path, undrawn):
+def test_survival_says_what_interval_phi_is_for(pooled, span, quick, tmp_path):
     rng, first = np.random.default_rng(1), date(2024, 3, 1)
     days = [first + timedelta(int(day)) for day in [0, 27, *rng.integers(28, size=78)]]
     records = pl.DataFrame({"individual": [*"ABCDEFGHIJ"] * 8, "station": "S", "date": days})

@@ -80,11 +80,11 @@ def test_the_stations_check_offers_effects_and_passes_with_them(mixed, quick):
     assert stations["p_value"].min() > 0.05
 
 
-def test_the_commands_files_hold_the_effects(mixed, tmp_path, undrawn):
+def test_the_commands_files_hold_the_effects(mixed, tmp_path):
     write_results(mixed, tmp_path, report=False)
     assert pl.read_csv(tmp_path / "effects.csv").equals(mixed.effects())
     page = mixed.report(tmp_path / "report.html", replicates=20).read_text(encoding="utf-8")
-    assert 'alt="Effects of station"' in page and "All 25 levels of station" in page
+    assert 'alt="Effects of station' in page and "All 25 levels of station" in page
     assert "<code>effect[" not in page
 
 

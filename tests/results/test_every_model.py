@@ -52,7 +52,7 @@ def test_maps_account_for_every_animal(any_fit):
     assert 0.8 * mean < sum(half["mean"][0] for half in halves) < mean
 
 
-def test_the_report_has_every_section_that_applies(any_fit, tmp_path, undrawn):
+def test_the_report_has_every_section_that_applies(any_fit, tmp_path):
     page = any_fit.report(tmp_path / "report.html", replicates=20).read_text()
     expected = ["estimates", "warnings"] + ["maps"] * isinstance(any_fit.data, pid.Survey)
     expected += [t for t in ("matches", "sources") if len(any_fit.posterior.tables.get(t, ()))]

@@ -81,7 +81,7 @@ def test_heavy_libraries_wait_until_they_are_needed(folder, tmp_path):
     assert (tmp_path / "summary.csv").read_bytes() == (folder / "summary.csv").read_bytes()
 
 
-def test_the_report_command_uses_a_saved_fit_and_keeps_earlier_pages(fit, tmp_path, undrawn):
+def test_the_report_command_uses_a_saved_fit_and_keeps_earlier_pages(fit, tmp_path):
     def run(*arguments):
         return CliRunner().invoke(main, ["report", *map(str, arguments)])
 

@@ -30,7 +30,8 @@ PROBE = """<!doctype html><meta charset="utf-8">
     scripts: all('script, link, iframe, [onerror]').length,
     overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
     tableOverflow: Math.max(...all('.wide').map(e => e.scrollWidth - e.clientWidth)),
-    shapes: Object.fromEntries(all('img').map(e => [e.alt, e.naturalHeight / e.naturalWidth])),
+    scales: Object.fromEntries(all('img').map(e => [e.alt, e.width / e.naturalWidth])),
+    figures: all('figure').length,
     cardSize: this.contentWindow.getComputedStyle(all('.card b')[0]).fontSize,
     mode: page.compatMode,
   })"></iframe><pre></pre>"""
@@ -59,21 +60,22 @@ def test_the_page_renders_whole_and_in_order(in_browser):
         *("Estimates", "Warnings", "Maps", "Matches worth a second look"),
         *("Diagnostics", "Priors", "Methods"),
     ]
-    assert len(in_browser["images"]) == 8
-    assert all(width > 400 and alt for width, alt in in_browser["images"])
+    assert in_browser["figures"] == 8
+    assert all(width > 200 and alt for width, alt in in_browser["images"])
     assert (in_browser["cardSize"], in_browser["mode"]) == ("35.2px", "CSS1Compat")
     assert in_browser["overflow"] == 0
 
 
-def test_a_phone_shows_every_interval_and_one_panel_below_another(in_browser):
+def test_a_phone_shows_every_interval_and_every_panel_at_a_legible_size(in_browser):
     assert in_browser["tableOverflow"] == 0
-    assert in_browser["shapes"]["Posterior distributions"] > 3
-    assert in_browser["shapes"]["Map of the likeliest match"] > 2
+    scales = dict(in_browser["scales"])
+    assert scales.pop("Matrix of match probabilities") > 0.6
+    assert len(scales) > 20 and min(scales.values()) > 0.8
 
 
 def test_the_page_needs_nothing_else(in_browser):
     for address in in_browser["addresses"]:
-        assert address.startswith("data:image/png") or address in in_browser["anchors"]
+        assert address.startswith("data:image/svg+xml") or address in in_browser["anchors"]
 
 
 def test_names_stay_text(in_browser, odd_names):
@@ -135,7 +137,7 @@ def test_the_methods_state_what_was_done(fit, quick):
     assert set(done.posterior.chosen_priors) == {"N", "sigma"}
 
 
-def test_the_methods_give_every_prior_the_occasions_and_each_choice(quick, undrawn, tmp_path):
+def test_the_methods_give_every_prior_the_occasions_and_each_choice(quick, tmp_path):
     days = [date(2024, 3, day) for day in (1, 1, 2, 9, 10, 11, 15, 16, 21, 28)]
     records = pl.DataFrame(
         {"individual": [*"AAABBACCBA"], "station": [*"SSTSTTSSSS"], "date": days}

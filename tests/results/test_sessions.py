@@ -125,7 +125,7 @@ def test_one_density_for_sessions_that_differ_is_a_misfit(years, quick):
     assert histories.sum() == len(years.data.individuals)
 
 
-def test_the_report_and_the_files_of_a_loaded_fit(years, tmp_path, undrawn):
+def test_the_report_and_the_files_of_a_loaded_fit(years, tmp_path):
     write_results(years, tmp_path, report=False)
     assert pl.read_csv(tmp_path / "sessions.csv")["mean"].equals(years.by_session()["mean"])
     changes = pl.read_csv(tmp_path / "changes.csv", infer_schema=False)
@@ -174,7 +174,7 @@ def test_the_command_tells_no_density_formula_from_one_density(tmp_path):
         assert ("expected_density" in output) == ("exponential" in output) == pooled
 
 
-def test_collars_are_on_the_map_and_in_the_report(quick, fit, tmp_path, undrawn):
+def test_collars_are_on_the_map_and_in_the_report(quick, fit, tmp_path):
     design = pid.station_grid(4, 4, occasions=5, cameras=2)
     survey = pid.TwoFlank().simulate(design, RATES, N=25, collars=2, fixes=30, seed=1).data
     collared = quick(pid.TwoFlank(), survey)

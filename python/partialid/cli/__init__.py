@@ -4,23 +4,38 @@ from __future__ import annotations
 
 import io
 import sys
+from importlib import import_module
 from typing import Any
 
 import click
 
+from ..__main__ import INTERRUPTED
 from .._engine import VERSION
 from ..errors import PartialIdError, on_command_line
 from ..wording import NEAREST_LETTERS
-from .calibrate import calibrate
-from .compare import compare
-from .data import check
-from .demo import demo
-from .fit import fit
-from .results import report
+
+#: The module of each command, which is loaded only if that command is asked for.
+_HOMES = {
+    "calibrate": "calibrate",
+    "check": "data",
+    "compare": "compare",
+    "demo": "demo",
+    "fit": "fit",
+    "report": "results",
+}
 
 
 class _Commands(click.Group):
     """Turns whatever a user can put right into a message and an exit status."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_HOMES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        # Click suggests the nearest name among those that are loaded.
+        for name in [cmd_name] if cmd_name in _HOMES else _HOMES:
+            self.add_command(getattr(import_module(f".{_HOMES[name]}", __name__), name))
+        return super().get_command(ctx, cmd_name)
 
     def main(self, *arguments: Any, **options: Any) -> Any:
         for stream in (sys.stdout, sys.stderr):
@@ -35,6 +50,9 @@ class _Commands(click.Group):
             return super().invoke(ctx)
         except BrokenPipeError:
             raise
+        except KeyboardInterrupt:
+            click.echo("\nAborted!", err=True)
+            raise click.exceptions.Exit(INTERRUPTED) from None
         except (PartialIdError, OSError) as error:
             raise click.ClickException(str(error)) from None
         finally:
@@ -43,7 +61,6 @@ class _Commands(click.Group):
 
 @click.group(
     cls=_Commands,
-    commands=[calibrate, check, compare, demo, fit, report],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 @click.version_option(VERSION, prog_name="partialid")

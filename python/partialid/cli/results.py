@@ -136,12 +136,11 @@ def _write_extras(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
 
     What a fit is too large for is left out, and the report says why.
     """
-    from ..results.plots import plot
-    from ..results.report.pictures import png
+    from ..results.charts.figures import png
 
     tables = {}
     with suppress(ModelError), atomic(folder / _PICTURE, fit._inputs) as file:
-        file.write(png(plot(fit, "overview", {})))
+        file.write(png(fit.plot()))
     with suppress(ModelError):
         tables["goodness_of_fit"] = fit.goodness_of_fit()
         for message in fit._checks(REPLICATES).warnings():

@@ -22,6 +22,7 @@ from .parameters import Floats, Parameters, split_name
 from .posterior import Posterior
 from .run import Run
 from .simulation import Simulation
+from .threads import limited
 
 if TYPE_CHECKING:
     from ..results import Fit
@@ -171,7 +172,8 @@ class Model:
         from ..results import Fit
 
         run = Run.parse(seed=seed, chains=chains, draws=draws, threads=threads, progress=progress)
-        posterior = self._review(data, self._sample(data, run), run)
+        with limited(run.threads):
+            posterior = self._review(data, self._sample(data, run), run)
         return Fit.conclude(self, self.with_own_buffer(data), posterior, run)
 
     def with_own_buffer(self, survey: Any) -> Any:

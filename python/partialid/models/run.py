@@ -14,6 +14,7 @@ from numbers import Integral
 from typing import Any
 
 from ..errors import ModelError
+from .threads import available_cores
 
 MOST_CHAINS = 256
 #: Chains times draws times columns. This many take 800 MB.
@@ -40,11 +41,6 @@ def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
 def parse_seed(seed: object) -> int:
     """The seed, or a fresh one that can be reported and used again."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
-
-
-def available_cores() -> int:
-    affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
 
 
 @dataclass(frozen=True)

@@ -62,8 +62,12 @@ class Grid:
         return np.asarray(self.corner + (np.column_stack([column, row]) + 0.5) * self.cell)
 
     def index(self, xy: Floats) -> NDArray[np.intp]:
-        steps = np.floor((xy - self.corner) / self.cell + 1e-9).astype(np.intp)
-        column, row = steps.clip(0, [self.columns - 1, self.rows - 1]).T
+        column, row = (
+            ((along - start) / self.cell + 1e-9).clip(0, count - 1).astype(np.intp)
+            for along, start, count in zip(
+                xy.T, self.corner, (self.columns, self.rows), strict=True
+            )
+        )
         return np.asarray(row * self.columns + column)
 
 
@@ -103,6 +107,10 @@ class DensityMap:
 
     @classmethod
     def of(cls, fit: Fit, cell: float | str | None) -> DensityMap:
+        return fit._density_map if cell is None else cls.count(fit, cell)
+
+    @classmethod
+    def count(cls, fit: Fit, cell: float | str | None) -> DensityMap:
         survey = survey_of(fit, "Density maps")
         space = survey.state_space
         if cell is None and space.points is not None:
@@ -112,7 +120,7 @@ class DensityMap:
             grid = Grid.over(space, width)
             middles = grid.middles()
         centres = fit._populations.centres
-        xy = centres.select("x", "y").to_numpy()
+        xy = centres["x", "y"].to_numpy()
         index = _nearest(middles, xy) if grid is None else grid.index(xy)
         counts: NDArray[Any] = np.bincount(index, centres["weight"].to_numpy(), len(middles))
         if space.points is not None and space.pixel_area:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Container
 from html import escape
 from typing import TYPE_CHECKING, Any
 
@@ -55,34 +56,38 @@ def _notes(fit: Fit) -> list[str]:
     return [*notes, *fit.notes]
 
 
-class Whole(pl.DataFrame):
-    """A short table that prints all its rows and columns."""
+def _aligned(columns: list[list[str]], numeric: Container[str]) -> list[str]:
+    """The lines of a table, from each column's heading and cells."""
+    padded = [
+        [(str.rjust if column[0] in numeric else str.ljust)(cell, width) for cell in column]
+        for column in columns
+        for width in [max(map(len, column))]
+    ]
+    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
 
-    @staticmethod
-    def _settings() -> pl.Config:
-        return pl.Config(
-            tbl_rows=-1, tbl_cols=-1, fmt_str_lengths=60, tbl_width_chars=150, float_precision=3
-        )
+
+class Whole(pl.DataFrame):
+    """A short table that prints all its rows and columns, where Polars would hide the middle."""
 
     def __str__(self) -> str:
-        with self._settings():
+        if len(self) > _MOST_ROWS or not self.width:
             return printable(super().__str__())
+        columns = [
+            [column.name, *(_cell(x, spec) if column.dtype.is_float() else str(x) for x in column)]
+            for column in self
+            for spec in [_FORMATS.get(column.name, ".4g")]
+        ]
+        numeric = [column.name for column in self if column.dtype.is_numeric()]
+        return printable("\n".join(_aligned(columns, numeric)))
 
     def _repr_html_(self, **options: Any) -> str:
-        with self._settings():
+        with pl.Config(tbl_rows=_MOST_ROWS, tbl_cols=-1, fmt_str_lengths=60):
             return super()._repr_html_(**options)
 
 
 def as_text(fit: Fit) -> str:
-    aligned = [
-        [
-            (str.rjust if column[0] in _FORMATS else str.ljust)(cell, max(map(len, column)))
-            for cell in column
-        ]
-        for column in _columns(_shown(fit))
-    ]
     lines = [f"{fit.model.label}: {run_size(fit)}, seed {fit.seed}", ""]
-    lines += ["  ".join(row).rstrip() for row in zip(*aligned, strict=True)]
+    lines += _aligned(_columns(_shown(fit)), _FORMATS)
     remarks = [f"Note: {n}" for n in _notes(fit)] + [f"Warning: {w}" for w in fit.warnings]
     return printable("\n".join(lines + [""] * bool(remarks) + remarks))
 

@@ -18,6 +18,7 @@ from ..models.base import Model
 from ..models.parameters import split_name
 from ..models.posterior import Posterior
 from ..models.run import Run
+from ..models.threads import limited
 from . import display, effects, gis, inference_data, populations, sessions
 from .convergence import Mixing
 from .density import DensityMap
@@ -46,6 +47,8 @@ class Fit:
     versions: Mapping[str, str]
     #: The file that the fit was loaded from, if it was.
     file: Path | None = None
+    #: The most threads that its maps may use, which are those that made it. Saving forgets them.
+    _threads: int | None = None
     #: For the view of one session, the whole fit and the session's name.
     _part_of: tuple[Fit, str] | None = None
 
@@ -66,7 +69,7 @@ class Fit:
             warnings.warn(message, PartialIdWarning, stacklevel=3)
         versions = {"partialid": _engine.VERSION, "numpy": np.__version__, "polars": pl.__version__}
         posterior = replace(posterior, warnings=tuple(found))
-        fit = cls(model, data, posterior, run.seed, made < wanted, versions)
+        fit = cls(model, data, posterior, run.seed, made < wanted, versions, _threads=run.threads)
         vars(fit)["_mixing"] = mixing
         return fit
 
@@ -93,9 +96,9 @@ class Fit:
         Density is per ``per_km2`` square kilometres. Random effects are in ``effects``.
         """
         if (level, per_km2) == (0.95, 100):
-            return self._summary.clone()
+            return display.Whole(self._summary)
         draws, units = in_area(self._main_draws, self.posterior.units, per_km2)
-        return summarise(draws, units, level=level, known=self._mixing)
+        return display.Whole(summarise(draws, units, level=level, known=self._mixing))
 
     def effects(self, *, level: float = 0.95) -> pl.DataFrame:
         """A row per ``term`` such as ``(1 | station)`` and ``level``: its effect on the link scale.
@@ -128,7 +131,7 @@ class Fit:
 
     def probabilities(self, *, level: float = 0.95) -> pl.DataFrame:
         """Detection (``p``), recapture (``c``) and survival (``phi``) by occasion, from 0 to 1."""
-        return self._probabilities.table(level)
+        return display.Whole(self._probabilities.table(level))
 
     def sigma_sources(self) -> pl.DataFrame:
         """With telemetry, what the collars and the records each say of sigma by themselves."""
@@ -140,7 +143,9 @@ class Fit:
 
     def by_session(self, *, level: float = 0.95, per_km2: float = 100) -> pl.DataFrame:
         """A row per ``session`` and ``parameter``: N, density, n_detected and N by class."""
-        return sessions.by_session(self, level, per_km2)
+        if (level, per_km2) == (0.95, 100):
+            return display.Whole(self._by_session)
+        return display.Whole(sessions.by_session(self, level, per_km2))
 
     def change(
         self,
@@ -158,7 +163,7 @@ class Fit:
         """
         if draws:
             return sessions.change_draws(self, first, second, per_km2)[0]
-        return sessions.change(self, first, second, level, per_km2)
+        return display.Whole(sessions.change(self, first, second, level, per_km2))
 
     # Space. With several sessions a table has them all, and a ``session`` column, unless given one.
 
@@ -206,8 +211,8 @@ class Fit:
         """
         parts = populations.reached(sessions.chosen(self, session), polygon, crs)
         options: dict[str, Any] = {"crs": crs, "level": level, "per_km2": per_km2}
-        return sessions.stacked(
-            parts, lambda view: populations.abundance_in(view, polygon, **options)
+        return display.Whole(
+            sessions.stacked(parts, lambda view: populations.abundance_in(view, polygon, **options))
         )
 
     def activity_centres(self, *, session: object = None) -> pl.DataFrame:
@@ -242,9 +247,10 @@ class Fit:
         "history" with ``individual=``. Also "effects", "sources" and "probabilities", as for those
         tables. With sessions: "sessions", and the plots of places and matches take ``session=``.
         """
-        from .plots import plot
+        from .charts.figures import figure_of
+        from .plots import chart
 
-        return plot(self, kind, options)
+        return figure_of(chart(self, kind, options))
 
     def report(
         self,
@@ -311,6 +317,10 @@ class Fit:
         return summarise(self._main_draws, self.posterior.units, known=self._mixing)
 
     @cached_property
+    def _by_session(self) -> pl.DataFrame:
+        return sessions.by_session(self, 0.95, 100)
+
+    @cached_property
     def _analysed(self) -> Any:
         if self._part_of:
             return self._part_of[0]._analysed.sessions[self._part_of[1]]
@@ -331,7 +341,12 @@ class Fit:
 
     @cached_property
     def _populations(self) -> populations.Populations:
-        return populations.Populations.draw(self)
+        with limited(self._threads):
+            return populations.Populations.draw(self)
+
+    @cached_property
+    def _density_map(self) -> DensityMap:
+        return DensityMap.count(self, None)
 
     @cached_property
     def _probabilities(self) -> Probabilities:

@@ -10,7 +10,8 @@ import polars as pl
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from ..results.plots.style import BLUE, COLOURS, GREY, SETTINGS, VERMILION, canvas, panels, plain
+from ..results.charts.colours import BLUE, COLOURS, GREY, VERMILION
+from ..results.charts.figures import SETTINGS, canvas, panels, plain
 from .plan import RANKED_DRAWS
 
 _MARKERS = "osD^vPX"

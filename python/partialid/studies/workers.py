@@ -13,7 +13,8 @@ from queue import Empty, SimpleQueue
 from typing import Any, Generic, TypeVar
 
 from ..errors import PartialIdError
-from ..models.run import available_cores, whole_number
+from ..models.run import whole_number
+from ..models.threads import available_cores
 
 K = TypeVar("K", bound=Hashable)
 R = TypeVar("R")

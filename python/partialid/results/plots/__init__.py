@@ -4,19 +4,18 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-import matplotlib
-
 from ...errors import PartialIdError, suggest
+from ..charts import Chart, short
 from ..sessions import chosen
 from . import checks, effects, identity, maps, overview, parameters, sessions
-from .style import SETTINGS, Plot, plain
 
 if TYPE_CHECKING:
     from ..fit import Fit
 
-PLOTS: dict[str, Callable[..., Plot]] = {
+PLOTS: dict[str, Callable[..., Chart]] = {
     "overview": overview.overview,
     "survey": maps.survey,
     "density": maps.density,
@@ -53,7 +52,7 @@ def _default_session(fit: Fit, kind: str, individual: object) -> str | None:
     return str(table.sort("probability", descending=True, maintain_order=True)[0, "session"])
 
 
-def plot(fit: Fit, kind: str, options: Mapping[str, Any]) -> Plot:
+def chart(fit: Fit, kind: str, options: Mapping[str, Any]) -> Chart:
     if not isinstance(kind, str) or kind not in PLOTS:
         raise PartialIdError(f"There is no plot called {kind!r}. {suggest(str(kind), PLOTS)}")
     valid = list(inspect.signature(PLOTS[kind]).parameters)[1:]
@@ -65,11 +64,10 @@ def plot(fit: Fit, kind: str, options: Mapping[str, Any]) -> Plot:
     session = given.pop("session", None)
     if session is None and kind in _OF_ONE_SESSION:
         session = _default_session(fit, kind, given.get("individual"))
-    with matplotlib.rc_context(SETTINGS):
-        if session is None:
-            return PLOTS[kind](fit, **given)
-        (view,) = chosen(fit, session).values()
-        figure = PLOTS[kind](view, **given)
-        first = figure.axes[0]
-        first.set_title(f"{plain(session, 20)}: {first.get_title('left')}")
-        return figure
+    if session is None:
+        return PLOTS[kind](fit, **given)
+    (view,) = chosen(fit, session).values()
+    found = PLOTS[kind](view, **given)
+    first, *others = found.panels
+    named = replace(first, title=f"{short(session, 20)}: {first.title}")
+    return replace(found, panels=[named, *others])

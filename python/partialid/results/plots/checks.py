@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.ticker import MaxNLocator
 
+from ..charts import Area, Axis, Chart, Mark, Panel, Points, Text, short
+from ..charts.colours import INK, SKY, VERMILION
 from ..goodness import (
     DISTANCES,
     HISTORIES,
@@ -17,7 +19,6 @@ from ..goodness import (
     TIMING,
     Checks,
 )
-from .style import INK, SKY, VERMILION, Plot, fixed_panels, plain
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -25,40 +26,57 @@ if TYPE_CHECKING:
 _MOST_BARS = 12
 
 
-def _compare(axes: Any, counts: Any, places: Any = None, width: float = 1.0) -> None:
+def _compare(
+    counts: Any, across: str, up: str, places: Any = None, width: float = 1.0, **axis: Any
+) -> Panel:
     """``counts`` has the observed data in its first row, and a replicate in each other row."""
     observed, simulated = np.asarray(counts[0]), np.asarray(counts[1:])
     x = np.arange(1, len(observed) + 1) if places is None else places
     low, high = np.quantile(simulated, [0.025, 0.975], axis=0, method="inverted_cdf")
     half = width * (0.35 if len(x) <= 40 else 0.5)
-    edges = np.column_stack([x - half, x + half, x + half]).ravel()
-    band = (np.column_stack([y, y, y * np.nan]).ravel() for y in (low, high))
-    axes.fill_between(edges, *band, color=SKY, alpha=0.45, lw=0.6, label="95% of simulated data")
-    size = 24 if len(x) <= 20 else 12 if len(x) <= 120 else 3
-    axes.scatter(x, observed, size, INK, label="observed", zorder=3, clip_on=False, linewidths=0)
-    axes.set_ylim(bottom=0)
-    for axis in (axes.xaxis, axes.yaxis)[places is not None :]:
-        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    corners = [x - half, low, x + half, low, x + half, high, x - half, high]
+    bars, area = np.transpose(corners).reshape(-1, 4, 2), 24 if len(x) <= 20 else 12
+    marks: list[Mark] = [
+        Area(bars, SKY, alpha=0.45, edge=SKY, width=0.5, label="95% of simulated data"),
+        Points(x, observed, area if len(x) <= 120 else 3, INK, label="observed"),
+    ]
+    return Panel(
+        "",
+        Axis(across, (x[0] - 0.7 * width, x[-1] + 0.7 * width), **axis),
+        Axis(up, (0, 1.06 * max(high.max(), observed.max(), 1)), whole=True),
+        marks,
+        (175, 130),
+        shares_key=True,
+    )
 
 
-def _types(axes: Any, checks: Checks) -> None:
+def _named(names: Any, longest: int) -> dict[int, str]:
+    """Ticks with a word on each line."""
+    return {
+        place: "\n".join(short(word, longest) for word in name.rsplit(" ", 1))
+        for place, name in enumerate(names, 1)
+    }
+
+
+def _types(checks: Checks) -> Panel:
     types = checks.types()
     if any(unidentified := [tally.unidentified for tally in checks.tallies]):
-        types["unidentified\nsamples"] = unidentified
-    _compare(axes, np.array(list(types.values())).T)
-    labels = ["\n".join(plain(line, 16) for line in name.split("\n")) for name in types]
-    axes.set_xticks(range(1, len(types) + 1), labels)
-    axes.set(ylabel="number" if any(unidentified) else "histories", xlim=(0.3, len(types) + 0.7))
+        types["unidentified samples"] = unidentified
+    counts, up = np.array(list(types.values())).T, "number" if any(unidentified) else "histories"
+    return _compare(counts, "", up, ticks=_named(types, 30 // len(types)))
 
 
-def _histogram(axes: Any, values: list[Any], top: float, step: float, start: float) -> None:
+def _histogram(
+    values: list[Any], top: float, step: float, start: float, across: str, **axis: Any
+) -> Panel:
     """Values beyond ``top`` go in the last bar."""
     bars = int((top - start) // step) + 1
     counts = [
         np.bincount(((each - start) // step).astype(int).clip(0, bars - 1), minlength=bars)
         for each in values
     ]
-    _compare(axes, counts, start + step * (np.arange(bars) + 0.5), step)
+    places = start + step * (np.arange(bars) + 0.5)
+    return _compare(counts, across, "histories", places, step, **axis)
 
 
 def _top(values: list[Any]) -> float:
@@ -67,48 +85,45 @@ def _top(values: list[Any]) -> float:
     return float(max(largest[0], np.median(largest)))
 
 
-def _per_history(axes: Any, checks: Checks) -> None:
+def _per_history(checks: Checks) -> Panel:
     values = [tally.per_history for tally in checks.tallies]
     top = max(_top(values), 1)
-    _histogram(axes, values, top, np.ceil(top / 25), 0.5)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    axes.set(xlabel="records", ylabel="histories")
+    return _histogram(values, top, np.ceil(top / 25), 0.5, "records", whole=True)
 
 
-def _per_station(axes: Any, checks: Checks) -> None:
+def _per_station(checks: Checks) -> Panel:
     counts = np.array([tally.per_station for tally in checks.tallies])
     order = np.argsort(counts[1:].mean(axis=0), kind="stable")
-    _compare(axes, counts[:, order])
+    panel = _compare(counts[:, order], "stations, by expected records", "records", ticks={})
     doubtful = checks.table().filter(check=PER_STATION)["p_value"] < 0.05
+    marks = [*panel.marks]
     for station in checks.odd_stations() if doubtful.any() else ():
-        place = (order.tolist().index(station) + 1, counts[0, station])
-        style = {"textcoords": "offset points", "ha": "right", "va": "center", "size": 8}
-        axes.annotate(plain(checks.stations[station], 14), place, (-4, 0), **style)
-    axes.set(xlabel="stations, by expected records", ylabel="records", xticks=[])
+        x, name = order.tolist().index(station) + 1, short(checks.stations[station], 14)
+        style: Any = {"align": "right", "shift": (-4, 0)}
+        style = style if 2 * x > len(order) else {"align": "left", "shift": (4, 0)}
+        marks.append(Text(x, counts[0, station], name, size=8, **style))
+    return replace(panel, marks=marks)
 
 
-def _distances(axes: Any, checks: Checks) -> None:
+def _distances(checks: Checks) -> Panel:
     values = [tally.moves for tally in checks.tallies]
     top = _top(values) or 1.0
-    _histogram(axes, values, top, 1.001 * top / 8, 0)
-    axes.set(xlabel=f"range of a history's records ({checks.units})", ylabel="histories")
+    return _histogram(values, top, 1.001 * top / 8, 0, f"range of a history ({checks.units})")
 
 
-def _timing(axes: Any, checks: Checks) -> None:
+def _timing(checks: Checks) -> Panel:
     counts = np.array([tally.per_occasion for tally in checks.tallies])
     pooled = -(-counts.shape[1] // (2 * _MOST_BARS))
     starts = np.arange(0, counts.shape[1], pooled)
-    _compare(axes, np.add.reduceat(counts, starts, axis=1), starts + (pooled + 1) / 2, pooled)
-    axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    axes.set(xlabel="occasion", ylabel="records" + f" per {pooled} occasions" * (pooled > 1))
+    sums, places = np.add.reduceat(counts, starts, axis=1), starts + (pooled + 1) / 2
+    up = "records" + f" per {pooled} occasions" * (pooled > 1)
+    return _compare(sums, "occasion", up, places, pooled, whole=True)
 
 
-def _per_session(axes: Any, checks: Checks) -> None:
-    _compare(axes, np.array([tally.per_session for tally in checks.tallies]))
-    names = list(checks.fit.data.sessions)
-    axes.set(xlabel="sessions, in order", ylabel="records", xlim=(0.3, len(names) + 0.7))
-    if len(names) <= 4:
-        axes.set_xticks(range(1, len(names) + 1), [plain(name, 8) for name in names])
+def _per_session(checks: Checks) -> Panel:
+    counts, names = [tally.per_session for tally in checks.tallies], checks.fit.data.sessions
+    ticks = _named(names, 30 // len(names)) if len(names) <= 4 else None
+    return _compare(counts, "sessions, in order", "records", ticks=ticks, whole=True)
 
 
 _PANELS = {
@@ -121,17 +136,10 @@ _PANELS = {
 }
 
 
-def checks(fit: Fit, *, replicates: int = REPLICATES) -> Plot:
-    found = fit._checks(replicates)
-    table = found.table()
-    names = table["check"].unique(maintain_order=True).to_list()
-    figure, grid = fixed_panels(
-        len(names), 2.35, 1.8, left=0.65, right=0.1, footer=0.35, shared_footer=True
-    )
-    for name, axes in zip(names, grid, strict=True):
-        _PANELS[name](axes, found)
-        flagged = table.filter(check=name)["flagged"].any()
-        title = name.capitalize() + ": misfit" * flagged
-        axes.set_title(title, color=VERMILION if flagged else INK)
-    figure.legend(handles=grid[0].get_legend_handles_labels()[0], loc="lower center", ncols=2)
-    return figure
+def checks(fit: Fit, *, replicates: int = REPLICATES) -> Chart:
+    found, panels = fit._checks(replicates), []
+    for (name,), rows in found.table().group_by("check", maintain_order=True):
+        flagged = rows["flagged"].any()
+        title, colour = name.capitalize() + ": misfit" * flagged, VERMILION if flagged else INK
+        panels.append(replace(_PANELS[name](found), title=title, title_colour=colour))
+    return Chart(panels)

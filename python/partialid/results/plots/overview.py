@@ -2,43 +2,36 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from .identity import draw_matches
-from .maps import draw_density
-from .parameters import draw_detection, draw_posterior, draw_probability
-from .sessions import draw_sessions
-from .style import Plot, panels, plain
+from ..charts import Chart, short
+from .identity import matches_panel
+from .maps import density_panel
+from .parameters import detection_panel, posterior_panel, probability_panel
+from .sessions import sessions_panel
 
 if TYPE_CHECKING:
     from ..fit import Fit
 
+_SIDE = 235
+_SQUARE = _SIDE, _SIDE
 
-def overview(fit: Fit) -> Plot:
+
+def overview(fit: Fit) -> Chart:
     if None not in fit._views:
-        figure, (first, second) = panels(2, 2, 5, 4.3)
-        draw_sessions(first, fit)
         session, view = next(iter(fit._views.items()))
-        draw_detection(second, view)
-        second.set_title(f"Detection by distance in {plain(session, 14)}")
-        return figure
+        title = f"Detection by distance in {short(session, 14)}"
+        detection = replace(detection_panel(view, (300, _SIDE)), title=title)
+        return Chart([sessions_panel(fit, height=_SIDE), detection])
     spatial = fit.model.is_spatial
-    matched = len(fit.posterior.tables.get("matches", ())) > 0
-    figure, (first, second, *third) = panels(2 + (spatial or matched), 3, 4.3, 4.3)
-    if spatial:
-        draw_density(first, fit)
-    else:
-        draw_probability(first, fit, "p")
+    panels = [density_panel(fit, _SQUARE) if spatial else probability_panel(fit, "p", _SQUARE)]
     if "N" in fit.posterior.units:
-        draw_posterior(second, fit, "N")
-        second.set_title("Abundance")
+        panels.append(replace(posterior_panel(fit, "N", _SQUARE), title="Abundance"))
     else:
-        draw_probability(second, fit, "phi")
-    if matched:
-        draw_matches(third[0], fit, 12)
+        panels.append(probability_panel(fit, "phi", _SQUARE))
+    if len(fit.posterior.tables.get("matches", ())):
+        panels.append(matches_panel(fit, 12, _SIDE))
     elif spatial:
-        draw_detection(third[0], fit)
-    for axes in (second, *third):
-        if not axes.images:
-            axes.set_box_aspect(1)
-    return figure
+        panels.append(detection_panel(fit, _SQUARE))
+    return Chart(panels)

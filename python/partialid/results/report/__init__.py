@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 
@@ -19,6 +19,7 @@ from ..display import run_size
 from ..families import MOST_PLOTTED, MOST_SESSIONS
 from ..files import PathLike, as_path, atomic, require_no_table
 from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
+from ..plots import chart
 from ..populations import named_regions
 from ..tallies import side_names, sides_are_methods
 from . import estimates, methods, second_look
@@ -26,11 +27,10 @@ from .pictures import Picture
 
 if TYPE_CHECKING:
     from ..fit import Fit
-    from ..plots.style import Plot
 
 
 def _picture(fit: Fit, kind: str, **options: Any) -> Picture:
-    return Picture.of(cast("Plot", fit.plot(kind, **options)))
+    return Picture.of(chart(fit, kind, options))
 
 
 class _Page:

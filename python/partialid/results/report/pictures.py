@@ -1,73 +1,52 @@
-"""Figures as images within the page, with their panels one below another for a phone."""
+"""A chart as pictures within the page: one for each panel, so that they wrap to fit a screen."""
 
 from __future__ import annotations
 
 import base64
-import io
-import warnings
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, replace
 
-if TYPE_CHECKING:
-    from PIL.Image import Image
+from ..charts import Chart, Panel, svg
+from ..charts.layout import Margins
 
-    from ..plots.style import Plot
+#: The width of a phone's page, in points. A picture a tenth wider is still legible when scaled.
+_PHONE = 270
 
-_DOTS_PER_INCH = 140
+
+@dataclass(frozen=True)
+class _Shown:
+    title: str
+    address: str
+    #: The address of a version for a phone, if it needs one.
+    narrow: str | None
 
 
 @dataclass(frozen=True)
 class Picture:
-    address: str
-    #: In CSS pixels.
-    width: int
-    #: The address of the version for narrow screens, if the figure has panels side by side.
-    stacked: str | None
+    panels: list[_Shown]
+    #: The address of the key that they share, if they do.
+    key: str | None
 
     @classmethod
-    def of(cls, figure: Plot) -> Picture:
-        image = _pixels(figure)
-        stacked = _address(_stack(image, figure)) if len(figure.cells) > 1 else None
-        return cls(_address(image), round(100 * figure.get_figwidth()), stacked)
+    def of(cls, chart: Chart) -> Picture:
+        margins, first = Margins.around(chart.panels), chart.panels[0]
+        return cls(
+            [_shown(panel, margins) for panel in chart.panels],
+            _address(svg.draw_key(first, _PHONE)) if first.shares_key else None,
+        )
 
 
-def png(figure: Plot) -> bytes:
-    return _packed(_pixels(figure))
+def _shown(panel: Panel, margins: Margins) -> _Shown:
+    drawing, narrow = svg.draw(panel, margins), None
+    if panel.shrinks and drawing.width > 1.1 * _PHONE:
+        own, (across, up) = Margins.around([panel]), panel.size
+        width = min(max(_PHONE - own.left - own.right, 170), across)
+        smaller = replace(panel, size=(width, up * width / across if panel.to_scale else up))
+        narrow = _address(svg.draw(smaller, Margins.around([smaller])))
+    return _Shown(panel.title, _address(drawing), narrow)
 
 
-def _pixels(figure: Plot) -> Image:
-    from matplotlib.backends.backend_agg import FigureCanvasAgg
-    from PIL import Image
-
-    figure.set_dpi(_DOTS_PER_INCH)
-    canvas = FigureCanvasAgg(figure)
-    with warnings.catch_warnings():
-        # The tables spell out every name, so a letter that the font lacks loses nothing.
-        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        pixels, size = canvas.print_to_buffer()  # type: ignore[no-untyped-call]
-    return Image.frombytes("RGBA", size, pixels).convert("RGB")
-
-
-def _stack(image: Image, figure: Plot) -> Image:
-    from PIL import Image
-
-    panels = []
-    for cell in figure.cells:
-        left, bottom, right, top = (round(inches * _DOTS_PER_INCH) for inches in cell)
-        box = left, max(image.height - top, 0), min(right, image.width), image.height - bottom
-        panels.append(image.crop(box))
-    size = max(panel.width for panel in panels), sum(panel.height for panel in panels)
-    stacked, down = Image.new("RGB", size, "white"), 0
-    for panel in panels:
-        stacked.paste(panel, (0, down))
-        down += panel.height
-    return stacked
-
-
-def _packed(image: Image) -> bytes:
-    image.save(packed := io.BytesIO(), "png", compress_level=3)
-    return packed.getvalue()
-
-
-def _address(image: Image) -> str:
-    return "data:image/png;base64," + base64.b64encode(_packed(image)).decode()
+def _address(drawing: svg.Drawing) -> str:
+    return (
+        "data:image/svg+xml;base64,"
+        + base64.b64encode(drawing.svg.encode(errors="replace")).decode()
+    )

@@ -1,0 +1,83 @@
+"""What every map has: its frame, the state space and the stations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from ...data import Survey
+from ..charts import Area, Axis, Mark, Names, Panel, Points, short
+from ..charts.colours import GREY, INK, PALE, WHITE
+
+#: The width of a map on its own, and of one among several, in points.
+WIDE, NARROW = 375, 245
+MOST_NAMES = 60
+
+
+def frame(
+    title: str,
+    surveys: Sequence[Survey],
+    marks: Sequence[Mark],
+    size: tuple[float, float] | None = None,
+    around: Any = None,
+) -> Panel:
+    """A map of the points ``around``, or else of the state spaces and stations. Without a
+    ``size``, it takes their shape."""
+    if around is None:
+        around = np.vstack([places for each in surveys for places in extent(each)])
+    low, high = np.min(around, axis=0), np.max(around, axis=0)
+    span = high - low
+    size = size or (WIDE, WIDE * float(np.clip(span[1] / span[0], 0.45, 1.3)))
+    reach = 0.52 * (span / size).max() * np.array(size)
+    x, y = (
+        Axis(f"{name} ({surveys[0].units})", (middle - half, middle + half))
+        for name, middle, half in zip("xy", (low + high) / 2, reach, strict=True)
+    )
+    return Panel(title, x, y, marks, size, to_scale=True)
+
+
+def extent(survey: Survey) -> list[Any]:
+    return [np.reshape(survey.state_space.bounds, (2, 2)), survey.stations["x", "y"].to_numpy()]
+
+
+def state_space(survey: Survey, *, filled: bool = True, label: str = "") -> Area:
+    return Area(survey.state_space.rings(), PALE if filled else None, edge=GREY, label=label)
+
+
+def marker_area(survey: Survey) -> float:
+    return float(np.clip(1500 / len(survey.stations), 3, 28))
+
+
+def at(places: pl.DataFrame, area: Any, fill: Any, **style: Any) -> Points:
+    return Points(places["x"].to_numpy(), places["y"].to_numpy(), area, fill, **style)
+
+
+def stations(survey: Survey) -> list[Points]:
+    table, paired = survey.stations, np.asarray(survey.paired_effort.any(axis=1))
+    kinds: dict[str, Any] = {"station": np.ones(len(table), dtype=bool)}
+    if len(survey.methods) == 2:
+        kinds = {name: (table["method"] == name).to_numpy() for name in survey.methods}
+    elif paired.any() and not paired.all():
+        kinds = {"single camera": ~paired, "paired cameras": paired}
+    area = marker_area(survey)
+    return [
+        at(table.filter(which), area, WHITE, marker=marker, edge=INK, label=short(name))
+        for (name, which), marker in zip(kinds.items(), "^s", strict=False)
+    ]
+
+
+def faint_stations(survey: Survey) -> Points:
+    style: Any = {"marker": "+", "edge": GREY, "width": 0.7, "label": "station"}
+    return at(survey.stations, marker_area(survey), None, **style)
+
+
+def names(places: pl.DataFrame, column: str, gap: float = 4) -> Names:
+    return Names([short(name, 14) for name in places[column]], places["x", "y"].to_numpy(), gap)
+
+
+def located_records(survey: Survey) -> pl.DataFrame:
+    detections = survey.detections
+    return detections.hstack(survey.stations.select("x", "y")[detections["station_index"]])
