@@ -11,12 +11,12 @@ encode <- function(x, what = "value", files = NULL) {
     encode_object(x)
   } else if (inherits(x, "formula")) {
     encode(formula_text(x, what), what)
-  } else if (inherits(x, c("capthist", "traps", "mask", "scrFrame", "ssDF"))) {
+  } else if (inherits(x, c("capthist", "traps", "mask", "scrFrame", "ssDF", "sf", "sfc"))) {
     encode(as_file(x, what, files))
-  } else if (inherits(x, c("sf", "sfc", "sfg")) || isS4(x)) {
+  } else if (inherits(x, "sfg") || isS4(x)) {
     refuse_data(
       "`", what, "` is of class ", class(x)[1], ", which cannot be read as it is. Give a data ",
-      "frame, or write a map to a GeoPackage or GeoTIFF and give its path."
+      "frame or an sf object, or write a map to a GeoTIFF and give its path."
     )
   } else if (is.data.frame(x) || (is.matrix(x) && length(unlist(dimnames(x))))) {
     encode_table(x, what)

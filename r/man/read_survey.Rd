@@ -25,7 +25,8 @@ data; or a data frame of detections, followed by one of stations.}
 \item{source}{A file, data frame or matrix with a row for each history, or strings such as
 \code{"0102"}.}
 \item{...}{For \code{Survey}: \code{detections}, \code{stations} and perhaps \code{operation} and
-\code{state_space}, each a data frame or a path. A survey needs \code{units}, \code{"m"} or
+\code{state_space}, each a data frame or a path. Stations can also be \pkg{secr} traps or
+\pkg{sf} points, and a state space a mask or \pkg{sf} polygons. A survey needs \code{units}, \code{"m"} or
 \code{"km"}. Print \code{Survey}, \code{Histories} or \code{station_grid} for all the options.}
 }
 \details{

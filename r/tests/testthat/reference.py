@@ -11,7 +11,11 @@ warnings.simplefilter("ignore", pid.PartialIdWarning)
 survey = pid.read_survey(leopards, units="m", buffer=7000, occasion_length="7d")
 design = pid.station_grid(4, 4, occasions=4)
 thinned = pid.RandomThinning().simulate(design, N=12, lambda0=0.6, sigma=0.5, theta=0.4, seed=2)
+resighted = pid.MarkResight().simulate(
+    design, N=12, marked=5, lambda0=0.6, sigma=0.5, theta=0.8, worn=[(1, 4), (2, 3)], seed=2
+)
 cases = {
+    "resight": (pid.MarkResight(), resighted.data),
     "leopards": (
         pid.TwoFlank(
             sigma="~sex",

@@ -7,6 +7,6 @@ test_that("the manual's page runs, from reading to the report", {
   file.copy(examples, ".", recursive = TRUE)
   made <- new.env()
   expect_no_warning(eval(parse(text = blocks[!startsWith(blocks, "install")]), made))
-  expect_match(readLines("leopards.html"), "per 100 km", all = FALSE)
+  expect_match(readLines("leopards.html", warn = FALSE), "per 100 km", all = FALSE)
   expect_identical(summary(readRDS("leopards.rds")), made$estimates)
 })

@@ -29,8 +29,12 @@ test_that("a seed gives the draws that it gives in Python", {
   expect_python("survival", Survival(phi = ~age, phi_age_bins = c(0, 1)), histories)
 
   design <- station_grid(4, 4, occasions = 4)
-  made <- RandomThinning()$simulate(design, N = 12, lambda0 = 0.6, sigma = 0.5, theta = 0.4, seed = 2)
+  values <- list(N = 12, lambda0 = 0.6, sigma = 0.5)
+  made <- RandomThinning()$simulate(design, values, theta = 0.4, seed = 2)
   expect_python("thinning", RandomThinning(), made$data)
+  worn <- list(c(1, 4), 2:3)
+  made <- MarkResight()$simulate(design, values, marked = 5, theta = 0.8, worn = worn, seed = 2)
+  expect_python("resight", MarkResight(), made$data)
 })
 
 test_that("set.seed serves where no seed is given", {
@@ -46,7 +50,7 @@ test_that("every public name of the Python package is here", {
   python <- reticulate::py_eval("__import__('partialid').__all__")
   conditions <- c("DataError", "ModelError", "PartialIdError", "PartialIdWarning")
   results <- c("Fit", "Comparison", "load", "__version__")
-  expect_identical(setdiff(python, c(getNamespaceExports("partialid"), conditions, results)), character())
+  expect_length(setdiff(python, c(getNamespaceExports("partialid"), conditions, results)), 0)
   version <- reticulate::import("partialid")$`__version__`
   expect_identical(as.character(packageVersion("partialid")), version)
 })

@@ -123,5 +123,5 @@ test_that("what cannot be carried over is refused by name", {
   expect_error(tiny(stations = cbind(three_stations(), x = 1)), "'x' is there twice")
   expect_error(tiny(columns = list(individual = "a", "b")), "number 2 has none")
   expect_error(Estimator(SCR(), prepare = identity), "`prepare` is an R function")
-  expect_error(tiny(state_space = structure(list(), class = "sf")), "GeoPackage")
+  expect_error(tiny(state_space = structure(list(), class = "sfg")), "an sf object")
 })
