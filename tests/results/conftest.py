@@ -9,6 +9,7 @@ import partialid as pid
 
 QUICK = {"seed": 3, "chains": 2, "draws": 40}
 MARKS = {"delta_1": 0.35, "delta_2": 0.35, "alpha": 0.5}
+READINGS = {"theta": 0.5, "theta_marked": 0.3, "theta_unmarked": 0.8}
 TWO_FLANK = {"N": 25, "lambda_single": 0.2, "lambda_both": 0.15, "sigma": 0.6}
 
 
@@ -19,6 +20,20 @@ def grid(cameras="hybrid"):
 def two_methods():
     stations = grid(1).stations.with_columns(method=pl.Series(["camera", "scat"] * 8))
     return pid.Survey(None, stations.drop("cameras"), units="km", occasions=5, buffer=2)
+
+
+def trapped():
+    traps = pl.DataFrame({"station": [*"ABC"], "x": [0.5, 1.5, 2.5], "y": [1.5, 0.5, 2.5]})
+    options = {"marking_stations": traps, "marking_operation": np.ones((3, 6))}
+    return pid.Survey(
+        None,
+        grid(1).stations,
+        units="km",
+        occasions=5,
+        buffer=2,
+        buffer_shape="rectangle",
+        **options,
+    )
 
 
 def flanks():
@@ -53,6 +68,9 @@ CASES = {
     "naive": lambda: (pid.NaiveIndependence(max_abundance=150), flanks()),
     "random-thinning": lambda: own(
         pid.RandomThinning(), grid(1), N=20, lambda0=0.6, theta=0.5, sigma=0.6
+    ),
+    "mark-resight": lambda: own(
+        pid.MarkResight(), trapped(), N=25, p_marking=0.2, lambda0=0.5, sigma=0.6, **READINGS
     ),
     "closed": lambda: own(pid.Closed(p="~c"), 5, N=40, p={"Intercept": -0.5, "c": 0.5}, **MARKS),
     "survival": lambda: own(

@@ -33,8 +33,9 @@ CASES = {
 }
 
 
-def design(stations=STATIONS):
-    return pid.Survey(None, stations, CAMERAS, units="km", buffer=1)
+def design(stations=STATIONS, trapped=False):
+    traps = {"marking_stations": STATIONS, "marking_operation": np.ones((3, 4))} if trapped else {}
+    return pid.Survey(None, stations, CAMERAS, units="km", buffer=1, **traps)
 
 
 def plain_records(model, structure, population, rng):
@@ -67,6 +68,7 @@ def test_every_kind_of_record_and_pair_of_records_is_as_common(case):
     assert (np.abs(quick - plain) <= 4.5 * np.sqrt(quick_variance + plain_variance)).all()
 
 
+SIGHTED = {"lambda0": 1.5, "sigma": 0.7, "theta": 0.6, "mark_seen": 0.5, "theta_unmarked": 0.8}
 TWO_METHODS = STATIONS.with_columns(method=pl.Series(["camera", "scat", "camera"]))
 
 
@@ -76,6 +78,10 @@ TWO_METHODS = STATIONS.with_columns(method=pl.Series(["camera", "scat", "camera"
         (pid.TwoFlank(), STATIONS, FLANKED, {"marked": 4, "known": 0.3}),
         (pid.NaiveIndependence(), STATIONS, FLANKED, {}),
         (pid.SCR(records="count"), STATIONS, CASES["counts"][1], {}),
+        (pid.RandomThinning(), STATIONS, CASES["counts"][1] | {"theta": 0.6}, {}),
+        (pid.MarkResight(), STATIONS, SIGHTED, {"marked": 40, "worn": [(1, 3), (2, 5)]}),
+        (pid.MarkResight(), STATIONS, SIGHTED | {"share_marked": 0.7}, {}),
+        (pid.MarkResight(), STATIONS, SIGHTED | {"p_marking": 0.6}, {}),
         (pid.MultiState(), STATIONS, CASES["multi-state"][1], {}),
         (
             pid.TwoMethod(),
@@ -88,7 +94,9 @@ TWO_METHODS = STATIONS.with_columns(method=pl.Series(["camera", "scat", "camera"
 def test_the_same_records_are_filed_and_counted_alike(
     model, stations, values, options, monkeypatch
 ):
-    data = model.simulate(design(stations), values, N=60, seed=1, **options).data
+    data = model.simulate(
+        design(stations, "p_marking" in values), values, N=60, seed=1, **options
+    ).data
     draw = pid.models.simulation.flatten(values, {"N": 60})
     monkeypatch.setattr(
         Replicator,
@@ -96,10 +104,10 @@ def test_the_same_records_are_filed_and_counted_alike(
         lambda self, *given: np.array(plain_records(self.model, self.part, *given)),
     )
     quick = next(model.replicate_catalogues(data, [(draw, 5)]))
-    plain = model.catalogues(model.replicate(data, draw, 5).data)
+    plain = [model.catalogue(model.replicate(data, draw, 5).data)]
     tallies = [vars(each) for each in Tally.of_surveys([quick, plain], data)]
     assert len(tallies[0]["sides"]) > 20
     for name in tallies[0]:
         ours, theirs = (np.ravel(each[name]).tolist() for each in tallies)
-        by_history = name in ("sides", "per_history", "spans", "moves")
+        by_history = name in ("sides", "per_history", "spans", "moves", "captures")
         assert sorted(ours) == sorted(theirs) if by_history else ours == theirs, name

@@ -16,8 +16,10 @@ from ..data import Survey
 from ..errors import ModelError, on_command_line, option
 from ..models.base import Misfit
 from ..models.run import whole_number
+from ..models.spatial.stack import sessions_of
+from ..models.thinning.marks import MARKED, UNMARKED
 from ..wording import figure, listed
-from .tallies import Tally, side_names
+from .tallies import KIND_NAMES, Tally, side_names
 
 if TYPE_CHECKING:
     from .fit import Fit
@@ -32,11 +34,14 @@ HISTORIES, PER_HISTORY, PER_STATION = (
     "records per station",
 )
 DISTANCES, TIMING, PER_SESSION = "distances moved", "timing of records", "records per session"
+BY_KIND, CAPTURES = "samples by kind", "captures for marking"
 #: Only a large one is a misfit. A level or effect for each station or occasion makes them small.
-_DISCREPANCIES = _OF_STATIONS, _OF_OCCASIONS, _OF_SESSIONS = (
+_DISCREPANCIES = _OF_STATIONS, _OF_OCCASIONS, _OF_SESSIONS, _OF_MARKED, _OF_UNMARKED = (
     "unevenness across stations",
     "unevenness across occasions",
     "unevenness across sessions",
+    "unevenness of marked samples",
+    "unevenness of unmarked samples",
 )
 
 #: The kind of misfit that each check finds, and what it usually means.
@@ -45,6 +50,15 @@ _CAUSES = {
         Misfit.SIDES,
         "One side or method may be easier to record or to identify than the model allows, or "
         "identities may have been linked or split in error.",
+    ),
+    BY_KIND: (
+        Misfit.SIDES,
+        "The marked animals may be easier or harder to see than the others, as when they were "
+        "marked near the cameras, or marks may have been lost or overlooked.",
+    ),
+    CAPTURES: (
+        Misfit.SIDES,
+        "Some animals may be easier to catch than others, or may avoid traps once caught.",
     ),
     PER_HISTORY: (
         Misfit.ANIMALS,
@@ -84,7 +98,7 @@ def _or_nan(statistic: Callable[[Any], Any], values: Any) -> float:
     return float(statistic(values)) if len(values) else np.nan
 
 
-def _unevenness(counts: list[Any]) -> Any:
+def _unevenness(counts: Any) -> Any:
     """Freeman and Tukey's distance of each data set's counts from its expected share of them."""
     table = np.array(counts, dtype=float)
     expected = table.sum(axis=1, keepdims=True) * table.sum(axis=0) / max(table.sum(), 1)
@@ -111,7 +125,8 @@ class Checks:
         seeded = zip(rows, rng.integers(2**63, size=count).tolist(), strict=True)
         model: Any = fit.model
         if isinstance(data, Survey):
-            surveys = chain([model.catalogues(data)], model.replicate_catalogues(data, seeded))
+            own = [model.catalogue(each) for each in sessions_of(data).values()]
+            surveys = chain([own], model.replicate_catalogues(data, seeded))
             observed, *simulated = Tally.of_surveys(surveys, data)
         else:
             observed = Tally.of_histories(data)
@@ -135,13 +150,28 @@ class Checks:
             for side, name in self.sides.items()
         } or {"identified": [len(tally.sides) for tally in self.tallies]}
 
+    def kinds(self) -> dict[str, NDArray[np.intp]]:
+        """In mark-resight, the samples of each kind that occurs, in every one of ``tallies``."""
+        totals = np.array([tally.by_kind for tally in self.tallies]).sum(axis=1).T
+        return {name: each for name, each in zip(KIND_NAMES, totals, strict=True) if each.any()}
+
+    def _of_marks(self) -> Iterator[tuple[str, str, Any]]:
+        for name, counts in self.kinds().items():
+            yield BY_KIND, f"samples, {name}", counts
+        captures: list[Any] = [tally.captures for tally in self.tallies]
+        yield CAPTURES, "animals caught", [len(each) for each in captures]
+        yield CAPTURES, "recaptures at the traps", [each.sum() - len(each) for each in captures]
+
     def _statistics(self) -> Iterator[tuple[str, str, Any]]:
         every = self.tallies
         for name, counts in self.types().items():
             yield HISTORIES, f"histories, {name}", counts
         if any(tally.both_sides is not None for tally in self.replicates):
             yield HISTORIES, "both-side records", [tally.both_sides or 0 for tally in every]
-        yield HISTORIES, "unidentified samples", [tally.unidentified for tally in every]
+        if self.observed.by_kind is None:
+            yield HISTORIES, "unidentified samples", [tally.unidentified for tally in every]
+        else:
+            yield from self._of_marks()
         records = [tally.per_history for tally in every]
         yield PER_HISTORY, "mean records per history", [_or_nan(np.mean, n) for n in records]
         yield PER_HISTORY, "histories with one record", [(n == 1).sum() for n in records]
@@ -152,6 +182,10 @@ class Checks:
             stations: list[Any] = [tally.per_station for tally in every]
             yield PER_STATION, _OF_STATIONS, _unevenness(stations)
             yield PER_STATION, "stations with no record", [(n == 0).sum() for n in stations]
+            if self.observed.by_kind is not None:
+                by_kind = np.array([tally.by_kind for tally in every])
+                yield PER_STATION, _OF_MARKED, _unevenness(by_kind[..., : MARKED + 1].sum(axis=2))
+                yield PER_STATION, _OF_UNMARKED, _unevenness(by_kind[..., UNMARKED])
             moves = [tally.moves for tally in every]
             for name, statistic in (("mean", np.mean), ("greatest", np.max)):
                 label = f"{name} range of a history ({self.units})"

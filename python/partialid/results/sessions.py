@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from .fit import Fit
 
 #: What each session has its own of.
-_OWN = ("N", "density", "n_detected")
+_OWN = ("N", "density", "n_detected", "N_marked", "N_unmarked")
 
 
 def _own_names(fit: Fit, session: str) -> dict[str, str]:

@@ -13,8 +13,13 @@ from ..data import Histories, Survey
 from ..models.spatial.guesses import station_xy
 from ..models.spatial.records import BOTH, Catalogue, Records
 from ..models.spatial.stack import sessions_of
+from ..models.thinning.marks import KINDS
 
 Counts = NDArray[np.intp]
+
+#: What a reader calls each of ``KINDS``.
+KIND_NAMES = ("identified", "marked, no ID", "unmarked", "unknown status")
+_BY_HISTORY = ("sides", "per_history", "spans", "moves", "captures")
 
 
 def sides_are_methods(data: Survey | Histories) -> TypeGuard[Survey]:
@@ -45,6 +50,9 @@ class Tally:
     moves: NDArray[np.float64] | None = None
     #: With several sessions, the records of each.
     per_session: Counts | None = None
+    #: In mark-resight, the samples by station and kind, and the captures of each animal caught.
+    by_kind: Counts | None = None
+    captures: Counts | None = None
 
     @classmethod
     def of_histories(cls, data: Histories) -> Tally:
@@ -66,12 +74,18 @@ class Tally:
         named = records.take(records.history >= 0)
         in_time = _in_time(catalogue.sides, named.history, named.occasion, occasions)
         in_time["per_occasion"] = np.bincount(records.occasion, minlength=occasions)
+        by_kind = None
+        if catalogue.kinds is not None:
+            cells = records.station * len(KINDS) + catalogue.kinds
+            by_kind = np.bincount(cells, minlength=len(places) * len(KINDS)).reshape(-1, len(KINDS))
         return cls(
             **in_time,
             both_sides=int((records.flank == BOTH).sum()) if records.flank.any() else None,
             unidentified=len(records) - len(named),
             per_station=np.bincount(records.station, minlength=len(places)),
             moves=_moves(named, places),
+            by_kind=by_kind,
+            captures=catalogue.captures,
         )
 
     @classmethod
@@ -84,7 +98,8 @@ class Tally:
         return cls(
             **{
                 name: np.concatenate([getattr(each, name) for each in sessions])
-                for name in ("sides", "per_history", "spans", "per_station", "moves")
+                for name in (*_BY_HISTORY, "per_station", "by_kind")
+                if getattr(sessions[0], name) is not None
             },
             per_occasion=per_occasion,
             quick_returns=sum(each.quick_returns for each in sessions),

@@ -6,7 +6,7 @@ A subclass names its rates and says what a station records.
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -26,15 +26,14 @@ from . import advice
 from .encode import DataSet, encode
 from .latent import draw_centres
 from .model import NOT_GIVEN, SpatialModel
-from .names import in_session
 from .outputs import describe_priors, name_draws, roster_warnings, session_notes
-from .records import Catalogue, Records
+from .records import Records
 from .replicates import Replicator
 from .sessions import simulate_sessions
 from .simulate import (
     Identities,
+    Recorder,
     Tracking,
-    replication_structure,
     simulate_survey,
     simulation_structure,
 )
@@ -274,7 +273,7 @@ class MatchingModel(SpatialModel):
         return simulate_sessions(structure, flatten(parameters, values), rng, simulate, marked)
 
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        structure, rng = replication_structure(self, data), np.random.default_rng(seed)
+        structure, rng = self._like(data), np.random.default_rng(seed)
 
         def simulate(part: Structure, given: Mapping[str, float]) -> Simulation[Survey]:
             return simulate_survey(
@@ -283,22 +282,8 @@ class MatchingModel(SpatialModel):
 
         return simulate_sessions(structure, self._given_by(draw, structure), rng, simulate)
 
-    def replicate_catalogues(
-        self, data: Survey, draws: Iterable[tuple[Mapping[str, float], int]]
-    ) -> Iterator[list[Catalogue]]:
-        structure = replication_structure(self, data)
-        replicators = [Replicator(self, part) for part in structure.parts]
-        for draw, seed in draws:
-            given, rng = self._given_by(draw, structure), np.random.default_rng(seed)
-            values = structure.values(given)
-            yield [each.catalogue(given, values, rng) for each in replicators]
-
-    def _given_by(self, draw: Mapping[str, float], structure: Structure) -> dict[str, float]:
-        """What a replicate keeps of a draw."""
-        sizes = [in_session("N", part.session) for part in structure.parts]
-        sizes = [] if self._stacked == 1 and self._redraws_sizes(structure.survey) else sizes
-        given = {name: round(draw[name] * self._stacked) for name in sizes}
-        return {**given, **{name: draw[name] for name in structure.parameters.units}}
+    def _recorder(self, part: Structure) -> Recorder:
+        return Replicator(self, part).catalogue
 
     @property
     def _stacked(self) -> int:

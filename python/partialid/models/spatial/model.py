@@ -25,7 +25,8 @@ from .decay import DECAYS
 from .latent import bound, detection_curve
 from .names import DENSITY_UNIT
 from .records import Catalogue, Records
-from .simulate import simulation_structure
+from .sessions import session_size
+from .simulate import Population, Recorder, replication_structure, simulation_structure
 from .stack import sessions_of
 from .structure import Structure
 
@@ -351,19 +352,44 @@ class SpatialModel(Model):
         """
         raise NotImplementedError
 
-    def catalogues(self, survey: Survey) -> list[Catalogue]:
-        """One for each session."""
-        return [
-            Catalogue(self.scored_records(own), own.individuals["side"].to_numpy().astype(str))
-            for own in sessions_of(survey).values()
-        ]
+    def catalogue(self, session: Survey) -> Catalogue:
+        sides = session.individuals["side"].to_numpy().astype(str)
+        return Catalogue(self.scored_records(session), sides)
 
     def replicate_catalogues(
         self, data: Survey, draws: Iterable[tuple[Mapping[str, float], int]]
     ) -> Iterator[list[Catalogue]]:
-        """The ``catalogues`` of a ``replicate`` for each draw and seed. A model may have a quicker
-        way to them than through a survey."""
-        return (self.catalogues(self.replicate(data, *each).data) for each in draws)
+        """For each draw and seed, the ``catalogue`` of each session of a replicate, which is far
+        quicker to make than its survey."""
+        structure = self._like(data)
+        recorders = [(part, self._recorder(part)) for part in structure.parts]
+        for draw, seed in draws:
+            given, rng = self._given_by(draw, structure), np.random.default_rng(seed)
+            values = structure.values(given)
+            yield [
+                record(Population.of_size(part, size, values, rng), rng)
+                for part, record in recorders
+                for size in [session_size(part, given, values, 0, rng)]
+            ]
+
+    def _like(self, data: Survey) -> Structure:
+        """The structure on which replicates of the data are simulated."""
+        return replication_structure(self, data)
+
+    def _recorder(self, part: Structure) -> Recorder:
+        raise NotImplementedError
+
+    def _given_by(self, draw: Mapping[str, float], structure: Structure) -> dict[str, float]:
+        """What a replicate keeps of a draw."""
+        anew = self._stacked == 1 and self._redraws_sizes(structure.survey)
+        sizes = [] if anew else [part.abundance.name for part in structure.parts]
+        given = {name: float(round(draw[name] * self._stacked)) for name in sizes}
+        return given | {name: draw[name] for name in structure.parameters.units}
+
+    @property
+    def _stacked(self) -> int:
+        """How many populations of N animals the analysed records are of."""
+        return 1
 
     def detection_curve(
         self,

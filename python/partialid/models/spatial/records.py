@@ -107,3 +107,6 @@ class Catalogue:
     records: Records
     #: The side of each history: complete, left or right.
     sides: NDArray[np.str_]
+    #: In mark-resight, each record's kind of sample, and the captures of each animal caught.
+    kinds: NDArray[np.intp] | None = None
+    captures: NDArray[np.intp] | None = None

@@ -7,7 +7,6 @@ above 0, and such counts can be drawn for many occasions at once and then dealt 
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -16,7 +15,6 @@ from numpy.typing import NDArray
 
 from ..parameters import Floats
 from .records import BOTH, FLANKS, LEFT, RIGHT, Catalogue, Records
-from .sessions import session_size
 from .simulate import PIECE, Identities, Population
 from .structure import Structure
 
@@ -153,15 +151,8 @@ class Replicator:
             )
         return np.stack([animal[found[0]], station[found[0]], found[1], found[2]])
 
-    def catalogue(
-        self, given: Mapping[str, float], values: Floats, rng: np.random.Generator
-    ) -> Catalogue:
-        """The records of a new population, under the histories that they would be filed in.
-
-        ``given`` has the session's N, unless that is drawn from the density in ``values``.
-        """
-        animals = session_size(self.part, given, values, 0, rng)
-        population = Population.of_size(self.part, animals, values, rng)
+    def catalogue(self, population: Population, rng: np.random.Generator) -> Catalogue:
+        """The records of a population, under the histories that they would be filed in."""
         size = len(population.centres)
         who, station, occasion, flank = self.records(population, rng)
         side = self.station_sides[station] if self.model.sides_are_methods else flank

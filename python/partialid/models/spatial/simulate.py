@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import TYPE_CHECKING
@@ -17,7 +17,7 @@ from ..parameters import Floats
 from ..run import whole_number
 from ..simulation import Simulation, Truth
 from .guesses import station_xy
-from .records import Records
+from .records import Catalogue, Records
 from .stack import sessions_of
 from .structure import Structure
 
@@ -123,6 +123,10 @@ class Population:
             **(by_class if len(labels) > 1 else {}),
             "n_detected": detected,
         }
+
+
+#: Draws the records of a population.
+Recorder = Callable[[Population, np.random.Generator], Catalogue]
 
 
 def _record(

@@ -17,6 +17,7 @@ from ..posterior import Posterior, draws_frame
 from ..run import Run
 from ..soundness import integration_warnings
 from ..spatial.advice import parameter_warnings
+from ..spatial.latent import bound
 from ..spatial.model import SpatialModel
 from ..spatial.outputs import describe_priors, name_draws, roster_warnings, session_notes
 from ..spatial.records import Records
@@ -143,7 +144,7 @@ class SampleModel(SpatialModel):
 
         ``individual`` is null for an animal that is on no roster and was never identified.
         """
-        return draw_centres(self.bind(survey, seed), posterior, seed, states, repeats, session)
+        return draw_centres(bound(self, survey, seed), posterior, seed, states, repeats, session)
 
 
 def _in_order(names: list[str]) -> list[str]:

@@ -16,8 +16,19 @@ from ...errors import ModelError
 from ..parameters import Floats, split_name
 from ..run import whole_number
 from ..simulation import Simulation
+from ..spatial.records import Catalogue
 from ..spatial.simulate import Population, Tracking
-from .marks import KINDS, MARK_SEEN, MARKED, THETA, THETA_UNMARKED, UNKNOWN, UNMARKED, MarkStructure
+from .marks import (
+    IDENTIFIED,
+    KINDS,
+    MARK_SEEN,
+    MARKED,
+    THETA,
+    THETA_UNMARKED,
+    UNKNOWN,
+    UNMARKED,
+    MarkStructure,
+)
 from .simulate import Samples, animal_names, conclude
 
 if TYPE_CHECKING:
@@ -130,6 +141,56 @@ def _mark(
     return moved, int(caught.sum()), captures
 
 
+@dataclass(frozen=True)
+class Sightings:
+    #: So many of its first animals are ``marked``, and ``listed`` on a roster.
+    population: Population
+    marked: int
+    listed: int
+    #: The place of each listed animal's spells in the ``Marking``, if it has any.
+    pattern: NDArray[np.intp] | None
+    #: Three rows: each capture's animal, trap and occasion.
+    captures: NDArray[np.intp]
+    samples: Samples
+    #: Whether each sample is identified, and its status.
+    named: NDArray[np.bool_]
+    status: NDArray[np.intp]
+
+    @staticmethod
+    def draw(
+        part: MarkStructure, population: Population, marking: Marking, rng: np.random.Generator
+    ) -> Sightings:
+        population, marked, captures = _mark(part, population, marking.known, rng)
+        listed = 0 if part.marks == "natural" else marked
+        # Captures that outnumber the patterns, or fall short of them, favour none.
+        pattern = (
+            np.resize(rng.permutation(len(marking.spells)), listed) if marking.spells else None
+        )
+        worn = np.zeros((marked + 1, part.survey.n_occasions))
+        worn[:marked] = 1 if pattern is None else marking.worn[pattern]
+
+        samples = Samples.draw(part, population, rng).in_order()
+        has_mark = (
+            rng.random(len(samples.who)) < worn[samples.who.clip(max=marked), samples.occasion]
+        )
+        named, seen, bare = (
+            samples.happens(part, place, population, rng)
+            for place in (THETA, MARK_SEEN, THETA_UNMARKED)
+        )
+        status = np.select(
+            [has_mark & (named | seen), ~has_mark & bare], [MARKED, UNMARKED], UNKNOWN
+        )
+        named &= has_mark
+        return Sightings(population, marked, listed, pattern, captures, samples, named, status)
+
+    def catalogue(self) -> Catalogue:
+        return replace(
+            self.samples.catalogue(self.named),
+            kinds=np.where(self.named, IDENTIFIED, self.status),
+            captures=np.bincount(self.captures[0]),
+        )
+
+
 def simulate_resighting(
     part: MarkStructure,
     given: Mapping[str, float],
@@ -141,24 +202,19 @@ def simulate_resighting(
     """One session. ``shown`` has the chance that a sample shows each trait."""
     if part.marks == "natural" and marking.spells:
         raise ModelError("Natural marks are always worn. Leave worn out.")
-    population, marked, captures = _mark(
-        part, Population.draw(part, given, rng), marking.known, rng
+    drawn = Sightings.draw(part, Population.draw(part, given, rng), marking, rng)
+    population, samples, named, captures = (
+        drawn.population,
+        drawn.samples,
+        drawn.named,
+        drawn.captures,
     )
-    size, listed = len(population.centres), 0 if part.marks == "natural" else marked
-    # Captures that outnumber the patterns, or fall short of them, favour none.
-    pattern = np.resize(rng.permutation(len(marking.spells)), listed) if marking.spells else None
-    worn = np.zeros((marked + 1, part.survey.n_occasions))
-    worn[:marked] = 1 if pattern is None else marking.worn[pattern]
-
-    samples = Samples.draw(part, population, rng).in_order()
-    has_mark = rng.random(len(samples.who)) < worn[samples.who.clip(max=marked), samples.occasion]
-    named, seen, bare = (
-        samples.happens(part, place, population, rng)
-        for place in (THETA, MARK_SEEN, THETA_UNMARKED)
+    size, marked, listed, pattern = (
+        len(population.centres),
+        drawn.marked,
+        drawn.listed,
+        drawn.pattern,
     )
-    status = np.select([has_mark & (named | seen), ~has_mark & bare], [MARKED, UNMARKED], UNKNOWN)
-    named &= has_mark
-
     names, animals = animal_names(part, size), population.frame(part)
     roster = animals.head(listed).select(names.head(listed).alias("individual"), *shown)
     if pattern is not None:
@@ -168,7 +224,7 @@ def simulate_resighting(
     caught = {"individual": names.gather(captures[0]), "station_index": captures[1]}
     survey = part.survey.with_detections(
         samples.table(names, named, animals, shown, rng).with_columns(
-            status=pl.Series(KINDS).gather(status)
+            status=pl.Series(KINDS).gather(drawn.status)
         ),
         marked=roster if listed else None,
         marking_detections=pl.DataFrame(caught | {"occasion": captures[2] + 1})

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import InitVar, dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,10 +19,15 @@ from ..run import parse_seed
 from ..simulation import Simulation, flatten
 from ..spatial.model import NOT_GIVEN
 from ..spatial.sessions import simulate_sessions
-from ..spatial.simulate import Tracking, replication_structure, require_chance, simulation_structure
+from ..spatial.simulate import (
+    Recorder,
+    Tracking,
+    require_chance,
+    simulation_structure,
+)
 from ..spatial.structure import Structure
 from .base import SampleModel
-from .simulate import shares_shown, simulate_survey
+from .simulate import shares_shown, simulate_survey, thinned_catalogue
 
 _OVERDISPERSION_PRIOR = Gamma(1, 0.5)
 
@@ -131,13 +137,14 @@ class RandomThinning(SampleModel):
 
         return simulate_sessions(structure, flatten(parameters, values), rng, simulate, marked)
 
+    def _recorder(self, part: Structure) -> Recorder:
+        return partial(thinned_catalogue, part)
+
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        structure, rng = replication_structure(self, data), np.random.default_rng(seed)
+        structure, rng = self._like(data), np.random.default_rng(seed)
 
         def simulate(part: Structure, given: Mapping[str, float]) -> Simulation[Survey]:
             marked, shown, tracking = part.abundance.marked, shares_shown(part), Tracking.like(part)
             return simulate_survey(part, given, rng, marked=marked, shown=shown, tracking=tracking)
 
-        parts = [] if self._redraws_sizes(data) else structure.parts
-        names = [*(part.abundance.name for part in parts), *structure.parameters.units]
-        return simulate_sessions(structure, {name: draw[name] for name in names}, rng, simulate)
+        return simulate_sessions(structure, self._given_by(draw, structure), rng, simulate)

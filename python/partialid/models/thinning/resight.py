@@ -18,14 +18,14 @@ from ..parameters import PROBABILITY, REAL, Family, Predictor, split_name
 from ..run import parse_seed
 from ..simulation import Simulation, flatten
 from ..spatial.model import NOT_GIVEN
-from ..spatial.records import Records
+from ..spatial.records import Catalogue, Records
 from ..spatial.sessions import simulate_sessions
-from ..spatial.simulate import Tracking, require_chance, simulation_structure
+from ..spatial.simulate import Recorder, Tracking, require_chance, simulation_structure
 from ..spatial.stack import sessions_of
 from ..spatial.structure import Structure
 from .base import SampleModel
 from .mark_advice import DESCRIPTIONS, kind_notes, mark_warnings, require_marks
-from .mark_simulation import Marking, complete_values, like_data, simulate_resighting
+from .mark_simulation import Marking, Sightings, complete_values, like_data, simulate_resighting
 from .marks import KINDS, MarkStructure, sample_kinds
 from .simulate import shares_shown
 
@@ -257,8 +257,22 @@ class MarkResight(SampleModel):
             )
         return replace(self, marks=kinds.pop())
 
+    def catalogue(self, session: Survey) -> Catalogue:
+        marking = session.marking if self.marks in ("auto", "captured") else None
+        captures = np.zeros(0, np.intp) if marking is None else marking.counts.sum(axis=1)
+        return replace(
+            super().catalogue(session), kinds=sample_kinds(session), captures=captures[captures > 0]
+        )
+
+    def _like(self, data: Survey) -> MarkStructure:
+        return like_data(self, data)
+
+    def _recorder(self, part: Structure) -> Recorder:
+        own, marking = cast(MarkStructure, part), Marking.like(part)
+        return lambda population, rng: Sightings.draw(own, population, marking, rng).catalogue()
+
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        structure, rng = like_data(self, data), np.random.default_rng(seed)
+        structure, rng = self._like(data), np.random.default_rng(seed)
 
         def simulate(part: Structure, given: Mapping[str, float]) -> Simulation[Survey]:
             own, shown = cast(MarkStructure, part), shares_shown(part)
@@ -266,6 +280,4 @@ class MarkResight(SampleModel):
                 own, given, rng, Marking.like(own), shown, Tracking.like(part)
             )
 
-        parts = [] if self._redraws_sizes(data) else structure.parts
-        names = [*(part.abundance.name for part in parts), *structure.parameters.units]
-        return simulate_sessions(structure, {name: draw[name] for name in names}, rng, simulate)
+        return simulate_sessions(structure, self._given_by(draw, structure), rng, simulate)

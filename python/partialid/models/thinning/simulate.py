@@ -14,6 +14,7 @@ from ...errors import ModelError
 from ..run import whole_number
 from ..simulation import Simulation, Truth
 from ..spatial.classes import sample_traits
+from ..spatial.records import Catalogue, Records
 from ..spatial.simulate import Population, Tracking, id_suffix
 from ..spatial.structure import Structure
 
@@ -54,6 +55,11 @@ class Samples:
         chances = structure.rates[place].evaluate(population.values)[0, 0]
         chance = np.broadcast_to(chances, structure.in_use.shape)[self.station, self.occasion]
         return np.asarray(rng.random(len(chance)) < chance)
+
+    def catalogue(self, identified: NDArray[np.bool_]) -> Catalogue:
+        rows, history = np.arange(len(self.who)), np.where(identified, self.who, -1)
+        records = Records(rows, history, self.station, self.occasion, np.zeros_like(rows))
+        return Catalogue(records, np.full(self.who.max(initial=0) + 1, "complete"))
 
     def table(
         self,
@@ -103,6 +109,22 @@ def shares_shown(structure: Structure) -> dict[str, float]:
     return {trait: table[trait].count() / (len(table) or 1) for trait in structure.classes.levels}
 
 
+def _thinned(
+    structure: Structure, population: Population, rng: np.random.Generator
+) -> tuple[Samples, NDArray[np.bool_]]:
+    """The samples, and which of them are identified."""
+    clumping = [rate.evaluate(population.values).item() for rate in structure.rates[2:]]
+    samples = Samples.draw(structure, population, rng, *clumping)
+    return samples.in_order(), samples.happens(structure, 1, population, rng)[samples.order]
+
+
+def thinned_catalogue(
+    structure: Structure, population: Population, rng: np.random.Generator
+) -> Catalogue:
+    samples, identified = _thinned(structure, population, rng)
+    return samples.catalogue(identified)
+
+
 def simulate_survey(
     structure: Structure,
     given: Mapping[str, float],
@@ -116,10 +138,8 @@ def simulate_survey(
     population = Population.draw(structure, given, rng)
     size = len(population.centres)
     marked = whole_number("marked", marked, 0, size)
-    clumping = [rate.evaluate(population.values).item() for rate in structure.rates[2:]]
-    samples = Samples.draw(structure, population, rng, *clumping)
-    identified = samples.happens(structure, 1, population, rng)[samples.order]
-    samples, names = samples.in_order(), animal_names(structure, size)
+    samples, identified = _thinned(structure, population, rng)
+    names = animal_names(structure, size)
 
     detections = samples.table(names, identified, population.frame(structure), shown, rng)
     roster = names.head(marked).to_frame("individual") if marked else None

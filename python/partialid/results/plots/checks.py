@@ -10,6 +10,8 @@ import numpy as np
 from ..charts import Area, Axis, Chart, Mark, Panel, Points, Text, short
 from ..charts.colours import INK, SKY, VERMILION
 from ..goodness import (
+    BY_KIND,
+    CAPTURES,
     DISTANCES,
     HISTORIES,
     PER_HISTORY,
@@ -60,10 +62,24 @@ def _named(names: Any, longest: int) -> dict[int, str]:
 
 def _types(checks: Checks) -> Panel:
     types = checks.types()
-    if any(unidentified := [tally.unidentified for tally in checks.tallies]):
+    unidentified = [tally.unidentified for tally in checks.tallies]
+    if counts_samples := any(unidentified) and checks.observed.by_kind is None:
         types["unidentified samples"] = unidentified
-    counts, up = np.array(list(types.values())).T, "number" if any(unidentified) else "histories"
-    return _compare(counts, "", up, ticks=_named(types, 30 // len(types)))
+    counts, up = np.array(list(types.values())).T, "number" if counts_samples else "histories"
+    return _compare(counts, "", up, ticks=_named(types, 36 // len(types)))
+
+
+def _kinds(checks: Checks) -> Panel:
+    kinds = checks.kinds()
+    ticks = {place: name.replace(" ", "\n", 1) for place, name in enumerate(kinds, 1)}
+    return _compare(np.array(list(kinds.values())).T, "", "samples", ticks=ticks, size=8)
+
+
+def _captures(checks: Checks) -> Panel:
+    values = [tally.captures for tally in checks.tallies]
+    top = max(_top(values), 1)
+    panel = _histogram(values, top, np.ceil(top / 25), 0.5, "captures", whole=True)
+    return replace(panel, y=replace(panel.y, label="animals"))
 
 
 def _histogram(
@@ -128,6 +144,8 @@ def _per_session(checks: Checks) -> Panel:
 
 _PANELS = {
     HISTORIES: _types,
+    BY_KIND: _kinds,
+    CAPTURES: _captures,
     PER_HISTORY: _per_history,
     PER_STATION: _per_station,
     DISTANCES: _distances,

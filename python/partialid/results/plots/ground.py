@@ -10,7 +10,7 @@ import polars as pl
 
 from ...data import Survey
 from ..charts import Area, Axis, Mark, Names, Panel, Points, short
-from ..charts.colours import GREY, INK, PALE, WHITE
+from ..charts.colours import GREY, INK, PALE, PURPLE, WHITE
 
 #: The width of a map on its own, and of one among several, in points.
 WIDE, NARROW = 375, 245
@@ -40,7 +40,9 @@ def frame(
 
 
 def extent(survey: Survey) -> list[Any]:
-    return [np.reshape(survey.state_space.bounds, (2, 2)), survey.stations["x", "y"].to_numpy()]
+    traps = [survey.marking.xy] if survey.marking else []
+    bounds = np.reshape(survey.state_space.bounds, (2, 2))
+    return [bounds, survey.stations["x", "y"].to_numpy(), *traps]
 
 
 def state_space(survey: Survey, *, filled: bool = True, label: str = "") -> Area:
@@ -63,10 +65,14 @@ def stations(survey: Survey) -> list[Points]:
     elif paired.any() and not paired.all():
         kinds = {"single camera": ~paired, "paired cameras": paired}
     area = marker_area(survey)
-    return [
+    marks = [
         at(table.filter(which), area, WHITE, marker=marker, edge=INK, label=short(name))
         for (name, which), marker in zip(kinds.items(), "^s", strict=False)
     ]
+    if marking := survey.marking:
+        style: Any = {"marker": "D", "edge": INK, "label": "marking trap"}
+        marks.insert(0, at(marking.stations, 0.6 * area, PURPLE, **style))
+    return marks
 
 
 def faint_stations(survey: Survey) -> Points:

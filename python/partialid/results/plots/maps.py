@@ -18,6 +18,7 @@ from ..charts.parts import DASHES, Floats
 from ..density import DensityMap
 from ..families import MOST_SESSIONS
 from ..populations import named_regions, placed, survey_of
+from ..sources import doubtful, show_marks
 from ..summary import density_unit
 from ..tallies import side_names
 from . import ground
@@ -52,6 +53,11 @@ def _survey_panel(survey: Survey, size: Size = None) -> Panel:
     counts = np.bincount(records["station_index"].to_numpy(), minlength=len(survey.stations))
     scale, key = _disc_key(survey, counts, "record", SKY)
     marks.append(at(survey.stations, counts * scale, SKY, alpha=0.6))
+    if survey.has_status:
+        marked = records.filter(status="marked")["station_index"].to_numpy()
+        areas = np.bincount(marked, minlength=len(counts)) * scale
+        marks.append(at(survey.stations, areas, ORANGE, alpha=0.8))
+        key.append(Points([], [], 50, ORANGE, alpha=0.8, label="of marked animals"))
     named = records.drop_nulls("individual").sort("occasion", maintain_order=True)
     steps = named.select("x", "y", pl.col("x", "y").shift().over("individual").name.suffix("0"))
     moves = steps.drop_nulls().filter((pl.col("x") != pl.col("x0")) | (pl.col("y") != pl.col("y0")))
@@ -143,7 +149,7 @@ def density(
 
 
 def sources(fit: Fit) -> Chart:
-    table, data = fit.sources(), survey_of(fit, "Maps")
+    table, data = doubtful(fit), survey_of(fit, "Maps")
     if not len(table):
         raise PartialIdError("There is nothing to plot: the survey has no unidentified samples.")
     unknown = pl.col("probability").filter(pl.col("individual").is_null()).sum()
@@ -154,7 +160,7 @@ def sources(fit: Fit) -> Chart:
     scale = Scale("cividis", label="chance of coming from an animal never identified")
     discs = at(found, samples * area, chance, scale=scale, edge=INK, width=0.4)
     marks: list[Mark] = [ground.state_space(data), ground.faint_stations(data), discs, *key]
-    return Chart([frame("Unidentified samples", [data], marks)])
+    return Chart([frame("Unidentified samples" + " with a mark" * show_marks(fit), [data], marks)])
 
 
 def centres(fit: Fit) -> Chart:

@@ -21,6 +21,7 @@ from ..files import PathLike, as_path, atomic, require_no_table
 from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
 from ..plots import chart
 from ..populations import named_regions
+from ..sources import show_marks
 from ..tallies import side_names, sides_are_methods
 from . import estimates, methods, second_look
 from .pictures import Picture
@@ -139,6 +140,8 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
         ruled_out=second_look.ruled_out(fit),
         loners=second_look.loners(fit),
         sources=sources,
+        marked_sources=show_marks(fit),
+        has_traps=spatial and any(view.data.marking for view in fit._views.values()),
         checks=page.checks,
         borderline=page.borderline,
         replicates=replicates,

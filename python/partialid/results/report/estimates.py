@@ -85,7 +85,12 @@ def cards(fit: Fit) -> list[Card]:
             span = model.interval(fit.data) if name == "phi" else "on one occasion"
             detail = f"chance {span}" + ", on average" * averages[name]["varies"]
             found.append(_card(PROBABILITY_NAMES[name], averages[name], detail))
-    if "n_detected" in rows:
+    if "N_unmarked" in rows:
+        marked = rows["N_marked"]
+        spread = f" ({interval(marked)})" if marked["sd"] else ""
+        detail = f"beside {'about ' * bool(spread)}{_shown(marked, 'median')} marked{spread}"
+        found.append(_card("Unmarked animals", rows["N_unmarked"], detail))
+    elif "n_detected" in rows:
         label = f"Animals {fit.model.detected_means}"
         detail = ""
         if len(fit.posterior.tables.get("matches", ())):
@@ -122,6 +127,8 @@ def explanation(fit: Fit) -> list[str]:
         "the survey" if None in fit._views else "a session"
     )
     assumed = closed if fit._estimates_abundance else "marks do not change"
+    if getattr(fit.model, "uses_marks", False):
+        assumed += ", that no mark was lost unnoticed"
     if not fit._estimates_abundance:
         said.append(
             "Survival here is apparent survival: an animal that leaves the study area for good "

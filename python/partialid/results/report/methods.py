@@ -6,7 +6,10 @@ import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from ...data import Histories, Survey
+from ...models.thinning.marks import sample_kinds
 from ...wording import counted, duration, figure, listed
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
@@ -21,6 +24,7 @@ _VEHTARI = (
     "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence "
     "of MCMC. Bayesian Analysis 16: 667-718."
 )
+_KINDS = ("identified", "marked but not identified", "unmarked", "of unknown status")
 _FLANKS = {"B": "both sides", "L": "left", "R": "right"}
 
 
@@ -105,6 +109,14 @@ def _breakdown(counts: Mapping[str, int]) -> str:
     return f" ({', '.join(parts)})" if parts else ""
 
 
+def _captures(data: Survey) -> list[str]:
+    if not (markings := [own.marking for own in _surveys(data) if own.marking]):
+        return []
+    captures = counted(sum(len(each.detections) for each in markings), "capture")
+    traps = _span([len(each.stations) for each in markings])
+    return [f"Marking gave {captures} at {traps} traps{' a session' * bool(data.sessions)}."]
+
+
 def _data(fit: Fit) -> list[str]:
     data, sizes = fit.data, sample_sizes(fit.data)
     sides = {name: sizes[side] for side, name in side_names(data).items()}
@@ -126,10 +138,19 @@ def _data(fit: Fit) -> list[str]:
     collars = [f"Telemetry gave {counted(len(fixes), 'fix', 'fixes')} of {animals}."] * bool(
         len(fixes)
     )
-    records += _breakdown(kinds | {"unidentified": sizes["unidentified"]})
+    kinds["unidentified"] = sizes["unidentified"]
+    if data.has_status:
+        counts = sum(
+            np.bincount(sample_kinds(each), minlength=len(_KINDS)) for each in _surveys(data)
+        )
+        kinds = dict(zip(_KINDS, np.asarray(counts).tolist(), strict=True))
+        if data.individuals["marked"].any():
+            histories = counted(total, "marked animal")
+    records += _breakdown(kinds)
     return [
         f"The data were {records} and {histories}, from {_stations(data)} over {_occasions(data)}.",
         f"Activity centres could lie anywhere in {_state_space(data)}.",
+        *_captures(data),
         *collars,
     ]
 

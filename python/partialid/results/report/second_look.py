@@ -11,6 +11,7 @@ import polars as pl
 from ...data import Histories, Survey
 from ...errors import option
 from ...wording import figure, listed, percent
+from ..sources import doubtful
 
 if TYPE_CHECKING:
     from ..fit import Fit
@@ -177,7 +178,7 @@ def sources(fit: Fit) -> list[dict[str, Any]]:
     """The stations whose unidentified samples point most clearly to one identified animal."""
     if "sources" not in fit.posterior.tables:
         return []
-    table = fit.sources().sort("probability", descending=True, maintain_order=True)
+    table = doubtful(fit).sort("probability", descending=True, maintain_order=True)
     if "session" in table.columns:
         table = table.with_columns(station=pl.col("station") + " in " + pl.col("session"))
     unknown = dict(table.filter(pl.col("individual").is_null())["station", "probability"].rows())
