@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import json
 import os
+import resource
 import statistics
 import subprocess
 import sys
 import tempfile
-import time
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -39,12 +39,28 @@ def measure(name: str, data: Path, threads: int = 1, simd: str = "") -> dict[str
 
 
 def process_seconds(*arguments: str) -> float:
+    """The median CPU time of a whole process."""
     times = []
-    for _ in range(3):
-        start = time.perf_counter()
+    for _ in range(5):
+        start = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
-        times.append(time.perf_counter() - start)
+        times.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - start)
     return statistics.median(times)
+
+
+def command_line(data: Path, call: float) -> Iterable[tuple[str, str]]:
+    """``call`` is the CPU time of the ``fit`` call on ocelot."""
+    with tempfile.TemporaryDirectory() as out:
+        options = ["--units", "km", "--seed", "1", "--out", out, "--overwrite"]
+        command = ["-m", "partialid", "fit", str(data / "ocelot"), *options]
+        processes = {
+            "`partialid fit --no-report` on ocelot, whole process": [*command, "--no-report"],
+            "The same with the report": command,
+            "Starting the command alone": ["-m", "partialid", "fit", "--help"],
+        }
+        for name, arguments in processes.items():
+            seconds = process_seconds(*arguments)
+            yield name, f"{seconds:.2f} CPU s, {seconds / call:.1f} times the `fit` call"
 
 
 def scaling(data: Path, ours: dict[str, dict[str, Any]]) -> Iterable[tuple[str, str]]:
@@ -60,18 +76,7 @@ def scaling(data: Path, ours: dict[str, dict[str, Any]]) -> Iterable[tuple[str, 
     for simd in ("portable", "avx2")[: 2 if _engine.SIMD == "avx512" else 1]:
         gain = measure("sim-hybrid", data, simd=simd)["cpu"] / base["cpu"]
         yield f"Speed of {_engine.SIMD} over {simd}, sim-hybrid", f"{gain:.2f}"
-    with tempfile.TemporaryDirectory() as out:
-        options = ["--units", "km", "--out", out, "--overwrite"]
-        command = ["-m", "partialid", "fit", str(data / "ocelot"), *options]
-        whole, reported = process_seconds(*command, "--no-report"), process_seconds(*command)
-    imports = process_seconds("-c", "import partialid.cli")
-    yield "`partialid fit --no-report` on ocelot, whole process", f"{whole:.2f} s"
-    yield "The same with the report", f"{reported:.2f} s"
-    yield "Its imports alone", f"{imports:.2f} s"
-    yield (
-        "Starting Python and loading the package",
-        f"{process_seconds('-c', 'from partialid import Fit'):.2f} s",
-    )
+    yield from command_line(data, ours["ocelot"]["cpu"])
 
 
 def peer_row(name: str, ours: dict[str, Any], timing: Timing | str) -> list[str]:

@@ -96,6 +96,6 @@ def test_the_reference_names_everything_public():
 
 def test_importing_leaves_the_heavy_libraries_alone():
     heavy = {"arviz", "arviz_stats", "formulaic", "matplotlib", "pandas", "pyproj", "scipy"}
-    script = "import sys, partialid.cli; print(*sys.modules)"
+    script = "import sys, partialid.cli.fit; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True, env=os.environ)
     assert heavy.isdisjoint(loaded.split())

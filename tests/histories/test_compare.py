@@ -46,6 +46,8 @@ def test_averages_follow_the_probabilities(fits):
     )
     found = comparison.by_occasion().filter(parameter="c", occasion=5)["mean"].item()
     assert found == pytest.approx(recapture, abs=0.01)
+    order = comparison.by_occasion()["parameter", "occasion"].rows()
+    assert order == sorted(order, key=lambda row: (row[0] == "c", row[1]))
 
 
 def test_weights_multiply_the_odds_and_threads_change_nothing(fits):

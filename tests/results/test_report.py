@@ -68,8 +68,7 @@ def test_the_page_renders_whole_and_in_order(in_browser):
 
 def test_a_phone_shows_every_interval_and_every_panel_at_a_legible_size(in_browser):
     assert in_browser["tableOverflow"] == 0
-    scales = dict(in_browser["scales"])
-    assert scales.pop("Matrix of match probabilities") > 0.6
+    scales = in_browser["scales"]
     assert len(scales) > 20 and min(scales.values()) > 0.8
 
 
@@ -164,6 +163,13 @@ def test_printing_shows_the_median_and_every_check(fit):
     checks = fit.goodness_of_fit(replicates=20)
     assert len(checks) > 10
     assert all(name in str(checks) and name in repr(checks) for name in checks["statistic"])
+
+
+def test_tables_of_estimates_print_every_column(fit):
+    for table in (fit.summary(), fit.abundance_in([(0, 0), (3, 0), (0, 3)])):
+        heading, first, *_ = (line.split() for line in str(table).splitlines())
+        assert heading == table.columns
+        assert float(first[heading.index("median")]) == table[0, "median"]
 
 
 def test_capture_and_recapture_share_their_axes_and_a_root_scale_says_so(fit, fit_of):

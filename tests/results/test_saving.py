@@ -137,3 +137,30 @@ def test_loading_runs_no_code(saved, tmp_path):
     with pytest.raises(pid.DataError, match="not a saved fit"):
         load(path)
     assert not mark.exists()
+
+
+@pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
+def test_a_fit_with_a_widened_buffer_remembers_the_data_as_given(fit_of, quick, tmp_path):
+    given = fit_of("scr").data.with_state_space()
+    plain, widened, elsewhere = (
+        quick(pid.SCR(decay=decay), data, chains=1, draws=200)
+        for decay, data in [
+            ("gaussian", given),
+            ("exponential", given),
+            ("gaussian", given.with_state_space(buffer=1)),
+        ]
+    )
+    assert widened.data.fingerprint() != given.fingerprint()
+    saved, earlier = widened.save(tmp_path / "fit.pid"), tmp_path / "earlier.pid"
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(earlier, "w") as target:
+        manifest = json.loads(source.read("manifest.json"))
+        del manifest["given_fingerprint"]
+        for name in source.namelist():
+            target.writestr(
+                name, source.read(name) if name != "manifest.json" else json.dumps(manifest)
+            )
+    expected = pid.compare([widened, plain]).probabilities
+    for kept in (pid.load(saved), pid.load(earlier), pickle.loads(pickle.dumps(widened))):
+        assert pid.compare([kept, plain]).probabilities.equals(expected)
+        with pytest.raises(pid.ModelError, match="different data"):
+            pid.compare({"widened": kept, "elsewhere": elsewhere})

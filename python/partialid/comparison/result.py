@@ -79,13 +79,15 @@ class Comparison:
             model: Any = fit.model
             draws = fit.posterior.draws[rows]
             labels, values = model.probabilities(fit.data, draws, every_class=True)
-            tables[name] = labels, dict(zip(labels.drop("name").rows(), values.T, strict=True))
+            tables[name] = labels, dict(zip(_keys(labels), values.T, strict=True))
         labels = pl.concat(labels for labels, _ in tables.values()).unique(maintain_order=True)
         by_cohort = pl.col("cohort").is_not_null()
         labels = labels.filter(by_cohort == by_cohort.any().over("parameter"))
-        labels = labels.sort(pl.col("parameter") != "p", *labels.columns[:1:-1])
+        within = [name for name in ("class", "cohort", "occasion") if name in labels.columns]
+        labels = labels.sort(pl.col("parameter") != "p", "parameter", *within)
         columns = {}
-        for name, parameter, occasion, cohort, *member in labels.rows():
+        for name, own in zip(labels["name"], _keys(labels), strict=True):
+            parameter, occasion, cohort, *member = own
             keys = [
                 (parameter, occasion, cohort, *member),
                 (parameter, occasion, None, *member),
@@ -128,6 +130,10 @@ class Comparison:
         ]
         remarks = [f"Note: {n}" for n in self.notes] + [f"Warning: {w}" for w in self.warnings]
         return "\n".join(lines + [""] * bool(remarks) + remarks)
+
+
+def _keys(labels: pl.DataFrame) -> list[tuple[Any, ...]]:
+    return labels["parameter", "occasion", "cohort", *{"class"} & {*labels.columns}].rows()
 
 
 def _summarise(draws: pl.DataFrame, units: Mapping[str, str], level: float) -> pl.DataFrame:

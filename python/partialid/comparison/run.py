@@ -13,7 +13,6 @@ import numpy as np
 import polars as pl
 
 from .. import _engine
-from ..data import Survey
 from ..errors import ModelError, PartialIdWarning
 from ..models.run import MOST_CHAINS, Run
 from ..results import Fit
@@ -24,14 +23,6 @@ from .result import Comparison
 _NOTABLE_ERROR = 0.02
 #: A jump counts as well measured when its chance rests on this many draws.
 _ENOUGH_SUPPORT = 5.0
-
-
-def _could_be_of(fit: Fit, data: Any) -> bool:
-    """Whether fitting these data gives the fit's, whose automatic buffer may have been widened."""
-    if fit.data is data:
-        return True
-    same_kind = isinstance(data, Survey) == isinstance(fit.data, Survey)
-    return same_kind and fit.data.fingerprint() == fit.model.with_own_buffer(data).fingerprint()
 
 
 def compare(
@@ -50,7 +41,7 @@ def compare(
     prior = _prior(weights, list(named))
     (first_name, first), *others = named.items()
     for name, fit in others:
-        if not (_could_be_of(fit, first.data) or _could_be_of(first, fit.data)):
+        if fit._fingerprints.isdisjoint(first._fingerprints):
             raise ModelError(
                 f"{first_name} and {name} were fitted to different data, so they cannot be "
                 "compared. Fit every model to the same histories, or to the same survey with the "

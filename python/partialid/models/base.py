@@ -174,7 +174,7 @@ class Model:
         run = Run.parse(seed=seed, chains=chains, draws=draws, threads=threads, progress=progress)
         with limited(run.threads):
             posterior = self._review(data, self._sample(data, run), run)
-        return Fit.conclude(self, self.with_own_buffer(data), posterior, run)
+        return Fit.conclude(self, data, posterior, run)
 
     def with_own_buffer(self, survey: Any) -> Any:
         """The data with the state space that the model's N refers to."""

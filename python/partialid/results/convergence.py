@@ -121,7 +121,7 @@ def mixing_warnings(found: Mapping[str, Mixing], draws_per_chain: int) -> list[s
     if low := sorted((n for n in found if ess[n] < LOW_ESS), key=lambda n: ess[n]):
         warnings.append(
             f"The effective sample size (ESS) is low for {listed(low, 5)} (down to "
-            f"{ess[low[0]]:.0f}; aim for {LOW_ESS}), so the estimates and intervals would "
+            f"{int(ess[low[0]])}; aim for {LOW_ESS}), so the estimates and intervals would "
             "change with the seed. Ask for more draws."
         )
     return warnings

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -47,6 +47,8 @@ class Fit:
     versions: Mapping[str, str]
     #: The file that the fit was loaded from, if it was.
     file: Path | None = None
+    #: The fingerprint of the data as they were given, if the model changed their state space.
+    _given: str | None = None
     #: The most threads that its maps may use, which are those that made it. Saving forgets them.
     _threads: int | None = None
     #: For the view of one session, the whole fit and the session's name.
@@ -69,7 +71,11 @@ class Fit:
             warnings.warn(message, PartialIdWarning, stacklevel=3)
         versions = {"partialid": _engine.VERSION, "numpy": np.__version__, "polars": pl.__version__}
         posterior = replace(posterior, warnings=tuple(found))
-        fit = cls(model, data, posterior, run.seed, made < wanted, versions, _threads=run.threads)
+        used = model.with_own_buffer(data)
+        given = None if used is data else data.fingerprint()
+        fit = cls(
+            model, used, posterior, run.seed, made < wanted, versions, None, given, run.threads
+        )
         vars(fit)["_mixing"] = mixing
         return fit
 
@@ -291,6 +297,11 @@ class Fit:
         """The files that nothing made from this fit may replace."""
         return data_files(self.data) | ({self.file: "the saved fit itself"} if self.file else {})
 
+    @property
+    def _fingerprints(self) -> set[str]:
+        """Those of the data as given and as used. Fits that share one are of the same data."""
+        return {self.data.fingerprint(), *filter(None, [self._given])}
+
     def _table(self, name: str) -> pl.DataFrame:
         if name not in self.posterior.tables:
             raise PartialIdError(f"{type(self.model).__name__} fits have no table of {name}.")
@@ -359,4 +370,5 @@ class Fit:
         return last
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        kept = {field.name for field in fields(self)} - {"_threads", "_part_of"}
+        return {name: value for name, value in vars(self).items() if name in kept}

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from ..errors import ModelError
+from ..errors import ModelError, PartialIdError
 from ..models.base import MODELS, Model
 from ..models.formula import INTERCEPT, Formula
 from ..models.parameters import split_name
+from ..models.spatial.stack import sessions_of
 from ..priors import Prior
 from ..wording import listed
 
@@ -37,6 +38,19 @@ def mark_outdated_priors(manifest: dict[str, Any], model: Model, data: Any) -> N
         with suppress(ModelError):
             manifest["outdated_priors"] = model.bind(data, manifest["seed"]).parameters.pooled
         manifest["warnings"] += outdated_warnings(manifest["outdated_priors"])
+
+
+def given_fingerprint(manifest: dict[str, Any], model: Model, data: Any) -> str | None:
+    """A file without it may hold an automatic buffer that the model widened, which is undone."""
+    if "given_fingerprint" in manifest:
+        return str(manifest["given_fingerprint"] or "") or None
+    if manifest["model"].get("decay", "gaussian") != "gaussian":
+        with suppress(PartialIdError):
+            space = next(iter(sessions_of(data).values())).state_space
+            given = data.with_state_space(buffer_shape=space.shape)
+            if model.with_own_buffer(given).fingerprint() == data.fingerprint():
+                return str(given.fingerprint())
+    return None
 
 
 def _record_chosen_priors(manifest: dict[str, Any]) -> None:

@@ -24,7 +24,7 @@ from ..models.run import parse_seed
 from .effects import labels
 from .files import PathLike, as_path, atomic, require_no_table
 from .fit import Fit
-from .migrations import mark_outdated_priors, outdated_warnings, upgrade
+from .migrations import given_fingerprint, mark_outdated_priors, outdated_warnings, upgrade
 
 FORMAT = "partialid-fit"
 VERSION = 2
@@ -63,6 +63,7 @@ def save(fit: Fit, path: PathLike) -> Path:
         "seed": fit.seed,
         "partial": fit.partial,
         "data": data_meta,
+        "given_fingerprint": fit._given,
         "data_tables": list(data_tables),
         "tables": list(posterior.tables),
         "arrays": {name: array.shape for name, array in posterior.arrays.items()},
@@ -165,6 +166,7 @@ def _unpack(content: bytes) -> Fit:
         parse_seed(manifest["seed"]),
         bool(manifest["partial"]),
         _texts(manifest["versions"]),
+        _given=given_fingerprint(manifest, model, data),
     )
 
 

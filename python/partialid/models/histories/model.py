@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Real
 from typing import Any, ClassVar
 
@@ -343,11 +344,17 @@ class HistoryModel(Model):
         return self._population_from_prior(structure, rng) | {k: float(x) for k, x in drawn.items()}
 
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        structure = self._structure(self._layout(data))
+        structure = _replication_structure(self, data)
         given = self._population_like(structure, draw)
         given |= {name: draw[name] for name in structure.units}
         known = known_share(data, draw.get("n_detected", len(data)))
         return self._simulate(structure, given, known, np.random.default_rng(seed))
+
+
+@lru_cache(maxsize=1)
+def _replication_structure(model: HistoryModel, data: Histories) -> Structure:
+    """A check of fit asks for the same one hundreds of times."""
+    return model._structure(model._layout(data))
 
 
 def _require_room(abundance: Abundance, sides: list[str]) -> None:

@@ -158,8 +158,8 @@ class Panel:
     title_colour: str = INK
     #: Whether a unit is as long on one axis as on the other.
     to_scale: bool = False
-    #: Whether it can be drawn smaller with its text the same size.
-    shrinks: bool = True
+    #: What a small screen shows, if this one has too much text to be drawn smaller.
+    abridged: Panel | None = None
     #: Whether its key is that of all the chart's panels.
     shares_key: bool = False
     key_title: str = ""

@@ -21,7 +21,7 @@ def short(text: object, longest: int = 40) -> str:
 def _ems(letter: str) -> float:
     if letter in " .,:;'()[]-fijlrtI":
         return 0.35
-    if letter in "%@mwMW…" or east_asian_width(letter) in "WF":
+    if letter in "%@mwMW…×÷−" or east_asian_width(letter) in "WF":
         return 1.0
     return 0.7 if letter.isupper() else 0.62
 

@@ -69,5 +69,6 @@ def chart(fit: Fit, kind: str, options: Mapping[str, Any]) -> Chart:
     (view,) = chosen(fit, session).values()
     found = PLOTS[kind](view, **given)
     first, *others = found.panels
-    named = replace(first, title=f"{short(session, 20)}: {first.title}")
-    return replace(found, panels=[named, *others])
+    title = f"{short(session, 20)}: {first.title}"
+    abridged = first.abridged and replace(first.abridged, title=title)
+    return replace(found, panels=[replace(first, title=title, abridged=abridged), *others])

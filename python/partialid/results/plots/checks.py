@@ -72,7 +72,7 @@ def _types(checks: Checks) -> Panel:
 def _kinds(checks: Checks) -> Panel:
     kinds = checks.kinds()
     ticks = {place: name.replace(" ", "\n", 1) for place, name in enumerate(kinds, 1)}
-    return _compare(np.array(list(kinds.values())).T, "", "samples", ticks=ticks, size=8)
+    return _compare(np.array(list(kinds.values())).T, "", "samples", ticks=ticks, size=7.5)
 
 
 def _captures(checks: Checks) -> Panel:

@@ -78,12 +78,13 @@ def matches_panel(fit: Fit, most: int, side: float) -> Panel:
 
     x, y = axis("right", rights, (-0.5, right)), axis("left", lefts, (bottom, -0.5))
     title = "Chance of being one animal (%)"
-    return Panel(title, x, y, marks, (cell * columns, cell * rows), to_scale=True, shrinks=False)
+    return Panel(title, x, y, marks, (cell * columns, cell * rows), to_scale=True)
 
 
 def matches(fit: Fit) -> Chart:
     cells = 1 + max(map(len, _shown(fit, _MOST_SHOWN)))
-    return Chart([matches_panel(fit, _MOST_SHOWN, max(300, 15 * cells))])
+    whole = matches_panel(fit, _MOST_SHOWN, max(300, 15 * cells))
+    return Chart([replace(whole, abridged=matches_panel(fit, 10, 190))])
 
 
 def _partners(fit: Fit, individual: str) -> list[tuple[str, float]]:

@@ -40,6 +40,7 @@ def _disc_key(survey: Survey, counts: Any, noun: str, colour: str) -> tuple[floa
     return scale, [
         Points([], [], n * scale, colour, alpha=0.6, label=f"{n:,} {noun}{'s' * (n > 1)}")
         for n in sorted({max(most // 5, 1), most})
+        if counts.any()
     ]
 
 

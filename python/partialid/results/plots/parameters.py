@@ -151,6 +151,7 @@ def probability_panel(fit: Fit, parameter: str, size: tuple[float, float] = (230
         if len(series) > 1:
             x = x + min(0.6, 0.2 * len(series) - 0.2) * (place / (len(series) - 1) - 0.5)
             (colour,) = Scale("viridis").colours([0.85 * place / (len(series) - 1)])
+            colour = COLOURS[place] if len(series) <= 4 else colour
             if place % -(-len(series) // 6) == 0:
                 own = rows.row(0, named=True)
                 cohort = own["cohort"] and f"cohort {own['cohort']}"

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import jinja2
+import polars as pl
 
 from ... import wording
 from ...errors import ModelError, PartialIdWarning
@@ -16,7 +17,7 @@ from ...models.run import whole_number
 from .. import effects
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
-from ..families import MOST_PLOTTED, MOST_SESSIONS
+from ..families import MOST_PLOTTED, MOST_SESSIONS, foremost
 from ..files import PathLike, as_path, atomic, require_no_table
 from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
 from ..plots import chart
@@ -40,7 +41,11 @@ class _Page:
     def __init__(self, fit: Fit, replicates: int) -> None:
         self.fit, self.replicates = fit, replicates
         self.warnings = [*fit.warnings, *filter(None, [fit.model.caution])]
-        self.pictures = {kind: _picture(fit, kind) for kind in ("posterior", "trace")}
+        self.estimated = fit.summary().filter(pl.col("sd").ne_missing(0))["parameter"].to_list()
+        shown = foremost(self.estimated, MOST_PLOTTED) or None
+        self.pictures = {
+            kind: _picture(fit, kind, parameters=shown) for kind in ("posterior", "trace")
+        }
         self.checks: list[dict[str, Any]] = []
         self.borderline: list[str] = []
 
@@ -125,7 +130,8 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
         cards=estimates.cards(fit),
         explanation=estimates.explanation(fit),
         parameters=estimates.parameter_tables(fit),
-        plotted=min(len(fit._main_parameters), MOST_PLOTTED),
+        plotted=MOST_PLOTTED,
+        estimated=len(page.estimated),
         regions=by_region,
         sessions=estimates.session_rows(fit),
         mapped=MOST_SESSIONS,

@@ -159,7 +159,7 @@ def _parameter_rows(fit: Fit) -> dict[str, dict[str, str]]:
             "name": name,
             "meaning": fit.model.meaning(name, is_coefficient=name in coefficients),
             "median": _shown(row, "median"),
-            "interval": interval(row),
+            "interval": "counted" if row["sd"] == 0 and row["unit"] == "animals" else interval(row),
             "unit": row["unit"],
         }
         | {column: figure(row[column]) for column in ("mean", "sd", "mode")}

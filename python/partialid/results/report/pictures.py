@@ -37,10 +37,11 @@ class Picture:
 
 def _shown(panel: Panel, margins: Margins) -> _Shown:
     drawing, narrow = svg.draw(panel, margins), None
-    if panel.shrinks and drawing.width > 1.1 * _PHONE:
+    if drawing.width > 1.1 * _PHONE:
         own, (across, up) = Margins.around([panel]), panel.size
         width = min(max(_PHONE - own.left - own.right, 170), across)
-        smaller = replace(panel, size=(width, up * width / across if panel.to_scale else up))
+        size = width, up * width / across if panel.to_scale else up
+        smaller = panel.abridged or replace(panel, size=size)
         narrow = _address(svg.draw(smaller, Margins.around([smaller])))
     return _Shown(panel.title, _address(drawing), narrow)
 
