@@ -43,3 +43,13 @@ test_that("a study runs on other processes", {
   expect_identical(done$fits$status, c("ok", "ok"))
   expect_identical(summary(done, "N")$scenario, "small")
 })
+
+test_that("those processes run the same Python", {
+  with(partialid:::bridge()$own_library_first(), {
+    child <- reticulate::import("subprocess")$check_output(
+      c(reticulate::py_exe(), "-c", "import sys; print(sys.version, end='')"),
+      text = TRUE
+    )
+  })
+  expect_identical(child, reticulate::import("sys")$version)
+})

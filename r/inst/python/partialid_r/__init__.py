@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import inspect
+import os
+import sysconfig
 import traceback
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import polars as pl
@@ -79,10 +82,22 @@ _OPERATIONS: dict[str, Callable[..., object]] = {
 }
 
 
+@contextmanager
+def own_library_first() -> Iterator[None]:
+    """R puts the system's libraries first, where a study's workers may find another libpython."""
+    if paths := os.environ.get("LD_LIBRARY_PATH"):
+        os.environ["LD_LIBRARY_PATH"] = f"{sysconfig.get_config_var('LIBDIR')}:{paths}"
+    try:
+        yield
+    finally:
+        if paths:
+            os.environ["LD_LIBRARY_PATH"] = paths
+
+
 def serve(operation: str, request: Sequence[Wire]) -> Wire:
     """Raises nothing: R makes conditions of the reply's warnings, error and interruption."""
     reply: Wire
-    with warnings.catch_warnings(record=True) as caught:
+    with own_library_first(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
             reply = {"value": encode(_OPERATIONS[operation](*map(decode, request)))}
