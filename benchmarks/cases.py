@@ -13,6 +13,8 @@ import polars as pl
 import partialid as pid
 from partialid.models import Model
 
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+
 
 @dataclass(frozen=True)
 class Peer:
@@ -40,10 +42,10 @@ def longer_survey(folder: Path) -> pid.Survey:
     return pid.Survey(records, short.stations, cameras, short.state_space, units="km")
 
 
-def wider_survey(_: Path) -> pid.Survey:
+def wider_survey(times: int = 1) -> pid.Survey:
     """Four times the stations, area and animals of sim-hybrid."""
-    design = pid.station_grid(12, 12, occasions=6, cameras="hybrid", buffer=3.5)
-    values = {"N": 400, "lambda_single": 0.13, "lambda_both": 0.2, "sigma": 0.5}
+    design = pid.station_grid(12, 12 * times, occasions=6, cameras="hybrid", buffer=3.5)
+    values = {"N": 400 * times, "lambda_single": 0.13, "lambda_both": 0.2, "sigma": 0.5}
     return pid.TwoFlank().simulate(design, values, seed=1).data
 
 
@@ -68,6 +70,8 @@ class Case:
     #: How many times as fast as the peer the case is meant to be.
     target: int | None = None
     repeats: int = 5
+    #: Simulated data so many times as large, for a case that has no folder.
+    enlarged: Callable[[int], Any] | None = None
 
 
 def city_cats(folder: Path) -> pid.Survey:
@@ -84,13 +88,19 @@ def _closed(formula: str) -> Case:
     return Case("bobcat-histories", pid.Closed(p=formula), histories, peer, 1000)
 
 
+def _without_folder(model: Model, simulate: Callable[[int], Any], repeats: int) -> Case:
+    return Case("", model, lambda _: simulate(1), repeats=repeats, enlarged=simulate)
+
+
 def _simulated(model: Model, truth: Model, occasions: int, repeats: int, **values: float) -> Case:
-    """Histories with two mark types, which need no folder."""
+    """Histories with two mark types. The first of ``values`` is the number of animals."""
+    size = next(iter(values))
 
-    def simulate(_folder: Path) -> Any:
-        return truth.simulate(occasions, values, delta_1=0.4, delta_2=0.4, seed=1).data
+    def simulate(times: int) -> Any:
+        larger = values | {size: times * values[size]}
+        return truth.simulate(occasions, larger, delta_1=0.4, delta_2=0.4, seed=1).data
 
-    return Case("", model, simulate, repeats=repeats)
+    return _without_folder(model, simulate, repeats)
 
 
 def _catalogue(size: int, repeats: int) -> Case:
@@ -132,7 +142,7 @@ CASES = {
     "sim-entry": Case("sim-entry", pid.TrapEntry(sigma="~sex"), repeats=3),
     "sim-large": Case("sim-large", pid.TwoFlank(), repeats=1),
     "36 station levels": Case("sim-hybrid", pid.TwoFlank(lambda_single="~station"), repeats=1),
-    "144 station levels": Case("", pid.TwoFlank(lambda_single="~station"), wider_survey, repeats=1),
+    "144 station levels": _without_folder(pid.TwoFlank(lambda_single="~station"), wider_survey, 1),
     "ocelot, station effects": Case(
         "ocelot", pid.TwoFlank(lambda_single=_STATION, lambda_both=_STATION), repeats=1
     ),

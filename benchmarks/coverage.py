@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import click
 import numpy as np
@@ -11,8 +12,8 @@ import numpy as np
 import partialid as pid
 from partialid.models import Model
 
-#: The survey with its truth for a seed, the model to fit, and the numbers of surveys and draws.
-Trial = tuple[Callable[[int], pid.models.Simulation[pid.Survey]], Model, int, int]
+#: The data with their truth for a seed, the model to fit, and the numbers of data sets and draws.
+Trial = tuple[Callable[[int], pid.models.Simulation[Any]], Model, int, int]
 
 
 def by_time() -> Trial:
@@ -32,7 +33,18 @@ def sessions() -> Trial:
     return lambda seed: model.simulate(design, values, seed=seed), model, 100, 600
 
 
-TRIALS = {"time": by_time, "sessions": sessions}
+def _two_marks(model: Model, occasions: int, replicates: int, **values: float) -> Trial:
+    values |= {"delta_1": 0.4, "delta_2": 0.4}
+    return lambda seed: model.simulate(occasions, values, seed=seed), model, replicates, 400
+
+
+TRIALS: dict[str, Callable[[], Trial]] = {
+    "time": by_time,
+    "sessions": sessions,
+    "large-closed": lambda: _two_marks(pid.Closed(), 8, 400, N=500, p=0.2),
+    "large-survival": lambda: _two_marks(pid.Survival(), 10, 100, n_detected=2000, p=0.4, phi=0.8),
+}
+REPORTED = ("N", "n_detected", "sigma", "p", "phi", "delta_1")
 
 
 @click.command(help=__doc__)
@@ -40,16 +52,17 @@ TRIALS = {"time": by_time, "sessions": sessions}
 def main(name: str) -> None:
     warnings.simplefilter("ignore")
     simulate, model, replicates, draws = TRIALS[name]()
-    found: dict[str, list[tuple[float, float, bool]]] = {"N": [], "sigma": [], "n_detected": []}
+    found: dict[str, list[tuple[float, float, bool]]] = {}
     for seed in range(replicates):
         survey, truth = simulate(seed)
         summary = model.fit(survey, seed=seed, chains=1, draws=draws, progress=False).summary()
         for key, median, lower, upper in summary["parameter", "median", "lower", "upper"].rows():
-            if (family := key.partition("[")[0]) in found:
-                found[family].append((truth[key], median, lower <= truth[key] <= upper))
+            if (family := key.partition("[")[0]) in REPORTED:
+                row = (truth[key], median, lower <= truth[key] <= upper)
+                found.setdefault(family, []).append(row)
     print("| Parameter | Intervals | Mean truth | Mean median | Coverage |\n|---|---|---|---|---|")
     for family, rows in found.items():
-        figures = " | ".join(f"{x:.3g}" for x in np.mean(rows, axis=0))
+        figures = " | ".join(f"{x:.4g}" for x in np.mean(rows, axis=0))
         print(f"| `{family}` | {len(rows):,} | {figures} |")
 
 

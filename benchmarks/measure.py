@@ -22,6 +22,11 @@ def smallest_ess(draws: pl.DataFrame) -> float:
     return min(ess for x in columns.values() if (ess := diagnose(x)["ess_bulk"]) is not None)
 
 
+def peak_megabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
 def measure(name: str, data_folder: Path, threads: int) -> dict[str, object]:
     case = CASES[name]
     runs = []
@@ -30,7 +35,7 @@ def measure(name: str, data_folder: Path, threads: int) -> dict[str, object]:
         cpu, wall = time.process_time(), time.perf_counter()
         draws = case.model.fit(data, seed=seed, threads=threads, progress=False).draws
         runs.append((time.process_time() - cpu, time.perf_counter() - wall, draws))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak_megabytes()
     sizes = [smallest_ess(draws) for *_, draws in runs]
     return {
         "cpu": statistics.median(run[0] for run in runs),
@@ -38,7 +43,7 @@ def measure(name: str, data_folder: Path, threads: int) -> dict[str, object]:
         "first_wall": runs[0][1],
         "ess": statistics.median(sizes),
         "rate": statistics.median(ess / run[0] for ess, run in zip(sizes, runs, strict=True)),
-        "megabytes": peak / (2**20 if sys.platform == "darwin" else 2**10),
+        "megabytes": megabytes,
         "interval": hpd_interval(draws["N"].to_numpy(), 0.99) if "N" in draws.columns else None,
     }
 
