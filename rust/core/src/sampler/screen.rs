@@ -7,12 +7,15 @@ use crate::error::{Result, require};
 use crate::matching::{Animal, Graph};
 
 /// A pair's odds against staying apart bound its probability. Below this it is dropped.
-const NEGLIGIBLE_LOG_ODDS: f64 = -10.0;
+pub const NEGLIGIBLE_LOG_ODDS: f64 = -10.0;
 /// A dropped pair mattered if it has larger odds than this at any of the final draws examined.
 const TOLERATED_ODDS: f64 = 0.003;
 const MOST_CANDIDATES: usize = 4_000_000;
 /// Of many states, this many are examined besides those at which a coordinate is most extreme.
 const ORDINARY_STATES: usize = 6;
+
+/// A rough screen integrates about this many pairs in all, but so many for each left history.
+const SHORTLIST: (usize, usize) = (5000, 10);
 
 /// A pair, with the first of some states at which its log odds passed a threshold, and those odds.
 struct Found {
@@ -23,17 +26,23 @@ struct Found {
 }
 
 /// The pairs, other than the candidates of `known`, whose log odds pass `threshold` somewhere.
+///
+/// A `rough` search looks only at each left history's partner and its most promising others. Far
+/// from the peak of a large survey, the bound can leave millions of pairs.
 fn find(
     walkers: &mut [Walker],
     states: &[State],
     threshold: f64,
     known: &Graph,
+    rough: bool,
 ) -> Result<Vec<Found>> {
     let Some(model) = walkers[0].posterior.likelihood.matchings() else { return Ok(Vec::new()) };
     let strata = model.strata().clone();
     let lefts: Vec<_> = strata.sides.lefts().filter(|_| strata.sides.right > 0).collect();
     let allowance = MOST_CANDIDATES / walkers.len();
+    let most = if rough { (SHORTLIST.0 / lefts.len().max(1)).max(SHORTLIST.1) } else { usize::MAX };
     share_out(walkers, &lefts, |walker, lefts| {
+        let (mut promising, mut partners) = (Vec::new(), Vec::new());
         let mut rows: Vec<Vec<Found>> = lefts.iter().map(|_| Vec::new()).collect();
         let (mut count, control) = (0, walker.posterior.control);
         for (state, State { raw, animals }) in states.iter().enumerate() {
@@ -44,20 +53,30 @@ fn find(
             let (rewards, first_right) = (rewards(model, animals), strata.sides.rights().start);
             let log_rights: Vec<_> =
                 strata.sides.rights().map(|h| model.log_m(Animal::Lone(h))).collect();
+            Animal::list_partners(strata.sides, animals, &mut partners);
             for (&left, row) in lefts.iter().zip(&mut rows) {
                 control.check()?;
                 let (log_left, earlier) = (model.log_m(Animal::Lone(left)), row.len());
                 let reward = rewards[strata.of(left)];
-                for right in strata.rights(strata.of(left)) {
-                    let offset = reward.log - log_left - log_rights[right - first_right];
-                    if offset.is_finite()
-                        && model.log_pair_bound(left, right) + offset > threshold
-                        && row[..earlier]
-                            .binary_search_by_key(&right, |found| found.pair.1)
-                            .is_err()
+                let offset = |right| reward.log - log_left - log_rights[right - first_right];
+                let partner = usize::try_from(partners[left - strata.sides.complete]).ok();
+                promising.clear();
+                for right in strata.rights(strata.of(left)).filter(|&r| offset(r).is_finite()) {
+                    let bound = model.log_pair_bound(left, right) + offset(right);
+                    if bound > threshold {
+                        let joined = partner == Some(right - first_right);
+                        promising.push((if joined { f64::INFINITY } else { bound }, right));
+                    }
+                }
+                if promising.len() > most {
+                    promising.select_nth_unstable_by(most, |a, b| b.0.total_cmp(&a.0));
+                    promising.truncate(most);
+                }
+                for &(_, right) in &promising {
+                    if row[..earlier].binary_search_by_key(&right, |found| found.pair.1).is_err()
                         && known.find(left as u32, right as u32).is_none()
                     {
-                        let log_odds = model.log_m(Animal::Pair(left, right)) + offset;
+                        let log_odds = model.log_m(Animal::Pair(left, right)) + offset(right);
                         if log_odds > threshold {
                             row.push(Found {
                                 pair: (left, right),
@@ -83,8 +102,8 @@ fn find(
 }
 
 /// The graph of pairs whose log odds pass `threshold` at one of `states`. The first is typical.
-pub fn screen_at(walkers: &mut [Walker], states: &[State], threshold: f64) -> Result<Graph> {
-    let found = find(walkers, states, threshold, &Graph::default())?;
+fn graph(walkers: &mut [Walker], states: &[State], threshold: f64, rough: bool) -> Result<Graph> {
+    let found = find(walkers, states, threshold, &Graph::default(), rough)?;
     let posterior = &mut walkers[0].posterior;
     let allowed = posterior.visit(&states[0].raw)?;
     let Some(model) = posterior.likelihood.matchings() else { return Ok(Graph::default()) };
@@ -98,12 +117,19 @@ pub fn screen_at(walkers: &mut [Walker], states: &[State], threshold: f64) -> Re
 
 /// The graph of pairs that are not negligible at one of `states`. The first is typical.
 pub fn screen(walkers: &mut [Walker], states: &[State]) -> Result<Graph> {
-    screen_at(walkers, states, NEGLIGIBLE_LOG_ODDS)
+    graph(walkers, states, NEGLIGIBLE_LOG_ODDS, false)
+}
+
+/// The likelier of the pairs whose log odds pass `threshold` where `walker` stands. They are enough
+/// to search with, but not to sample.
+pub fn screen_roughly(walker: &mut Walker, threshold: f64) -> Result<Graph> {
+    let state = [walker.state()];
+    graph(std::slice::from_mut(walker), &state, threshold, true)
 }
 
 /// Whether a pair that is no candidate of `graph` matters at one of `states`.
 pub fn misses_pairs(walkers: &mut [Walker], states: &[State], graph: &Graph) -> Result<bool> {
-    let found = find(walkers, states, TOLERATED_ODDS.ln(), graph)?;
+    let found = find(walkers, states, TOLERATED_ODDS.ln(), graph, false)?;
     Ok(!found.is_empty())
 }
 

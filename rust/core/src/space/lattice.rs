@@ -39,7 +39,7 @@ impl Lattice {
                 ..=index((centre[axis] + radius).min(high[axis]))
         };
         let (columns, rows) = (span(0), span(1));
-        let mut found = Vec::new();
+        let mut found = Vec::with_capacity((columns.size_hint().0 * rows.size_hint().0).min(4096));
         for key in rows.flat_map(|row| columns.clone().map(move |column| [column, row])) {
             let place = self.visited.get(&key).copied().unwrap_or_else(|| {
                 let place = self.build(key).map(|block| {

@@ -11,7 +11,7 @@ use crate::matching::Matching;
 use crate::sampler::jumps::{Jumps, Peak};
 use crate::sampler::posterior::Posterior;
 use crate::sampler::proposal::Proposal;
-use crate::sampler::screen::{screen, screen_at};
+use crate::sampler::screen::{NEGLIGIBLE_LOG_ODDS, screen, screen_roughly};
 use crate::sampler::walker::Walker;
 use crate::toolkit::Phase;
 use crate::toolkit::ascent::Ascent;
@@ -20,9 +20,6 @@ use crate::toolkit::metric::Metric;
 
 /// Two scouts start this far from the guess in every coordinate, on opposite sides.
 const DISPERSAL: f64 = 1.5;
-/// One scout starts with all the pairs joined that it can, however unlikely. Among more than
-/// so many possible pairs, it joins only those above these log odds.
-const GREEDY: (usize, f64) = (5000, -100.0);
 /// A climb alternates at most this many times between the matching and the parameters.
 const MOST_PASSES: usize = 30;
 const SWEEPS_PER_PASS: usize = 4;
@@ -38,19 +35,14 @@ const OVERDISPERSION: f64 = 1.5;
 
 /// Sweeps the matching among the pairs that are plausible where `walker` stands.
 fn rematch(walker: &mut Walker) -> Result<()> {
-    let state = [walker.state()];
-    let graph = screen(std::slice::from_mut(walker), &state)?;
+    let graph = screen_roughly(walker, NEGLIGIBLE_LOG_ODDS)?;
     walker.adopt(&graph)?;
     walker.move_matching(&graph, SWEEPS_PER_PASS)
 }
 
-/// Joins pairs until no more can be, the likeliest first.
+/// Joins pairs, however unlikely, until no more can be. The likeliest go first.
 fn match_greedily(walker: &mut Walker) -> Result<()> {
-    let state = [walker.state()];
-    let strata = walker.posterior.likelihood.matchings().map(|model| model.strata().each.clone());
-    let pairs: usize = strata.iter().flatten().map(|sides| sides.left * sides.right).sum();
-    let threshold = if pairs > GREEDY.0 { GREEDY.1 } else { f64::from(f32::MIN) };
-    let graph = screen_at(std::slice::from_mut(walker), &state, threshold)?;
+    let graph = screen_roughly(walker, f64::from(f32::MIN))?;
     let mut order: Vec<_> = (0..).zip(&graph.candidates).collect();
     order.sort_by(|a, b| b.1.log_odds.total_cmp(&a.1.log_odds));
     let mut matching = Matching::empty(&graph);
