@@ -8,6 +8,8 @@ use crate::chain::Rng;
 use crate::toolkit::accepts;
 
 const LONE: u32 = u32::MAX;
+/// Typical odds can be off by this many log units, and count for at most so many more.
+const TYPICAL_ODDS: (f32, f32) = (1.0, 3.0);
 
 /// The distribution over matchings at fixed parameters.
 pub trait Weights {
@@ -15,6 +17,29 @@ pub trait Weights {
     fn log_pair(&mut self, candidate: u32) -> f64;
     /// `ln S` of a stratum in which `pairs` pairs are joined.
     fn log_s(&mut self, stratum: usize, pairs: usize) -> f64;
+    /// Whether to spare [`Self::log_pair`] the moves that the candidates' typical odds rule out.
+    fn is_spared(&self) -> bool {
+        false
+    }
+}
+
+/// The Metropolis test of a move whose log ratio is `exact`, and about `typical`.
+///
+/// In two stages it is delayed acceptance (Christen and Fox 2005). The first stage's log ratio is
+/// an odd function of `typical`, so the reverse move has its negative, and the second stage's is
+/// the rest. The product of their chances then keeps detailed balance, however poor `typical` is.
+#[inline]
+fn passes<W: Weights>(
+    weights: &mut W,
+    typical: f32,
+    exact: impl FnOnce(&mut W) -> f64,
+    rng: &mut Rng,
+) -> bool {
+    if !weights.is_spared() {
+        return accepts(exact(weights), rng);
+    }
+    let first = (typical.abs() - TYPICAL_ODDS.0).clamp(0.0, TYPICAL_ODDS.1).copysign(typical);
+    accepts(first.into(), rng) && accepts(exact(weights) - f64::from(first), rng)
 }
 
 #[derive(Clone, Default, PartialEq)]
@@ -148,7 +173,8 @@ impl Matching {
     /// into (a, y), (b, x), and either new pair proposes it. Each such pick is paired with the pick
     /// of the old pair that has the same left history, so the same ratio serves.
     #[inline]
-    fn try_pair(&mut self, graph: &Graph, weights: &mut impl Weights, new: u32, rng: &mut Rng) {
+    fn try_pair<W: Weights>(&mut self, graph: &Graph, weights: &mut W, new: u32, rng: &mut Rng) {
+        let typical = |candidate: u32| graph.candidates[candidate as usize].log_odds;
         let pair = graph.candidates[new as usize];
         let (of_left, of_right) =
             (self.joined[pair.left as usize], self.joined[pair.right as usize]);
@@ -157,8 +183,10 @@ impl Matching {
             let before = self.pairs[stratum];
             let (sign, after, value) =
                 if of_left == LONE { (1.0, before + 1, new) } else { (-1.0, before - 1, LONE) };
-            let log_s = weights.log_s(stratum, after) - weights.log_s(stratum, before);
-            if accepts(sign * weights.log_pair(new) + log_s, rng) {
+            let exact = |w: &mut W| {
+                sign * w.log_pair(new) + (w.log_s(stratum, after) - w.log_s(stratum, before))
+            };
+            if passes(weights, sign as f32 * pair.log_odds, exact, rng) {
                 self.mark(graph, new, value);
                 self.pairs[stratum] = after;
             }
@@ -166,18 +194,19 @@ impl Matching {
         }
         let old = if of_left == LONE { of_right } else { of_left };
         let old_pair = graph.candidates[old as usize];
-        let log_hastings = f64::from(old_pair.log_entries - pair.log_entries);
+        let log_hastings = old_pair.log_entries - pair.log_entries;
+        let change = pair.log_odds - old_pair.log_odds + log_hastings;
+        let exact = |w: &mut W| w.log_pair(new) - w.log_pair(old) + f64::from(log_hastings);
         if of_left == LONE || of_right == LONE {
-            if accepts(weights.log_pair(new) - weights.log_pair(old) + log_hastings, rng) {
+            if passes(weights, change, exact, rng) {
                 self.mark(graph, old, LONE);
                 self.mark(graph, new, new);
             }
         } else if let Some(crossed) =
             graph.find(graph.candidates[of_right as usize].left, old_pair.right)
         {
-            let gained = weights.log_pair(new) + weights.log_pair(crossed);
-            let lost = weights.log_pair(old) + weights.log_pair(of_right);
-            if accepts(gained - lost + log_hastings, rng) {
+            let exact = |w: &mut W| exact(w) + w.log_pair(crossed) - w.log_pair(of_right);
+            if passes(weights, change + typical(crossed) - typical(of_right), exact, rng) {
                 self.mark(graph, new, new);
                 self.mark(graph, crossed, crossed);
             }
@@ -193,7 +222,9 @@ mod tests {
 
     const LOG_ODDS: [f64; 8] = [2.0, 0.5, -1.0, 1.5, 3.0, -0.5, 0.0, 1.0];
 
-    struct Fixed;
+    struct Fixed {
+        spared: bool,
+    }
 
     impl Weights for Fixed {
         fn log_pair(&mut self, candidate: u32) -> f64 {
@@ -203,6 +234,10 @@ mod tests {
         fn log_s(&mut self, _stratum: usize, pairs: usize) -> f64 {
             -0.3 * (pairs * pairs) as f64
         }
+
+        fn is_spared(&self) -> bool {
+            self.spared
+        }
     }
 
     #[test]
@@ -210,22 +245,25 @@ mod tests {
         // Three by three, with one pair impossible.
         let pairs: Vec<_> = (0..8).map(|i| (i / 3, 3 + i % 3, LOG_ODDS[i])).collect();
         let strata = Strata::new(vec![Sides { complete: 0, left: 3, right: 3 }]);
+        let log_s = |pairs| Fixed { spared: false }.log_s(0, pairs);
         let weight = |set: usize| {
             let chosen: Vec<_> = (0..8).filter(|i| set >> i & 1 == 1).map(|i| pairs[i]).collect();
             let used = chosen.iter().fold(0_u32, |used, pair| used | 1 << pair.0 | 1 << pair.1);
-            let log = chosen.iter().map(|pair| pair.2).sum::<f64>() + Fixed.log_s(0, chosen.len());
+            let log = chosen.iter().map(|pair| pair.2).sum::<f64>() + log_s(chosen.len());
             if used.count_ones() as usize == 2 * chosen.len() { log.exp() } else { 0.0 }
         };
         let total: f64 = (0..256).map(weight).sum();
         let mut rng = stream(1, Purpose::Chain, 0);
-        for crowded in [false, true] {
-            let graph = Graph::new(strata.clone(), &pairs, crowded);
+        // The graph's typical odds are wrong, which must not matter.
+        let typical: Vec<_> = pairs.iter().map(|&(l, r, odds)| (l, r, 2.0 * odds - 1.5)).collect();
+        for (crowded, spared) in [(false, false), (true, false), (false, true)] {
+            let graph = Graph::new(strata.clone(), &typical, crowded);
             let set = |matching: &Matching| matching.pairs(&graph).map(|i| 1 << i).sum::<usize>();
             let sequential = Sequential::new(LOG_ODDS.into_iter());
             let (mut matching, mut visits, mut estimate) =
                 (Matching::empty(&graph), [0.0; 256], 0.0);
             for _ in 0..400_000 {
-                matching.sweep(&graph, &mut Fixed, &mut rng);
+                matching.sweep(&graph, &mut Fixed { spared }, &mut rng);
                 visits[set(&matching)] += 1.0 / 4e5;
                 let (drawn, log_probability) = sequential.draw(&graph, &mut rng);
                 assert_eq!(log_probability, sequential.log_probability(&graph, &drawn));

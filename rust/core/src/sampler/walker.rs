@@ -14,6 +14,7 @@ use crate::toolkit::{Density, Phase, accepts};
 
 /// Sums of `f32` that are taken in another order agree this well.
 const CHECK_TOLERANCE: f64 = 2e-3;
+const FULL_SWEEP_SPACING: u32 = 10;
 
 #[derive(Clone)]
 pub struct Walker<'a> {
@@ -78,13 +79,14 @@ impl<'a> Walker<'a> {
     }
 
     /// Sweeps the matching, and says whether it changed. The log density is then out of date.
-    fn sweep(&mut self, graph: &Graph, sweeps: usize) -> Result<bool> {
+    fn sweep(&mut self, graph: &Graph, sweeps: usize, spared: bool) -> Result<bool> {
         if graph.candidates.is_empty() || !self.posterior.visit(&self.raw)? {
             return Ok(false);
         }
         let (before, control) = (self.matching.clone(), self.posterior.control);
         if let Some(model) = self.posterior.likelihood.matchings() {
             let mut weights = ExactWeights::new(model, graph);
+            weights.spared = spared;
             for _ in 0..sweeps {
                 control.check()?;
                 self.matching.sweep(graph, &mut weights, &mut self.rng);
@@ -95,7 +97,7 @@ impl<'a> Walker<'a> {
     }
 
     pub fn move_matching(&mut self, graph: &Graph, sweeps: usize) -> Result<()> {
-        if self.sweep(graph, sweeps)? { self.score() } else { Ok(()) }
+        if self.sweep(graph, sweeps, false)? { self.score() } else { Ok(()) }
     }
 
     /// Proposes `raw` together with `matching`, given the log Hastings ratio. Says if it was taken.
@@ -146,7 +148,9 @@ impl<'a> Walker<'a> {
 
     /// Sweeps the matching and then follows one Hamiltonian trajectory. Says if that was accepted.
     pub fn travel(&mut self, graph: &Graph, moves: &Hamiltonian, sweeps: usize) -> Result<bool> {
-        let changed = self.sweep(graph, sweeps)?;
+        // A sweep now and then in full reaches the pairs whose typical odds are far off.
+        let spared = !self.rng.random_ratio(1, FULL_SWEEP_SPACING);
+        let changed = self.sweep(graph, sweeps, spared)?;
         let mut density = self.posterior.given(&self.animals);
         let mut phase = match self.phase.take().filter(|_| !changed) {
             Some(phase) => phase,

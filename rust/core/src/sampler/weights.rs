@@ -10,6 +10,8 @@ pub struct ExactWeights<'a> {
     pair: Vec<f64>,
     /// By stratum and number of pairs.
     s: Vec<Vec<f64>>,
+    /// See [`Weights::is_spared`].
+    pub spared: bool,
 }
 
 fn remembered(slot: &mut f64, compute: impl FnOnce() -> f64) -> f64 {
@@ -24,7 +26,7 @@ impl<'a> ExactWeights<'a> {
         let unknown = |length| vec![f64::NAN; length];
         let (lone, pair) = (unknown(graph.strata.sides.total()), unknown(graph.candidates.len()));
         let s = graph.strata.each.iter().map(|sides| unknown(sides.left + 1)).collect();
-        Self { model, graph, lone, pair, s }
+        Self { model, graph, lone, pair, s, spared: false }
     }
 }
 
@@ -41,6 +43,10 @@ impl Weights for ExactWeights<'_> {
     fn log_s(&mut self, stratum: usize, pairs: usize) -> f64 {
         let n = self.graph.strata.each[stratum].total() - pairs;
         remembered(&mut self.s[stratum][pairs], || self.model.log_s(stratum, n))
+    }
+
+    fn is_spared(&self) -> bool {
+        self.spared
     }
 }
 
