@@ -1,11 +1,13 @@
 //! A basis of monomials, and least-squares fits in it.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 
 /// Monomials in order of degree, so the basis of a lower degree is a prefix.
 pub struct Basis {
-    /// Each monomial after the constant is an earlier monomial times one variable.
-    factors: Vec<(usize, usize)>,
+    /// The monomials after the constant come in runs: some earlier monomials times one variable.
+    runs: Vec<(Range<usize>, usize)>,
     /// The number of monomials up to each degree.
     sizes: Vec<usize>,
 }
@@ -16,26 +18,24 @@ const MOST_MONOMIALS: usize = 130;
 
 impl Basis {
     pub fn new(variables: usize) -> Self {
-        let mut factors: Vec<_> = (0..variables).map(|variable| (0, variable)).collect();
-        let mut sizes = vec![1, 1 + variables];
-        let mut pure = vec![true; variables];
-        let mut full_size = 1 + variables;
-        for degree in 2..=DEGREE {
+        let (mut runs, mut sizes, mut full_size) = (Vec::new(), vec![1], 1);
+        // By variable: where the last degree's monomials in it and the earlier ones end. The last
+        // of those is its pure power.
+        let (mut start, mut ends) = (0, vec![1; variables]);
+        for degree in 1..=DEGREE {
             full_size = full_size * (variables + degree) / degree;
-            let mixed = degree == 2 || full_size <= MOST_MONOMIALS;
-            for parent in sizes[degree - 2]..sizes[degree - 1] {
-                let last = factors[parent - 1].1;
-                for variable in last..variables {
-                    let is_pure = pure[parent - 1] && variable == last;
-                    if mixed || is_pure {
-                        factors.push((parent, variable));
-                        pure.push(is_pure);
-                    }
-                }
+            let mixed = degree <= 2 || full_size <= MOST_MONOMIALS;
+            let mut size = sizes[degree - 1];
+            for (variable, end) in ends.iter_mut().enumerate() {
+                let parents = if mixed { start..*end } else { *end - 1..*end };
+                size += parents.len();
+                runs.push((parents, variable));
+                *end = size;
             }
-            sizes.push(1 + factors.len());
+            start = sizes[degree - 1];
+            sizes.push(size);
         }
-        Self { factors, sizes }
+        Self { runs, sizes }
     }
 
     pub fn size(&self) -> usize {
@@ -46,12 +46,19 @@ impl Basis {
         self.sizes[degree]
     }
 
-    /// Fills `monomials` with the first monomials at `scale · z`.
+    /// Fills `monomials` with those up to some degree, at `scale · z`.
     #[inline]
     pub fn evaluate(&self, z: &[f64], scale: f64, monomials: &mut [f64]) {
         monomials[0] = 1.0;
-        for (i, &(parent, variable)) in (1..monomials.len()).zip(&self.factors) {
-            monomials[i] = monomials[parent] * (scale * z[variable]);
+        let mut filled = 1;
+        for (parents, variable) in &self.runs {
+            let (known, rest) = monomials.split_at_mut(filled);
+            if rest.is_empty() {
+                break;
+            }
+            let factor = scale * z[*variable];
+            rest.iter_mut().zip(&known[parents.clone()]).for_each(|(new, old)| *new = factor * old);
+            filled += parents.len();
         }
     }
 

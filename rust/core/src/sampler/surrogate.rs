@@ -244,26 +244,28 @@ impl<'a> View<'a> {
         tail + dot(&self.monomials, &self.coefficients)
     }
 
-    /// Metropolis moves of `z` at the fixed matching. Returns the final log density.
+    /// Metropolis moves of `z`, from the log density `start` at the fixed matching. Returns the last.
     fn move_parameters(
         &mut self,
         walker: &mut Walker,
         proposal: &Proposal,
         z: &mut Vec<f64>,
         next: &mut Vec<f64>,
+        start: f64,
     ) -> f64 {
-        let mut excess = self.log_density(z) - proposal.log_density(z);
+        let (mut excess, mut end) = (start - proposal.log_density(z), start);
         for _ in 0..1 + z.len().div_ceil(2) {
             proposal.step(z, walker.surrogate_stride.length(), &mut walker.rng, next);
-            let next_excess = self.log_density(next) - proposal.log_density(next);
+            let log_density = self.log_density(next);
+            let next_excess = log_density - proposal.log_density(next);
             let accepted = accepts(next_excess - excess, &mut walker.rng);
             walker.surrogate_stride.observe(accepted);
             if accepted {
                 std::mem::swap(z, next);
-                excess = next_excess;
+                (excess, end) = (next_excess, log_density);
             }
         }
-        excess + proposal.log_density(z)
+        end
     }
 
     /// Makes one excursion and says whether it was accepted. Its moves form a palindrome of
@@ -279,15 +281,16 @@ impl<'a> View<'a> {
         let (mut z, mut next) = (proposal.whiten(&walker.raw), Vec::new());
         self.fix_matching(&matching, graph);
         let start = self.log_density(&z);
-        let mut end = self.move_parameters(walker, proposal, &mut z, &mut next);
+        let mut end = self.move_parameters(walker, proposal, &mut z, &mut next, start);
         for _ in 0..sweeps {
             walker.posterior.control.check()?;
             if !graph.candidates.is_empty() {
                 self.fix_parameters(&z);
                 matching.sweep(graph, self, &mut walker.rng);
                 self.fix_matching(&matching, graph);
+                end = self.log_density(&z);
             }
-            end = self.move_parameters(walker, proposal, &mut z, &mut next);
+            end = self.move_parameters(walker, proposal, &mut z, &mut next, end);
         }
         // The excursion is a proposal that is reversible for the surrogate, so its Hastings ratio
         // is the surrogate's density at the start over that at the end.

@@ -24,6 +24,10 @@ const HANDOVER: (usize, f64) = (7, 0.35);
 const REGULAR_ACCEPTANCE: f64 = 0.72;
 /// One round is enough if it foresaw its own draws, with this acceptance and this efficiency.
 const FORESEEN: (f64, f64) = (0.9, 0.7);
+/// The least share of iterations with exact moves, for a fair surrogate and for one that is
+/// accepted more often than this.
+const LEAST_EXACT_SHARE: [f64; 2] = [0.02, 0.005];
+const FAITHFUL_ACCEPTANCE: f64 = 0.9;
 /// An irregular posterior needs this efficiency, and a warm-up half as long as the run.
 const IRREGULAR_EFFICIENCY: f64 = 0.15;
 
@@ -88,7 +92,9 @@ impl WarmUp<'_> {
                 return self.tune_hamiltonian(Hamiltonian::new(metric));
             }
             failures += usize::from(acceptance < FAILURES.1);
-            exact_share = ((1.0 - acceptance) / 0.6).powi(3).clamp(0.02, 1.0);
+            let faithful = acceptance > FAITHFUL_ACCEPTANCE && self.slices.is_empty();
+            let least = LEAST_EXACT_SHARE[usize::from(faithful)];
+            exact_share = ((1.0 - acceptance) / 0.6).powi(3).clamp(least, 1.0);
             let refitted = round.refit(&proposal);
             let evidence = Evidence {
                 number,
@@ -119,7 +125,9 @@ impl WarmUp<'_> {
                 // The surrogate is good but slow to explore, and its steps are the cheap ones.
                 sweeps = (2 * sweeps).min(MOST_SWEEPS);
             }
-            iterations *= 2;
+            if !(faithful && mixing.efficiency > FORESEEN.1) {
+                iterations *= 2;
+            }
         }
     }
 }
