@@ -5,6 +5,7 @@ mod lattice;
 mod mask;
 mod region;
 mod subdivision;
+mod tiles;
 
 use std::sync::Arc;
 

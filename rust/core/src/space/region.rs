@@ -5,6 +5,7 @@ use geo::{Area, Contains, Coord, LineString, MultiPolygon, Polygon};
 use rand::RngExt;
 use serde::Deserialize;
 
+use super::tiles::Tiles;
 use super::{Point, bounds};
 use crate::chain::Rng;
 
@@ -16,6 +17,7 @@ pub type Ring = Vec<Point>;
 pub struct Region {
     rings: Vec<Ring>,
     index: IntervalTreeMultiPolygon<f64>,
+    tiles: Tiles,
     bounds: [Point; 2],
     area: f64,
     /// Each part's box, with the summed area of the boxes up to it.
@@ -34,12 +36,15 @@ impl From<Vec<Vec<Ring>>> for Region {
             *total += (high[0] - low[0]) * (high[1] - low[1]);
             Some(([low, high], *total))
         });
+        let (boxes, bounds) = (boxes.collect(), bounds(parts.iter().flatten().flatten()));
+        let rings: Vec<_> = parts.into_iter().flatten().collect();
         Self {
             index: IntervalTreeMultiPolygon::new(&polygons),
             area: polygons.unsigned_area(),
-            boxes: boxes.collect(),
-            bounds: bounds(parts.iter().flatten().flatten()),
-            rings: parts.into_iter().flatten().collect(),
+            tiles: Tiles::new(bounds, &rings),
+            boxes,
+            bounds,
+            rings,
         }
     }
 }
@@ -57,8 +62,9 @@ impl Region {
         &self.rings
     }
 
+    #[inline]
     pub fn contains(&self, point: Point) -> bool {
-        self.index.contains(&Coord::from(point))
+        self.tiles.contains(point, || self.index.contains(&Coord::from(point)))
     }
 
     /// A uniform point. Drawing from the parts' own boxes keeps distant parts cheap.
@@ -92,6 +98,15 @@ pub(super) mod tests {
         let ell = vec![[0.0, 0.0], [4.0, 0.0], [4.0, 2.0], [2.0, 2.0], [2.0, 4.0], [0.0, 4.0]];
         let hole = vec![[0.5, 0.5], [0.5, 1.5], [1.5, 1.5], [1.5, 0.5]];
         Region::from(vec![vec![ell, hole], vec![vec![[3.0, 3.0], [4.0, 3.0], [3.0, 4.0]]]])
+    }
+
+    #[test]
+    fn tiles_answer_as_the_polygons_do() {
+        let (region, mut rng) = (awkward(), stream(2, Purpose::Chain, 0));
+        for _ in 0..300_000 {
+            let point = [0; 2].map(|_| rng.random_range(-0.2..4.2));
+            assert_eq!(region.contains(point), region.index.contains(&Coord::from(point)));
+        }
     }
 
     #[test]

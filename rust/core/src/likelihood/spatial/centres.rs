@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use rand::RngExt;
+use rand_distr::Exp1;
 use rayon::prelude::*;
 use serde::Deserialize;
 
@@ -36,7 +37,7 @@ pub struct Centres {
     pub y: Vec<f64>,
 }
 
-/// States are handled in runs of this many, each on its own copy of the model.
+/// States are handled in runs of this many, each with its own random stream.
 const RUN: usize = 50;
 
 /// Draws `repeats` whole populations for each of `states`.
@@ -49,8 +50,8 @@ pub fn draw_centres(
 ) -> Result<Centres> {
     // A centre is spread evenly over its cell, so cells must be small beside its sd.
     let model = model.finer(if model.may_refine() { 3 } else { 0 });
-    let run = |(number, states): (usize, &[State])| {
-        let (mut model, mut centres) = (model.clone(), Vec::new());
+    let run = |model: &mut Spatial, (number, states): (usize, &[State])| {
+        let mut centres = Vec::new();
         let mut rng = stream(settings.seed, Purpose::Afterwards, number);
         for (index, state) in (number * RUN..).zip(states) {
             model.set(&state.values);
@@ -65,8 +66,9 @@ pub fn draw_centres(
                     }
                     _ => {
                         let classes = animal.map_or(u64::MAX, |animal| model.classes(animal));
+                        let shares = model.class_prior(classes);
                         let locate =
-                            |_| model.locate_unseen(classes, by_point.as_ref(), &mut rng, control);
+                            |_| model.locate_unseen(&shares, by_point.as_ref(), &mut rng, control);
                         (0..repeats).map(locate).collect::<Result<_>>()?
                     }
                 };
@@ -76,8 +78,10 @@ pub fn draw_centres(
         }
         Ok(centres)
     };
-    let runs = settings
-        .install(|| states.par_chunks(RUN).enumerate().map(run).collect::<Result<Vec<_>>>())?;
+    let runs = settings.install(|| {
+        let runs = states.par_chunks(RUN).enumerate().map_init(|| model.clone(), run);
+        runs.collect::<Result<Vec<_>>>()
+    })?;
     let mut centres = Centres::default();
     for (state, animal, drawn) in runs.into_iter().flatten() {
         let [history, partner] = match animal {
@@ -116,13 +120,13 @@ impl Spatial {
                 continue;
             }
             let Some(integral) = self.integrate(animal, group).1 else { continue };
-            let (nodes, cell) =
-                self.integrator.nodes(self.integrands.of(&stratum, animal).0, integral);
-            let weights = Weighted::new(nodes.iter().map(|node| f64::from(node.1)));
+            let integrand = &*self.integrands.of(&stratum, animal).0;
+            let draw_node = self.integrator.nodes(integrand, integral);
             for (_, position) in members {
-                *position = nodes[weights.draw(rng)].0;
+                let (node, cell) =
+                    draw_node(rng).unwrap_or((integrand.footprint.cluster.centre, 0.0));
+                *position = node;
                 if let Space::Region(region) = &stratum.space {
-                    let node = *position;
                     let mut tries =
                         (0..1000).map(|_| node.map(|x| x + cell * (rng.random::<f64>() - 0.5)));
                     *position = tries.find(|&point| region.contains(point)).unwrap_or(node);
@@ -132,17 +136,20 @@ impl Spatial {
         drawn
     }
 
+    fn class_prior(&self, classes: u64) -> Weighted {
+        let log_share =
+            |class: usize| (self.predictors.shares.at(class) * (classes >> class & 1) as f64).ln();
+        Weighted::new((0..self.stratum.groups.len()).map(log_share))
+    }
+
     /// Proposes animals from the whole population until one goes undetected.
     fn locate_unseen(
         &self,
-        classes: u64,
+        shares: &Weighted,
         by_point: Option<&Weighted>,
         rng: &mut Rng,
         control: &Control,
     ) -> Result<(usize, Point)> {
-        let log_share =
-            |class: usize| (self.predictors.shares.at(class) * (classes >> class & 1) as f64).ln();
-        let shares = Weighted::new((0..self.stratum.groups.len()).map(log_share));
         loop {
             control.check()?;
             let class = shares.draw(rng);
@@ -152,7 +159,9 @@ impl Spatial {
                 (Space::Mask(mask), None) => mask.points[rng.random_range(0..mask.points.len())],
             };
             let detection = &self.detections[self.stratum.groups[class]];
-            if rng.random::<f64>() < detection.unseen(&self.stratum, &self.exposure, position) {
+            let mut log_unseen = detection.log_unseen(&self.stratum, &self.exposure, position);
+            let threshold = -rng.sample::<f64, _>(Exp1);
+            if log_unseen.all(|log| log > threshold) {
                 return Ok((class, position));
             }
         }

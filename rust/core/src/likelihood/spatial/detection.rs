@@ -147,13 +147,23 @@ impl Detection {
             + log_height_of_fixes(history.fixes.map_or(0.0, |fixes| fixes.count), self.decay)
     }
 
-    /// `q`: the chance that an animal centred at `centre` is never detected.
-    pub fn unseen(&self, stratum: &Stratum, exposure: &Exposure, centre: Point) -> f64 {
+    /// The running sum over stations that falls to `ln q`, the log of the chance that an animal
+    /// centred at `centre` is never detected.
+    pub fn log_unseen(
+        &self,
+        stratum: &Stratum,
+        exposure: &Exposure,
+        centre: Point,
+    ) -> impl Iterator<Item = f64> {
         let stations = stratum.stations.iter().zip(&exposure.pattern_of_station);
-        let terms = stations.filter_map(|(&station, &pattern)| {
+        let terms = stations.filter_map(move |(&station, &pattern)| {
             let exponent = self.decay.fall(distance_squared(station, centre));
-            (exponent < 20.0).then(|| self.silence[pattern as usize].at((-exponent).exp()))
+            (exponent < 16.0)
+                .then(|| self.silence[pattern as usize].at((-exponent as f32).exp().into()))
         });
-        terms.sum::<f64>().exp()
+        terms.scan(0.0, |sum, term| {
+            *sum += term;
+            Some(*sum)
+        })
     }
 }

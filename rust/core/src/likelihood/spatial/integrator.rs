@@ -10,11 +10,12 @@ use std::sync::Arc;
 
 use super::detection::{Detection, Exposure};
 use super::footprint::Footprint;
-use super::kernel::{AnimalSlopes, Field, LogMean, Seen, SeenWeights, SilenceSlopes};
+use super::kernel::{AnimalSlopes, Field, LogMean, Seen, SeenWeights, SilenceSlopes, Weigh};
 use super::ladder::{LAST_RUNG, Ladder, Plan, sharpness};
 use super::quadrature::{Nearest, PointWeights, Quadrature, Stations, WindowBlock};
 use super::slopes::NodeSums;
 use super::stratum::Stratum;
+use crate::chain::Rng;
 use crate::predictor::Predictor;
 use crate::simd::{self, Arch, Lanes};
 use crate::space::{Point, Space, bounds, distance_squared};
@@ -179,16 +180,23 @@ impl Integrator {
         Integral { log_mean, group, window: place, blocks }
     }
 
-    /// The nodes of the latest `integral` with their log weights, and the side of their cells.
-    pub fn nodes(&self, animal: &Integrand, integral: Integral) -> (Vec<(Point, f32)>, f64) {
+    /// Draws a node of the latest `integral` by its weight, and gives the side of its cell too.
+    pub fn nodes<'a>(
+        &'a self,
+        animal: &'a Integrand,
+        integral: Integral,
+    ) -> impl Fn(&mut Rng) -> Option<(Point, f64)> + 'a {
         let (rung, window) = &animal.windows[integral.window];
-        let Some(quadrature) = &self.quadratures[*rung] else { return (Vec::new(), 0.0) };
-        let logs = &self.log_integrands[integral.group][..integral.blocks];
-        let nodes = window.items.iter().zip(logs).flat_map(|((_, at), logs)| {
-            let block = &quadrature.blocks[at.block as usize];
-            logs.0.iter().enumerate().map(|(lane, &log)| (block.node(lane), log))
-        });
-        (nodes.collect(), quadrature.cell().unwrap_or(0.0))
+        let blocks = integral.blocks.min(window.items.len());
+        let log_integrand = &self.log_integrands[integral.group][..blocks];
+        let weights =
+            self.arch.dispatch(Weigh { log_integrand, log_total: integral.log_mean as f32 });
+        move |rng| {
+            let (quadrature, (place, lane)) =
+                (self.quadratures[*rung].as_ref()?, weights.draw(rng)?);
+            let block = &quadrature.blocks[window.items[place].1.block as usize];
+            Some((block.node(lane), quadrature.cell().unwrap_or(0.0)))
+        }
     }
 
     /// Takes `weight` times the slopes of the latest `integral`: those of the animal's own terms

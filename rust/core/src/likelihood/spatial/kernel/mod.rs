@@ -1,9 +1,11 @@
 //! The vector kernels that integrate over activity centres, and that differentiate the integrals.
 
 mod animal;
+mod nodes;
 mod silence;
 
 pub use animal::{AnimalSlopes, LogMean};
+pub use nodes::Weigh;
 pub use silence::{Seen, SeenWeights, SilenceSlopes};
 
 use super::detection::Detection;
