@@ -18,8 +18,9 @@ from partialid.data.vocabulary import fold
 from partialid.errors import DataError
 from partialid.ingest.fields import first_named
 from partialid.io.files import Source
-from partialid.io.layers import one_layer, read_layers, read_raster
+from partialid.io.layers import one_layer, read_layers
 from partialid.io.numbers import covariate
+from partialid.io.rasters import open_raster
 from partialid.io.reader import Reader, is_path
 from partialid.io.table import from_memory
 
@@ -114,14 +115,8 @@ def _in_system(points: Floats, crs: str | None, design: Design) -> Floats:
 
 
 def _from_raster(source: Source, points: Floats, design: Design) -> pl.Series:
-    raster = read_raster(source)
-    shifted = _in_system(points, raster.crs, design) - raster.transform[:, 2]
-    column, row = np.floor(np.linalg.solve(raster.transform[:, :2], shifted.T)).astype(np.int64)
-    height, width = raster.values.shape
-    inside = (row >= 0) & (row < height) & (column >= 0) & (column < width)
-    return pl.Series(
-        np.where(inside, raster.values[row * inside, column * inside], np.nan), nan_to_null=True
-    )
+    with open_raster(source) as raster:
+        return pl.Series(raster.at(_in_system(points, raster.crs, design)), nan_to_null=True)
 
 
 def _from_polygons(

@@ -19,11 +19,12 @@ from partialid.errors import DataError
 from partialid.ingest.linking import nearest
 from partialid.io.files import Source
 from partialid.io.header import ROW_NAMES
-from partialid.io.layers import read_raster
 from partialid.io.numbers import covariate
+from partialid.io.rasters import Raster, open_raster
 from partialid.io.reader import Reader
 from partialid.io.shapes import coordinates
 from partialid.io.table import Table
+from partialid.io.text import require_cells
 from partialid.io.values import labels
 
 
@@ -126,24 +127,39 @@ def is_lattice(xy: Floats) -> bool:
     return bool((close == 0).mean() > 0.9 and (near >= 3).mean() > 0.8)
 
 
+def _is_binary(raster: Raster, name: str) -> bool:
+    """Whether a raster holds only 0 and 1. One with too much habitat is refused on the way."""
+    filled = ones = zeros = 0
+    for _, strip in raster.strips():
+        filled += int(np.isfinite(strip).sum())
+        ones, zeros = ones + int((strip == 1).sum()), zeros + int((strip == 0).sum())
+        if (ones if filled == ones + zeros else filled) > (most := limits.LIMITS["mask points"]):
+            raise DataError(
+                f"{name} has more than the limit of {most:,} mask points. Use larger pixels."
+            )
+    return filled == ones + zeros
+
+
 def raster_pixels(reader: Reader, source: Source) -> tuple[Pixels, Floats]:
     """The cells that hold 1, or else any data; and three corners of the middle one."""
-    raster = read_raster(source)
+    with open_raster(source) as raster:
+        require_cells(source.name, *raster.file.shape)
+        binary = _is_binary(raster, source.name)
+        parts = []
+        for top, strip in raster.strips():
+            row, column = np.nonzero(strip == 1 if binary else np.isfinite(strip))
+            parts.append((row + top, column, strip[row, column]))
+    row, column, values = map(np.concatenate, zip(*parts, strict=True))
     reader.opened(source)
     reader.ledger.open(source.name, "state_space")
-    filled = np.isfinite(raster.values)
-    binary = bool(np.isin(raster.values[filled], (0, 1)).all())
-    habitat = raster.values == 1 if binary else filled
-    n = int(habitat.sum())
-    if not n:
+    if not (n := len(values)):
         raise DataError(f"{source.name} has no habitat. Mark the suitable cells with 1.")
-    limits.require("mask points", n, source.name)
     name = re.sub(r"\W+", "_", source.stem)
     said = "hold 1" if binary else f"have data, whose values are the covariate {name!r}"
     reader.choose(
         "state_space", f"The mask is the {count(n, 'cell')} of {source.name} that {said}."
     )
-    if not binary and (raster.values == 0).any() and not reader.declined("habitat"):
+    if not binary and (values == 0).any() and not reader.declined("habitat"):
         reader.warn(
             "unused-habitat",
             Place(source.name),
@@ -151,8 +167,8 @@ def raster_pixels(reader: Reader, source: Source) -> tuple[Pixels, Floats]:
             "If they are not, make them no data; if they are, give "
             f"{option('columns', {'habitat': None})}.",
         )
-    xy = raster.centres(habitat)
-    covariates = frame_of([] if binary else [pl.Series(name, raster.values[habitat])], n)
+    xy = raster.centres(row, column)
+    covariates = frame_of([] if binary else [pl.Series(name, values)], n)
     table = Table(pl.DataFrame(), source.name, np.zeros(0, dtype=np.int64))
     corners = xy[n // 2] + np.array([[0, 0], [1, 0], [0, 1]]) @ raster.transform[:, :2].T
     return Pixels(table, xy, raster.crs, np.ones(n, dtype=np.bool_), covariates), corners

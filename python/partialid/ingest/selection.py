@@ -2,23 +2,28 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 import numpy as np
 
+from partialid.data import limits
 from partialid.data.arrays import Bools, n_distinct
 from partialid.data.options import listed
 from partialid.data.problems import count, option, quoted
-from partialid.data.vocabulary import MISSING, ROLES, UNKNOWN, fold_id
+from partialid.data.vocabulary import MISSING, ROLES, UNKNOWN, fold, fold_id
 from partialid.errors import DataError, suggest
 from partialid.ingest.content import Column, station_key
 from partialid.ingest.linking import station_names
 from partialid.ingest.reshape import with_columns
+from partialid.io.files import Source
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.times import parse_times
 from partialid.io.values import Labels, as_text, check_levels, labels, one_case
 
+_LONG = 10_000_000  # Bytes. No shorter file has too many records.
+_NOT_RECORDS = 1000  # Rows that may be titles, comments or blank.
 # Columns that the finished survey has, by which `only` filters it as `Survey.filter` does.
 _OF_SURVEY = ("individual", "station", "occasion", "flank", "method", "sex", "side", "marked")
 
@@ -74,6 +79,23 @@ def select(reader: Reader, table: Table, role: str, *, required: bool = False) -
             role, f"Of {len(table):,} in {table.name}, {kept} of {role} {str(wanted)!r} were used."
         )
     return table.take(chosen)
+
+
+def require_few_records(reader: Reader, source: Source) -> None:
+    """Refuse a long file before it is read, unless only some of its rows may be wanted."""
+    options = reader.options
+    if options.species or options.only or options.without:
+        return
+    if not source.packed and source.kind == "text" and source.path.stat().st_size < _LONG:
+        return
+    rows, start = reader.once(source, "outline", lambda _: source.outline())
+    if rows <= limits.LIMITS["records"] + _NOT_RECORDS:
+        return
+    cells = set(map(fold, re.split(r"[,;\t|\n]", start) + start.split()))
+    # secr's files name their sessions without a header, and Camtrap DP has rows of blank images.
+    parted = {*ROLES["session"], *map(fold, reader.mapped.get("session", ())), "deploymentid"}
+    if cells & reader.header_words and not cells & parted:
+        limits.require("records", rows, source.name)
 
 
 def sessions_in(reader: Reader, table: Table) -> list[str]:

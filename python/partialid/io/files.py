@@ -8,7 +8,7 @@ import re
 import zipfile
 from collections import deque
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -22,12 +22,12 @@ from partialid.io import delimited, workbook
 from partialid.io.header import tidy, without_frills
 from partialid.io.table import Table, from_memory
 from partialid.io.text import (
+    count_rows,
     damaged,
     decode,
     opened,
     require_cells,
     require_file,
-    require_small_table,
 )
 from partialid.io.unpacking import CHUNK, chunks, too_large, unpacked
 
@@ -160,11 +160,23 @@ class Source:
                 return start
             stream.seek(0)
             if as_table:
-                require_small_table(chunks(stream, self.file), self.name)
+                count_rows(chunks(stream, self.file), self.name)
             elif self.packed or self.suffix in R_SUFFIXES:
                 deque(chunks(stream, self.file), maxlen=0)
             stream.seek(0)
             return stream.read()
+
+    def outline(self) -> tuple[int, str]:
+        """The rows below the header of a text or Parquet file, and the text of its start."""
+        if self.kind == "parquet" and not self.packed:
+            with suppress(pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError):
+                scan = pl.scan_parquet(self.path, glob=False)
+                return scan.select(pl.len()).collect().item(), ",".join(scan.collect_schema())
+        if self.kind != "text":
+            return 0, ""
+        with self._stream() as stream:
+            rows = count_rows(chunks(stream, self.file), self.name)
+        return rows - 1, self.read(100_000).replace(b"\0", b"").decode(errors="replace")
 
 
 @contextmanager

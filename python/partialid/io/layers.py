@@ -1,9 +1,8 @@
-"""The layers of GIS files, and the cells of rasters, as geometries and as tables of points."""
+"""The layers of GIS files as geometries and as tables of points."""
 
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from importlib import import_module
@@ -15,13 +14,13 @@ import shapely
 from numpy.typing import NDArray
 
 from partialid.data.arrays import Bools, Floats, frame_of
+from partialid.data.limits import MAX_VERTICES
 from partialid.data.problems import quoted
 from partialid.data.projection import WGS84
 from partialid.data.vocabulary import ROLES, fold
 from partialid.errors import DataError, suggest
 from partialid.io.files import LAYER_SUFFIXES, Source
 from partialid.io.table import Table, from_memory
-from partialid.io.text import require_cells
 
 # What GDAL adds to every KML or GPX feature, or a GPS to every waypoint.
 _BOILERPLATE = {
@@ -29,7 +28,6 @@ _BOILERPLATE = {
     "drawOrder", "icon", "snippet", "time", "sym", "type",
 }  # fmt: skip
 _GPS_SUFFIXES = (".kml", ".kmz", ".gpx")
-_RASTER_DRIVERS = {".asc": "AAIGrid"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,25 +42,14 @@ class Layer:
         return np.asarray(shapely.get_dimensions(self.geometries) == dimension)
 
 
-@dataclass(frozen=True, eq=False)
-class Raster:
-    values: Floats  # Rows by columns, NaN where there are no data.
-    transform: Floats  # From (column, row, 1) to (x, y).
-    crs: str | None
-
-    def centres(self, cells: Bools) -> Floats:
-        row, column = np.nonzero(cells)
-        return np.column_stack([column + 0.5, row + 0.5, np.ones(len(row))]) @ self.transform.T
-
-
-def _library(name: str, source: Source) -> Any:
+def library(name: str, source: Source) -> Any:
     try:
         return import_module(name)
     except ImportError:
         raise DataError(f"Reading {source.name} needs {name}. Run: pip install {name}") from None
 
 
-def _defined(crs: object, xy: Floats) -> str | None:
+def defined(crs: object, xy: Floats) -> str | None:
     """A file's coordinate system, unless it is a placeholder or degrees that cannot be."""
     text = str(crs or "")
     if not text or re.match(r'LOCAL_CS|ENGCRS|\w+\["(?:GCS_)?Undefined', text):
@@ -72,8 +59,8 @@ def _defined(crs: object, xy: Floats) -> str | None:
 
 def read_layers(source: Source) -> list[Layer]:
     """Every layer that has features, or the one that the path names."""
-    pyogrio, path = _library("pyogrio", source), source.for_gdal
-    layers = []
+    pyogrio, path = library("pyogrio", source), source.for_gdal
+    layers, large = [], source.packed or source.path.stat().st_size > MAX_VERTICES
     try:
         names = [str(name) for name, kind in pyogrio.list_layers(path) if kind]
         # These repeat the vertices of a GPX file's routes and tracks.
@@ -82,6 +69,12 @@ def read_layers(source: Source) -> list[Layer]:
             hint = suggest(source.sheet, names)
             raise DataError(f"{source.file} has no layer {source.sheet!r}. {hint}")
         for name in [source.sheet] if source.sheet else names:
+            features = pyogrio.read_info(path, layer=name)["features"] if large else 0
+            if features > MAX_VERTICES:
+                raise DataError(
+                    f"{source.name} has {features:,} features, and the limit is {MAX_VERTICES:,}. "
+                    "Clip it to the study area."
+                )
             meta, _, shapes, values = pyogrio.raw.read(
                 path, layer=name, force_2d=True, datetime_as_string=True
             )
@@ -90,7 +83,7 @@ def read_layers(source: Source) -> list[Layer]:
             columns = {k: v for k, v in zip(meta["fields"], values, strict=True) if k not in idle}
             frame = from_memory(columns, source.name).frame.fill_nan(None)
             attributes = frame_of([column for column in frame if column.count()], len(geometries))
-            crs = _defined(meta["crs"], shapely.get_coordinates(geometries))
+            crs = defined(meta["crs"], shapely.get_coordinates(geometries))
             layers += [Layer(name, geometries, attributes, crs)] if len(geometries) else []
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
         raise DataError(
@@ -133,25 +126,3 @@ def read_points(source: Source, what: str) -> Table:
     roles = {"x": "(x)", "y": "(y)", "longitude": None, "latitude": None}
     copies = [c for c in table.columns for role in roles if c[0] != "(" and fold(c) in ROLES[role]]
     return replace(table, roles=roles, bookkeeping=frozenset(copies), crs=layers[0].crs)
-
-
-def read_raster(source: Source) -> Raster:
-    """The one band of a GeoTIFF or an ASCII grid."""
-    rasterio, driver = _library("rasterio", source), _RASTER_DRIVERS.get(source.suffix, "GTiff")
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            rasterio.open(source.for_gdal, driver=driver) as file,
-        ):
-            if file.transform.is_identity or file.count != 1:
-                raise DataError(
-                    f"{source.name} is a picture, or has several bands or no place on the map. "
-                    "Export one band of values as a GeoTIFF."
-                )
-            require_cells(source.name, file.height, file.width)
-            values = file.read(1, masked=True).astype(np.float64).filled(np.nan)
-            transform = np.reshape(file.transform[:6], (2, 3))
-            crs = _defined(file.crs and file.crs.to_string(), transform[:, 2])
-            return Raster(values, transform, crs)
-    except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
-        raise DataError(f"{source.name} cannot be read ({error}). Export it again.") from error

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from partialid.data import limits
 from partialid.data.problems import Place, count, option
 from partialid.errors import DataError
 from partialid.io.files import Source
@@ -44,7 +45,9 @@ def _without_comments(text: str, name: str) -> str:
 def _statements(text: str, name: str) -> tuple[list[list[str]], list[int]]:
     """The fields of each record, and the row on which it starts."""
     records, rows, row = [], [], 1
-    *closed, tail = _without_comments(text, name).split(";")
+    text = _without_comments(text, name)
+    limits.require("histories", text.count(";"), name)
+    *closed, tail = text.split(";")
     for statement in [*closed, tail]:
         if fields := statement.split():
             records.append(fields)
@@ -95,7 +98,9 @@ def read_inp(
     """A row for each record and group: history, frequency, perhaps group, and covariates."""
     name = source.name
     reader.opened(source)
-    records, rows = _statements(decode(source.read(), name, reader, reader.encoding), name)
+    records, rows = _statements(
+        decode(source.read(as_table=True), name, reader, reader.encoding), name
+    )
     histories, *columns = zip(*records, strict=True)
     if groups is not None:
         n_groups = len(groups)

@@ -72,21 +72,27 @@ def opened(path: Path) -> Iterator[IO[bytes]]:
         raise _unreadable(path, error) from error
 
 
-def require_small_table(chunks: Iterable[bytes], name: str) -> None:
-    """Refuse text as soon as it has passed the limit on rows or on cells."""
-    ends, gaps = dict.fromkeys(b"\n\r", 0), dict.fromkeys(b",;\t|", 0)
+def count_rows(chunks: Iterable[bytes], name: str) -> int:
+    """The rows of a text, which is refused as soon as it passes the limit on rows or on cells."""
+    rows = cells = 0
+    end = gap = b""
     for chunk in chunks:
+        if not end:
+            end = b"\r" if b"\r" in chunk and b"\n" not in chunk else b"\n"
+            gap = max((b",", b";", b"\t", b"|"), key=chunk.count)
+            gap = gap if 2 * chunk.count(gap) >= chunk.count(end) else b""
         codes = np.frombuffer(chunk, dtype=np.uint8)
-        for counts in (ends, gaps):
-            for mark in counts:
-                counts[mark] += int(np.count_nonzero(codes == mark))
-        rows = ends[ord("\n")] or ends[ord("\r")]
-        for what, n, most in (("rows", rows, MAX_ROWS), ("cells", max(gaps.values()), MAX_CELLS)):
+        rows += int(np.count_nonzero(codes == ord(end)))
+        # Without a delimiter, each cell ends where spaces begin.
+        ends = codes == ord(gap) if gap else (codes[1:] <= ord(" ")) & (codes[:-1] > ord(" "))
+        cells += int(np.count_nonzero(ends))
+        for what, n, most in (("rows", rows, MAX_ROWS), ("cells", cells, MAX_CELLS)):
             if n > most:
                 raise DataError(
                     f"{name} has more than the limit of {most:,} {what}. Export one species and "
                     "session, with only the columns that you need."
                 )
+    return rows
 
 
 def require_cells(name: str, rows: int, columns: int) -> None:

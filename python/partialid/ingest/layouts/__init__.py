@@ -75,6 +75,8 @@ def _rewritten(
         return selection.filtered(reader, table)
 
     what = "unidentified" if anonymous else "detections"
+    if is_path(source):
+        selection.require_few_records(reader, reader.quiet().locate(source, what))
     layout, occasions = options.layout, None
     if (records := multimark.open_matrix(reader, source, sites)) is not None:
         layout = "multimark"

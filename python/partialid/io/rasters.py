@@ -1,0 +1,83 @@
+"""The cells of a GeoTIFF or an ASCII grid, read in strips so that a large one fits in memory."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from partialid.data.arrays import Floats
+from partialid.errors import DataError
+from partialid.io.files import Source
+from partialid.io.layers import defined, library
+
+_DRIVERS = {".asc": "AAIGrid"}
+_STRIP_CELLS = 2**20
+_CACHE_BYTES = 2**25
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """An open file of one band."""
+
+    file: Any
+    transform: Floats  # From (column, row, 1) to (x, y).
+    crs: str | None
+
+    def _read(self, top: int, bottom: int, left: int, right: int) -> Floats:
+        cells = self.file.read(1, window=((top, bottom), (left, right)), masked=True)
+        values = cells.astype(np.float64).filled(np.nan)
+        # The lowest single-precision number is no data, whether or not the file says so.
+        values[np.abs(values) > 3e38] = np.nan
+        return np.asarray(values * self.file.scales[0] + self.file.offsets[0])
+
+    def strips(self) -> Iterator[tuple[int, Floats]]:
+        """The first row of each strip and its values, with NaN where there are no data."""
+        height, width = self.file.shape
+        for top in range(0, height, step := _STRIP_CELLS // width + 1):
+            yield top, self._read(top, min(top + step, height), 0, width)
+
+    def centres(self, row: Any, column: Any) -> Floats:
+        return np.column_stack([column + 0.5, row + 0.5, np.ones(len(row))]) @ self.transform.T
+
+    def at(self, points: Floats) -> Floats:
+        """The value at each point, or NaN. Only the part that the points span is read."""
+        shifted = points - self.transform[:, 2]
+        column, row = np.floor(np.linalg.solve(self.transform[:, :2], shifted.T))
+        height, width = self.file.shape
+        inside = np.flatnonzero((row >= 0) & (row < height) & (column >= 0) & (column < width))
+        values = np.full(len(points), np.nan)
+        row, column = row[inside].astype(np.int64), column[inside].astype(np.int64)
+        strip = row // (_STRIP_CELLS // int(np.ptp(column) + 1 if len(column) else 1) + 1)
+        for own in (strip == k for k in np.unique(strip)):
+            top, left = row[own].min(), column[own].min()
+            cells = self._read(top, row[own].max() + 1, left, column[own].max() + 1)
+            values[inside[own]] = cells[row[own] - top, column[own] - left]
+        return values
+
+
+@contextmanager
+def open_raster(source: Source) -> Iterator[Raster]:
+    rasterio, driver = library("rasterio", source), _DRIVERS.get(source.suffix, "GTiff")
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
+            rasterio.open(source.for_gdal, driver=driver) as file,
+        ):
+            bands = [kind for kind in file.colorinterp if kind.name != "alpha"]
+            if file.transform.is_identity or len(bands) != 1:
+                raise DataError(
+                    f"{source.name} is a picture, or has several bands or no place on the map. "
+                    "Export one band of values as a GeoTIFF."
+                )
+            transform = np.reshape(file.transform[:6], (2, 3))
+            yield Raster(
+                file, transform, defined(file.crs and file.crs.to_string(), transform[:, 2])
+            )
+    except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
+        raise DataError(f"{source.name} cannot be read ({error}). Export it again.") from error
