@@ -46,6 +46,8 @@ def find_delimiter(text: str, header_words: Collection[str]) -> str:
     lines = [line for line in sample if line.strip()][:_SAMPLE_LINES]
 
     def score(delimiter: str) -> tuple[bool, float, int]:
+        if delimiter != SPACES and not any(delimiter in line for line in lines):
+            return False, 0.0, 0
         rows = [_split_line(line, delimiter) for line in lines]
         body = [row for row in rows if row and not row[0].startswith("#")] or [[]]
         width, often = Counter(map(len, body)).most_common(1)[0]

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -96,12 +97,12 @@ class Source:
     def packed(self) -> bool:
         return self.member is not None or self.path.suffix.lower() == ".gz"
 
-    @property
+    @cached_property
     def _unpacked(self) -> Path:
         path = Path(self.member or self.path)
         return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
-    @property
+    @cached_property
     def suffix(self) -> str:
         path = self._unpacked  # R calls a workspace just .RData.
         return (path.suffix or path.name * path.name.startswith(".")).lower()
@@ -112,7 +113,7 @@ class Source:
             return self.sheet.rpartition("$")[2]
         return self.sheet or self._unpacked.stem
 
-    @property
+    @cached_property
     def kind(self) -> Kind:
         start = self.read(4)
         if self.suffix in _KINDS:

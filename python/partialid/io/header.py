@@ -39,17 +39,29 @@ _TOTAL = re.compile(r"(grand )?total(s|es)?:?", re.IGNORECASE)
 
 def filled(frame: pl.DataFrame) -> Bools:
     """Which cells hold something."""
-    if not frame.width:
-        return np.zeros((frame.height, 0), dtype=np.bool_)
-    return frame.select(pl.all().is_not_null()).to_numpy()
+    cells = np.ones(frame.shape, dtype=np.bool_, order="F")
+    for k, blanks in enumerate(frame.null_count().row(0) if frame.width else ()):
+        if blanks:
+            cells[:, k] = blanks < frame.height and frame.to_series(k).is_not_null().to_numpy()
+    return cells
+
+
+def _is_trim(frame: pl.DataFrame) -> bool:
+    """Whether a wide grid has no stray spaces, which is quicker to see than to mend by column."""
+    if frame.width < 20 or frame.height > 1000 or set(frame.dtypes) != {pl.String}:
+        return False
+    cells = {cell for column in frame for cell in column.to_list()} - {None}
+    return all(cell and cell == cell.strip(BLANKS) for cell in cells)
 
 
 def tidy(grid: Table) -> Table:
     """The grid without stray spaces, empty rows and empty columns at its edges."""
     if not grid.frame.width:
         return grid.take(np.zeros(0, dtype=np.int64))
-    frame = grid.frame.select(pl.all().cast(pl.String).str.strip_chars(BLANKS))
-    frame = frame.select(pl.when(pl.all() != "").then(pl.all()))
+    frame = grid.frame
+    if not _is_trim(frame):
+        frame = frame.select(pl.all().cast(pl.String).str.strip_chars(BLANKS))
+        frame = frame.select(pl.when(pl.all() != "").then(pl.all()))
     cells = filled(frame)
     used = np.flatnonzero(cells.any(axis=0))
     frame = frame[:, used[0] : used[-1] + 1] if len(used) else pl.DataFrame()
@@ -72,8 +84,9 @@ def without_frills(grid: Table, log: Log) -> Table:
 def comment_rows(grid: Table) -> Bools:
     """The rows that start with #, other than in a spreadsheet's error such as #REF!."""
     lead = grid.frame[:, 0]
-    errors = lead.is_in([*SPREADSHEET_ERRORS, "#N/A"])
-    return (lead.str.starts_with("#") & ~errors).fill_null(False).to_numpy()
+    if not (marked := lead.str.starts_with("#")).any():
+        return np.zeros(len(grid), dtype=np.bool_)
+    return (marked & ~lead.is_in([*SPREADSHEET_ERRORS, "#N/A"])).fill_null(False).to_numpy()
 
 
 def header_row(grid: Table, words: Collection[str]) -> int | None:

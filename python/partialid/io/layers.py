@@ -2,24 +2,21 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from importlib import import_module
-from typing import Any
 
 import numpy as np
 import polars as pl
 import shapely
 from numpy.typing import NDArray
 
-from partialid.data.arrays import Bools, Floats, frame_of
+from partialid.data.arrays import Bools, frame_of
 from partialid.data.limits import MAX_VERTICES
 from partialid.data.problems import quoted
-from partialid.data.projection import WGS84
 from partialid.data.vocabulary import ROLES, fold
 from partialid.errors import DataError, suggest
 from partialid.io.files import LAYER_SUFFIXES, Source
+from partialid.io.gdal import defined, gdal_path, library
 from partialid.io.table import Table, from_memory
 
 # What GDAL adds to every KML or GPX feature, or a GPS to every waypoint.
@@ -42,24 +39,26 @@ class Layer:
         return np.asarray(shapely.get_dimensions(self.geometries) == dimension)
 
 
-def library(name: str, source: Source) -> Any:
+def _as_utf8(values: Any) -> Any:
+    """A shapefile without its .cpg is taken for Latin-1, though most are now UTF-8."""
     try:
-        return import_module(name)
-    except ImportError:
-        raise DataError(f"Reading {source.name} needs {name}. Run: pip install {name}") from None
-
-
-def defined(crs: object, xy: Floats) -> str | None:
-    """A file's coordinate system, unless it is a placeholder or degrees that cannot be."""
-    text = str(crs or "")
-    if not text or re.match(r'LOCAL_CS|ENGCRS|\w+\["(?:GCS_)?Undefined', text):
-        return None
-    return None if text == WGS84 and (np.abs(xy) > (360, 90)).any() else text
+        return (
+            [v and v.encode("latin-1").decode() for v in values]
+            if values.dtype == object
+            else values
+        )
+    except (UnicodeError, AttributeError):
+        return values
 
 
 def read_layers(source: Source) -> list[Layer]:
     """Every layer that has features, or the one that the path names."""
-    pyogrio, path = library("pyogrio", source), source.for_gdal
+    with gdal_path(source) as path:
+        return _layers_at(source, path)
+
+
+def _layers_at(source: Source, path: str) -> list[Layer]:
+    pyogrio = library("pyogrio", source)
     layers, large = [], source.packed or source.path.stat().st_size > MAX_VERTICES
     try:
         names = [str(name) for name, kind in pyogrio.list_layers(path) if kind]
@@ -81,14 +80,17 @@ def read_layers(source: Source) -> list[Layer]:
             geometries = shapely.from_wkb(shapes, on_invalid="fix")
             idle = _BOILERPLATE if source.suffix in _GPS_SUFFIXES else ()
             columns = {k: v for k, v in zip(meta["fields"], values, strict=True) if k not in idle}
+            if source.suffix == ".shp" and meta["encoding"] == "ISO-8859-1":
+                columns = {name: _as_utf8(values) for name, values in columns.items()}
             frame = from_memory(columns, source.name).frame.fill_nan(None)
             attributes = frame_of([column for column in frame if column.count()], len(geometries))
             crs = defined(meta["crs"], shapely.get_coordinates(geometries))
             layers += [Layer(name, geometries, attributes, crs)] if len(geometries) else []
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
+        reason = str(error).partition(";")[0].replace(path, source.file)
+        parts = "A shapefile needs its .shx and .dbf files beside it. " * (source.suffix == ".shp")
         raise DataError(
-            f"{source.name} cannot be read ({error}). A shapefile needs its .shx and .dbf files "
-            "beside it; otherwise export the layer again."
+            f"{source.name} cannot be read ({reason}). {parts}Export the layer again."
         ) from error
     return layers
 
@@ -120,6 +122,12 @@ def read_points(source: Source, what: str) -> Table:
         points = layer.of_dimension(0)
         xy, feature = shapely.get_coordinates(layer.geometries[points], return_index=True)
         rows = np.flatnonzero(points)[feature]
+        # A feature without a place stays, so that its blank coordinates are reported.
+        lost = shapely.is_missing(layer.geometries) | shapely.is_empty(layer.geometries)
+        if source.suffix not in _GPS_SUFFIXES and lost.any():
+            rows = np.append(rows, np.flatnonzero(lost))
+            xy = np.vstack([xy, np.full((lost.sum(), 2), np.nan)])[np.argsort(rows, kind="stable")]
+            rows = np.sort(rows)
         place = [pl.Series(name, xy[:, i]) for i, name in enumerate(("(x)", "(y)"))]
         frames.append(pl.DataFrame([*(column[rows] for column in layer.attributes), *place]))
     table = from_memory(pl.concat(frames, how="diagonal_relaxed"), source.name)

@@ -13,7 +13,7 @@ import numpy as np
 from partialid.data.arrays import Floats
 from partialid.errors import DataError
 from partialid.io.files import Source
-from partialid.io.layers import defined, library
+from partialid.io.gdal import defined, gdal_path, library
 
 _DRIVERS = {".asc": "AAIGrid"}
 _STRIP_CELLS = 2**20
@@ -31,8 +31,8 @@ class Raster:
     def _read(self, top: int, bottom: int, left: int, right: int) -> Floats:
         cells = self.file.read(1, window=((top, bottom), (left, right)), masked=True)
         values = cells.astype(np.float64).filled(np.nan)
-        # The lowest single-precision number is no data, whether or not the file says so.
-        values[np.abs(values) > 3e38] = np.nan
+        # These stand for no data, whether or not the file says so.
+        values[(np.abs(values) > 3e38) | (values == -9999) | (values == -32768)] = np.nan
         return np.asarray(values * self.file.scales[0] + self.file.offsets[0])
 
     def strips(self) -> Iterator[tuple[int, Floats]]:
@@ -67,7 +67,8 @@ def open_raster(source: Source) -> Iterator[Raster]:
         with (
             warnings.catch_warnings(action="ignore"),
             rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
-            rasterio.open(source.for_gdal, driver=driver) as file,
+            gdal_path(source) as path,
+            rasterio.open(path, driver=driver) as file,
         ):
             bands = [kind for kind in file.colorinterp if kind.name != "alpha"]
             if file.transform.is_identity or len(bands) != 1:

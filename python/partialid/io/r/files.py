@@ -11,16 +11,18 @@ import numpy as np
 from partialid.data.problems import quoted
 from partialid.errors import DataError, suggest
 from partialid.io.files import Source
-from partialid.io.r.contents import Contents, contents
 from partialid.io.table import Table
 from partialid.io.text import require_cells, require_file
 
 if TYPE_CHECKING:
+    from partialid.io.r.contents import Contents
     from partialid.io.reader import Reader
 
 
 @lru_cache(maxsize=4)  # Each table of each session asks in turn.
 def _parsed(source: Source, *_version: int) -> Contents:
+    from partialid.io.r.contents import contents  # Most readings meet no R file.
+
     return contents(source.read(), source.file)
 
 
