@@ -70,8 +70,8 @@ impl Ladder {
     pub fn new(space: Space, shape: Shape, mut sharpnesses: Vec<f64>, fineness: u32) -> Self {
         sharpnesses.sort_by(f64::total_cmp);
         // An exponential's long reach makes `p*` costly, so fewer animals share its lattice.
-        let most = if shape == Shape::Gaussian { 10.0 } else { 4.0 };
-        let usual = sharpnesses.get(sharpnesses.len() * 9 / 10).map_or(4.0, |x| x.clamp(4.0, most));
+        let [least, most] = if shape == Shape::Gaussian { [3.0, 10.0] } else { [4.0, 4.0] };
+        let usual = sharpnesses.get(sharpnesses.len() / 2).map_or(least, |x| x.clamp(least, most));
         Self { space, fineness, usual }
     }
 

@@ -12,7 +12,7 @@ use crate::toolkit::stopping::{Enough, Mixing, TARGET_EFFICIENCY};
 
 const MOST_ROUNDS: usize = 5;
 const SHORTEST_ROUND: usize = 40;
-const FIRST_SWEEPS: usize = 3;
+const FIRST_SWEEPS: usize = 2;
 const MOST_SWEEPS: usize = 24;
 /// A surrogate is given up after this many rounds in which fewer than this share of its
 /// excursions were accepted.
