@@ -267,3 +267,8 @@ def test_reference_data(shared, name, marked, captures):
     assert survey.check().ok and not survey.check().warnings
     assert len(survey.roster) == marked
     assert (survey.marking.counts.sum() if survey.marking else 0) == captures
+
+
+def test_records_given_as_the_roster_are_noticed(problems):
+    files = {name: None if name.startswith("marking") else text for name, text in FILES.items()}
+    assert "roster-of-records" in problems(files | {ROSTER: FILES[CAUGHT]})

@@ -10,7 +10,7 @@ import pytest
 import rasterio
 import shapely
 
-from partialid import DataError, StateSpace, read_survey
+from partialid import DataError, StateSpace, Survey, read_survey
 from support.cats import (
     RECORDS,
     STATIONS,
@@ -291,3 +291,48 @@ def test_covariates_are_sampled_from_maps(write):
     np.testing.assert_array_equal(space.covariates["protected"], y < 8301e3)
     wider = survey.with_state_space(buffer=5000, mask_covariates={"height": folder / "height.tif"})
     assert "took that of the nearest" in wider.check().warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "declared"), [("cp1252", "windows-1252"), ("utf-16", "UTF-16")]
+)
+def test_map_files_saved_in_other_encodings(write, encoding, declared):
+    points = [("Río", 32.1, -15.3), ("Q", 32.11, -15.3)]
+    marks = "".join(
+        f"<Placemark><name>{name}</name><Point><coordinates>{x},{y}</coordinates></Point></Placemark>"
+        for name, x, y in points
+    )
+    waypoints = "".join(f'<wpt lat="{y}" lon="{x}"><name>{n}</name></wpt>' for n, x, y in points)
+    for name, text in (("stations.kml", kml(marks)), ("stations.gpx", gpx(waypoints))):
+        text = f'<?xml version="1.0" encoding="{declared}"?>' + text[text.index("<" + name[-3:]) :]
+        survey = Survey(None, write({name: text.encode(encoding)}) / name, occasions=2, units="m")
+        assert survey.stations["station"].to_list() == ["Río", "Q"]
+
+
+def test_a_shapefile_without_its_code_page_and_a_station_without_a_place(tmp_path):
+    points = list(shapely.points(XY[:2]))
+    layer(tmp_path / "traps.shp", points, UTM, name=["Río", "Q"])
+    (tmp_path / "traps.cpg").unlink()
+    survey = Survey(None, tmp_path / "traps.shp", occasions=2, units="m")
+    assert survey.stations["station"].to_list() == ["Río", "Q"]
+    layer(tmp_path / "traps.gpkg", [points[0], None, points[1]], UTM, name=["P", "lost", "Q"])
+    with pytest.raises(DataError, match=r"traps.gpkg row 2: .*Fill in the coordinate"):
+        Survey(None, tmp_path / "traps.gpkg", occasions=2, units="m")
+
+
+def test_a_raster_is_sampled_in_strips_with_its_scale_and_its_gaps(tmp_path, monkeypatch):
+    monkeypatch.setattr("partialid.io.rasters._STRIP_CELLS", 4)
+    values = np.arange(30, dtype=np.int16).reshape(1, 5, 6)
+    values[0, 0, 0] = -9999
+    form = {"width": 6, "height": 5, "count": 1, "dtype": "int16"}
+    place = rasterio.Affine(1000, 0, 0, 0, -1000, 5000)
+    with rasterio.open(tmp_path / "ndvi.tif", "w", "GTiff", transform=place, **form) as file:
+        file.write(values)
+        file.scales = (0.5,)
+    stations = {"x": [2000, 3000], "y": [2000, 2000]}
+    maps = {"again": tmp_path / "ndvi.tif"}
+    space = Survey(
+        None, stations, None, maps["again"], units="m", occasions=2, mask_covariates=maps
+    ).state_space
+    assert space.points[[0, -1]].tolist() == [[1500, 4500], [5500, 500]]
+    assert space.covariates.rows() == [(k / 2, k / 2) for k in range(1, 30)]

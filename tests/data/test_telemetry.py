@@ -96,3 +96,13 @@ def test_dated_fixes_go_to_the_nearest_session(read):
         telemetry_csv=fixes(track(n=2), later),
     )
     assert read(files, units="m").telemetry["session"].to_list() == ["1", "1", "2"]
+
+
+def test_the_note_counts_the_fixes_of_every_session():
+    records = {"session": [1, 2], "individual": ["a", "b"], "station": [1, 2], "occasion": [1, 1]}
+    collars = {"session": [1, 1, 2], "individual": ["a", "a", "c"], "x": [0, 9, 5], "y": [0, 1, 2]}
+    survey = Survey(records, {"x": [0, 900], "y": [0, 0]}, units="m", telemetry=collars)
+    assert [note for note in survey.choices if "fixes" in note] == [
+        "The telemetry table gave 3 fixes of 2 animals, of which 1 is among the records or the "
+        "marked animals."
+    ]

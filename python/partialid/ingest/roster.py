@@ -90,6 +90,16 @@ def read_roster(reader: Reader, source: Any, options: Options, *, resight: bool)
     origins = Origins((table.name,), np.zeros(len(table), dtype=np.int64), table.rows)
     ends = _ends(reader, table, resight=resight)
     ends = ends if options.mark_resight else {}
+    timed = any(reader.find(table, role) for role in ("occasion", "timestamp", "date"))
+    if resight and timed and reader.find(table, "station") and options.marking_detections is None:
+        reader.warn(
+            "roster-of-records",
+            table.at(),
+            "This has stations and times, like records, but was read only as the list of marked "
+            "animals.",
+            "If they are sightings, put them with the other records; if captures, give "
+            f"{option('marking_detections')} and {option('marking_stations')}.",
+        )
     return Roster(names, read_traits(reader, table, options.traits), origins, table, ends)
 
 
