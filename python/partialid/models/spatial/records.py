@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...data import Survey
 from ...errors import ModelError, model_call
+from ...wording import counted
 
 FLANKS = ("B", "L", "R")
 BOTH, LEFT, RIGHT = range(3)
@@ -87,8 +88,8 @@ class Records:
             )
         both = replace(self, flank=np.where(joined, BOTH, self.flank))
         return both.take(np.sort(first)).noting(
-            f"On {int((counts > 1).sum())} occasions an animal had records of different flanks at "
-            "one station. Each was counted as one both-side record."
+            f"On {counted(int((counts > 1).sum()), 'occasion')} an animal had records of different "
+            "flanks at one station. Each was counted as one both-side record."
         )
 
     def has_recaptures(self) -> bool:

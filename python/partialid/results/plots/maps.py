@@ -49,7 +49,7 @@ def _survey_panel(survey: Survey, size: Size = None) -> Panel:
     marks: list[Mark] = [ground.state_space(survey, label="state space")]
     if len(fixes := survey.telemetry):
         some = fixes.gather_every(-(-len(fixes) // _MOST_FIXES))
-        marks.append(at(some, 5, GREEN, alpha=0.45, label="collar fix"))
+        marks.append(at(some, 8, GREEN, alpha=0.55, label="collar fix"))
         shown.append(some["x", "y"].to_numpy())
     counts = np.bincount(records["station_index"].to_numpy(), minlength=len(survey.stations))
     scale, key = _disc_key(survey, counts, "record", SKY)
@@ -89,7 +89,11 @@ def _colour_scale(densities: Any, per_km2: float) -> Scale:
     top = float(np.nanmax(densities))
     peaked = bool(top > 3 * np.nanmedian(densities))
     label = f"animals {density_unit(per_km2)}" + " (square-root scale)" * peaked
-    return Scale("viridis", 0, top or 1, 0.5 if peaked else 1, label)
+    if not peaked:
+        return Scale("viridis", 0, top or 1, label=label)
+    # Evenly spaced numbers would leave the lower half of the bar, and most of the map, unmarked.
+    ticks = [float(f"{top * share**2:.1g}") for share in (0, 0.2, 0.4, 0.6, 0.8, 0.95)]
+    return Scale("viridis", 0, top, 0.5, label, {tick: f"{tick:,.10g}" for tick in ticks})
 
 
 def _padded(image: Floats) -> Floats:
