@@ -132,7 +132,7 @@ impl ShareMarked {
         Some(Self { place, prior })
     }
 
-    /// Given the animals that are not on a roster, it is a beta variable if its prior is. Any other
+    /// Given the animals, it is a beta variable if its prior is. Any other
     /// prior is the Hastings ratio of the draw under a flat one.
     pub fn update(&self, populations: &mut [Population], values: &mut [f64], rng: &mut Rng) {
         let own = if let Prior::Beta { a, b, .. } = self.prior { Some([a, b]) } else { None };
@@ -141,7 +141,6 @@ impl ShareMarked {
             for animal in &population.state.animals {
                 counts[usize::from(animal.wear == NEVER)] += 1.0;
             }
-            counts[0] -= population.world.session.marked as f64;
         }
         let Ok(law) = Beta::new(counts[0], counts[1]) else { return };
         let new = rng.sample(law).clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON);

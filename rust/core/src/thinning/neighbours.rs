@@ -5,12 +5,18 @@ use crate::space::{Point, distance_squared};
 
 const END: u32 = u32::MAX;
 /// With no more animals than this, looking at them all is quicker than a table.
-const FEW_ANIMALS: usize = 64;
+const FEW_ANIMALS: usize = 700;
+/// They are looked at this many at a time. Vacant places are infinitely far away.
+const GROUP: usize = 16;
+const VACANT: f32 = f32::INFINITY;
 
 /// A hash table from the cells of a grid to the animals that have been in them. Entries are only
 /// ever added, and a search looks at where each animal is now.
 #[derive(Default)]
 pub struct Neighbours {
+    /// If there is no table: each coordinate of the animals' handles, from `origin`.
+    groups: Vec<[[f32; GROUP]; 2]>,
+    origin: Point,
     per_side: f64,
     /// Each bucket's latest entry. Empty if there is no table.
     heads: Vec<u32>,
@@ -27,13 +33,18 @@ impl Neighbours {
     pub fn fill(&mut self, animals: &[Animal], reach: f64) {
         (self.per_side, self.searches) = (0.5 / reach, 0);
         self.heads.clear();
-        if animals.len() <= FEW_ANIMALS {
-            return;
+        self.groups.clear();
+        self.origin = animals.first().map_or(self.origin, |animal| animal.place.handle);
+        if animals.len() > FEW_ANIMALS {
+            self.heads.resize((2 * animals.len()).next_power_of_two(), END);
         }
-        self.heads.resize((2 * animals.len()).next_power_of_two(), END);
         self.entries.clear();
         self.stamps.clear();
         self.update(animals, 0..animals.len());
+    }
+
+    fn offset(&self, at: Point) -> [f32; 2] {
+        [0, 1].map(|axis| (at[axis] - self.origin[axis]) as f32)
     }
 
     /// A cell is twice as wide as the reach, so a search touches two along each axis. Coordinates
@@ -50,6 +61,12 @@ impl Neighbours {
     /// Catches up with a change of the animals at `numbers`, which may now be vacant.
     pub fn update(&mut self, animals: &[Animal], numbers: impl IntoIterator<Item = usize>) {
         if self.heads.is_empty() {
+            self.groups.resize(animals.len() / GROUP + 1, [[VACANT; GROUP]; 2]);
+            for number in numbers.into_iter().chain([animals.len()]) {
+                let at = animals.get(number).map_or([VACANT; 2], |of| self.offset(of.place.handle));
+                let [x, y] = &mut self.groups[number / GROUP];
+                [x[number % GROUP], y[number % GROUP]] = at;
+            }
             return;
         }
         self.stamps.resize(animals.len(), 0);
@@ -72,7 +89,18 @@ impl Neighbours {
             |animal: &Animal| distance_squared(animal.place.handle, handle) <= reach * reach;
         self.found.clear();
         if self.heads.is_empty() {
-            self.found.extend((0..animals.len()).filter(|&i| is_near(&animals[i]) & (i != except)));
+            let (at, most) = (self.offset(handle), (reach * reach) as f32);
+            for (group, [x, y]) in self.groups.iter().enumerate() {
+                let near: [u8; GROUP] = std::array::from_fn(|i| {
+                    u8::from((x[i] - at[0]).powi(2) + (y[i] - at[1]).powi(2) <= most)
+                });
+                let mut bytes = u128::from_le_bytes(near);
+                while bytes != 0 {
+                    let number = group * GROUP + bytes.trailing_zeros() as usize / 8;
+                    self.found.extend((number != except).then_some(number));
+                    bytes &= bytes - 1;
+                }
+            }
             return &self.found;
         }
         self.searches += 1;

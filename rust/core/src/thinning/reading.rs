@@ -9,7 +9,7 @@
 //! ((1 − theta)(1 − mark_seen) · Σ marked animals' rates + (1 − theta_unmarked) · Σ the others')^u.
 //! ```
 
-use super::input::{Input, Samples, Statuses};
+use super::input::{Input, NEVER, Samples, Statuses};
 use super::likelihood::Detection;
 use super::population::Population;
 use crate::predictor::Predictor;
@@ -52,23 +52,23 @@ impl<'a> Reading<'a> {
         [not(THETA) * not(MARK_SEEN), not(UNMARKED)]
     }
 
-    /// Takes the sums of the present animals. `detection` must be at the present values.
+    /// Takes the sums of the present animals, whose tallies must be at the chances last set.
+    /// `detection` must be at the present values.
     pub fn observe(&mut self, populations: &mut [Population], detection: &Detection) {
         self.unknown.clear();
-        for population in populations {
-            let (layout, first) = (&population.world.layout, self.unknown.len());
-            self.unknown.extend(layout.unknown.iter().map(|&site| {
-                let site = &layout.session.sites[site];
-                Unknown { row: site.reading, count: site.unidentified as f64, sums: [0.0; 2] }
-            }));
-            population.begin_trial(detection);
-            for (kind, only) in [[1.0, 0.0], [0.0, 1.0]].into_iter().enumerate() {
-                let trial = &mut population.trial;
-                trial.likelihood.weigh_unknown(|_| only);
-                trial.recount();
-                for (unknown, &site) in self.unknown[first..].iter_mut().zip(&layout.unknown) {
-                    unknown.sums[kind] = trial.tally.first(layout.slots[site]);
-                }
+        for Population { world, state, trial, .. } in populations {
+            trial.likelihood.set(detection);
+            trial.likelihood.weigh_unknown(|_| [1.0, 0.0]);
+            trial.animals.clear();
+            trial.animals.extend(state.animals.iter().filter(|animal| animal.wear != NEVER));
+            trial.likelihood.count(&mut trial.animals, &mut trial.tally);
+            for &number in &world.layout.unknown {
+                let (site, slot) = (&world.session.sites[number], world.layout.slots[number]);
+                let ([with, without], marked) =
+                    (self.unknown_chances(site.reading), trial.tally.first(slot));
+                let others = (state.tally.first(slot) - with * marked).max(0.0) / without;
+                let (row, count) = (site.reading, site.unidentified as f64);
+                self.unknown.push(Unknown { row, count, sums: [marked, others] });
             }
         }
     }

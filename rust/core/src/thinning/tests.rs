@@ -1,4 +1,4 @@
-//! Surveys for the tests of this sampler, and the test of its gradient.
+//! Surveys for the tests of this sampler, and the tests of its gradients.
 
 use serde_json::{Value, json};
 
@@ -6,6 +6,7 @@ use super::Input;
 use super::input::Classes;
 use super::likelihood::{Animal, Detection, Slopes};
 use super::population::{Population, World};
+use super::reading::Reading;
 use super::walker::weigh_with_gradient;
 use crate::chain::{Purpose, Rng, stream};
 use crate::toolkit::differences;
@@ -13,11 +14,14 @@ use crate::toolkit::differences;
 /// Stations lie this far from the origin.
 const FAR: f64 = 4e6;
 pub const ROWS: usize = 3;
-/// Three values of `lambda0` for each of two groups, two sessions' `sigma` for each, and the
-/// overdispersion.
-pub const VALUES: [f64; 11] = [0.8, 0.5, 1.1, 0.4, 0.9, 0.6, 0.6, 0.8, 0.7, 0.5, 0.4];
+/// Three values of `lambda0` for each of two groups, two sessions' `sigma` for each, the
+/// overdispersion, two of `p_marking`, `theta`, `mark_seen`, `theta_unmarked` and `share_marked`.
+pub const VALUES: [f64; 17] =
+    [0.8, 0.5, 1.1, 0.4, 0.9, 0.6, 0.6, 0.8, 0.7, 0.5, 0.4, 0.15, 0.6, 0.3, 0.6, 0.75, 0.5];
 pub const FIRST_SIGMA: usize = 6;
 pub const OVERDISPERSION: usize = 10;
+pub const FIRST_P_MARKING: usize = 11;
+pub const THETA: usize = 13;
 
 /// A formula whose cases are the values at `places`.
 fn indicators(places: &[usize]) -> Value {
@@ -54,23 +58,53 @@ fn session(side: usize, is_clumped: bool, has_classes: bool, has_fixes: bool) ->
     })
 }
 
-/// Every count distribution with every decay. Poisson counts may have three classes in two groups.
-/// The second session has enough stations for animals to reach only some.
+/// Gives the samples every status in two periods, the identified animal a dated mark and captures,
+/// and each session a trap beside every station.
+fn add_marks(input: &mut Value) {
+    let p_marking: &[_] = if input["groups"] == json!([0]) { &[11, 12] } else { &[11, 12, 12, 11] };
+    input["theta"] = indicators(&[THETA]);
+    input["identification"] = json!([{"row": 0, "identified": 7, "unidentified": 3}]);
+    input["marks"] = json!({
+        "mark_seen": indicators(&[THETA + 1]), "theta_unmarked": indicators(&[THETA + 2]),
+        "statuses": [{"row": 0, "marked": 3, "unmarked": 4}],
+        "share_marked": THETA + 3, "p_marking": indicators(p_marking),
+    });
+    for session in input["sessions"].as_array_mut().unwrap() {
+        let stations: Vec<[f64; 2]> = serde_json::from_value(session["stations"].clone()).unwrap();
+        let trap = |(j, [x, y]): (usize, &[f64; 2])| json!({"at": [x + 0.3, y], "days": 2 + j % 3});
+        session["traps"] = stations.iter().enumerate().map(trap).collect();
+        session["wears"] = json!([[0, 0], [1, 1], [0.25, 1]]);
+        session["histories"][0]["wear"] = json!(2);
+        session["histories"][0]["captures"] =
+            json!([{"trap": 1, "count": 2}, {"trap": 2, "count": 1}]);
+        for (j, site) in session["sites"].as_array_mut().unwrap().iter_mut().enumerate() {
+            site["status"] = json!(["unknown", "marked", "unmarked"][j % 3]);
+            site["period"] = json!(j / 6 % 2);
+        }
+    }
+}
+
+/// Every count distribution with every decay. Poisson counts may have three classes in two groups,
+/// and marks. The second session has enough stations for animals to reach only some.
 pub fn inputs() -> impl Iterator<Item = Input> {
-    let kinds = [(false, true), (false, false), (true, false)].into_iter();
+    let poisson = [false, true].map(|marks| [(false, true, marks), (false, false, marks)]);
+    let kinds = poisson.into_iter().flatten().chain([(true, false, false)]);
     let kinds = kinds.flat_map(|is| [(is, "gaussian"), (is, "exponential")]);
-    kinds.map(|((is_clumped, has_classes), decay)| {
+    kinds.map(|((is_clumped, has_classes, has_marks), decay)| {
         let (groups, lambda0, sigma): (&[_], &[_], &[_]) = if !has_classes {
             (&[0], &[0, 1, 2], &[6, 8])
         } else {
             (&[0, 1, 1], &[0, 1, 2, 3, 4, 5], &[6, 7, 8, 9])
         };
-        let input = json!({
+        let mut input = json!({
             "sessions": ([6, 18].map(|side| session(side, is_clumped, has_classes, decay == "gaussian"))),
             "decay": decay, "groups": groups, "lambda0": indicators(lambda0), "rows": ROWS,
             "sigma": indicators(sigma), "theta": indicators(&[0]), "identification": [],
             "overdispersion": is_clumped.then_some(OVERDISPERSION), "shares": null,
         });
+        if has_marks {
+ add_marks(&mut input);
+ }
         serde_json::from_value(input).unwrap()
     })
 }
@@ -82,7 +116,9 @@ pub fn population<'a>(world: &'a World<'a>, rng: &mut Rng) -> Population<'a> {
     population.state.likelihood.shares.fill(1.0 / classes as f64);
     let home = world.space.place([FAR + 1.8, FAR + 0.6], rng).unwrap();
     let latent: Vec<_> = world.session.stations.iter().map(|_| population.newcomer(rng)).collect();
-    population.state.animals = [vec![Animal::new(home, classes - 1, Some(0))], latent].concat();
+    let known =
+        Animal { wear: world.session.histories[0].wear, ..Animal::new(home, classes - 1, Some(0)) };
+    population.state.animals = [vec![known], latent].concat();
     population.state.recount();
     population
 }
@@ -109,5 +145,34 @@ fn the_gradient_is_that_of_the_likelihood() {
         for (found, right) in gradient.iter().zip(&right) {
             assert!((found - right).abs() < 0.05 + 3e-4 * right.abs(), "{gradient:?} {right:?}");
         }
+    }
+}
+
+#[test]
+fn the_chances_of_reading_change_the_likelihood_as_their_own_sums_say() {
+    let rng = &mut stream(4, Purpose::Chain, 0);
+    let mut other = VALUES;
+    other[THETA..THETA + 3].copy_from_slice(&[0.5, 0.9, 0.2]);
+    for input in inputs().filter(|input| input.marks.is_some()) {
+        let worlds = World::of_each_session(&input);
+        let mut populations: Vec<_> = worlds.iter().map(|world| population(world, rng)).collect();
+        let mut reading = Reading::new(&input, &VALUES);
+        reading.observe(&mut populations, &Detection::new(&input, &VALUES));
+
+        let mut gradient = [0.0; VALUES.len()];
+        reading.log_likelihood(&VALUES, &mut gradient);
+        let mut weigh = |values: &[f64]| reading.log_likelihood(values, &mut [0.0; VALUES.len()]);
+        for (found, right) in gradient.iter().zip(differences(&VALUES, 1e-5, &mut weigh)) {
+            assert!((found - right).abs() < 1e-4, "{found} {right}");
+        }
+
+        let mut whole = |values: &[f64]| {
+            let [theta, mark_seen, unmarked] = [0, 1, 2].map(|i| values[THETA + i]);
+            let shown = theta.powi(7) * ((1.0 - theta) * mark_seen).powi(3) * unmarked.powi(4);
+            populations.iter_mut().for_each(|each| each.read_by(&Reading::new(&input, values)));
+            shown.ln() + populations.iter().map(|each| each.state.log_likelihood()).sum::<f64>()
+        };
+        let (found, right) = (weigh(&other) - weigh(&VALUES), whole(&other) - whole(&VALUES));
+        assert!((found - right).abs() < 2e-3, "{found} {right}");
     }
 }

@@ -8,7 +8,7 @@ use std::f64::consts::LOG2_E;
 use super::layout::{Block, offset};
 use super::nearby::Blocks;
 use super::tally::{Sums, Tally};
-use super::{Animal, Likelihood, power_sums};
+use super::{Animal, Likelihood, poisson, power_sums};
 use crate::likelihood::spatial::Shape;
 use crate::simd::{Lanes, Simd, V, WithSimd};
 
@@ -32,13 +32,13 @@ impl<const C: bool, const G: bool, const W: bool, const M: bool> Family for Is<C
 
 /// One animal, as the kernels see it.
 pub(super) struct Source<'s> {
-    at: [f32; 2],
-    decay: f32,
-    blocks: &'s [Block],
+    pub at: [f32; 2],
+    pub decay: f32,
+    pub blocks: &'s [Block],
     /// By block, for its class.
     pub rates: &'s [Lanes],
-    weights: &'s [Lanes],
-    mark_weights: &'s [Lanes],
+    pub weights: &'s [Lanes],
+    pub mark_weights: &'s [Lanes],
 }
 
 /// What one animal does at some sites.
@@ -73,24 +73,6 @@ impl<'s> Source<'s> {
                 &[]
             },
         }
-    }
-
-    /// `term` times its weights in a summed block.
-    #[inline(always)]
-    pub fn weigh<S: Simd, F: Family>(
-        &self,
-        simd: S,
-        mut term: V<S>,
-        number: usize,
-        part: usize,
-    ) -> V<S> {
-        if F::WEIGHTED {
-            term = term * V::load(simd, &self.weights[number], part);
-        }
-        if F::MARKED {
-            term = term * V::load(simd, &self.mark_weights[number], part);
-        }
-        term
     }
 
     /// What the caller does not use is never computed, since this is inlined.
@@ -130,7 +112,8 @@ impl<'s> Source<'s> {
         exposure
     }
 
-    /// Adds `factor` times its summands to some summed blocks, and returns its exposure there.
+    /// Adds `factor` times its negative binomial summands to some summed blocks, and returns its
+    /// exposure there.
     #[inline(always)]
     fn add<S: Simd, F: Family>(
         &self,
@@ -146,23 +129,14 @@ impl<'s> Source<'s> {
             for part in 0..V::<S>::PARTS {
                 let terms = self.terms::<S, F>(simd, number, part);
                 exposure = terms.add_exposure_to(exposure);
-                if F::CLUMPED {
-                    terms.summand.store(&mut chances, part);
-                }
-                let term = self.weigh::<S, F>(simd, terms.summand * factor as f32, number, part);
-                // Knuth's two-sum, which finds the rounding error exactly.
-                let old = V::load(simd, rough, part);
-                let new = old + term;
-                let taken = new - old;
-                let lost = (old - (new - taken)) + (term - taken);
-                new.store(rough, part);
-                (V::load(simd, error, part) + lost).store(error, part);
+                terms.summand.store(&mut chances, part);
+                let old = (V::load(simd, rough, part), V::load(simd, error, part));
+                let new = two_sum(old.0, old.1, terms.summand * factor as f32);
+                new.0.store(rough, part);
+                new.1.store(error, part);
             }
-            if F::CLUMPED {
-                for (lane, places) in &self.blocks[number].deep {
-                    let sums = &mut tally.powers[places.clone()];
-                    power_sums::add(sums, factor, chances.0[*lane].into());
-                }
+            for (lane, places) in &self.blocks[number].deep {
+                power_sums::add(&mut tally.powers[places.clone()], factor, chances.0[*lane].into());
             }
         }
         exposure
@@ -185,6 +159,9 @@ impl<J: Job> WithSimd for Dispatch<'_, '_, J> {
         let Self(likelihood, job) = self;
         let input = likelihood.layout.input;
         match (likelihood.size, input.decay) {
+            (_, Shape::Gaussian) if input.marks.is_some() && likelihood.scales.len() == 1 => {
+                job.run::<S, Is<false, true, false, true>>(simd, likelihood)
+            }
             (_, Shape::Gaussian) if input.marks.is_some() => {
                 job.run::<S, Is<false, true, true, true>>(simd, likelihood)
             }
@@ -258,14 +235,15 @@ impl Job for Change<'_> {
 
     #[inline(always)]
     fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> f64 {
+        if !F::CLUMPED {
+            return poisson::change::<S, F>(simd, likelihood, self);
+        }
         let Self { before, near, removed, added, after } = self;
         after.copy_blocks(before, likelihood.layout, near.summed);
         for animal in removed {
-            let factor = if F::CLUMPED { -likelihood.size.unwrap_or(1.0) } else { -1.0 };
+            let factor = -likelihood.size.unwrap_or(1.0);
             Source::new::<F>(likelihood, animal).add::<S, F>(simd, near.summed, factor, after);
-            if F::CLUMPED {
-                likelihood.add_visits(animal, -1.0, after);
-            }
+            likelihood.add_visits(animal, -1.0, after);
         }
         for animal in added {
             add::<S, F>(simd, likelihood, animal, near, after);
@@ -282,20 +260,27 @@ fn add<S: Simd, F: Family>(
     near: Blocks,
     tally: &mut Tally,
 ) {
-    let source = Source::new::<F>(likelihood, animal);
-    let factor = if F::CLUMPED { likelihood.size.unwrap_or(1.0) } else { 1.0 };
-    let exposure = source.add::<S, F>(simd, near.summed, factor, tally)
+    if !F::CLUMPED {
+        return poisson::add::<S, F>(simd, likelihood, animal, near, tally);
+    }
+    let (source, size) = (Source::new::<F>(likelihood, animal), likelihood.size.unwrap_or(1.0));
+    let exposure = source.add::<S, F>(simd, near.summed, size, tally)
         + source.exposure::<S, F>(simd, near.others);
-    animal.exposure = f64::from(exposure.sum()) * factor;
+    animal.exposure = f64::from(exposure.sum()) * size;
     animal.own = likelihood.log_identified(animal) - animal.exposure;
-    if F::CLUMPED {
-        animal.own += likelihood.add_visits(animal, 1.0, tally);
-    }
-    if F::MARKED && likelihood.layout.traps.is_some() {
-        let trapping = likelihood.trapping(simd, animal);
-        animal.trapping = trapping as f32;
-        animal.own += likelihood.log_captures(animal) - trapping;
-    }
+    animal.own += likelihood.add_visits(animal, 1.0, tally);
+}
+
+/// Adds `term` to a rough sum, and what that rounds away to its error: Knuth's two-sum.
+#[inline(always)]
+pub(super) fn two_sum<S: Simd, const N: usize>(
+    old: V<S, N>,
+    error: V<S, N>,
+    term: V<S, N>,
+) -> (V<S, N>, V<S, N>) {
+    let new = old + term;
+    let taken = new - old;
+    (new, error + ((old - (new - taken)) + (term - taken)))
 }
 
 /// Brings the logs of some blocks up to date with their sums, and returns how much they gained.

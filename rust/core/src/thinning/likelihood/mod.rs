@@ -11,6 +11,7 @@ mod gradient;
 mod kernel;
 mod layout;
 mod nearby;
+mod poisson;
 mod power_sums;
 mod sources;
 mod tally;

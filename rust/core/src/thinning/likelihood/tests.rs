@@ -6,27 +6,53 @@ use super::*;
 use crate::chain::{Purpose, stream};
 use crate::likelihood::spatial::Shape;
 use crate::simd::available;
+use crate::thinning::input::Status;
 use crate::thinning::population::World;
-use crate::thinning::tests::{FIRST_SIGMA, OVERDISPERSION, ROWS, VALUES, inputs, population};
+use crate::thinning::tests::{
+    FIRST_P_MARKING, FIRST_SIGMA, OVERDISPERSION, ROWS, THETA, VALUES, inputs, population,
+};
+
+fn g(Layout { input, number, .. }: &Layout, animal: &Animal, at: Point) -> f64 {
+    let distance = distance_squared(animal.place.centre, at).sqrt();
+    let z = distance / VALUES[FIRST_SIGMA + 2 * number + input.groups[animal.class]];
+    (-if input.decay == Shape::Gaussian { z * z / 2.0 } else { z }).exp()
+}
+
+fn plain_trapping(layout: &Layout, animal: &Animal) -> f64 {
+    let p = VALUES[FIRST_P_MARKING + (layout.number + layout.input.groups[animal.class]) % 2];
+    layout
+        .session
+        .traps
+        .iter()
+        .map(|trap| -trap.days * (-p * g(layout, animal, trap.at)).ln_1p())
+        .sum()
+}
 
 /// Each animal's exposure, and the log of the sites' factors.
-fn plain(Layout { input, session, number, .. }: &Layout, animals: &[Animal]) -> (Vec<f64>, f64) {
+fn plain(layout: &Layout, animals: &[Animal]) -> (Vec<f64>, f64) {
+    let Layout { input, session, .. } = layout;
     let (mut exposures, mut log_sites) = (vec![0.0; animals.len()], 0.0);
     let size = 1.0 / VALUES[OVERDISPERSION];
     for (place, site) in session.sites.iter().enumerate() {
         let (mut total, mut sums) = (0.0, vec![0.0; site.unidentified]);
         for (animal, exposure) in animals.iter().zip(&mut exposures) {
-            let group = input.groups[animal.class];
-            let distance = distance_squared(animal.place.centre, session.point(place)).sqrt();
-            let z = distance / VALUES[FIRST_SIGMA + 2 * number + group];
-            let g = (-if input.decay == Shape::Gaussian { z * z / 2.0 } else { z }).exp();
+            let (group, g) = (input.groups[animal.class], g(layout, animal, session.point(place)));
+            let worn =
+                session.wears.get(usize::from(animal.wear)).map_or(0.0, |of| of[site.period]);
+            let not = |i: usize| 1.0 - VALUES[THETA + i];
+            let shows = match site.status {
+                Status::Marked => worn,
+                Status::Unmarked => 1.0 - worn,
+                Status::Unknown => worn * not(0) * not(1) + (1.0 - worn) * not(2),
+                Status::Any => 1.0,
+            };
             let rate = |row: usize| VALUES[group * ROWS + row];
             let mean =
                 g * site.rows.iter().zip(&site.efforts).map(|(&r, x)| rate(r) * x).sum::<f64>();
             let visits = session.histories[0].visits.iter().filter(|visit| visit.site == place);
             let own = animal.history.map_or(0, |_| visits.map(|visit| visit.count).sum());
-            total +=
-                (site.classes >> animal.class & 1) as f64 * g * rate(site.row) / VALUES[site.row];
+            total += (site.classes >> animal.class & 1) as f64 * shows * g * rate(site.row)
+                / VALUES[site.row];
             power_sums::add(&mut sums, size + own as f64, mean / (size + mean));
             let clumped = site.repeats * size * (mean / size).ln_1p();
             *exposure += input.overdispersion.map_or(mean, |_| clumped);
@@ -51,8 +77,13 @@ fn every_instruction_set_matches_plain_sums() {
                 let (exposures, log_sites) = plain(&world.layout, animals);
                 assert!((tally.log() - log_sites).abs() < 5e-4, "{arch:?}");
                 for (animal, exposure) in animals.iter().zip(exposures) {
-                    for found in [animal.exposure, state.likelihood.exposed(*animal).exposure] {
-                        assert!((found - exposure).abs() < 2e-5 * exposure + 1e-9, "{arch:?}");
+                    let trapping = plain_trapping(&world.layout, animal);
+                    for found in [*animal, state.likelihood.exposed(*animal)] {
+                        for (found, right) in
+                            [(found.exposure, exposure), (found.trapping.into(), trapping)]
+                        {
+                            assert!((found - right).abs() < 2e-5 * right + 1e-9, "{arch:?}");
+                        }
                     }
                 }
             }

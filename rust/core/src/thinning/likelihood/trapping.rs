@@ -17,7 +17,7 @@ use crate::space::{Point, distance_squared, patch_order};
 use crate::thinning::input::{Capture, Trap};
 
 /// Below this chance, a short series gives `−ln(1 − p g)`.
-const SMALL: f64 = 0.1;
+const SMALL: f64 = 0.2;
 
 /// Sixteen neighbouring traps. Spare lanes have no days.
 #[derive(Clone, Default)]
@@ -67,7 +67,16 @@ impl<'a> Likelihood<'a> {
                 let measure = if decay.shape == Shape::Gaussian { squared } else { squared.sqrt() };
                 let chance = (measure * rate).exp2() * scale.p_marking as f32;
                 let per_chance = if scale.p_marking < SMALL {
-                    chance.polynomial(&[1.0, 0.5, 1.0 / 3.0, 0.25, 0.2, 1.0 / 6.0])
+                    chance.polynomial(&[
+                        1.0,
+                        0.5,
+                        1.0 / 3.0,
+                        0.25,
+                        0.2,
+                        1.0 / 6.0,
+                        1.0 / 7.0,
+                        0.125,
+                    ])
                 } else {
                     chance.hazard_per_chance()
                 };
