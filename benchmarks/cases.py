@@ -74,13 +74,17 @@ class Case:
     enlarged: Callable[[int], Any] | None = None
 
 
-def city_cats(folder: Path) -> pid.Survey:
+def city_cats(folder: Path, **options: Any) -> pid.Survey:
     """One occasion, whose effort at each station is its days."""
     stations = pl.read_csv(folder / "stations.csv")
     records = pl.read_csv(folder / "detections.csv", null_values=["NA", ""])
     days = stations["effort"].to_numpy()[:, None]
-    space = {"units": "m", "buffer": 330, "buffer_shape": "rectangle"}
+    space = {"units": "m", "buffer": 330, "buffer_shape": "rectangle", **options}
     return pid.Survey(records.with_columns(occasion=1), stations.drop("effort"), days, **space)
+
+
+def city_cats_with_traits(folder: Path) -> pid.Survey:
+    return city_cats(folder, traits=["sex", "coat"])
 
 
 def _closed(formula: str) -> Case:
@@ -158,6 +162,14 @@ CASES = {
     ),
     "city-cats": Case("city-cats", pid.RandomThinning(), city_cats, repeats=1),
     "sim-traits": Case("sim-traits", pid.RandomThinning(sigma="~sex"), repeats=3),
+    "city-cats, sex and coat": Case(
+        "city-cats", pid.RandomThinning(traits=["sex", "coat"]), city_cats_with_traits, repeats=1
+    ),
+    **{
+        name: Case(name, pid.MarkResight(), repeats=3)
+        for name in ("sim-resight", "sim-captured", "sim-natural")
+    },
+    "red-fox": Case("red-fox", pid.MarkResight(), repeats=1),
     "sim-hybrid, 10 x occasions": Case("sim-hybrid", pid.TwoFlank(), longer_survey),
 }
 

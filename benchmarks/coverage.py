@@ -38,9 +38,36 @@ def _two_marks(model: Model, occasions: int, replicates: int, **values: float) -
     return lambda seed: model.simulate(occasions, values, seed=seed), model, replicates, 400
 
 
+def resight(marks: str, **marking: Any) -> Callable[[], Trial]:
+    """About 130 samples on 49 cameras. Any marking traps are in the middle of the array."""
+
+    def trial() -> Trial:
+        grid = pid.station_grid(7, 7, occasions=8)
+        x, y = (axis.ravel() for axis in np.meshgrid(*[np.linspace(1.5, 4.5, 4)] * 2))
+        traps = {"station": [f"T{k}" for k in range(16)], "x": x, "y": y}
+        tables = {"marking_stations": traps, "marking_operation": np.ones((16, 8))}
+        options = tables if "p_marking" in marking else {}
+        design = pid.Survey(
+            None, grid.stations, grid.effort, grid.state_space, units="km", **options
+        )
+        values = {"N": 45, "lambda0": 0.4, "sigma": 0.6, "theta": 0.6, "theta_marked": 0.2}
+        values["theta_unmarked"] = 0.8
+
+        def simulate(seed: int) -> pid.models.Simulation[pid.Survey]:
+            return pid.MarkResight().simulate(design, values, seed=seed, **marking)
+
+        return simulate, pid.MarkResight(marks=marks), 200, 400
+
+    return trial
+
+
 TRIALS: dict[str, Callable[[], Trial]] = {
     "time": by_time,
     "sessions": sessions,
+    "known": resight("known", marked=15),
+    "natural": resight("natural", share_marked=0.4),
+    "captured": resight("captured", p_marking=0.15),
+    "captured-as-known": resight("known", p_marking=0.15),
     "large-closed": lambda: _two_marks(pid.Closed(), 8, 400, N=500, p=0.2),
     "large-survival": lambda: _two_marks(pid.Survival(), 10, 100, n_detected=2000, p=0.4, phi=0.8),
 }
@@ -53,9 +80,12 @@ def main(name: str) -> None:
     warnings.simplefilter("ignore")
     simulate, model, replicates, draws = TRIALS[name]()
     found: dict[str, list[tuple[float, float, bool]]] = {}
+    warned = 0
     for seed in range(replicates):
         survey, truth = simulate(seed)
-        summary = model.fit(survey, seed=seed, chains=1, draws=draws, progress=False).summary()
+        fit = model.fit(survey, seed=seed, chains=1, draws=draws, progress=False)
+        summary = fit.summary()
+        warned += any("random sample" in warning for warning in fit.warnings)
         for key, median, lower, upper in summary["parameter", "median", "lower", "upper"].rows():
             if (family := key.partition("[")[0]) in REPORTED:
                 row = (truth[key], median, lower <= truth[key] <= upper)
@@ -64,6 +94,8 @@ def main(name: str) -> None:
     for family, rows in found.items():
         figures = " | ".join(f"{x:.4g}" for x in np.mean(rows, axis=0))
         print(f"| `{family}` | {len(rows):,} | {figures} |")
+    if isinstance(model, pid.MarkResight):
+        print(f"\n{warned} of {replicates} fits warned that the roster is no random sample.")
 
 
 if __name__ == "__main__":

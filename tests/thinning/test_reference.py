@@ -3,7 +3,8 @@
 import polars as pl
 import pytest
 
-from partialid import RandomThinning, Survey, read_survey
+from partialid import MarkResight, RandomThinning, Survey, read_survey
+from partialid.models.run import Run
 from support.agreement import assert_agrees, smallest_ess
 
 
@@ -41,3 +42,24 @@ def test_sim_traits(shared, expected):
     fit = RandomThinning(traits=["sex"], sigma="~sex").fit(survey, seed=1)
     assert_agrees(fit, expected["sim-traits"])
     assert not fit.warnings
+
+
+@pytest.mark.parametrize(
+    ("case", "marks"),
+    [("sim-resight", "known"), ("sim-captured", "captured"), ("sim-natural", "natural")],
+)
+def test_simulated_mark_resight(case, marks, shared, expected):
+    survey = read_survey(shared / case, units="km")
+    assert MarkResight().marks_of(survey) == marks
+    fit = MarkResight().fit(survey, seed=1, draws=1500)
+    assert_agrees(fit, expected[case])
+    assert not fit.warnings
+
+
+def test_red_fox(shared, expected):
+    """The sampler alone: a fit would go on to estimate sigma without the collars."""
+    survey = read_survey(shared / "red-fox", units="km")
+    posterior = MarkResight()._sample(survey, Run.parse(seed=1, draws=700))
+    assert_agrees(posterior, expected["red-fox"])
+    assert not [name for name in posterior.units if "theta" in name]
+    assert not posterior.warnings

@@ -79,7 +79,8 @@ class _FromPrior(Scenario):
 
     def simulate(self, seed: int) -> Simulation[Any]:
         rng = np.random.default_rng(seed)
-        drawn = self.model.draw_from_prior(self.design, rng)
+        levels = {name: self._options[name] for name in {"levels"} & self._options.keys()}
+        drawn = self.model.draw_from_prior(self.design, rng, **levels)
         return self.model.simulate(
             self.design, drawn, seed=int(rng.integers(2**63)), **self._options
         )

@@ -14,24 +14,31 @@ import polars as pl
 from ..data import StateSpace, Survey
 from ..models import SCR, MultiState, TrapEntry, TwoFlank, TwoMethod
 from ..models.histories import Closed, Survival
-from ..models.thinning import RandomThinning
-from ..priors import Beta, Dirichlet, Gamma, LogNormal, NegativeBinomial, Normal
+from ..models.thinning import MarkResight, RandomThinning
+from ..priors import Beta, Dirichlet, Gamma, LogNormal, NegativeBinomial, Normal, Prior
 from .scenario import Scenario
 
 _SIGMA = LogNormal(-0.45, 0.2)
 _ABUNDANCE = NegativeBinomial(12, 5)
 _OCCASIONS = 5
+_COATS = {"coat": ("dark", "pale")}
 
 
-def _survey(space: StateSpace | None = None, *, cameras: Any = 1, **columns: Any) -> Survey:
-    """Nine stations a kilometre apart, at which some cameras fail."""
+def _survey(
+    space: StateSpace | None = None, *, cameras: Any = 1, traps: bool = False, **columns: Any
+) -> Survey:
+    """Nine stations a kilometre apart, at which some cameras fail; and perhaps marking traps."""
     row, column = np.divmod(np.arange(9), 3)
     names = list("ABCDEFGHI")
     stations = pl.DataFrame({"station": names, "x": 1.0 * column, "y": 1.0 * row, **columns})
     failed = np.add.outer(2 * np.arange(9), np.arange(_OCCASIONS)) % 7 == 0
     operation = np.resize(cameras, 9)[:, None] - failed
     space = space or StateSpace.rectangle(-1, -1, 3, 3)
-    return Survey(None, stations, operation, space, units="km")
+    marking = {
+        "marking_stations": {"station": ["P", "Q", "R"], "x": [0.5, 1.5, 1], "y": [0.5, 0.7, 1.6]},
+        "marking_operation": np.array([[1, 1, 1, 1], [1, 0, 1, 1], [1, 1, 0, 0]]),
+    }
+    return Survey(None, stations, operation, space, units="km", **marking if traps else {})
 
 
 def _two_flank() -> Scenario:
@@ -180,6 +187,14 @@ def _thinning_traits() -> Scenario:
     return Scenario.from_prior(model, _survey(), trait_known=0.5)
 
 
+def _thinning_two_traits() -> Scenario:
+    """Sigma by sex and the rate by coat, each of which half of the samples show."""
+    priors = {"N": NegativeBinomial(16, 8), "lambda0": Gamma(8, 10), "theta": Beta(3, 3)}
+    priors |= {"sigma": _SIGMA, "share": Dirichlet(3)}
+    model = RandomThinning(sigma="~sex", lambda0="~coat", priors=priors)
+    return Scenario.from_prior(model, _survey(), trait_known=0.5, levels=_COATS)
+
+
 def _thinning_sessions() -> Scenario:
     """Three sessions with a prior on each N, and collars on a marked animal and an outsider."""
     priors = {"lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
@@ -193,6 +208,55 @@ def _thinning_trend() -> Scenario:
     priors |= {"lambda0": Gamma(4, 6), "theta": Beta(3, 3), "sigma": LogNormal(-0.9, 0.2)}
     model = RandomThinning(density="~Session", decay="exponential", priors=priors)
     return Scenario.from_prior(model, _years())
+
+
+def _resight_priors(**others: Prior) -> dict[str, Prior]:
+    """A fit takes a kind of sample that never occurs as impossible, so these make that rare."""
+    chances = {"theta": Beta(5, 7), "mark_seen": Beta(5, 4), "theta_unmarked": Beta(6, 4)}
+    return (
+        {"N": NegativeBinomial(16, 8), "lambda0": Gamma(8, 10), "sigma": _SIGMA} | chances | others
+    )
+
+
+def _resight_known() -> Scenario:
+    """A roster of six, two of them collared; a covariate on the chance of identification."""
+    model = MarkResight(theta="~shade", priors=_resight_priors() | {"theta[shade]": Normal(0, 0.7)})
+    design = _survey(shade=np.cos(np.arange(9)))
+    return Scenario.from_prior(model, design, marked=6, collars=2, fixes=3)
+
+
+def _resight_dated() -> Scenario:
+    """A roster of eight whose marks are worn for part of the survey; station effects."""
+    model = MarkResight(lambda0="~(1 | station)", priors=_resight_priors(sd=Gamma(4, 8)))
+    return Scenario.from_prior(model, _survey(), marked=8, worn=[(1, 3), (3, 5), (2, 4), (1, 5)])
+
+
+def _resight_natural() -> Scenario:
+    """Natural marks."""
+    model = MarkResight(marks="natural", priors=_resight_priors(share_marked=Beta(5, 5)))
+    return Scenario.from_prior(model, _survey())
+
+
+def _resight_captured() -> Scenario:
+    """Marks from captures at three traps."""
+    model = MarkResight(marks="captured", priors=_resight_priors(p_marking=Beta(6, 8)))
+    return Scenario.from_prior(model, _survey(traps=True))
+
+
+def _resight_traits() -> Scenario:
+    """Natural marks and two traits that half of the samples show: sigma by sex, the rate by coat."""
+    priors = _resight_priors(share_marked=Beta(5, 5), share=Dirichlet(3))
+    model = MarkResight(marks="natural", sigma="~sex", lambda0="~coat", priors=priors)
+    return Scenario.from_prior(model, _survey(), trait_known=0.5, levels=_COATS)
+
+
+def _resight_sessions() -> Scenario:
+    """Three sessions of captures and dated marks, whose density follows a trend."""
+    priors = _resight_priors(p_marking=Beta(6, 8), expected_density=Gamma(6, 0.12))
+    del priors["N"]
+    priors["density[Session]"] = Normal(0, 0.3)
+    model = MarkResight(marks="captured", density="~Session", priors=priors)
+    return Scenario.from_prior(model, _years(traps=True), worn=[(1, 5), (2, 5), (1, 3)])
 
 
 def _closed() -> Scenario:
@@ -224,8 +288,15 @@ CASES: dict[str, Callable[[], Scenario]] = {
     "thinning-effects": _thinning_effects,
     "thinning-clumped-effects": _thinning_clumped_effects,
     "thinning-traits": _thinning_traits,
+    "thinning-two-traits": _thinning_two_traits,
     "thinning-sessions": _thinning_sessions,
     "thinning-trend": _thinning_trend,
+    "resight-known": _resight_known,
+    "resight-dated": _resight_dated,
+    "resight-natural": _resight_natural,
+    "resight-captured": _resight_captured,
+    "resight-traits": _resight_traits,
+    "resight-sessions": _resight_sessions,
     "closed": _closed,
     "survival": _survival,
 }

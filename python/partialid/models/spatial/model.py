@@ -406,7 +406,12 @@ class SpatialModel(Model):
         """
         return detection_curve(bound(self, survey, seed).part(session), draws, distances)
 
-    def draw_from_prior(self, design: Any, rng: np.random.Generator) -> dict[str, float]:
-        structure = simulation_structure(self, self._survey(design), None)
+    def draw_from_prior(
+        self,
+        design: Any,
+        rng: np.random.Generator,
+        levels: Mapping[str, Sequence[str]] | None = None,
+    ) -> dict[str, float]:
+        structure = simulation_structure(self, self._survey(design), levels)
         drawn = structure.parameters.draw_from_prior(rng)
         return {each.name: each.draw_from_prior(rng) for each in structure.abundances} | drawn

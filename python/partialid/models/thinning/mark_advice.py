@@ -19,7 +19,7 @@ DESCRIPTIONS = {
     "same activity centres and sigma as the sightings.",
 }
 #: A roster is suspect if random samples of animals are as easy to see less often than this.
-_RARE = 0.02
+_RARE = 0.05
 _KIND_NAMES = ("identified", "marked but unidentified", "unmarked", "of unknown status")
 
 

@@ -29,7 +29,6 @@ from .mark_simulation import Marking, Sightings, complete_values, like_data, sim
 from .marks import KINDS, MarkStructure, sample_kinds
 from .simulate import shares_shown
 
-_CHANCES = ("theta", "mark_seen", "theta_marked", "theta_unmarked")
 _NO_CASES = np.zeros((1, 1, 1, 1), np.intp)
 
 
@@ -125,11 +124,14 @@ class MarkResight(SampleModel):
                 "theta_marked is (1 − theta) · mark_seen, where mark_seen is the chance that a "
                 "marked animal's unidentified sample shows the mark. Give mark_seen the prior."
             )
-        parameters.allow_priors(key for key in self.priors if split_name(key)[0] in _CHANCES)
+
+        def drop(*names: str) -> None:
+            parameters.allow_priors(key for key in self.priors if split_name(key)[0] in names)
 
         def chance(name: str, hits: int, misses: int, *, is_first_of_three: bool) -> Predictor:
             if not (hits and misses):
                 self._require_plain(name, f"the kinds of sample leave no {name} to estimate")
+                drop(name)
                 return _certain(hits > 0)
             prior = Beta(1, 2) if is_first_of_three else Uniform(0, 1)
             start = (hits + 1) / (hits + misses + 2)
@@ -147,6 +149,8 @@ class MarkResight(SampleModel):
                 family="mark_seen",
             )
             mark_seen = Predictor(REAL, place, np.ones((1, 1)), _NO_CASES)
+        else:
+            drop("mark_seen", "theta_marked")
         return [
             theta,
             mark_seen,
