@@ -56,7 +56,7 @@ impl Surrogate {
             by_pair: DMatrix::zeros(1, 0),
             by_monomial: DMatrix::zeros(0, 1),
             log_s: vec![vec![0.0]; graph.strata.each.len()],
-            radius: (dimension as f64).sqrt() + 2.6,
+            radius: (dimension as f64).sqrt() + 3.1,
         };
         let fitted = (graph.candidates.is_empty()
             || surrogate.fit_pairs(walkers, graph, proposal, rng)?)

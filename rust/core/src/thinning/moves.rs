@@ -33,21 +33,18 @@ pub fn along(from: Point, step: Point, times: f64) -> Point {
 }
 
 /// A step in any direction. Tiny steps waste an evaluation, so most are nearly of length one; a
-/// few are shorter or longer, for narrow places and for other modes.
+/// few are shorter or longer, for narrow places and for other modes. A step and its opposite are
+/// equally likely. Nothing here branches, since a mispredicted branch costs as much as the rest.
 pub fn step(rng: &mut Rng) -> Point {
-    loop {
-        let bits: u32 = rng.random();
-        let coordinate = |bits: u32| (f64::from(bits & 0x3fff) - 8191.5) / 8192.0;
-        let [x, y] = [coordinate(bits), coordinate(bits >> 14)];
-        if (0.4..1.0).contains(&(x * x + y * y)) {
-            let length = match bits >> 28 {
-                0 | 1 => 0.4,
-                2 => 2.2,
-                _ => 1.0,
-            };
-            return [length * x, length * y];
-        }
-    }
+    const LENGTHS: [f64; 16] = [0.4, 0.4, 2.2, 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1., 1.];
+    let bits: u32 = rng.random();
+    let fraction = |bits: u32| (f64::from(bits & 0x1fff) + 0.5) / 8192.0;
+    // The tangent of half an angle of up to a right angle either way, and a sign for the rest.
+    let tangent = 2.0 * fraction(bits) - 1.0;
+    let sign = f64::from(bits >> 26 & 2) - 1.0;
+    let length = sign * LENGTHS[bits as usize >> 28] * (0.65 + 0.35 * fraction(bits >> 13));
+    let scale = length / (1.0 + tangent * tangent);
+    [scale * (1.0 - tangent * tangent), scale * 2.0 * tangent]
 }
 
 /// How often a shift is worth trying. Births and deaths move the animals far from the stations.

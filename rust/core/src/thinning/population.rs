@@ -163,7 +163,7 @@ impl<'a> Population<'a> {
     }
 
     /// The animal after a move to `handle`, unless that is outside.
-    #[inline]
+    #[inline(always)]
     pub fn moved(&self, animal: &Animal, handle: Point, rng: &mut Rng) -> Option<Animal> {
         Some(self.placed(animal, self.world.space.place(handle, rng)?))
     }
@@ -207,7 +207,7 @@ impl<'a> Population<'a> {
 
     /// Proposes to replace the animals numbered `removed` by `added`, pair by pair; one of the
     /// lists may have one more. `odds` gives the rest of the Hastings ratio from `added`.
-    #[inline]
+    #[inline(always)]
     pub fn attempt<const R: usize, const A: usize>(
         &mut self,
         removed: [usize; R],

@@ -11,7 +11,10 @@ const SHIFT_ACCEPTANCE: f64 = 0.3;
 const TURN_EVERY: usize = 3;
 /// Samples hold a latent animal in place from about this exposure.
 const HELD: f64 = 0.5;
-const MOST_SPLITS: f64 = 200.0;
+const MOST_SPLITS: f64 = 80.0;
+/// In a large population N outruns the detection parameters, so births and deaths are limited to
+/// this many and this share of the latent animals.
+const MOST_BIRTHS: (f64, f64) = (60.0, 0.3);
 
 /// How many moves of each kind a sweep makes. They may not depend on the state, so warm-up sets
 /// them from the typical number of latent animals.
@@ -28,7 +31,8 @@ impl Schedule {
         // Splits only help animals that samples hold in place.
         let held = latent.min(world.session.unidentified() as f64);
         let splits = (0.7 * held).min(MOST_SPLITS).ceil() as usize;
-        Self { latent, births: (4.0 + latent) as usize, splits }
+        let births = 4.0 + latent.min(MOST_BIRTHS.0 + MOST_BIRTHS.1 * latent);
+        Self { latent, births: births as usize, splits }
     }
 
     /// How many animals a sweep adds to the sums, apart from its shifts.

@@ -18,7 +18,7 @@ const FEWEST_STAGES: usize = 4;
 /// Warm-up ends once a stage holds this many effective draws for each chain.
 const ENOUGH: f64 = 50.0;
 /// A draw is this share of the autocorrelation time, which makes about half of them effective.
-const SPACING: f64 = 0.7;
+const SPACING: f64 = 0.6;
 /// A chain that mixes badly gets about this many nanoseconds a draw, and then a warning.
 const DRAW_BUDGET: f64 = 2e6;
 const SWEEPS_ALWAYS_ALLOWED: f64 = 8.0;

@@ -18,7 +18,7 @@ use crate::simd::Lanes;
 const LEAST_SCALE: f32 = 1e-18;
 /// The iteration stops when a round's squared changes in log scales and gains, summed over
 /// histories, are smaller. Roughly, they add that much to the variance of a log weight.
-const TOLERANCE: f64 = 2e-3;
+pub const TOLERANCE: f64 = 2e-3;
 const MOST_ROUNDS: usize = 60;
 /// The log odds that a row is joined are sought within this bound.
 const MOST_LOG_ODDS: f64 = 80.0;
@@ -54,7 +54,11 @@ impl MeanField {
 
     /// The same start with nothing cached.
     pub fn rebuilt(&self) -> Self {
-        Self { start: self.start.clone(), ..Self::new(self.scaling.kinds.clone()) }
+        Self {
+            start: self.start.clone(),
+            tolerance: self.tolerance,
+            ..Self::new(self.scaling.kinds.clone())
+        }
     }
 
     /// The expected number of pairs.

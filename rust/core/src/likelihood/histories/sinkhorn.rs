@@ -116,25 +116,36 @@ impl Sinkhorn {
     /// Returns the expected number of overlaps.
     pub fn join(&self, weights: &mut [f64]) -> f64 {
         let (kinds, mut overlaps) = (&self.kinds, 0.0);
-        let (mut wanted, mut taken) = (Vec::new(), vec![0.0; kinds.columns.len()]);
+        let mut wanted = self.column_sizes.clone();
+        let mut taken = vec![[0.0; LANES]; wanted.len()];
         for (run, rows) in kinds.runs.iter().enumerate() {
-            let free = |c| self.column_sizes.at(c) * self.column_scales.at(c);
-            wanted.clear();
-            wanted.extend((0..taken.len()).map(|c| self.gains.line(run).at(c) * free(c)));
+            for column in 0..kinds.columns.len() {
+                let free = self.column_sizes.at(column) * self.column_scales.at(column);
+                *wanted.at_mut(column) = self.gains.line(run).at(column) * free;
+            }
             for row in rows.clone() {
-                let (scale, odds) =
-                    (self.rows[row].scale * self.rows[row].size, self.odds.line(row));
-                let mut joined = 0.0;
-                for (column, pair) in kinds.pairs(row).iter().enumerate() {
-                    let pairs = f64::from(scale * odds.at(column) * wanted[column]);
-                    weights[pair.entry as usize] += pairs;
-                    overlaps += pairs * f64::from(pair.overlaps);
-                    taken[column] += pairs;
-                    joined += pairs;
+                let scale = self.rows[row].scale * self.rows[row].size;
+                let mut joined = [0.0; LANES];
+                let blocks = self.odds.line(row).iter().zip(&wanted).zip(&mut taken);
+                for (((odds, wanted), taken), pairs) in blocks.zip(kinds.pairs(row).chunks(LANES)) {
+                    // Only the last loop, which scatters, is not vectorised.
+                    let numbers: [f64; LANES] =
+                        std::array::from_fn(|i| f64::from(scale * odds.0[i] * wanted.0[i]));
+                    for i in 0..LANES {
+                        taken[i] += numbers[i];
+                        joined[i] += numbers[i];
+                    }
+                    let mut own = 0.0;
+                    for (pair, number) in pairs.iter().zip(&numbers) {
+                        weights[pair.entry as usize] += number;
+                        own += number * f64::from(pair.overlaps);
+                    }
+                    overlaps += own;
                 }
-                weights[kinds.rows[row].entry] -= joined;
+                weights[kinds.rows[row].entry] -= joined.iter().sum::<f64>();
             }
         }
+        let taken = taken.as_flattened();
         kinds.columns.iter().zip(taken).for_each(|(kind, taken)| weights[kind.entry] -= taken);
         overlaps
     }

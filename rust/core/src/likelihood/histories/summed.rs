@@ -14,7 +14,7 @@ use rand::{RngExt, SeedableRng};
 use rustc_hash::FxBuildHasher;
 
 use super::kinds::Kinds;
-use super::mean_field::MeanField;
+use super::mean_field::{MeanField, TOLERANCE};
 use super::particles::{Batch, Proposal};
 use super::size_factor::SizeFactor;
 use crate::chain::Rng;
@@ -25,6 +25,8 @@ use crate::simd::{LANES, arch};
 const SHORT_BATCHES: [(usize, f64); 2] = [(4, 0.04), (8, 0.7)];
 /// Otherwise, enough batches for the estimate to have about this relative variance.
 const TARGET_VARIANCE: f64 = 0.15;
+/// The mean field need only converge until it adds this share to the weights' variance.
+const NEGLIGIBLE_VARIANCE: f64 = 0.008;
 const PILOT_BATCHES: usize = 16;
 const MOST_BATCHES: usize = 32;
 
@@ -92,6 +94,7 @@ impl Summed {
         let short = SHORT_BATCHES.iter().find(|short| variance <= short.1);
         self.matchings = short.map_or(batches.clamp(1, MOST_BATCHES) * LANES, |short| short.0);
         self.field.remember();
+        self.field.tolerance = TOLERANCE.max(NEGLIGIBLE_VARIANCE * variance.min(10.0));
         self.samples = Default::default();
     }
 

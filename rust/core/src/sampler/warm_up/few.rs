@@ -24,12 +24,15 @@ const HANDOVER: (usize, f64) = (7, 0.35);
 const REGULAR_ACCEPTANCE: f64 = 0.72;
 /// One round is enough if it foresaw its own draws, with this acceptance and this efficiency.
 const FORESEEN: (f64, f64) = (0.9, 0.7);
-/// The least share of iterations with exact moves, for a fair surrogate and for one that is
-/// accepted more often than this.
-const LEAST_EXACT_SHARE: [f64; 2] = [0.02, 0.005];
+/// The least share of iterations with exact moves: for a surrogate that sticks in a
+/// posterior's far reaches, for a fair surrogate, and for one that is accepted more often than this.
+const LEAST_EXACT_SHARE: [f64; 3] = [0.6, 0.02, 0.005];
 const FAITHFUL_ACCEPTANCE: f64 = 0.9;
 /// An irregular posterior needs this efficiency, and a warm-up half as long as the run.
 const IRREGULAR_EFFICIENCY: f64 = 0.15;
+/// Draws this skewed, with more rejections than this for each parameter, may be the foot of a long
+/// ridge. Warm-up then looks for it for this many iterations of each chain, however short the run.
+const LOPSIDED: (f64, f64, usize) = (0.7, 0.05, 1000);
 
 /// An irregular posterior is cut into slices to jump among, if its efficiency is below
 /// this. The jumps are kept if at least this share of them is accepted.
@@ -43,18 +46,19 @@ struct Evidence {
     mixing: Mixing,
     /// Whether the round's draws lay where its proposal expected them.
     covered: bool,
-    half_a_run_done: bool,
-    /// Whether the posterior has already shown far reaches, which any surrogate would hide.
-    sliced: bool,
+    /// For an irregular posterior.
+    long_enough: bool,
+    /// Whether the posterior shows signs of far reaches, which any surrogate would hide.
+    far_reaching: bool,
 }
 
 impl Evidence {
     fn is_enough(&self, dimension: usize) -> bool {
         let enough = Enough { efficiency: 0.3, effective: 300.0 + 20.0 * dimension as f64 };
         let efficiency = self.mixing.efficiency;
-        let regular = self.acceptance > REGULAR_ACCEPTANCE && !self.sliced;
+        let regular = self.acceptance > REGULAR_ACCEPTANCE && !self.far_reaching;
         let learnt = (regular && enough.is_met_by(self.mixing))
-            || (efficiency > IRREGULAR_EFFICIENCY && self.half_a_run_done);
+            || (efficiency > IRREGULAR_EFFICIENCY && self.long_enough);
         let foreseen =
             regular && self.covered && self.acceptance > FORESEEN.0 && efficiency > FORESEEN.1;
         self.number >= MOST_ROUNDS || (self.number > 1 && learnt) || foreseen
@@ -65,7 +69,7 @@ impl WarmUp<'_> {
     pub(super) fn tune_metropolis(&mut self, mut proposal: Proposal) -> Result<Kernel> {
         let (dimension, chains) = (proposal.dimension(), self.walkers.len());
         let (mut exact_share, mut sweeps, mut failures) = (0.1, FIRST_SWEEPS, 0);
-        let (mut iterations, mut number) = (150 + 20 * dimension, 0);
+        let (mut iterations, mut number, mut sticks) = (150 + 20 * dimension, 0, false);
         let earlier = self.report.warm_up;
         loop {
             number += 1;
@@ -93,7 +97,11 @@ impl WarmUp<'_> {
             }
             failures += usize::from(acceptance < FAILURES.1);
             let faithful = acceptance > FAITHFUL_ACCEPTANCE && self.slices.is_empty();
-            let least = LEAST_EXACT_SHARE[usize::from(faithful)];
+            sticks |= !self.slices.is_empty() && mixing.efficiency < IRREGULAR_EFFICIENCY;
+            let least = LEAST_EXACT_SHARE[if sticks { 0 } else { 1 + usize::from(faithful) }];
+            let lopsided =
+                round.skewness() > LOPSIDED.0 && 1.0 - acceptance > LOPSIDED.1 * dimension as f64;
+            let needed = (self.settings.draws / 2).max(if lopsided { LOPSIDED.2 } else { 0 });
             exact_share = ((1.0 - acceptance) / 0.6).powi(3).clamp(least, 1.0);
             let refitted = round.refit(&proposal);
             let evidence = Evidence {
@@ -101,8 +109,8 @@ impl WarmUp<'_> {
                 acceptance,
                 mixing,
                 covered: refitted.as_ref().is_some_and(|new| proposal.covers(new)),
-                sliced: !self.slices.is_empty(),
-                half_a_run_done: self.report.warm_up - earlier > chains * self.settings.draws / 2,
+                far_reaching: lopsided || !self.slices.is_empty(),
+                long_enough: self.report.warm_up - earlier > chains * needed,
             };
             // After much refinement the surrogate describes the wrong integrals, and is fitted again.
             if evidence.is_enough(dimension) && self.refine(&round)? <= 1 {
@@ -117,8 +125,8 @@ impl WarmUp<'_> {
                 return Ok(kernel);
             }
             proposal = refitted.unwrap_or(proposal);
-            let irregular = acceptance < REGULAR_ACCEPTANCE && mixing.efficiency < SLICING;
-            if irregular || !self.slices.is_empty() {
+            let irregular = lopsided || acceptance < REGULAR_ACCEPTANCE;
+            if (irregular && mixing.efficiency < SLICING) || !self.slices.is_empty() {
                 self.slices = round.slices(&proposal);
             }
             if acceptance > REGULAR_ACCEPTANCE && mixing.efficiency < TARGET_EFFICIENCY {

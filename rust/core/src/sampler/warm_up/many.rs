@@ -23,7 +23,10 @@ const OUTREACH: f64 = 1.5;
 /// At how many of those: between rounds, and after the last.
 const SCREENED_STATES: [usize; 2] = [12, 40];
 /// A sweep costs little once its pairs' weights are known.
-const SWEEPS: usize = 6;
+const SWEEPS: usize = 4;
+/// With no matching to move, a slow chain gains more from trajectories this much longer, and this
+/// much more efficient, than from more of them: each ends in an exact evaluation, which can be dear.
+const LENGTHENING: (f64, f64) = (1.4, 1.8);
 
 impl WarmUp<'_> {
     pub(super) fn tune_hamiltonian(&mut self, mut moves: Hamiltonian) -> Result<Kernel> {
@@ -56,8 +59,13 @@ impl WarmUp<'_> {
             if last {
                 self.refine(&round)?;
                 (kernel.graph, kernel.jumps) = self.candidates(states)?;
+                let mut target = TARGET_EFFICIENCY;
+                if kernel.graph.candidates.is_empty() && mixing.efficiency < target {
+                    moves.duration *= LENGTHENING.0;
+                    target /= LENGTHENING.1;
+                }
                 kernel.moves = Moves::Hamiltonian(moves);
-                self.report.thinning = mixing.spacing(TARGET_EFFICIENCY, MOST_THINNING);
+                self.report.thinning = mixing.spacing(target, MOST_THINNING);
                 (self.report.moves, self.report.acceptance) = ("hamiltonian", round.acceptance());
                 return Ok(kernel);
             }

@@ -101,6 +101,16 @@ impl Round {
         rows.chunks(rows.len().div_ceil(SLICES)).filter_map(slice).collect()
     }
 
+    /// The largest skewness of any parameter, to either side.
+    pub fn skewness(&self) -> f64 {
+        let draws = Centred::new(self.draws[0][0].len() - 1, self.rows());
+        let each = draws.deviations.row_iter().map(|deviations| {
+            let moment = |power| deviations.map(|x| x.powi(power)).mean();
+            (moment(3) / moment(2).powf(1.5)).abs()
+        });
+        each.fold(0.0, f64::max)
+    }
+
     pub fn mixing(&self) -> Mixing {
         Mixing::of(&self.draws)
     }

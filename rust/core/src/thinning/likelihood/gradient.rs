@@ -16,11 +16,11 @@
 
 use std::f64::consts::LN_2;
 
-use super::kernel::{Dispatch, Family, Job, Source};
+use super::kernel::{Family, Job, Source};
 use super::layout::{lane, lane_mut};
 use super::{Animal, Detection, Layout, Likelihood, Tally, power_sums};
 use crate::prior::log_sum_exp;
-use crate::simd::{LANES, Lanes, Simd, V, arch};
+use crate::simd::{LANES, Lanes, Simd, V};
 
 /// Room for the sums over animals that make up one session's gradient.
 #[derive(Default)]
@@ -124,14 +124,14 @@ impl Likelihood<'_> {
         detection: &mut Detection,
     ) {
         self.prepare(tally, slopes);
-        arch().dispatch(Dispatch(self, Pull { animals, presence: 1.0, by_exposure: -1.0, slopes }));
+        self.run(Pull { animals, presence: 1.0, by_exposure: -1.0, slopes });
         if self.layout.traps.is_some() {
             animals.iter().for_each(|animal| self.note_trapping(animal, -1.0, slopes, detection));
         }
         for (animal, by_exposure) in outsiders {
             self.note_trapping(animal, by_exposure, slopes, detection);
             let animals = std::slice::from_ref(animal);
-            arch().dispatch(Dispatch(self, Pull { animals, presence: 0.0, by_exposure, slopes }));
+            self.run(Pull { animals, presence: 0.0, by_exposure, slopes });
         }
         for animal in &animals[..self.layout.clusters.len()] {
             self.note_identified(animal, slopes, detection);

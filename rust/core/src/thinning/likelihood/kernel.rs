@@ -10,7 +10,7 @@ use super::nearby::Blocks;
 use super::tally::{Sums, Tally};
 use super::{Animal, Likelihood, poisson, power_sums};
 use crate::likelihood::spatial::Shape;
-use crate::simd::{Lanes, Simd, V, WithSimd};
+use crate::simd::{Arch, Lanes, Simd, V, WithSimd, arch};
 
 /// The kinds of model for which the kernels are compiled apart.
 pub(super) trait Family {
@@ -149,38 +149,42 @@ pub(super) trait Job {
     fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> Self::Output;
 }
 
-pub(super) struct Dispatch<'d, 'a, J>(pub &'d Likelihood<'a>, pub J);
+/// A job for one family. Each has a function of its own, which keeps its values in registers.
+struct Task<'t, 'a, J, F>(&'t Likelihood<'a>, J, F);
 
-impl<J: Job> WithSimd for Dispatch<'_, '_, J> {
+impl<J: Job, F: Family> WithSimd for Task<'_, '_, J, F> {
     type Output = J::Output;
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) -> J::Output {
-        let Self(likelihood, job) = self;
-        let input = likelihood.layout.input;
-        match (likelihood.size, input.decay) {
-            (_, Shape::Gaussian) if input.marks.is_some() && likelihood.scales.len() == 1 => {
-                job.run::<S, Is<false, true, false, true>>(simd, likelihood)
-            }
-            (_, Shape::Gaussian) if input.marks.is_some() => {
-                job.run::<S, Is<false, true, true, true>>(simd, likelihood)
-            }
-            _ if input.marks.is_some() => {
-                job.run::<S, Is<false, false, true, true>>(simd, likelihood)
-            }
-            (None, Shape::Gaussian) if likelihood.scales.len() == 1 => {
-                job.run::<S, Is<false, true, false, false>>(simd, likelihood)
-            }
-            (None, Shape::Gaussian) => job.run::<S, Is<false, true, true, false>>(simd, likelihood),
-            (None, Shape::Exponential) => {
-                job.run::<S, Is<false, false, true, false>>(simd, likelihood)
-            }
-            (Some(_), Shape::Gaussian) => {
-                job.run::<S, Is<true, true, false, false>>(simd, likelihood)
-            }
-            (Some(_), Shape::Exponential) => {
-                job.run::<S, Is<true, false, false, false>>(simd, likelihood)
-            }
+        self.1.run::<S, F>(simd, self.0)
+    }
+}
+
+impl Likelihood<'_> {
+    #[inline(always)]
+    pub(super) fn run<J: Job>(&self, job: J) -> J::Output {
+        self.run_on(arch(), job)
+    }
+
+    #[inline(always)]
+    pub(super) fn run_on<J: Job>(&self, arch: Arch, job: J) -> J::Output {
+        macro_rules! run_as {
+            ($($is:literal),*) => {
+                arch.dispatch(Task(self, job, Is::<$($is),*>))
+            };
+        }
+        let input = self.layout.input;
+        let (is_gaussian, has_classes) = (input.decay == Shape::Gaussian, self.scales.len() > 1);
+        match (self.size.is_some(), is_gaussian, has_classes, input.marks.is_some()) {
+            (false, true, false, false) => run_as!(false, true, false, false),
+            (false, true, false, true) => run_as!(false, true, false, true),
+            (false, true, true, false) => run_as!(false, true, true, false),
+            (false, true, true, true) => run_as!(false, true, true, true),
+            (false, false, _, false) => run_as!(false, false, true, false),
+            (false, false, _, true) => run_as!(false, false, true, true),
+            (true, true, ..) => run_as!(true, true, false, false),
+            (true, false, ..) => run_as!(true, false, false, false),
         }
     }
 }
@@ -222,21 +226,21 @@ impl Job for Count<'_> {
 
 /// Makes the blocks `near` of `after` from those of `before`, and fills in the own factors of
 /// `added`. Gives the change in the log of the sites' factors.
-pub(super) struct Change<'j> {
+pub(super) struct Change<'j, const R: usize, const A: usize> {
     pub before: &'j Tally,
     pub near: Blocks<'j>,
-    pub removed: &'j [Animal],
-    pub added: &'j mut [Animal],
+    pub removed: &'j [Animal; R],
+    pub added: &'j mut [Animal; A],
     pub after: &'j mut Tally,
 }
 
-impl Job for Change<'_> {
+impl<const R: usize, const A: usize> Job for Change<'_, R, A> {
     type Output = f64;
 
     #[inline(always)]
     fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> f64 {
         if !F::CLUMPED {
-            return poisson::change::<S, F>(simd, likelihood, self);
+            return poisson::change::<S, F, R, A>(simd, likelihood, self);
         }
         let Self { before, near, removed, added, after } = self;
         after.copy_blocks(before, likelihood.layout, near.summed);

@@ -21,7 +21,7 @@ mod trapping;
 
 pub use self::detection::Detection;
 pub use self::gradient::Slopes;
-use self::kernel::{Change, Count, Dispatch, Exposure};
+use self::kernel::{Change, Count, Exposure};
 pub use self::layout::Layout;
 use self::layout::lane;
 use self::nearby::Blocks;
@@ -30,7 +30,7 @@ use super::input::{NEVER, Visit, Wear};
 use super::state_space::Place;
 use crate::likelihood::spatial::{Collar, Decay, Shape};
 use crate::prior::log_sum_exp;
-use crate::simd::{Lanes, arch};
+use crate::simd::Lanes;
 use crate::space::{Point, distance_squared};
 
 /// Sites of this many samples have powers so high that subtraction can leave only rounding.
@@ -122,12 +122,12 @@ impl<'a> Likelihood<'a> {
 
     /// Tallies `animals` afresh, and fills in their own factors.
     pub fn count(&self, animals: &mut [Animal], tally: &mut Tally) {
-        arch().dispatch(Dispatch(self, Count { animals, tally }));
+        self.run(Count { animals, tally });
     }
 
     /// An animal that is in no sum, with its exposure and trapping.
     pub fn exposed(&self, animal: Animal) -> Animal {
-        let (exposure, trapping) = arch().dispatch(Dispatch(self, Exposure(&animal)));
+        let (exposure, trapping) = self.run(Exposure(&animal));
         Animal { exposure, trapping: trapping as f32, ..animal }
     }
 
@@ -159,17 +159,17 @@ impl<'a> Likelihood<'a> {
     /// returns them with the gain in the log of their factors. After `None`, too many digits were
     /// lost and the caller must [`Self::count`] afresh.
     #[inline(always)]
-    pub fn change(
+    pub fn change<const R: usize, const A: usize>(
         &self,
         before: &Tally,
-        removed: &[Animal],
-        added: &mut [Animal],
+        removed: &[Animal; R],
+        added: &mut [Animal; A],
         after: &mut Tally,
     ) -> Option<(&'a [u32], f64)> {
         let near = self.layout.nearby.within(|| {
             let centre = removed.first().or(added.first()).map_or([0.0; 2], |a| a.place.centre);
             let (mut squared, mut reach) = (0.0_f64, 0.0_f64);
-            for animals in [removed, &*added] {
+            for animals in [&removed[..], &added[..]] {
                 for animal in animals {
                     squared = squared.max(distance_squared(centre, animal.place.centre));
                     reach = reach.max(self.scale(animal).reach);
@@ -177,7 +177,7 @@ impl<'a> Likelihood<'a> {
             }
             (centre, squared.sqrt() + reach)
         });
-        let gain = arch().dispatch(Dispatch(self, Change { before, near, removed, added, after }));
+        let gain = self.run(Change { before, near, removed, added, after });
         let is_sound = self.layout.power_count == 0 || {
             let deep = near.summed.iter().flat_map(|&b| &self.layout.blocks[b as usize].deep);
             let mut delicate = deep.filter(|(_, sums)| sums.len() >= DELICATE);

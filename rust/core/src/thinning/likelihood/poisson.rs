@@ -154,24 +154,29 @@ pub(super) fn add<S: Simd, F: Family>(
     finish::<S, F>(simd, likelihood, animal, near.others, exposure);
 }
 
-/// See [`Change`]. It may add two animals at most.
+/// See [`Change`].
 #[inline(always)]
-pub(super) fn change<S: Simd, F: Family>(simd: S, likelihood: &Likelihood, job: Change) -> f64 {
+pub(super) fn change<S: Simd, F: Family, const R: usize, const A: usize>(
+    simd: S,
+    likelihood: &Likelihood,
+    job: Change<R, A>,
+) -> f64 {
     let Change { before, near, removed, added, after } = job;
     let (blocks, before, after) =
         (&likelihood.layout.blocks[..], &before.first[..], &mut after.first[..]);
-    let (mut gain, mut exposures) = (V::splat(simd, 0.0), [V::splat(simd, 0.0); 2]);
+    let (mut gain, mut exposures) = (V::splat(simd, 0.0), [V::splat(simd, 0.0); A]);
+    let leaving = removed.each_ref().map(|animal| Source::new::<F>(likelihood, animal));
+    let coming = added.each_ref().map(|animal| Source::new::<F>(likelihood, animal));
     in_step!(numbers: [u32; N] in near.summed => {
         for part in 0..V::<S>::PARTS {
             let mut rough = gather!(simd, n in numbers, part => before[n].rough);
             let mut error = gather!(simd, n in numbers, part => before[n].error);
-            for animal in removed {
-                let source = Source::new::<F>(likelihood, animal);
+            for source in &leaving {
                 let g = source.g::<S, F, N>(simd, numbers, part) * -1.0;
                 (rough, error) = two_sum(rough, error, source.weigh::<S, F, N>(simd, g, numbers, part));
             }
-            for k in 0..added.len() {
-                let source = Source::new::<F>(likelihood, &added[k]);
+            for k in 0..A {
+                let source = &coming[k];
                 let g = source.g::<S, F, N>(simd, numbers, part);
                 source.expose(simd, g, numbers, part, &mut exposures[k]);
                 (rough, error) = two_sum(rough, error, source.weigh::<S, F, N>(simd, g, numbers, part));
@@ -186,7 +191,7 @@ pub(super) fn change<S: Simd, F: Family>(simd: S, likelihood: &Likelihood, job: 
             }
         }
     });
-    for k in 0..added.len() {
+    for k in 0..A {
         finish::<S, F>(simd, likelihood, &mut added[k], near.others, exposures[k]);
     }
     gain.sum().into()

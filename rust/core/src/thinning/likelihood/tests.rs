@@ -73,7 +73,7 @@ fn every_instruction_set_matches_plain_sums() {
             for arch in available().repeat(3) {
                 let state = &mut population(world, rng).state;
                 let (animals, tally) = (&mut state.animals, &mut state.tally);
-                arch.dispatch(Dispatch(&state.likelihood, Count { animals, tally }));
+                state.likelihood.run_on(arch, Count { animals, tally });
                 let (exposures, log_sites) = plain(&world.layout, animals);
                 assert!((tally.log() - log_sites).abs() < 5e-4, "{arch:?}");
                 for (animal, exposure) in animals.iter().zip(exposures) {
