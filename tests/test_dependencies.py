@@ -13,7 +13,7 @@ DISTRIBUTIONS = {"PIL": "pillow"}
 # zoneinfo loads tzdata where the system has no zones. A dask client is made by the user.
 INDIRECT = {"tzdata", "dask"}
 # Calls that import the module named by their first argument.
-IMPORTERS = {"import_module", "_library"}
+IMPORTERS = {"import_module", "library"}
 
 
 def declared(requirements):

@@ -114,8 +114,9 @@ def test_plots_show_every_session_or_name_the_one_that_they_show(years):
     assert len(years.plot().axes) == 2
 
 
-def test_one_density_for_sessions_that_differ_is_a_misfit(years, quick):
-    pooled = quick(pid.TwoFlank(density="~1"), years.data)
+def test_one_density_for_sessions_that_differ_is_a_misfit(design, years, quick):
+    uneven = pid.TwoFlank().simulate(design, RATES, N=SIZES | {"2019": 8, "2020": 110}, seed=1)
+    pooled = quick(pid.TwoFlank(density="~1"), uneven.data)
     (warning,) = [text for text in pooled._checks(40).warnings() if "per session" in text]
     assert "density='~session'" in warning
     assert estimates.cards(pooled)[0].label == "Expected density"

@@ -183,7 +183,7 @@ def assert_sizes(draws, chances, weights):
 @pytest.mark.parametrize("case", CASES)
 def test_agrees_with_enumeration(case):
     model, space, session, columns = build(**CASES[case])
-    fit = model.fit(survey_of(session, space), seed=1, draws=3500)
+    fit = model.fit(survey_of(session, space), seed=1, draws=10_000)
     weights = exact.weigh(session)
     chances = weights.whole / weights.whole.sum()
     assert_columns(fit, chances, columns)
@@ -206,7 +206,7 @@ def test_two_sessions_of_captures_agree_with_enumeration():
     model, space, first, columns = build("captured")
     second = replace(first, records=BLANK[:2], roster={"C": (1, 2)}, captures={"C": [0, 1]})
     survey = Survey.of_sessions({"a": survey_of(first, space), "b": survey_of(second, space)})
-    fit = replace(model, density=MarkResight().density).fit(survey, seed=1, draws=3500)
+    fit = replace(model, density=MarkResight().density).fit(survey, seed=1, draws=10_000)
     weights = {"a": exact.weigh(first), "b": exact.weigh(second)}
     chances = math.prod(each.whole * each.seen**0.5 for each in weights.values())
     chances /= chances.sum()

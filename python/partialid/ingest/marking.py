@@ -50,7 +50,7 @@ def _apart(reader: Reader, **options: Any) -> Iterator[Reader]:
     own = reader.quiet()
     shared = {name: getattr(reader.options, name) for name in _SHARED}
     own.options = Options(**shared, **options)
-    own.ledger, own.applied = reader.ledger, reader.applied
+    own.ledger, own.applied, own.of_captures = reader.ledger, reader.applied, True
     own.mapped = {**reader.mapped, "flank": (), "method": (), "status": ()}
     try:
         yield own

@@ -96,6 +96,7 @@ class Reader(Log):
         self.options = Options()
         self.ledger = Ledger()
         self.together: Together | None = None  # Set while one of several sessions is read.
+        self.of_captures = False  # Set while the marking tables are read.
         # Each option that names a column or a file, with the names that have been found.
         self.applied: set[tuple[str, str]] = set()
         self.encoding = encoding

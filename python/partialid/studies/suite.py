@@ -244,7 +244,7 @@ def _resight_captured() -> Scenario:
 
 
 def _resight_traits() -> Scenario:
-    """Natural marks and two traits that half of the samples show: sigma by sex, the rate by coat."""
+    """Natural marks, and two traits that half the samples show: sigma by sex, the rate by coat."""
     priors = _resight_priors(share_marked=Beta(5, 5), share=Dirichlet(3))
     model = MarkResight(marks="natural", sigma="~sex", lambda0="~coat", priors=priors)
     return Scenario.from_prior(model, _survey(), trait_known=0.5, levels=_COATS)
