@@ -38,7 +38,7 @@ def check(model, study, theta, likelihood, intervals=None, **columns):
         covariates=columns or None,
         intervals=intervals,
     )
-    fit = model.fit(histories, seed=1, draws=6000)
+    fit = model.fit(histories, seed=1, draws=15_000)
     right, _ = brute.posterior(study, theta, likelihood, **columns)
     assert {*fit.draws.columns} == {*right, "chain", "draw"} - {"matches"}
     assert_agrees(fit, right)

@@ -19,7 +19,7 @@ SHORT = {"seed": 1, "chains": 1, "draws": 300}
 def test_a_level_for_each_occasion_leaves_n_alone():
     """A prior on each level gave 0.63 of the true N here, and its intervals held one in ten."""
     medians, covered = {"~1": [], "~time": [], "~0 + time": []}, []
-    for seed in range(12):
+    for seed in range(30):
         histories, _ = pid.Closed().simulate(14, N=60, p=0.05, seed=seed)
         for formula, found in medians.items():
             sizes = pid.Closed(p=formula).fit(histories, **SHORT).draws["N"]

@@ -130,7 +130,7 @@ def test_an_animal_with_40_records_beside_a_concave_boundary():
     right_answer = Enumeration(case).posterior()
     assert len(left) == 40
     assert 0.05 < right_answer["matches"]["L1 R1"] < 0.95
-    assert_close(fit_of(pid.TwoFlank(), case), right_answer)
+    assert_close(fit_of(pid.TwoFlank(), case, draws=25_000), right_answer)
 
 
 def test_state_space_with_a_hole_and_an_island():

@@ -85,7 +85,7 @@ def test_coordinates_in_the_millions_change_nothing():
 def test_sigma_far_above_the_spacing():
     design = pid.station_grid(5, 5, occasions=10, spacing=0.1, buffer=4)
     survey = pid.TwoFlank().simulate(design, N=40, lambda_single=0.05, sigma=1, seed=1).data
-    fit = pid.TwoFlank().fit(survey, seed=1, draws=500)
+    fit = pid.TwoFlank().fit(survey, seed=1)
     assert fit.summary()["ess_bulk"].min() > 400
     assert any("hardly limit sigma" in text or "buffer" in text for text in fit.warnings)
 

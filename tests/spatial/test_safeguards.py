@@ -85,7 +85,8 @@ def test_a_distant_match_in_the_heavy_tail_of_sigma():
     )
     right = Enumeration(case).posterior()
     priors = {"lambda_single": "Uniform(0.1, 0.6)", "sigma": "InverseGamma(2, 0.3)"}
-    fit = pid.TwoFlank(max_abundance=40, priors=priors).fit(survey_in(box, case), seed=1)
+    model = pid.TwoFlank(max_abundance=40, priors=priors)
+    fit = model.fit(survey_in(box, case), seed=1, draws=40_000)
     assert right["matches"]["L1 R1"] == pytest.approx(0.005, abs=0.001)
     assert fit.matches()["probability"].sum() == pytest.approx(0.005, abs=0.0025)
     assert not fit.posterior.sampler["pairs_missed"]

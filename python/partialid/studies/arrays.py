@@ -96,7 +96,8 @@ class DesignComparison:
         )
         seen = self.study.estimates.filter(parameter="n_detected").group_by("scenario")
         table = self._layouts.join(seen.agg(detected=pl.col("truth").mean()), "scenario", "left")
-        order = [pl.col("failed") > 0, "relative_rmse", "scenario"]
+        blind = 2 * pl.col("no_spatial_recaptures") > pl.col("replicates")
+        order = [(pl.col("failed") > 0) | blind, "relative_rmse", "scenario"]
         return table.join(kept, "scenario").sort(order, nulls_last=True)
 
     def plot(self, *, point: str = "median") -> Figure:

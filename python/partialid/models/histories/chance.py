@@ -63,7 +63,9 @@ class Chance:
             raise ModelError(f"Give a prior for {' or for '.join(names.values())}, not for both.")
         kind = given[0] if given else kind
         start = 0.7 if kind == "sd" else 0.05
-        place = parameters.scalar(names[kind], scale=POSITIVE, default=default, start=start)
+        place = parameters.scalar(
+            names[kind], scale=POSITIVE, default=default, start=start, straightness=2.0
+        )
         self._spread = kind, place
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...priors import Beta, Continuous, Normal
+from ...priors import Beta, Continuous, HalfCauchy, Normal
 from .scales import Floats, Scale
 
 #: The sd of the levels of a factor about their mean, on the link scale.
@@ -24,13 +24,13 @@ class Scalar:
     start: float
     #: Whether the engine's value is the link of the number that the prior describes.
     linked: bool = False
-    #: For a Beta prior, how far the sampler's coordinate departs from the logit (``Ramp``).
+    #: How far the sampler's coordinate departs from a Beta's logit or a HalfCauchy's log.
     straightness: float | None = None
 
     def encode(self) -> dict[str, Any]:
         link = self.scale.link if self.linked else "identity"
         prior = self.prior.encode()
-        if self.straightness and isinstance(self.prior, Beta):
+        if self.straightness and isinstance(self.prior, Beta | HalfCauchy):
             prior["straightness"] = self.straightness
         return {"kind": "scalar", "prior": prior, "link": link, "start": self.start}
 

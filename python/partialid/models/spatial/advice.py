@@ -69,7 +69,7 @@ def parameter_warnings(structure: Structure, values: Floats) -> list[str]:
         )
         for each in structure.parameters.baselines
         if (cap := each.prior.support[1]) < each.scale.upper
-        and (each.read(values) > 0.75 * cap).mean() > 0.005
+        and (each.read(values) > 0.75 * cap).mean() > 0.01
         and each.read(values).max() > 0.9 * cap
     ]
     warnings += _repeated_prior_warnings(structure) + _many_classes_warnings(structure)

@@ -44,8 +44,11 @@ pub enum Prior {
         b: f64,
         straightness: Option<f64>,
     },
+    /// With a `straightness` its coordinate is straight up to about that number, and a log only
+    /// near zero and far above. An sd's ties to other parameters are straight there too.
     HalfCauchy {
         scale: f64,
+        straightness: Option<f64>,
     },
 }
 
@@ -53,6 +56,7 @@ enum Support {
     Line { centre: f64, scale: f64 },
     Above(f64),
     Softplus { lower: f64, knee: f64 },
+    Band(f64),
     Between(f64, f64),
     Unit(Ramp),
 }
@@ -64,6 +68,19 @@ fn softplus(lower: f64, knee: f64, raw: f64) -> (f64, f64, f64) {
     let r = KNEES_PER_UNIT * raw;
     let x = lower + knee * (r.max(0.0) + (-r.abs()).exp().ln_1p());
     (x, knee * KNEES_PER_UNIT * logistic(r), KNEES_PER_UNIT * logistic(-r))
+}
+
+fn inverse_softplus(knees: f64) -> f64 {
+    (knees + (-(-knees).exp_m1()).ln()) / KNEES_PER_UNIT
+}
+
+/// The knee of a band, over its top.
+const BAND_KNEE: f64 = 0.075;
+
+/// As [`softplus`], for a coordinate that is straight in a band up to about `top`.
+fn band(top: f64, raw: f64) -> (f64, f64, f64) {
+    let (y, slope, bend) = softplus(0.0, BAND_KNEE, raw);
+    (top * y.exp_m1(), top * y.exp() * slope, slope + bend)
 }
 
 impl Prior {
@@ -80,6 +97,7 @@ impl Prior {
             Self::Normal { mean, sd, .. } => Support::Line { centre: mean, scale: sd },
             Self::Beta { straightness: Some(h), .. } => Support::Unit(Ramp(h)),
             Self::Beta { .. } => Support::Between(0.0, 1.0),
+            Self::HalfCauchy { straightness: Some(top), .. } => Support::Band(top),
             _ => Support::Above(0.0),
         }
     }
@@ -90,6 +108,7 @@ impl Prior {
             Support::Line { .. } => x.is_finite(),
             Support::Above(lower) | Support::Softplus { lower, .. } => x > lower && x.is_finite(),
             Support::Between(lower, upper) => x > lower && x < upper,
+            Support::Band(_) => x > 0.0 && x.is_finite(),
             Support::Unit(_) => x > 0.0 && x < 1.0,
         };
         if !inside {
@@ -114,7 +133,9 @@ impl Prior {
                     + (a - 1.0) * x.ln()
                     + (b - 1.0) * (-x).ln_1p()
             }
-            Self::HalfCauchy { scale } => (2.0 / (PI * scale * (1.0 + (x / scale).powi(2)))).ln(),
+            Self::HalfCauchy { scale, .. } => {
+                (2.0 / (PI * scale * (1.0 + (x / scale).powi(2)))).ln()
+            }
         }
     }
 
@@ -127,7 +148,7 @@ impl Prior {
             Self::Gamma { shape, rate } => (shape - 1.0) / x - rate,
             Self::InverseGamma { shape, scale } => (scale / x - shape - 1.0) / x,
             Self::Beta { a, b, .. } => (a - 1.0) / x - (b - 1.0) / (1.0 - x),
-            Self::HalfCauchy { scale } => -2.0 * x / (scale * scale + x * x),
+            Self::HalfCauchy { scale, .. } => -2.0 * x / (scale * scale + x * x),
         }
     }
 
@@ -143,6 +164,7 @@ impl Prior {
                 (lower + (upper - lower) * below, (upper - lower) * below * above, above - below)
             }
             Support::Softplus { lower, knee } => softplus(lower, knee, raw),
+            Support::Band(top) => band(top, raw),
             Support::Unit(ramp) => ramp.at(raw),
         };
         (slope(x) + self.log_density_slope(x)) * stretch + bend
@@ -159,6 +181,10 @@ impl Prior {
             }
             Support::Softplus { lower, knee } => {
                 let (x, slope, _) = softplus(lower, knee, raw);
+                (x, slope)
+            }
+            Support::Band(top) => {
+                let (x, slope, _) = band(top, raw);
                 (x, slope)
             }
             Support::Unit(ramp) => {
@@ -186,10 +212,8 @@ impl Prior {
             Support::Line { centre, scale } => (x - centre) / scale,
             Support::Above(lower) => (x - lower).ln(),
             Support::Between(lower, upper) => ((x - lower) / (upper - x)).ln(),
-            Support::Softplus { lower, knee } => {
-                let knees = (x - lower) / knee;
-                (knees + (-(-knees).exp_m1()).ln()) / KNEES_PER_UNIT
-            }
+            Support::Softplus { lower, knee } => inverse_softplus((x - lower) / knee),
+            Support::Band(top) => inverse_softplus((x / top).ln_1p() / BAND_KNEE),
             Support::Unit(ramp) => ramp.coordinate(x),
         };
         if raw.is_finite() { raw } else { 0.0 }
@@ -200,7 +224,7 @@ impl Prior {
 pub(super) mod tests {
     use super::*;
 
-    pub const FAMILIES: [Prior; 10] = [
+    pub const FAMILIES: [Prior; 11] = [
         Prior::Uniform { lower: 0.1, upper: 4.0 },
         Prior::Normal { mean: 1.0, sd: 3.0, lower: None, upper: None, knee: None },
         Prior::Normal { mean: 1.0, sd: 3.0, lower: Some(0.0), upper: None, knee: Some(0.5) },
@@ -210,7 +234,8 @@ pub(super) mod tests {
         Prior::InverseGamma { shape: 1.0, scale: 0.01 },
         Prior::Beta { a: 2.0, b: 3.5, straightness: None },
         Prior::Beta { a: 2.0, b: 3.5, straightness: Some(4.0) },
-        Prior::HalfCauchy { scale: 25.0 },
+        Prior::HalfCauchy { scale: 25.0, straightness: None },
+        Prior::HalfCauchy { scale: 0.02, straightness: Some(50.0) },
     ];
 
     pub fn grid() -> impl Iterator<Item = f64> + Clone {

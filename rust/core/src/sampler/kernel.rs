@@ -60,6 +60,10 @@ impl Kernel {
                         walker.move_parameters(proposal)?;
                     }
                     walker.leap(graph, proposal)?;
+                } else if !graph.candidates.is_empty() && !proposal.is_near(&walker.raw) {
+                    // Far out, the surrogate may know nothing of a pair that is likely there. This
+                    // leaves the parameters as they are, so whether it is made may depend on them.
+                    walker.move_matching(graph, 1)?;
                 }
                 let excursion = |view: &mut View| view.excursion(walker, graph, proposal, *sweeps);
                 view.as_mut().map_or(Ok(false), excursion)?

@@ -1,5 +1,7 @@
 //! One pass of all the moves over one session's animals.
 
+use rand::RngExt;
+
 use super::moves::SHIFT;
 use super::neighbours::Neighbours;
 use super::population::{Population, World};
@@ -104,7 +106,8 @@ impl Sweeper {
     /// Changes how many there are.
     pub fn renew(&mut self, population: &mut Population, rng: &mut Rng) {
         let Self { schedule, growing, neighbours, .. } = self;
-        for _ in 0..schedule.births {
+        // Where the data refuse no move, a fixed number would take N round a fixed cycle.
+        for _ in 0..schedule.births - usize::from(rng.random::<bool>()) {
             *growing ^= !if *growing { population.birth(rng) } else { population.death(rng) };
         }
         if schedule.splits > 0 {
