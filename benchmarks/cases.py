@@ -14,6 +14,8 @@ import partialid as pid
 from partialid.models import Model
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+#: The area of a pixel of its mask.
+TIGER_HECTARES = 33.6
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,11 @@ def longer_survey(folder: Path) -> pid.Survey:
 
 
 def wider_survey(times: int = 1) -> pid.Survey:
-    """Four times the stations, area and animals of sim-hybrid."""
-    design = pid.station_grid(12, 12 * times, occasions=6, cameras="hybrid", buffer=3.5)
+    """Four times the stations, area and animals of sim-hybrid. A block is four stations."""
+    grid = pid.station_grid(12, 12 * times, occasions=6, cameras="hybrid", buffer=3.5)
+    stations = grid.stations.with_columns(block=pl.format("B{}", pl.row_index() // 4))
+    cameras = grid.effort + grid.paired_effort
+    design = pid.Survey(None, stations, cameras, grid.state_space, units="km")
     values = {"N": 400 * times, "lambda_single": 0.13, "lambda_both": 0.2, "sigma": 0.5}
     return pid.TwoFlank().simulate(design, values, seed=1).data
 
@@ -67,8 +72,6 @@ class Case:
     model: Model
     read: Callable[[Path], Any] = survey
     peer: Peer | None = None
-    #: How many times as fast as the peer the case is meant to be.
-    target: int | None = None
     repeats: int = 5
     #: Simulated data so many times as large, for a case that has no folder.
     enlarged: Callable[[int], Any] | None = None
@@ -87,9 +90,13 @@ def city_cats_with_traits(folder: Path) -> pid.Survey:
     return city_cats(folder, traits=["sex", "coat"])
 
 
-def _closed(formula: str) -> Case:
-    peer = Peer("multimark", "multimark.R", 200_000, ("closed", formula))
-    return Case("bobcat-histories", pid.Closed(p=formula), histories, peer, 1000)
+def tiger(folder: Path) -> pid.Survey:
+    return pid.read_survey(folder, units="m", pixel_area=f"{TIGER_HECTARES / 100} km2")
+
+
+def _closed(formula: str, iterations: int) -> Case:
+    peer = Peer("multimark", "multimark.R", iterations, ("closed", formula))
+    return Case("bobcat-histories", pid.Closed(p=formula), histories, peer)
 
 
 def _without_folder(model: Model, simulate: Callable[[int], Any], repeats: int) -> Case:
@@ -116,28 +123,30 @@ def _survival(animals: int, occasions: int, repeats: int, formula: str = "~1") -
     return _simulated(model, pid.Survival(), occasions, repeats, n_detected=animals, p=0.4, phi=0.8)
 
 
-def _two_flank(folder: str, iterations: int, augmented: int, reach: float, target: int) -> Case:
+def _two_flank(folder: str, iterations: int, augmented: int, reach: float) -> Case:
     peer = Peer("SPIM", "spim.R", iterations, (str(augmented), str(reach)))
-    return Case(folder, pid.TwoFlank(), survey, peer, target)
+    return Case(folder, pid.TwoFlank(), survey, peer)
 
 
 _STATION, _SESSION = "~(1 | station)", "~(1 | session)"
+#: Enough of multimark's iterations for an ESS of 100.
+_CLOSED = {"~1": 400_000, "~c": 400_000, "~h": 1_200_000, "~time": 700_000}
 
 CASES = {
-    "ocelot": _two_flank("ocelot", 3000, 90, 3, 100_000),
-    "bobcat": _two_flank("bobcat", 20_000, 110, 2, 5000),
-    "sim-hybrid": _two_flank("sim-hybrid", 10_000, 175, 1, 2500),
+    "ocelot": _two_flank("ocelot", 1500, 90, 3),
+    "bobcat": _two_flank("bobcat", 10_000, 110, 2),
+    "sim-hybrid": _two_flank("sim-hybrid", 20_000, 175, 1),
     "sim-thinning": Case(
-        "sim-thinning", pid.RandomThinning(), survey, Peer("nimble", "nimble.R", 40_000), 300
+        "sim-thinning", pid.RandomThinning(), survey, Peer("nimble", "nimble.R", 20_000)
     ),
-    **{f"closed p{formula}": _closed(formula) for formula in ("~1", "~c", "~h", "~time")},
+    **{f"closed p{formula}": _closed(formula, count) for formula, count in _CLOSED.items()},
     "sim-survival": Case(
         "sim-survival",
         pid.Survival(),
         histories,
-        Peer("multimark", "multimark.R", 60_000, ("survival", "~1")),
-        1000,
+        Peer("multimark", "multimark.R", 200_000, ("survival", "~1")),
     ),
+    "tiger": Case("tiger", pid.SCR(), tiger, repeats=3),
     "closed, N 50": _catalogue(50, 5),
     "closed, N 500": _catalogue(500, 5),
     "survival, 200 animals": _survival(200, 10, 5),
@@ -147,6 +156,9 @@ CASES = {
     "sim-large": Case("sim-large", pid.TwoFlank(), repeats=1),
     "36 station levels": Case("sim-hybrid", pid.TwoFlank(lambda_single="~station"), repeats=1),
     "144 station levels": _without_folder(pid.TwoFlank(lambda_single="~station"), wider_survey, 1),
+    "36 levels of 144 stations": _without_folder(
+        pid.TwoFlank(lambda_single="~block"), wider_survey, 1
+    ),
     "ocelot, station effects": Case(
         "ocelot", pid.TwoFlank(lambda_single=_STATION, lambda_both=_STATION), repeats=1
     ),
@@ -179,6 +191,7 @@ RATIOS = [
     ("sim-hybrid, 10 x occasions", "sim-hybrid"),
     ("36 station levels", "sim-hybrid"),
     ("144 station levels", "36 station levels"),
+    ("144 station levels", "36 levels of 144 stations"),
     ("ocelot, station effects", "sim-hybrid"),
     ("survival by time", "sim-hybrid"),
     ("survival, 2,000 animals", "survival, 200 animals"),

@@ -15,8 +15,9 @@ from pathlib import Path
 from typing import Any
 
 import click
-from cases import CASES, RATIOS
-from time_peer import NotRunError, Timing, time_peer
+import polars as pl
+from cases import CASES, DATA, RATIOS, TIGER_HECTARES
+from time_peer import NotRunError, Timing, time_peer, time_secr
 
 from partialid import _engine
 
@@ -83,16 +84,32 @@ def peer_row(name: str, ours: dict[str, Any], timing: Timing | str) -> list[str]
     case = CASES[name]
     start = [name, case.peer.package if case.peer else ""]
     if isinstance(timing, str):
-        return [*start, f"not run: {timing}", "", "", "", "", ""]
+        return [*start, f"not run: {timing}", "", "", "", ""]
     rate = timing.ess / timing.cpu
     figures = [f"{timing.iterations:,}", f"{timing.cpu:.0f}", f"{timing.ess:.0f}", f"{rate:.3g}"]
-    return [*start, *figures, f"{ours['rate'] / rate:,.0f}", f"{case.target:,}"]
+    return [*start, *figures, f"{ours['rate'] / rate:,.0f}"]
+
+
+def beside_secr(data: Path, seconds: float) -> Iterable[list[str]]:
+    """secr maximises the likelihood, so only the time and the answer compare."""
+
+    def row(name: str, *figures: float) -> list[str]:
+        return [name, *"{:.1f} ({:.1f})|{:,.0f} ({:.0f})|{:.2f}".format(*figures).split("|")]
+
+    case = CASES["tiger"]
+    summary = case.model.fit(case.read(data / case.folder), seed=1, progress=False).summary()
+    rows = summary.filter(pl.col("parameter").is_in(["density", "sigma"]))["median", "sd"]
+    yield row("partialid", *rows.to_numpy().ravel(), seconds)
+    try:
+        yield row("secr", *time_secr(data / case.folder, TIGER_HECTARES))
+    except NotRunError as reason:
+        yield ["secr", f"not run: {reason}", "", ""]
 
 
 @click.command(help=__doc__)
 @click.argument("names", nargs=-1, type=click.Choice(list(CASES)))
-@click.option("--data", type=FOLDER, default=HERE.parents[1] / "shared" / "data")
-@click.option("--peers/--no-peers", default=True, help="The peers take about 40 CPU minutes.")
+@click.option("--data", type=FOLDER, default=DATA)
+@click.option("--peers/--no-peers", default=True, help="The peers take about 15 CPU minutes.")
 @click.option("--peer-share", default=1.0, help="The share of the peers' iterations to run.")
 @click.option("--peer-jobs", default=1, help="How many peers run at once.")
 @click.option("--nimble-code", type=FOLDER, help="A copy of benaug/Random-Thin-Marginal.")
@@ -126,9 +143,12 @@ def main(
 
     with ThreadPoolExecutor(peer_jobs) as pool:
         table(
-            ["Case", "Peer", "Iterations", "CPU s", "ESS", "ESS per CPU s", "Ratio", "Target"],
+            ["Case", "Peer", "Iterations", "CPU s", "ESS", "ESS per CPU s", "Ratio"],
             pool.map(run_peer, [name for name in ours if CASES[name].peer]),
         )
+    if peers and "tiger" in ours:
+        header = ["tiger", "Density per 100 km²", "Sigma, m", "CPU s"]
+        table(header, beside_secr(data, ours["tiger"]["cpu"]))
 
 
 if __name__ == "__main__":

@@ -24,23 +24,33 @@ class Timing:
     ess: float
 
 
-def time_peer(peer: Peer, folder: Path, share: float, nimble_code: Path | None) -> Timing:
-    """Runs ``share`` of the peer's usual iterations on the case in ``folder``."""
+def _run(package: str, script: str, *arguments: object, cwd: str | None = None) -> list[float]:
+    """The numbers on the last line that a script of ``peers/`` prints."""
     if shutil.which("Rscript") is None:
         raise NotRunError("R is not installed")
-    probe = subprocess.run(["Rscript", "-e", f"library({peer.package})"], capture_output=True)
-    if probe.returncode:
-        raise NotRunError(f"the R package {peer.package} is not installed")
+    if subprocess.run(["Rscript", "-e", f"library({package})"], capture_output=True).returncode:
+        raise NotRunError(f"the R package {package} is not installed")
+    command = ["Rscript", Path(__file__).resolve().parent / "peers" / script, *arguments]
+    run = subprocess.run(list(map(str, command)), capture_output=True, text=True, cwd=cwd)
+    if run.returncode:
+        raise NotRunError(f"{script} failed: {run.stderr.strip()[-300:]}")
+    return [float(word) for word in run.stdout.splitlines()[-1].split()]
+
+
+def time_peer(peer: Peer, folder: Path, share: float, nimble_code: Path | None) -> Timing:
+    """Runs ``share`` of the peer's usual iterations on the case in ``folder``."""
     if peer.package == "nimble" and nimble_code is None:
         raise NotRunError("--nimble-code was not given")
     iterations = round(peer.iterations * share)
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch) / "draws.csv"
         code = [nimble_code] if peer.package == "nimble" else []
-        script = Path(__file__).resolve().parent / "peers" / peer.script
-        arguments = ["Rscript", script, *code, folder, iterations, out, *peer.settings]
-        run = subprocess.run(list(map(str, arguments)), capture_output=True, text=True, cwd=scratch)
-        if run.returncode:
-            raise NotRunError(f"{peer.script} failed: {run.stderr.strip()[-300:]}")
+        arguments = [*code, folder, iterations, out, *peer.settings]
+        (seconds,) = _run(peer.package, peer.script, *arguments, cwd=scratch)
         draws = pl.read_csv(out, infer_schema_length=None).with_columns(chain=0)
-    return Timing(iterations, float(run.stdout.split()[-1]), smallest_ess(draws))
+    return Timing(iterations, seconds, smallest_ess(draws))
+
+
+def time_secr(folder: Path, hectares: float) -> list[float]:
+    """Density and its standard error, the same for sigma, and the CPU seconds."""
+    return _run("secr", "secr.R", folder, hectares)

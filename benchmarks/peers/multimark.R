@@ -14,6 +14,7 @@ suppressPackageStartupMessages(library(multimark))
 set.seed(1)
 prepared <- processdata(codes, data.type = type)
 common <- list(mms = prepared, mod.p = as.formula(arguments[5]), iter = iterations, burnin = iterations %/% 10)
+common$thin <- max(1, iterations %/% 50000)
 seconds <- system.time(fit <- if (arguments[4] == "closed") {
   do.call(multimarkClosed, c(common, list(parms = c(kept, "N"))))
 } else {

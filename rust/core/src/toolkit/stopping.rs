@@ -27,19 +27,6 @@ impl Mixing {
         }
     }
 
-    /// The same for the draws' ranks, on which one long visit to a tail weighs little.
-    pub fn of_ranks(draws: &[Vec<Vec<f64>>]) -> Self {
-        let mut ranks = draws.to_vec();
-        for i in 0..draws.first().and_then(|chain| chain.first()).map_or(0, Vec::len) {
-            let mut sorted: Vec<_> = draws.iter().flatten().map(|draw| draw[i]).collect();
-            sorted.sort_by(f64::total_cmp);
-            for draw in ranks.iter_mut().flatten() {
-                draw[i] = sorted.partition_point(|&x| x < draw[i]) as f64;
-            }
-        }
-        Self::of(&ranks)
-    }
-
     pub fn effective(&self) -> f64 {
         self.efficiency * self.iterations as f64
     }

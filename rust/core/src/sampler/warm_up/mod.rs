@@ -19,7 +19,6 @@ use crate::chain::{Purpose, Rng, Settings, stream};
 use crate::error::Result;
 use crate::matching::Graph;
 use crate::toolkit::hamiltonian::Hamiltonian;
-use crate::toolkit::stopping::Mixing;
 
 /// Beyond this many parameters Hamiltonian moves are faster than a polynomial surrogate.
 const MOST_FOR_SURROGATE: usize = 24;
@@ -31,7 +30,7 @@ const INTEGRAL_TOLERANCE: f64 = 0.015;
 const MOST_REFINEMENTS: usize = 6;
 const MOST_THINNING: usize = 12;
 /// A run of this many draws is repeated if fewer than this share of them are effective.
-const MISJUDGED: (usize, f64) = (1000, 0.2);
+const MISJUDGED: (usize, f64) = (1000, 0.15);
 
 /// The moves of the parameters, as far as they are known before a kernel is built.
 enum Guess {
@@ -89,7 +88,6 @@ impl<'a> WarmUp<'a> {
             && self.report.thinning < MOST_THINNING
             && run.rows().count() >= MISJUDGED.0
             && run.mixing().efficiency < MISJUDGED.1
-            && Mixing::of_ranks(&run.draws).efficiency < MISJUDGED.1
     }
 
     /// Warms up again from what `run` saw, with candidates that suffice at `states` too.
