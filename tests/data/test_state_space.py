@@ -186,7 +186,7 @@ def test_gis_files_that_cannot_be_read(tmp_path, monkeypatch):
     with pytest.raises(DataError, match=r"park.shp cannot be read"):
         design(path)
     monkeypatch.setitem(sys.modules, "pyogrio", None)
-    with pytest.raises(DataError, match="park.shp needs pyogrio. Run: pip install pyogrio"):
+    with pytest.raises(DataError, match=r"park.shp needs pyogrio. Run: pip install pyogrio"):
         design(path)
 
 

@@ -36,7 +36,7 @@ def test_the_checks_count_each_kind_of_sample_and_the_captures(caught):
 
 def test_unmarked_samples_from_half_of_the_stations_are_flagged(quick):
     model = pid.MarkResight()
-    survey = model.simulate(DESIGN, VALUES, N=200, marked=100, seed=1).data
+    survey = model.simulate(DESIGN, VALUES, N=500, marked=150, seed=1).data
     assert not quick(model, survey, chains=1).goodness_of_fit()["flagged"].any()
     kept = (pl.col("status") != "unmarked") | (pl.col("station_index") % 2 == 0)
     table = quick(model, survey.filter(kept), chains=1).goodness_of_fit()

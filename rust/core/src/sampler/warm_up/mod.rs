@@ -30,7 +30,7 @@ const INTEGRAL_TOLERANCE: f64 = 0.015;
 const MOST_REFINEMENTS: usize = 6;
 const MOST_THINNING: usize = 12;
 /// A run of this many draws is repeated if fewer than this share of them are effective.
-const MISJUDGED: (usize, f64) = (1000, 0.15);
+const MISJUDGED: (usize, f64) = (1000, 0.25);
 
 /// The moves of the parameters, as far as they are known before a kernel is built.
 enum Guess {
