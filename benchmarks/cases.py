@@ -130,10 +130,10 @@ def _two_flank(folder: str, iterations: int, augmented: int, reach: float) -> Ca
 
 _STATION, _SESSION = "~(1 | station)", "~(1 | session)"
 #: Enough of multimark's iterations for an ESS of 100.
-_CLOSED = {"~1": 400_000, "~c": 400_000, "~h": 1_200_000, "~time": 700_000}
+_CLOSED = {"~1": 400_000, "~c": 400_000, "~h": 800_000, "~time": 500_000}
 
 CASES = {
-    "ocelot": _two_flank("ocelot", 1500, 90, 3),
+    "ocelot": _two_flank("ocelot", 1000, 90, 3),
     "bobcat": _two_flank("bobcat", 10_000, 110, 2),
     "sim-hybrid": _two_flank("sim-hybrid", 20_000, 175, 1),
     "sim-thinning": Case(

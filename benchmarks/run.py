@@ -22,6 +22,9 @@ from time_peer import NotRunError, Timing, time_peer, time_secr
 from partialid import _engine
 
 HERE = Path(__file__).resolve().parent
+#: A case under this many CPU seconds is timed at three points of the run, since a machine's speed
+#: can drift, and its middle timing is kept.
+QUICK = 1.0
 FOLDER = click.Path(exists=True, file_okay=False, resolve_path=True, path_type=Path)
 
 
@@ -49,8 +52,7 @@ def process_seconds(*arguments: str) -> float:
     return statistics.median(times)
 
 
-def command_line(data: Path, call: float) -> Iterable[tuple[str, str]]:
-    """``call`` is the CPU time of the ``fit`` call on ocelot."""
+def command_line(data: Path) -> Iterable[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as out:
         options = ["--units", "km", "--seed", "1", "--out", out, "--overwrite"]
         command = ["-m", "partialid", "fit", str(data / "ocelot"), *options]
@@ -60,24 +62,24 @@ def command_line(data: Path, call: float) -> Iterable[tuple[str, str]]:
             "Starting the command alone": ["-m", "partialid", "fit", "--help"],
         }
         for name, arguments in processes.items():
-            seconds = process_seconds(*arguments)
+            seconds, call = process_seconds(*arguments), measure("ocelot", data)["cpu"]
             yield name, f"{seconds:.2f} CPU s, {seconds / call:.1f} times the `fit` call"
 
 
 def scaling(data: Path, ours: dict[str, dict[str, Any]]) -> Iterable[tuple[str, str]]:
-    base = ours["sim-hybrid"]
     for name, other in RATIOS:
         ratio = ours[other]["rate"] / ours[name]["rate"]
         yield f"CPU per effective draw, {name} over {other}", f"{ratio:.2f}"
     if "sim-large" in ours:
         lower, upper = ours["sim-large"]["interval"]
         yield "99% interval of N on sim-large (the truth is 2,000)", f"{lower:,.0f} to {upper:,.0f}"
+    base = measure("sim-hybrid", data)
     gain = base["wall"] / measure("sim-hybrid", data, threads=2)["wall"]
     yield "Two threads over one, sim-hybrid", f"{gain:.2f}"
     for simd in ("portable", "avx2")[: 2 if _engine.SIMD == "avx512" else 1]:
         gain = measure("sim-hybrid", data, simd=simd)["cpu"] / base["cpu"]
         yield f"Speed of {_engine.SIMD} over {simd}, sim-hybrid", f"{gain:.2f}"
-    yield from command_line(data, ours["ocelot"]["cpu"])
+    yield from command_line(data)
 
 
 def peer_row(name: str, ours: dict[str, Any], timing: Timing | str) -> list[str]:
@@ -121,7 +123,31 @@ def main(
     peer_jobs: int,
     nimble_code: Path | None,
 ) -> None:
-    ours = {name: measure(name, data) for name in names or CASES}
+    def run_peer(name: str) -> Timing | str:
+        case = CASES[name]
+        if case.peer is None or not peers:
+            return "--no-peers was given"
+        try:
+            return time_peer(case.peer, data / case.folder, peer_share, nimble_code)
+        except NotRunError as reason:
+            return str(reason)
+
+    def time_again() -> None:
+        for name, runs in timings.items():
+            if runs[0]["cpu"] < QUICK:
+                runs.append(measure(name, data))
+
+    timings = {name: [measure(name, data)] for name in names or CASES}
+    time_again()
+    paired = [name for name in timings if CASES[name].peer]
+    with ThreadPoolExecutor(peer_jobs) as pool:
+        theirs = dict(zip(paired, pool.map(run_peer, paired), strict=True))
+    time_again()
+    ours = {
+        name: sorted(runs, key=lambda run: run["cpu"])[len(runs) // 2]
+        for name, runs in timings.items()
+    }
+
     formats = {"ess": ",.0f", "cpu": ".2f", "wall": ".2f", "first_wall": ".2f"}
     formats |= {"megabytes": ".0f", "rate": ",.0f"}
     table(
@@ -130,22 +156,10 @@ def main(
     )
     if not names:
         table(["Measure", "Value"], scaling(data, ours))
-
-    def run_peer(name: str) -> list[str]:
-        case = CASES[name]
-        if case.peer is None or not peers:
-            return peer_row(name, ours[name], "--no-peers was given")
-        try:
-            timing = time_peer(case.peer, data / case.folder, peer_share, nimble_code)
-        except NotRunError as reason:
-            return peer_row(name, ours[name], str(reason))
-        return peer_row(name, ours[name], timing)
-
-    with ThreadPoolExecutor(peer_jobs) as pool:
-        table(
-            ["Case", "Peer", "Iterations", "CPU s", "ESS", "ESS per CPU s", "Ratio"],
-            pool.map(run_peer, [name for name in ours if CASES[name].peer]),
-        )
+    table(
+        ["Case", "Peer", "Iterations", "CPU s", "ESS", "ESS per CPU s", "Ratio"],
+        (peer_row(name, ours[name], timing) for name, timing in theirs.items()),
+    )
     if peers and "tiger" in ours:
         header = ["tiger", "Density per 100 km²", "Sigma, m", "CPU s"]
         table(header, beside_secr(data, ours["tiger"]["cpu"]))
