@@ -99,10 +99,12 @@ pub trait MatchingModel: DynClone + Send {
     /// Frees whatever is cached for pairs.
     fn forget_pairs(&mut self);
 
+    /// `Σ ln m`.
+    fn log_animals(&mut self, animals: &[Animal]) -> f64;
+
     fn log_likelihood(&mut self, animals: &[Animal]) -> f64 {
         let counts = self.strata().count(animals).into_iter().enumerate();
-        counts.map(|(stratum, n)| self.log_s(stratum, n)).sum::<f64>()
-            + animals.iter().map(|&animal| self.log_m(animal)).sum::<f64>()
+        counts.map(|(stratum, n)| self.log_s(stratum, n)).sum::<f64>() + self.log_animals(animals)
     }
 }
 

@@ -86,9 +86,9 @@ impl Spatial {
     pub fn add_gradient(&mut self, animals: &[Animal], slopes: &mut [f64]) -> f64 {
         let (mut by_seen, mut terms) = (vec![0.0; self.seen.len()], Vec::new());
         let mut total = self.log_s(animals.len());
-        for &animal in animals {
-            total += self.add_animal_slopes(animal, &mut by_seen, &mut terms);
-        }
+        self.for_each(animals, |own, animal| {
+            total += own.add_animal_slopes(animal, &mut by_seen, &mut terms);
+        });
         self.add_stray_collar_slopes();
         let (n, coverage) = (animals.len() - self.stratum.marked, self.coverage());
         let by_coverage = self.population.add_slopes(n, coverage, slopes);

@@ -38,6 +38,13 @@ impl Integrand {
         Self { sharpness: sharpness(stratum.decay, &footprint), footprint, windows: Vec::new() }
     }
 
+    /// A number from each part of it that is stored apart.
+    pub fn sample_of_memory(&self) -> u32 {
+        let visit = self.footprint.stations.first().map_or(0, |station| station.visit);
+        let windows = self.windows.iter().filter_map(|(_, window)| window.items.first());
+        windows.fold(visit, |sum, (_, first)| sum ^ first.block)
+    }
+
     pub fn forget_windows(&mut self) {
         self.windows.clear();
     }

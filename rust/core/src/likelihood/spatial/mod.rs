@@ -22,6 +22,7 @@ mod stratum;
 mod tests;
 mod weighted;
 
+use std::hint::black_box;
 use std::sync::Arc;
 
 pub use centres::{Centres, State, draw_centres};
@@ -45,6 +46,9 @@ use crate::likelihood::Draw;
 use crate::matching::Animal;
 use crate::prior::log_sum_exp;
 use crate::space::{Space, distance_squared};
+
+const FETCHED_TOGETHER: usize = 32;
+const CACHED_ANIMALS: usize = 150;
 
 /// The integrand of every history, and of the pairs that have been tried.
 #[derive(Clone)]
@@ -143,6 +147,17 @@ impl Spatial {
     fn forget_pairs(&mut self) {
         if self.integrands.pairs.len() > 5 * self.integrands.lone.len().max(1000) {
             self.integrands.pairs = FxHashMap::default();
+        }
+    }
+
+    /// Calls `visit` for each of `animals`. In a large survey their integrands are not in the
+    /// processor's cache, so each few are first read together, and their waits overlap.
+    fn for_each(&mut self, animals: &[Animal], mut visit: impl FnMut(&mut Self, Animal)) {
+        for few in animals.chunks(FETCHED_TOGETHER) {
+            for &animal in if animals.len() > CACHED_ANIMALS { few } else { &[] } {
+                black_box(self.integrands.of(&self.stratum, animal).0.sample_of_memory());
+            }
+            few.iter().for_each(|&animal| visit(self, animal));
         }
     }
 

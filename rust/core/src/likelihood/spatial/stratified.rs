@@ -58,6 +58,14 @@ impl MatchingModel for Stratified {
         }
     }
 
+    fn log_animals(&mut self, animals: &[Animal]) -> f64 {
+        let mut total = 0.0;
+        for (part, animals) in self.divide(animals) {
+            part.for_each(animals, |part, animal| total += part.log_m(animal));
+        }
+        total
+    }
+
     fn add_gradient(&mut self, animals: &[Animal], slopes: &mut [f64]) -> f64 {
         self.divide(animals).map(|(part, animals)| part.add_gradient(animals, slopes)).sum()
     }
