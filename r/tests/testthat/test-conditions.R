@@ -49,7 +49,7 @@ test_that("Ctrl-C keeps the draws so far, interrupts anything else, and leaves R
     "stoppable <- function(name, work) {",
     "  tryCatch({message('in ', name); work}, interrupt = function(e) message('left ', name))",
     "}",
-    "stoppable('Python', repeat check(replicates = 5000 + sample(1000, 1)))",
+    "for (k in 1:20) stoppable(paste0('Python ', k, '.'), check(replicates = 99000 + k))",
     "stoppable('R', Sys.sleep(600))",
     "message('whole ', nrow(Closed()$fit(data, seed = 1, draws = 500)$draws))"
   ))
@@ -71,8 +71,11 @@ test_that("Ctrl-C keeps the draws so far, interrupts anything else, and leaves R
   interrupt_at("Sampling")
   await("partial TRUE TRUE")
   expect_match(output, "The run was interrupted")
-  interrupt_at("in Python")
-  await("left Python")
+  # reticulate's own handler can crash R, about once in twenty times.
+  for (k in 1:20) {
+    interrupt_at(paste0("in Python ", k, "\\."))
+    await(paste0("left Python ", k, "\\."))
+  }
   interrupt_at("in R")
   await("left R")
   await("whole 2000")

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import ctypes
 import inspect
 import os
+import signal
 import sysconfig
 import traceback
 import warnings
@@ -94,13 +96,35 @@ def own_library_first() -> Iterator[None]:
             os.environ["LD_LIBRARY_PATH"] = paths
 
 
+@contextmanager
+def own_interrupts() -> Iterator[None]:
+    """Older versions of reticulate handle Ctrl-C by running R code, which now and then takes the
+    interrupt itself, jumps over Python's frames and crashes. Python's own handler stands in."""
+    theirs = signal.getsignal(signal.SIGINT)
+    if os.name != "posix" or getattr(theirs, "__module__", "") != "rpytools.signals":
+        yield
+        return
+    # `signal.signal` also replaces the handler in C, through which R hears of an interrupt.
+    pointer, number = ctypes.c_void_p, ctypes.c_int
+    get = ctypes.PYFUNCTYPE(pointer, number)(("PyOS_getsig", ctypes.pythonapi))
+    put = ctypes.PYFUNCTYPE(pointer, number, pointer)(("PyOS_setsig", ctypes.pythonapi))
+    in_c = get(signal.SIGINT)
+    try:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        yield
+    finally:
+        signal.signal(signal.SIGINT, theirs)
+        put(signal.SIGINT, in_c)
+
+
 def serve(operation: str, request: Sequence[Wire]) -> Wire:
     """Raises nothing: R makes conditions of the reply's warnings, error and interruption."""
     reply: Wire
     with own_library_first(), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", UserWarning)
         try:
-            reply = {"value": encode(_OPERATIONS[operation](*map(decode, request)))}
+            with own_interrupts():
+                reply = {"value": encode(_OPERATIONS[operation](*map(decode, request)))}
         except KeyboardInterrupt:
             reply = {"interrupted": True}
         except Exception as error:
