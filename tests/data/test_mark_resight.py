@@ -100,6 +100,17 @@ def test_doubtful_statuses_are_asked_about(follow):
     assert blank.detections["status"].to_list() == STATUS
 
 
+@pytest.mark.parametrize("header", ["status", "Type"])
+def test_ones_own_word_for_most_statuses_is_asked_about(read, header):
+    rows = "A,P,1,{0}\nA,Q,2,{0}\n,Q,3,{0}\n,P,3,{0}\n,Q,1,unmarked\n".format("yellow band")
+    files = {"detections.csv": f"individual,station,occasion,{header}\n{rows}"}
+    files["stations.csv"] = FILES["stations.csv"]
+    with pytest.raises(DataError, match=f"Column '{header}' holds 'yellow band'"):
+        read(files)
+    survey = read(files, values={header: {"yellow band": "marked"}})
+    assert sorted(survey.detections["status"]) == ["marked"] * 4 + ["unmarked"]
+
+
 @pytest.mark.parametrize(
     ("header", "values"), [("status", ("resident", "transient")), ("collared", ("yes", "no"))]
 )

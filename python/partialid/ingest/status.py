@@ -15,6 +15,7 @@ from partialid.io.table import Table
 from partialid.io.values import Labels, labels
 
 LEVELS = ["marked", "unmarked", "unknown"]
+_FEW_WORDS = 5
 
 
 def _meanings(column: Column) -> dict[str, str]:
@@ -35,13 +36,15 @@ def _is_status(column: Column) -> bool:
         return False
     meanings = _meanings(column)
     spelt = {word for word in map(plain, column.levels) if word in meanings}
+    telling = any(len(word) > 5 and meanings[word] == "unmarked" for word in spelt)
     if column.share(lambda level: plain(level) in meanings) < 0.5:
-        return False
+        # The other words may be kinds of mark, and are then asked about. Remarks have many.
+        return telling and (headed or len(column.levels) <= _FEW_WORDS)
     if headed:
         return fold(column.name) in (*WORDS["status"], *WORDS["marked"], "unmarked") or any(
             len(word) > 5 for word in spelt
         )
-    return any(len(word) > 5 and meanings[word] == "unmarked" for word in spelt)
+    return telling
 
 
 def _column(reader: Reader, table: Table, ids: Labels) -> str | None:
