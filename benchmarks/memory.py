@@ -18,6 +18,7 @@ from measure import peak_megabytes
 import partialid as pid
 
 TIMES = 10
+NATIVE = ("stations.csv", "histories.csv")
 
 
 def side_by_side(folder: Path, out: Path) -> Path:
@@ -43,7 +44,8 @@ def enlarged(case: Case, data: Path) -> Any:
     if case.enlarged is not None:
         return case.enlarged(TIMES)
     usual = case.read(data / case.folder)
-    if sessions := getattr(usual, "sessions", None):
+    is_native = any((data / case.folder / name).exists() for name in NATIVE)
+    if sessions := getattr(usual, "sessions", None) or (not is_native and {"": usual}):
         return pid.Survey.of_sessions(
             {f"{name} {copy}": one for name, one in sessions.items() for copy in range(TIMES)}
         )
