@@ -100,6 +100,12 @@ def test_doubtful_statuses_are_asked_about(follow):
     assert blank.detections["status"].to_list() == STATUS
 
 
+def test_a_session_whose_samples_are_all_of_unknown_status_keeps_it(read):
+    rows = {"individual": [None, None], "station": "P", "occasion": 1, "status": "unknown"}
+    sparse = read(FILES).with_detections(pl.DataFrame(rows, schema_overrides={"individual": str}))
+    assert sparse.has_status and sparse.detections["status"].to_list() == ["unknown"] * 2
+
+
 @pytest.mark.parametrize("header", ["status", "Type"])
 def test_ones_own_word_for_most_statuses_is_asked_about(read, header):
     rows = "A,P,1,{0}\nA,Q,2,{0}\n,Q,3,{0}\n,P,3,{0}\n,Q,1,unmarked\n".format("yellow band")

@@ -63,3 +63,31 @@ def test_red_fox(shared, expected):
     assert_agrees(posterior, expected["red-fox"])
     assert not [name for name in posterior.units if "theta" in name]
     assert not posterior.warnings
+
+
+def convergence_warnings(fit):
+    return [text for text in fit.warnings if "chains" in text or "ESS" in text]
+
+
+def test_the_tamaulipas_ocelots_converge_with_station_effects(shared):
+    options = {"units": "m", "buffer": 6267, "off_days": "keep"}
+    survey = read_survey(shared / "tamaulipas-ocelot", **options)
+    fit = RandomThinning(lambda0="~(1 | station)").fit(survey, seed=1, draws=1000)
+    assert len(fit.effects()) > 10 and not convergence_warnings(fit)
+
+
+def test_the_city_cats_converge_with_sex_and_coat(shared):
+    stations = pl.read_csv(shared / "city-cats" / "stations.csv")
+    records = pl.read_csv(shared / "city-cats" / "detections.csv", null_values=["NA", ""])
+    survey = Survey(
+        records.with_columns(occasion=1),
+        stations.drop("effort"),
+        stations["effort"].to_numpy()[:, None],
+        units="m",
+        buffer=330,
+        buffer_shape="rectangle",
+        traits=["sex", "coat"],
+    )
+    fit = RandomThinning(traits=["sex", "coat"]).fit(survey, seed=1)
+    assert not convergence_warnings(fit)
+    assert fit.draws["N"].min() > len(survey.individuals) == 270

@@ -57,6 +57,10 @@ def _column(reader: Reader, table: Table, ids: Labels) -> str | None:
         and not reader.ledger.has_role(table.name, name)
     ]
     found = list(filter(_is_status, spare))
+    if not found and not (ids.codes >= 0).any():
+        # Elsewhere "unknown" is as good as a blank, but a sparse session may hold nothing else.
+        named_so = (c for c in spare if fold(c.name) == "status" and not c.values)
+        found = [c for c in named_so if "unknown" in map(plain, labels(table, c.name).levels)]
     if len(found) > 1:
         found = [c for c in found if fold(c.name) == "status"] or found
     if len(found) > 1 and (ids.codes < 0).any():
