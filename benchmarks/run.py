@@ -96,7 +96,13 @@ def beside_secr(data: Path, seconds: float) -> Iterable[list[str]]:
     """secr maximises the likelihood, so only the time and the answer compare."""
 
     def row(name: str, *figures: float) -> list[str]:
-        return [name, *"{:.1f} ({:.1f})|{:,.0f} ({:.0f})|{:.2f}".format(*figures).split("|")]
+        density, its_sd, sigma, sigma_sd, cpu = figures
+        return [
+            name,
+            f"{density:.1f} ({its_sd:.1f})",
+            f"{sigma:,.0f} ({sigma_sd:.0f})",
+            f"{cpu:.2f}",
+        ]
 
     case = CASES["tiger"]
     summary = case.model.fit(case.read(data / case.folder), seed=1, progress=False).summary()

@@ -8,7 +8,7 @@ import pytest
 
 import partialid as pid
 from support import outcomes
-from support.agreement import assert_agrees
+from support.agreement import assert_agrees, convergence_warnings
 from support.enumeration import Case, Enumeration, rectangles, rule
 from support.tiny import survey_in, within
 
@@ -116,7 +116,7 @@ def test_the_ocelots_with_station_effects(shared, expected):
 def test_the_wolves_converge_with_station_effects(shared):
     survey = pid.read_survey(shared / "wolves", units="m", buffer=10_448)
     fit = pid.SCR(records="count", lambda0=STATION).fit(survey, seed=1, draws=700)
-    assert not [text for text in fit.warnings if "chains" in text or "ESS" in text]
+    assert not convergence_warnings(fit)
     assert fit.draws["density"].mean() == pytest.approx(2.88, abs=0.37)
 
 

@@ -31,3 +31,7 @@ def assert_agrees(fit, right, *, names=None, scale=None, mean=0.08, sd=0.06, mat
 
 def smallest_ess(fit):
     return np.nanmin(fit.summary()["ess_bulk"].to_numpy())
+
+
+def convergence_warnings(fit):
+    return [text for text in fit.warnings if "chains" in text or "ESS" in text]

@@ -5,7 +5,7 @@ import pytest
 
 from partialid import MarkResight, RandomThinning, Survey, read_survey
 from partialid.models.run import Run
-from support.agreement import assert_agrees, smallest_ess
+from support.agreement import assert_agrees, convergence_warnings, smallest_ess
 
 
 def test_sim_thinning(shared, expected):
@@ -63,10 +63,6 @@ def test_red_fox(shared, expected):
     assert_agrees(posterior, expected["red-fox"])
     assert not [name for name in posterior.units if "theta" in name]
     assert not posterior.warnings
-
-
-def convergence_warnings(fit):
-    return [text for text in fit.warnings if "chains" in text or "ESS" in text]
 
 
 def test_the_tamaulipas_ocelots_converge_with_station_effects(shared):

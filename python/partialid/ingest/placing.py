@@ -56,13 +56,8 @@ def refuse(reader: Reader) -> NoReturn:
 def _read_records(reader: Reader, native: Native, options: Options, *, dated: bool) -> Draft | None:
     drafts = [read_draft(reader, table, options, prefer_dates=dated) for table in native.detections]
     listed = options.marked is not None or options.marking_detections is not None
-    if (
-        options.traits
-        and not listed
-        and not reader.of_captures
-        and drafts
-        and drafts[0] is not None
-    ):
+    may_be_elsewhere = listed or reader.of_captures
+    if options.traits and not may_be_elsewhere and drafts and drafts[0] is not None:
         require_traits(reader, options.traits, list(drafts[0].traits), native.detections[0].columns)
     if (extra := native.unidentified) is not None:
         drafts.append(read_draft(reader, extra, options, anonymous=True, prefer_dates=dated))

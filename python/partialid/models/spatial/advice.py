@@ -69,8 +69,8 @@ def parameter_warnings(structure: Structure, values: Floats) -> list[str]:
         )
         for each in structure.parameters.baselines
         if (cap := each.prior.support[1]) < each.scale.upper
-        and (each.read(values) > 0.75 * cap).mean() > 0.01
-        and each.read(values).max() > 0.9 * cap
+        and ((draws := each.read(values)) > 0.75 * cap).mean() > 0.01
+        and draws.max() > 0.9 * cap
     ]
     warnings += _repeated_prior_warnings(structure) + _many_classes_warnings(structure)
     typical = np.median(values.reshape(-1, values.shape[-1])[::10], axis=0)
