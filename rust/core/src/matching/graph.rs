@@ -1,8 +1,11 @@
 //! The candidate pairs, and the fixed weighted list from which moves pick them.
 
-use rustc_hash::FxHashMap;
+use std::hint::black_box;
+
+use rand::Rng as _;
 
 use super::{Sides, Strata};
+use crate::chain::Rng;
 
 /// A left and a right history that may be one animal.
 #[derive(Clone, Copy, Debug)]
@@ -21,25 +24,29 @@ pub struct Graph {
     pub strata: Strata,
     /// Whether a limit on N keeps pairs from being split, so that they must be exchanged.
     pub crowded: bool,
-    /// In order of their left histories.
+    /// In order of their left histories, and then of their right ones.
     pub candidates: Vec<Candidate>,
     /// Every candidate at least once, and the plausible ones many times.
     pub list: Vec<u32>,
     /// The number of moves that gives the matching a good shake.
     pub sweep_length: usize,
-    index: FxHashMap<(u32, u32), u32>,
+    /// Where each history's candidates begin, and every candidate's right history.
+    starts: Vec<u32>,
+    rights: Vec<u32>,
 }
 
 /// List entries shared out by plausibility, for each entry that is given to all alike.
 const SHARED_ENTRIES: f64 = 8.0;
 
 impl Graph {
-    /// `pairs` holds each candidate's histories and its log odds against their staying apart.
+    /// `pairs` holds each candidate's histories and its log odds against their staying apart,
+    /// in the order of [`Self::candidates`].
     pub fn new(strata: Strata, pairs: &[(usize, usize, f64)], crowded: bool) -> Self {
+        assert!(pairs.is_sorted_by_key(|pair| (pair.0, pair.1)));
         let sides = strata.sides;
         let appeal: Vec<_> = approximate_marginals(sides, pairs).iter().map(|p| p.sqrt()).collect();
         let total = appeal.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-        let (mut candidates, mut list, mut index) = (Vec::new(), Vec::new(), FxHashMap::default());
+        let (mut candidates, mut list) = (Vec::new(), Vec::new());
         for (id, (&(left, right, log_odds), appeal)) in (0..).zip(pairs.iter().zip(appeal)) {
             let entries = 1 + (appeal / total * SHARED_ENTRIES * pairs.len() as f64) as usize;
             let (stratum, left, right) = (strata.of(left) as u32, left as u32, right as u32);
@@ -51,14 +58,48 @@ impl Graph {
                 log_odds: log_odds as f32,
             });
             list.extend(std::iter::repeat_n(id, entries));
-            index.insert((left, right), id);
         }
         let sweep_length = if pairs.is_empty() { 0 } else { 3 + (1.5 * total) as usize };
-        Self { strata, crowded, candidates, list, sweep_length, index }
+        let start = |history| pairs.partition_point(|pair| pair.0 < history) as u32;
+        let starts = (0..=sides.total()).map(start).collect();
+        let rights = candidates.iter().map(|pair| pair.right).collect();
+        Self { strata, crowded, candidates, list, sweep_length, starts, rights }
     }
 
+    #[inline]
     pub fn find(&self, left: u32, right: u32) -> Option<u32> {
-        self.index.get(&(left, right)).copied()
+        let &[start, end] = self.starts.get(left as usize..)?.first_chunk()?;
+        let place = self.rights[start as usize..end as usize].binary_search(&right).ok()?;
+        Some(start + place as u32)
+    }
+}
+
+/// A longer list than this is not in the processor's cache.
+const CACHED_ENTRIES: usize = 50_000;
+const PICKED_TOGETHER: usize = 32;
+
+/// Independent picks from a graph's list. Those from a long one are made in advance and read
+/// together, so that their waits for memory overlap.
+#[derive(Default)]
+pub struct Picker {
+    ahead: [u32; PICKED_TOGETHER],
+    unused: usize,
+}
+
+impl Picker {
+    #[inline]
+    pub fn next(&mut self, graph: &Graph, rng: &mut Rng) -> u32 {
+        let mut entry = || ((u64::from(rng.next_u32()) * graph.list.len() as u64) >> 32) as usize;
+        if graph.list.len() <= CACHED_ENTRIES {
+            return graph.list[entry()];
+        }
+        if self.unused == 0 {
+            let entries: [_; PICKED_TOGETHER] = std::array::from_fn(|_| entry());
+            (self.ahead, self.unused) = (entries.map(|entry| graph.list[entry]), PICKED_TOGETHER);
+            black_box(self.ahead.map(|candidate| graph.candidates[candidate as usize].left));
+        }
+        self.unused -= 1;
+        self.ahead[self.unused]
     }
 }
 
@@ -79,4 +120,23 @@ fn approximate_marginals(sides: Sides, pairs: &[(usize, usize, f64)]) -> Vec<f64
         }
     }
     pairs.iter().zip(&to_right).map(|(pair, message)| message / claims[pair.1]).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::chain::{Purpose, stream};
+
+    #[test]
+    fn picks_from_a_long_list_are_independent_and_follow_its_entries() {
+        let strata = Strata::new(vec![Sides { complete: 0, left: 1, right: 2 }]);
+        let mut graph = Graph::new(strata, &[(0, 1, 0.0), (0, 2, 0.0)], false);
+        graph.list = [0, 1, 1, 1].repeat(CACHED_ENTRIES);
+        let (mut picker, mut rng) = (Picker::default(), stream(1, Purpose::Chain, 0));
+        let picks: Vec<_> = (0..200_000).map(|_| picker.next(&graph, &mut rng)).collect();
+        for lag in [1, PICKED_TOGETHER] {
+            let both = picks.iter().zip(&picks[lag..]).filter(|&(a, b)| a * b == 1).count();
+            assert!((both as f64 / 2e5 - 9.0 / 16.0).abs() < 0.006, "{lag}: {both}");
+        }
+    }
 }

@@ -1,9 +1,9 @@
 //! A partial matching, and the moves that join, split, re-partner, cross and exchange its pairs.
 
-use rand::{Rng as _, RngExt};
+use rand::RngExt;
 
 use super::Animal;
-use super::graph::Graph;
+use super::graph::{Graph, Picker};
 use crate::chain::Rng;
 use crate::toolkit::accepts;
 
@@ -130,9 +130,8 @@ impl Matching {
         if graph.list.is_empty() {
             return;
         }
-        let pick = |rng: &mut Rng| {
-            graph.list[((u64::from(rng.next_u32()) * graph.list.len() as u64) >> 32) as usize]
-        };
+        let mut picker = Picker::default();
+        let mut pick = |rng: &mut Rng| picker.next(graph, rng);
         // A fixed number of moves would leave a lone pair at even odds periodic.
         for _ in
             0..(graph.sweep_length << u8::from(graph.crowded)) + usize::from(rng.random::<bool>())

@@ -152,11 +152,9 @@ impl Prior {
         }
     }
 
-    /// The slope at coordinate `raw` of its log density plus a function of the number `x` that it
-    /// stands for. `slope` gives that function's slope at `x`.
-    pub(super) fn pull_back(&self, raw: f64, slope: impl FnOnce(f64) -> f64) -> f64 {
-        // The number, its slope in `raw`, and the slope of the log of that slope.
-        let (x, stretch, bend) = match self.support() {
+    /// The number at coordinate `raw`, its slope in `raw`, and the slope of the log of that slope.
+    fn at(&self, raw: f64) -> (f64, f64, f64) {
+        match self.support() {
             Support::Line { centre, scale } => (centre + scale * raw, scale, 0.0),
             Support::Above(lower) => (lower + raw.exp(), raw.exp(), 1.0),
             Support::Between(lower, upper) => {
@@ -166,33 +164,20 @@ impl Prior {
             Support::Softplus { lower, knee } => softplus(lower, knee, raw),
             Support::Band(top) => band(top, raw),
             Support::Unit(ramp) => ramp.at(raw),
-        };
+        }
+    }
+
+    /// The slope at coordinate `raw` of its log density plus a function of the number `x` that it
+    /// stands for. `slope` gives that function's slope at `x`.
+    pub(super) fn pull_back(&self, raw: f64, slope: impl FnOnce(f64) -> f64) -> f64 {
+        let (x, stretch, bend) = self.at(raw);
         (slope(x) + self.log_density_slope(x)) * stretch + bend
     }
 
     /// The number at coordinate `raw`, and the log density of that coordinate.
     pub(super) fn constrain(&self, raw: f64) -> (f64, f64) {
-        let (x, slope) = match self.support() {
-            Support::Line { centre, scale } => (centre + scale * raw, scale),
-            Support::Above(lower) => (lower + raw.exp(), raw.exp()),
-            Support::Between(lower, upper) => {
-                let step = (upper - lower) * logistic(raw);
-                (lower + step, step * logistic(-raw))
-            }
-            Support::Softplus { lower, knee } => {
-                let (x, slope, _) = softplus(lower, knee, raw);
-                (x, slope)
-            }
-            Support::Band(top) => {
-                let (x, slope, _) = band(top, raw);
-                (x, slope)
-            }
-            Support::Unit(ramp) => {
-                let (x, slope, _) = ramp.at(raw);
-                (x, slope)
-            }
-        };
-        (x, self.log_density(x) + slope.ln())
+        let (x, stretch, _) = self.at(raw);
+        (x, self.log_density(x) + stretch.ln())
     }
 
     /// The coordinate at which to start from the guess `x`: near the bound that it oversteps, if any.

@@ -48,6 +48,11 @@ impl Kernel {
         }
     }
 
+    /// Whether most excursions go without the exact test.
+    pub fn is_trusting(&self) -> bool {
+        matches!(&self.moves, Moves::Metropolis { surrogate: Some(own), .. } if own.trusted)
+    }
+
     pub fn iterate(&self, walker: &mut Walker, view: &mut Option<View>) -> Result<Accepted> {
         let Self { graph, sweeps, .. } = self;
         let jump = self.jumps.as_ref().map_or(Ok(false), |jumps| jumps.jump(walker, graph))?;

@@ -45,11 +45,14 @@ pub struct Report {
     pub refinements: usize,
     /// How far finer integrals could still move a posterior mean, in posterior sds.
     pub integral_error: f64,
+    /// The same for the surrogate, if it was trusted without exact tests.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub surrogate_error: Option<f64>,
     /// The rough share of each peak that was found, and how often a chain changed peaks.
     pub peak_shares: Vec<f64>,
     pub crossings: usize,
-    /// How often the run was repeated because it mixed badly or had dropped pairs that mattered,
-    /// and whether the last run had dropped any.
+    /// How often the run was repeated because it mixed badly, trusted its surrogate wrongly or had
+    /// dropped pairs that mattered; and whether the last run had dropped any.
     pub reruns: usize,
     pub pairs_missed: bool,
     /// What the likelihood has to say of itself.
@@ -112,15 +115,23 @@ pub fn sample(
             let mut chains: Vec<_> = walkers.iter_mut().map(recorder).collect();
             let length = chain::sample(&mut chains, settings.draws, control)?;
             let (run, states) = recorder::as_round(&chains, length);
+            let trusted = recorder::trusted_states(&chains, length);
             let mut output = recorder::gather(&chains, length, report);
             // From here on, Ctrl-C keeps the draws that there are.
-            let pairs_missed = match screen::misses_pairs(walkers, &states, &kernel.graph) {
+            match warm_up.audit(&mut kernel, &trusted) {
                 Err(Error::Interrupted) => return Ok(output),
-                missed => missed?,
+                Ok(false) => continue,
+                sound => sound?,
             };
+            output.report.surrogate_error = warm_up.report.surrogate_error;
+            let pairs_missed =
+                match screen::misses_pairs(&mut warm_up.walkers, &states, &kernel.graph) {
+                    Err(Error::Interrupted) => return Ok(output),
+                    missed => missed?,
+                };
             output.report.pairs_missed = pairs_missed;
             let wanted = pairs_missed || warm_up.misjudged(&kernel, &run);
-            if !wanted || output.report.reruns == MOST_RERUNS {
+            if !wanted || output.report.reruns >= MOST_RERUNS {
                 return Ok(output);
             }
             kernel = match warm_up.again(kernel, &run, states) {

@@ -61,6 +61,11 @@ impl<'a> Posterior<'a> {
         self.guide.get_or_insert_with(|| Box::new(coarse));
     }
 
+    /// Frees whatever is cached for pairs.
+    pub fn forget_pairs(&mut self) {
+        self.likelihood.matchings().into_iter().for_each(|model| model.forget_pairs());
+    }
+
     /// Sets the likelihood to `raw`, unless the prior rules it out, and says whether it did.
     pub fn visit(&mut self, raw: &[f64]) -> Result<bool> {
         self.control.check()?;

@@ -25,6 +25,10 @@ const AUDITED_DRAWS: usize = 2500;
 const BATCHES: usize = 10;
 /// With `Settings::check`, one draw in this many is checked.
 const CHECK_SPACING: usize = 50;
+/// A trusted surrogate keeps the log density to well within this.
+const TRUSTED_SLACK: f64 = 0.1;
+/// A trusted surrogate is audited at this many of the final draws.
+const SPACED_STATES: usize = 200;
 
 pub struct Recorder<'a, 'b> {
     walker: &'b mut Walker<'a>,
@@ -60,7 +64,7 @@ impl Chain for Recorder<'_, '_> {
             kernel.iterate(walker, &mut self.view)?;
         }
         if self.settings.check && self.drawn.is_multiple_of(CHECK_SPACING) {
-            walker.check(&kernel.graph)?;
+            walker.check(&kernel.graph, if kernel.is_trusting() { TRUSTED_SLACK } else { 0.0 })?;
         }
         if let Some(peak) = kernel.jumps.as_ref().map(|jumps| jumps.nearest(&walker.raw)) {
             self.crossings +=
@@ -133,22 +137,33 @@ fn kept_states(chains: &[Recorder], length: usize) -> Vec<(usize, usize, usize)>
     (0..chains.len()).flat_map(of_chain).collect()
 }
 
+/// One of [`kept_states`] in full.
+fn state(chains: &[Recorder], (chain, draw, number): (usize, usize, usize)) -> State {
+    let (own, posterior) = (&chains[chain], &chains[chain].walker.posterior);
+    let partners = own.partners.row(number).iter().copied();
+    let moved = matches!(posterior.likelihood, Likelihood::OfMatchings(_));
+    let animals =
+        if moved { Animal::all(posterior.likelihood.sides(), partners) } else { Vec::new() };
+    State { raw: posterior.parameters.unconstrain(own.values.row(draw)), animals }
+}
+
+/// Evenly spaced states of the run, at which to audit the surrogate. None unless it was trusted.
+pub fn trusted_states(chains: &[Recorder], length: usize) -> Vec<State> {
+    let kept =
+        if chains[0].kernel.is_trusting() { kept_states(chains, length) } else { Vec::new() };
+    let spaced = kept.iter().step_by((kept.len() / SPACED_STATES).max(1));
+    spaced.map(|&kept| state(chains, kept)).collect()
+}
+
 /// The run as warm-up would see it; and the kept states that reach furthest, at which to look for
 /// pairs that were wrongly dropped.
 pub fn as_round(chains: &[Recorder], length: usize) -> (Round, Vec<State>) {
     let (kept, posterior) = (kept_states(chains, length), &chains[0].walker.posterior);
     let raw = |chain: usize, draw| posterior.parameters.unconstrain(chains[chain].values.row(draw));
-    let state = |row: usize| {
-        let (chain, draw, number) = kept[row];
-        let partners = chains[chain].partners.row(number).iter().copied();
-        let moved = matches!(posterior.likelihood, Likelihood::OfMatchings(_));
-        let animals =
-            if moved { Animal::all(posterior.likelihood.sides(), partners) } else { Vec::new() };
-        State { raw: raw(chain, draw), animals }
-    };
     let rows: Vec<_> =
         kept.iter().map(|&(chain, draw, _)| chains[chain].values.row(draw)).collect();
-    let states: Vec<_> = outermost(&rows, AUDITED_STATES).into_iter().map(state).collect();
+    let outermost = outermost(&rows, AUDITED_STATES).into_iter();
+    let states: Vec<_> = outermost.map(|row| state(chains, kept[row])).collect();
     let mut round = Round { states: states.clone(), ..Round::default() };
     if matches!(chains[0].kernel.moves, Moves::Metropolis { .. }) {
         let draws = |chain| (0..length.min(AUDITED_DRAWS)).map(|draw| raw(chain, draw)).collect();

@@ -96,7 +96,7 @@ fn find(
                 )?;
             }
         }
-        walker.posterior.likelihood.matchings().into_iter().for_each(|model| model.forget_pairs());
+        walker.posterior.forget_pairs();
         Ok(rows.into_iter().flatten().collect())
     })
 }

@@ -118,6 +118,13 @@ impl<'a> Walker<'a> {
         Ok(accepted)
     }
 
+    /// Moves to `raw` and `matching` without a test. The log density is taken to rise by `gain`.
+    pub fn take_state(&mut self, graph: &Graph, raw: Vec<f64>, matching: Matching, gain: f64) {
+        matching.list_animals(graph, &mut self.animals);
+        self.matching = matching;
+        self.settle_at(raw, self.log_density + gain);
+    }
+
     fn try_parameters(&mut self, raw: Vec<f64>, log_hastings: f64) -> Result<bool> {
         let log_density = self.posterior.log_density(&raw, &self.animals)?;
         let accepted = accepts(log_density - self.log_density + log_hastings, &mut self.rng);
@@ -170,12 +177,13 @@ impl<'a> Walker<'a> {
     }
 
     /// Fails unless all that the walker and its model have cached equals a fresh computation.
-    pub fn check(&mut self, graph: &Graph) -> Result<()> {
+    /// The log density may be off by `slack`.
+    pub fn check(&mut self, graph: &Graph, slack: f64) -> Result<()> {
         let close = |a: f64, b: f64| (a - b).abs() <= CHECK_TOLERANCE * (1.0 + 1e-3 * a.abs());
         let mut fresh = self.posterior.finer(0);
         let right = fresh.log_density(&self.raw, &self.animals)?;
         let mut agrees = Matching::of(&self.animals, graph) == self.matching
-            && close(right, self.log_density)
+            && (close(right, self.log_density) || (right - self.log_density).abs() <= slack)
             && close(right, self.posterior.log_density(&self.raw, &self.animals)?);
         if let Some(phase) = &self.phase {
             let right = Phase::at(self.raw.clone(), &mut fresh.given(&self.animals))?.gradient;

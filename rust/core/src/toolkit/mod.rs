@@ -25,6 +25,18 @@ pub fn standard_normals(count: usize, rng: &mut Rng) -> Vec<f64> {
     (0..count).map(|_| rng.sample(StandardNormal)).collect()
 }
 
+/// The item in which `position` falls when the `weights` are laid end to end.
+pub fn pick(weights: impl Iterator<Item = f64>, mut position: f64) -> usize {
+    let mut picked = 0;
+    for (item, weight) in weights.enumerate().filter(|(_, weight)| *weight > 0.0) {
+        (picked, position) = (item, position - weight);
+        if position < 0.0 {
+            break;
+        }
+    }
+    picked
+}
+
 /// Four running sums let the additions overlap.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());

@@ -37,6 +37,14 @@ impl Centred {
     }
 }
 
+/// The sd of some numbers; infinite if they are too few to show it.
+pub fn spread(numbers: &[f64]) -> f64 {
+    match numbers.len() {
+        0 | 1 => f64::INFINITY,
+        _ => Centred::new(1, numbers.chunks(1)).variances()[0].sqrt(),
+    }
+}
+
 /// Effective draws per iteration of equally long series, by Geyer's initial positive sequence.
 ///
 /// This steers warm-up. The figures that users see are computed in Python.

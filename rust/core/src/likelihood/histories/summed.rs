@@ -20,6 +20,7 @@ use super::size_factor::SizeFactor;
 use crate::chain::Rng;
 use crate::matching::Animal;
 use crate::simd::{LANES, arch};
+use crate::toolkit::pick;
 
 /// Part of a batch is drawn if the weights' relative variance at the mode is no more than this.
 const SHORT_BATCHES: [(usize, f64); 2] = [(4, 0.04), (8, 0.7)];
@@ -151,16 +152,4 @@ impl Summed {
         let variance = self.variances / self.draws.max(1) as f64;
         vec![("matchings", self.matchings as f64), ("weight_variance", variance)]
     }
-}
-
-/// The item in which `position` falls when the `weights` are laid end to end.
-pub fn pick(weights: impl Iterator<Item = f64>, mut position: f64) -> usize {
-    let mut picked = 0;
-    for (item, weight) in weights.enumerate().filter(|(_, weight)| *weight > 0.0) {
-        (picked, position) = (item, position - weight);
-        if position < 0.0 {
-            break;
-        }
-    }
-    picked
 }

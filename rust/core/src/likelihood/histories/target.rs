@@ -9,12 +9,13 @@ use super::animals::Animals;
 use super::kinds::Kinds;
 use super::marks::Marks;
 use super::size_factor::SizeFactor;
-use super::summed::{Summed, pick};
+use super::summed::Summed;
 use crate::abundance::draw_unseen_classes;
 use crate::chain::Rng;
 use crate::compare::Joint;
 use crate::likelihood::{Draw, Target};
 use crate::matching::{Animal, Sides};
+use crate::toolkit::pick;
 
 /// How much has been worked out at the current values. Each stage needs those before it.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]

@@ -7,8 +7,8 @@ use rand_distr::Exp1;
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use super::Spatial;
 use super::weighted::Weighted;
+use super::{Spatial, budget};
 use crate::chain::{Control, Purpose, Rng, Settings, stream};
 use crate::error::Result;
 use crate::matching::Animal;
@@ -54,6 +54,7 @@ pub fn draw_centres(
         let mut centres = Vec::new();
         let mut rng = stream(settings.seed, Purpose::Afterwards, number);
         for (index, state) in (number * RUN..).zip(states) {
+            budget::enforce(std::slice::from_mut(model), budget::MOST_BLOCKS);
             model.set(&state.values);
             let by_point = model.integrator.point_weights();
             let by_point = by_point.map(|w| Weighted::new(w.log_shares.iter().map(|&x| x.into())));

@@ -8,6 +8,7 @@
 
 use std::sync::Arc;
 
+use super::budget::Holding;
 use super::detection::{Detection, Exposure};
 use super::footprint::Footprint;
 use super::kernel::{AnimalSlopes, Field, LogMean, Seen, SeenWeights, SilenceSlopes, Weigh};
@@ -22,8 +23,6 @@ use crate::space::{Point, Space, bounds, distance_squared};
 
 /// A window reaches at most this many cells from its centre.
 const WINDOW_CELLS: f64 = 256.0;
-/// Cached quadratures are dropped when they hold this many blocks.
-const MOST_BLOCKS: usize = 400_000;
 
 /// An animal's own terms, with the blocks around it on each rung that it has used.
 #[derive(Clone)]
@@ -45,8 +44,8 @@ impl Integrand {
         windows.fold(visit, |sum, (_, first)| sum ^ first.block)
     }
 
-    pub fn forget_windows(&mut self) {
-        self.windows.clear();
+    pub fn forget_window(&mut self, rung: usize) {
+        self.windows.retain(|window| window.0 != rung);
     }
 }
 
@@ -67,8 +66,11 @@ pub struct Integrator {
     ladder: Ladder,
     stations: Arc<Stations>,
     extent_squared: f64,
-    /// By rung.
+    /// By rung; and the rungs that have one, in order.
     quadratures: Vec<Option<Box<Quadrature>>>,
+    built: Vec<usize>,
+    /// How often it has been set.
+    clock: u64,
     /// Present if density varies over a mask.
     weights: Option<Arc<PointWeights>>,
     /// By group: its plan, the blocks within reach of a station, and the last log integrand.
@@ -80,12 +82,15 @@ pub struct Integrator {
 /// The borrowed parts of an integrator that a kernel needs for one group on one rung.
 macro_rules! field {
     ($integrator:expr, $rung:expr, $group:expr, $detection:expr) => {{
-        let Integrator { quadratures, ladder, weights, stations, plans, .. } = $integrator;
+        let Integrator { quadratures, built, clock, ladder, weights, stations, plans, .. } =
+            $integrator;
         let quadrature = quadratures[$rung].get_or_insert_with(|| {
             let mut quadrature = Box::new(ladder.build($rung, plans.len()));
             weights.iter().for_each(|weights| quadrature.reweight(weights));
+            built.insert(built.partition_point(|&other| other < $rung), $rung);
             quadrature
         });
+        quadrature.last_used = *clock;
         let Plan { depth, reach_squared, .. } = plans[$group];
         Field { quadrature, stations, detection: $detection, group: $group, depth, reach_squared }
     }};
@@ -107,6 +112,8 @@ impl Integrator {
             stations: Arc::new(Stations::new(stratum, exposure)),
             extent_squared: distance_squared(low, high),
             quadratures: vec![None; LAST_RUNG + 1],
+            built: Vec::new(),
+            clock: 0,
             weights: None,
             plans: vec![Plan::default(); groups],
             exposed: vec![Vec::new(); groups],
@@ -118,18 +125,23 @@ impl Integrator {
         self.ladder.fineness
     }
 
-    /// Drops the quadratures if they have grown too large. If so, every window must be forgotten.
-    pub fn shed_memory(&mut self) -> bool {
-        let grown = self.quadratures.iter().flatten().filter(|each| each.cell().is_some());
-        let shed = grown.map(|each| each.blocks.len()).sum::<usize>() > MOST_BLOCKS;
-        if shed {
-            self.quadratures.fill(None);
-        }
-        shed
+    /// The quadratures that grow on demand.
+    pub fn holdings(&self) -> impl Iterator<Item = Holding> {
+        self.built.iter().filter_map(|&rung| {
+            let own = self.quadratures[rung].as_ref().filter(|own| own.cell().is_some())?;
+            Some(Holding { rung, blocks: own.blocks.len(), idle: self.clock - own.last_used })
+        })
+    }
+
+    /// Drops one quadrature. Every window on it must be forgotten.
+    pub fn forget(&mut self, rung: usize) {
+        self.quadratures[rung] = None;
+        self.built.retain(|&other| other != rung);
     }
 
     /// Moves to new parameter values.
     pub fn set(&mut self, detections: &[Detection], log_density: Option<&Predictor>) {
+        self.clock += 1;
         for (plan, detection) in self.plans.iter_mut().zip(detections) {
             *plan = self.ladder.plan(detection);
             plan.reach_squared = plan.reach_squared.min(self.extent_squared);
@@ -251,7 +263,8 @@ impl Integrator {
         }
         arch.dispatch(SeenWeights { field, blocks: &blocks, slope });
         self.exposed[group] = blocks;
-        for rung in 0..self.quadratures.len() {
+        for place in 0..self.built.len() {
+            let rung = self.built[place];
             if self.quadratures[rung].as_ref().is_some_and(|each| each.has_field(group)) {
                 let (field, by_point) =
                     (field!(self, rung, group, detection), by_point.as_deref_mut());

@@ -3,6 +3,7 @@
 //! `f(history | s) = q(s) · Π odds(record | s) · Π density(fix | s)`, `m` is the mean of `f` over
 //! the state space, and `p* = 1 − mean(q)`.
 
+mod budget;
 mod centres;
 mod decay;
 mod detection;
@@ -132,10 +133,6 @@ impl Spatial {
         self.population.set(values);
         for (group, detection) in self.detections.iter_mut().enumerate() {
             detection.set(&self.stratum, &self.exposure, &self.predictors, group);
-        }
-        if self.integrator.shed_memory() {
-            self.integrands.lone.iter_mut().for_each(Integrand::forget_windows);
-            self.integrands.pairs.clear();
         }
         self.integrator.set(&self.detections, self.predictors.log_density.as_ref());
         for (group, detection) in self.detections.iter().enumerate() {

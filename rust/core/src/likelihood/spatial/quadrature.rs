@@ -118,6 +118,8 @@ enum Source {
 pub struct Quadrature {
     source: Source,
     pub blocks: Vec<Block>,
+    /// By its integrator's clock.
+    pub last_used: u64,
     /// The log of the largest weight that a node can have.
     pub log_top_weight: f64,
     neighbours: Vec<Nearest<Neighbour>>,
@@ -138,6 +140,7 @@ impl Quadrature {
         let mut quadrature = Self {
             source,
             blocks,
+            last_used: 0,
             log_top_weight: top_weight.ln(),
             neighbours: Vec::new(),
             exposed: Nearest::default(),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Spatial;
+use super::{Spatial, budget};
 use crate::chain::Rng;
 use crate::likelihood::{Draw, MatchingModel};
 use crate::matching::{Animal, Strata};
@@ -25,9 +25,13 @@ impl Stratified {
     /// Each stratum with its own of `animals`.
     fn divide(&mut self, animals: &[Animal]) -> impl Iterator<Item = (&mut Spatial, &Vec<Animal>)> {
         self.members.iter_mut().for_each(Vec::clear);
-        for &animal in animals {
-            let (stratum, animal) = self.strata.locate(animal);
-            self.members[stratum].push(animal);
+        if let [only] = &mut self.members[..] {
+            only.extend_from_slice(animals);
+        } else {
+            for &animal in animals {
+                let (stratum, animal) = self.strata.locate(animal);
+                self.members[stratum].push(animal);
+            }
         }
         self.parts.iter_mut().zip(&self.members)
     }
@@ -39,6 +43,7 @@ impl MatchingModel for Stratified {
     }
 
     fn set(&mut self, values: &[f64]) {
+        budget::enforce(&mut self.parts, budget::MOST_BLOCKS);
         self.parts.iter_mut().for_each(|part| part.set(values));
     }
 

@@ -4,7 +4,7 @@ use rand::RngExt;
 use serde_json::json;
 
 use super::decay::Shape;
-use super::{Spatial, Stratum};
+use super::{Spatial, Stratum, budget};
 use crate::chain::{Purpose, Rng, stream};
 use crate::matching::Animal;
 use crate::simd::available;
@@ -106,6 +106,39 @@ fn integrals_match_scalar_sums_on_every_instruction_set() {
             assert!(model.log_pair_bound(0, 1) >= pair);
         }
     }
+}
+
+#[test]
+fn sessions_share_one_budget_of_lattices_and_lose_nothing_by_it() {
+    const BUDGET: usize = 6000;
+    let mut rng = stream(1, Purpose::Chain, 0);
+    let session = |_| {
+        let stratum = Survey::random(12, &mut rng).stratum(Shape::Gaussian);
+        Spatial::new(serde_json::from_value(stratum).unwrap())
+    };
+    let mut limited: Vec<_> = (0..6).map(session).collect();
+    let mut free = limited.clone();
+    let held = |parts: &[Spatial]| -> usize {
+        parts.iter().flat_map(|part| part.integrator.holdings()).map(|held| held.blocks).sum()
+    };
+    let evaluate = |part: &mut Spatial, sigma: f64| {
+        let mut results = vec![0.0; 3];
+        part.set(&[0.01, sigma, 1.0]);
+        let log_likelihood = part.add_gradient(&[Animal::Pair(0, 1)], &mut results);
+        results.extend([log_likelihood, part.log_m(Animal::Lone(0))]);
+        results
+    };
+    for _ in 0..100 {
+        budget::enforce(&mut limited, BUDGET);
+        assert!(held(&limited) <= BUDGET);
+        for (own, other) in limited.iter_mut().zip(&mut free) {
+            let sigma = rng.random_range(-1.5..0.5_f64).exp();
+            for (found, right) in evaluate(own, sigma).into_iter().zip(evaluate(other, sigma)) {
+                assert!((found - right).abs() < 1e-3 * (1.0 + right.abs()), "{found} {right}");
+            }
+        }
+    }
+    assert!(held(&free) > 2 * BUDGET && held(&free[..1]) < BUDGET, "{}", held(&free));
 }
 
 #[test]

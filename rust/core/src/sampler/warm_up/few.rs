@@ -1,6 +1,6 @@
 //! Tunes the Student-t and the surrogate for a posterior of few parameters.
 
-use super::{MOST_THINNING, PLAUSIBLE_SDS, WarmUp};
+use super::{INTEGRAL_TOLERANCE, MOST_THINNING, PLAUSIBLE_SDS, WarmUp};
 use crate::error::Result;
 use crate::sampler::kernel::{Kernel, Moves};
 use crate::sampler::posterior::State;
@@ -113,7 +113,7 @@ impl WarmUp<'_> {
                 long_enough: self.report.warm_up - earlier > chains * needed,
             };
             // After much refinement the surrogate describes the wrong integrals, and is fitted again.
-            if evidence.is_enough(dimension) && self.refine(&round)? <= 1 {
+            if evidence.is_enough(dimension) && self.refine(&round, INTEGRAL_TOLERANCE)? <= 1 {
                 self.report.thinning = mixing.spacing(TARGET_EFFICIENCY, MOST_THINNING);
                 (self.report.moves, self.report.acceptance) = ("surrogate", acceptance);
                 if let Moves::Metropolis { exact_share: share, .. } = &mut kernel.moves {
@@ -122,6 +122,9 @@ impl WarmUp<'_> {
                 let useless =
                     (round.jumps_accepted as f64) < USEFUL_JUMPS * mixing.iterations as f64;
                 kernel.jumps.take_if(|_| useless && self.peaks.is_empty());
+                if !evidence.far_reaching {
+                    self.vet(&mut kernel, &round)?;
+                }
                 return Ok(kernel);
             }
             proposal = refitted.unwrap_or(proposal);

@@ -1,6 +1,6 @@
 //! Tunes Hamiltonian moves for a posterior of many parameters.
 
-use super::{MOST_THINNING, WarmUp};
+use super::{INTEGRAL_TOLERANCE, MOST_THINNING, WarmUp};
 use crate::error::Result;
 use crate::sampler::kernel::{Kernel, Moves};
 use crate::sampler::posterior::State;
@@ -57,7 +57,7 @@ impl WarmUp<'_> {
                 outermost(&rows, SCREENED_STATES[usize::from(last)]).into_iter().map(state),
             );
             if last {
-                self.refine(&round)?;
+                self.refine(&round, INTEGRAL_TOLERANCE)?;
                 (kernel.graph, kernel.jumps) = self.candidates(states)?;
                 let mut target = TARGET_EFFICIENCY;
                 if kernel.graph.candidates.is_empty() && mixing.efficiency < target {

@@ -4,8 +4,8 @@ mod few;
 mod many;
 mod round;
 mod scouts;
+mod trust;
 
-use nalgebra::DVector;
 pub use round::Round;
 
 use super::Report;
@@ -19,6 +19,7 @@ use crate::chain::{Purpose, Rng, Settings, stream};
 use crate::error::Result;
 use crate::matching::Graph;
 use crate::toolkit::hamiltonian::Hamiltonian;
+use crate::toolkit::moments::spread;
 
 /// Beyond this many parameters Hamiltonian moves are faster than a polynomial surrogate.
 const MOST_FOR_SURROGATE: usize = 24;
@@ -49,6 +50,8 @@ pub struct WarmUp<'a> {
     slices: Vec<Peak>,
     /// Final draws at which earlier candidates fell short. Pairs are screened there too.
     anchors: Vec<State>,
+    /// Whether a surrogate has failed its audit. None is trusted again.
+    wary: bool,
 }
 
 impl<'a> WarmUp<'a> {
@@ -76,6 +79,7 @@ impl<'a> WarmUp<'a> {
             peaks,
             slices: Vec::new(),
             anchors: Vec::new(),
+            wary: false,
         };
         let kernel = warm_up.tune(guess)?;
         Ok((warm_up, kernel))
@@ -109,6 +113,7 @@ impl<'a> WarmUp<'a> {
 
     fn tune(&mut self, guess: Guess) -> Result<Kernel> {
         self.walkers.iter_mut().for_each(|walker| walker.set_adapting(true));
+        self.report.surrogate_error = None;
         let kernel = match guess {
             Guess::Metropolis(proposal) => self.tune_metropolis(proposal)?,
             Guess::Hamiltonian(moves) => self.tune_hamiltonian(moves)?,
@@ -153,9 +158,9 @@ impl<'a> WarmUp<'a> {
         Ok(round)
     }
 
-    /// Measures the error of the integrals, and refines them until it is negligible or they can
-    /// be refined no more. Returns how many steps that took.
-    fn refine(&mut self, round: &Round) -> Result<usize> {
+    /// Measures the error of the integrals, and refines them until it is within `tolerance` or they
+    /// can be refined no more. Returns how many steps that took.
+    fn refine(&mut self, round: &Round, tolerance: f64) -> Result<usize> {
         let before = self.report.refinements;
         let model = self.walkers[0].posterior.likelihood.matchings();
         let Some(may_refine) = model.map(|model| model.may_refine()) else { return Ok(0) };
@@ -169,13 +174,9 @@ impl<'a> WarmUp<'a> {
                 };
                 states.iter().map(change).collect()
             })?;
-            let error = DVector::from_vec(changes);
-            let error = error.add_scalar(-error.mean()).norm() / (error.len() as f64).sqrt();
+            let error = spread(&changes);
             self.report.integral_error = error;
-            if error <= INTEGRAL_TOLERANCE
-                || !may_refine
-                || self.report.refinements == MOST_REFINEMENTS
-            {
+            if error <= tolerance || !may_refine || self.report.refinements == MOST_REFINEMENTS {
                 return Ok(self.report.refinements - before);
             }
             self.report.refinements += 1;

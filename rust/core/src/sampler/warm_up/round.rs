@@ -65,6 +65,16 @@ impl Round {
         self.draws.iter().flatten().map(Vec::as_slice)
     }
 
+    /// About `count` evenly spaced draws, each with a matching from nearby in its chain.
+    pub fn spaced_states(&self, count: usize) -> Vec<State> {
+        let rows: Vec<_> = self.rows().collect();
+        let state = |row: usize| {
+            let State { raw, animals } = &self.states[row * self.states.len() / rows.len()];
+            State { raw: rows[row][..raw.len()].to_vec(), animals: animals.clone() }
+        };
+        (0..rows.len()).step_by((rows.len() / count).max(1)).map(state).collect()
+    }
+
     /// The share of excursions or trajectories that were accepted.
     pub fn acceptance(&self) -> f64 {
         self.accepted as f64 / self.rows().count() as f64

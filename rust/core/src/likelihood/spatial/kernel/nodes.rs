@@ -3,7 +3,8 @@
 use rand::RngExt;
 
 use crate::chain::Rng;
-use crate::simd::{LANES, Lanes, Simd, V, WithSimd};
+use crate::simd::{Lanes, Simd, V, WithSimd};
+use crate::toolkit::pick;
 
 /// The weight of each node of some blocks, and the running total over blocks.
 pub struct NodeWeights {
@@ -44,13 +45,7 @@ impl NodeWeights {
         let position = rng.random::<f32>() * last;
         let block = totals.partition_point(|&total| total <= position && total < last);
         let weights = &self.weights[block].0;
-        let (mut left, mut picked) = (rng.random::<f32>() * weights.iter().sum::<f32>(), 0);
-        for lane in (0..LANES).filter(|&lane| weights[lane] > 0.0) {
-            (picked, left) = (lane, left - weights[lane]);
-            if left < 0.0 {
-                break;
-            }
-        }
-        Some((block, picked))
+        let within = rng.random::<f32>() * weights.iter().sum::<f32>();
+        Some((block, pick(weights.iter().map(|&weight| weight.into()), within.into())))
     }
 }

@@ -1,21 +1,24 @@
-//! A polynomial stand-in for the posterior, and the exact move that is built on it.
-//!
-//! The chain wanders over parameters and matchings under the surrogate, at a few multiplications
-//! a step, and then one exact evaluation accepts or rejects the whole excursion (Liu's surrogate
-//! transition). A poor surrogate costs acceptance, never accuracy.
+//! A polynomial stand-in for the posterior, with its fit and its error.
+
+mod view;
 
 use nalgebra::DMatrix;
 use rayon::prelude::*;
+pub use view::View;
 
 use super::polynomial::Basis;
+use super::posterior::State;
 use super::proposal::Proposal;
 use super::walker::{Walker, share_out};
 use super::weights::ExactWeights;
 use crate::chain::Rng;
 use crate::error::Result;
 use crate::matching::{Graph, Matching, Weights};
-use crate::simd::weighted_rows;
-use crate::toolkit::{accepts, dot, standard_normals};
+use crate::toolkit::moments::spread;
+use crate::toolkit::{dot, standard_normals};
+
+/// What a polynomial is fitted to where its pair cannot be.
+const IMPOSSIBLE_LOG_ODDS: f64 = -40.0;
 
 /// `ln posterior ≈ base(z) + Σ pair_c(z) over the joined pairs + Σ log_s[stratum][its pairs]`.
 pub struct Surrogate {
@@ -28,6 +31,8 @@ pub struct Surrogate {
     log_s: Vec<Vec<f64>>,
     /// Outside this ball the polynomials give way to a heavy tail.
     radius: f64,
+    /// Whether excursions that stay near the centre go without the exact test.
+    pub trusted: bool,
 }
 
 /// `count` whitened points, spread more widely than the posterior and within `radius`.
@@ -57,11 +62,34 @@ impl Surrogate {
             by_monomial: DMatrix::zeros(0, 1),
             log_s: vec![vec![0.0]; graph.strata.each.len()],
             radius: (dimension as f64).sqrt() + 3.1,
+            trusted: false,
         };
         let fitted = (graph.candidates.is_empty()
             || surrogate.fit_pairs(walkers, graph, proposal, rng)?)
             && surrogate.fit_base(walkers, graph, proposal, rng)?;
         Ok(fitted.then(|| Box::new(surrogate)))
+    }
+
+    /// The sd of the exact log density less this one, over those of `states` at which it would be
+    /// trusted. That bounds the shift of any posterior mean, in units of its own sd.
+    pub fn error(
+        &self,
+        walkers: &mut [Walker],
+        graph: &Graph,
+        proposal: &Proposal,
+        states: &[State],
+    ) -> Result<f64> {
+        let near: Vec<_> = states.iter().filter(|state| proposal.is_near(&state.raw)).collect();
+        let gaps = share_out(walkers, &near, |walker, states| {
+            let mut view = View::new(self);
+            let gap = |State { raw, animals }: &State| {
+                view.fix_matching(&Matching::of(animals, graph), graph);
+                let exact = walker.posterior.log_density(raw, animals)?;
+                Ok(exact - view.log_density(&proposal.whiten(raw)))
+            };
+            states.iter().copied().map(gap).collect()
+        })?;
+        Ok(spread(&gaps))
     }
 
     /// Each pair's polynomial includes what one more pair typically adds to `ln S`; the table
@@ -94,34 +122,30 @@ impl Surrogate {
 
         let size = self.basis.size_up_to(if proposal.dimension() <= 6 { 2 } else { 1 });
         let points = design(2 * size + 4, proposal.dimension(), self.radius - 1.2, rng);
-        let count = graph.candidates.len();
-        let targets = share_out(walkers, &points, |walker, points| {
-            let mut rows = Vec::new();
-            for z in points {
-                let allowed = walker.posterior.visit(&proposal.raw(z))?;
-                let control = walker.posterior.control;
-                let Some(model) = walker.posterior.likelihood.matchings() else { break };
+        // Each walker takes some of the pairs, so that no two build the same integrand.
+        let candidates: Vec<_> = (0..graph.candidates.len() as u32).collect();
+        let targets = share_out(walkers, &candidates, |walker, candidates| {
+            let mut own =
+                DMatrix::from_element(points.len(), candidates.len(), IMPOSSIBLE_LOG_ODDS);
+            for (z, mut row) in points.iter().zip(own.row_iter_mut()) {
+                let (allowed, control) =
+                    (walker.posterior.visit(&proposal.raw(z))?, walker.posterior.control);
+                let Some(model) = walker.posterior.likelihood.matchings().filter(|_| allowed)
+                else {
+                    continue;
+                };
                 let mut exact = ExactWeights::new(model, graph);
-                for (candidate, pair) in (0..).zip(&graph.candidates) {
+                for (&candidate, target) in candidates.iter().zip(row.iter_mut()) {
                     control.check()?;
-                    let log_odds = match allowed {
-                        true => {
-                            exact.log_pair(candidate) + reward(&mut exact, pair.stratum as usize)
-                        }
-                        false => f64::NAN,
-                    };
-                    rows.push(if log_odds.is_finite() { log_odds } else { -40.0 });
+                    let stratum = graph.candidates[candidate as usize].stratum as usize;
+                    let log_odds = exact.log_pair(candidate) + reward(&mut exact, stratum);
+                    *target = if log_odds.is_finite() { log_odds } else { *target };
                 }
             }
-            walker
-                .posterior
-                .likelihood
-                .matchings()
-                .into_iter()
-                .for_each(|model| model.forget_pairs());
-            Ok(rows)
+            walker.posterior.forget_pairs();
+            Ok(own.data.into())
         })?;
-        let targets = DMatrix::from_row_slice(points.len(), count, &targets);
+        let targets = DMatrix::from_vec(points.len(), candidates.len(), targets);
         let Some(fitted) = self.basis.fit(size, &points, &vec![1.0; points.len()], &targets) else {
             return Ok(false);
         };
@@ -182,118 +206,5 @@ impl Surrogate {
             }
         }
         Ok(self.base.iter().all(|coefficient| coefficient.is_finite()))
-    }
-}
-
-/// The surrogate as one chain sees it, with either its matching or its parameters held fixed.
-pub struct View<'a> {
-    surrogate: &'a Surrogate,
-    monomials: Vec<f64>,
-    /// The polynomial in the parameters at the fixed matching.
-    coefficients: Vec<f64>,
-    /// The pairs' log odds at the fixed parameters.
-    log_odds: Vec<f32>,
-}
-
-impl Weights for View<'_> {
-    #[inline]
-    fn log_pair(&mut self, candidate: u32) -> f64 {
-        f64::from(self.log_odds[candidate as usize])
-    }
-
-    #[inline]
-    fn log_s(&mut self, stratum: usize, pairs: usize) -> f64 {
-        self.surrogate.log_s[stratum][pairs]
-    }
-}
-
-impl<'a> View<'a> {
-    pub fn new(surrogate: &'a Surrogate) -> Self {
-        let monomials = vec![0.0; surrogate.basis.size()];
-        let log_odds = vec![0.0; surrogate.by_pair.ncols()];
-        Self { surrogate, coefficients: monomials.clone(), monomials, log_odds }
-    }
-
-    fn fix_matching(&mut self, matching: &Matching, graph: &Graph) {
-        self.coefficients.copy_from_slice(&self.surrogate.base);
-        let tables = self.surrogate.log_s.iter().zip(matching.pair_counts());
-        self.coefficients[0] += tables.map(|(table, &pairs)| table[pairs]).sum::<f64>();
-        let size = self.surrogate.by_pair.nrows();
-        for candidate in matching.pairs(graph) {
-            let pair = &self.surrogate.by_pair.as_slice()[candidate as usize * size..][..size];
-            self.coefficients.iter_mut().zip(pair).for_each(|(sum, &c)| *sum += f64::from(c));
-        }
-    }
-
-    /// Evaluates the first `size` monomials at `z`, drawn in to the ball; returns the tail's log.
-    fn locate(&mut self, z: &[f64], size: usize) -> f64 {
-        let shrink = (self.surrogate.radius / dot(z, z).sqrt()).min(1.0);
-        self.surrogate.basis.evaluate(z, shrink, &mut self.monomials[..size]);
-        if shrink < 1.0 { (z.len() as f64 + 7.0) * shrink.ln() } else { 0.0 }
-    }
-
-    fn fix_parameters(&mut self, z: &[f64]) {
-        let size = self.surrogate.by_pair.nrows();
-        self.locate(z, size);
-        let rows = self.surrogate.by_monomial.as_slice();
-        weighted_rows(rows, &self.monomials[..size], &mut self.log_odds);
-    }
-
-    fn log_density(&mut self, z: &[f64]) -> f64 {
-        let tail = self.locate(z, self.monomials.len());
-        tail + dot(&self.monomials, &self.coefficients)
-    }
-
-    /// Metropolis moves of `z`, from the log density `start` at the fixed matching. Returns the last.
-    fn move_parameters(
-        &mut self,
-        walker: &mut Walker,
-        proposal: &Proposal,
-        z: &mut Vec<f64>,
-        next: &mut Vec<f64>,
-        start: f64,
-    ) -> f64 {
-        let (mut excess, mut end) = (start - proposal.log_density(z), start);
-        for _ in 0..1 + z.len().div_ceil(2) {
-            proposal.step(z, walker.surrogate_stride.length(), &mut walker.rng, next);
-            let log_density = self.log_density(next);
-            let next_excess = log_density - proposal.log_density(next);
-            let accepted = accepts(next_excess - excess, &mut walker.rng);
-            walker.surrogate_stride.observe(accepted);
-            if accepted {
-                std::mem::swap(z, next);
-                (excess, end) = (next_excess, log_density);
-            }
-        }
-        end
-    }
-
-    /// Makes one excursion and says whether it was accepted. Its moves form a palindrome of
-    /// reversible kernels, so it is itself reversible with respect to the surrogate.
-    pub fn excursion(
-        &mut self,
-        walker: &mut Walker,
-        graph: &Graph,
-        proposal: &Proposal,
-        sweeps: usize,
-    ) -> Result<bool> {
-        let mut matching = walker.matching.clone();
-        let (mut z, mut next) = (proposal.whiten(&walker.raw), Vec::new());
-        self.fix_matching(&matching, graph);
-        let start = self.log_density(&z);
-        let mut end = self.move_parameters(walker, proposal, &mut z, &mut next, start);
-        for _ in 0..sweeps {
-            walker.posterior.control.check()?;
-            if !graph.candidates.is_empty() {
-                self.fix_parameters(&z);
-                matching.sweep(graph, self, &mut walker.rng);
-                self.fix_matching(&matching, graph);
-                end = self.log_density(&z);
-            }
-            end = self.move_parameters(walker, proposal, &mut z, &mut next, end);
-        }
-        // The excursion is a proposal that is reversible for the surrogate, so its Hastings ratio
-        // is the surrogate's density at the start over that at the end.
-        walker.try_state(graph, proposal.raw(&z), matching, start - end)
     }
 }
