@@ -93,8 +93,14 @@ pub trait MatchingModel: DynClone + Send {
     /// The same model with nothing cached, and with integrals that are `steps` finer.
     fn finer(&self, steps: u32) -> Box<dyn MatchingModel>;
 
-    /// Whether a finer model may take this one's place. If not, it only measures this one's error.
-    fn may_refine(&self) -> bool;
+    /// One stratum of [`Self::finer`], as a model of its own.
+    fn alone(&self, stratum: usize, steps: u32) -> Box<dyn MatchingModel>;
+
+    /// Whether finer integrals may take the place of a stratum's. If not, they only measure its error.
+    fn may_refine(&self, stratum: usize) -> bool;
+
+    /// Makes the integrals of one stratum a step finer.
+    fn refine(&mut self, stratum: usize);
 
     /// Frees whatever is cached for pairs.
     fn forget_pairs(&mut self);

@@ -80,6 +80,12 @@ impl Strata {
         start..start + self.each[stratum].right
     }
 
+    /// Those of `animals` that are in `stratum`, as it numbers them.
+    pub fn members(&self, stratum: usize, animals: &[Animal]) -> Vec<Animal> {
+        let located = animals.iter().map(|&animal| self.locate(animal));
+        located.filter(|&(own, _)| own == stratum).map(|(_, animal)| animal).collect()
+    }
+
     /// How many of `animals` each stratum has.
     pub fn count(&self, animals: &[Animal]) -> Vec<usize> {
         if self.each.len() == 1 {

@@ -45,6 +45,12 @@ impl Parameters {
         }
     }
 
+    /// The places among the coordinates of the sds of random effects.
+    pub fn sds(&self) -> Vec<usize> {
+        let effects = self.blocks().filter(|(block, _)| matches!(block, Parameter::Effects { .. }));
+        effects.map(|(_, [coordinates, _])| coordinates.start).collect()
+    }
+
     /// The coordinates of the starting guess.
     pub fn start(&self) -> Vec<f64> {
         self.0.iter().flat_map(Parameter::start).collect()

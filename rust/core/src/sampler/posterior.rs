@@ -45,20 +45,30 @@ impl<'a> Posterior<'a> {
         }
     }
 
-    /// The same posterior with nothing cached, and any integrals `steps` finer.
-    pub fn finer(&self, steps: u32) -> Self {
+    /// The same posterior with nothing cached.
+    pub fn rebuilt(&self) -> Self {
         let likelihood = match &self.likelihood {
             Likelihood::OfParameters(target) => Likelihood::OfParameters(target.rebuilt()),
-            Likelihood::OfMatchings(model) => Likelihood::OfMatchings(model.finer(steps)),
+            Likelihood::OfMatchings(model) => Likelihood::OfMatchings(model.finer(0)),
         };
-        let guide = self.guide.as_ref().map(|guide| Box::new(guide.finer(0)));
+        let guide = self.guide.as_ref().map(|guide| Box::new(guide.rebuilt()));
         Self { guide, ..Self::new(likelihood, self.parameters, self.control) }
     }
 
-    /// Makes the integrals one step finer.
-    pub fn refine(&mut self) {
-        let coarse = std::mem::replace(self, self.finer(1));
-        self.guide.get_or_insert_with(|| Box::new(coarse));
+    /// From now on steers by the integrals as they are, whatever is refined later.
+    pub fn fix_guide(&mut self) {
+        if self.guide.is_none() {
+            let coarse = std::mem::replace(self, self.rebuilt());
+            self.guide = Some(Box::new(coarse));
+        }
+    }
+
+    /// Makes the integrals of some strata one step finer.
+    pub fn refine(&mut self, strata: &[usize]) {
+        self.raw.clear();
+        if let Some(model) = self.likelihood.matchings() {
+            strata.iter().for_each(|&stratum| model.refine(stratum));
+        }
     }
 
     /// Frees whatever is cached for pairs.

@@ -180,7 +180,7 @@ impl<'a> Walker<'a> {
     /// The log density may be off by `slack`.
     pub fn check(&mut self, graph: &Graph, slack: f64) -> Result<()> {
         let close = |a: f64, b: f64| (a - b).abs() <= CHECK_TOLERANCE * (1.0 + 1e-3 * a.abs());
-        let mut fresh = self.posterior.finer(0);
+        let mut fresh = self.posterior.rebuilt();
         let right = fresh.log_density(&self.raw, &self.animals)?;
         let mut agrees = Matching::of(&self.animals, graph) == self.matching
             && (close(right, self.log_density) || (right - self.log_density).abs() <= slack)

@@ -1,5 +1,7 @@
 //! Sixteen neighbouring integration nodes: the unit that the vector kernels work on.
 
+use std::sync::Arc;
+
 use super::{Point, bounds};
 use crate::simd::{LANES, Lanes};
 
@@ -7,13 +9,19 @@ use crate::simd::{LANES, Lanes};
 pub const SIDE: usize = 4;
 
 #[derive(Clone)]
-pub struct Block {
-    /// The nodes' offsets from `centre`, which keeps `f32` exact enough far from the origin.
+pub struct Nodes {
+    /// Offsets from the block's centre, which keeps `f32` exact enough far from the origin.
     pub x: Lanes,
     pub y: Lanes,
     /// The share of all activity centres that each node stands for. Spare lanes have none.
     pub weight: Lanes,
     pub log_weight: Lanes,
+}
+
+#[derive(Clone)]
+pub struct Block {
+    /// All the whole blocks of a lattice share theirs.
+    pub nodes: Arc<Nodes>,
     pub centre: Point,
     half_size: Point,
 }
@@ -28,22 +36,24 @@ impl Block {
                 nodes.get(i).map_or(0.0, |node| node.0[axis] - centre[axis]) as f32
             }))
         };
-        let mut block = Self {
-            x: offsets(0),
-            y: offsets(1),
-            weight: Lanes::default(),
-            log_weight: Lanes([-1e30; LANES]),
+        let (mut weight, mut log_weight) = (Lanes::default(), Lanes([-1e30; LANES]));
+        for (lane, node) in nodes.iter().enumerate() {
+            (weight.0[lane], log_weight.0[lane]) = (node.1 as f32, node.1.ln() as f32);
+        }
+        Self {
+            nodes: Arc::new(Nodes { x: offsets(0), y: offsets(1), weight, log_weight }),
             centre,
             half_size: [0, 1].map(|axis| (high[axis] - low[axis]) / 2.0),
-        };
-        for (lane, node) in nodes.iter().enumerate() {
-            (block.weight.0[lane], block.log_weight.0[lane]) = (node.1 as f32, node.1.ln() as f32);
         }
-        block
+    }
+
+    pub fn shifted(&self, by: Point) -> Self {
+        Self { centre: [0, 1].map(|axis| self.centre[axis] + by[axis]), ..self.clone() }
     }
 
     pub fn node(&self, lane: usize) -> Point {
-        [self.centre[0] + f64::from(self.x.0[lane]), self.centre[1] + f64::from(self.y.0[lane])]
+        let Nodes { x, y, .. } = &*self.nodes;
+        [self.centre[0] + f64::from(x.0[lane]), self.centre[1] + f64::from(y.0[lane])]
     }
 
     /// The block's centre as seen from `point`.

@@ -14,6 +14,8 @@ use super::{Block, Point, Region};
 pub struct Lattice {
     region: Arc<Region>,
     cell: f64,
+    /// A block that lies wholly inside the region, with its corner at the origin.
+    whole: Block,
     /// The region cut to each row of blocks.
     rows: FxHashMap<i64, Arc<Vec<Ring>>>,
     /// Each visited block's place in the caller's list; `None` if it lies outside the region.
@@ -22,7 +24,14 @@ pub struct Lattice {
 
 impl Lattice {
     pub fn new(region: Arc<Region>, cell: f64) -> Self {
-        Self { region, cell, rows: FxHashMap::default(), visited: FxHashMap::default() }
+        let node = |i: usize| {
+            (
+                [i % SIDE, i / SIDE].map(|steps| (steps as f64 + 0.5) * cell),
+                cell * cell / region.area(),
+            )
+        };
+        let whole = Block::new(&(0..SIDE * SIDE).map(node).collect::<Vec<_>>());
+        Self { region, cell, whole, rows: FxHashMap::default(), visited: FxHashMap::default() }
     }
 
     pub fn cell(&self) -> f64 {
@@ -64,14 +73,14 @@ impl Lattice {
         if covered < 1e-9 {
             return None;
         }
+        if covered >= 1.0 - 1e-9 {
+            return Some(self.whole.shifted(corner));
+        }
         let mut nodes = Vec::new();
         for y in (0..SIDE).map(|i| corner[1] + i as f64 * cell) {
-            let strip = (covered < 1.0 - 1e-9).then(|| slice(&piece, 1, y, cell));
+            let strip = slice(&piece, 1, y, cell);
             for x in (0..SIDE).map(|i| corner[0] + i as f64 * cell) {
-                let (area, node) = match &strip {
-                    Some(strip) => area_and_centroid(&slice(strip, 0, x, cell), [x, y]),
-                    None => (cell * cell, [x + cell / 2.0, y + cell / 2.0]),
-                };
+                let (area, node) = area_and_centroid(&slice(&strip, 0, x, cell), [x, y]);
                 if area > 1e-7 * cell * cell {
                     nodes.push((node, area / self.region.area()));
                 }
@@ -134,8 +143,8 @@ mod tests {
             for (block, lane) in
                 blocks.iter().flat_map(|block| (0..16).map(move |lane| (block, lane)))
             {
-                total += f64::from(block.weight.0[lane]);
-                moment += f64::from(block.weight.0[lane]) * block.node(lane)[0];
+                total += f64::from(block.nodes.weight.0[lane]);
+                moment += f64::from(block.nodes.weight.0[lane]) * block.node(lane)[0];
             }
             assert!((total - 1.0).abs() < 1e-6 && (moment - mean_x).abs() < 1e-6, "cell {cell}");
         }

@@ -8,6 +8,20 @@ const MEMORY: usize = 8;
 const TRUST: f64 = 1.0;
 const MOST_HALVINGS: usize = 6;
 
+/// A density with no slope in the `held` coordinates, which a fresh climb then leaves alone.
+pub struct Holding<'a, D> {
+    pub density: D,
+    pub held: &'a [usize],
+}
+
+impl<D: Density> Density for Holding<'_, D> {
+    fn steer(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64> {
+        let log_density = self.density.steer(position, gradient)?;
+        self.held.iter().for_each(|&place| gradient[place] = 0.0);
+        Ok(log_density)
+    }
+}
+
 /// What the steps so far have shown of the curvature: each step, with the fall of the gradient.
 #[derive(Default)]
 pub struct Ascent(Vec<[Vec<f64>; 2]>);

@@ -5,7 +5,7 @@ use std::cmp::Reverse;
 use super::Spatial;
 
 /// The usual budget. A block and what is known about it take about 700 bytes.
-pub const MOST_BLOCKS: usize = 300_000;
+pub const MOST_BLOCKS: usize = 150_000;
 
 /// One cached quadrature.
 #[derive(Clone, Copy)]

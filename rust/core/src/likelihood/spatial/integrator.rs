@@ -258,7 +258,7 @@ impl Integrator {
         let field = field!(self, rung, group, detection);
         // `p* = Σ w (1 − q)`. The field takes `−w q`, which leaves `w`.
         for &block in if by_point.is_some() { &blocks[..] } else { &[] } {
-            let weights = field.quadrature.blocks[block as usize].weight;
+            let weights = field.quadrature.blocks[block as usize].nodes.weight;
             field.quadrature.add_by_point(block as usize, &weights, slope, by_point.as_deref_mut());
         }
         arch.dispatch(SeenWeights { field, blocks: &blocks, slope });

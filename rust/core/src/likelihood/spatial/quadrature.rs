@@ -274,8 +274,9 @@ impl Quadrature {
         let (share, log_share) = (pixels.share() as f32, pixels.share().ln());
         self.log_top_weight = weights.log_top + log_share;
         for (block, &point) in self.blocks.iter_mut().zip(&pixels.owners).skip(first) {
-            block.weight.0.fill(weights.shares[point] * share);
-            block.log_weight.0.fill(weights.log_shares[point] + log_share as f32);
+            let nodes = Arc::make_mut(&mut block.nodes);
+            nodes.weight.0.fill(weights.shares[point] * share);
+            nodes.log_weight.0.fill(weights.log_shares[point] + log_share as f32);
         }
     }
 
@@ -286,9 +287,10 @@ impl Quadrature {
             Source::Points(order) => {
                 self.log_top_weight = weights.log_top;
                 for (block, points) in self.blocks.iter_mut().zip(order.chunks(LANES)) {
+                    let nodes = Arc::make_mut(&mut block.nodes);
                     for (lane, &point) in points.iter().enumerate() {
-                        block.weight.0[lane] = weights.shares[point];
-                        block.log_weight.0[lane] = weights.log_shares[point];
+                        nodes.weight.0[lane] = weights.shares[point];
+                        nodes.log_weight.0[lane] = weights.log_shares[point];
                     }
                 }
             }

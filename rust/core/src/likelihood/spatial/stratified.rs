@@ -83,8 +83,16 @@ impl MatchingModel for Stratified {
         Box::new(Self::new(self.parts.iter().map(|part| part.finer(steps)).collect()))
     }
 
-    fn may_refine(&self) -> bool {
-        self.parts.iter().all(Spatial::may_refine)
+    fn alone(&self, stratum: usize, steps: u32) -> Box<dyn MatchingModel> {
+        Box::new(Self::new(vec![self.parts[stratum].finer(steps)]))
+    }
+
+    fn may_refine(&self, stratum: usize) -> bool {
+        self.parts[stratum].may_refine()
+    }
+
+    fn refine(&mut self, stratum: usize) {
+        self.parts[stratum] = self.parts[stratum].finer(1);
     }
 
     fn forget_pairs(&mut self) {

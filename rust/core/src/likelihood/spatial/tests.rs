@@ -110,7 +110,7 @@ fn integrals_match_scalar_sums_on_every_instruction_set() {
 
 #[test]
 fn sessions_share_one_budget_of_lattices_and_lose_nothing_by_it() {
-    const BUDGET: usize = 6000;
+    const BUDGET: usize = 1500;
     let mut rng = stream(1, Purpose::Chain, 0);
     let session = |_| {
         let stratum = Survey::random(12, &mut rng).stratum(Shape::Gaussian);

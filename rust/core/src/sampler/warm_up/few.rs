@@ -1,6 +1,7 @@
 //! Tunes the Student-t and the surrogate for a posterior of few parameters.
 
-use super::{INTEGRAL_TOLERANCE, MOST_THINNING, PLAUSIBLE_SDS, WarmUp};
+use super::integrals::{TOLERANCE, Use};
+use super::{MOST_THINNING, PLAUSIBLE_SDS, WarmUp};
 use crate::error::Result;
 use crate::sampler::kernel::{Kernel, Moves};
 use crate::sampler::posterior::State;
@@ -113,7 +114,9 @@ impl WarmUp<'_> {
                 long_enough: self.report.warm_up - earlier > chains * needed,
             };
             // After much refinement the surrogate describes the wrong integrals, and is fitted again.
-            if evidence.is_enough(dimension) && self.refine(&round, INTEGRAL_TOLERANCE)? <= 1 {
+            if evidence.is_enough(dimension)
+                && self.refine(&round.states, TOLERANCE, Use::Testing)? <= 1
+            {
                 self.report.thinning = mixing.spacing(TARGET_EFFICIENCY, MOST_THINNING);
                 (self.report.moves, self.report.acceptance) = ("surrogate", acceptance);
                 if let Moves::Metropolis { exact_share: share, .. } = &mut kernel.moves {

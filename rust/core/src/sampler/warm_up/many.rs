@@ -1,12 +1,15 @@
 //! Tunes Hamiltonian moves for a posterior of many parameters.
 
-use super::{INTEGRAL_TOLERANCE, MOST_THINNING, WarmUp};
+use super::integrals::{TOLERANCE, Use};
+use super::{MOST_THINNING, WarmUp};
+use crate::chain::{Purpose, stream};
 use crate::error::Result;
 use crate::sampler::kernel::{Kernel, Moves};
 use crate::sampler::posterior::State;
 use crate::sampler::screen::outermost;
 use crate::sampler::walker::Walker;
 use crate::toolkit::hamiltonian::Hamiltonian;
+use crate::toolkit::metric::Metric;
 use crate::toolkit::moments::Centred;
 use crate::toolkit::stopping::Enough;
 
@@ -28,11 +31,32 @@ const SWEEPS: usize = 4;
 /// much more efficient, than from more of them: each ends in an exact evaluation, which can be dear.
 const LENGTHENING: (f64, f64) = (1.4, 1.8);
 
+/// A lattice changes with sigma, and the density then jumps by about the integrals' error. Beyond
+/// this error the jumps reject trajectories however short their steps, which adaptation would
+/// shorten without end. It is measured at so many states.
+const STEERING: (f64, usize) = (0.05, 16);
+
 impl WarmUp<'_> {
+    /// Refines the integrals until they can steer through states around those of the walkers.
+    fn smooth(&mut self, metric: &Metric) -> Result<()> {
+        let mut rng = stream(self.settings.seed, Purpose::WarmUp, 6);
+        let around = |walker: &Walker| State {
+            raw: metric.draw_around(&walker.raw, 1.0, &mut rng),
+            animals: walker.animals.clone(),
+        };
+        let mut states: Vec<_> = self.walkers.iter().cycle().take(STEERING.1).map(around).collect();
+        let (parameters, mut values) = (self.walkers[0].posterior.parameters, Vec::new());
+        states.retain(|state| parameters.constrain(&state.raw, &mut values).is_finite());
+        self.refine(&states, STEERING.0, Use::Steering).map(drop)
+    }
+
     pub(super) fn tune_hamiltonian(&mut self, mut moves: Hamiltonian) -> Result<Kernel> {
         let chains = self.walkers.len();
         let mut states: Vec<_> = self.walkers.iter().map(Walker::state).collect();
         let mut number = 0;
+        if self.report.reruns == 0 {
+            self.smooth(&moves.metric)?;
+        }
         loop {
             let (graph, jumps) = self.candidates(states)?;
             let mut kernel =
@@ -57,7 +81,7 @@ impl WarmUp<'_> {
                 outermost(&rows, SCREENED_STATES[usize::from(last)]).into_iter().map(state),
             );
             if last {
-                self.refine(&round, INTEGRAL_TOLERANCE)?;
+                self.refine(&round.states, TOLERANCE, Use::Testing)?;
                 (kernel.graph, kernel.jumps) = self.candidates(states)?;
                 let mut target = TARGET_EFFICIENCY;
                 if kernel.graph.candidates.is_empty() && mixing.efficiency < target {

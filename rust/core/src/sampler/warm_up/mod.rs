@@ -1,9 +1,12 @@
 //! Learns everything that the chains need, so that nobody has to tune them.
 
 mod few;
+mod integrals;
 mod many;
 mod round;
 mod scouts;
+#[cfg(test)]
+mod tests;
 mod trust;
 
 pub use round::Round;
@@ -14,21 +17,16 @@ use super::kernel::{Kernel, Moves};
 use super::posterior::{Posterior, State};
 use super::proposal::Proposal;
 use super::screen::screen;
-use super::walker::{Walker, share_out};
+use super::walker::Walker;
 use crate::chain::{Purpose, Rng, Settings, stream};
 use crate::error::Result;
 use crate::matching::Graph;
 use crate::toolkit::hamiltonian::Hamiltonian;
-use crate::toolkit::moments::spread;
 
 /// Beyond this many parameters Hamiltonian moves are faster than a polynomial surrogate.
 const MOST_FOR_SURROGATE: usize = 24;
 /// Candidates are screened over this many posterior sds of each parameter.
 const PLAUSIBLE_SDS: f64 = 4.5;
-/// Integrals are refined while that changes the log posterior by a larger sd than this, which
-/// bounds the shift of any posterior mean in units of its own sd.
-const INTEGRAL_TOLERANCE: f64 = 0.015;
-const MOST_REFINEMENTS: usize = 6;
 const MOST_THINNING: usize = 12;
 /// A run of this many draws is repeated if fewer than this share of them are effective.
 const MISJUDGED: (usize, f64) = (1000, 0.25);
@@ -50,6 +48,8 @@ pub struct WarmUp<'a> {
     slices: Vec<Peak>,
     /// Final draws at which earlier candidates fell short. Pairs are screened there too.
     anchors: Vec<State>,
+    /// How often the integrals of each stratum have been refined, once they have been measured.
+    refinements: Vec<usize>,
     /// Whether a surrogate has failed its audit. None is trusted again.
     wary: bool,
 }
@@ -79,6 +79,7 @@ impl<'a> WarmUp<'a> {
             peaks,
             slices: Vec::new(),
             anchors: Vec::new(),
+            refinements: Vec::new(),
             wary: false,
         };
         let kernel = warm_up.tune(guess)?;
@@ -156,31 +157,5 @@ impl<'a> WarmUp<'a> {
             self.report.peak_shares = vec![1.0];
         }
         Ok(round)
-    }
-
-    /// Measures the error of the integrals, and refines them until it is within `tolerance` or they
-    /// can be refined no more. Returns how many steps that took.
-    fn refine(&mut self, round: &Round, tolerance: f64) -> Result<usize> {
-        let before = self.report.refinements;
-        let model = self.walkers[0].posterior.likelihood.matchings();
-        let Some(may_refine) = model.map(|model| model.may_refine()) else { return Ok(0) };
-        loop {
-            // One step is too small to show a slowly falling error, so the yardstick is two finer.
-            let changes = share_out(&mut self.walkers, &round.states, |walker, states| {
-                let mut finer = walker.posterior.finer(2);
-                let change = |State { raw, animals }: &State| {
-                    Ok(finer.log_density(raw, animals)?
-                        - walker.posterior.log_density(raw, animals)?)
-                };
-                states.iter().map(change).collect()
-            })?;
-            let error = spread(&changes);
-            self.report.integral_error = error;
-            if error <= tolerance || !may_refine || self.report.refinements == MOST_REFINEMENTS {
-                return Ok(self.report.refinements - before);
-            }
-            self.report.refinements += 1;
-            self.walkers.iter_mut().for_each(|walker| walker.posterior.refine());
-        }
     }
 }

@@ -14,7 +14,7 @@ use crate::sampler::proposal::Proposal;
 use crate::sampler::screen::{NEGLIGIBLE_LOG_ODDS, screen, screen_roughly};
 use crate::sampler::walker::Walker;
 use crate::toolkit::Phase;
-use crate::toolkit::ascent::Ascent;
+use crate::toolkit::ascent::{Ascent, Holding};
 use crate::toolkit::laplace::Laplace;
 use crate::toolkit::metric::Metric;
 
@@ -55,8 +55,11 @@ fn match_greedily(walker: &mut Walker) -> Result<()> {
 /// matching leads.
 fn ascend(walker: &mut Walker, arrived: impl Fn(&[f64]) -> bool) -> Result<()> {
     let (mut ascent, mut calm) = (Ascent::default(), 0);
+    let sds = walker.posterior.parameters.sds();
     for pass in 0..MOST_PASSES {
-        let mut density = walker.posterior.given(&walker.animals);
+        // Effects that have not yet been fitted would drag their sd to zero, and strand it there.
+        let held = if pass == 0 { &sds[..] } else { &[] };
+        let mut density = Holding { density: walker.posterior.given(&walker.animals), held };
         let mut at = Phase::at(walker.raw.clone(), &mut density)?;
         require(at.is_finite(), "the search for the posterior's peak left the possible values.")?;
         let start = at.log_density;
@@ -235,6 +238,7 @@ pub fn climb_apart<'a>(
     let lowest = scouts[0].log_density + NEGLIGIBLE_SHARE.ln() - 5.0 * (pairs as f64).sqrt();
     let starts: Vec<_> =
         scouts.iter().filter(|s| s.log_density >= lowest).map(Walker::state).collect();
+    scouts.truncate(1);
     let scout = &mut scouts[0];
     settle(scout)?;
     let metric =

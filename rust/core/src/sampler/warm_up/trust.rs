@@ -4,18 +4,19 @@
 //! integrals that they are fitted to. The exact test is then most of the cost, and rejects next to
 //! nothing. It is dropped if the two errors together stay within the integrals' usual tolerance.
 
-use super::{INTEGRAL_TOLERANCE, Round, WarmUp};
+use super::integrals::{self, Use};
+use super::{Round, WarmUp};
 use crate::error::Result;
 use crate::sampler::kernel::{Kernel, Moves};
 use crate::sampler::posterior::State;
 use crate::sampler::surrogate::Surrogate;
 
 /// With fewer histories the exact test costs little, so it is always made.
-const FEWEST_HISTORIES: usize = 500;
+pub const FEWEST_HISTORIES: usize = 500;
 /// A surrogate with more rejections cannot be accurate enough.
 const LEAST_ACCEPTANCE: f64 = 0.97;
 /// The integrals and the surrogate may each have this error.
-const TOLERANCE: f64 = INTEGRAL_TOLERANCE / 2.0;
+const TOLERANCE: f64 = integrals::TOLERANCE / 2.0;
 /// Warm-up looks at this many states, and asks for this share of the tolerance, so that audits
 /// seldom fail.
 const VETTED_STATES: usize = 100;
@@ -49,7 +50,7 @@ impl WarmUp<'_> {
             // Finer integrals would slow every exact test, so they wait until none is needed.
             is_stale = surrogate.trusted
                 && self.report.integral_error > TOLERANCE
-                && self.refine(round, TOLERANCE)? > 0;
+                && self.refine(&round.states, TOLERANCE, Use::Testing)? > 0;
             if !is_stale {
                 return Ok(());
             }
@@ -75,76 +76,5 @@ impl WarmUp<'_> {
             self.walkers.iter_mut().try_for_each(|walker| walker.adopt(&kernel.graph))?;
         }
         Ok(surrogate.trusted)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::FEWEST_HISTORIES;
-    use crate::chain::{Control, Rng, Settings};
-    use crate::likelihood::{Draw, Likelihood, MatchingModel};
-    use crate::matching::{Animal, Sides, Strata};
-    use crate::predictor::Link;
-    use crate::prior::{Parameter, Parameters, Prior};
-    use crate::sampler::sample;
-
-    /// Shifts a standard normal prior by `shift`, which it hides until warm-up is over.
-    #[derive(Clone)]
-    struct Sly {
-        strata: Strata,
-        shift: f64,
-        sampling: bool,
-        value: f64,
-    }
-
-    impl MatchingModel for Sly {
-        fn strata(&self) -> &Strata {
-            &self.strata
-        }
-        fn set(&mut self, values: &[f64]) {
-            self.value = values[0];
-        }
-        fn log_m(&mut self, _: Animal) -> f64 {
-            0.0
-        }
-        fn log_s(&mut self, _: usize, _: usize) -> f64 {
-            if self.sampling { self.shift * self.value } else { 0.0 }
-        }
-        fn log_pair_bound(&mut self, _: usize, _: usize) -> f64 {
-            f64::NEG_INFINITY
-        }
-        fn add_gradient(&mut self, _: &[Animal], _: &mut [f64]) -> f64 {
-            0.0
-        }
-        fn draw(&mut self, _: &[Animal], _: &mut Rng, _: &mut Draw) {
-            self.sampling = true;
-        }
-        fn finer(&self, _: u32) -> Box<dyn MatchingModel> {
-            Box::new(self.clone())
-        }
-        fn may_refine(&self) -> bool {
-            false
-        }
-        fn forget_pairs(&mut self) {}
-        fn log_animals(&mut self, _: &[Animal]) -> f64 {
-            0.0
-        }
-    }
-
-    #[test]
-    fn a_run_whose_surrogate_proves_wrong_is_repeated_with_exact_tests() {
-        let prior = Prior::Normal { mean: 0.0, sd: 1.0, lower: None, upper: None, knee: None };
-        let parameters =
-            Parameters(vec![Parameter::Scalar { prior, link: Link::Identity, start: 0.0 }]);
-        let settings = Settings { chains: 4, draws: 5000, seed: 1, threads: 1, check: false };
-        let strata = Strata::new(vec![Sides { complete: FEWEST_HISTORIES, left: 0, right: 0 }]);
-        for (shift, reruns) in [(0.0, 0), (0.2, 1)] {
-            let model = Sly { strata: strata.clone(), shift, sampling: false, value: 0.0 };
-            let likelihood = Likelihood::OfMatchings(Box::new(model));
-            let output = sample(likelihood, &parameters, &settings, &Control::default()).unwrap();
-            assert_eq!(output.report.reruns, reruns);
-            assert_eq!(output.report.surrogate_error.is_some(), reruns == 0);
-            assert!((output.values.mean().unwrap() - shift).abs() < 0.03, "{shift}");
-        }
     }
 }

@@ -33,7 +33,8 @@ pub struct Field<'a> {
 /// One part of a block's nodes as seen from a point, given the block's offset from that point.
 #[inline(always)]
 fn nodes<S: Simd>(simd: S, block: &Block, part: usize, offset: [f32; 2]) -> [V<S>; 2] {
-    [V::load(simd, &block.x, part) + offset[0], V::load(simd, &block.y, part) + offset[1]]
+    let own = &*block.nodes;
+    [V::load(simd, &own.x, part) + offset[0], V::load(simd, &own.y, part) + offset[1]]
 }
 
 /// `2^log2`, or zero below the floor.

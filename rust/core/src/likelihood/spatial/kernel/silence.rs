@@ -49,7 +49,7 @@ impl Field<'_> {
                 }
             }
             sum.store(&mut log_q, part);
-            (sum + V::load(simd, &block.log_weight, part)).store(&mut weighted, part);
+            (sum + V::load(simd, &block.nodes.log_weight, part)).store(&mut weighted, part);
         }
         let slot = self.quadrature.slot(index, self.group);
         self.quadrature.log_unseen[slot] = weighted;
@@ -77,8 +77,11 @@ impl WithSimd for Seen<'_> {
                 let log_q = self.field.log_q(simd, block as usize);
                 for part in 0..V::<S>::PARTS {
                     let hazard = V::load(simd, &log_q, part) * -1.0;
-                    let weight =
-                        V::load(simd, &self.field.quadrature.blocks[block as usize].weight, part);
+                    let weight = V::load(
+                        simd,
+                        &self.field.quadrature.blocks[block as usize].nodes.weight,
+                        part,
+                    );
                     sum = (hazard.chance_per_hazard() * hazard).mul_add(weight, sum);
                 }
             }

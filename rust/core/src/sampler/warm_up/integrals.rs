@@ -1,0 +1,96 @@
+//! Measures the error of the integrals, and refines those of the strata that cause it.
+//!
+//! An error is the sd of the change in the log posterior on finer cells. It bounds the shift of any
+//! posterior mean in units of its own sd. One session, with a coast among its stations, can cause
+//! nearly all of it.
+
+use super::WarmUp;
+use crate::error::Result;
+use crate::sampler::posterior::State;
+use crate::sampler::walker::share_out;
+use crate::toolkit::moments::spread;
+
+/// The error that a posterior may have.
+pub const TOLERANCE: f64 = 0.015;
+const MOST_REFINEMENTS: usize = 6;
+/// One step is too small to show a slowly falling error, so the yardstick is so many finer.
+const YARDSTICK: u32 = 2;
+/// Strata are refined together if their errors are at least this share of the largest.
+const NEARLY_AS_ROUGH: f64 = 0.5;
+/// Refining ends when the strata that can be refined have less than this share of the error.
+const WORTH_REFINING: f64 = 0.6;
+
+/// What refined integrals are for.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Use {
+    Steering,
+    /// The exact tests alone. The integrals as they were go on steering, for less.
+    Testing,
+}
+
+impl WarmUp<'_> {
+    /// For each of `strata`, how much finer cells change its log likelihood at each of `states`.
+    fn changes(&mut self, strata: &[usize], states: &[State]) -> Result<Vec<Vec<f64>>> {
+        share_out(&mut self.walkers, strata, |walker, strata| {
+            let (parameters, control) = (walker.posterior.parameters, walker.posterior.control);
+            let Some(model) = walker.posterior.likelihood.matchings() else {
+                return Ok(Vec::new());
+            };
+            let mut values = Vec::new();
+            let of_stratum = |&stratum: &usize| {
+                let mut models = [0, YARDSTICK].map(|steps| model.alone(stratum, steps));
+                let change = |State { raw, animals }: &State| {
+                    control.check()?;
+                    parameters.constrain(raw, &mut values);
+                    let animals = model.strata().members(stratum, animals);
+                    let [coarse, fine] = models.each_mut().map(|own| {
+                        own.set(&values);
+                        own.log_likelihood(&animals)
+                    });
+                    Ok(fine - coarse)
+                };
+                states.iter().map(change).collect()
+            };
+            strata.iter().map(of_stratum).collect()
+        })
+    }
+
+    /// Refines until the error at `states` is within `tolerance`, or refining can do no more.
+    /// Returns the most steps that this took in any stratum.
+    pub(super) fn refine(&mut self, states: &[State], tolerance: f64, aim: Use) -> Result<usize> {
+        let Some(model) = self.walkers[0].posterior.likelihood.matchings() else { return Ok(0) };
+        let all: Vec<_> = (0..model.strata().each.len()).collect();
+        let mut open: Vec<_> = all.iter().copied().filter(|&one| model.may_refine(one)).collect();
+        self.refinements.resize(all.len(), 0);
+        let (before, mut changes) = (self.refinements.clone(), self.changes(&all, states)?);
+        loop {
+            let error = |strata: &[usize]| {
+                let total = |state: usize| strata.iter().map(|&one| changes[one][state]).sum();
+                spread(&(0..states.len()).map(total).collect::<Vec<_>>())
+            };
+            open.retain(|&one| self.refinements[one] < MOST_REFINEMENTS);
+            self.report.integral_error = error(&all);
+            if error(&all) <= tolerance
+                || open.is_empty()
+                || error(&open) < WORTH_REFINING * error(&all)
+            {
+                break;
+            }
+            let largest = open.iter().map(|&one| error(&[one])).fold(0.0, f64::max);
+            let is_smooth = |one: usize| error(&[one]) < NEARLY_AS_ROUGH * largest;
+            let rough: Vec<_> = open.iter().copied().filter(|&one| !is_smooth(one)).collect();
+            for walker in &mut self.walkers {
+                if aim == Use::Testing {
+                    walker.posterior.fix_guide();
+                }
+                walker.posterior.refine(&rough);
+            }
+            for (&one, own) in rough.iter().zip(self.changes(&rough, states)?) {
+                changes[one] = own;
+                self.refinements[one] += 1;
+                self.report.refinements = self.report.refinements.max(self.refinements[one]);
+            }
+        }
+        Ok(self.refinements.iter().zip(before).map(|(now, before)| now - before).max().unwrap_or(0))
+    }
+}
