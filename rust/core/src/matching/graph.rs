@@ -86,20 +86,29 @@ pub struct Picker {
     unused: usize,
 }
 
+#[inline]
+fn any_entry(graph: &Graph, rng: &mut Rng) -> usize {
+    ((u64::from(rng.next_u32()) * graph.list.len() as u64) >> 32) as usize
+}
+
 impl Picker {
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, graph: &Graph, rng: &mut Rng) -> u32 {
-        let mut entry = || ((u64::from(rng.next_u32()) * graph.list.len() as u64) >> 32) as usize;
         if graph.list.len() <= CACHED_ENTRIES {
-            return graph.list[entry()];
+            return graph.list[any_entry(graph, rng)];
         }
         if self.unused == 0 {
-            let entries: [_; PICKED_TOGETHER] = std::array::from_fn(|_| entry());
-            (self.ahead, self.unused) = (entries.map(|entry| graph.list[entry]), PICKED_TOGETHER);
-            black_box(self.ahead.map(|candidate| graph.candidates[candidate as usize].left));
+            self.refill(graph, rng);
         }
         self.unused -= 1;
         self.ahead[self.unused]
+    }
+
+    #[inline(never)]
+    fn refill(&mut self, graph: &Graph, rng: &mut Rng) {
+        let entries: [_; PICKED_TOGETHER] = std::array::from_fn(|_| any_entry(graph, rng));
+        (self.ahead, self.unused) = (entries.map(|entry| graph.list[entry]), PICKED_TOGETHER);
+        black_box(self.ahead.map(|candidate| graph.candidates[candidate as usize].left));
     }
 }
 
