@@ -33,6 +33,14 @@ def sessions() -> Trial:
     return lambda seed: model.simulate(design, values, seed=seed), model, 100, 600
 
 
+def large_two_flank() -> Trial:
+    """About 1,100 histories, which is enough for the surrogate to be trusted."""
+    design = pid.station_grid(22, 22, occasions=6, cameras="hybrid")
+    values = {"N": 1000, "lambda_single": 0.13, "lambda_both": 0.2, "sigma": 0.5}
+    model = pid.TwoFlank()
+    return lambda seed: model.simulate(design, values, seed=seed), model, 100, 600
+
+
 def _two_marks(model: Model, occasions: int, replicates: int, **values: float) -> Trial:
     values |= {"delta_1": 0.4, "delta_2": 0.4}
     return lambda seed: model.simulate(occasions, values, seed=seed), model, replicates, 400
@@ -68,6 +76,7 @@ TRIALS: dict[str, Callable[[], Trial]] = {
     "natural": resight("natural", share_marked=0.4),
     "captured": resight("captured", p_marking=0.15),
     "captured-as-known": resight("known", p_marking=0.15),
+    "large-two-flank": large_two_flank,
     "large-closed": lambda: _two_marks(pid.Closed(), 8, 400, N=500, p=0.2),
     "large-survival": lambda: _two_marks(pid.Survival(), 10, 100, n_detected=2000, p=0.4, phi=0.8),
 }
@@ -80,12 +89,13 @@ def main(name: str) -> None:
     warnings.simplefilter("ignore")
     simulate, model, replicates, draws = TRIALS[name]()
     found: dict[str, list[tuple[float, float, bool]]] = {}
-    warned = 0
+    warned = trusted = 0
     for seed in range(replicates):
         survey, truth = simulate(seed)
         fit = model.fit(survey, seed=seed, chains=1, draws=draws, progress=False)
         summary = fit.summary()
         warned += any("random sample" in warning for warning in fit.warnings)
+        trusted += "surrogate_error" in fit.posterior.sampler
         for key, median, lower, upper in summary["parameter", "median", "lower", "upper"].rows():
             if (family := key.partition("[")[0]) in REPORTED:
                 row = (truth[key], median, lower <= truth[key] <= upper)
@@ -94,6 +104,8 @@ def main(name: str) -> None:
     for family, rows in found.items():
         figures = " | ".join(f"{x:.4g}" for x in np.mean(rows, axis=0))
         print(f"| `{family}` | {len(rows):,} | {figures} |")
+    if trusted:
+        print(f"\n{trusted} of {replicates} fits trusted their surrogate.")
     if isinstance(model, pid.MarkResight):
         print(f"\n{warned} of {replicates} fits warned that the roster is no random sample.")
 

@@ -102,7 +102,7 @@ pub trait MatchingModel: DynClone + Send {
     /// Makes the integrals of one stratum a step finer.
     fn refine(&mut self, stratum: usize);
 
-    /// Frees whatever is cached for pairs.
+    /// Frees what is cached for pairs, if that has grown large.
     fn forget_pairs(&mut self);
 
     /// `Σ ln m`.

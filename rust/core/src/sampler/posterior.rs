@@ -71,7 +71,7 @@ impl<'a> Posterior<'a> {
         }
     }
 
-    /// Frees whatever is cached for pairs.
+    /// See [`crate::likelihood::MatchingModel::forget_pairs`].
     pub fn forget_pairs(&mut self) {
         self.likelihood.matchings().into_iter().for_each(|model| model.forget_pairs());
     }

@@ -115,7 +115,7 @@ impl WarmUp<'_> {
             };
             // After much refinement the surrogate describes the wrong integrals, and is fitted again.
             if evidence.is_enough(dimension)
-                && self.refine(&round.states, TOLERANCE, Use::Testing)? <= 1
+                && self.refine(&round.states, TOLERANCE, Use::All)? <= 1
             {
                 self.report.thinning = mixing.spacing(TARGET_EFFICIENCY, MOST_THINNING);
                 (self.report.moves, self.report.acceptance) = ("surrogate", acceptance);

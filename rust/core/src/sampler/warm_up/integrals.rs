@@ -23,8 +23,8 @@ const WORTH_REFINING: f64 = 0.6;
 /// What refined integrals are for.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Use {
-    Steering,
-    /// The exact tests alone. The integrals as they were go on steering, for less.
+    All,
+    /// The exact tests alone. The integrals as they were go on steering trajectories, for less.
     Testing,
 }
 

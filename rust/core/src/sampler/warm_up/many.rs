@@ -47,7 +47,7 @@ impl WarmUp<'_> {
         let mut states: Vec<_> = self.walkers.iter().cycle().take(STEERING.1).map(around).collect();
         let (parameters, mut values) = (self.walkers[0].posterior.parameters, Vec::new());
         states.retain(|state| parameters.constrain(&state.raw, &mut values).is_finite());
-        self.refine(&states, STEERING.0, Use::Steering).map(drop)
+        self.refine(&states, STEERING.0, Use::All).map(drop)
     }
 
     pub(super) fn tune_hamiltonian(&mut self, mut moves: Hamiltonian) -> Result<Kernel> {

@@ -50,7 +50,7 @@ impl WarmUp<'_> {
             // Finer integrals would slow every exact test, so they wait until none is needed.
             is_stale = surrogate.trusted
                 && self.report.integral_error > TOLERANCE
-                && self.refine(&round.states, TOLERANCE, Use::Testing)? > 0;
+                && self.refine(&round.states, TOLERANCE, Use::All)? > 0;
             if !is_stale {
                 return Ok(());
             }
