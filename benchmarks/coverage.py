@@ -34,9 +34,9 @@ def sessions() -> Trial:
 
 
 def large_two_flank() -> Trial:
-    """About 1,100 histories, which is enough for the surrogate to be trusted."""
-    design = pid.station_grid(22, 22, occasions=6, cameras="hybrid")
-    values = {"N": 1000, "lambda_single": 0.13, "lambda_both": 0.2, "sigma": 0.5}
+    """About 2,300 histories, which is enough for the surrogate to be trusted."""
+    design = pid.station_grid(32, 32, occasions=6, cameras="hybrid")
+    values = {"N": 2000, "lambda_single": 0.13, "lambda_both": 0.2, "sigma": 0.5}
     model = pid.TwoFlank()
     return lambda seed: model.simulate(design, values, seed=seed), model, 100, 600
 
