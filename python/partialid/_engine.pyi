@@ -12,7 +12,7 @@ def sample_spatial(
     strata: str, parameters: str, settings: str, progress: _Progress
 ) -> dict[str, Any]: ...
 def spatial_centres(
-    stratum: str, states: str, repeats: int, settings: str
+    stratum: str, states: str, repeats: int, settings: str, divides_pixels: bool
 ) -> dict[str, NDArray[Any]]: ...
 def probe_spatial(
     strata: str, parameters: str, partners: list[int], points: list[list[float]], finer: int

@@ -51,7 +51,9 @@ def option(name: str, value: object = ...) -> str:
         return flag(name)
     if isinstance(value, Mapping):
         return " ".join(option(name, f"{key}={each}") for key, each in value.items())
-    text = ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+    if isinstance(value, bool):
+        return f"{flag(name)} {'yes' if value else 'no'}"
+    text = (",".join(map(str, value)) or "none") if isinstance(value, list | tuple) else str(value)
     if not re.fullmatch(r"[\w.,-]+", text):
         # Double quotes are the ones that every shell takes, the Windows prompt included.
         text = f"'{text}'" if re.search(r'["`$]', text) else f'"{text}"'

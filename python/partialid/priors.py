@@ -23,6 +23,7 @@ __all__ = [
     "HalfCauchy",
     "InverseGamma",
     "LogNormal",
+    "LogUniform",
     "NegativeBinomial",
     "Normal",
     "Reciprocal",
@@ -185,6 +186,37 @@ class Uniform(Continuous):
 
     def sample(self, rng: np.random.Generator) -> float:
         return float(rng.uniform(self.lower, self.upper))
+
+
+@dataclass(frozen=True, repr=False)
+class LogUniform(Continuous):
+    """Proportional to one over the parameter, between two bounds."""
+
+    lower: float
+    upper: float
+    _engine_name = "log_uniform"
+    _positive = ("lower",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.lower >= self.upper:
+            raise ModelError(f"{self}: lower must be below upper.")
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.lower, self.upper
+
+    def _scaled(self, factor: float) -> dict[str, Any]:
+        return {"lower": self.lower * factor, "upper": self.upper * factor}
+
+    def log_density(self, x: Floats) -> Floats:
+        return -np.log(x)
+
+    def in_words(self) -> str:
+        return f"reciprocal from {figure(self.lower, 4)} to {figure(self.upper, 4)}"
+
+    def sample(self, rng: np.random.Generator) -> float:
+        return math.exp(rng.uniform(math.log(self.lower), math.log(self.upper)))
 
 
 @dataclass(frozen=True, repr=False)

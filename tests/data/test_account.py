@@ -83,6 +83,7 @@ OPTIONS = {
     "mark_resight": (False, "marking tables were left out"),
     "occasion_covariates": ({"rain": [0, 1, 0, 1, 0, 1]}, "covariates of the occasions"),
     "station_occasion_covariates": ({"bait": np.ones((2, 6))}, "on each occasion"),
+    "accept": (["live-traps"], "count as notes: live-traps"),
 }
 
 
@@ -102,7 +103,7 @@ def test_every_option_is_told_among_the_choices(read, name):
     files = DATED | {"wood.asc": WOOD}
     if name == "split_sessions":
         files["stations.csv"] += "Q,501000,1800000,1,2024-03-11,2024-03-16\n"
-    plain = {"units": "m", "shared_ids": "linked"}
+    plain = {"units": "m", "shared_ids": "linked", "pair_within": False, "independence": False}
     survey = read(files, **plain | needs | {name: value})
     assert words in " ".join(survey.choices)
     assert words not in " ".join(read(DATED, **plain).choices)
@@ -137,7 +138,9 @@ def test_the_length_of_an_occasion_is_known_from_dates(read, tiny):
 
 
 def test_data_saved_without_choices_show_what_can_be_derived(read):
-    survey = read(DATED, units="m", shared_ids="linked", off_days="keep", duplicates="drop")
+    survey = read(
+        DATED, units="m", shared_ids="linked", off_days="keep", duplicates="drop", pair_within=False
+    )
     tables, meta = survey.to_tables()
     old = {key: value for key, value in meta.items() if key not in ("choices", "ledger", "sources")}
     old["notes"] = [note for note in old["notes"] if "were kept" not in note]

@@ -16,7 +16,17 @@ JAGUAR = ["--units", "m", "--buffer", "9150", "--occasions", "91"]
 
 
 def command(folder, out, *arguments):
-    options = ["--seed", "1", "--out", str(out), "--no-report"]
+    options = [
+        "--prior",
+        "N=Flat()",
+        "--traits",
+        "none",
+        "--seed",
+        "1",
+        "--out",
+        str(out),
+        "--no-report",
+    ]
     return CliRunner().invoke(main, ["fit", str(folder), *arguments, *options])
 
 

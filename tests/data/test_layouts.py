@@ -111,7 +111,8 @@ def test_secr_removals_and_unnamed_sex(read):
     survey = secr(read, "s a 1 T1 f\ns a -2 T2 f\ns b 3 T3 NA\n")
     assert survey.detections["occasion"].to_list() == [1, 2, 3]
     assert survey.individuals["sex"].to_list() == ["F", None]
-    assert survey.check().warnings[0].startswith("capt.txt row 2: A negative occasion")
+    assert survey.check().errors[0].startswith("capt.txt row 2: A negative occasion")
+    assert secr(read, "s a 1 T1 f\ns a -3 T2 f\ns b 3 T3 NA\n").check().ok
 
 
 def test_secr_unidentified_file(read):

@@ -126,9 +126,10 @@ def test_sessions_under_another_header(problems, read):
     assert "months apart" in problems(files, units="m")["unused-session"].cause
 
 
-def test_a_long_pause_in_the_deployments(follow):
+def test_a_long_pause_in_the_deployments(read):
     files = cats(stations=STATIONS + "N1,400000,8300000,2,2023-05-01,2023-05-21\n")
-    assert figures(follow(files, "No station worked", "--start")) == TRUTH
+    earlier, survey = read(files, units="m").sessions.values()
+    assert figures(survey) == TRUTH and earlier.detections.is_empty()
 
 
 def test_a_second_column_of_stations(follow):
@@ -207,6 +208,5 @@ def test_live_traps(problems, follow, read):
     files = cats(NUMBERED, with_column(UNDATED, "Trap type", "Sherman"))
     assert "are live traps" in problems(files, units="m")["live-traps"].cause
     follow(trapped(True), "seem to be live traps", "--detector")
-    with pytest.warns(UserWarning):
-        fit = SCR().fit(read(trapped(True), units="m"), seed=1, chains=1, draws=50)
-    assert any("live traps" in warning for warning in fit.warnings)
+    with pytest.raises(DataError, match=r"seem to be live traps.*--accept live-traps"):
+        SCR().fit(read(trapped(True), units="m"), seed=1, chains=1, draws=50)

@@ -249,7 +249,7 @@ def in_sessions(text, *sessions):
 
 def test_sessions_have_their_own_roster_and_marking(read, problems):
     files = FILES | {k: in_sessions(FILES[k], 1, 2) for k in ("detections.csv", "marked.csv")}
-    assert problems(files)["shared-captures"].level == "warning"
+    assert problems(files)["shared-captures"].level == "error"
     files |= {k: in_sessions(v, 1) for k, v in FILES.items() if k.startswith("marking")}
     survey = read(files)
     first, second = survey.sessions.values()

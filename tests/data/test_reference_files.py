@@ -105,7 +105,7 @@ def test_secr_shapefiles(shared):
 
 
 def test_camtrapr_example(shared):
-    survey = read_survey(shared / "formats/camtrapR", units="m")
+    survey = read_survey(shared / "formats/camtrapR", units="m", independence=False)
     assert "camtrapR" in survey.notes[0]
     assert (survey.individuals.height, survey.detections.height, survey.traits) == (3, 21, ())
     assert survey.stations.row(0) == ("StationA", 526000, 604000)
@@ -121,7 +121,12 @@ def test_camtrap_dp_example(shared):
     with pytest.raises(DataError, match=r"more than one species: 'Anas platyrhynchos'"):
         read_survey(package, units="km", unidentified=True)
     ducks = read_survey(
-        package / "datapackage.json", units="km", unidentified=True, species="Anas platyrhynchos"
+        package / "datapackage.json",
+        units="km",
+        unidentified=True,
+        species="Anas platyrhynchos",
+        split_sessions=False,
+        independence=False,
     )
     assert ducks.detections["individual"].null_count() == ducks.detections.height == 40
     assert (ducks.stations.height, ducks.crs) == (4, "EPSG:32631")

@@ -121,7 +121,7 @@ def test_traits_are_the_columns_that_describe_animals():
 
 def test_unidentified_records_and_counts():
     records = PLAIN | {"individual": ["a", "Unknown"], "count": [1, 3]}
-    assert "count" in Survey(records, SITES, units="km").check().warnings[0]
+    assert "count" in Survey(records, SITES, units="km").check().errors[0]
     counted = Survey(records, SITES, units="km", columns={"count": "count"})
     assert counted.individual_index.tolist() == [0, -1, -1, -1]
     assert Survey(records, SITES, units="km", unidentified=False).detections.height == 1

@@ -189,12 +189,12 @@ def test_the_cameras_of_a_pair_as_stations(read, names):
     assert len(read(cameras_as_rows(names), units="m", merge_within=0, cameras=2).stations) == 6
 
 
-def test_close_stations_with_unrelated_names(follow):
+def test_close_stations_with_unrelated_names(read):
     files = cameras_as_rows(("{}07", "{}52"))
     files["detections.csv"] = respelt(
         files["detections.csv"], both="left", **{"23:10,right": "23:10,left"}
     )
-    assert figures(follow(files, "8 m apart", "50m"))[3:] == TRUTH[3:]
+    assert figures(read(files, units="m"))[3:] == TRUTH[3:]
 
 
 def test_an_operation_row_for_each_camera_of_a_pair(read):

@@ -78,10 +78,12 @@ def test_a_movebank_export(read):
     assert survey.telemetry.columns == ["individual", "x", "y", "time", "sex"]
 
 
-def test_correlated_and_stray_fixes(problems, follow):
+def test_correlated_and_stray_fixes(problems, read):
     assert not problems(cats(telemetry_csv=fixes(track())), units="m")
-    survey = follow(cats(telemetry_csv=fixes(track(0.8))), "are correlated", "--fix-interval")
-    assert 10 < len(survey.telemetry) < 40
+    correlated = cats(telemetry_csv=fixes(track(0.8)))
+    survey = read(correlated, units="m")
+    assert 10 < len(survey.telemetry) < 40 and not survey.check().warnings
+    assert "correlated-fixes" in problems(correlated, units="m", fix_interval=False)
     assert "lookalike-ids" in problems(cats(telemetry_csv=fixes(track(name="Ada."))), units="m")
     stray = [("Ada", 40100, 8301e3, "2025-06-01T00:00")]
     assert "stray-fixes" in problems(cats(telemetry_csv=fixes(track(), stray)), units="m")

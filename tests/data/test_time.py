@@ -172,7 +172,7 @@ def test_chosen_period_and_nights_from_noon():
 
 
 def test_offsets_are_brought_to_one_clock():
-    stamps = ["2024-03-30T22:30:00Z", "2024-03-31T22:30:00Z", "2024-03-30T23:30:00+01:00"]
+    stamps = ["2024-03-30T22:30:00Z", "2024-03-31T22:30:00Z", "2024-03-30T23:40:00+01:00"]
     assert survey(stamps, SITES).detections["occasion"].to_list() == [1, 2, 1]
     assert survey(stamps, SITES, timezone="Europe/Brussels").detections["occasion"].to_list() == [
         1,
@@ -231,7 +231,9 @@ def test_left_and_right_within_the_interval_become_both():
     assert data.detections["flank"].to_list() == ["B", "R", "L"]
     assert data.individuals["side"].to_list() == ["complete"]
     assert any("3 photographs" in note and "1 both-side record" in note for note in data.notes)
-    assert "unpaired" in codes(survey(stamps, flank="LLRRL", shared_ids="linked"))
+    assert survey(stamps, flank="LLRRL").detections["flank"].to_list() == ["B", "B"]
+    apart = survey(stamps, flank="LLRRL", shared_ids="linked", pair_within=False)
+    assert apart.detections["flank"].to_list() == ["L", "R", "R", "L"]
 
 
 def test_flanks_stay_apart_without_a_link_or_a_second_camera():
@@ -254,7 +256,7 @@ def test_independence_counts_from_the_last_counted_record():
         "12:00",
     ]
     assert any("3 records within 30 minutes" in note for note in data.notes)
-    assert codes(survey(stamps)) == {"bursts"} and not codes(data)
+    assert [len(survey(stamps, independence=rule).detections) for rule in (None, False)] == [6, 7]
     assert (
         survey(at("10:00", "10:01"), station=["A", "B"], independence="1h").detections.height == 2
     )

@@ -26,7 +26,11 @@ def test_a_model_is_a_frozen_value(name):
 def test_a_model_prints_its_formulas_and_priors():
     text = str(pid.TrapEntry(sigma="~sex", priors={"phi": "Beta(2, b=3)"}, max_abundance=200))
     lines = [line.split(maxsplit=1) for line in text.splitlines()]
-    for line in (["sigma", "~sex"], ["phi", "Beta(a=2, b=3)"], ["N", "flat, up to 200"]):
+    for line in (
+        ["sigma", "~sex"],
+        ["phi", "Beta(a=2, b=3)"],
+        ["N", "proportional to 1/N, up to 200"],
+    ):
         assert line in lines
 
 

@@ -178,7 +178,7 @@ def test_models_by_sex_are_compared_averaged_saved_and_reported(tmp_path):
     model, p = pid.Closed(p="~sex"), {"Intercept": -1.0, "sexM": 0.5}
     histories, _ = model.simulate(5, N=60, p=p, share={"F": 0.5}, delta_1=0.4, delta_2=0.4, seed=1)
     by_sex, alike, pooled = (
-        each.fit(histories, seed=1) for each in (model, pid.Closed(traits=["sex"]), pid.Closed())
+        each.fit(histories, seed=1) for each in (model, pid.Closed(), pid.Closed(traits=[]))
     )
     with pytest.raises(pid.ModelError, match="different traits"):
         pid.compare([by_sex, pooled])

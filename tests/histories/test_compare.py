@@ -93,7 +93,7 @@ def test_spatial_refusals_and_flat_priors(survey):
     with pytest.warns(pid.PartialIdWarning, match="arbitrary: the models differ in sigma,"):
         pid.compare([plain, by_sex])
     for model, message in [
-        (pid.TwoFlank(), "different traits"),
+        (pid.TwoFlank(traits=[]), "different traits"),
         (pid.OneSide(traits=["sex"]), "different parts"),
         (pid.Heuristic(), "no likelihood"),
     ]:

@@ -107,7 +107,9 @@ def test_survival_probabilities_by_cohort():
 
 def test_formulas_that_the_data_cannot_settle_say_so():
     histories = pid.read_histories(["101", "110", "011", "100"])
-    closed = pid.Closed(p="~time*c").fit(histories, seed=1, chains=1, draws=20)
+    with pytest.raises(pid.ModelError, match=r"N rests on the priors.*unidentifiable"):
+        pid.Closed(p="~time*c").fit(histories, seed=1, chains=1, draws=20)
+    closed = pid.Closed(p="~time*c", max_abundance=50).fit(histories, seed=1, chains=1, draws=20)
     assert any("N rests on the priors" in warning for warning in closed.warnings)
     assert any("only the priors separate" in note for note in closed.notes)
     survival = pid.Survival(p="~time", phi="~time").fit(histories, seed=1, chains=1, draws=20)
@@ -165,6 +167,7 @@ def test_refusals(act, message):
         act(histories)
 
 
-def test_a_model_without_traits_is_known_to_stored_studies_as_it_was():
-    assert {*pid.Closed().to_dict()} == {"model", "priors", "p", "delta", "max_abundance"}
+def test_a_models_traits_are_kept_whether_given_or_left_to_the_data():
+    assert Model.from_dict(pid.Closed().to_dict()).traits is None
+    assert Model.from_dict(pid.Closed(traits=[]).to_dict()).traits == ()
     assert Model.from_dict(pid.Closed(traits="sex").to_dict()).traits == ("sex",)

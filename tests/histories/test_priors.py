@@ -84,11 +84,14 @@ def test_a_fit_saved_with_a_prior_on_each_level_asks_to_be_refitted():
 
 
 @pytest.mark.parametrize(("classes", "p", "warns"), [(12, 0.1, True), (3, 0.3, False)])
-def test_many_classes_with_their_own_p_and_few_recaptures_are_warned_of(classes, p, warns):
+def test_many_classes_with_their_own_priors_on_p_and_few_recaptures_are_warned_of(
+    classes, p, warns
+):
     levels = [f"{number:02}" for number in range(classes)]
     design = pid.read_histories(["10000000"] * classes, covariates={"site": levels})
     alike, share = pid.Closed(traits=["site"]), dict.fromkeys(levels, 1 / classes)
     histories, _ = alike.simulate(design, N=240, p=p, share=share, seed=1)
-    apart, shared = (model.fit(histories, **SHORT) for model in (pid.Closed(p="~site"), alike))
+    free = pid.Closed(p="~site", priors={"p": "Normal(0, 1.3)"})
+    apart, shared = (model.fit(histories, **SHORT) for model in (free, pid.Closed(p="~site")))
     assert any("errors add up" in warning for warning in apart.warnings) == warns
     assert not any("errors add up" in warning for warning in shared.warnings)

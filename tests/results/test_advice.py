@@ -41,7 +41,7 @@ def test_python_advice_runs(name, fit_of, quick, every_check_fails):
 
 
 def test_the_commands_advice_runs(tmp_path, every_check_fails, monkeypatch):
-    monkeypatch.setattr(pid.Fit, "report", lambda *_: None)
+    monkeypatch.setattr(pid.Fit, "report", lambda *_, **options: None)
     survey = simulated()
     records = survey.detections.unique(["individual", "station", "occasion"], maintain_order=True)
     sexes = records.with_columns(sex=pl.col("individual").str.tail(1).is_in([*"13579"]))
@@ -49,7 +49,7 @@ def test_the_commands_advice_runs(tmp_path, every_check_fails, monkeypatch):
     folder = write_folder(survey, tmp_path / "survey")
     sexes.drop("station_index").write_csv(folder / "detections.csv")
     command = ["fit", str(folder), "--units", "km", "--model", "multi-state", "--seed", "1"]
-    command += ["--chains", "1", "--draws", "30"]
+    command += ["--chains", "1", "--draws", "30", "--traits", "none"]
     first = CliRunner().invoke(main, [*command, "--out", str(tmp_path / "out")])
     found = suggestions(first.output.splitlines())
     assert len(found) >= 3

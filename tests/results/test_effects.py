@@ -7,10 +7,10 @@ import polars as pl
 import pytest
 
 import partialid as pid
-from partialid.cli.results import write_results
 from partialid.models.posterior import draws_frame
 from partialid.results.summary import convergence_warnings
 from partialid.studies import back_simulation
+from support.results import write_folder_of
 
 MODEL = pid.SCR(lambda0="~(1 | station)", records="count")
 VALUES = {"N": 200, "lambda0": 0.12, "sigma": 0.6, "sd[station]": 0.9}
@@ -81,7 +81,7 @@ def test_the_stations_check_offers_effects_and_passes_with_them(mixed, quick):
 
 
 def test_the_commands_files_hold_the_effects(mixed, tmp_path):
-    write_results(mixed, tmp_path, report=False)
+    write_folder_of(mixed, tmp_path, report=False)
     assert pl.read_csv(tmp_path / "effects.csv").equals(mixed.effects())
     page = mixed.report(tmp_path / "report.html", replicates=20).read_text(encoding="utf-8")
     assert 'alt="Effects of station' in page and "All 25 levels of station" in page

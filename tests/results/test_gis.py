@@ -5,6 +5,7 @@ import json
 import numpy as np
 import polars as pl
 import pytest
+import rasterio
 import shapely
 import tifffile
 
@@ -81,11 +82,16 @@ def test_the_raster_is_in_metres_and_the_right_way_up(moved, tmp_path, units):
     assert (image != no_data).sum() == len(cells) < image.size
 
 
-def test_a_system_without_a_code_is_spelled_out(moved, tmp_path):
-    crs = "+proj=laea +lat_0=17.5 +lon_0=-88.8 +datum=WGS84 +units=m +type=crs"
-    _, keys, _ = read_raster(moved(0, 0, crs).export_density(tmp_path / "map.tif"))
-    stored = pyproj.CRS(keys["PCSCitationGeoKey"].removeprefix("ESRI PE String = "))
-    assert pyproj.Proj(stored)(-88.7, 17.6) == pytest.approx(pyproj.Proj(crs)(-88.7, 17.6))
+@pytest.mark.parametrize("datum", ["+datum=WGS84", "+ellps=intl +towgs84=-288,175,-376"])
+def test_a_system_without_a_code_is_spelled_out_with_its_datum(moved, tmp_path, datum):
+    crs = f"+proj=laea +lat_0=17.5 +lon_0=-88.8 {datum} +units=m +type=crs"
+    with rasterio.open(moved(0, 0, crs).export_density(tmp_path / "map.tif")) as file:
+        stored = file.crs.to_wkt()
+        assert file.nodata == -9999 and file.read(1).max() > 0
+    ours, theirs = (
+        pyproj.Transformer.from_crs(each, 4326).transform(1000, 2000) for each in (stored, crs)
+    )
+    assert ours == pytest.approx(theirs, abs=1e-7)
 
 
 def test_a_skewed_mask_is_resampled_without_gaps(moved, tmp_path):

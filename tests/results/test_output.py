@@ -12,15 +12,14 @@ from click.testing import CliRunner
 
 import partialid as pid
 from partialid.cli import main
-from partialid.cli.results import check_output, write_results
+from partialid.io.results_record import RECORD
+from support.results import write_folder_of
 
 
 @pytest.fixture(scope="module")
 def folder(odd_fit, tmp_path_factory):
     folder = tmp_path_factory.mktemp("results") / "new" / "folder"
-    check_output(folder, False)
-    assert not folder.exists()
-    assert sorted(write_results(odd_fit, folder)) == sorted(folder.iterdir())
+    assert sorted(write_folder_of(odd_fit, folder)) == sorted(folder.iterdir())
     return folder
 
 
@@ -28,7 +27,7 @@ def test_the_folder_holds_everything(folder, odd_fit):
     assert {path.name for path in folder.iterdir()} == {
         *("summary.csv", "draws.parquet", "matches.csv", "unmatched.csv", "fit.pid"),
         *("activity_centres.csv", "goodness_of_fit.csv", "density.tif", "density.geojson"),
-        *("results.xlsx", "report.html", "overview.png"),
+        *("results.xlsx", "report.html", "overview.png", RECORD),
     }
     assert pl.read_parquet(folder / "draws.parquet").equals(odd_fit.draws)
     assert pl.read_csv(folder / "summary.csv").equals(odd_fit.summary())
@@ -55,17 +54,15 @@ def test_the_workbook_holds_names_exactly_as_text(folder, odd_fit):
 
 
 def test_earlier_results_are_refused_or_wholly_replaced(fit, fit_of, tmp_path):
-    write_results(fit, tmp_path, report=False)
-    for name in ("report.html", "field notes.txt"):
-        (tmp_path / name).write_text("earlier")
+    write_folder_of(fit, tmp_path)
+    (tmp_path / "field notes.txt").write_text("earlier")
     with pytest.raises(pid.PartialIdError, match=r"summary\.csv.*--overwrite"):
-        check_output(tmp_path, False)
-    check_output(tmp_path, True)
-    write_results(fit_of("random-thinning"), tmp_path, report=False)
-    names = {"summary.csv", "draws.parquet", "sources.csv", "fit.pid", "field notes.txt"}
+        write_folder_of(fit, tmp_path)
+    write_folder_of(fit_of("random-thinning"), tmp_path, overwrite=True, report=False)
+    names = {"summary.csv", "draws.parquet", "sources.csv", "fit.pid", "field notes.txt", RECORD}
     assert {path.name for path in tmp_path.iterdir()} == names
     with pytest.raises(pid.PartialIdError, match="not a folder"):
-        check_output(tmp_path / "summary.csv" / "inner", True)
+        write_folder_of(fit, tmp_path / "summary.csv" / "inner")
 
 
 def test_heavy_libraries_wait_until_they_are_needed(folder, tmp_path):
@@ -73,8 +70,9 @@ def test_heavy_libraries_wait_until_they_are_needed(folder, tmp_path):
         import sys, partialid.results
         heavy = {"matplotlib", "jinja2", "tifffile", "xlsxwriter", "arviz", "pyproj"}
         assert not (heavy | {"scipy", "arviz_stats"}) & set(sys.modules)
-        from partialid.cli.results import write_results
-        write_results(partialid.results.load(sys.argv[1]), sys.argv[2], report=False)
+        from partialid.cli.results import destination, write_results
+        fit = partialid.results.load(sys.argv[1])
+        write_results(fit, destination(sys.argv[2], fit.data, overwrite=False), report=False)
         assert not heavy & set(sys.modules), heavy & set(sys.modules)
     """
     subprocess.run([sys.executable, "-c", script, folder / "fit.pid", tmp_path], check=True)
@@ -101,6 +99,6 @@ def test_the_report_command_uses_a_saved_fit_and_keeps_earlier_pages(fit, tmp_pa
         "--region",
         f"Core zone={park}",
     )
-    assert done.exit_code == 0 and str(page) in done.output
+    assert done.exit_code == 0 and page.name in done.output
     assert "<h1>Lynx 2024</h1>" in page.read_text()
     assert 'Core zone</th><td class="number">4.50<' in page.read_text()

@@ -108,7 +108,8 @@ def test_a_second_look_weighs_what_the_model_was_not_told(quick):
     ]
     columns = ["individual", "station", "occasion", "flank", "sex"]
     design = pid.station_grid(3, 3, occasions=4, cameras=2)
-    fit = quick(pid.TwoFlank(), design.with_detections(pl.DataFrame(rows, columns, orient="row")))
+    survey = design.with_detections(pl.DataFrame(rows, columns, orient="row"))
+    fit = quick(pid.TwoFlank(traits=[]), survey)
     best, *others = second_look.pairs(fit)
     assert (best.left.name, best.right.name, best.together) == ("L1", "R1", 2)
     assert (best.left.traits, best.left.records) == ("sex F", ["S5: occasions 1, 2 and 4"])
@@ -126,7 +127,7 @@ def test_the_methods_state_what_was_done(fit, quick):
         "16 stations over 5 occasions",
         "49 km²",
         "lambda_single ~time",
-        "N, flat, up to 99",
+        "N, proportional to 1/N, up to 99",
         "sigma, Gamma(shape=4, rate=6)",
         "2 chains of 40 draws",
         "seed 3",
@@ -197,7 +198,8 @@ def test_both_ends_of_an_interval_have_the_same_decimals():
 
 
 def test_the_ocelot_headlines(shared):
-    fit = pid.TwoFlank().fit(pid.read_survey(shared / "ocelot", units="km"), seed=1)
+    model = pid.TwoFlank(traits=[], priors={"N": "Flat()"})
+    fit = model.fit(pid.read_survey(shared / "ocelot", units="km"), seed=1)
     best = second_look.pairs(fit)[0]
     assert (best.left.name, best.right.name, best.together) == ("L10", "R10", 6)
     density, abundance, recorded, _ = estimates.cards(fit)

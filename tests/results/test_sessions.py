@@ -12,8 +12,8 @@ from click.testing import CliRunner
 
 import partialid as pid
 from partialid.cli import main
-from partialid.cli.results import write_results
 from partialid.results.report import estimates, second_look
+from support.results import write_folder_of
 
 RATES = {"lambda_single": 0.25, "lambda_both": 0.2, "sigma": 0.55}
 SIZES = {"2019": 15, "2020": 70, "far": 20}
@@ -31,7 +31,7 @@ def design():
         year: pid.station_grid(4, 4, occasions=k, cameras="hybrid")
         for year, k in (("2019", 4), ("2020", 6))
     }
-    return pid.Survey.of_sessions(years | {"far": far})
+    return pid.Survey.of_sessions(years | {"far": far}, {"session": [*years, "far"]})
 
 
 @pytest.fixture(scope="module")
@@ -127,7 +127,7 @@ def test_one_density_for_sessions_that_differ_is_a_misfit(design, years, quick):
 
 
 def test_the_report_and_the_files_of_a_loaded_fit(years, tmp_path):
-    write_results(years, tmp_path, report=False)
+    write_folder_of(years, tmp_path, report=False)
     assert pl.read_csv(tmp_path / "sessions.csv")["mean"].equals(years.by_session()["mean"])
     changes = pl.read_csv(tmp_path / "changes.csv", infer_schema=False)
     assert changes["from", "to"].unique(maintain_order=True).rows() == [

@@ -7,15 +7,22 @@ import pytest
 import partialid as pid
 
 FOLDER = Path(__file__).parent / "version_1"
+PAPERS = {"traits": [], "sigma": "~1", "session_effects": False, "priors": {"N": "Flat()"}}
 
 
 @pytest.mark.parametrize(
     ("name", "model", "parameter", "mean", "fingerprint"),
     [
-        ("two-flank", pid.TwoFlank(), "N", 36.833333, "d71cf3a2439e"),
-        ("random-thinning", pid.RandomThinning(), "N", 20.1, "f94cc980079d"),
-        ("closed", pid.Closed(p="~c"), "N", 40.766667, "6f56f701cea2"),
-        ("survival", pid.Survival(phi="~Time"), "p[Intercept]", 0.5624571, "d900362a32ac"),
+        ("two-flank", pid.TwoFlank(**PAPERS), "N", 36.833333, "d71cf3a2439e"),
+        ("random-thinning", pid.RandomThinning(**PAPERS), "N", 20.1, "f94cc980079d"),
+        ("closed", pid.Closed(p="~c", traits=[]), "N", 40.766667, "6f56f701cea2"),
+        (
+            "survival",
+            pid.Survival(phi="~Time", traits=[]),
+            "p[Intercept]",
+            0.5624571,
+            "d900362a32ac",
+        ),
     ],
 )
 def test_a_version_1_file_still_works(name, model, parameter, mean, fingerprint):

@@ -2,7 +2,6 @@
 
 import warnings
 
-import numpy as np
 import polars as pl
 import pytest
 
@@ -33,7 +32,8 @@ def test_warnings_are_issued_as_well_as_kept():
 
 
 def test_a_buffer_too_small_for_sigma():
-    assert "buffer is too small" in said(pid.TwoFlank(), simulated().with_state_space(buffer=0.6))
+    tight = pid.StateSpace.rectangle(-0.6, -0.6, 3.6, 3.6)
+    assert "buffer is too small" in said(pid.TwoFlank(), simulated().with_state_space(tight))
 
 
 def test_abundance_pressing_on_its_maximum():
@@ -43,7 +43,7 @@ def test_abundance_pressing_on_its_maximum():
 
 def test_no_spatial_recaptures():
     survey = typed("a:S1:1:B a:S1:2:L b:S5:2:R b:S5:3:R c:S9:3:B c:S9:4:B")
-    assert "no spatial recaptures" in said(pid.TwoFlank(), survey)
+    assert "no spatial recaptures" in said(pid.TwoFlank(max_abundance=100), survey)
     assert "no spatial recaptures" not in said(pid.TwoFlank(), typed(SOME_RECAPTURES))
 
 
@@ -67,15 +67,9 @@ def test_entry_and_camera_success_cannot_be_separated_with_single_cameras():
         assert ("cannot separate" in said(pid.TrapEntry(), survey)) == (cameras == 1)
 
 
-def test_a_coarse_mask():
-    points = np.mgrid[-2:6, -2:6].reshape(2, -1).T + 0.3
-    survey = simulated().with_state_space(pid.StateSpace.mask(points, pixel_area=1))
-    assert "Use a finer mask" in said(pid.TwoFlank(), survey)
-
-
 def test_notes_say_what_was_chosen_merged_and_left_unused():
     survey = simulated(model=pid.TwoFlank(traits=["sex"]), share={"M": 0.5})
-    notes = " ".join(pid.TwoFlank().fit(survey.with_state_space(), seed=1, draws=5).notes)
+    notes = " ".join(pid.TwoFlank(traits=[]).fit(survey.with_state_space(), seed=1, draws=5).notes)
     assert "The trait 'sex' was not used" in notes
     assert "buffer" in notes
     survey = typed(SOME_RECAPTURES + " a:S2:2:L a:S2:4:L")

@@ -13,6 +13,7 @@ from support.enumeration import Enumeration, rectangles
 from support.surveys import VALUES
 from support.tiny import single_cameras, survey_in, within
 
+FLAT = {"N": "Flat()"}
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
 
 BOX, RANGES = (-1, -1, 2, 2), {"lambda_single": (0.1, 0.9), "sigma": (0.35, 1.0)}
@@ -127,14 +128,14 @@ def test_exponential_decay(curve):
 @pytest.mark.parametrize(
     ("case", "model"),
     [
-        ("sim-telemetry", pid.TwoFlank()),
-        ("ny-bears", pid.SCR()),
-        ("ocelot exponential", pid.TwoFlank(decay="exponential")),
+        ("sim-telemetry", pid.TwoFlank(priors=FLAT)),
+        ("ny-bears", pid.SCR(priors=FLAT)),
+        ("ocelot exponential", pid.TwoFlank(decay="exponential", traits=[], priors=FLAT)),
     ],
 )
 def test_the_reference_surveys(shared, expected, case, model):
     right = expected[case]
-    survey = pid.read_survey(shared / right["data"], **right["read"])
+    survey = pid.read_survey(shared / right["data"], **right["read"], fix_interval=False)
     assert_agrees(model.fit(survey, seed=1), right)
 
 

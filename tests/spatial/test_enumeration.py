@@ -81,7 +81,7 @@ def survey_of(case, *, station_columns=None, space=None, **options):
 
 def fit_of(model, case, survey=None, draws=6000):
     uniform = {n: priors.Uniform(*r) for n, r in case.ranges.items() if not n.startswith("share[")}
-    model = replace(model, priors=uniform | dict(model.priors))
+    model = replace(model, priors=uniform | {"N": priors.Flat()} | dict(model.priors))
     return model.fit(survey or survey_of(case), seed=1, draws=draws)
 
 
@@ -271,7 +271,23 @@ def by_sex(case, **changes):
 
 
 def test_a_trait_with_shared_detection():
-    check(pid.TwoFlank(traits=["sex"]), by_sex(SINGLE, order=8))
+    check(pid.TwoFlank(sigma="~1"), by_sex(SINGLE, order=8))
+
+
+def test_by_default_each_sex_has_a_sigma_about_their_geometric_mean():
+    case = by_sex(
+        SINGLE,
+        ranges=SINGLE.ranges | {"log_ratio": (-2, 2)},
+        sigma=lambda t, sex: t["sigma"] * np.exp(t["log_ratio"] * (0.5 if sex == "M" else -0.5)),
+        log_prior=lambda t: -0.5 * (t["log_ratio"] / 0.5) ** 2,
+        order=9,
+    )
+    right = Enumeration(case).posterior()
+    ratio = right.pop("log_ratio")
+    fit = fit_of(pid.TwoFlank(), by_sex(SINGLE))
+    assert_close(fit, right)
+    found = (fit.draws["sigma[M]"] / fit.draws["sigma[F]"]).log()
+    assert [found.mean(), found.std()] == pytest.approx([ratio["mean"], ratio["sd"]], abs=0.02)
 
 
 def test_sigma_by_sex():
@@ -285,7 +301,10 @@ def test_rate_by_sex():
         return outcomes.two_flank(t[f"lambda_single[{at.kind}]"], 0, at, y)
 
     ranges = {"lambda_single[F]": RATE, "lambda_single[M]": RATE, "sigma": SIGMA}
-    check(pid.TwoFlank(lambda_single="~sex"), by_sex(SINGLE, ranges=ranges, outcome=outcome))
+    check(
+        pid.TwoFlank(lambda_single="~sex", sigma="~1"),
+        by_sex(SINGLE, ranges=ranges, outcome=outcome),
+    )
 
 
 TERMS = {
@@ -369,6 +388,23 @@ def test_the_prior_of_a_rate_with_a_formula_holds_at_the_covariate_means():
     at_mean = pl.col("lambda_single[Intercept]") + pl.col("lambda_single[trail]") * np.mean(TRAIL)
     posterior = replace(fit.posterior, draws=fit.draws.with_columns(lambda_single=at_mean.exp()))
     assert_close(replace(fit, posterior=posterior), Enumeration(case).posterior())
+
+
+def test_the_pixels_of_a_coarse_mask_are_areas():
+    corners = np.mgrid[-1:2.5:1.2, -1:2.5:1.2].reshape(2, -1).T
+    forest = corners[:, 0] - corners[:, 1] / 2
+    case = replace(
+        SINGLE,
+        nodes=rectangles([(x, y, x + 1.2, y + 1.2) for x, y in corners], 6),
+        ranges=SINGLE.ranges | {"density[forest]": SLOPE},
+        density=lambda t: np.exp(t["density[forest]"] * forest.repeat(36)),
+        order=10,
+    )
+    mask = pid.StateSpace.mask(corners + 0.6, pixel_area=1.44, covariates={"forest": forest})
+    fit = fit_of(pid.TwoFlank(density="~forest"), case, survey_of(case, space=mask))
+    assert fit.posterior.sampler["divides_pixels"]
+    assert_close(fit, Enumeration(case).posterior())
+    assert fit.activity_centres()["sd_x"].min() > 0.1
 
 
 def test_density_over_a_mask_that_is_on_no_lattice():

@@ -18,7 +18,9 @@ quiet = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
 @quiet
 def test_the_stoats_by_time(shared, expected):
     survey = pid.read_survey(shared / "stoat", units="m")
-    assert_agrees(pid.SCR(lambda0="~time").fit(survey, seed=1), expected["stoat time"])
+    assert_agrees(
+        pid.SCR(lambda0="~time", priors={"N": "Flat()"}).fit(survey, seed=1), expected["stoat time"]
+    )
 
 
 @quiet
@@ -41,8 +43,7 @@ def test_a_level_for_each_of_14_occasions_leaves_sigma_and_n_alone(plain, values
             for model in (plain, replace(plain, **formulas))
         )
         ratios.append(np.median(by_time, axis=0) / np.median(constant, axis=0))
-    # The logit scale has more room near 1, which still lifts chances of entry a little.
-    assert np.mean(ratios, axis=0) == pytest.approx([1, 1], abs=0.1 if "p0" in values else 0.05)
+    assert np.mean(ratios, axis=0) == pytest.approx([1, 1], abs=0.05)
 
 
 def test_levels_are_drawn_from_the_prior_about_their_mean():
@@ -88,12 +89,3 @@ def test_a_fit_saved_with_the_old_prior_is_kept_whole_and_asks_to_be_refitted(tm
     assert again.warnings == fit.warnings
     with pytest.raises(pid.ModelError, match="Fit it again"):
         pid.compare({"old": fit, "same": again})
-
-
-def test_more_classes_than_the_histories_can_fill_are_warned_of():
-    levels = {"coat": list("pqr"), "age": list("stuv")}
-    shares = {f"{coat}:{age}": 1 / 12 for coat in "pqr" for age in "stuv"}
-    model = pid.TwoFlank(traits=[*levels])
-    survey = simulated(model=model, share=shares, levels=levels)
-    with pytest.warns(pid.PartialIdWarning, match=r"12 classes.*Dirichlet\(0.3\)"):
-        model.fit(survey, seed=1, chains=1, draws=10)

@@ -81,7 +81,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
     "kind", [pid.TwoFlank, pid.SCR, pid.TwoMethod, pid.TrapEntry, pid.NaiveIndependence]
 )
 def test_every_observation_model(kind, detection, shift):
-    model = kind(detection=detection)
+    model = kind(detection=detection, sigma="~1")
     assert_gradient(model, survey_for(model), shift)
 
 
@@ -142,3 +142,14 @@ def test_sessions(density):
 def test_density_over_a_mask():
     model = pid.TwoFlank(density="~forest + I(forest^2)", sigma="~sex")
     assert_gradient(model, survey_for(model, mask=True))
+
+
+def test_the_default_priors_of_the_sexes_and_of_levels_of_a_chance():
+    model = pid.TrapEntry(p0="~cover")
+    assert_gradient(model, survey_for(model))
+
+
+def test_effects_of_sessions_on_density():
+    model = pid.TwoFlank(density="~Session + (1 | session)")
+    parts = {f"{k}": survey_for(model, seed=k) for k in range(3)}
+    assert_gradient(model, pid.Survey.of_sessions(parts))

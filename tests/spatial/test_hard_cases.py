@@ -37,7 +37,7 @@ def on_stations(x, y, occasions, **options):
     ids=["three animals", "one recapture"],
 )
 def test_almost_no_data_still_mix_and_say_so(records):
-    fit = pid.TwoFlank().fit(typed(records), seed=1)
+    fit = pid.TwoFlank(priors={"N": "Flat()"}).fit(typed(records), seed=1)
     assert fit.summary()["ess_bulk"].min() > 1000
     assert any("hardly limit" in text or "no upper limit" in text for text in fit.warnings)
 
@@ -93,7 +93,7 @@ def test_sigma_far_above_the_spacing():
 def test_sigma_far_below_the_spacing():
     design = pid.station_grid(4, 4, occasions=10, cameras="hybrid", spacing=10, buffer=5)
     survey = pid.TwoFlank().simulate(design, VALUES | {"N": 600}, seed=1).data
-    fit = pid.TwoFlank().fit(survey, seed=1, draws=500)
-    assert any("no spatial recaptures" in text for text in fit.warnings)
+    with pytest.raises(pid.ModelError, match="no spatial recaptures"):
+        pid.TwoFlank().fit(survey, seed=1, draws=500)
     informed = pid.TwoFlank(priors={"sigma": pid.priors.Gamma(100, 200)})
     assert_recovers(design, VALUES | {"N": 600}, informed)

@@ -60,7 +60,11 @@ def test_a_rate_for_each_of_30_occasions_with_matching():
         plain.state_space,
         units="km",
     )
-    priors = {"lambda0": pid.priors.Gamma(shape, rate), "sigma": "Uniform(0.45, 1.1)"}
+    priors = {
+        "lambda0": pid.priors.Gamma(shape, rate),
+        "sigma": "Uniform(0.45, 1.1)",
+        "N": "Flat()",
+    }
     model = pid.TwoMethod(records="count", lambda0="~time", priors=priors)
     fit = model.fit(survey, seed=1, draws=8000)
     assert fit.posterior.sampler["moves"] == "hamiltonian"
@@ -109,7 +113,9 @@ def test_one_random_effect_in_both_rates():
 def test_the_ocelots_with_station_effects(shared, expected):
     right = dict(expected["ocelot station-effects"])
     right |= {f"effect[station:{level}]": each for level, each in right.pop("effects").items()}
-    model = pid.TwoFlank(lambda_single=STATION, lambda_both=STATION)
+    model = pid.TwoFlank(
+        lambda_single=STATION, lambda_both=STATION, traits=[], priors={"N": "Flat()"}
+    )
     assert_agrees(model.fit(pid.read_survey(shared / "ocelot", units="km"), seed=1), right)
 
 
@@ -146,7 +152,7 @@ def test_a_probability_that_is_no_rate_has_effects_of_its_own():
         ({"lambda0": "~(1 | staton)"}, "Did you mean 'station'"),
         ({"lambda0": "~(1 | y)"}, "one level"),
         ({"sigma": STATION}, "'station' is not a factor of the sessions"),
-        ({"density": STATION}, "takes no random intercepts"),
+        ({"density": STATION}, "random effects are among sessions"),
     ],
 )
 def test_terms_that_cannot_be_random(options, message):

@@ -1,4 +1,4 @@
-"""Default fits of the real and simulated reference surveys against their right posteriors."""
+"""Fits of the real and simulated reference surveys against their right posteriors."""
 
 import pytest
 
@@ -6,6 +6,7 @@ import partialid as pid
 from support.agreement import assert_agrees, smallest_ess
 
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
+FLAT = {"N": "Flat()"}
 
 
 def read(shared, case):
@@ -24,13 +25,17 @@ def read(shared, case):
     "case", ["ocelot", "ocelot-male", "ocelot-female", "bobcat", "bobcat-unlinked", "sim-hybrid"]
 )
 def test_two_flank(shared, expected, case):
-    fit = pid.TwoFlank().fit(read(shared, case), seed=1)
+    fit = pid.TwoFlank(traits=[], priors=FLAT).fit(read(shared, case), seed=1)
     assert_agrees(fit, expected[case])
     assert smallest_ess(fit) >= 3000
 
 
+def test_the_ocelots_by_default(shared, expected):
+    assert_agrees(pid.TwoFlank().fit(read(shared, "ocelot"), seed=1), expected["ocelot default"])
+
+
 def test_trap_entry_with_sigma_by_sex(shared, expected):
-    fit = pid.TrapEntry(sigma="~sex").fit(read(shared, "sim-entry"), seed=1)
+    fit = pid.TrapEntry(sigma="~sex", priors=FLAT).fit(read(shared, "sim-entry"), seed=1)
     names = {"sigma_male": "sigma[M]", "sigma_female": "sigma[F]", "male_share": "share[M]"}
     assert_agrees(fit, expected["sim-entry"], names=names)
     assert (fit.draws["N[F]"] + fit.draws["N[M]"] == fit.draws["N"]).all()
@@ -38,7 +43,7 @@ def test_trap_entry_with_sigma_by_sex(shared, expected):
 
 def test_scr_on_the_tiger_mask(shared, expected):
     survey = pid.read_survey(shared / "tiger", units="m", pixel_area="0.336 km2")
-    fit = pid.SCR().fit(survey, seed=1)
+    fit = pid.SCR(priors=FLAT).fit(survey, seed=1)
     assert_agrees(fit, expected["tiger"], scale={"sigma": 1e-3})
     assert fit.draws["density"].mean() == pytest.approx(fit.draws["N"].mean() / 16.1616)
 
@@ -51,8 +56,8 @@ def test_no_ocelot_is_matched_across_sexes(shared):
         pairs = model.fit(survey, seed=1, draws=1000).matches().rows()
         return sum(p for left, right, p in pairs if {sex[left], sex[right]} == {"F", "M"})
 
-    assert across_sexes(pid.TwoFlank(traits=["sex"])) == 0
-    assert across_sexes(pid.TwoFlank()) > 1
+    assert across_sexes(pid.TwoFlank()) == 0
+    assert across_sexes(pid.TwoFlank(traits=[])) > 1
 
 
 @pytest.mark.parametrize(

@@ -84,7 +84,7 @@ def test_a_distant_match_in_the_heavy_tail_of_sigma():
         largest_n=40,
     )
     right = Enumeration(case).posterior()
-    priors = {"lambda_single": "Uniform(0.1, 0.6)", "sigma": "InverseGamma(2, 0.3)"}
+    priors = {"lambda_single": "Uniform(0.1, 0.6)", "sigma": "InverseGamma(2, 0.3)", "N": "Flat()"}
     model = pid.TwoFlank(max_abundance=40, priors=priors)
     fit = model.fit(survey_in(box, case), seed=1, draws=40_000)
     assert right["matches"]["L1 R1"] == pytest.approx(0.005, abs=0.001)
@@ -120,16 +120,16 @@ def test_chains_that_disagree_about_a_match(chances, warned):
     ] * warned
 
 
-@pytest.mark.parametrize(("pixel", "warned"), [(0.45, True), (0.15, False)])
-def test_a_mask_finer_than_sigma_can_still_be_too_coarse(pixel, warned):
+@pytest.mark.parametrize(("pixel", "divided"), [(0.45, True), (0.15, False)])
+def test_a_mask_finer_than_sigma_can_still_be_too_coarse(pixel, divided):
     design = pid.station_grid(4, 4, occasions=30, spacing=0.8)
     survey = pid.SCR().simulate(design, N=25, lambda0=0.25, sigma=0.5, seed=1).data
     points = np.mgrid[-1.6:4.01:pixel, -1.6:4.01:pixel].reshape(2, -1).T
     mask = pid.StateSpace.mask(points, pixel_area=pixel**2)
     fit = pid.SCR().fit(survey.with_state_space(mask), seed=1, draws=300)
     assert fit.draws["sigma"].mean() > pixel
-    assert fit.posterior.sampler["integral_error"] > 0
-    assert any("Use a finer mask" in text for text in fit.warnings) == warned
+    assert 0 < fit.posterior.sampler["integral_error"] < 0.05
+    assert fit.posterior.sampler["divides_pixels"] == divided
 
 
 @pytest.mark.parametrize(

@@ -65,9 +65,18 @@ def assert_sessions_agree(fit, exact, factor=lambda enumeration: 1.0):
 
 
 def test_a_density_for_each_session():
-    exact = {name: Enumeration(case) for name, case in cases().items()}
-    fit = within(pid.TwoFlank(), RANGES).fit(survey(), seed=1, draws=8000)
-    assert_sessions_agree(fit, exact, lambda each: (1 - each.by_class(())[None]) ** (2 / 3))
+    """The prior on N is reciprocal. A session without records has a flat one, and the factor p*."""
+    exact = {
+        name: Enumeration(
+            replace(case, log_prior_n=lambda n: -np.log(n)) if case.histories else case
+        )
+        for name, case in cases().items()
+    }
+    model = within(pid.TwoFlank(priors={"N": "Reciprocal()"}), RANGES)
+    fit = model.fit(survey(), seed=1, draws=8000)
+    assert_sessions_agree(
+        fit, exact, lambda each: 1 if each.case.histories else 1 - each.by_class(())[None]
+    )
     assert "N" not in fit.draws.columns
     assert fit.draws["density[2021]"].to_numpy() == pytest.approx(25 * fit.draws["N[2021]"])
     assert any("treated as independent" in note for note in fit.notes)
@@ -130,9 +139,11 @@ def test_two_sessions_that_share_nothing_equal_two_separate_fits():
     "case", ["sim-sessions", "sim-sessions density~1", "peru-ocelot", "peru-ocelot density~1"]
 )
 def test_the_reference_surveys(shared, expected, case):
-    right = dict(expected[case])
+    right = dict(expected[f"{case} reciprocal"])
     data = pid.read_survey(shared / right["data"], **right["read"])
-    model = pid.TwoFlank() if case.startswith("sim") else pid.SCR(detection="half-normal")
+    model = (
+        pid.TwoFlank() if case.startswith("sim") else pid.SCR(detection="half-normal", traits=[])
+    )
     fit = (replace(model, density="~1") if "~1" in case else model).fit(data, seed=1)
     matches = right.pop("matches", {})
     assert_agrees(fit, right)

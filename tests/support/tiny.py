@@ -43,6 +43,6 @@ def survey_in(box, case, columns=None, **options):
 
 
 def within(model, ranges):
-    """The model with a uniform prior over each of the ranges."""
+    """The model with a uniform prior over each of the ranges, and a flat one on N."""
     uniform = {name: pid.priors.Uniform(*bounds) for name, bounds in ranges.items()}
-    return replace(model, priors=uniform | dict(model.priors))
+    return replace(model, priors=uniform | {"N": pid.priors.Flat()} | dict(model.priors))

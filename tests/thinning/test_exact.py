@@ -52,7 +52,9 @@ def build(counts, records=RECORDS, marked=(), density=False, trail=False, inform
         intercept, slope = values["lambda0[Intercept]"], values["lambda0[trail]"]
         session.rate = lambda kind, station, occasion: np.exp(intercept + slope * TRAIL[station])
     if density:
-        session.nodes, session.weight = MASK, np.exp(values["density[forest]"] * FOREST)
+        # The pixels are coarse beside sigma, so they are divided.
+        session.nodes, areas = enumeration.rectangles(np.hstack([MASK - 0.25, MASK + 0.25]), 4.1)
+        session.weight = areas * np.exp(values["density[forest]"] * FOREST.repeat(9))
     if informed:
         chances = {n: stats.nbinom(2, 0.5).pmf(n - len(marked)) for n in session.prior_of_n(None)}
         session.prior_of_n = lambda seen: chances

@@ -47,9 +47,11 @@ def test_with_every_sample_identified_it_is_count_scr():
 
 
 def test_with_none_identified_it_asks_for_a_prior_on_sigma():
-    fit = RandomThinning().fit(simulated(theta=0.0, N=8), **QUICK)
-    assert said(fit, "informative prior on sigma is usually needed")
-    assert said(fit, "needs an upper limit")
+    survey = simulated(theta=0.0, N=8)
+    with pytest.raises(ModelError, match=r"No sample is identified.*informative prior"):
+        RandomThinning().fit(survey, **QUICK)
+    fit = RandomThinning(priors={"sigma": "LogNormal(-0.7, 0.2)"}).fit(survey, **QUICK)
+    assert said(fit, "The estimates lean on the prior that you gave it")
     sources = fit.posterior.tables["sources"]
     assert sources["individual"].is_null().all()
     assert (sources["probability"] == 1).all()
@@ -57,8 +59,9 @@ def test_with_none_identified_it_asks_for_a_prior_on_sigma():
 
 def test_a_limit_that_shapes_the_answer_is_reported():
     survey = typed(("A", "S08", 1), (None, "S20", 2), (None, "S35", 2))
-    assert said(RandomThinning().fit(survey, **QUICK), "nears the automatic limit of 130")
-    capped = RandomThinning(max_abundance=20).fit(survey, **QUICK)
+    with pytest.raises(ModelError, match="no spatial recaptures"):
+        RandomThinning().fit(survey, **QUICK)
+    capped = RandomThinning(max_abundance=20, priors={"N": "Flat()"}).fit(survey, **QUICK)
     assert said(capped, "presses on max_abundance")
     assert capped.draws["N"].max() == 20
 
@@ -82,7 +85,7 @@ def test_coordinates_in_the_millions_change_nothing():
         assert b[name].mean() / scale == pytest.approx(a[name].mean(), abs=0.1 * a[name].std())
 
 
-def test_a_coarse_mask_is_measured_and_warned_on():
+def test_a_coarse_mask_is_measured_and_divided():
     simulation = simulated(lambda0=4, N=25)
 
     def fit_on(side):
@@ -92,14 +95,15 @@ def test_a_coarse_mask_is_measured_and_warned_on():
         survey = Survey(records, GRID.stations, None, mask, units="km", occasions=5)
         return RandomThinning().fit(survey, seed=1, chains=2, draws=500)
 
-    # These pixels are narrower than sigma, yet they move the estimates.
+    # These pixels are narrower than sigma, yet their points would move a mean by over 0.3 sd.
     coarse, fine = fit_on(0.45), fit_on(0.09)
     draws = [(coarse.draws[name], fine.draws[name]) for name in ("N", "lambda0", "sigma")]
     shift = max(abs(ours.mean() - right.mean()) / right.std() for ours, right in draws)
-    assert 0.3 < shift < coarse.posterior.sampler["integral_error"]
-    assert said(coarse, "too coarse for these records")
+    assert shift < 0.2
+    assert said(coarse, "centres could lie anywhere in them")
+    assert coarse.density_map()["abundance"].sum() == pytest.approx(coarse.draws["N"].mean())
     assert 0 < fine.posterior.sampler["integral_error"] < 0.02
-    assert not said(fine, "too coarse")
+    assert not said(fine, "centres could lie anywhere in them")
 
 
 def test_the_seed_alone_fixes_the_draws(fit):
@@ -177,7 +181,7 @@ def test_prior_draws_and_replicates_can_be_fitted():
     given = {"lambda0": priors.Gamma(6, 10), "sigma": priors.Uniform(0.4, 0.6)}
     model = RandomThinning(
         theta="~Time", counts="negative-binomial", max_abundance=12, priors=given
-    )
+    ).with_priors_to_draw_from()
     assert model == Model.from_dict(model.to_dict()) == pickle.loads(pickle.dumps(model))
     values = model.draw_from_prior(GRID, np.random.default_rng(1))
     survey, truth = model.simulate(GRID, values, seed=1, marked=1)

@@ -1,4 +1,4 @@
-"""The default fit against the reference posteriors."""
+"""Fits against the reference posteriors."""
 
 import polars as pl
 import pytest
@@ -7,9 +7,11 @@ from partialid import MarkResight, RandomThinning, Survey, read_survey
 from partialid.models.run import Run
 from support.agreement import assert_agrees, convergence_warnings, smallest_ess
 
+FLAT = {"N": "Flat()"}
+
 
 def test_sim_thinning(shared, expected):
-    fit = RandomThinning().fit(read_survey(shared / "sim-thinning", units="km"), seed=1)
+    fit = RandomThinning(priors=FLAT).fit(read_survey(shared / "sim-thinning", units="km"), seed=1)
     assert_agrees(fit, expected["sim-thinning"])
     assert smallest_ess(fit) >= 3000
     assert not fit.warnings
@@ -31,7 +33,7 @@ def test_jaguar(shared, expected):
         buffer=9150,
         off_days="keep",
     )
-    fit = RandomThinning().fit(survey, seed=1)
+    fit = RandomThinning(traits=[], priors=FLAT).fit(survey, seed=1)
     assert_agrees(fit, expected["jaguar"], scale={"sigma": 1e-3})
     assert smallest_ess(fit) >= 3000
     assert fit.draws["density"].mean() == pytest.approx(1.29, abs=0.02)
@@ -39,7 +41,7 @@ def test_jaguar(shared, expected):
 
 def test_sim_traits(shared, expected):
     survey = read_survey(shared / "sim-traits", units="km")
-    fit = RandomThinning(traits=["sex"], sigma="~sex").fit(survey, seed=1)
+    fit = RandomThinning(traits=["sex"], sigma="~sex", priors=FLAT).fit(survey, seed=1)
     assert_agrees(fit, expected["sim-traits"])
     assert not fit.warnings
 
@@ -51,7 +53,7 @@ def test_sim_traits(shared, expected):
 def test_simulated_mark_resight(case, marks, shared, expected):
     survey = read_survey(shared / case, units="km")
     assert MarkResight().marks_of(survey) == marks
-    fit = MarkResight().fit(survey, seed=1, draws=1500)
+    fit = MarkResight(priors=FLAT).fit(survey, seed=1, draws=1500)
     assert_agrees(fit, expected[case])
     assert not fit.warnings
 
@@ -59,7 +61,7 @@ def test_simulated_mark_resight(case, marks, shared, expected):
 def test_red_fox(shared, expected):
     """The sampler alone: a fit would go on to estimate sigma without the collars."""
     survey = read_survey(shared / "red-fox", units="km")
-    posterior = MarkResight()._sample(survey, Run.parse(seed=1, draws=700))
+    posterior = MarkResight(priors=FLAT)._sample(survey, Run.parse(seed=1, draws=700))
     assert_agrees(posterior, expected["red-fox"])
     assert not [name for name in posterior.units if "theta" in name]
     assert not posterior.warnings

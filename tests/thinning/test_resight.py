@@ -152,12 +152,13 @@ def test_refused_fits(model, survey, message):
         model.fit(survey(), **QUICK)
 
 
-def test_marking_near_the_cameras_is_warned_of():
+def test_marking_near_the_cameras_is_refused():
     near = simulate(TRAPPED, p_marking=0.6, N=120, lambda0=0.8).data
-    assert has_warning(MarkResight(marks="known").fit(near, **QUICK), "marks='captured'")
+    with pytest.raises(ModelError, match=r"marks='captured'.*biased-roster"):
+        MarkResight(marks="known").fit(near, **QUICK)
     assert not has_warning(MarkResight().fit(near, **QUICK), "random sample")
-    bare = GRID.with_detections(near.detections, near.roster)
-    assert has_warning(MarkResight().fit(bare, **QUICK), "Give the marking tables")
+    with pytest.raises(ModelError, match="Give the marking tables"):
+        MarkResight().fit(GRID.with_detections(near.detections, near.roster), **QUICK)
     assert not has_warning(MarkResight().fit(simulate(marked=12).data, **QUICK), "random sample")
 
 
@@ -190,7 +191,7 @@ def test_a_saved_fit_keeps_who_is_marked(tmp_path):
 
 
 def test_sessions_with_traits_collars_and_a_trend():
-    design = Survey.of_sessions(dict.fromkeys("abc", TRAPPED))
+    design = Survey.of_sessions(dict.fromkeys("abc", TRAPPED), {"session": [*"abc"]})
     model = MarkResight(
         sigma="~sex", p_marking="~session", density="~Session", lambda0="~(1 | station)"
     )

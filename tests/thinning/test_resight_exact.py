@@ -12,6 +12,7 @@ from scipy.special import expit
 from partialid import MarkResight, StateSpace, Survey
 from thinning import resight_enumeration as exact
 from thinning import tiny
+from thinning.enumeration import rectangles
 from thinning.tiny import STATIONS, TRAIL
 
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
@@ -60,6 +61,14 @@ CASES = {
         "records": WITH_TRAITS,
     },
 }
+
+
+def as_fitted(session, fit):
+    """The session with nodes throughout the mask's pixels, if the fit found them too coarse."""
+    if not fit.posterior.sampler["divides_pixels"]:
+        return session
+    nodes, _ = rectangles(np.hstack([MASK - 0.25, MASK + 0.25]), per_unit=3.9)
+    return replace(session, nodes=nodes, weight=np.repeat(session.weight, 4, axis=-1))
 
 
 def survey_of(session, space):
@@ -184,7 +193,7 @@ def assert_sizes(draws, chances, weights):
 def test_agrees_with_enumeration(case):
     model, space, session, columns = build(**CASES[case])
     fit = model.fit(survey_of(session, space), seed=1, draws=10_000)
-    weights = exact.weigh(session)
+    weights = exact.weigh(as_fitted(session, fit))
     chances = weights.whole / weights.whole.sum()
     assert_columns(fit, chances, columns)
     assert_sizes(fit.draws["N"], chances, weights)
@@ -202,13 +211,12 @@ def test_agrees_with_enumeration(case):
 
 
 def test_two_sessions_of_captures_agree_with_enumeration():
-    """Each has the factor p*^(1/2), where p* counts captures as well as samples."""
     model, space, first, columns = build("captured")
     second = replace(first, records=BLANK[:2], roster={"C": (1, 2)}, captures={"C": [0, 1]})
     survey = Survey.of_sessions({"a": survey_of(first, space), "b": survey_of(second, space)})
     fit = replace(model, density=MarkResight().density).fit(survey, seed=1, draws=10_000)
-    weights = {"a": exact.weigh(first), "b": exact.weigh(second)}
-    chances = math.prod(each.whole * each.seen**0.5 for each in weights.values())
+    weights = {"a": exact.weigh(as_fitted(first, fit)), "b": exact.weigh(as_fitted(second, fit))}
+    chances = math.prod(each.whole for each in weights.values())
     chances /= chances.sum()
     assert_columns(fit, chances, columns)
     for name, each in weights.items():

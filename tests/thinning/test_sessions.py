@@ -30,9 +30,12 @@ def fixes_table(fixes):
     return pl.DataFrame(rows, ["individual", "x", "y"], orient="row")
 
 
-def fit_tiny(survey, bounds, **options):
-    options = {"max_abundance": MOST_ANIMALS} | options
-    return RandomThinning(priors=tiny.uniform(bounds), **options).fit(survey, seed=1, draws=4000)
+def fit_tiny(survey, bounds, on_n="Flat()", **options):
+    options = {
+        "max_abundance": MOST_ANIMALS,
+        "priors": tiny.uniform(bounds) | {"N": on_n},
+    } | options
+    return RandomThinning(**options).fit(survey, seed=1, draws=4000)
 
 
 @pytest.mark.parametrize("counts", COUNTS)
@@ -76,7 +79,7 @@ def test_many_fixes_place_a_centre_within_its_pixel():
 def three_sessions():
     spaces = [None, StateSpace.rectangle(-1, -1, 3, 3), None]
     surveys = map(tiny.survey, map(tiny.detections, BY_SESSION), spaces, EFFORTS)
-    return Survey.of_sessions(dict(zip("abc", surveys, strict=True)))
+    return Survey.of_sessions(dict(zip("abc", surveys, strict=True)), {"session": [*"abc"]})
 
 
 def assert_sessions_exact(fit, values, mass, sessions):
@@ -108,10 +111,39 @@ def test_sessions_with_their_own_n_agree_with_enumeration(counts, has_effects):
         sizes = range(len({who for who, *_ in records if who}), MOST_ANIMALS + 1)
         sigma = values["sigma"] * np.exp(values.get(f"effect[session:{name}]", 0))
         sessions.append(tiny.session(values, records, effort=effort, sigma={"": sigma}))
-        sessions[-1].prior_of_n = lambda seen, sizes=sizes: dict.fromkeys(sizes, seen ** (2 / 3))
+        sessions[-1].prior_of_n = lambda seen, sizes=sizes, records=records: {
+            size: 1 / size if records else seen for size in sizes if size or not records
+        }
     sigma = "~(1 | session)" if has_effects else "~1"
-    fit = fit_tiny(three_sessions(), bounds, counts=counts, sigma=sigma)
+    fit = fit_tiny(three_sessions(), bounds, "Reciprocal()", counts=counts, sigma=sigma)
     assert_sessions_exact(fit, values, mass, sessions)
+
+
+def test_a_reciprocal_prior_where_only_the_roster_was_identified():
+    """The blank samples could all be the marked animals', yet the prior has one animal more."""
+    values, mass = enumeration.uniform_grid(BOUNDS)
+    session = tiny.session(values, marked=["A", "B"])
+    session.prior_of_n = lambda seen: {size: 1 / (size - 2) for size in range(3, MOST_ANIMALS + 1)}
+    fit = fit_tiny(tiny.survey(tiny.detections(RECORDS), marked=["A", "B"]), BOUNDS, "Reciprocal()")
+    tiny.assert_exact(fit, enumeration.posterior(mass, session), values)
+
+
+def test_effects_of_sessions_on_density_agree_with_enumeration():
+    bounds = BOUNDS | {"sd[density|session]": (0.1, 0.8), "expected_density": np.log([3, 18])}
+    effects = [f"effect[density|session:{name}]" for name in "abc"]
+    values, mass = enumeration.sobol_grid(bounds, effects, power=12)
+    values |= {name: values[name] * values["sd[density|session]"] for name in effects}
+    values["expected_density"] = np.exp(values["expected_density"])
+    sessions = []
+    for effect, area, records, effort in zip(effects, (5, 16, 5), BY_SESSION, EFFORTS, strict=True):
+        mean = area / 100 * values["expected_density"] * np.exp(values[effect])
+        sizes = range(len({who for who, *_ in records if who}), 16)
+        chances = {size: stats.poisson.pmf(size, mean[:, 0]) for size in sizes}
+        sessions.append(tiny.session(values, records, effort=effort))
+        sessions[-1].prior_of_n = lambda seen, chances=chances: chances
+    priors = tiny.uniform(bounds) | {"expected_density": "LogUniform(3, 18)"}
+    options = {"density": "~(1 | session)", "max_abundance": None, "priors": priors}
+    assert_sessions_exact(fit_tiny(three_sessions(), bounds, **options), values, mass, sessions)
 
 
 def test_a_trend_in_density_agrees_with_enumeration():

@@ -97,7 +97,10 @@ def test_a_fit_by_sex_keeps_its_classes(tmp_path):
 
 @pytest.mark.parametrize(("coats", "is_weak"), [(2, True), (24, False)])
 def test_weak_marks_are_warned_on_when_nothing_is_identified(coats, is_weak):
-    model, levels = RandomThinning(traits=["coat"]), [f"c{i}" for i in range(coats)]
+    model, levels = (
+        RandomThinning(traits=["coat"], max_abundance=2000),
+        [f"c{i}" for i in range(coats)],
+    )
     values = {"N": 40, "lambda0": 0.15 if is_weak else 0.6, "sigma": 0.6, "theta": 0}
     values["share"] = dict.fromkeys(levels, 1 / coats)
     survey = model.simulate(GRID, values, seed=1, levels={"coat": levels}).data

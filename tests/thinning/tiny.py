@@ -54,7 +54,8 @@ def session(values, records=RECORDS, **changes):
 
 
 def uniform(bounds):
-    return {name: priors.Uniform(*each) for name, each in bounds.items()}
+    """Flat priors within the bounds, and on N."""
+    return {name: priors.Uniform(*each) for name, each in bounds.items()} | {"N": priors.Flat()}
 
 
 def assert_moments(draws, moments, name):

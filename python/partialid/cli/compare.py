@@ -10,8 +10,9 @@ import click
 from .. import comparison
 from ..errors import PartialIdError, PartialIdWarning
 from ..results import load
-from ..results.files import Inputs, as_path, atomic, write_csv
-from .results import check_output
+from ..results.files import as_path, atomic, write_csv
+from .folder import Destination
+from .results import list_written
 
 _FILES = ("models.csv", "summary.csv", "draws.parquet", "matches.csv")
 
@@ -31,14 +32,14 @@ def _matching(pattern: Path) -> list[Path]:
     return sorted(root.glob(str(pattern.relative_to(root)))) or [pattern]
 
 
-def _write(result: comparison.Comparison, folder: Path, inputs: Inputs) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
-    write_csv(result.probabilities, folder / "models.csv", inputs)
-    write_csv(result.summary(), folder / "summary.csv", inputs)
-    write_csv(result.matches(), folder / "matches.csv", inputs)
-    with atomic(folder / "draws.parquet", inputs) as file:
-        result.draws.write_parquet(file)
-    click.echo(f"\nWrote {', '.join(_FILES)} in {folder}")
+def _write(result: comparison.Comparison, to: Destination) -> None:
+    with to.draft() as draft:
+        write_csv(result.probabilities, draft / "models.csv", {})
+        write_csv(result.summary(), draft / "summary.csv", {})
+        write_csv(result.matches(), draft / "matches.csv", {})
+        with atomic(draft / "draws.parquet", {}) as file:
+            result.draws.write_parquet(file)
+        list_written(to.publish(draft))
 
 
 @click.command()
@@ -57,14 +58,13 @@ def compare(
     found = [path for pattern in paths for path in _matching(as_path(pattern))]
     fits = [load(path / "fit.pid" if path.is_dir() else path) for path in found]
     inputs = {file: role for fit in fits for file, role in fit._inputs.items()}
-    if out is not None:
-        if (as_path(out) / "fit.pid").exists():
-            raise PartialIdError(f"{out} holds a fit. Choose another folder for the comparison.")
-        check_output(out, overwrite, inputs, _FILES)
+    if out is not None and (as_path(out) / "fit.pid").exists():
+        raise PartialIdError(f"{out} holds a fit. Choose another folder for the comparison.")
+    to = None if out is None else Destination(out, _FILES, overwrite=overwrite, inputs=inputs)
     with warnings.catch_warnings():
         # They are printed with the result.
         warnings.simplefilter("ignore", PartialIdWarning)
         result = comparison.compare(fits, weights=_weights(weights), seed=seed)
     click.echo(result)
-    if out is not None:
-        _write(result, as_path(out), inputs)
+    if to is not None:
+        _write(result, to)

@@ -36,7 +36,7 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("species", "NAME", "The species, where the records hold several."),
     ("session", "NAME...", "Read only this session. Can be repeated."),
     ("sessions", "FILE", "Covariates, with a row for each session."),
-    ("split_sessions", "RULE", "Cut a long survey by year, or at pauses such as 60d."),
+    ("split_sessions", "RULE", "Cut by year, at pauses such as 60d, or off. [default: 120d]"),
     ("occasions", int, "How many occasions there are, or how many to keep."),
     ("occasion_length", "TIME", "Such as 7d; or how many numbered occasions to pool."),
     ("start", "DATE", "When the first occasion begins, such as '2024-03-01 12:00'."),
@@ -49,8 +49,8 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("paired_effort", "FILE", "The part of the effort during which two cameras worked."),
     ("off_days", None, "Records made when their station was off. [default: refuse]"),
     ("unpaired_both", None, "Both-side records where one camera worked. [default: refuse]"),
-    ("pair_within", "TIME", "Left and right photographs this close make a both-side record."),
-    ("independence", "TIME", "Repeats this close count once, such as 30min."),
+    ("pair_within", "TIME", "Both flanks this close are one record; or off. [default: 1min]"),
+    ("independence", "TIME", "Repeats this close count once; or off. [default: 2min]"),
     ("duplicates", None, "Rows that repeat an earlier one. [default: keep]"),
     ("shared_ids", None, "Whether an ID with left and right records is one animal."),
     ("match_case", bool, "Keep apart IDs that differ only in case or spaces."),
@@ -70,7 +70,7 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("markocc", "A,B", "For each occasion, 1 if animals were marked and 0 if only sighted."),
     ("no_mark_resight", bool, "Leave out the status, the dates of marks and the marking tables."),
     ("telemetry", "FILE", "Fixes of collared animals: a plain table or a Movebank export."),
-    ("fix_interval", "TIME", "Use only fixes at least this far apart, such as 12h."),
+    ("fix_interval", "TIME", "The least time between fixes, or off. [default: till independent]"),
     ("only", "COLUMN=VALUE", "Keep these records or histories, such as sex=M. Can be repeated."),
     ("without", "COLUMN=VALUE", "Drop these records, such as flank=tail. Can be repeated."),
     ("occasion_covariates", "FILE", "A row for each occasion."),
@@ -80,6 +80,7 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("intervals", "A,B", "Histories: the time from each occasion to the next."),
     ("groups", "A,B", "MARK files: a name for each frequency column."),
     ("covariate_names", "A,B", "MARK files: a name for each covariate."),
+    ("accept", "CODE...", "An error or warning that is to count as a note. Can be repeated."),
     ("layout", None, "The layout, if it is not recognised."),
     ("columns", "ROLE=NAME", "Your name for a column; ROLE= ignores one. Can be repeated."),
     ("values", "COLUMN:OLD=NEW", "What a word means, such as flank:port=L. Can be repeated."),
@@ -90,6 +91,8 @@ _OPTIONS: tuple[tuple[str, Any, str], ...] = (
     ("date_order", None, "The order of day, month and year, where a file does not show it."),
 )
 DATA_OPTIONS = tuple(name for name, _, _ in _OPTIONS)
+_CAN_BE_OFF = ("pair_within", "independence", "split_sessions", "fix_interval")
+_OFF = ("off", "no", "none", "false")
 _ONLY_HISTORIES = ("known", "intervals", "groups", "covariate_names")
 _HISTORIES = (*_ONLY_HISTORIES, "data_type", "occasion_covariates", *Options.FOR_FILES)
 
@@ -134,8 +137,12 @@ def _as_in_python(options: dict[str, Any]) -> dict[str, Any]:
             given[name] = [part.strip() for part in given[name].split(",") if part.strip()]
         elif "=" in str(takes) and isinstance(given.get(name), tuple):
             given[name] = _pairs(name, given[name])
-        elif takes == "FILE" and given.get(name) in ("none", "None", ""):
+        elif (takes == "FILE" and given.get(name) in ("none", "None", "")) or (
+            name in _CAN_BE_OFF and str(given.get(name, "")).lower() in _OFF
+        ):
             given[name] = False
+    if "accept" in given:
+        given["accept"] = [code.strip() for codes in given["accept"] for code in codes.split(",")]
     if isinstance(files := given.get("detections"), tuple) and len(files) == 1:
         given["detections"] = files[0]
     if "trait_columns" in given:
@@ -152,11 +159,12 @@ def _as_in_python(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def load_data(
-    path: str | Path, *, as_histories: bool = False, **options: Any
+    path: str | Path, *, as_histories: bool = False, keeps_seasons: bool = False, **options: Any
 ) -> Survey | Histories:
     """The survey or the histories at a path, given the values of `data_options`.
 
-    With `as_histories`, a spatial survey is collapsed, as a model without places needs.
+    With `as_histories`, a spatial survey is collapsed, as a model without places needs. One that
+    `keeps_seasons` together is of an open population.
     """
     given = _as_in_python(options)
     if not {"stations", "detections", "layout"} & given.keys() and holds_histories(path):
@@ -169,6 +177,8 @@ def load_data(
     data_type = given.pop("data_type", None) if as_histories else None
     if stray := [flag(name) for name in given if name in (*_ONLY_HISTORIES, "data_type")]:
         raise DataError(f"{path} holds a spatial survey, not histories. Leave out {quoted(stray)}.")
+    if as_histories and keeps_seasons:
+        given.setdefault("split_sessions", False)
     survey = read_survey(path, **given)
     return survey.to_histories(data_type=data_type) if as_histories else survey
 

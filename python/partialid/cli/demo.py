@@ -5,8 +5,8 @@ from __future__ import annotations
 import click
 
 from ..models import TwoFlank, station_grid
-from .fit import fit_and_show, write_and_list
-from .results import check_output
+from .fit import fit_and_show
+from .results import destination, list_written, write_results
 
 _TRUTH = {"N": 60, "lambda_single": 0.12, "lambda_both": 0.15, "sigma": 0.55}
 
@@ -17,17 +17,16 @@ _TRUTH = {"N": 60, "lambda_single": 0.12, "lambda_both": 0.15, "sigma": 0.55}
 @click.option("--seed", type=int, default=1, show_default=True, help="Another survey and fit.")
 def demo(out: str | None, overwrite: bool, seed: int) -> None:
     """Simulate a two-flank camera survey, fit it, and compare the fit with the truth."""
-    if out is not None:
-        check_output(out, overwrite)
     design = station_grid(6, 6, occasions=8, cameras="hybrid")
     survey, truth = TwoFlank().simulate(design, _TRUTH, seed=seed)
+    to = None if out is None else destination(out, survey, overwrite=overwrite)
     click.echo(f"{survey}\n")
-    result, saved = fit_and_show(TwoFlank(), survey, out, seed=seed)
+    result = fit_and_show(TwoFlank(), survey, seed=seed)
     values = ", ".join(f"{name} {value:.4g}" for name, value in truth.parameters.items())
     click.echo(f"\nThe truth: {values}\n\nThe likeliest matches:")
     true_pairs = set(truth.matches.rows())
     for left, right, probability in result.matches().head(5).rows():
         verdict = "one animal" if (left, right) in true_pairs else "two animals"
         click.echo(f"  {left} and {right}  {probability:.2f}  (in truth {verdict})")
-    if saved:
-        write_and_list(result, saved, report=True)
+    if to is not None:
+        list_written(write_results(result, to))

@@ -3,38 +3,29 @@
 from __future__ import annotations
 
 import warnings
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import click
 
 from ..__main__ import INTERRUPTED
 from ..errors import PartialIdWarning
-from ..models import MODELS, Model
+from ..models import MODELS, Model, Survival
 from ..results import Fit
-from ..results.files import data_files
 from .data import data_options, load_data
 from .models import MODEL_OPTIONS, build_model, model_options, usual_model
-from .results import check_output, save_in, write_beside
+from .results import coordinates_option, destination, list_written, write_results
 
 
-def fit_and_show(
-    model: Model, data: Any, out: str | None, **options: Any
-) -> tuple[Fit, Path | None]:
-    """The fit is saved first, so that nothing that follows can lose it."""
+def fit_and_show(model: Model, data: Any, **options: Any) -> Fit:
     with warnings.catch_warnings():
         # They are printed with the fit.
         warnings.simplefilter("ignore", PartialIdWarning)
         result = model.fit(data, **options)
-    try:
-        return result, None if out is None else save_in(result, out)
-    finally:
+    # A reader that has closed the pipe must not cost the user the files that follow.
+    with suppress(BrokenPipeError):
         click.echo(result)
-
-
-def write_and_list(result: Fit, saved: Path, *, report: bool) -> None:
-    written = write_beside(result, saved, report=report)
-    click.echo(f"\nWrote {', '.join(path.name for path in written)} in {saved.parent}")
+    return result
 
 
 @click.command()
@@ -42,10 +33,13 @@ def write_and_list(result: Fit, saved: Path, *, report: bool) -> None:
 @click.option("--out", metavar="FOLDER", help="Where to write the results.")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder.")
 @click.option("--report/--no-report", default=True, help="Also write the report and the maps.")
+@coordinates_option
 @model_options
 @click.option("--seed", type=int, help="The same seed gives the same draws.")
 @click.option("--chains", type=int, default=4, show_default=True, help="The number of chains.")
-@click.option("--draws", type=int, default=2500, show_default=True, help="Draws in each chain.")
+@click.option(
+    "--draws", type=int, help="In each chain. By default 2,500, or more until they converge."
+)
 @click.option("--threads", type=int, help="By default, all cores.")
 @click.option("--progress/--no-progress", default=None, help="By default, on long runs only.")
 @data_options
@@ -54,6 +48,7 @@ def fit(
     out: str | None,
     overwrite: bool,
     report: bool,
+    coordinates: bool,
     model: str | None,
     prior: tuple[str, ...],
     **options: Any,
@@ -65,12 +60,12 @@ def fit(
     for_model = {name: options.pop(name) for name in MODEL_OPTIONS}
     run = {name: options.pop(name) for name in ("seed", "chains", "draws", "threads", "progress")}
     without_places = model is not None and not MODELS[model].is_spatial
-    data = load_data(path, as_histories=without_places, **options)
-    if out is not None:
-        check_output(out, overwrite, data_files(data))
-    chosen = build_model(model or usual_model(data), prior, for_model)
-    result, saved = fit_and_show(chosen, data, out, **run)
-    if saved:
-        write_and_list(result, saved, report=report and not result.partial)
+    is_open = model == Survival.name
+    data = load_data(path, as_histories=without_places, keeps_seasons=is_open, **options)
+    to = None if out is None else destination(out, data, overwrite=overwrite)
+    usual = model or usual_model(data, has_intervals=options["intervals"] is not None)
+    result = fit_and_show(build_model(usual, prior, for_model), data, **run)
+    if to is not None:
+        list_written(write_results(result, to, report=report, coordinates=coordinates))
     if result.partial:
         raise click.exceptions.Exit(INTERRUPTED)

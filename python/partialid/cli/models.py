@@ -27,7 +27,7 @@ MODEL_OPTIONS = tuple(_FIELDS)
 
 # The placeholder and help of the options that are not formulas.
 _HELP = {
-    "traits": ("A,B", "Traits, such as sex, that rule out matches"),
+    "traits": ("A,B", "Traits that rule out matches, or none. By default sex, if it is recorded"),
     "detection": ("CURVE", "hazard or half-normal"),
     "decay": ("SHAPE", "gaussian or exponential"),
     "max_abundance": ("N", "An upper limit on N"),
@@ -36,6 +36,7 @@ _HELP = {
     "marks": ("KIND", "known, natural or captured"),
     "side": ("SIDE", "best, random, left or right"),
     "symmetric": ("yes|no", "Whether left and right are equally likely"),
+    "session_effects": ("yes|no", "Whether a slope among sessions brings an effect of each"),
     "link": ("LINK", "probit or logit"),
 }
 
@@ -55,7 +56,7 @@ def model_options(command: Command) -> Command:
         usual = ("A,B", "Where bins start") if field.default == () else ("FORMULA", "A formula")
         placeholder, text = _HELP.get(name, usual)
         scope = ", ".join(models) if len(models) <= 5 else "most models"
-        kind = {bool: bool, type(None): int}.get(type(field.default), str)
+        kind = bool if isinstance(field.default, bool) else int if name == "max_abundance" else str
         option = click.option(
             flag(name), name, type=kind, metavar=placeholder, help=f"{text} ({scope})."
         )
@@ -74,8 +75,10 @@ def model_options(command: Command) -> Command:
     )(command)
 
 
-def _usual(data: object) -> tuple[str, str]:
+def _usual(data: object, *, has_intervals: bool) -> tuple[str, str]:
     """A model, and the reason for it."""
+    if has_intervals:
+        return "survival", "the histories have intervals, as those of an open population do"
     if not isinstance(data, Survey):
         return "closed", "the data are histories without places"
     if data.mark_resight:
@@ -89,17 +92,19 @@ def _usual(data: object) -> tuple[str, str]:
     return "scr", "every record has an ID"
 
 
-def usual_model(data: object) -> str:
+def usual_model(data: object, *, has_intervals: bool = False) -> str:
     """The model for this kind of data. It tells the user which, and why."""
-    name, reason = _usual(data)
+    name, reason = _usual(data, has_intervals=has_intervals)
     click.echo(f"Fitting {name}, because {reason}. --model chooses another.", err=True)
     return name
 
 
 def _listed(name: str, text: str) -> list[Any]:
     items = [item.strip() for item in text.split(",") if item.strip()]
+    if name == "traits":
+        return [] if items == ["none"] else items
     try:
-        return items if name == "traits" else [int(item) for item in items]
+        return [int(item) for item in items]
     except ValueError:
         raise ModelError(f"{flag(name)} takes whole numbers such as 0,1,3, not {text!r}.") from None
 
@@ -110,7 +115,8 @@ def build_model(name: str, priors: tuple[str, ...], options: Mapping[str, Any]) 
     if stray := [flag(key) for key in given if not _takes(model, key)]:
         valid = ", ".join(flag(key) for key in _FIELDS if key in _options(model))
         raise ModelError(f"The {name} model does not take {', '.join(stray)}. It takes {valid}.")
-    given |= {key: _listed(key, text) for key, text in given.items() if _FIELDS[key].default == ()}
+    lists = (key for key in given if key == "traits" or _FIELDS[key].default == ())
+    given |= {key: _listed(key, given[key]) for key in lists}
     named = [re.fullmatch(r"\s*(\w+(?:\[.*\])?)\s*=(.*)", prior) for prior in priors]
     if unnamed := [prior for prior, match in zip(priors, named, strict=True) if not match]:
         raise ModelError(

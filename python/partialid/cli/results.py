@@ -2,101 +2,86 @@
 
 from __future__ import annotations
 
-import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import click
 import polars as pl
 
+from ..data import Survey
 from ..errors import ModelError, PartialIdError, PartialIdWarning
+from ..io.results_record import our_files
 from ..results import Fit, load
 from ..results.files import (
-    Inputs,
     PathLike,
     as_path,
     atomic,
+    data_files,
     require_unused,
     write_csv,
     write_workbook,
 )
 from ..results.goodness import REPLICATES
+from .folder import Destination
 
 _SAVED, _REPORT, _WORKBOOK = "fit.pid", "report.html", "results.xlsx"
 _PICTURE = "overview.png"
 _RASTER, _RASTERS, _POLYGONS = _MAPS = ("density.tif", "density.zip", "density.geojson")
 _POSTERIOR_TABLES = ("matches", "unmatched", "sources", "sigma_sources")
-_LATER_TABLES = (
-    "effects",
-    "sessions",
-    "changes",
-    "probabilities",
-    "activity_centres",
-    "goodness_of_fit",
-)
-_FILES = (
-    "summary.csv",
-    "draws.parquet",
-    *(f"{name}.csv" for name in (*_POSTERIOR_TABLES, *_LATER_TABLES)),
-    _SAVED,
-    *_MAPS,
-    _PICTURE,
-    _WORKBOOK,
-    _REPORT,
+_OF_PLACES = (*_MAPS, "activity_centres.csv", "sources.csv", "sigma_sources.csv", "effects.csv")
+_OF_SESSIONS = ("sessions.csv", "changes.csv")
+_OF_ANY_FIT = (
+    *(_SAVED, "summary.csv", "draws.parquet", "matches.csv", "unmatched.csv"),
+    *("goodness_of_fit.csv", _PICTURE, _WORKBOOK, _REPORT),
 )
 
 
-def check_output(
-    folder: PathLike, overwrite: bool, inputs: Inputs | None = None, names: Sequence[str] = _FILES
-) -> None:
-    """Refuses a folder that cannot be written to, or where ``names`` are inputs or results."""
-    folder = as_path(folder)
-    for name in names:
-        require_unused(folder / name, inputs or {})
-    nearest = next(p for p in (folder, *folder.absolute().parents) if os.path.lexists(p))
-    if not nearest.is_dir():
-        raise PartialIdError(f"{nearest} is not a folder. Choose another place for the results.")
-    if not os.access(nearest, os.W_OK | os.X_OK):
-        raise PartialIdError(f"You may not write in {nearest}. Choose another folder.")
-    earlier = [name for name in names if (folder / name).exists()]
-    if earlier and not overwrite:
-        raise PartialIdError(
-            f"{folder} already holds results ({', '.join(earlier)}). Choose another folder, or "
-            "add --overwrite to replace them."
+def destination(folder: PathLike, data: Any, *, overwrite: bool) -> Destination:
+    """The folder for a fit of these data, if it is free for one."""
+    names = [*_OF_ANY_FIT, *(_OF_PLACES if isinstance(data, Survey) else ["probabilities.csv"])]
+    names += _OF_SESSIONS if isinstance(data, Survey) and data.sessions else ()
+    return Destination(folder, names, overwrite=overwrite, inputs=data_files(data))
+
+
+def write_results(
+    fit: Fit, to: Destination, *, report: bool = True, coordinates: bool = False
+) -> list[Path]:
+    """Writes a fit's files, and returns their paths if they are now in the folder itself.
+
+    The fit is saved first, so that nothing that follows can lose it. Earlier results give way only
+    to a whole set, which an interrupted fit does not have.
+    """
+    with to.draft() as draft:
+        fit.save(draft / _SAVED)
+        tables = _write_tables(fit, draft)
+        if fit.partial and to.earlier:
+            return []
+        if fit.partial or not report:
+            return to.publish(draft)
+        if is_first := not to.earlier:
+            to.publish(draft)
+        saved = (to.folder if is_first else draft) / _SAVED
+        click.echo(f"\nSaved the fit as {saved}. Checking it and writing the report...", err=True)
+        _write_report(fit, draft, tables, {"coordinates": coordinates})
+        return to.publish(draft, adding=is_first)
+
+
+def _changes(fit: Fit) -> pl.DataFrame:
+    return pl.concat(
+        fit.change(first, second).select(
+            pl.lit(first).alias("from"), pl.lit(second).alias("to"), pl.all()
         )
+        for first, second in pairwise(fit.data.sessions)
+    )
 
 
-def save_in(fit: Fit, folder: PathLike) -> Path:
-    """Saves the fit in place of any earlier results."""
-    folder = as_path(folder)
-    check_output(folder, True, fit._inputs, [name for name in _FILES if name != _SAVED])
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        fit.save(folder / _SAVED)
-        # An earlier fit's files must not pass for this one's.
-        for name in _FILES:
-            if name != _SAVED:
-                (folder / name).unlink(missing_ok=True)
-    except OSError as error:
-        raise PartialIdError(
-            f"Cannot write {error.filename}: {error.strerror}. Close it if another program has it "
-            "open, or choose another folder."
-        ) from error
-    return folder / _SAVED
-
-
-def write_results(fit: Fit, folder: PathLike, *, report: bool = True) -> list[Path]:
-    """Writes a fit's files in place of any earlier results, and returns their paths."""
-    return write_beside(fit, save_in(fit, folder), report=report)
-
-
-def write_beside(fit: Fit, saved: Path, *, report: bool) -> list[Path]:
-    """Writes what follows from a saved fit, and returns the paths of all its files."""
-    folder = saved.parent
-    with atomic(folder / "draws.parquet", fit._inputs) as file:
+def _write_tables(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
+    """Writes the draws and the tables that cost little, and returns the tables."""
+    with atomic(folder / "draws.parquet", {}) as file:
         fit.draws.write_parquet(file)
     tables = {"summary": fit.summary()}
     tables |= {name: t for name, t in fit.posterior.tables.items() if name in _POSTERIOR_TABLES}
@@ -104,61 +89,100 @@ def write_beside(fit: Fit, saved: Path, *, report: bool) -> list[Path]:
         tables["effects"] = fit.effects()
     if None not in fit._views:
         tables["sessions"] = fit.by_session()
-        tables["changes"] = pl.concat(
-            fit.change(first, second).select(
-                pl.lit(first).alias("from"), pl.lit(second).alias("to"), pl.all()
-            )
-            for first, second in pairwise(fit.data.sessions)
-        )
+        if fit.data.sessions_are_ordered:
+            tables["changes"] = _changes(fit)
     if not fit.model.is_spatial:
         tables["probabilities"] = fit.probabilities()
-    _write_tables(tables, folder, fit._inputs)
-    if report:
-        click.echo(f"\nSaved the fit as {saved}. Checking it and writing the report...", err=True)
-        fit.report(folder / _REPORT)
-        tables |= _write_tables(_write_extras(fit, folder), folder, fit._inputs)
-        remarks = [("warning", w) for w in fit.warnings] + [("note", n) for n in fit.notes]
-        tables["notes"] = pl.DataFrame(remarks, ["kind", "text"], orient="row")
-        write_workbook(tables, folder / _WORKBOOK, fit._inputs)
-    return [folder / name for name in _FILES if (folder / name).exists()]
-
-
-def _write_tables(
-    tables: dict[str, pl.DataFrame], folder: Path, inputs: Inputs
-) -> dict[str, pl.DataFrame]:
     for name, table in tables.items():
-        write_csv(table, folder / f"{name}.csv", inputs)
+        write_csv(table, folder / f"{name}.csv", {})
     return tables
 
 
-def _write_extras(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
-    """Writes the maps and the overview, and returns the tables that go with the report.
+def _write_report(
+    fit: Fit, folder: Path, tables: Mapping[str, pl.DataFrame], options: Mapping[str, Any]
+) -> None:
+    """Writes the page with these ``options``, the pictures and maps, and the workbook.
 
     What a fit is too large for is left out, and the report says why.
     """
     from ..results.charts.figures import png
 
-    tables = {}
-    with suppress(ModelError), atomic(folder / _PICTURE, fit._inputs) as file:
-        file.write(png(fit.plot()))
+    fit.report(folder / _REPORT, **options)
+    more, replicates = {}, options.get("replicates", REPLICATES)
+    with suppress(ModelError), atomic(folder / _PICTURE, {}) as file:
+        file.write(png(fit.plot(coordinates=options["coordinates"])))
     with suppress(ModelError):
-        tables["goodness_of_fit"] = fit.goodness_of_fit()
-        for message in fit._checks(REPLICATES).warnings():
+        more["goodness_of_fit"] = fit.goodness_of_fit(replicates=replicates)
+        for message in fit._checks(replicates).warnings():
             click.echo(f"Warning: {message}", err=True)
     if fit.model.is_spatial:
         with suppress(ModelError), warnings.catch_warnings():
             # The report and the files themselves say when there is no coordinate system.
             warnings.simplefilter("ignore", PartialIdWarning)
-            tables["activity_centres"] = fit.activity_centres()
+            more["activity_centres"] = fit.activity_centres()
             for name in (_RASTERS if fit.data.sessions else _RASTER, _POLYGONS):
                 fit.export_density(folder / name)
-    return tables
+    for name, table in more.items():
+        write_csv(table, folder / f"{name}.csv", {})
+    remarks = [("warning", w) for w in fit.warnings] + [("note", n) for n in fit.notes]
+    notes = pl.DataFrame(remarks, ["kind", "text"], orient="row")
+    write_workbook({**tables, **more, "notes": notes}, folder / _WORKBOOK, {})
+
+
+def list_written(paths: Collection[Path]) -> None:
+    if names := [path.name for path in paths if not path.name.startswith(".")]:
+        click.echo(f"\nWrote {', '.join(names)} in {next(iter(paths)).parent}")
+
+
+def _rebuild(fit: Fit, folder: Path, options: Mapping[str, Any], *, overwrite: bool) -> None:
+    """Writes all that follows from a saved fit. Without ``overwrite``, what is there stays."""
+    to = Destination(folder, [], overwrite=True, inputs=fit._inputs)
+    with to.draft() as draft:
+        try:
+            _write_report(fit, draft, _write_tables(fit, draft), options)
+        except BaseException:
+            # The saved fit can give all of it again.
+            for path in draft.iterdir():
+                path.unlink()
+            raise
+        if overwrite and to.is_taken(_REPORT):
+            # The page alone is replaced whoever wrote it, as its refusal says that it will be.
+            (folder / _REPORT).unlink()
+        for path in list(draft.iterdir()):
+            if to.is_taken(path.name):
+                click.echo(
+                    f"Left {folder / path.name} alone: partialid did not write it.", err=True
+                )
+            if to.is_taken(path.name) or (path.name in to.earlier and not overwrite):
+                path.unlink()
+        written = [folder / path.name for path in sorted(draft.iterdir())]
+        to.publish(draft, adding=True)
+    list_written(written)
+
+
+def _polygons(regions: Collection[str]) -> dict[str, str]:
+    polygons = {}
+    for region in regions:
+        name, _, file = region.rpartition("=")
+        if (name := name or Path(file).stem) in polygons:
+            raise PartialIdError(f"Two regions are called {name!r}. Name each, as in Park={file}.")
+        polygons[name] = file
+    return polygons
+
+
+coordinates_option = click.option(
+    "--coordinates",
+    is_flag=True,
+    help="Show true coordinates on the maps of the report and the overview picture.",
+)
 
 
 @click.command()
 @click.argument("saved", type=click.Path(path_type=Path))
 @click.option(
-    "--out", type=click.Path(path_type=Path), help="The page [default: report.html beside SAVED]."
+    "--out",
+    type=click.Path(path_type=Path),
+    help="A folder for all the results, or the name of the page alone. [default: beside SAVED]",
 )
 @click.option("--title", help="The page's heading, such as the species and site.")
 @click.option(
@@ -171,16 +195,18 @@ def _write_extras(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
 @click.option(
     "--replicates", default=REPLICATES, show_default=True, help="Simulations for the checks."
 )
-@click.option("--overwrite", is_flag=True, help="Replace the page if it exists.")
+@coordinates_option
+@click.option("--overwrite", is_flag=True, help="Replace the results that exist.")
 def report(
     saved: Path,
     out: Path | None,
     title: str | None,
     regions: tuple[str, ...],
     replicates: int,
+    coordinates: bool,
     overwrite: bool,
 ) -> None:
-    """Write the HTML report of a saved fit.
+    """Write the report, tables, maps and workbook of a saved fit.
 
     SAVED is a .pid file, or a folder of results that holds one.
     """
@@ -190,14 +216,23 @@ def report(
     out = as_path(out) if out else source.parent
     page = out / _REPORT if out.is_dir() else out
     require_unused(page, fit._inputs)
-    if page.exists() and not overwrite:
+    options: dict[str, Any] = {
+        "title": title,
+        "regions": _polygons(regions),
+        "replicates": replicates,
+    }
+    options["coordinates"] = coordinates
+    other = out / _SAVED
+    # The tables of two fits must not be mixed in one folder.
+    is_whole = out.is_dir() and not (other.exists() and not other.samefile(source))
+    is_plain = not (title or regions or coordinates)
+    fills_in = (
+        is_whole and is_plain and _REPORT in our_files(out) and not (out / _WORKBOOK).exists()
+    )
+    if page.exists() and not overwrite and not fills_in:
         raise PartialIdError(f"{page} already exists. Choose another --out, or add --overwrite.")
-    polygons = {}
-    for region in regions:
-        name, _, file = region.rpartition("=")
-        if (name := name or Path(file).stem) in polygons:
-            raise PartialIdError(f"Two regions are called {name!r}. Name each, as in Park={file}.")
-        polygons[name] = file
     click.echo("Checking the fit and writing the report...", err=True)
-    fit.report(page, title=title, regions=polygons, replicates=replicates)
-    click.echo(f"Wrote {page}")
+    if is_whole:
+        _rebuild(fit, out, options, overwrite=overwrite)
+    else:
+        click.echo(f"Wrote {fit.report(page, **options)}")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
@@ -50,6 +50,8 @@ class Account:
     choices: Mapping[str, str] = field(default_factory=dict)
     entries: tuple[Entry, ...] = ()
     sources: tuple[Path, ...] = ()
+    # The codes of the errors and warnings that the user accepted.
+    accepted: tuple[str, ...] = ()
 
     def __add__(self, later: Account) -> Account:
         return Account(
@@ -57,6 +59,7 @@ class Account:
             {**self.choices, **later.choices},
             tuple(dict.fromkeys(self.entries + later.entries)),
             tuple(dict.fromkeys(self.sources + later.sources)),
+            tuple(dict.fromkeys(self.accepted + later.accepted)),
         )
 
     def without(self, topics: Collection[str], *, plain_notes: bool = True) -> Account:
@@ -64,7 +67,7 @@ class Account:
         choices = {text: about for text, about in self.choices.items() if about not in topics}
         notes = [n for n in self.notes if n in choices or (plain_notes and n not in self.choices)]
         entries = [entry for entry in self.entries if entry.table not in topics]
-        return Account(tuple(notes), choices, tuple(entries), self.sources)
+        return replace(self, notes=tuple(notes), choices=choices, entries=tuple(entries))
 
     def ledger(self) -> pl.DataFrame:
         schema = dict.fromkeys(Entry._fields, pl.String)
@@ -87,16 +90,19 @@ class Account:
             "choices": dict(self.choices),
             "ledger": [list(entry) for entry in self.entries],
             "sources": [str(path) for path in self.sources],
+            "accepted": list(self.accepted),
         }
 
     @classmethod
     def from_json(cls, meta: Mapping[str, Any]) -> Account:
-        notes = tuple(meta["notes"])
+        notes, accepted = tuple(meta["notes"]), tuple(meta.get("accepted", ()))
         if "choices" not in meta:
             old = filter(_OLD_CHOICES.search, notes)
-            return cls(notes, {n: "buffer" if "a buffer" in n else "detections" for n in old})
+            choices = {n: "buffer" if "a buffer" in n else "detections" for n in old}
+            return cls(notes, choices, accepted=accepted)
         entries = tuple(Entry(*entry) for entry in meta["ledger"])
-        return cls(notes, dict(meta["choices"]), entries, tuple(map(Path, meta["sources"])))
+        sources = tuple(map(Path, meta["sources"]))
+        return cls(notes, dict(meta["choices"]), entries, sources, accepted)
 
     @classmethod
     def of_choice(cls, about: str, sentence: str) -> Account:

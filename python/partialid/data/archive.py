@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,8 @@ from partialid.data.storage import FORMAT, MARK_RESIGHT_FORMAT
 
 _OWN = ("(file)", "(row)", "(working)", "(history)")
 _MARKING = "marking_"
+# The note by which data saved without `first_width` show an automatic buffer.
+_OLD_AUTOMATIC = "No state space was given, so it is"
 
 
 def store(
@@ -44,7 +46,7 @@ def store(
         **design_meta,
         "record_files": list(origins.files),
         "off_days_kept": records.off_days_kept,
-        "problems": [asdict(problem) for problem in records.problems],
+        "problems": [problem.to_json() for problem in records.problems],
         **account.to_json(),
         "state_space": space_meta,
     }
@@ -167,4 +169,9 @@ def restore(
     account = Account.from_json(meta)
     if "choices" not in meta and records.off_days_kept and (off := int((working == 0).sum())):
         account += Account.of_choice("off_days", kept_off_days(off, len(working)))
-    return design, records, StateSpace._restored(tables, meta["state_space"]), account
+    space = meta["state_space"]
+    if "first_width" not in space and any(
+        note.startswith(_OLD_AUTOMATIC) for note in account.notes
+    ):
+        space = space | {"first_width": space["distance"]}
+    return design, records, StateSpace._restored(tables, space), account

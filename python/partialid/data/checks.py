@@ -45,6 +45,7 @@ def check_together(log: Log, parts: Parts, space: StateSpace | None) -> None:
         isinstance(width, float)
         and moves
         and width < 2 * spread
+        and not (space and space.is_whole_world)
         and not any(p.code == "buffer-units" for p in log.problems)
     ):
         log.warn(
@@ -163,11 +164,11 @@ def _check_live_traps(log: Log, parts: Parts) -> None:
     )
     remedy = "Fit live-trap data with a multi-catch model, such as secr's."
     if design.detector in ("multi", "single"):
-        log.warn("live-traps", Place(design.file), f"The detectors are live traps. {harm}", remedy)
+        log.error("live-traps", Place(design.file), f"The detectors are live traps. {harm}", remedy)
     elif design.detector is None and "flank" not in records.detections.columns:
         seen, expected = np.sum([_coincidences(*part) for part in parts], axis=0)
         if not seen and expected > _SURPRISING:
-            log.warn(
+            log.error(
                 "live-traps",
                 [Place(name) for name in records.origins.files[:1]],
                 "No animal is ever at two stations on one occasion, where chance would give about "
@@ -183,14 +184,14 @@ def _check_pause(log: Log, design: Design) -> None:
         return
     stops, starts = design.edges[worked[:-1] + 1], design.edges[worked[1:]]
     longest = int(np.argmax(starts - stops))
-    if starts[longest] - stops[longest] > SEASON_DAYS * DAY:
-        log.warn(
+    if starts[longest] - stops[longest] >= SEASON_DAYS * DAY:
+        log.error(
             "long-pause",
             Place(design.file),
             f"No station worked from {show_time(stops[longest])} until "
             f"{show_time(starts[longest])}, "
             "yet the periods before and after count as one session of one closed population.",
-            f"Give {option('split_sessions', f'{SEASON_DAYS}d')}, or keep one period, as in "
+            "Give each period a session of its own, or keep one period, as in "
             f"{option('start', show_time(starts[longest]))}.",
         )
 

@@ -41,8 +41,13 @@ class Described(ABC):
         return tuple(note for note in self.notes if note in self._account.choices)
 
     @property
+    def accepted(self) -> tuple[str, ...]:
+        """The codes of the errors and warnings that count as notes, here and in a fit."""
+        return self._account.accepted
+
+    @property
     def sources(self) -> tuple[Path, ...]:
-        """The resolved path of every file that the data came from."""
+        """The resolved path of every file that the data came from; in a saved fit, its name."""
         return self._account.sources
 
     @property

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import compress
 from typing import Any, NoReturn
@@ -91,7 +91,7 @@ class Histories(Described):
         intervals: The time from each occasion to the next, in the unit that survival is to be
             given for. They are all 1 if not given.
         groups, covariate_names: Names for a MARK file's frequency columns and covariates.
-        columns, values, ignore, fill_down, encoding, decimal: As for `Survey`.
+        columns, values, ignore, fill_down, encoding, decimal, accept: As for `Survey`.
     """
 
     _parts: HistoryParts
@@ -264,8 +264,8 @@ class Histories(Described):
             log.warn("no-records", whole_file, "There are no histories.", "Check the file.")
         elif seen.max() < 2:
             cause = "No history has a second occasion, so the data say little about detection."
-            log.warn("no-recaptures", whole_file, cause, "A fit will rest on its priors.")
-        return Report([*self._parts.problems, *log.problems])
+            log.warn("no-recaptures", whole_file, cause, "A fit then needs informative priors.")
+        return Report([*self._parts.problems, *log.problems], self.accepted)
 
     def facts(self) -> dict[str, str]:
         labels = {"complete": "complete", "left": "left only", "right": "right only"}
@@ -311,7 +311,7 @@ class Histories(Described):
             "intervals": parts.intervals and list(parts.intervals),
             "file": parts.file,
             **parts.account.to_json(),
-            "problems": [asdict(problem) for problem in parts.problems],
+            "problems": [problem.to_json() for problem in parts.problems],
         }
         return {name: frame for name, frame in tables.items() if frame.width}, meta
 

@@ -7,9 +7,10 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import date, timedelta
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Literal
 
 from partialid.data import limits
+from partialid.data.codes import acceptable
 from partialid.data.problems import option
 from partialid.data.state_space import BUFFER_SHAPES
 from partialid.data.times import DAY, duration
@@ -105,6 +106,14 @@ _SAID = {
     "mark_resight": NO_MARK_RESIGHT,
     "occasion_covariates": "A table gave covariates of the occasions.",
     "station_occasion_covariates": "Tables gave covariates of the stations on each occasion.",
+    "accept": "As asked, problems with these codes count as notes: {}.",
+}
+_SAID_WHEN_OFF = {
+    "unidentified": "Any unidentified records were left out.",
+    "pair_within": "Left and right photographs of one visit were kept as separate records.",
+    "independence": "Every photograph of a burst was kept as a record.",
+    "split_sessions": "The survey was kept as one session, whatever its pauses.",
+    "fix_interval": "Every telemetry fix was used.",
 }
 # The tables and options whose choices lapse when the state space, or the records, are replaced.
 ABOUT_SPACE = frozenset(
@@ -183,7 +192,7 @@ class Options:
     species: str | None = None
     session: str | int | Sequence[str | int] | None = None
     sessions: Any = None
-    split_sessions: str | None = None
+    split_sessions: str | Literal[False] | None = None
     crs: str | int | None = None
     buffer: float | str | None = None
     buffer_shape: str | None = None
@@ -202,8 +211,8 @@ class Options:
     paired_effort: Any = None
     off_days: str = "refuse"
     unpaired_both: str = "refuse"
-    pair_within: str | timedelta | None = None
-    independence: str | timedelta | None = None
+    pair_within: str | timedelta | Literal[False] | None = None
+    independence: str | timedelta | Literal[False] | None = None
     duplicates: str = "keep"
     shared_ids: str | None = None
     match_case: bool = False
@@ -223,11 +232,20 @@ class Options:
     unknown_counts: Any = None
     mark_resight: bool = True
     telemetry: Any = None
-    fix_interval: str | timedelta | None = None
+    fix_interval: str | timedelta | Literal[False] | None = None
     occasion_covariates: Any = None
     station_occasion_covariates: Mapping[str, Any] | None = None
+    accept: Sequence[str] | None = None
 
-    FOR_FILES: ClassVar = ("columns", "values", "ignore", "fill_down", "encoding", "decimal")
+    FOR_FILES: ClassVar = (
+        "columns",
+        "values",
+        "ignore",
+        "fill_down",
+        "encoding",
+        "decimal",
+        "accept",
+    )
     FOR_SPACE: ClassVar = (
         *FOR_FILES,
         "buffer",
@@ -269,7 +287,7 @@ class Options:
             limits.require("occasions", options.occasions, "The survey")
         if options.cameras is not None:
             options.cameras = whole("cameras", options.cameras, 2)
-        for name in ("traits", "methods", "ignore", "fill_down"):
+        for name in ("traits", "methods", "ignore", "fill_down", "accept"):
             if getattr(options, name) is not None:
                 setattr(options, name, names(name, getattr(options, name)))
         for name in (
@@ -287,18 +305,25 @@ class Options:
                 "values must give a dict for each column, as in "
                 f"{option('values', {'flank': {'port': 'L'}})}."
             )
+        options.accept = acceptable(options.accept or ()) or None
         for name in ("occasion_length", "pair_within", "independence", "fix_interval"):
             options.seconds(name)
-        if options.split_sessions not in (None, "year"):
+        if options.split_sessions not in (None, False, "year"):
             duration(options.split_sessions, 'split_sessions, unless it is "year",')
         if options.occasions and options.end:
             raise DataError("occasions and end both say when the survey ends. Give one of them.")
         return options
 
+    @property
+    def accepted(self) -> tuple[str, ...]:
+        """A pause that the user's own rule for sessions leaves in one is accepted too."""
+        has_rule = self.split_sessions is not None
+        return (*(self.accept or ()), *(["long-pause"] if has_rule else []))
+
     def seconds(self, name: str) -> float | None:
         """A length of time. A bare number is allowed for occasions only, and counts days."""
         value = getattr(self, name)
-        if value is None:
+        if value is None or (value is False and name != "occasion_length"):
             return None
         if name != "occasion_length":
             return duration(value, name)
@@ -315,10 +340,8 @@ class Options:
             value = getattr(self, entry.name)
             unset = value is entry.default or (isinstance(value, str) and value == entry.default)
             if entry.name != "units" and not unset and not (isinstance(value, dict) and not value):
-                said = _SAID[entry.name]
+                said = (_SAID | _SAID_WHEN_OFF if value is False else _SAID)[entry.name]
                 sentences[entry.name] = said.format(_told(value)) if "{" in said else said
-        if self.unidentified is False:
-            sentences["unidentified"] = "Any unidentified records were left out."
         return sentences
 
     def require_units(self) -> None:

@@ -6,14 +6,15 @@ import html
 import json
 import re
 import textwrap
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from partialid.data.codes import STOPS
 from partialid.errors import DataError
 
 Level = Literal["error", "warning", "note"]
@@ -42,6 +43,8 @@ def _flag_values(value: object) -> list[str]:
             for key, part in value.items()
             for text in _flag_values(part)
         ]
+    if value is False:
+        return ["off"]
     parts = value if isinstance(value, list) else [value]
     return ["" if part is None else str(part) for part in parts]
 
@@ -102,13 +105,31 @@ class Problem:
     cause: str
     remedy: str
     places: tuple[Place, ...] = ()
+    #: Whether it is a note only because the user accepted it.
+    is_accepted: bool = False
 
     def __str__(self) -> str:
         return self.describe()
 
     def describe(self, *, all_rows: bool = False) -> str:
         where = "; ".join(place.describe(all_rows=all_rows) for place in self.places)
-        return f"{where + ': ' if where else ''}{self.cause} {self.remedy}".strip()
+        text = f"{where + ': ' if where else ''}{self.cause} {self.remedy}".strip()
+        if self.level == "error" and self.code in STOPS:
+            return f"{text} To go on regardless, give {option('accept', [self.code])}."
+        return text
+
+    def given(self, accepted: Collection[str]) -> Problem:
+        """The problem as a note, if it can be accepted and was."""
+        can_be = self.level == "warning" or (self.level == "error" and self.code in STOPS)
+        if not can_be or self.code not in accepted:
+            return self
+        said = f"This was accepted ({self.code})."
+        return replace(self, level="note", remedy=said, is_accepted=True)
+
+    def to_json(self) -> dict[str, Any]:
+        places = [{"file": place.file, "rows": place.rows} for place in self.places]
+        said = {"level": self.level, "code": self.code, "cause": self.cause, "remedy": self.remedy}
+        return said | {"places": places}
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Problem:
@@ -116,11 +137,16 @@ class Problem:
         return cls(fields["level"], fields["code"], fields["cause"], fields["remedy"], places)
 
 
+def _tag(problem: Problem) -> str:
+    """A warning shows the code by which it can be accepted."""
+    return f" [{problem.code}]" if problem.level == "warning" else ""
+
+
 class Report:
     """Every problem found in one set of data. Errors stop a fit; warnings and notes do not."""
 
-    def __init__(self, problems: Iterable[Problem] = ()) -> None:
-        distinct = dict.fromkeys(problems)
+    def __init__(self, problems: Iterable[Problem] = (), accepted: Collection[str] = ()) -> None:
+        distinct = dict.fromkeys(problem.given(accepted) for problem in problems)
         self.problems = tuple(sorted(distinct, key=lambda problem: _LEVELS.index(problem.level)))
 
     @property
@@ -132,6 +158,11 @@ class Report:
     def warnings(self) -> tuple[str, ...]:
         """The problems that deserve a look, as sentences."""
         return tuple(str(problem) for problem in self if problem.level == "warning")
+
+    @property
+    def accepted(self) -> tuple[str, ...]:
+        """The errors and warnings that `accept=` made notes, as sentences."""
+        return tuple(str(problem) for problem in self if problem.is_accepted)
 
     @property
     def ok(self) -> bool:
@@ -176,11 +207,11 @@ class Report:
 
     def describe(self, *, all_rows: bool = False) -> str:
         """The report as text. Long lists of rows are cut short unless `all_rows` is set."""
-        lines = [wrap(f"{p.level.upper()}: {p.describe(all_rows=all_rows)}") for p in self]
+        lines = [wrap(f"{p.level.upper()}: {p.describe(all_rows=all_rows)}{_tag(p)}") for p in self]
         return "\n".join([*lines, self.tally().capitalize() + "."])
 
     def _repr_html_(self) -> str:
-        items = "".join(f"<li><b>{p.level}</b>: {html.escape(str(p))}</li>" for p in self)
+        items = "".join(f"<li><b>{p.level}</b>: {html.escape(str(p) + _tag(p))}</li>" for p in self)
         return f"<p>{self.tally().capitalize()}.</p><ul>{items}</ul>"
 
 

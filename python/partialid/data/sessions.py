@@ -37,13 +37,6 @@ _OF_THE_WHOLE = (
 _ITS_OWN = ("individual", "side", "marked")
 
 
-def natural(name: str) -> list[Any]:
-    """A key that puts "2" before "10"."""
-    return [
-        int(part) if k % 2 else part.casefold() for k, part in enumerate(re.split("([0-9]+)", name))
-    ]
-
-
 def _of_sessions(names: Sequence[str], total: int) -> str:
     return "" if len(names) == total else f"Session{'s' * (len(names) > 1)} {quoted(names)}: "
 
@@ -79,14 +72,21 @@ class Sessions(Survey):
 
     _sessions: dict[str, Survey]
     _covariates: pl.DataFrame
+    _is_ordered: bool
     _title = "Survey"
 
     @classmethod
     def _of(
-        cls, sessions: Mapping[str, Survey], covariates: pl.DataFrame, account: Account
+        cls,
+        sessions: Mapping[str, Survey],
+        covariates: pl.DataFrame,
+        account: Account,
+        is_ordered: bool,
     ) -> Sessions:
         survey = cls.__new__(cls)
-        vars(survey).update(_sessions=dict(sessions), _covariates=covariates, _story=account)
+        vars(survey).update(
+            _sessions=dict(sessions), _covariates=covariates, _story=account, _is_ordered=is_ordered
+        )
         return survey
 
     def _apart(self) -> NoReturn:
@@ -114,6 +114,10 @@ class Sessions(Survey):
     @property
     def sessions(self) -> Mapping[str, Survey]:
         return MappingProxyType(self._sessions)
+
+    @property
+    def sessions_are_ordered(self) -> bool:
+        return self._is_ordered
 
     @property
     def session_covariates(self) -> pl.DataFrame:
@@ -218,6 +222,7 @@ class Sessions(Survey):
             {told[note]: about for note, about in choices.items()},
             tuple(sorted(entries.values(), key=lambda entry: order[entry.file])),
             tuple(sources),
+            tuple(dict.fromkeys(code for s in self._sessions.values() for code in s.accepted)),
         )
         return together + self._story
 
@@ -233,7 +238,7 @@ class Sessions(Survey):
         log = Log()
         parts = [(survey._design, survey._records) for survey in self._sessions.values()]
         check_together(log, parts, self._first._space)
-        return Report([*naming_sessions(own, len(self._sessions)), *log.problems])
+        return Report([*naming_sessions(own, len(self._sessions)), *log.problems], self.accepted)
 
     def check_marks(self) -> Report:
         owners: dict[Problem, list[str]] = {}
@@ -249,14 +254,16 @@ class Sessions(Survey):
     def with_sessions(self, sessions: Mapping[str, Survey]) -> Survey:
         if sessions.keys() != self._sessions.keys():
             raise DataError(f"Give a survey for each of the sessions {quoted(self._sessions)}.")
-        _require_alike(sessions)
-        return self._of(
-            {name: sessions[name] for name in self._sessions}, self._covariates, self._story
-        )
+        require_alike(sessions)
+        ordered = {name: sessions[name] for name in self._sessions}
+        return self._of(ordered, self._covariates, self._story, self._is_ordered)
 
     def with_detections(self, detections: Any, marked: Any = None, **options: Any) -> Survey:
         survey: Survey = ingest().other_session_records(self, detections, marked, options)
         return survey
+
+    def _accepting(self, codes: Sequence[str]) -> Survey:
+        return self.with_sessions({k: s._accepting(codes) for k, s in self._sessions.items()})
 
     def without_telemetry(self) -> Survey:
         return self.with_sessions({k: s.without_telemetry() for k, s in self._sessions.items()})
@@ -277,9 +284,8 @@ class Sessions(Survey):
             story = self._story + Account.of_choice(
                 "session", f"Only session {quoted(kept)} was kept."
             )
-            some: Survey = self._of(
-                kept, self._covariates.filter(pl.col("session").is_in(wanted)), story
-            )
+            covariates = self._covariates.filter(pl.col("session").is_in(wanted))
+            some: Survey = self._of(kept, covariates, story, self._is_ordered)
             if len(kept) == 1:
                 (one,) = kept.values()
                 some = Survey._blank()._set(
@@ -307,6 +313,7 @@ class Sessions(Survey):
             "format": FORMAT,
             "kind": "survey",
             "sessions": metas,
+            "is_ordered": self._is_ordered,
             **self._story.to_json(),
         }
 
@@ -318,10 +325,13 @@ class Sessions(Survey):
                 own[int(found[1])][found[2]] = frame
         surveys = map(Survey.from_tables, own, meta["sessions"])
         sessions = dict(zip(tables["sessions"]["session"], surveys, strict=True))
-        return cls._of(sessions, tables["sessions"], Account.from_json(meta))
+        is_ordered = bool(meta.get("is_ordered", True))
+        return cls._of(sessions, tables["sessions"], Account.from_json(meta), is_ordered)
 
 
-def _require_alike(sessions: Mapping[str, Survey]) -> None:
+def require_alike(sessions: Mapping[str, Survey]) -> None:
+    if len(sessions) < 2:
+        raise DataError("Give two or more sessions, as a dict from their names to their surveys.")
     for name, survey in sessions.items():
         if not isinstance(survey, Survey) or survey.sessions:
             raise DataError(f"Session {name!r} must be a Survey of one session.")
@@ -428,13 +438,13 @@ def _same_columns(frames: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
 
 
 def joined(
-    sessions: Mapping[str, Survey], covariates: pl.DataFrame | None, account: Account
+    sessions: Mapping[str, Survey],
+    covariates: pl.DataFrame | None,
+    account: Account,
+    is_ordered: bool,
 ) -> Survey:
-    """Surveys as the sessions of one. `covariates` has a row for each, under `session`."""
-    if len(sessions) < 2:
-        raise DataError("Give two or more sessions, as a dict from their names to their surveys.")
-    _require_alike(sessions)
-    names = sorted(sessions, key=natural)
+    """Surveys as the sessions of one, in this order. `covariates` has a row for each `session`."""
+    names = list(sessions)
     surveys = [sessions[name] for name in names]
     records = _one_catalogue({name: sessions[name]._records for name in names})
     stations, occasions, detections = (
@@ -455,4 +465,4 @@ def joined(
     table = pl.DataFrame({"session": names})
     if covariates is not None:
         table = table.join(covariates, on="session", how="left", maintain_order="left")
-    return Sessions._of(alike, table, account)
+    return Sessions._of(alike, table, account, is_ordered)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +22,18 @@ from partialid.errors import DataError, suggest
 BUFFER_SHAPES = ("circles", "hull", "rectangle")
 # Chords per quarter circle: the area falls short of a true circle's by 0.04%.
 _CHORDS = 32
+
+
+@dataclass(frozen=True, eq=False)
+class Automatic:
+    """How a buffer that the package chose was laid out, so that a fit can widen it."""
+
+    #: The width that the records suggested.
+    first_width: float
+    #: What the buffer was clipped to, if anything, and the other options of the state space.
+    #: Without `options` it cannot be laid out again.
+    source: Any
+    options: Mapping[str, Any] | None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +55,9 @@ class StateSpace:
     crs: str | None = None
     notes: tuple[str, ...] = ()
     sources: tuple[Path, ...] = ()
+    automatic: Automatic | None = None
+    #: Whether no animal lives beyond it, as in a simulated survey.
+    is_whole_world: bool = False
 
     @classmethod
     def rectangle(cls, xmin: float, ymin: float, xmax: float, ymax: float) -> StateSpace:
@@ -86,7 +101,7 @@ class StateSpace:
     def mask(
         cls, points: Any, pixel_area: float | None = None, covariates: Any = None
     ) -> StateSpace:
-        """Habitat pixels, each taken as a point that stands for `pixel_area` (units squared).
+        """Habitat pixels, each a square of `pixel_area` (units squared) about its point.
 
         `points` is an array, or a table with x, y, perhaps a 0/1 `habitat`, and covariates. They
         need not lie on a lattice. Without `pixel_area`, it is the square of their spacing.
@@ -219,6 +234,8 @@ class StateSpace:
 
     def _stored(self) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
         meta = {name: getattr(self, name) for name in _STORED}
+        meta["first_width"] = self.automatic and self.automatic.first_width
+        meta["is_whole_world"] = self.is_whole_world
         if self.points is not None and self.covariates is not None:
             points = pl.DataFrame({"x": self.points[:, 0], "y": self.points[:, 1]})
             return {"state_space": points.with_columns(*self.covariates)}, meta
@@ -232,6 +249,11 @@ class StateSpace:
     def _restored(cls, tables: dict[str, pl.DataFrame], meta: dict[str, Any]) -> StateSpace:
         frame = tables["state_space"]
         fields = {name: meta[name] for name in _STORED}
+        fields["is_whole_world"] = bool(meta.get("is_whole_world"))
+        if first_width := meta.get("first_width"):
+            # The maps that shaped anything but a plain buffer are not stored.
+            options = {"buffer_shape": meta["shape"]} if meta["kind"] == "buffer" else None
+            fields["automatic"] = Automatic(float(first_width), None, options)
         xy = as_points(frame.select("x", "y").to_numpy(), "The state space")
         if meta["kind"] == "mask":
             covariates = frame_of(frame.drop("x", "y").get_columns(), len(xy))

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from partialid.data import archive, checks, mark_checks, marks, subset, summary
 from partialid.data.account import Account
 from partialid.data.arrays import Floats, Ints, frozen
+from partialid.data.codes import OF_PLACES
 from partialid.data.display import Described
 from partialid.data.fixes import no_fixes
 from partialid.data.histories import Histories
@@ -26,8 +27,6 @@ from partialid.data.state_space import StateSpace
 from partialid.data.storage import digest, restoring
 from partialid.data.units import METRES
 from partialid.errors import DataError
-
-AUTOMATIC = "No state space was given, so it is"
 
 
 class Survey(Described):
@@ -50,10 +49,12 @@ class Survey(Described):
         fill_down: Columns in which a blank means the value above.
         encoding, decimal, date_order: Settle a file that can be read in more than one way.
         species: Choose one where the records hold several.
+        accept: Codes of errors and warnings that are to count as notes, such as ["live-traps"].
     Options for sessions:
         session: One session, or a list of them; otherwise all are read.
         sessions: A table of covariates with a row for each session.
         split_sessions: Cut one long survey by "year", or at pauses of at least, say, "60d".
+            By default a pause of 120 days starts a session; False keeps one.
     Options for space:
         crs: The system of x and y, or the one to project longitude and latitude to.
         buffer, buffer_shape: The state space if none is given: a width, such as 3000 or "3 km",
@@ -75,14 +76,16 @@ class Survey(Described):
         unpaired_both: "refuse" a both-side record where one camera worked, or "split" it.
     Options for records:
         only, without: Keep or drop records by any column, such as {"quality": ["poor", None]}.
-        pair_within: Left and right photographs this close ("10s") become one both-side record.
-        independence: Repeats this close ("30min") count once.
+        pair_within: Left and right photographs this close become one both-side record: by default
+            "1min". False keeps them apart.
+        independence: Repeats this close count once: by default "2min". False keeps them all.
         duplicates: "keep" or "drop" rows that repeat an earlier one.
         shared_ids: Whether an ID with left and right records is "linked" or "separate".
         match_case: Keep apart IDs that differ only in case or spaces.
         unidentified: A table of unidentified samples; True if there are no IDs; False drops them.
         traits, methods: The trait columns, and the order of two methods.
         telemetry, fix_interval: A table of fixes, and the least time between those used ("12h").
+            By default correlated fixes are thinned; False keeps them all.
         occasion_covariates: A table with a row for each occasion.
         station_occasion_covariates: Names, each with a table or array shaped like `operation`.
     Options for marked animals:
@@ -138,8 +141,13 @@ class Survey(Described):
 
     @property
     def sessions(self) -> Mapping[str, Survey]:
-        """Each session as a survey of its own, in natural order; empty if there is but one."""
+        """Each session as a survey of its own, in their order; empty if there is but one."""
         return {}
+
+    @property
+    def sessions_are_ordered(self) -> bool:
+        """Whether dates, a table or numbers order the sessions, and not just the alphabet."""
+        return True
 
     @property
     def session_covariates(self) -> pl.DataFrame:
@@ -168,6 +176,11 @@ class Survey(Described):
     @property
     def _account(self) -> Account:
         return self._story
+
+    @property
+    def detector(self) -> str | None:
+        """The type of detector in secr's words, if it is known."""
+        return self._design.detector
 
     @property
     def n_occasions(self) -> int:
@@ -275,8 +288,21 @@ class Survey(Described):
     @property
     def automatic_buffer(self) -> float | None:
         """The width of the buffer, if the package chose the state space."""
-        chosen = any(note.startswith(AUTOMATIC) for note in self.notes)
-        return self._space.distance if chosen and self._space.kind == "buffer" else None
+        return self._space.distance if self._space.automatic else None
+
+    def _widened(self, width: float, why: str) -> Survey:
+        """The survey with its automatic buffer at another `width`."""
+        survey: Survey = ingest().widened(self, width, why)
+        return survey
+
+    def _accepting(self, codes: Sequence[str]) -> Survey:
+        story = self._account + Account(accepted=tuple(codes))
+        return self._blank()._set(self._design, self._records, self._space, story)
+
+    def _as_whole_world(self) -> Survey:
+        """The survey with no animals beyond its state space, which is how it was simulated."""
+        space = replace(self._space, is_whole_world=True)
+        return self._blank()._set(self._design, self._records, space, self._account)
 
     def locate(self, rows: ArrayLike) -> str:
         """Where rows of `detections` came from, such as "records.csv rows 3, 9"."""
@@ -290,14 +316,14 @@ class Survey(Described):
     def _report(self) -> Report:
         log = Log()
         checks.check_survey(log, self._design, self._records, self._space)
-        return Report([*self._records.problems, *log.problems])
+        return Report([*self._records.problems, *log.problems], self.accepted)
 
     def check_marks(self) -> Report:
         """Where the records, the roster and the captures disagree. `check` includes this for a
         survey that has `mark_resight` parts."""
         log = Log()
         mark_checks.check_marks(log, self._design, self._records, self._space)
-        return Report(log.problems)
+        return Report(log.problems, self.accepted)
 
     def facts(self) -> dict[str, str]:
         return summary.survey_facts(self._design, self._records, self._space)
@@ -364,7 +390,7 @@ class Survey(Described):
 
     def to_histories(self, *, occasion_length: int = 1, data_type: str | None = None) -> Histories:
         """Histories without places, with every `occasion_length` occasions pooled into one."""
-        self.check().raise_errors()
+        Report(self.check(), accepted=OF_PLACES).raise_errors()
         histories: Histories = ingest().to_histories(
             self._design, self._records, self._account, occasion_length, data_type
         )

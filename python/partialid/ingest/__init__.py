@@ -11,6 +11,7 @@ from partialid.ingest.sessions import (
     other_session_records,
     other_session_spaces,
     read_tables,
+    widened,
 )
 from partialid.ingest.spaces import mask_from, points_from, polygon_from
 
@@ -30,4 +31,5 @@ __all__ = [
     "read_survey",
     "read_tables",
     "to_histories",
+    "widened",
 ]

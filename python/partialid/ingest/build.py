@@ -140,7 +140,7 @@ def _build(reader: Reader, tables: Tables, options: Options) -> tuple[Design, Re
         refuse(reader)
     native, found, effort = placed.native, placed.found, placed.effort
     if effort is None:
-        if options.pair_within is None:
+        if not options.pair_within:
             _make_records(reader, placed.draft, options, found.frame(), found.methods, None)
         refuse(reader)
     design, sites = placed.design(options), native.stations

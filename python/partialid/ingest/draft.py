@@ -198,10 +198,10 @@ def _copies(reader: Reader, table: Table) -> Floats:
     if column:
         values = matrix(Reader(), table, [column])[0][:, 0]
         if (several := np.nan_to_num(values, nan=1) != 1).any():
-            reader.warn(
+            reader.error(
                 "count-column",
                 table.at(several),
-                f"Column {column!r} is not 1, yet each row was read as one record.",
+                f"Column {column!r} is not 1, and may count records or the animals in a group.",
                 f"If it counts records, give {option('columns', {'count': column})}; if not, "
                 f"{option('columns', {'count': None})}.",
             )

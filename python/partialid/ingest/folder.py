@@ -24,6 +24,7 @@ from partialid.io.files import (
 )
 from partialid.io.r import files as r
 from partialid.io.reader import Reader
+from partialid.io.results_record import our_files
 from partialid.io.shapes import SHAPE_SUFFIXES
 from partialid.io.table import Table
 from partialid.io.wide import embedded_occasions
@@ -99,17 +100,19 @@ def _entry(source: Source) -> Spare:
     return Spare(source, table, before + after)
 
 
+def _data_in(folder: Path) -> list[Source]:
+    results = our_files(folder)
+    files = (path for path in sorted(folder.iterdir()) if path.is_file())
+    return [Source(path) for path in files if path.name not in results]
+
+
 def sources_in(place: Source, *, beside: bool = False) -> list[Source]:
     """The tables and maps of a folder or a zip archive, with each workbook as its sheets.
 
     `beside` says that the records are already chosen, so that only an R file of one table counts.
     """
     try:
-        inside = (
-            [Source(path) for path in sorted(place.path.iterdir()) if path.is_file()]
-            if place.path.is_dir()
-            else members(place)
-        )
+        inside = _data_in(place.path) if place.path.is_dir() else members(place)
     except OSError as error:
         raise DataError(f"{place.path} cannot be listed ({error.strerror}). Check it.") from error
     found: list[Source] = []

@@ -95,10 +95,10 @@ def read_marking(reader: Reader, crs: str | None) -> tuple[Design | None, Draft 
         if str(options.session).casefold() not in map(str.casefold, listed):
             return None, None
     elif reader.together and not by_session and detections is not None:
-        reader.warn(
+        reader.error(
             "shared-captures",
             Place(detections.name),
-            "The captures name no session, so each counts once in every session.",
+            "The captures name no session, so each would count once in every session.",
             "Add a session column to the marking tables.",
         )
     geographic = options.crs is not None and projection.is_geographic(options.crs)

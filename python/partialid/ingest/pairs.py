@@ -13,7 +13,6 @@ from partialid.data import units
 from partialid.data.arrays import Floats, Ints
 from partialid.data.problems import option, quoted
 from partialid.io.reader import Reader
-from partialid.io.table import Table
 from partialid.io.values import Labels
 
 # The cameras of a pair are at most this many metres apart, and far closer than stations are.
@@ -53,12 +52,10 @@ def _names(groups: Sequence[Sequence[str]], taken: Collection[str]) -> dict[str,
     }
 
 
-def find_pairs(
-    reader: Reader, table: Table, names: Labels, xy: Floats, kinds: Ints, *, flanks: bool
-) -> dict[str, str]:
+def find_pairs(reader: Reader, names: Labels, xy: Floats, kinds: Ints) -> dict[str, str]:
     """The station that each of several names for one place becomes.
 
-    Unasked, only pairs in a survey of flanks whose names share a stem are merged.
+    Unasked, only pairs are merged, and only if they are far closer than the stations are.
     """
     options = reader.options
     asked = options.merge_within is not None
@@ -85,22 +82,12 @@ def find_pairs(
         or units.spacing(xy[np.unique(group)]) < _CLOSER * max(widest, metre)
     ):
         return {}
-    shown = quoted((" and ".join(members) for members in groups), 5)
-    close = f"Stations {shown} are at most {widest / metre:.0f} m apart"
-    if asked or (flanks and all(map(_stem, groups))):
-        reader.choose(
-            "merge_within",
-            f"{close}, so each group became one station with a camera for each row; "
-            f"{option('merge_within', 0)} keeps them apart.",
-        )
-        return _names(groups, listed)
-    if 8 * len(groups) < len(first) and not any(map(_stem, groups)):
+    if not asked and 8 * len(groups) < len(first) and not any(map(_stem, groups)):
         return {}  # A few neighbours among many are a camera that was moved, or chance.
-    reader.warn(
-        "close-stations",
-        table.at(names.where(set().union(*groups).__contains__)),
-        f"{close}, and were kept apart, so one visit can count at both.",
-        f"If they are the cameras of a pair, give {option('merge_within', f'{_REACH:g}m')}; if "
-        f"not, {option('merge_within', 0)}.",
+    shown = quoted((" and ".join(members) for members in groups), 5)
+    reader.choose(
+        "merge_within",
+        f"Stations {shown} are at most {widest / metre:.0f} m apart, so each group became one "
+        f"station with a camera for each row; {option('merge_within', 0)} keeps them apart.",
     )
-    return {}
+    return _names(groups, listed)

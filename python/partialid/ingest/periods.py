@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
+from typing import Literal
 
 import numpy as np
 import polars as pl
@@ -11,37 +15,56 @@ from partialid.data.account import Account
 from partialid.data.arrays import frame_of
 from partialid.data.marks import worn
 from partialid.data.parts import Design, Records
-from partialid.data.problems import Report
+from partialid.data.problems import Report, option
 from partialid.data.subset import some_records
 from partialid.data.survey import Survey
-from partialid.data.times import duration, show_time
+from partialid.data.times import SEASON_DAYS, duration, show_time
 from partialid.errors import DataError
 
+# Without an operation, a season has records on at least this many occasions, and a pause is so
+# long that it would have had this many.
+_FEWEST_ACTIVE = 3
+_SURPRISING = 15
 
-def _spans(design: Design, records: Records, rule: str) -> dict[str, range]:
+
+def is_period_name(name: str) -> bool:
+    return bool(re.fullmatch("[0-9]{4}(-[0-9]{2}-[0-9]{2})?", name))
+
+
+def _is_assumed(design: Design) -> bool:
+    """Effort that is the same everywhere and always was assumed, so only records show pauses."""
+    return bool((design.effort[:, :-1] == 1).all())
+
+
+def _runs(design: Design, records: Records, rule: str) -> list[range]:
     """The occasions of each session, from the first to the last on which anything happened."""
     assert design.edges is not None
-    # Effort that is the same everywhere and always was assumed, so only records show the pauses.
-    assumed = bool((design.effort[:, :-1] == 1).all())
     active = np.bincount(records.occasion_index, minlength=design.effort.shape[1]) > 0
-    busy = np.flatnonzero(active if assumed else active | design.effort.any(axis=0))
+    busy = np.flatnonzero(active if _is_assumed(design) else active | design.effort.any(axis=0))
     starts = design.edges[busy]
-    years = starts.astype("datetime64[s]").astype("datetime64[Y]").astype(str)
     if rule == "year":
+        years = starts.astype("datetime64[s]").astype("datetime64[Y]")
         new = years[1:] != years[:-1]
     else:
         new = starts[1:] - design.edges[busy[:-1] + 1] >= duration(rule, "split_sessions")
-    runs = np.split(np.arange(len(busy)), np.flatnonzero(new) + 1)
-    if len(runs) < 2:
-        raise DataError(
-            f"split_sessions is {rule!r}, which leaves the survey in one piece. Leave it out."
-        )
-    names = [str(years[run[0]]) for run in runs]
-    if len(set(names)) < len(names):
-        names = [show_time(starts[run[0]])[:10] for run in runs]
-    return {
-        name: range(busy[run[0]], busy[run[-1]] + 1) for name, run in zip(names, runs, strict=True)
-    }
+    runs = np.split(busy, np.flatnonzero(new) + 1)
+    return [range(run[0], run[-1] + 1) for run in runs if len(run)]
+
+
+def _are_seasons(runs: Sequence[range], records: Records) -> bool:
+    """Whether the gaps between runs of records are pauses, and neither chance nor a wrong date."""
+    occasions = np.unique(records.occasion_index)
+    sizes = [np.isin(occasions, run).sum() for run in runs]
+    rate = len(occasions) / sum(map(len, runs))
+    shortest = min(later.start - earlier.stop for earlier, later in pairwise(runs))
+    return bool(min(sizes) >= _FEWEST_ACTIVE and rate * shortest >= _SURPRISING)
+
+
+def _named(design: Design, runs: Sequence[range]) -> dict[str, range]:
+    assert design.edges is not None
+    days = [show_time(design.edges[run.start])[:10] for run in runs]
+    years = [day[:4] for day in days]
+    return dict(zip(years if len(set(years)) == len(years) else days, runs, strict=True))
 
 
 def _during(design: Design, records: Records, span: range) -> tuple[Design, Records]:
@@ -81,9 +104,17 @@ def _during(design: Design, records: Records, span: range) -> tuple[Design, Reco
     )
 
 
-def cut_into_sessions(survey: Survey, rule: str) -> dict[str, Survey]:
-    """`rule` is "year", or the shortest pause that parts two sessions."""
-    design, records = survey._design, survey._records
+def _at_long_pauses(design: Design, records: Records) -> list[range]:
+    """The sessions that the default rule makes; none if it leaves the survey whole."""
+    if design.edges is None or design.marking is not None:
+        return []
+    runs = _runs(design, records, f"{SEASON_DAYS}d")
+    if len(runs) < 2 or (_is_assumed(design) and not _are_seasons(runs, records)):
+        return []
+    return runs
+
+
+def _by_rule(design: Design, records: Records, rule: str) -> list[range]:
     if design.edges is None:
         raise DataError("split_sessions needs dates. Add a session column to the records instead.")
     if design.marking is not None:
@@ -91,13 +122,38 @@ def cut_into_sessions(survey: Survey, rule: str) -> dict[str, Survey]:
             "split_sessions cannot tell to which session each capture for marking belongs. Add a "
             "session column to the records and the marking tables instead."
         )
+    if len(runs := _runs(design, records, rule)) < 2:
+        raise DataError(
+            f"split_sessions is {rule!r}, which leaves the survey in one piece. Leave it out."
+        )
+    return runs
+
+
+def cut_into_sessions(survey: Survey, rule: str | Literal[False] | None) -> dict[str, Survey]:
+    """`rule` is "year", the shortest pause that parts two sessions, or None for the default.
+
+    A survey that stays whole gives none.
+    """
+    design, records, account = survey._design, survey._records, survey._account
+    if rule is False:
+        return {}
+    if rule is None:
+        if not (runs := _at_long_pauses(design, records)):
+            return {}
+        account += Account.of_choice(
+            "split_sessions",
+            f"Each pause of {SEASON_DAYS} days or more started a new session, since a population "
+            f"is not closed for that long; {option('split_sessions', False)} keeps one.",
+        )
+    else:
+        runs = _by_rule(design, records, rule)
     sessions = {}
-    for name, span in _spans(design, records, rule).items():
+    for name, span in _named(design, runs).items():
         own, seen = _during(design, records, span)
         said = "The session runs from {} to {}, with the stations that worked then.".format(
             *own.period or ()
         )
         sessions[name] = Survey._blank()._set(
-            own, seen, survey._space, survey._account + Account.of_choice("split_sessions", said)
+            own, seen, survey._space, account + Account.of_choice("split_sessions", said)
         )
     return sessions

@@ -11,7 +11,7 @@ import numpy as np
 from partialid.data.arrays import frame_of, frozen
 from partialid.data.options import LAYOUTS, Options
 from partialid.data.parts import Design
-from partialid.data.problems import count, option
+from partialid.data.problems import Report, count, option
 from partialid.data.times import show_time
 from partialid.errors import DataError
 from partialid.ingest import operation, roles
@@ -30,7 +30,7 @@ from partialid.io.reader import Reader, is_path
 from partialid.io.table import Table, from_memory, is_table
 
 # Errors that a survey can hold, to be listed by its check. Any other stops it being built.
-_HELD = ("trait-conflict",)
+_HELD = ("trait-conflict", "count-column", "removals", "shared-captures", "imprecise-coordinates")
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Tables:
 
 
 def stopped(reader: Reader) -> bool:
-    return any(p.level == "error" and p.code not in _HELD for p in reader.problems)
+    return not Report(reader.problems, reader.options.accepted).without(*_HELD).ok
 
 
 def refuse(reader: Reader) -> NoReturn:
@@ -183,7 +183,7 @@ def place(reader: Reader, tables: Tables, options: Options) -> Placed | None:
     read = _read_records(reader, native, options, dated=dated)
     draft = no_records() if read is None else read
     recorded = draft.method.levels if draft.method else ()
-    found = read_stations(reader, sites, options, recorded, flanks=draft.flank is not None)
+    found = read_stations(reader, sites, options, recorded)
     grid, scheduled = _schedule(reader, table, found, native.layout)
     if grid is None and native.occasions and not options.occasion_length:
         options = replace(options, occasions=options.occasions or native.occasions)

@@ -17,8 +17,7 @@ from partialid.data.options import Options
 from partialid.data.parts import Design, Parts, Records, movement, pooled_movement
 from partialid.data.problems import Log, Problem, option
 from partialid.data.projection import WGS84
-from partialid.data.state_space import StateSpace
-from partialid.data.survey import AUTOMATIC
+from partialid.data.state_space import Automatic, StateSpace
 from partialid.data.vocabulary import fold
 from partialid.errors import DataError
 from partialid.ingest import audit, masks, roles
@@ -50,7 +49,7 @@ def choose_buffer(log: Log, parts: Parts) -> float:
     width = round(math.ceil(round(width * 10**digits, 6)) / 10**digits, digits)
     log.choose(
         "buffer",
-        f"{AUTOMATIC} a buffer of {width:,g} {design.units} around the "
+        f"No state space was given, so it is a buffer of {width:,g} {design.units} around the "
         f"stations ({why}); {option('buffer')} sets it.",
     )
     return float(width)
@@ -177,7 +176,7 @@ def _given(
             "pixel_area belongs to a table of mask points, and this state space is not one."
         )
     if isinstance(source, StateSpace):
-        space = source
+        space = replace(source, automatic=None) if source.automatic else source
     elif shape := read_polygon(reader, source):
         space = StateSpace("polygon", shape.geometry, crs=shape.crs)
     else:
@@ -188,11 +187,17 @@ def _given(
     return _in_survey_coordinates(reader, space, design)
 
 
+def space_options(options: Options) -> dict[str, Any]:
+    """The options with which a survey's state space can be laid out again."""
+    of_other_tables = ("values", "ignore", "fill_down")
+    return {k: getattr(options, k) for k in Options.FOR_SPACE if k not in of_other_tables}
+
+
 def settle_state_space(
     reader: Reader, source: Any, options: Options, design: Design, records: Records
 ) -> tuple[StateSpace | None, Design]:
     """The state space, None if an error was logged; and the design, which may gain a crs."""
-    space = None
+    space = automatic = None
     if source is not None:
         # With covariates to sample, `pixel_area` may be that of the mask that is laid out.
         laid_out = options.mask_covariates and (is_shape(source) or isinstance(source, StateSpace))
@@ -210,6 +215,8 @@ def settle_state_space(
             if given is None
             else units.length(given, "buffer", design.units)
         )
+        if given is None:
+            automatic = Automatic(width, source, space_options(options))
         around = StateSpace.buffer(design.xy, width, shape=options.buffer_shape or "circles")
         if space is not None:
             reader.choose(
@@ -230,7 +237,7 @@ def settle_state_space(
         )
     if options.mask_covariates:
         space = with_covariates(reader, space, design, movement(design, records)[0])
-    return space, design
+    return replace(space, automatic=automatic) if automatic else space, design
 
 
 def other_space(

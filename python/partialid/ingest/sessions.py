@@ -12,11 +12,14 @@ import polars as pl
 
 from partialid.data import projection
 from partialid.data.account import Account
+from partialid.data.arrays import Ints
 from partialid.data.fixes import TALLY, tally
 from partialid.data.options import Options, listed
 from partialid.data.parts import Records
-from partialid.data.problems import Log, Problem, RefusedError, Report, quoted
-from partialid.data.sessions import joined, naming_sessions, natural
+from partialid.data.problems import Log, Problem, RefusedError, Report, option, quoted
+from partialid.data.session_order import natural, order_of
+from partialid.data.sessions import joined, naming_sessions, require_alike
+from partialid.data.state_space import Automatic
 from partialid.data.survey import Survey
 from partialid.data.vocabulary import fold_id
 from partialid.errors import DataError, suggest
@@ -24,9 +27,9 @@ from partialid.ingest.build import survey_parts
 from partialid.ingest.folder import one_file
 from partialid.ingest.identities import complete_ids
 from partialid.ingest.layouts import open_tables
-from partialid.ingest.periods import cut_into_sessions
+from partialid.ingest.periods import cut_into_sessions, is_period_name
 from partialid.ingest.placing import Tables
-from partialid.ingest.region import choose_buffer, other_space
+from partialid.ingest.region import choose_buffer, other_space, space_options
 from partialid.ingest.reshape import with_columns
 from partialid.ingest.selection import select, sessions_in
 from partialid.io.files import Source
@@ -118,6 +121,14 @@ def session_table(reader: Reader, source: Any, names: Collection[str]) -> pl.Dat
     return pl.DataFrame([own.take(own.codes >= 0).to_series("session"), *values])
 
 
+def _in_order(
+    sessions: Mapping[str, Survey], covariates: pl.DataFrame | None, account: Account
+) -> Survey:
+    require_alike(sessions)
+    names, is_ordered = order_of(sessions, covariates)
+    return joined({name: sessions[name] for name in names}, covariates, account, is_ordered)
+
+
 def of_sessions(sessions: Mapping[Any, Survey], covariates: Any) -> Survey:
     if not isinstance(sessions, Mapping):
         raise DataError("Give the sessions as a dict from their names to their surveys.")
@@ -129,25 +140,51 @@ def of_sessions(sessions: Mapping[Any, Survey], covariates: Any) -> Survey:
     ):
         covariates = with_columns(table, session=list(named))
     table_of = session_table(reader, covariates, named)
-    return joined(named, table_of, reader.account(Options()))
+    return _in_order(named, table_of, reader.account(Options()))
+
+
+def _with_automatic(survey: Survey, automatic: Automatic, width: float, told: Account) -> Survey:
+    """Every session in an automatic buffer of this `width`, of which `told` is the story."""
+    options = Options(**{**(automatic.options or {}), "buffer": width})
+    return _each_in_space(survey, automatic.source, options, told, automatic)
+
+
+def _each_in_space(
+    survey: Survey, source: Any, options: Options, told: Account, automatic: Automatic | None
+) -> Survey:
+    first, placed = Reader.of(options), {}
+    for name, one in (survey.sessions or {"": survey}).items():
+        reader = first.for_session(name, Together()) if survey.sessions else first
+        reader.choices.update(told.choices)
+        reader.notes += told.notes
+        space, design, account, found = other_space(
+            source, options, one._design, one._records, reader
+        )
+        space = replace(space, automatic=automatic) if automatic else space
+        placed[name] = one._in_space(space, design, account, found)
+    return survey.with_sessions(placed) if survey.sessions else placed[""]
 
 
 def _in_own_spaces(survey: Survey, source: Any, options: Options) -> Survey:
     """Each session in its state space. A buffer that the data choose is one width for all."""
-    told = Account()
-    if source is None and options.buffer is None:
-        log = Log()
-        width = choose_buffer(log, [(s._design, s._records) for s in survey.sessions.values()])
-        options, told = replace(options, buffer=width), Account(tuple(log.notes), log.choices)
-    first, sessions = Reader.of(options), {}
-    for name, one in survey.sessions.items():
-        reader = first.for_session(name, Together())
-        reader.choices.update(told.choices)
-        reader.notes += told.notes
-        sessions[name] = one._in_space(
-            *other_space(source, options, one._design, one._records, reader)
-        )
-    return survey.with_sessions(sessions)
+    if source is not None or options.buffer is not None:
+        return _each_in_space(survey, source, options, Account(), None)
+    log = Log()
+    width = choose_buffer(log, [(s._design, s._records) for s in survey.sessions.values()])
+    automatic = Automatic(width, None, space_options(options))
+    return _with_automatic(survey, automatic, width, Account(tuple(log.notes), log.choices))
+
+
+def widened(survey: Survey, width: float, why: str) -> Survey:
+    """The survey with its automatic buffer at another `width`."""
+    automatic = next(iter(survey.sessions.values()), survey).state_space.automatic
+    assert automatic is not None
+    said = (
+        f"No state space was given, so it is a buffer around the stations, which was widened from "
+        f"{automatic.first_width:,g} to {width:,g} {survey.units} {why}. N is of that area; "
+        f"{option('buffer')} sets it."
+    )
+    return _with_automatic(survey, automatic, width, Account.of_choice("buffer", said))
 
 
 def other_session_spaces(survey: Survey, source: Any, given: Mapping[str, Any]) -> Survey:
@@ -178,7 +215,9 @@ def other_session_records(
         if one.marking is None and not len(own.get("marking_detections", "absent")):
             own["marking_detections"] = None
         sessions[name] = one.with_detections(**{**given, **tables, **own})
-    return joined(sessions, survey.session_covariates, reader.account(Options()))
+    require_alike(sessions)
+    story = reader.account(Options(accept=reader.options.accept))
+    return joined(sessions, survey.session_covariates, story, survey.sessions_are_ordered)
 
 
 def _recounted(account: Account, records: Records) -> Account:
@@ -192,42 +231,47 @@ def _recounted(account: Account, records: Records) -> Account:
     return replace(account, notes=tuple(map(told, account.notes)), choices=choices)
 
 
+def _session_of_each_fix(sessions: Sequence[Survey]) -> tuple[Ints, str]:
+    """The number of each fix's session, or -1 if that cannot be told; and the rule, in words."""
+    fixes, spans = sessions[0].telemetry, [survey._design.edges for survey in sessions]
+    if not fixes["time"].null_count() and all(edges is not None for edges in spans):
+        seconds = fixes["time"].cast(pl.Int64).to_numpy() / 1000
+        away = [np.maximum(e[0] - seconds, seconds - e[-1]) for e in spans if e is not None]
+        return np.argmin(away, axis=0), "Each fix belongs to the session that is nearest in time."
+    present = np.array(
+        [fixes["individual"].is_in(s.individuals["individual"].implode()) for s in sessions]
+    )
+    number = np.where(present.sum(axis=0) == 1, present.argmax(axis=0), -1)
+    return number, "The fixes of an animal that is in one session only belong to that session."
+
+
 def _with_own_fixes(sessions: Mapping[str, Survey]) -> dict[str, Survey]:
-    """Fixes that name no session would count once in each; dated ones go to the nearest."""
+    """Fixes that name no session would count once in each."""
     surveys = list(sessions.values())
     fixes = surveys[0].telemetry
     if not len(fixes) or not all(
         s.telemetry.select("x", "y").equals(fixes.select("x", "y")) for s in surveys
     ):
         return dict(sessions)
-    spans = [survey._design.edges for survey in surveys]
-    dated = not fixes["time"].null_count() and all(edges is not None for edges in spans)
-    seconds = fixes["time"].cast(pl.Int64).to_numpy() / 1000
-    away = [
-        np.maximum(edges[0] - seconds, seconds - edges[-1]) for edges in spans if edges is not None
-    ]
-    said = Account.of_choice(
-        "telemetry", "Each fix belongs to the session that is nearest in time."
-    )
-    doubt = Problem(
-        "warning",
-        "shared-fixes",
-        "The fixes name no session, so each counts once in every session, and sigma looks too "
-        "certain.",
-        "Add a session column to the telemetry table.",
-    )
+    number, rule = _session_of_each_fix(surveys)
+    said = Account.of_choice("telemetry", rule) if (number >= 0).any() else Account()
+    doubts = []
+    if (shared := number < 0).any():
+        cause = (
+            f"The fixes of {quoted(fixes['individual'].filter(shared))} name no session, so each "
+            "would count once in every session, and sigma would look too certain."
+        )
+        remedy = "Add a session column to the telemetry table."
+        doubts.append(Problem("error", "shared-fixes", cause, remedy))
     settled = {}
     for k, (name, survey) in enumerate(sessions.items()):
-        records = survey._records
-        if dated:
-            records = replace(
-                records, telemetry=records.telemetry.filter(np.argmin(away, axis=0) == k)
-            )
-        else:
-            records = replace(records, problems=(*records.problems, doubt))
-        account = survey._account + said if dated else survey._account
+        records = replace(
+            survey._records,
+            telemetry=survey.telemetry.filter(shared | (number == k)),
+            problems=(*survey._records.problems, *doubts),
+        )
         settled[name] = Survey._blank()._set(
-            survey._design, records, survey._space, _recounted(account, records)
+            survey._design, records, survey._space, _recounted(survey._account + said, records)
         )
     return settled
 
@@ -253,42 +297,49 @@ def _read_each(
     return sessions
 
 
+def _chosen(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
+    if unknown := {*map(fold_id, wanted)} - {*map(fold_id, names)}:
+        raise DataError(f"There is no session {min(unknown)!r}. {suggest(min(unknown), names)}")
+    return [name for name in names if not wanted or fold_id(name) in map(fold_id, wanted)]
+
+
 def read_tables(tables: Tables, options: Options, reader: Reader | None = None) -> Survey:
     """The survey in some tables, with all its sessions unless `session` names one."""
     reader = reader or Reader.of(options)
     wanted = [] if options.session is None else [str(name) for name in listed(options.session)]
     if len(wanted) == 1:
         reader.options = options = replace(options, session=listed(options.session)[0])
-    names, together = (
-        ([], Together())
-        if len(wanted) == 1 and not options.split_sessions
-        else _overview(reader, tables)
-    )
-    if options.split_sessions:
-        if len(names) > 1:
-            raise DataError(
-                "split_sessions cuts one long survey, and this one names its sessions "
-                f"({quoted(names)}). Leave it out."
-            )
-        reader.options = replace(options, session=None)
-        sessions = cut_into_sessions(_read_one(reader, tables), options.split_sessions)
-        names = list(sessions)
-    elif len(wanted) == 1 or (len(names) < 2 and not wanted):
+    names, together = _overview(reader, tables)
+    if options.split_sessions and len(names) > 1:
+        raise DataError(
+            "split_sessions cuts one long survey, and this one names its sessions "
+            f"({quoted(names)}). Leave it out."
+        )
+    if (
+        not options.split_sessions
+        and len(wanted) == 1
+        and (names or not _may_be_cut(tables, wanted))
+    ):
         return _read_one(reader, tables)
-    for name in {*map(fold_id, wanted)} - {*map(fold_id, names)}:
-        raise DataError(f"There is no session {name!r}. {suggest(name, names)}")
-    names = [name for name in names if not wanted or fold_id(name) in map(fold_id, wanted)]
-    if not options.split_sessions:
+    if is_cut := len(names) < 2:
+        reader.options = replace(options, session=None)
+        whole_survey = _read_one(reader, tables)
+        sessions = cut_into_sessions(whole_survey, options.split_sessions)
+        if not sessions and not wanted:
+            return whole_survey
+        names = _chosen(list(sessions) or names, wanted)
+    else:
+        names = _chosen(names, wanted)
         sessions = _read_each(reader, tables, names, together)
     whole = Reader.of(options)
     covariates = session_table(whole, options.sessions, list(sessions))
     told = whole.account(Options(session=options.session, sessions=options.sessions))
-    survey = joined(_with_own_fixes(sessions), covariates, told)
-    if options.split_sessions or (tables.state_space is None and options.buffer is None):
-        spatial = {
-            name: getattr(options, name)
-            for name in Options.FOR_SPACE
-            if name not in ("values", "ignore", "fill_down")
-        }
-        survey = _in_own_spaces(survey, tables.state_space, Options(**spatial))
+    survey = _in_order(_with_own_fixes(sessions), covariates, told)
+    if is_cut or (tables.state_space is None and options.buffer is None):
+        survey = _in_own_spaces(survey, tables.state_space, Options(**space_options(options)))
     return survey.filter(session=names) if len(names) < len(sessions) else survey
+
+
+def _may_be_cut(tables: Tables, wanted: Sequence[str]) -> bool:
+    """Whether the one session `wanted` is named as those are that pauses make."""
+    return not isinstance(tables.detections, PerSession) and is_period_name(wanted[0])

@@ -269,7 +269,7 @@ def read_cameras(reader: Reader, table: Table) -> Floats | None:
 
 
 def read_stations(
-    reader: Reader, table: Table, options: Options, recorded_methods: Sequence[str], *, flanks: bool
+    reader: Reader, table: Table, options: Options, recorded_methods: Sequence[str]
 ) -> Stations:
     if not len(table):
         raise DataError(f"{table.name} lists no stations. Give a row for each.")
@@ -280,7 +280,7 @@ def read_stations(
     listed = len(table)
     kind = reader.find(table, "method")
     kinds = labels(table, kind).map(fold_id).codes if kind else np.zeros(listed, dtype=np.int64)
-    aliases = find_pairs(reader, table, names, xy, kinds, flanks=flanks)
+    aliases = find_pairs(reader, names, xy, kinds)
     if aliases:
         if not reader.find(table, "camera"):
             table = with_columns(table, camera=names.to_series(""))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -77,25 +78,53 @@ def _seconds(reader: Reader, table: Table) -> Floats:
     return Clock.of(Log(), reader.options.timezone, [times]).local(times).seconds
 
 
+def _at_intervals(frame: pl.DataFrame, interval: float) -> pl.DataFrame:
+    """Each fix counts only if the interval has passed since the last one that counted."""
+    kept, last = [], ("", 0)
+    for name, moment in zip(frame["individual"], frame["time"].cast(pl.Int64), strict=True):
+        kept.append(name != last[0] or moment - last[1] >= 1000 * interval)
+        last = (name, moment) if kept[-1] else last
+    return frame.filter(pl.Series(kept, dtype=pl.Boolean))
+
+
+def _independent(reader: Reader, frame: pl.DataFrame) -> pl.DataFrame:
+    """As many of the fixes as are not correlated."""
+    kept, every, first = frame, 1, fixes.steps_between(frame)
+    if first is None:
+        return frame
+    # A correlation near one is measured badly, so the fixes that are left are checked again.
+    while found := fixes.steps_between(kept):
+        if hours := fixes.independent_hours(kept, found[1]):
+            kept = _at_intervals(frame, 3600 * hours)
+            rule = f"at least {show_duration(3600 * hours)} apart"
+        else:
+            every *= math.ceil(found[1])
+            kept = frame.filter(pl.int_range(pl.len()).over("individual") % every == 0)
+            rule = f"that are {every:,} rows apart"
+    reader.choose(
+        "fix_interval",
+        f"Successive fixes are correlated (r = {first[0]:.2f}), so of {len(frame):,}, the "
+        f"{len(kept):,} {rule} were used; {option('fix_interval', False)} keeps them all.",
+    )
+    return kept
+
+
 def _spaced(reader: Reader, frame: pl.DataFrame, table: Table) -> pl.DataFrame:
-    """Each fix counts only if `fix_interval` has passed since the last one that counted."""
-    interval = reader.options.seconds("fix_interval")
-    if interval is None:
+    if reader.options.fix_interval is None:
+        return _independent(reader, frame)
+    if (interval := reader.options.seconds("fix_interval")) is None:
         return frame
     if frame["time"].null_count():
         raise DataError(
             f"fix_interval needs the time of every fix in {table.name}. Add them, or leave it out."
         )
-    kept, last = [], ("", 0)
-    for name, moment in zip(frame["individual"], frame["time"].cast(pl.Int64), strict=True):
-        kept.append(name != last[0] or moment - last[1] >= 1000 * interval)
-        last = (name, moment) if kept[-1] else last
+    kept = _at_intervals(frame, interval)
     reader.choose(
         "fix_interval",
-        f"Of {count(len(kept), 'fix', 'fixes')}, the {sum(kept):,} at least "
+        f"Of {count(len(frame), 'fix', 'fixes')}, the {len(kept):,} at least "
         f"{show_duration(interval)} apart were used.",
     )
-    return frame.filter(pl.Series(kept, dtype=pl.Boolean))
+    return kept
 
 
 def _with_traits(
@@ -144,7 +173,7 @@ def with_fixes(reader: Reader, records: Records, design: Design) -> Records:
     """The records with the fixes that `telemetry` gives."""
     options = reader.options
     if options.telemetry is None:
-        if options.fix_interval is not None:
+        if options.fix_interval:
             raise DataError(
                 f"fix_interval thins telemetry fixes. Give them with {option('telemetry')}."
             )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
+import polars as pl
 
 from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
@@ -14,9 +15,9 @@ from partialid.errors import DataError
 from partialid.ingest.draft import Draft
 from partialid.io.values import Labels
 
-# Gaps this short are taken as a sign, never as proof, that photographs belong together.
+# Unless the user says otherwise, photographs this many seconds apart are of one visit.
 _BURST_SECONDS = 120.0
-_PAIR_SECONDS = 10.0
+_PAIR_SECONDS = 60.0
 
 
 def _keys(draft: Draft, *, by_flank: bool) -> list[Ints]:
@@ -28,10 +29,10 @@ def _keys(draft: Draft, *, by_flank: bool) -> list[Ints]:
 
 def _gaps(keys: list[Ints], seconds: Floats) -> tuple[Ints, Floats]:
     """An order by key and time, and in it each record's time since the last of its key."""
-    key = np.ravel_multi_index([k + 1 for k in keys], [int(k.max()) + 2 for k in keys])
-    order = np.lexsort((seconds, key))
-    gaps = np.where(np.diff(key[order]) == 0, np.diff(seconds[order]), np.inf)
-    return order, np.append(np.inf, gaps)
+    order = np.lexsort((seconds, *keys[::-1]))
+    is_alike = (np.diff(np.array(keys)[:, order]) == 0).all(axis=0)
+    gaps = np.where(is_alike, np.diff(seconds[order]), np.inf)
+    return order, np.append(np.inf, np.where(np.isnan(gaps), np.inf, gaps))
 
 
 def _unsorted(order: Ints, flags: Bools) -> Bools:
@@ -44,16 +45,38 @@ def _merged(draft: Draft, rows: Bools) -> Draft:
     return replace(draft, copies=np.where(rows, 0.0, draft.copies))
 
 
-def _require_clock(draft: Draft, name: str, interval: float) -> Floats:
-    if draft.times is None or (interval < DAY and draft.times.date_only.any()):
-        undated = (
-            "" if draft.times is None else "; ".join(map(str, draft.at(draft.times.date_only)))
-        )
+def _clock(draft: Draft, options: Options, name: str, default: float) -> tuple[float, Bools] | None:
+    """The interval of the option `name`, and the records that are timed well enough for it.
+
+    None if there are none, or if the option is off.
+    """
+    interval, times = options.seconds(name), draft.times
+    if interval is None:
+        if getattr(options, name) is False or times is None:
+            return None
+        # Whole hours throughout are those of searches or of checks, and not a camera's.
+        timed = ~times.date_only & (times.seconds % 3600 != 0).any()
+        return (default, timed) if timed.any() else None
+    if times is None or (interval < DAY and times.date_only.any()):
+        undated = "" if times is None else "; ".join(map(str, draft.at(times.date_only)))
         raise DataError(
             f"{undated + ': ' if undated else ''}{name} needs the date and time of every record. "
             "Add a timestamp column, or leave the option out."
         )
-    return draft.times.seconds
+    return interval, np.ones(len(draft), dtype=np.bool_)
+
+
+def _seconds(draft: Draft, timed: Bools) -> Floats:
+    """A record that is not `timed` is near no other."""
+    assert draft.times is not None
+    return np.where(timed, draft.times.seconds, np.nan)
+
+
+def _burst_clock(draft: Draft, options: Options) -> tuple[float, Bools] | None:
+    """Rows that count several records each have been tallied already, and are left as they are."""
+    if options.independence is None and (draft.copies != 1).any():
+        return None
+    return _clock(draft, options, "independence", _BURST_SECONDS)
 
 
 def _duplicates(log: Log, draft: Draft, options: Options) -> Draft:
@@ -71,7 +94,7 @@ def _duplicates(log: Log, draft: Draft, options: Options) -> Draft:
             "duplicates", f"{'; '.join(map(str, draft.at(repeats)))}: dropped {n} as duplicates."
         )
         return _merged(draft, repeats)
-    if options.independence is None:
+    if _burst_clock(draft, options) is None:
         log.add(
             "warning" if timed else "note",
             "duplicates",
@@ -83,19 +106,22 @@ def _duplicates(log: Log, draft: Draft, options: Options) -> Draft:
     return draft
 
 
+def _way_back(options: Options, name: str) -> str:
+    return f"; {option(name, False)} keeps them apart" if getattr(options, name) is None else ""
+
+
 def _pair(log: Log, draft: Draft, options: Options) -> Draft:
     """Runs of photographs that show both flanks of one animal become one B record."""
-    interval = options.seconds("pair_within")
     if draft.flank is None:
-        if interval is not None:
+        if options.pair_within:
             raise DataError("pair_within joins flanks, and the records have no flank column.")
         return draft
-    if interval is None and (draft.times is None or draft.times.date_only.any()):
+    if (clock := _clock(draft, options, "pair_within", _PAIR_SECONDS)) is None:
         return draft
-    seconds = _require_clock(draft, "pair_within", interval or 0.0)
+    interval, timed = clock
     assert draft.working is not None
-    order, gaps = _gaps(_keys(draft, by_flank=False), seconds)
-    starts = gaps > (_PAIR_SECONDS if interval is None else interval)
+    order, gaps = _gaps(_keys(draft, by_flank=False), _seconds(draft, timed))
+    starts = gaps > interval
     visit = np.empty(len(draft), dtype=np.int64)
     visit[order] = np.cumsum(starts) - 1
 
@@ -107,22 +133,15 @@ def _pair(log: Log, draft: Draft, options: Options) -> Draft:
     two_sided = (left & right & ~unlinked) | (both & (left | right))
     two_sided &= draft.individual.codes >= 0
     joined = two_sided & ~anywhere(draft.working < 2)
-    if interval is None:
-        if joined.any():
-            log.warn(
-                "unpaired",
-                draft.at(joined),
-                "Both flanks of one animal were photographed within seconds at a paired station, "
-                "and were kept as separate records.",
-                f"Give {option('pair_within', '10s')} to make each visit one both-side record.",
-            )
+    if options.pair_within is None and not joined.any():
         return draft
     first = _unsorted(order, starts)
     log.choose(
         "pair_within",
         f"{count(int(joined.sum()), 'photograph')} of both flanks of an animal, no more than "
         f"{show_duration(interval)} apart, became "
-        f"{count(int((joined & first).sum()), 'both-side record')}.",
+        f"{count(int((joined & first).sum()), 'both-side record')}"
+        f"{_way_back(options, 'pair_within')}.",
     )
     if (single := two_sided & ~joined).any():
         where = "; ".join(map(str, draft.at(single)))
@@ -135,36 +154,92 @@ def _pair(log: Log, draft: Draft, options: Options) -> Draft:
     return _merged(replace(draft, flank=flank), joined & ~first)
 
 
-def _thin(log: Log, draft: Draft, options: Options) -> Draft:
-    """Each record counts only if the interval has passed since the last one that counted."""
-    interval = options.seconds("independence")
-    if interval is None and (draft.times is None or draft.times.date_only.any()):
-        return draft
-    seconds = _require_clock(draft, "independence", interval or 0.0)
-    order, gaps = _gaps(_keys(draft, by_flank=True), seconds)
-    if interval is None:
-        if (burst := _unsorted(order, (gaps > 0) & (gaps <= _BURST_SECONDS))).any():
-            log.warn(
-                "bursts",
-                draft.at(burst),
-                f"{count(int(burst.sum()), 'record')} came within "
-                f"{show_duration(_BURST_SECONDS)} of another of the same animal at the same "
-                "station. Binary models count a burst once, but count models count each record.",
-                f"Give {option('independence', '30min')} to count each visit once.",
-            )
-        return draft
+def _repeats(keys: list[Ints], seconds: Floats, interval: float) -> Bools:
+    """The records that come within the interval of the last one of their key that counted."""
+    order, gaps = _gaps(keys, seconds)
     repeat = (gaps < interval) | (gaps == 0)
     waited, previous = 0.0, -2
     for row, gap in zip(np.flatnonzero(repeat).tolist(), gaps[repeat].tolist(), strict=True):
         waited, previous = (waited if row == previous + 1 else 0.0) + gap, row
         if gap and waited >= interval:
             repeat[row], waited = False, 0.0
+    return _unsorted(order, repeat)
+
+
+def _place_in_frame(draft: Draft, seconds: Floats) -> Ints:
+    """Unidentified rows with one station and second are different animals in one photograph.
+
+    This numbers them from 0, after any identified animals there.
+    """
+    assert draft.detector is not None
+    blank = draft.individual.codes < 0
+    if not (seconds % 60 > 0).any():
+        return np.zeros(len(draft), dtype=np.int64)
+    frame = pl.DataFrame({"station": draft.detector, "time": seconds, "blank": blank})
+    place = pl.col("blank").rank("ordinal").over("station", "time") - 1
+    return frame.select(place).to_series().to_numpy().astype(np.int64) * blank
+
+
+def _could_be_one(draft: Draft, rows: Ints, others: Ints) -> Bools:
+    """Whether the traits and status of each of `rows` agree with those of its one of `others`."""
+    columns = [each.codes for each in draft.traits.values()]
+    if draft.status is not None:
+        unknown = draft.status.equals("unknown")
+        status = np.where(draft.individual.codes >= 0, 0, draft.status.equals("unmarked"))
+        columns.append(np.where(unknown | (draft.status.codes < 0), -1, status))
+    agree = np.ones(len(rows), dtype=np.bool_)
+    for codes in columns:
+        agree &= (codes[rows] == codes[others]) | (codes[rows] < 0) | (codes[others] < 0)
+    return agree
+
+
+def _blank_frames(draft: Draft, seconds: Floats, place: Ints, interval: float) -> Bools:
+    """The unidentified photographs of a burst in which another shows who the animal is."""
+    assert draft.detector is not None
+    rows = pl.DataFrame({"station": draft.detector, "time": seconds}, nan_to_null=True)
+    rows = rows.with_row_index("row")
+    named = rows.filter(draft.individual.codes >= 0).drop_nulls().sort("time")
+    blank = rows.filter((draft.individual.codes < 0) & (place == 0)).drop_nulls().sort("time")
+    near = blank.join_asof(
+        named,
+        on="time",
+        by="station",
+        strategy="nearest",
+        tolerance=min(interval, _BURST_SECONDS),
+        check_sortedness=False,
+    ).drop_nulls()
+    own, other = (near[name].to_numpy().astype(np.int64) for name in ("row", "row_right"))
+    return np.isin(np.arange(len(draft)), own[_could_be_one(draft, own, other)])
+
+
+def _thin(log: Log, draft: Draft, options: Options) -> Draft:
+    """Each record counts only if the interval has passed since the last one that counted."""
+    if (clock := _burst_clock(draft, options)) is None:
+        return draft
+    interval, timed = clock
+    seconds, blank = _seconds(draft, timed), draft.individual.codes < 0
+    place = _place_in_frame(draft, seconds)
+    repeat = _blank_frames(draft, seconds, place, interval)
+    keys = [*_keys(draft, by_flank=True), place]
+    # Unidentified animals that differ in a trait are two. A frame that shows none may be either.
+    shown = [np.where(blank, each.codes, -1) for each in draft.traits.values()]
+    seconds = np.where(repeat, np.nan, seconds)
+    repeat |= _repeats([*keys, *shown], seconds, interval)
+    if shown:
+        order, gaps = _gaps(keys, np.where(repeat, np.nan, seconds))
+        one, other = order[np.flatnonzero(gaps < interval) - 1], order[gaps < interval]
+        known = np.sum([codes >= 0 for codes in shown], axis=0)
+        lesser = np.where(known[one] < known[other], one, other)
+        repeat[lesser[_could_be_one(draft, one, other)]] = True
+    if options.independence is None and not repeat.any():
+        return draft
     log.choose(
         "independence",
         f"{count(int(repeat.sum()), 'record')} within {show_duration(interval)} of a counted "
-        "record of the same animal, flank and station merged with it.",
+        f"record of the same animal, flank and station merged with it"
+        f"{_way_back(options, 'independence')}.",
     )
-    return _merged(draft, _unsorted(order, repeat))
+    return _merged(draft, repeat)
 
 
 def split_unpaired(log: Log, draft: Draft) -> Draft:

@@ -12,7 +12,7 @@ import numpy as np
 
 from partialid.data.account import Account
 from partialid.data.options import ColumnMap, Options
-from partialid.data.problems import Log, option, quoted
+from partialid.data.problems import Log, Report, option, quoted
 from partialid.data.vocabulary import KNOWN_NAMES, ROLES, TABLES, fold
 from partialid.errors import DataError, suggest
 from partialid.io.corrections import corrected
@@ -172,9 +172,11 @@ class Reader(Log):
         told = {*self.choices.values(), *(("session", "sessions") if self.together else ())}
         stated = {text: name for name, text in options.stated().items() if name not in told}
         notes = (*self.notes[:1], *stated, *self.notes[1:])
-        return Account(
-            notes, self.choices | stated, self.ledger.entries(), tuple(self.ledger.sources)
-        )
+        entries, sources = self.ledger.entries(), tuple(self.ledger.sources)
+        return Account(notes, self.choices | stated, entries, sources, options.accepted)
+
+    def raise_errors(self) -> None:
+        Report(self.problems, self.options.accepted).raise_errors()
 
     def once(self, source: Source, step: str, work: Callable[[Log], T]) -> T:
         """Do a step on a file only once, for every peek and session, and say what it found."""

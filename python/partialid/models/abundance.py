@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import Concern, ModelError, option
-from ..priors import Flat, NegativeBinomial, OnAbundance
+from ..priors import Flat, NegativeBinomial, OnAbundance, Reciprocal
 
 LARGEST_MAXIMUM = 10_000_000
 
@@ -44,6 +44,12 @@ class Abundance:
                 f"{option('max_abundance')} is {self.maximum}, but the records need at least "
                 f"{fewest_animals} animals. Raise it or leave it out."
             )
+
+    def for_records(self, *, are_none: bool) -> dict[str, Any]:
+        """``Population::Free`` in the Rust core. A session may have no unmarked records."""
+        is_empty = are_none and self.prior == Reciprocal()
+        own = replace(self, prior=Flat()) if is_empty else self
+        return {"prior": own.encode(), "is_empty": is_empty}
 
     def encode(self) -> dict[str, Any]:
         shape, ratio = self.prior.shape_and_ratio()

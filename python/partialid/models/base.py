@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from enum import Enum, auto
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 import polars as pl
@@ -22,7 +22,6 @@ from .parameters import Floats, Parameters, split_name
 from .posterior import Posterior
 from .run import Run
 from .simulation import Simulation
-from .threads import limited
 
 if TYPE_CHECKING:
     from ..results import Fit
@@ -72,6 +71,15 @@ class Misfit(Enum):
     RANGES = auto()
     TIMING = auto()
     SESSIONS = auto()
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A posterior, with the model and the data as they stood once their defaults were settled."""
+
+    model: Model
+    data: Any
+    posterior: Posterior
 
 
 #: New values for some of a model's options.
@@ -158,23 +166,35 @@ class Model:
         *,
         seed: int | None = None,
         chains: int = 4,
-        draws: int = 2500,
+        draws: int | None = None,
         threads: int | None = None,
         progress: bool | None = None,
     ) -> Fit:
         """Samples the posterior.
 
-        ``draws`` is per chain. The same ``seed`` gives the same draws whatever ``threads`` is.
+        ``draws`` is per chain. Unless it is given it is 2,500, or up to eight times that if the
+        chains need more. The same ``seed`` gives the same draws whatever ``threads`` is.
         A progress bar shows on long runs unless ``progress`` says otherwise. Ctrl-C returns the
         draws made so far, with ``fit.partial`` set.
         """
         # The one import against the flow of the package: results build on models.
-        from ..results import Fit
+        from ..results.fitting import fit
 
         run = Run.parse(seed=seed, chains=chains, draws=draws, threads=threads, progress=progress)
-        with limited(run.threads):
-            posterior = self._review(data, self._sample(data, run), run)
-        return Fit.conclude(self, data, posterior, run)
+        return fit(self, data, run, may_lengthen=draws is None)
+
+    def settled(self, data: Any) -> Self:
+        """The model with the options filled in that were left to the data."""
+        return self
+
+    def estimate(self, data: Any, run: Run) -> Estimate:
+        """One run of the sampler under the defaults that suit the data."""
+        model = self.settled(data)
+        return Estimate(model, data, model._sample(data, run))
+
+    def with_priors_to_draw_from(self) -> Self:
+        """The model for a calibration, in which N's default prior is one that can be drawn from."""
+        return self
 
     def with_own_buffer(self, survey: Any) -> Any:
         """The data with the state space that the model's N refers to."""
@@ -190,7 +210,7 @@ class Model:
     def _short_run(self, data: Any, whole: Posterior, run: Run) -> pl.DataFrame | None:
         """A few draws to check the ``whole`` run against, unless that was interrupted, or this
         model cannot be fitted to these data."""
-        if len(whole.draws) == run.chains * run.draws:
+        if run.is_whole(whole.draws):
             with suppress(ModelError, KeyboardInterrupt):
                 short = replace(run, chains=1, threads=1, draws=conflict.DRAWS, progress=False)
                 draws = self._sample(data, short).draws
@@ -199,7 +219,7 @@ class Model:
                     return draws
         return None
 
-    def _review(self, data: Any, posterior: Posterior, run: Run) -> Posterior:
+    def review(self, data: Any, posterior: Posterior, run: Run) -> Posterior:
         """Records which priors the user chose, and warns of those that conflict with the data."""
         limited = ["N"] * (self.to_dict().get("max_abundance") is not None)
         if not self.priors:
@@ -233,7 +253,7 @@ class Model:
     def methods(self) -> list[str]:
         """Sentences that state the model's options in a methods section."""
         varying = [
-            f"{name} {getattr(self, name)}"
+            f"{name} {formula}"
             for name in self.formula_fields
             if not (formula := self.formula(name)).is_constant or formula.groups
         ]
@@ -346,6 +366,6 @@ class Model:
             priors[name] = f"{prior}, {unit}" if unstated else str(prior)
         width = max(map(len, [*self.formula_fields, *priors]), default=0)
         lines = [f"{self.label}: {self.description}", "Formulas"]
-        lines += [f"  {name:<{width}}  {getattr(self, name)}" for name in self.formula_fields]
+        lines += [f"  {name:<{width}}  {self.formula(name)}" for name in self.formula_fields]
         lines += ["Priors", *(f"  {name:<{width}}  {prior}" for name, prior in priors.items())]
         return "\n".join(lines)

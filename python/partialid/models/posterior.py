@@ -37,6 +37,8 @@ class Posterior:
     notes: tuple[str, ...] = ()
     #: Those that repeat, as a ``Concern`` can for many parameters, are merged.
     warnings: tuple[str, ...] = ()
+    #: The errors and warnings that the user accepted, as sentences.
+    accepted: tuple[str, ...] = ()
     #: The names in ``priors`` that the user chose. ``Model.fit`` fills them in.
     chosen_priors: tuple[str, ...] = ()
     #: In a fit that an earlier release saved, the families whose default prior has since changed.
@@ -68,20 +70,23 @@ def matching_posterior(
     priors: Mapping[str, str],
     notes: Sequence[str] = (),
     warnings: Sequence[str] = (),
+    accepted: Sequence[str] = (),
     tables: Mapping[str, pl.DataFrame] | None = None,
-    pixel: str | None = None,
+    sampler: Mapping[str, Any] | None = None,
     sessions: Sequence[str] | None = None,
 ) -> Posterior:
     """From the matching sampler's output. ``ids``, ``sides`` and ``sessions``, if there are
-    several, are in the engine's order."""
+    several, are in the engine's order. ``sampler`` adds to the engine's report."""
     matches, report = Matches.of(output), json.loads(output["report"])
+    of_matches = matches.warnings(ids)
     return Posterior(
         draws=draws_frame(columns),
         units={name: units.get(name, "") for name in columns},
         priors=priors,
         tables={**matches.tables(ids, sides, sessions), **(tables or {})},
         arrays={"states": output["states"].astype(np.int64), "partners": output["partners"]},
-        sampler=report,
+        sampler={**report, "rough_matches": bool(of_matches), **(sampler or {})},
         notes=(*notes, *matches.notes()),
-        warnings=(*warnings, *matches.warnings(ids), *sampler_warnings(report, pixel)),
+        warnings=(*warnings, *of_matches, *sampler_warnings(report)),
+        accepted=tuple(accepted),
     )

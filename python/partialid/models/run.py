@@ -7,7 +7,7 @@ import os
 import secrets
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sized
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from numbers import Integral
@@ -17,6 +17,7 @@ from ..errors import ModelError
 from .threads import available_cores
 
 MOST_CHAINS = 256
+DRAWS = 2500
 #: Chains times draws times columns. This many take 800 MB.
 MOST_STORED_NUMBERS = 100_000_000
 #: A bar appears by itself only after this many seconds.
@@ -57,7 +58,7 @@ class Run:
         *,
         seed: object = None,
         chains: object = 4,
-        draws: object = 2500,
+        draws: object = None,
         threads: object = None,
         progress: bool | None = None,
     ) -> Run:
@@ -66,10 +67,14 @@ class Run:
         return cls(
             seed=parse_seed(seed),
             chains=chains,
-            draws=whole_number("draws", draws, 1, MOST_STORED_NUMBERS),
+            draws=whole_number("draws", DRAWS if draws is None else draws, 1, MOST_STORED_NUMBERS),
             threads=min(whole_number("threads", threads, 1, 10_000), chains),
             progress=progress,
         )
+
+    def is_whole(self, draws: Sized) -> bool:
+        """Whether these are all the draws, which they are unless the run was interrupted."""
+        return len(draws) == self.chains * self.draws
 
     def require_room_for(self, columns: int) -> None:
         if self.chains * self.draws * columns > MOST_STORED_NUMBERS:

@@ -12,27 +12,25 @@ _ENOUGH_CROSSINGS = 100
 _NOTABLE_SHARE = 0.005
 
 
-def integration_warnings(error: float | None, pixel: str | None = None) -> list[str]:
-    """``pixel`` is the width of a mask's pixels, with its unit."""
+def integration_warnings(error: float | None) -> list[str]:
     if error is not None and error <= NOTABLE_ERROR:
         return []
     size = "" if error is None else f": estimates may be off by up to {error:.2f} posterior sd"
-    if pixel:
-        return [
-            f"The mask's pixels ({pixel} wide) are too coarse for these records{size}. Use a "
-            "finer mask, or a polygon. An animal with ten records needs pixels of about half a "
-            "sigma, and one with forty a quarter."
-        ]
     return [
         f"Even the finest numerical integration is rough for these data{size}. In a spatial "
         "survey, check for stations with records far outside the state space."
     ]
 
 
-def sampler_warnings(report: Mapping[str, Any], pixel: str | None = None) -> list[str]:
-    warnings = integration_warnings(report["integral_error"], pixel)
+def has_unweighed_peaks(report: Mapping[str, Any]) -> bool:
+    shares = report.get("peak_shares", [1])
+    return bool(1 - max(shares) > _NOTABLE_SHARE and report["crossings"] < _ENOUGH_CROSSINGS)
+
+
+def sampler_warnings(report: Mapping[str, Any]) -> list[str]:
+    warnings = integration_warnings(report["integral_error"])
     shares = report["peak_shares"]
-    if 1 - max(shares) > _NOTABLE_SHARE and report["crossings"] < _ENOUGH_CROSSINGS:
+    if has_unweighed_peaks(report):
         warnings.append(
             f"The posterior has {len(shares)} separate peaks, and the chains moved between them "
             f"only {report['crossings']} times, so their weights are uncertain. Do not rely on "

@@ -123,7 +123,7 @@ class DensityMap:
         xy = centres["x", "y"].to_numpy()
         index = _nearest(middles, xy) if grid is None else grid.index(xy)
         counts: NDArray[Any] = np.bincount(index, centres["weight"].to_numpy(), len(middles))
-        if space.points is not None and space.pixel_area:
+        if space.points is not None and space.pixel_area and not (grid and fit._divides_pixels):
             pixels = np.arange(len(middles)) if grid is None else grid.index(space.points)
             areas = np.bincount(pixels, minlength=len(middles)) * space.pixel_area
         else:

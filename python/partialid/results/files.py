@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+import io
 import math
 import os
 import secrets
@@ -14,10 +16,12 @@ import polars as pl
 
 from ..data.display import Described
 from ..errors import PartialIdError
+from ..io.results_record import file_digest
 
 PathLike = str | os.PathLike[str]
-#: Files that must not be replaced, each with what it is.
-Inputs = Mapping[Path, str]
+#: Files that must not be replaced, each with what it is. Text stands for one of a file's ``marks``.
+Inputs = Mapping[Path | str, str]
+DATA_FILE = "a file that the data came from"
 
 _TABLES = (".csv", ".tsv", ".txt", ".inp", ".xlsx", ".xlsm", ".xls", ".ods", ".parquet")
 _MOST_SHEET_ROWS = 1_048_575
@@ -29,19 +33,33 @@ def as_path(path: object) -> Path:
     return Path(path).expanduser()
 
 
-def data_files(data: Described) -> dict[Path, str]:
-    return dict.fromkeys(data.sources, "a file that the data came from")
+def data_files(data: Described) -> dict[Path | str, str]:
+    """A loaded fit knows its files by name alone, and guards them by their ``marks``."""
+    return {path: DATA_FILE for path in data.sources if path.is_absolute()}
+
+
+def marks(path: Path) -> list[str]:
+    """Digests of a file's place and of its content, by which it is known again though edited or
+    moved. They give away neither."""
+    found = [hashlib.sha256(os.fsencode(path.resolve())).hexdigest()]
+    with suppress(OSError):
+        found.append(file_digest(path))
+    return found
 
 
 def require_unused(path: PathLike, inputs: Inputs) -> None:
     """Refuses to write over an input under any of its names: links, or another case."""
+    target = as_path(path)
+    if not os.path.isfile(target):  # noqa: PTH113 (Path.is_file raises for a name that is too long)
+        return
+    own = marks(target) if any(isinstance(source, str) for source in inputs) else []
     for source, role in inputs.items():
         with suppress(OSError):
-            if as_path(path).samefile(source):
-                alias = f" ({source})" * (as_path(path).name != source.name)
+            if source in own if isinstance(source, str) else target.samefile(source):
+                is_alias = isinstance(source, Path) and target.name != source.name
                 raise PartialIdError(
-                    f"{path} is {role}{alias}, and writing there would destroy it. Choose another "
-                    "name or folder."
+                    f"{path} is {role}{f' ({source})' if is_alias else ''}, and writing there "
+                    "would destroy it. Choose another name or folder."
                 )
 
 
@@ -60,15 +78,19 @@ def require_no_table(path: PathLike) -> None:
 
 @contextmanager
 def atomic(path: PathLike, inputs: Inputs) -> Iterator[BinaryIO]:
-    """A file that takes the place of ``path`` only once it is completely on the disk."""
+    """A file that takes the place of ``path`` only once it is completely on the disk.
+
+    Its content is gathered in memory, so a process that is killed meanwhile leaves nothing behind.
+    """
     require_unused(path, inputs)
     target = Path(os.path.realpath(as_path(path)))
     if target.exists() and not target.is_file():
         raise PartialIdError(f"{path} is a folder or a device. Give the name of a file.")
     draft = target.with_name(f".{secrets.token_hex(6)}.part")
+    yield (content := io.BytesIO())
     try:
         with draft.open("xb") as file:
-            yield file
+            file.write(content.getbuffer())
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import polars as pl
 
-from .. import _engine
-from ..errors import PartialIdError, PartialIdWarning
+from ..errors import PartialIdError
 from ..models.base import Model
 from ..models.parameters import split_name
 from ..models.posterior import Posterior
-from ..models.run import Run
 from ..models.threads import limited
 from . import display, effects, gis, inference_data, populations, sessions
 from .convergence import Mixing
 from .density import DensityMap
-from .files import Inputs, PathLike, data_files
+from .files import DATA_FILE, Inputs, PathLike, data_files
 from .goodness import REPLICATES, Checks
 from .occasions import Probabilities
-from .summary import convergence_warnings, in_area, mixing_of, summarise
+from .summary import in_area, mixing_of, summarise
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,33 +47,10 @@ class Fit:
     _given: str | None = None
     #: The most threads that its maps may use, which are those that made it. Saving forgets them.
     _threads: int | None = None
+    #: In a loaded fit, the ``marks`` of the files that its data came from.
+    _marks: tuple[str, ...] = ()
     #: For the view of one session, the whole fit and the session's name.
     _part_of: tuple[Fit, str] | None = None
-
-    @classmethod
-    def conclude(cls, model: Model, data: Any, posterior: Posterior, run: Run) -> Fit:
-        """Checks a fresh posterior, and issues its warnings."""
-        made, wanted = len(posterior.draws), run.chains * run.draws
-        found = [
-            f"The run was interrupted: this fit is partial, with {made:,} of {wanted:,} draws."
-        ]
-        mixing = mixing_of(posterior.draws)
-        found = [
-            *found[: made < wanted],
-            *convergence_warnings(posterior.draws, mixing),
-            *posterior.warnings,
-        ]
-        for message in found:
-            warnings.warn(message, PartialIdWarning, stacklevel=3)
-        versions = {"partialid": _engine.VERSION, "numpy": np.__version__, "polars": pl.__version__}
-        posterior = replace(posterior, warnings=tuple(found))
-        used = model.with_own_buffer(data)
-        given = None if used is data else data.fingerprint()
-        fit = cls(
-            model, used, posterior, run.seed, made < wanted, versions, None, given, run.threads
-        )
-        vars(fit)["_mixing"] = mixing
-        return fit
 
     @property
     def draws(self) -> pl.DataFrame:
@@ -92,7 +65,7 @@ class Fit:
     @property
     def notes(self) -> tuple[str, ...]:
         """What was chosen, merged or left unused on the way from the files to the fit."""
-        return (*self.data.notes, *self.posterior.notes)
+        return (*self.data.notes, *self.posterior.notes, *self.posterior.accepted)
 
     # Tables
 
@@ -252,6 +225,7 @@ class Fit:
         "density", "centres" and "detection". With partial histories: "matches", and in space
         "history" with ``individual=``. Also "effects", "sources" and "probabilities", as for those
         tables. With sessions: "sessions", and the plots of places and matches take ``session=``.
+        The overview's map shows true coordinates only with ``coordinates=True``.
         """
         from .charts.figures import figure_of
         from .plots import chart
@@ -265,14 +239,18 @@ class Fit:
         title: str | None = None,
         regions: Mapping[str, Any] | None = None,
         replicates: int = REPLICATES,
+        coordinates: bool = False,
     ) -> Path:
         """Writes one self-contained HTML page, and returns its path.
 
-        ``regions`` names polygons, such as a park, that get estimates of their own.
+        ``regions`` names polygons, such as a park, that get estimates of their own. The maps show
+        distances from their own corner, unless true ``coordinates`` are asked for.
         """
         from .report import write_report
 
-        return write_report(self, path, title=title, regions=regions, replicates=replicates)
+        return write_report(
+            self, path, title=title, regions=regions, replicates=replicates, coordinates=coordinates
+        )
 
     def save(self, path: PathLike) -> Path:
         """Writes the data, model, seed, versions and draws to one file for ``partialid.load``."""
@@ -295,7 +273,13 @@ class Fit:
     @property
     def _inputs(self) -> Inputs:
         """The files that nothing made from this fit may replace."""
-        return data_files(self.data) | ({self.file: "the saved fit itself"} if self.file else {})
+        inputs = data_files(self.data) | dict.fromkeys(self._marks, DATA_FILE)
+        return inputs | {self.file: "the saved fit itself"} if self.file else inputs
+
+    @property
+    def _divides_pixels(self) -> bool:
+        """Whether centres lie anywhere in a mask's pixels, and not at their points."""
+        return bool(self.posterior.sampler.get("divides_pixels"))
 
     @property
     def _fingerprints(self) -> set[str]:

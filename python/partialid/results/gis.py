@@ -39,7 +39,7 @@ _PIXEL_SCALE, _TIE_POINT, _KEY_DIRECTORY, _KEY_TEXT, _GDAL_NO_DATA = (
     42113,
 )
 _MODEL_TYPE, _RASTER_TYPE, _CITATION = 1024, 1025, 1026
-_PROJECTED_CRS, _PROJECTED_CITATION, _LINEAR_UNITS = 3072, 3073, 3076
+_PROJECTED_CRS, _LINEAR_UNITS = 3072, 3076
 
 
 def export_density(
@@ -138,19 +138,38 @@ def _geojson(maps: Maps, per_km2: float, crs: str | None) -> bytes:
     return f'{json.dumps(header)[:-1]}, "features": [\n{features}\n]}}\n'.encode()
 
 
-def _geo_keys(crs: str | None, units: str) -> dict[int, int | str]:
+def _geo_keys(code: int | None, units: str) -> dict[int, int | str]:
     pixel_is_area, projected, metre, kilometre = 1, 1, 9001, 9036
     keys: dict[int, int | str] = {_MODEL_TYPE: _USER_DEFINED, _RASTER_TYPE: pixel_is_area}
-    if crs is None:
+    if code is None:
         unit = metre if units == "m" else kilometre
         return keys | {_CITATION: "Survey coordinates", _LINEAR_UNITS: unit}
+    return keys | {_MODEL_TYPE: projected, _PROJECTED_CRS: code}
+
+
+def _code(crs: str) -> int | None:
+    """The EPSG code that says all that the system does, if a GeoTIFF can hold one."""
     import pyproj
 
     system = pyproj.CRS(crs)
-    if (code := system.to_epsg(100)) and code < _USER_DEFINED:
-        return keys | {_MODEL_TYPE: projected, _PROJECTED_CRS: code}
-    # GDAL, QGIS and ArcGIS all read a system that has no code from this citation.
-    return keys | {_PROJECTED_CITATION: f"ESRI PE String = {system.to_wkt('WKT1_ESRI')}"}
+    code = None if system.is_bound else system.to_epsg(100)
+    return code if code and code < _USER_DEFINED else None
+
+
+def _with_system(raster: bytes, crs: str) -> bytes:
+    """GDAL spells out a system that has no code, with its datum shift."""
+    try:
+        from rasterio import CRS, MemoryFile
+    except ImportError:
+        raise PartialIdError(
+            "A GeoTIFF in a coordinate system without an EPSG code needs rasterio. Install it, or "
+            "export a .geojson file."
+        ) from None
+    with MemoryFile(raster) as plain, plain.open() as source, MemoryFile() as placed:
+        with placed.open(**source.profile | {"crs": CRS.from_user_input(crs)}) as target:
+            target.write(source.read())
+            target.update_tags(**source.tags())
+        return bytes(placed.read())
 
 
 def geotiff(cells: DensityMap, per_km2: float, crs: str | None) -> bytes:
@@ -158,7 +177,8 @@ def geotiff(cells: DensityMap, per_km2: float, crs: str | None) -> bytes:
 
     grid, image = cells.image(per_km2)
     scale = METRES[cells.survey.units] if crs else 1
-    keys = _geo_keys(crs, cells.survey.units)
+    code = _code(crs) if crs else None
+    keys = _geo_keys(code, cells.survey.units)
     directory, text = [1, 1, 0, len(keys)], ""
     for key, value in sorted(keys.items()):
         if isinstance(value, str):
@@ -183,7 +203,7 @@ def geotiff(cells: DensityMap, per_km2: float, crs: str | None) -> bytes:
         metadata=None,
         extratags=tags + [(_KEY_TEXT, "s", 0, text, True)] * bool(text),
     )
-    return packed.getvalue()
+    return _with_system(packed.getvalue(), crs) if crs and not code else packed.getvalue()
 
 
 def _one_raster(maps: Maps, per_km2: float, crs: str | None) -> bytes:

@@ -2,42 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
+from ..data import Survey
 from ..errors import ModelError, PartialIdError
 from ..models.base import MODELS, Model
 from ..models.formula import INTERCEPT, Formula
+from ..models.migrations import with_old_defaults
 from ..models.parameters import split_name
 from ..models.spatial.stack import sessions_of
 from ..priors import Prior
 from ..wording import listed
+
+#: How the warning begins that a fit's default priors biased it.
+REFIT = "This fit should be refitted."
 
 
 def upgrade(manifest: dict[str, Any]) -> None:
     if "chosen_priors" not in manifest:
         _record_chosen_priors(manifest)
         _keep_intercepts(manifest)
+    if manifest["version"] < 3:
+        manifest |= {"accepted": [], "input_marks": []}
 
 
-def outdated_warnings(families: Sequence[str]) -> list[str]:
-    if not families:
-        return []
-    return [
-        f"This fit should be refitted. The release that made it gave each level of "
-        f"{listed(families)} a default prior of its own, and together those bias the estimates, "
-        "N above all. Fit the same model again: the levels now share one prior."
-    ]
-
-
-def mark_outdated_priors(manifest: dict[str, Any], model: Model, data: Any) -> None:
+def _pooled_since_version_1(manifest: dict[str, Any], model: Model, data: Any) -> None:
     """In version 1 no levels shared a prior. The fit keeps its draws and its record of priors."""
+    manifest["outdated_priors"] = []
+    with suppress(ModelError):
+        manifest["outdated_priors"] = model.bind(data, manifest["seed"]).parameters.pooled
+    if families := manifest["outdated_priors"]:
+        manifest["warnings"].append(
+            f"{REFIT} The release that made it gave each level of {listed(families)} a default "
+            "prior of its own, and together those bias the estimates, N above all. Fit the same "
+            "model again: the levels now share one prior."
+        )
+
+
+def as_fitted(manifest: dict[str, Any], data: Any) -> tuple[Model, Any]:
+    """The model that was fitted, whatever the defaults have become, and its data."""
+    model = Model.from_dict(manifest["model"])
+    if manifest["version"] >= 3:
+        return model, data
+    model, lost = with_old_defaults(model, data)
     if manifest["version"] == 1:
-        manifest["outdated_priors"] = []
-        with suppress(ModelError):
-            manifest["outdated_priors"] = model.bind(data, manifest["seed"]).parameters.pooled
-        manifest["warnings"] += outdated_warnings(manifest["outdated_priors"])
+        _pooled_since_version_1(manifest, model, data)
+    manifest["outdated_priors"] = list(dict.fromkeys([*manifest["outdated_priors"], *lost]))
+    # What stops a fit today was only warned of then, and the fit holds that warning.
+    if isinstance(data, Survey) and not data.check().ok:
+        data = data._accepting([p.code for p in data.check() if p.level == "error"])
+    return model, data
 
 
 def given_fingerprint(manifest: dict[str, Any], model: Model, data: Any) -> str | None:
@@ -48,7 +63,8 @@ def given_fingerprint(manifest: dict[str, Any], model: Model, data: Any) -> str 
         with suppress(PartialIdError):
             space = next(iter(sessions_of(data).values())).state_space
             given = data.with_state_space(buffer_shape=space.shape)
-            if model.with_own_buffer(given).fingerprint() == data.fingerprint():
+            widened = model.with_own_buffer(given)
+            if data.automatic_buffer or widened.fingerprint() == data.fingerprint():
                 return str(given.fingerprint())
     return None
 

@@ -101,8 +101,9 @@ def placed(survey: Survey, source: Any, crs: str | int | None = None) -> StateSp
     return survey.with_state_space(space).state_space
 
 
-def _overlap(space: StateSpace, region: Any) -> float:
-    if space.points is not None and space.pixel_area:
+def _overlap(fit: Fit, region: Any) -> float:
+    space = fit.data.state_space
+    if space.points is not None and space.pixel_area and not fit._divides_pixels:
         return float(shapely.intersects_xy(region, *space.points.T).sum() * space.pixel_area)
     return float(region.intersection(space.geometry).area)
 
@@ -116,14 +117,15 @@ def reached(
     return {
         session: view
         for session, view in views.items()
-        if _overlap(view.data.state_space, placed(view.data, source, crs).geometry)
+        if _overlap(view, placed(view.data, source, crs).geometry)
     } or views
 
 
-def _area_inside(survey: Survey, region: Any, session: str | None) -> float:
+def _area_inside(fit: Fit, region: Any) -> float:
     """The km² that the region shares with the state space."""
+    survey, session = fit.data, fit._whole[1]
     space, whose = survey.state_space, "" if session is None else f" of session {session}"
-    if not (area := _overlap(space, region)):
+    if not (area := _overlap(fit, region)):
         raise PartialIdError(
             f"The polygon holds no part of the state space. Its bounds are {_box(region.bounds)} "
             f"and the state space's are {_box(space.bounds)}, in {survey.units}. Check its units, "
@@ -150,7 +152,7 @@ def abundance_in(
     survey, unit = survey_of(fit, "Estimates for a region"), density_unit(per_km2)
     region = placed(survey, source, crs).geometry
     shapely.prepare(region)
-    area = _area_inside(survey, region, fit._whole[1])
+    area = _area_inside(fit, region)
     by_class = [name for name in fit.posterior.units if split_name(name)[0] == "N" != name]
     if np.isclose(area, survey.state_space.area * survey.km_per_unit**2, rtol=1e-9):
         counts = fit.posterior.draws.select("N", *by_class)

@@ -18,16 +18,17 @@ import polars as pl
 from .. import _engine
 from ..data import Histories, Survey
 from ..errors import DataError, PartialIdWarning
-from ..models.base import MODELS, Model
+from ..models.base import MODELS
 from ..models.posterior import Posterior
 from ..models.run import parse_seed
 from .effects import labels
-from .files import PathLike, as_path, atomic, require_no_table
+from .files import PathLike, as_path, atomic, data_files, marks, require_no_table
 from .fit import Fit
-from .migrations import given_fingerprint, mark_outdated_priors, outdated_warnings, upgrade
+from .migrations import REFIT, as_fitted, given_fingerprint, upgrade
+from .privacy import shareable
 
 FORMAT = "partialid-fit"
-VERSION = 2
+VERSION = 3
 _MANIFEST = "manifest.json"
 _DATA_KINDS: dict[str, type[Survey] | type[Histories]] = {"survey": Survey, "histories": Histories}
 #: Parquet is compressed already, so an archive that unpacks to this many times its size is no fit.
@@ -54,7 +55,7 @@ class _Refusal(DataError):
 
 def save(fit: Fit, path: PathLike) -> Path:
     posterior = fit.posterior
-    data_tables, data_meta = fit.data.to_tables()
+    data_tables, data_meta = shareable(fit.data)
     manifest = {
         "format": FORMAT,
         "version": VERSION,
@@ -64,6 +65,9 @@ def save(fit: Fit, path: PathLike) -> Path:
         "partial": fit.partial,
         "data": data_meta,
         "given_fingerprint": fit._given,
+        "input_marks": sorted(
+            {*fit._marks, *(m for f in data_files(fit.data) for m in marks(Path(f)))}
+        ),
         "data_tables": list(data_tables),
         "tables": list(posterior.tables),
         "arrays": {name: array.shape for name, array in posterior.arrays.items()},
@@ -74,6 +78,7 @@ def save(fit: Fit, path: PathLike) -> Path:
         "sampler": dict(posterior.sampler),
         "notes": posterior.notes,
         "warnings": posterior.warnings,
+        "accepted": posterior.accepted,
     }
     frames = {"draws": posterior.draws}
     frames |= {f"data/{name}": table for name, table in data_tables.items()}
@@ -109,7 +114,7 @@ def load(path: PathLike) -> Fit:
             f"{path} is damaged or incomplete ({str(error)[:300] or type(error).__name__}). "
             "Copy it again from its source, or repeat the fit."
         ) from error
-    for message in outdated_warnings(fit.posterior.outdated_priors):
+    for message in (each for each in fit.warnings if each.startswith(REFIT)):
         warnings.warn(f"{path}: {message}", PartialIdWarning, stacklevel=2)
     return fit
 
@@ -140,8 +145,7 @@ def _unpack(content: bytes) -> Fit:
     data = _DATA_KINDS[manifest["data"]["kind"]].from_tables(
         {name: read(f"data/{name}") for name in manifest["data_tables"]}, manifest["data"]
     )
-    model = Model.from_dict(manifest["model"])
-    mark_outdated_priors(manifest, model, data)
+    model, data = as_fitted(manifest, data)
     posterior = Posterior(
         draws=read("draws"),
         units=_texts(manifest["units"]),
@@ -156,6 +160,7 @@ def _unpack(content: bytes) -> Fit:
         sampler=dict(manifest["sampler"]),
         notes=tuple(map(str, manifest["notes"])),
         warnings=tuple(map(str, manifest["warnings"])),
+        accepted=tuple(map(str, manifest["accepted"])),
     )
     _check_posterior(posterior)
     _require(manifest["seed"] is not None, "it has no seed")
@@ -167,6 +172,7 @@ def _unpack(content: bytes) -> Fit:
         bool(manifest["partial"]),
         _texts(manifest["versions"]),
         _given=given_fingerprint(manifest, model, data),
+        _marks=tuple(map(str, manifest["input_marks"])),
     )
 
 

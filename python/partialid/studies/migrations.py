@@ -1,26 +1,56 @@
-"""Studies that the first release stored, in which every level of a factor had its own prior."""
+"""Studies that earlier releases stored, under the defaults of their day."""
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import Any
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from ..models.base import MODELS
 from ..models.formula import INTERCEPT
+from ..models.migrations import is_old_default, with_old_defaults
 from ..models.parameters import FEWEST_POOLED, split_name
 from ..wording import listed
 
+if TYPE_CHECKING:
+    from .plan import Arm
+
 #: The key of an estimator's families whose levels share a prior. The first release had none.
 POOLED = "pooled levels"
+#: The key of a plan that says which defaults its models rely on. Without it, they are the papers'.
+DEFAULTS = "defaults"
 
 
 def _estimators(plan: Mapping[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]]:
     for scenario, arm in plan["scenarios"].items():
         for name, estimator in arm["estimators"].items():
             yield scenario, name, estimator
+
+
+def as_begun(arm: Arm) -> tuple[Arm, list[str]]:
+    """The arm with the old defaults stated; and the parameters whose old prior cannot be."""
+    scenario, lost = copy.copy(arm.scenario), list[str]()
+    scenario.model = with_old_defaults(scenario.model, scenario.design)[0]
+    first, estimators = replace(arm, scenario=scenario).first_simulation(), {}
+    for name, estimator in arm.estimators.items():
+        model, changed = with_old_defaults(estimator.model, estimator._data(first))
+        estimators[name] = replace(estimator, model=model)
+        lost += changed
+    return replace(arm, scenario=scenario, estimators=estimators), lost
+
+
+def _restate(old: dict[str, Any], new: Mapping[str, Any]) -> None:
+    """Gives a stored model the options and priors that only spell out what it left unsaid."""
+    old.update(
+        {name: new[name] for name in ("traits", "session_effects") if name in new.keys() - old}
+    )
+    for name, prior in new.get("priors", {}).items():
+        if is_old_default(name, prior):
+            old["priors"].setdefault(name, prior)
 
 
 def _cause(families: set[str]) -> str:
@@ -34,6 +64,14 @@ def reconcile(stored: dict[str, Any], plan: Mapping[str, Any]) -> str | None:
     """Fills in what an older plan lacks, and says why it cannot be carried on, if it cannot."""
     now = {(scenario, name): each for scenario, name, each in _estimators(plan)}
     changed: set[str] = set()
+    if DEFAULTS not in stored:
+        stored[DEFAULTS] = plan[DEFAULTS]
+        for scenario, name, estimator in _estimators(stored):
+            if current := now.get((scenario, name)):
+                _restate(estimator["model"], current["model"])
+                _restate(
+                    stored["scenarios"][scenario]["model"], plan["scenarios"][scenario]["model"]
+                )
     for scenario, name, estimator in _estimators(stored):
         if POOLED not in estimator and (current := now.get((scenario, name))):
             changed.update(estimator.setdefault(POOLED, current[POOLED]))

@@ -17,7 +17,8 @@ from ..data.display import Described
 from ..errors import ModelError
 from ..models.base import Model
 from ..models.run import Run, parse_seed
-from .migrations import POOLED
+from ..models.simulation import Simulation
+from .migrations import DEFAULTS, POOLED
 from .scenario import Estimator, Scenario, require_model
 
 #: The truth is ranked among this many draws, so a rank has one more possible value.
@@ -42,13 +43,16 @@ class Arm:
     draws: int
     level: float
 
+    def first_simulation(self) -> Simulation[Any]:
+        return self.scenario.simulate(seed_for(self.seed, self.name, 0))
+
     def identity(self) -> dict[str, Any]:
         """Simulates the first replicate, so a bad scenario fails before any work is sent out.
 
         A function cannot be compared, so ``prepare`` is known by its name and by what it does to
         that replicate.
         """
-        first = self.scenario.simulate(seed_for(self.seed, self.name, 0))
+        first = self.first_simulation()
         estimators = {}
         for name, estimator in self.estimators.items():
             data, prepare = estimator._data(first), estimator.prepare
@@ -108,7 +112,7 @@ def identity(arms: Sequence[Arm]) -> dict[str, Any]:
     """The plan as JSON values. Replicates of studies with the same identity can be pooled."""
     settings = {name: getattr(arms[0], name) for name in ("seed", "chains", "draws", "level")}
     scenarios = {arm.name: arm.identity() for arm in arms}
-    plan = {"partialid version": _engine.VERSION, **settings, "scenarios": scenarios}
+    plan = {"partialid version": _engine.VERSION, DEFAULTS: 2, **settings, "scenarios": scenarios}
     return dict(json.loads(json.dumps(plan, default=_plain)))
 
 

@@ -56,8 +56,8 @@ def _fit(arm: Arm, simulation: Simulation[Any], seed: int, row: dict[str, Any]) 
     row |= sample_sizes(estimator.model.analysed(data, seed))
     # Model.fit would issue each fit's warnings, and they cannot be silenced safely in threads.
     run = Run(seed=seed, chains=arm.chains, draws=arm.draws, threads=1, progress=False)
-    posterior = estimator.model._sample(data, run)
-    if len(posterior.draws) < arm.chains * arm.draws:
+    posterior = estimator.model.estimate(data, run).posterior
+    if not run.is_whole(posterior.draws):
         raise KeyboardInterrupt
     truth, rng = simulation.truth.parameters, np.random.default_rng(seed_for(seed, "ties"))
     # A calibration ranks one effect of each term, since all of them are sampled alike.

@@ -13,8 +13,10 @@ from typing import Any
 from ..errors import PartialIdWarning
 from ..models.base import Model
 from ..models.run import whole_number
+from ..wording import listed
+from .migrations import DEFAULTS, as_begun
 from .outcome import Study
-from .plan import identity, make_arms
+from .plan import Arm, identity, make_arms
 from .replicate import describe, failure, run_replicate
 from .scenario import Estimator, Scenario
 from .store import Store
@@ -52,9 +54,12 @@ def study(
     pool = Workers(executor, workers)
     stopped = []
     with closing(Store(store)) as kept:
+        stored = kept.identity()
         if seed is None:
-            seed = (kept.identity() or {}).get("seed")
+            seed = (stored or {}).get("seed")
         made = make_arms(scenarios, estimators, seed=seed, chains=chains, draws=draws, level=level)
+        if stored is not None and DEFAULTS not in stored:
+            made = _under_old_defaults(made, kept)
         arms, plan = {arm.name: arm for arm in made}, identity(made)
         kept.claim(plan)
         records = {key: record for key, record in kept.records().items() if key[1] < replicates}
@@ -83,6 +88,17 @@ def study(
     for message in [*stopped, *outcome.warnings]:
         warnings.warn(message, PartialIdWarning, stacklevel=2)
     return outcome
+
+
+def _under_old_defaults(arms: Sequence[Arm], store: Store) -> list[Arm]:
+    """A study goes on with the models that it began with, so that its replicates are alike."""
+    found = [as_begun(arm) for arm in arms]
+    if lost := sorted({name for _, names in found for name in names}):
+        raise store.cannot_go_on(
+            f"The release that stored it had a default prior on {listed(lost)} that biased the "
+            "estimates, and has been replaced."
+        )
+    return [arm for arm, _ in found]
 
 
 @contextmanager

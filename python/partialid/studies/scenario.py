@@ -54,7 +54,8 @@ class Scenario:
             if marked != roster:
                 names = [f"M{number}" for number in range(marked)]
                 design = design.with_detections(None, marked=names or None)
-        return _FromPrior(model, design, **options)
+        model = require_model(model, "The first argument of a scenario")
+        return _FromPrior(model.with_priors_to_draw_from(), design, **options)
 
     def simulate(self, seed: int) -> Simulation[Any]:
         """One data set, with its truth."""

@@ -75,15 +75,18 @@ class Store:
                     self._database.execute(statement)
                 self._database.execute("INSERT INTO study VALUES (?)", [json.dumps(identity)])
             elif cause := reconcile(stored, identity):
-                raise PartialIdError(
-                    f"{self.path} cannot be carried on. {cause} Nothing was changed, and "
-                    "Study.load still opens it. Use another file to run the study again."
-                )
+                raise self.cannot_go_on(cause)
             elif difference := next(_differences(stored, identity), None):
                 raise PartialIdError(
                     f"{self.path} holds a different study: {difference}. Nothing was changed. "
                     "Use another file for this study, or delete that one to start again."
                 )
+
+    def cannot_go_on(self, cause: str) -> PartialIdError:
+        return PartialIdError(
+            f"{self.path} cannot be carried on. {cause} Nothing was changed, and Study.load still "
+            "opens it. Use another file to run the study again."
+        )
 
     def add(self, key: Key, record: Record) -> None:
         # A replicate that is there already came from a second run of the same study, and is equal.

@@ -71,6 +71,8 @@ class Workers:
         if executor is not None and workers is not None:
             raise PartialIdError("Give executor or workers, not both: an executor has its own.")
         self._given: Executor | None = executor
+        #: A dask executor's client. If it loses its scheduler, its futures never finish.
+        self._client = getattr(executor, "_client", None)
         self._count = whole_number(
             "workers", available_cores() if workers is None else workers, 1, 10_000
         )
@@ -124,6 +126,8 @@ class Workers:
                 # Without a timeout, Windows would not notice Ctrl-C.
                 future = finished.get(timeout=0.5)
             except Empty:
+                if getattr(self._client, "status", None) in ("closed", "failed"):
+                    raise ExecutorStopped("dask lost its scheduler") from None
                 continue
             key = running.pop(future)
             lost = CancelledError() if future.cancelled() else future.exception()

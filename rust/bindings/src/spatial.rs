@@ -37,11 +37,12 @@ fn spatial_centres<'py>(
     states: &str,
     repeats: usize,
     settings: &str,
+    divides_pixels: bool,
 ) -> PyResult<Bound<'py, PyDict>> {
     let (stratum, states, settings): (Stratum, Vec<State>, _) =
         (parse(stratum)?, parse(states)?, parse(settings)?);
     let centres: Centres = run(py, None, |control| {
-        draw_centres(&Spatial::new(stratum), &states, repeats, &settings, control)
+        draw_centres(&Spatial::new(stratum), divides_pixels, &states, repeats, &settings, control)
     })?;
     Ok(named_arrays!(py, centres, state repeat history partner class x y))
 }

@@ -141,7 +141,7 @@ def check_precision(reader: Reader, deployments: Table, source: Any) -> None:
         np.column_stack([lon * np.cos(np.radians(lat.mean())), lat])
     )
     if metres > step / 5:
-        reader.warn(
+        reader.error(
             "imprecise-coordinates",
             deployments.at(),
             f"The coordinates are {said}, and locations are {step:,.0f} m apart. That distorts "

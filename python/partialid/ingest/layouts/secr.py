@@ -233,13 +233,16 @@ def without_markers(reader: Reader, records: Table) -> tuple[Table, int | None]:
         return records, None
     number = matrix(Reader(), records, [occasion])[0][:, 0]
     if (removed := number < 0).any():
-        reader.warn(
-            "removals",
-            records.at(removed),
-            "A negative occasion marks an animal that was not released. The record counts, but "
-            "the models take the animal to have stayed at risk, which lowers detection.",
-            "If removals are many and early, end the survey before them.",
-        )
+        # An animal that is removed on the last occasion misses none.
+        if (early := removed & (-number < np.nanmax(np.abs(number)))).any():
+            reader.error(
+                "removals",
+                records.at(early),
+                "A negative occasion marks an animal that was not released. The models would take "
+                "it to have stayed at risk, which lowers detection and raises abundance.",
+                f"End the survey at the first removal with {option('occasions')}, or delete these "
+                "animals and add their number to N afterwards.",
+            )
         unsigned = labels(records, occasion).map(lambda text: text.lstrip("-−"))
         records = records.with_frame(records.frame.with_columns(unsigned.to_series(occasion)))
     empty = labels(records, individual).where(lambda name: name.upper() == "NONE")

@@ -10,12 +10,17 @@ from numpy.typing import NDArray
 
 from ...errors import ModelError, option, suggest
 from .syntax import FormulaError, Node, parse
-from .terms import INTERCEPT, columns, expand, split_groups
+from .terms import INTERCEPT, columns, count_columns, expand, split_groups
 from .values import Variable, check_functions, evaluate
 
-__all__ = ["INTERCEPT", "Formula", "Variable"]
+__all__ = ["INTERCEPT", "MOST_PARAMETERS", "TOO_MANY", "Formula", "Variable"]
 
 _LONGEST = 500
+MOST_PARAMETERS = 2000
+TOO_MANY = (
+    f"more than {MOST_PARAMETERS:,} parameters. Use longer occasions, a trend such as 'Time' in "
+    "place of 'time', or fewer levels."
+)
 
 
 class Formula:
@@ -39,6 +44,9 @@ class Formula:
         #: The factors that have a random intercept, as ``station`` has in ``(1 | station)``.
         self.groups = tuple(dict.fromkeys(groups))
         self.variables = list(dict.fromkeys(self._fixed.names()))
+
+    def __str__(self) -> str:
+        return f"~{self._text}"
 
     def error(self, cause: str) -> ModelError:
         return ModelError(f"{self.label}: {cause}")
@@ -93,13 +101,18 @@ class Formula:
             return evaluate(self._terms[-1][0], variables, rows)
 
     def matrix(
-        self, variables: Mapping[str, Variable], rows: int
+        self, variables: Mapping[str, Variable], rows: int, *, spare: int = 1
     ) -> tuple[list[str], NDArray[np.float64]]:
-        """The columns' names, as R gives them, and the design matrix. Variables are 1-D."""
+        """The columns' names, as R gives them, and the design matrix. Variables are 1-D.
+
+        A caller that drops empty columns may ask for ``spare`` times as many as a model can have.
+        """
         self.check(variables)
         with self._explaining(), np.errstate(all="ignore"):
             parts = dict.fromkeys(part for term in self._terms for part in term)
             values = {part: evaluate(part, variables, rows) for part in parts}
+            if count_columns(self._terms, values) > spare * MOST_PARAMETERS:
+                raise self.error(f"this makes {TOO_MANY}")
             found = columns(self._terms, values, rows)
         if not found:
             raise self.error("the formula has no terms. Use '~1' for a constant.")

@@ -153,6 +153,18 @@ def _own_columns(part: Node, variable: Variable, omit_baseline: bool) -> list[Co
     return [(f"{name}{number}", column) for number, column in enumerate(values.T, 1)]
 
 
+def count_columns(terms: Sequence[Term], values: Mapping[Node, Variable]) -> int:
+    """How many ``columns`` there would be, found without making them."""
+
+    def width(variable: Variable, omit_baseline: bool) -> int:
+        return len(variable.levels) - omit_baseline if variable.levels else variable.values[0].size
+
+    return sum(
+        math.prod(width(values[part], omit) for part, omit in block.items())
+        for block in _blocks(terms, values)
+    )
+
+
 def columns(terms: Sequence[Term], values: Mapping[Node, Variable], rows: int) -> list[Column]:
     """The named columns of the design. In an interaction the first part varies fastest."""
     found: list[Column] = []

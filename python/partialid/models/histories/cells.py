@@ -8,7 +8,7 @@ import numpy as np
 
 from ...data.arrays import Bools
 from ..formula import Formula, Variable
-from ..parameters import Floats
+from ..parameters import FEWEST_POOLED, Floats
 from .layout import Layout
 from .terms import Ints
 
@@ -32,6 +32,7 @@ class Cells:
         if not occurs.any():
             raise formula.error("no occasion after the first was sampled.")
         of_cells = self._variables(formula, layout, terms(self.states, self.occasions))
+        self._trait_levels = np.array([of_cells[trait].values for trait in self.traits])
         numbers = [column for column in layout.numbers if column.name in formula.variables]
         animals, cells = len(layout.numbers) if numbers else 1, len(self.classes)
         if numbers and not 0 < animals * cells <= _MOST_ROWS:
@@ -44,7 +45,7 @@ class Cells:
             for name, each in of_cells.items()
         } | {column.name: Variable.of(column.to_numpy().repeat(cells)) for column in numbers}
         offered = dict.fromkeys([*layout.unused, *layout.numbers.columns], Variable(np.zeros(0)))
-        columns, matrix = formula.matrix(offered | variables, animals * cells)
+        columns, matrix = formula.matrix(offered | variables, animals * cells, spare=4)
         # Interactions have columns for cases that cannot occur, such as age 3 at time 2.
         kept = np.flatnonzero(matrix.any(axis=0))
         if not kept.size:
@@ -93,6 +94,18 @@ class Cells:
             fitted = np.linalg.lstsq(self.average[:, ~personal], self.average[:, personal])[0]
             centring[np.ix_(~personal, personal)] = -fitted
         return np.where(personal, self.design.std(axis=0).max(axis=0), 1.0), centring
+
+    def class_columns(self) -> tuple[list[int], Floats] | None:
+        """The columns that give each of three or more groups of classes a level of its own, and
+        their rows by group. The groups are those of all the traits, or else of the largest."""
+        found = []
+        for levels in (self._trait_levels, *self._trait_levels[:, None]) if self.traits else ():
+            _, first, group = np.unique(levels, axis=1, return_index=True, return_inverse=True)
+            is_level = (self.average == self.average[first][group.ravel()]).all(axis=0)
+            rows = self.average[np.ix_(first, is_level)]
+            if len(first) == is_level.sum() == np.linalg.matrix_rank(rows) >= FEWEST_POOLED:
+                found.append((np.flatnonzero(is_level).tolist(), rows))
+        return max(found, key=lambda each: len(each[0]), default=None)
 
     def of(self, classes: Ints, states: Ints) -> Ints:
         """For classes and states that broadcast together, the cell on each occasion, or -1."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ...data.arrays import Bools
 from ...errors import ModelError
 from ...priors import Beta, Continuous, Normal, Prior, Uniform
 from ..parameters import (
+    LEARNT,
     LINK_UNITS,
     POSITIVE,
     REAL,
@@ -45,12 +47,33 @@ class Chance:
         link: str,
         prior: Normal,
         start: float,
+        baseline_prior: Normal | None = None,
+        pools_classes: bool = False,
     ) -> None:
+        """``prior`` is that of every coefficient, unless the intercept has a ``baseline_prior``."""
         self.name, self.link, self.cells = name, link, cells
         self.names = [f"{name}[{column}]" for column in cells.columns]
-        family = Family(name, REAL, prior, apply_link(link, start), LINK_UNITS[link])
+        #: Gives the reported coefficients from the engine's.
+        self._basis = cells.centring
+        family = Family(
+            name, REAL, baseline_prior or prior, apply_link(link, start), LINK_UNITS[link]
+        )
+        by_class = cells.class_columns() if pools_classes else None
+        baseline = None
+        if by_class and parameters.is_default(name, *(self.names[k] for k in by_class[0])):
+            # The engine holds each class's own level in place of its contrast with the first.
+            baseline, rows = by_class
+            family, to_contrasts = replace(family, spread=LEARNT), np.eye(len(self.names))
+            to_contrasts[np.ix_(baseline, baseline)] = np.linalg.inv(rows)
+            self._basis = cells.centring @ to_contrasts
         self._places = add_link_coefficients(
-            parameters, family, cells.columns, cells.average, cells.spreads
+            parameters,
+            family,
+            cells.columns,
+            cells.average,
+            cells.spreads,
+            slope_sd=prior.sd,
+            baseline=baseline,
         )
         #: Whether the engine holds the random effect's "sd" or its "variance", and where.
         self._spread: tuple[str, int] | None = None
@@ -81,7 +104,7 @@ class Chance:
 
     def report(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         """The reported parameters, from the engine's. A random effect is reported by its sd."""
-        reported = self._transformed(columns, self.cells.centring)
+        reported = self._transformed(columns, self._basis)
         if self._spread:
             sd, variance = f"sigma_{self.name}", f"sigma2_{self.name}"
             reported[sd] = columns[sd] if self._spread[0] == "sd" else columns[variance] ** 0.5
@@ -89,7 +112,7 @@ class Chance:
 
     def unreport(self, reported: Mapping[str, Any]) -> dict[str, Any]:
         """The inverse of ``report``."""
-        columns = self._transformed(reported, np.linalg.inv(self.cells.centring).astype(float))
+        columns = self._transformed(reported, np.linalg.inv(self._basis).astype(float))
         if self._spread:
             sd, variance = f"sigma_{self.name}", f"sigma2_{self.name}"
             columns |= {sd: reported[sd], variance: reported[sd] ** 2}
@@ -124,7 +147,7 @@ class Chance:
         """``Chance`` in the Rust core. The arguments are by profile, state and occasion."""
         animals, cells, applies, lengths = np.broadcast_arrays(animals, cells, applies, lengths)
         design = self.cells.design
-        rows = design[animals[applies] % len(design), cells[applies]] @ self.cells.centring
+        rows = design[animals[applies] % len(design), cells[applies]] @ self._basis
         distinct, index = np.unique(
             np.column_stack([rows, lengths[applies]]), axis=0, return_inverse=True
         )

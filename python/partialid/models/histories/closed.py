@@ -13,12 +13,14 @@ from ...data import Histories
 from ...errors import option
 from ...priors import HalfCauchy, Normal, OnAbundance, Reciprocal
 from ..abundance import LARGEST_MAXIMUM, Abundance
+from ..doubts import Doubt, improper
 from ..formula import Variable
-from ..parameters import FEWEST_POOLED, Parameters
+from ..parameters import FEWEST_POOLED, LEARNT, Parameters, split_name
 from ..run import whole_number
 from ..simulation import Simulation
 from .cells import Cells
 from .chance import Chance, refuse_probability_prior
+from .closure import closure_doubts
 from .layout import Layout
 from .links import inverse_link
 from .model import HistoryModel, Label
@@ -26,11 +28,20 @@ from .simulate import Population, draw_classes, population_size, record, true_va
 from .structure import Structure
 from .terms import Ints, time_terms, without_h
 
-_COEFFICIENT_VARIANCE = 1.75
+COEFFICIENT_VARIANCE = 1.75
+#: McClintock's prior on p suits studies of up to about this many occasions.
+_USUAL_OCCASIONS = 8
 #: At this sd of the random effect, a third of animals are seen almost always or almost never.
 _EXTREME_SD = 3.0
 #: An upward bias of N, in its own sds, that is worth a warning.
 _NOTABLE_EXCESS = 0.75
+
+
+def baseline_prior(occasions: int) -> Normal:
+    """The default prior of p's intercept. Cutting a study into more occasions lowers p in
+    proportion, so the prior moves down with it, and widens to reach as high as before."""
+    shift = math.log(max(occasions / _USUAL_OCCASIONS, 1))
+    return Normal(0 - shift, math.sqrt(COEFFICIENT_VARIANCE + shift**2))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -77,8 +88,10 @@ class Closed(HistoryModel):
             Cells(formula, layout, occurs, terms),
             parameters,
             link="logit",
-            prior=Normal(0, math.sqrt(_COEFFICIENT_VARIANCE)),
+            prior=Normal(0, math.sqrt(COEFFICIENT_VARIANCE)),
             start=min(0.4, 2 / layout.occasions),
+            baseline_prior=baseline_prior(int(sampled.any(axis=0).sum())),
+            pools_classes=True,
         )
         if is_random:
             chance.add_random_effect(parameters, "sd", HalfCauchy(25))
@@ -87,27 +100,47 @@ class Closed(HistoryModel):
     def _label(self, chance: Chance, state: int, occasion: int) -> Label:
         return "pc"[state], occasion + 1, None
 
-    def _remarks(
-        self, structure: Structure, columns: Mapping[str, Any]
-    ) -> tuple[list[str], list[str]]:
-        p, warnings = structure.chances["p"], structure.abundance.warnings(columns["N"])
-        cells, first = p.cells, p.cells.states == 0
+    def _doubts(self, structure: Structure, histories: Histories) -> list[Doubt]:
+        has_prior = structure.abundance.is_proper or any(
+            split_name(name)[0] == "p" for name in structure.parameters.chosen
+        )
+        if not has_prior and (histories.codes > 0).sum(axis=1).max() < 2:
+            raise improper(
+                "no-recaptures",
+                "No history has a second occasion. With no recaptures the data set no upper limit "
+                f"on N, which would follow from the prior on p alone. Give "
+                f"{option('max_abundance')}, a NegativeBinomial prior on N, or a prior on p from a "
+                "similar study.",
+            )
+        doubts = closure_doubts(histories)
+        cells = structure.chances["p"].cells
+        first = cells.states == 0
         each = [cells.classes == member for member in np.unique(cells.classes)]
         if not first.all() and any(
             cells.rank() - cells.rank(~(own & first)) == (own & first).sum() for own in each
         ):
-            warnings.append(
+            cause = (
                 "First captures have a free probability on every occasion, unrelated to that of "
                 "recaptures, so the data say nothing about the animals never seen and N rests on "
-                f"the priors. Use an additive formula such as {option('p', '~time + c')}."
+                "the priors."
             )
+            remedy = f"Use an additive formula such as {option('p', '~time + c')}."
+            doubts.append(Doubt("unidentifiable", cause, remedy, stops=not has_prior))
+        return doubts
+
+    def _remarks(
+        self, structure: Structure, columns: Mapping[str, Any]
+    ) -> tuple[list[str], list[str]]:
+        p, warnings = structure.chances["p"], structure.abundance.warnings(columns["N"])
+        cells = p.cells
         if p.is_random and np.median(columns["sigma_p"]) > _EXTREME_SD:
             warnings.append(
                 "Animals differ so much in detection that some are all but invisible. Their number "
                 "follows from the assumed normal shape of h more than from the data."
             )
         sizes = [columns[name] for name in structure.by_class("N")]
-        if cells.rank(cells.occasions == cells.occasions[0]) >= FEWEST_POOLED:
+        are_pooled = structure.parameters.spreads.get("p") == LEARNT
+        if not are_pooled and cells.rank(cells.occasions == cells.occasions[0]) >= FEWEST_POOLED:
             # To second order, what the uncertainty of each class's own p adds to its mean size.
             excess = sum(size.var() / max(size.mean(), 1) for size in sizes)
             if excess > _NOTABLE_EXCESS * columns["N"].std():
@@ -124,7 +157,8 @@ class Closed(HistoryModel):
         return (
             {
                 "N": f"proportional to 1/N{limit}",
-                "p": f"normal with mean 0 and variance {_COEFFICIENT_VARIANCE} on each coefficient",
+                "p": f"normal with mean 0 and variance {COEFFICIENT_VARIANCE} on each coefficient; "
+                f"beyond {_USUAL_OCCASIONS} occasions, lower and wider on the intercept",
             }
             | self._random_effect_priors("sigma", "HalfCauchy(25)")
             | super()._default_priors()

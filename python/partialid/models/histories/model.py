@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from numbers import Real
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import polars as pl
@@ -18,11 +18,12 @@ from ...errors import ModelError, option
 from .. import citations
 from ..abundance import Abundance
 from ..base import Change, Likelihood, Misfit, Model, require_choice
+from ..doubts import Doubt, Findings
 from ..parameters import LINK_UNITS, Floats, Parameters
 from ..posterior import Posterior, matching_posterior
 from ..run import Run, parse_seed, whole_number
 from ..simulation import Simulation, flatten
-from ..spatial.classes import parse_traits
+from ..spatial.classes import has_both_sexes, names_a_sex, parse_traits
 from .chance import Chance
 from .encode import encode, engine_order
 from .layout import Layout
@@ -67,7 +68,8 @@ class HistoryModel(Model):
     #: ``"~type"`` if the two marks have their own chances of being seen, or ``"~1"`` if not.
     delta: str = "~type"
     #: Categorical traits, such as sex. Histories that differ in one cannot be the same animal.
-    traits: Sequence[str] = ()
+    #: Unless they are given, sex is one if both sexes were recorded.
+    traits: Sequence[str] | None = None
 
     citations = (citations.MCCLINTOCK,)
     _meanings = _MEANINGS
@@ -87,10 +89,11 @@ class HistoryModel(Model):
         for name in self.formula_fields:
             without_h(name, getattr(self, name))
 
-    def to_dict(self) -> dict[str, Any]:
-        # Stored studies know a model by this, so what they could not have said is left unsaid.
-        options = super().to_dict()
-        return options if self.traits else {k: v for k, v in options.items() if k != "traits"}
+    def settled(self, data: Any) -> Self:
+        covariates = self._histories(data).covariates
+        if self.traits is None and has_both_sexes(covariates.get_column("sex", default=())):
+            return replace(self, traits=("sex",))
+        return self
 
     # What a subclass supplies
 
@@ -116,6 +119,10 @@ class HistoryModel(Model):
     ) -> tuple[list[str], list[str]]:
         """Notes and warnings about a finished fit."""
         raise NotImplementedError
+
+    def _doubts(self, structure: Structure, histories: Histories) -> list[Doubt]:
+        """What speaks against fitting these histories. Raises if they cannot be fitted at all."""
+        return []
 
     def _notes(self, histories: Histories) -> list[str]:
         """What to know before reading the estimates."""
@@ -146,7 +153,7 @@ class HistoryModel(Model):
         variables = [each for name in self.formula_fields for each in self.formula(name).variables]
         if isinstance(design, Real):
             occasions = whole_number("The number of occasions", design, 2, self.most_occasions)
-            traits = dict.fromkeys([*self.traits, *{"sex"} & {*variables}])
+            traits = dict.fromkeys([*(self.traits or ()), *{"sex"} & {*variables}])
             return Layout.blank(occasions, data_type or "sometimes", list(traits))
         histories = self._histories(design)
         if not 2 <= histories.n_occasions <= self.most_occasions:
@@ -156,7 +163,9 @@ class HistoryModel(Model):
             )
         taken = {*self._terms, *histories.occasion_covariates.columns}
         variables = [name for name in variables if name not in taken]
-        layout = Layout.of(histories, data_type or histories.data_type, self.traits, variables)
+        layout = Layout.of(
+            histories, data_type or histories.data_type, self.traits or (), variables
+        )
         if not self._takes_particulars(layout):
             _refuse_particulars(layout, histories)
         return layout
@@ -190,11 +199,12 @@ class HistoryModel(Model):
         return Structure(layout, parameters, abundance, chances, marks, first_share)
 
     def bind(self, data: Any, seed: int) -> Structure:
-        return self._structure(self._layout(data))
+        model = self.settled(data) if isinstance(data, Histories) else self
+        return model._structure(model._layout(data))
 
     def describe_to_engine(self, histories: Histories) -> tuple[Structure, str]:
         """The model bound to the histories, and the engine's JSON for both."""
-        structure = self._structure(self._layout(histories))
+        structure = self.bind(histories, 0)
         return structure, json.dumps(encode(structure, histories, self.process))
 
     def _sample(self, data: Any, run: Run) -> Posterior:
@@ -205,6 +215,8 @@ class HistoryModel(Model):
         parameters, order = structure.parameters, engine_order(histories)
         sides = histories.side[order].tolist()
         _require_room(structure.abundance, sides)
+        doubts = self._doubts(structure, histories)
+        findings = Findings.of_report(report) + Findings.of_doubts(doubts, histories.accepted)
         run.require_room_for(len(parameters.units) + len(structure.layout.classes) + 2)
         with run.reporter() as progress:
             output = _engine.sample_histories(
@@ -234,7 +246,8 @@ class HistoryModel(Model):
             units=structure.units | dict.fromkeys(first | last, "animals"),
             priors=parameters.describe_priors() | structure.abundance.describe_prior(),
             notes=[*self._notes(histories), *notes],
-            warnings=[*report.warnings, *warnings],
+            warnings=[*findings.warnings, *warnings],
+            accepted=findings.accepted,
         )
 
     def _default_priors(self) -> dict[str, str]:
@@ -242,7 +255,7 @@ class HistoryModel(Model):
         priors = {
             "delta": delta,
             "alpha": "Beta(1, 1)",
-            "share": "Dirichlet(1), if there are traits",
+            "share": "Dirichlet(1), or weaker for more than four, if there are traits",
         }
         if not all(self.formula(name).has_intercept for name in self.formula_fields):
             priors["levels"] = (
@@ -335,11 +348,14 @@ class HistoryModel(Model):
             raise ModelError(f"known is a chance from 0 to 1, not {known!r}.")
         if data_type is None and not isinstance(design, Histories) and "alpha" not in given:
             data_type = "never" if {"delta_1", "delta_2"} & {*given} else "single"
-        structure = self._structure(self._layout(design, data_type))
+        model = (
+            replace(self, traits=("sex",)) if self.traits is None and names_a_sex(given) else self
+        )
+        structure = model._structure(model._layout(design, data_type))
         return self._simulate(structure, given, known, np.random.default_rng(parse_seed(seed)))
 
     def draw_from_prior(self, design: Any, rng: np.random.Generator) -> dict[str, float]:
-        structure = self._structure(self._layout(design))
+        structure = self.bind(design, 0)
         drawn = structure.report(structure.parameters.draw_from_prior(rng))
         return self._population_from_prior(structure, rng) | {k: float(x) for k, x in drawn.items()}
 

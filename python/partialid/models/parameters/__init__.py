@@ -1,5 +1,6 @@
 """A model's parameters: their priors, their place in the engine, and their reported names."""
 
+from .blocks import LEARNT, WIDE, Spread
 from .collection import Baseline, Belief, Parameters, complete_shares
 from .linear import FEWEST_POOLED, Family, Grouping, add_formula, add_link_coefficients, add_slopes
 from .predictor import Predictor
@@ -16,10 +17,12 @@ from .scales import (
 
 __all__ = [
     "FEWEST_POOLED",
+    "LEARNT",
     "LINK_UNITS",
     "POSITIVE",
     "PROBABILITY",
     "REAL",
+    "WIDE",
     "Baseline",
     "Belief",
     "Family",
@@ -28,6 +31,7 @@ __all__ = [
     "Parameters",
     "Predictor",
     "Scale",
+    "Spread",
     "add_formula",
     "add_link_coefficients",
     "add_slopes",

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,36 @@ import numpy as np
 from ...priors import Beta, Continuous, HalfCauchy, Normal
 from .scales import Floats, Scale
 
-#: The sd of the levels of a factor about their mean, on the link scale.
-LEVEL_SD = 2.0
 #: An sd is moved on the log scale below about this, and on its own scale above.
 _KNEE = 0.08
+
+
+@dataclass(frozen=True)
+class Spread:
+    """How the levels of a factor lie about their mean, on the link scale."""
+
+    #: They are normal with this sd; or, with degrees of ``freedom``, with an sd that is learnt.
+    scale: float
+    freedom: float | None = None
+
+    def in_words(self) -> str:
+        if self.freedom is None:
+            return f"Normal(0, {self.scale:.3g})"
+        return (
+            f"normal with an estimated sd (jointly Student's t with scale {self.scale:g} and "
+            f"{self.freedom:g} degrees of freedom)"
+        )
+
+    def draw_sd(self, rng: np.random.Generator) -> float:
+        if self.freedom is None:
+            return self.scale
+        return self.scale * float(np.sqrt(self.freedom / rng.chisquare(self.freedom)))
+
+
+WIDE = Spread(2.0)
+#: For chances of detection. Levels that were left free would each drift towards one, where the
+#: logit scale has most room, and each would add its own upward error to N.
+LEARNT = Spread(0.3, freedom=2)
 
 
 @dataclass(frozen=True)
@@ -60,6 +86,7 @@ class Levels:
     scale: Scale
     start: float
     linked: bool
+    spread: Spread
 
     def encode(self) -> dict[str, Any]:
         return {
@@ -69,11 +96,11 @@ class Levels:
             "linked": self.linked,
             "start": self.start,
             "count": len(self.names),
-            "spread": LEVEL_SD,
+            "spread": asdict(self.spread),
         }
 
     def draw(self, rng: np.random.Generator) -> Floats:
-        deviations = rng.normal(0, LEVEL_SD, len(self.names))
+        deviations = rng.normal(0, self.spread.draw_sd(rng), len(self.names))
         levels = self.scale.apply(self.prior.sample(rng)) + deviations - deviations.mean()
         return np.asarray(levels if self.linked else self.scale.inverse(levels))
 

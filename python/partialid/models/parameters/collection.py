@@ -12,7 +12,8 @@ import polars as pl
 
 from ...errors import ModelError, suggest
 from ...priors import LENGTHS, Beta, Continuous, Dirichlet, Normal, Prior
-from .blocks import LEVEL_SD, Block, Effects, Levels, Scalar, Shares
+from ..formula import MOST_PARAMETERS, TOO_MANY
+from .blocks import Block, Effects, Levels, Scalar, Shares, Spread
 from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Floats, Scale, unit_phrase
 
 if TYPE_CHECKING:
@@ -20,7 +21,8 @@ if TYPE_CHECKING:
 
 P = TypeVar("P", bound=Prior)
 
-MOST_PARAMETERS = 2000
+#: The default prior on shares counts for one animal in each class, and at most so many in all.
+_PRIOR_ANIMALS = 4
 
 
 @dataclass(frozen=True)
@@ -75,10 +77,16 @@ class Parameters:
         self._prior_units: dict[str, str] = {}
         self.beliefs: list[Belief] = []
         self.baselines: list[Baseline] = []
-        #: The families whose levels share a prior on their mean.
-        self.pooled: list[str] = []
+        #: The families whose levels share a prior on their mean, and how they lie about it.
+        self.spreads: dict[str, Spread] = {}
+        #: For those that have just two levels, the name of the levels' ratio.
+        self._pairs: dict[str, str] = {}
         #: For each random effect, its term and its level.
         self.effects: dict[str, tuple[str, str]] = {}
+
+    @property
+    def pooled(self) -> list[str]:
+        return list(self.spreads)
 
     def prior(self, keys: Sequence[str], default: P, kind: type[P]) -> P:
         """The user's prior under the first of ``keys`` that has one, or else ``default``."""
@@ -106,13 +114,16 @@ class Parameters:
                 self._given.get(self.chosen.get(name, "")),
             )
             described[name] = prior.in_words() + unit_phrase(unit)
-            if name in self.pooled:
+            if name in self.spreads and name not in self._pairs:
                 described[name] += (
                     ", for the levels' mean on the link scale, about which they are "
-                    f"Normal(0, {LEVEL_SD:g})"
+                    f"{self.spreads[name].in_words()}"
                 )
             if isinstance(given, Continuous) and given.unit not in (None, unit):
                 described[name] += f" (given as {given})"
+            if name in self._pairs:
+                sd = self.spreads[name].scale * 2**0.5
+                described[self._pairs[name]] = f"LogNormal(meanlog=0, sdlog={sd:.3g})"
         return described
 
     def is_default(self, *keys: str) -> bool:
@@ -184,10 +195,7 @@ class Parameters:
                 raise ModelError(f"Two parameters would be called {name}. Rename a covariate.")
             self.units[name], self._ranges[name] = unit, scale
         if len(self.units) > MOST_PARAMETERS:
-            raise ModelError(
-                f"The model has more than {MOST_PARAMETERS:,} parameters. Use longer occasions, "
-                "a trend such as 'Time' in place of 'time', or fewer levels."
-            )
+            raise ModelError(f"The model has {TOO_MANY}")
         self._blocks.append(block)
         return first
 
@@ -220,8 +228,10 @@ class Parameters:
         self._watch(family.name, prior, family.default, family.scale, len(names), linked)
         if len(names) == 1:
             return Scalar((names[0],), prior, family.scale, family.start, linked)
-        self.pooled.append(family.name)
-        return Levels(tuple(names), prior, family.scale, family.start, linked)
+        self.spreads[family.name] = family.spread
+        if len(names) == 2 and family.always_pools:
+            self._pairs[family.name] = f"{names[1]} / {names[0]}"
+        return Levels(tuple(names), prior, family.scale, family.start, linked, family.spread)
 
     def levels(self, family: Family, names: Sequence[str], *, linked: bool) -> int:
         """Adds levels that share the family's prior, and returns the place of the first."""
@@ -251,7 +261,10 @@ class Parameters:
 
     def shares(self, family: str, names: Sequence[str], default: Dirichlet | None = None) -> int:
         """Adds shares that sum to one and returns the place of the first."""
-        prior = self.prior([family], default or Dirichlet(), Dirichlet)
+        # A flat prior on many shares would count for as much as the data. A common class would
+        # then look rare, and two histories in it too much like one animal.
+        usual = Dirichlet(min(1.0, _PRIOR_ANIMALS / len(names)))
+        prior = self.prior([family], default or usual, Dirichlet)
         weights = prior.for_shares(len(names))
         for place, (name, weight) in enumerate(zip(names, weights, strict=True), len(self.units)):
             self.believe_share(family, name, Beta(weight, sum(weights) - weight), place)

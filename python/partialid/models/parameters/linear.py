@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ...priors import Continuous, Normal
 from ..formula import INTERCEPT, Formula, Variable
+from .blocks import WIDE, Spread
 from .collection import Parameters
 from .predictor import Predictor
 from .scales import LINK_UNITS, REAL, Floats, Scale
@@ -31,6 +32,9 @@ class Family:
     default: Continuous
     start: float
     unit: str
+    spread: Spread = WIDE
+    #: Whether levels share the family's prior however few they are, and whoever chose it.
+    always_pools: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,8 @@ def _add_levels(
     """Returns the place of each level. Those without a prior of the user's may share one."""
     pooled = [name for name in names if parameters.is_default(name, family.name)]
     pooled = pooled if len(pooled) >= FEWEST_POOLED else []
+    if family.always_pools and len(names) > 1 and parameters.is_default(*names):
+        pooled = list(names)
     for name in names if not pooled else sorted({*names} - {*pooled}, key=names.index):
         parameters.scalar(
             name,
@@ -156,23 +162,30 @@ def add_coefficients(
 
 
 def add_link_coefficients(
-    parameters: Parameters, family: Family, columns: Sequence[str], matrix: Floats, spreads: Floats
+    parameters: Parameters,
+    family: Family,
+    columns: Sequence[str],
+    matrix: Floats,
+    spreads: Floats,
+    *,
+    slope_sd: float,
+    baseline: Sequence[int] | None = None,
 ) -> NDArray[np.intp]:
     """As ``add_coefficients``, for a family that is itself a linear predictor. Returns the places.
 
-    Its prior is then that of every coefficient, divided by its column's ``spreads``. Without
-    an intercept, a prior on each level of a factor would pull them all the same way, so they
-    share one.
+    Its prior is that of the ``baseline`` columns: the intercept, or else a factor's levels, which
+    share it, since one on each would pull them all the same way. Every other coefficient is
+    normal about zero, with ``slope_sd`` divided by its column's ``spreads``.
     """
     names = [f"{family.name}[{column}]" for column in columns]
-    baseline, places = _baseline_columns(columns, matrix), np.zeros(len(names), np.intp)
-    places[baseline] = _add_levels(parameters, family, [names[i] for i in baseline], linked=False)
-    assert isinstance(family.default, Normal)
-    for slope in np.delete(np.arange(len(names)), baseline):
+    levels = _baseline_columns(columns, matrix) if baseline is None else list(baseline)
+    places = np.zeros(len(names), np.intp)
+    places[levels] = _add_levels(parameters, family, [names[i] for i in levels], linked=False)
+    for slope in np.delete(np.arange(len(names)), levels):
         places[slope] = parameters.scalar(
             names[slope],
             scale=REAL,
-            default=Normal(0, family.default.sd / float(spreads[slope])),
+            default=Normal(0, slope_sd / float(spreads[slope])),
             start=0.0,
             unit=family.unit,
             family=family.name,

@@ -5,56 +5,55 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-import numpy as np
-import shapely
-
-from ...data import Survey
-from ...errors import Concern, ModelError, option
-from ...priors import Continuous, Uniform
-from ...wording import figure, listed
-from ..parameters import FEWEST_POOLED, REAL, Floats, split_name
-from .collars import outside_warnings
-from .density import EXPECTED
-from .guesses import station_xy
+from ...errors import Concern, option
+from ...priors import Uniform
+from ...wording import figure
+from ..doubts import improper
+from ..parameters import FEWEST_POOLED, REAL, Floats
+from .propriety import has_informative_prior, limits_abundance, require_own_evidence, sigma_remedies
 from .records import Records
 from .structure import Structure
 
-_MANY_CLASSES = 8
+
+def _has_moves(part: Structure, records: Records) -> bool:
+    return records.has_spatial_recaptures(part.survey) or any(c.spread for c in part.collars)
 
 
 def require_recaptures(structure: Structure, records: Sequence[Records]) -> None:
     """Without recaptures, ever more animals that are ever harder to detect fit just as well.
 
     ``records`` has each session's."""
-    parameters, abundances = structure.parameters, structure.abundances
-    proper = (
-        all(each.is_proper for each in abundances) if abundances else EXPECTED in parameters.chosen
-    )
-    if proper or any(each.has_recaptures() for each in records):
-        return
+    sessions = list(zip(structure.parts, records, strict=True))
     marked_seen = any(
-        part.survey.individuals["marked"].to_numpy()[own.history].any()
-        for part, own in zip(structure.parts, records, strict=True)
+        part.survey.individuals["marked"].to_numpy()[own.history].any() for part, own in sessions
     )
-    name, prior = next(
-        x for x in parameters.priors.items() if split_name(x[0])[0] not in ("N", "sd")
-    )
-    if not (marked_seen or (isinstance(prior, Continuous) and prior.avoids_zero)):
-        raise ModelError(
+    if limits_abundance(structure) or marked_seen:
+        return
+    recaptured = [own.has_recaptures() for own in records]
+    rate = structure.model.formula_fields[0]
+    if not any(recaptured) and not has_informative_prior(structure, rate):
+        raise improper(
+            "no-recaptures",
             "No history has a second record. With no recaptures the data set no upper limit on N "
             f"and the posterior is improper. Give {option('max_abundance')}, a NegativeBinomial "
-            f"prior on N, or an informative prior such as a LogNormal on {name}."
+            f"prior on N, or informative priors such as a LogNormal on {rate} and on sigma.",
         )
+    moved = [_has_moves(part, own) for part, own in sessions]
+    if not any(moved) and not has_informative_prior(structure, "sigma"):
+        raise improper(
+            "no-spatial-recaptures",
+            "There are no spatial recaptures: no history has records at two places. Ever more "
+            f"animals with ever smaller ranges then fit just as well. {sigma_remedies()}",
+        )
+    require_own_evidence(structure, moved, recaptured)
 
 
 def spatial_recapture_warnings(structure: Structure, records: Sequence[Records]) -> list[str]:
-    sessions = zip(structure.parts, records, strict=True)
-    if any(own.has_spatial_recaptures(part.survey) or part.collars for part, own in sessions):
+    if any(map(_has_moves, structure.parts, records)):
         return []
     return [
         "There are no spatial recaptures: no history has records at two places, so the data say "
-        "little about sigma. Density is then overestimated, without limit if sigma can near zero. "
-        "Give sigma an informative prior, from telemetry or a similar study."
+        "little about sigma, and density rests on the priors or the limit that you gave."
     ]
 
 
@@ -72,9 +71,7 @@ def parameter_warnings(structure: Structure, values: Floats) -> list[str]:
         and ((draws := each.read(values)) > 0.75 * cap).mean() > 0.01
         and draws.max() > 0.9 * cap
     ]
-    warnings += _repeated_prior_warnings(structure) + _many_classes_warnings(structure)
-    typical = np.median(values.reshape(-1, values.shape[-1])[::10], axis=0)
-    return warnings + outside_warnings(structure) + _buffer_warnings(structure, typical)
+    return warnings + _repeated_prior_warnings(structure)
 
 
 def _repeated_prior_warnings(structure: Structure) -> list[str]:
@@ -90,50 +87,4 @@ def _repeated_prior_warnings(structure: Structure) -> list[str]:
         "or give a prior that peaks where you expect the levels to lie."
         for key, count in Counter(flat).items()
         if count >= FEWEST_POOLED
-    ]
-
-
-def _many_classes_warnings(structure: Structure) -> list[str]:
-    """The flat prior on shares counts for one animal in every class. If that rivals the data, a
-    common class looks rare, and two histories in it look too much like one animal."""
-    classes, histories = len(structure.classes), len(structure.survey.individuals)
-    if classes < max(_MANY_CLASSES, histories / 2) or not structure.parameters.is_default("share"):
-        return []
-    weaker = option("priors", {"share": f"Dirichlet({4 / classes:.1g})"})
-    return [
-        f"The traits make {classes} classes, for {histories} histories. The flat prior on their "
-        "shares then counts for as much as the data, which favours matches and lowers N. Use fewer "
-        f"traits or levels, or give {weaker}."
-    ]
-
-
-def _edge_gap(survey: Survey) -> float:
-    """The distance from a station that a quarter of the state space's outer edge lies within."""
-    if survey.state_space.pixel_area is not None:
-        return np.inf
-    outlines = shapely.multilinestrings(
-        shapely.get_exterior_ring(shapely.get_parts(survey.state_space.geometry))
-    )
-    edge = shapely.line_interpolate_point(outlines, np.arange(64) / 64, normalized=True)
-    offsets = shapely.get_coordinates(edge)[:, None] - station_xy(survey)
-    return float(np.quantile(np.linalg.norm(offsets, axis=2).min(axis=1), 0.25))
-
-
-def _buffer_warnings(structure: Structure, values: Floats) -> list[str]:
-    decay, units = structure.decay, structure.survey.units
-    found = [
-        (_edge_gap(part.survey), float(part.sigma_by_group.evaluate(values).max()), part.session)
-        for part in structure.parts
-    ]
-    if not (tight := [each for each in found if each[0] < decay.enough * each[1]]):
-        return []
-    gap, sigma, _ = min(tight, key=lambda each: each[0] / each[1])
-    sessions = [session for *_, session in tight if session is not None]
-    where = f" in session{'s' * (len(tight) > 1)} {listed(sessions, 6)}" * bool(sessions)
-    return [
-        f"The buffer is too small for sigma{where}: much of the state space's edge is within "
-        f"{figure(gap)} {units} of a station, and sigma is about {figure(sigma)} {units}. Animals "
-        "centred outside could have been detected, which inflates density. Use a buffer of "
-        f"{figure(decay.ample * max(each[1] for each in tight))} {units}, unless the edge is a "
-        "real limit of the habitat."
     ]

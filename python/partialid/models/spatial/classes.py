@@ -12,11 +12,15 @@ import polars as pl
 from ...data import Survey
 from ...errors import ModelError, suggest
 from ..formula import Variable
+from ..parameters import split_name
 
 MOST_CLASSES = 64
 
 
-def parse_traits(given: object) -> tuple[str, ...]:
+def parse_traits(given: object) -> tuple[str, ...] | None:
+    """None leaves them to the data."""
+    if given is None:
+        return None
     traits = [given] if isinstance(given, str) else given or ()
     if not isinstance(traits, Sequence) or not all(isinstance(t, str) for t in traits):
         raise ModelError(f"traits must be a list of column names, not {given!r}.")
@@ -30,14 +34,34 @@ def sample_traits(survey: Survey, traits: Iterable[str]) -> pl.DataFrame:
     return records.select("occasion", *columns)
 
 
+def _values(survey: Survey, trait: str) -> pl.Series:
+    """All that was recorded of a trait: on histories, unidentified samples and collars."""
+    read = sample_traits(survey, [trait])[trait]
+    collared = survey.telemetry.get_column(trait, default=read)
+    return pl.concat([survey.individuals[trait], read, collared])
+
+
+def has_both_sexes(sexes: Iterable[object]) -> bool:
+    return {"F", "M"} <= {*sexes}
+
+
+def records_both_sexes(survey: Survey) -> bool:
+    return "sex" in survey.traits and has_both_sexes(_values(survey, "sex").unique())
+
+
+def names_a_sex(values: Iterable[str]) -> bool:
+    """Whether some of a simulation's values, such as ``share[F:adult]``, are of one sex."""
+    families = (split_name(name) for name in values)
+    labels = (label.split(":") for family, label in families if family in ("share", "sigma"))
+    return any({"F", "M"} & {*label} for label in labels)
+
+
 def trait_levels(survey: Survey, trait: str) -> tuple[str, ...]:
     if trait not in survey.traits:
         raise ModelError(
             f"The detections have no trait column {trait!r}. {suggest(trait, survey.traits)}"
         )
-    read = sample_traits(survey, [trait])[trait]
-    collared = survey.telemetry.get_column(trait, default=read)
-    return known_levels(pl.concat([survey.individuals[trait], read, collared]))
+    return known_levels(_values(survey, trait))
 
 
 def known_levels(column: pl.Series) -> tuple[str, ...]:

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from ...errors import Concern
-from ...wording import figure, listed
+from ...wording import figure
 from ..parameters import Floats
 from .classes import Classes
 
@@ -58,21 +58,6 @@ def collars_of(fixes: pl.DataFrame, individuals: pl.DataFrame, classes: Classes)
         allowed = allowed if row is None else allowed & of_history[row] or of_history[row]
         collars.append(Collar(name, count, (x, y), spread, allowed, row))
     return collars
-
-
-def outside_warnings(structure: Structure) -> list[str]:
-    """A centre that must lie in the state space, far from its fixes, inflates sigma."""
-    outside = [
-        collar.individual
-        for part in structure.parts
-        for collar in part.collars
-        if collar.history is not None
-        and not part.survey.state_space.contains(np.array([collar.centre]))[0]
-    ]
-    return [
-        f"The fixes of {listed(outside, 5)} centre outside the state space, where no activity "
-        "centre can lie, which inflates sigma. Widen the state space, or check the fixes."
-    ] * bool(outside)
 
 
 def _by_sigma(structure: Structure) -> dict[int, tuple[str, list[Collar]]]:

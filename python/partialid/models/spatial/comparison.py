@@ -14,12 +14,15 @@ import polars as pl
 
 from ...data import Survey
 from ...errors import ModelError, model_call, option
+from ...priors import Flat
 from .. import citations
 from ..base import Likelihood, require_choice
+from ..doubts import improper
 from ..parameters import split_name
 from ..posterior import Posterior
 from ..run import Run
 from ..simulation import Simulation
+from .advice import require_recaptures
 from .density import EXPECTED
 from .encode import DataSet
 from .matching import MatchingModel
@@ -52,8 +55,13 @@ def _with_traits(survey: Survey) -> pl.DataFrame:
     )
 
 
-def _fixes(survey: Survey) -> pl.DataFrame | None:
-    return None if survey.telemetry.is_empty() else survey.telemetry
+def _fixes(survey: Survey) -> dict[str, Any]:
+    """The options that carry the survey's fixes over to other records, as they are."""
+    return (
+        {}
+        if survey.telemetry.is_empty()
+        else {"telemetry": survey.telemetry, "fix_interval": False}
+    )
 
 
 def _refuse_roster(model: MatchingModel, survey: Survey) -> None:
@@ -68,6 +76,12 @@ def _refuse_roster(model: MatchingModel, survey: Survey) -> None:
 class _Reduced(SCR):
     """Ordinary SCR on a part of a two-flank survey."""
 
+    # The papers pool the sexes, and their prior on N is flat.
+    sigma: str | None = "~1"
+    traits: Sequence[str] | None = ()
+    records: str | None = "binary"
+
+    abundance_prior = Flat()
     caution = _CAUTION
 
     def _require_records(self, survey: Survey) -> None:
@@ -86,7 +100,7 @@ class _Reduced(SCR):
         self, design: Survey, parameters: Mapping[str, Any] | None = None, /, **options: Any
     ) -> Simulation[Survey]:
         """Simulates the two-flank survey that this estimator reduces; see ``TwoFlank``."""
-        shared = ("sigma", "density", "traits", "detection", "decay")
+        shared = ("sigma", "density", "traits", "detection", "decay", "session_effects")
         source = TwoFlank(lambda_single=self.lambda0, **{key: getattr(self, key) for key in shared})
         return source.simulate(design, parameters, **options)
 
@@ -125,7 +139,7 @@ class OneSide(_Reduced):
         kept = _with_traits(session).filter(pl.col("side").is_in(sides)).drop("side", "flank")
         roster = session.individuals.filter("marked").select("individual", *session.traits)
         return session.with_detections(
-            kept, marked=roster if len(roster) else None, telemetry=_fixes(session)
+            kept, marked=roster if len(roster) else None, **_fixes(session)
         )
 
     def _sample(self, data: Any, run: Run) -> Posterior:
@@ -153,11 +167,14 @@ class Heuristic(_Reduced):
             records.filter(pl.col("flank") != other).with_columns(pl.col("individual") + suffix)
             for other, suffix in (("R", " (left)"), ("L", " (right)"))
         )
-        return session.with_detections(stacked.drop("side", "flank"), telemetry=_fixes(session))
+        return session.with_detections(stacked.drop("side", "flank"), **_fixes(session))
 
     def _sample(self, data: Any, run: Run) -> Posterior:
         # With one density for both samples, their two populations add up to one twice as large.
-        if any(split_name(name)[0] in ("N", EXPECTED) for name in self.priors):
+        of_n = (
+            prior for name, prior in self.priors.items() if split_name(name)[0] in ("N", EXPECTED)
+        )
+        if any(prior != Flat() for prior in of_n):
             raise ModelError(
                 f"Heuristic has a flat prior on N. Use {option('max_abundance')} to bound it."
             )
@@ -186,6 +203,11 @@ class NaiveIndependence(TwoFlank):
     The analyses share their detection parameters.
     """
 
+    # The papers pool the sexes, and their prior on N is flat.
+    sigma: str | None = "~1"
+    traits: Sequence[str] | None = ()
+
+    abundance_prior = Flat()
     name = "naive"
     observation = "binary"
     caution = _CAUTION
@@ -239,7 +261,11 @@ class NaiveIndependence(TwoFlank):
         if not structure.parts[0].abundance.is_proper and (
             sum(single) < 2 or (both and not any(both))
         ):
-            raise ModelError(
+            raise improper(
+                "no-recaptures",
                 "The separate analyses have too few recaptures to limit their N, so the posterior "
-                f"is improper. Give {option('max_abundance')}, or fit {model_call('TwoFlank')}."
+                f"is improper. Give {option('max_abundance')}, or fit {model_call('TwoFlank')}.",
             )
+        require_recaptures(
+            structure, [TwoFlank().scored_records(p.survey) for p in structure.parts]
+        )

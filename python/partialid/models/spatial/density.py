@@ -8,14 +8,25 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from ...data import Survey
-from ...errors import ModelError, option
-from ...priors import Flat, OnAbundance, Uniform
+from ...errors import ModelError, option, suggest
+from ...priors import Flat, LogUniform, OnAbundance, Prior, Reciprocal, Uniform
 from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..formula import INTERCEPT, Formula, Variable
-from ..parameters import POSITIVE, REAL, Family, Floats, Parameters, Predictor, add_slopes
+from ..parameters import (
+    POSITIVE,
+    REAL,
+    Family,
+    Floats,
+    Parameters,
+    Predictor,
+    add_slopes,
+    split_name,
+)
 from .covariates import column_variables, session_variables
+from .effects import levels_of
 from .names import DENSITY_UNIT, in_session
 from .stack import sessions_of
 
@@ -23,6 +34,11 @@ if TYPE_CHECKING:
     from .model import SpatialModel
 
 EXPECTED = "expected_density"
+SESSION_EFFECTS = "density|session"
+#: With fewer sessions, the sd of their effects is mostly its prior.
+_FEWEST_SESSIONS = 5
+#: The bounds of a reciprocal prior are this factor apart, so neither is ever reached.
+_RECIPROCAL_SPAN = 1e16
 _ONLY_CASE = np.zeros(1, np.intp)
 
 
@@ -36,17 +52,15 @@ class Density:
 
     abundance: Abundance
     hundreds_of_km2: float
-    #: The power of p* that offsets the other sessions' flat priors.
-    seen_power: float = 0.0
     #: The log of the relative density at each point of the mask.
     log_relative: Predictor | None = None
     #: The log of the expected density where the relative density is one.
     log_mean: Predictor | None = None
 
-    def encode(self) -> dict[str, Any]:
-        """``Population`` in the Rust core."""
+    def encode(self, *, is_empty: bool) -> dict[str, Any]:
+        """``Population`` in the Rust core. It ``is_empty`` if no unmarked animal was recorded."""
         if self.log_mean is None:
-            return {"free": {"prior": self.abundance.encode(), "seen_power": self.seen_power}}
+            return {"free": self.abundance.for_records(are_none=is_empty)}
         size = float(np.log(self.hundreds_of_km2))
         return {"poisson": {"log_mean": self.log_mean.encode(), "log_size": size}}
 
@@ -58,24 +72,81 @@ class Density:
         return float(density * self.hundreds_of_km2)
 
 
+def stated_priors(model: SpatialModel) -> dict[str, Prior]:
+    """The model's priors. ``Flat`` and ``Reciprocal`` serve N and the expected density alike."""
+    priors = dict(model.priors)
+    if isinstance(priors.get(EXPECTED), Flat | Reciprocal):
+        priors.setdefault("N", priors.pop(EXPECTED))
+    return priors
+
+
+def needs_session_effects(formula: Formula, survey: Survey) -> bool:
+    """Sessions differ by more than chance, so a slope among them is far too certain without."""
+    named = {*formula.variables}
+    if len(survey.sessions) < _FEWEST_SESSIONS or "session" in {*named, *formula.groups}:
+        return False
+    return bool(named & {*session_variables(survey)})
+
+
 def own_abundances(model: SpatialModel, survey: Survey, parameters: Parameters) -> list[Density]:
     """Each session with the prior of its N, which comes first among a fit's priors."""
-    sessions, densities = sessions_of(survey), []
     pooled, has_roster = model.pools_density(survey), model.roster_is_given(survey)
-    if pooled and (model.max_abundance or any(key[:2] in ("N", "N[") for key in model.priors)):
+    of_n = {key: prior for key, prior in model.priors.items() if split_name(key)[0] == "N"}
+    is_vague = of_n.keys() <= {"N"} and isinstance(of_n.get("N", Flat()), Flat | Reciprocal)
+    if pooled and (model.max_abundance or not is_vague):
         raise model.formula("density").error(
             f"N follows from this formula, so it takes no prior and no {option('max_abundance')}. "
             f"Give {EXPECTED} a prior, or leave {option('density')} out."
         )
-    flat = [name for name in sessions if parameters.is_default(in_session("N", name), "N")]
-    for session, own in sessions.items():
+    densities, prior = [], stated_priors(model).get("N", model.abundance_prior)
+    parameters.allow_priors(["N"])
+    for session, own in sessions_of(survey).items():
         name = in_session("N", session)
-        prior = Flat() if pooled else parameters.prior([name, "N"], Flat(), OnAbundance)
+        if not pooled:
+            prior = parameters.prior([name, "N"], model.abundance_prior, OnAbundance)
+        assert isinstance(prior, OnAbundance)
         marked = int(own.individuals["marked"].sum()) * has_roster
         abundance = Abundance(prior, model.max_abundance, marked, name)
-        power = 1 - 1 / len(flat) if session in flat else 0.0
-        densities.append(Density(abundance, hundreds_of_km2(own), power))
+        densities.append(Density(abundance, hundreds_of_km2(own)))
     return densities
+
+
+def _expected_density(densities: Sequence[Density], survey: Survey, parameters: Parameters) -> int:
+    """Adds it, with the prior that N would have, and returns its place."""
+    unmarked = len(survey.individuals) - sum(each.abundance.marked for each in densities)
+    areas = [each.hundreds_of_km2 for each in densities]
+    top = LARGEST_MAXIMUM / min(areas)
+    has_records = unmarked or survey.detections["individual"].has_nulls()
+    is_reciprocal = densities[0].abundance.prior == Reciprocal() and has_records
+    return parameters.scalar(
+        EXPECTED,
+        scale=POSITIVE,
+        default=LogUniform(top / _RECIPROCAL_SPAN, top) if is_reciprocal else Uniform(0, top),
+        start=2 * (len(survey.individuals) + 1) / sum(areas),
+        unit=DENSITY_UNIT,
+        linked=True,
+    )
+
+
+def _effects(formula: Formula, survey: Survey, parameters: Parameters) -> list[NDArray[np.intp]]:
+    """Adds the formula's random effects, and returns for each term its place in every session."""
+    of_sessions, places = session_variables(survey), []
+    histories = np.array([len(own.individuals) for own in survey.sessions.values()])
+    for group in formula.groups:
+        if group not in of_sessions:
+            raise formula.error(
+                f"{group!r} is not a factor of the sessions. {suggest(group, of_sessions)}"
+            )
+        variable, term = of_sessions[group], f"density|{group}"
+        if (missing := np.flatnonzero(~np.isfinite(variable.values))).size:
+            raise formula.error(
+                f"session {[*survey.sessions][missing[0]]} has no {group!r}. Fill it in."
+            )
+        labels, level = levels_of(formula, term, variable.values, variable)[1:]
+        information = np.bincount(level, histories).astype(float)
+        first = parameters.random_effects(term, "log", labels, information)
+        places.append(first + level)
+    return places
 
 
 def with_formula(
@@ -83,24 +154,35 @@ def with_formula(
 ) -> list[Density]:
     """Adds the parameters of the density formula."""
     formula = model.formula("density")
-    if model.pools_density(survey):
-        histories = len(survey.individuals) + 1
-        areas = [each.hundreds_of_km2 for each in densities]
-        first = parameters.scalar(
-            EXPECTED,
-            scale=POSITIVE,
-            default=Uniform(0, LARGEST_MAXIMUM / min(areas)),
-            start=2 * histories / sum(areas),
-            unit=DENSITY_UNIT,
-            linked=True,
-        )
-        baseline = Predictor(REAL, first, np.ones((1, 1)), _ONLY_CASE)
-        densities = [replace(each, log_mean=baseline) for each in densities]
-    elif survey.sessions:
-        return list(densities)
-    if formula.is_constant:
-        return list(densities)
+    if not model.pools_density(survey):
+        if formula.groups:
+            raise formula.error(
+                "random effects are among sessions that share one expected density. Leave them out."
+            )
+        if survey.sessions or formula.is_constant:
+            return list(densities)
+        surfaces = _slopes(formula, survey, parameters)[0]
+        return [replace(densities[0], log_relative=surfaces[0])]
+    baseline = _expected_density(densities, survey, parameters)
+    flat = Predictor(REAL, baseline, np.zeros((1, 0)), _ONLY_CASE)
+    slopes, by_point = (
+        ([flat] * len(densities), False)
+        if formula.is_constant
+        else _slopes(formula, survey, parameters)
+    )
+    picks = np.column_stack([[baseline] * len(densities), *_effects(formula, survey, parameters)])
+    found = []
+    for each, own, places in zip(densities, slopes, picks, strict=True):
+        mean = flat if by_point else own
+        log_mean = replace(mean, picks=np.tile(places, (len(mean.design), 1)))
+        found.append(replace(each, log_mean=log_mean, log_relative=own if by_point else None))
+    return found
 
+
+def _slopes(
+    formula: Formula, survey: Survey, parameters: Parameters
+) -> tuple[list[Predictor], bool]:
+    """Adds the slopes. Returns their sum in each session, and whether it is by point of a mask."""
     variables, session, by_point = _cases(formula, survey)
     columns, matrix = formula.matrix(variables, len(session))
     if columns[0] != INTERCEPT or len(columns) == 1:
@@ -110,15 +192,8 @@ def with_formula(
     first, matrix = len(parameters.units), matrix[:, 1:]
     add_slopes(parameters, Family("density", POSITIVE, Uniform(0, 1), 1.0, ""), columns[1:], matrix)
     distinct, rows = np.unique(matrix - matrix.mean(axis=0), axis=0, return_inverse=True)
-    found = []
-    for number, each in enumerate(densities):
-        slopes = Predictor(REAL, first, distinct, rows.ravel()[session == number])
-        if by_point:
-            found.append(replace(each, log_relative=slopes))
-        else:
-            picks = np.full((len(distinct), 1), first - 1)
-            found.append(replace(each, log_mean=replace(slopes, picks=picks)))
-    return found
+    numbers = range(len(sessions_of(survey)))
+    return [Predictor(REAL, first, distinct, rows.ravel()[session == k]) for k in numbers], by_point
 
 
 def _cases(formula: Formula, survey: Survey) -> tuple[dict[str, Variable], Any, bool]:

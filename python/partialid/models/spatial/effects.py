@@ -23,6 +23,19 @@ class _Term:
     codes: Floats
 
 
+def levels_of(
+    formula: Formula, term: str, values: Floats, variable: Variable
+) -> tuple[Floats, list[str], NDArray[np.intp]]:
+    """The codes and labels of the levels among a variable's ``values``, and each value's level."""
+    codes, level = np.unique(values, return_inverse=True)
+    if len(codes) < 2:
+        raise formula.error(f"{term} has one level, so it cannot vary. Remove the term.")
+    labels = [
+        variable.levels[int(code)] if variable.levels else f"{code:.15g}" for code in codes.tolist()
+    ]
+    return codes, labels, level
+
+
 class RandomEffects:
     """The terms of one model. Its rates share each term, and any other quantity has its own."""
 
@@ -68,12 +81,6 @@ class RandomEffects:
         information: float,
     ) -> _Term:
         values = np.broadcast_to(variable.values[0, 0], where.shape)[where]
-        codes, level = np.unique(values, return_inverse=True)
-        if len(codes) < 2:
-            raise formula.error(f"{term} has one level, so it cannot vary. Remove the term.")
-        labels = [
-            variable.levels[int(code)] if variable.levels else f"{code:.15g}"
-            for code in codes.tolist()
-        ]
+        codes, labels, level = levels_of(formula, term, values, variable)
         evidence = np.bincount(level, self._evidence[where]) * information * (1 - _LOST_INFORMATION)
         return _Term(self._parameters.random_effects(term, link, labels, evidence), codes)

@@ -148,7 +148,7 @@ def encode(data: DataSet, observation: str) -> dict[str, Any]:
         "observation": observation,
         "curve": structure.model.detection.replace("-", "_"),
         "decay": structure.model.decay,
-        "population": structure.density.encode(),
+        "population": structure.density.encode(is_empty=len(sides) == structure.abundance.marked),
         "global_response": "c" in structure.terms,
         "local_response": "c_station" in structure.terms,
         "groups": structure.classes.groups.tolist(),

@@ -13,9 +13,12 @@ def station_xy(survey: Survey) -> np.ndarray:
     return np.column_stack([survey.stations["x"].to_numpy(), survey.stations["y"].to_numpy()])
 
 
-def extent(survey: Survey) -> float:
-    """The diagonal of the box around the stations and the state space."""
-    corners = np.vstack([station_xy(survey), np.reshape(survey.state_space.bounds, (2, 2))])
+def extent(survey: Survey, buffer: float | None = None) -> float:
+    """The diagonal of the box around the stations and the state space, as far as a ``buffer``."""
+    xy, box = station_xy(survey), np.reshape(survey.state_space.bounds, (2, 2))
+    if buffer is not None and buffer < (survey.state_space.distance or 0):
+        box = box.clip(xy.min(axis=0) - buffer, xy.max(axis=0) + buffer)
+    corners = np.vstack([xy, box])
     return float(np.hypot(*np.ptp(corners, axis=0)))
 
 

@@ -91,7 +91,11 @@ def draw_centres(
                 for its_values, its_partners, size in zip(values, partners, sizes, strict=True)
             ]
         )
-        found = _engine.spatial_centres(design, listed, repeats, Run.parse(seed=seed).encode())
+        divides, settings = (
+            posterior.sampler.get("divides_pixels", False),
+            Run.parse(seed=seed).encode(),
+        )
+        found = _engine.spatial_centres(design, listed, repeats, settings, divides)
         ids = pl.Series([*data.individuals["individual"], None], dtype=pl.String)
         columns = {
             "state": kept[chosen][found["state"]],

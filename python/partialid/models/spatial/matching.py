@@ -18,17 +18,21 @@ from ...data import Survey
 from ...errors import ModelError, model_call, on_command_line, option
 from ...priors import Flat
 from ..base import Likelihood, require_choice
+from ..doubts import Findings
 from ..parameters import Floats
-from ..posterior import Posterior, matching_posterior
+from ..posterior import Posterior, draws_frame, matching_posterior
 from ..run import Run, parse_seed
 from ..simulation import Simulation, flatten
 from . import advice
+from .buffer import ample_buffer, edge_doubts
+from .density import EXPECTED
 from .encode import DataSet, encode
 from .latent import draw_centres
 from .model import NOT_GIVEN, SpatialModel
-from .outputs import describe_priors, name_draws, roster_warnings, session_notes
+from .outputs import default_notes, describe_priors, name_draws, roster_warnings, session_notes
 from .records import Records
 from .replicates import Replicator
+from .roster import roster_doubts
 from .sessions import simulate_sessions
 from .simulate import (
     Identities,
@@ -43,18 +47,22 @@ from .structure import Structure
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class MatchingModel(SpatialModel):
     #: A formula over traits and sessions for the spatial scale of detection.
-    sigma: str = "~1"
+    #: Unless it is given, each sex has its own if sex is a trait.
+    sigma: str | None = None
     #: A formula over the covariates of a habitat mask and of the sessions. Unless it is given,
     #: each session has a density of its own.
     density: str = NOT_GIVEN
     #: Categorical traits, such as sex. Histories that differ in one cannot be the same animal.
-    traits: Sequence[str] = ()
+    #: Unless they are given, sex is one if both sexes were recorded.
+    traits: Sequence[str] | None = None
     #: ``"hazard"`` for a Gaussian hazard, or ``"half-normal"`` for a half-normal probability.
     detection: str = "hazard"
     #: An upper limit on N. None is needed unless the data have no recaptures.
     max_abundance: int | None = None
     #: ``"gaussian"``, or ``"exponential"`` for detection that falls as ``exp(−distance / sigma)``.
     decay: str = "gaussian"
+    #: Whether a slope among five or more sessions in ``density`` brings ``(1 | session)``.
+    session_effects: bool = True
 
     #: The engine's name for the observation model.
     observation: ClassVar[str]
@@ -122,9 +130,10 @@ class MatchingModel(SpatialModel):
         self, survey: Survey, seed: int
     ) -> tuple[Structure, list[DataSet], list[str]]:
         """The model bound to the survey, its data sets, and the engine's JSON for each."""
-        structure = self.bind(survey, seed)
-        data_sets = [data for part in structure.parts for data in self._data_sets(part)]
-        strata = [json.dumps(encode(data, self._observation)) for data in data_sets]
+        model = self.settled(survey)
+        structure = model.bind(survey, seed)
+        data_sets = [data for part in structure.parts for data in model._data_sets(part)]
+        strata = [json.dumps(encode(data, model._observation)) for data in data_sets]
         return structure, data_sets, strata
 
     def _require_enough(self, structure: Structure, data_sets: Sequence[DataSet]) -> None:
@@ -141,7 +150,7 @@ class MatchingModel(SpatialModel):
         return drawn[0]
 
     def _sample(self, data: Any, run: Run) -> Posterior:
-        survey, warnings = self._checked(data)
+        survey, findings = self._checked(data)
         structure, data_sets, strata = self.describe_to_engine(survey, run.seed)
         self._require_enough(structure, data_sets)
         output = self._run(_engine.sample_spatial, f"[{','.join(strata)}]", structure, run)
@@ -152,10 +161,15 @@ class MatchingModel(SpatialModel):
             counts.append(self._counts([data_sets[i] for i in own], [drawn[i] for i in own]))
             records.append(data_sets[own[0]].records)
         columns, units = name_draws(structure, output["values"], counts)
+        values = output["values"]
+        doubts = edge_doubts(structure, values) + roster_doubts(structure, draws_frame(columns))
+        findings += Findings.of_doubts(doubts, survey.accepted)
+        warnings = list(findings.warnings)
         for each, numbers in zip(data_sets, drawn, strict=True):
             warnings += (
                 each.structure.abundance.warnings(numbers["N"]) if structure.abundances else []
             )
+        divides = structure.has_mask and json.loads(output["report"])["refinements"] > 0
         warnings += roster_warnings(structure) + self._warnings(structure, records)
         histories = _in_engine_order(data_sets)
         return matching_posterior(
@@ -167,9 +181,11 @@ class MatchingModel(SpatialModel):
             units=units,
             priors=describe_priors(structure),
             tables=structure.parameters.tables(),
-            pixel=structure.pixel,
-            notes=[*self._buffer_notes(survey), *self._notes(structure, records)],
-            warnings=warnings + advice.parameter_warnings(structure, output["values"]),
+            sampler={"divides_pixels": divides, "ample_buffer": ample_buffer(structure, values)},
+            notes=default_notes(structure, divides_pixels=divides)
+            + self._notes(structure, records),
+            warnings=warnings + advice.parameter_warnings(structure, values),
+            accepted=findings.accepted,
         )
 
     def _notes(self, structure: Structure, records: Sequence[Records]) -> list[str]:
@@ -180,7 +196,7 @@ class MatchingModel(SpatialModel):
         ]
         unused = [
             f"The trait {trait!r} was not used. To rule out matches that conflict in it and to "
-            f"estimate its shares, add {option('traits', [*self.traits, trait])}."
+            f"estimate its shares, add {option('traits', [*(self.traits or ()), trait])}."
             for trait in structure.survey.traits
             if trait not in structure.classes.levels
         ]
@@ -190,14 +206,13 @@ class MatchingModel(SpatialModel):
 
     def likelihood(self, data: Any, seed: int) -> Likelihood:
         structure, data_sets, strata = self.describe_to_engine(data, seed)
-        # Under a flat prior on N, the likelihood grows in proportion to the area that is never
-        # seen. Taking that out lets automatic buffers of different widths be compared.
         areas, abundances = [part.hundreds_of_km2 for part in structure.parts], structure.abundances
-        flat = all(each.prior == Flat() and each.maximum is None for each in abundances)
+        is_vague = not any(each.is_proper for each in abundances)
         meaning = {
             "they use different parts of the survey. Give them the same side, and do not mix in "
             "others.": self._reduced(data, seed).detections.hash_rows().to_list(),
-            f"their automatic buffers differ. Give the survey a {option('buffer')}.": flat or areas,
+            f"their automatic buffers differ. Give the survey a {option('buffer')}.": is_vague
+            or areas,
             "one gives each session a prior on N and the other models density. Give them all a "
             f"formula, such as {option('density', '~1')} or {option('density', '~Session')}.": bool(
                 abundances
@@ -213,7 +228,12 @@ class MatchingModel(SpatialModel):
                 [(each.records.row.tolist(), each.records.flank.tolist()) for each in data_sets]
             ),
         }
-        log_constant = -float(np.log(areas).mean()) if flat and abundances else 0.0
+        # Under a flat prior on N, the likelihood grows in proportion to the area that is never
+        # seen. Taking that out lets automatic buffers of different widths be compared.
+        flat = [part.hundreds_of_km2 for part in structure.parts if part.abundance.prior == Flat()]
+        if not abundances:
+            flat = [min(flat)] if flat and structure.parameters.is_default(EXPECTED) else []
+        log_constant = -float(np.log(flat).sum()) if is_vague else 0.0
         return Likelihood(structure, f"[{','.join(strata)}]", meaning, log_constant)
 
     def centres(
@@ -261,16 +281,18 @@ class MatchingModel(SpatialModel):
         With sessions, all these apply to each, and ``N={"2019": 40, ...}`` gives each its own. If
         density has a formula, ``expected_density`` and its slopes can take the place of ``N``.
         """
-        structure = simulation_structure(self, self._survey(design), levels)
+        given = flatten(parameters, values)
+        model = self._for_values(design, given)
+        structure = simulation_structure(model, design, levels)
         identities, rng = (
             Identities(marked, known, trait_known),
             np.random.default_rng(parse_seed(seed)),
         )
 
         def simulate(part: Structure, given: Mapping[str, float]) -> Simulation[Survey]:
-            return simulate_survey(self, part, given, rng, identities, Tracking(collars, fixes))
+            return simulate_survey(model, part, given, rng, identities, Tracking(collars, fixes))
 
-        return simulate_sessions(structure, flatten(parameters, values), rng, simulate, marked)
+        return simulate_sessions(structure, given, rng, simulate, marked)
 
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
         structure, rng = self._like(data), np.random.default_rng(seed)

@@ -5,23 +5,28 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import polars as pl
 
 from ...data import Survey
 from ...errors import ModelError, model_call, option
-from ...wording import figure, listed
+from ...priors import Flat, OnAbundance, Reciprocal
+from ...wording import listed
 from ..abundance import LARGEST_MAXIMUM
-from ..base import Change, Misfit, Model, require_choice
+from ..base import Change, Estimate, Misfit, Model, require_choice
+from ..doubts import Findings
+from ..formula import Formula
 from ..parameters import Floats, Predictor
 from ..posterior import Posterior
 from ..run import Run, whole_number
-from .classes import parse_traits
+from .buffer import may_widen, widened, with_first_buffer
+from .classes import names_a_sex, parse_traits, records_both_sexes
 from .collars import sigma_sources
 from .covariates import usable_terms
 from .decay import DECAYS
+from .density import SESSION_EFFECTS, needs_session_effects
 from .latent import bound, detection_curve
 from .names import DENSITY_UNIT
 from .records import Catalogue, Records
@@ -34,6 +39,8 @@ __all__ = ["DENSITY_UNIT", "NOT_GIVEN", "SpatialModel"]
 
 #: Advice offers a level for each occasion only up to this many.
 _MOST_TIME_LEVELS = 30
+#: The draws of a short run that measures sigma for the automatic buffer.
+_PILOT_DRAWS = 300
 _MEANINGS = {
     "N": "Animals with activity centres in the state space",
     "density": "Density",
@@ -74,13 +81,16 @@ NOT_GIVEN = _NotGiven("~1")
 class SpatialModel(Model):
     """A subclass makes options of those attributes that it lets users change."""
 
-    sigma: str = "~1"
+    sigma: str | None = None
     density: str = NOT_GIVEN
-    traits: Sequence[str] = ()
+    traits: Sequence[str] | None = None
     detection: str = "hazard"
     decay: str = "gaussian"
     max_abundance: int | None = None
+    session_effects: bool = True
 
+    #: The default prior on N, and on the expected density.
+    abundance_prior: ClassVar[OnAbundance] = Reciprocal()
     #: Whether the model reads the status of samples, dated marks and marking tables.
     uses_marks: ClassVar[bool] = False
     #: The formulas that describe an animal, and so take only traits and the sessions' covariates.
@@ -137,7 +147,46 @@ class SpatialModel(Model):
         return True
 
     def random_fields(self) -> tuple[str, ...]:
-        return tuple(name for name in self.formula_fields if name != "density")
+        return self.formula_fields
+
+    def formula(self, name: str) -> Formula:
+        if name == "sigma" and self.sigma is None:
+            return Formula(name, "~sex" if self.ties_sigma_of_sexes else "~1")
+        return super().formula(name)
+
+    @property
+    def ties_sigma_of_sexes(self) -> bool:
+        """Whether sigma is left to its default, which is one for each sex if sex is a trait."""
+        others = (name for name in self.formula_fields if name not in ("sigma", "density"))
+        named = {variable for name in others for variable in self.formula(name).variables}
+        return self.sigma is None and "sex" in {*(self.traits or ()), *named}
+
+    # The defaults that depend on the data
+
+    @property
+    def _takes_traits(self) -> bool:
+        return True
+
+    def settled(self, data: Any) -> Self:
+        survey, changes = self._survey(data), dict[str, Any]()
+        if self.traits is None and self._takes_traits and records_both_sexes(survey):
+            changes["traits"] = ("sex",)
+        if self.session_effects and needs_session_effects(self.formula("density"), survey):
+            changes["density"] = self.formula("density").plus("(1 | session)")
+        return replace(self, **changes) if changes else self
+
+    def _for_values(self, design: Any, given: Mapping[str, float]) -> Self:
+        """The model for a simulation, with the defaults that its values provide for."""
+        traits = ("sex",) * names_a_sex(given) if self.traits is None else self.traits
+        has_effects = self.session_effects and f"sd[{SESSION_EFFECTS}]" in given
+        changes: dict[str, Any] = {"traits": traits, "session_effects": has_effects}
+        return replace(self, **changes).settled(design)
+
+    def with_priors_to_draw_from(self) -> Self:
+        """A limit makes a flat prior proper. Under the default, most draws would be tiny."""
+        if self.max_abundance is None or "N" in self.priors:
+            return self
+        return replace(self, priors={**self.priors, "N": Flat()})
 
     # What a subclass supplies
 
@@ -168,12 +217,31 @@ class SpatialModel(Model):
 
     def _derived(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         """Further parameters to report, worked out from the others."""
-        return {}
+        sigmas = [values for name, values in columns.items() if name.startswith("sigma[")]
+        return {"sigma": np.exp(np.log(sigmas).mean(axis=0))} if self.ties_sigma_of_sexes else {}
 
     # Fitting
 
+    def estimate(self, data: Any, run: Run) -> Estimate:
+        """An automatic buffer is widened until it suits sigma, first by short runs."""
+        model = self.settled(data)
+        survey = model.with_own_buffer(data)
+        runs = [run]
+        if may_widen(model, survey) and run.chains * run.draws > 2 * _PILOT_DRAWS:
+            runs.insert(0, replace(run, chains=1, threads=1, draws=_PILOT_DRAWS))
+        for each in runs:
+            while True:
+                posterior = model._sample(survey, each)
+                if not each.is_whole(posterior.draws):
+                    return Estimate(model, survey, posterior)
+                if (wider := widened(survey, posterior.sampler.get("ample_buffer"))) is None:
+                    break
+                survey = wider
+        return Estimate(model, survey, posterior)
+
     def bind(self, data: Any, seed: int) -> Structure:
-        return self._structure(self.analysed(self._survey(data), seed))
+        model = self.settled(data)
+        return model._structure(model.analysed(data, seed))
 
     def _structure(
         self, survey: Survey, levels: Mapping[str, Sequence[str]] | None = None
@@ -189,25 +257,11 @@ class SpatialModel(Model):
 
     def with_own_buffer(self, survey: Survey) -> Survey:
         """An automatic buffer suits Gaussian decay, and a longer tail widens it."""
-        factor = DECAYS[self.decay].ample_spreads / DECAYS["gaussian"].ample_spreads
-        if factor == 1 or survey.automatic_buffer is None:
-            return survey
-        space = next(iter(sessions_of(survey).values())).state_space
-        width = float(f"{factor * survey.automatic_buffer:.2g}")
-        return survey.with_state_space(buffer=width, buffer_shape=space.shape)
+        return with_first_buffer(self, survey)
 
-    def _buffer_notes(self, survey: Survey) -> list[str]:
-        if (widened := self.with_own_buffer(survey)) is survey:
-            return []
-        width = next(iter(sessions_of(widened).values())).state_space.distance
-        return [
-            f"The automatic buffer was widened to {figure(width)} {survey.units} for the long tail "
-            f"of {self.decay} decay, and N is of that area."
-        ]
-
-    def _review(self, data: Any, posterior: Posterior, run: Run) -> Posterior:
+    def review(self, data: Any, posterior: Posterior, run: Run) -> Posterior:
         """Adds sigma from the collars alone and from the records alone, if there are collars."""
-        posterior = super()._review(data, posterior, run)
+        posterior = super().review(data, posterior, run)
         if data.telemetry.is_empty():
             return posterior
         draws = self._short_run(data.without_telemetry(), posterior, run)
@@ -224,8 +278,8 @@ class SpatialModel(Model):
             )
         return data
 
-    def _checked(self, data: object) -> tuple[Survey, list[str]]:
-        """The survey, once it has passed its checks, and the warnings that they gave."""
+    def _checked(self, data: object) -> tuple[Survey, Findings]:
+        """The survey, once it has passed its checks, and what they found."""
         survey = self._survey(data)
         if survey.mark_resight and not self.uses_marks:
             raise ModelError(
@@ -244,9 +298,7 @@ class SpatialModel(Model):
                 f"sigma with {option('decay', self.decay)}. Leave out that or the telemetry."
             )
         said_here = ["no-records", "no-recaptures", "no-spatial-recaptures", "small-buffer"]
-        return survey, list(
-            report.without(*said_here, *[] if self.counts_records else ["bursts"]).warnings
-        )
+        return survey, Findings.of_report(report.without(*said_here))
 
     def _run(self, sampler: Any, design: str, structure: Structure, run: Run) -> dict[str, Any]:
         counts = len(structure.parts) * (len(structure.classes) + 4)
@@ -257,16 +309,19 @@ class SpatialModel(Model):
 
     def _default_priors(self) -> dict[str, str]:
         limit = f", up to {self.max_abundance}" if self.max_abundance else ""
-        priors = {"N": f"flat{limit}"}
+        priors = {"N": f"{self.abundance_prior.in_words()}{limit}"}
         priors |= {
             name: "flat on its own scale" for name in self.formula_fields if name != "density"
         }
         priors["sigma"] = "flat on its own scale"
-        if not all(self.formula(name).is_constant for name in self.formula_fields):
+        if self.ties_sigma_of_sexes:
+            priors["sigma"] += "; the log of the sexes' ratio is Normal(0, 0.5)"
+        stated = (name for name in self.formula_fields if getattr(self, name) is not None)
+        if not all(self.formula(name).is_constant for name in stated):
             priors["slopes"] = "Normal(0, 2.5) per sd of the covariate"
-            priors["levels"] = "three or more are Normal(0, 2) about their mean, on the link scale"
+            priors["levels"] = "three or more are normal about their mean, on the link scale"
         if self.traits or "slopes" in priors:
-            priors["shares"] = "flat"
+            priors["shares"] = "flat, or weaker if there are more than four"
         if any(self.formula(name).groups for name in self.formula_fields):
             priors["sd"] = "half-normal with scale 1, on the link scale"
         return priors
@@ -282,9 +337,9 @@ class SpatialModel(Model):
 
     def methods(self) -> list[str]:
         said = [self._describe_detection(), *super().methods()]
-        return said + [f"Abundance was also estimated by {listed(self.traits)}."] * bool(
-            self.traits
-        )
+        if self.traits:
+            said.append(f"Abundance was also estimated by {listed(self.traits)}.")
+        return said
 
     @property
     def range_in_sigmas(self) -> float:
@@ -412,6 +467,6 @@ class SpatialModel(Model):
         rng: np.random.Generator,
         levels: Mapping[str, Sequence[str]] | None = None,
     ) -> dict[str, float]:
-        structure = simulation_structure(self, self._survey(design), levels)
+        structure = simulation_structure(self.settled(design), design, levels)
         drawn = structure.parameters.draw_from_prior(rng)
         return {each.name: each.draw_from_prior(rng) for each in structure.abundances} | drawn

@@ -55,6 +55,7 @@ class MultiState(MatchingModel):
 
     def _derived(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         if "share_both" not in columns and self.symmetric:
-            return {}
+            return super()._derived(columns)
         single, left = 1 - columns.get("share_both", 0.0), columns.get("left_of_single", 0.5)
-        return {"share_left": single * left, "share_right": single * (1 - left)}
+        shares = {"share_left": single * left, "share_right": single * (1 - left)}
+        return super()._derived(columns) | shares

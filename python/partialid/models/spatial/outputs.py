@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import ModelError, option
 from ..parameters import Floats
+from .density import SESSION_EFFECTS
 from .names import DENSITY_UNIT, in_session
 from .structure import Structure
 
@@ -30,25 +31,49 @@ def name_draws(
     reported = structure.parameters.report(values)
     for name in densities.keys() & reported.keys():
         raise ModelError(f"Two parameters would be called {name}. Rename a session or a covariate.")
-    columns = totals | densities | reported | structure.model._derived(reported) | others
+    derived = structure.model._derived(reported)
+    columns = totals | densities | _with_mean_sigma(reported, derived) | derived | others
     units = dict.fromkeys([*totals, *others], "animals") | dict.fromkeys(densities, DENSITY_UNIT)
+    units |= {"sigma": structure.survey.units} if "sigma" in derived else {}
     return columns, dict.fromkeys(columns, "") | structure.parameters.units | units
+
+
+def _with_mean_sigma(reported: dict[str, Any], derived: Mapping[str, Any]) -> dict[str, Any]:
+    """The sexes' mean sigma stands before their own."""
+    if "sigma" not in derived:
+        return reported
+    items = list(reported.items())
+    place = next(k for k, (name, _) in enumerate(items) if name.startswith("sigma["))
+    return dict([*items[:place], ("sigma", derived["sigma"]), *items[place:]])
+
+
+def default_notes(structure: Structure, *, divides_pixels: bool) -> list[str]:
+    """What the model did by default that the user might not expect."""
+    notes = []
+    if structure.model.ties_sigma_of_sexes:
+        notes.append(
+            "Each sex has its own sigma, and sigma is their geometric mean. "
+            f"{option('sigma', '~1')} pools them, and {option('traits', [])} leaves sex out."
+        )
+    if SESSION_EFFECTS in {term for term, _ in structure.parameters.effects.values()}:
+        notes.append(
+            f"Density varies among sessions beyond its formula, with sd[{SESSION_EFFECTS}]. "
+            f"Without that, as with {option('session_effects', False)}, slopes look too certain."
+        )
+    if divides_pixels:
+        notes.append(
+            "The mask's pixels are coarse beside sigma, so centres could lie anywhere in them."
+        )
+    return notes
 
 
 def session_notes(structure: Structure) -> list[str]:
     if not structure.survey.sessions:
         return []
-    notes = [
+    return [
         "Each session is a closed population of its own. Repeat surveys of one site are treated "
         "as independent, so an animal that is seen in several counts once in each."
     ]
-    if structure.abundances:
-        notes.append(
-            "Each session has its own prior on N, which adds a few animals to its mean. Take a "
-            f"total or a trend over many small sessions from {option('density', '~1')} or "
-            f"{option('density', '~Session')}, and not by adding or comparing these."
-        )
-    return notes
 
 
 def describe_priors(structure: Structure) -> dict[str, str]:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 from ...data import Survey
 from ...errors import ModelError, model_call, option
@@ -11,7 +12,20 @@ from .. import citations
 from ..base import require_choice
 from ..parameters import Floats, Predictor
 from .matching import MatchingModel
+from .records import Records
+from .stack import sessions_of
 from .structure import Structure
+
+
+def _has_counts(survey: Survey) -> bool:
+    """Whether the detectors are said to count, or repeats on the only occasion are all there is."""
+    sessions = sessions_of(survey).values()
+    if any(own.detector == "count" for own in sessions):
+        return True
+    if any(own.n_occasions > 1 for own in sessions):
+        return False
+    scored = (Records.of(own) for own in sessions)
+    return any(len(each.once_each()) < len(each) for each in scored)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -21,7 +35,8 @@ class SCR(MatchingModel):
     #: A formula for the rate of records at distance zero.
     lambda0: str = "~1"
     #: ``"binary"`` for at most one record a station and occasion, or ``"count"`` for Poisson.
-    records: str = "binary"
+    #: Unless it is given, count detectors and one occasion with repeats have counts.
+    records: str | None = None
 
     name = "scr"
     formula_fields = ("lambda0", "sigma", "density")
@@ -30,7 +45,8 @@ class SCR(MatchingModel):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        require_choice("records", self.records, "binary", "count")
+        if self.records is not None:
+            require_choice("records", self.records, "binary", "count")
         if self.counts_records and self.detection != "hazard":
             raise ModelError(
                 f"Counts have a rate and no probability: use {option('detection', 'hazard')}."
@@ -42,7 +58,13 @@ class SCR(MatchingModel):
 
     @property
     def _observation(self) -> str:
-        return self.records
+        return self.records or "binary"
+
+    def settled(self, data: Any) -> Self:
+        model = super().settled(data)
+        if self.records is None and self.detection == "hazard" and _has_counts(data):
+            return replace(model, records="count")
+        return model
 
     def _require_records(self, survey: Survey) -> None:
         partial = survey.individuals.filter(survey.individuals["side"] != "complete")

@@ -41,6 +41,10 @@ def simulate_sessions(
     marked: int = 0,
 ) -> Simulation[Survey]:
     """Random effects are drawn once for all sessions. Each has ``marked`` animals on a roster."""
+    if structure.model.ties_sigma_of_sexes and "sigma" in given:
+        of_sexes = [name for name in structure.parameters.units if name.startswith("sigma[")]
+        given = dict.fromkeys(of_sexes, given["sigma"]) | dict(given)
+        del given["sigma"]
     if not structure.survey.sessions:
         return simulate(structure, given)
     parameters = structure.parameters

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -40,7 +40,7 @@ def simulation_structure(
     model: SpatialModel, design: Survey, levels: Mapping[str, Sequence[str]] | None
 ) -> Structure:
     named = {name for field in model.formula_fields for name in model.formula(field).variables}
-    invents_sex = "sex" in {*model.traits, *named} and "sex" not in design.traits
+    invents_sex = "sex" in {*(model.traits or ()), *named} and "sex" not in design.traits
     given: dict[str, Sequence[str]] = {"sex": ("F", "M")} if invents_sex else {}
     given |= {trait: tuple(sorted(each)) for trait, each in (levels or {}).items()}
     for session in sessions_of(design).values():
@@ -76,14 +76,18 @@ class Population:
         cls, structure: Structure, animals: float, values: Floats, rng: np.random.Generator
     ) -> Population:
         size = whole_number("N", animals, 0, MOST_ANIMALS)
-        if not (structure.sigma_by_group.evaluate(values) > 0).all():
+        if not ((sigmas := structure.sigma_by_group.evaluate(values)) > 0).all():
             raise ModelError("sigma must be above 0.")
         weights = None
         if structure.log_density is not None:
             log_density = structure.log_density.evaluate(values)
             weights = np.exp(log_density - log_density.max())
         shares = structure.shares.evaluate(values).clip(0)
-        centres = structure.survey.state_space.sample(size, rng, weights=weights)
+        space = structure.survey.state_space
+        centres = space.sample(size, rng, weights=weights)
+        # A pixel is an area, but one that is narrow beside sigma is as good as its point.
+        if (pixel := (space.pixel_area or 0.0) ** 0.5) > sigmas.min() / 2:
+            centres = centres + rng.uniform(-pixel / 2, pixel / 2, centres.shape)
         return cls(values, centres, rng.choice(len(shares), size, p=shares / shares.sum()))
 
     def encounters(self, structure: Structure) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
@@ -248,6 +252,12 @@ class Tracking:
         return table[rows].with_columns(x=pl.col("x") + east, y=pl.col("y") + north)
 
 
+def simulated(design: Survey, detections: pl.DataFrame, **options: Any) -> Survey:
+    """The design with simulated records. Its fixes are independent, and no animal lives outside."""
+    thinning = {} if options["telemetry"] is None else {"fix_interval": False}
+    return design.with_detections(detections, **options, **thinning)._as_whole_world()
+
+
 def id_suffix(part: Structure) -> str:
     """Keeps the simulated animals of different sessions apart."""
     return "" if part.session is None else f"-{part.session}"
@@ -295,7 +305,7 @@ def simulate_survey(
     detections = detections.with_columns(known=pl.Series(side == "C"))
     roster = histories[0].head(marked)
     fixes = tracking.draw(structure, population, roster["individual"], rng)
-    survey = design.with_detections(detections, marked=roster if marked else None, telemetry=fixes)
+    survey = simulated(design, detections, marked=roster if marked else None, telemetry=fixes)
 
     animals = animals.with_columns(marked=pl.Series(is_marked), **names)
     truth = population.truth(structure, len(np.unique(who)))

@@ -13,19 +13,22 @@ from numpy.typing import NDArray
 from ...data import Survey
 from ...errors import ModelError, option, suggest
 from ...priors import Uniform
-from ...wording import figure
 from ..abundance import Abundance
 from ..formula import Formula
 from ..parameters import (
+    LEARNT,
     POSITIVE,
     PROBABILITY,
     REAL,
+    WIDE,
     Family,
     Floats,
     Parameters,
     Predictor,
+    Spread,
     add_formula,
 )
+from .buffer import first_width
 from .classes import Classes, trait_levels
 from .collars import Collar, collars_of
 from .covariates import (
@@ -36,7 +39,7 @@ from .covariates import (
     survey_variables,
 )
 from .decay import DECAYS
-from .density import Density, own_abundances, with_formula
+from .density import Density, own_abundances, stated_priors, with_formula
 from .effects import RandomEffects
 from .guesses import extent, guess_rate, guess_sigma, pooled
 from .stack import Stack
@@ -46,6 +49,8 @@ if TYPE_CHECKING:
 
 #: The default prior lets a rate reach this many times the most records of one occasion.
 _RATE_HEADROOM = 10.0
+#: The log of the ratio of the sexes' sigmas then has an sd of 0.5.
+_SEXES = Spread(0.5 / 2**0.5)
 
 
 class Structure:
@@ -66,7 +71,7 @@ class Structure:
         levels: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         self.model, self.survey, self.decay = model, survey, DECAYS[model.decay]
-        self.parameters = Parameters(model.priors)
+        self.parameters = Parameters(stated_priors(model))
         self.terms = {
             name
             for field in model.formula_fields
@@ -74,12 +79,12 @@ class Structure:
             for name in (*model.formula(field).variables, *model.formula(field).groups)
         }
         known_traits = [*survey.traits, *(levels or ())]
-        self._check_names(known_traits)
-        used = dict.fromkeys([*model.traits, *(t for t in known_traits if t in self.terms)])
+        used = dict.fromkeys([*(model.traits or ()), *(t for t in known_traits if t in self.terms)])
         self.classes = Classes(
             {trait: (levels or {}).get(trait) or trait_levels(survey, trait) for trait in used},
             self.terms,
         )
+        self._check_names(known_traits)
         self._stack = stack = Stack(survey)
         self._variables = survey_variables(survey, stack, self.terms) | {
             name: variable.reshape(-1, 1, 1, 1)
@@ -102,10 +107,13 @@ class Structure:
         densities = own_abundances(model, survey, self.parameters)
         #: Indexed by group, experience, station and occasion, with unused axes of length one.
         self.rates = model._rates(self)
-        widest, start = max(map(extent, sessions)), spread * self.decay.sigma_per_spread
-        self.sigma = self.predictor(
-            Family("sigma", POSITIVE, Uniform(0, widest), start, survey.units)
-        )
+        # A buffer that grows with sigma must not carry the top of sigma's prior along.
+        widest = max(extent(own, first_width(model.decay, own.state_space)) for own in sessions)
+        start = spread * self.decay.sigma_per_spread
+        sigma = Family("sigma", POSITIVE, Uniform(0, widest), start, survey.units)
+        if model.ties_sigma_of_sexes:
+            sigma = replace(sigma, spread=_SEXES, always_pools=True)
+        self.sigma = self.predictor(sigma)
         self.shares = self._shares()
         densities = with_formula(densities, model, survey, self.parameters)
         self.parameters.check_priors_used()
@@ -130,6 +138,12 @@ class Structure:
         raise ModelError(f"{option('session', session)} is no session of this survey. {choice}")
 
     def _check_names(self, traits: list[str]) -> None:
+        for formula in map(self.model.formula, self.model.formula_fields):
+            if "Session" in formula.variables and not self.survey.sessions_are_ordered:
+                raise formula.error(
+                    "Session is a trend, and only the alphabet puts these sessions in order. Give "
+                    f"them dates, or list them in their order in a table, {option('sessions')}."
+                )
         covariates, of_sessions = covariate_names(self.survey), [*session_variables(self.survey)]
         factors = [name for name in covariates if name not in (*RESPONSES, "Time", "paired")]
         of_rates = (
@@ -184,7 +198,8 @@ class Structure:
         is_rate: bool = False,
     ) -> Predictor:
         """One that ``is_rate`` says how often an animal meets a station."""
-        family = Family(name, PROBABILITY, Uniform(0, 1), start, "probability")
+        spread = LEARNT if is_rate else WIDE
+        family = Family(name, PROBABILITY, Uniform(0, 1), start, "probability", spread)
         return self.predictor(family, where, is_rate=is_rate)
 
     def guess_chance(self) -> float:
@@ -246,10 +261,8 @@ class Structure:
         return len(self.classes.group_labels), experiences
 
     @property
-    def pixel(self) -> str | None:
-        """The width of the masks' widest pixels, in words."""
-        area = max(part.survey.state_space.pixel_area or 0 for part in self.parts)
-        return f"{figure(area**0.5)} {self.survey.units}" if area else None
+    def has_mask(self) -> bool:
+        return any(part.survey.state_space.points is not None for part in self.parts)
 
     # The rest is of one session.
 

@@ -3,60 +3,50 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import ModelError, option
-from ...priors import Continuous, Reciprocal
-from ...wording import listed
+from ...errors import option
+from ...priors import Flat, Reciprocal
 from ..abundance import Abundance
+from ..doubts import improper
 from ..parameters import Floats
 from ..spatial.classes import sample_traits
-from ..spatial.density import EXPECTED
 from ..spatial.guesses import station_xy
+from ..spatial.propriety import (
+    has_informative_prior,
+    limits_abundance,
+    require_own_evidence,
+    sigma_remedies,
+)
 from ..spatial.records import Records
 from ..spatial.structure import Structure
+from .encode import may_show_unmarked
 from .marks import MARKED, MarkStructure, sample_kinds
 from .sites import Sites
 
 #: Every animal has its own centre, so even a proper posterior's far tail is cut off here.
 _WIDE_LIMIT, _WIDE_PER_SAMPLE = 50_000, 50
-#: This limit is what makes the posterior proper when recaptures are missing.
-_NARROW_LIMIT, _NARROW_PER_SAMPLE = 100, 10
 #: Sigma is not determined if its interval spans this factor, and the area that it implies four.
 _VAGUE_RATIO = 2.0
-
-
-def _has_informative_prior(structure: Structure, name: str) -> bool:
-    """Whether the priors keep ``name``, or each of its levels or its intercept, away from zero."""
-    priors = structure.parameters.priors
-    if (intercept := f"{name}[Intercept]") in priors:
-        return True
-    family = [p for key, p in priors.items() if key.partition("[")[0] == name and key != intercept]
-    if name in priors:
-        family = [priors[name]]
-    return all(isinstance(prior, Continuous) and prior.avoids_zero for prior in family)
 
 
 def _identified(records: Sequence[Records]) -> list[Records]:
     return [each.take(each.history >= 0) for each in records]
 
 
-def _measures_sigma(structure: Structure, records: Sequence[Records]) -> bool:
+def _has_moves(part: Structure, identified: Records) -> bool:
     """Whether an animal was identified or caught at two places, or wore a collar."""
-    for part, own in zip(structure.parts, _identified(records), strict=True):
-        places = np.column_stack([own.history, station_xy(part.survey)[own.station]])
-        is_captured = isinstance(part, MarkStructure) and part.marks == "captured"
-        if is_captured and (marking := part.survey.marking) is not None:
-            animal, trap = np.nonzero(marking.counts)
-            places = np.vstack([places, np.column_stack([animal, marking.xy[trap]])])
-        moved = len(np.unique(places, axis=0)) > len(np.unique(places[:, 0]))
-        if moved or any(collar.spread for collar in part.collars):
-            return True
-    return False
+    places = np.column_stack([identified.history, station_xy(part.survey)[identified.station]])
+    is_captured = isinstance(part, MarkStructure) and part.marks == "captured"
+    if is_captured and (marking := part.survey.marking) is not None:
+        animal, trap = np.nonzero(marking.counts)
+        places = np.vstack([places, np.column_stack([animal, marking.xy[trap]])])
+    moved = len(np.unique(places, axis=0)) > len(np.unique(places[:, 0]))
+    return moved or any(collar.spread for collar in part.collars)
 
 
 def _resights_roster(structure: Structure) -> bool:
@@ -65,15 +55,37 @@ def _resights_roster(structure: Structure) -> bool:
     return has_roster and bool((sample_kinds(structure.survey) <= MARKED).any())
 
 
-def _require_room(part: Structure, records: Records) -> None:
-    abundance, animals = part.abundance, len(part.survey.individuals)
-    sure_of_one = animals > abundance.marked or (len(records) and not animals)
-    if isinstance(abundance.prior, Reciprocal) and not sure_of_one:
-        raise ModelError(
-            f"A Reciprocal prior on {abundance.name} needs a record of an animal that was not "
-            "marked beforehand. Use a Flat or NegativeBinomial prior."
+def require_identities(structure: Structure, records: Sequence[Records]) -> None:
+    """Refuses a survey whose samples set no limit on N."""
+    if limits_abundance(structure) or _resights_roster(structure):
+        return
+    limits = f"{option('max_abundance')} or a NegativeBinomial prior on N"
+    if not any(map(len, records)):
+        raise improper(
+            "no-records",
+            "The survey has no records, so nothing limits N. Check the detections table, or give "
+            f"{limits}.",
         )
-    abundance.require_room_for(animals)
+    identified = _identified(records)
+    moved = list(map(_has_moves, structure.parts, identified))
+    if not any(moved) and not has_informative_prior(structure, "sigma"):
+        code, lack = "no-identities", "No sample is identified"
+        if any(map(len, identified)):
+            code, lack = "no-spatial-recaptures", "There are no spatial recaptures"
+        raise improper(
+            code,
+            f"{lack}, so only the clustering of the samples says anything about sigma, and "
+            f"nothing limits N. {sigma_remedies()}",
+        )
+    recaptured = [own.has_recaptures() for own in identified]
+    is_flat = any(part.abundance.prior == Flat() for part in structure.parts)
+    if is_flat and not any(recaptured) and not has_informative_prior(structure, "lambda0"):
+        raise improper(
+            "no-recaptures",
+            "The identified records hold no recaptures, so nothing limits N under a flat prior. "
+            f"Leave N its default prior, or give {limits}, or an informative prior on lambda0.",
+        )
+    require_own_evidence(structure, moved, recaptured)
 
 
 @dataclass(frozen=True)
@@ -83,55 +95,17 @@ class Limit:
     #: Each session's prior as the user gave it, and its maximum.
     abundances: list[Abundance]
     rooms: list[int]
-    #: What the data lack, if they need an automatic maximum.
-    lacking: str | None
 
     @classmethod
     def choose(cls, structure: Structure, records: Sequence[Records]) -> Limit:
-        abundances = [part.abundance for part in structure.parts]
-        is_proper = all(each.is_proper for each in abundances)
-        is_proper |= EXPECTED in structure.parameters.chosen
-        if not any(map(len, records)) and not is_proper:
-            raise ModelError(
-                "The survey has no records, so nothing limits N. Check the detections table, or "
-                f"give {option('max_abundance')} or a NegativeBinomial prior on N."
-            )
+        abundances, rooms = [part.abundance for part in structure.parts], []
         for part, own in zip(structure.parts, records, strict=True):
-            _require_room(part, own)
-        is_proper |= _resights_roster(structure)
-        recaptured = any(each.has_recaptures() for each in _identified(records))
-        enough = {
-            "recaptures": recaptured or _has_informative_prior(structure, "lambda0"),
-            "spatial recaptures": _measures_sigma(structure, records)
-            or _has_informative_prior(structure, "sigma"),
-        }
-        lacking = next((what for what, has in enough.items() if not (has or is_proper)), None)
-        base, each = (
-            (_NARROW_LIMIT, _NARROW_PER_SAMPLE) if lacking else (_WIDE_LIMIT, _WIDE_PER_SAMPLE)
-        )
-        rooms = [
-            abundance.maximum
-            or int(part.survey.individuals["marked"].sum()) + base + each * len(own)
-            for abundance, part, own in zip(abundances, structure.parts, records, strict=True)
-        ]
-        return cls(abundances, rooms, lacking)
-
-    @property
-    def priors(self) -> dict[str, str]:
-        """The wide automatic limit changes no estimate, and goes unsaid."""
-        limited = zip(self.abundances, self.rooms, strict=True) if self.lacking else ()
-        described = (replace(each, maximum=room).describe_prior() for each, room in limited)
-        return {name: text for each in described for name, text in each.items()}
-
-    @property
-    def notes(self) -> list[str]:
-        if not self.lacking:
-            return []
-        return [
-            f"The identified records hold no {self.lacking}, so a flat prior on N needs an upper "
-            f"limit. It was set to {listed([str(room) for room in self.rooms], 6)}; "
-            f"{option('max_abundance')} replaces it."
-        ]
+            abundance, animals = part.abundance, part.survey.individuals
+            needs_one = abundance.prior == Reciprocal() and may_show_unmarked(part)
+            abundance.require_room_for(max(len(animals), abundance.marked + needs_one))
+            wide = int(animals["marked"].sum()) + _WIDE_LIMIT + _WIDE_PER_SAMPLE * len(own)
+            rooms.append(abundance.maximum or wide)
+        return cls(abundances, rooms)
 
     def warnings(self, draws: Sequence[NDArray[Any]]) -> list[str]:
         """``draws`` has each session's N."""
@@ -164,7 +138,7 @@ def identity_warnings(
     structure: Structure, records: Sequence[Records], values: Floats
 ) -> list[str]:
     """``values`` holds the engine's values by chain and draw."""
-    if _measures_sigma(structure, records):
+    if any(map(_has_moves, structure.parts, _identified(records))):
         return []
     is_unmarked = not any(map(len, _identified(records)))
     example = option("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})

@@ -12,17 +12,26 @@ import polars as pl
 from ... import _engine
 from ...data import Survey
 from ...errors import ModelError, model_call, option
+from ..doubts import Doubt, Findings
 from ..parameters import Floats, split_name
 from ..posterior import Posterior, draws_frame
 from ..run import Run
-from ..soundness import integration_warnings
+from ..soundness import NOTABLE_ERROR, integration_warnings
 from ..spatial.advice import parameter_warnings
+from ..spatial.buffer import ample_buffer, edge_doubts
 from ..spatial.latent import bound
 from ..spatial.model import SpatialModel
-from ..spatial.outputs import describe_priors, name_draws, roster_warnings, session_notes
+from ..spatial.outputs import (
+    default_notes,
+    describe_priors,
+    name_draws,
+    roster_warnings,
+    session_notes,
+)
 from ..spatial.records import Records
+from ..spatial.roster import roster_doubts
 from ..spatial.structure import Structure
-from .advice import Limit, identity_warnings, stranded_warnings
+from .advice import Limit, identity_warnings, require_identities, stranded_warnings
 from .encode import encode
 from .latent import draw_centres, kept_arrays, sources_table
 
@@ -69,41 +78,51 @@ class SampleModel(SpatialModel):
             )
 
     def _sample(self, data: Any, run: Run) -> Posterior:
-        survey, warnings = self._checked(data)
+        survey, findings = self._checked(data)
         structure = self.bind(survey, run.seed)
         records = [Records.of(part.survey) for part in structure.parts]
         limit = Limit.choose(structure, records)
         given = encode(structure, records, limit.rooms)
-        output = self._run(_engine.sample_thinning, json.dumps(given.fields), structure, run)
+        require_identities(structure, records)
+        for divides in (False, True):
+            design = json.dumps(given.fields | {"divides_pixels": divides})
+            output = self._run(_engine.sample_thinning, design, structure, run)
+            values, report = output["values"], json.loads(output["report"])
+            if report["integral_error"] <= NOTABLE_ERROR or values.shape[1] < run.draws:
+                break
 
-        values, report = output["values"], json.loads(output["report"])
         output["sizes"] = output["sizes"].reshape(*values.shape[:2], len(records), -1)
         counts = [
             self._counts(structure, own, output, number) for number, own in enumerate(records)
         ]
         columns, units = name_draws(structure, values, counts)
         order = _in_order(list(columns))
+        draws = draws_frame({name: columns[name] for name in order})
+        doubts = edge_doubts(structure, values) + self._roster_doubts(structure, draws, report)
+        findings += Findings.of_doubts(doubts, survey.accepted)
+        report |= {"divides_pixels": divides, "ample_buffer": ample_buffer(structure, values)}
         return Posterior(
-            draws=draws_frame({name: columns[name] for name in order}),
+            draws=draws,
             units={name: units[name] for name in order},
-            priors=describe_priors(structure) | limit.priors,
+            priors=describe_priors(structure),
             tables={
                 "sources": sources_table(structure, given.sites, output["sources"]),
                 **structure.parameters.tables(),
             },
             arrays=kept_arrays(output),
             sampler=report,
-            notes=(*self._buffer_notes(survey), *limit.notes, *self._notes(structure)),
+            notes=(*default_notes(structure, divides_pixels=divides), *self._notes(structure)),
             warnings=(
-                *warnings,
+                *findings.warnings,
                 *limit.warnings([own["N"] for own in counts]),
-                *self._warnings(structure, report),
+                *self._warnings(structure),
                 *stranded_warnings(structure, given.sites, output["stranded"]),
                 *roster_warnings(structure),
                 *identity_warnings(structure, records, values),
                 *parameter_warnings(structure, values),
-                *integration_warnings(report["integral_error"], structure.pixel),
+                *integration_warnings(report["integral_error"]),
             ),
+            accepted=findings.accepted,
         )
 
     def _counts(
@@ -115,16 +134,22 @@ class SampleModel(SpatialModel):
         total, identified = sizes.sum(axis=2), len(np.unique(records.history[records.history >= 0]))
         return {"N": total, **by_class, "n_detected": np.full_like(total, identified)}
 
-    def _warnings(self, structure: Structure, report: Mapping[str, Any]) -> list[str]:
-        """Those that are this model's own. ``report`` is the sampler's."""
+    def _warnings(self, structure: Structure) -> list[str]:
+        """Those that are this model's own."""
         return []
+
+    def _roster_doubts(
+        self, structure: Structure, draws: pl.DataFrame, report: Mapping[str, Any]
+    ) -> list[Doubt]:
+        """``report`` is the sampler's."""
+        return roster_doubts(structure, draws)
 
     def _notes(self, structure: Structure) -> list[str]:
         needed = "" if self._count_family == "Poisson" else f" with {option('counts', 'poisson')}"
         unused = [
             f"The trait {trait!r} was not used. To let it say which animals left the unidentified "
-            f"samples, and to estimate its shares, add {option('traits', [*self.traits, trait])}"
-            f"{needed}."
+            "samples, and to estimate its shares, add "
+            f"{option('traits', [*(self.traits or ()), trait])}{needed}."
             for trait in structure.survey.traits
             if trait not in structure.classes.levels
         ]

@@ -101,6 +101,16 @@ def _require_sources(part: MarkStructure, sites: Sites, blank: Records, wears: W
         )
 
 
+def may_show_unmarked(part: Structure) -> bool:
+    """Whether any record of one session could be of an animal beyond the roster."""
+    survey = part.survey
+    if len(survey.individuals) > part.abundance.marked:
+        return True
+    if isinstance(part, MarkStructure) and part.marks == "known":
+        return bool((sample_kinds(survey) > MARKED).any())
+    return bool((survey.individual_index < 0).any())
+
+
 def _session(
     part: Structure,
     records: Records,
@@ -140,7 +150,7 @@ def _session(
         **add_collars(histories, part.collars),
         "samples": _tally([records], [rows], identified=is_known, unidentified=~is_known),
         "marked": part.abundance.marked,
-        "population": part.density.encode(),
+        "population": part.density.encode(is_empty=not may_show_unmarked(part)),
         "room": room,
         "log_density": log_density and log_density.encode(),
     }

@@ -136,6 +136,7 @@ def draw_centres(
         rows = posterior.draws[kept[chosen]].iter_rows(named=True)
         records = [Records.of(part.survey) for part in whole.parts]
         fields = encode(whole, records, [MOST_CENTRES] * sessions).fields
+        fields["divides_pixels"] = posterior.sampler.get("divides_pixels", False)
         listed = [
             {
                 "session": number,

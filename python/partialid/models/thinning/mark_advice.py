@@ -7,8 +7,11 @@ import numpy as np
 from ...data import Survey
 from ...errors import ModelError, model_call, option
 from ...wording import listed
+from ..doubts import Doubt
 from ..parameters import split_name
+from ..spatial.roster import SEEN_TOO_OFTEN
 from ..spatial.stack import sessions_of
+from ..spatial.structure import Structure
 from .marks import MarkStructure
 
 #: Each kind of mark, as a sentence of a methods section.
@@ -20,6 +23,8 @@ DESCRIPTIONS = {
 }
 #: A roster is suspect if random samples of animals are as easy to see less often than this.
 _RARE = 0.05
+#: Below this it is plainly no random sample.
+_PLAIN = 0.002
 _KIND_NAMES = ("identified", "marked but unidentified", "unmarked", "of unknown status")
 
 
@@ -83,23 +88,23 @@ def _require_roster(survey: Survey, where: str, marks: str) -> None:
         )
 
 
-def mark_warnings(structure: MarkStructure, roster_chance: float | None) -> list[str]:
+def marking_doubts(structure: Structure, roster_chance: float | None) -> list[Doubt]:
     """``roster_chance`` is how often animals placed at random are as easy to see as the marked."""
+    if roster_chance is None or roster_chance >= _RARE:
+        return []
+    has_tables = any(part.survey.marking is not None for part in structure.parts)
+    remedy = (
+        f"Use {option('marks', 'captured')}, which models where the marking tables caught them."
+        if has_tables
+        else "Give the marking tables (marking_stations, marking_operation and "
+        "marking_detections), so that the captures are modelled too."
+    )
+    return [Doubt("biased-roster", SEEN_TOO_OFTEN, remedy, stops=roster_chance < _PLAIN)]
+
+
+def mark_warnings(structure: MarkStructure) -> list[str]:
     identified, marked, unmarked, unknown = structure.counts
     warnings = []
-    if roster_chance is not None and roster_chance < _RARE:
-        has_tables = any(part.survey.marking is not None for part in structure.parts)
-        remedy = (
-            f"Use {option('marks', 'captured')}, which models where the marking tables caught them."
-            if has_tables
-            else "Give the marking tables (marking_stations, marking_operation and "
-            "marking_detections), so that the captures are modelled too."
-        )
-        warnings.append(
-            "The marked animals were seen more often than a random sample of the state space's "
-            "animals would be, as happens when they are marked near the cameras. That biases "
-            f"density, and makes it depend on the size of the state space. {remedy}"
-        )
     if identified + marked and not unmarked + unknown:
         warnings.append(
             "No sample is of an unmarked animal or of unknown status, so the model concludes that "

@@ -17,7 +17,7 @@ from ..parameters import Floats, split_name
 from ..run import whole_number
 from ..simulation import Simulation
 from ..spatial.records import Catalogue
-from ..spatial.simulate import Population, Tracking
+from ..spatial.simulate import Population, Tracking, simulated
 from .marks import (
     IDENTIFIED,
     KINDS,
@@ -222,7 +222,8 @@ def simulate_resighting(
         table = pl.DataFrame(spells, dict.fromkeys(("row", "from", "to"), pl.Int64), orient="row")
         roster = roster[table["row"]].hstack(table.drop("row"))
     caught = {"individual": names.gather(captures[0]), "station_index": captures[1]}
-    survey = part.survey.with_detections(
+    survey = simulated(
+        part.survey,
         samples.table(names, named, animals, shown, rng).with_columns(
             status=pl.Series(KINDS).gather(drawn.status)
         ),

@@ -37,12 +37,14 @@ class RandomThinning(SampleModel):
     """Counts of samples, of which some could not be identified: their ``individual`` is blank."""
 
     #: A formula over traits and sessions for the spatial scale of detection.
-    sigma: str = "~1"
+    #: Unless it is given, each sex has its own if sex is a trait.
+    sigma: str | None = None
     #: A formula over the covariates of a habitat mask and of the sessions. Unless it is given,
     #: each session has a density of its own.
     density: str = NOT_GIVEN
     #: Categorical traits, such as sex. A sample that shows one can only be from an animal with it.
-    traits: Sequence[str] = ()
+    #: Unless they are given, sex is one if both sexes were recorded.
+    traits: Sequence[str] | None = None
     #: An upper limit on N.
     max_abundance: int | None = None
     #: A formula for the mean number of samples, identified or not, at distance zero.
@@ -53,6 +55,8 @@ class RandomThinning(SampleModel):
     counts: str = "poisson"
     #: ``"gaussian"``, or ``"exponential"`` for detection that falls as ``exp(−distance / sigma)``.
     decay: str = "gaussian"
+    #: Whether a slope among five or more sessions in ``density`` brings ``(1 | session)``.
+    session_effects: bool = True
     # No option, but calls, saved fits and study stores may spell out its only value.
     detection: InitVar[str] = "hazard"
 
@@ -71,6 +75,10 @@ class RandomThinning(SampleModel):
 
     def to_dict(self) -> dict[str, Any]:
         return super().to_dict() | {"detection": "hazard"}
+
+    @property
+    def _takes_traits(self) -> bool:
+        return self.counts == "poisson"
 
     @property
     def _count_family(self) -> str:
@@ -127,7 +135,8 @@ class RandomThinning(SampleModel):
         that a sample shows a trait, and ``levels`` names the levels of traits other than sex.
         ``collars``, ``fixes`` and sessions are as for the other spatial models.
         """
-        structure = simulation_structure(self, self._survey(design), levels)
+        given = flatten(parameters, values)
+        structure = simulation_structure(self._for_values(design, given), design, levels)
         shown = dict.fromkeys(structure.classes.levels, require_chance("trait_known", trait_known))
         rng = np.random.default_rng(parse_seed(seed))
 
@@ -135,7 +144,7 @@ class RandomThinning(SampleModel):
             tracking = Tracking(collars, fixes)
             return simulate_survey(part, given, rng, marked=marked, shown=shown, tracking=tracking)
 
-        return simulate_sessions(structure, flatten(parameters, values), rng, simulate, marked)
+        return simulate_sessions(structure, given, rng, simulate, marked)
 
     def _recorder(self, part: Structure) -> Recorder:
         return partial(thinned_catalogue, part)

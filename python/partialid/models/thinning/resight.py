@@ -8,12 +8,14 @@ from types import MappingProxyType
 from typing import Any, cast
 
 import numpy as np
+import polars as pl
 
 from ...data import Survey
 from ...errors import ModelError, option
 from ...priors import Beta, Uniform
 from .. import citations
 from ..base import require_choice
+from ..doubts import Doubt, Findings
 from ..parameters import PROBABILITY, REAL, Family, Predictor, split_name
 from ..run import parse_seed
 from ..simulation import Simulation, flatten
@@ -24,7 +26,7 @@ from ..spatial.simulate import Recorder, Tracking, require_chance, simulation_st
 from ..spatial.stack import sessions_of
 from ..spatial.structure import Structure
 from .base import SampleModel
-from .mark_advice import DESCRIPTIONS, kind_notes, mark_warnings, require_marks
+from .mark_advice import DESCRIPTIONS, kind_notes, mark_warnings, marking_doubts, require_marks
 from .mark_simulation import Marking, Sightings, complete_values, like_data, simulate_resighting
 from .marks import KINDS, MarkStructure, sample_kinds
 from .simulate import shares_shown
@@ -47,12 +49,14 @@ class MarkResight(SampleModel):
     #: takes the second with marking tables, the first with a roster alone, and else the last.
     marks: str = "auto"
     #: A formula over traits and sessions for the spatial scale of detection and of capture.
-    sigma: str = "~1"
+    #: Unless it is given, each sex has its own if sex is a trait.
+    sigma: str | None = None
     #: A formula over the covariates of a habitat mask and of the sessions. Unless it is given,
     #: each session has a density of its own.
     density: str = NOT_GIVEN
     #: Categorical traits, such as sex. A sample that shows one can only be from an animal with it.
-    traits: Sequence[str] = ()
+    #: Unless they are given, sex is one if both sexes were recorded.
+    traits: Sequence[str] | None = None
     #: An upper limit on N.
     max_abundance: int | None = None
     #: A formula for the mean number of samples, of all kinds, at distance zero.
@@ -65,6 +69,8 @@ class MarkResight(SampleModel):
     p_marking: str = "~1"
     #: ``"gaussian"``, or ``"exponential"`` for detection that falls as ``exp(−distance / sigma)``.
     decay: str = "gaussian"
+    #: Whether a slope among five or more sessions in ``density`` brings ``(1 | session)``.
+    session_effects: bool = True
 
     name = "mark-resight"
     formula_fields = ("lambda0", "theta", "theta_unmarked", "p_marking", "sigma", "density")
@@ -163,13 +169,14 @@ class MarkResight(SampleModel):
 
     def _derived(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         if not {"theta", "mark_seen"} <= columns.keys():
-            return {}
-        return {"theta_marked": (1 - columns["theta"]) * columns["mark_seen"]}
+            return super()._derived(columns)
+        marked = (1 - columns["theta"]) * columns["mark_seen"]
+        return super()._derived(columns) | {"theta_marked": marked}
 
-    def _checked(self, data: object) -> tuple[Survey, list[str]]:
-        survey, warnings = super()._checked(data)
+    def _checked(self, data: object) -> tuple[Survey, Findings]:
+        survey, findings = super()._checked(data)
         require_marks(survey, self.marks_of(survey))
-        return survey, warnings
+        return survey, findings
 
     def _counts(
         self, structure: Structure, records: Records, output: Mapping[str, Any], session: int
@@ -178,8 +185,13 @@ class MarkResight(SampleModel):
         total, marked = counts["N"], output["marked"][:, :, session]
         return {"N": total, "N_marked": marked, "N_unmarked": total - marked} | counts
 
-    def _warnings(self, structure: Structure, report: Mapping[str, Any]) -> list[str]:
-        return mark_warnings(cast(MarkStructure, structure), report.get("roster_chance"))
+    def _warnings(self, structure: Structure) -> list[str]:
+        return mark_warnings(cast(MarkStructure, structure))
+
+    def _roster_doubts(
+        self, structure: Structure, draws: pl.DataFrame, report: Mapping[str, Any]
+    ) -> list[Doubt]:
+        return marking_doubts(structure, report.get("roster_chance"))
 
     def _notes(self, structure: Structure) -> list[str]:
         return [*kind_notes(cast(MarkStructure, structure)), *super()._notes(structure)]
@@ -222,7 +234,7 @@ class MarkResight(SampleModel):
         ``trait_known``, ``levels``, ``fixes`` and sessions are as for ``RandomThinning``.
         """
         given = complete_values(flatten(parameters, values))
-        model = self._for_simulation(self._survey(design), given, marked)
+        model = self._for_values(design, given)._for_simulation(design, given, marked)
         structure = simulation_structure(model, design, levels)
         shown = dict.fromkeys(structure.classes.levels, require_chance("trait_known", trait_known))
         rng = np.random.default_rng(parse_seed(seed))

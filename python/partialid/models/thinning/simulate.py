@@ -15,7 +15,7 @@ from ..run import whole_number
 from ..simulation import Simulation, Truth
 from ..spatial.classes import sample_traits
 from ..spatial.records import Catalogue, Records
-from ..spatial.simulate import Population, Tracking, id_suffix
+from ..spatial.simulate import Population, Tracking, id_suffix, simulated
 from ..spatial.structure import Structure
 
 MOST_SAMPLES = 5_000_000
@@ -144,8 +144,8 @@ def simulate_survey(
     detections = samples.table(names, identified, population.frame(structure), shown, rng)
     roster = names.head(marked).to_frame("individual") if marked else None
     fixes = tracking.draw(structure, population, names.head(marked), rng)
-    survey = structure.survey.with_detections(
-        detections, marked=roster, traits=list(shown) or None, telemetry=fixes
+    survey = simulated(
+        structure.survey, detections, marked=roster, traits=list(shown) or None, telemetry=fixes
     )
     return conclude(
         structure, population, survey, samples.who, identified, marked=marked, listed=marked

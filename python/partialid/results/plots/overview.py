@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..charts import Chart, short
+from ..charts.local import from_corners
 from .identity import matches_panel
 from .maps import density_panel
 from .parameters import detection_panel, posterior_panel, probability_panel
@@ -18,7 +19,7 @@ _SIDE = 235
 _SQUARE = _SIDE, _SIDE
 
 
-def overview(fit: Fit) -> Chart:
+def overview(fit: Fit, *, coordinates: bool = False) -> Chart:
     if None not in fit._views:
         session, view = next(iter(fit._views.items()))
         title = f"Detection by distance in {short(session, 14)}"
@@ -34,4 +35,4 @@ def overview(fit: Fit) -> Chart:
         panels.append(matches_panel(fit, 12, _SIDE))
     elif spatial:
         panels.append(detection_panel(fit, _SQUARE))
-    return Chart(panels)
+    return Chart(panels) if coordinates else from_corners(Chart(panels))

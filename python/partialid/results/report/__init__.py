@@ -15,6 +15,7 @@ from ... import wording
 from ...errors import ModelError, PartialIdWarning
 from ...models.run import whole_number
 from .. import effects
+from ..charts.local import from_corners
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
 from ..families import MOST_PLOTTED, MOST_SESSIONS, foremost
@@ -31,23 +32,23 @@ if TYPE_CHECKING:
     from ..fit import Fit
 
 
-def _picture(fit: Fit, kind: str, **options: Any) -> Picture:
-    return Picture.of(chart(fit, kind, options))
-
-
 class _Page:
     """Gathers what the template shows. A part that a fit is too large or odd for is a warning."""
 
-    def __init__(self, fit: Fit, replicates: int) -> None:
-        self.fit, self.replicates = fit, replicates
+    def __init__(self, fit: Fit, replicates: int, *, coordinates: bool) -> None:
+        self.fit, self.replicates, self.coordinates = fit, replicates, coordinates
         self.warnings = [*fit.warnings, *filter(None, [fit.model.caution])]
         self.estimated = fit.summary().filter(pl.col("sd").ne_missing(0))["parameter"].to_list()
         shown = foremost(self.estimated, MOST_PLOTTED) or None
         self.pictures = {
-            kind: _picture(fit, kind, parameters=shown) for kind in ("posterior", "trace")
+            kind: self.picture(kind, parameters=shown) for kind in ("posterior", "trace")
         }
         self.checks: list[dict[str, Any]] = []
         self.borderline: list[str] = []
+
+    def picture(self, kind: str, **options: Any) -> Picture:
+        drawn = chart(self.fit, kind, options)
+        return Picture.of(drawn if self.coordinates else from_corners(drawn))
 
     def add_checks(self) -> None:
         try:
@@ -58,26 +59,26 @@ class _Page:
         self.checks = found.table().to_dicts()
         self.warnings += found.warnings()
         self.borderline = found.near_misses()
-        self.pictures["checks"] = _picture(self.fit, "checks", replicates=self.replicates)
+        self.pictures["checks"] = self.picture("checks", replicates=self.replicates)
 
     def add_maps(self, pairs: list[second_look.Pair], regions: Mapping[str, Any]) -> None:
         try:
             for kind in ("survey", "detection"):
-                self.pictures[kind] = _picture(self.fit, kind)
-            self.pictures["density"] = _picture(self.fit, "density", regions=regions)
+                self.pictures[kind] = self.picture(kind)
+            self.pictures["density"] = self.picture("density", regions=regions)
             if pairs:
                 names = {
                     "individual": pairs[0].left.name,
                     "partner": pairs[0].right.name,
                     "session": pairs[0].session,
                 }
-                self.pictures["history"] = _picture(self.fit, "history", **names)
+                self.pictures["history"] = self.picture("history", **names)
         except ModelError as error:
             self.warnings.append(f"Density could not be mapped. {error}")
 
     def random_terms(self) -> list[dict[str, Any]]:
         return [
-            {"name": term, "picture": _picture(self.fit, "effects", term=term)}
+            {"name": term, "picture": self.picture("effects", term=term)}
             | estimates.random_term(self.fit, term)
             for term in effects.labels(self.fit.posterior)["term"].unique(maintain_order=True)
         ]
@@ -94,8 +95,11 @@ class _Page:
         return table
 
 
-def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: int) -> str:
-    page, pairs, sources = _Page(fit, replicates), second_look.pairs(fit), second_look.sources(fit)
+def render(
+    fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: int, *, coordinates: bool
+) -> str:
+    page = _Page(fit, replicates, coordinates=coordinates)
+    pairs, sources = second_look.pairs(fit), second_look.sources(fit)
     by_region, spatial = page.regions(regions), fit.model.is_spatial
     page.add_checks()
     if spatial:
@@ -108,7 +112,7 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
     }
     for kind, wanted in wanted_pictures.items():
         if wanted:
-            page.pictures[kind] = _picture(fit, kind)
+            page.pictures[kind] = page.picture(kind)
     misfits = list(dict.fromkeys(row["check"] for row in page.checks if row["flagged"]))
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__, "templates"),
@@ -162,12 +166,19 @@ def render(fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: 
 
 
 def write_report(
-    fit: Fit, path: PathLike, *, title: str | None, regions: object, replicates: int
+    fit: Fit,
+    path: PathLike,
+    *,
+    title: str | None,
+    regions: object,
+    replicates: int,
+    coordinates: bool,
 ) -> Path:
     replicates = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
     require_no_table(path)
     polygons = named_regions(regions)
     files = [as_path(each) for each in polygons.values() if isinstance(each, str | os.PathLike)]
     with atomic(path, {**fit._inputs, **dict.fromkeys(files, "the file of a region")}) as file:
-        file.write(render(fit, title, polygons, replicates).encode(errors="replace"))
+        page = render(fit, title, polygons, replicates, coordinates=coordinates)
+        file.write(page.encode(errors="replace"))
     return as_path(path)

@@ -190,7 +190,7 @@ def session_rows(fit: Fit) -> list[dict[str, str]]:
         row["n_detected"] = (
             _shown(_rows(part)["n_detected"], "median") if "n_detected" in row else ""
         )
-    for before, after in pairwise(rows):
+    for before, after in pairwise(rows) if fit.data.sessions_are_ordered else ():
         change = _rows(fit.change(before["name"], after["name"]))["density_difference"]
         after["change"] = percent(change["probability_of_increase"])
     return rows

@@ -157,7 +157,7 @@ def _data(fit: Fit) -> list[str]:
 
 def preparation(fit: Fit) -> str:
     """Every choice that changed what the model saw, made in reading or by the model itself."""
-    return " ".join([*fit.data.choices, *fit.posterior.notes])
+    return " ".join([*fit.data.choices, *fit.posterior.notes, *fit.posterior.accepted])
 
 
 def _structure(fit: Fit) -> list[str]:

@@ -96,8 +96,8 @@ pub trait MatchingModel: DynClone + Send {
     /// One stratum of [`Self::finer`], as a model of its own.
     fn alone(&self, stratum: usize, steps: u32) -> Box<dyn MatchingModel>;
 
-    /// Whether finer integrals may take the place of a stratum's. If not, they only measure its error.
-    fn may_refine(&self, stratum: usize) -> bool;
+    /// Whether a stratum's nodes are still the points that the user gave.
+    fn is_as_given(&self, stratum: usize) -> bool;
 
     /// Makes the integrals of one stratum a step finer.
     fn refine(&mut self, stratum: usize);

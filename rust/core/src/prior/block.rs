@@ -1,6 +1,6 @@
 //! The kinds of parameter: a number, shares, the levels of a factor, and random effects.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{PI, TAU};
 
 use libm::lgamma;
 use serde::Deserialize;
@@ -18,12 +18,12 @@ pub enum Parameter {
     /// Shares that sum to one, with a Dirichlet prior.
     Shares { concentration: Vec<f64> },
     /// `count` levels whose mean on the link scale is `link(x)`, where `x` follows `prior`. Their
-    /// deviations from it are `Normal(0, spread)`, conditioned on summing to zero. The values are
+    /// deviations from it follow `spread`, conditioned on summing to zero. The values are
     /// on the link scale if `linked`, and else on the scale of `x`.
     ///
     /// The mean of the coordinates is the coordinate of `x`, and their deviations are the levels'.
     /// So each coordinate stays close to one level, which is what the data inform.
-    Levels { prior: Prior, link: Link, linked: bool, start: f64, count: usize, spread: f64 },
+    Levels { prior: Prior, link: Link, linked: bool, start: f64, count: usize, spread: Spread },
     /// An sd that follows `prior`, and then effects that are `Normal(0, sd)`.
     ///
     /// An effect's coordinate is the effect over `sd · √shrinkage`, which is about its posterior
@@ -31,6 +31,42 @@ pub enum Parameter {
     /// level with no data and the centred form for one with many (Papaspiliopoulos, Roberts and
     /// Sköld 2007). The information changes how fast chains mix, and not the posterior.
     Effects { prior: Prior, start: f64, information: Vec<f64> },
+}
+
+/// The law of some deviations that sum to zero.
+#[derive(Clone, Copy, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Spread {
+    /// They are normal with this sd.
+    pub scale: f64,
+    /// If this is given, their sd is unknown: `scale² / sd²` is chi-squared over these degrees of
+    /// freedom. It is integrated out, which leaves a multivariate t.
+    pub freedom: Option<f64>,
+}
+
+impl Spread {
+    /// For deviations with this sum of `squares`, which fill so many `dimensions`.
+    fn log_density(self, squares: f64, dimensions: f64) -> f64 {
+        let variance = self.scale * self.scale;
+        let Some(freedom) = self.freedom else {
+            return -0.5 * (squares / variance + dimensions * (TAU * variance).ln());
+        };
+        let half_total = 0.5 * (freedom + dimensions);
+        lgamma(half_total)
+            - lgamma(0.5 * freedom)
+            - 0.5 * dimensions * (PI * freedom * variance).ln()
+            - half_total * (squares / (freedom * variance)).ln_1p()
+    }
+
+    /// The slope of the log density in a deviation is the deviation times minus this.
+    fn precision(self, squares: f64, dimensions: f64) -> f64 {
+        let variance = self.scale * self.scale;
+        self.freedom.map_or(1.0 / variance, |nu| (nu + dimensions) / (nu * variance + squares))
+    }
+}
+
+fn squares_about(centre: f64, numbers: &[f64]) -> f64 {
+    numbers.iter().map(|x| (x - centre).powi(2)).sum()
 }
 
 /// The share of an effect's posterior precision that comes from its prior.
@@ -85,16 +121,15 @@ impl Parameter {
             Self::Levels { prior, link, linked, spread, .. } => {
                 let (centre, count) = (mean(raw), raw.len() as f64);
                 let (x, log_density) = prior.constrain(centre);
-                let (shift, mut squares) = (link.apply(x) - centre, 0.0);
+                let shift = link.apply(x) - centre;
                 for coordinate in raw {
-                    squares += ((coordinate - centre) / spread).powi(2);
                     let level = coordinate + shift;
                     values.push(if *linked { level } else { link.inverse(level) });
                 }
                 // The deviations fill `count − 1` dimensions, and moving the mean by one moves
                 // the coordinates a distance of `√count` at right angles to them.
-                let constant = (count - 1.0) * (TAU * spread * spread).ln() + count.ln();
-                log_density - 0.5 * (squares + constant)
+                log_density + spread.log_density(squares_about(centre, raw), count - 1.0)
+                    - 0.5 * count.ln()
             }
             Self::Effects { prior, information, .. } => {
                 let (sd, mut log_density) = prior.constrain(raw[0]);
@@ -160,8 +195,10 @@ impl Parameter {
                 let (centre, total) = (mean(raw), gradient.iter().sum::<f64>());
                 let of_mean = prior.pull_back(centre, |x| total / link.inverse_slope(x));
                 let shared = (of_mean - total) / raw.len() as f64;
+                let precision =
+                    spread.precision(squares_about(centre, raw), raw.len() as f64 - 1.0);
                 for (slope, coordinate) in gradient.iter_mut().zip(raw) {
-                    *slope += shared - (coordinate - centre) / (spread * spread);
+                    *slope += shared - (coordinate - centre) * precision;
                 }
             }
             Self::Effects { prior, information, .. } => {

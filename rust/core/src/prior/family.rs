@@ -16,6 +16,11 @@ pub enum Prior {
         lower: f64,
         upper: f64,
     },
+    /// Proportional to `1/x`.
+    LogUniform {
+        lower: f64,
+        upper: f64,
+    },
     /// Truncated to the bounds that are given. An upper bound needs a lower one.
     Normal {
         mean: f64,
@@ -87,6 +92,7 @@ impl Prior {
     fn support(&self) -> Support {
         match *self {
             Self::Uniform { lower, upper }
+            | Self::LogUniform { lower, upper }
             | Self::Normal { lower: Some(lower), upper: Some(upper), .. } => {
                 Support::Between(lower, upper)
             }
@@ -117,6 +123,7 @@ impl Prior {
         let normal = |z: f64, sd: f64| -0.5 * z * z - (sd * (2.0 * PI).sqrt()).ln();
         match *self {
             Self::Uniform { lower, upper } => -(upper - lower).ln(),
+            Self::LogUniform { lower, upper } => -(x * (upper / lower).ln()).ln(),
             Self::Normal { mean, sd, lower, upper, .. } => {
                 let above = |bound: f64| 0.5 * erfc((bound - mean) / (sd * SQRT_2));
                 normal((x - mean) / sd, sd * (lower.map_or(1.0, above) - upper.map_or(0.0, above)))
@@ -143,6 +150,7 @@ impl Prior {
     pub fn log_density_slope(&self, x: f64) -> f64 {
         match *self {
             Self::Uniform { .. } => 0.0,
+            Self::LogUniform { .. } => -1.0 / x,
             Self::Normal { mean, sd, .. } => (mean - x) / (sd * sd),
             Self::LogNormal { meanlog, sdlog } => ((meanlog - x.ln()) / (sdlog * sdlog) - 1.0) / x,
             Self::Gamma { shape, rate } => (shape - 1.0) / x - rate,
@@ -209,7 +217,7 @@ impl Prior {
 pub(super) mod tests {
     use super::*;
 
-    pub const FAMILIES: [Prior; 11] = [
+    pub const FAMILIES: [Prior; 12] = [
         Prior::Uniform { lower: 0.1, upper: 4.0 },
         Prior::Normal { mean: 1.0, sd: 3.0, lower: None, upper: None, knee: None },
         Prior::Normal { mean: 1.0, sd: 3.0, lower: Some(0.0), upper: None, knee: Some(0.5) },
@@ -221,6 +229,7 @@ pub(super) mod tests {
         Prior::Beta { a: 2.0, b: 3.5, straightness: Some(4.0) },
         Prior::HalfCauchy { scale: 25.0, straightness: None },
         Prior::HalfCauchy { scale: 0.02, straightness: Some(50.0) },
+        Prior::LogUniform { lower: 0.01, upper: 40.0 },
     ];
 
     pub fn grid() -> impl Iterator<Item = f64> + Clone {

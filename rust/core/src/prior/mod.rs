@@ -67,6 +67,7 @@ pub fn log_sum_exp(terms: impl IntoIterator<Item = f64>) -> f64 {
 
 #[cfg(test)]
 mod tests {
+    use super::block::Spread;
     use super::family::tests::{FAMILIES, grid};
     use super::*;
     use crate::predictor::Link;
@@ -87,19 +88,21 @@ mod tests {
     #[test]
     fn blocks_are_normalised_and_have_their_moments() {
         let prior = Prior::Gamma { shape: 3.0, rate: 6.0 };
-        let levels = Parameter::Levels {
+        let with_spread = |scale, freedom| Parameter::Levels {
             prior,
             link: Link::Log,
             linked: false,
             start: 1.0,
             count: 2,
-            spread: 2.0,
+            spread: Spread { scale, freedom },
         };
+        let levels = with_spread(2.0, None);
         let effects = Parameter::Effects { prior, start: 1.0, information: vec![3.0] };
         for ([mass, mean], right) in [
             (integrate(Parameter::Shares { concentration: vec![1.0, 2.0, 5.0] }, |v| v[1]), 0.25),
             (integrate(levels.clone(), |v| (v[0] * v[1]).sqrt()), 0.5),
             (integrate(levels, |v| (v[0] / v[1]).ln().powi(2)), 8.0),
+            (integrate(with_spread(0.5, Some(10.0)), |v| (v[0] / v[1]).ln().powi(2)), 0.625),
             (integrate(effects, |v| v[1] * v[1]), 12.0 / 36.0),
         ] {
             assert!((mass - 1.0).abs() < 1e-6 && (mean - right).abs() < 1e-5, "{mass} {mean}");
@@ -109,13 +112,13 @@ mod tests {
     #[test]
     fn every_block_inverts_and_has_the_gradient_of_its_density() {
         let (chance, sd) = (FAMILIES[7], FAMILIES[2]);
-        let levels = |prior, link, linked| Parameter::Levels {
+        let levels = |prior, link, linked, freedom| Parameter::Levels {
             prior,
             link,
             linked,
             start: 0.5,
             count: 3,
-            spread: 2.0,
+            spread: Spread { scale: 2.0, freedom },
         };
         let scalar = |prior, link| Parameter::Scalar { prior, link, start: 0.5 };
         let mut blocks = FAMILIES.map(|prior| scalar(prior, Link::Identity)).to_vec();
@@ -123,8 +126,8 @@ mod tests {
             scalar(sd, Link::Log),
             scalar(chance, Link::Logit),
             Parameter::Shares { concentration: vec![1.0, 2.0, 5.0] },
-            levels(FAMILIES[0], Link::Log, false),
-            levels(chance, Link::Logit, true),
+            levels(FAMILIES[0], Link::Log, false, None),
+            levels(chance, Link::Logit, true, Some(2.0)),
             Parameter::Effects { prior: sd, start: 0.5, information: vec![0.0, 0.5, 30.0] },
         ]);
         let parameters = Parameters(blocks);

@@ -4,9 +4,9 @@
 use rand::RngExt;
 use rand_distr::{Beta, Gamma};
 
-use super::auxiliary::log_seen;
 use super::input::{Input, NEVER};
 use super::population::Population;
+use super::witness::log_seen;
 use crate::chain::Rng;
 use crate::predictor::Link;
 use crate::prior::{Parameter, Parameters, Prior};
@@ -45,7 +45,7 @@ impl RateFactor {
 
     /// With `S` samples and a total exposure `E`, multiplying the rates by `f` multiplies the
     /// likelihood by `f^S exp(−(f − 1) E)`. So `f E` is proposed from Gamma(S + 1), and the ratio is
-    /// what that leaves out: the prior density of the factor, and the seen auxiliary animals.
+    /// what that leaves out: the prior density of the factor, and the witnesses.
     pub fn update(
         &self,
         populations: &mut [Population],
@@ -53,8 +53,7 @@ impl RateFactor {
         rng: &mut Rng,
     ) -> bool {
         let states = || populations.iter().map(|population| &population.state);
-        let exposure = states().flat_map(|state| &state.animals).map(|a| a.exposure).sum::<f64>()
-            + states().map(|state| state.auxiliaries.silent_exposure()).sum::<f64>();
+        let exposure = states().flat_map(|state| &state.animals).map(|a| a.exposure).sum::<f64>();
         let (old, factor) = (values[self.place], rng.sample(self.expected) / exposure);
         let log_factor = factor.ln();
         let new = if self.is_log { old + log_factor } else { old * factor };
@@ -63,7 +62,7 @@ impl RateFactor {
             (true, false) => self.prior.log_density(value.exp()),
             (true, true) => self.prior.log_density(value) - value,
         };
-        let seen = states().filter_map(|state| state.auxiliaries.seen);
+        let seen = states().filter_map(|state| state.witness);
         let gain: f64 = seen
             .map(|seen| {
                 log_seen(factor * seen.exposure + f64::from(seen.trapping))

@@ -175,9 +175,16 @@ impl Session {
         self.sites.iter().map(|site| site.unidentified).sum()
     }
 
-    /// The posterior has the further factor `p*` to this power, which is at least 0 and below 1.
-    pub fn seen_power(&self) -> f64 {
-        if let Law::Free { seen_power, .. } = self.population { seen_power } else { 0.0 }
+    /// Whether the posterior has the further factor `p*`.
+    pub fn is_empty(&self) -> bool {
+        matches!(self.population, Law::Free { is_empty: true, .. })
+    }
+
+    /// A reciprocal prior rules out a population with no animal beyond the roster.
+    pub fn fewest_animals(&self) -> usize {
+        let is_reciprocal =
+            matches!(self.population, Law::Free { prior, .. } if prior.shape == 0.0);
+        self.marked + usize::from(is_reciprocal)
     }
 
     /// The formula for the log of the mean of N, if N is Poisson.
@@ -207,6 +214,9 @@ pub struct Input {
     pub shares: Option<usize>,
     #[serde(default)]
     pub marks: Option<Marks>,
+    /// Whether every centre may lie anywhere in a mask's pixel, and not only at its point.
+    #[serde(default)]
+    pub divides_pixels: bool,
 }
 
 impl Input {

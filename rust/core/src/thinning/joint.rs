@@ -52,7 +52,8 @@ impl Population<'_> {
             let kept = step.exp();
             let stays = |animal: &Animal| animal.history.is_some() || rng.random::<f64>() < kept;
             self.trial.animals.retain(stays);
-            if self.trial.animals.is_empty() && self.world.layout.summed > 0 {
+            let fewest = session.fewest_animals().max(usize::from(self.world.layout.summed > 0));
+            if self.trial.animals.len() < fewest {
                 return None;
             }
         }

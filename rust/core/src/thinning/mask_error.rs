@@ -42,9 +42,12 @@ impl Population<'_> {
         given
     }
 
-    /// The error of the present state, which is zero without a mask.
+    /// The error of the present state, which is zero unless centres are held to a mask's points.
     pub fn mask_error(&self, rng: &mut Rng) -> f64 {
         let Space::Mask(mask) = &self.world.session.space else { return 0.0 };
+        if self.world.layout.input.divides_pixels {
+            return 0.0;
+        }
         let (likelihood, groups) = (&self.state.likelihood, &self.world.layout.input.groups);
         let at = |animal: &Animal, point: usize, centre: Point| {
             let mut moved = *animal;

@@ -5,7 +5,6 @@
 //! are born and die. Which animal left which unidentified sample is summed out, for both count
 //! distributions. Each session has a population of its own, and they share the parameters.
 
-mod auxiliary;
 mod centres;
 mod conjugate;
 mod gradient_moves;
@@ -29,6 +28,7 @@ mod tests;
 mod walk;
 mod walker;
 mod warm_up;
+mod witness;
 
 pub use centres::{Animals, KeptState, redraw_centres};
 pub use input::Input;

@@ -119,6 +119,9 @@ impl Population<'_> {
     /// takes one of `U + 1` places in the list, and the reverse picks one of `U + 1` to die.
     fn growth(&self, size: usize) -> f64 {
         let session = self.world.session;
+        if size < session.fewest_animals() {
+            return f64::INFINITY;
+        }
         let weight = match session.population {
             Law::Free { prior, .. } => ((size - session.marked) as f64 + prior.shape) * prior.ratio,
             Law::Poisson { .. } => self.intensity.expected.unwrap_or(0.0),

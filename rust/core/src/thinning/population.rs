@@ -2,12 +2,12 @@
 
 use rand::RngExt;
 
-use super::auxiliary::Auxiliaries;
 use super::input::{ALWAYS, Classes, Input, NEVER, Session, Wear};
 use super::intensity::{Covariates, Intensity};
 use super::likelihood::{Animal, Detection, Layout, Likelihood, Slopes, Tally};
 use super::reading::Reading;
 use super::state_space::{Place, StateSpace};
+use super::witness::{log_seen, log_seen_slope};
 use crate::chain::Rng;
 use crate::space::Point;
 use crate::toolkit::accepts;
@@ -25,7 +25,7 @@ impl<'a> World<'a> {
         let world = |(number, session): (usize, &'a Session)| Self {
             session,
             layout: Layout::new(input, number),
-            space: StateSpace::new(&session.space),
+            space: StateSpace::new(&session.space, input.divides_pixels),
             covariates: session.log_density.as_ref().map(Covariates::new),
         };
         input.sessions.iter().enumerate().map(world).collect()
@@ -37,7 +37,8 @@ impl<'a> World<'a> {
 pub struct State<'a> {
     /// The identified animals come first, in the order of their histories.
     pub animals: Vec<Animal>,
-    pub auxiliaries: Auxiliaries,
+    /// See [`super::witness`].
+    pub witness: Option<Animal>,
     pub likelihood: Likelihood<'a>,
     pub tally: Tally,
 }
@@ -46,27 +47,28 @@ impl State<'_> {
     /// Rebuilds the sums, which clears any rounding that they have gathered.
     pub fn recount(&mut self) {
         self.likelihood.count(&mut self.animals, &mut self.tally);
-        self.auxiliaries.recount(&self.likelihood);
+        self.witness = self.witness.map(|animal| self.likelihood.exposed(animal));
     }
 
     pub fn log_likelihood(&self) -> f64 {
-        self.likelihood.total(&self.animals, &self.tally) + self.auxiliaries.log_factor()
+        let of_witness = self.witness.map_or(0.0, |animal| log_seen(animal.hazard()));
+        self.likelihood.total(&self.animals, &self.tally) + of_witness
     }
 
     pub fn note_slopes(&self, slopes: &mut Slopes, detection: &mut Detection) {
-        let outsiders = self.auxiliaries.slopes();
+        let outsiders = self.witness.iter().map(|animal| (animal, log_seen_slope(animal.hazard())));
         self.likelihood.note_slopes(&self.animals, &self.tally, outsiders, slopes, detection);
     }
 
     /// All whose place and class follow the prior.
     pub fn everyone(&self) -> impl Iterator<Item = &Animal> {
-        self.animals.iter().chain(self.auxiliaries.iter())
+        self.animals.iter().chain(&self.witness)
     }
 
     /// Multiplies every Poisson rate by `factor`.
     pub fn rescale(&mut self, factor: f64, log_factor: f64) {
         self.likelihood.rescale(factor, log_factor);
-        self.auxiliaries.iter_mut().for_each(|animal| animal.exposure *= factor);
+        self.witness.iter_mut().for_each(|animal| animal.exposure *= factor);
         for animal in &mut self.animals {
             animal.own -= (factor - 1.0) * animal.exposure;
             animal.exposure *= factor;
@@ -90,7 +92,7 @@ impl<'a> Population<'a> {
     pub fn new(world: &'a World<'a>, values: &[f64], detection: &Detection) -> Self {
         let state = State {
             animals: Vec::new(),
-            auxiliaries: Auxiliaries::default(),
+            witness: None,
             likelihood: Likelihood::new(&world.layout, detection),
             tally: Tally::new(&world.layout),
         };
@@ -180,7 +182,7 @@ impl<'a> Population<'a> {
     pub fn begin_trial(&mut self, detection: &Detection) {
         self.trial.likelihood.set(detection);
         self.trial.animals.clone_from(&self.state.animals);
-        self.trial.auxiliaries.copy_from(&self.state.auxiliaries);
+        self.trial.witness = self.state.witness;
     }
 
     /// The log likelihood of the trial animals, under the trial's parameters.

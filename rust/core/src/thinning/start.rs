@@ -13,6 +13,7 @@ use super::subset::Subset;
 use crate::chain::Rng;
 use crate::prior::{Parameter, Parameters, Prior};
 use crate::space::{Point, distance_squared};
+use crate::toolkit::accepts;
 
 /// Coordinates start up to this far from their guess: a factor of two in sigma or in a rate.
 const DISPERSION: f64 = 0.7;
@@ -144,7 +145,7 @@ impl Population<'_> {
         gaps.fold(f64::INFINITY, f64::min)
     }
 
-    /// Adds the animals that left no sample, and the auxiliary one, and counts them all.
+    /// Adds the animals that left no sample, and any witness, and counts them all.
     fn add_the_silent(&mut self, rank: f64, rng: &mut Rng) {
         let session = self.world.session;
         let silent = self.silent_newcomers(PROBES, rng).count();
@@ -160,11 +161,18 @@ impl Population<'_> {
             .sites
             .iter()
             .filter(|site| site.repeats * site.efforts.iter().sum::<f64>() > 0.0);
-        if let Some(site) = working.next().filter(|_| session.seen_power() > 0.0) {
+        if let Some(site) = working.next().filter(|_| session.is_empty()) {
             let station = session.stations[site.station];
-            self.state.auxiliaries.seen = Some(self.animal_near(station, 1.0, Classes::MAX, rng));
+            self.state.witness = Some(self.animal_near(station, 1.0, Classes::MAX, rng));
         }
         self.state.recount();
+    }
+
+    /// Those of `count` newcomers that happen to leave no sample.
+    fn silent_newcomers(&self, count: usize, rng: &mut Rng) -> impl Iterator<Item = Animal> {
+        (0..count).filter_map(move |_| {
+            Some(self.outsider(rng)).filter(|animal| accepts(-animal.hazard(), rng))
+        })
     }
 
     /// A latent animal that might have left so many `points` with their mean at `target`.

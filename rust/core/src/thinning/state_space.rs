@@ -1,7 +1,8 @@
 //! Where centres may lie, and their prior density there, for polygons and masks alike.
 //!
 //! Moves are continuous. On a mask they end in a cell of a square grid, and the centre is one of
-//! that cell's points, picked at random. The points themselves need not lie on any lattice.
+//! that cell's points, picked at random. The points themselves need not lie on any lattice. If the
+//! pixels are divided, the centre lies in that point's pixel where the move ended in the cell.
 
 use rand::RngExt;
 use rustc_hash::FxHashMap;
@@ -31,13 +32,15 @@ pub struct MaskCells<'a> {
     side: f64,
     /// The points in each cell.
     members: FxHashMap<[i64; 2], Vec<u32>>,
+    is_divided: bool,
 }
 
 impl<'a> MaskCells<'a> {
-    fn new(mask: &'a Mask) -> Self {
+    fn new(mask: &'a Mask, is_divided: bool) -> Self {
         let side = mask.pixel_area.sqrt();
         let origin = bounds(&mask.points)[0].map(|low| low - side / 2.0);
-        let mut cells = Self { points: &mask.points, origin, side, members: FxHashMap::default() };
+        let (points, members) = (&mask.points, FxHashMap::default());
+        let mut cells = Self { points, origin, side, members, is_divided };
         for (number, &point) in mask.points.iter().enumerate() {
             let cell = cells.cell(point);
             cells.members.entry(cell).or_default().push(number as u32);
@@ -55,23 +58,33 @@ impl<'a> MaskCells<'a> {
         [0, 1].map(|axis| self.origin[axis] + (cell[axis] as f64 + 0.5) * self.side)
     }
 
+    /// Where `handle` lies within its cell, that is within the pixel of `point`.
+    fn in_pixel(&self, point: u32, handle: Point) -> Point {
+        let (point, cell) = (self.points[point as usize], self.middle(handle));
+        [0, 1].map(|axis| point[axis] + handle[axis] - cell[axis])
+    }
+
+    fn centre(&self, point: u32, handle: Point) -> Point {
+        if self.is_divided { self.in_pixel(point, handle) } else { self.points[point as usize] }
+    }
+
     fn place_of(&self, point: usize, rng: &mut Rng) -> Place {
-        let centre = self.points[point];
-        let handle = self.middle(centre).map(|x| x + (rng.random::<f64>() - 0.5) * self.side);
-        let crowd = self.members.get(&self.cell(centre)).map_or(1, Vec::len) as u32;
-        Place { handle, centre, point: point as u32, crowd }
+        let (at, point) = (self.points[point], point as u32);
+        let handle = self.middle(at).map(|x| x + (rng.random::<f64>() - 0.5) * self.side);
+        let crowd = self.members.get(&self.cell(at)).map_or(1, Vec::len) as u32;
+        Place { handle, centre: self.centre(point, handle), point, crowd }
     }
 }
 
 impl<'a> StateSpace<'a> {
-    pub fn new(space: &'a Space) -> Self {
+    pub fn new(space: &'a Space, divides_pixels: bool) -> Self {
         match space {
             Space::Region(region) => {
                 let [low, high] = region.bounds();
                 let around = (high[0] - low[0]) * (high[1] - low[1]);
                 Self::Region { region, is_rectangle: region.area() > around * (1.0 - 1e-9) }
             }
-            Space::Mask(mask) => Self::Mask(MaskCells::new(mask)),
+            Space::Mask(mask) => Self::Mask(MaskCells::new(mask, divides_pixels)),
         }
     }
 
@@ -87,7 +100,7 @@ impl<'a> StateSpace<'a> {
             Self::Mask(cells) => {
                 let members = cells.members.get(&cells.cell(handle))?;
                 let point = members[rng.random_range(0..members.len())];
-                let centre = cells.points[point as usize];
+                let centre = cells.centre(point, handle);
                 Some(Place { handle, centre, point, crowd: members.len() as u32 })
             }
         }
@@ -111,8 +124,7 @@ impl<'a> StateSpace<'a> {
     /// can pin a centre to much less than a pixel.
     pub fn within_pixel(&self, place: Place) -> Place {
         let Self::Mask(cells) = self else { return place };
-        let (point, cell) = (cells.points[place.point as usize], cells.middle(place.handle));
-        Place { centre: [0, 1].map(|axis| point[axis] + place.handle[axis] - cell[axis]), ..place }
+        Place { centre: cells.in_pixel(place.point, place.handle), ..place }
     }
 
     /// A draw from the prior.

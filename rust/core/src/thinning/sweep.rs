@@ -100,7 +100,7 @@ impl Sweeper {
                 population.flip_mark(number, rng);
             }
         }
-        population.move_auxiliaries(rng);
+        population.move_witness(rng);
     }
 
     /// Changes how many there are.

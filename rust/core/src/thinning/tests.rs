@@ -53,7 +53,7 @@ fn session(side: usize, is_clumped: bool, has_classes: bool, has_fixes: bool) ->
         "sites": (0..side * side).map(site).collect::<Vec<_>>(),
         "histories": [{"visits": visits, "classes": Classes::MAX, "fixes": fixes}],
         "samples": [{"row": 1, "identified": 7, "unidentified": 5}], "marked": 0,
-        "population": {"free": {"prior": {"shape": 1, "ratio": 1}, "seen_power": 0.5}},
+        "population": {"free": {"prior": {"shape": 1, "ratio": 1}, "is_empty": true}},
         "room": 1000, "stray_collars": vec![stray; has_fixes.into()], "log_density": null,
     })
 }
@@ -130,10 +130,7 @@ fn the_gradient_is_that_of_the_likelihood() {
         let worlds = World::of_each_session(&input);
         let mut populations: Vec<_> = worlds.iter().map(|world| population(world, rng)).collect();
         for population in &mut populations {
-            population.state.auxiliaries.seen = Some(population.outsider(rng));
-            while population.state.auxiliaries.iter().count() < 2 {
-                population.move_auxiliaries(rng);
-            }
+            population.state.witness = Some(population.outsider(rng));
         }
         let (mut detection, mut slopes) = (Detection::new(&input, &VALUES), Slopes::default());
         let mut weigh = |values: &[f64], gradient: &mut [f64]| {

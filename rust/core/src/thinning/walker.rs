@@ -331,7 +331,7 @@ impl<'a> Walker<'a> {
             let mut fresh = Population::new(population.world, &self.values, &detection);
             let state = &population.state;
             fresh.state.animals.clone_from(&state.animals);
-            fresh.state.auxiliaries.copy_from(&state.auxiliaries);
+            fresh.state.witness = state.witness;
             fresh.state.recount();
             for (cached, new) in state.everyone().zip(fresh.state.everyone()) {
                 require_close("an exposure", cached.exposure, new.exposure)?;

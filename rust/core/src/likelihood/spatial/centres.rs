@@ -40,16 +40,18 @@ pub struct Centres {
 /// States are handled in runs of this many, each with its own random stream.
 const RUN: usize = 50;
 
-/// Draws `repeats` whole populations for each of `states`.
+/// Draws `repeats` whole populations for each of `states`. Centres lie at a mask's points unless the
+/// fit `divides_pixels`.
 pub fn draw_centres(
     model: &Spatial,
+    divides_pixels: bool,
     states: &[State],
     repeats: usize,
     settings: &Settings,
     control: &Control,
 ) -> Result<Centres> {
     // A centre is spread evenly over its cell, so cells must be small beside its sd.
-    let model = model.finer(if model.may_refine() { 3 } else { 0 });
+    let model = model.finer(if model.is_as_given() && !divides_pixels { 0 } else { 3 });
     let run = |model: &mut Spatial, (number, states): (usize, &[State])| {
         let mut centres = Vec::new();
         let mut rng = stream(settings.seed, Purpose::Afterwards, number);
@@ -103,6 +105,11 @@ pub fn draw_centres(
     Ok(centres)
 }
 
+/// A random point of the square about `node`.
+fn scatter(node: Point, side: f64, rng: &mut Rng) -> Point {
+    node.map(|x| x + side * (rng.random::<f64>() - 0.5))
+}
+
 impl Spatial {
     /// Whether `animal` has records or fixes.
     fn is_placed(&mut self, animal: Animal) -> bool {
@@ -126,12 +133,14 @@ impl Spatial {
             for (_, position) in members {
                 let (node, cell) =
                     draw_node(rng).unwrap_or((integrand.footprint.cluster.centre, 0.0));
-                *position = node;
-                if let Space::Region(region) = &stratum.space {
-                    let mut tries =
-                        (0..1000).map(|_| node.map(|x| x + cell * (rng.random::<f64>() - 0.5)));
-                    *position = tries.find(|&point| region.contains(point)).unwrap_or(node);
-                }
+                *position = match &stratum.space {
+                    Space::Region(region) => {
+                        let mut tries = (0..1000).map(|_| scatter(node, cell, rng));
+                        tries.find(|&point| region.contains(point)).unwrap_or(node)
+                    }
+                    Space::Mask(_) if cell == 0.0 => node,
+                    Space::Mask(_) => scatter(node, cell, rng),
+                };
             }
         }
         drawn
@@ -154,11 +163,14 @@ impl Spatial {
         loop {
             control.check()?;
             let class = shares.draw(rng);
-            let position = match (&self.stratum.space, by_point) {
+            let mut position = match (&self.stratum.space, by_point) {
                 (Space::Region(region), _) => region.sample(rng),
                 (Space::Mask(mask), Some(by_point)) => mask.points[by_point.draw(rng)],
                 (Space::Mask(mask), None) => mask.points[rng.random_range(0..mask.points.len())],
             };
+            if let (Space::Mask(mask), false) = (&self.stratum.space, self.is_as_given()) {
+                position = scatter(position, mask.pixel_area.sqrt(), rng);
+            }
             let detection = &self.detections[self.stratum.groups[class]];
             let mut log_unseen = detection.log_unseen(&self.stratum, &self.exposure, position);
             let threshold = -rng.sample::<f64, _>(Exp1);

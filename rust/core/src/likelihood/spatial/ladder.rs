@@ -102,8 +102,8 @@ impl Ladder {
 
     /// The rung for an animal of this `sharpness`.
     ///
-    /// A mask's points are its nodes, as the user gave them. Its pixels are divided only to
-    /// measure the error of that, and for a `collared` animal, whose centre is known too well.
+    /// At first a mask's points are its nodes. Its pixels are divided once it is refined, and
+    /// always for a `collared` animal, whose centre is known too well.
     #[inline]
     pub fn rung(&self, plan: &Plan, sharpness: f64, collared: bool) -> usize {
         match &self.space {

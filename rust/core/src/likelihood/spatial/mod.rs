@@ -124,8 +124,8 @@ impl Spatial {
         Self::with_fineness(Arc::clone(&self.stratum), self.integrator.fineness() + steps)
     }
 
-    fn may_refine(&self) -> bool {
-        matches!(self.stratum.space, Space::Region(_))
+    fn is_as_given(&self) -> bool {
+        matches!(self.stratum.space, Space::Mask(_)) && self.integrator.fineness() == 0
     }
 
     fn set(&mut self, values: &[f64]) {

@@ -11,9 +11,11 @@ use crate::predictor::Predictor;
 #[derive(Clone, Deserialize)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Population {
-    /// N has a prior of its own, and `S` is multiplied by `p*` to this power. That keeps the flat
-    /// priors of T strata from weighing `1/p*` T times over, if it is `1 − 1/T`.
-    Free { prior: Abundance, seen_power: f64 },
+    /// N has a prior of its own.
+    ///
+    /// A reciprocal prior says nothing of a stratum without records, so that one `is_empty`: it
+    /// has a flat prior, and `S` is multiplied by `p*`. `S` is then 1, and tells nothing of detection.
+    Free { prior: Abundance, is_empty: bool },
     /// N is Poisson with mean Λ, so `S = Λ^n exp(−Λ p*)`. `ln Λ` is `log_mean` plus `log_size`
     /// plus the log of the mean relative density.
     Poisson { log_mean: Predictor, log_size: f64 },
@@ -40,8 +42,8 @@ impl Population {
 
     pub fn log_s(&self, n: usize, at: Coverage) -> f64 {
         match self {
-            Self::Free { prior, seen_power: 0.0 } => prior.log_s(n, at.seen),
-            Self::Free { prior, seen_power } => prior.log_s(n, at.seen) + seen_power * at.seen.ln(),
+            Self::Free { prior, is_empty: false } => prior.log_s(n, at.seen),
+            Self::Free { prior, is_empty: true } => prior.log_s(n, at.seen) + at.seen.ln(),
             Self::Poisson { log_mean, log_size } => {
                 let log_expected = log_expected(log_mean, *log_size, at);
                 n as f64 * log_expected - log_expected.exp() * at.seen
@@ -52,8 +54,8 @@ impl Population {
     /// Adds the slopes of `ln S` in its own values to `slopes`, and returns those in `at`.
     pub fn add_slopes(&mut self, n: usize, at: Coverage, slopes: &mut [f64]) -> Coverage {
         match self {
-            Self::Free { prior, seen_power } => Coverage {
-                seen: prior.log_s_slope(n, at.seen) + *seen_power / at.seen,
+            Self::Free { prior, is_empty } => Coverage {
+                seen: prior.log_s_slope(n, at.seen) + f64::from(*is_empty) / at.seen,
                 log_mean_density: 0.0,
             },
             Self::Poisson { log_mean, log_size } => {

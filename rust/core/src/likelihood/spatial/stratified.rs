@@ -87,8 +87,8 @@ impl MatchingModel for Stratified {
         Box::new(Self::new(vec![self.parts[stratum].finer(steps)]))
     }
 
-    fn may_refine(&self, stratum: usize) -> bool {
-        self.parts[stratum].may_refine()
+    fn is_as_given(&self, stratum: usize) -> bool {
+        self.parts[stratum].is_as_given()
     }
 
     fn refine(&mut self, stratum: usize) {

@@ -49,7 +49,7 @@ impl Survey {
             "sides": {"complete": 0, "left": 1, "right": 1},
             "marked": 0, "stray_collars": [], "observation": "two_flank", "curve": "hazard",
             "decay": if decay == Shape::Gaussian { "gaussian" } else { "exponential" },
-            "population": {"free": {"prior": {"shape": 1.0, "ratio": 1.0}, "seen_power": 0.0}},
+            "population": {"free": {"prior": {"shape": 1.0, "ratio": 1.0}, "is_empty": false}},
             "global_response": false, "local_response": false, "groups": [0], "rows": 1,
             "predictors": {"rates": [value(0), value(0)], "sigma": value(1), "shares": value(2)},
         })

@@ -114,8 +114,10 @@ impl WarmUp<'_> {
                 long_enough: self.report.warm_up - earlier > chains * needed,
             };
             // After much refinement the surrogate describes the wrong integrals, and is fitted again.
+            let whole_masks = self.whole_masks();
             if evidence.is_enough(dimension)
                 && self.refine(&round.states, TOLERANCE, Use::All)? <= 1
+                && self.whole_masks() == whole_masks
             {
                 self.report.thinning = mixing.spacing(TARGET_EFFICIENCY, MOST_THINNING);
                 (self.report.moves, self.report.acceptance) = ("surrogate", acceptance);

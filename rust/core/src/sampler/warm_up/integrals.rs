@@ -4,7 +4,8 @@
 //! posterior mean in units of its own sd. One session, with a coast among its stations, can cause
 //! nearly all of it.
 
-use super::WarmUp;
+use super::{Guess, WarmUp};
+use crate::chain::{Purpose, stream};
 use crate::error::Result;
 use crate::sampler::posterior::State;
 use crate::sampler::walker::share_out;
@@ -12,6 +13,10 @@ use crate::toolkit::moments::spread;
 
 /// The error that a posterior may have.
 pub const TOLERANCE: f64 = 0.015;
+/// A mask's points serve as they are up to this error, since dividing its pixels costs many times more.
+const MASK_TOLERANCE: f64 = 0.05;
+/// That is first measured at this many states around the scouts' peak.
+const SCOUTED_STATES: usize = 16;
 const MOST_REFINEMENTS: usize = 6;
 /// One step is too small to show a slowly falling error, so the yardstick is so many finer.
 const YARDSTICK: u32 = 2;
@@ -55,12 +60,34 @@ impl WarmUp<'_> {
         })
     }
 
+    /// How many strata have a mask whose pixels are not divided.
+    pub(super) fn whole_masks(&mut self) -> usize {
+        let Some(model) = self.walkers[0].posterior.likelihood.matchings() else { return 0 };
+        (0..model.strata().each.len()).filter(|&one| model.is_as_given(one)).count()
+    }
+
+    /// Divides the pixels of masks that are too coarse about the peak. Returns whether any was.
+    pub(super) fn divides_masks(&mut self, guess: &Guess) -> Result<bool> {
+        let before = self.whole_masks();
+        if before > 0 {
+            let mut rng = stream(self.settings.seed, Purpose::WarmUp, 7);
+            let states = self.states_around(SCOUTED_STATES, |raw| match guess {
+                // Its tails are heavy, so it is drawn a little closer.
+                Guess::Metropolis(proposal) => proposal.draw(0.8, &mut rng),
+                Guess::Hamiltonian(moves) => moves.metric.draw_around(raw, 1.0, &mut rng),
+            });
+            self.refine(&states, MASK_TOLERANCE, Use::All)?;
+        }
+        Ok(self.whole_masks() < before)
+    }
+
     /// Refines until the error at `states` is within `tolerance`, or refining can do no more.
     /// Returns the most steps that this took in any stratum.
     pub(super) fn refine(&mut self, states: &[State], tolerance: f64, aim: Use) -> Result<usize> {
         let Some(model) = self.walkers[0].posterior.likelihood.matchings() else { return Ok(0) };
         let all: Vec<_> = (0..model.strata().each.len()).collect();
-        let mut open: Vec<_> = all.iter().copied().filter(|&one| model.may_refine(one)).collect();
+        let as_given: Vec<_> = all.iter().map(|&one| model.is_as_given(one)).collect();
+        let mut open = all.clone();
         self.refinements.resize(all.len(), 0);
         let (before, mut changes) = (self.refinements.clone(), self.changes(&all, states)?);
         loop {
@@ -68,12 +95,12 @@ impl WarmUp<'_> {
                 let total = |state: usize| strata.iter().map(|&one| changes[one][state]).sum();
                 spread(&(0..states.len()).map(total).collect::<Vec<_>>())
             };
+            let total = error(&all);
+            self.report.integral_error = total;
+            let spares_masks = total <= MASK_TOLERANCE && self.refinements == before;
             open.retain(|&one| self.refinements[one] < MOST_REFINEMENTS);
-            self.report.integral_error = error(&all);
-            if error(&all) <= tolerance
-                || open.is_empty()
-                || error(&open) < WORTH_REFINING * error(&all)
-            {
+            open.retain(|&one| !(spares_masks && as_given[one]));
+            if total <= tolerance || open.is_empty() || error(&open) < WORTH_REFINING * total {
                 break;
             }
             let largest = open.iter().map(|&one| error(&[one])).fold(0.0, f64::max);

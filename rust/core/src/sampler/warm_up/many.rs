@@ -40,13 +40,7 @@ impl WarmUp<'_> {
     /// Refines the integrals until they can steer through states around those of the walkers.
     fn smooth(&mut self, metric: &Metric) -> Result<()> {
         let mut rng = stream(self.settings.seed, Purpose::WarmUp, 6);
-        let around = |walker: &Walker| State {
-            raw: metric.draw_around(&walker.raw, 1.0, &mut rng),
-            animals: walker.animals.clone(),
-        };
-        let mut states: Vec<_> = self.walkers.iter().cycle().take(STEERING.1).map(around).collect();
-        let (parameters, mut values) = (self.walkers[0].posterior.parameters, Vec::new());
-        states.retain(|state| parameters.constrain(&state.raw, &mut values).is_finite());
+        let states = self.states_around(STEERING.1, |raw| metric.draw_around(raw, 1.0, &mut rng));
         self.refine(&states, STEERING.0, Use::All).map(drop)
     }
 

@@ -57,6 +57,19 @@ pub struct WarmUp<'a> {
 impl<'a> WarmUp<'a> {
     /// Warms up one walker per chain.
     pub fn run(posterior: Posterior<'a>, settings: &Settings) -> Result<(Self, Kernel)> {
+        let (mut warm_up, mut guess) = Self::scout(posterior, settings)?;
+        if warm_up.divides_masks(&guess)? {
+            // The peak on a coarse mask's points can be many sds from the true one.
+            let Self { mut walkers, report, refinements, .. } = warm_up;
+            (warm_up, guess) = Self::scout(walkers.swap_remove(0).posterior, settings)?;
+            (warm_up.refinements, warm_up.report.refinements) = (refinements, report.refinements);
+        }
+        let kernel = warm_up.tune(guess)?;
+        Ok((warm_up, kernel))
+    }
+
+    /// Finds the peaks, and puts the walkers around them.
+    fn scout(posterior: Posterior<'a>, settings: &Settings) -> Result<(Self, Guess)> {
         let scout = scouts::first(posterior, settings)?;
         let mut report = Report { peak_shares: vec![1.0], ..Report::default() };
         let (walkers, mut peaks, guess) = if scout.raw.len() > MOST_FOR_SURROGATE {
@@ -71,7 +84,7 @@ impl<'a> WarmUp<'a> {
         };
         peaks.truncate(if peaks.len() > 1 { peaks.len() } else { 0 });
         let rng = stream(settings.seed, Purpose::WarmUp, 5);
-        let mut warm_up = Self {
+        let warm_up = Self {
             walkers,
             report,
             settings: *settings,
@@ -82,8 +95,22 @@ impl<'a> WarmUp<'a> {
             refinements: Vec::new(),
             wary: false,
         };
-        let kernel = warm_up.tune(guess)?;
-        Ok((warm_up, kernel))
+        Ok((warm_up, guess))
+    }
+
+    /// So many states about the walkers', each with the coordinates that `around` draws from theirs.
+    fn states_around(
+        &self,
+        count: usize,
+        mut around: impl FnMut(&[f64]) -> Vec<f64>,
+    ) -> Vec<State> {
+        let walkers = self.walkers.iter().cycle().take(count);
+        let state =
+            |walker: &Walker| State { raw: around(&walker.raw), animals: walker.animals.clone() };
+        let mut states: Vec<_> = walkers.map(state).collect();
+        let (parameters, mut values) = (self.walkers[0].posterior.parameters, Vec::new());
+        states.retain(|state| parameters.constrain(&state.raw, &mut values).is_finite());
+        states
     }
 
     /// Whether `run` mixed so much worse than warm-up foresaw that another warm-up is worth its cost.

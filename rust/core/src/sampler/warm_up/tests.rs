@@ -89,8 +89,8 @@ impl MatchingModel for MadeUp {
         Self { strata, parts, ..self.clone() }.finer(steps)
     }
 
-    fn may_refine(&self, _: usize) -> bool {
-        true
+    fn is_as_given(&self, _: usize) -> bool {
+        false
     }
 
     fn refine(&mut self, stratum: usize) {

@@ -1,0 +1,68 @@
+"""The order of a survey's sessions."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from partialid.data.survey import Survey
+
+
+def natural(name: str) -> list[Any]:
+    """A key that puts "2" before "10"."""
+    return [
+        int(part) if k % 2 else part.casefold() for k, part in enumerate(re.split("([0-9]+)", name))
+    ]
+
+
+def _first_day(survey: Survey) -> date | None:
+    if survey.period is not None:
+        return survey.period[0]
+    records = survey.detections
+    stamp = records.select("timestamp").min().item() if "timestamp" in records.columns else None
+    return stamp and stamp.date()
+
+
+def _numbers(name: str) -> list[int]:
+    """Years come first, so that "11-2019" is before "03-2020"."""
+    numbers = re.findall("[0-9]+", name)
+    return [int(number) for number in sorted(numbers, key=lambda number: len(number) != 4)]
+
+
+def _years(names: Sequence[str], table: pl.DataFrame | None) -> dict[str, float]:
+    """Each session's year, if its table or its name gives that for all."""
+    years = None if table is None else table.get_column("year", default=None)
+    if (
+        table is not None
+        and years is not None
+        and years.dtype.is_numeric()
+        and not years.has_nulls()
+    ):
+        return dict(zip(table["session"], years, strict=True))
+    are_years = all(re.fullmatch("(19|20)[0-9]{2}", name) for name in names)
+    return {name: float(name) for name in names} if are_years else {}
+
+
+def order_of(sessions: Mapping[str, Survey], table: pl.DataFrame | None) -> tuple[list[str], bool]:
+    """The names in order, and whether that order is more than the alphabet's.
+
+    Dates and years come first, then the order of the sessions' table, then numbers in their names.
+    """
+    days = {name: _first_day(survey) for name, survey in sessions.items()}
+    days = days if all(days.values()) else {}
+    years = _years(list(sessions), table)
+    rows = {} if table is None else {name: row for row, name in enumerate(table["session"])}
+    numbers = {name: tuple(_numbers(name)) for name in sessions}
+    numbers = numbers if all(numbers.values()) else {}
+    keys = {
+        name: (days.get(name), years.get(name), rows.get(name), numbers.get(name))
+        for name in sessions
+    }
+    is_ordered = len(set(keys.values())) == len(sessions)
+    if not is_ordered and len(set(days.values())) < 2:
+        return sorted(sessions, key=natural), False
+    return sorted(sessions, key=lambda name: (keys[name], natural(name))), is_ordered

@@ -1,0 +1,218 @@
+"""Whether the state space holds all the animals that could be recorded, and its widening if not."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+import shapely
+
+from ...data import StateSpace, Survey
+from ...errors import option
+from ...priors import NegativeBinomial
+from ...wording import figure, listed
+from ..doubts import Doubt
+from ..parameters import Floats
+from .decay import DECAYS
+from .guesses import station_xy
+from .stack import sessions_of
+
+if TYPE_CHECKING:
+    from .model import SpatialModel
+    from .structure import Structure
+
+#: An automatic buffer must be ample for this quantile of sigma.
+_QUANTILE = 0.9
+#: It is widened by this much more, so that the next run seldom asks again.
+_MARGIN = 1.1
+#: A given buffer stops a fit if it leaves out this share of the animals that would be recorded,
+#: even at this quantile of sigma.
+_MOST_LEFT_OUT, _LOW_QUANTILE = 0.05, 0.1
+#: Centres at which that share is worked out.
+_POINTS = 3000
+#: Fixes that centre this many of their own sigmas outside the state space stop a fit.
+_FAR_OUTSIDE = 0.5
+
+
+def _spaces(survey: Survey) -> list[StateSpace]:
+    return [own.state_space for own in sessions_of(survey).values()]
+
+
+def first_width(decay: str, space: StateSpace) -> float | None:
+    """The automatic buffer that a model with this decay starts from."""
+    if space.automatic is None:
+        return None
+    factor = DECAYS[decay].ample_spreads / DECAYS["gaussian"].ample_spreads
+    return float(f"{factor * space.automatic.first_width:.2g}")
+
+
+def _can_be_laid_out(survey: Survey) -> bool:
+    return all(
+        space.automatic and space.automatic.options is not None and not space.is_whole_world
+        for space in _spaces(survey)
+    )
+
+
+def with_first_buffer(model: SpatialModel, survey: Survey) -> Survey:
+    width = first_width(model.decay, _spaces(survey)[0])
+    if not width or width <= (survey.automatic_buffer or 0) or not _can_be_laid_out(survey):
+        return survey
+    return survey._widened(width, f"for the long tail of {model.decay} decay")
+
+
+def may_widen(model: SpatialModel, survey: Survey) -> bool:
+    """An informative prior on N is about the area as it stands."""
+    knows_n = any(isinstance(prior, NegativeBinomial) for prior in model.priors.values())
+    return _can_be_laid_out(survey) and not knows_n
+
+
+def widened(survey: Survey, ample: float | None) -> Survey | None:
+    """The survey with an automatic buffer above ``ample``, unless it has one already."""
+    if ample is None or ample <= (survey.automatic_buffer or math.inf):
+        return None
+    digits = 1 - math.floor(math.log10(_MARGIN * ample))
+    width = round(math.ceil(_MARGIN * ample * 10**digits) / 10**digits, digits)
+    return survey._widened(float(width), "to suit the fitted sigma")
+
+
+def _largest_sigmas(structure: Structure, values: Floats) -> tuple[Floats, Floats]:
+    """Some of the draws' values; and by those and session, the sigma of the widest class."""
+    draws = values.reshape(-1, values.shape[-1])
+    draws = draws[:: len(draws) // 400 + 1]
+    predictors = [part.sigma_by_group for part in structure.parts]
+    every = structure.sigma.rows(np.arange(len(structure.sigma.design)))
+    by_row = np.array([every.evaluate(draw) for draw in draws])
+    return draws, np.column_stack([by_row[:, each.index].max(axis=1) for each in predictors])
+
+
+def _collars_outside(part: Structure) -> list[tuple[str, float, float]]:
+    """For each animal whose fixes centre outside the state space: how far, and their own sigma."""
+    space = part.survey.state_space
+    return [
+        (
+            collar.individual,
+            float(space.geometry.distance(shapely.Point(collar.centre))),
+            math.sqrt(collar.spread / (2 * collar.count)),
+        )
+        for collar in part.collars
+        if collar.history is not None and not space.contains(np.array([collar.centre]))[0]
+    ]
+
+
+def ample_buffer(structure: Structure, values: Floats) -> float | None:
+    """The width that an automatic buffer needs, if it is one that may be widened."""
+    if not may_widen(structure.model, structure.survey):
+        return None
+    sigmas = _largest_sigmas(structure, values)[1]
+    widths = [structure.decay.ample * float(np.quantile(sigmas, _QUANTILE, axis=0).max())]
+    for part in structure.parts:
+        stations = station_xy(part.survey)
+        widths += [
+            float(np.hypot(*(stations - collar.centre).T).min())
+            for collar in part.collars
+            if collar.history is not None
+        ]
+    return max(widths)
+
+
+def _edge_gap(survey: Survey) -> float:
+    """The distance from a station that a quarter of the state space's outer edge lies within."""
+    outlines = shapely.multilinestrings(
+        shapely.get_exterior_ring(shapely.get_parts(survey.state_space.geometry))
+    )
+    edge = shapely.line_interpolate_point(outlines, np.arange(64) / 64, normalized=True)
+    offsets = shapely.get_coordinates(edge)[:, None] - station_xy(survey)
+    return float(np.quantile(np.linalg.norm(offsets, axis=2).min(axis=1), 0.25))
+
+
+def _chance_of_record(part: Structure, values: Floats, centres: Floats) -> Floats:
+    """Roughly, for an animal at each of ``centres``: the hazard is taken to fall as ``g`` does."""
+    survey, tiny = part.survey, np.array(1e-6)
+    shape = part.shape + survey.effort.shape
+    rates = [np.broadcast_to(rate.evaluate(values), shape)[:, 0] for rate in part.rates]
+    chances = part.model._chances(rates, tiny, survey.effort, survey.paired_effort)
+    hazards = np.sum([each.sum(axis=2) for each in chances.values()], axis=0) / tiny
+    shares = np.bincount(part.classes.groups, part.shares.evaluate(values))
+    chance, stations = np.zeros(len(centres)), station_xy(survey)
+    for hazard, share, sigma in zip(
+        hazards, shares, part.sigma_by_group.evaluate(values), strict=True
+    ):
+        for some in np.array_split(np.arange(len(centres)), len(stations) // 300 + 1):
+            squared = ((centres[some, None] - stations) ** 2).sum(axis=2) / sigma**2
+            chance[some] -= share * np.expm1(-np.exp(-part.decay.fall(squared)) @ hazard)
+    return chance
+
+
+def _share_left_out(part: Structure, values: Floats, sigma: float) -> float:
+    """Of the animals that would be recorded, those centred beyond the buffer."""
+    space, stations = part.survey.state_space, station_xy(part.survey)
+    width, shape = space.distance or 0.0, space.shape or "circles"
+    reach = StateSpace.buffer(stations, width + part.decay.ample * sigma, shape=shape)
+    centres = reach.sample(_POINTS, 0)
+    inside = space.contains(centres)
+    beyond = ~inside
+    if space.kind != "buffer":
+        # Where habitat ends short of the buffer's edge, no animals are missing beyond it.
+        edge = StateSpace.buffer(stations, 0.9 * width, shape=shape).geometry
+        lines = shapely.shortest_line(edge, shapely.points(centres))
+        beyond &= space.contains(shapely.get_coordinates(lines)[::2])
+    chance = _chance_of_record(part, values, centres)
+    return float(chance[beyond].sum() / max(chance[inside | beyond].sum(), 1e-300))
+
+
+def _in_sessions(parts: list[Structure]) -> str:
+    names = [part.session for part in parts if part.session is not None]
+    return f" in session{'s' * (len(names) > 1)} {listed(names, 6)}" if names else ""
+
+
+def _buffer_doubts(structure: Structure, values: Floats) -> list[Doubt]:
+    decay, units = structure.decay, structure.survey.units
+    draws, sigmas = _largest_sigmas(structure, values)
+    found = [
+        (_edge_gap(part.survey), float(np.median(own)), part, own)
+        for part, own in zip(structure.parts, sigmas.T, strict=True)
+    ]
+    if not (tight := [each for each in found if each[0] < decay.enough * each[1]]):
+        return []
+    gap, sigma, part, own = min(tight, key=lambda each: each[0] / each[1])
+    ample = f"{figure(decay.ample * max(each[1] for each in tight))} {units}"
+    cause = (
+        f"The buffer is too small for sigma{_in_sessions([each[2] for each in tight])}: much of "
+        f"the state space's edge is within {figure(gap)} {units} of a station, and sigma is about "
+        f"{figure(sigma)} {units}. Animals centred outside could have been detected, which "
+        "inflates density."
+    )
+    if part.survey.state_space.distance:
+        # The draws about a low sigma, since the rates that go with it are higher.
+        near = np.argsort(np.abs(own - np.quantile(own, _LOW_QUANTILE)))[: len(own) // 10 + 1]
+        share = _share_left_out(part, np.median(draws[near], axis=0), sigma)
+        if share > _MOST_LEFT_OUT:
+            cause += f" They would be at least {share:.0%} of the animals recorded."
+            remedy = f"Give a {option('buffer')} of {ample}, or leave it out."
+            return [Doubt("small-buffer", cause, remedy, stops=True)]
+    remedy = f"Use a buffer of {ample}, unless the edge is a real limit of the habitat."
+    return [Doubt("small-buffer", cause, remedy, stops=False)]
+
+
+def _collar_doubts(structure: Structure) -> list[Doubt]:
+    """A centre that must lie in the state space, far from its fixes, inflates sigma."""
+    outside = [each for part in structure.parts for each in _collars_outside(part)]
+    if not outside:
+        return []
+    cause = (
+        f"The fixes of {listed([name for name, *_ in outside], 5)} centre outside the state space, "
+        "where no activity centre can lie, which inflates sigma."
+    )
+    stops = any(distance > _FAR_OUTSIDE * sigma > 0 for _, distance, sigma in outside)
+    return [Doubt("collar-outside", cause, "Widen the state space, or check the fixes.", stops)]
+
+
+def edge_doubts(structure: Structure, values: Floats) -> list[Doubt]:
+    """``values`` holds the engine's values by chain and draw."""
+    survey = structure.survey
+    if all(space.is_whole_world for space in _spaces(survey)):
+        return []
+    if (ample := ample_buffer(structure, values)) and ample > (survey.automatic_buffer or 0):
+        return []  # It is about to be widened.
+    return _collar_doubts(structure) + _buffer_doubts(structure, values)

@@ -1,0 +1,59 @@
+"""Whether the animals on a roster were recorded as often as a random sample would be."""
+
+from __future__ import annotations
+
+import numpy as np
+import polars as pl
+
+from ..doubts import Doubt
+from .structure import Structure
+
+SEEN_TOO_OFTEN = (
+    "The marked animals were seen more often than a random sample of the state space's animals "
+    "would be, as happens when they are marked near the cameras. That biases density, and makes "
+    "it depend on the size of the state space."
+)
+_REPLICATES = 100
+#: In sds of the replicates: a sound roster passes the first in about 1 fit in 50, and the second
+#: in under 1 in 1,000.
+_SUSPECT, _PLAIN = 2.2, 3.3
+
+
+def roster_doubts(structure: Structure, draws: pl.DataFrame) -> list[Doubt]:
+    """Compares the number of marked animals that were recorded with that in replicates."""
+    sizes = [part.abundance.marked for part in structure.parts]
+    if not any(sizes):
+        return []
+    seen = sum(
+        int(own.individuals["marked"].gather(np.unique(index[index >= 0])).sum())
+        for own in (part.survey for part in structure.parts)
+        for index in [own.individual_index]
+    )
+    rows = draws[np.arange(_REPLICATES) * len(draws) // _REPLICATES].iter_rows(named=True)
+    # In a replicate the marked animals are the first histories.
+    replicated = [
+        sum(
+            np.isin(np.arange(size), catalogue.records.history).sum()
+            for size, catalogue in zip(sizes, catalogues, strict=True)
+        )
+        for catalogues in structure.model.replicate_catalogues(
+            structure.survey, ((row, seed) for seed, row in enumerate(rows))
+        )
+    ]
+    excess = seen - np.mean(replicated)
+    distance = (abs(excess) - 0.5) / max(float(np.std(replicated)), 0.5)
+    if distance < _SUSPECT:
+        return []
+    tally = f"{seen} of the {sum(sizes)} were recorded, against about {np.mean(replicated):.0f}."
+    if excess > 0:
+        cause = f"{SEEN_TOO_OFTEN} {tally}"
+        remedy = "Read the survey without the roster, and mark these animals' records as known."
+    else:
+        cause = (
+            "The marked animals were seen less often than a random sample of the state space's "
+            f"animals would be, which inflates density. {tally}"
+        )
+        remedy = (
+            "Take off the roster those that may have died, or that live outside the state space."
+        )
+    return [Doubt("biased-roster", cause, remedy, stops=distance > _PLAIN)]

@@ -1,0 +1,90 @@
+"""Runs a model until its chains have converged, and makes the fit."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from .. import _engine
+from ..errors import PartialIdWarning
+from ..models.base import Estimate, Model
+from ..models.posterior import Posterior
+from ..models.run import DRAWS, MOST_STORED_NUMBERS, Run
+from ..models.soundness import has_unweighed_peaks
+from ..models.threads import limited
+from .convergence import HIGH_R_HAT, LOW_ESS, Mixing
+from .fit import Fit
+from .summary import convergence_warnings, mixing_of
+
+MOST_DRAWS = 8 * DRAWS
+
+
+def _shortfall(posterior: Posterior, mixing: Mapping[str, Mixing]) -> float:
+    """About how many times longer the run would have to be. At most 1 if it has converged."""
+    ess = min((each.ess_bulk or np.inf for each in mixing.values()), default=np.inf)
+    r_hat = max((each.r_hat or 1.0 for each in mixing.values()), default=1.0)
+    is_rough = posterior.sampler.get("rough_matches") or has_unweighed_peaks(posterior.sampler)
+    return max(LOW_ESS / ess, (r_hat - 1) / (HIGH_R_HAT - 1), 2.0 if is_rough else 0.0)
+
+
+def _longer(run: Run, posterior: Posterior, mixing: Mapping[str, Mixing]) -> Run | None:
+    """The run to make next, unless this one has converged, was interrupted or is the longest."""
+    shortfall = _shortfall(posterior, mixing)
+    # The engine's own count of columns is a little above that of the draws.
+    room = MOST_STORED_NUMBERS // (run.chains * 2 * (posterior.draws.width + 4))
+    draws = min(run.draws * int(np.ceil(min(1.5 * shortfall, 8))), MOST_DRAWS, room)
+    if shortfall <= 1 or draws <= run.draws or not run.is_whole(posterior.draws):
+        return None
+    return replace(run, draws=draws)
+
+
+def fit(model: Model, data: Any, run: Run, *, may_lengthen: bool) -> Fit:
+    """Issues the fit's warnings, as from the caller of ``Model.fit``."""
+    first_draws = run.draws
+    with limited(run.threads):
+        found = model.estimate(data, run)
+        mixing = mixing_of(found.posterior.draws)
+        while may_lengthen and (longer := _longer(run, found.posterior, mixing)):
+            run, found = longer, _better_of(found, longer)
+            mixing = mixing_of(found.posterior.draws)
+        posterior = found.model.review(found.data, found.posterior, run)
+    said = [*convergence_warnings(posterior.draws, mixing), *posterior.warnings]
+    notes = list(posterior.notes)
+    if is_partial := not run.is_whole(posterior.draws):
+        made, wanted = len(posterior.draws), run.chains * run.draws
+        said.insert(
+            0, f"The run was interrupted: this fit is partial, with {made:,} of {wanted:,} draws."
+        )
+    elif run.draws > first_draws:
+        notes.append(
+            f"The chains had not converged after {first_draws:,} draws each, so they ran for "
+            f"{run.draws:,}."
+        )
+    for message in said:
+        warnings.warn(message, PartialIdWarning, stacklevel=3)
+    result = Fit(
+        found.model,
+        found.data,
+        replace(posterior, warnings=tuple(said), notes=tuple(notes)),
+        run.seed,
+        is_partial,
+        {"partialid": _engine.VERSION, "numpy": np.__version__, "polars": pl.__version__},
+        _given=None if found.data is data else data.fingerprint(),
+        _threads=run.threads,
+    )
+    vars(result)["_mixing"] = mixing
+    return result
+
+
+def _better_of(short: Estimate, run: Run) -> Estimate:
+    """The longer run; or the short one, if Ctrl-C leaves the longer with fewer draws."""
+    try:
+        longer = short.model.estimate(short.data, run)
+    except KeyboardInterrupt:
+        return short
+    return longer if len(longer.posterior.draws) > len(short.posterior.draws) else short
