@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from typing import Any
 
@@ -20,7 +21,7 @@ def by_time() -> Trial:
     design = pid.station_grid(5, 5, occasions=14, cameras="hybrid")
     values = {"N": 40, "lambda_single": 0.05, "lambda_both": 0.06, "sigma": 0.5}
     model = pid.TwoFlank(lambda_single="~time")
-    return lambda seed: pid.TwoFlank().simulate(design, values, seed=seed), model, 400, 2000
+    return lambda seed: pid.TwoFlank().simulate(design, values, seed=seed), model, 200, 600
 
 
 def sessions() -> Trial:
@@ -33,11 +34,72 @@ def sessions() -> Trial:
     return lambda seed: model.simulate(design, values, seed=seed), model, 100, 600
 
 
+def sparse(model: Model, **space: Any) -> Callable[[], Trial]:
+    """Single cameras record about 25 histories. `space` replaces the true state space."""
+    design, values = (
+        pid.station_grid(6, 6, occasions=6),
+        {"N": 50, "lambda_single": 0.08, "sigma": 0.5},
+    )
+
+    def simulate(seed: int) -> pid.models.Simulation[pid.Survey]:
+        found = pid.TwoFlank().simulate(design, values, seed=seed)
+        return found._replace(data=found.data.with_state_space(**space)) if space else found
+
+    return lambda: (simulate, model, 200, 1000)
+
+
+def barely_recaptured(model: Model) -> Callable[[], Trial]:
+    """About 12 animals are detected, with two spatial recaptures."""
+    design = pid.station_grid(5, 5, occasions=6, cameras="hybrid")
+    values = {"N": 40, "lambda_single": 0.04, "lambda_both": 0.05, "sigma": 0.5}
+    return lambda: (lambda seed: model.simulate(design, values, seed=seed), model, 400, 1000)
+
+
+def two_sexes(ratio: float, model: Model) -> Callable[[], Trial]:
+    """Males range `ratio` times as far as females. Sex shows on four histories in five."""
+    design = pid.station_grid(6, 6, occasions=10, cameras="hybrid", buffer=3)
+    values: dict[str, Any] = {"N": 60, "lambda_single": 0.06, "lambda_both": 0.08}
+    values |= {"sigma": {"F": 0.5, "M": 0.5 * ratio}, "share": {"M": 0.4}, "trait_known": 0.8}
+    return lambda: (
+        lambda seed: pid.TwoFlank().simulate(design, seed=seed, **values),
+        model,
+        200,
+        1000,
+    )
+
+
+def entry_by_time(sd: float) -> Callable[[], Trial]:
+    """The chance of entry has this sd among 14 occasions, on the logit scale."""
+    design, model = pid.station_grid(5, 5, occasions=14, cameras=2), pid.TrapEntry(p0="~time")
+    logits = np.log(0.15 / 0.85) + sd * np.linspace(-1.55, 1.55, 14)
+    p0 = {f"{k}": 1 / (1 + np.exp(-logit)) for k, logit in enumerate(logits, 1)}
+    values = {"N": 40, "p0": p0, "phi": 0.6, "sigma": 0.5}
+    return lambda: (lambda seed: model.simulate(design, values, seed=seed), model, 200, 500)
+
+
+def closed_by_plot(sd: float) -> Callable[[], Trial]:
+    """Ten animals on each of 12 plots, whose p has this sd on the logit scale."""
+    plots, model = [f"P{k:02}" for k in range(12)], pid.Closed(p="~plot")
+    design = pid.read_histories(["10000000"] * 12, covariates={"plot": plots})
+    logits = np.log(0.1 / 0.9) + sd * np.linspace(-1.53, 1.53, 12)
+    p = {
+        f"plot{plot}": logit - logits[0] for plot, logit in zip(plots[1:], logits[1:], strict=True)
+    }
+    values = {"N": 120, "p": {"Intercept": logits[0], **p}, "share": dict.fromkeys(plots, 1 / 12)}
+    return lambda: (lambda seed: model.simulate(design, values, seed=seed), model, 200, 500)
+
+
+def closed_daily(occasions: int) -> Callable[[], Trial]:
+    """Each of 50 animals has half a capture in all, however many the occasions."""
+    model, values = pid.Closed(), {"N": 50, "p": 0.5 / occasions}
+    return lambda: (lambda seed: model.simulate(occasions, values, seed=seed), model, 400, 1000)
+
+
 def large_two_flank() -> Trial:
     """About 2,300 histories, which is enough for the surrogate to be trusted."""
     design = pid.station_grid(32, 32, occasions=6, cameras="hybrid")
     values = {"N": 2000, "lambda_single": 0.13, "lambda_both": 0.2, "sigma": 0.5}
-    model = pid.TwoFlank()
+    model = pid.TwoFlank(priors={"N": "Flat()"})
     return lambda seed: model.simulate(design, values, seed=seed), model, 100, 600
 
 
@@ -70,6 +132,21 @@ def resight(marks: str, **marking: Any) -> Callable[[], Trial]:
 
 
 TRIALS: dict[str, Callable[[], Trial]] = {
+    "very-sparse": sparse(pid.TwoFlank()),
+    "very-sparse-flat": sparse(pid.TwoFlank(priors={"N": "Flat()"})),
+    "very-sparse-buffer": sparse(pid.TwoFlank(), buffer=2),
+    "very-sparse-automatic": sparse(pid.TwoFlank(), buffer_shape="circles"),
+    "barely-recaptured": barely_recaptured(pid.TwoFlank()),
+    "barely-recaptured-flat": barely_recaptured(pid.TwoFlank(priors={"N": "Flat()"})),
+    "males-range": two_sexes(1.6, pid.TwoFlank()),
+    "males-range-pooled": two_sexes(1.6, pid.TwoFlank(traits=[])),
+    "sexes-alike": two_sexes(1.0, pid.TwoFlank()),
+    "entry-time": entry_by_time(0.0),
+    "entry-time-differs": entry_by_time(0.8),
+    "closed-plots": closed_by_plot(0.0),
+    "closed-plots-differ": closed_by_plot(0.6),
+    "closed-8-days": closed_daily(8),
+    "closed-120-days": closed_daily(120),
     "time": by_time,
     "sessions": sessions,
     "known": resight("known", marked=15),
@@ -80,7 +157,12 @@ TRIALS: dict[str, Callable[[], Trial]] = {
     "large-closed": lambda: _two_marks(pid.Closed(), 8, 400, N=500, p=0.2),
     "large-survival": lambda: _two_marks(pid.Survival(), 10, 100, n_detected=2000, p=0.4, phi=0.8),
 }
-REPORTED = ("N", "n_detected", "sigma", "p", "phi", "delta_1")
+REPORTED = ("N", "density", "n_detected", "sigma", "p", "phi", "delta_1")
+
+
+def _is_of_a_class(name: str, data: Any) -> bool:
+    """Such as N[F] or p[plotP01], which the total or the intercept stands for."""
+    return "[" in name and not name.endswith("[Intercept]") and not getattr(data, "sessions", ())
 
 
 @click.command(help=__doc__)
@@ -89,21 +171,32 @@ def main(name: str) -> None:
     warnings.simplefilter("ignore")
     simulate, model, replicates, draws = TRIALS[name]()
     found: dict[str, list[tuple[float, float, bool]]] = {}
-    warned = trusted = 0
+    stops, warned, trusted = Counter[str](), 0, 0
     for seed in range(replicates):
         survey, truth = simulate(seed)
-        fit = model.fit(survey, seed=seed, chains=1, draws=draws, progress=False)
-        summary = fit.summary()
+        try:
+            fit = model.fit(survey, seed=seed, chains=1, draws=draws, progress=False)
+        except pid.PartialIdError as error:
+            stops[str(error)[:45]] += 1
+            continue
         warned += any("random sample" in warning for warning in fit.warnings)
         trusted += "surrogate_error" in fit.posterior.sampler
-        for key, median, lower, upper in summary["parameter", "median", "lower", "upper"].rows():
-            if (family := key.partition("[")[0]) in REPORTED:
+        estimates = fit.summary()["parameter", "median", "lower", "upper"].rows()
+        for key, median, lower, upper in estimates:
+            if (family := key.partition("[")[0]) in REPORTED and not _is_of_a_class(key, survey):
                 row = (truth[key], median, lower <= truth[key] <= upper)
                 found.setdefault(family, []).append(row)
-    print("| Parameter | Intervals | Mean truth | Mean median | Coverage |\n|---|---|---|---|---|")
+    print("| Parameter | Intervals | Mean truth | Mean median | Relative RMSE | Coverage |")
+    print("|---|---|---|---|---|---|")
     for family, rows in found.items():
-        figures = " | ".join(f"{x:.4g}" for x in np.mean(rows, axis=0))
+        true, median, covered = np.transpose(rows)
+        error = np.sqrt(np.mean((median - true) ** 2)) / (abs(true.mean()) or np.nan)
+        figures = " | ".join(
+            f"{x:.4g}" for x in (true.mean(), median.mean(), error, covered.mean())
+        )
         print(f"| `{family}` | {len(rows):,} | {figures} |")
+    for cause, number in stops.most_common():
+        print(f"\n{number} of {replicates} fits were stopped: {cause}...")
     if trusted:
         print(f"\n{trusted} of {replicates} fits trusted their surrogate.")
     if isinstance(model, pid.MarkResight):

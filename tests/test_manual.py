@@ -89,7 +89,7 @@ def test_links_lead_somewhere(page):
 
 def test_the_reference_names_everything_public():
     text = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    methods = [name for name in vars(pid.Fit) if name[0] != "_" and name != "conclude"]
+    methods = [name for name in vars(pid.Fit) if name[0] != "_"]
     public = [*pid.__all__, *pid.priors.__all__, *methods]
     assert [name for name in public if not re.search(rf"\b{name}\b", text)] == []
 

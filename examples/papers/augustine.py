@@ -49,7 +49,7 @@ def build(name, options):
     rates = {"lambda_single": single} | ({"lambda_both": both} if array else {})
     limit = {"max_abundance": round(options.limit * size)}
     return pid.Scenario(pid.TwoFlank(), design, rates, N=size, sigma=0.5), {
-        "SPIM": pid.Estimator(pid.TwoFlank(**limit), unless_no_animal_moved),
+        "SPIM": pid.Estimator(pid.TwoFlank(priors=common.FLAT, **limit), unless_no_animal_moved),
         "best side": pid.OneSide(side="best", **limit),
         "random side": pid.OneSide(side="random", **limit),
         "naive": pid.Estimator(pid.NaiveIndependence(**limit), unless_a_side_never_moved),

@@ -8,6 +8,9 @@ import polars as pl
 
 import partialid as pid
 
+#: Data augmentation, which all four papers use, gives N this prior.
+FLAT = {"N": pid.priors.Flat()}
+
 
 def parser(description, names, *, replicates):
     made = argparse.ArgumentParser(

@@ -42,8 +42,10 @@ def as_independent_flanks(data, truth):
 
 
 def build(name, options):
-    model = pid.TrapEntry(sigma="~sex", max_abundance=400)
-    independent = pid.TwoFlank(sigma="~sex", detection="half-normal", max_abundance=400)
+    model = pid.TrapEntry(sigma="~sex", max_abundance=400, priors=common.FLAT)
+    independent = pid.TwoFlank(
+        sigma="~sex", detection="half-normal", max_abundance=400, priors=common.FLAT
+    )
     scenario = pid.Scenario(model, survey(None, cameras=2), CASES[name], N=100, share={"M": 0.4})
     return scenario, {
         "identified": model,

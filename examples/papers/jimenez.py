@@ -27,10 +27,10 @@ def build(name, options):
     side, size = DENSITIES[density]
     design = pid.station_grid(side, side, occasions=10, buffer=1.25)
     values = {"N": size, "lambda0": 0.5, "sigma": 0.5, "theta": float(theta)}
-    limit = {"max_abundance": round(options.limit * size)}
+    prior = {"max_abundance": round(options.limit * size), "priors": common.FLAT}
     return pid.Scenario(pid.RandomThinning(), design, values), {
-        "random thinning": pid.RandomThinning(**limit),
-        "SCR": pid.Estimator(pid.SCR(records="count", **limit), identified_only),
+        "random thinning": pid.RandomThinning(**prior),
+        "SCR": pid.Estimator(pid.SCR(records="count", **prior), identified_only),
     }
 
 

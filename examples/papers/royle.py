@@ -41,7 +41,7 @@ def all_known(survey, truth):
 
 
 def build(name, options):
-    model = pid.TwoFlank()
+    model = pid.TwoFlank(priors=common.FLAT)
     return pid.Scenario(model, pid.station_grid(5, 5, occasions=10, buffer=2), CASES[name]), {
         "nID=0": model,
         "nID=10": pid.Estimator(model, ten_marked),

@@ -57,7 +57,7 @@ def test_a_sampler_that_often_fails_does_not_pass():
 def test_the_matching_sampler_passes_and_a_wrong_factor_in_s_is_caught():
     """With a 1/N prior, S is (n - 1)! / p*^n where the flat prior needs n! / p*^(n + 1)."""
     priors = {"lambda_single": "Gamma(8, 100)", "sigma": "LogNormal(0, 0.1)"}
-    right = pid.TwoFlank(max_abundance=15, priors=priors)
+    right = pid.TwoFlank(max_abundance=15, priors=priors | {"N": "Flat()"})
     wrong = pid.TwoFlank(max_abundance=15, priors=priors | {"N": "Reciprocal()"})
     scenario = Scenario.from_prior(right, pid.station_grid(2, 1, occasions=3, buffer=1.5))
     estimators = {"right": right, "wrong": wrong}

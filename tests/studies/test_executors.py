@@ -5,17 +5,18 @@ import signal
 import subprocess
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 from polars.testing import assert_frame_equal
 
 import partialid as pid
 from partialid.studies import Estimator, Scenario, Study, study
-from partialid.studies.workers import Workers
+from partialid.studies.workers import ExecutorStopped, Workers
 from studies.toy import Gauge
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*fits had:partialid.PartialIdWarning")
@@ -80,6 +81,20 @@ def test_a_dask_cluster_with_the_loss_of_a_worker(serial, tmp_path):
         assert_same(run(dies_once(tmp_path / "grave"), executor=client), serial)
         assert (tmp_path / "grave").exists()
         assert_same(run(executor=client.get_executor()), serial)
+
+
+def test_a_study_stops_when_dask_loses_its_scheduler():
+    class Orphaned(Executor):
+        """Like dask's, whose futures then never finish."""
+
+        _client = SimpleNamespace(status="running")
+
+        def submit(self, function, *arguments):
+            self._client.status = "closed"
+            return Future()
+
+    with pytest.raises(ExecutorStopped, match="scheduler"):
+        list(Workers(Orphaned(), None).run({1: partial(abs, -1)}))
 
 
 def test_only_the_job_that_always_kills_its_worker_is_given_up():

@@ -9,6 +9,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from partialid.priors import Flat
+
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
 OPTIONS = SimpleNamespace(limit=4, pair_a_quarter=False)
 
@@ -26,6 +28,10 @@ def test_each_script_has_its_whole_table_and_runs(paper, name, count, monkeypatc
     script = paper(name)
     names = list(getattr(script, "NAMES", None) or script.CASES)
     assert len({repr(script.build(each, OPTIONS)[0]._identity()) for each in names}) == count
+
+    for estimator in script.build(names[0], OPTIONS)[1].values():
+        model = getattr(estimator, "model", estimator)
+        assert model.priors.get("N", model.abundance_prior) == Flat()
 
     parser = script.common.parser("", names, replicates=1)
     parser.set_defaults(**vars(OPTIONS))

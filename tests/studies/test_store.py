@@ -112,3 +112,32 @@ def test_replicates_under_the_first_releases_factor_prior_are_not_mixed_with_new
     with pytest.raises(pid.PartialIdError, match=r"cannot be carried on.*level of lambda0"):
         call(replicates=3)
     assert store.read_bytes() == before
+
+
+def under_the_papers_defaults(name, tmp_path):
+    return Path(shutil.copy(Path(__file__).with_name("papers_defaults") / name, tmp_path))
+
+
+@pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
+def test_a_study_carries_on_under_the_defaults_that_it_began_with(tmp_path):
+    store = under_the_papers_defaults("sexes.study", tmp_path)
+    values = {"N": 25, "lambda_single": 0.2, "lambda_both": 0.25, "sigma": 0.5}
+    design = pid.station_grid(4, 4, occasions=6, cameras="hybrid")
+    scenario = Scenario(pid.TwoFlank(traits=["sex"]), design, values, share={"M": 0.4})
+    call = partial(study, scenario, replicates=3, seed=1, draws=100, workers=1)
+    old, longer = Study.load(store), call([pid.TwoFlank()], store=store)
+    assert_frame_equal(longer.estimates.head(len(old.estimates)), old.estimates)
+    stated = call({old.fits[0, "estimator"]: pid.TwoFlank(traits=[], priors={"N": "Flat()"})})
+    assert_frame_equal(longer.estimates.filter(replicate=2), stated.estimates.filter(replicate=2))
+
+
+def test_replicates_under_the_tempered_prior_of_sessions_are_not_mixed_with_new_ones(tmp_path):
+    store, one = (
+        under_the_papers_defaults("sessions.study", tmp_path),
+        pid.station_grid(4, 4, occasions=6),
+    )
+    design, before = pid.Survey.of_sessions({"1": one, "2": one}), store.read_bytes()
+    scenario = Scenario(pid.SCR(), design, N=25, lambda0=0.4, sigma=0.5)
+    with pytest.raises(pid.PartialIdError, match=r"cannot be carried on.*prior on N"):
+        study(scenario, [pid.SCR()], replicates=3, seed=1, draws=100, store=store, workers=1)
+    assert store.read_bytes() == before and len(Study.load(store).fits) == 2

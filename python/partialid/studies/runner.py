@@ -62,7 +62,7 @@ def study(
             made = _under_old_defaults(made, kept)
         arms, plan = {arm.name: arm for arm in made}, identity(made)
         kept.claim(plan)
-        records = {key: record for key, record in kept.records().items() if key[1] < replicates}
+        records = kept.records(replicates)
         jobs = {
             (name, number): partial(run_replicate, arm, number)
             for number in range(replicates)
@@ -82,6 +82,8 @@ def study(
                     tick()
         except KeyboardInterrupt:
             stopped = ["The study was interrupted."]
+            # Ctrl-C may have come just after a replicate was stored.
+            records |= kept.records(replicates)
         except ExecutorStopped as error:
             stopped = [f"The executor stopped taking work ({error})."]
     outcome = Study(plan, records, replicates)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 import sqlite3
 from collections.abc import Iterator, Mapping
@@ -95,9 +96,11 @@ class Store:
                 "INSERT OR IGNORE INTO replicates VALUES (?, ?, ?)", [*key, json.dumps(record)]
             )
 
-    def records(self) -> dict[Key, Record]:
+    def records(self, replicates: float = math.inf) -> dict[Key, Record]:
+        """Those among each scenario's first so many ``replicates``."""
+        query = "SELECT scenario, replicate, record FROM replicates WHERE replicate < ?"
         with self._explained():
-            rows = self._database.execute("SELECT scenario, replicate, record FROM replicates")
+            rows = self._database.execute(query, [replicates])
             return {(scenario, number): json.loads(record) for scenario, number, record in rows}
 
 

@@ -144,6 +144,20 @@ def _exponential() -> Scenario:
     return Scenario.from_prior(TwoFlank(decay="exponential", priors=priors), _survey())
 
 
+def _sexes() -> Scenario:
+    """A sigma for each sex, with the default prior on their ratio."""
+    priors = {"N": _ABUNDANCE, "lambda_single": Gamma(4, 20), "sigma": _SIGMA}
+    model = TwoFlank(traits=["sex"], priors=priors)
+    return Scenario.from_prior(model, _survey(), trait_known=0.8)
+
+
+def _density_effects() -> Scenario:
+    """Three sessions whose density has a trend and a random effect."""
+    priors = {"expected_density": Gamma(6, 0.12), "density[Session]": Normal(0, 0.3)}
+    priors |= {"lambda0": Gamma(4, 12), "sigma": _SIGMA, "sd": Gamma(4, 12)}
+    return Scenario.from_prior(SCR(density="~Session + (1 | session)", priors=priors), _years())
+
+
 def _thinning() -> Scenario:
     """Poisson counts, with a station covariate on the chance of identification."""
     priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
@@ -283,6 +297,8 @@ CASES: dict[str, Callable[[], Scenario]] = {
     "trend": _trend,
     "telemetry": _telemetry,
     "exponential": _exponential,
+    "sexes": _sexes,
+    "density-effects": _density_effects,
     "thinning": _thinning,
     "thinning-clumped": _thinning_clumped,
     "thinning-effects": _thinning_effects,

@@ -39,9 +39,9 @@ _NOTABLE_EXCESS = 0.75
 
 def baseline_prior(occasions: int) -> Normal:
     """The default prior of p's intercept. Cutting a study into more occasions lowers p in
-    proportion, so the prior moves down with it, and widens to reach as high as before."""
+    proportion, so the prior moves down with it, and widens a little."""
     shift = math.log(max(occasions / _USUAL_OCCASIONS, 1))
-    return Normal(0 - shift, math.sqrt(COEFFICIENT_VARIANCE + shift**2))
+    return Normal(0 - shift, math.sqrt(COEFFICIENT_VARIANCE + shift / 2))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

@@ -39,7 +39,7 @@ class Spread:
 WIDE = Spread(2.0)
 #: For chances of detection. Levels that were left free would each drift towards one, where the
 #: logit scale has most room, and each would add its own upward error to N.
-LEARNT = Spread(0.3, freedom=2)
+LEARNT = Spread(0.4, freedom=2)
 
 
 @dataclass(frozen=True)
