@@ -14,6 +14,8 @@ import partialid as pid
 from partialid.models import Model
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+#: The peers' prior on N.
+_FLAT = {"N": "Flat()"}
 #: The area of a pixel of its mask.
 TIGER_HECTARES = 33.6
 
@@ -125,7 +127,7 @@ def _survival(animals: int, occasions: int, repeats: int, formula: str = "~1") -
 
 def _two_flank(folder: str, iterations: int, augmented: int, reach: float) -> Case:
     peer = Peer("SPIM", "spim.R", iterations, (str(augmented), str(reach)))
-    return Case(folder, pid.TwoFlank(), survey, peer)
+    return Case(folder, pid.TwoFlank(traits=[], priors=_FLAT), survey, peer)
 
 
 _STATION, _SESSION = "~(1 | station)", "~(1 | session)"
@@ -134,10 +136,11 @@ _CLOSED = {"~1": 400_000, "~c": 400_000, "~h": 800_000, "~time": 500_000}
 
 CASES = {
     "ocelot": _two_flank("ocelot", 1000, 90, 3),
+    "ocelot, by sex": Case("ocelot", pid.TwoFlank()),
     "bobcat": _two_flank("bobcat", 10_000, 110, 2),
     "sim-hybrid": _two_flank("sim-hybrid", 20_000, 175, 1),
     "sim-thinning": Case(
-        "sim-thinning", pid.RandomThinning(), survey, Peer("nimble", "nimble.R", 20_000)
+        "sim-thinning", pid.RandomThinning(priors=_FLAT), survey, Peer("nimble", "nimble.R", 20_000)
     ),
     **{f"closed p{formula}": _closed(formula, count) for formula, count in _CLOSED.items()},
     "sim-survival": Case(
@@ -160,11 +163,11 @@ CASES = {
         pid.TwoFlank(lambda_single="~block"), wider_survey, 1
     ),
     "ocelot, station effects": Case(
-        "ocelot", pid.TwoFlank(lambda_single=_STATION, lambda_both=_STATION), repeats=1
+        "ocelot", pid.TwoFlank(lambda_single=_STATION, lambda_both=_STATION, traits=[]), repeats=1
     ),
-    "ocelot, exponential": Case("ocelot", pid.TwoFlank(decay="exponential"), repeats=3),
-    "ocelot, 4 sessions": Case("ocelot", pid.TwoFlank(), sessions(4), repeats=1),
-    "ocelot, 16 sessions": Case("ocelot", pid.TwoFlank(), sessions(16), repeats=1),
+    "ocelot, exponential": Case("ocelot", pid.TwoFlank(decay="exponential", traits=[]), repeats=3),
+    "ocelot, 4 sessions": Case("ocelot", pid.TwoFlank(traits=[]), sessions(4), repeats=1),
+    "ocelot, 16 sessions": Case("ocelot", pid.TwoFlank(traits=[]), sessions(16), repeats=1),
     "sa-leopards": Case("sa-leopards", pid.SCR(records="count"), leopards, repeats=1),
     "sa-leopards, session effects": Case(
         "sa-leopards",
@@ -172,10 +175,13 @@ CASES = {
         leopards,
         repeats=1,
     ),
-    "city-cats": Case("city-cats", pid.RandomThinning(), city_cats, repeats=1),
+    "city-cats": Case("city-cats", pid.RandomThinning(traits=[]), city_cats, repeats=1),
     "sim-traits": Case("sim-traits", pid.RandomThinning(sigma="~sex"), repeats=3),
     "city-cats, sex and coat": Case(
-        "city-cats", pid.RandomThinning(traits=["sex", "coat"]), city_cats_with_traits, repeats=1
+        "city-cats",
+        pid.RandomThinning(traits=["sex", "coat"], sigma="~1"),
+        city_cats_with_traits,
+        repeats=1,
     ),
     **{
         name: Case(name, pid.MarkResight(), repeats=3)
@@ -198,5 +204,6 @@ RATIOS = [
     ("closed, N 500", "closed, N 50"),
     ("city-cats", "sim-hybrid"),
     ("ocelot, exponential", "ocelot"),
+    ("ocelot, by sex", "ocelot"),
     ("ocelot, 16 sessions", "ocelot, 4 sessions"),
 ]

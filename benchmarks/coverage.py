@@ -95,6 +95,15 @@ def closed_daily(occasions: int) -> Callable[[], Trial]:
     return lambda: (lambda seed: model.simulate(occasions, values, seed=seed), model, 400, 1000)
 
 
+def closed_by_time(model: Model) -> Callable[[], Trial]:
+    return lambda: (
+        lambda seed: pid.Closed().simulate(14, N=60, p=0.05, seed=seed),
+        model,
+        200,
+        400,
+    )
+
+
 def large_two_flank() -> Trial:
     """About 2,300 histories, which is enough for the surrogate to be trusted."""
     design = pid.station_grid(32, 32, occasions=6, cameras="hybrid")
@@ -147,6 +156,8 @@ TRIALS: dict[str, Callable[[], Trial]] = {
     "closed-plots-differ": closed_by_plot(0.6),
     "closed-8-days": closed_daily(8),
     "closed-120-days": closed_daily(120),
+    "closed-time": closed_by_time(pid.Closed(p="~0 + time")),
+    "closed-time-each": closed_by_time(pid.Closed(p="~0 + time", priors={"p": "Normal(0, 1.323)"})),
     "time": by_time,
     "sessions": sessions,
     "known": resight("known", marked=15),

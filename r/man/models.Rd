@@ -57,7 +57,7 @@ the text \code{"Gamma(4, 2, unit=km)"}. Print \code{priors} for the families.
 \value{
 A model, which prints its formulas and priors, and has these methods:
 \describe{
-\item{\code{$fit(data, seed, chains = 4, draws = 2500, threads, progress)}}{Returns a
+\item{\code{$fit(data, seed, chains = 4, draws, threads, progress)}}{Returns a
 \link[=partialid_fit]{fit}. A seed gives the draws that it gives in Python. Without one, it is drawn
 from R's generator, so \code{set.seed} works too.}
 \item{\code{$simulate(design, ..., seed)}}{Takes \code{N} and each parameter by name, and returns a
