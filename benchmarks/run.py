@@ -55,6 +55,7 @@ def process_seconds(*arguments: str) -> float:
 def command_line(data: Path) -> Iterable[tuple[str, str]]:
     with tempfile.TemporaryDirectory() as out:
         options = ["--units", "km", "--seed", "1", "--out", out, "--overwrite"]
+        options += ["--traits", "none", "--prior", "N=Flat()"]
         command = ["-m", "partialid", "fit", str(data / "ocelot"), *options]
         processes = {
             "`partialid fit --no-report` on ocelot, whole process": [*command, "--no-report"],

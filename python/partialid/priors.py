@@ -67,6 +67,11 @@ class Prior:
         shown = [f"{n}={v:.4g}" if isinstance(v, float) else f"{n}={v!r}" for n, v in given]
         return f"{type(self).__name__}({', '.join(shown)})"
 
+    @classmethod
+    def families(cls) -> list[str]:
+        """The names of the priors of this kind."""
+        return [name for name in __all__ if issubclass(_family(name), cls)]
+
     def in_words(self) -> str:
         return str(self)
 
@@ -159,12 +164,9 @@ class Continuous(Prior):
 
 
 @dataclass(frozen=True, repr=False)
-class Uniform(Continuous):
-    """Flat between two bounds."""
-
+class _Bounded(Continuous):
     lower: float
     upper: float
-    _engine_name = "uniform"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -177,6 +179,13 @@ class Uniform(Continuous):
 
     def _scaled(self, factor: float) -> dict[str, Any]:
         return {"lower": self.lower * factor, "upper": self.upper * factor}
+
+
+@dataclass(frozen=True, repr=False)
+class Uniform(_Bounded):
+    """Flat between two bounds."""
+
+    _engine_name = "uniform"
 
     def log_density(self, x: Floats) -> Floats:
         return np.zeros_like(x)
@@ -189,25 +198,11 @@ class Uniform(Continuous):
 
 
 @dataclass(frozen=True, repr=False)
-class LogUniform(Continuous):
+class LogUniform(_Bounded):
     """Proportional to one over the parameter, between two bounds."""
 
-    lower: float
-    upper: float
     _engine_name = "log_uniform"
     _positive = ("lower",)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.lower >= self.upper:
-            raise ModelError(f"{self}: lower must be below upper.")
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return self.lower, self.upper
-
-    def _scaled(self, factor: float) -> dict[str, Any]:
-        return {"lower": self.lower * factor, "upper": self.upper * factor}
 
     def log_density(self, x: Floats) -> Floats:
         return -np.log(x)

@@ -74,6 +74,8 @@ def test_seasons_a_year_apart_are_sessions(has_deployments):
         "2024": len(RECORDS),
     }
     assert survey_of(records, stations, session="2024").period == survey.sessions["2024"].period
+    with pytest.raises(pid.DataError, match="split_sessions=False"):
+        survey.to_histories(occasion_length=365)
     whole = survey_of(records, stations, split_sessions=False)
     assert not whole.sessions and whole.check().ok
 

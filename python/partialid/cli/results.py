@@ -220,8 +220,8 @@ def report(
         "title": title,
         "regions": _polygons(regions),
         "replicates": replicates,
+        "coordinates": coordinates,
     }
-    options["coordinates"] = coordinates
     other = out / _SAVED
     # The tables of two fits must not be mixed in one folder.
     is_whole = out.is_dir() and not (other.exists() and not other.samefile(source))

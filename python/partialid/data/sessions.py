@@ -90,10 +90,12 @@ class Sessions(Survey):
         return survey
 
     def _apart(self) -> NoReturn:
+        was_cut = "split_sessions" in self._first._account.choices.values()
+        whole = f" {option('split_sessions', False)} keeps it whole." if was_cut else ""
         raise DataError(
             f"The survey has {len(self._sessions)} sessions, each with its own occasions, effort "
             f"and state space. Take one, as in survey.sessions[{next(iter(self._sessions))!r}], or "
-            f"read one with {option('session', next(iter(self._sessions)))}."
+            f"read one with {option('session', next(iter(self._sessions)))}.{whole}"
         )
 
     _design = _records = _space = property(_apart)

@@ -94,7 +94,7 @@ class Parameters:
         key = next((key for key in keys if key in self._given), None)
         prior = default if key is None else self._given[key]
         if not isinstance(prior, kind):
-            valid = ", ".join(family.__name__ for family in kind.__subclasses__() or [kind])
+            valid = ", ".join(kind.families())
             raise ModelError(f"{prior} cannot be the prior of {key}. Choose from: {valid}.")
         self.priors[keys[0]] = prior
         if key is not None:

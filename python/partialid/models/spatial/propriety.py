@@ -48,9 +48,8 @@ def _fixed_rows(structure: Structure, predictor: Predictor) -> Floats:
     rows = np.unique(predictor.index)
     names = list(structure.parameters.units)
     matrix = np.zeros((len(rows), len(names)))
-    matrix[:, predictor.first : predictor.first + predictor.design.shape[1]] = predictor.design[
-        rows
-    ]
+    slopes = slice(predictor.first, predictor.first + predictor.design.shape[1])
+    matrix[:, slopes] = predictor.design[rows]
     np.put_along_axis(matrix, predictor.all_picks[rows], 1.0, axis=1)
     return matrix[:, [name not in structure.parameters.effects for name in names]]
 
