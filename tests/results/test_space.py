@@ -8,11 +8,16 @@ import shapely
 import partialid as pid
 
 
-@pytest.fixture(scope="module")
-def on_mask(quick):
-    """A count SCR fit on a mask, and each centre's exact posterior given each draw."""
-    points = np.mgrid[-1.5:4:0.5, -1.5:3:0.5].reshape(2, -1).T
-    design = pid.station_grid(3, 2, occasions=4).with_state_space(pid.StateSpace.mask(points, 0.25))
+def squares(side):
+    """The middles of the squares of this side that fill the state space."""
+    return np.mgrid[-1.75 + side / 2 : 4.25 : side, -1.75 + side / 2 : 3.25 : side].reshape(2, -1).T
+
+
+def fit_and_exact(quick, pixel, points):
+    """A count SCR fit on a mask, and each centre's exact posterior on `points` for each draw."""
+    design = pid.station_grid(3, 2, occasions=4).with_state_space(
+        pid.StateSpace.mask(squares(pixel))
+    )
     model = pid.SCR(records="count")
     survey = model.simulate(design, N=14, lambda0=0.7, sigma=0.6, seed=2).data
     fit = quick(model, survey, draws=500)
@@ -30,6 +35,20 @@ def on_mask(quick):
     return fit, points, np.array(seen), np.array(unseen), fit.draws["N"].to_numpy() - len(counts)
 
 
+@pytest.fixture(scope="module")
+def on_mask(quick):
+    """The pixels are so narrow that centres lie at their points."""
+    return fit_and_exact(quick, 0.25, squares(0.25))
+
+
+def test_the_map_of_a_coarse_mask_has_centres_anywhere_in_each_pixel(quick):
+    fit, points, seen, unseen, others = fit_and_exact(quick, 1, squares(0.125))
+    pixel = np.abs(points[:, None] - squares(1)).max(axis=2).argmin(axis=1)
+    exact = np.bincount(pixel, (seen.sum(axis=1) + others[:, None] * unseen).mean(axis=0))
+    errors = (fit.density_map()["abundance"].to_numpy() - exact) / np.sqrt(exact / (1000 * 20))
+    assert np.abs(errors).max() < 4.5
+
+
 def test_the_map_is_the_posterior_mean_number_in_each_pixel(on_mask):
     fit, points, seen, unseen, others = on_mask
     exact = (seen.sum(axis=1) + others[:, None] * unseen).mean(axis=0)
@@ -37,7 +56,7 @@ def test_the_map_is_the_posterior_mean_number_in_each_pixel(on_mask):
     assert np.array_equal(cells["x", "y"].to_numpy(), points)
     errors = (cells["abundance"].to_numpy() - exact) / np.sqrt(exact / (1000 * 20))
     assert np.abs(errors).max() < 4.5
-    assert cells["density"].to_numpy() == pytest.approx(cells["abundance"].to_numpy() * 400)
+    assert cells["density"].to_numpy() == pytest.approx(cells["abundance"].to_numpy() * 1600)
 
 
 def test_a_region_has_the_exact_mean_and_spread(on_mask):
@@ -77,9 +96,7 @@ def test_activity_centres_have_the_exact_mean_and_spread(on_mask):
 
 def test_a_mask_can_be_pooled_into_larger_cells(on_mask):
     fit = on_mask[0]
-    pixels = fit.density_map().filter(
-        pl.col("x").is_between(0, 0.5), pl.col("y").is_between(1, 1.5)
-    )
+    pixels = fit.density_map().filter(pl.col("x").is_between(0, 1), pl.col("y").is_between(1, 2))
     cell = fit.density_map(cell="1000 m").filter(x=0.5, y=1.5)
     assert cell["abundance"][0] == pytest.approx(pixels["abundance"].sum())
     assert cell["area_km2"][0] == 1
