@@ -173,8 +173,8 @@ def test_with_every_sample_identified_sessions_on_masks_are_count_scr():
     values = {"expected_density": 40, "density[forest]": 0.6, "lambda0": 0.5, "sigma": 0.6}
     model = RandomThinning(density="~forest")
     survey = model.simulate(Survey.of_sessions(designs), values, theta=1, seed=1).data
-    ours = model.fit(survey, seed=1, draws=1000).draws
-    theirs = SCR(records="count", density="~forest").fit(survey, seed=1).draws
+    ours = model.fit(survey, seed=1, draws=5000).draws
+    theirs = SCR(records="count", density="~forest").fit(survey, seed=1, draws=10_000).draws
     for name in (*values, "N[a]", "N[b]"):
         assert ours[name].mean() == pytest.approx(
             theirs[name].mean(), abs=0.08 * theirs[name].std()
