@@ -15,6 +15,7 @@ from defaults.field import QUICK, tables
 from partialid.cli import main, results
 from partialid.io.results_record import RECORD
 from support.results import write_folder_of
+from support.surveys import simulated
 
 EAST, NORTH = 612_000, 7_431_000
 READ = {"units": "m", "buffer": 2500}
@@ -137,3 +138,17 @@ def test_the_report_and_the_overview_give_true_coordinates_only_if_asked(data, t
 
     assert says_where() == (False, False)
     assert says_where(coordinates=True) == (True, True)
+
+
+def test_hiding_coordinates_changes_the_map_alone():
+    fit = pid.TwoFlank().fit(simulated(), **QUICK)
+
+    def axes(**options):
+        return [(each.get_xlabel(), each.get_xlim()) for each in fit.plot(**options).axes]
+
+    changed = [
+        hidden[0]
+        for hidden, true in zip(axes(), axes(coordinates=True), strict=True)
+        if hidden != true
+    ]
+    assert changed == ["x from the corner (km)"]

@@ -34,7 +34,7 @@ def _from_zero(axis: Axis) -> Axis:
 
 
 def _panel(panel: Panel) -> Panel:
-    if not panel.to_scale:
+    if not panel.is_map:
         return panel
     origin = np.array([panel.x.limits[0], panel.y.limits[0]])
     return replace(

@@ -158,6 +158,8 @@ class Panel:
     title_colour: str = INK
     #: Whether a unit is as long on one axis as on the other.
     to_scale: bool = False
+    #: Whether its axes are the survey's coordinates.
+    is_map: bool = False
     #: What a small screen shows, if this one has too much text to be drawn smaller.
     abridged: Panel | None = None
     #: Whether its key is that of all the chart's panels.

@@ -36,7 +36,7 @@ def frame(
         Axis(f"{name} ({surveys[0].units})", (middle - half, middle + half))
         for name, middle, half in zip("xy", (low + high) / 2, reach, strict=True)
     )
-    return Panel(title, x, y, marks, size, to_scale=True)
+    return Panel(title, x, y, marks, size, to_scale=True, is_map=True)
 
 
 def extent(survey: Survey) -> list[Any]:
