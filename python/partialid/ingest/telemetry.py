@@ -89,11 +89,10 @@ def _at_intervals(frame: pl.DataFrame, interval: float) -> pl.DataFrame:
 
 def _independent(reader: Reader, frame: pl.DataFrame) -> pl.DataFrame:
     """As many of the fixes as are not correlated."""
-    kept, every, first = frame, 1, fixes.steps_between(frame)
-    if first is None:
+    if (found := fixes.steps_between(frame)) is None:
         return frame
-    # A correlation near one is measured badly, so the fixes that are left are checked again.
-    while found := fixes.steps_between(kept):
+    kept, every, correlation = frame, 1, found[0]
+    while found:
         if hours := fixes.independent_hours(kept, found[1]):
             kept = _at_intervals(frame, 3600 * hours)
             rule = f"at least {show_duration(3600 * hours)} apart"
@@ -101,9 +100,11 @@ def _independent(reader: Reader, frame: pl.DataFrame) -> pl.DataFrame:
             every *= math.ceil(found[1])
             kept = frame.filter(pl.int_range(pl.len()).over("individual") % every == 0)
             rule = f"that are {every:,} rows apart"
+        # A correlation near one is measured badly, so the fixes that are left are checked again.
+        found = fixes.steps_between(kept)
     reader.choose(
         "fix_interval",
-        f"Successive fixes are correlated (r = {first[0]:.2f}), so of {len(frame):,}, the "
+        f"Successive fixes are correlated (r = {correlation:.2f}), so of {len(frame):,}, the "
         f"{len(kept):,} {rule} were used; {option('fix_interval', False)} keeps them all.",
     )
     return kept

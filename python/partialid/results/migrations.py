@@ -50,8 +50,8 @@ def as_fitted(manifest: dict[str, Any], data: Any) -> tuple[Model, Any]:
         _pooled_since_version_1(manifest, model, data)
     manifest["outdated_priors"] = list(dict.fromkeys([*manifest["outdated_priors"], *lost]))
     # What stops a fit today was only warned of then, and the fit holds that warning.
-    if isinstance(data, Survey) and not data.check().ok:
-        data = data._accepting([p.code for p in data.check() if p.level == "error"])
+    if isinstance(data, Survey) and not (report := data.check()).ok:
+        data = data._accepting([p.code for p in report if p.level == "error"])
     return model, data
 
 

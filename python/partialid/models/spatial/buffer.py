@@ -208,11 +208,11 @@ def _collar_doubts(structure: Structure) -> list[Doubt]:
     return [Doubt("collar-outside", cause, "Widen the state space, or check the fixes.", stops)]
 
 
-def edge_doubts(structure: Structure, values: Floats) -> list[Doubt]:
-    """``values`` holds the engine's values by chain and draw."""
+def edge_doubts(structure: Structure, values: Floats, ample: float | None) -> list[Doubt]:
+    """``ample`` is the ``ample_buffer`` of ``values``, the engine's by chain and draw."""
     survey = structure.survey
     if all(space.is_whole_world for space in _spaces(survey)):
         return []
-    if (ample := ample_buffer(structure, values)) and ample > (survey.automatic_buffer or 0):
+    if ample and ample > (survey.automatic_buffer or 0):
         return []  # It is about to be widened.
     return _collar_doubts(structure) + _buffer_doubts(structure, values)

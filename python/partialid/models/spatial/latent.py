@@ -91,10 +91,8 @@ def draw_centres(
                 for its_values, its_partners, size in zip(values, partners, sizes, strict=True)
             ]
         )
-        divides, settings = (
-            posterior.sampler.get("divides_pixels", False),
-            Run.parse(seed=seed).encode(),
-        )
+        divides = posterior.sampler.get("divides_pixels", False)
+        settings = Run.parse(seed=seed).encode()
         found = _engine.spatial_centres(design, listed, repeats, settings, divides)
         ids = pl.Series([*data.individuals["individual"], None], dtype=pl.String)
         columns = {

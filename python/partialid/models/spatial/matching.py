@@ -162,7 +162,9 @@ class MatchingModel(SpatialModel):
             records.append(data_sets[own[0]].records)
         columns, units = name_draws(structure, output["values"], counts)
         values = output["values"]
-        doubts = edge_doubts(structure, values) + roster_doubts(structure, draws_frame(columns))
+        ample = ample_buffer(structure, values)
+        doubts = edge_doubts(structure, values, ample)
+        doubts += roster_doubts(structure, draws_frame(columns))
         findings += Findings.of_doubts(doubts, survey.accepted)
         warnings = list(findings.warnings)
         for each, numbers in zip(data_sets, drawn, strict=True):
@@ -181,7 +183,7 @@ class MatchingModel(SpatialModel):
             units=units,
             priors=describe_priors(structure),
             tables=structure.parameters.tables(),
-            sampler={"divides_pixels": divides, "ample_buffer": ample_buffer(structure, values)},
+            sampler={"divides_pixels": divides, "ample_buffer": ample},
             notes=default_notes(structure, divides_pixels=divides)
             + self._notes(structure, records),
             warnings=warnings + advice.parameter_warnings(structure, values),

@@ -98,9 +98,11 @@ class SampleModel(SpatialModel):
         columns, units = name_draws(structure, values, counts)
         order = _in_order(list(columns))
         draws = draws_frame({name: columns[name] for name in order})
-        doubts = edge_doubts(structure, values) + self._roster_doubts(structure, draws, report)
+        ample = ample_buffer(structure, values)
+        doubts = edge_doubts(structure, values, ample)
+        doubts += self._roster_doubts(structure, draws, report)
         findings += Findings.of_doubts(doubts, survey.accepted)
-        report |= {"divides_pixels": divides, "ample_buffer": ample_buffer(structure, values)}
+        report |= {"divides_pixels": divides, "ample_buffer": ample}
         return Posterior(
             draws=draws,
             units={name: units[name] for name in order},
