@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import ModelError, suggest
-from .wording import figure
+from .errors import ModelError
+from .wording import figure, suggest
 
 __all__ = [
     "Beta",

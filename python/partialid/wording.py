@@ -1,13 +1,24 @@
-"""Numbers and lists as a reader who is no statistician would have them written."""
+"""How numbers, lists and options are written in every message and page."""
 
 from __future__ import annotations
 
 import codecs
+import difflib
+import json
 import math
+import re
 import sys
+import textwrap
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextvars import ContextVar
 
+#: The command sets this, so that advice is written in flags.
+on_command_line = ContextVar("on_command_line", default=False)
+_FLAGS = {"priors": "prior"}
+# A command takes the options of the model and of the reading, and both have `traits`.
+_READING_FLAGS = {"traits": "trait_columns"}
+_BARE = re.compile(r"[\w.,:=/+-][\w.,:=/#+-]*")  # What needs no quotation marks in any shell.
 #: The name of an error handler for encodings that lack a character: km² becomes km2.
 NEAREST_LETTERS = "partialid.nearest"
 
@@ -41,6 +52,11 @@ def figure(value: float | None, digits: int = 3) -> str:
     return f"{value:,.{max(digits - 1 - magnitude, 0)}f}"
 
 
+def number(value: float) -> str:
+    """A measurement: four significant figures, or all of the whole part."""
+    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+
+
 def percent(probability: float) -> str:
     """Never 0% or 100%, which a sample of draws cannot show."""
     return "<1%" if probability < 0.005 else ">99%" if probability > 0.995 else f"{probability:.0%}"
@@ -52,10 +68,110 @@ def listed(items: Sequence[str], most: int | None = None) -> str:
     return " and ".join(filter(None, [", ".join(items[:-1]), *items[-1:]]))
 
 
+def quoted(values: Iterable[object], most: int = 10) -> str:
+    """The first few distinct values in quotes, and how many more there are."""
+    distinct = list(dict.fromkeys(str(value) for value in values))
+    shown = ", ".join(repr(v if len(v) <= 60 else v[:57] + "...") for v in distinct[:most])
+    return shown + (f" and {len(distinct) - most:,} more" if len(distinct) > most else "")
+
+
 def duration(days: float) -> str:
     amount, unit = (figure(days), "day") if days >= 1 else (figure(24 * days), "hour")
-    return f"{amount} {unit}{'s' * (amount != '1')}"
+    return f"{amount} {unit}" if amount == "1" else f"{amount} {unit}s"
 
 
-def counted(number: int, noun: str, plural: str | None = None) -> str:
-    return f"{number:,} {noun if number == 1 else plural or noun + 's'}"
+def counted(n: int, noun: str, plural: str | None = None) -> str:
+    """A number with its noun: "1 record", "2,000 records"."""
+    return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
+
+
+def wrap(text: str, indent: str = "", later: str | None = None) -> str:
+    """A sentence folded for a terminal, with paths and options left whole."""
+    return textwrap.fill(
+        text,
+        width=100,
+        initial_indent=indent,
+        subsequent_indent=indent + "  " if later is None else later,
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def suggest(name: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest valid name and lists the valid ones."""
+    valid = list(choices)
+    folded = {choice.casefold(): choice for choice in valid}
+    nearest = difflib.get_close_matches(name.casefold(), folded, n=1)
+    hint = f"Did you mean {folded[nearest[0]]!r}? " if nearest else ""
+    shown = ", ".join(valid[:20]) + (", ..." if len(valid) > 20 else "")
+    return f"{hint}Choose from: {shown or '(none)'}."
+
+
+def flag(name: str) -> str:
+    return "--" + _FLAGS.get(name, name).replace("_", "-")
+
+
+def reading_flag(name: str) -> str:
+    return flag(_READING_FLAGS.get(name, name))
+
+
+def _in_shell(text: str) -> str:
+    if _BARE.fullmatch(text):
+        return text
+    if re.search(r'["`$]', text) and "'" not in text:
+        return f"'{text}'"
+    # Double quotes are the ones that every shell takes, the Windows prompt included.
+    return '"' + re.sub(r'(["`$])', r"\\\1", text) + '"'
+
+
+def _flag_values(value: object) -> list[str]:
+    """What follows each repeat of a reading's flag: VALUE, KEY=VALUE, or COLUMN:OLD=NEW."""
+    if isinstance(value, dict):
+        return [
+            f"{key}{':' if isinstance(part, dict) else '='}{text}"
+            for key, part in value.items()
+            for text in _flag_values(part)
+        ]
+    if value is False:
+        return ["off"]
+    parts = value if isinstance(value, list) else [value]
+    return ["" if part is None else str(part) for part in parts]
+
+
+def _in_python(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{_in_python(k)}: {_in_python(v)}" for k, v in value.items()) + "}"
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | list) else str(value)
+
+
+def option(name: str, value: object = None) -> str:
+    """An option of the readers in Python and as a flag, since the data's notes serve both."""
+    if value is None:
+        return f"{name}= ({reading_flag(name)})"
+    if value is True:
+        return f"{name}=True ({reading_flag(name)})"
+    flags = " ".join(f"{reading_flag(name)} {_in_shell(text)}" for text in _flag_values(value))
+    return f"{name}={_in_python(value)} ({flags})"
+
+
+def argument(name: str, value: object = ...) -> str:
+    """An argument of a model or a fit as its caller would type it: ``draws=9`` or ``--draws 9``."""
+    if not on_command_line.get():
+        return name if value is ... else f"{name}={value!r}"
+    if value is ...:
+        return flag(name)
+    if isinstance(value, Mapping):
+        return " ".join(argument(name, f"{key}={each}") for key, each in value.items())
+    if isinstance(value, bool):
+        return f"{flag(name)} {'yes' if value else 'no'}"
+    text = (",".join(map(str, value)) or "none") if isinstance(value, list | tuple) else str(value)
+    return f"{flag(name)} {_in_shell(text)}"
+
+
+def model_call(model: str, **arguments: object) -> str:
+    """A model as the caller would ask for it: ``TwoFlank``, or ``--model two-flank``."""
+    given = [argument(name, value) for name, value in arguments.items()]
+    if on_command_line.get():
+        name = re.sub("(?<=[a-z])(?=[A-Z])", "-", model).lower()
+        return " ".join([argument("model", name), *given])
+    return f"{model}({', '.join(given)})" if given else model

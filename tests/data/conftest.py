@@ -9,7 +9,7 @@ import pytest
 import xlsxwriter
 
 from partialid.cli.data import DATA_OPTIONS, check, load_data
-from partialid.data import read_survey
+from partialid.ingest.read import read_survey
 
 REMEDY = re.compile(r'(\w+)=(\{.*?\}+|\[.*?\]|"[^"]*"|\w+) \((--(?:"[^"]*"|[^")])*)\)')
 

@@ -11,8 +11,9 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from partialid.data import Survey, read_survey
+from partialid.data import Survey
 from partialid.errors import DataError
+from partialid.ingest.read import read_survey
 
 
 def lines(change):

@@ -6,8 +6,9 @@ import pytest
 from click.testing import CliRunner
 
 from partialid.cli.data import check
-from partialid.data import Survey, read_survey
+from partialid.data import Survey
 from partialid.errors import DataError
+from partialid.ingest.read import read_survey
 
 FILES = {
     "detections.csv": """individual,station,occasion,status

@@ -10,8 +10,9 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from partialid.data import Histories, StateSpace, Survey, read_histories, read_survey
+from partialid.data import Histories, StateSpace, Survey
 from partialid.errors import DataError
+from partialid.ingest.read import read_histories, read_survey
 from partialid.io.numbers import parse_number
 from partialid.io.reader import Reader
 from partialid.io.table import from_memory

@@ -5,8 +5,8 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import partialid as pid
+from partialid.results.tallies import sample_sizes
 from partialid.studies import Estimator, Scenario, back_simulate, study
-from partialid.studies.replicate import sample_sizes
 from studies.toy import Gauge, Reading
 
 AT_TEN = Scenario(Gauge(), None, mu=10)

@@ -11,8 +11,8 @@ import click
 
 from ..__main__ import INTERRUPTED
 from .._engine import VERSION
-from ..errors import PartialIdError, on_command_line
-from ..wording import NEAREST_LETTERS
+from ..errors import PartialIdError
+from ..wording import NEAREST_LETTERS, on_command_line
 
 #: The module of each command, which is loaded only if that command is asked for.
 _HOMES = {

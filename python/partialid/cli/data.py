@@ -8,11 +8,12 @@ from typing import Any, TypeVar
 
 import click
 
-from partialid.data import Histories, Report, Survey
+from partialid.data import Report
 from partialid.data.options import CHOICES, Options
-from partialid.data.problems import RefusedError, quoted
-from partialid.errors import DataError, PartialIdError, flag
-from partialid.ingest import holds_histories, read_histories, read_survey
+from partialid.data.problems import RefusedError
+from partialid.errors import DataError, PartialIdError
+from partialid.survey import Histories, Survey, holds_histories, read_histories, read_survey
+from partialid.wording import flag, quoted
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

@@ -10,10 +10,10 @@ from typing import Any, TypeVar
 
 import click
 
-from ..data import Survey
-from ..errors import ModelError, flag
+from ..errors import ModelError
 from ..models import MODELS, Model
-from ..wording import listed
+from ..survey import Survey
+from ..wording import flag, listed
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 

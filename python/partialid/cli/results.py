@@ -12,7 +12,6 @@ from typing import Any
 import click
 import polars as pl
 
-from ..data import Survey
 from ..errors import ModelError, PartialIdError, PartialIdWarning
 from ..io.results_record import our_files
 from ..results import Fit, load
@@ -26,6 +25,7 @@ from ..results.files import (
     write_workbook,
 )
 from ..results.goodness import REPLICATES
+from ..survey import Survey
 from .folder import Destination
 
 _SAVED, _REPORT, _WORKBOOK = "fit.pid", "report.html", "results.xlsx"

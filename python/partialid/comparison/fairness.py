@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..errors import ModelError, option
+from ..errors import ModelError
 from ..models.abundance import Abundance
 from ..models.parameters import split_name
 from ..priors import HalfCauchy, Normal, Prior, Uniform
+from ..wording import argument
 from .contender import Contender
 
 #: A normal prior on a coefficient with this sd or more is flat for practical purposes.
@@ -50,7 +51,7 @@ def abundance_constants(contenders: Sequence[Contender]) -> list[float]:
                 f"The models have different priors on the number of animals, and that of "
                 f"{contender.name} ({abundance.prior}, with no upper limit) is improper, "
                 "which makes the comparison arbitrary. Give them all the same prior and "
-                f"{option('max_abundance')}."
+                f"{argument('max_abundance')}."
             )
     return [-sum(map(_log_total, contender.abundances)) for contender in contenders]
 
@@ -92,7 +93,7 @@ def prior_remarks(contenders: Sequence[Contender]) -> tuple[list[str], list[str]
     if len({each.abundances for each in contenders}) > 1:
         warnings.append(
             "The models have different priors on the number of animals, or different "
-            f"{option('max_abundance')}, so their probabilities partly compare those priors."
+            f"{argument('max_abundance')}, so their probabilities partly compare those priors."
         )
     if heavy:
         notes.append(

@@ -11,7 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
-from partialid.data.problems import count, option
+from partialid.wording import counted, option
 
 Use = Literal["table", "role", "covariate", "trait", "ignored"]
 # The notes by which data saved without their choices show them.
@@ -111,6 +111,6 @@ class Account:
 
 def kept_off_days(n: int, total: int) -> str:
     return (
-        f"{n:,} of {count(total, 'record')} fell when the station was not working, and "
+        f"{n:,} of {counted(total, 'record')} fell when the station was not working, and "
         f"{'was' if n == 1 else 'were'} kept, as {option('off_days', 'keep')} asks."
     )

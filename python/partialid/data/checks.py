@@ -7,15 +7,15 @@ import shapely
 
 from partialid.data import pixels, projection
 from partialid.data.arrays import Bools, Floats, Ints, n_distinct, rows_with
-from partialid.data.display import number
 from partialid.data.fixes import check_fixes
 from partialid.data.mark_checks import check_marks
 from partialid.data.marks import parts_in
 from partialid.data.parts import Design, Parts, Records, movement, pooled_movement
-from partialid.data.problems import Log, Place, count, option, quoted
+from partialid.data.problems import Log, Place
 from partialid.data.state_space import StateSpace
 from partialid.data.times import DAY, SEASON_DAYS, show_time
 from partialid.data.units import METRES
+from partialid.wording import counted, number, option, quoted
 
 SPARSE = ("no-records", "no-recaptures", "no-spatial-recaptures")
 # So many coincidences are all absent by chance in fewer than one survey in a thousand.
@@ -61,9 +61,8 @@ def check_operation(log: Log, design: Design, records: Records) -> None:
     detections, at = records.detections, records.origins.at
     if (off := records.working == 0).any():
         stations = quoted(detections["station"].filter(off))
-        cause = (
-            f"{count(int(off.sum()), 'record')} fell when the station was not working ({stations})."
-        )
+        cause = f"{counted(int(off.sum()), 'record')} fell when the station was not working "
+        f"({stations})."
         if records.off_days_kept:
             log.add("note", "off-days", at(off), cause, "They were kept, as asked.")
         else:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
+from partialid.wording import suggest
 
 #: Errors about a model's assumptions or the plausibility of the data, which a user may overrule.
 #: Every other error leaves nothing to fit.

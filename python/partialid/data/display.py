@@ -10,13 +10,8 @@ from pathlib import Path
 import polars as pl
 
 from partialid.data.account import Account
-from partialid.data.problems import Report, wrap
-from partialid.wording import printable
-
-
-def number(value: float) -> str:
-    """Four significant figures, or all of the whole part, with thousands marked."""
-    return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+from partialid.data.problems import Report
+from partialid.wording import printable, wrap
 
 
 class Described(ABC):

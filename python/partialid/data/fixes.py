@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Floats
-from partialid.data.problems import Level, Log, count, option, quoted
+from partialid.data.problems import Level, Log
 from partialid.data.state_space import StateSpace
+from partialid.wording import counted, option, quoted
 
 SCHEMA = pl.Schema(
     {"individual": pl.String(), "x": pl.Float64(), "y": pl.Float64(), "time": pl.Datetime("ms")}
@@ -42,10 +43,10 @@ def tally(source: str, sessions: Sequence[tuple[pl.DataFrame, pl.DataFrame]]) ->
         for fixes, known in sessions
         for name in {*fixes["individual"]} & {*known["individual"]}
     }
-    total = count(sum(len(fixes) for fixes, _ in sessions), "fix", "fixes")
+    total = counted(sum(len(fixes) for fixes, _ in sessions), "fix", "fixes")
     source = re.sub("^the ", "The ", source)
     return (
-        f"{source} gave {total} of {count(len(collared), 'animal')}, of which "
+        f"{source} gave {total} of {counted(len(collared), 'animal')}, of which "
         f"{len(linked):,} {'is' if len(linked) == 1 else 'are'} among the records or the marked "
         "animals."
     )
@@ -148,7 +149,7 @@ def _check_strays(log: Log, fixes: pl.DataFrame) -> None:
                 level,
                 "stray-fixes",
                 (),
-                f"{count(int(stray.sum()), 'telemetry fix', 'telemetry fixes')} of "
+                f"{counted(int(stray.sum()), 'telemetry fix', 'telemetry fixes')} of "
                 f"{quoted(fixes['individual'].filter(stray))} lay far from the rest of the "
                 f"collar's, which raises the collars' sigma by {rise:.0%}. The first is "
                 f"{name}'s {f'at {time}' if time else f'fix number {number}'}.",
@@ -165,7 +166,7 @@ def _check_reach(log: Log, fixes: pl.DataFrame, space: StateSpace) -> None:
         log.warn(
             "stray-fixes",
             (),
-            f"{count(int(far.sum()), 'telemetry fix', 'telemetry fixes')} of "
+            f"{counted(int(far.sum()), 'telemetry fix', 'telemetry fixes')} of "
             f"{quoted(fixes['individual'].filter(far))} lie far outside the state space.",
             "Check their coordinates and units, and delete those of a dispersal: they inflate "
             "sigma.",

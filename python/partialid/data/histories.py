@@ -16,11 +16,12 @@ from partialid.data.account import Account
 from partialid.data.arrays import Bools, Floats, Ints, frame_of, frozen
 from partialid.data.display import Described
 from partialid.data.options import Options, choice, require_known
-from partialid.data.problems import Log, Place, Problem, Report, count, option, quoted
+from partialid.data.problems import Log, Place, Problem, Report
 from partialid.data.reading import ingest
 from partialid.data.storage import FORMAT, digest, restoring
 from partialid.data.subset import filter_histories
 from partialid.errors import DataError
+from partialid.wording import counted, option, quoted
 
 DATA_TYPES = {
     "single": "one mark type",
@@ -68,8 +69,8 @@ def parse_intervals(intervals: Any, occasions: int) -> tuple[float, ...] | None:
         )
     if len(lengths) != occasions - 1:
         raise DataError(
-            f"{option('intervals')} has {count(len(lengths), 'value')}, but {occasions:,} "
-            f"occasions have {count(occasions - 1, 'interval')} between them. Give one for each."
+            f"{option('intervals')} has {counted(len(lengths), 'value')}, but {occasions:,} "
+            f"occasions have {counted(occasions - 1, 'interval')} between them. Give one for each."
         )
     return None if (lengths == 1).all() else tuple(lengths.tolist())
 
@@ -279,7 +280,7 @@ class Histories(Described):
         facts = {
             "Histories": f"{len(self):,}" + ("" if self.one_mark else f" ({', '.join(sides)})"),
             "Occasions": occasions,
-            "Records": f"{records:,} ({count(records - seen, 'recapture')})",
+            "Records": f"{records:,} ({counted(records - seen, 'recapture')})",
             "Data type": f"{self.data_type} ({DATA_TYPES[self.data_type]})",
         }
         if self._parts.intervals:

@@ -8,10 +8,10 @@ import polars as pl
 from partialid.data import marks
 from partialid.data.arrays import Bools, Floats
 from partialid.data.parts import Design, Records
-from partialid.data.problems import Log, Place, count, option, quoted
+from partialid.data.problems import Log, Place
 from partialid.data.state_space import StateSpace
 from partialid.data.times import DAY
-from partialid.errors import suggest
+from partialid.wording import counted, option, quoted, suggest
 
 
 def check_marks(log: Log, design: Design, records: Records, space: StateSpace | None) -> None:
@@ -26,7 +26,7 @@ def check_marks(log: Log, design: Design, records: Records, space: StateSpace | 
             log.error(
                 "no-mark-worn",
                 records.origins.at(bare),
-                f"{count(int(bare.sum()), 'sample')} of a marked animal fell when no animal on "
+                f"{counted(int(bare.sum()), 'sample')} of a marked animal fell when no animal on "
                 "the roster wore a mark.",
                 "Correct the status, the date, or the roster's from and to.",
             )
@@ -133,7 +133,7 @@ def _check_captures(log: Log, traps: Design, records: Records, listed: Bools) ->
         log.error(
             "trap-closed",
             captures.at(shut),
-            f"{count(int(shut.sum()), 'capture')} fell when the trap was not set "
+            f"{counted(int(shut.sum()), 'capture')} fell when the trap was not set "
             f"({quoted(rows['station'].filter(shut))}).",
             "Correct the capture, or the marking operation.",
         )

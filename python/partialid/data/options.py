@@ -11,10 +11,10 @@ from typing import Any, ClassVar, Literal
 
 from partialid.data import limits
 from partialid.data.codes import acceptable
-from partialid.data.problems import option
 from partialid.data.state_space import BUFFER_SHAPES
-from partialid.data.times import DAY, duration
-from partialid.errors import DataError, suggest
+from partialid.data.times import DAY, parse_duration
+from partialid.errors import DataError
+from partialid.wording import option, suggest
 
 ColumnMap = Mapping[str, str | Sequence[str] | None]
 LAYOUTS = {
@@ -165,7 +165,7 @@ def names(name: str, value: object) -> tuple[str, ...]:
     return tuple(map(str, value))
 
 
-def listed(value: Any) -> list[Any]:
+def as_list(value: Any) -> list[Any]:
     """One value, or several, as a list."""
     return list(value) if isinstance(value, Collection) and not isinstance(value, str) else [value]
 
@@ -309,7 +309,7 @@ class Options:
         for name in ("occasion_length", "pair_within", "independence", "fix_interval"):
             options.seconds(name)
         if options.split_sessions not in (None, False, "year"):
-            duration(options.split_sessions, 'split_sessions, unless it is "year",')
+            parse_duration(options.split_sessions, 'split_sessions, unless it is "year",')
         if options.occasions and options.end:
             raise DataError("occasions and end both say when the survey ends. Give one of them.")
         return options
@@ -326,9 +326,9 @@ class Options:
         if value is None or (value is False and name != "occasion_length"):
             return None
         if name != "occasion_length":
-            return duration(value, name)
+            return parse_duration(value, name)
         bare = isinstance(value, Real) or str(value).replace(".", "", 1).isdigit()
-        seconds = duration(f"{value}d" if bare else value, name)
+        seconds = parse_duration(f"{value}d" if bare else value, name)
         if not 1 <= seconds <= 36_525 * DAY:
             raise DataError(f"occasion_length is {value!r}. Give between a second and a century.")
         return seconds

@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import html
-import json
-import re
-import textwrap
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -16,60 +13,11 @@ from numpy.typing import ArrayLike
 
 from partialid.data.codes import STOPS
 from partialid.errors import DataError
+from partialid.wording import counted, option, wrap
 
 Level = Literal["error", "warning", "note"]
 _LEVELS = ("error", "warning", "note")
 _ROWS_SHOWN = 20
-_BARE = re.compile(r"[\w.:=/#+-]+")  # What needs no quotation marks in any shell.
-
-
-def count(n: int, singular: str, plural: str | None = None) -> str:
-    """A number with its noun: "1 record", "2,000 records"."""
-    return f"{n:,} {singular if n == 1 else plural or singular + 's'}"
-
-
-def quoted(values: Iterable[object], most: int = 10) -> str:
-    """The first few distinct values in quotes, and how many more there are."""
-    distinct = list(dict.fromkeys(str(value) for value in values))
-    shown = ", ".join(repr(v if len(v) <= 60 else v[:57] + "...") for v in distinct[:most])
-    return shown + (f" and {len(distinct) - most:,} more" if len(distinct) > most else "")
-
-
-def _flag_values(value: object) -> list[str]:
-    """What follows each repeat of a flag: VALUE, KEY=VALUE, or COLUMN:OLD=NEW."""
-    if isinstance(value, dict):
-        return [
-            f"{key}{':' if isinstance(part, dict) else '='}{text}"
-            for key, part in value.items()
-            for text in _flag_values(part)
-        ]
-    if value is False:
-        return ["off"]
-    parts = value if isinstance(value, list) else [value]
-    return ["" if part is None else str(part) for part in parts]
-
-
-def _in_python(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{_in_python(k)}: {_in_python(v)}" for k, v in value.items()) + "}"
-    return json.dumps(value, ensure_ascii=False) if isinstance(value, str | list) else str(value)
-
-
-def _in_shell(text: str) -> str:
-    if _BARE.fullmatch(text):
-        return text
-    return f"'{text}'" if "$" in text and "'" not in text else _in_python(text)
-
-
-def option(name: str, value: object = None) -> str:
-    """An option as it is typed in Python and on the command line, since reports serve both."""
-    flag = "--" + {"traits": "trait-columns"}.get(name, name).replace("_", "-")
-    if value is None:
-        return f"{name}= ({flag})"
-    if value is True:
-        return f"{name}=True ({flag})"
-    texts = list(map(_in_shell, _flag_values(value)))
-    return f"{name}={_in_python(value)} ({' '.join(f'{flag} {text}' for text in texts)})"
 
 
 @dataclass(frozen=True)
@@ -196,7 +144,7 @@ class Report:
     def tally(self) -> str:
         """How many problems there are of each level."""
         levels = [problem.level for problem in self]
-        found = [count(levels.count(level), level) for level in _LEVELS if level in levels]
+        found = [counted(levels.count(level), level) for level in _LEVELS if level in levels]
         return ", ".join(found) or "no problems found"
 
     def __iter__(self) -> Iterator[Problem]:
@@ -221,18 +169,6 @@ class RefusedError(DataError):
     def __init__(self, message: str, report: Report | None = None) -> None:
         super().__init__(message)
         self.report = report or Report()
-
-
-def wrap(text: str, indent: str = "", later: str | None = None) -> str:
-    """A sentence folded for a terminal, with paths and options left whole."""
-    return textwrap.fill(
-        text,
-        width=100,
-        initial_indent=indent,
-        subsequent_indent=indent + "  " if later is None else later,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
 
 
 class Log:

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from partialid.data.arrays import Floats
-from partialid.data.problems import option
 from partialid.data.units import METRES
 from partialid.errors import DataError
+from partialid.wording import option
 
 WGS84 = "EPSG:4326"
 

@@ -17,14 +17,15 @@ import polars as pl
 from partialid.data import fixes, summary
 from partialid.data.account import Account, Entry
 from partialid.data.checks import check_together
-from partialid.data.options import listed
+from partialid.data.options import as_list
 from partialid.data.parts import Records
-from partialid.data.problems import Log, Place, Problem, Report, option, quoted
+from partialid.data.problems import Log, Place, Problem, Report
 from partialid.data.reading import ingest
 from partialid.data.storage import FORMAT, digest
 from partialid.data.subset import require_values
 from partialid.data.survey import Survey
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
+from partialid.wording import option, quoted, suggest
 
 # What only the sessions together can show.
 _OF_THE_WHOLE = (
@@ -279,7 +280,7 @@ class Sessions(Survey):
 
     def filter(self, *conditions: pl.Expr, **values: Any) -> Survey:
         if "session" in values:
-            wanted = [str(name) for name in listed(values.pop("session"))]
+            wanted = [str(name) for name in as_list(values.pop("session"))]
             for name in set(wanted) - self._sessions.keys():
                 raise DataError(f"There is no session {name!r}. {suggest(name, self._sessions)}")
             kept = {name: survey for name, survey in self._sessions.items() if name in wanted}

@@ -17,7 +17,8 @@ from numpy.typing import ArrayLike
 from partialid.data import pixels, units
 from partialid.data.arrays import Bools, Floats, frame_of, frozen
 from partialid.data.reading import ingest
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
+from partialid.wording import suggest
 
 BUFFER_SHAPES = ("circles", "hull", "rectangle")
 # Chords per quarter circle: the area falls short of a true circle's by 0.04%.
@@ -283,3 +284,6 @@ def _shares(weights: ArrayLike, n: int) -> Floats:
     if values.shape != (n,) or not (values >= 0).all() or not 0 < values.sum() < np.inf:
         raise DataError(f"Give {n:,} weights, one for each point, none negative and not all zero.")
     return np.asarray(values / values.sum())
+
+
+Space = StateSpace

@@ -11,11 +11,11 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, frame_of
-from partialid.data.options import listed
+from partialid.data.options import as_list
 from partialid.data.parts import Records
-from partialid.data.problems import count
 from partialid.data.vocabulary import BOOLEANS, FLANKS, SEXES, UNKNOWN, fold, plain
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
+from partialid.wording import counted, suggest
 
 
 def _typed(text: str) -> object:
@@ -28,7 +28,7 @@ def _typed(text: str) -> object:
 
 
 def _equals(frame: pl.DataFrame, name: str, wanted: Any) -> pl.Expr:
-    values = listed(wanted) or [None]
+    values = as_list(wanted) or [None]
     stated = [value for value in values if value is not None]
     if frame[name].dtype == pl.String:
         spellings: Mapping[str, str] = SEXES if name == "sex" else FLANKS if name == "flank" else {}
@@ -120,7 +120,7 @@ def filter_records(
         collars = fixes.join(animals[:, :3], on="individual", how="left", maintain_order="left")
         collars = pl.concat([collars, animals.clear()], how="diagonal")
         subset = replace(subset, telemetry=fixes.filter(_holds(collars, condition)[0]))
-    return subset, _note(conditions, values, count(int((~kept).sum()), "record"), unknown)
+    return subset, _note(conditions, values, counted(int((~kept).sum()), "record"), unknown)
 
 
 def some_records(records: Records, kept: Bools, also: Bools) -> Records:
@@ -156,7 +156,7 @@ def filter_histories(
     require_values([columns], values)
     equalities = (_equals(columns, name, value) for name, value in values.items())
     kept, unknown = _holds(columns, pl.all_horizontal(*conditions, *equalities))
-    left_out = count(int((~kept).sum()), "history", "histories")
+    left_out = counted(int((~kept).sum()), "history", "histories")
     return kept, _note(conditions, values, left_out, unknown)
 
 
@@ -168,7 +168,7 @@ def require_values(frames: Sequence[pl.DataFrame], values: Mapping[str, Any]) ->
             v for c in columns for v in c.drop_nulls().unique(maintain_order=True)
         )
         usual = {"sex": SEXES, "flank": FLANKS, "side": ("complete", "left", "right")}.get(name, ())
-        for value in (str(value) for value in listed(wanted) if value is not None and columns):
+        for value in (str(value) for value in as_list(wanted) if value is not None and columns):
             alike = type(_typed(value)) in (int, float) or value.casefold() in map(
                 str.casefold, present
             )

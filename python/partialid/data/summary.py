@@ -10,11 +10,10 @@ import polars as pl
 
 from partialid.data import marks
 from partialid.data.arrays import n_distinct
-from partialid.data.display import number
 from partialid.data.parts import Design, Parts, Records
-from partialid.data.problems import count
 from partialid.data.state_space import StateSpace
 from partialid.data.units import METRES
+from partialid.wording import counted, number
 
 
 def _breakdown(total: int, parts: dict[str, int]) -> str:
@@ -62,9 +61,9 @@ def _marking(parts: Parts) -> dict[str, str]:
     traps = [design.marking for design, _ in parts if design.marking is not None]
     captures = [records.captures.rows["individual"] for _, records in parts]
     said = (
-        f"{count(sum(map(len, captures)), 'capture')} of "
-        f"{count(sum(names.n_unique() for names in captures), 'animal')} at "
-        f"{count(sum(len(own.stations) for own in traps), 'trap')}, in "
+        f"{counted(sum(map(len, captures)), 'capture')} of "
+        f"{counted(sum(names.n_unique() for names in captures), 'animal')} at "
+        f"{counted(sum(len(own.stations) for own in traps), 'trap')}, in "
         f"{number(sum(own.effort.sum() for own in traps))} trap-occasions"
     )
     return {"Marking": said} if traps else {}
@@ -98,8 +97,10 @@ def _coordinates(design: Design) -> str:
 
 
 def _telemetry(fixes: pl.DataFrame) -> dict[str, str]:
-    animals = count(fixes["individual"].n_unique(), "animal")
-    return {"Telemetry": f"{count(len(fixes), 'fix', 'fixes')} of {animals}"} if len(fixes) else {}
+    animals = counted(fixes["individual"].n_unique(), "animal")
+    return (
+        {"Telemetry": f"{counted(len(fixes), 'fix', 'fixes')} of {animals}"} if len(fixes) else {}
+    )
 
 
 def survey_facts(design: Design, records: Records, space: StateSpace) -> dict[str, str]:
@@ -125,7 +126,7 @@ def survey_facts(design: Design, records: Records, space: StateSpace) -> dict[st
     }
     names = [name for name in design.stations.columns[3:] if name not in ("method", "cameras")]
     names += [*design.occasion_covariates.columns, *design.station_occasion_covariates]
-    more = f" and {count(len(names) - 8, 'other')}" if len(names) > 8 else ""
+    more = f" and {counted(len(names) - 8, 'other')}" if len(names) > 8 else ""
     return facts | ({"Covariates": ", ".join(names[:8]) + more} if names else {})
 
 
@@ -152,10 +153,10 @@ def session_facts(
         square_km = space.area * (METRES[design.units] / 1000) ** 2
         kind = ("history", "histories") if partial else ("animal",)
         sizes = (
-            count(len(records.individuals), *kind),
-            count(len(records.working), "record"),
-            count(design.effort.shape[0], "station"),
-            count(design.effort.shape[1], "occasion"),
+            counted(len(records.individuals), *kind),
+            counted(len(records.working), "record"),
+            counted(design.effort.shape[0], "station"),
+            counted(design.effort.shape[1], "occasion"),
         )
         facts[f"Session {name}"] = f"{', '.join(sizes)}, {number(square_km)} km²"
     return facts

@@ -23,6 +23,7 @@ from partialid.data.options import ABOUT_RECORDS, ABOUT_SPACE, NO_MARK_RESIGHT, 
 from partialid.data.parts import Design, Records
 from partialid.data.problems import Log, Problem, Report
 from partialid.data.reading import ingest
+from partialid.data.session import Session
 from partialid.data.state_space import StateSpace
 from partialid.data.storage import digest, restoring
 from partialid.data.units import METRES
@@ -138,6 +139,24 @@ class Survey(Described):
         raise AttributeError(
             "A Survey cannot be changed. Use filter, with_detections or with_state_space."
         )
+
+    @cached_property
+    def parts(self) -> tuple[Session, ...]:
+        """The sessions as plain values: always at least one."""
+        named = self.sessions or {"": self}
+        return tuple(
+            Session(k, s._design, s._records, s._space, s._account) for k, s in named.items()
+        )
+
+    def apart(self) -> tuple[Survey, ...]:
+        """A survey of one session for each of `parts`."""
+        return tuple(self.sessions.values()) or (self,)
+
+    def rejoined(self, surveys: Sequence[Survey]) -> Survey:
+        """The same survey with these in place of those that `apart` gave."""
+        if not self.sessions:
+            return surveys[0]
+        return self.with_sessions(dict(zip(self.sessions, surveys, strict=True)))
 
     @property
     def sessions(self) -> Mapping[str, Survey]:

@@ -36,7 +36,7 @@ def show_duration(seconds: float) -> str:
     return f"{seconds / size:g} {name}{'' if seconds == size else 's'}"
 
 
-def duration(value: object, name: str) -> float:
+def parse_duration(value: object, name: str) -> float:
     """Seconds in a timedelta, or in text such as "30min" and "7 days"."""
     if isinstance(value, timedelta) and value >= timedelta(0):
         return value.total_seconds()

@@ -8,7 +8,7 @@ from collections.abc import Collection, Sequence
 import polars as pl
 
 from partialid.data.arrays import n_distinct
-from partialid.data.problems import Place, option, quoted
+from partialid.data.problems import Place
 from partialid.data.times import DAY, SEASON_DAYS
 from partialid.data.vocabulary import HINTS, ROLES, WORDS, words
 from partialid.ingest.content import Column, station_key
@@ -19,6 +19,7 @@ from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.times import parse_times
 from partialid.io.values import labels
+from partialid.wording import option, quoted
 
 _MOST_OPENED = 30
 

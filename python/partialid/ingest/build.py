@@ -13,7 +13,7 @@ from partialid.data.account import Account, kept_off_days
 from partialid.data.arrays import frame_of, frozen
 from partialid.data.options import Options
 from partialid.data.parts import Design, Records, no_spells
-from partialid.data.problems import Problem, RefusedError, Report, count, option
+from partialid.data.problems import Problem, RefusedError, Report
 from partialid.data.state_space import StateSpace
 from partialid.data.subset import filter_records, require_values
 from partialid.errors import DataError
@@ -29,6 +29,7 @@ from partialid.ingest.status import settled
 from partialid.ingest.telemetry import with_fixes
 from partialid.ingest.visits import merge_visits, split_unpaired
 from partialid.io.reader import Reader
+from partialid.wording import counted, option
 
 
 def _filtered(reader: Reader, records: Records) -> Records:
@@ -82,7 +83,7 @@ def _make_records(
         limits.require("records", total, "The survey")
         if total > rows:
             reader.choose(
-                "detections", f"By their counts, {count(rows, 'row')} became {total:,} records."
+                "detections", f"By their counts, {counted(rows, 'row')} became {total:,} records."
             )
         repeated = np.repeat(np.arange(len(draft)), draft.copies.astype(np.int64))
         kept, ids = draft.take(repeated), ids.take(repeated)

@@ -14,11 +14,12 @@ import numpy as np
 from partialid.data import limits
 from partialid.data.arrays import Floats
 from partialid.data.options import Options
-from partialid.data.problems import Log, count, option
+from partialid.data.problems import Log
 from partialid.data.times import DAY, show_duration, show_time
 from partialid.errors import DataError
 from partialid.io.reader import Reader
 from partialid.io.times import Times, moment
+from partialid.wording import counted, option
 
 _OFFSET = re.compile(r"(?:UTC|GMT)?([+-])([01]?[0-9])(?::?([0-5][0-9]))?")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -124,6 +125,6 @@ def describe(log: Log, edges: Floats, options: Options) -> None:
     hint = "" if options.occasion_length else f"; {option('occasion_length', '7d')} changes this"
     log.choose(
         "occasion_length",
-        f"Dates became {count(len(lengths), 'occasion')} of {show_duration(lengths[0])}{short} "
+        f"Dates became {counted(len(lengths), 'occasion')} of {show_duration(lengths[0])}{short} "
         f"from {show_time(edges[0])}{hint}.",
     )

@@ -8,11 +8,12 @@ import numpy as np
 
 from partialid.data.arrays import Bools, Floats
 from partialid.data.options import Options
-from partialid.data.problems import Place, count, option, quoted
+from partialid.data.problems import Place
 from partialid.errors import DataError
 from partialid.ingest.operation import Grid, read_grid
 from partialid.ingest.stations import Stations
 from partialid.io.reader import Reader
+from partialid.wording import counted, option, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +56,7 @@ class Cameras:
             cause = f"Operation holds {quoted(f'{v:g}' for v in values[wrong][:50])}."
             reader.error("bad-value", grid.at(wrong), cause, "Write 0 where the station was off.")
         if (blank := np.isnan(values)).any() and grid.sound and not grid.blank_is_off:
-            cause = f"{count(int(blank.sum()), 'blank or NA cell')} counted as not operating."
+            cause = f"{counted(int(blank.sum()), 'blank or NA cell')} counted as not operating."
             reader.warn("blank-operation", grid.at(blank), cause, "Write 0 if that is right.")
         values = np.where(wrong | blank, 0.0, values)
         if grid.second is not None:

@@ -14,10 +14,10 @@ from partialid.data.histories import UNSAMPLED, Histories
 from partialid.data.marks import parts_in, worn
 from partialid.data.options import ABOUT_SPACE, Options, whole
 from partialid.data.parts import Design, Records
-from partialid.data.problems import count, quoted
 from partialid.errors import DataError
 from partialid.ingest.histories import history_parts
 from partialid.io.reader import Reader
+from partialid.wording import counted, quoted
 
 
 def _pooled_covariates(reader: Reader, design: Design, size: int) -> pl.DataFrame:
@@ -82,12 +82,13 @@ def to_histories(
     reader.choose("histories", f"These histories come from a spatial survey{pooled}{last}.")
     if not identified.all():
         reader.choose(
-            "histories", f"{count(int((~identified).sum()), 'unidentified record')} had no history."
+            "histories",
+            f"{counted(int((~identified).sum()), 'unidentified record')} had no history.",
         )
     if not seen.all():
         reader.choose(
             "histories",
-            f"{count(int((~seen).sum()), 'marked animal')} without records had no history.",
+            f"{counted(int((~seen).sum()), 'marked animal')} without records had no history.",
         )
     animals = animals.filter(seen)
     if data_type is None and two_marks:
@@ -106,7 +107,7 @@ def to_histories(
     worked = np.bincount(np.arange(design.effort.shape[1]) // size, design.effort.sum(axis=0)) > 0
     if (idle := ~worked & ~codes.any(axis=0)).any():
         said = (
-            f"No station worked on {count(int(idle.sum()), 'occasion')}, which count as not "
+            f"No station worked on {counted(int(idle.sum()), 'occasion')}, which count as not "
             "sampled."
         )
         unsampled = np.where(idle, UNSAMPLED, parts.codes).astype(np.int8)

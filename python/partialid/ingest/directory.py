@@ -7,12 +7,12 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from partialid.data.arrays import Bools, Ints
-from partialid.data.problems import Place, quoted
+from partialid.data.problems import Place
 from partialid.data.vocabulary import fold_id
-from partialid.errors import suggest
 from partialid.ingest.content import station_key
 from partialid.io.reader import Reader
 from partialid.io.values import Labels
+from partialid.wording import quoted, suggest
 
 Locator = Callable[[Bools], Place | Sequence[Place]]
 

@@ -13,7 +13,7 @@ from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
 from partialid.data.parts import Origins
-from partialid.data.problems import Place, option, quoted
+from partialid.data.problems import Place
 from partialid.data.vocabulary import (
     FLANKS,
     KNOWN_NAMES,
@@ -26,7 +26,6 @@ from partialid.data.vocabulary import (
     WORDS,
     fold,
 )
-from partialid.errors import suggest
 from partialid.ingest.content import Column
 from partialid.ingest.status import read_status
 from partialid.io.header import ROW_NAMES
@@ -35,6 +34,7 @@ from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.times import Times, parse_times, with_time_of_day
 from partialid.io.values import Labels, booleans, categories, check_levels, labels, one_case
+from partialid.wording import option, quoted, suggest
 
 # Columns that describe a record or a history's bookkeeping, never an animal.
 _NOT_TRAITS = KNOWN_NAMES | {"stationindex", "marked", *WORDS["remarks"]}

@@ -10,7 +10,6 @@ import numpy as np
 from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
-from partialid.data.problems import count, option
 from partialid.data.times import DAY, show_duration, show_time
 from partialid.errors import DataError
 from partialid.ingest import calendar
@@ -21,6 +20,7 @@ from partialid.ingest.operation import Grid, from_columns
 from partialid.ingest.stations import Stations
 from partialid.io.reader import Reader
 from partialid.io.times import Times
+from partialid.wording import counted, option
 
 
 @dataclass(frozen=True, eq=False)
@@ -312,7 +312,7 @@ class _Planner:
             self.check_gap(column, len(shares))
         effort = np.tile(shares, (len(self.stations.names), 1))
         ends = "" if self.options.occasions or self.end else ", which end with the last record"
-        span = f"all {count(len(shares), 'occasion')}{ends * (not at_least)}"
+        span = f"all {counted(len(shares), 'occasion')}{ends * (not at_least)}"
         if totals is None:
             said = (
                 "No operation table or deployment dates were given, so every station counts as "

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Sequence
 
 import polars as pl
 
-from partialid.data.problems import quoted
 from partialid.data.vocabulary import MISSING, SEX_UNKNOWN, SEXES, fold
 from partialid.errors import DataError
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.values import labels
+from partialid.wording import quoted
 
 
 def fields(table: Table, needed: Sequence[str], optional: Sequence[str]) -> pl.DataFrame:

@@ -7,7 +7,6 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from partialid.data.problems import option, quoted
 from partialid.data.vocabulary import FLANKS, TABLES, WORDS, fold, words
 from partialid.errors import DataError
 from partialid.ingest.layouts.secr import open_traps
@@ -28,6 +27,7 @@ from partialid.io.results_record import our_files
 from partialid.io.shapes import SHAPE_SUFFIXES
 from partialid.io.table import Table
 from partialid.io.wide import embedded_occasions
+from partialid.wording import option, quoted
 
 _COVARIATE = re.compile(r"covariate[ _-](.+)", re.IGNORECASE)
 _MOST_OPENED = 30

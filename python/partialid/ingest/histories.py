@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from partialid.data.histories import DATA_TYPES, UNSAMPLED, Histories, HistoryParts, parse_intervals
 from partialid.data.options import Options, choice
-from partialid.data.problems import Log, count, option
+from partialid.data.problems import Log
 from partialid.ingest.covariates import occasion_table
 from partialid.ingest.history_rows import read_rows
 from partialid.io.reader import Reader
+from partialid.wording import counted, option
 
 
 def _infer_type(log: Log, codes: NDArray[np.int8]) -> str:
@@ -56,9 +57,11 @@ def history_parts(
     if data_type:
         reader.choose("data_type", f"The data type is {data_type!r} ({DATA_TYPES[data_type]}).")
     if known is not None and (n := int(rows.known.sum())):
-        reader.choose("known", f"{count(n, 'history', 'histories')} count as known to be complete.")
+        reader.choose(
+            "known", f"{counted(n, 'history', 'histories')} count as known to be complete."
+        )
     if dots := int((rows.codes == UNSAMPLED).any(axis=0).sum()):
-        reader.note(f"A '.' was read as no sampling. It occurs on {count(dots, 'occasion')}.")
+        reader.note(f"A '.' was read as no sampling. It occurs on {counted(dots, 'occasion')}.")
     data_type = data_type or _infer_type(reader, rows.codes)
     parts = HistoryParts(
         codes=rows.codes,

@@ -15,9 +15,8 @@ from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints, frame_of, rows_with
 from partialid.data.histories import UNSAMPLED
 from partialid.data.options import names as name_list
-from partialid.data.problems import count, option, quoted
 from partialid.data.vocabulary import SEX_UNKNOWN, SEXES
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
 from partialid.ingest.content import Column
 from partialid.ingest.fields import names_for_covariates
 from partialid.io import mark
@@ -29,6 +28,7 @@ from partialid.io.reader import Reader, is_path
 from partialid.io.table import Table, from_memory, is_table
 from partialid.io.values import Labels, booleans, categories, labels
 from partialid.io.wide import occasion_columns
+from partialid.wording import counted, option, quoted, suggest
 
 _COLLAPSE = "Collapse a survey with read_survey(...).to_histories()."
 _CODES = (
@@ -322,7 +322,7 @@ def _expand(reader: Reader, rows: Rows, frequencies: Floats) -> Rows:
         reader.choose(
             "histories",
             f"By their frequencies, the rows of {rows.file} stand for "
-            f"{count(len(index), 'history', 'histories')}.",
+            f"{counted(len(index), 'history', 'histories')}.",
         )
     ids = [
         name if size == 1 else f"{name}.{copy + 1}"

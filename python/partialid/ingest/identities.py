@@ -10,7 +10,6 @@ import polars as pl
 
 from partialid.data.arrays import Bools, Ints
 from partialid.data.options import Options
-from partialid.data.problems import count, option, quoted
 from partialid.data.vocabulary import fold_id
 from partialid.errors import DataError
 from partialid.ingest.draft import Draft, blank_labels, read_draft
@@ -18,6 +17,7 @@ from partialid.ingest.roster import Roster
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.values import Labels, factorize
+from partialid.wording import counted, option, quoted
 
 _WORDS = re.compile(r"[^\W\d_]+|[1-9][0-9]*|0(?![0-9])")
 
@@ -129,7 +129,7 @@ def _classify(
         if unsure.any():
             reader.choose(
                 "shared_ids",
-                f"{count(int((shared & ~no).sum()), 'ID')} with {what} each mean one animal.",
+                f"{counted(int((shared & ~no).sum()), 'ID')} with {what} each mean one animal.",
             )
     split = shared & ~complete
     side = {
@@ -150,7 +150,7 @@ def _classify(
         side.update(dict.fromkeys(new, which))
     reader.choose(
         "shared_ids",
-        f"{count(int(split.sum()), 'ID')} with {what} were each split into two histories, such "
+        f"{counted(int(split.sum()), 'ID')} with {what} were each split into two histories, such "
         f"as {levels[len(ids.levels)]!r} and {levels[len(ids.levels) + int(split.sum())]!r}.",
     )
     return Labels(codes, levels), side

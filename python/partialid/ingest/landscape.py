@@ -12,7 +12,7 @@ import shapely
 from partialid.data import limits, projection, units
 from partialid.data.arrays import Bools, Floats, frame_of, frozen
 from partialid.data.parts import Design
-from partialid.data.problems import Place, count, option
+from partialid.data.problems import Place
 from partialid.data.state_space import StateSpace
 from partialid.data.vocabulary import fold
 from partialid.errors import DataError
@@ -23,6 +23,7 @@ from partialid.io.numbers import covariate
 from partialid.io.rasters import open_raster
 from partialid.io.reader import Reader, is_path
 from partialid.io.table import from_memory
+from partialid.wording import counted, option
 
 # The most points in a mask that the package lays out itself, unless `pixel_area` asks for more.
 _MOST_POINTS = 20_000
@@ -86,7 +87,7 @@ def _laid_out(reader: Reader, space: StateSpace, design: Design, spread: float) 
         )
     reader.choose(
         "pixel_area",
-        f"For its covariates, the state space became {count(len(points), 'pixel')} {side:,.4g} "
+        f"For its covariates, the state space became {counted(len(points), 'pixel')} {side:,.4g} "
         f"{design.units} wide; {option('pixel_area')} sets their size.",
     )
     return StateSpace(
@@ -172,7 +173,7 @@ def with_covariates(reader: Reader, space: StateSpace, design: Design, spread: f
             points, known = shapely.points(space.points), values.is_not_null().to_numpy()
             values = values.filter(known).gather(shapely.STRtree(points[known]).nearest(points))
             cause = (
-                f"Covariate {name!r} has no value at {blank:,} of {count(len(values), 'pixel')}, "
+                f"Covariate {name!r} has no value at {blank:,} of {counted(len(values), 'pixel')}, "
                 "which took that of the nearest."
             )
             reader.warn(

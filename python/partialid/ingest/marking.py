@@ -13,7 +13,7 @@ import polars as pl
 from partialid.data import projection
 from partialid.data.options import Options
 from partialid.data.parts import Design, Listing, no_captures
-from partialid.data.problems import Place, option
+from partialid.data.problems import Place
 from partialid.errors import DataError
 from partialid.ingest.draft import Draft
 from partialid.ingest.placing import Tables, on_design, place
@@ -21,6 +21,7 @@ from partialid.ingest.roster import Roster
 from partialid.ingest.selection import sessions_in
 from partialid.io.reader import Reader, Together, is_path
 from partialid.io.table import is_table
+from partialid.wording import option
 
 TABLES = ("marking_stations", "marking_operation", "marking_detections")
 _SHARED = (*Options.FOR_FILES, "units", "date_order", "timezone", "match_case", "traits")

@@ -12,7 +12,7 @@ import shapely
 
 from partialid.data import limits, units
 from partialid.data.arrays import Bools, Floats, frame_of
-from partialid.data.problems import Place, count, option
+from partialid.data.problems import Place
 from partialid.data.projection import WGS84
 from partialid.data.vocabulary import BOOLEANS, MISSING, plain
 from partialid.errors import DataError
@@ -26,6 +26,7 @@ from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.text import require_cells
 from partialid.io.values import labels
+from partialid.wording import counted, option
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ def read_pixels(reader: Reader, table: Table, covariates: Any = None) -> Pixels 
     if not habitat.any():
         raise DataError(f"{table.name} has no habitat. Mark the suitable pixels with 1.")
     if not habitat.all():
-        left = count(int((~habitat).sum()), "pixel")
+        left = counted(int((~habitat).sum()), "pixel")
         reader.choose("state_space", f"{left} of {table.name} that are not habitat were left out.")
     repeated = (
         ~pl.Series(xy[:, 0])
@@ -157,7 +158,7 @@ def raster_pixels(reader: Reader, source: Source) -> tuple[Pixels, Floats]:
     name = re.sub(r"\W+", "_", source.stem)
     said = "hold 1" if binary else f"have data, whose values are the covariate {name!r}"
     reader.choose(
-        "state_space", f"The mask is the {count(n, 'cell')} of {source.name} that {said}."
+        "state_space", f"The mask is the {counted(n, 'cell')} of {source.name} that {said}."
     )
     if not binary and (values == 0).any() and not reader.declined("habitat"):
         reader.warn(

@@ -10,7 +10,7 @@ import numpy as np
 
 from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints, rows_with
-from partialid.data.problems import Log, Place, option, quoted
+from partialid.data.problems import Log, Place
 from partialid.data.times import DAY
 from partialid.data.vocabulary import fold_id
 from partialid.errors import DataError
@@ -28,6 +28,7 @@ from partialid.io.table import Table, is_table
 from partialid.io.times import parse_times
 from partialid.io.values import Labels, labels
 from partialid.io.wide import dated, header_dates, occasion_columns
+from partialid.wording import option, quoted
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,9 +11,9 @@ import shapely
 
 from partialid.data import units
 from partialid.data.arrays import Floats, Ints
-from partialid.data.problems import option, quoted
 from partialid.io.reader import Reader
 from partialid.io.values import Labels
+from partialid.wording import option, quoted
 
 # The cameras of a pair are at most this many metres apart, and far closer than stations are.
 _REACH = 50.0

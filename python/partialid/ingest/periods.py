@@ -15,11 +15,12 @@ from partialid.data.account import Account
 from partialid.data.arrays import frame_of
 from partialid.data.marks import worn
 from partialid.data.parts import Design, Records
-from partialid.data.problems import Report, option
+from partialid.data.problems import Report
 from partialid.data.subset import some_records
 from partialid.data.survey import Survey
-from partialid.data.times import SEASON_DAYS, duration, show_time
+from partialid.data.times import SEASON_DAYS, parse_duration, show_time
 from partialid.errors import DataError
+from partialid.wording import option
 
 # Without an operation, a season has records on at least this many occasions, and a pause is so
 # long that it would have had this many.
@@ -46,7 +47,7 @@ def _runs(design: Design, records: Records, rule: str) -> list[range]:
         years = starts.astype("datetime64[s]").astype("datetime64[Y]")
         new = years[1:] != years[:-1]
     else:
-        new = starts[1:] - design.edges[busy[:-1] + 1] >= duration(rule, "split_sessions")
+        new = starts[1:] - design.edges[busy[:-1] + 1] >= parse_duration(rule, "split_sessions")
     runs = np.split(busy, np.flatnonzero(new) + 1)
     return [range(run[0], run[-1] + 1) for run in runs if len(run)]
 

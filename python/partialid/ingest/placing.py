@@ -11,7 +11,7 @@ import numpy as np
 from partialid.data.arrays import frame_of, frozen
 from partialid.data.options import LAYOUTS, Options
 from partialid.data.parts import Design
-from partialid.data.problems import Report, count, option
+from partialid.data.problems import Report
 from partialid.data.times import show_time
 from partialid.errors import DataError
 from partialid.ingest import operation, roles
@@ -28,6 +28,7 @@ from partialid.ingest.sightings import with_counts
 from partialid.ingest.stations import Stations, detector_type, read_stations
 from partialid.io.reader import Reader, is_path
 from partialid.io.table import Table, from_memory, is_table
+from partialid.wording import counted, option
 
 # Errors that a survey can hold, to be listed by its check. Any other stops it being built.
 _HELD = ("trait-conflict", "count-column", "removals", "shared-captures", "imprecise-coordinates")
@@ -61,7 +62,7 @@ def _read_records(reader: Reader, native: Native, options: Options, *, dated: bo
         require_traits(reader, options.traits, list(drafts[0].traits), native.detections[0].columns)
     if (extra := native.unidentified) is not None:
         drafts.append(read_draft(reader, extra, options, anonymous=True, prefer_dates=dated))
-        samples = count(len(extra), "record")
+        samples = counted(len(extra), "record")
         reader.choose("unidentified", f"The {samples} of {extra.name} are unidentified samples.")
     draft = no_records()
     for more in drafts:
@@ -69,7 +70,7 @@ def _read_records(reader: Reader, native: Native, options: Options, *, dated: bo
             return None
         draft = append(reader, draft, more)
     if options.unidentified is False and (unnamed := draft.individual.codes < 0).any():
-        dropped = count(int(unnamed.sum()), "unidentified record")
+        dropped = counted(int(unnamed.sum()), "unidentified record")
         reader.choose("unidentified", f"{draft.at(unnamed)[0]}: dropped {dropped}.")
         return draft.without(unnamed)
     return draft
@@ -121,7 +122,7 @@ def _within_survey(reader: Reader, draft: Draft, effort: Effort, options: Option
         reader.error(
             "outside-survey",
             draft.at(outside),
-            f"{count(int(outside.sum()), 'record')} fell outside the survey ({span}).",
+            f"{counted(int(outside.sum()), 'record')} fell outside the survey ({span}).",
             f"Correct the {'date or the camera clock' if draft.times else 'occasion'}, or give "
             f"{option('off_days', 'drop')}.{widen}",
         )
@@ -135,7 +136,7 @@ def _within_survey(reader: Reader, draft: Draft, effort: Effort, options: Option
     ):
         if rows.any():
             where = "; ".join(map(str, draft.at(rows)))
-            reader.choose(about, f"{where}: dropped {count(int(rows.sum()), 'record')} {why}.")
+            reader.choose(about, f"{where}: dropped {counted(int(rows.sum()), 'record')} {why}.")
     placed = replace(
         draft, occasion=np.asarray(effort.occasion + 1, np.float64), working=effort.working
     )

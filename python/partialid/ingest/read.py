@@ -11,8 +11,7 @@ import polars as pl
 
 from partialid.data.account import Account, Entry
 from partialid.data.histories import Histories
-from partialid.data.options import Options, listed, require_known
-from partialid.data.problems import option, quoted
+from partialid.data.options import Options, as_list, require_known
 from partialid.data.survey import Survey
 from partialid.data.vocabulary import TABLES
 from partialid.errors import DataError
@@ -26,6 +25,7 @@ from partialid.io.files import R_SUFFIXES, Source, sheets
 from partialid.io.r import files as r
 from partialid.io.reader import Reader, is_path
 from partialid.io.text import require_file
+from partialid.wording import option, quoted
 
 _MAIN = ("detections", "stations", "operation", "state_space")
 
@@ -87,7 +87,7 @@ def _wanted(reader: Reader, sources: list[Source]) -> list[Source]:
 def _told(files: Any) -> str:
     if isinstance(files, PerSession):
         return "the file that is named for the session"
-    return " and ".join(source.name for source in listed(files))
+    return " and ".join(source.name for source in as_list(files))
 
 
 def _not_given(sources: list[Source], given: list[Any], place: Path) -> list[Source]:

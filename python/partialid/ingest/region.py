@@ -12,10 +12,9 @@ import shapely
 
 from partialid.data import projection, units
 from partialid.data.account import Account
-from partialid.data.display import number
 from partialid.data.options import Options
 from partialid.data.parts import Design, Parts, Records, movement, pooled_movement
-from partialid.data.problems import Log, Problem, option
+from partialid.data.problems import Log, Problem
 from partialid.data.projection import WGS84
 from partialid.data.state_space import Automatic, StateSpace
 from partialid.data.vocabulary import fold
@@ -29,6 +28,7 @@ from partialid.io.layers import holds_points
 from partialid.io.reader import Reader, is_path
 from partialid.io.shapes import coordinates, is_shape, is_wkt
 from partialid.io.table import Table, is_table
+from partialid.wording import number, option
 
 
 def choose_buffer(log: Log, parts: Parts) -> float:

@@ -9,7 +9,6 @@ from collections.abc import Collection, Iterable, Sequence
 import numpy as np
 import polars as pl
 
-from partialid.data.problems import count, quoted
 from partialid.data.times import show_time
 from partialid.data.vocabulary import (
     BOOLEANS,
@@ -30,6 +29,7 @@ from partialid.io.reader import Reader
 from partialid.io.table import Table, from_memory
 from partialid.io.values import Labels, labels
 from partialid.io.wide import dated, header_dates, heads_occasion, occasion_columns
+from partialid.wording import counted, quoted
 
 _BETWEEN_ENTRIES = re.compile(r"\s*[,;|/+&]\s*")
 _NOT_SEEN = MISSING | {"0"}
@@ -99,7 +99,7 @@ def from_wide(reader: Reader, table: Table, stations: Collection[str]) -> tuple[
     reader.choose(
         "detections",
         f"{table.name} has a column for each occasion ({columns[0]!r} to {columns[-1]!r}), whose "
-        f"cells gave the {role} of {count(len(rows), 'record')}.",
+        f"cells gave the {role} of {counted(len(rows), 'record')}.",
     )
     long = table.with_frame(table.frame.drop(columns)).take(np.array(rows))
     if dated(columns):

@@ -8,7 +8,6 @@ from collections.abc import Callable, Collection, Iterable
 import numpy as np
 import polars as pl
 
-from partialid.data.problems import option, quoted
 from partialid.data.vocabulary import HINTS, WORDS, fold, words
 from partialid.ingest.content import Column, station_key
 from partialid.ingest.fields import problem_columns
@@ -21,6 +20,7 @@ from partialid.io.table import Table
 from partialid.io.times import parse_times
 from partialid.io.values import labels
 from partialid.io.wide import embedded_occasions, heads_occasion
+from partialid.wording import option, quoted
 
 _OF_RECORDS = (
     "individual", "station", "occasion", "timestamp", "date", "time", "flank", "left_id",

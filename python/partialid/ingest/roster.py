@@ -12,7 +12,7 @@ import polars as pl
 from partialid.data.arrays import Floats
 from partialid.data.options import Options
 from partialid.data.parts import Listing, Origins, no_spells
-from partialid.data.problems import Log, option, quoted
+from partialid.data.problems import Log
 from partialid.data.times import DAY
 from partialid.data.vocabulary import MISSING, UNKNOWN, WORDS
 from partialid.errors import DataError
@@ -27,6 +27,7 @@ from partialid.io.reader import Reader
 from partialid.io.table import Table, from_memory, is_table
 from partialid.io.times import parse_times
 from partialid.io.values import Labels, labels
+from partialid.wording import option, quoted
 
 _ENDS = {"marked_from": "from", "marked_to": "to"}
 

@@ -9,10 +9,9 @@ import numpy as np
 
 from partialid.data import limits
 from partialid.data.arrays import Bools, n_distinct
-from partialid.data.options import listed
-from partialid.data.problems import count, option, quoted
+from partialid.data.options import as_list
 from partialid.data.vocabulary import MISSING, ROLES, UNKNOWN, fold, fold_id
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
 from partialid.ingest.content import Column, station_key
 from partialid.ingest.linking import station_names
 from partialid.ingest.reshape import with_columns
@@ -21,6 +20,7 @@ from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.times import parse_times
 from partialid.io.values import Labels, as_text, check_levels, labels, one_case
+from partialid.wording import counted, option, quoted, suggest
 
 _LONG = 10_000_000  # Bytes. No shorter file has too many records.
 _NOT_RECORDS = 1000  # Rows that may be titles, comments or blank.
@@ -74,7 +74,7 @@ def select(reader: Reader, table: Table, role: str, *, required: bool = False) -
         cause = f"The {role} is blank, so the row was left out."
         reader.warn("blank-value", table.at(blank), cause, f"Fill it in if it is {str(wanted)!r}.")
     if not chosen.all() and not one_of_several:
-        kept = count(int(chosen.sum()), "row")
+        kept = counted(int(chosen.sum()), "row")
         reader.choose(
             role, f"Of {len(table):,} in {table.name}, {kept} of {role} {str(wanted)!r} were used."
         )
@@ -105,7 +105,7 @@ def sessions_in(reader: Reader, table: Table) -> list[str]:
 
 def _matching(table: Table, column: str, wanted: Any) -> Bools:
     """The rows that hold one of some values, in any case; None stands for a blank."""
-    values = listed(wanted) or [None]
+    values = as_list(wanted) or [None]
     keys = {station_key(as_text(value) or "") for value in values}
     cells = labels(table, column).without(UNKNOWN - keys)
     return cells.where(lambda level: station_key(level) in keys) | (
@@ -137,13 +137,13 @@ def filtered(reader: Reader, table: Table) -> Table:
             reader.ledger.mark(table.name, [] if key in ROLES else [column], "role", "filter")
             matches = _matching(table, column, wanted)
             if kind == "only" and not matches.any():
-                hint = suggest(str(listed(wanted)[0]), labels(table, column).levels[:1000])
+                hint = suggest(str(as_list(wanted)[0]), labels(table, column).levels[:1000])
                 raise DataError(f"No record of {table.name} has {key} {wanted!r}. {hint}")
             dropped = matches if kind == "without" else ~matches
             values = "not " * (kind == "only") + quoted(
-                v or "blank" for v in listed(wanted) or [None]
+                v or "blank" for v in as_list(wanted) or [None]
             )
-            lost = count(int(dropped.sum()), "record")
+            lost = counted(int(dropped.sum()), "record")
             reader.choose(kind, f"{table.at(dropped)}: dropped {lost} whose {key} is {values}.")
             table = table.without(dropped)
     return table

@@ -14,15 +14,15 @@ from partialid.data import projection
 from partialid.data.account import Account
 from partialid.data.arrays import Ints
 from partialid.data.fixes import TALLY, tally
-from partialid.data.options import Options, listed
+from partialid.data.options import Options, as_list
 from partialid.data.parts import Records
-from partialid.data.problems import Log, Problem, RefusedError, Report, option, quoted
+from partialid.data.problems import Log, Problem, RefusedError, Report
 from partialid.data.session_order import natural, order_of
 from partialid.data.sessions import joined, naming_sessions, require_alike
 from partialid.data.state_space import Automatic
 from partialid.data.survey import Survey
 from partialid.data.vocabulary import fold_id
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
 from partialid.ingest.build import survey_parts
 from partialid.ingest.folder import one_file
 from partialid.ingest.identities import complete_ids
@@ -39,6 +39,7 @@ from partialid.io.reader import Reader, Together
 from partialid.io.shapes import coordinates
 from partialid.io.table import is_table
 from partialid.io.values import labels
+from partialid.wording import option, quoted, suggest
 
 
 @dataclass(frozen=True)
@@ -306,9 +307,9 @@ def _chosen(names: Sequence[str], wanted: Sequence[str]) -> list[str]:
 def read_tables(tables: Tables, options: Options, reader: Reader | None = None) -> Survey:
     """The survey in some tables, with all its sessions unless `session` names one."""
     reader = reader or Reader.of(options)
-    wanted = [] if options.session is None else [str(name) for name in listed(options.session)]
+    wanted = [] if options.session is None else [str(name) for name in as_list(options.session)]
     if len(wanted) == 1:
-        reader.options = options = replace(options, session=listed(options.session)[0])
+        reader.options = options = replace(options, session=as_list(options.session)[0])
     names, together = _overview(reader, tables)
     if options.split_sessions and len(names) > 1:
         raise DataError(

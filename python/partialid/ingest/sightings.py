@@ -12,7 +12,7 @@ import polars as pl
 from partialid.data import limits
 from partialid.data.arrays import Ints, frozen
 from partialid.data.parts import Design, Origins
-from partialid.data.problems import Place, count, option, quoted
+from partialid.data.problems import Place
 from partialid.data.vocabulary import fold_id
 from partialid.errors import DataError
 from partialid.ingest.content import station_key
@@ -25,6 +25,7 @@ from partialid.io.numbers import is_number, numbers
 from partialid.io.reader import Reader
 from partialid.io.table import Table, from_memory, is_table
 from partialid.io.values import Labels, labels
+from partialid.wording import counted, option, quoted
 
 _STATUSES = ("unmarked", "marked", "unknown")
 
@@ -123,8 +124,8 @@ def with_counts(
         grid = read_grid(reader, source, what, found)
         if (n := n or grid.values.shape[1]) != grid.values.shape[1]:
             raise DataError(
-                f"{grid.file} has {count(grid.values.shape[1], 'column')} for "
-                f"{count(n, 'occasion')}. Give a column for each."
+                f"{grid.file} has {counted(grid.values.shape[1], 'column')} for "
+                f"{counted(n, 'occasion')}. Give a column for each."
             )
         idle = operation is not None and ~(operation.values > 0)
         draft = append(reader, draft, _samples(reader, grid, found, status, idle))
@@ -231,7 +232,7 @@ def by_markocc(
     keys = np.column_stack([caught.individual.codes, caught.detector, caught.occasion])
     once = np.sort(np.unique(keys, axis=0, return_index=True)[1])
     if len(once) < len(caught):
-        repeats = count(len(caught) - len(once), "repeat")
+        repeats = counted(len(caught) - len(once), "repeat")
         reader.choose("markocc", f"{repeats} of a capture at one trap and occasion counted once.")
     caught = caught.take(once)
     reader.choose(

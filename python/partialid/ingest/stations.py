@@ -11,7 +11,6 @@ import polars as pl
 from partialid.data import limits, projection
 from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
-from partialid.data.problems import count, option, quoted
 from partialid.data.projection import WGS84
 from partialid.data.units import METRES
 from partialid.data.vocabulary import MISSING, WORDS, fold, fold_id, plain, words
@@ -30,6 +29,7 @@ from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.values import Labels, factorize, labels, one_case
 from partialid.io.wide import embedded_occasions
+from partialid.wording import counted, option, quoted
 
 _SAME_PLACE_METRES = 100.0
 
@@ -220,7 +220,7 @@ def _mean_position(
         )
     reader.choose(
         "stations",
-        f"{count(len(table), 'row')} of {table.name} make {count(len(first), 'station')}, each "
+        f"{counted(len(table), 'row')} of {table.name} make {counted(len(first), 'station')}, each "
         "at the mean position of its rows. Rows that overlap in time count as a pair of cameras.",
     )
     mean = np.column_stack([np.bincount(detector, shift) / sizes for shift in shifts.T])

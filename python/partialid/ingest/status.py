@@ -6,13 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from partialid.data.problems import count, option, quoted
 from partialid.data.vocabulary import BOOLEANS, STATUSES, UNKNOWN, WORDS, fold, plain
 from partialid.ingest.content import Column
 from partialid.ingest.directory import Locator
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.values import Labels, labels
+from partialid.wording import counted, option, quoted
 
 LEVELS = ["marked", "unmarked", "unknown"]
 _FEW_WORDS = 5
@@ -150,7 +150,7 @@ def settled(reader: Reader, status: Labels | None, ids: Labels, at: Locator) -> 
         codes = np.array([*map(LEVELS.index, status.levels), -1])[status.codes]
     codes = np.where((ids.codes >= 0) & (codes != 1), 0, codes)
     if (blank := codes < 0).any():
-        samples = count(int(blank.sum()), "unidentified sample")
+        samples = counted(int(blank.sum()), "unidentified sample")
         if given:
             reader.choose("blank_status", f"The status of {samples} was set to {given}.")
         else:

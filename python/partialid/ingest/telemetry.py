@@ -13,7 +13,7 @@ import polars as pl
 from partialid.data import fixes
 from partialid.data.arrays import Bools, Floats
 from partialid.data.parts import Design, Records
-from partialid.data.problems import Log, count, option, quoted
+from partialid.data.problems import Log
 from partialid.data.projection import WGS84
 from partialid.data.times import show_duration
 from partialid.data.vocabulary import MISSING, fold_id
@@ -31,6 +31,7 @@ from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.times import parse_times, with_time_of_day
 from partialid.io.values import Labels, booleans, labels
+from partialid.wording import counted, option, quoted
 
 _MOVEBANK = {
     "individual": "individuallocalidentifier",
@@ -62,7 +63,7 @@ def _usable(reader: Reader, table: Table) -> Table:
 
 def _dropped(reader: Reader, table: Table, rows: Bools, why: str) -> Table:
     if rows.any():
-        lost = count(int(rows.sum()), "fix", "fixes")
+        lost = counted(int(rows.sum()), "fix", "fixes")
         reader.choose("telemetry", f"{table.at(rows)}: dropped {lost} {why}.")
     return table.without(rows)
 
@@ -122,7 +123,7 @@ def _spaced(reader: Reader, frame: pl.DataFrame, table: Table) -> pl.DataFrame:
     kept = _at_intervals(frame, interval)
     reader.choose(
         "fix_interval",
-        f"Of {count(len(frame), 'fix', 'fixes')}, the {len(kept):,} at least "
+        f"Of {counted(len(frame), 'fix', 'fixes')}, the {len(kept):,} at least "
         f"{show_duration(interval)} apart were used.",
     )
     return kept

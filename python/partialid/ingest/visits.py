@@ -9,11 +9,12 @@ import polars as pl
 
 from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.options import Options
-from partialid.data.problems import Log, count, option
+from partialid.data.problems import Log
 from partialid.data.times import DAY, show_duration
 from partialid.errors import DataError
 from partialid.ingest.draft import Draft
 from partialid.io.values import Labels
+from partialid.wording import counted, option
 
 # Unless the user says otherwise, photographs this many seconds apart are of one visit.
 _BURST_SECONDS = 120.0
@@ -88,7 +89,7 @@ def _duplicates(log: Log, draft: Draft, options: Options) -> Draft:
     repeats = _unsorted(order, gaps == 0) & (draft.individual.codes >= 0)
     if not repeats.any():
         return draft
-    n = count(int(repeats.sum()), "record")
+    n = counted(int(repeats.sum()), "record")
     if options.duplicates == "drop":
         log.choose(
             "duplicates", f"{'; '.join(map(str, draft.at(repeats)))}: dropped {n} as duplicates."
@@ -138,9 +139,9 @@ def _pair(log: Log, draft: Draft, options: Options) -> Draft:
     first = _unsorted(order, starts)
     log.choose(
         "pair_within",
-        f"{count(int(joined.sum()), 'photograph')} of both flanks of an animal, no more than "
+        f"{counted(int(joined.sum()), 'photograph')} of both flanks of an animal, no more than "
         f"{show_duration(interval)} apart, became "
-        f"{count(int((joined & first).sum()), 'both-side record')}"
+        f"{counted(int((joined & first).sum()), 'both-side record')}"
         f"{_way_back(options, 'pair_within')}.",
     )
     if (single := two_sided & ~joined).any():
@@ -235,7 +236,7 @@ def _thin(log: Log, draft: Draft, options: Options) -> Draft:
         return draft
     log.choose(
         "independence",
-        f"{count(int(repeat.sum()), 'record')} within {show_duration(interval)} of a counted "
+        f"{counted(int(repeat.sum()), 'record')} within {show_duration(interval)} of a counted "
         f"record of the same animal, flank and station merged with it"
         f"{_way_back(options, 'independence')}.",
     )

@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats
-from partialid.data.problems import Log, quoted
+from partialid.data.problems import Log
 from partialid.io.numbers import is_number
 from partialid.io.table import Table
 from partialid.io.values import labels, sample
+from partialid.wording import quoted
 
 _PART = r"([0-9]{1,3}(?:[.,][0-9]+)?)"
 _ANGLE = re.compile(

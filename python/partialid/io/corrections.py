@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from partialid.data.problems import count
 from partialid.data.vocabulary import TABLES, fold, fold_id
 from partialid.io.table import Table
 from partialid.io.values import as_text, labels
+from partialid.wording import counted
 
 if TYPE_CHECKING:
     from partialid.io.reader import Reader
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def _filled_down(reader: Reader, table: Table, column: str) -> pl.Series:
     cells = labels(table, column).to_series(column)
     filled = cells.fill_null(strategy="forward")
-    blanks = count(filled.count() - cells.count(), "blank cell")
+    blanks = counted(filled.count() - cells.count(), "blank cell")
     reader.choose("fill_down", f"In {table.name}, {blanks} of {column!r} took the value above.")
     return filled
 
@@ -30,7 +30,7 @@ def _respelt(reader: Reader, table: Table, column: str, meanings: Mapping[Any, A
     cells = labels(table, column).to_list()
     keys = {cell: fold_id(cell or "") for cell in set(cells)}
     listed = ", ".join(f"{old!r} as {value or 'blank'!r}" for old, value in meanings.items())
-    changed = count(sum(keys[cell] in new for cell in cells), "cell")
+    changed = counted(sum(keys[cell] in new for cell in cells), "cell")
     reader.choose(
         "values", f"In {table.name}, column {column!r} was read with {listed} ({changed})."
     )

@@ -18,7 +18,7 @@ import polars as pl
 
 from partialid.data.limits import MAX_FILE_BYTES
 from partialid.data.problems import Log
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
 from partialid.io import delimited, workbook
 from partialid.io.header import tidy, without_frills
 from partialid.io.table import Table, from_memory
@@ -31,6 +31,7 @@ from partialid.io.text import (
     require_file,
 )
 from partialid.io.unpacking import CHUNK, chunks, too_large, unpacked
+from partialid.wording import suggest
 
 Kind = Literal["workbook", "parquet", "archive", "layers", "raster", "r", "text"]
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, rows_with
-from partialid.data.problems import Log, quoted
+from partialid.data.problems import Log
 from partialid.data.vocabulary import (
     BLANKS,
     MISSING,
@@ -24,6 +24,7 @@ from partialid.data.vocabulary import (
 from partialid.errors import DataError
 from partialid.io.delimited import SPACES
 from partialid.io.table import Table
+from partialid.wording import quoted
 
 # The name of a first column that has none, as R and pandas write their row names.
 ROW_NAMES = "(row names)"

@@ -13,12 +13,12 @@ from numpy.typing import NDArray
 
 from partialid.data.arrays import Bools, frame_of
 from partialid.data.limits import MAX_VERTICES
-from partialid.data.problems import quoted
 from partialid.data.vocabulary import ROLES, fold
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
 from partialid.io.files import LAYER_SUFFIXES, Source
 from partialid.io.gdal import defined, gdal_path, library
 from partialid.io.table import Table, from_memory
+from partialid.wording import quoted, suggest
 
 # What GDAL adds to every KML or GPX feature, or a GPS to every waypoint.
 _BOILERPLATE = {

@@ -9,12 +9,13 @@ import numpy as np
 import polars as pl
 
 from partialid.data import limits
-from partialid.data.problems import Place, count, option
+from partialid.data.problems import Place
 from partialid.errors import DataError
 from partialid.io.files import Source
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.text import decode
+from partialid.wording import counted, option
 
 _RECORD = re.compile(
     r"^\s*(?:/\*[^\n]*?\*/)?[ \t]*[0-9.]{2,}(?:[ \t]+-?[0-9.]+)+[ \t]*;", re.MULTILINE
@@ -62,7 +63,7 @@ def _statements(text: str, name: str) -> tuple[list[list[str]], list[int]]:
     if (uneven := (lengths != usual) | (lengths < 2)).any():
         raise DataError(
             f"{Place.of(name, np.array(rows)[uneven])}: the record does not have "
-            f"{count(max(usual, 2), 'field')} like the others. Give each a history, a frequency "
+            f"{counted(max(usual, 2), 'field')} like the others. Give each a history, a frequency "
             "for each group and the same covariates, and end it with a semicolon."
         )
     return records, rows
@@ -115,13 +116,13 @@ def read_inp(
     names = ["history", "frequency", "group", *covariates]
     if n_groups < 1 or n_groups + len(covariates) != len(columns) or len(set(names)) < len(names):
         raise DataError(
-            f"{name} has {count(len(columns), 'column')} after the history. Give one distinct "
+            f"{name} has {counted(len(columns), 'column')} after the history. Give one distinct "
             "name for each in groups and covariate_names together, with at least one group."
         )
     reader.choose(
         "groups",
-        f"{name} was read as a MARK file with {count(n_groups, 'group')} and "
-        f"{count(len(covariates), 'covariate')}; {option('groups')} names the groups.",
+        f"{name} was read as a MARK file with {counted(n_groups, 'group')} and "
+        f"{counted(len(covariates), 'covariate')}; {option('groups')} names the groups.",
     )
     frequencies = [cell for fields in records for cell in fields[1 : 1 + n_groups]]
     index = np.repeat(np.arange(len(records)), n_groups)

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Floats, rows_with
-from partialid.data.problems import option, quoted
 from partialid.data.vocabulary import BLANKS, MISSING, WORDS, fold, normalise
 from partialid.io.reader import Reader
 from partialid.io.table import SHEET, Table
 from partialid.io.values import Labels, check_levels, labels, one_case
+from partialid.wording import option, quoted
 
 _GAPS = " \xa0\u202f\u2009'’"
 # A covariate may well have a level that is called unknown.

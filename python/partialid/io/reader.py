@@ -12,9 +12,9 @@ import numpy as np
 
 from partialid.data.account import Account
 from partialid.data.options import ColumnMap, Options
-from partialid.data.problems import Log, Report, option, quoted
+from partialid.data.problems import Log, Report
 from partialid.data.vocabulary import KNOWN_NAMES, ROLES, TABLES, fold
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
 from partialid.io.corrections import corrected
 from partialid.io.files import (
     LAYER_SUFFIXES,
@@ -31,6 +31,7 @@ from partialid.io.layers import read_points
 from partialid.io.ledger import Ledger
 from partialid.io.r import files as r
 from partialid.io.table import Table, from_memory
+from partialid.wording import option, quoted, suggest
 
 T = TypeVar("T")
 

@@ -13,7 +13,7 @@ import shapely
 
 from partialid.data.arrays import Floats, rows_with
 from partialid.data.limits import MAX_VERTICES
-from partialid.data.problems import Log, count, option, quoted
+from partialid.data.problems import Log
 from partialid.data.projection import WGS84
 from partialid.errors import DataError
 from partialid.io.angles import angles, are_angles
@@ -24,6 +24,7 @@ from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.text import decode
 from partialid.io.values import booleans, labels
+from partialid.wording import counted, option, quoted
 
 SHAPE_SUFFIXES = (*LAYER_SUFFIXES, ".wkt")
 # The widest gap between the ends of a track that is still a ring, as a share of its length.
@@ -202,7 +203,7 @@ def merge(geometries: Sequence[Any], name: str, log: Log) -> Any:
         )
     if len(present) > 1:
         others = sum(not group for group in found)
-        skipped = f"; {count(others, 'feature')} without area had no part in it" if others else ""
+        skipped = f"; {counted(others, 'feature')} without area had no part in it" if others else ""
         log.choose(
             "state_space",
             f"The {len(present) - others} polygons of {name} form one state space{skipped}.",
@@ -246,7 +247,7 @@ def from_rings(rings: Sequence[Floats], holes: Sequence[Floats], name: str, log:
     if not cut and is_hole.any():
         log.choose(
             "state_space",
-            f"In {name}, {count(int(is_hole.sum()), 'ring')} inside another became a hole.",
+            f"In {name}, {counted(int(is_hole.sum()), 'ring')} inside another became a hole.",
         )
     area = shapely.Polygon()
     for level in np.unique(depth):

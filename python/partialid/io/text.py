@@ -12,9 +12,10 @@ from typing import IO
 import numpy as np
 
 from partialid.data.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS
-from partialid.data.problems import Log, option
+from partialid.data.problems import Log
 from partialid.data.vocabulary import normalise
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
+from partialid.wording import option, suggest
 
 _OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x80-\x9f].){3}")
 

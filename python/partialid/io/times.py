@@ -11,12 +11,12 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Floats, Ints, rows_with
-from partialid.data.problems import option, quoted
 from partialid.data.times import DAY, show_time
 from partialid.data.vocabulary import BLANKS, MISSING, MONTHS, unaccented
 from partialid.io.reader import Reader
 from partialid.io.table import Table, from_memory
 from partialid.io.values import labels
+from partialid.wording import option, quoted
 
 _SPREADSHEET_EPOCH = -25_569  # Days from 1970 back to 1899-12-30.
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Ints
-from partialid.data.problems import Log, option, quoted
+from partialid.data.problems import Log
 from partialid.data.vocabulary import (
     BLANKS,
     BOOLEANS,
@@ -23,6 +23,7 @@ from partialid.data.vocabulary import (
 )
 from partialid.errors import DataError
 from partialid.io.table import Table
+from partialid.wording import option, quoted
 
 _WHOLE = re.compile(r"[0-9]+[.,]0")
 # Below this many values, plain Python is quicker than a call into Polars.

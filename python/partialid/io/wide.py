@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from partialid.data.arrays import Floats
-from partialid.data.problems import option, quoted
 from partialid.data.vocabulary import HINTS, fold
 from partialid.errors import DataError
 from partialid.io.reader import Reader
 from partialid.io.table import Table, from_memory
 from partialid.io.times import looks_like_date, parse_times
+from partialid.wording import option, quoted
 
 _NUMBERED = re.compile(r"(\D*?)[\s._-]*([0-9]{1,6})(?:\.0)?")
 _OCCASION_PREFIXES = ("", "x", "v", "o", "so", "usage", *HINTS["occasion"])

@@ -16,9 +16,10 @@ import polars as pl
 
 from partialid.data.arrays import Ints
 from partialid.data.limits import MAX_FILE_BYTES
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
 from partialid.io.table import SHEET, Table
 from partialid.io.text import damaged, require_cells
+from partialid.wording import suggest
 
 Merge = tuple[int, int, int]  # A column, its top row and the row after its last, all from zero.
 UNZIPPING = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError, ValueError)

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import Concern, ModelError, option
+from ..errors import Concern, ModelError
 from ..priors import Flat, NegativeBinomial, OnAbundance, Reciprocal
+from ..wording import argument
 
 LARGEST_MAXIMUM = 10_000_000
 
@@ -41,7 +42,7 @@ class Abundance:
     def require_room_for(self, fewest_animals: int) -> None:
         if self.maximum is not None and self.maximum < fewest_animals:
             raise ModelError(
-                f"{option('max_abundance')} is {self.maximum}, but the records need at least "
+                f"{argument('max_abundance')} is {self.maximum}, but the records need at least "
                 f"{fewest_animals} animals. Raise it or leave it out."
             )
 
@@ -67,12 +68,12 @@ class Abundance:
             return int(rng.integers(room + 1)) + self.marked
         raise ModelError(
             "N cannot be drawn from this prior. Use a NegativeBinomial prior on N, "
-            f"or a Flat one with {option('max_abundance')}."
+            f"or a Flat one with {argument('max_abundance')}."
         )
 
     def warnings(self, draws: NDArray[Any]) -> list[str]:
         """What the draws of N say about the maximum, or about the want of one."""
-        limit = option("max_abundance")
+        limit = argument("max_abundance")
         if self.maximum is not None:
             self.require_room_for(int(draws.max()))
             if np.quantile(draws, 0.995) >= 0.97 * self.maximum:

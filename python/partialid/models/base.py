@@ -12,9 +12,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 import numpy as np
 import polars as pl
 
-from ..errors import ModelError, option, suggest
+from ..errors import ModelError
 from ..priors import Continuous, Prior
-from ..wording import listed
+from ..wording import argument, listed, suggest
 from . import conflict
 from .abundance import Abundance, is_unbounded
 from .formula import INTERCEPT, Formula
@@ -149,7 +149,7 @@ class Model:
         for name in self.formula_fields:
             formula = self.formula(name)
             if formula.groups and name not in self.random_fields():
-                allowed = listed([option(each) for each in self.random_fields()])
+                allowed = listed([argument(each) for each in self.random_fields()])
                 only = f" Only {allowed} can have them." if allowed else ""
                 raise formula.error(f"this formula takes no random intercepts.{only}")
 

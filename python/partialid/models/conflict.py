@@ -17,9 +17,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 
-from ..errors import Concern, option
+from ..errors import Concern
 from ..priors import LENGTHS, Continuous, Gamma, NegativeBinomial
-from ..wording import figure, listed
+from ..wording import argument, figure, listed
 from .parameters import LINK_UNITS, POSITIVE, Belief, Floats, split_name
 
 if TYPE_CHECKING:
@@ -161,7 +161,7 @@ def _unit_advice(belief: Belief) -> str:
     if belief.states_unit:
         return "Check the unit that it states, and that of the survey."
     other = next(unit for unit in LENGTHS if unit != belief.unit)
-    example = option("priors", {belief.key: str(replace(belief.prior, unit=other))})
+    example = argument("priors", {belief.key: str(replace(belief.prior, unit=other))})
     return f"It was read in {belief.unit}, the survey's unit. If you meant {other}, give {example}."
 
 

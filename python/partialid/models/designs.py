@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from ..data import Survey
 from ..errors import ModelError
+from ..survey import Survey
 from .run import whole_number
 
 

@@ -6,7 +6,8 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
 from ..data.problems import Report
-from ..errors import ModelError, option
+from ..errors import ModelError
+from ..wording import argument
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class Findings:
             if doubt.code in accepted:
                 notes.append(f"{doubt.cause} This was accepted ({doubt.code}).")
             elif doubt.stops:
-                way_on = option("accept", [doubt.code])
+                way_on = argument("accept", [doubt.code])
                 raise ModelError(f"{said} To go on regardless, read the data with {way_on}.")
             else:
                 warnings.append(f"{said} [{doubt.code}]")

@@ -11,8 +11,9 @@ import polars as pl
 import shapely
 from numpy.typing import NDArray
 
-from ..data import StateSpace, Survey, units
+from ..data import units
 from ..errors import PartialIdError
+from ..survey import StateSpace, Survey
 from .populations import mean_abundance, survey_of
 from .summary import density_unit
 

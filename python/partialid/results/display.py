@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from ..errors import on_command_line
-from ..wording import printable
+from ..wording import on_command_line, printable
 from . import effects
 from .families import foremost
 

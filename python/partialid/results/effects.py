@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ..errors import PartialIdError, option
+from ..errors import PartialIdError
 from ..models.parameters import LINK_UNITS
 from ..models.posterior import Posterior
-from ..wording import listed
+from ..wording import argument, listed
 from .summary import summarise
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ def table(fit: Fit, level: float) -> pl.DataFrame:
     found = labels(fit.posterior)
     if not len(found):
         field = next(iter(fit.model.random_fields()), None)
-        remedy = f" Add one, as in {option(field, '~(1 | station)')}." if field else ""
+        remedy = f" Add one, as in {argument(field, '~(1 | station)')}." if field else ""
         raise PartialIdError(
             f"This fit has no term such as (1 | station), and so no effects.{remedy}"
         )

@@ -12,13 +12,13 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..data import Survey
-from ..errors import ModelError, on_command_line, option
+from ..errors import ModelError
 from ..models.base import Misfit
 from ..models.run import whole_number
 from ..models.spatial.stack import sessions_of
 from ..models.thinning.marks import MARKED, UNMARKED
-from ..wording import figure, listed
+from ..survey import Survey
+from ..wording import argument, figure, listed, on_command_line
 from .tallies import KIND_NAMES, Tally, side_names
 
 if TYPE_CHECKING:
@@ -263,7 +263,9 @@ class Checks:
     def _advice(self, check: str) -> str:
         misfit, cause = _CAUSES[check]
         changes = [
-            (" " if on_command_line.get() else ", ").join(option(*each) for each in change.items())
+            (" " if on_command_line.get() else ", ").join(
+                argument(*each) for each in change.items()
+            )
             for change in self.fit.model.remedies(misfit, self.fit.data, self.fit.seed)
         ]
         return f"{cause} Try {'; or '.join(changes)}." if changes else cause

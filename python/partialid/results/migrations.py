@@ -5,7 +5,6 @@ from __future__ import annotations
 from contextlib import suppress
 from typing import Any
 
-from ..data import Survey
 from ..errors import ModelError, PartialIdError
 from ..models.base import MODELS, Model
 from ..models.formula import INTERCEPT, Formula
@@ -13,6 +12,7 @@ from ..models.migrations import with_old_defaults
 from ..models.parameters import split_name
 from ..models.spatial.stack import sessions_of
 from ..priors import Prior
+from ..survey import Survey
 from ..wording import listed
 
 #: How the warning begins that a fit's default priors biased it.

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..data import Histories
 from ..errors import PartialIdError
+from ..survey import Histories
 from .summary import summarise
 
 if TYPE_CHECKING:

@@ -11,9 +11,9 @@ import numpy as np
 import polars as pl
 import shapely
 
-from ..data import StateSpace, Survey
 from ..errors import PartialIdError, PartialIdWarning
 from ..models.parameters import split_name
+from ..survey import StateSpace, Survey
 from .summary import density_unit, summarise
 
 if TYPE_CHECKING:

@@ -16,11 +16,11 @@ import numpy as np
 import polars as pl
 
 from .. import _engine
-from ..data import Histories, Survey
 from ..errors import DataError, PartialIdWarning
 from ..models.base import MODELS
 from ..models.posterior import Posterior
 from ..models.run import parse_seed
+from ..survey import Histories, Survey
 from .effects import labels
 from .files import PathLike, as_path, atomic, data_files, marks, require_no_table
 from .fit import Fit

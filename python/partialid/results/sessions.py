@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import polars as pl
 
-from ..errors import PartialIdError, suggest
+from ..errors import PartialIdError
 from ..models.parameters import split_name
 from ..models.spatial.names import in_session
+from ..wording import suggest
 from .summary import in_area, summarise
 
 if TYPE_CHECKING:

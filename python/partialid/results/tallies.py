@@ -9,11 +9,11 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
-from ..data import Histories, Survey
 from ..models.spatial.guesses import station_xy
 from ..models.spatial.records import BOTH, Catalogue, Records
 from ..models.spatial.stack import sessions_of
 from ..models.thinning.marks import KINDS
+from ..survey import Histories, Survey
 
 Counts = NDArray[np.intp]
 

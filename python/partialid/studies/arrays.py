@@ -12,7 +12,6 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ..data import Survey
 from ..errors import ModelError, PartialIdError
 from ..models.base import require_choice
 from ..models.parameters import split_name
@@ -20,6 +19,7 @@ from ..models.run import whole_number
 from ..models.simulation import flatten
 from ..models.spatial.model import SpatialModel
 from ..models.spatial.simulate import simulation_structure
+from ..survey import Survey
 from . import text
 from .outcome import Study
 from .runner import study

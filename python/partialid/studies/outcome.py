@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from ..errors import PartialIdError, suggest
+from ..errors import PartialIdError
+from ..wording import suggest
 from . import text
 from .migrations import outdated_warnings
 from .performance import GROUP, LOW_ESS, performance, tally

@@ -8,11 +8,11 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..data import Survey
 from ..errors import ModelError
 from ..models.base import Model
 from ..models.simulation import Simulation, Truth
 from ..models.spatial import SpatialModel
+from ..survey import Survey
 
 
 def require_model(model: object, role: str) -> Model:

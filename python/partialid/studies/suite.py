@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..data import StateSpace, Survey
 from ..models import SCR, MultiState, TrapEntry, TwoFlank, TwoMethod
 from ..models.histories import Closed, Survival
 from ..models.thinning import MarkResight, RandomThinning
 from ..priors import Beta, Dirichlet, Gamma, LogNormal, NegativeBinomial, Normal, Prior
+from ..survey import StateSpace, Survey
 from .scenario import Scenario
 
 _SIGMA = LogNormal(-0.45, 0.2)

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.problems import count, option
 from partialid.data.times import DAY, SEASON_DAYS
 from partialid.data.units import spacing
 from partialid.data.vocabulary import fold
@@ -26,6 +25,7 @@ from partialid.io.reader import Reader, is_path
 from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.times import parse_times
+from partialid.wording import counted, option
 
 _COVARIATES = (
     "baitUse",
@@ -201,7 +201,7 @@ def _one_level(reader: Reader, table: Table) -> Table:
     by_media = ~event.any().over(group) | (pl.any_horizontal(richer) & ~loses_ids)
     used = frame.select(event != by_media).to_series().to_numpy()
     if not used.all():
-        repeats = count(int((~used).sum()), "row")
+        repeats = counted(int((~used).sum()), "row")
         reader.choose(
             "detections",
             f"{repeats} of {table.name} repeat an event at its other level, so count once.",
@@ -221,7 +221,7 @@ def _one_level(reader: Reader, table: Table) -> Table:
         repeat=pl.col("burst") & ~pl.struct(*visit, "burst").is_first_distinct(),
     )
     if (repeat := frame["repeat"].to_numpy()).any():
-        images = count(int(repeat.sum()), "further image")
+        images = counted(int(repeat.sum()), "further image")
         reader.choose(
             "detections", f"{images} of one animal and flank in one event merged with the first."
         )
@@ -259,7 +259,7 @@ def records(
     table = replace(observations, frame=frame, roles=roles, bookkeeping=frozenset(others))
     animal = frame["observationType"].str.to_lowercase().fill_null("animal").eq("animal").to_numpy()
     if not animal.all():
-        rest = count(int(np.sum(~animal)), "observation")
+        rest = counted(int(np.sum(~animal)), "observation")
         reader.choose(
             "detections", f"{rest} of {table.name} are not of animals (blank, human, ...)."
         )

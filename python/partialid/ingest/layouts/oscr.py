@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from partialid.data.problems import option, quoted
 from partialid.ingest.linking import name_column
 from partialid.io.header import ROW_NAMES
 from partialid.io.reader import Reader
@@ -15,6 +14,7 @@ from partialid.io.table import Table
 from partialid.io.times import looks_like_date
 from partialid.io.values import labels
 from partialid.io.wide import embedded_occasions, numbered_series
+from partialid.wording import option, quoted
 
 
 def _after_coordinates(reader: Reader, table: Table) -> list[str]:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.problems import Log, count, option, quoted
+from partialid.data.problems import Log
 from partialid.data.vocabulary import ROLES, fold
 from partialid.errors import DataError
 from partialid.ingest.fields import first_named, names_for_covariates
@@ -23,6 +23,7 @@ from partialid.io.reader import Reader
 from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.values import labels
+from partialid.wording import counted, option, quoted
 
 _INTEGER = r"^-?[0-9]+(\.0*)?$"
 
@@ -143,7 +144,7 @@ def _usage_columns(reader: Reader, table: Table, usage: list[list[str]]) -> list
     usual = int(np.bincount(lengths).argmax())
     if (lengths != usual).any():
         raise DataError(
-            f"{table.at(lengths != usual)}: the usage does not cover {count(usual, 'occasion')} "
+            f"{table.at(lengths != usual)}: the usage does not cover {counted(usual, 'occasion')} "
             "as in most rows. Give every detector the same number, with a / before any "
             "covariates; a spreadsheet drops leading zeros unless the column is text."
         )

@@ -8,7 +8,6 @@ from dataclasses import replace
 
 import polars as pl
 
-from partialid.data.problems import count, option, quoted
 from partialid.data.vocabulary import SEX_UNKNOWN, fold
 from partialid.ingest.content import Column
 from partialid.ingest.fields import enter, fields
@@ -16,6 +15,7 @@ from partialid.ingest.reshape import with_columns
 from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.values import labels, sample
+from partialid.wording import counted, option, quoted
 
 # Some versions leave the p out.
 _VIEWPOINT = re.compile(r"annotation[0-9]+viewp?oint")
@@ -61,12 +61,12 @@ def _with_flanks(reader: Reader, table: Table) -> Table:
         reader.warn(
             "no-flank",
             table.at(unusable),
-            f"{count(int(unusable.sum()), 'encounter')} showed neither flank "
+            f"{counted(int(unusable.sum()), 'encounter')} showed neither flank "
             f"({quoted(views.present(unusable) or ['blank'])}), and so gave no record.",
             "Annotate the side if one shows. If every animal is fully identified, give "
             f"{option('columns', {'flank': None})}.",
         )
-        dropped = count(int(unusable.sum()), "encounter")
+        dropped = counted(int(unusable.sum()), "encounter")
         reader.choose("detections", f"{table.at(unusable)}: dropped {dropped} without a flank.")
     return table.without(unusable)
 

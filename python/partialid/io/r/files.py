@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from partialid.data.problems import quoted
-from partialid.errors import DataError, suggest
+from partialid.errors import DataError
 from partialid.io.files import Source
 from partialid.io.table import Table
 from partialid.io.text import require_cells, require_file
+from partialid.wording import quoted, suggest
 
 if TYPE_CHECKING:
     from partialid.io.r.contents import Contents

@@ -10,9 +10,9 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats, Ints
-from partialid.data.problems import option, quoted
 from partialid.io.header import ROW_NAMES
 from partialid.io.r.objects import RValue
+from partialid.wording import option, quoted
 
 _NUMBER = r"^[-+]?[0-9.]+$"
 

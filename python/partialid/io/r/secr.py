@@ -8,10 +8,10 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats
-from partialid.data.problems import option, quoted
 from partialid.io.r import frames
 from partialid.io.r.frames import RTable, refused
 from partialid.io.r.objects import RValue
+from partialid.wording import option, quoted
 
 _POINTS = {"single", "multi", "proximity", "count"}
 _SQUARE_METRES = 10_000  # In a hectare, in which a mask states the area of a pixel.

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import ModelError, option, suggest
+from ...errors import ModelError
+from ...wording import argument, suggest
 from .syntax import FormulaError, Node, parse
 from .terms import INTERCEPT, columns, count_columns, expand, split_groups
 from .values import Variable, check_functions, evaluate
@@ -30,7 +31,7 @@ class Formula:
     """
 
     def __init__(self, parameter: str, text: object) -> None:
-        self.label = option(parameter, text)
+        self.label = argument(parameter, text)
         if not isinstance(text, str) or not text.strip().startswith("~"):
             raise self.error("a formula is text that starts with ~, like '~1'.")
         self._text = text.strip()[1:].strip()

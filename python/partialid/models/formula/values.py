@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import suggest
+from ...wording import suggest
 from .syntax import FormulaError, Node, spell_number
 
 _LOGICAL = ("FALSE", "TRUE")

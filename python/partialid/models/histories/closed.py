@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...data import Histories
-from ...errors import option
 from ...priors import HalfCauchy, Normal, OnAbundance, Reciprocal
+from ...survey import Histories
+from ...wording import argument
 from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..doubts import Doubt, improper
 from ..formula import Variable
@@ -109,7 +109,8 @@ class Closed(HistoryModel):
                 "no-recaptures",
                 "No history has a second occasion. With no recaptures the data set no upper limit "
                 f"on N, which would follow from the prior on p alone. Give "
-                f"{option('max_abundance')}, a NegativeBinomial prior on N, or a prior on p from a "
+                f"{argument('max_abundance')}, a NegativeBinomial prior on N, or a prior on "
+                "p from a "
                 "similar study.",
             )
         doubts = closure_doubts(histories)
@@ -124,7 +125,7 @@ class Closed(HistoryModel):
                 "recaptures, so the data say nothing about the animals never seen and N rests on "
                 "the priors."
             )
-            remedy = f"Use an additive formula such as {option('p', '~time + c')}."
+            remedy = f"Use an additive formula such as {argument('p', '~time + c')}."
             doubts.append(Doubt("unidentifiable", cause, remedy, stops=not has_prior))
         return doubts
 
@@ -147,7 +148,7 @@ class Closed(HistoryModel):
                 warnings.append(
                     "Many classes have their own p and few recaptures. Each one's size then errs "
                     "upwards, and the errors add up, so N is likely too high. Merge classes, or "
-                    f"let them share p with {option('traits', cells.traits)} and no trait in the "
+                    f"let them share p with {argument('traits', cells.traits)} and no trait in the "
                     "formula."
                 )
         return [], warnings

@@ -9,9 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...data import Histories
 from ...data.arrays import Bools, Ints
-from ...errors import model_call
+from ...survey import Histories
+from ...wording import model_call
 from ..doubts import Doubt
 
 #: In standard deviations: one-sided chances of 0.005 and 0.0001.

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ...data import Histories
 from ...errors import ModelError
+from ...survey import Histories
 from .structure import Structure
 from .terms import Ints
 

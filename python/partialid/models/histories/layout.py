@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...data import Histories
 from ...data.arrays import Bools, Floats
-from ...errors import ModelError, option, suggest
+from ...errors import ModelError
+from ...survey import Histories
+from ...wording import argument, suggest
 from ..spatial.classes import Classes, known_levels
 from .terms import Ints
 
@@ -70,7 +71,7 @@ class Layout:
             if (blank := covariates[name].is_null().to_numpy()).any():
                 raise ModelError(
                     f"{histories.locate(blank)}: {name!r} has no value. Fill it in, or leave these "
-                    f"animals out. If its values are categories, give {option('traits', [name])}."
+                    f"animals out. If its values are categories, give {argument('traits', [name])}."
                 )
         columns = pl.DataFrame([_as_text(covariates[n]) for n in used if n not in numbers])
         return cls(

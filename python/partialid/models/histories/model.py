@@ -13,8 +13,9 @@ import numpy as np
 import polars as pl
 
 from ... import _engine
-from ...data import Histories, Survey
-from ...errors import ModelError, option
+from ...errors import ModelError
+from ...survey import Histories, Survey
+from ...wording import argument
 from .. import citations
 from ..abundance import Abundance
 from ..base import Change, Likelihood, Misfit, Model, require_choice
@@ -383,7 +384,7 @@ def _refuse_particulars(layout: Layout, histories: Histories) -> None:
     for name in layout.numbers.columns:
         raise ModelError(
             f"{name!r} is a number that describes animals, which only Survival takes, and only "
-            f"with one mark type. If its values are categories, give {option('traits', [name])}. "
+            f"with one mark type. If its values are categories, give {argument('traits', [name])}. "
             "Otherwise cut it into classes, or use 'h' for differences between animals."
         )
     if (apart := layout.sampled_apart()).any():
@@ -391,7 +392,7 @@ def _refuse_particulars(layout: Layout, histories: Histories) -> None:
             f"{histories.locate(apart)}: the history has a '.' where others have none, so it is "
             "not known when the animals, or marks, that were never seen could have been. Give "
             "every history the same dots; or, if groups were sampled apart, name the column that "
-            f"gives each history's group in {option('traits')}."
+            f"gives each history's group in {argument('traits')}."
         )
 
 

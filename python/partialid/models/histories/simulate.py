@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...data import Histories
 from ...data.arrays import Bools, Floats, rows_with
-from ...errors import ModelError, suggest
+from ...errors import ModelError
+from ...survey import Histories
+from ...wording import suggest
 from ..formula import INTERCEPT
 from ..parameters import complete_shares
 from ..run import whole_number

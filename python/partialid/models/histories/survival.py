@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ...data import Histories
-from ...errors import ModelError, option
+from ...errors import ModelError
 from ...priors import Flat, InverseGamma, Normal, OnAbundance
-from ...wording import duration, figure, listed
+from ...survey import Histories
+from ...wording import argument, duration, figure, listed
 from ..abundance import Abundance
 from ..base import Change, Misfit, require_choice
 from ..formula import Variable
@@ -71,12 +71,12 @@ class Survival(HistoryModel):
             for term, lowest in (("age", 0), ("cohort", 1)):
                 bins = f"{name}_{term}_bins"
                 object.__setattr__(
-                    self, bins, parse_bins(option(bins), getattr(self, bins), lowest)
+                    self, bins, parse_bins(argument(bins), getattr(self, bins), lowest)
                 )
                 if getattr(self, bins) and term not in self.formula(name).variables:
                     raise ModelError(
-                        f"{option(bins)} is given, but {self.formula(name).label} has no {term}. "
-                        f"Add it, as in {option(name, self.formula(name).plus(term))}."
+                        f"{argument(bins)} is given, but {self.formula(name).label} has no {term}. "
+                        f"Add it, as in {argument(name, self.formula(name).plus(term))}."
                     )
 
     @property
@@ -110,7 +110,7 @@ class Survival(HistoryModel):
             raise ModelError(
                 f"{label}: every detection that Survival models follows a first capture, so c "
                 "would always be 1. For an effect of capture, use 'age' and "
-                f"{option(name + '_age_bins')}."
+                f"{argument(name + '_age_bins')}."
             )
         cohorts = layout.occasions if _BY_COHORT & {*formula.variables} else 1
         sampled = layout.sampled_by_class()
@@ -126,7 +126,7 @@ class Survival(HistoryModel):
             found = time_terms(occasion, times)
             for term, values in (("age", occasion - cohort), ("cohort", cohort + 1)):
                 bins = f"{name}_{term}_bins"
-                found[term] = factor(values, getattr(self, bins), option(bins))
+                found[term] = factor(values, getattr(self, bins), argument(bins))
             trends = {"Age": times[occasion] - times[cohort], "Cohort": times[cohort]}
             return found | {term: Variable(values) for term, values in trends.items()}
 
@@ -173,7 +173,7 @@ class Survival(HistoryModel):
             warnings.append(
                 f"A typical interval is {figure(typical)} units long, so phi for one unit lies "
                 "where its default prior has little weight, and is pulled away. Give "
-                f"{option('intervals')} in a unit that makes them about 1, such as years."
+                f"{argument('intervals')} in a unit that makes them about 1, such as years."
             )
         return [], warnings
 

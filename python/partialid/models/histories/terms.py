@@ -9,7 +9,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import ModelError, option
+from ...errors import ModelError
+from ...wording import argument
 from ..formula import Formula, Variable
 from ..parameters import Floats
 from ..run import whole_number
@@ -31,7 +32,7 @@ def without_h(parameter: str, text: str) -> tuple[Formula, bool]:
     formula = Formula(parameter, fixed)
     if "h" in formula.variables:
         raise ModelError(
-            f"{option(parameter, text)}: h is a random intercept for each animal, so it can only "
+            f"{argument(parameter, text)}: h is a random intercept for each animal, so it can only "
             "be added, as in '~time + h'."
         )
     return formula, True

@@ -10,8 +10,9 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 import polars as pl
 
-from ...errors import ModelError, suggest
+from ...errors import ModelError
 from ...priors import LENGTHS, Beta, Continuous, Dirichlet, Normal, Prior
+from ...wording import suggest
 from ..formula import MOST_PARAMETERS, TOO_MANY
 from .blocks import Block, Effects, Levels, Scalar, Shares, Spread
 from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Floats, Scale, unit_phrase

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 
-from ...errors import Concern, option
+from ...errors import Concern
 from ...priors import Uniform
-from ...wording import figure
+from ...wording import argument, figure
 from ..doubts import improper
 from ..parameters import FEWEST_POOLED, REAL, Floats
 from .propriety import has_informative_prior, limits_abundance, require_own_evidence, sigma_remedies
@@ -35,7 +35,7 @@ def require_recaptures(structure: Structure, records: Sequence[Records]) -> None
         raise improper(
             "no-recaptures",
             "No history has a second record. With no recaptures the data set no upper limit on N "
-            f"and the posterior is improper. Give {option('max_abundance')}, a NegativeBinomial "
+            f"and the posterior is improper. Give {argument('max_abundance')}, a NegativeBinomial "
             f"prior on N, or informative priors such as a LogNormal on {rate} and on sigma.",
         )
     moved = [_has_moves(part, own) for part, own in sessions]

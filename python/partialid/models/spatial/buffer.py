@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import shapely
 
-from ...data import StateSpace, Survey
-from ...errors import option
 from ...priors import NegativeBinomial
-from ...wording import figure, listed
+from ...survey import StateSpace, Survey
+from ...wording import argument, figure, listed
 from ..doubts import Doubt
 from ..parameters import Floats
 from .decay import DECAYS
@@ -189,7 +188,7 @@ def _buffer_doubts(structure: Structure, values: Floats) -> list[Doubt]:
         share = _share_left_out(part, np.median(draws[near], axis=0), sigma)
         if share > _MOST_LEFT_OUT:
             cause += f" They would be at least {share:.0%} of the animals recorded."
-            remedy = f"Give a {option('buffer')} of {ample}, or leave it out."
+            remedy = f"Give a {argument('buffer')} of {ample}, or leave it out."
             return [Doubt("small-buffer", cause, remedy, stops=True)]
     remedy = f"Use a buffer of {ample}, unless the edge is a real limit of the habitat."
     return [Doubt("small-buffer", cause, remedy, stops=False)]

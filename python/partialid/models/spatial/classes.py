@@ -9,8 +9,9 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import polars as pl
 
-from ...data import Survey
-from ...errors import ModelError, suggest
+from ...errors import ModelError
+from ...survey import Survey
+from ...wording import suggest
 from ..formula import Variable
 from ..parameters import split_name
 

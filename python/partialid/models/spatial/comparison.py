@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...data import Survey
-from ...errors import ModelError, model_call, option
+from ...errors import ModelError
 from ...priors import Flat
+from ...survey import Survey
+from ...wording import argument, model_call
 from .. import citations
 from ..base import Likelihood, require_choice
 from ..doubts import improper
@@ -26,7 +27,7 @@ from .advice import require_recaptures
 from .density import EXPECTED
 from .encode import DataSet
 from .matching import MatchingModel
-from .model import DENSITY_UNIT
+from .names import DENSITY_UNIT
 from .outputs import describe_priors
 from .records import BOTH, LEFT, RIGHT
 from .scr import SCR
@@ -176,7 +177,7 @@ class Heuristic(_Reduced):
         )
         if any(prior != Flat() for prior in of_n):
             raise ModelError(
-                f"Heuristic has a flat prior on N. Use {option('max_abundance')} to bound it."
+                f"Heuristic has a flat prior on N. Use {argument('max_abundance')} to bound it."
             )
         doubled = replace(self, max_abundance=self.max_abundance and 2 * self.max_abundance)
         posterior = MatchingModel._sample(doubled, data, run)
@@ -264,7 +265,7 @@ class NaiveIndependence(TwoFlank):
             raise improper(
                 "no-recaptures",
                 "The separate analyses have too few recaptures to limit their N, so the posterior "
-                f"is improper. Give {option('max_abundance')}, or fit {model_call('TwoFlank')}.",
+                f"is improper. Give {argument('max_abundance')}, or fit {model_call('TwoFlank')}.",
             )
         require_recaptures(
             structure, [TwoFlank().scored_records(p.survey) for p in structure.parts]

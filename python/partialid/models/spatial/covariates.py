@@ -14,8 +14,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...data import Survey
 from ...errors import ModelError
+from ...survey import Survey
 from ..formula import Formula, Variable
 from .guesses import spacing
 from .stack import Stack, sessions_of

@@ -10,9 +10,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...data import Survey
-from ...errors import ModelError, option, suggest
+from ...errors import ModelError
 from ...priors import Flat, LogUniform, OnAbundance, Prior, Reciprocal, Uniform
+from ...survey import Survey
+from ...wording import argument, suggest
 from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..formula import INTERCEPT, Formula, Variable
 from ..parameters import (
@@ -95,8 +96,9 @@ def own_abundances(model: SpatialModel, survey: Survey, parameters: Parameters) 
     is_vague = of_n.keys() <= {"N"} and isinstance(of_n.get("N", Flat()), Flat | Reciprocal)
     if pooled and (model.max_abundance or not is_vague):
         raise model.formula("density").error(
-            f"N follows from this formula, so it takes no prior and no {option('max_abundance')}. "
-            f"Give {EXPECTED} a prior, or leave {option('density')} out."
+            f"N follows from this formula, so it takes no prior and no "
+            f"{argument('max_abundance')}. "
+            f"Give {EXPECTED} a prior, or leave {argument('density')} out."
         )
     densities, prior = [], stated_priors(model).get("N", model.abundance_prior)
     parameters.allow_priors(["N"])

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...data import StateSpace
+from ...survey import StateSpace
 from ..parameters import Floats, Predictor
 from .collars import Collar
 from .guesses import station_xy

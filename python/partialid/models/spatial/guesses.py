@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from ...data import Survey
+from ...survey import Survey
 
 
 def station_xy(survey: Survey) -> np.ndarray:

@@ -13,8 +13,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ... import _engine
-from ...data import Survey
-from ...errors import ModelError, option
+from ...errors import ModelError
+from ...survey import Survey
+from ...wording import argument
 from ..parameters import Floats, Predictor
 from ..posterior import Posterior
 from ..run import Run, whole_number
@@ -72,7 +73,7 @@ def draw_centres(
     ):
         raise ModelError(
             f"That would draw more than {MOST_CENTRES:,} activity centres. Ask for fewer, or "
-            f"give the model a {option('max_abundance')} if the data leave N unbounded."
+            f"give the model a {argument('max_abundance')} if the data leave N unbounded."
         )
     values = structure.values({each.name: each.to_numpy() for each in rows}).tolist()
     partners = _partners_in(structure, every, posterior.arrays["partners"][chosen]).tolist()

@@ -14,9 +14,10 @@ import numpy as np
 import polars as pl
 
 from ... import _engine
-from ...data import Survey
-from ...errors import ModelError, model_call, on_command_line, option
+from ...errors import ModelError
 from ...priors import Flat
+from ...survey import Survey
+from ...wording import argument, model_call, on_command_line
 from ..base import Likelihood, require_choice
 from ..doubts import Findings
 from ..parameters import Floats
@@ -198,7 +199,7 @@ class MatchingModel(SpatialModel):
         ]
         unused = [
             f"The trait {trait!r} was not used. To rule out matches that conflict in it and to "
-            f"estimate its shares, add {option('traits', [*(self.traits or ()), trait])}."
+            f"estimate its shares, add {argument('traits', [*(self.traits or ()), trait])}."
             for trait in structure.survey.traits
             if trait not in structure.classes.levels
         ]
@@ -213,16 +214,15 @@ class MatchingModel(SpatialModel):
         meaning = {
             "they use different parts of the survey. Give them the same side, and do not mix in "
             "others.": self._reduced(data, seed).detections.hash_rows().to_list(),
-            f"their automatic buffers differ. Give the survey a {option('buffer')}.": is_vague
+            f"their automatic buffers differ. Give the survey a {argument('buffer')}.": is_vague
             or areas,
             "one gives each session a prior on N and the other models density. Give them all a "
-            f"formula, such as {option('density', '~1')} or {option('density', '~Session')}.": bool(
-                abundances
-            ),
-            f"they score different traits. Give every model the same {option('traits')}, even "
+            f"formula, such as {argument('density', '~1')} or "
+            f"{argument('density', '~Session')}.": bool(abundances),
+            f"they score different traits. Give every model the same {argument('traits')}, even "
             "those whose formulas do not use them.": sorted(structure.classes.levels.items()),
             "one counts records and the other asks only whether there was one. Use the same "
-            f"{option('records')}.": self.counts_records,
+            f"{argument('records')}.": self.counts_records,
             "one scores which flank each record shows and the other does not. Leave one of them "
             "out.": self._scores_flanks,
             "one joins an animal's left and right records of a visit into a both-side record and "

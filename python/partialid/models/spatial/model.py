@@ -10,10 +10,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import polars as pl
 
-from ...data import Survey
-from ...errors import ModelError, model_call, option
+from ...errors import ModelError
 from ...priors import Flat, OnAbundance, Reciprocal
-from ...wording import listed
+from ...survey import Survey
+from ...wording import argument, listed, model_call
 from ..abundance import LARGEST_MAXIMUM
 from ..base import Change, Estimate, Misfit, Model, require_choice
 from ..doubts import Findings
@@ -285,7 +285,7 @@ class SpatialModel(Model):
             raise ModelError(
                 f"{type(self).__name__} cannot use {listed(survey.mark_resight)}, which the survey "
                 f"has. Fit {model_call('MarkResight')}; or, to set that aside, read the survey "
-                f"with {option('mark_resight', False)}."
+                f"with {argument('mark_resight', False)}."
             )
         report = survey.check()
         report.raise_errors()
@@ -295,7 +295,7 @@ class SpatialModel(Model):
         if self.decay != "gaussian" and len(survey.telemetry):
             raise ModelError(
                 "Fixes are modelled as normal about the activity centre, so they cannot inform "
-                f"sigma with {option('decay', self.decay)}. Leave out that or the telemetry."
+                f"sigma with {argument('decay', self.decay)}. Leave out that or the telemetry."
             )
         said_here = ["no-records", "no-recaptures", "no-spatial-recaptures", "small-buffer"]
         return survey, Findings.of_report(report.without(*said_here))

@@ -5,7 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ...errors import ModelError, option
+from ...errors import ModelError
+from ...wording import argument
 from ..parameters import Floats
 from .density import SESSION_EFFECTS
 from .names import DENSITY_UNIT, in_session
@@ -53,12 +54,12 @@ def default_notes(structure: Structure, *, divides_pixels: bool) -> list[str]:
     if structure.model.ties_sigma_of_sexes:
         notes.append(
             "Each sex has its own sigma, and sigma is their geometric mean. "
-            f"{option('sigma', '~1')} pools them, and {option('traits', [])} leaves sex out."
+            f"{argument('sigma', '~1')} pools them, and {argument('traits', [])} leaves sex out."
         )
     if SESSION_EFFECTS in {term for term, _ in structure.parameters.effects.values()}:
         notes.append(
             f"Density varies among sessions beyond its formula, with sd[{SESSION_EFFECTS}]. "
-            f"Without that, as with {option('session_effects', False)}, slopes look too certain."
+            f"Without that, as with {argument('session_effects', False)}, slopes look too certain."
         )
     if divides_pixels:
         notes.append(

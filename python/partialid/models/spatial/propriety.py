@@ -6,9 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...errors import option
 from ...priors import Continuous
-from ...wording import listed
+from ...wording import argument, listed
 from ..doubts import improper
 from ..parameters import Floats, Predictor, split_name
 from .density import EXPECTED
@@ -36,10 +35,10 @@ def _of_levels(structure: Structure, name: str) -> list[object]:
 
 
 def sigma_remedies() -> str:
-    example = option("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})
+    example = argument("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})
     return (
         f"Give sigma an informative prior, from telemetry or a similar study ({example} says "
-        f"about 1 km); or add collars, or give {option('max_abundance')}."
+        f"about 1 km); or add collars, or give {argument('max_abundance')}."
     )
 
 
@@ -89,7 +88,7 @@ def require_own_evidence(
                 "no-spatial-recaptures",
                 f"Session {listed(names, 6)} has a sigma of its own and no spatial recaptures, so "
                 "nothing limits its N. Let the sessions share what they show with "
-                f"{option('sigma', '~(1 | session)')}, give sigma an informative prior, or leave "
+                f"{argument('sigma', '~(1 | session)')}, give sigma an informative prior, or leave "
                 "the session out.",
             )
     for name in structure.model._encounter_formulas(structure.survey)[:1]:

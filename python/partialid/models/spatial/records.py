@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...data import Survey
-from ...errors import ModelError, model_call
-from ...wording import counted
+from ...errors import ModelError
+from ...survey import Survey
+from ...wording import counted, model_call
 
 FLANKS = ("B", "L", "R")
 BOTH, LEFT, RIGHT = range(3)

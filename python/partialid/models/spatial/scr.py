@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
-from ...data import Survey
-from ...errors import ModelError, model_call, option
+from ...errors import ModelError
+from ...survey import Survey
+from ...wording import argument, model_call
 from .. import citations
 from ..base import require_choice
 from ..parameters import Floats, Predictor
@@ -49,7 +50,7 @@ class SCR(MatchingModel):
             require_choice("records", self.records, "binary", "count")
         if self.counts_records and self.detection != "hazard":
             raise ModelError(
-                f"Counts have a rate and no probability: use {option('detection', 'hazard')}."
+                f"Counts have a rate and no probability: use {argument('detection', 'hazard')}."
             )
 
     @property

@@ -7,8 +7,9 @@ from collections.abc import Callable, Mapping
 import numpy as np
 import polars as pl
 
-from ...data import Survey
-from ...errors import ModelError, suggest
+from ...errors import ModelError
+from ...survey import Survey
+from ...wording import suggest
 from ..parameters import Floats
 from ..simulation import Simulation, Truth
 from .names import in_session

@@ -11,8 +11,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...data import Survey
-from ...errors import ModelError, suggest
+from ...errors import ModelError
+from ...survey import Survey
+from ...wording import suggest
 from ..parameters import Floats
 from ..run import whole_number
 from ..simulation import Simulation, Truth

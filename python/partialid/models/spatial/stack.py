@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data import Survey
+from ...survey import Survey
 from ..parameters import Floats, Predictor
 
 

@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data import Survey
-from ...errors import ModelError, option, suggest
+from ...errors import ModelError
 from ...priors import Uniform
+from ...survey import Survey
+from ...wording import argument, suggest
 from ..abundance import Abundance
 from ..formula import Formula
 from ..parameters import (
@@ -135,14 +136,14 @@ class Structure:
                 return part
         names = [*self.survey.sessions]
         choice = suggest(str(session), names) if names else "The survey has only one."
-        raise ModelError(f"{option('session', session)} is no session of this survey. {choice}")
+        raise ModelError(f"{argument('session', session)} is no session of this survey. {choice}")
 
     def _check_names(self, traits: list[str]) -> None:
         for formula in map(self.model.formula, self.model.formula_fields):
             if "Session" in formula.variables and not self.survey.sessions_are_ordered:
                 raise formula.error(
                     "Session is a trend, and only the alphabet puts these sessions in order. Give "
-                    f"them dates, or list them in their order in a table, {option('sessions')}."
+                    f"them dates, or list them in their order in a table, {argument('sessions')}."
                 )
         covariates, of_sessions = covariate_names(self.survey), [*session_variables(self.survey)]
         factors = [name for name in covariates if name not in (*RESPONSES, "Time", "paired")]

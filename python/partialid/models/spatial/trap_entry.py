@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...data import Survey
 from ...errors import ModelError
+from ...survey import Survey
 from .. import citations
 from ..parameters import Floats, Predictor
 from .matching import MatchingModel

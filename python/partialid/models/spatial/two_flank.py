@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ...data import Survey
 from ...errors import ModelError
+from ...survey import Survey
 from .. import citations
 from ..parameters import Floats, Predictor
 from .matching import MatchingModel

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import option
 from ...priors import Flat, Reciprocal
+from ...wording import argument
 from ..abundance import Abundance
 from ..doubts import improper
 from ..parameters import Floats
@@ -59,7 +59,7 @@ def require_identities(structure: Structure, records: Sequence[Records]) -> None
     """Refuses a survey whose samples set no limit on N."""
     if limits_abundance(structure) or _resights_roster(structure):
         return
-    limits = f"{option('max_abundance')} or a NegativeBinomial prior on N"
+    limits = f"{argument('max_abundance')} or a NegativeBinomial prior on N"
     if not any(map(len, records)):
         raise improper(
             "no-records",
@@ -115,7 +115,7 @@ class Limit:
                 warnings.append(
                     f"The data hardly limit {abundance.name}: it nears the automatic limit of "
                     f"{room}, so its mean and the top of its interval depend on that limit. Give "
-                    f"informative priors on sigma and lambda0, or a {option('max_abundance')} "
+                    f"informative priors on sigma and lambda0, or a {argument('max_abundance')} "
                     "that reflects what is known."
                 )
             else:
@@ -141,7 +141,7 @@ def identity_warnings(
     if any(map(_has_moves, structure.parts, _identified(records))):
         return []
     is_unmarked = not any(map(len, _identified(records)))
-    example = option("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})
+    example = argument("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})
     advice = f"Take one from telemetry or a similar study: {example} says about 1 km."
     if not structure.parameters.is_default("sigma"):
         advice = "The estimates lean on the prior that you gave it."

@@ -10,8 +10,9 @@ import numpy as np
 import polars as pl
 
 from ... import _engine
-from ...data import Survey
-from ...errors import ModelError, model_call, option
+from ...errors import ModelError
+from ...survey import Survey
+from ...wording import argument, model_call
 from ..doubts import Doubt, Findings
 from ..parameters import Floats, split_name
 from ..posterior import Posterior, draws_frame
@@ -147,11 +148,11 @@ class SampleModel(SpatialModel):
         return roster_doubts(structure, draws)
 
     def _notes(self, structure: Structure) -> list[str]:
-        needed = "" if self._count_family == "Poisson" else f" with {option('counts', 'poisson')}"
+        needed = "" if self._count_family == "Poisson" else f" with {argument('counts', 'poisson')}"
         unused = [
             f"The trait {trait!r} was not used. To let it say which animals left the unidentified "
             "samples, and to estimate its shares, add "
-            f"{option('traits', [*(self.traits or ()), trait])}{needed}."
+            f"{argument('traits', [*(self.traits or ()), trait])}{needed}."
             for trait in structure.survey.traits
             if trait not in structure.classes.levels
         ]

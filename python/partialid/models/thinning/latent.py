@@ -11,8 +11,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ... import _engine
-from ...data import Survey
-from ...errors import ModelError, option
+from ...errors import ModelError
+from ...survey import Survey
+from ...wording import argument
 from ..parameters import Floats
 from ..posterior import Posterior
 from ..run import Run, whole_number
@@ -124,7 +125,7 @@ def draw_centres(
     if kept_sizes[chosen].sum() * repeats > MOST_CENTRES:
         raise ModelError(
             f"That would draw more than {MOST_CENTRES:,} activity centres. Ask for fewer, or "
-            f"give the model a {option('max_abundance')} if the data leave N unbounded."
+            f"give the model a {argument('max_abundance')} if the data leave N unbounded."
         )
     stored = posterior.arrays["centres"]
     # Fits that were saved without a column of classes had one class, and without wear no marks.

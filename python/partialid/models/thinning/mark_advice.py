@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...data import Survey
-from ...errors import ModelError, model_call, option
-from ...wording import listed
+from ...errors import ModelError
+from ...survey import Survey
+from ...wording import argument, listed, model_call
 from ..doubts import Doubt
 from ..parameters import split_name
 from ..spatial.roster import SEEN_TOO_OFTEN
@@ -36,25 +36,25 @@ def require_marks(survey: Survey, marks: str) -> None:
         raise ModelError(
             "MarkResight needs to know which samples are of marked animals, but the detections "
             "have no status column. Add one that says marked, unmarked or unknown; or give "
-            f"{option('blank_status', 'unmarked')} if every sample without an ID is of an "
+            f"{argument('blank_status', 'unmarked')} if every sample without an ID is of an "
             f"unmarked animal. If any animal can be identified, fit {model_call('RandomThinning')}."
         )
     if marks == "natural" and has_roster:
         raise ModelError(
             "With natural marks, nobody knows how many animals are marked, but this survey has a "
-            f"roster of them. Use {option('marks', 'known')} if it lists them all, and otherwise "
+            f"roster of them. Use {argument('marks', 'known')} if it lists them all, and otherwise "
             "read the survey without it."
         )
     if marks == "known" and not has_roster:
         raise ModelError(
-            f"{option('marks', 'known')} needs a roster of all the marked animals, seen or not. "
-            f"Give it with {option('marked')}, or use {option('marks', 'natural')}."
+            f"{argument('marks', 'known')} needs a roster of all the marked animals, seen or not. "
+            f"Give it with {argument('marked')}, or use {argument('marks', 'natural')}."
         )
     if marks == "captured" and all(own.marking is None for own in sessions.values()):
         raise ModelError(
-            f"{option('marks', 'captured')} needs the marking tables: "
-            f"{option('marking_stations')}, {option('marking_operation')} and "
-            f"{option('marking_detections')}."
+            f"{argument('marks', 'captured')} needs the marking tables: "
+            f"{argument('marking_stations')}, {argument('marking_operation')} and "
+            f"{argument('marking_detections')}."
         )
     for session, own in sessions.items() if marks != "natural" else ():
         _require_roster(own, "" if session is None else f" in session {session}", marks)
@@ -75,8 +75,9 @@ def _require_roster(survey: Survey, where: str, marks: str) -> None:
     if not (caught := np.asarray(counts.any(axis=1))).all():
         raise ModelError(
             f"The roster{where} has {listed(names.filter(~caught).to_list(), 5)}, with no capture "
-            f"at the marking traps. {option('marks', 'captured')} needs every marked animal's: add "
-            f"the captures, or use {option('marks', 'known')}."
+            f"at the marking traps. {argument('marks', 'captured')} needs every marked "
+            "animal's: add "
+            f"the captures, or use {argument('marks', 'known')}."
         )
     if marking is not None and (over := np.argwhere(counts > np.ceil(marking.effort.sum(1)))).size:
         animal, trap = over[0].tolist()
@@ -94,7 +95,7 @@ def marking_doubts(structure: Structure, roster_chance: float | None) -> list[Do
         return []
     has_tables = any(part.survey.marking is not None for part in structure.parts)
     remedy = (
-        f"Use {option('marks', 'captured')}, which models where the marking tables caught them."
+        f"Use {argument('marks', 'captured')}, which models where the marking tables caught them."
         if has_tables
         else "Give the marking tables (marking_stations, marking_operation and "
         "marking_detections), so that the captures are modelled too."
@@ -124,7 +125,7 @@ def kind_notes(structure: MarkStructure) -> list[str]:
         reason = {"known": "a roster and no marking tables", "captured": "marking tables"}
         notes.append(
             f"The survey has {reason.get(structure.marks, 'no roster of marked animals')}, so "
-            f"the model took {option('marks', structure.marks)}. {DESCRIPTIONS[structure.marks]}"
+            f"the model took {argument('marks', structure.marks)}. {DESCRIPTIONS[structure.marks]}"
         )
     if absent := [name for name, n in zip(_KIND_NAMES, structure.counts, strict=True) if not n]:
         used = structure.parameters.chosen.values()

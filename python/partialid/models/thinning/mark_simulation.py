@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...data import Survey
 from ...errors import ModelError
+from ...survey import Survey
 from ..parameters import Floats, split_name
 from ..run import whole_number
 from ..simulation import Simulation

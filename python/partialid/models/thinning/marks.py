@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...data import Survey
+from ...survey import Survey
 from ..parameters import Floats, Predictor
 from ..spatial.encode import by_owner, named_rows
 from ..spatial.structure import Structure

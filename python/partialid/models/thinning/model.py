@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from ...data import Survey
-from ...errors import ModelError, option
+from ...errors import ModelError
 from ...priors import Gamma
+from ...survey import Survey
+from ...wording import argument
 from .. import citations
 from ..base import Change, Misfit, require_choice
 from ..parameters import POSITIVE, REAL, Predictor
@@ -70,7 +71,7 @@ class RandomThinning(SampleModel):
         require_choice("counts", self.counts, "poisson", "negative-binomial")
         if detection != "hazard":
             raise ModelError(
-                f"Counts have a rate and no probability: use {option('detection', 'hazard')}."
+                f"Counts have a rate and no probability: use {argument('detection', 'hazard')}."
             )
 
     def to_dict(self) -> dict[str, Any]:
@@ -92,7 +93,7 @@ class RandomThinning(SampleModel):
         self._require_formulas(structure, "theta")
         for trait in structure.classes.levels if self.counts != "poisson" else ():
             raise ModelError(
-                f"The trait {trait!r} needs {option('counts', 'poisson')}: clumps of "
+                f"The trait {trait!r} needs {argument('counts', 'poisson')}: clumps of "
                 "unidentified samples cannot be shared among classes. Leave one of them out."
             )
         names = structure.survey.detections["individual"]

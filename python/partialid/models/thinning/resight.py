@@ -10,9 +10,10 @@ from typing import Any, cast
 import numpy as np
 import polars as pl
 
-from ...data import Survey
-from ...errors import ModelError, option
+from ...errors import ModelError
 from ...priors import Beta, Uniform
+from ...survey import Survey
+from ...wording import argument
 from .. import citations
 from ..base import require_choice
 from ..doubts import Doubt, Findings
@@ -112,7 +113,7 @@ class MarkResight(SampleModel):
         if structure.marks == "captured":
             rates.append(structure.probability("p_marking", start=0.05))
         else:
-            self._require_plain("p_marking", f"it needs {option('marks', 'captured')}")
+            self._require_plain("p_marking", f"it needs {argument('marks', 'captured')}")
         if structure.marks == "natural":
             start = (sum(structure.counts[:2]) + 1) / (sum(structure.counts[:3]) + 2)
             structure.share_marked = structure.parameters.scalar(
@@ -268,8 +269,8 @@ class MarkResight(SampleModel):
             own.marking is None for own in sessions_of(design).values()
         ):
             raise ModelError(
-                f"Captures need traps. Give the design {option('marking_stations')} and "
-                f"{option('marking_operation')}."
+                f"Captures need traps. Give the design {argument('marking_stations')} and "
+                f"{argument('marking_operation')}."
             )
         return replace(self, marks=kinds.pop())
 

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from ...data import Survey
 from ...errors import ModelError
+from ...survey import Survey
 from ..run import whole_number
 from ..simulation import Simulation, Truth
 from ..spatial.classes import sample_traits

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...errors import ModelError, option
+from ...errors import ModelError
+from ...wording import argument
 from ..parameters import Floats
 from ..spatial.classes import sample_traits
 from ..spatial.encode import named_rows, number_rows
@@ -134,5 +135,5 @@ def _require_few_at_once(structure: Structure, counts: Indices) -> None:
             f"Station {structure.survey.stations['station'][station]} has "
             f"{counts[station, occasion]} unidentified samples on occasion {occasion + 1}, and "
             f"negative binomial counts allow {MOST_AT_ONCE}. Use shorter occasions, an "
-            f"independence interval, or {option('counts', 'poisson')}."
+            f"independence interval, or {argument('counts', 'poisson')}."
         )

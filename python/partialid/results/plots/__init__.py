@@ -7,7 +7,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
-from ...errors import PartialIdError, suggest
+from ...errors import PartialIdError
+from ...wording import suggest
 from ..charts import Chart, short
 from ..sessions import chosen
 from . import checks, effects, identity, maps, overview, parameters, sessions

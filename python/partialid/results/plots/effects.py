@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from ...errors import PartialIdError, suggest
+from ...errors import PartialIdError
+from ...wording import suggest
 from ..charts import Axis, Chart, Lines, Mark, Panel, Points, Scale, short
 from ..charts.colours import BLUE, GREY, INK, VERMILION, WHITE
 from ..effects import acts_on, at_stations

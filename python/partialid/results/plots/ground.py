@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...data import Survey
+from ...survey import Survey
 from ..charts import Area, Axis, Mark, Names, Panel, Points, short
 from ..charts.colours import GREY, INK, PALE, PURPLE, WHITE
 

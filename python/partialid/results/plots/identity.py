@@ -9,8 +9,8 @@ import contourpy
 import numpy as np
 import polars as pl
 
-from ...errors import PartialIdError, suggest
-from ...wording import percent
+from ...errors import PartialIdError
+from ...wording import percent, suggest
 from ..charts import Area, Axis, Chart, Image, Lines, Mark, Panel, Points, Scale, Text, short
 from ..charts.colours import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, WHITE
 from ..charts.parts import DASHED, DOTTED, SOLID, Dashes, Floats

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from ...data import Survey
 from ...errors import PartialIdError
 from ...models.abundance import is_unbounded
+from ...survey import Survey
 from ..charts import Area, Chart, Image, Lines, Mark, Panel, Points, Scale, Text, short
 from ..charts.colours import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 from ..charts.parts import DASHES, Floats

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from ...errors import PartialIdError, suggest
+from ...errors import PartialIdError
 from ...wording import figure as written
+from ...wording import suggest
 from ..charts import Area, Axis, Bars, Chart, Lines, Mark, Panel, Points, Scale, Text, short
 from ..charts.colours import BLUE, COLOURS, INK, SKY
 from ..charts.parts import DASHES

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from ...data import Survey
+from ...survey import Survey
 from ...wording import figure, percent
 from ..effects import acts_on
 from ..families import LARGE, by_family

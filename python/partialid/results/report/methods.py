@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...data import Histories, Survey
 from ...models.thinning.marks import sample_kinds
+from ...survey import Histories, Survey
 from ...wording import counted, duration, figure, listed
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import polars as pl
 
-from ...data import Histories, Survey
-from ...errors import option
-from ...wording import figure, listed, percent
+from ...survey import Histories, Survey
+from ...wording import argument, figure, listed, percent
 from ..sources import doubtful
 
 if TYPE_CHECKING:
@@ -158,7 +157,7 @@ def ruled_out(fit: Fit) -> str:
     return (
         f"Left off this list because their recorded {' or '.join(traits)} differs: "
         f"{listed(shown, 5)}. The model was not told to use that, so it still allows these pairs. "
-        f"If those records are reliable, fit again with {option('traits', traits)}."
+        f"If those records are reliable, fit again with {argument('traits', traits)}."
     )
 
 

@@ -16,7 +16,7 @@ from typing import Any
 import polars as pl
 
 from partialid import DataError, Histories, ModelError, PartialIdError, PartialIdWarning, Survey
-from partialid.errors import suggest
+from partialid.wording import suggest
 
 from .advice import in_r, literal
 from .inbound import Wire, decode, member, members

@@ -15,7 +15,7 @@ import polars as pl
 import partialid
 from partialid import DataError, PartialIdError
 from partialid.data.options import Options
-from partialid.errors import suggest
+from partialid.wording import suggest
 
 Wire = dict[str, Any]
 
