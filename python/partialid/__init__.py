@@ -6,9 +6,7 @@ if TYPE_CHECKING:
     from . import priors
     from ._engine import VERSION as __version__
     from .comparison import Comparison, compare
-    from .data import Histories, StateSpace, Survey
     from .errors import DataError, ModelError, PartialIdError, PartialIdWarning
-    from .ingest import read_histories, read_survey
     from .models import (
         SCR,
         Closed,
@@ -26,6 +24,7 @@ if TYPE_CHECKING:
     )
     from .results import Fit, load
     from .studies import Estimator, Scenario, Study, calibrate, compare_designs, study
+    from .survey import Histories, StateSpace, Survey, read_histories, read_survey
 
 __all__ = [
     "SCR",
@@ -75,7 +74,7 @@ if not TYPE_CHECKING:
         if name == "__version__":
             return import_module("._engine", __name__).VERSION
         if name in __all__ and name != "priors":
-            for home in ("errors", "data", "ingest", "models", "results", "comparison", "studies"):
+            for home in ("errors", "survey", "models", "results", "comparison", "studies"):
                 public = vars(import_module(f".{home}", __name__))
                 globals().update({key: public[key] for key in __all__ if key in public})
                 if name in public:

@@ -18,7 +18,7 @@ on_command_line = ContextVar("on_command_line", default=False)
 _FLAGS = {"priors": "prior"}
 # A command takes the options of the model and of the reading, and both have `traits`.
 _READING_FLAGS = {"traits": "trait_columns"}
-_BARE = re.compile(r"[\w.,:=/+-][\w.,:=/#+-]*")  # What needs no quotation marks in any shell.
+_BARE = re.compile(r"[\w.:=/+-][\w.,:=/#+-]*")  # What needs no quotation marks in any shell.
 #: The name of an error handler for encodings that lack a character: km² becomes km2.
 NEAREST_LETTERS = "partialid.nearest"
 

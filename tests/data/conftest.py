@@ -8,8 +8,8 @@ import shlex
 import pytest
 import xlsxwriter
 
+from partialid import read_survey
 from partialid.cli.data import DATA_OPTIONS, check, load_data
-from partialid.ingest.read import read_survey
 
 REMEDY = re.compile(r'(\w+)=(\{.*?\}+|\[.*?\]|"[^"]*"|\w+) \((--(?:"[^"]*"|[^")])*)\)')
 

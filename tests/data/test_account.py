@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from partialid import Histories, StateSpace, Survey, read_histories, read_survey
-from partialid.data.options import Options
+from partialid.ingest.options import OF_SURVEYS, options_about
 
 DATED = {
     "detections.csv": """individual,station,timestamp,flank,species,session,coat
@@ -27,6 +27,7 @@ Q,501000,1800000,1,2024-03-01,2024-03-06
 FIXES = {"id": ["a", "a"], "x": [5e5, 5e5], "y": [18e5, 18e5], "date": ["2024-03-01", "2024-03-02"]}
 TRAPS = {"trap": ["T"], "x": [5e5], "y": [18e5], "1": [1], "2": [1]}
 WOOD = "ncols 1\nnrows 1\nxllcorner 0\nyllcorner 0\ncellsize 2e6\n7\n"
+UNTOLD = ("units", "detections", "stations", "operation", "state_space")
 # For each option: a value, and words that its choice must hold.
 OPTIONS = {
     "layout": ("native", "native layout"),
@@ -92,7 +93,9 @@ def saved(data):
     return type(data).from_tables(tables, json.loads(json.dumps(meta)))
 
 
-@pytest.mark.parametrize("name", [name for name in Options.names() if name != "units"])
+@pytest.mark.parametrize(
+    "name", [name for name in options_about(*OF_SURVEYS) if name not in UNTOLD]
+)
 def test_every_option_is_told_among_the_choices(read, name):
     value, words = OPTIONS[name]
     needs = {"state_space": {"x": [5e5, 501e3], "y": [18e5, 18e5]}} if name == "pixel_area" else {}
@@ -143,7 +146,7 @@ def test_data_saved_without_choices_show_what_can_be_derived(read):
     )
     tables, meta = survey.to_tables()
     old = {key: value for key, value in meta.items() if key not in ("choices", "ledger", "sources")}
-    old["notes"] = [note for note in old["notes"] if "were kept" not in note]
+    old |= {"format": 1, "notes": [note for note in survey.notes if "were kept" not in note]}
     loaded = Survey.from_tables(tables, old)
     assert "2 of 6 records fell when" in loaded.choices[-1]
     assert any("as duplicates" in choice for choice in loaded.choices)

@@ -3,9 +3,9 @@
 import pytest
 from click.testing import CliRunner
 
+from partialid import Histories, Survey
 from partialid.cli.data import DATA_OPTIONS, check, load_data
-from partialid.data import Histories
-from partialid.data.options import Options
+from partialid.ingest.options import OF_SURVEYS, options_about
 
 
 def run(path, *arguments):
@@ -71,4 +71,9 @@ def test_histories_are_told_from_surveys(write, tiny):
 
 def test_every_reading_option_has_a_flag():
     # Their flags are --trait-columns and --no-mark-resight.
-    assert set(Options.names()) - set(DATA_OPTIONS) == {"traits", "mark_resight"}
+    assert set(options_about(*OF_SURVEYS)) - set(DATA_OPTIONS) == {"traits", "mark_resight"}
+
+
+def test_every_reading_option_is_in_the_help_of_python():
+    assert all(f" {name}: " in Survey.__doc__ for name in options_about(*OF_SURVEYS))
+    assert " intervals: " in Histories.__doc__ and " buffer: " not in Histories.__doc__

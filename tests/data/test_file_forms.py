@@ -11,9 +11,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from partialid.data import Survey
+from partialid import Survey, read_survey
 from partialid.errors import DataError
-from partialid.ingest.read import read_survey
 
 
 def lines(change):

@@ -8,9 +8,8 @@ import pandas as pd
 import polars as pl
 import pytest
 
-from partialid.data import Histories, Survey
+from partialid import Histories, Survey, read_histories
 from partialid.errors import DataError
-from partialid.ingest.read import read_histories
 
 CODES = [[0, 1, 1], [2, 0, 2], [4, 3, 0]]
 

@@ -2,9 +2,8 @@
 
 import pytest
 
-from partialid.data import Survey
+from partialid import Survey, read_survey
 from partialid.errors import DataError
-from partialid.ingest.read import read_survey
 
 RECORDS = [("a", 0, 1), ("a", 1, 2), ("b", 2, 3)]
 EFFORT = [[1, 1, 0], [1, 1, 1], [0, 1, 1]]

@@ -5,10 +5,9 @@ import polars as pl
 import pytest
 from click.testing import CliRunner
 
+from partialid import Survey, read_survey
 from partialid.cli.data import check
-from partialid.data import Survey
 from partialid.errors import DataError
-from partialid.ingest.read import read_survey
 
 FILES = {
     "detections.csv": """individual,station,occasion,status
@@ -237,7 +236,7 @@ def test_the_parts_are_left_out_only_on_request(read, write):
     with pytest.raises(DataError, match="MarkResight"):
         survey.to_histories()
     plain = survey.without_marking_data()
-    assert not plain.mark_resight and plain.to_tables()[1]["format"] == 1
+    assert not plain.mark_resight and "captures" not in plain.to_tables()[0]
     assert plain.fingerprint() == read(FILES, mark_resight=False).fingerprint()
     shown = CliRunner().invoke(check, [str(write(FILES)), "--units", "km", "--no-mark-resight"])
     assert shown.exit_code == 0 and "3 unidentified" in shown.output

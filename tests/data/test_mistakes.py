@@ -2,9 +2,8 @@
 
 import pytest
 
-from partialid.data import StateSpace, Survey
+from partialid import StateSpace, Survey, read_survey
 from partialid.errors import DataError
-from partialid.ingest.read import read_survey
 
 
 def edit(files, name, old, new):

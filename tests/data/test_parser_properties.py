@@ -5,16 +5,17 @@ import csv
 import datetime as dt
 import io
 import json
+from dataclasses import replace
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, example, given, settings
 from hypothesis import strategies as st
 
-from partialid.data import Histories, StateSpace, Survey
+from partialid import Histories, StateSpace, Survey, read_histories, read_survey
+from partialid.data.log import Log
 from partialid.errors import DataError
-from partialid.ingest.read import read_histories, read_survey
+from partialid.ingest.files import Files
 from partialid.io.numbers import parse_number
-from partialid.io.reader import Reader
 from partialid.io.table import from_memory
 from partialid.io.times import parse_times
 
@@ -125,24 +126,41 @@ def sound(survey):
     assert survey.state_space.area > 0 and "Checks" in repr(survey)
 
 
-@pytest.mark.parametrize("layout", SAMPLES)
-def test_the_samples_load_undamaged(read, layout):
-    assert read(SAMPLES[layout]).check().ok
+@contextlib.contextmanager
+def may_refuse(*, unless):
+    """A clear error is a right answer to damage, but not to input that must be read."""
+    try:
+        yield
+    except DataError as error:
+        assert not unless, error
+        assert str(error).endswith((".", ")"))
+
+
+# No damage at all, and a blank line above the first file.
+HARMLESS = ([], [(0, 0, 0, "\n")])
+STATIONS = b"station,x,y\nA,0,0\nB,1,0\n"
+CODES = b"0110\n1001\n"
 
 
 @pytest.mark.parametrize("layout", SAMPLES)
 @fuzz
 @given(edits=EDITS)
+@example(edits=HARMLESS[0])
+@example(edits=HARMLESS[1])
 def test_damaged_surveys(write, layout, edits):
-    with contextlib.suppress(DataError):
-        sound(read_survey(write(damaged(SAMPLES[layout], edits)), units="km"))
+    with may_refuse(unless=edits in HARMLESS):
+        survey = read_survey(write(damaged(SAMPLES[layout], edits)), units="km")
+        sound(survey)
+        assert edits not in HARMLESS or survey.check().ok
 
 
 @pytest.mark.parametrize("name", HISTORIES)
 @fuzz
 @given(edits=EDITS)
+@example(edits=HARMLESS[0])
+@example(edits=HARMLESS[1])
 def test_damaged_histories(write, name, edits):
-    with contextlib.suppress(DataError):
+    with may_refuse(unless=edits in HARMLESS):
         data = read_histories(write(damaged({name: HISTORIES[name]}, edits)) / name)
         assert set(data.codes.ravel()) <= {0, 1, 2, 3, 4} and len(data.ids) == len(data.codes)
         assert "Checks" in repr(data)
@@ -151,23 +169,28 @@ def test_damaged_histories(write, name, edits):
 @fuzz
 @given(
     content=st.binary(max_size=60),
-    start=st.sampled_from([b"", b"\xff\xfe", b"PK\x03\x04", b"PAR1"]),
+    start=st.sampled_from([b"", b"\xff\xfe", b"PK\x03\x04", b"PAR1", STATIONS, CODES]),
 )
+@example(content=b"", start=STATIONS)
+@example(content=b"", start=CODES)
 def test_arbitrary_bytes(write, content, start):
     path = write({"a.csv": start + content}) / "a.csv"
-    with contextlib.suppress(DataError):
+    with may_refuse(unless=start + content == STATIONS):
         sound(Survey(None, path, units="km", occasions=1))
-    with contextlib.suppress(DataError):
+    with may_refuse(unless=start + content == CODES):
         assert Histories(path).n_occasions > 0
 
 
 @fuzz
 @given(edits=EDITS)
+@example(edits=HARMLESS[0])
+@example(edits=HARMLESS[1])
 def test_damaged_geojson(write, edits):
     ring = [[0, 0], [4, 0], [4, 4], [0, 0]]
     text = json.dumps({"type": "Feature", "geometry": {"type": "Polygon", "coordinates": [ring]}})
-    with contextlib.suppress(DataError):
-        assert StateSpace.polygon(write(damaged({"a.geojson": text}, edits)) / "a.geojson").area > 0
+    with may_refuse(unless=edits in HARMLESS):
+        area = StateSpace.polygon(write(damaged({"a.geojson": text}, edits)) / "a.geojson").area
+        assert area == 8 if edits in HARMLESS else area > 0
 
 
 @fuzz
@@ -182,7 +205,7 @@ def test_what_the_csv_module_writes_is_read_back(write, names, delimiter, encodi
     csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(
         [("station", "individual"), *enumerate(names)]
     )
-    table = Reader().table(write({"a.csv": text.getvalue().encode(encoding)}) / "a.csv", "")
+    table = Files().table(Log(), write({"a.csv": text.getvalue().encode(encoding)}) / "a.csv", "")
     assert table.frame["individual"].to_list() == names
 
 
@@ -204,8 +227,8 @@ def test_numbers_are_read_back(hundredths, marks):
     ),
 )
 def test_times_are_read_back(moment, style):
-    table = from_memory({"t": [moment.strftime(style[0])]}, "t")
-    (times,) = parse_times(Reader(date_order=style[1]), table, ["t"])
+    table = replace(from_memory({"t": [moment.strftime(style[0])]}, "t"), date_order=style[1])
+    (times,) = parse_times(Log(), table, ["t"])
     assert (
         times.seconds[0]
         == (moment.replace(microsecond=0) - dt.datetime(1970, 1, 1)).total_seconds()
@@ -214,7 +237,7 @@ def test_times_are_read_back(moment, style):
 
 @given(st.text("0123456789/-.: TZ+apm", max_size=24))
 def test_arbitrary_text_as_a_time(text):
-    reader = Reader()
-    (times,) = parse_times(reader, from_memory({"t": [text]}, "t"), ["t"])
-    assert reader.failed == times.bad[0]
-    assert times.seconds[0] == times.seconds[0] or reader.failed or not text.strip(" -.")
+    log = Log()
+    (times,) = parse_times(log, from_memory({"t": [text]}, "t"), ["t"])
+    assert log.failed == times.bad[0]
+    assert times.seconds[0] == times.seconds[0] or log.failed or not text.strip(" -.")

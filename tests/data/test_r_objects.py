@@ -8,10 +8,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from partialid import Survey, read_histories, read_survey
 from partialid.cli.data import load_data
-from partialid.data import Survey
 from partialid.errors import DataError
-from partialid.ingest.read import read_histories, read_survey
 
 HERE = Path(__file__).parent / "r_objects"
 RECORDS = [("Ana", "P", 1), ("Ana", "P", 1), ("Ana", "Q", 2), ("Bo", "Río", 3)]

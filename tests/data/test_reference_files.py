@@ -4,9 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from partialid.data import StateSpace, Survey
+from partialid import StateSpace, Survey, read_histories, read_survey
 from partialid.errors import DataError
-from partialid.ingest.read import read_histories, read_survey
 
 
 def sides(survey):

@@ -3,10 +3,12 @@
 import json
 import pickle
 
+import numpy as np
 import polars as pl
 import pytest
 
 from partialid import DataError, Survey, read_survey
+from partialid.io import values
 from support.cats import (
     RECORDS,
     STATIONS,
@@ -179,3 +181,35 @@ def test_reference_studies(shared):
     survey = read_survey(shared / "sa-leopards", units="m", buffer="15km")
     assert len(survey.sessions) == 27
     assert [problem.code for problem in survey.check()].count("duplicates") == 1
+
+
+def _many_sessions(n):
+    sessions = np.repeat(np.arange(n), 4)
+    seen = {
+        "individual": list("aabb") * n,
+        "station": list("ABAB") * n,
+        "occasion": [1, 2, 2, 1] * n,
+    }
+    stations = {"station": list("AB") * n, "x": [0, 1] * n, "y": [0, 0] * n}
+    return seen | {"session": sessions}, stations | {"session": sessions[::2]}
+
+
+def test_several_sessions_are_a_plain_survey_without_the_parts_of_one():
+    survey = Survey(*_many_sessions(3), units="km")
+    assert type(survey) is Survey and len(survey.parts) == 3
+    assert not hasattr(survey, "effort") and hasattr(survey.sessions["1"], "effort")
+    with pytest.raises(DataError, match="Take one"):
+        _ = survey.state_space
+
+
+def test_the_cells_that_are_looked_at_grow_in_proportion_to_the_sessions(monkeypatch):
+    sizes = []
+    factorize = values.factorize
+    monkeypatch.setattr(values, "factorize", lambda v: sizes.append(len(v)) or factorize(v))
+
+    def cells(n):
+        sizes.clear()
+        assert len(Survey(*_many_sessions(n), units="km").sessions) == n
+        return sum(sizes)
+
+    assert cells(60) < 10.5 * cells(6)

@@ -10,7 +10,7 @@ import pyproj
 import pytest
 import shapely
 
-from partialid.data import StateSpace, Survey
+from partialid import StateSpace, Survey
 from partialid.errors import DataError
 
 SQUARE = [(0, 0), (0, 4), (4, 4), (4, 0)]

@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 import xlsxwriter
 
-from partialid.data import StateSpace, Survey
+from partialid import StateSpace, Survey
 from partialid.data.limits import LIMITS
 from partialid.errors import DataError
 
@@ -226,7 +226,7 @@ def test_damaged_storage_is_refused(read, tiny):
         with pytest.raises(DataError, match="damaged"):
             Survey.from_tables(tables | broken, meta)
     with pytest.raises(DataError, match="newer"):
-        Survey.from_tables(tables, meta | {"format": 3})
+        Survey.from_tables(tables, meta | {"format": meta["format"] + 1})
 
 
 def test_fingerprint_sees_content_and_not_order(read, tiny):

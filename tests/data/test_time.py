@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from partialid.data import Survey
+from partialid import Survey
 from partialid.errors import DataError
 
 SITES = {"station": ["A", "B"], "x": [0, 1], "y": [0, 0], "cameras": [2, 1]}

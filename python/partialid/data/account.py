@@ -2,23 +2,18 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from itertools import groupby
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 import polars as pl
 
+from partialid.data.notes import Note
 from partialid.wording import counted, option
 
 Use = Literal["table", "role", "covariate", "trait", "ignored"]
-# The notes by which data saved without their choices show them.
-_OLD_CHOICES = re.compile(
-    r"dropped|became|merged with|left out|were used|pooled|each mean one|were each split"
-    r"|No state space was given|No operation table"
-)
 
 
 class Entry(NamedTuple):
@@ -45,29 +40,50 @@ def _in_brief(entries: Sequence[Entry]) -> str:
 class Account:
     """The story of one reading. No model sees it, so it is not part of a fingerprint."""
 
-    notes: tuple[str, ...] = ()
-    # The notes that tell of a change to the data, each with the option or table that it is about.
-    choices: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
     entries: tuple[Entry, ...] = ()
     sources: tuple[Path, ...] = ()
     # The codes of the errors and warnings that the user accepted.
     accepted: tuple[str, ...] = ()
 
-    def __add__(self, later: Account) -> Account:
-        return Account(
-            tuple(dict.fromkeys(self.notes + later.notes)),
-            {**self.choices, **later.choices},
-            tuple(dict.fromkeys(self.entries + later.entries)),
-            tuple(dict.fromkeys(self.sources + later.sources)),
-            tuple(dict.fromkeys(self.accepted + later.accepted)),
+    @classmethod
+    def of_choice(cls, about: str, sentence: str) -> Account:
+        return cls((Note("choice", about, sentence),))
+
+    @classmethod
+    def joined(cls, accounts: Sequence[Account]) -> Account:
+        """Each thing once. A column that any of the accounts used is not ignored."""
+        files: dict[str, dict[str | None, Entry]] = {}
+        for account in accounts:
+            for entry in account.entries:
+                own = files.setdefault(entry.file, {})
+                if entry.column not in own or own[entry.column].use == "ignored":
+                    own[entry.column] = entry
+        return cls(
+            tuple(dict.fromkeys(note for account in accounts for note in account.notes)),
+            tuple(entry for own in files.values() for entry in own.values()),
+            tuple(dict.fromkeys(path for account in accounts for path in account.sources)),
+            tuple(dict.fromkeys(code for account in accounts for code in account.accepted)),
         )
 
-    def without(self, topics: Collection[str], *, plain_notes: bool = True) -> Account:
+    def __add__(self, later: Account) -> Account:
+        return self.joined([self, later])
+
+    @property
+    def choices(self) -> Account:
+        """The account without its problems and remarks, which concern the tables as they were."""
+        return replace(self, notes=tuple(note for note in self.notes if note.level == "choice"))
+
+    def without(self, topics: Collection[str]) -> Account:
         """What still holds once the tables and options in `topics` have been replaced."""
-        choices = {text: about for text, about in self.choices.items() if about not in topics}
-        notes = [n for n in self.notes if n in choices or (plain_notes and n not in self.choices)]
-        entries = [entry for entry in self.entries if entry.table not in topics]
-        return replace(self, notes=tuple(notes), choices=choices, entries=tuple(entries))
+        notes = tuple(note for note in self.notes if note.code not in topics)
+        entries = tuple(entry for entry in self.entries if entry.table not in topics)
+        return replace(self, notes=notes, entries=entries)
+
+    def about(self, topics: Collection[str]) -> Account:
+        notes = tuple(note for note in self.notes if note.code in topics)
+        entries = tuple(entry for entry in self.entries if entry.table in topics)
+        return replace(self, notes=notes, entries=entries)
 
     def ledger(self) -> pl.DataFrame:
         schema = dict.fromkeys(Entry._fields, pl.String)
@@ -86,8 +102,7 @@ class Account:
 
     def to_json(self) -> dict[str, Any]:
         return {
-            "notes": list(self.notes),
-            "choices": dict(self.choices),
+            "notes": [note.to_json() for note in self.notes],
             "ledger": [list(entry) for entry in self.entries],
             "sources": [str(path) for path in self.sources],
             "accepted": list(self.accepted),
@@ -95,18 +110,12 @@ class Account:
 
     @classmethod
     def from_json(cls, meta: Mapping[str, Any]) -> Account:
-        notes, accepted = tuple(meta["notes"]), tuple(meta.get("accepted", ()))
-        if "choices" not in meta:
-            old = filter(_OLD_CHOICES.search, notes)
-            choices = {n: "buffer" if "a buffer" in n else "detections" for n in old}
-            return cls(notes, choices, accepted=accepted)
-        entries = tuple(Entry(*entry) for entry in meta["ledger"])
-        sources = tuple(map(Path, meta["sources"]))
-        return cls(notes, dict(meta["choices"]), entries, sources, accepted)
-
-    @classmethod
-    def of_choice(cls, about: str, sentence: str) -> Account:
-        return cls((sentence,), {sentence: about})
+        return cls(
+            tuple(map(Note.from_json, meta["notes"])),
+            tuple(Entry(*entry) for entry in meta["ledger"]),
+            tuple(map(Path, meta["sources"])),
+            tuple(meta["accepted"]),
+        )
 
 
 def kept_off_days(n: int, total: int) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -9,28 +10,35 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.account import Account, kept_off_days
+from partialid.data.account import Account
 from partialid.data.arrays import Floats, frame_of
 from partialid.data.fixes import no_fixes
 from partialid.data.marks import rows_of
-from partialid.data.options import CHOICES, choice
-from partialid.data.parts import Design, Listing, Origins, Records, no_captures, no_spells
-from partialid.data.problems import Problem
-from partialid.data.state_space import StateSpace
-from partialid.data.storage import FORMAT, MARK_RESIGHT_FORMAT
+from partialid.data.migrations import migrated
+from partialid.data.parts import (
+    MARK_STATUSES,
+    Design,
+    Listing,
+    Origins,
+    Records,
+    no_captures,
+    no_spells,
+)
+from partialid.data.session import Session
+from partialid.data.sessions import Sessions
+from partialid.data.state_space import Space
+from partialid.data.storage import FORMAT
+from partialid.data.units import METRES
 
 _OWN = ("(file)", "(row)", "(working)", "(history)")
 _MARKING = "marking_"
-# The note by which data saved without `first_width` show an automatic buffer.
-_OLD_AUTOMATIC = "No state space was given, so it is"
 
 
-def store(
-    design: Design, records: Records, space: StateSpace, account: Account
-) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+def _store_session(session: Session) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+    design, records = session.design, session.records
     origins = records.origins
     own = (origins.file, origins.row, records.working, records.individual_index)
-    tables, space_meta = space._stored()
+    tables, space_meta = session.space.stored()
     design_tables, design_meta = _store_design(design)
     tables |= design_tables | {
         "detections": records.detections.with_columns(*map(pl.Series, _OWN, own)),
@@ -46,8 +54,7 @@ def store(
         **design_meta,
         "record_files": list(origins.files),
         "off_days_kept": records.off_days_kept,
-        "problems": [problem.to_json() for problem in records.problems],
-        **account.to_json(),
+        **session.account.to_json(),
         "state_space": space_meta,
     }
     if design.marking is not None:
@@ -56,8 +63,6 @@ def store(
     for name, listing in (("spells", records.spells), ("captures", records.captures)):
         if len(listing.rows):
             tables[name], meta[f"{name}_file"] = listing.rows.clone(), listing.file
-    if records.has_status or {"marking", "spells_file"} & meta.keys():
-        meta["format"] = MARK_RESIGHT_FORMAT
     return tables, meta
 
 
@@ -95,9 +100,9 @@ def _restore_design(tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any])
 
     covariates = [name for name in cells.columns if name.startswith("covariate:")]
     design = Design(
-        units=choice("units", str(meta["units"])),
+        units=meta["units"],
         crs=meta["crs"],
-        detector=meta.get("detector"),
+        detector=meta["detector"],
         stations=stations.drop("(row)"),
         file=meta["stations_file"],
         rows=stations["(row)"].to_numpy(),
@@ -108,6 +113,7 @@ def _restore_design(tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any])
         station_occasion_covariates={name.partition(":")[2]: grid(name) for name in covariates},
         edges=None if meta["edges"] is None else np.array(meta["edges"], dtype=np.float64),
     )
+    _require(design.units in METRES, "the units")
     _require(np.isfinite(design.xy).all(), "the coordinates")
     _require(design.occasion_covariates.height == shape[1], "the occasions")
     paired = design.paired_effort
@@ -126,13 +132,14 @@ def _require_marks(design: Design, records: Records) -> None:
     _require(captures["station_index"].is_between(0, traps - 1).all(), "the captures' traps")
     _require(captures["occasion"].is_between(1, occasions).all(), "the captures' occasions")
     if records.has_status:
-        known = records.detections["status"].is_in(CHOICES["blank_status"])
+        known = records.detections["status"].is_in(MARK_STATUSES)
         _require(known.all(ignore_nulls=False), "the statuses")
 
 
-def restore(
-    tables: dict[str, pl.DataFrame], meta: Mapping[str, Any]
-) -> tuple[Design, Records, StateSpace, Account]:
+def _restore_session(
+    name: str, tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any]
+) -> Session:
+    meta = migrated(tables, meta)
     design, detections = _restore_design(tables, meta), tables["detections"]
     if "marking" in meta:
         traps = {k.removeprefix(_MARKING): v for k, v in tables.items() if k.startswith(_MARKING)}
@@ -150,7 +157,6 @@ def restore(
         individuals=tables["individuals"],
         individual_index=history,
         off_days_kept=bool(meta["off_days_kept"]),
-        problems=tuple(map(Problem.from_json, meta["problems"])),
         telemetry=tables.get("telemetry", no_fixes()),
         others=tables.get("other_columns", frame_of([], detections.height)),
         spells=spells,
@@ -166,12 +172,31 @@ def restore(
     _require(records.individuals.columns[:3] == ["individual", "side", "marked"], "the histories")
     _require(records.others.height == detections.height, "the records' other columns")
     _require_marks(design, records)
-    account = Account.from_json(meta)
-    if "choices" not in meta and records.off_days_kept and (off := int((working == 0).sum())):
-        account += Account.of_choice("off_days", kept_off_days(off, len(working)))
-    space = meta["state_space"]
-    if "first_width" not in space and any(
-        note.startswith(_OLD_AUTOMATIC) for note in account.notes
-    ):
-        space = space | {"first_width": space["distance"]}
-    return design, records, StateSpace._restored(tables, space), account
+    space = Space.restored(tables, meta["state_space"])
+    return Session(name, design, records, space, Account.from_json(meta))
+
+
+def store(survey: Sessions) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+    """The tables of one session go by their plain names, and those of several are numbered."""
+    if not survey.are_several:
+        return _store_session(replace(survey.first, account=survey.account + survey.first.account))
+    tables, metas = {"sessions": survey.covariates.clone()}, []
+    for number, session in enumerate(survey.each):
+        own, meta = _store_session(session)
+        tables |= {f"session{number}.{name}": frame for name, frame in own.items()}
+        metas.append(meta)
+    whole = {"format": FORMAT, "kind": "survey", "is_ordered": survey.is_ordered}
+    return tables, {**whole, "sessions": metas, **survey.account.to_json()}
+
+
+def restore(tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any]) -> Sessions:
+    if "sessions" not in meta:
+        return Sessions((_restore_session("", tables, meta),))
+    meta = migrated(tables, meta)
+    own: list[dict[str, pl.DataFrame]] = [{} for _ in meta["sessions"]]
+    for key, frame in tables.items():
+        if found := re.fullmatch(r"session([0-9]+)\.(.*)", key):
+            own[int(found[1])][found[2]] = frame
+    stored = zip(tables["sessions"]["session"], own, meta["sessions"], strict=True)
+    each = tuple(_restore_session(*session) for session in stored)
+    return Sessions(each, Account.from_json(meta), tables["sessions"], bool(meta["is_ordered"]))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -34,3 +34,8 @@ def rows_with(cells: Bools) -> Bools:
 def frame_of(columns: Sequence[pl.Series], height: int) -> pl.DataFrame:
     """A frame that has its height even when it has no columns."""
     return pl.DataFrame(columns) if columns else pl.DataFrame(height=height)
+
+
+def as_list(value: Any) -> list[Any]:
+    """One value, or several, as a list."""
+    return list(value) if isinstance(value, Collection) and not isinstance(value, str) else [value]

@@ -8,21 +8,21 @@ import shapely
 from partialid.data import pixels, projection
 from partialid.data.arrays import Bools, Floats, Ints, n_distinct, rows_with
 from partialid.data.fixes import check_fixes
+from partialid.data.log import Log
 from partialid.data.mark_checks import check_marks
 from partialid.data.marks import parts_in
+from partialid.data.notes import Place
 from partialid.data.parts import Design, Parts, Records, movement, pooled_movement
-from partialid.data.problems import Log, Place
-from partialid.data.state_space import StateSpace
+from partialid.data.state_space import Space
 from partialid.data.times import DAY, SEASON_DAYS, show_time
 from partialid.data.units import METRES
 from partialid.wording import counted, number, option, quoted
 
-SPARSE = ("no-records", "no-recaptures", "no-spatial-recaptures")
 # So many coincidences are all absent by chance in fewer than one survey in a thousand.
 _SURPRISING = 7
 
 
-def check_survey(log: Log, design: Design, records: Records, space: StateSpace | None) -> None:
+def check_session(log: Log, design: Design, records: Records, space: Space | None) -> None:
     check_operation(log, design, records)
     _check_scale(log, design)
     if space is not None:
@@ -30,14 +30,12 @@ def check_survey(log: Log, design: Design, records: Records, space: StateSpace |
         check_fixes(log, records.telemetry, space)
     if parts_in(design, records):
         check_marks(log, design, records, space)
-    check_together(log, [(design, records)], space)
     _check_covariates(log, design)
     _check_pause(log, design)
 
 
-def check_together(log: Log, parts: Parts, space: StateSpace | None) -> None:
+def check_together(log: Log, parts: Parts, space: Space | None) -> None:
     """What the records say about movement, which sessions show only together."""
-    _check_recaptures(log, parts)
     _check_live_traps(log, parts)
     spread, moves = pooled_movement(parts)
     width, units = space and space.distance, parts[0][0].units
@@ -46,7 +44,7 @@ def check_together(log: Log, parts: Parts, space: StateSpace | None) -> None:
         and moves
         and width < 2 * spread
         and not (space and space.is_whole_world)
-        and not any(p.code == "buffer-units" for p in log.problems)
+        and not any(problem.code == "buffer-units" for problem in log.report())
     ):
         log.warn(
             "small-buffer",
@@ -60,9 +58,8 @@ def check_together(log: Log, parts: Parts, space: StateSpace | None) -> None:
 def check_operation(log: Log, design: Design, records: Records) -> None:
     detections, at = records.detections, records.origins.at
     if (off := records.working == 0).any():
-        stations = quoted(detections["station"].filter(off))
-        cause = f"{counted(int(off.sum()), 'record')} fell when the station was not working "
-        f"({stations})."
+        stations, n = quoted(detections["station"].filter(off)), counted(int(off.sum()), "record")
+        cause = f"{n} fell when the station was not working ({stations})."
         if records.off_days_kept:
             log.add("note", "off-days", at(off), cause, "They were kept, as asked.")
         else:
@@ -102,7 +99,7 @@ def _recaptured(design: Design, records: Records) -> bool:
     return n_distinct(history * design.effort.shape[1] + occasion) > n_distinct(history)
 
 
-def _check_recaptures(log: Log, parts: Parts) -> None:
+def check_recaptures(log: Log, parts: Parts) -> None:
     files = tuple(Place(name) for name in parts[0][1].origins.files[:1])
     if not any(records.detections.height for _, records in parts):
         log.warn("no-records", files, "There are no records.", "This design can be simulated on.")
@@ -251,7 +248,7 @@ def _check_scale(log: Log, design: Design) -> None:
         )
 
 
-def _inside(space: StateSpace, xy: Floats) -> Bools:
+def _inside(space: Space, xy: Floats) -> Bools:
     if space.points is not None and space.pixel_area:
         return pixels.near(space.points, space.pixel_area, xy)
     return np.asarray(shapely.intersects_xy(space.geometry, xy[:, 0], xy[:, 1]))
@@ -272,7 +269,7 @@ def _check_buffer(log: Log, design: Design, width: float) -> None:
         )
 
 
-def _check_reach(log: Log, design: Design, records: Records, space: StateSpace) -> None:
+def _check_reach(log: Log, design: Design, records: Records, space: Space) -> None:
     spread, moves = movement(design, records)
     reach = max(6 * spread, (3 if moves >= 10 else 6) * design.spacing)
     if not reach or not len(records.working) or space.area < np.pi * reach**2:
@@ -293,10 +290,10 @@ def _check_reach(log: Log, design: Design, records: Records, space: StateSpace) 
         )
 
 
-def _check_state_space(log: Log, design: Design, records: Records, space: StateSpace) -> None:
+def _check_state_space(log: Log, design: Design, records: Records, space: Space) -> None:
     if space.distance is not None:
         _check_buffer(log, design, space.distance)
-        if space._centres is not None and np.array_equal(space._centres, design.xy):
+        if space.centres is not None and np.array_equal(space.centres, design.xy):
             return
     else:
         _check_reach(log, design, records, space)

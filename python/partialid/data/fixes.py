@@ -10,14 +10,14 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Floats
-from partialid.data.problems import Level, Log
-from partialid.data.state_space import StateSpace
+from partialid.data.log import Log
+from partialid.data.notes import Level
+from partialid.data.state_space import Space
 from partialid.wording import counted, option, quoted
 
 SCHEMA = pl.Schema(
     {"individual": pl.String(), "x": pl.Float64(), "y": pl.Float64(), "time": pl.Datetime("ms")}
 )
-TALLY = re.compile(r"(.*) gave [0-9,]+ fix(?:es)? of .* the marked animals\.")
 # With this correlation between successive fixes, they tell about a sixth less than they seem to.
 _CORRELATED = 0.3
 _FAR_SIGMAS = 4.0
@@ -158,7 +158,7 @@ def _check_strays(log: Log, fixes: pl.DataFrame) -> None:
             return
 
 
-def _check_reach(log: Log, fixes: pl.DataFrame, space: StateSpace) -> None:
+def _check_reach(log: Log, fixes: pl.DataFrame, space: Space) -> None:
     xy = fixes.select("x", "y").to_numpy()
     low, high = np.reshape(space.bounds, (2, 2))
     beyond = np.hypot(*np.maximum(np.maximum(low - xy, xy - high), 0).T)
@@ -173,7 +173,7 @@ def _check_reach(log: Log, fixes: pl.DataFrame, space: StateSpace) -> None:
         )
 
 
-def check_fixes(log: Log, fixes: pl.DataFrame, space: StateSpace) -> None:
+def check_fixes(log: Log, fixes: pl.DataFrame, space: Space) -> None:
     if fixes.height:
         _check_correlation(log, fixes)
         _check_strays(log, fixes)

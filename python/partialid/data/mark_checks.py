@@ -7,14 +7,15 @@ import polars as pl
 
 from partialid.data import marks
 from partialid.data.arrays import Bools, Floats
+from partialid.data.log import Log
+from partialid.data.notes import Place
 from partialid.data.parts import Design, Records
-from partialid.data.problems import Log, Place
-from partialid.data.state_space import StateSpace
+from partialid.data.state_space import Space
 from partialid.data.times import DAY
 from partialid.wording import counted, option, quoted, suggest
 
 
-def check_marks(log: Log, design: Design, records: Records, space: StateSpace | None) -> None:
+def check_marks(log: Log, design: Design, records: Records, space: Space | None) -> None:
     shares = marks.worn(records, design.effort.shape[1])
     listed = records.individuals["marked"].to_numpy()
     _check_identities(log, records, listed)
@@ -156,7 +157,7 @@ def _check_captures(log: Log, traps: Design, records: Records, listed: Bools) ->
         )
 
 
-def _check_traps(log: Log, design: Design, traps: Design, space: StateSpace | None) -> None:
+def _check_traps(log: Log, design: Design, traps: Design, space: Space | None) -> None:
     if space is None:
         return
     low, high = np.reshape(space.bounds, (2, 2))

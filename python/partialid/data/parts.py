@@ -14,9 +14,11 @@ from numpy.typing import ArrayLike
 
 from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.fixes import no_fixes
-from partialid.data.problems import Place, Problem
+from partialid.data.notes import Place
 from partialid.data.times import DAY, show_time
 from partialid.data.units import spacing
+
+MARK_STATUSES = ("marked", "unmarked", "unknown")
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +126,6 @@ class Records:
     individuals: pl.DataFrame
     individual_index: Ints
     off_days_kept: bool = False
-    problems: tuple[Problem, ...] = ()  # Found while reading; not to be seen in the frames.
     telemetry: pl.DataFrame = field(default_factory=no_fixes)
     others: pl.DataFrame = field(default_factory=pl.DataFrame)  # Columns without a role, as text.
     spells: Listing = field(default_factory=no_spells)  # An animal with none is marked throughout.
@@ -133,6 +134,10 @@ class Records:
     @property
     def has_status(self) -> bool:
         return "status" in self.detections.columns and "status" not in self.individuals.columns
+
+    @property
+    def has_flanks(self) -> bool:
+        return "flank" in self.detections.columns
 
     @property
     def frames(self) -> list[pl.DataFrame]:
@@ -176,8 +181,6 @@ def pooled_movement(parts: Parts) -> tuple[float, int]:
     """The same over several sessions, each weighted by its moves."""
     found = [movement(*part) for part in parts]
     moves = sum(n for _, n in found)
-    return (
-        found[0]
-        if len(found) == 1
-        else (math.sqrt(sum(n * s**2 for s, n in found) / (moves or 1)), moves)
-    )
+    if len(found) == 1:
+        return found[0]
+    return math.sqrt(sum(n * spread**2 for spread, n in found) / (moves or 1)), moves

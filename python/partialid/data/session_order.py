@@ -9,7 +9,7 @@ from typing import Any
 
 import polars as pl
 
-from partialid.data.survey import Survey
+from partialid.data.session import Session
 
 
 def natural(name: str) -> list[Any]:
@@ -19,10 +19,10 @@ def natural(name: str) -> list[Any]:
     ]
 
 
-def _first_day(survey: Survey) -> date | None:
-    if survey.period is not None:
-        return survey.period[0]
-    records = survey.detections
+def _first_day(session: Session) -> date | None:
+    if session.design.period is not None:
+        return session.design.period[0]
+    records = session.records.detections
     stamp = records.select("timestamp").min().item() if "timestamp" in records.columns else None
     return stamp and stamp.date()
 
@@ -47,12 +47,12 @@ def _years(names: Sequence[str], table: pl.DataFrame | None) -> dict[str, float]
     return {name: float(name) for name in names} if are_years else {}
 
 
-def order_of(sessions: Mapping[str, Survey], table: pl.DataFrame | None) -> tuple[list[str], bool]:
+def order_of(sessions: Mapping[str, Session], table: pl.DataFrame | None) -> tuple[list[str], bool]:
     """The names in order, and whether that order is more than the alphabet's.
 
     Dates and years come first, then the order of the sessions' table, then numbers in their names.
     """
-    days = {name: _first_day(survey) for name, survey in sessions.items()}
+    days = {name: _first_day(session) for name, session in sessions.items()}
     days = days if all(days.values()) else {}
     years = _years(list(sessions), table)
     rows = {} if table is None else {name: row for row, name in enumerate(table["session"])}

@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 import polars as pl
 import shapely
 from numpy.typing import ArrayLike
 
-from partialid.data import pixels, units
+from partialid.data import pixels
 from partialid.data.arrays import Bools, Floats, frame_of, frozen
-from partialid.data.reading import ingest
 from partialid.errors import DataError
-from partialid.wording import suggest
+from partialid.wording import counted
 
 BUFFER_SHAPES = ("circles", "hull", "rectangle")
 # Chords per quarter circle: the area falls short of a true circle's by 0.04%.
@@ -31,23 +30,19 @@ class Automatic:
 
     #: The width that the records suggested.
     first_width: float
-    #: What the buffer was clipped to, if anything, and the other options of the state space.
-    #: Without `options` it cannot be laid out again.
-    source: Any
+    #: The options with which it can be laid out again, if it can.
     options: Mapping[str, Any] | None
+    #: The session whose rows it took from any table among those.
+    session: str = ""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class StateSpace:
-    """Where activity centres can lie. Make one with `rectangle`, `buffer`, `polygon` or `mask`.
-
-    Coordinates are those of the stations. One that comes from a GIS file or from longitude and
-    latitude has a `crs`, and a survey that is given it projects it to its own coordinates.
-    """
+class Space:
+    """Where activity centres can lie: a polygon, a buffer around points, or a mask."""
 
     kind: Literal["rectangle", "buffer", "polygon", "mask"]
-    _outline: Any = None
-    _centres: Floats | None = None
+    outline: Any = None
+    centres: Floats | None = None
     distance: float | None = None
     shape: str | None = None
     points: Floats | None = None
@@ -61,59 +56,16 @@ class StateSpace:
     is_whole_world: bool = False
 
     @classmethod
-    def rectangle(cls, xmin: float, ymin: float, xmax: float, ymax: float) -> StateSpace:
-        """The rectangle with these lower-left and upper-right corners."""
-        low, high = as_points([(xmin, ymin), (xmax, ymax)], "The rectangle")
-        if (low >= high).any():
-            raise DataError(
-                f"The rectangle from ({xmin}, {ymin}) to ({xmax}, {ymax}) has no area. "
-                "Give xmin, ymin, xmax and ymax, in that order."
-            )
-        return cls("rectangle", shapely.box(*low, *high))
-
-    @classmethod
-    def buffer(cls, stations: Any, distance: float, *, shape: str = "circles") -> StateSpace:
-        """All within `distance` of the stations, of their convex "hull" or of their "rectangle".
-
-        `stations` is a table with x and y, or an array of points.
-        """
-        if shape not in BUFFER_SHAPES:
-            raise DataError(f"{shape!r} is not a buffer shape. {suggest(shape, BUFFER_SHAPES)}")
-        centres = frozen(ingest().points_from(stations, "The stations"))
-        space = cls("buffer", None, centres, units.length(distance, "The buffer"), shape)
-        if not len(centres) or (not space.distance and not space.area):
+    def around(cls, centres: Floats, distance: float, shape: str) -> Self:
+        space = cls("buffer", None, frozen(centres.copy()), distance, shape)
+        if not len(centres) or (not distance and not space.area):
             raise DataError("The buffer encloses no area. Give stations and a distance above zero.")
-        return space
-
-    @classmethod
-    def polygon(
-        cls, source: Any, *, holes: Sequence[ArrayLike] = (), crs: str | int | None = None
-    ) -> StateSpace:
-        """A polygon, which may be concave, have holes and come in several parts.
-
-        `source` is an array of vertices or a list of such arrays; a table with x and y (and
-        perhaps `part` and `hole`); WKT; a shapely or GeoJSON object; or the path of a table,
-        GeoJSON file, shapefile or GeoPackage. `crs` names its coordinate system if it does not.
-        """
-        space: StateSpace = ingest().polygon_from(source, holes, crs)
-        return space
-
-    @classmethod
-    def mask(
-        cls, points: Any, pixel_area: float | None = None, covariates: Any = None
-    ) -> StateSpace:
-        """Habitat pixels, each a square of `pixel_area` (units squared) about its point.
-
-        `points` is an array, or a table with x, y, perhaps a 0/1 `habitat`, and covariates. They
-        need not lie on a lattice. Without `pixel_area`, it is the square of their spacing.
-        """
-        space: StateSpace = ingest().mask_from(points, pixel_area, covariates)
         return space
 
     @cached_property
     def geometry(self) -> Any:
         """A shapely Polygon or MultiPolygon; for a mask, the outline of its pixels."""
-        outline = self._outline
+        outline = self.outline
         if self.points is not None and self.pixel_area:
             outline = pixels.outline(self.points, self.pixel_area)
         elif outline is None:
@@ -121,14 +73,14 @@ class StateSpace:
         return shapely.orient_polygons(outline)
 
     def _buffered(self) -> Any:
-        assert self._centres is not None and self.distance is not None
+        assert self.centres is not None and self.distance is not None
         if self.shape == "rectangle":
-            low, high = self._centres.min(axis=0), self._centres.max(axis=0)
+            low, high = self.centres.min(axis=0), self.centres.max(axis=0)
             return shapely.box(*(low - self.distance), *(high + self.distance))
         if self.shape == "hull":
-            hull = shapely.multipoints(self._centres).convex_hull
+            hull = shapely.multipoints(self.centres).convex_hull
             return hull.buffer(self.distance, quad_segs=_CHORDS)
-        centres = shapely.points(np.unique(self._centres, axis=0))
+        centres = shapely.points(np.unique(self.centres, axis=0))
         return shapely.union_all(shapely.buffer(centres, self.distance, quad_segs=_CHORDS))
 
     @cached_property
@@ -162,7 +114,7 @@ class StateSpace:
 
     def contains(self, xy: ArrayLike) -> Bools:
         """Whether each point is inside or on the boundary."""
-        points = ingest().points_from(xy, "The points")
+        points = as_points(xy, "The points")
         shapely.prepare(self.geometry)
         return np.asarray(shapely.intersects_xy(self.geometry, points[:, 0], points[:, 1]))
 
@@ -201,13 +153,13 @@ class StateSpace:
         chosen = corners[generator.choice(len(corners), size=n, p=shares)]
         return np.asarray(np.einsum("nk,nkd->nd", generator.dirichlet(np.ones(3), n), chosen))
 
-    def _moved(self, change: Callable[[Floats], Floats]) -> StateSpace:
+    def moved(self, change: Callable[[Floats], Floats]) -> Space:
         """A polygon in other coordinates. Long edges are divided first, as they will bend."""
         xmin, ymin, xmax, ymax = self.bounds
         divided = shapely.segmentize(self.geometry, max(xmax - xmin, ymax - ymin) / 50)
-        moved = shapely.transform(divided, change)
-        mended = shapely.make_valid(moved, method="structure", keep_collapsed=False)
-        return StateSpace("polygon", mended, notes=self.notes, sources=self.sources)
+        bent = shapely.transform(divided, change)
+        mended = shapely.make_valid(bent, method="structure", keep_collapsed=False)
+        return Space("polygon", mended, notes=self.notes, sources=self.sources)
 
     def describe(self, unit: str = "") -> str:
         """What kind of region this is, in a few words."""
@@ -225,15 +177,14 @@ class StateSpace:
         parts = shapely.get_parts(self.geometry)
         holes = int(shapely.get_num_interior_rings(parts).sum())
         split = f" in {len(parts)} parts" if len(parts) > 1 else ""
-        return (
-            self.kind + split + (f" with {holes} hole{'s' * (holes > 1)}" if holes else "") + within
-        )
+        pierced = f" with {counted(holes, 'hole')}" if holes else ""
+        return self.kind + split + pierced + within
 
     def __repr__(self) -> str:
         system = f", in {self.crs[:40]}" if self.crs else ""
         return f"StateSpace({self.describe()}, area {self.area:,.6g}{system})"
 
-    def _stored(self) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+    def stored(self) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
         meta = {name: getattr(self, name) for name in _STORED}
         meta["first_width"] = self.automatic and self.automatic.first_width
         meta["is_whole_world"] = self.is_whole_world
@@ -247,14 +198,14 @@ class StateSpace:
         return {"state_space": pl.DataFrame({"part": part, "ring": ring, "x": x, "y": y})}, meta
 
     @classmethod
-    def _restored(cls, tables: dict[str, pl.DataFrame], meta: dict[str, Any]) -> StateSpace:
+    def restored(cls, tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any]) -> Space:
         frame = tables["state_space"]
         fields = {name: meta[name] for name in _STORED}
-        fields["is_whole_world"] = bool(meta.get("is_whole_world"))
-        if first_width := meta.get("first_width"):
+        fields["is_whole_world"] = bool(meta["is_whole_world"])
+        if first_width := meta["first_width"]:
             # The maps that shaped anything but a plain buffer are not stored.
             options = {"buffer_shape": meta["shape"]} if meta["kind"] == "buffer" else None
-            fields["automatic"] = Automatic(float(first_width), None, options)
+            fields["automatic"] = Automatic(float(first_width), options)
         xy = as_points(frame.select("x", "y").to_numpy(), "The state space")
         if meta["kind"] == "mask":
             covariates = frame_of(frame.drop("x", "y").get_columns(), len(xy))
@@ -263,7 +214,7 @@ class StateSpace:
         starts = np.append(True, (np.diff(part) != 0) | (np.diff(ring) != 0))
         rings = shapely.linearrings(xy, indices=np.cumsum(starts) - 1)
         parts = shapely.polygons(rings, indices=np.cumsum(ring[starts] == 0) - 1)
-        return cls(_outline=parts[0] if len(parts) == 1 else shapely.multipolygons(parts), **fields)
+        return cls(outline=parts[0] if len(parts) == 1 else shapely.multipolygons(parts), **fields)
 
 
 _STORED = ("kind", "distance", "shape", "pixel_area")
@@ -284,6 +235,3 @@ def _shares(weights: ArrayLike, n: int) -> Floats:
     if values.shape != (n,) or not (values >= 0).all() or not 0 < values.sum() < np.inf:
         raise DataError(f"Give {n:,} weights, one for each point, none negative and not all zero.")
     return np.asarray(values / values.sum())
-
-
-Space = StateSpace

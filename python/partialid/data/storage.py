@@ -14,9 +14,8 @@ import shapely
 
 from partialid.errors import DataError
 
-FORMAT = 1
-# Format 1 with tables added, which a release that knows only that format would pass over.
-MARK_RESIGHT_FORMAT = 2
+#: `migrations.py` brings data of the earlier formats to this one.
+FORMAT = 3
 
 
 def digest(*parts: object) -> str:
@@ -44,7 +43,7 @@ def digest(*parts: object) -> str:
 def restoring(what: str, meta: Any) -> Iterator[None]:
     """Turn whatever goes wrong with stored tables into one clear error."""
     try:
-        if meta["format"] > MARK_RESIGHT_FORMAT:
+        if meta["format"] > FORMAT:
             raise DataError(f"This {what} was saved by a newer partialid. Upgrade the package.")
         yield
     except DataError:

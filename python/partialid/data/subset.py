@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.arrays import Bools, frame_of
-from partialid.data.options import as_list
+from partialid.data.arrays import Bools, as_list, frame_of
 from partialid.data.parts import Records
 from partialid.data.vocabulary import BOOLEANS, FLANKS, SEXES, UNKNOWN, fold, plain
 from partialid.errors import DataError

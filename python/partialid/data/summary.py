@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -11,8 +11,8 @@ import polars as pl
 from partialid.data import marks
 from partialid.data.arrays import n_distinct
 from partialid.data.parts import Design, Parts, Records
-from partialid.data.state_space import StateSpace
-from partialid.data.units import METRES
+from partialid.data.session import Session
+from partialid.data.sessions import Sessions
 from partialid.wording import counted, number
 
 
@@ -103,7 +103,8 @@ def _telemetry(fixes: pl.DataFrame) -> dict[str, str]:
     )
 
 
-def survey_facts(design: Design, records: Records, space: StateSpace) -> dict[str, str]:
+def _one_session(session: Session) -> dict[str, str]:
+    design, records, space = session.design, session.records, session.space
     n_stations, n_occasions = design.effort.shape
     paired = int(design.paired_effort.any(axis=1).sum())
     kinds = {"paired": paired, "single": n_stations - paired} if paired else {}
@@ -112,7 +113,7 @@ def survey_facts(design: Design, records: Records, space: StateSpace) -> dict[st
     apart = f", typically {number(design.spacing)} {design.units} apart" if design.spacing else ""
     dates = ", from {} to {}".format(*design.period) if design.period else ""
     both = f", {number(design.paired_effort.sum())} with two cameras" if paired else ""
-    square_km = space.area * (METRES[design.units] / 1000) ** 2
+    square_km = space.area * session.km_per_unit**2
     facts = {
         **_animals(design, records),
         **_records(design, records),
@@ -130,27 +131,28 @@ def survey_facts(design: Design, records: Records, space: StateSpace) -> dict[st
     return facts | ({"Covariates": ", ".join(names[:8]) + more} if names else {})
 
 
-def session_facts(
-    parts: Mapping[str, tuple[Design, Records, StateSpace]], covariates: Sequence[str]
-) -> dict[str, str]:
-    """The totals, and then a line for each session."""
-    design = next(iter(parts.values()))[0]
-    every = [records for _, records, _ in parts.values()]
+def survey_facts(survey: Sessions) -> dict[str, str]:
+    """Several sessions have their totals, and then a line each."""
+    if not survey.are_several:
+        return _one_session(survey.first)
+    design, covariates = survey.first.design, survey.covariates.columns[1:]
+    every = [session.records for session in survey.each]
     animals = pl.concat([records.individuals[:, :2] for records in every])
     sides = {side: int((animals["side"] == side).sum()) for side in ("complete", "left", "right")}
     partial = sides["complete"] < len(animals)
     facts = {
-        "Sessions": f"{len(parts):,}" + (f", with {', '.join(covariates)}" if covariates else ""),
+        "Sessions": f"{len(every):,}" + (f", with {', '.join(covariates)}" if covariates else ""),
         "Histories" if partial else "Animals": _breakdown(len(animals), sides if partial else {})
         + ", counted once in each session",
         "Records": _breakdown(sum(len(records.working) for records in every), _unidentified(every)),
         **({"Traits": ", ".join(traits)} if (traits := every[0].individuals.columns[3:]) else {}),
-        **_marking([part[:2] for part in parts.values()]),
+        **_marking(survey.parts),
         **_telemetry(pl.concat([records.telemetry[:, :1] for records in every])),
         "Coordinates": _coordinates(design),
     }
-    for name, (design, records, space) in parts.items():
-        square_km = space.area * (METRES[design.units] / 1000) ** 2
+    for session in survey.each:
+        design, records = session.design, session.records
+        square_km = session.space.area * session.km_per_unit**2
         kind = ("history", "histories") if partial else ("animal",)
         sizes = (
             counted(len(records.individuals), *kind),
@@ -158,5 +160,5 @@ def session_facts(
             counted(design.effort.shape[0], "station"),
             counted(design.effort.shape[1], "occasion"),
         )
-        facts[f"Session {name}"] = f"{', '.join(sizes)}, {number(square_km)} km²"
+        facts[f"Session {session.name}"] = f"{', '.join(sizes)}, {number(square_km)} km²"
     return facts

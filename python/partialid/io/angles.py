@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats
-from partialid.data.problems import Log
+from partialid.data.log import Log
 from partialid.io.numbers import is_number
 from partialid.io.table import Table
 from partialid.io.values import labels, sample

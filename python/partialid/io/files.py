@@ -17,7 +17,7 @@ from typing import IO, Any, Literal
 import polars as pl
 
 from partialid.data.limits import MAX_FILE_BYTES
-from partialid.data.problems import Log
+from partialid.data.log import Log
 from partialid.errors import DataError
 from partialid.io import delimited, workbook
 from partialid.io.header import tidy, without_frills
@@ -220,7 +220,7 @@ def read_parquet(source: Source) -> Table:
         raise damaged(source.file, "Parquet", error) from error
 
 
-def read_grid(source: Source, log: Log, encoding: str | None, words: Collection[str]) -> Table:
+def read_cells(source: Source, log: Log, encoding: str | None, words: Collection[str]) -> Table:
     """The cells of a text file or a sheet, as text, before any header is looked for."""
     if source.kind == "workbook":
         grid = workbook.read_sheet(source.read(), source.file, source.sheet or "", source.name)

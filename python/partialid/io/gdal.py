@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from partialid.data.arrays import Floats
-from partialid.data.problems import Log
+from partialid.data.log import Log
 from partialid.data.projection import WGS84
 from partialid.errors import DataError
 from partialid.io.files import JSON_SUFFIXES, Source

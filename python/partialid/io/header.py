@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, rows_with
-from partialid.data.problems import Log
+from partialid.data.log import Log
 from partialid.data.vocabulary import (
     BLANKS,
     MISSING,
@@ -77,7 +77,7 @@ def without_frills(grid: Table, log: Log) -> Table:
         (-1, _TOTAL, "totals"),
     ):
         if len(grid) > 1 and pattern.fullmatch(next(filter(None, grid.frame.row(edge)))):
-            log.note(f"{grid.at([edge])}: skipped as {what}.")
+            log.remark("header", f"{grid.at([edge])}: skipped as {what}.")
             grid = tidy(grid.take(np.delete(np.arange(len(grid)), edge)))
     return grid
 
@@ -119,7 +119,7 @@ def skip_title(grid: Table, log: Log, first: int | None = None) -> Table:
     """The grid from its first real row on."""
     first = _first_full_row(grid) if first is None else first
     if first:
-        log.note(f"{grid.at(np.arange(first))}, above the table, was read as a title.")
+        log.remark("header", f"{grid.at(np.arange(first))}, above the table, was read as a title.")
     return grid.take(np.arange(first, len(grid))) if first else grid
 
 
@@ -143,7 +143,9 @@ def bare_points(grid: Table, log: Log, *, covariates: bool) -> Table | None:
     body = tidy(body.take(np.arange(int(unnamed), len(body))))
     if len(body) + unnamed < len(grid) and header_row(grid, ROLES["x"] + ROLES["longitude"]) == 0:
         return None
-    log.note(f"The columns of {grid.name} have no names; the first two were read as x and y.")
+    log.remark(
+        "header", f"The columns of {grid.name} have no names; the first two were read as x and y."
+    )
     return body.renamed(["x", "y", *(f"covariate{k}" for k in range(1, body.frame.width - 1))])
 
 
@@ -210,11 +212,11 @@ def _header(grid: Table, log: Log, words: Collection[str]) -> tuple[list[str | N
             first, depth = first - 1, 2
     if depth == 2:
         names = _joined(row(first), row(first + 1), words)
-        log.note(f"{grid.at([first, first + 1])}: read together as the header.")
+        log.remark("header", f"{grid.at([first, first + 1])}: read together as the header.")
     grid = skip_title(grid, log, first)
     body = grid.take(np.arange(depth, len(grid)))
     if _is_units_row(body):
-        log.note(f"{body.at([0])}: skipped as a row of units.")
+        log.remark("header", f"{body.at([0])}: skipped as a row of units.")
         body = body.take(np.arange(1, len(body)))
     return names, body
 
@@ -264,7 +266,7 @@ def _without_comments_and_repeats(body: Table, names: list[str | None], log: Log
             repeats[row] = list(body.frame.row(row)) == names
     for skipped, why in ((comments, "a comment"), (repeats, "a repeat of the header")):
         if skipped.any():
-            log.note(f"{body.at(skipped)}: skipped as {why}.")
+            log.remark("header", f"{body.at(skipped)}: skipped as {why}.")
     return body.without(comments | repeats)
 
 
@@ -279,4 +281,4 @@ def _report_unnamed(body: Table, cells: pl.Series, log: Log, *, beyond: bool) ->
             "Name the column, or put quotation marks around values that hold the delimiter.",
         )
     else:
-        log.note(f"{where}: cells in a column without a name ({values}) were not used.")
+        log.remark("header", f"{where}: cells in a column without a name ({values}) were not used.")

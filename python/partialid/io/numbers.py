@@ -9,15 +9,13 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Floats, rows_with
-from partialid.data.vocabulary import BLANKS, MISSING, WORDS, fold, normalise
-from partialid.io.reader import Reader
+from partialid.data.log import Log
+from partialid.data.vocabulary import BLANKS, MISSING, normalise
 from partialid.io.table import SHEET, Table
-from partialid.io.values import Labels, check_levels, labels, one_case
+from partialid.io.values import Labels, labels
 from partialid.wording import option, quoted
 
 _GAPS = " \xa0\u202f\u2009'’"
-# A covariate may well have a level that is called unknown.
-_NO_LEVEL = MISSING | {"?", "??", "unk", "undetermined", "indeterminate", "not known"}
 _EXPONENT = r"(?:[eE][+-]?[0-9]{1,3})?"
 
 
@@ -52,10 +50,10 @@ def _evidence(cells: pl.Series) -> dict[str, int]:
     return {".": int((point & ~comma).sum()), ",": int((comma & ~point).sum())}
 
 
-def _decimal_mark(reader: Reader, table: Table, cells: pl.Series) -> str | None:
+def _decimal_mark(table: Table, cells: pl.Series) -> str | None:
     """The mark that these cells, or failing them the rest of the table, show to be in use."""
-    if reader.decimal:
-        return reader.decimal
+    if table.decimal:
+        return table.decimal
     votes = _evidence(cells)
     if not any(votes.values()):
         texts = [column for column in table.frame if column.dtype == pl.String]
@@ -71,18 +69,18 @@ def _decimal_mark(reader: Reader, table: Table, cells: pl.Series) -> str | None:
     return "," if table.delimiter == ";" else None
 
 
-def _parse_text(reader: Reader, table: Table, cells: pl.Series) -> tuple[Floats, Bools, Bools]:
+def _parse_text(log: Log, table: Table, cells: pl.Series) -> tuple[Floats, Bools, Bools]:
     """Values, the cells that are not numbers, and those that could be either of two numbers."""
     plain = cells.cast(pl.Float64, strict=False)
     values = plain.to_numpy(writable=True)
     nowhere = np.zeros(len(values), dtype=np.bool_)
     # In a comma-separated file or a frame, 1.234 has its usual meaning.
-    trusted = reader.decimal == "." or (reader.decimal is None and table.delimiter in (None, ","))
+    trusted = table.decimal == "." or (table.decimal is None and table.delimiter in (None, ","))
     clean = plain.null_count() == cells.null_count() and not np.isinf(values).any()
     if clean and (trusted or not cells.str.contains(".", literal=True).any()):
         return values, nowhere, nowhere
     cells = cells.str.strip_chars(BLANKS)
-    mark = _decimal_mark(reader, table, cells)
+    mark = _decimal_mark(table, cells)
     if clean and mark == ".":
         return values, nowhere, nowhere
     written = Labels.of(cells.to_list()).map(normalise).without(MISSING)
@@ -96,12 +94,12 @@ def _parse_text(reader: Reader, table: Table, cells: pl.Series) -> tuple[Floats,
     if mark is None:
         doubtful = "," if any("," in level for level in written.levels) else "."
         unsure = np.isfinite(values) & written.where(lambda level: doubtful in level)
-    elif mark == "," and reader.decimal is None and (written.where(lambda v: "," in v)).any():
-        reader.note(f"{table.name} was read with decimal commas.")
+    elif mark == "," and table.decimal is None and (written.where(lambda v: "," in v)).any():
+        log.remark("decimal", f"{table.name} was read with decimal commas.")
     return values, np.isnan(values) & (written.codes >= 0), unsure
 
 
-def _read(reader: Reader, table: Table, cells: pl.Series) -> tuple[Floats, Bools, Bools]:
+def _read(log: Log, table: Table, cells: pl.Series) -> tuple[Floats, Bools, Bools]:
     if cells.dtype.is_numeric() or cells.dtype in (pl.Boolean, pl.Null):
         values = cells.cast(pl.Float64).to_numpy(writable=True)
         bad = np.isinf(values)
@@ -111,10 +109,10 @@ def _read(reader: Reader, table: Table, cells: pl.Series) -> tuple[Floats, Bools
         table = table.with_frame(cells.to_frame())
         cells = labels(table, cells.name).to_series(cells.name)
         table = table.with_frame(cells.to_frame())
-    return _parse_text(reader, table, cells)
+    return _parse_text(log, table, cells)
 
 
-def matrix(reader: Reader, table: Table, columns: Sequence[str]) -> tuple[Floats, Bools]:
+def matrix(log: Log, table: Table, columns: Sequence[str]) -> tuple[Floats, Bools]:
     """Columns as numbers, NaN where blank or unreadable, and the cells logged as unreadable."""
     series = [table.frame.get_column(column) for column in columns]
     if len({column.dtype for column in series}) > 1:
@@ -125,7 +123,7 @@ def matrix(reader: Reader, table: Table, columns: Sequence[str]) -> tuple[Floats
         ]
     cells = series[0] if len(series) == 1 else pl.concat(series, rechunk=True)
     shape = (len(columns), len(table))
-    values, bad, unsure = _read(reader, table, cells)
+    values, bad, unsure = _read(log, table, cells)
     for wrong in (bad, unsure):
         if not wrong.any():
             continue
@@ -134,63 +132,33 @@ def matrix(reader: Reader, table: Table, columns: Sequence[str]) -> tuple[Floats
         held = f"Column {quoted(names, 5)} holds {quoted(cells.filter(wrong).to_list(), 5)}"
         where = table.at(rows_with(grid.T))
         if wrong is bad:
-            reader.error("bad-number", where, f"{held} where a number belongs.", _FIX_NUMBER)
+            log.error("bad-number", where, f"{held} where a number belongs.", _FIX_NUMBER)
         else:
             cause = f"{held}, where the mark could be for decimals or thousands."
             remedy = f"Give {option('decimal', ',')} or {option('decimal', '.')}."
-            reader.error("ambiguous-number", where, cause, remedy)
+            log.error("ambiguous-number", where, cause, remedy)
     return np.ascontiguousarray(values.reshape(shape).T), (bad | unsure).reshape(shape).T
 
 
 _FIX_NUMBER = "Write a plain number, with one kind of decimal mark in the file and no unit."
 
 
-def numbers(reader: Reader, table: Table, column: str, *, blank: str | None = None) -> Floats:
+def numbers(log: Log, table: Table, column: str, *, blank: str | None = None) -> Floats:
     """One column as numbers. With `blank`, a blank cell is an error that has this remedy."""
-    values, bad = matrix(reader, table, [column])
+    values, bad = matrix(log, table, [column])
     empty = np.isnan(values[:, 0]) & ~bad[:, 0]
     if blank and empty.any():
-        reader.error("blank-value", table.at(empty), f"Column {column!r} is blank.", blank)
+        log.error("blank-value", table.at(empty), f"Column {column!r} is blank.", blank)
     return values[:, 0]
 
 
-def whole_numbers(
-    reader: Reader, table: Table, column: str, low: int, high: int, remedy: str
-) -> Floats:
+def whole_numbers(log: Log, table: Table, column: str, low: int, high: int, remedy: str) -> Floats:
     """One column of whole numbers in a range, without blanks; NaN where an error was logged."""
-    values = numbers(reader, table, column, blank=remedy)
+    values = numbers(log, table, column, blank=remedy)
     bad = np.isfinite(values) & ((values != np.floor(values)) | (values < low) | (values > high))
     if bad.any():
         found = quoted(f"{value:.12g}" for value in values[bad][:100])
         cause = f"Column {column!r} holds {found}, not a whole number from {low} to {high:,}."
-        reader.error("bad-value", table.at(bad), cause, remedy)
+        log.error("bad-value", table.at(bad), cause, remedy)
         values[bad] = np.nan
     return values
-
-
-def covariate(reader: Reader, table: Table, column: str) -> pl.Series:
-    """A column as floats if all of it is numbers, else as text; missing values are null."""
-    reader.ledger.mark(table.name, [column], "covariate")
-    cells = table.frame.get_column(column)
-    if cells.dtype.is_numeric():
-        return pl.Series(column, numbers(reader, table, column), nan_to_null=True)
-    written = labels(table, column).without(_NO_LEVEL)
-    numeric = written.where(is_number)
-    words = ~numeric & (written.codes >= 0)
-    codes = written.where(lambda level: re.fullmatch(r"0[0-9]+", level) is not None)
-    # An Enum is a factor, whatever its levels look like.
-    if numeric.any() and not words.any() and not codes.any() and cells.dtype != pl.Enum:
-        cleaned = table.with_frame(table.frame.with_columns(written.to_series(column)))
-        return pl.Series(column, numbers(reader, cleaned, column), nan_to_null=True)
-    if 0 < words.sum() < numeric.sum() and cells.dtype != pl.Enum:
-        reader.warn(
-            "mixed-covariate",
-            table.at(words),
-            f"Column {column!r} is mostly numbers but holds {quoted(written.present(words), 5)}, "
-            "so all of it is read as categories.",
-            "Correct these cells if it is a numeric covariate.",
-        )
-    written = one_case(reader, table, column, written)
-    if fold(column) not in WORDS["remarks"]:
-        check_levels(reader, table, column, written)
-    return written.to_series(column)

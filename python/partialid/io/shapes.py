@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,19 +10,13 @@ from typing import Any
 import numpy as np
 import shapely
 
-from partialid.data.arrays import Floats, rows_with
+from partialid.data.arrays import Floats
 from partialid.data.limits import MAX_VERTICES
-from partialid.data.problems import Log
+from partialid.data.log import Log
 from partialid.data.projection import WGS84
 from partialid.errors import DataError
-from partialid.io.angles import angles, are_angles
-from partialid.io.files import JSON_SUFFIXES, LAYER_SUFFIXES, Source
+from partialid.io.files import LAYER_SUFFIXES, Source
 from partialid.io.layers import one_layer, read_layers
-from partialid.io.numbers import numbers
-from partialid.io.reader import Reader
-from partialid.io.table import Table
-from partialid.io.text import decode
-from partialid.io.values import booleans, labels
 from partialid.wording import counted, option, quoted
 
 SHAPE_SUFFIXES = (*LAYER_SUFFIXES, ".wkt")
@@ -59,32 +52,7 @@ def is_shape(source: object) -> bool:
     return hasattr(source, "__geo_interface__")
 
 
-def read_shape(reader: Reader, source: Any, what: str) -> Shape:
-    """Anything that `is_shape` accepts."""
-    if isinstance(source, shapely.Geometry):
-        return Shape(merge([source], "The state space", reader))
-    if is_wkt(source):
-        return _from_wkt([source], "The state space", reader)
-    if isinstance(source, Mapping) or hasattr(source, "__geo_interface__"):
-        shape = _from_geojson(getattr(source, "__geo_interface__", source), "The GeoJSON", reader)
-        crs = getattr(source, "crs", None)
-        return Shape(shape.geometry, crs.to_string()) if crs is not None else shape
-    file = Source.of(source)
-    reader.opened(file)
-    reader.ledger.open(file.name, what)
-    if file.suffix not in (*JSON_SUFFIXES, ".wkt"):
-        return reader.once(file, "outline", lambda log: _from_layers(file, log))
-    text = decode(file.read(), file.name, reader, reader.encoding)
-    if file.suffix == ".wkt":
-        return _from_wkt([text], file.name, reader)
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError) as error:
-        raise DataError(f"{file.name} is not JSON ({error}). Export it again.") from error
-    return _from_geojson(content, file.name, reader)
-
-
-def _from_wkt(texts: Sequence[str], name: str, log: Log) -> Shape:
+def from_wkt(texts: Sequence[str], name: str, log: Log) -> Shape:
     geometries, crs = [], None
     for text in texts:
         found = _WKT.fullmatch(text)
@@ -102,7 +70,7 @@ def _from_wkt(texts: Sequence[str], name: str, log: Log) -> Shape:
     return Shape(merge(geometries, name, log), crs)
 
 
-def _from_geojson(content: Any, name: str, log: Log) -> Shape:
+def from_geojson(content: Any, name: str, log: Log) -> Shape:
     try:
         features = content["features"] if content["type"] == "FeatureCollection" else [content]
         raw = [item["geometry"] if item["type"] == "Feature" else item for item in features]
@@ -127,7 +95,7 @@ def _from_geojson(content: Any, name: str, log: Log) -> Shape:
     return Shape(geometry, crs or (WGS84 if degrees else None))
 
 
-def _from_layers(file: Source, log: Log) -> Shape:
+def from_layers(file: Source, log: Log) -> Shape:
     layers = read_layers(file)
     for dimension in (2, 1, 0):
         if found := [layer for layer in layers if layer.of_dimension(dimension).any()]:
@@ -256,63 +224,3 @@ def from_rings(rings: Sequence[Floats], holes: Sequence[Floats], name: str, log:
     if not area.area:
         raise DataError(f"The holes of {name} cover all of it. Check which rings are holes.")
     return area
-
-
-def coordinates(
-    reader: Reader, table: Table, *, prefer_degrees: bool = False
-) -> tuple[Floats, bool] | None:
-    """Points from x and y, or from longitude and latitude (then True); None if it has neither."""
-    flat = (reader.find(table, "x"), reader.find(table, "y"))
-    round_ = (reader.find(table, "longitude"), reader.find(table, "latitude"))
-    if all(flat) and not all(round_) and all(are_angles(table, c) for c in flat if c):
-        flat, round_ = round_, flat
-    prefer_degrees |= bool(reader.mapped.get("longitude"))
-    degrees = all(round_) and (prefer_degrees or not all(flat))
-    x, y = round_ if degrees else flat
-    if x is None or y is None:
-        half = any(round_) and not any(flat)
-        roles = zip(
-            ("longitude", "latitude") if half else "xy", round_ if half else flat, strict=True
-        )
-        for role, column in roles:
-            if column is None:
-                reader.missing(table, role)
-        return None
-    blank = "Fill in the coordinate."
-    columns = []
-    for role, column in zip(("longitude", "latitude") if degrees else "xy", (x, y), strict=True):
-        reader.ledger.mark(table.name, [column], "role", role)
-        if degrees and are_angles(table, column):
-            columns.append(angles(reader, table, column, role))
-        else:
-            columns.append(numbers(reader, table, column, blank=blank))
-    xy = np.column_stack(columns)
-    wild = rows_with(np.abs(xy) > ((360, 90) if degrees else 1e12))
-    if wild.any():
-        cause = "A coordinate is impossibly large."
-        remedy = "Correct it."
-        if degrees:
-            cause = "Latitude must lie within 90 degrees of zero, and longitude within 180."
-            remedy = "Check whether the two are swapped; name projected coordinates x and y."
-        reader.error("bad-coordinate", table.at(wild), cause, remedy)
-        xy[wild] = np.nan
-    return xy, degrees
-
-
-def from_table(reader: Reader, table: Table) -> Shape | None:
-    """A table of vertices, or of WKT; None if an error was logged."""
-    if column := reader.use(table, "wkt"):
-        shape = _from_wkt(labels(table, column).levels, table.name, reader)
-        return Shape(shape.geometry, table.crs) if table.crs else shape
-    require_vertices(len(table), table.name)
-    found = coordinates(reader, table)
-    if found is None or np.isnan(found[0]).any():
-        return None
-    xy, degrees = found
-    part, hole = reader.use(table, "part"), reader.use(table, "hole")
-    is_hole = booleans(reader, table, hole) == 1 if hole else np.zeros(len(xy), dtype=np.bool_)
-    key = 2 * (labels(table, part).codes if part else 0) + is_hole
-    order = np.argsort(key, kind="stable")
-    groups = np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(xy) else []
-    rings, holes = ([xy[g] for g in groups if is_hole[g[0]] == kind] for kind in (False, True))
-    return Shape(from_rings(rings, holes, table.name, reader), WGS84 if degrees else table.crs)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,7 +13,7 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Ints
-from partialid.data.problems import Place
+from partialid.data.notes import Place
 from partialid.data.vocabulary import fold
 from partialid.errors import DataError
 
@@ -36,6 +37,10 @@ class Table:
     occasion_columns: tuple[str, ...] | None = None  # Where a layout has settled them.
     crs: str | None = None  # Of the points of a GIS layer.
     pixel_area: float | None = None  # Of the points of a mask that states it.
+    # What the user's options say of it: their names for roles, and how it writes its values.
+    mapped: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    decimal: str | None = None
+    date_order: str | None = None
     corrections: frozenset[tuple[str, str]] = frozenset()  # The options already applied to it.
 
     @property
@@ -56,6 +61,10 @@ class Table:
             if found := _MANGLED.match(column):
                 names.setdefault(fold(column[found.end() :]), [column])
         return names
+
+    def declines(self, role: str) -> bool:
+        """Whether the user has said that no column has this role."""
+        return self.mapped.get(role) == ()
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -150,6 +159,10 @@ def _from_pandas(source: Any) -> pl.DataFrame:
             values = column.astype(object).where(column.notna(), None).tolist()
         columns.append(_series(str(name), values))
     return pl.DataFrame(columns)
+
+
+def is_path(source: object) -> bool:
+    return isinstance(source, str | os.PathLike)
 
 
 def is_table(source: object) -> bool:

@@ -12,7 +12,7 @@ from typing import IO
 import numpy as np
 
 from partialid.data.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_ROWS
-from partialid.data.problems import Log
+from partialid.data.log import Log
 from partialid.data.vocabulary import normalise
 from partialid.errors import DataError
 from partialid.wording import option, suggest
@@ -137,9 +137,10 @@ def _without_declaration(data: bytes, name: str, log: Log) -> str:
     if not mixed and (run := _OTHER_SCRIPT.search(data)):
         raise UnicodeDecodeError("cp1252", data, run.start(), run.end(), "another script")
     text = data.decode("utf-8", errors="partialid.cp1252") if mixed else data.decode("cp1252")
-    log.note(
+    log.remark(
+        "encoding",
         f"{name} is not {'all ' * mixed}UTF-8, and was read as Windows-1252"
-        f"{' in part' * mixed}; if accented names look wrong, give {option('encoding')}."
+        f"{' in part' * mixed}; if accented names look wrong, give {option('encoding')}.",
     )
     return text
 

@@ -5,16 +5,15 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import date
 
 import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Floats, Ints, rows_with
+from partialid.data.log import Log
 from partialid.data.times import DAY, show_time
 from partialid.data.vocabulary import BLANKS, MISSING, MONTHS, unaccented
-from partialid.io.reader import Reader
-from partialid.io.table import Table, from_memory
+from partialid.io.table import Table
 from partialid.io.values import labels
 from partialid.wording import option, quoted
 
@@ -50,12 +49,6 @@ class Times:
 
 def looks_like_date(text: str) -> bool:
     return _IS_DATE.fullmatch(unaccented(text).strip().lower().replace(" de ", " ")) is not None
-
-
-def moment(reader: Reader, value: str | date, name: str) -> Times:
-    """The date or time given in an option."""
-    table = from_memory({name: [str(value)]}, f"the {name} option")
-    return parse_times(reader, table, [name])[0]
 
 
 def _as_text(table: Table, column: str) -> pl.Series:
@@ -123,13 +116,13 @@ def _readings(parts: pl.DataFrame) -> dict[str, Floats]:
 
 
 def _choose_order(
-    reader: Reader, table: Table, text: pl.Series, parts: pl.DataFrame
+    log: Log, table: Table, text: pl.Series, parts: pl.DataFrame
 ) -> tuple[Floats, Bools]:
     """Days under the one order that fits, and the cells left unsure for want of one."""
     readings = _readings(parts)
     unsure = np.zeros(len(text), dtype=np.bool_)
-    if reader.date_order:
-        return readings[reader.date_order], unsure
+    if table.date_order:
+        return readings[table.date_order], unsure
     if not parts["mark"].eq_missing("-").any():
         del readings["ymd"]  # 09/04/02 is next to never year first.
     fits = {order: int(np.isfinite(days).sum()) for order, days in readings.items()}
@@ -138,7 +131,7 @@ def _choose_order(
     for other in best[1:]:
         unsure |= np.nan_to_num(days) != np.nan_to_num(readings[other])
     if unsure.any():
-        reader.error(
+        log.error(
             "ambiguous-date",
             table.at(rows_with(unsure.reshape(-1, len(table)).T)),
             f"Dates such as {text.filter(unsure)[0]!r} could be "
@@ -149,11 +142,13 @@ def _choose_order(
     if len(best) == 1:
         rival = readings["mdy" if best[0] == "dmy" else "dmy"]
         proof = text.filter(np.isfinite(days) & np.isnan(rival))[0]
-        reader.note(f"Dates in {table.name} were read {_ORDERS[best[0]]}, as {proof!r} must be.")
+        log.remark(
+            "dates", f"Dates in {table.name} were read {_ORDERS[best[0]]}, as {proof!r} must be."
+        )
     return days, unsure
 
 
-def _parse(reader: Reader, table: Table, text: pl.Series) -> tuple[Times, Bools]:
+def _parse(log: Log, table: Table, text: pl.Series) -> tuple[Times, Bools]:
     written = text.is_not_null().to_numpy()
     nowhere = np.zeros(len(text), dtype=np.bool_)
     if text.str.contains(r"^(19|20)[0-9]{2}-[0-9]{2}-[0-9]{2} [0-9:]{8}$").all():
@@ -166,7 +161,7 @@ def _parse(reader: Reader, table: Table, text: pl.Series) -> tuple[Times, Bools]
     spelled = spelled.str.replace(compact + r"($|[t ])", "${1}-${2}-${3}${4}")
     spelled = spelled.str.replace_many(["é", "û", "ç", " de ", ". "], ["e", "u", "c", " ", " "])
     parts = spelled.str.extract_groups(_STAMP).struct.unnest()
-    days, unsure = _choose_order(reader, table, text, parts)
+    days, unsure = _choose_order(log, table, text, parts)
     clock, offset = _clock(parts)
     seconds = np.where(np.isinf(clock), np.nan, DAY * days + np.nan_to_num(clock, posinf=0))
     date_only = np.isnan(clock)
@@ -176,23 +171,23 @@ def _parse(reader: Reader, table: Table, text: pl.Series) -> tuple[Times, Bools]
         seconds[counted] = np.round(DAY * (serial[counted] + _SPREADSHEET_EPOCH))
         date_only[counted] = serial[counted] % 1 == 0
         example = f"{text.filter(counted)[0]} is {show_time(seconds[counted][0])}"
-        reader.note(f"Numbers in {table.name} were read as spreadsheet dates ({example}).")
+        log.remark("dates", f"Numbers in {table.name} were read as spreadsheet dates ({example}).")
     return Times(seconds, offset, date_only, written & np.isnan(seconds)), unsure
 
 
 _SPELLED = "${1}-${2}-${3} ${4}:${5}:${6}"
 
 
-def parse_times(reader: Reader, table: Table, columns: Sequence[str]) -> list[Times]:
+def parse_times(log: Log, table: Table, columns: Sequence[str]) -> list[Times]:
     """Several columns of one table, which share one order of day and month."""
     texts = [_as_text(table, column).alias("") for column in columns]
-    everything, unsure = _parse(reader, table, pl.concat(texts))
+    everything, unsure = _parse(log, table, pl.concat(texts))
     parsed = []
     for i, (column, text) in enumerate(zip(columns, texts, strict=True)):
         part = slice(i * len(table), (i + 1) * len(table))
         times = everything.take(part)
         if (bad := times.bad & ~unsure[part]).any():
-            reader.error(
+            log.error(
                 "bad-date",
                 table.at(bad),
                 f"Column {column!r} holds {quoted(text.filter(bad).head(100), 5)}, which is not "
@@ -206,7 +201,7 @@ def parse_times(reader: Reader, table: Table, columns: Sequence[str]) -> list[Ti
     return parsed
 
 
-def with_time_of_day(reader: Reader, table: Table, dates: Times, column: str) -> Times:
+def with_time_of_day(log: Log, table: Table, dates: Times, column: str) -> Times:
     """Dates with the times from a column of their own."""
     text = _as_text(table, column)
     # Spreadsheets store a time of day as a moment on their day zero, or as a fraction of a day.
@@ -218,7 +213,7 @@ def with_time_of_day(reader: Reader, table: Table, dates: Times, column: str) ->
     bad = text.is_not_null().to_numpy() & ~np.isfinite(clock)
     if bad.any():
         cause = f"Column {column!r} holds {quoted(text.filter(bad).head(100), 5)}, not a time."
-        reader.error("bad-date", table.at(bad), cause, "Write times as 18:05 or 18:05:00.")
+        log.error("bad-date", table.at(bad), cause, "Write times as 18:05 or 18:05:00.")
     timed = np.isfinite(clock)
     seconds = np.where(timed, np.floor(dates.seconds / DAY) * DAY + clock, dates.seconds)
     seconds[bad] = np.nan

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Bools, Ints
-from partialid.data.problems import Log
+from partialid.data.log import Log
 from partialid.data.vocabulary import (
     BLANKS,
     BOOLEANS,
@@ -175,7 +175,9 @@ def one_case(log: Log, table: Table, column: str, written: Labels) -> Labels:
     merged = written.map(lambda level: first.setdefault(level.casefold(), level))
     if len(merged.levels) < len(written.levels):
         others = quoted(level for level in written.levels if first[level.casefold()] != level)
-        log.note(f"In {table.name}, column {column!r}, letter case was ignored in {others}.")
+        log.remark(
+            "spelling", f"In {table.name}, column {column!r}, letter case was ignored in {others}."
+        )
     return merged
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from ..data.problems import Report
+from ..data.report import Report
 from ..errors import ModelError
 from ..wording import argument
 

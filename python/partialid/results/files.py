@@ -14,9 +14,9 @@ from typing import BinaryIO
 
 import polars as pl
 
-from ..data.display import Described
 from ..errors import PartialIdError
 from ..io.results_record import file_digest
+from ..survey.display import Described
 
 PathLike = str | os.PathLike[str]
 #: Files that must not be replaced, each with what it is. Text stands for one of a file's ``marks``.

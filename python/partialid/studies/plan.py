@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from .. import _engine
-from ..data.display import Described
 from ..errors import ModelError
 from ..models.base import Model
 from ..models.run import Run, parse_seed
 from ..models.simulation import Simulation
+from ..survey.display import Described
 from .migrations import DEFAULTS, POOLED
 from .scenario import Estimator, Scenario, require_model
 

@@ -13,17 +13,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from partialid.data.log import Log
 from partialid.data.times import DAY, SEASON_DAYS
 from partialid.data.units import spacing
 from partialid.data.vocabulary import fold
 from partialid.errors import DataError
-from partialid.ingest.fields import enter, fields, first_named
-from partialid.ingest.reshape import with_columns
+from partialid.ingest.columns.coordinates import coordinates
+from partialid.ingest.columns.fields import enter_fields, fields, first_named
+from partialid.ingest.columns.lookup import enter, use, with_columns
+from partialid.ingest.options import Options
 from partialid.io.files import Source
 from partialid.io.numbers import numbers
-from partialid.io.reader import Reader, is_path
-from partialid.io.shapes import coordinates
-from partialid.io.table import Table
+from partialid.io.table import Table, is_path
 from partialid.io.times import parse_times
 from partialid.wording import counted, option
 
@@ -68,7 +69,7 @@ _SEASON_TAG = r"(?i)(?:^|\|)\s*(?:session|season|year|survey)\s*:\s*([^|]*[^|\s]
 _FLANK_TAG = r"(?i)(?:^|\|)\s*(?:flank|side|viewpoint)\s*:\s*([^|]*[^|\s])"
 
 
-def locations(reader: Reader, deployments: Table) -> tuple[Table, dict[str, str]]:
+def locations(log: Log, options: Options, deployments: Table) -> tuple[Table, dict[str, str]]:
     """A row for each deployment, named for its location; and the location of each deployment."""
     needed = ("deploymentID", "latitude", "longitude", "deploymentStart", "deploymentEnd")
     optional = ("locationID", "locationName", "timestampIssues", "deploymentGroups", *_COVARIATES)
@@ -82,7 +83,7 @@ def locations(reader: Reader, deployments: Table) -> tuple[Table, dict[str, str]
         frame = frame.with_columns(station=pl.col("locationName"))
     if (doubt := frame["timestampIssues"].str.to_lowercase().eq_missing("true").to_numpy()).any():
         cause = "The deployment is flagged as having timestamp issues."
-        reader.warn("timestamp-issues", deployments.at(doubt), cause, "Check its records' times.")
+        log.warn("timestamp-issues", deployments.at(doubt), cause, "Check its records' times.")
     located = dict(frame.select("deploymentID", "station").drop_nulls().iter_rows())
     stations = frame.select(
         "station",
@@ -95,34 +96,33 @@ def locations(reader: Reader, deployments: Table) -> tuple[Table, dict[str, str]
         retrieval="deploymentEnd",
     )
     for role, columns in _DEPLOYED.items():
-        enter(reader, deployments, columns, role)
+        enter_fields(log, deployments, columns, role)
     table = replace(deployments, frame=stations, bookkeeping=frozenset({"cameras"}))
-    return _with_seasons(reader, table, frame["deploymentGroups"]), located
+    return _with_seasons(log, options, table, frame["deploymentGroups"]), located
 
 
-def _with_seasons(reader: Reader, table: Table, groups: pl.Series) -> Table:
+def _with_seasons(log: Log, options: Options, table: Table, groups: pl.Series) -> Table:
     """A group such as season:2021 is the session, if one is asked for or months part the groups."""
     seasons = groups.str.extract(_SEASON_TAG)
-    if reader.declined("session") or seasons.null_count():
+    if table.declines("session") or seasons.null_count():
         return table
-    if reader.options.session is None:
-        begin, end = (t.seconds for t in parse_times(reader.quiet(), table, ["setup", "retrieval"]))
+    if options.session is None:
+        begin, end = (t.seconds for t in parse_times(Log(), table, ["setup", "retrieval"]))
         spans = sorted(
             (begin[seasons == name].min(), end[seasons == name].max()) for name in seasons.unique()
         )
         gaps = [later[0] - earlier[1] for earlier, later in pairwise(spans)]
         if not min(gaps, default=0) > SEASON_DAYS * DAY:
             return table
-    reader.ledger.mark(table.name, ["deploymentGroups"], "role", "session")
+    enter(log, table, ["deploymentGroups"], "session")
     return with_columns(table, session=seasons)
 
 
-def check_precision(reader: Reader, deployments: Table, source: Any) -> None:
+def check_precision(log: Log, deployments: Table, source: Any) -> None:
     """Publishers round the coordinates of sensitive species, and say so in either of two places."""
-    quiet = reader.quiet()
     metres, said = 0.0, ""
     if column := first_named(deployments, "coordinateuncertainty"):
-        metres = float(np.median(np.nan_to_num(numbers(quiet, deployments, column))))
+        metres = float(np.median(np.nan_to_num(numbers(Log(), deployments, column))))
         said = f"uncertain by {metres:,.0f} m"
     if is_path(source):
         file = Source.of(source)
@@ -130,18 +130,18 @@ def check_precision(reader: Reader, deployments: Table, source: Any) -> None:
         package = Source(file.path if inside else file.path.with_name(_PACKAGE), None, inside)
         with suppress(DataError, ValueError, LookupError, TypeError):
             content = json.loads(package.read())
-            reader.opened(package)
-            reader.ledger.open(package.name, "stations")
+            log.ledger.read(package.files())
+            log.ledger.open(package.name, "stations")
             if (degrees := float(content["coordinatePrecision"])) * _METRES_PER_DEGREE / 2 > metres:
                 metres, said = degrees * _METRES_PER_DEGREE / 2, f"rounded to {degrees:g} degrees"
-    if not metres or not (found := coordinates(quiet, deployments)) or np.isnan(found[0]).any():
+    if not metres or not (found := coordinates(Log(), deployments)) or np.isnan(found[0]).any():
         return
     lon, lat = np.unique(found[0], axis=0).T
     step = _METRES_PER_DEGREE * spacing(
         np.column_stack([lon * np.cos(np.radians(lat.mean())), lat])
     )
     if metres > step / 5:
-        reader.error(
+        log.error(
             "imprecise-coordinates",
             deployments.at(),
             f"The coordinates are {said}, and locations are {step:,.0f} m apart. That distorts "
@@ -159,12 +159,12 @@ def _require_ids(table: Table, of: str) -> None:
         )
 
 
-def _with_events(reader: Reader, table: Table, event: pl.Expr) -> pl.DataFrame:
+def _with_events(table: Table, event: pl.Expr) -> pl.DataFrame:
     """An event for every row: its own, or else that of its deployment during which it falls."""
     frame = table.frame
     if not frame["eventID"].null_count():
         return frame
-    begin, end = parse_times(reader.quiet(), table, ["eventStart", "eventEnd"])
+    begin, end = parse_times(Log(), table, ["eventStart", "eventEnd"])
     begins, ends = (t.seconds - np.nan_to_num(t.offset) for t in (begin, end))
     own = pl.coalesce("eventID", pl.format("row {}", pl.int_range(pl.len())))
     rows = frame.select("deploymentID", "eventID", event=event, own=own).with_row_index()
@@ -178,7 +178,7 @@ def _with_events(reader: Reader, table: Table, event: pl.Expr) -> pl.DataFrame:
     return frame.with_columns(*found)
 
 
-def _one_level(reader: Reader, table: Table) -> Table:
+def _one_level(log: Log, table: Table) -> Table:
     """Each event once: its own rows, unless only its media rows tell the animal or the flank."""
     event = pl.col("observationLevel").str.to_lowercase().ne_missing("media")
     group = ["deploymentID", "eventID"]
@@ -189,7 +189,7 @@ def _one_level(reader: Reader, table: Table) -> Table:
         alone = (said.n_unique() == 1) & (pl.col("count").filter(event).fill_null("1") == "1").all()
         return pl.coalesce(column, pl.when(alone.over(group)).then(said.first().over(group)))
 
-    frame = _with_events(reader, table, event)
+    frame = _with_events(table, event)
     frame = frame.with_columns(agreed("individual"), agreed("sex"), agreed("flank"))
     table = table.with_frame(frame)
 
@@ -202,7 +202,7 @@ def _one_level(reader: Reader, table: Table) -> Table:
     used = frame.select(event != by_media).to_series().to_numpy()
     if not used.all():
         repeats = counted(int((~used).sum()), "row")
-        reader.choose(
+        log.choose(
             "detections",
             f"{repeats} of {table.name} repeat an event at its other level, so count once.",
         )
@@ -222,14 +222,14 @@ def _one_level(reader: Reader, table: Table) -> Table:
     )
     if (repeat := frame["repeat"].to_numpy()).any():
         images = counted(int(repeat.sum()), "further image")
-        reader.choose(
+        log.choose(
             "detections", f"{images} of one animal and flank in one event merged with the first."
         )
     return table.with_frame(frame).take(~repeat)
 
 
 def records(
-    reader: Reader,
+    log: Log,
     observations: Table,
     located: dict[str, str],
     choose: Callable[[Table], Table],
@@ -243,16 +243,17 @@ def records(
     frame = frame.rename({"individualID": "individual", "scientificName": "species"})
     frame = frame.with_columns(flank=flank)
     for role in ("individual", "flank", "sex", "species"):
-        if (reader.mapped.get(role) or role == "flank") and (own := reader.use(observations, role)):
+        if (observations.mapped.get(role) or role == "flank") and (
+            own := use(log, observations, role)
+        ):
             frame = frame.with_columns(fields(observations, [own], [])[own].alias(role))
     for role, names in _RECORDED.items():
-        enter(reader, observations, names, role)
-    enter(reader, observations, ["observationTags"] * bool(frame["flank"].count()), "flank")
+        enter_fields(log, observations, names, role)
+    enter_fields(log, observations, ["observationTags"] * bool(frame["flank"].count()), "flank")
     others = [
         c
         for c in observations.columns
-        if not reader.ledger.has_role(observations.name, c)
-        and fold(c) not in map(fold, frame.columns)
+        if not log.ledger.has_role(observations.name, c) and fold(c) not in map(fold, frame.columns)
     ]
     frame = frame.hstack(observations.frame.select(others))
     roles = {"individual": "individual", "species": "species"}
@@ -260,16 +261,14 @@ def records(
     animal = frame["observationType"].str.to_lowercase().fill_null("animal").eq("animal").to_numpy()
     if not animal.all():
         rest = counted(int(np.sum(~animal)), "observation")
-        reader.choose(
-            "detections", f"{rest} of {table.name} are not of animals (blank, human, ...)."
-        )
+        log.choose("detections", f"{rest} of {table.name} are not of animals (blank, human, ...).")
     table = table.take(animal)
     if not anonymous:
         _require_ids(table, "")
     table = choose(table)
     if not anonymous:
         _require_ids(table, " of this species")
-    table = _one_level(reader, table)
+    table = _one_level(log, table)
     present = [name for name in ("flank", "sex") if table.frame[name].count()]
     station = pl.col("deploymentID").replace(located) if located else pl.col("deploymentID")
     frame = table.frame.select(

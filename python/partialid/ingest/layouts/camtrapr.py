@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import polars as pl
 
+from partialid.data.log import Log
 from partialid.data.vocabulary import ROLES, fold
-from partialid.ingest.fields import first_named
-from partialid.ingest.reshape import with_columns
-from partialid.io.reader import Reader
+from partialid.ingest.columns.fields import first_named
+from partialid.ingest.columns.lookup import enter, with_columns
 from partialid.io.table import Table
 
 _BOOKKEEPING = ("deltatime", "metadata", "hierarchicalsubject", "model", "make", "nimages")
@@ -30,19 +30,19 @@ def records(table: Table) -> Table:
     return replace(table, roles={**table.roles, **roles}, bookkeeping=frozenset(own))
 
 
-def operation(reader: Reader, table: Table) -> Table:
+def operation(log: Log, table: Table) -> Table:
     """Row names such as A__SESS_1__CAM_2 as a station, a session and a camera."""
     shifted = {
         c: "{}-{}-{} {}:00".format(*found.groups())
         for c in table.columns
         if (found := _OFFSET_DAY.fullmatch(c))
     }
-    reader.ledger.mark(table.name, shifted, "role", "operation")
+    enter(log, table, shifted, "operation")
     table = table.with_frame(table.frame.rename(shifted))
     names = table.frame[:, 0] if table.columns else None
     if names is None or names.dtype != pl.String or not names.str.contains("__SESS_|__CAM_").all():
         return table
-    reader.ledger.mark(table.name, [names.name], "role", "station")
+    enter(log, table, [names.name], "station")
     parts = names.str.extract_groups(_ROW_NAME).struct.unnest()
     rest = table.with_frame(table.frame.drop(names.name))
     return with_columns(rest, **{part.name: part for part in parts if part.count()})

@@ -7,32 +7,32 @@ from dataclasses import replace
 
 import polars as pl
 
-from partialid.ingest.linking import name_column
+from partialid.data.log import Log
+from partialid.ingest.columns.lookup import enter, find, name_column
+from partialid.ingest.columns.wide import embedded_occasions, numbered_series
 from partialid.io.header import ROW_NAMES
-from partialid.io.reader import Reader
 from partialid.io.table import Table
 from partialid.io.times import looks_like_date
 from partialid.io.values import labels
-from partialid.io.wide import embedded_occasions, numbered_series
 from partialid.wording import option, quoted
 
 
-def _after_coordinates(reader: Reader, table: Table) -> list[str]:
+def _after_coordinates(table: Table) -> list[str]:
     columns = table.columns
-    placed = [reader.quiet().find(table, role) for role in ("x", "y")]
+    placed = [find(table, role) for role in ("x", "y")]
     return columns[max((columns.index(name) for name in placed if name), default=2) + 1 :]
 
 
-def with_operation(reader: Reader, table: Table) -> Table:
+def with_operation(log: Log, table: Table) -> Table:
     """Name, X, Y, the operation, and then covariates after a column of slashes."""
     slashes = [
         c.name for c in table.frame if c.dtype == pl.String and len(c) and c[0] in ("/", " /")
     ]
     if slashes and "/" not in table.columns:
         table = table.with_frame(table.frame.rename({slashes[0]: "/"}))
-    rest = _after_coordinates(reader, table)
+    rest = _after_coordinates(table)
     if "/" in rest:
-        reader.ledger.mark(table.name, [*slashes[:1], "/"], "role", "divider")
+        enter(log, table, [*slashes[:1], "/"], "divider")
         before, after = rest[: rest.index("/")], rest[rest.index("/") + 1 :]
         own = embedded_occasions(table.with_frame(table.frame.select(before)))
         bare = [name for name in after if name.isdigit() or looks_like_date(name)]
@@ -57,17 +57,17 @@ def covariates_by_occasion(table: Table) -> dict[str, list[str]]:
     }
 
 
-def without_row_names(reader: Reader, traps: Table, *, by_number: bool) -> Table:
+def without_row_names(log: Log, traps: Table, *, by_number: bool) -> Table:
     """Sorting a table in R keeps its old row numbers as names, which SPIM takes no notice of."""
-    if name_column(reader.quiet(), traps) != ROW_NAMES:
+    if name_column(traps) != ROW_NAMES:
         return traps
     names = labels(traps, ROW_NAMES).to_list()
     if not all(name and name.isdigit() for name in names) or names == [
         str(k + 1) for k in range(len(names))
     ]:
         return traps
-    if not reader.mapped.get("station") or ROW_NAMES not in reader.mapped["station"]:
-        reader.warn(
+    if ROW_NAMES not in traps.mapped.get("station", ()):
+        log.warn(
             "row-names",
             traps.at(),
             f"The row names ({quoted(names, 4)}) are not the rows' numbers. A number in the "

@@ -10,17 +10,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.problems import Log
+from partialid.data.log import Log
 from partialid.data.vocabulary import ROLES, fold
 from partialid.errors import DataError
-from partialid.ingest.fields import first_named, names_for_covariates
+from partialid.ingest.columns.coordinates import coordinates
+from partialid.ingest.columns.fields import first_named, names_for_covariates
+from partialid.ingest.columns.lookup import column_for, enter, find, station_names
+from partialid.ingest.files import Files
 from partialid.ingest.layouts.oscr import with_operation
-from partialid.ingest.linking import nearest, station_names
+from partialid.ingest.options import Options
+from partialid.ingest.rows.linking import nearest
 from partialid.io.delimited import SPACES, grid_of
 from partialid.io.header import comment_rows, filled, header_row, require_rows, skip_title
 from partialid.io.numbers import is_number, matrix
-from partialid.io.reader import Reader
-from partialid.io.shapes import coordinates
 from partialid.io.table import Table
 from partialid.io.values import labels
 from partialid.wording import counted, option, quoted
@@ -28,16 +30,18 @@ from partialid.wording import counted, option, quoted
 _INTEGER = r"^-?[0-9]+(\.0*)?$"
 
 
-def _split_comments(reader: Reader, source: Any, what: str) -> tuple[list[str], Table] | None:
+def _split_comments(
+    log: Log, files: Files, source: Any, what: str
+) -> tuple[list[str], Table] | None:
     """The words of the header, which may be a comment or absent, and the rows of data."""
-    if (grid := reader.cells(source, what)) is None:
+    if (grid := files.cells(log, source, what)) is None:
         return None
     require_rows(grid)
     comment = comment_rows(grid)
     body = grid.without(comment)
     if not len(body):
         return None
-    named = header_row(body, reader.header_words)
+    named = header_row(body, files.header_words)
     cells = () if named is None else body.frame.row(named)
     counting = (
         " 1 2 3 " in " ".join(("", *filter(None, cells), ""))
@@ -46,11 +50,11 @@ def _split_comments(reader: Reader, source: Any, what: str) -> tuple[list[str], 
     if cells and (counting or not any(map(is_number, cells[1:3]))):
         return [cell or "" for cell in cells], body.take(np.arange(0))
     if (later := comment & (np.arange(len(grid)) > np.argmin(comment))).any():
-        reader.note(f"{grid.at(later)}: skipped as a comment.")
+        log.remark("layout", f"{grid.at(later)}: skipped as a comment.")
     above = np.flatnonzero(comment[: np.argmin(comment)])[-30:]
     lines = [" ".join(filter(None, grid.frame.row(int(row)))) for row in above]
     headers = [re.split(r"[\s,]+", line.strip("# ,")) for line in lines]
-    headers = [h for h in headers if sum(fold(word) in reader.header_words for word in h) > 1]
+    headers = [h for h in headers if sum(fold(word) in files.header_words for word in h) > 1]
     return (headers[-1] if headers else []), _without_end_comments(body)
 
 
@@ -79,42 +83,43 @@ def _named(table: Table, names: list[str]) -> Table:
     return table.renamed(names)
 
 
-def _gives_coordinates(reader: Reader, body: Table, stations: Table) -> bool:
+def _gives_coordinates(body: Table, stations: Table) -> bool:
     """Whether the fourth and fifth fields are a detector's X and Y, not its name and a trait."""
-    quiet = reader.quiet()
-    sites = coordinates(quiet, stations)
+    sites = coordinates(Log(), stations)
     if body.frame.width < 5 or sites is None:
         return False
-    at_station = (nearest(matrix(quiet, body, body.columns[3:5])[0], sites[0]) >= 0).mean()
-    named = body.frame[:, 3].is_in(station_names(quiet, stations).to_list()).sum() / len(body)
+    at_station = (nearest(matrix(Log(), body, body.columns[3:5])[0], sites[0]) >= 0).mean()
+    named = body.frame[:, 3].is_in(station_names(stations).to_list()).sum() / len(body)
     return bool(at_station > 0 and at_station >= named)
 
 
 def open_captures(
-    reader: Reader, source: Any, stations: Table, what: str = "detections"
+    log: Log, files: Files, source: Any, stations: Table, what: str = "detections"
 ) -> tuple[Table, bool]:
     """A table of records, and whether its columns were named by their place, as secr does."""
-    header, body = _split_comments(reader, source, what) or ([], None)
+    header, body = _split_comments(log, files, source, what) or ([], None)
     if body is None or not len(body):
-        return reader.table(source, what), False
+        return files.table(log, source, what), False
     body = _resplit(body, 4)
     titled = skip_title(body, Log())
     words = [fold(word) for word in header]
     by_name = len(header) == body.frame.width and words[0] not in ROLES["session"]
     if by_name and any(word in ROLES["station"] for word in words):
-        return reader.table(_named(body, header), what), False
+        return files.table(log, _named(body, header), what), False
     numbered = body.frame.width > 3 and re.fullmatch(_INTEGER, titled.frame[0, 2] or "")
     if not numbered or 2 * titled.frame[:, 2].str.contains(_INTEGER).sum() <= len(titled):
-        return reader.table(source, what), False
-    body = skip_title(body, reader)
-    spatial = words[3:5] == ["x", "y"] or _gives_coordinates(reader, body, stations)
+        return files.table(log, source, what), False
+    body = skip_title(body, log)
+    spatial = words[3:5] == ["x", "y"] or _gives_coordinates(body, stations)
     names = ["session", "individual", "occasion", *(["x", "y"] if spatial else ["station"])]
     names = names[: body.frame.width]
     names += names_for_covariates(body.frame.get_columns()[len(names) :], header[len(names) :])
-    return reader.table(_named(body, names), what), True
+    return files.table(log, _named(body, names), what), True
 
 
-def _usage_columns(reader: Reader, table: Table, usage: list[list[str]]) -> list[pl.Series]:
+def _usage_columns(
+    log: Log, options: Options, table: Table, usage: list[list[str]]
+) -> list[pl.Series]:
     """Usage as 0s and 1s, in which secr takes no notice of spaces; or as a number an occasion."""
     blocks = [field.lstrip("'") for fields in usage for field in fields]
     digits = [list("".join(fields).replace("'", "")) for fields in usage]
@@ -126,13 +131,13 @@ def _usage_columns(reader: Reader, table: Table, usage: list[list[str]]) -> list
     doubtful = (
         binary and not any(re.match("0.", block) for block in blocks) and max(map(len, blocks)) < 4
     )
-    meaning = reader.options.operation_values
+    meaning = options.operation_values
     if binary and not (
         doubtful and (meaning == "effort" or (len(shapes) > 1 and len(usage[0]) > 1))
     ):
         usage = digits
         if doubtful and meaning is None and any("0" in block for block in blocks):
-            reader.warn(
+            log.warn(
                 "usage-digits",
                 table.at(),
                 f"Each digit of the usage ({quoted(blocks, 3)}) was read as on or off on one "
@@ -151,10 +156,10 @@ def _usage_columns(reader: Reader, table: Table, usage: list[list[str]]) -> list
     return [pl.Series(str(k), cells) for k, cells in enumerate(zip(*usage, strict=True), 1)]
 
 
-def _positional_traps(reader: Reader, body: Table, header: list[str]) -> Table:
+def _positional_traps(log: Log, options: Options, body: Table, header: list[str]) -> Table:
     tails = [" ".join(filter(None, row)).partition("/") for row in body.frame[:, 3:].rows()]
     tails = tails or [("", "", "")] * len(body)
-    usage = _usage_columns(reader, body, [before.split() for before, _, _ in tails])
+    usage = _usage_columns(log, options, body, [before.split() for before, _, _ in tails])
     covariates = grid_of([after.split() for _, _, after in tails], body.name, None).frame
     written = " ".join(header).partition("/")[2].split()
     names = names_for_covariates(covariates.get_columns(), written)
@@ -163,80 +168,81 @@ def _positional_traps(reader: Reader, body: Table, header: list[str]) -> Table:
     return _named(body.with_frame(frame), ["station", "x", "y", *(u.name for u in usage), *names])
 
 
-def _unpacked(reader: Reader, table: Table) -> Table:
+def _unpacked(log: Log, options: Options, table: Table) -> Table:
     """Named columns, with a string of usage made occasions 1, 2, ..."""
     if (packed := first_named(table, "usage")) and table.frame[packed].dtype == pl.String:
         written = [(cell or "").split() for cell in labels(table, packed).to_list()]
         if all(is_number(field) or field[0] == "'" for row in written for field in row):
-            reader.ledger.mark(table.name, [packed], "role", "operation")
-            usage = _usage_columns(reader, table, written)
+            enter(log, table, [packed], "operation")
+            usage = _usage_columns(log, options, table, written)
             return table.with_frame(
                 table.frame.drop(packed, "/", strict=False).with_columns(*usage)
             )
-    if chosen := reader.mapped.get("operation"):
-        return replace(table, occasion_columns=_spanned(reader, table, chosen))
-    return with_operation(reader, table)
+    if chosen := table.mapped.get("operation"):
+        return replace(table, occasion_columns=_spanned(log, table, chosen))
+    return with_operation(log, table)
 
 
-def _spanned(reader: Reader, table: Table, names: Sequence[str]) -> tuple[str, ...]:
+def _spanned(log: Log, table: Table, names: Sequence[str]) -> tuple[str, ...]:
     """The columns that are named, where FIRST:LAST stands for all from one to the other."""
     columns: list[str] = []
     for name in names:
         ends = [
-            reader.column(table, end)
-            for end in ([name] if name in table.columns else name.split(":"))
+            column_for(table, end) for end in ([name] if name in table.columns else name.split(":"))
         ]
         if all(ends):
-            reader.applied.add(("columns", name))
+            log.ledger.applied.add(("columns", name))
             first, last = (table.columns.index(str(ends[k])) for k in (0, -1))
             columns += table.columns[first : last + 1]
     return tuple(columns)
 
 
-def open_traps(reader: Reader, source: Any) -> Table:
+def open_traps(log: Log, files: Files, source: Any) -> Table:
     """A table of stations, by its header, or as `Detector X Y [usage] [/ covariates]`."""
-    header, body = _split_comments(reader, source, "stations") or ([], None)
+    header, body = _split_comments(log, files, source, "stations") or ([], None)
     if body is None:
-        return _unpacked(reader, reader.table(source, "stations"))
+        return _unpacked(log, files.options, files.table(log, source, "stations"))
     words = [fold(word) for word in header]
     secr_order = len(words) > 2 and words[1] in ROLES["x"] and words[2] in ROLES["y"]
     if not len(body):
         if not (secr_order and words[0] == "detector" and "" in header[3:]):
-            return _unpacked(reader, reader.table(source, "stations"))
+            return _unpacked(log, files.options, files.table(log, source, "stations"))
         # The header names only the start of each row, and the rest follows secr's rules.
-        grid = reader.grid(reader.locate(source, "stations"))
+        grid = files.grid(log, files.locate(log, source, "stations"))
         body = grid.without(comment_rows(grid))
-        body = body.take(np.arange((header_row(body, reader.header_words) or 0) + 1, len(body)))
+        body = body.take(np.arange((header_row(body, files.header_words) or 0) + 1, len(body)))
         ragged = len(body) and not body.frame[:, -1].null_count()
         if not ragged and not (len(body) and "usage" in words):
-            return _unpacked(reader, reader.table(source, "stations"))
+            return _unpacked(log, files.options, files.table(log, source, "stations"))
     body = _resplit(body, 3)
     if len(header) == body.frame.width and "/" not in "".join(header) and all(header):
-        return _unpacked(reader, reader.table(_named(body, header), "stations"))
+        return _unpacked(log, files.options, files.table(log, _named(body, header), "stations"))
     first = skip_title(body, Log()).frame.row(0)
     if len(first) < 3 or not (is_number(first[1]) and is_number(first[2])):
-        return _unpacked(reader, reader.table(source, "stations"))
+        return _unpacked(log, files.options, files.table(log, source, "stations"))
     if header and not secr_order:
         raise DataError(
             f"{body.name}: the header ({quoted(header)}) does not name every column, nor begin "
             "Detector, X, Y. Give each column one name."
         )
-    body = skip_title(body, reader)
+    body = skip_title(body, log)
     if not header:
-        reader.note(f"{body.name} has no header, so it was read as detector, x, y and usage.")
-    return reader.table(_positional_traps(reader, body, header), "stations")
+        log.remark(
+            "layout", f"{body.name} has no header, so it was read as detector, x, y and usage."
+        )
+    return files.table(log, _positional_traps(log, files.options, body, header), "stations")
 
 
-def without_markers(reader: Reader, records: Table) -> tuple[Table, int | None]:
+def without_markers(log: Log, records: Table) -> tuple[Table, int | None]:
     """Records without NONE rows or the minus sign of a removal; and the occasions NONE gives."""
-    individual, occasion = reader.find(records, "individual"), reader.find(records, "occasion")
+    individual, occasion = find(records, "individual"), find(records, "occasion")
     if individual is None or occasion is None:
         return records, None
-    number = matrix(Reader(), records, [occasion])[0][:, 0]
+    number = matrix(Log(), records, [occasion])[0][:, 0]
     if (removed := number < 0).any():
         # An animal that is removed on the last occasion misses none.
         if (early := removed & (-number < np.nanmax(np.abs(number)))).any():
-            reader.error(
+            log.error(
                 "removals",
                 records.at(early),
                 "A negative occasion marks an animal that was not released. The models would take "
@@ -249,14 +255,16 @@ def without_markers(reader: Reader, records: Table) -> tuple[Table, int | None]:
     empty = labels(records, individual).where(lambda name: name.upper() == "NONE")
     if not empty.any():
         return records, None
-    reader.note(f"{records.at(empty)}: NONE marks a session without captures, and is no record.")
+    log.remark(
+        "layout", f"{records.at(empty)}: NONE marks a session without captures, and is no record."
+    )
     stated = np.nan_to_num(np.abs(number[empty])).max()
     return records.take(~empty), int(stated) if empty.all() and stated >= 1 else None
 
 
-def without_unseen(reader: Reader, records: Table) -> tuple[Table, Table | None]:
+def without_unseen(records: Table) -> tuple[Table, Table | None]:
     """The records, and the rows of occasion 0, which list marked animals that were never seen."""
-    if (occasion := reader.find(records, "occasion")) is None:
+    if (occasion := find(records, "occasion")) is None:
         return records, None
     unseen = labels(records, occasion).equals("0")
     return records.without(unseen), records.take(unseen) if unseen.any() else None

@@ -8,11 +8,11 @@ from dataclasses import replace
 
 import polars as pl
 
+from partialid.data.log import Log
 from partialid.data.vocabulary import SEX_UNKNOWN, fold
-from partialid.ingest.content import Column
-from partialid.ingest.fields import enter, fields
-from partialid.ingest.reshape import with_columns
-from partialid.io.reader import Reader
+from partialid.ingest.columns.content import Column
+from partialid.ingest.columns.fields import enter_fields, fields
+from partialid.ingest.columns.lookup import find, with_columns
 from partialid.io.table import Table
 from partialid.io.values import labels, sample
 from partialid.wording import counted, option, quoted
@@ -45,7 +45,7 @@ def _timestamp() -> pl.Expr:
     return pl.when(timed).then(day + " " + hour + ":" + minute.fill_null("00")).otherwise(day)
 
 
-def _with_flanks(reader: Reader, table: Table) -> Table:
+def _with_flanks(log: Log, table: Table) -> Table:
     """Any view of a side, such as frontleft, is that flank; an encounter with both is B."""
     views = labels(table, "(views)")
     sides = views.map(
@@ -55,10 +55,10 @@ def _with_flanks(reader: Reader, table: Table) -> Table:
         )
     )
     table = with_columns(table, flank=sides.map(lambda s: "B" if s == "LR" else s).to_series(""))
-    ids = reader.find(table, "individual")
+    ids = find(table, "individual")
     unusable = (sides.codes < 0) & (labels(table, ids).codes >= 0 if ids else False)
     if unusable.any():
-        reader.warn(
+        log.warn(
             "no-flank",
             table.at(unusable),
             f"{counted(int(unusable.sum()), 'encounter')} showed neither flank "
@@ -67,22 +67,22 @@ def _with_flanks(reader: Reader, table: Table) -> Table:
             f"{option('columns', {'flank': None})}.",
         )
         dropped = counted(int(unusable.sum()), "encounter")
-        reader.choose("detections", f"{table.at(unusable)}: dropped {dropped} without a flank.")
+        log.choose("detections", f"{table.at(unusable)}: dropped {dropped} without a flank.")
     return table.without(unusable)
 
 
-def _flank_columns(reader: Reader, export: Table) -> list[str]:
+def _flank_columns(export: Table) -> list[str]:
     """The annotations' viewpoints; or, if there are none, the photographs' keywords of flanks."""
     views = [c for c in export.columns if _VIEWPOINT.fullmatch(fold(c)) and sample(export, c)]
-    if views or reader.find(export, "flank"):
+    if views or find(export, "flank"):
         return views
     keywords = [Column(export, c) for c in export.columns if _KEYWORD.fullmatch(fold(c))]
     return [c.name for c in keywords if any(_SIDE.search(level) for level in c.levels)]
 
 
-def records(reader: Reader, export: Table, choose: Callable[[Table], Table]) -> Table:
+def records(log: Log, export: Table, choose: Callable[[Table], Table]) -> Table:
     """The export with a column for each role. Its own columns stay, to filter by."""
-    views = [] if "flank" in reader.mapped else _flank_columns(reader, export)
+    views = [] if "flank" in export.mapped else _flank_columns(export)
     frame = fields(export, (*_DATE, *views), _OPTIONAL)
     name = next((name for name in _NAMES if frame[name].count()), _NAMES[0])
     sexes = [pl.when(~pl.col(c).str.to_lowercase().is_in(SEX_UNKNOWN)).then(c) for c in _SEXES]
@@ -99,14 +99,12 @@ def records(reader: Reader, export: Table, choose: Callable[[Table], Table]) -> 
     table = replace(export, bookkeeping=frozenset(export.columns))
     for role, (columns, expression) in own.items():
         cells = frame.select(expression).to_series()
-        by_hand = role in reader.mapped and (reader.declined(role) or reader.find(export, role))
-        if not by_hand and (
-            cells.count() or (role == "individual" and not reader.find(export, role))
-        ):
-            enter(reader, export, columns, role)
+        by_hand = role in table.mapped and (table.declines(role) or find(export, role))
+        if not by_hand and (cells.count() or (role == "individual" and not find(export, role))):
+            enter_fields(log, export, columns, role)
             table = with_columns(table, **{role: cells})
     if not views:
         return choose(table)
-    enter(reader, export, views, "flank")
+    enter_fields(log, export, views, "flank")
     seen = frame.select(pl.concat_str(views, separator=" ", ignore_nulls=True)).to_series()
-    return _with_flanks(reader, choose(with_columns(table, views=seen)))
+    return _with_flanks(log, choose(with_columns(table, views=seen)))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.arrays import Floats, Ints
+from partialid.data.arrays import Ints
 from partialid.io.header import ROW_NAMES
 from partialid.io.r.objects import RValue
 from partialid.wording import option, quoted
@@ -157,86 +157,3 @@ def frame(value: RValue) -> pl.DataFrame:
     """The columns of a data frame or a matrix, without row names; none for anything else."""
     found = table(value)
     return pl.DataFrame() if found is None else found.frame.drop(ROW_NAMES, strict=False)
-
-
-def by_occasion(stations: Sequence[str], values: Floats) -> pl.DataFrame:
-    """A table shaped like the operation."""
-    columns = [
-        pl.Series(str(k + 1), values[:, k], nan_to_null=True) for k in range(values.shape[1])
-    ]
-    return pl.DataFrame([pl.Series("station", stations, pl.String), *columns])
-
-
-def numbered(n: int) -> list[str]:
-    return [str(k + 1) for k in range(n)]
-
-
-def records(counts: Floats, animals: pl.DataFrame, stations: Sequence[str]) -> RTable:
-    """A row for each record in an array of animals by occasions by stations.
-
-    `animals` has the individual and its traits. A negative count, which marks a removal, makes
-    the occasion negative.
-    """
-    if not np.array_equal(counts, np.round(counts)) or np.abs(counts).sum() > 5_000_000:
-        return refused("holds values that are not counts of records, such as NA. Correct them.")
-    cells = np.nonzero(counts)
-    sizes = counts[cells].astype(np.int64)
-    row, occasion, station, sign = (np.repeat(v, np.abs(sizes)) for v in (*cells, np.sign(sizes)))
-    seen = [
-        pl.Series("occasion", sign * (occasion + 1)),
-        pl.Series("station", stations, pl.String).gather(station),
-    ]
-    first, *traits = (cells.gather(row) for cells in animals)
-    own = ("individual", "occasion", "station", "session")
-    return RTable(pl.DataFrame([first, *seen, *(t for t in traits if t.name not in own)]), row + 1)
-
-
-def stacked(tables: dict[str, RTable], *, off: bool = False) -> RTable:
-    """The tables of sessions as one. With `off`, occasions that a session lacks hold 0."""
-    if wrong := next((one for one in tables.values() if one.refusal), None):
-        return wrong
-    frames = [
-        one.frame.drop("session", strict=False).select(pl.lit(name).alias("session"), pl.all())
-        for name, one in tables.items()
-    ]
-    kinds = {(c.name, c.dtype) for own in frames for c in own}
-    mixed = [name for name, dtype in kinds if isinstance(dtype, pl.Enum)]
-    frames = [
-        own.with_columns(own[c].cast(pl.String) for c in {*mixed} & {*own.columns})
-        for own in frames
-    ]
-    if off:
-        every = dict.fromkeys(c for own in frames for c in own.columns if c.isdigit())
-        frames = [
-            own.with_columns(pl.lit(0).alias(c) for c in every if c not in own) for own in frames
-        ]
-    whole = pl.concat(frames, how="diagonal_relaxed")
-    whole = whole.with_columns(
-        whole[c].cast(pl.Enum(whole[c].drop_nulls().unique())) for c in {*mixed}
-    )
-    first, areas = next(iter(tables.values())), {one.pixel_area for one in tables.values()}
-    rows = [np.arange(len(t.frame)) + 1 if t.rows is None else t.rows for t in tables.values()]
-    return RTable(
-        whole,
-        np.concatenate(rows),
-        first.crs,
-        first.pixel_area if len(areas) == 1 else None,
-        first.bookkeeping,
-        {key: doubt for one in tables.values() for key, doubt in one.doubts.items()},
-    )
-
-
-def sessions(parts: dict[str, dict[str, RTable]]) -> dict[str, RTable]:
-    """The tables of each session, as those of one survey."""
-    if len(parts) == 1:
-        return next(iter(parts.values()))
-    for name in {name for own in parts.values() for name in own if name.startswith("covariate_")}:
-        for own in parts.values():  # A session that lacks a covariate has it blank.
-            own.setdefault(name, RTable(own["stations"].frame[:, :1]))
-    return {
-        name: stacked(
-            {session: own[name] for session, own in parts.items() if name in own},
-            off=name in ("operation", "Tu", "Tm", "Tn"),
-        )
-        for name in dict.fromkeys(name for own in parts.values() for name in own)
-    }

@@ -14,13 +14,13 @@ import polars as pl
 
 import partialid
 from partialid import DataError, PartialIdError
-from partialid.data.options import Options
+from partialid.ingest.options import Options
 from partialid.wording import suggest
 
 Wire = dict[str, Any]
 
 #: The types of the options that the readers take as ``**options``.
-_OF_READERS = Options.__annotations__ | partialid.Histories.__init__.__annotations__
+_OF_READERS = Options.__annotations__
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Once for a session: visits, identities, marks and fixes."""

@@ -1,0 +1,1 @@
+"""Once for a reading: which column plays which role."""

@@ -1,0 +1,1 @@
+"""Once for a reading: which file holds which table."""

@@ -1,0 +1,150 @@
+"""MARK .inp files: a history, a frequency for each group, covariates, and a semicolon."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from partialid.data import limits
+from partialid.data.log import Log
+from partialid.data.notes import Place
+from partialid.errors import DataError
+from partialid.ingest.files import Files
+from partialid.io.files import Source
+from partialid.io.table import Table
+from partialid.io.text import decode
+from partialid.wording import counted, option
+
+_RECORD = re.compile(
+    r"^\s*(?:/\*[^\n]*?\*/)?[ \t]*[0-9.]{2,}(?:[ \t]+-?[0-9.]+)+[ \t]*;", re.MULTILINE
+)
+_WHOLE = re.compile(r"-?[0-9]{1,12}")
+
+
+def is_mark(source: Source) -> bool:
+    if source.suffix == ".inp":
+        return True
+    start = source.read(4000).decode("latin-1")
+    return source.kind == "text" and _RECORD.search(start) is not None
+
+
+def _without_comments(text: str, name: str) -> str:
+    """Comments become blanks with their line ends kept, so that rows keep their numbers."""
+    pieces, position = [], 0
+    while (start := text.find("/*", position)) >= 0:
+        end = text.find("*/", start + 2)
+        if end < 0:
+            row = text.count("\n", 0, start) + 1
+            raise DataError(f"{name} row {row}: a comment is never closed. End it with */.")
+        pieces += [text[position:start], " " + "\n" * text.count("\n", start, end)]
+        position = end + 2
+    return "".join([*pieces, text[position:]])
+
+
+def _statements(text: str, name: str) -> tuple[list[list[str]], list[int]]:
+    """The fields of each record, and the row on which it starts."""
+    records, rows, row = [], [], 1
+    text = _without_comments(text, name)
+    limits.require("histories", text.count(";"), name)
+    *closed, tail = text.split(";")
+    for statement in [*closed, tail]:
+        if fields := statement.split():
+            records.append(fields)
+            rows.append(row + statement.count("\n", 0, len(statement) - len(statement.lstrip())))
+        row += statement.count("\n")
+    if tail.strip():
+        raise DataError(f"{name} row {rows[-1]}: the record does not end in a semicolon. Add one.")
+    if not records:
+        raise DataError(f"{name} holds no histories. Write each as: 0101 1;")
+    lengths = np.array([len(fields) for fields in records])
+    usual = int(np.bincount(lengths).argmax())
+    if (uneven := (lengths != usual) | (lengths < 2)).any():
+        raise DataError(
+            f"{Place.of(name, np.array(rows)[uneven])}: the record does not have "
+            f"{counted(max(usual, 2), 'field')} like the others. Give each a history, a frequency "
+            "for each group and the same covariates, and end it with a semicolon."
+        )
+    return records, rows
+
+
+def _count_groups(log: Log, name: str, columns: list[tuple[str, ...]]) -> int:
+    """How many of the columns after the history are frequencies, where the file shows it."""
+    whole = [all(_WHOLE.fullmatch(cell) for cell in column) for column in columns]
+    leading = max(1, whole.index(False) if False in whole else len(whole))
+    if leading == 1:
+        return 1
+    counts = np.array(columns[:leading], dtype=np.int64) != 0
+    # One animal to a row belongs to exactly one group.
+    exclusive = [k for k in range(1, leading + 1) if (counts[:k].sum(axis=0) == 1).all()]
+    ones = np.abs(np.array(columns[:leading], dtype=np.int64)).max(axis=1) <= 1
+    if exclusive and (exclusive[-1] == leading or ones[: exclusive[-1]].all()):
+        return exclusive[-1]
+    log.warn(
+        "mark-groups",
+        Place(name),
+        f"All {leading} whole-number columns after the history were read as frequencies of groups.",
+        f"If some are covariates, name the groups with {option('groups')}.",
+    )
+    return leading
+
+
+def read_inp(
+    log: Log,
+    files: Files,
+    source: Source,
+    groups: Sequence[str] | None = None,
+    covariates: Sequence[str] | None = None,
+) -> Table:
+    """A row for each record and group: history, frequency, perhaps group, and covariates."""
+    name = source.name
+    log.ledger.read(source.files())
+    records, rows = _statements(
+        decode(source.read(as_table=True), name, log, files.options.encoding), name
+    )
+    histories, *columns = zip(*records, strict=True)
+    if groups is not None:
+        n_groups = len(groups)
+    elif covariates is not None:
+        n_groups = len(columns) - len(covariates)
+    else:
+        n_groups = _count_groups(log, name, columns)
+    if groups is None:
+        groups = [str(k + 1) for k in range(n_groups)]
+    if covariates is None:
+        covariates = [f"covariate{k + 1}" for k in range(len(columns) - n_groups)]
+    names = ["history", "frequency", "group", *covariates]
+    if n_groups < 1 or n_groups + len(covariates) != len(columns) or len(set(names)) < len(names):
+        raise DataError(
+            f"{name} has {counted(len(columns), 'column')} after the history. Give one distinct "
+            "name for each in groups and covariate_names together, with at least one group."
+        )
+    log.choose(
+        "groups",
+        f"{name} was read as a MARK file with {counted(n_groups, 'group')} and "
+        f"{counted(len(covariates), 'covariate')}; {option('groups')} names the groups.",
+    )
+    frequencies = [cell for fields in records for cell in fields[1 : 1 + n_groups]]
+    index = np.repeat(np.arange(len(records)), n_groups)
+    frame = pl.DataFrame(
+        {
+            "history": pl.Series(histories)[index],
+            "frequency": frequencies,
+            **({"group": [*groups] * len(records)} if n_groups > 1 else {}),
+            **{k: pl.Series(v)[index] for k, v in zip(covariates, columns[n_groups:], strict=True)},
+        }
+    )
+    table = Table(
+        frame,
+        name,
+        np.array(rows, dtype=np.int64)[index],
+        roles={"history": "history", "frequency": "frequency"},
+    )
+    if (lost := frame["frequency"].str.contains(r"^-0*[1-9]").to_numpy()).any():
+        raise DataError(
+            f"{table.at(lost)}: a negative frequency marks animals that were not released, which "
+            "the models do not allow for. Delete these records, or make the frequency positive."
+        )
+    return table

@@ -1,0 +1,70 @@
+"""The steps from a user's histories to the parts of `Histories`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from partialid.data.histories import DATA_TYPES, UNSAMPLED, HistoryParts, parse_intervals
+from partialid.data.log import Log
+from partialid.ingest.columns.corrections import check_names
+from partialid.ingest.design.covariates import occasion_table
+from partialid.ingest.files import Files
+from partialid.ingest.histories.rows import read_rows
+from partialid.ingest.options import account_of
+from partialid.ingest.rows.division import Division
+from partialid.wording import counted, option
+
+
+def _infer_type(log: Log, codes: NDArray[np.int8]) -> str:
+    apart, at_once = (codes == 3).any(), (codes == 4).any()
+    if codes.max(initial=0) <= 1:
+        found, why = "single", "only the codes 0 and 1 occur"
+    elif at_once:
+        found, why = (
+            ("sometimes", "3 and 4 both occur") if apart else ("always", "4 occurs and 3 does not")
+        )
+    else:
+        found, why = "never", "the code 4 does not occur"
+    log.choose(
+        "data_type",
+        f"The data type is {found!r} ({DATA_TYPES[found]}), since {why}; "
+        f"{option('data_type')} sets it.",
+    )
+    return found
+
+
+def history_parts(log: Log, files: Files, source: Any) -> HistoryParts:
+    options, data_type = files.options, files.options.data_type
+    rows = read_rows(log, files, source)
+    table = Division().split(
+        log, options.occasion_covariates, lambda own: files.table(log, own, "occasion_covariates")
+    )[""]
+    by_occasion = occasion_table(log, table, rows.codes.shape[1])
+    check_names(log, options)
+    if data_type:
+        log.choose("data_type", f"The data type is {data_type!r} ({DATA_TYPES[data_type]}).")
+    if options.known is not None and (n := int(rows.known.sum())):
+        log.choose("known", f"{counted(n, 'history', 'histories')} count as known to be complete.")
+    if dots := int((rows.codes == UNSAMPLED).any(axis=0).sum()):
+        log.remark(
+            "histories", f"A '.' was read as no sampling. It occurs on {counted(dots, 'occasion')}."
+        )
+    data_type = data_type or _infer_type(log, rows.codes)
+    parts = HistoryParts(
+        codes=rows.codes,
+        ids=tuple(rows.ids),
+        known=rows.known,
+        data_type=data_type,
+        covariates=rows.covariates,
+        occasion_covariates=by_occasion,
+        intervals=parse_intervals(options.intervals, rows.codes.shape[1]),
+        file=rows.file,
+        rows=rows.rows,
+        account=account_of(log, options),
+    )
+    if log.failed:
+        parts.report.without("empty-history", "no-recaptures").raise_errors()
+    return parts

@@ -1,0 +1,153 @@
+"""Other tools' layouts, recognised and rewritten as native tables that keep their row numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from partialid.data.log import Log
+from partialid.ingest.columns import reshape, roles
+from partialid.ingest.columns.fields import first_named
+from partialid.ingest.columns.lookup import find, station_names
+from partialid.ingest.columns.reshape import flank_of
+from partialid.ingest.files import Files, require_few_records
+from partialid.ingest.layouts import camtrap_dp, camtrapr, multimark, oscr, secr, wildbook
+from partialid.ingest.rows import selection
+from partialid.ingest.rows.division import sessions_by_station, sessions_in
+from partialid.io.files import Source
+from partialid.io.table import Table, is_path
+from partialid.io.values import sample
+
+
+@dataclass(frozen=True, eq=False)
+class Native:
+    """The records and stations of all sessions, whose columns the native names now find."""
+
+    layout: str
+    detections: tuple[Table, ...]
+    stations: Table
+    occasions: int | None = None  # If only the layout says how many there are.
+    unidentified: Table | None = None
+    sessions: tuple[str, ...] = ()  # Those of the records before any species or filter is chosen.
+
+
+def _recognise(records: Table, stations: Table, *, headerless: bool) -> str:
+    """By the columns that are peculiar to each layout, so that mapping the others does no harm."""
+    names = records.by_folded_name.keys()
+    if {"deploymentid", "eventstart"} <= names:
+        return "camtrap-dp"
+    if any(column.casefold().startswith("encounter.") for column in records.columns):
+        return "wildbook"
+    if {"locid", "animalid", "so"} <= names:
+        return "spacecap"
+    if "type" in names and len(names & {"id", "trap", "traps", "occ"}) > 1:
+        kinds = sample(records, records.by_folded_name["type"][0])
+        if {"id", "trap", "occ"} <= names or set(kinds) <= set("BLR"):
+            return "spim"
+    if "datetimeoriginal" in names:
+        return "camtrapr"
+    if headerless:
+        return "secr"
+    if "/" in stations.columns:
+        return "oscr"
+    if [find(records, r) for r in ("session", "individual", "occasion")] == records.columns[:3]:
+        return "oscr" if find(records, "station") in ("trap", "Trap") else "secr"
+    return "native"
+
+
+def _as_in_layout(log: Log, sites: Table, layout: str) -> Table:
+    if layout == "spim":
+        sites = sites.with_frame(sites.frame, effort=first_named(sites, "tf"))
+    return oscr.without_row_names(log, sites, by_number=layout == "spim")
+
+
+def _rewritten(
+    log: Log,
+    files: Files,
+    source: Any,
+    sites: Table,
+    located: dict[str, str],
+    *,
+    anonymous: bool = False,
+    flank: str | None = None,
+) -> Native:
+    """One table of records with the roles of its columns settled, and the stations to match."""
+    options = files.options
+
+    sessions: list[str] = []
+
+    def choose(table: Table) -> Table:
+        sessions.extend(sessions_in(table))
+        table = selection.of_species(log, table, options.species, required=not anonymous)
+        return selection.filtered(log, options, table)
+
+    what = "unidentified" if anonymous else "detections"
+    if is_path(source):
+        require_few_records(files, files.locate(Log(), source, what))
+    layout, occasions = options.layout, None
+    if (records := multimark.open_matrix(log, files, source, sites)) is not None:
+        layout = "multimark"
+        records, sites = multimark.records(log, options, records, sites)
+    else:
+        records, headerless = secr.open_captures(log, files, source, sites, what)
+        layout = layout or _recognise(records, sites, headerless=headerless)
+    if layout == "camtrap-dp":
+        unnamed = anonymous or options.unidentified is True
+        records = camtrap_dp.records(log, records, located, choose, anonymous=unnamed)
+    elif layout == "wildbook":
+        records = wildbook.records(log, records, choose)
+    elif layout == "camtrapr":
+        records = camtrapr.records(records)
+    elif layout == "spim":
+        records = records.with_frame(records.frame, flank=first_named(records, "type"))
+    sites = _as_in_layout(log, sites, layout)
+    records, occasions = reshape.from_wide(log, records, station_names(sites).to_list())
+    records, sites = roles.station_columns(log, options, records, sites)
+    records = reshape.from_flank_ids(log, records)
+    if flank:
+        records = reshape.of_one_flank(log, records, flank)
+    records = roles.of_records(log, options, records, sites, anonymous=anonymous)
+    if layout not in ("camtrap-dp", "wildbook"):
+        records = choose(records)
+    records = sessions_by_station(log, options, records, sites)
+    return Native(layout, (records,), sites, occasions, sessions=tuple(sessions))
+
+
+def _open_stations(log: Log, files: Files, source: Any) -> tuple[Table, dict[str, str]]:
+    """The stations, and the station of each deployment if records name those."""
+    sites = secr.open_traps(log, files, source)
+    located: dict[str, str] = {}
+    if first_named(sites, "deploymentid") and first_named(sites, "deploymentstart"):
+        camtrap_dp.check_precision(log, sites, source)
+        sites, located = camtrap_dp.locations(log, files.options, sites)
+    scheduled = files.options.operation is not None
+    return roles.of_stations(log, files.options, sites, scheduled=scheduled), located
+
+
+def open_native(log: Log, files: Files, detections: Any, stations: Any) -> Native:
+    """The records and stations of any layout, with all their sessions."""
+    sites, located = _open_stations(log, files, stations)
+    native = Native("native", (), sites)
+    several = (
+        isinstance(detections, list | tuple) and bool(detections) and all(map(is_path, detections))
+    )
+    for source in detections if several else [] if detections is None else [detections]:
+        flank = flank_of(Source.of(source))[0] if several else None
+        one = _rewritten(log, files, source, native.stations, located, flank=flank)
+        native = replace(
+            one,
+            detections=native.detections + one.detections,
+            sessions=native.sessions + one.sessions,
+        )
+    if not isinstance(source := files.options.unidentified, bool | None):
+        one = _rewritten(log, files, source, native.stations, located, anonymous=True)
+        native = replace(native, unidentified=one.detections[0])
+    return native
+
+
+def open_more_stations(log: Log, files: Files, source: Any, native: Native) -> Table:
+    """The stations of another session, which has a file of its own."""
+    sites = _as_in_layout(log, _open_stations(log, files, source)[0], native.layout)
+    for records in native.detections:
+        sites = roles.station_columns(log, files.options, records, sites)[1]
+    return sites

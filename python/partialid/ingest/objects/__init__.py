@@ -1,0 +1,1 @@
+"""Once for a reading: the objects of R packages as named tables."""

@@ -1,0 +1,136 @@
+"""An R data file as named tables, as a workbook has sheets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import polars as pl
+
+from partialid.data.vocabulary import TABLES, fold
+from partialid.ingest.objects import oscr, secr, spim, stacking
+from partialid.io.r import frames
+from partialid.io.r.frames import RTable, refused
+from partialid.io.r.objects import RValue, load
+
+_DEEPEST = 3  # Lists within lists.
+_MISSHAPEN = (ValueError, TypeError, LookupError, StopIteration, pl.exceptions.PolarsError)
+
+
+def within(name: str, part: str) -> str:
+    """The name of a part, as R writes it."""
+    return f"{name}${part}" if name else part
+
+
+@dataclass
+class Contents:
+    """Tables by name, such as "ovenCH$stations". The one object of an .rds file has no name."""
+
+    tables: dict[str, RTable] = field(default_factory=dict)
+    studies: list[str] = field(default_factory=list)  # Objects that each hold a whole survey.
+    masks: list[str] = field(default_factory=list)
+    joined: list[str] = field(default_factory=list)  # Tables that are also part of another.
+    joins: list[str] = field(default_factory=list)  # Those others.
+    _lists: dict[str, list[RTable]] = field(default_factory=dict)  # With a table for each session.
+
+    def under(self, name: str) -> list[str]:
+        """The tables of an object, or of the whole file."""
+        own = [k for k in self.tables if not name or k == name or k.startswith(name + "$")]
+        return [k for k in own if k == name or k not in self.joined]
+
+    def _study(self, name: str, read: Callable[[RValue], dict[str, RTable]], value: RValue) -> None:
+        try:
+            found = read(value)
+        except _MISSHAPEN as error:
+            found = dict.fromkeys(("detections", "stations"), _misshapen(error))
+        self.tables |= {within(name, part): table for part, table in found.items()}
+        self.studies += [name] * bool({"detections", "histories"} & found.keys())
+
+    def _add(self, name: str, value: RValue, depth: int) -> None:
+        if value.inherits("capthist"):
+            self._study(name, secr.capthist, value)
+        elif value.inherits("secr"):  # A fitted model keeps its data.
+            self._study(name, _fitted, value)
+        elif value.inherits("scrFrame"):
+            self._study(name, oscr.scr_frame, value)
+        elif value.inherits("mask"):
+            self.tables[name] = secr.mask(value)
+            self.masks.append(name)
+        elif value.inherits("traps"):
+            self.tables[name] = secr.traps(value)
+        elif (table := frames.table(value)) is not None:
+            self.tables[name] = table
+        elif value.vector is not None:
+            self._add_vector(name, value, value.vector)
+        elif spim.is_study(value):
+            self._study(name, spim.study, value)
+        elif (
+            value.parts
+            and not any(value.names)
+            and all(each := list(map(frames.table, value.parts)))
+        ):
+            self._lists[name] = [table for table in each if table]
+            self.masks += [name] * value.inherits("ssDF")
+        elif depth < _DEEPEST:
+            for k, (part, own) in enumerate(zip(value.names, value.parts, strict=True), 1):
+                self.add(within(name, part or str(k)), own, depth + 1)
+            if value["Enc.Mat"].given and value["trapCoords"].given:
+                self.studies.append(name)
+
+    def _add_vector(self, name: str, value: RValue, cells: pl.Series) -> None:
+        if len(value.shape) > 2:
+            self.tables[name] = refused(
+                "is a bare array, whose dimensions could be in any order. Put it in a list as y, "
+                "with the traps' coordinates as X."
+            )
+        elif (
+            cells.dtype == pl.String and cells.count() and cells.str.contains("^[0-4.]{2,}$").all()
+        ):
+            ids = {"individual": value.names} if all(value.names) else {}
+            self.tables[name] = RTable(pl.DataFrame({**ids, "history": cells}))
+
+    def add(self, name: str, value: RValue, depth: int = 0) -> None:
+        try:
+            self._add(name, value, depth)
+        except _MISSHAPEN as error:
+            self.tables[name] = _misshapen(error)
+
+    def settle(self) -> None:
+        """Join the tables of sessions. A list has them in the order of the records' sessions."""
+        both, self.joined = oscr.joined(self.tables)
+        self.tables |= both
+        self.joins = list(both)
+        named = {
+            tuple(oscr.session_names(table))
+            for name, table in self.tables.items()
+            if fold(name.rpartition("$")[2]) in TABLES["detections"]
+        }
+        for name, tables in self._lists.items():
+            fitting = [own for own in named if len(own) == len(tables)]
+            sessions = fitting[0] if len(fitting) == 1 else stacking.numbered(len(tables))
+            stack = oscr.traps_by_session if "tdf" in name.lower() else stacking.stacked
+            each = dict(zip(sessions, tables, strict=True))
+            table = stack(each) if len(each) > 1 else tables[0]
+            if name in self.masks:  # Tr numbers oSCR's sessions.
+                frame = table.frame.drop("Tr", "habitat", strict=False).with_columns(habitat=1)
+                table = replace(table, frame=frame)
+            self.tables[name] = table
+
+
+def _misshapen(error: Exception) -> RTable:
+    reason = (str(error).splitlines() or [type(error).__name__])[0]
+    return refused(f"cannot be read as its package writes it ({reason}). Export its tables as CSV.")
+
+
+def _fitted(value: RValue) -> dict[str, RTable]:
+    mask = {"state_space": secr.mask(value["mask"])} if value["mask"].given else {}
+    return secr.capthist(value["capthist"]) | mask
+
+
+def contents(data: bytes, file: str) -> Contents:
+    found, objects = Contents(), load(data, file)
+    for name, value in objects.items():
+        if not name.startswith("."):
+            found.add(name, value)
+    found.settle()
+    return found

@@ -1,0 +1,124 @@
+"""oSCR's objects as tables: a scrFrame, and the tables that it keeps apart for each session."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from partialid.data.vocabulary import ROLES, fold
+from partialid.ingest.objects import stacking
+from partialid.io.header import ROW_NAMES
+from partialid.io.r import frames
+from partialid.io.r.frames import RTable
+from partialid.io.r.objects import NULL, RValue
+
+
+def _of_session(value: RValue, name: str, k: int) -> RValue:
+    return value[name].parts[k] if k < len(value[name].parts) else NULL
+
+
+def _session(value: RValue, k: int) -> dict[str, RTable]:
+    history, traps = (_of_session(value, name, k) for name in ("caphist", "traps"))
+    counts, xy = history.array().transpose(0, 2, 1), frames.frame(traps)
+    xy = xy.select(c.name for c in xy if c.dtype.is_numeric())
+    names = stacking.numbered(len(xy))
+    stations = pl.DataFrame({"station": names, "x": xy[:, 0], "y": xy[:, 1]})
+    traits = frames.frame(_of_session(value, "indCovs", k)).drop("removed", strict=False)
+    # The rows of one session are not those of another.
+    prefix = f"{k + 1}-" * (len(value["caphist"]) > 1)
+    ids = [prefix + str(name) for name in history.dimnames(0) or stacking.numbered(len(counts))]
+    animals = pl.DataFrame({"individual": pl.Series(ids, dtype=pl.String)}).hstack(traits)
+    operation = _of_session(value, "trapOperation", k)
+    effort = operation.array() if operation.given else np.ones(counts.shape[:0:-1])
+    found = {"operation": RTable(stacking.by_occasion(names, effort))}
+    daily = [frames.frame(own) for own in _of_session(value, "trapCovs", k).parts]
+    unread = [name for name in ("telemetry", "sigCovs") if value[name].given]
+    for first in daily[0] if daily else ():
+        if all(own[first.name].equals(first) for own in daily):
+            stations = stations.with_columns(first)
+        elif first.dtype.is_numeric():
+            values = np.column_stack([own[first.name] for own in daily])
+            found[f"covariate_{first.name}"] = RTable(stacking.by_occasion(names, values))
+        else:
+            unread.append(first.name)
+    removed = _of_session(value, "indCovs", k)["removed"]
+    unread += ["removed"] * bool(removed.given and (removed.array() < counts.shape[1]).any())
+    doubts = {
+        name: (f"The {name!r} of the scrFrame was not read.", "If it matters, give it as a table.")
+        for name in unread
+    }
+    seen = stacking.records(counts, animals, names)
+    return {"detections": replace(seen, doubts=doubts), "stations": RTable(stations), **found}
+
+
+def scr_frame(value: RValue) -> dict[str, RTable]:
+    return stacking.sessions({str(k + 1): _session(value, k) for k in range(len(value["caphist"]))})
+
+
+def session_names(table: RTable) -> list[str]:
+    """The sessions of a table of records, in R's order."""
+    for cells in table.frame:
+        if fold(cells.name).removeprefix("x") in ROLES["session"]:
+            own = cells.drop_nulls().unique()
+            if own.dtype.is_numeric() or isinstance(own.dtype, pl.Enum):
+                return [f"{v:.15g}" for v in own.cast(pl.String).cast(pl.Float64).sort()]
+            return sorted(own.cast(pl.String), key=str.casefold)
+    return []
+
+
+def _numbered_operation(table: RTable) -> RTable:
+    """Name, X and Y come first, and the operation follows as far as any column of slashes."""
+    frame = table.frame.drop(ROW_NAMES, strict=False)
+    slash = next((k for k, c in enumerate(frame) if c.cast(pl.String).eq("/").all()), frame.width)
+    own = frame.columns[3:slash]
+    if not all(frame[name].dtype.is_numeric() or frame[name].dtype == pl.Boolean for name in own):
+        return table
+    if not all(re.search("[0-9]", name) for name in own):
+        return table
+    renamed = dict(zip(own, stacking.numbered(len(own)), strict=True))
+    return replace(
+        table, frame=frame.rename(renamed | dict.fromkeys(frame.columns[slash:][:1], "/"))
+    )
+
+
+def traps_by_session(tables: dict[str, RTable]) -> RTable:
+    whole = stacking.stacked({k: _numbered_operation(t) for k, t in tables.items()}, off=True)
+    columns = whole.frame.columns
+    occasions = [name for name in columns if name.isdigit()]
+    rest = [name for name in columns if not name.isdigit()]
+    return replace(whole, frame=whole.frame.select(*rest[:4], *occasions, *rest[4:]))
+
+
+def joined(tables: dict[str, RTable]) -> tuple[dict[str, RTable], list[str]]:
+    """edf1, tdf1, edf2, tdf2, ... as one edf and one tdf, if each pair names a session of its own.
+
+    The names of the tables that were joined come second.
+    """
+    pairs = {
+        name: name.replace("edf", "tdf") for name in tables if re.search(r"edf[._]?\d+$", name)
+    }
+    stems = {re.sub(r"[._]?\d+$", "", name) for name in pairs}
+    own = [session_names(tables[name]) for name in pairs]
+    names = [one[0] for one in own if len(one) == 1]
+    if len(stems) != 1 or len(set(names)) < max(len(pairs), 2) or {*pairs.values()} - tables.keys():
+        return {}, []
+    (edf,) = stems
+    if {edf, edf.replace("edf", "tdf")} & tables.keys():
+        return {}, []
+    records = {
+        session: replace(
+            tables[name],
+            frame=tables[name].frame.select(
+                c
+                for c in tables[name].frame
+                if fold(c.name).removeprefix("x") not in ROLES["session"]
+            ),
+        )
+        for session, name in zip(names, pairs, strict=True)
+    }
+    traps = {session: tables[name] for session, name in zip(names, pairs.values(), strict=True)}
+    both = {edf: stacking.stacked(records), edf.replace("edf", "tdf"): traps_by_session(traps)}
+    return both, [*pairs, *pairs.values()]

@@ -1,0 +1,119 @@
+"""The steps from files or frames to a survey, in their order."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from partialid.data import checks
+from partialid.data.catalogue import joined
+from partialid.data.log import Log
+from partialid.data.sessions import Sessions
+from partialid.ingest import changes
+from partialid.ingest.animals import marking
+from partialid.ingest.animals.markocc import by_markocc
+from partialid.ingest.animals.records import make_records
+from partialid.ingest.animals.shared_fixes import with_own_fixes
+from partialid.ingest.animals.telemetry import add_fixes
+from partialid.ingest.columns import audit
+from partialid.ingest.columns.corrections import check_names
+from partialid.ingest.design import covariates
+from partialid.ingest.design.periods import cut_into_sessions
+from partialid.ingest.design.placing import place
+from partialid.ingest.files import Files
+from partialid.ingest.find.folder import Spare
+from partialid.ingest.find.gather import gather
+from partialid.ingest.find.unused import audit_files
+from partialid.ingest.inputs import open_inputs
+from partialid.ingest.options import Options, account_of
+from partialid.ingest.rows.division import chosen_sessions, session_table
+from partialid.ingest.space.settling import options_of_space, settle_spaces
+from partialid.ingest.stages import Inputs, Unfinished
+
+
+def read(options: Options, path: Any = None) -> Sessions:
+    """The survey in the tables that the options give, and in those that are found at `path`."""
+    log, files, unused = Log(options.accepted), Files(options), list[Spare]()
+    if path is not None:
+        options, unused = gather(log, files, path)
+        files = files.with_options(options)
+    unfinished: list[Unfinished] = []
+    with log.catching():
+        division, inputs = open_inputs(log, files)
+        for name, own in inputs.items():
+            with log.of_session(name).catching():
+                unfinished += _session(name, log.sessions[name], own)
+        if unfinished:
+            stations = {name for own in unfinished for name in own.design.stations["station"]}
+            audit_files(log, files, unused, stations, bounded=options.state_space is not None)
+            settle_spaces(log, files, division, unfinished)
+            add_fixes(log, files, division, unfinished)
+        check_names(log, options)
+    if changes.is_stopped(log):
+        _refuse(log, unfinished)
+
+    sessions = [own.finished() for own in unfinished]
+    is_whole = division.names == ("",)
+    if is_whole:
+        sessions = cut_into_sessions(log, sessions[0], options.split_sessions)
+    sessions = with_own_fixes(log, sessions)
+    names = [session.name for session in sessions]
+    table = session_table(log, files, options.sessions, names) if len(sessions) > 1 else None
+    survey = joined(sessions, account_of(log, options), table)
+    if is_whole and survey.are_several:
+        survey = changes.in_space(survey, Options(**options_of_space(options)))
+    survey = changes.with_only(log, options, survey)
+    if is_whole and len(wanted := chosen_sessions(names, options.wanted_sessions)) < len(names):
+        return survey.only(wanted)
+    return survey
+
+
+def _session(name: str, log: Log, inputs: Inputs) -> list[Unfinished]:
+    """The design and the records of one session; nothing if logged errors leave them unknown."""
+    if (placed := place(log, inputs)) is None:
+        return []
+    inputs, found, effort, draft = placed.inputs, placed.found, placed.effort, placed.draft
+    options, complete = inputs.options, inputs.together.complete if inputs.together else ()
+    if effort is None:
+        if not options.pair_within:
+            make_records(log, draft, options, found.frame(), found.methods, None, complete=complete)
+        return []
+    design = placed.design()
+    traps, captures = marking.read_marking(log, inputs, design.crs)
+    if options.markocc is not None:
+        design, traps, draft, captures, roster = by_markocc(log, inputs, design, draft)
+        traps, captures = (traps, captures) if options.mark_resight else (None, None)
+        options = replace(options, marked=roster if options.marked is None else options.marked)
+    n_occasions = effort.effort.shape[1]
+    design = replace(
+        design,
+        occasion_covariates=covariates.occasion_table(
+            log, options.occasion_covariates, n_occasions, effort.pooled
+        ),
+        station_occasion_covariates=covariates.by_cell(log, options, found, effort),
+        marking=traps,
+    )
+    records = make_records(
+        log, draft, options, design.stations, found.methods, effort, traps, captures, complete
+    )
+    audit.stations(log, inputs.stations, n_occasions, always_on=placed.always_on)
+    for table in inputs.detections:
+        audit.records(log, options, table, inputs.stations, found.names)
+    if not np.isfinite(found.xy).all():
+        checks.check_operation(log, design, records)
+        return []
+    return [Unfinished(name, log, design, records)]
+
+
+def _refuse(log: Log, sessions: Sequence[Unfinished]) -> None:
+    """Raise one error, with all that the checks find in the sessions that could be read."""
+    for own in sessions:
+        checks.check_session(own.log, own.design, own.records, own.space)
+    if sessions:
+        checks.check_together(
+            log, [(own.design, own.records) for own in sessions], sessions[0].space
+        )
+    log.report().raise_errors()

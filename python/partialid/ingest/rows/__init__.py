@@ -1,0 +1,1 @@
+"""Which rows are wanted, in which session, and what the cells of a record mean."""

@@ -1,0 +1,124 @@
+"""The rows of a table that are wanted: one species, and those that filters leave."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from partialid.data.arrays import Bools, as_list
+from partialid.data.log import Log
+from partialid.data.vocabulary import MISSING, ROLES, UNKNOWN, fold_id
+from partialid.errors import DataError
+from partialid.ingest.columns.content import Column, station_key
+from partialid.ingest.columns.lookup import (
+    column_for,
+    enter,
+    find,
+    use,
+)
+from partialid.ingest.options import Options
+from partialid.io.table import Table
+from partialid.io.values import Labels, as_text, labels, one_case
+from partialid.wording import counted, option, quoted, suggest
+
+# Columns that the finished survey has, by which `only` filters it as `Survey.filter` does.
+_OF_SURVEY = ("individual", "station", "occasion", "flank", "method", "sex", "side", "marked")
+
+
+def choosing_column(
+    log: Log, table: Table, role: str, wanted: str | None, *, required: bool
+) -> Labels | None:
+    """The species or the session of each row, if one is `wanted`. Unasked, several are an error."""
+    column = use(log, table, role)
+    if column is None:
+        if wanted and required and len(table):
+            raise DataError(
+                f"{role} is {wanted!r}, but {table.name} has no {role} column. Leave the option "
+                f"out, or name the column with {option('columns', {role: 'NAME'})}."
+            )
+        return None
+    values = one_case(log, table, column, labels(table, column).without(MISSING))
+    if not wanted and len(values.levels) > 1:
+        sizes = np.bincount(values.codes + 1)[1:]
+        tally = [f"{values.levels[i]!r} ({sizes[i]:,})" for i in np.argsort(-sizes, kind="stable")]
+        raise DataError(
+            f"{table.name} has rows of more than one {role}: {', '.join(tally[:20])}"
+            f"{', ...' if len(tally) > 20 else ''}. Say which is meant, such as "
+            f"{option(role, values.levels[sizes.argmax()])}; or, if they are all one, give "
+            f"{option('columns', {role: None})}."
+        )
+    if wanted and (blank := values.codes < 0).any():
+        cause = f"The {role} is blank, so the row was left out."
+        log.warn("blank-value", table.at(blank), cause, "Fill it in if the row belongs.")
+    return values if wanted else None
+
+
+def rows_of_one(
+    log: Log, table: Table, role: str, values: Labels, wanted: str, *, required: bool
+) -> Table:
+    chosen = values.where(lambda level: fold_id(level) == fold_id(wanted))
+    if required and not chosen.any():
+        raise DataError(f"{table.name} has no {role} {wanted!r}. {suggest(wanted, values.levels)}")
+    if not chosen.all():
+        kept = counted(int(chosen.sum()), "row")
+        log.choose(
+            role, f"Of {len(table):,} in {table.name}, {kept} of {role} {wanted!r} were used."
+        )
+    return table.take(chosen)
+
+
+def of_species(log: Log, table: Table, species: object, *, required: bool) -> Table:
+    wanted = "" if species is None else str(species)
+    values = choosing_column(log, table, "species", wanted, required=required)
+    return (
+        table
+        if values is None
+        else rows_of_one(log, table, "species", values, wanted, required=required)
+    )
+
+
+def _matching(table: Table, column: str, wanted: Any) -> Bools:
+    """The rows that hold one of some values, in any case; None stands for a blank."""
+    values = as_list(wanted) or [None]
+    keys = {station_key(as_text(value) or "") for value in values}
+    cells = labels(table, column).without(UNKNOWN - keys)
+    return cells.where(lambda level: station_key(level) in keys) | (
+        (cells.codes < 0) & ("" in keys)
+    )
+
+
+def filtered(log: Log, options: Options, table: Table) -> Table:
+    """The records that `only` and `without` leave, before anything in them can be an error.
+
+    `only` by a trait waits for the finished survey, where a blank takes its animal's value.
+    """
+    ids = find(table, "individual")
+    for kind in ("without", "only"):
+        for key, wanted in (getattr(options, kind) or {}).items():
+            column = column_for(table, key)
+            if column is None:
+                continue
+            if kind == "only" and (
+                key in _OF_SURVEY
+                or (
+                    ids
+                    and column not in table.bookkeeping
+                    and Column(table, ids).determines(column)
+                )
+            ):
+                continue
+            log.ledger.applied.add((kind, key))
+            enter(log, table, [] if key in ROLES else [column], "filter")
+            matches = _matching(table, column, wanted)
+            if kind == "only" and not matches.any():
+                hint = suggest(str(as_list(wanted)[0]), labels(table, column).levels[:1000])
+                raise DataError(f"No record of {table.name} has {key} {wanted!r}. {hint}")
+            dropped = matches if kind == "without" else ~matches
+            values = "not " * (kind == "only") + quoted(
+                v or "blank" for v in as_list(wanted) or [None]
+            )
+            lost = counted(int(dropped.sum()), "record")
+            log.choose(kind, f"{table.at(dropped)}: dropped {lost} whose {key} is {values}.")
+            table = table.without(dropped)
+    return table

@@ -1,0 +1,1 @@
+"""Once for a session: the state space."""

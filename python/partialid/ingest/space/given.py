@@ -1,0 +1,158 @@
+"""A polygon or a mask that the user gave: opened once, and put in each session's coordinates."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import shapely
+
+from partialid.data import projection, units
+from partialid.data.log import Log
+from partialid.data.parts import Design
+from partialid.data.projection import WGS84
+from partialid.data.state_space import Space
+from partialid.data.vocabulary import fold
+from partialid.errors import DataError
+from partialid.ingest.columns import audit, roles
+from partialid.ingest.columns.coordinates import coordinates
+from partialid.ingest.columns.lookup import find
+from partialid.ingest.files import Files
+from partialid.ingest.space import masks
+from partialid.ingest.space.landscape import to_survey
+from partialid.ingest.space.polygons import from_table, out_of_archive, read_polygon
+from partialid.io.files import JSON_SUFFIXES, RASTER_SUFFIXES, Source
+from partialid.io.layers import holds_points
+from partialid.io.shapes import Shape, is_shape, is_wkt
+from partialid.io.table import Table, is_path, is_table
+from partialid.wording import option
+
+
+def _is_mask(table: Table, pixel_area: object) -> bool:
+    """By the options, the columns and the points; the name settles what the points leave open."""
+    if any(find(table, role) for role in ("wkt", "part", "hole")):
+        return False
+    if pixel_area is not None or find(table, "habitat"):
+        return True
+    found = coordinates(Log(), table)
+    if found is None or np.isnan(found[0]).any():
+        return False
+    if masks.is_lattice(found[0]):
+        return True
+    named = any(
+        word in fold(table.name) for word in ("mask", "habitat", "ssdf", "mascara", "masque")
+    )
+    steps = np.hypot(*np.diff(found[0], axis=0).T)
+    even = len(steps) > 8 and np.isclose(steps, units.spacing(found[0]), rtol=0.5).mean() > 0.5
+    return named and (even or len(steps) < 2 or not shapely.Polygon(found[0]).is_valid)
+
+
+def _seems_in_degrees(space: Space, design: Design) -> bool:
+    """Whether a polygon that names no system holds the stations only as longitude and latitude."""
+    if design.crs is None or space.kind not in ("polygon", "rectangle"):
+        return False
+    west, south, east, north = space.bounds
+    if max(-west, east) > 180 or max(-south, north) > 90 or space.contains(design.xy).any():
+        return False
+    return bool(space.contains(projection.to_degrees(design.xy, design.crs, design.units)).any())
+
+
+def _in_survey_coordinates(log: Log, space: Space, design: Design) -> tuple[Space, Design]:
+    source = space.crs or (WGS84 if _seems_in_degrees(space, design) else None)
+    if source is None:
+        return space, design
+    if design.crs is None and source == WGS84 and space.contains(design.xy).any():
+        log.choose(
+            "state_space",
+            "The state space's coordinates were taken to be the stations', not degrees.",
+        )
+        return replace(space, crs=None), design
+    design = _with_system(log, source, design)
+    if design.units == "m" and design.crs and projection.same(source, design.crs):
+        return replace(space, crs=None), design
+    moved = space.moved(lambda xy: to_survey(xy, source, design))
+    if design.crs != source:
+        log.choose(
+            "state_space", f"The state space was projected from {projection.describe(source)}."
+        )
+    return moved, design
+
+
+def _with_system(log: Log, source: str, design: Design) -> Design:
+    """Stations that name no system are taken to be in that of a projected state space."""
+    if design.crs is not None or projection.is_geographic(source):
+        return design
+    log.choose(
+        "state_space",
+        f"The stations were taken to be in the state space's {projection.describe(source)}.",
+    )
+    return replace(design, crs=projection.metric(source))
+
+
+def _placed_mask(
+    log: Log, pixels: masks.Pixels, given: object, design: Design
+) -> tuple[Space, Design]:
+    corners = pixels.corners
+    area = (
+        pixels.table.pixel_area if given is None else units.area(given, "pixel_area", design.units)
+    )
+    if pixels.crs is not None:
+        if area is None and corners is None and projection.is_geographic(pixels.crs):
+            raise DataError(
+                f"{pixels.table.name} is in longitude and latitude. Give {option('pixel_area')}."
+            )
+        design = _with_system(log, pixels.crs, design)
+        corners = None if corners is None else to_survey(corners, pixels.crs, design)
+        pixels = replace(pixels, xy=to_survey(pixels.xy, pixels.crs, design))
+    if corners is not None:
+        area = area or float(abs(np.linalg.det(corners[1:] - corners[0])))
+    else:
+        audit.mask(log, pixels.table)
+    return masks.from_pixels(log, pixels, area), design
+
+
+def _as_space(shape: Shape | None) -> Space | None:
+    return None if shape is None else Space("polygon", shape.geometry, crs=shape.crs)
+
+
+def open_space(log: Log, files: Files, source: Any) -> Table | masks.Pixels | Space | None:
+    """A table of points, the cells of a raster, or a polygon; None if an error was logged."""
+    if isinstance(source, Real) or (
+        isinstance(source, tuple) and all(isinstance(v, Real) for v in source)
+    ):
+        raise DataError(
+            f"state_space is {source!r}. For a width around the stations give {option('buffer')}, "
+            "and for a box give StateSpace.rectangle(xmin, ymin, xmax, ymax)."
+        )
+    source = out_of_archive(log, files, source, "state_space")
+    file = Source.of(source) if is_path(source) and not is_wkt(source) else None
+    if file and file.suffix in RASTER_SUFFIXES:
+        return masks.raster_pixels(log, files.options, file)
+    dotted = file is not None and file.suffix not in JSON_SUFFIXES and holds_points(file)
+    if is_table(source) and (dotted or not is_shape(source)):
+        return roles.of_points(log, files.options, files.table(log, source, "state_space"))
+    if isinstance(source, Space):
+        for note in source.notes:
+            log.choose("state_space", note)
+        log.ledger.read(source.sources)
+        return replace(source, automatic=None) if source.automatic else source
+    return _as_space(read_polygon(log, files, source))
+
+
+def in_survey(
+    log: Log, opened: Table | masks.Pixels | Space | None, pixel_area: object, design: Design
+) -> tuple[Space | None, Design]:
+    """What `open_space` gave, in the stations' coordinates; and the design, with any new crs."""
+    if isinstance(opened, Table) and _is_mask(opened, pixel_area):
+        opened = masks.read_pixels(log, opened)
+    if isinstance(opened, masks.Pixels):
+        return _placed_mask(log, opened, pixel_area, design)
+    if opened is not None and pixel_area is not None:
+        raise DataError(
+            "pixel_area belongs to a table of mask points, and this state space is not one."
+        )
+    if isinstance(opened, Table):
+        opened = _as_space(from_table(log, opened))
+    return (None, design) if opened is None else _in_survey_coordinates(log, opened, design)

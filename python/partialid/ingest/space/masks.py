@@ -1,0 +1,205 @@
+"""Habitat masks: their pixels, the area of each, and their outline."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+import shapely
+
+from partialid.data import limits, units
+from partialid.data.arrays import Bools, Floats, frame_of, frozen
+from partialid.data.log import Log
+from partialid.data.notes import Place
+from partialid.data.projection import WGS84
+from partialid.data.state_space import Space
+from partialid.data.vocabulary import BOOLEANS, MISSING, plain
+from partialid.errors import DataError
+from partialid.ingest.columns.coordinates import coordinates
+from partialid.ingest.columns.covariates import covariate
+from partialid.ingest.columns.lookup import find, use
+from partialid.ingest.options import Options
+from partialid.ingest.rows.linking import nearest
+from partialid.io.files import Source
+from partialid.io.header import ROW_NAMES
+from partialid.io.rasters import Raster, open_raster
+from partialid.io.table import Table
+from partialid.io.text import require_cells
+from partialid.io.values import labels
+from partialid.wording import counted, option
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """Every point of a mask's table, and the covariates of those that are habitat."""
+
+    table: Table
+    xy: Floats
+    crs: str | None
+    habitat: Bools
+    covariates: pl.DataFrame
+    corners: Floats | None = None  # Three of the middle cell of a raster.
+
+
+def _habitat(log: Log, table: Table) -> tuple[str | None, Bools]:
+    """The yes-or-no habitat column and its values. One with other values is a covariate."""
+    column = find(table, "habitat")
+    if column:
+        written = labels(table, column).without(MISSING)
+        answers = written.map(lambda level: BOOLEANS.get(plain(level)))
+        if ((answers.codes >= 0) == (written.codes >= 0)).all():
+            if (blank := written.codes < 0).any():
+                cause = f"Column {column!r} is blank."
+                log.error("blank-value", table.at(blank), cause, "Write 1 for habitat, else 0.")
+            use(log, table, "habitat")
+            return column, answers.equals("yes")
+        log.choose(
+            "state_space",
+            f"Column {column!r} of {table.name} is not all 0 and 1, so is a covariate.",
+        )
+    return None, np.ones(len(table), dtype=np.bool_)
+
+
+def read_pixels(log: Log, table: Table, extra: Table | None = None) -> Pixels | None:
+    """The points of a mask's table; None if an error was logged."""
+    limits.require("mask points", len(table), table.name)
+    found = coordinates(log, table)
+    if found is None or np.isnan(found[0]).any():
+        return None
+    xy, degrees = found
+    column, habitat = _habitat(log, table)
+    if not habitat.any():
+        raise DataError(f"{table.name} has no habitat. Mark the suitable pixels with 1.")
+    if not habitat.all():
+        left = counted(int((~habitat).sum()), "pixel")
+        log.choose("state_space", f"{left} of {table.name} that are not habitat were left out.")
+    repeated = (
+        ~pl.DataFrame({"x": xy[:, 0], "y": xy[:, 1]}).to_struct().is_first_distinct().to_numpy()
+    )
+    if repeated.any():
+        cause = "The same point occurs earlier in the mask, so its area would count twice."
+        log.error("repeated-pixel", table.at(repeated), cause, "Delete the repeated rows.")
+    used = {
+        column,
+        ROW_NAMES,
+        *(find(table, r) for r in ("x", "y", "longitude", "latitude", "session")),
+        *table.bookkeeping,
+    }
+    sources = [(table, [name for name in table.columns if name not in used])]
+    if extra is not None:
+        if len(extra) != len(table):
+            raise DataError(
+                f"The mask has {len(table):,} points and its covariates have {len(extra):,} rows. "
+                "Give one row for each point."
+            )
+        if {"x", "y"} <= set(extra.columns) and (there := coordinates(log, extra)):
+            rows = nearest(xy, there[0])
+            extra = extra.take(rows) if (rows >= 0).all() else extra
+        sources.append((extra, [name for name in extra.columns if name not in ("x", "y")]))
+    values = {}
+    for source, names in sources:
+        kept = source.take(habitat)
+        values.update({name: covariate(log, kept, name) for name in names})
+    return Pixels(
+        table,
+        xy,
+        WGS84 if degrees else table.crs,
+        habitat,
+        frame_of(list(values.values()), int(habitat.sum())),
+    )
+
+
+def is_lattice(xy: Floats) -> bool:
+    """Whether points fill an area evenly. The vertices of an outline have but two neighbours."""
+    step = units.spacing(xy) if len(xy) >= 9 and np.isfinite(xy).all() else 0
+    if not step:
+        return False
+    probes = xy[:: len(xy) // 200 + 1]
+    tree = shapely.STRtree(shapely.points(xy))
+    close, near = (
+        np.bincount(tree.query(shapely.points(probes), "dwithin", reach * step)[0]) - 1
+        for reach in (0.9, 1.5)
+    )
+    return bool((close == 0).mean() > 0.9 and (near >= 3).mean() > 0.8)
+
+
+def _is_binary(raster: Raster, name: str) -> bool:
+    """Whether a raster holds only 0 and 1. One with too much habitat is refused on the way."""
+    filled = ones = zeros = 0
+    for _, strip in raster.strips():
+        filled += int(np.isfinite(strip).sum())
+        ones, zeros = ones + int((strip == 1).sum()), zeros + int((strip == 0).sum())
+        if (ones if filled == ones + zeros else filled) > (most := limits.LIMITS["mask points"]):
+            raise DataError(
+                f"{name} has more than the limit of {most:,} mask points. Use larger pixels."
+            )
+    return filled == ones + zeros
+
+
+def raster_pixels(log: Log, options: Options, source: Source) -> Pixels:
+    """The cells that hold 1, or else any data."""
+    with open_raster(source) as raster:
+        require_cells(source.name, *raster.file.shape)
+        binary = _is_binary(raster, source.name)
+        parts = []
+        for top, strip in raster.strips():
+            row, column = np.nonzero(strip == 1 if binary else np.isfinite(strip))
+            parts.append((row + top, column, strip[row, column]))
+    row, column, values = map(np.concatenate, zip(*parts, strict=True))
+    log.ledger.read(source.files())
+    log.ledger.open(source.name, "state_space")
+    if not (n := len(values)):
+        raise DataError(f"{source.name} has no habitat. Mark the suitable cells with 1.")
+    name = re.sub(r"\W+", "_", source.stem)
+    said = "hold 1" if binary else f"have data, whose values are the covariate {name!r}"
+    log.choose("state_space", f"The mask is the {counted(n, 'cell')} of {source.name} that {said}.")
+    if not binary and (values == 0).any() and not options.declines("habitat"):
+        log.warn(
+            "unused-habitat",
+            Place(source.name),
+            "The raster holds more than 0 and 1, so its zeros count as habitat too.",
+            "If they are not, make them no data; if they are, give "
+            f"{option('columns', {'habitat': None})}.",
+        )
+    xy = raster.centres(row, column)
+    covariates = frame_of([] if binary else [pl.Series(name, values)], n)
+    table = Table(pl.DataFrame(), source.name, np.zeros(0, dtype=np.int64))
+    corners = xy[n // 2] + np.array([[0, 0], [1, 0], [0, 1]]) @ raster.transform[:, :2].T
+    return Pixels(table, xy, raster.crs, np.ones(n, dtype=np.bool_), covariates, corners)
+
+
+def _settle_area(log: Log, pixels: Pixels, given: float | None) -> float:
+    """The pixel area as given, checked against the points' spacing, or else taken from it."""
+    step = units.spacing(pixels.xy)
+    name = pixels.table.name
+    if given is None:
+        if not step:
+            raise DataError(f"{name} has only one point. Give {option('pixel_area')}.")
+        log.choose(
+            "pixel_area",
+            f"The points of {name} are {step:,.5g} apart, so each was given an area of "
+            f"{step**2:,.6g} square units; {option('pixel_area')} sets it.",
+        )
+        return step**2
+    ratio = max(given / step**2, step**2 / given) if step else 1.0
+    if ratio > 2 and len(pixels.xy) >= 20:
+        log.add(
+            "error" if ratio > 1000 else "warning",
+            "pixel-area",
+            pixels.table.at(),
+            f"The pixel area is {given:,.6g} square units, but points {step:,.5g} apart stand "
+            f"for about {step**2:,.6g} each. Density depends on this area.",
+            f"Check its unit, or state it: {option('pixel_area', '0.25km2')}.",
+        )
+    return given
+
+
+def from_pixels(log: Log, pixels: Pixels, pixel_area: float | None) -> Space:
+    return Space(
+        "mask",
+        points=frozen(pixels.xy[pixels.habitat]),
+        pixel_area=_settle_area(log, pixels, pixel_area),
+        covariates=pixels.covariates,
+    )
