@@ -106,7 +106,7 @@ class Source:
     @cached_property
     def suffix(self) -> str:
         path = self._unpacked  # R calls a workspace just .RData.
-        return (path.suffix or path.name * path.name.startswith(".")).lower()
+        return (path.suffix or (path.name if path.name.startswith(".") else "")).lower()
 
     @property
     def stem(self) -> str:

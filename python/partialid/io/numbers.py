@@ -12,7 +12,7 @@ from partialid.data.arrays import Bools, Floats, rows_with
 from partialid.data.log import Log
 from partialid.data.vocabulary import BLANKS, MISSING, normalise
 from partialid.io.table import SHEET, Table
-from partialid.io.values import Labels, labels
+from partialid.io.values import Labels, labels, refuse_blanks
 from partialid.wording import option, quoted
 
 _GAPS = " \xa0\u202f\u2009'’"
@@ -147,8 +147,8 @@ def numbers(log: Log, table: Table, column: str, *, blank: str | None = None) ->
     """One column as numbers. With `blank`, a blank cell is an error that has this remedy."""
     values, bad = matrix(log, table, [column])
     empty = np.isnan(values[:, 0]) & ~bad[:, 0]
-    if blank and empty.any():
-        log.error("blank-value", table.at(empty), f"Column {column!r} is blank.", blank)
+    if blank:
+        refuse_blanks(log, table, column, empty, blank)
     return values[:, 0]
 
 

@@ -128,6 +128,13 @@ def labels(table: Table, column: str, *, verbatim: bool = False) -> Labels:
     return Labels._merge(codes, texts)
 
 
+def refuse_blanks(log: Log, table: Table, column: str, blank: Bools, remedy: str) -> Bools:
+    """Log the rows in which a column is `blank`, and give them back."""
+    if blank.any():
+        log.error("blank-value", table.at(blank), f"Column {column!r} is blank.", remedy)
+    return blank
+
+
 def sample(table: Table, column: str) -> list[str]:
     """The values of up to a thousand rows, evenly spread, less the blank and the unknown."""
     cells = table.frame.get_column(column)

@@ -29,7 +29,7 @@ def _roster(
     seen = seen.take(np.flatnonzero(seen.individual.codes >= 0))
     columns = [seen.individual.to_series("individual"), pl.Series("(row)", seen.origins.row)]
     columns += [values.to_series(name) for name, values in seen.traits.items()]
-    frame = pl.DataFrame(columns + [pl.Series("from", seen.occasion)] * dated)
+    frame = pl.DataFrame([*columns, pl.Series("from", seen.occasion)])
     if unseen is not None and (column := find(unseen, "individual")):
         traits = read_traits(log, unseen, options.traits)
         more = [labels(unseen, column).to_series("individual"), pl.Series("(row)", unseen.rows)]
@@ -41,11 +41,12 @@ def _roster(
     names = [name for name in frame.columns[2:] if name != "from"]
     sizes = animals.agg(pl.col(names).drop_nulls().n_unique())
     constant = [name for name in names if (sizes[name] <= 1).all() and frame[name].count()]
-    frame = animals.agg(
-        pl.col("(row)", *["from"] * dated).min(), pl.col(constant).drop_nulls().first()
-    )
+    frame = animals.agg(pl.col("(row)", "from").min(), pl.col(constant).drop_nulls().first())
     file = seen.origins.files[0] if unseen is None else unseen.name
-    return replace(from_memory(frame.drop("(row)"), file), rows=frame["(row)"].to_numpy())
+    return replace(
+        from_memory(frame.drop(["(row)"] if dated else ["(row)", "from"]), file),
+        rows=frame["(row)"].to_numpy(),
+    )
 
 
 def by_markocc(

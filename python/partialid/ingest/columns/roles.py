@@ -300,7 +300,9 @@ def _individual(cast: Casting) -> None:
     named = [c for c in repeating if c.hints("individual") and set(words(c.name)) <= set(subject)]
     coded = [c for c in repeating if not c.is_numeric and c.share(re.compile("[0-9]").search) == 1]
     if len(named) == 1:
-        cast.give("individual", named[0], "names" + f" while {own!r} numbers the rows" * counter)
+        cast.give(
+            "individual", named[0], f"names while {own!r} numbers the rows" if counter else "names"
+        )
     elif not own and len(coded) == 1 and not follows_station(coded[0], cast.find("station")):
         cast.give("individual", coded[0], "codes that recur", sure=False)
     elif counter and (

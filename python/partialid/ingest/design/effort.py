@@ -308,8 +308,9 @@ class _Planner:
         if not self.options.occasions and self.end is None:
             self.check_gap(column, len(shares))
         effort = np.tile(shares, (len(self.stations.names), 1))
-        ends = "" if self.options.occasions or self.end else ", which end with the last record"
-        span = f"all {counted(len(shares), 'occasion')}{ends * (not at_least)}"
+        is_known = self.options.occasions or self.end or at_least
+        ends = "" if is_known else ", which end with the last record"
+        span = f"all {counted(len(shares), 'occasion')}{ends}"
         if totals is None:
             said = (
                 "No operation table or deployment dates were given, so every station counts as "

@@ -33,7 +33,7 @@ from partialid.io.header import ROW_NAMES, skip_title
 from partialid.io.numbers import is_number, matrix, whole_numbers
 from partialid.io.table import Table
 from partialid.io.times import parse_times
-from partialid.io.values import Labels, labels
+from partialid.io.values import Labels, labels, refuse_blanks
 from partialid.wording import option, quoted
 
 
@@ -140,9 +140,7 @@ def _by_name(log: Log, table: Table, column: str, stations: Stations) -> list[li
 def _station_names(log: Log, table: Table, column: str) -> Labels:
     enter(log, table, [column], "station")
     names = labels(table, column)
-    if (blank := names.codes < 0).any():
-        cause = f"Column {column!r} is blank."
-        log.error("blank-value", table.at(blank), cause, "Name the station, or delete the row.")
+    refuse_blanks(log, table, column, names.codes < 0, "Name the station, or delete the row.")
     return names
 
 
@@ -255,7 +253,7 @@ def _with_header(
     log.remark(
         "operation", f"{grid.name} has no header, so its columns are occasions 1 to {len(cells)}."
     )
-    names = ["station"] * named + [str(k + 1) for k in range(len(cells))]
+    names = (["station"] if named else []) + [str(k + 1) for k in range(len(cells))]
     return skip_title(grid, log).renamed(names)
 
 

@@ -28,7 +28,7 @@ from partialid.ingest.options import Options
 from partialid.io.header import ROW_NAMES
 from partialid.io.numbers import whole_numbers
 from partialid.io.table import Table
-from partialid.io.values import Labels, factorize, labels, one_case
+from partialid.io.values import Labels, factorize, labels, one_case, refuse_blanks
 from partialid.wording import counted, option, quoted
 
 _SAME_PLACE_METRES = 100.0
@@ -74,9 +74,9 @@ def _names(log: Log, table: Table, column: str | None) -> Labels:
         return Labels(np.arange(len(table)), [str(row + 1) for row in range(len(table))])
     enter(log, table, [column], "station")
     names = labels(table, column)
-    if (blank := names.codes < 0).any():
-        cause = f"Column {column!r} is blank."
-        log.error("blank-value", table.at(blank), cause, "Name the station, or delete the row.")
+    if refuse_blanks(
+        log, table, column, names.codes < 0, "Name the station, or delete the row."
+    ).any():
         return Labels.of(
             [n or f"(row {r})" for n, r in zip(names.to_list(), table.rows, strict=True)]
         )
@@ -140,9 +140,7 @@ def _methods(
     column = use(log, table, "method")
     if column:
         method = one_case(log, table, column, labels(table, column).without(MISSING))
-        if (blank := method.codes < 0).any():
-            cause = f"Column {column!r} is blank."
-            log.error("blank-value", table.at(blank), cause, "Name the station's method.")
+        refuse_blanks(log, table, column, method.codes < 0, "Name the station's method.")
     elif used := list(options.methods or recorded):
         method = Labels(np.repeat(np.arange(len(used)), len(table)), used)
         if len(used) > 1:
@@ -333,7 +331,7 @@ def detector_type(table: Table) -> str | None:
     for column in (Column(table, name) for name in table.columns):
         if set(words(column.name)) <= set(WORDS["detector"]) and column.levels:
             # Outside secr's detector column, single is as likely to mean one camera.
-            exact = ("multi", *["single"] * column.says(["detector"]))
+            exact = ("multi", "single") if column.says(["detector"]) else ("multi",)
             if all(
                 fold(v) in exact or {fold(v), *words(v)} & {*WORDS["live_trap"]}
                 for v in column.levels

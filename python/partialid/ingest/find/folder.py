@@ -83,7 +83,7 @@ def _entry(source: Source) -> Spare:
         return Spare(source, "state_space", "" if name in TABLES["state_space"] else name)
     if source.suffix == ".inp":
         return Spare(source, "histories", name)
-    mapped = ["state_space", *["stations"] * (source.suffix in LAYER_SUFFIXES)]
+    mapped = ["state_space", "stations"] if source.suffix in LAYER_SUFFIXES else ["state_space"]
     for table in mapped if is_map(source) else TABLES:
         if name in TABLES[table]:
             return Spare(source, table, "")

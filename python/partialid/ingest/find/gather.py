@@ -25,7 +25,7 @@ from partialid.ingest.rows.division import PerSession
 from partialid.io.files import R_SUFFIXES, Source, sheets
 from partialid.io.table import is_path
 from partialid.io.text import require_file
-from partialid.wording import option, quoted
+from partialid.wording import listed, option, quoted
 
 
 def _is_folder(source: Source) -> bool:
@@ -138,7 +138,7 @@ def _enter(
         for source in value.sources if isinstance(value, PerSession) else ():
             log.ledger.pass_over(source.name, "of another session")
     if unused and not beside_file:
-        log.remark("files", f"Not used: {', '.join(unused[:10])}{', ...' * (len(unused) > 10)}.")
+        log.remark("files", f"Not used: {listed(unused, 10)}.")
 
 
 def _other_masks(log: Log, options: Options, path: Any) -> list[Spare]:
@@ -209,7 +209,11 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
                 f"Say which it is, as in {option(needed, sources[0].address)}."
             )
         among = f" among {quoted(source.name for source in sources)}" if sources else ""
-        every = " It must list every station, those without records too." * (needed == "stations")
+        every = (
+            " It must list every station, those without records too."
+            if needed == "stations"
+            else ""
+        )
         raise DataError(
             f"No {needed} table was found for {place}{among}. Name one {needed}.csv, or give "
             f"its path with {option(needed)}.{every}"

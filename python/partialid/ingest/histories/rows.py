@@ -118,7 +118,7 @@ def _headerless(log: Log, files: Files, source: Source) -> Table | None:
             return None
     body = skip_title(grid, log)
     log.remark("histories", f"{source.name} has no header, so its first row is a history.")
-    names = ["individual"] * named + names
+    names = ["individual", *names] if named else names
     return body.renamed(names)
 
 

@@ -249,7 +249,8 @@ def records(
             frame = frame.with_columns(fields(observations, [own], [])[own].alias(role))
     for role, names in _RECORDED.items():
         enter_fields(log, observations, names, role)
-    enter_fields(log, observations, ["observationTags"] * bool(frame["flank"].count()), "flank")
+    if frame["flank"].count():
+        enter_fields(log, observations, ["observationTags"], "flank")
     others = [
         c
         for c in observations.columns

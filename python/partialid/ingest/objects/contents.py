@@ -44,7 +44,7 @@ class Contents:
         except _MISSHAPEN as error:
             found = dict.fromkeys(("detections", "stations"), _misshapen(error))
         self.tables |= {within(name, part): table for part, table in found.items()}
-        self.studies += [name] * bool({"detections", "histories"} & found.keys())
+        self.studies += [name] if {"detections", "histories"} & found.keys() else []
 
     def _add(self, name: str, value: RValue, depth: int) -> None:
         if value.inherits("capthist"):
@@ -70,7 +70,7 @@ class Contents:
             and all(each := list(map(frames.table, value.parts)))
         ):
             self._lists[name] = [table for table in each if table]
-            self.masks += [name] * value.inherits("ssDF")
+            self.masks += [name] if value.inherits("ssDF") else []
         elif depth < _DEEPEST:
             for k, (part, own) in enumerate(zip(value.names, value.parts, strict=True), 1):
                 self.add(within(name, part or str(k)), own, depth + 1)

@@ -28,7 +28,7 @@ def _session(value: RValue, k: int) -> dict[str, RTable]:
     stations = pl.DataFrame({"station": names, "x": xy[:, 0], "y": xy[:, 1]})
     traits = frames.frame(_of_session(value, "indCovs", k)).drop("removed", strict=False)
     # The rows of one session are not those of another.
-    prefix = f"{k + 1}-" * (len(value["caphist"]) > 1)
+    prefix = f"{k + 1}-" if len(value["caphist"]) > 1 else ""
     ids = [prefix + str(name) for name in history.dimnames(0) or stacking.numbered(len(counts))]
     animals = pl.DataFrame({"individual": pl.Series(ids, dtype=pl.String)}).hstack(traits)
     operation = _of_session(value, "trapOperation", k)
@@ -45,7 +45,8 @@ def _session(value: RValue, k: int) -> dict[str, RTable]:
         else:
             unread.append(first.name)
     removed = _of_session(value, "indCovs", k)["removed"]
-    unread += ["removed"] * bool(removed.given and (removed.array() < counts.shape[1]).any())
+    if removed.given and (removed.array() < counts.shape[1]).any():
+        unread.append("removed")
     doubts = {
         name: (f"The {name!r} of the scrFrame was not read.", "If it matters, give it as a table.")
         for name in unread

@@ -34,7 +34,15 @@ from partialid.io.header import ROW_NAMES
 from partialid.io.numbers import matrix, whole_numbers
 from partialid.io.table import Table
 from partialid.io.times import Times, parse_times, with_time_of_day
-from partialid.io.values import Labels, booleans, categories, check_levels, labels, one_case
+from partialid.io.values import (
+    Labels,
+    booleans,
+    categories,
+    check_levels,
+    labels,
+    one_case,
+    refuse_blanks,
+)
 from partialid.wording import option, quoted, suggest
 
 # Columns that describe a record or a history's bookkeeping, never an animal.
@@ -155,9 +163,13 @@ def _when(
     if clock and clock != dated and (not stamp or times.date_only.all()):
         times = with_time_of_day(log, table, times, clock)
         use(log, table, "time")
-    if (blank := np.isnan(times.seconds) & ~times.bad).any():
-        cause = f"Column {dated!r} is blank."
-        log.error("blank-value", table.at(blank), cause, "Date the record, or delete the row.")
+    refuse_blanks(
+        log,
+        table,
+        dated,
+        np.isnan(times.seconds) & ~times.bad,
+        "Date the record, or delete the row.",
+    )
     return numbered, times
 
 
@@ -293,9 +305,9 @@ def read_draft(
     if ids is None or column is None or when is None:
         return None
     station = labels(table, column)
-    if (blank := station.codes < 0).any():
-        cause = f"Column {column!r} is blank."
-        log.error("blank-value", table.at(blank), cause, "Name the station, or delete the row.")
+    blank = refuse_blanks(
+        log, table, column, station.codes < 0, "Name the station, or delete the row."
+    )
     ids, status = read_status(log, options, table, ids)
     flank, bad_flank = _flanks(log, table, ids)
     known, method = use(log, table, "known"), use(log, table, "method")

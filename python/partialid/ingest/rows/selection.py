@@ -115,9 +115,8 @@ def filtered(log: Log, options: Options, table: Table) -> Table:
                 hint = suggest(str(as_list(wanted)[0]), labels(table, column).levels[:1000])
                 raise DataError(f"No record of {table.name} has {key} {wanted!r}. {hint}")
             dropped = matches if kind == "without" else ~matches
-            values = "not " * (kind == "only") + quoted(
-                v or "blank" for v in as_list(wanted) or [None]
-            )
+            values = quoted(v or "blank" for v in as_list(wanted) or [None])
+            values = f"not {values}" if kind == "only" else values
             lost = counted(int(dropped.sum()), "record")
             log.choose(kind, f"{table.at(dropped)}: dropped {lost} whose {key} is {values}.")
             table = table.without(dropped)

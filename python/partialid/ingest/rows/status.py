@@ -102,7 +102,7 @@ def _read(log: Log, table: Table, column: str) -> Labels:
     )
     if (bad := (status.codes < 0) & (written.codes >= 0)).any():
         others = written.present(bad)
-        doubt = " U alone could be either of the last two." * ("u" in map(plain, others))
+        doubt = " U alone could be either of the last two." if "u" in map(plain, others) else ""
         log.error(
             "bad-value",
             table.at(bad),

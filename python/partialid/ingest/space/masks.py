@@ -27,7 +27,7 @@ from partialid.io.header import ROW_NAMES
 from partialid.io.rasters import Raster, open_raster
 from partialid.io.table import Table
 from partialid.io.text import require_cells
-from partialid.io.values import labels
+from partialid.io.values import labels, refuse_blanks
 from partialid.wording import counted, option
 
 
@@ -50,9 +50,7 @@ def _habitat(log: Log, table: Table) -> tuple[str | None, Bools]:
         written = labels(table, column).without(MISSING)
         answers = written.map(lambda level: BOOLEANS.get(plain(level)))
         if ((answers.codes >= 0) == (written.codes >= 0)).all():
-            if (blank := written.codes < 0).any():
-                cause = f"Column {column!r} is blank."
-                log.error("blank-value", table.at(blank), cause, "Write 1 for habitat, else 0.")
+            refuse_blanks(log, table, column, written.codes < 0, "Write 1 for habitat, else 0.")
             use(log, table, "habitat")
             return column, answers.equals("yes")
         log.choose(
