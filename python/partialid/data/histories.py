@@ -1,4 +1,4 @@
-"""Encounter histories without places, as plain values, and their checks."""
+"""Encounter histories without places, as plain values."""
 
 from __future__ import annotations
 
@@ -12,11 +12,9 @@ from numpy.typing import NDArray
 
 from partialid.data.account import Account
 from partialid.data.arrays import Bools, Ints, frozen
-from partialid.data.log import Log
 from partialid.data.notes import Place
-from partialid.data.report import Report
 from partialid.errors import DataError
-from partialid.wording import counted, option, quoted
+from partialid.wording import counted, option
 
 DATA_TYPES = {
     "single": "one mark type",
@@ -24,7 +22,6 @@ DATA_TYPES = {
     "sometimes": "the two marks are sometimes seen at once",
     "always": "when both marks are seen, it is always at once",
 }
-_IMPOSSIBLE = {"single": (2, 3, 4), "never": (4,), "sometimes": (), "always": (3,)}
 #: Among the codes of `HistoryParts`, an occasion without sampling. Users write it as a dot.
 UNSAMPLED = -1
 
@@ -56,42 +53,6 @@ class HistoryParts:
             | (self.data_type == "single")
         )
         return frozen(np.where(complete, "complete", np.where(right, "right", "left")))
-
-    @cached_property
-    def report(self) -> Report:
-        log, codes = Log(self.account.accepted), self.codes.clip(0)
-        log.notes += self.account.notes
-        whole_file = Place(self.file)
-        seen = (codes > 0).sum(axis=1)
-        if (empty := seen == 0).any():
-            remedy = "Delete the row: animals that were never seen are what is estimated."
-            log.error("empty-history", self.at(empty), "The history is all zeros.", remedy)
-        if (wrong := np.isin(codes, _IMPOSSIBLE[self.data_type])).any():
-            log.error(
-                "data-type",
-                self.at(wrong.any(axis=1)),
-                f"The code {quoted(np.unique(codes[wrong]))} cannot occur when the data type is "
-                f"{self.data_type!r} ({DATA_TYPES[self.data_type]}).",
-                f"Correct it, or give {option('data_type', 'sometimes')}.",
-            )
-        linked = (self.side == "complete") & ~self.known & ~(codes == 4).any(axis=1)
-        if linked.any() and self.data_type != "single":
-            states = {str(code): "1" for code in np.unique(codes[codes > 1])}
-            log.warn(
-                "unexplained-link",
-                self.at(linked),
-                "The history has both marks, but no code 4 and no known value to show that they "
-                "are one animal's. It was taken as complete.",
-                "Mark it as known if that is right; if not, give each mark its own row. If the "
-                "digits are states or sites, as in MARK's multistate files, they are not marks: "
-                f"give {option('values', {'history': states})}.",
-            )
-        if not len(codes):
-            log.warn("no-records", whole_file, "There are no histories.", "Check the file.")
-        elif seen.max() < 2:
-            cause = "No history has a second occasion, so the data say little about detection."
-            log.warn("no-recaptures", whole_file, cause, "A fit then needs informative priors.")
-        return log.report()
 
 
 def parse_intervals(intervals: Any, occasions: int) -> tuple[float, ...] | None:

@@ -9,12 +9,10 @@ from typing import Any
 
 import polars as pl
 
-from partialid.data import checks, fixes, subset
+from partialid.data import fixes, subset
 from partialid.data.account import Account
-from partialid.data.log import Log
 from partialid.data.notes import Note, naming_sessions
 from partialid.data.parts import Parts
-from partialid.data.report import Report
 from partialid.data.session import Session
 from partialid.data.storage import digest
 from partialid.errors import DataError
@@ -84,20 +82,6 @@ class Sessions:
             said = fixes.tally(listed(files, 3) or "the collars", collars)
             notes.append(Note("choice", "telemetry", said))
         return replace(whole, notes=tuple(dict.fromkeys(notes)))
-
-    @cached_property
-    def report(self) -> Report:
-        log = Log(self.whole_account.accepted)
-        log.notes += self.account.notes
-        for session in self.each:
-            own = log.of_session(session.name)
-            own.notes += session.account.notes
-            checks.check_session(own, session.design, session.records, session.space)
-        together = Log(log.accepted)
-        together.notes += log.report()
-        checks.check_recaptures(together, self.parts)
-        checks.check_together(together, self.parts, self.first.space)
-        return together.report()
 
     @cached_property
     def fingerprint(self) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from partialid.data import checks
+from partialid.checks.survey import check_operation, check_session, check_together
 from partialid.data.catalogue import joined
 from partialid.data.log import Log
 from partialid.data.sessions import Sessions
@@ -103,7 +103,7 @@ def _session(name: str, log: Log, inputs: Inputs) -> list[Unfinished]:
     for table in inputs.detections:
         audit.records(log, options, table, inputs.stations, found.names)
     if not np.isfinite(found.xy).all():
-        checks.check_operation(log, design, records)
+        check_operation(log, design, records)
         return []
     return [Unfinished(name, log, design, records)]
 
@@ -111,9 +111,7 @@ def _session(name: str, log: Log, inputs: Inputs) -> list[Unfinished]:
 def _refuse(log: Log, sessions: Sequence[Unfinished]) -> None:
     """Raise one error, with all that the checks find in the sessions that could be read."""
     for own in sessions:
-        checks.check_session(own.log, own.design, own.records, own.space)
+        check_session(own.log, own.design, own.records, own.space)
     if sessions:
-        checks.check_together(
-            log, [(own.design, own.records) for own in sessions], sessions[0].space
-        )
+        check_together(log, [(own.design, own.records) for own in sessions], sessions[0].space)
     log.report().raise_errors()

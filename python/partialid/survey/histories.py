@@ -12,11 +12,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from partialid.checks.histories import histories_report
 from partialid.data.account import Account
 from partialid.data.arrays import Bools, Floats, frame_of, frozen
 from partialid.data.histories import DATA_TYPES, UNSAMPLED, HistoryParts, parse_intervals
 from partialid.data.log import Log
-from partialid.data.migrations import migrated
 from partialid.data.report import Report
 from partialid.data.storage import FORMAT, digest, restoring
 from partialid.data.subset import filter_histories
@@ -26,6 +26,7 @@ from partialid.ingest.histories.steps import history_parts
 from partialid.ingest.options import OF_HISTORIES, Options, described
 from partialid.io.table import is_path
 from partialid.survey.display import Described
+from partialid.survey.migrations import migrated
 from partialid.wording import counted
 
 
@@ -144,7 +145,11 @@ class Histories(Described):
 
     def check(self) -> Report:
         """Every problem with the histories, each with its rows and remedy. Raises nothing."""
-        return self._parts.report
+        return self._report
+
+    @cached_property
+    def _report(self) -> Report:
+        return histories_report(self._parts)
 
     def facts(self) -> dict[str, str]:
         labels = {"complete": "complete", "left": "left only", "right": "right only"}

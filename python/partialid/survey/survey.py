@@ -13,7 +13,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from partialid.data import archive, mark_checks, marks, summary
+from partialid.checks.marks import check_marks
+from partialid.checks.survey import survey_report
+from partialid.data import marks
 from partialid.data.account import Account
 from partialid.data.arrays import Floats, Ints, as_list, frozen
 from partialid.data.catalogue import require_alike
@@ -28,6 +30,7 @@ from partialid.ingest import changes, pipeline
 from partialid.ingest.histories.collapse import collapsed
 from partialid.ingest.options import OF_SPACE, OF_SURVEYS, Options, described
 from partialid.io.table import is_path
+from partialid.survey import archive, summary
 from partialid.survey.display import Described
 from partialid.survey.histories import Histories
 from partialid.survey.state_space import StateSpace
@@ -305,14 +308,18 @@ class Survey(Described):
 
     def check(self) -> Report:
         """Every problem with the survey, each with its file, rows and remedy. Raises nothing."""
-        return self._sessions.report
+        return self._report
+
+    @cached_property
+    def _report(self) -> Report:
+        return survey_report(self._sessions)
 
     def check_marks(self) -> Report:
         """Where the records, the roster and the captures disagree. `check` includes this for a
         survey that has `mark_resight` parts."""
         log = Log(self.accepted)
         for s in self.parts:
-            mark_checks.check_marks(log.of_session(s.name), s.design, s.records, s.space)
+            check_marks(log.of_session(s.name), s.design, s.records, s.space)
         return log.report()
 
     def facts(self) -> dict[str, str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from partialid.checks.histories import histories_report
 from partialid.data.histories import DATA_TYPES, UNSAMPLED, HistoryParts, parse_intervals
 from partialid.data.log import Log
 from partialid.ingest.columns.corrections import check_names
@@ -66,5 +67,5 @@ def history_parts(log: Log, files: Files, source: Any) -> HistoryParts:
         account=account_of(log, options),
     )
     if log.failed:
-        parts.report.without("empty-history", "no-recaptures").raise_errors()
+        histories_report(parts).without("empty-history", "no-recaptures").raise_errors()
     return parts

@@ -5,14 +5,16 @@ from __future__ import annotations
 import numpy as np
 import shapely
 
+from partialid.checks.fixes import check_fixes
+from partialid.checks.marks import check_marks
 from partialid.data import pixels, projection
 from partialid.data.arrays import Bools, Floats, Ints, n_distinct, rows_with
-from partialid.data.fixes import check_fixes
 from partialid.data.log import Log
-from partialid.data.mark_checks import check_marks
 from partialid.data.marks import parts_in
 from partialid.data.notes import Place
 from partialid.data.parts import Design, Parts, Records, movement, pooled_movement
+from partialid.data.report import Report
+from partialid.data.sessions import Sessions
 from partialid.data.state_space import Space
 from partialid.data.times import DAY, SEASON_DAYS, show_time
 from partialid.data.units import METRES
@@ -328,3 +330,17 @@ def _check_state_space(log: Log, design: Design, records: Records, space: Space)
         "space. That is allowed, but no animal can be centred there.",
         "Check the coordinates and the boundary.",
     )
+
+
+def survey_report(survey: Sessions) -> Report:
+    log = Log(survey.whole_account.accepted)
+    log.notes += survey.account.notes
+    for session in survey.each:
+        own = log.of_session(session.name)
+        own.notes += session.account.notes
+        check_session(own, session.design, session.records, session.space)
+    together = Log(log.accepted)
+    together.notes += log.report()
+    check_recaptures(together, survey.parts)
+    check_together(together, survey.parts, survey.first.space)
+    return together.report()

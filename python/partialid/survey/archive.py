@@ -14,7 +14,6 @@ from partialid.data.account import Account
 from partialid.data.arrays import Floats, frame_of
 from partialid.data.fixes import no_fixes
 from partialid.data.marks import rows_of
-from partialid.data.migrations import migrated
 from partialid.data.parts import (
     MARK_STATUSES,
     Design,
@@ -29,6 +28,7 @@ from partialid.data.sessions import Sessions
 from partialid.data.state_space import Space
 from partialid.data.storage import FORMAT
 from partialid.data.units import METRES
+from partialid.survey.migrations import migrated
 
 _OWN = ("(file)", "(row)", "(working)", "(history)")
 _MARKING = "marking_"
