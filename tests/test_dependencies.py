@@ -9,7 +9,10 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = {name: each for name, each in PROJECT["optional-dependencies"].items() if name != "dev"}
-DISTRIBUTIONS = {"PIL": "pillow"}
+DISTRIBUTIONS = {
+    "charset_normalizer": "charset-normalizer",
+    "python_calamine": "python-calamine",
+}
 # zoneinfo loads tzdata where the system has no zones. A dask client is made by the user.
 INDIRECT = {"tzdata", "dask"}
 # Calls that import the module named by their first argument.

@@ -40,9 +40,6 @@ FORMS = {
     "utf-16": lambda text: text.encode("utf-16"),
     "utf-16 without a mark": lambda text: text.encode("utf-16-be"),
     "cp1252": lambda text: text.encode("cp1252"),
-    "one cp1252 byte": lambda text: text.encode()[::-1].replace(
-        b"\xad\xc3", b"\xed", text.count("í") > 1
-    )[::-1],
     "decomposed accents": lambda text: unicodedata.normalize("NFD", text),
     "windows line ends": lambda text: text.replace("\n", "\r\n"),
     "mac line ends": lambda text: text.replace("\n", "\r"),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 import shutil
 from collections.abc import Iterator
@@ -14,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from partialid.data.arrays import Floats
-from partialid.data.problems import Log
 from partialid.data.projection import WGS84
 from partialid.errors import DataError
 from partialid.io.files import JSON_SUFFIXES, Source
-from partialid.io.text import decode
+from partialid.io.text import encoding_of, unknown_encoding
 
 _TEXT_SUFFIXES = (".kml", ".gpx", ".asc", *JSON_SUFFIXES)
 _MOST_RECODED = 2**26  # Bytes. A larger file was written by a program, not saved from an editor.
@@ -46,11 +44,13 @@ def _recoded(source: Source) -> bytes | None:
     if not 0 < len(data) < _MOST_RECODED:
         return None
     found = re.match(_DECLARED, data[:200].decode("latin-1"))
-    encoding = found[2] if found and found[2].lower() not in ("utf-8", "utf8") else None
-    marked = data.startswith(codecs.BOM_UTF8) or b"\0" in data[:200]
-    if not encoding and not marked and "\ufffd" not in data.decode(errors="replace"):
-        return None
-    return re.sub(_DECLARED, r"\1UTF-8", decode(data, source.name, Log(), encoding)).encode()
+    declared = found[2] if found and found[2].lower() not in ("utf-8", "utf8") else None
+    try:
+        text = data.decode(declared or encoding_of(data) or "utf-8")
+    except (UnicodeError, LookupError):
+        raise unknown_encoding(source.name) from None
+    recoded = re.sub(_DECLARED, r"\1UTF-8", text).encode()
+    return None if recoded == data else recoded
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from partialid.errors import DataError
 from partialid.io.files import LAYER_SUFFIXES, Source
 from partialid.io.gdal import defined, gdal_path, library
 from partialid.io.table import Table, from_memory
+from partialid.io.text import encoding_of, unknown_encoding
 from partialid.wording import quoted, suggest
 
 # What GDAL adds to every KML or GPX feature, or a GPS to every waypoint.
@@ -40,16 +41,14 @@ class Layer:
         return np.asarray(shapely.get_dimensions(self.geometries) == dimension)
 
 
-def _as_utf8(values: Any) -> Any:
+def _recoded(values: Any, name: str) -> Any:
     """A shapefile without its .cpg is taken for Latin-1, though most are now UTF-8."""
-    try:
-        return (
-            [v and v.encode("latin-1").decode() for v in values]
-            if values.dtype == object
-            else values
-        )
-    except (UnicodeError, AttributeError):
+    if not all(isinstance(value, str | None) for value in values):
         return values
+    encoding = encoding_of("\n".join(filter(None, values)).encode("latin-1"))
+    if encoding is None:
+        raise unknown_encoding(name)
+    return [value and value.encode("latin-1").decode(encoding) for value in values]
 
 
 def read_layers(source: Source) -> list[Layer]:
@@ -82,7 +81,7 @@ def _layers_at(source: Source, path: str) -> list[Layer]:
             idle = _BOILERPLATE if source.suffix in _GPS_SUFFIXES else ()
             columns = {k: v for k, v in zip(meta["fields"], values, strict=True) if k not in idle}
             if source.suffix == ".shp" and meta["encoding"] == "ISO-8859-1":
-                columns = {name: _as_utf8(values) for name, values in columns.items()}
+                columns = {k: _recoded(v, source.name) for k, v in columns.items()}
             frame = from_memory(columns, source.name).frame.fill_nan(None)
             attributes = frame_of([column for column in frame if column.count()], len(geometries))
             crs = defined(meta["crs"], shapely.get_coordinates(geometries))

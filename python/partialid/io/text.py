@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import codecs
+import math
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -17,15 +18,18 @@ from partialid.data.vocabulary import normalise
 from partialid.errors import DataError
 from partialid.wording import option, suggest
 
-_OTHER_SCRIPT = re.compile(rb"[\x80-\xff]{4}|(?:[\x80-\x9f].){3}")
-
-# UTF-32 comes first: its little-endian mark begins with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+# A table has too few words for one code page to be told from another, and a wrong one can merge
+# two animals. So Windows-1252 is the only candidate, and what no Western name has is refused.
+_NOT_WESTERN = re.compile(
+    rb"""(?=[\x80-\xff]) (?:
+        [\x80-\xff]{4}                                  # A run of accents
+      | (?<![A-Za-z\x80-\xff]) [\xa1-\xff]{2,3} (?![A-Za-z\x80-\xff])  # A word of nothing else
+      | (?: [\x80-\x9f] [\x40-\xfc] ){2} | [\x81-\x83] [\x40-\xfc]     # Shift-JIS
+      | [\xc2\xc3] [\x80-\xbf] | \xe2\x80 | \xef\xbb\xbf               # Some of it is UTF-8
+    )""",
+    re.VERBOSE,
 )
 
 
@@ -104,64 +108,55 @@ def require_cells(name: str, rows: int, columns: int) -> None:
         )
 
 
-def _declared(data: bytes) -> str | None:
-    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    head = data[:2000]
-    even, odd = head[0::2].count(0), head[1::2].count(0)
-    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 40:
-        return "utf-16-le" if odd > even else "utf-16-be"
-    return None
+def encoding_of(data: bytes) -> str | None:
+    """A form of Unicode, or Windows-1252. None for any other encoding, and for a mixture."""
+    is_wide = b"\0" in data[:4000].rstrip(b"\0")
+    with suppress(UnicodeDecodeError):
+        if not is_wide and (data.isascii() or data.decode()):
+            return "utf-8-sig"
+    from charset_normalizer import from_bytes
+
+    candidates = _WIDE if is_wide else ["cp1252"]
+    found = from_bytes(data, cp_isolation=candidates, threshold=math.inf).best()
+    if found is None or (not is_wide and _NOT_WESTERN.search(data)):
+        return None
+    return found.encoding
 
 
-def _stray_bytes(error: UnicodeError) -> tuple[str, int]:
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252"), error.end
-
-
-codecs.register_error("partialid.cp1252", _stray_bytes)
-
-
-def _without_declaration(data: bytes, name: str, log: Log) -> str:
-    """UTF-8; else Windows-1252, for stray bytes or for all, unless that gives nonsense."""
-    try:
-        return data.decode("utf-8")
-    except UnicodeDecodeError:
-        pass
-    sample = data[:1_000_000].decode("utf-8", errors="replace")
-    stray = sample.count("\ufffd")
-    mixed = 0 < stray <= len(re.findall("[\x80-\u017f]", sample)) or not stray
-    # Accents come singly in the languages of Windows-1252; other scripts make long runs.
-    if not mixed and (run := _OTHER_SCRIPT.search(data)):
-        raise UnicodeDecodeError("cp1252", data, run.start(), run.end(), "another script")
-    text = data.decode("utf-8", errors="partialid.cp1252") if mixed else data.decode("cp1252")
-    log.note(
-        f"{name} is not {'all ' * mixed}UTF-8, and was read as Windows-1252"
-        f"{' in part' * mixed}; if accented names look wrong, give {option('encoding')}."
+def unknown_encoding(name: str) -> DataError:
+    """For a file of a kind to which `encoding=` does not apply."""
+    return DataError(
+        f"{name} has text whose encoding is neither UTF-8 nor Windows-1252, and does not say "
+        "which it is. Write the file again with its text in UTF-8."
     )
-    return text
 
 
 def decode(data: bytes, name: str, log: Log, encoding: str | None = None) -> str:
-    """Text with plain line ends: by its mark, else as given, else UTF-8, else Windows-1252."""
-    encoding = _declared(data) or encoding
+    """Text with plain line ends: by its byte-order mark, else as given, else as detected."""
+    given = None if data.startswith(_MARKS) else encoding
+    encoding = given or encoding_of(data)
     not_text = f"{name} is not a text file. Save the table as CSV, xlsx or Parquet."
-    if not encoding and b"\0" in data[:4000].rstrip(b"\0"):
+    if not encoding and b"\0" in data[:4000]:
         raise DataError(not_text)
     try:
-        text = data.decode(encoding) if encoding else _without_declaration(data, name, log)
+        # Without an encoding this fails, at the first row that is not UTF-8.
+        text = data.decode(encoding or "utf-8")
     except UnicodeError as error:
         row = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         raise DataError(
-            f"{name} row {row}: the text is not {encoding or 'UTF-8 or Windows-1252'}. Save the "
-            f"file as CSV UTF-8, or name its encoding, as in {option('encoding', 'cp1251')}."
+            f"{name} row {row}: the text is not {encoding or 'all UTF-8 or all Windows-1252'}. "
+            f"Name the file's encoding, as in {option('encoding', 'cp1251')}, or correct the "
+            "row's letters and save the file as CSV UTF-8."
         ) from None
     except (LookupError, ValueError, TypeError):
         raise DataError(
             f"{encoding!r} is not a text encoding. Usual ones are utf-8, cp1252 and cp1250."
         ) from None
+    if encoding == "cp1252" and not given:
+        log.note(
+            f"{name} is not UTF-8, and was read as Windows-1252; if accented names look wrong, "
+            f"give {option('encoding')}."
+        )
     text = text.rstrip("\x1a\x00")
     if "\x00" in text:
         raise DataError(not_text)

@@ -14,6 +14,7 @@ import polars as pl
 from partialid.data.arrays import Floats
 from partialid.data.limits import MAX_CELLS
 from partialid.errors import DataError
+from partialid.io.text import encoding_of, unknown_encoding
 
 _WORKSPACE = (b"RDX", b"RDA", b"RDB")
 _SINGLE = (b"X\n", b"A\n", b"A\r", b"B\n")
@@ -85,15 +86,11 @@ class _Converter:
         if node.value is None:
             return None
         flags, data = node.info.gp, bytes(node.value)
+        declared = "cp1252" if flags & _LATIN_1 else "utf-8" if flags & _UTF_8 else self.encoding
         try:
-            return data.decode(
-                "cp1252" if flags & _LATIN_1 else "utf-8" if flags & _UTF_8 else self.encoding
-            )
+            return data.decode(declared)
         except (UnicodeError, LookupError):
-            try:
-                return data.decode("utf-8")
-            except UnicodeError:
-                return data.decode("cp1252", errors="replace")
+            return data.decode(encoding_of(data) or "utf-8")
 
     def pairs(self, node: Any) -> Iterator[tuple[str, RValue]]:
         while node is not None and node.info.type.name == "LIST":
@@ -152,6 +149,8 @@ def load(data: bytes, name: str) -> dict[str, RValue]:
         if workspace:
             return dict(converter.pairs(parsed.object))
         return {"": converter.value(parsed.object)}
+    except UnicodeError as error:
+        raise unknown_encoding(name) from error
     except NotImplementedError as error:
         raise DataError(
             f"{name} holds a kind of R object that cannot be read ({error}). In R, write only the "
