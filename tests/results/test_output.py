@@ -5,7 +5,7 @@ import subprocess
 import sys
 import zipfile
 
-import fastexcel
+import openpyxl
 import polars as pl
 import pytest
 from click.testing import CliRunner
@@ -43,8 +43,8 @@ def test_csv_files_hold_no_formula(folder, odd_names):
 
 
 def test_the_workbook_holds_names_exactly_as_text(folder, odd_fit):
-    book = fastexcel.read_excel(folder / "results.xlsx")
-    sheet = book.load_sheet("matches", dtype_coercion="strict").to_polars()
+    names, *rows = openpyxl.load_workbook(folder / "results.xlsx")["matches"].values
+    sheet = pl.DataFrame(rows, names, orient="row")
     assert sheet["left", "right"].equals(odd_fit.matches()["left", "right"])
     assert sheet["probability"].to_list() == pytest.approx(
         odd_fit.matches()["probability"].to_list()

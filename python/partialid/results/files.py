@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import hashlib
 import io
-import math
 import os
 import secrets
 from collections.abc import Iterator, Mapping
@@ -13,6 +12,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 import polars as pl
+import polars.selectors as cs
 
 from ..data.display import Described
 from ..errors import PartialIdError
@@ -124,17 +124,14 @@ def write_workbook(tables: Mapping[str, pl.DataFrame], path: PathLike, inputs: I
         bold, text = workbook.add_format({"bold": True}), workbook.add_format({"num_format": "@"})
         for name, table in tables.items():
             sheet = workbook.add_worksheet(name)
-            sheet.freeze_panes(1, 0)
+            # Whatever its options, the library would take text such as {=A1} for a formula.
+            sheet.add_write_handler(str, type(sheet).write_string)
             if len(table) > _MOST_SHEET_ROWS:
-                sheet.write_string(0, 0, f"The table is too long for a sheet. See {name}.csv.")
+                sheet.write(0, 0, f"The table is too long for a sheet. See {name}.csv.")
                 continue
-            for place, column in enumerate(table):
-                sheet.write_string(0, place, column.name, bold)
-                for row, value in enumerate(column, 1):
-                    if isinstance(value, str):
-                        sheet.write_string(row, place, value, text)
-                    elif isinstance(value, bool):
-                        sheet.write_boolean(row, place, value)
-                    elif value is not None and math.isfinite(value):
-                        sheet.write_number(row, place, value)
+            sheet.write_row(0, 0, table.columns, bold)
+            finite = table.with_columns(pl.when(cs.float().is_finite()).then(cs.float()))
+            for place, column in enumerate(finite):
+                sheet.write_column(1, place, column, text if column.dtype == pl.String else None)
+            sheet.freeze_panes(1, 0)
             sheet.autofit()
