@@ -134,7 +134,7 @@ def test_the_report_and_the_overview_give_true_coordinates_only_if_asked(data, t
         page = fit.report(tmp_path / "report.html", replicates=20, **options).read_text("utf-8")
         page = re.sub('base64,([^"]*)', lambda found: base64.b64decode(found[1]).decode(), page)
         highest = max(axes.get_ylim()[1] for axes in fit.plot(**options).axes)
-        return bool(re.search(r"\b(7,?43\d|61\d),?\d{3}\b", page)), highest > NORTH
+        return bool(re.search(r"(?<![.\w])(7,?43\d|61\d),?\d{3}\b", page)), highest > NORTH
 
     assert says_where() == (False, False)
     assert says_where(coordinates=True) == (True, True)

@@ -4,31 +4,52 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import lru_cache
+from itertools import product
 from typing import Any
 
-import matplotlib
+import matplotlib.style
 import numpy as np
-import PIL.Image
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox
 
-from . import layout
 from .colours import GREY, INK, Scale
-from .layout import Key, Margins
-from .parts import Area, Axis, Bars, Chart, Dashes, Image, Lines, Mark, Names, Panel, Points, Text
-from .text import KEY_SIZE, SIZE, TITLE_SIZE, short
+from .parts import (
+    SIZE,
+    Area,
+    Axis,
+    Bars,
+    Chart,
+    Dashes,
+    Floats,
+    Image,
+    Lines,
+    Mark,
+    Names,
+    Panel,
+    Points,
+    Text,
+    short,
+)
 
 _DOTS_PER_INCH = 150
-_GUTTER = 8
+_POINTS_PER_INCH = 72
+_MOST_STEPS = 6
+_EDGE, _NAME_SIZE, _KEY_SIZE = 5.0, 7.0, 9.0
+#: The width of an entry in a key without its words, and the room that a key has beyond its axes.
+_KEY_ENTRY, _KEY_OVERHANG = 39.0, 50.0
 
 SETTINGS: Any = {
     "font.size": SIZE,
@@ -41,7 +62,7 @@ SETTINGS: Any = {
     "axes.spines.right": False,
     "axes.titlelocation": "left",
     "axes.titley": 1.0,
-    "axes.titlesize": TITLE_SIZE,
+    "axes.titlesize": 10.5,
     "axes.titleweight": "bold",
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-5, 9),
@@ -50,7 +71,10 @@ SETTINGS: Any = {
     "xtick.labelcolor": INK,
     "ytick.labelcolor": INK,
     "legend.frameon": False,
-    "legend.fontsize": KEY_SIZE,
+    "legend.fontsize": _KEY_SIZE,
+    "legend.columnspacing": 1.3,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "partialid",
 }
 
 
@@ -103,8 +127,10 @@ def _outline(rings: Any) -> Path:
     return Path.make_compound_path(*closed)
 
 
-def _colouring(scale: Scale) -> dict[str, Any]:
-    return {"cmap": scale.ramp, "norm": PowerNorm(scale.power, scale.low, scale.high)}
+@lru_cache(maxsize=1024)
+def _width(text: str, size: float) -> float:
+    font = FontProperties(size=size)
+    return text_to_path.get_text_width_height_descent(text, font, ismath=False)[0]
 
 
 def _patch(mark: Area) -> PathPatch:
@@ -129,6 +155,21 @@ def _marker_style(mark: Points) -> dict[str, Any]:
     return style | {"label": _literal(mark.label)}
 
 
+def _placed(panel: Panel, names: Names) -> Iterator[Text]:
+    start, end = np.transpose([panel.x.limits, panel.y.limits])
+    points = (names.xy - start) / (end - start) * panel.size
+    taken = [Bbox([point - 1.5, point + 1.5]) for point in points]
+    for name, (x, y), point in zip(names.names, names.xy, points, strict=True):
+        wide = _width(name, _NAME_SIZE)
+        for rise, side in product((1, -1 - _NAME_SIZE), (names.gap, -names.gap - wide)):
+            box = Bbox.from_bounds(point[0] + side, point[1] + rise, wide, _NAME_SIZE)
+            if not box.count_overlaps(taken):
+                taken.append(box)
+                shift = side + wide / 2, rise + _NAME_SIZE / 2
+                yield Text(x, y, name, size=_NAME_SIZE, shift=shift)
+                break
+
+
 def _draw_mark(axes: Any, panel: Panel, mark: Mark) -> Any:
     match mark:
         case Lines(paths=[path]):
@@ -146,7 +187,7 @@ def _draw_mark(axes: Any, panel: Panel, mark: Mark) -> Any:
             return axes.add_line(Line2D(mark.x, mark.y, clip_on=False, **_marker_style(mark)))
         case Points():
             style = {"facecolors": mark.fill or "none"} if mark.scale is None else {}
-            style |= {"c": mark.fill, **_colouring(mark.scale)} if mark.scale else {}
+            style |= {"c": mark.fill, **mark.scale.colouring} if mark.scale else {}
             if mark.marker == "+":
                 style = {"color": mark.edge}
             else:
@@ -156,8 +197,8 @@ def _draw_mark(axes: Any, panel: Panel, mark: Mark) -> Any:
             return axes.scatter(np.asarray(mark.x), np.asarray(mark.y), mark.area, **style)
         case Image():
             style = {"origin": "lower", "extent": mark.extent, "aspect": "auto"}
-            blur = "gaussian" if mark.smooth else "nearest"
-            image = axes.imshow(mark.values, interpolation=blur, **style, **_colouring(mark.scale))
+            blur = "gaussian" if mark.smooth else "none"
+            image = axes.imshow(mark.values, interpolation=blur, **style, **mark.scale.colouring)
             if mark.within is not None:
                 image.set_clip_path(_outline(mark.within), axes.transData)
             return image
@@ -166,61 +207,80 @@ def _draw_mark(axes: Any, panel: Panel, mark: Mark) -> Any:
             style |= {"textcoords": "offset points", "annotation_clip": False}
             return axes.annotate(_literal(mark.text), (mark.x, mark.y), mark.shift, **style)
         case Names():
-            for each in layout.written(panel, mark):
+            for each in _placed(panel, mark):
                 _draw_mark(axes, panel, each).set_zorder(len(panel.marks))
+
+
+def _round_numbers(axis: Axis, length: float, *, across: bool) -> MaxNLocator:
+    locator = MaxNLocator(_MOST_STEPS, steps=[1, 2, 5, 10], integer=axis.whole, min_n_ticks=1)
+    longest = max((f"{tick:.10g}" for tick in locator.tick_values(*axis.limits)), key=len)
+    room = _width(longest, axis.size) + 9 if across else 25
+    locator.set_params(nbins=int(np.clip(length // room, 2, _MOST_STEPS)))
+    return locator
 
 
 def _draw_axis(axes: Any, name: str, axis: Axis, length: float) -> None:
     own, across = getattr(axes, f"{name}axis"), name == "x"
-    axes.tick_params(name, labelsize=axis.size, length=layout.TICK * axis.line)
-    if axis.turned:
-        axes.tick_params(name, labelrotation=90)
+    own.set_tick_params(labelsize=axis.size, length=3.5 * axis.line, rotation=90 * axis.turned)
     if axis.ticks is None:
-        most = layout.most_ticks(axis, length, across=across)
-        steps = [1, 2, 5, 10]
-        own.set_major_locator(MaxNLocator(most, steps=steps, integer=axis.whole, min_n_ticks=1))
+        own.set_major_locator(_round_numbers(axis, length, across=across))
     else:
         own.set_ticks(list(axis.ticks), [_literal(words) for words in axis.ticks.values()])
     axes.set(**{f"{name}lim": axis.limits, f"{name}label": _literal(axis.label)})
     axes.spines["bottom" if across else "left"].set_visible(axis.line)
 
 
-def _draw_bar(axes: Any, panel: Panel, scale: Scale, coloured: ScalarMappable) -> None:
-    across, share = panel.size[0], layout.BAR_SHARE
-    place = [1 + layout.BAR_GAP / across, (1 - share) / 2, layout.BAR_WIDTH / across, share]
-    bar = axes.figure.colorbar(coloured, cax=axes.inset_axes(place), label=_literal(scale.label))
-    ticks = layout.bar_ticks(scale)
-    bar.set_ticks(list(ticks), labels=list(ticks.values()))
+def _draw_bar(axes: Any, panel: Panel, scale: Scale, coloured: Any) -> None:
+    beside = axes.inset_axes([1 + 10 / panel.size[0], 0.1, 11 / panel.size[0], 0.8])
+    bar = axes.figure.colorbar(
+        coloured, cax=beside, ticks=MaxNLocator(_MOST_STEPS, steps=[1, 2, 5, 10])
+    )
+    label = _literal(scale.label)
+    bar.set_label(label, size=min(SIZE, SIZE * 1.2 * panel.size[1] / _width(label, SIZE)))
+    if scale.ticks:
+        ticks = {at: words for at, words in scale.ticks.items() if scale.low <= at <= scale.high}
+        bar.set_ticks(list(ticks), labels=list(ticks.values()))
     bar.outline.set_visible(False)
 
 
-def _sample(entry: layout.Entry) -> Any:
+def _sample(entry: Lines | Area | Points) -> Any:
     if isinstance(entry, Area):
         return _patch(entry)
     if isinstance(entry, Lines):
         return Line2D([], [], **_line_style(entry))
-    return Line2D([], [], **_marker_style(entry.sample))
+    return Line2D([], [], **_marker_style(replace(entry, area=max(entry.area, 9))))
 
 
-def _draw_key(owner: Any, key: Key, top_middle: Sequence[float]) -> None:
-    """``top_middle`` is in shares of the figure."""
-    owner.legend(
-        handles=[_sample(entry) for column in key.columns for entry in column],
-        title=key.title or None,
+def _draw_key(axes: Any, panel: Panel, below: float) -> Any:
+    """In as few rows as will fit, ``below`` points under the axes."""
+    widths = [_KEY_ENTRY + _width(entry.label, _KEY_SIZE) for entry in panel.key]
+    fitting = [
+        columns
+        for columns in range(1, len(widths) + 1)
+        if sum(map(max, np.array_split(widths, columns))) < panel.size[0] + _KEY_OVERHANG
+    ]
+    tallest = max((each.area**0.5 for each in panel.key if isinstance(each, Points)), default=0)
+    return axes.legend(
+        handles=[_sample(entry) for entry in panel.key],
+        title=_literal(panel.key_title) or None,
         loc="upper center",
-        bbox_to_anchor=top_middle,
-        bbox_transform=owner.figure.transFigure,
-        ncols=len(key.columns),
+        bbox_to_anchor=(0.5, -below / panel.size[1]),
+        ncols=max(fitting, default=1),
         borderaxespad=0,
-        borderpad=0.3,
-        handlelength=layout.SAMPLE / KEY_SIZE,
-        handletextpad=layout.SAMPLE_GAP / KEY_SIZE,
-        columnspacing=layout.COLUMN_GAP / KEY_SIZE,
-        labelspacing=key.row / KEY_SIZE - 1.1,
+        labelspacing=max(0.5, tallest / _KEY_SIZE - 1),
     )
 
 
-def _draw_panel(axes: Any, panel: Panel) -> None:
+def _margins(axes: Any, around: Bbox) -> Floats:
+    """How far a box reaches left, below, right and above the axes, in points."""
+    reach = (around.extents - axes.bbox.extents) * [-1, -1, 1, 1]
+    return np.asarray(reach * _POINTS_PER_INCH / axes.figure.dpi + _EDGE)
+
+
+def _draw_panel(figure: Plot, panel: Panel, *, is_last: bool) -> tuple[Any, Floats]:
+    """Axes of the panel's size, yet to be put in their place, and the margins that they need."""
+    across, up = panel.size / figure.get_size_inches() / _POINTS_PER_INCH
+    axes = figure.add_axes((0, 0, across, up))
     axes.set_autoscale_on(False)
     for order, mark in enumerate(panel.marks):
         if (drawn := _draw_mark(axes, panel, mark)) is not None:
@@ -231,49 +291,74 @@ def _draw_panel(axes: Any, panel: Panel) -> None:
     _draw_axis(axes, "y", panel.y, panel.size[1])
     axes.set_title(_literal(panel.title), color=panel.title_colour)
     axes.set_aspect("equal" if panel.to_scale else "auto")
+    around: Any = axes.get_tightbbox(bbox_extra_artists=axes.child_axes)
+    if panel.key and (is_last or not panel.shares_key):
+        key = _draw_key(axes, panel, _margins(axes, around)[1] - _EDGE)
+        around = Bbox.union([around, key.get_window_extent()])
+    return axes, _margins(axes, around)
 
 
-def figure_of(chart: Chart) -> Plot:
-    columns = min(chart.columns, len(chart.panels))
-    stacks = [chart.panels[column::columns] for column in range(columns)]
-    margins = [Margins.around(stack) for stack in stacks]
-    widths = [
-        own.left + max(panel.size[0] for panel in stack) + own.right + _GUTTER
-        for own, stack in zip(margins, stacks, strict=True)
-    ]
-    keys = [Key.of(panel, widths[place % columns]) for place, panel in enumerate(chart.panels)]
-    row = max(
-        own.above + panel.size[1] + own.below + key.height * (not panel.shares_key)
-        for place, (panel, key) in enumerate(zip(chart.panels, keys, strict=True))
-        for own in [margins[place % columns]]
-    )
-    shared = Key.of(chart.panels[0], sum(widths)) if chart.panels[0].shares_key else None
-    footer = (shared.height if shared else 0) + 14 * bool(chart.remark)
-    size = np.array([sum(widths), -(-len(chart.panels) // columns) * row + footer])
-    with matplotlib.rc_context(SETTINGS):
-        figure = Plot(figsize=tuple(size / 72), dpi=_DOTS_PER_INCH)
-        figure.set_layout_engine("none")
-        for place, (panel, key) in enumerate(zip(chart.panels, keys, strict=True)):
-            down, column = divmod(place, columns)
-            own, left = margins[column], sum(widths[:column])
-            corner = np.array([left + own.left, size[1] - down * row - own.above - panel.size[1]])
-            axes = figure.add_axes((*(corner / size), *(np.divide(panel.size, size))))
-            _draw_panel(axes, panel)
-            if key.columns and not panel.shares_key:
-                middle = left + key.middle(own.left + panel.size[0] / 2, widths[column])
-                _draw_key(axes, key, np.array([middle, corner[1] - own.below]) / size)
-        if shared:
-            _draw_key(figure, shared, (0.5, footer / size[1]))
-        if chart.remark:
-            figure.text(0.99, 3 / size[1], chart.remark, ha="right", va="bottom", style="italic")
+def _blank() -> Plot:
+    figure = Plot(dpi=_DOTS_PER_INCH)
+    figure.set_layout_engine("none")
+    FigureCanvasAgg(figure)
     return figure
 
 
-def png(figure: Figure) -> bytes:
-    with warnings.catch_warnings():
+def _put(axes: Any, corner: Any, panel: Panel, whole: Floats) -> None:
+    axes.figure.set_size_inches(whole / _POINTS_PER_INCH)
+    axes.set_position((*(corner / whole), *(panel.size / whole)))
+
+
+@contextmanager
+def _drawing(*styles: str) -> Iterator[None]:
+    with matplotlib.style.context([*styles, SETTINGS]), warnings.catch_warnings():
         # The tables spell out every name, so a letter that the font lacks loses nothing.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        pixels, size = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-    picture = PIL.Image.frombytes("RGBA", size, pixels).convert("RGB")
-    picture.save(packed := io.BytesIO(), "png", compress_level=3)
-    return packed.getvalue()
+        yield
+
+
+def figure_of(chart: Chart) -> Plot:
+    with _drawing():
+        figure, last = _blank(), chart.panels[-1]
+        drawn = [_draw_panel(figure, panel, is_last=panel is last) for panel in chart.panels]
+        columns = min(chart.columns, len(drawn))
+        margins = np.array([each for _, each in drawn])
+        sizes = np.array([panel.size for panel in chart.panels])
+        lefts = [margins[column::columns, 0].max() for column in range(columns)]
+        rights = [(sizes[:, 0] + margins[:, 2])[column::columns].max() for column in range(columns)]
+        above = margins[:, 3].max()
+        heights = np.maximum.reduceat(sizes[:, 1] + margins[:, 1], range(0, len(drawn), columns))
+        x, y = np.cumsum([0, *np.add(lefts, rights)]), np.cumsum([0, *(above + heights)])
+        whole = np.array([x[-1], y[-1] + 14 * bool(chart.remark)])
+        for place, ((axes, _), panel) in enumerate(zip(drawn, chart.panels, strict=True)):
+            row, column = divmod(place, columns)
+            corner = x[column] + lefts[column], whole[1] - y[row] - above - panel.size[1]
+            _put(axes, corner, panel, whole)
+        if chart.remark:
+            figure.text(0.99, 3 / whole[1], chart.remark, ha="right", va="bottom", style="italic")
+    return figure
+
+
+def svgs(panels: Sequence[Panel]) -> list[tuple[bytes, float]]:
+    """A picture of each panel and its width, with margins that line them up side by side."""
+    with _drawing("default"):
+        figure = _blank()
+        drawn = [_draw_panel(figure, panel, is_last=panel is panels[-1]) for panel in panels]
+        left, _, right, above = np.max([margins for _, margins in drawn], axis=0)
+        pictures = []
+        for (axes, (_, below, _, _)), panel in zip(drawn, panels, strict=True):
+            whole = np.add(panel.size, (left + right, below + above))
+            _put(axes, (left, below), panel, whole)
+            for each in figure.axes:
+                each.set_visible(each is axes)
+            # The resolution is that of smoothed images alone, which need little.
+            figure.savefig(picture := io.BytesIO(), format="svg", dpi=72, metadata={"Date": None})
+            pictures.append((picture.getvalue(), whole[0]))
+    return pictures
+
+
+def png(figure: Figure) -> bytes:
+    with _drawing("default"):
+        figure.savefig(picture := io.BytesIO(), format="png")
+    return picture.getvalue()

@@ -6,19 +6,27 @@ A mark with a ``label`` is listed in its panel's key, even if it has nothing to 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .colours import INK, Scale
-from .text import SIZE
 
+SIZE = 9.5
 Floats = NDArray[np.float64]
 #: Lengths of line and gap, in widths of the line.
 Dashes = tuple[float, ...]
 SOLID, DASHED, DOTTED, _DASH_DOTTED = DASHES = ((), (3.7, 1.6), (1, 1.65), (6.4, 1.6, 1, 1.6))
+
+
+def short(text: object, longest: int = 40) -> str:
+    """A user's text, kept from crowding out the chart."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in str(text))
+    if len(shown) > longest:
+        return f"{shown[: longest // 2]}…{shown[-(longest // 2 - 1) :]}"
+    return shown
 
 
 @dataclass(frozen=True)
@@ -64,11 +72,6 @@ class Bars:
     fill: str
     alpha: float = 1.0
 
-    @property
-    def area(self) -> Area:
-        outline = np.column_stack([self.edges.repeat(2), np.pad(self.heights.repeat(2), 1)])
-        return Area([outline], self.fill, alpha=self.alpha)
-
 
 @dataclass(frozen=True)
 class Points:
@@ -86,11 +89,6 @@ class Points:
     alpha: float = 1.0
     scale: Scale | None = None
     label: str = ""
-
-    @property
-    def sample(self) -> Points:
-        """As a key shows it."""
-        return replace(self, area=max(self.area, 9))
 
 
 @dataclass(frozen=True)
@@ -162,7 +160,7 @@ class Panel:
     is_map: bool = False
     #: What a small screen shows, if this one has too much text to be drawn smaller.
     abridged: Panel | None = None
-    #: Whether its key is that of all the chart's panels.
+    #: Whether its key is that of all the chart's panels, and so is shown under the last alone.
     shares_key: bool = False
     key_title: str = ""
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import base64
 from dataclasses import dataclass, replace
 
-from ..charts import Chart, Panel, svg
-from ..charts.layout import Margins
+from ..charts import Chart, Panel
 
-#: The width of a phone's page, in points. A picture a tenth wider is still legible when scaled.
-_PHONE = 270
+#: The width of a phone's page, and of the narrowest axes, in points.
+_PHONE, _NARROWEST = 270, 170
+#: A picture that is this much wider than the page is still legible when scaled to fit it.
+_MOST_SHRINKING = 1.15
 
 
 @dataclass(frozen=True)
@@ -23,31 +24,25 @@ class _Shown:
 @dataclass(frozen=True)
 class Picture:
     panels: list[_Shown]
-    #: The address of the key that they share, if they do.
-    key: str | None
 
     @classmethod
     def of(cls, chart: Chart) -> Picture:
-        margins, first = Margins.around(chart.panels), chart.panels[0]
-        return cls(
-            [_shown(panel, margins) for panel in chart.panels],
-            _address(svg.draw_key(first, _PHONE)) if first.shares_key else None,
-        )
+        from ..charts.figures import svgs
+
+        shown = []
+        for panel, (picture, width) in zip(chart.panels, svgs(chart.panels), strict=True):
+            narrow = None
+            if width > _MOST_SHRINKING * _PHONE:
+                narrow = _address(svgs([panel.abridged or _narrowed(panel, width)])[0][0])
+            shown.append(_Shown(panel.title, _address(picture), narrow))
+        return cls(shown)
 
 
-def _shown(panel: Panel, margins: Margins) -> _Shown:
-    drawing, narrow = svg.draw(panel, margins), None
-    if drawing.width > 1.1 * _PHONE:
-        own, (across, up) = Margins.around([panel]), panel.size
-        width = min(max(_PHONE - own.left - own.right, 170), across)
-        size = width, up * width / across if panel.to_scale else up
-        smaller = panel.abridged or replace(panel, size=size)
-        narrow = _address(svg.draw(smaller, Margins.around([smaller])))
-    return _Shown(panel.title, _address(drawing), narrow)
+def _narrowed(panel: Panel, whole: float) -> Panel:
+    across, up = panel.size
+    width = min(max(across - (whole - _PHONE), _NARROWEST), across)
+    return replace(panel, size=(width, up * width / across if panel.to_scale else up))
 
 
-def _address(drawing: svg.Drawing) -> str:
-    return (
-        "data:image/svg+xml;base64,"
-        + base64.b64encode(drawing.svg.encode(errors="replace")).decode()
-    )
+def _address(svg: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
