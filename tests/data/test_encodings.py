@@ -53,6 +53,11 @@ def test_a_mixture_is_refused_at_its_first_stray_row():
         decode(table("Río").encode() + "Río,1,1\n".encode("cp1252"), "s.csv", Log())
 
 
+def test_a_zero_byte_does_not_make_utf_16():
+    with pytest.raises(DataError, match="not a text file"):
+        decode(table("A\0B").encode().ljust(100), "s.csv", Log())
+
+
 def test_r_strings_that_declare_no_encoding():
     def rds(name):
         text = "".join(f"\\{byte:03o}" for byte in name)

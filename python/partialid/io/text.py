@@ -18,7 +18,7 @@ from partialid.data.vocabulary import normalise
 from partialid.errors import DataError
 from partialid.wording import option, suggest
 
-_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
+_WIDE_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)
 _WIDE = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
 # A table has too few words for one code page to be told from another, and a wrong one can merge
 # two animals. So Windows-1252 is the only candidate, and what no Western name has is refused.
@@ -110,7 +110,8 @@ def require_cells(name: str, rows: int, columns: int) -> None:
 
 def encoding_of(data: bytes) -> str | None:
     """A form of Unicode, or Windows-1252. None for any other encoding, and for a mixture."""
-    is_wide = b"\0" in data[:4000].rstrip(b"\0")
+    head = data[:4000].rstrip(b"\0")
+    is_wide = head.startswith(_WIDE_MARKS) or head.count(0) > len(head) / 4
     with suppress(UnicodeDecodeError):
         if not is_wide and (data.isascii() or data.decode()):
             return "utf-8-sig"
@@ -133,7 +134,7 @@ def unknown_encoding(name: str) -> DataError:
 
 def decode(data: bytes, name: str, log: Log, encoding: str | None = None) -> str:
     """Text with plain line ends: by its byte-order mark, else as given, else as detected."""
-    given = None if data.startswith(_MARKS) else encoding
+    given = None if data.startswith((codecs.BOM_UTF8, *_WIDE_MARKS)) else encoding
     encoding = given or encoding_of(data)
     not_text = f"{name} is not a text file. Save the table as CSV, xlsx or Parquet."
     if not encoding and b"\0" in data[:4000]:
