@@ -1,7 +1,5 @@
 """Checks that telemetry fixes are independent and near the survey."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Checks that the codes of histories suit their data type."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from partialid.data.histories import DATA_TYPES, HistoryParts

@@ -1,7 +1,5 @@
 """Checks that the sightings, the roster and the captures of a mark-resight survey agree."""
 
-from __future__ import annotations
-
 import numpy as np
 import polars as pl
 

@@ -1,7 +1,5 @@
 """Checks that a survey's records, effort and coordinates agree with each other."""
 
-from __future__ import annotations
-
 import numpy as np
 import shapely
 

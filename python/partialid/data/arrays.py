@@ -1,7 +1,5 @@
 """Array types, and small operations on arrays and frames."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from typing import Any, TypeVar
 

@@ -1,7 +1,5 @@
 """Sessions joined as one survey, with one catalogue of animals and the same columns."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The codes of the errors and warnings that `accept=` can turn into notes."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from partialid.errors import DataError

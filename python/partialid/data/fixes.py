@@ -1,7 +1,5 @@
 """Telemetry fixes: their frame, their tally, and how far apart they are independent."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

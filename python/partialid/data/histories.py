@@ -1,7 +1,5 @@
 """Encounter histories without places, as plain values."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any

@@ -1,7 +1,5 @@
 """The largest data that the package accepts, all far above any real survey."""
 
-from __future__ import annotations
-
 from partialid.errors import DataError
 
 __all__ = ["LIMITS", "MAX_CELLS", "MAX_FILE_BYTES", "MAX_ROWS", "MAX_VERTICES", "require"]

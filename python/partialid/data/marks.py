@@ -1,7 +1,5 @@
 """What a mark-resight survey adds: when marks were worn, and how the animals were caught."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

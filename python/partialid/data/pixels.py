@@ -1,7 +1,5 @@
 """The area that the points of a habitat mask cover."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

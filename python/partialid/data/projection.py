@@ -1,7 +1,5 @@
 """Coordinate systems: longitude and latitude, and GIS layers, brought to the survey's own."""
 
-from __future__ import annotations
-
 from functools import lru_cache
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The order of a survey's sessions."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from datetime import date

@@ -1,7 +1,5 @@
 """What the data classes share: read-only arrays, content hashes and the guard on loading."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """Some records or histories, chosen by their own columns or by their animals' traits."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace

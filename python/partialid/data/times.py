@@ -1,7 +1,5 @@
 """Moments and lengths of time in seconds, as options state them and messages show them."""
 
-from __future__ import annotations
-
 import re
 from datetime import datetime, timedelta
 

@@ -1,7 +1,5 @@
 """Lengths and areas in the units of a survey, and the spacing of a set of points."""
 
-from __future__ import annotations
-
 import math
 import re
 from numbers import Real

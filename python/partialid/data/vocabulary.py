@@ -1,7 +1,5 @@
 """How names and values are compared, and the words of `vocabulary.toml` that they are held to."""
 
-from __future__ import annotations
-
 import re
 import string
 import tomllib

@@ -1,7 +1,5 @@
 """A finished survey with other records, another state space, or less of what it had."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial

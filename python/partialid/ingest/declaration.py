@@ -1,7 +1,5 @@
 """How an option of the readers is declared, and how its value is checked."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """Every table of a reading, opened once and then split among its sessions."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial

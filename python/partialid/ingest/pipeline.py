@@ -1,7 +1,5 @@
 """The steps from files or frames to a survey, in their order."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

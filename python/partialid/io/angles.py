@@ -1,7 +1,5 @@
 """Longitude and latitude in degrees, minutes and seconds, with or without a hemisphere."""
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Text split into cells, by whichever of comma, semicolon, tab, bar or spaces it uses."""
 
-from __future__ import annotations
-
 import csv
 import io
 import re

@@ -1,7 +1,5 @@
 """What the readers of layers and of rasters share: libraries, paths and coordinate systems."""
 
-from __future__ import annotations
-
 import re
 import shutil
 from collections.abc import Iterator

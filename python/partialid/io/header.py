@@ -1,7 +1,5 @@
 """From a grid of cells to a table: stray spaces, empty rows, titles and the header."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection

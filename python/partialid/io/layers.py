@@ -1,7 +1,5 @@
 """The layers of GIS files as geometries and as tables of points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Columns of numbers, with decimal points or commas and with or without thousands marks."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """The cells of a GeoTIFF or an ASCII grid, read in strips so that a large one fits in memory."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager

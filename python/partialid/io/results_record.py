@@ -1,7 +1,5 @@
 """Which files of a folder are results that a command wrote, and so neither data nor the user's."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import zipfile

@@ -1,7 +1,5 @@
 """Polygons from vertices, WKT, GeoJSON and GIS files."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """What calamine does not tell of a sheet before it takes memory for every cell, or at all."""
 
-from __future__ import annotations
-
 import io
 from dataclasses import dataclass
 from string import ascii_uppercase, digits

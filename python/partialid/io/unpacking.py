@@ -1,7 +1,5 @@
 """Compressed bytes, unpacked only once they are known to fit."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import IO, Any
 

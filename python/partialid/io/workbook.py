@@ -1,7 +1,5 @@
 """The sheets of Excel and OpenDocument workbooks, as grids of text."""
 
-from __future__ import annotations
-
 import datetime as dt
 import io
 import warnings

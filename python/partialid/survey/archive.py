@@ -1,7 +1,5 @@
 """A survey as plain frames and JSON values, and back, with nothing lost."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A titled list of facts, notes and problems, as text and as HTML."""
 
-from __future__ import annotations
-
 import html
 from abc import ABC, abstractmethod
 from itertools import groupby

@@ -1,7 +1,5 @@
 """Data stored in formats 1 and 2, whose notes were bare sentences, in the present format."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from typing import Any

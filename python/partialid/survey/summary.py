@@ -1,7 +1,5 @@
 """The figures that describe a survey: animals, records, recaptures, effort and area."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

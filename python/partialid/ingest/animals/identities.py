@@ -1,7 +1,5 @@
 """Histories from records: which are complete, which are partial, and their traits."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The marking tables: a small survey of their own, read by the same steps as the sightings."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Occasions of marking among those of sighting, as secr's markocc tells them apart."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

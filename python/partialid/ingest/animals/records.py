@@ -1,7 +1,5 @@
 """Placed records made into a session's detections and individuals."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import replace
 

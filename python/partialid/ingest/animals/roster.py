@@ -1,7 +1,5 @@
 """The roster of marked animals, and the spells during which they wore their marks."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """Fixes that name no session, each given to the session in which it belongs."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

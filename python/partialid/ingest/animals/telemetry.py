@@ -1,7 +1,5 @@
 """Telemetry fixes, from a plain table or a Movebank export."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """Photographs of one visit made into one record."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A look at what the ledger shows as ignored, or as a covariate, for anything that mattered."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 

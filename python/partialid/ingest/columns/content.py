@@ -1,7 +1,5 @@
 """What a column holds, judged by a sample of its values and by the words of its header."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Callable, Collection

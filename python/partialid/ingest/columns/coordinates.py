@@ -1,7 +1,5 @@
 """The places in a table's columns."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from partialid.data.arrays import Floats, rows_with

@@ -1,7 +1,5 @@
 """The options that change cells as a table is opened: `ignore`, `fill_down` and `values`."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

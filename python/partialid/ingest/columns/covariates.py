@@ -1,7 +1,5 @@
 """A column as a covariate: numbers, or else categories."""
 
-from __future__ import annotations
-
 import re
 
 import polars as pl

@@ -1,7 +1,5 @@
 """The columns that a published layout defines, found by their standard names."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 

@@ -1,7 +1,5 @@
 """The column that plays a role, by the user's word, the layout or the vocabulary."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 import numpy as np

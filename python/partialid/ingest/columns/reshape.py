@@ -1,7 +1,5 @@
 """Records kept in other shapes than a row each: wide sheets, and an ID or a file for each flank."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Iterable

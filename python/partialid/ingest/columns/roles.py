@@ -1,7 +1,5 @@
 """Roles for columns whose headers are unknown, and a second look at some that are known."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection, Iterable
 

@@ -1,7 +1,5 @@
 """Tables with a column for each occasion, headed by its number or its date."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace

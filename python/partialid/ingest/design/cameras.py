@@ -1,7 +1,5 @@
 """How many cameras each station had, and so what the values of an operation table mean."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Counts of unidentified samples by station and occasion, as secr keeps them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Covariates of occasions, and of stations on occasions."""
 
-from __future__ import annotations
-
 import numpy as np
 import polars as pl
 

@@ -1,7 +1,5 @@
 """Set-up, retrieval and problem dates, turned into the time for which cameras worked."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

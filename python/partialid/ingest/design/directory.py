@@ -1,7 +1,5 @@
 """Matching the station names of other tables to the detectors of the stations table."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Effort and occasions, from an operation table, from deployment dates, or from neither."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 

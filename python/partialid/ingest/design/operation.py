@@ -1,7 +1,5 @@
 """Station-by-occasion tables: operation, and covariates of the same shape."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any

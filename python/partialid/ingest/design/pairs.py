@@ -1,7 +1,5 @@
 """Stations so close together that they are the two cameras of one station."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence

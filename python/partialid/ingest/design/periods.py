@@ -1,7 +1,5 @@
 """One long survey with dates, cut into sessions by calendar year or at its pauses."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The first steps of a reading: stations, their effort, and each record at its place and time."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The stations table: names, coordinates, methods, cameras and covariates."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Which files of a folder, or sheets of a workbook, hold which table of a survey."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field, replace

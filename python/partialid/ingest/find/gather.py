@@ -1,7 +1,5 @@
 """The tables at a path, with those that the options give in their place."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path

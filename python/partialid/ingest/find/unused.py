@@ -1,7 +1,5 @@
 """A look at the files that were passed over, for anything that mattered."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 
 from partialid.data.log import Log

@@ -1,7 +1,5 @@
 """A spatial survey collapsed to histories without places."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """MARK .inp files: a history, a frequency for each group, covariates, and a semicolon."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

@@ -1,7 +1,5 @@
 """Histories read from a table, an array, strings or a MARK file into codes, IDs and covariates."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The steps from a user's histories to the parts of `Histories`."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Camtrap DP: deployments become stations and effort, and observations become records."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Callable
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """camtrapR's record table, and the matrix that its cameraOperation writes."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

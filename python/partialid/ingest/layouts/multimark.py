@@ -1,7 +1,5 @@
 """multimark's spatial data: a row for each animal, and a column for each occasion at each trap."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Other tools' layouts, recognised and rewritten as native tables that keep their row numbers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 from typing import Any
 

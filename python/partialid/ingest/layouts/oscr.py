@@ -1,7 +1,5 @@
 """The trap tables of oSCR and SPIM, whose columns R knows by their place."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

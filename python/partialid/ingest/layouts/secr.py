@@ -1,7 +1,5 @@
 """The capture and trap files of secr and DENSITY, and oSCR's tables, which follow them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Wildbook's encounter export: a row for each encounter, with a viewpoint for each annotation."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable
 from dataclasses import replace

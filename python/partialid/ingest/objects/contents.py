@@ -1,7 +1,5 @@
 """An R data file as named tables, as a workbook has sheets."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 

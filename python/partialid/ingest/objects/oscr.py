@@ -1,7 +1,5 @@
 """oSCR's objects as tables: a scrFrame, and the tables that it keeps apart for each session."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 

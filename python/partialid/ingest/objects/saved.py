@@ -1,7 +1,5 @@
 """Finding and reading the tables of an R data file."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import lru_cache
 

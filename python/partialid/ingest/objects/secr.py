@@ -1,7 +1,5 @@
 """secr's capthist, traps and mask objects as tables."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """SPIM's lists as tables: its input, and the arrays that build.data and the simulators make."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Tables made from R's arrays, and those of several sessions joined as one."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The sessions of a reading, and the rows or the file of each in any of its tables."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace

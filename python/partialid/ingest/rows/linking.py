@@ -1,7 +1,5 @@
 """Records that point at their station by its coordinates or its row number, not by its name."""
 
-from __future__ import annotations
-
 import numpy as np
 import shapely
 

@@ -1,7 +1,5 @@
 """The rows of a table that are wanted: one species, and those that filters leave."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Whether each sample showed a mark: from a column of its own, or from words in place of an ID."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

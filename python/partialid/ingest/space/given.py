@@ -1,7 +1,5 @@
 """A polygon or a mask that the user gave: opened once, and put in each session's coordinates."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from numbers import Real
 from typing import Any

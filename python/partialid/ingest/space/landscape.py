@@ -1,7 +1,5 @@
 """A state space shaped by maps: clipped to a buffer, less non-habitat, with covariates sampled."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Habitat masks: their pixels, the area of each, and their outline."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Polygons and points in any of their forms."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from typing import Any

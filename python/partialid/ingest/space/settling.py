@@ -1,7 +1,5 @@
 """Each session's state space: the one given or a buffer, clipped, cut and with its covariates."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import replace

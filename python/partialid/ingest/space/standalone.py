@@ -1,7 +1,5 @@
 """State spaces that are made before any survey, from a polygon or from points."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

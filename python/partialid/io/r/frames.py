@@ -1,7 +1,5 @@
 """R's data frames and matrices as frames, with factors, dates and sf geometries."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
