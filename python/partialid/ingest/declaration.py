@@ -11,12 +11,8 @@ from partialid.data.vocabulary import ROLES
 from partialid.errors import DataError
 from partialid.wording import option, suggest
 
-_UNIT_NAMES = {
-    prefix + name + plural: prefix[:1] + "m"
-    for prefix in ("", "kilo")
-    for name in ("metre", "meter")
-    for plural in ("", "s")
-}
+_UNIT_NAMES = dict.fromkeys(("metre", "metres", "meter", "meters"), "m")
+_UNIT_NAMES |= {f"kilo{name}": "km" for name in _UNIT_NAMES}
 
 
 @dataclass(frozen=True)

@@ -44,11 +44,8 @@ def _member(archive: Source, what: str) -> Source:
     choices = [
         file for file in every if file.suffix in (*LAYER_SUFFIXES, *RASTER_SUFFIXES)
     ] or every
-    choices = [
-        file
-        for file in every
-        if file.suffix in TABLE_SUFFIXES and fold(file.stem) in TABLES.get(what, ())
-    ] or choices
+    tables = [file for file in every if file.suffix in TABLE_SUFFIXES]
+    choices = [file for file in tables if fold(file.stem) in TABLES.get(what, ())] or choices
     if len(choices) != 1:
         raise DataError(
             f"{archive.name} holds {quoted(file.member for file in choices) or 'nothing'}. Say "
@@ -109,11 +106,8 @@ class Files:
         if len(choices) != 1:
             grids = {sheet: self.grid(Log(), sheet) for sheet in every}
             choices = [s for s, grid in grids.items() if len(grid) > 1 and grid.frame.width > 1]
-            choices = (
-                [s for s in choices if header_row(grids[s], self.header_words) is not None]
-                or choices
-                or every[:1]
-            )
+            headed = [s for s in choices if header_row(grids[s], self.header_words) is not None]
+            choices = headed or choices or every[:1]
         if len(choices) != 1:
             raise DataError(
                 f"{found.name} has the sheets {quoted(sheet.stem for sheet in every)}. Say which "

@@ -84,11 +84,8 @@ def _other_tables(
     stations = [station_names(own).to_list() for own in dict.fromkeys(sites)]
 
     def plain(what: str, source: Any) -> Any:
-        return (
-            files.table(log, source, what)
-            if is_table(source) or what == "occasion_covariates"
-            else source
-        )
+        may_be_a_list = what != "occasion_covariates" and not is_table(source)
+        return source if may_be_a_list else files.table(log, source, what)
 
     def by_station(what: str, source: Any) -> Any:
         return (

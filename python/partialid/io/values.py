@@ -80,10 +80,8 @@ class Labels:
 
     def present(self, which: Bools | Ints | slice = slice(None)) -> list[str]:
         """The distinct values in some of the rows."""
-        return [
-            self.levels[code]
-            for code in np.flatnonzero(np.bincount(self.codes[which] + 1)[1:]).tolist()
-        ]
+        codes = np.flatnonzero(np.bincount(self.codes[which] + 1)[1:])
+        return [self.levels[code] for code in codes.tolist()]
 
     def to_list(self) -> list[str | None]:
         return list(map([*self.levels, None].__getitem__, self.codes.tolist()))

@@ -104,12 +104,8 @@ def _classify(
     if (torn := _rows(ids, yes & no)).any():
         cause = f"Individual {quoted(ids.present(torn))} is known in some rows and not in others."
         log.error("known-conflict", draft.at(torn), cause, "Give all its rows one value.")
-    complete = (
-        both
-        | yes
-        | listed
-        | np.array([fold_id(name) in elsewhere for name in ids.levels], dtype=np.bool_)
-    )
+    shown_elsewhere = np.array([fold_id(name) in elsewhere for name in ids.levels], dtype=np.bool_)
+    complete = both | yes | listed | shown_elsewhere
     shared = left & right & ~complete
     unsure = _rows(ids, shared & ~no)
     what = f"{names[0]} and {names[1]} records"
@@ -131,11 +127,8 @@ def _classify(
                 f"{counted(int((shared & ~no).sum()), 'ID')} with {what} each mean one animal.",
             )
     split = shared & ~complete
-    side = {
-        name: "left" if is_left else "right"
-        for name, is_left, partial in zip(ids.levels, left, ~complete & ~split, strict=True)
-        if partial
-    }
+    partial = np.flatnonzero(~complete & ~split)
+    side = {ids.levels[code]: "left" if left[code] else "right" for code in partial}
     if not split.any():
         return ids, side
     levels, codes = list(ids.levels), ids.codes.copy()

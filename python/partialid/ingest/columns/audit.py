@@ -21,11 +21,8 @@ from partialid.wording import option, quoted
 
 
 def _spare(log: Log, table: Table) -> list[Column]:
-    names = [
-        name
-        for name in table.columns
-        if name[0:1] != "(" and not log.ledger.has_role(table.name, name)
-    ]
+    names = [name for name in table.columns if not log.ledger.has_role(table.name, name)]
+    names = [name for name in names if not name.startswith("(")]
     return [Column(table, name) for name in names]
 
 
@@ -84,16 +81,10 @@ def _sessions(log: Log, table: Table, spare: list[Column]) -> None:
     numbers = Column(table, occasion)
     harm = "its sessions were pooled into one closed population"
     for column in spare:
-        stated = (
-            column.says(("session", "season", *ROLES["session"]))
-            or column.share(re.compile("[0-9]").search) == 1
-        )
-        if (
-            column.hints("session")
-            and stated
-            and len(column.levels) > 1
-            and not numbers.determines(column.name)
-        ):
+        is_named = column.says(("session", "season", *ROLES["session"]))
+        is_numbered = column.share(re.compile("[0-9]").search) == 1
+        could_be = column.hints("session") and (is_named or is_numbered) and len(column.levels) > 1
+        if could_be and not numbers.determines(column.name):
             _doubt(log, column, "session", f"holds {quoted(column.levels, 4)}", harm)
             return
     if dated := find(table, "timestamp") or find(table, "date"):
@@ -119,12 +110,8 @@ def _ditto(log: Log, options: Options, table: Table) -> None:
     codes = labels(table, column).codes
     named = codes >= 0
     runs = int((named[:-1] & ~named[1:]).sum())
-    if (
-        runs > 1
-        and named[0]
-        and n_distinct(codes[named]) == named.sum()
-        and not named[: runs + 1].all()
-    ):
+    each_once = n_distinct(codes[named]) == named.sum()
+    if runs > 1 and named[0] and each_once and not named[: runs + 1].all():
         log.warn(
             "blank-ids",
             table.at(~named),
@@ -145,11 +132,8 @@ def records(
     _ditto(log, options, table)
     own, keys = find(table, "station"), set(map(station_key, names))
     for column in spare if own and not table.mapped.get("station") else ():
-        if (
-            not column.is_numeric
-            and column.share_among(keys) > 0.8
-            and not column.determines(str(own))
-        ):
+        names_stations = not column.is_numeric and column.share_among(keys) > 0.8
+        if names_stations and not column.determines(str(own)):
             log.warn(
                 "unused-station",
                 table.at(),

@@ -84,11 +84,7 @@ def with_columns(table: Table, **roles: Sequence[str | None] | pl.Series) -> Tab
 
 def name_column(stations: Table) -> str | None:
     """The column of station names, which a table of stations may also call "name" or "id"."""
-    plain = [
-        column
-        for column in stations.columns
-        if fold(column) in ("name", "id", "nombre", "nome", "nom")
-    ]
+    plain = [c for c in stations.columns if fold(c) in ("name", "id", "nombre", "nome", "nom")]
     fallback = plain or [column for column in stations.columns if column == ROW_NAMES]
     return find(stations, "station") or next(iter(fallback), None)
 

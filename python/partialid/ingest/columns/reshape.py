@@ -105,11 +105,8 @@ def from_wide(log: Log, table: Table, stations: Collection[str]) -> tuple[Table,
 
 def _split(cell: str, keys: Collection[str]) -> list[str]:
     spaced = cell.split()
-    return (
-        spaced
-        if all(station_key(part) in keys for part in spaced)
-        else _BETWEEN_ENTRIES.split(cell)
-    )
+    are_stations = all(station_key(part) in keys for part in spaced)
+    return spaced if are_stations else _BETWEEN_ENTRIES.split(cell)
 
 
 def flank_pair(columns: Iterable[Column]) -> tuple[Column, Column] | None:

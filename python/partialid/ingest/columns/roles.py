@@ -181,12 +181,8 @@ def _name_columns(sites: Casting, own: str | None) -> list[Column]:
     weak = own in (None, ROW_NAMES) or (counts and numbers_rows(named[0]))
     # Numbers are names only if they lead the table and no other column has real names.
     leading = [name for name in table.columns if name != own][:1] if weak else []
-    others = [
-        c
-        for c in sites.spare
-        if not c.is_dates
-        and (not c.is_numeric or ([c.name] == leading and len(c.levels) == len(table)))
-    ]
+    numbering = [c for c in sites.spare if [c.name] == leading and len(c.levels) == len(table)]
+    others = [c for c in sites.spare if not c.is_dates and (not c.is_numeric or c in numbering)]
     return others + named if weak else named + others
 
 
@@ -243,11 +239,8 @@ def _when(cast: Casting) -> None:
 
 def _flank(cast: Casting, stations: Table) -> None:
     """Left and right may also be of a river's bank or an ear tag; `audit` warns of the doubtful."""
-    found = [
-        column
-        for column in flank_candidates(cast.spare, stations)
-        if column.sides and not column.says(WORDS["direction"])
-    ]
+    candidates = flank_candidates(cast.spare, stations)
+    found = [c for c in candidates if c.sides and not c.says(WORDS["direction"])]
     hinted = [column for column in found if column.hints("flank")]
     if len(hinted) == 1:
         cast.give("flank", hinted[0], "flanks")
@@ -260,22 +253,16 @@ def _flank(cast: Casting, stations: Table) -> None:
 
 
 def flank_candidates(columns: Iterable[Column], stations: Table) -> list[Column]:
-    return [
-        c
-        for c in columns
-        if not c.says(WORDS["not_flank"])
-        and (c.hints("flank") or fold(c.name) not in stations.by_folded_name)
-    ]
+    plain = [c for c in columns if not c.says(WORDS["not_flank"])]
+    return [c for c in plain if c.hints("flank") or fold(c.name) not in stations.by_folded_name]
 
 
 def follows_station(column: Column, station: str | None) -> bool:
     """Whether enough records show that a column describes the station, not the photograph."""
     place = Column(column.table, station) if station else None
-    return (
-        place is not None
-        and len(place.values) - len(place.levels) >= 8
-        and place.determines(column.name)
-    )
+    if place is None:
+        return False
+    return len(place.values) - len(place.levels) >= 8 and place.determines(column.name)
 
 
 def numbers_rows(column: Column) -> bool:
@@ -288,12 +275,9 @@ def _individual(cast: Casting) -> None:
     counter = own is not None and numbers_rows(Column(cast.table, own))
     if cast.by_hand("individual") or (own and not counter):
         return
-    repeating = [
-        c
-        for c in cast.spare
-        if 1 < len(c.levels) < len(c.values) + (not counter)
-        and not (c.is_dates or c.is_times or c.is_yes_or_no or c.sides)
-    ]
+    names = [c for c in cast.spare if not (c.is_dates or c.is_times or c.is_yes_or_no or c.sides)]
+    repeating = [c for c in names if 1 < len(c.levels) < len(c.values) + (not counter)]
+    varied = [c for c in repeating if len(c.levels) > 3 and (c.is_whole or not c.is_numeric)]
     subject = (*HINTS["individual"], *WORDS["id"], "no", "number", "code")
     named = [c for c in repeating if c.hints("individual") and set(words(c.name)) <= set(subject)]
     coded = [c for c in repeating if not c.is_numeric and c.share(re.compile("[0-9]").search) == 1]
@@ -303,11 +287,7 @@ def _individual(cast: Casting) -> None:
         )
     elif not own and len(coded) == 1 and not follows_station(coded[0], cast.find("station")):
         cast.give("individual", coded[0], "codes that recur", sure=False)
-    elif counter and (
-        others := named
-        or coded
-        or [c for c in repeating if len(c.levels) > 3 and c.is_whole + (not c.is_numeric)]
-    ):
+    elif counter and (others := named or coded or varied):
         cast.log.error(
             "row-numbers",
             cast.table.at(),

@@ -64,12 +64,8 @@ class Cameras:
         if meaning is None:
             effort_like = other.any() and (not self.flanks or values.max() <= 1)
             stated = (self.options.cameras == 2 or grid.whole_station) and values.max() <= 1
-            is_effort = (
-                self.flanks is False
-                or effort_like
-                or stated
-                or self.options.paired_effort is not None
-            )
+            has_pairs_apart = self.options.paired_effort is not None
+            is_effort = self.flanks is False or effort_like or stated or has_pairs_apart
             meaning = "effort" if is_effort else "cameras"
             if self.flanks and effort_like:
                 log.choose(

@@ -58,11 +58,8 @@ def open_secr(
     named = set(map(station_key, first.levels)) >= set(map(station_key, stations[0]))
     runs = np.diff(np.flatnonzero(np.diff(first.codes, prepend=-2, append=-2)))
     has_sessions = len(first.levels) > 1
-    if (
-        named
-        or runs.min() < min(2, len(stations[0]))
-        or (has_sessions and len(body) == len(stations[0]))
-    ):
+    is_bare_matrix = has_sessions and len(body) == len(stations[0])
+    if named or is_bare_matrix or runs.min() < min(2, len(stations[0])):
         return None
     table = files.table(log, body.renamed([_LEADING, *map(str, range(1, body.frame.width))]), what)
     return table.with_frame(table.frame, session=_LEADING if has_sessions else None)

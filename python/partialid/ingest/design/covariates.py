@@ -36,12 +36,7 @@ def occasion_table(
                 "Give a row for each occasion."
             )
         table = table.take(np.argsort(stated))
-    if (
-        len(table) != n
-        and pooled is not None
-        and len(table) == len(pooled)
-        and (pooled >= 0).sum() == n
-    ):
+    if pooled is not None and n != len(table) == len(pooled) and (pooled >= 0).sum() == n:
         table = table.take(pooled >= 0)
     if len(table) != n and table.columns:
         raise DataError(

@@ -251,11 +251,8 @@ class _Planner:
         same_span = (
             grid.dates[0] == deployed.first // DAY * DAY and deployed.last <= grid.dates[-1] + DAY
         )
-        return (
-            same_span
-            and bool((effort % 1).any())
-            and any(np.allclose(stated, v, atol=0.01) for v in (effort + paired, effort))
-        )
+        agrees = any(np.allclose(stated, v, atol=0.01) for v in (effort + paired, effort))
+        return same_span and bool((effort % 1).any()) and agrees
 
     def edges_over(self, first: float, last: float) -> Floats:
         start = first // DAY * DAY if self.start is None else self.start

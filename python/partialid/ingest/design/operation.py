@@ -311,10 +311,8 @@ def read_grid(log: Log, source: Any, what: str, stations: Stations) -> Grid:
         "operation", f"{table.name} names no stations, so its rows follow {stations.table.name}."
     )
     for spare in (Column(table, name) for name in table.columns if name not in columns):
-        if (
-            not spare.is_numeric
-            and len(spare.levels) == len(spare.values) == min(len(table), 1000) > 1
-        ):
+        all_differ = len(spare.levels) == len(spare.values) == min(len(table), 1000) > 1
+        if all_differ and not spare.is_numeric:
             log.warn(
                 "row-order",
                 table.at(),

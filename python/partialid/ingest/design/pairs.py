@@ -60,11 +60,9 @@ def find_pairs(
     """
     asked = options.merge_within is not None
     metre = 1 / units.METRES[options.units]
-    reach = (
-        units.length(options.merge_within, "merge_within", options.units)
-        if asked
-        else _REACH * metre
-    )
+    reach = _REACH * metre
+    if asked:
+        reach = units.length(options.merge_within, "merge_within", options.units)
     first = np.unique(names.codes, return_index=True)[1]
     if not reach or len(first) < 2 or np.isnan(xy).any():
         return {}

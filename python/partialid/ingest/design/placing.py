@@ -116,13 +116,10 @@ def _within_survey(log: Log, draft: Draft, effort: Effort, options: Options) -> 
             f"Correct the {'date or the camera clock' if draft.times else 'occasion'}, or give "
             f"{option('off_days', 'drop')}.{widen}",
         )
+    off = dropped & (options.off_days == "drop")
     for about, rows, why in (
         ("detections", effort.excluded, f"outside the period chosen ({span})"),
-        (
-            "off_days",
-            dropped & (options.off_days == "drop"),
-            "made when the station was not working",
-        ),
+        ("off_days", off, "made when the station was not working"),
     ):
         if rows.any():
             where = "; ".join(map(str, draft.at(rows)))

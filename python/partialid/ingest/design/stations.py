@@ -118,11 +118,8 @@ def _place(
             f"crs is a system of degrees, but {table.name} holds {xy[0, 0]:g}, {xy[0, 1]:g}. "
             f"Give the system that x and y are in, such as {option('crs', 'EPSG:32616')}."
         )
-    crs = (
-        (shared or projection.choose(xy))
-        if geographic or given is None
-        else projection.metric(given)
-    )
+    is_named = given is not None and not geographic
+    crs = projection.metric(given) if is_named else shared or projection.choose(xy)
     source = given if geographic else WGS84
     log.choose(
         "stations",
@@ -235,11 +232,8 @@ def _covariates(
         if column in used or column in ("station", "x", "y", "method"):
             continue
         values = covariate(log, table, column)
-        values = (
-            values.alias("cameras")
-            if column == cameras and "cameras" not in table.columns
-            else values
-        )
+        if column == cameras and "cameras" not in table.columns:
+            values = values.alias("cameras")
         if len(first) < len(table) and values.ne_missing(values[first][detector]).any():
             varying.append(column)
             log.ledger.mark(table.name, [column], "ignored", "differs within a station")
@@ -330,9 +324,7 @@ def detector_type(table: Table) -> str | None:
         if set(words(column.name)) <= set(WORDS["detector"]) and column.levels:
             # Outside secr's detector column, single is as likely to mean one camera.
             exact = ("multi", "single") if column.says(["detector"]) else ("multi",)
-            if all(
-                fold(v) in exact or {fold(v), *words(v)} & {*WORDS["live_trap"]}
-                for v in column.levels
-            ):
+            holding = set(WORDS["live_trap"])
+            if all(fold(v) in exact or {fold(v), *words(v)} & holding for v in column.levels):
                 return "multi"
     return None

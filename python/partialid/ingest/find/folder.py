@@ -73,11 +73,8 @@ def _entry(source: Source) -> Spare:
     name = fold(source.stem)
     if found := _COVARIATE.fullmatch(source.stem):
         return Spare(source, "covariate", found[1])
-    if (
-        source.sheet
-        and source.suffix in R_SUFFIXES
-        and source.sheet in saved.contents_of(source).masks
-    ):
+    is_object = source.sheet and source.suffix in R_SUFFIXES
+    if is_object and source.sheet in saved.contents_of(source).masks:
         return Spare(source, "state_space", "" if name in TABLES["state_space"] else name)
     if source.suffix == ".inp":
         return Spare(source, "histories", name)
@@ -123,11 +120,8 @@ def sources_in(place: Source, *, beside: bool = False) -> list[Source]:
     of_r: list[Source] = []
     for source in inside:
         name = Path(source.member or source.path).name
-        if (
-            name.startswith((".", "~$"))
-            or name == "datapackage.json"
-            or source.stem.endswith("-schema")
-        ):
+        describes_package = name == "datapackage.json" or source.stem.endswith("-schema")
+        if name.startswith((".", "~$")) or describes_package:
             continue
         if source.suffix in WORKBOOK_SUFFIXES and not _entry(source).table:
             found += _parts(sheets, source)
@@ -295,12 +289,8 @@ def discover(
         twin = detections is not None and of_each_flank([detections, entry.source])
         another = entry.table in given or (detections is not None and entry.rest in rivals)
         unnamed = entry.table is None and detections is not None
-        if twin or not (
-            another
-            or unnamed
-            or fold(entry.source.stem) in stems
-            or entry.table in ("covariate", "histories")
-        ):
+        is_copy = fold(entry.source.stem) in stems
+        if twin or not (another or unnamed or is_copy or entry.table in ("covariate", "histories")):
             found.doubtful.append(entry)
     return found
 

@@ -168,11 +168,8 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
                 siblings = (
                     saved.siblings(file) if file.kind == "r" else sheets(replace(file, sheet=None))
                 )
-            sources = (
-                siblings
-                if len(siblings) > 1
-                else folder.sources_in(Source(file.path if file.member else home), beside=True)
-            )
+            around = Source(file.path if file.member else home)
+            sources = siblings if len(siblings) > 1 else folder.sources_in(around, beside=True)
     sources = _not_given(
         _wanted(log, options, sources), [*given.values(), non_habitat, *maps.values()], place
     )
@@ -207,14 +204,10 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
                 f"Say which it is, as in {option(needed, sources[0].address)}."
             )
         among = f" among {quoted(source.name for source in sources)}" if sources else ""
-        every = (
-            " It must list every station, those without records too."
-            if needed == "stations"
-            else ""
-        )
+        every = " It must list every station, those without records too."
         raise DataError(
             f"No {needed} table was found for {place}{among}. Name one {needed}.csv, or give "
-            f"its path with {option(needed)}.{every}"
+            f"its path with {option(needed)}.{every if needed == 'stations' else ''}"
         )
     _enter(log, found, chosen, sources, beside_file=file is not None)
     by_cell = {**found.covariates, **(options.station_occasion_covariates or {})}

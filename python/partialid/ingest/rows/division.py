@@ -100,11 +100,9 @@ class Division:
                 for name in self.names
             }
         opened = None if source is None else open_one(source)
-        return (
-            self.rows(log, opened)
-            if isinstance(opened, Table)
-            else dict.fromkeys(self.names, opened)
-        )
+        if isinstance(opened, Table):
+            return self.rows(log, opened)
+        return dict.fromkeys(self.names, opened)
 
 
 def _check_names(log: Log, table: Table, values: Labels) -> None:

@@ -249,11 +249,8 @@ def read_traits(log: Log, table: Table, wanted: Sequence[str] | None) -> dict[st
             fold(name) for name in (*table.roles.values(), *table.bookkeeping, ROW_NAMES) if name
         }
         plain = [c.name for c in table.frame if not c.dtype.is_nested() and not c.dtype.is_object()]
-        others = [
-            c
-            for c in plain
-            if fold(c) not in _NOT_TRAITS | taken and not log.ledger.has_role(table.name, c)
-        ]
+        free = [c for c in plain if not log.ledger.has_role(table.name, c)]
+        others = [c for c in free if fold(c) not in _NOT_TRAITS | taken]
     else:
         others = [spelling[fold(name)] for name in wanted if fold(name) in spelling]
     for column in others:
@@ -280,10 +277,9 @@ def _others(log: Log, table: Table) -> dict[str, pl.Series]:
     spare = [
         c for c in textual if not log.ledger.has_role(table.name, c.name) and c.name[:1] != "("
     ]
+    filled = [c for c in spare if c.name != "station_index" and c.count()]
     return {
-        c.name: c.cast(pl.String) if not c.dtype.is_temporal() else c.dt.to_string()
-        for c in spare
-        if c.name != "station_index" and c.count()
+        c.name: c.dt.to_string() if c.dtype.is_temporal() else c.cast(pl.String) for c in filled
     }
 
 
@@ -314,11 +310,8 @@ def read_draft(
     copies = _copies(log, table)
     traits = {} if anonymous and not options.traits else read_traits(log, table, options.traits)
     for name, values in traits.items():
-        if (
-            name in table.columns
-            and ids.levels
-            and Column(table, str(find(table, "individual"))).determines(name)
-        ):
+        animals = Column(table, str(find(table, "individual")))
+        if name in table.columns and ids.levels and animals.determines(name):
             check_levels(log, table, name, values)
     return Draft(
         origins=Origins((table.name,), np.zeros(n, dtype=np.int64), table.rows),

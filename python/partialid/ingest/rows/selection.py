@@ -69,11 +69,9 @@ def rows_of_one(
 def of_species(log: Log, table: Table, species: object, *, required: bool) -> Table:
     wanted = "" if species is None else str(species)
     values = choosing_column(log, table, "species", wanted, required=required)
-    return (
-        table
-        if values is None
-        else rows_of_one(log, table, "species", values, wanted, required=required)
-    )
+    if values is None:
+        return table
+    return rows_of_one(log, table, "species", values, wanted, required=required)
 
 
 def _matching(table: Table, column: str, wanted: Any) -> Bools:
@@ -97,14 +95,10 @@ def filtered(log: Log, options: Options, table: Table) -> Table:
             column = column_for(table, key)
             if column is None:
                 continue
-            if kind == "only" and (
-                key in _OF_SURVEY
-                or (
-                    ids
-                    and column not in table.bookkeeping
-                    and Column(table, ids).determines(column)
-                )
-            ):
+            is_trait = (
+                ids and column not in table.bookkeeping and Column(table, ids).determines(column)
+            )
+            if kind == "only" and (key in _OF_SURVEY or is_trait):
                 continue
             log.ledger.applied.add((kind, key))
             enter(log, table, [] if key in ROLES else [column], "filter")

@@ -50,12 +50,9 @@ def _is_status(column: Column) -> bool:
 def _column(log: Log, options: Options, table: Table, ids: Labels) -> str | None:
     if named := find(table, "status"):
         return named
-    spare = [
-        Column(table, name)
-        for name in table.columns
-        if name not in (*table.bookkeeping, *(options.traits or ()), "station_index")
-        and not log.ledger.has_role(table.name, name)
-    ]
+    taken = {*table.bookkeeping, *(options.traits or ()), "station_index"}
+    free = [name for name in table.columns if not log.ledger.has_role(table.name, name)]
+    spare = [Column(table, name) for name in free if name not in taken]
     found = list(filter(_is_status, spare))
     if not found and not (ids.codes >= 0).any():
         # Elsewhere "unknown" is as good as a blank, but a sparse session may hold nothing else.
