@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from numbers import Real
 from statistics import NormalDist
-from typing import Any, ClassVar
+from typing import Any, ClassVar, dataclass_transform
 
 import numpy as np
-from numpy.typing import NDArray
 
+from .data.arrays import Floats
 from .errors import ModelError
 from .wording import figure, suggest
 
@@ -32,26 +33,29 @@ __all__ = [
 
 #: The units that a prior on a length can state, in metres.
 LENGTHS = {"m": 1.0, "km": 1000.0}
-Floats = NDArray[np.float64]
 
 
+@dataclass_transform(frozen_default=True, field_specifiers=(field,))
 @dataclass(frozen=True, repr=False)
 class Prior:
-    """Any prior."""
+    """Any prior. Every subclass is a frozen dataclass."""
 
-    #: The arguments that must be above zero.
-    _positive: ClassVar[tuple[str, ...]] = ()
+    #: The arguments that need not be above zero.
+    _signed: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        dataclass(frozen=True, repr=False)(cls)
 
     def __post_init__(self) -> None:
         for name, value in Prior._arguments(self).items():
-            if value is None and isinstance(self, Normal) and name in ("lower", "upper"):
-                continue
-            object.__setattr__(self, name, self._number(name, value))
+            is_optional = isinstance(self, Normal) and name in ("lower", "upper")
+            if value is not None or not is_optional:
+                object.__setattr__(self, name, self._number(name, value))
 
     def _number(self, name: str, value: object) -> float:
         if not isinstance(value, Real) or not math.isfinite(value):
             raise ModelError(f"{type(self).__name__}: {name} must be a number, not {value!r}.")
-        if name in self._positive and value <= 0:
+        if name not in self._signed and value <= 0:
             raise ModelError(f"{type(self).__name__}: {name} must be above 0, not {value!r}.")
         return float(value)
 
@@ -100,10 +104,8 @@ class Prior:
         except ModelError:
             raise
         except (TypeError, ValueError):
-            arguments = ", ".join(family.__match_args__)
-            raise ModelError(
-                f"Cannot read the prior {text!r}. Write it as {family.__name__}({arguments})."
-            ) from None
+            form = f"{family.__name__}({', '.join(family.__match_args__)})"
+            raise ModelError(f"Cannot read the prior {text!r}. Write it as {form}.") from None
 
 
 def _family(name: str) -> type[Prior]:
@@ -113,7 +115,6 @@ def _family(name: str) -> type[Prior]:
     return family
 
 
-@dataclass(frozen=True, repr=False)
 class Continuous(Prior):
     """A prior on one real number.
 
@@ -121,15 +122,12 @@ class Continuous(Prior):
     """
 
     unit: str | None = field(default=None, kw_only=True)
-    _engine_name: ClassVar[str]
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.unit not in (None, *LENGTHS):
-            raise ModelError(
-                f"{type(self).__name__}: unit cannot be {self.unit!r}. "
-                f"{suggest(str(self.unit), LENGTHS)}"
-            )
+            choices = suggest(str(self.unit), LENGTHS)
+            raise ModelError(f"{type(self).__name__}: unit cannot be {self.unit!r}. {choices}")
 
     def _arguments(self) -> dict[str, Any]:
         return super()._arguments() | ({"unit": self.unit} if self.unit else {})
@@ -141,7 +139,8 @@ class Continuous(Prior):
 
     def _scaled(self, factor: float) -> dict[str, Any]:
         """The arguments that change when the parameter is multiplied by ``factor``."""
-        raise NotImplementedError
+        given = {name: x for name, x in self._arguments().items() if x is not None}
+        return {name: x * factor for name, x in given.items() if name not in ("shape", "unit")}
 
     def log_density(self, x: Floats) -> Floats:
         """Up to a constant, and within the support."""
@@ -160,13 +159,14 @@ class Continuous(Prior):
         raise NotImplementedError
 
     def encode(self) -> dict[str, Any]:
-        return {"family": self._engine_name, **super()._arguments()}
+        family = re.sub("(?<=[a-z])(?=[A-Z])", "_", type(self).__name__).lower()
+        return {"family": family, **super()._arguments()}
 
 
-@dataclass(frozen=True, repr=False)
 class _Bounded(Continuous):
     lower: float
     upper: float
+    _shape: ClassVar[str]
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -177,44 +177,36 @@ class _Bounded(Continuous):
     def support(self) -> tuple[float, float]:
         return self.lower, self.upper
 
-    def _scaled(self, factor: float) -> dict[str, Any]:
-        return {"lower": self.lower * factor, "upper": self.upper * factor}
+    def in_words(self) -> str:
+        return f"{self._shape} from {figure(self.lower, 4)} to {figure(self.upper, 4)}"
 
 
-@dataclass(frozen=True, repr=False)
 class Uniform(_Bounded):
     """Flat between two bounds."""
 
-    _engine_name = "uniform"
+    _shape = "uniform"
+    _signed = ("lower", "upper")
 
     def log_density(self, x: Floats) -> Floats:
         return np.zeros_like(x)
-
-    def in_words(self) -> str:
-        return f"uniform from {figure(self.lower, 4)} to {figure(self.upper, 4)}"
 
     def sample(self, rng: np.random.Generator) -> float:
         return float(rng.uniform(self.lower, self.upper))
 
 
-@dataclass(frozen=True, repr=False)
 class LogUniform(_Bounded):
     """Proportional to one over the parameter, between two bounds."""
 
-    _engine_name = "log_uniform"
-    _positive = ("lower",)
+    _shape = "reciprocal"
+    _signed = ("upper",)
 
     def log_density(self, x: Floats) -> Floats:
         return -np.log(x)
-
-    def in_words(self) -> str:
-        return f"reciprocal from {figure(self.lower, 4)} to {figure(self.upper, 4)}"
 
     def sample(self, rng: np.random.Generator) -> float:
         return math.exp(rng.uniform(math.log(self.lower), math.log(self.upper)))
 
 
-@dataclass(frozen=True, repr=False)
 class Normal(Continuous):
     """Normal, cut to the bounds given and to the values that the parameter can take."""
 
@@ -222,8 +214,7 @@ class Normal(Continuous):
     sd: float
     lower: float | None = None
     upper: float | None = None
-    _engine_name = "normal"
-    _positive = ("sd",)
+    _signed = ("mean", "lower", "upper")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -242,9 +233,6 @@ class Normal(Continuous):
     def avoids_zero(self) -> bool:
         return self.support[0] > 0 or self.mean > 4 * self.sd
 
-    def _scaled(self, factor: float) -> dict[str, Any]:
-        return {name: x * factor for name, x in vars(self).items() if isinstance(x, float)}
-
     def log_density(self, x: Floats) -> Floats:
         return -0.5 * ((x - self.mean) / self.sd) ** 2
 
@@ -254,18 +242,13 @@ class Normal(Continuous):
         return normal.inv_cdf(rng.uniform(normal.cdf(lower), normal.cdf(upper)))
 
 
-@dataclass(frozen=True, repr=False)
 class LogNormal(Continuous):
     """The log of the parameter is normal."""
 
     meanlog: float
     sdlog: float
-    _engine_name = "log_normal"
-    _positive = ("sdlog",)
-
-    @property
-    def avoids_zero(self) -> bool:
-        return True
+    _signed = ("meanlog",)
+    avoids_zero = True
 
     def _scaled(self, factor: float) -> dict[str, Any]:
         return {"meanlog": self.meanlog + math.log(factor)}
@@ -277,14 +260,11 @@ class LogNormal(Continuous):
         return float(rng.lognormal(self.meanlog, self.sdlog))
 
 
-@dataclass(frozen=True, repr=False)
 class Gamma(Continuous):
     """Gamma with mean ``shape / rate``."""
 
     shape: float
     rate: float
-    _engine_name = "gamma"
-    _positive = ("shape", "rate")
 
     @property
     def avoids_zero(self) -> bool:
@@ -300,21 +280,12 @@ class Gamma(Continuous):
         return float(rng.gamma(self.shape, 1 / self.rate))
 
 
-@dataclass(frozen=True, repr=False)
 class InverseGamma(Continuous):
     """One over the parameter is ``Gamma(shape, rate=scale)``."""
 
     shape: float
     scale: float
-    _engine_name = "inverse_gamma"
-    _positive = ("shape", "scale")
-
-    @property
-    def avoids_zero(self) -> bool:
-        return True
-
-    def _scaled(self, factor: float) -> dict[str, Any]:
-        return {"scale": self.scale * factor}
+    avoids_zero = True
 
     def log_density(self, x: Floats) -> Floats:
         return -(self.shape + 1) * np.log(x) - self.scale / x
@@ -323,23 +294,17 @@ class InverseGamma(Continuous):
         return self.scale / float(rng.gamma(self.shape))
 
 
-@dataclass(frozen=True, repr=False)
 class Beta(Continuous):
     """Beta with mean ``a / (a + b)``."""
 
     a: float
     b: float
-    _engine_name = "beta"
-    _positive = ("a", "b")
+    support = (0.0, 1.0)
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.unit:
             raise ModelError(f"{self}: a Beta prior is for a probability, which has no unit.")
-
-    @property
-    def support(self) -> tuple[float, float]:
-        return 0.0, 1.0
 
     @property
     def avoids_zero(self) -> bool:
@@ -352,16 +317,10 @@ class Beta(Continuous):
         return float(rng.beta(self.a, self.b))
 
 
-@dataclass(frozen=True, repr=False)
 class HalfCauchy(Continuous):
     """The positive half of a Cauchy distribution; its median is ``scale``."""
 
     scale: float
-    _engine_name = "half_cauchy"
-    _positive = ("scale",)
-
-    def _scaled(self, factor: float) -> dict[str, Any]:
-        return {"scale": self.scale * factor}
 
     def log_density(self, x: Floats) -> Floats:
         return -np.log1p((x / self.scale) ** 2)
@@ -370,12 +329,10 @@ class HalfCauchy(Continuous):
         return abs(float(rng.standard_cauchy())) * self.scale
 
 
-@dataclass(frozen=True, repr=False)
 class Dirichlet(Prior):
     """For shares that sum to one: one concentration for all of them, or one for each."""
 
     concentration: float | tuple[float, ...] = 1.0
-    _positive = ("concentration",)
 
     def __post_init__(self) -> None:
         if np.ndim(self.concentration) == 0:
@@ -392,7 +349,6 @@ class Dirichlet(Prior):
         return self.concentration
 
 
-@dataclass(frozen=True, repr=False)
 class OnAbundance(Prior):
     """A prior on N, proportional to ``Γ(N + shape) / N! · ratio^N``."""
 
@@ -400,7 +356,6 @@ class OnAbundance(Prior):
         raise NotImplementedError
 
 
-@dataclass(frozen=True, repr=False)
 class Flat(OnAbundance):
     """Every N is equally likely."""
 
@@ -411,7 +366,6 @@ class Flat(OnAbundance):
         return "flat"
 
 
-@dataclass(frozen=True, repr=False)
 class Reciprocal(OnAbundance):
     """Proportional to 1/N."""
 
@@ -422,13 +376,11 @@ class Reciprocal(OnAbundance):
         return "proportional to 1/N"
 
 
-@dataclass(frozen=True, repr=False)
 class NegativeBinomial(OnAbundance):
     """An informative prior on N. Its sd must exceed a Poisson's, the square root of the mean."""
 
     mean: float
     sd: float
-    _positive = ("mean", "sd")
 
     def __post_init__(self) -> None:
         super().__post_init__()

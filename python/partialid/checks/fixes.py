@@ -85,42 +85,41 @@ def _chances(fixes: pl.DataFrame) -> Floats:
     return chances
 
 
+def _some(fixes: pl.DataFrame, which: Bools) -> str:
+    total = counted(int(which.sum()), "telemetry fix", "telemetry fixes")
+    return f"{total} of {quoted(fixes['individual'].filter(which))}"
+
+
 def _check_strays(log: Log, fixes: pl.DataFrame) -> None:
     chances = _chances(fixes)
     for level, rarity, least_rise in _STRAY_LEVELS:
         stray = chances < rarity
         rise = _sigma(fixes) / _sigma(fixes.filter(~stray)) - 1 if stray.any() else 0.0
         if rise > least_rise:
-            numbered = fixes.with_columns(
-                pl.int_range(1, pl.len() + 1).over("individual").alias("n")
+            nth = pl.int_range(1, pl.len() + 1).over("individual").alias("n")
+            name, time, number = fixes.select("individual", "time", nth).filter(stray).row(0)
+            when = f"at {time}" if time else f"fix number {number}"
+            cause = (
+                f"{_some(fixes, stray)} lay far from the rest of the collar's, which raises the "
+                f"collars' sigma by {rise:.0%}. The first is {name}'s {when}."
             )
-            name, time, number = numbered.filter(stray).select("individual", "time", "n").row(0)
-            log.add(
-                level,
-                "stray-fixes",
-                (),
-                f"{counted(int(stray.sum()), 'telemetry fix', 'telemetry fixes')} of "
-                f"{quoted(fixes['individual'].filter(stray))} lay far from the rest of the "
-                f"collar's, which raises the collars' sigma by {rise:.0%}. The first is "
-                f"{name}'s {f'at {time}' if time else f'fix number {number}'}.",
-                "Check their coordinates, and delete those of an error or of a dispersal.",
-            )
+            remedy = "Check their coordinates, and delete those of an error or of a dispersal."
+            log.add(level, "stray-fixes", (), cause, remedy)
             return
 
 
-def _check_reach(log: Log, fixes: pl.DataFrame, space: Space) -> None:
-    xy = fixes.select("x", "y").to_numpy()
+def beyond(space: Space, xy: Floats) -> Floats:
+    """How far each point lies outside the rectangle around the state space."""
     low, high = np.reshape(space.bounds, (2, 2))
-    beyond = np.hypot(*np.maximum(np.maximum(low - xy, xy - high), 0).T)
-    if (far := beyond > np.hypot(*(high - low)) / 2).any():
-        log.warn(
-            "stray-fixes",
-            (),
-            f"{counted(int(far.sum()), 'telemetry fix', 'telemetry fixes')} of "
-            f"{quoted(fixes['individual'].filter(far))} lie far outside the state space.",
-            "Check their coordinates and units, and delete those of a dispersal: they inflate "
-            "sigma.",
-        )
+    return np.asarray(np.hypot(*np.maximum(np.maximum(low - xy, xy - high), 0).T))
+
+
+def _check_reach(log: Log, fixes: pl.DataFrame, space: Space) -> None:
+    xy, (low, high) = fixes.select("x", "y").to_numpy(), np.reshape(space.bounds, (2, 2))
+    if (far := beyond(space, xy) > np.hypot(*(high - low)) / 2).any():
+        cause = f"{_some(fixes, far)} lie far outside the state space."
+        remedy = "Check their coordinates and units, and delete those of a dispersal"
+        log.warn("stray-fixes", (), cause, f"{remedy}: they inflate sigma.")
 
 
 def check_fixes(log: Log, fixes: pl.DataFrame, space: Space) -> None:

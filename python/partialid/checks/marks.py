@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from partialid.checks.fixes import beyond
 from partialid.data import marks
 from partialid.data.arrays import Bools, Floats
 from partialid.data.log import Log
@@ -22,16 +23,14 @@ def check_marks(log: Log, design: Design, records: Records, space: Space | None)
         bare = ~shares[listed].any(axis=0)[records.occasion_index]
         bare &= (records.detections["status"] == "marked").to_numpy()
         if (bare := bare & (records.individual_index < 0)).any():
-            log.error(
-                "no-mark-worn",
-                records.origins.at(bare),
-                f"{counted(int(bare.sum()), 'sample')} of a marked animal fell when no animal on "
-                "the roster wore a mark.",
-                "Correct the status, the date, or the roster's from and to.",
-            )
+            samples = counted(int(bare.sum()), "sample")
+            cause = f"{samples} of a marked animal fell when no animal on the roster wore a mark."
+            remedy = "Correct the status, the date, or the roster's from and to."
+            log.error("no-mark-worn", records.origins.at(bare), cause, remedy)
     if design.marking is not None:
         _check_captures(log, design.marking, records, listed)
-        _check_traps(log, design, design.marking, space)
+        if space is not None:
+            _check_traps(log, design.marking, space, design.units)
 
 
 def _check_identities(log: Log, records: Records, listed: Bools) -> None:
@@ -47,10 +46,8 @@ def _check_identities(log: Log, records: Records, listed: Bools) -> None:
             "Correct the status, or clear the ID: only marked animals can be identified. If the "
             f"column is not the status of a mark, give {option('columns', {'status': None})}.",
         )
-    if (
-        listed.any()
-        and (lost := ~np.append(listed, True)[records.individual_index] & ~unmarked).any()
-    ):
+    lost = ~np.append(listed, True)[records.individual_index] & ~unmarked
+    if listed.any() and lost.any():
         roster = records.individuals["individual"].filter(listed).to_list()
         log.error(
             "not-on-roster",
@@ -68,10 +65,8 @@ def _spans(design: Design, records: Records) -> tuple[Floats, Floats]:
         return first, first + 1
     day = records.detections["timestamp"].cast(pl.Int64).to_numpy() / 1000 // DAY * DAY
     steps = np.arange(len(design.edges))
-    begin, end = (
-        np.clip(np.interp(moment, design.edges, steps), first, first + 1)
-        for moment in (day, day + DAY)
-    )
+    begin = np.clip(np.interp(day, design.edges, steps), first, first + 1)
+    end = np.clip(np.interp(day + DAY, design.edges, steps), first, first + 1)
     agree = begin < end  # Records that have occasion numbers are placed by those.
     return np.where(agree, begin, first), np.where(agree, end, first + 1)
 
@@ -93,14 +88,12 @@ def _check_spells(log: Log, design: Design, records: Records, shares: Floats) ->
         ("seen-after-loss", begun & ~inside, "after its mark was lost", "to"),
     ):
         if wrong.any():
+            names = quoted(records.detections["individual"].filter(wrong))
+            on_roster = spells.at(np.isin(owner, records.individual_index[wrong]))
             log.error(
                 code,
-                (
-                    *records.origins.at(wrong),
-                    spells.at(np.isin(owner, records.individual_index[wrong])),
-                ),
-                f"Individual {quoted(records.detections['individual'].filter(wrong))} was "
-                f"identified {when}.",
+                (*records.origins.at(wrong), on_roster),
+                f"Individual {names} was identified {when}.",
                 f"Correct the record or the roster's {column!r}. If the animal was recognised "
                 "without its mark, clear the ID and make the status unmarked.",
             )
@@ -129,22 +122,16 @@ def _check_captures(log: Log, traps: Design, records: Records, listed: Bools) ->
         )
     effort = traps.effort[rows["station_index"].to_numpy(), rows["occasion"].to_numpy() - 1]
     if (shut := effort == 0).any():
-        log.error(
-            "trap-closed",
-            captures.at(shut),
-            f"{counted(int(shut.sum()), 'capture')} fell when the trap was not set "
-            f"({quoted(rows['station'].filter(shut))}).",
-            "Correct the capture, or the marking operation.",
-        )
+        total, names = counted(int(shut.sum()), "capture"), quoted(rows["station"].filter(shut))
+        cause = f"{total} fell when the trap was not set ({names})."
+        remedy = "Correct the capture, or the marking operation."
+        log.error("trap-closed", captures.at(shut), cause, remedy)
     times = rows.select(pl.len().over("individual", "station_index", "occasion")).to_series()
     if len(rows) and (again := ~shut & (times.to_numpy() > np.ceil(effort))).any():
-        log.error(
-            "repeated-capture",
-            captures.at(again),
-            f"Individual {quoted(rows['individual'].filter(again))} was captured more than once "
-            "at one trap on one occasion.",
-            "Keep one row for each animal, trap and occasion.",
-        )
+        names = quoted(rows["individual"].filter(again))
+        cause = f"Individual {names} was captured more than once at one trap on one occasion."
+        remedy = "Keep one row for each animal, trap and occasion."
+        log.error("repeated-capture", captures.at(again), cause, remedy)
     if (uncaught := listed & ~np.isin(np.arange(len(listed)), index)).any():
         log.warn(
             "never-captured",
@@ -155,20 +142,15 @@ def _check_captures(log: Log, traps: Design, records: Records, listed: Bools) ->
         )
 
 
-def _check_traps(log: Log, design: Design, traps: Design, space: Space | None) -> None:
-    if space is None:
+def _check_traps(log: Log, traps: Design, space: Space, units: str) -> None:
+    gaps = beyond(space, traps.xy)
+    if not (far := gaps > 0).any():
         return
-    low, high = np.reshape(space.bounds, (2, 2))
-    beyond = np.hypot(*np.maximum(np.maximum(low - traps.xy, traps.xy - high), 0).T)
-    if (far := beyond > 0).any():
-        apart = beyond.max() > (high - low).max()
-        log.add(
-            "error" if apart else "warning",
-            "traps-outside",
-            traps.at(far),
-            f"Marking trap {quoted(traps.stations['station'].filter(far))} lies up to "
-            f"{beyond.max():,.4g} {design.units} outside the state space.",
-            "Give the traps in the coordinates and units of the stations."
-            if apart
-            else "Widen the state space, so that it holds every animal that could be caught.",
-        )
+    names = quoted(traps.stations["station"].filter(far))
+    cause = f"Marking trap {names} lies up to {gaps.max():,.4g} {units} outside the state space."
+    if gaps.max() > np.ptp(np.reshape(space.bounds, (2, 2)), axis=0).max():
+        remedy = "Give the traps in the coordinates and units of the stations."
+        log.error("traps-outside", traps.at(far), cause, remedy)
+    else:
+        remedy = "Widen the state space, so that it holds every animal that could be caught."
+        log.warn("traps-outside", traps.at(far), cause, remedy)

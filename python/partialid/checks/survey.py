@@ -3,14 +3,14 @@
 import numpy as np
 import shapely
 
-from partialid.checks.fixes import check_fixes
+from partialid.checks.fixes import beyond, check_fixes
 from partialid.checks.marks import check_marks
 from partialid.data import pixels, projection
 from partialid.data.arrays import Bools, Floats, Ints, n_distinct, rows_with
 from partialid.data.log import Log
 from partialid.data.marks import parts_in
-from partialid.data.notes import Place
-from partialid.data.parts import Design, Parts, Records, movement, pooled_movement
+from partialid.data.notes import Level, Place
+from partialid.data.parts import Design, Parts, Records, movement, pooled_movement, visits
 from partialid.data.report import Report
 from partialid.data.sessions import Sessions
 from partialid.data.state_space import Space
@@ -37,22 +37,15 @@ def check_session(log: Log, design: Design, records: Records, space: Space | Non
 def check_together(log: Log, parts: Parts, space: Space | None) -> None:
     """What the records say about movement, which sessions show only together."""
     _check_live_traps(log, parts)
-    spread, moves = pooled_movement(parts)
-    width, units = space and space.distance, parts[0][0].units
-    if (
-        isinstance(width, float)
-        and moves
-        and width < 2 * spread
-        and not (space and space.is_whole_world)
-        and not any(problem.code == "buffer-units" for problem in log.report())
-    ):
-        log.warn(
-            "small-buffer",
-            (),
+    if space is None or space.distance is None or space.is_whole_world:
+        return
+    width, spread, units = space.distance, pooled_movement(parts)[0], parts[0][0].units
+    if width < 2 * spread and all(problem.code != "buffer-units" for problem in log.report()):
+        cause = (
             f"The buffer is {width:,g} {units}, but recaptures spread over about {number(spread)} "
-            f"{units}; a small buffer inflates density.",
-            f"Use about {number(4 * spread)} {units} or more.",
+            f"{units}; a small buffer inflates density."
         )
+        log.warn("small-buffer", (), cause, f"Use about {number(4 * spread)} {units} or more.")
 
 
 def check_operation(log: Log, design: Design, records: Records) -> None:
@@ -68,7 +61,7 @@ def check_operation(log: Log, design: Design, records: Records) -> None:
                 f"{option('off_days', 'keep')} or {option('off_days', 'drop')}."
             )
             log.error("off-days", at(off), cause, remedy)
-    if "flank" in detections.columns:
+    if records.has_flanks:
         station = records.station_index
         cell = (station, records.occasion_index)
         unpaired = np.where(
@@ -94,8 +87,7 @@ def check_operation(log: Log, design: Design, records: Records) -> None:
 
 
 def _recaptured(design: Design, records: Records) -> bool:
-    identified = records.individual_index >= 0
-    history, occasion = records.individual_index[identified], records.occasion_index[identified]
+    history, _, occasion = visits(design, records)
     return n_distinct(history * design.effort.shape[1] + occasion) > n_distinct(history)
 
 
@@ -109,47 +101,40 @@ def check_recaptures(log: Log, parts: Parts) -> None:
         remedy = "Only a model for unidentified samples can use them."
         log.warn("no-recaptures", files, "No record has an individual ID.", remedy)
     elif not pooled_movement(parts)[1]:
-        again = any(_recaptured(*part) for part in parts)
-        log.warn(
-            "no-spatial-recaptures" if again else "no-recaptures",
-            files,
-            "No animal was recorded at a second station, so the data say little about sigma."
-            if again
-            else "No animal was recaptured, so the data cannot tell few animals from many.",
+        remedy = (
             "Check that IDs are shared between stations and occasions; otherwise a fit needs "
-            "informative priors or max_abundance.",
+            "informative priors or max_abundance."
         )
+        if any(_recaptured(*part) for part in parts):
+            cause = "No animal was recorded at a second station, so the data say little about sigma"
+            log.warn("no-spatial-recaptures", files, f"{cause}.", remedy)
+        else:
+            cause = "No animal was recaptured, so the data cannot tell few animals from many."
+            log.warn("no-recaptures", files, cause, remedy)
 
 
 def _coincidences(design: Design, records: Records) -> tuple[int, float]:
     """Pairs of one animal's records at two stations on one occasion: as seen, and by chance."""
     n_stations, n_occasions = design.effort.shape
-    cells = (
-        records.individual_index * n_stations + records.station_index
-    ) * n_occasions + records.occasion_index
-    place, occasion = np.divmod(np.unique(cells[records.individual_index >= 0]), n_occasions)
-    history = place // n_stations
+    history, station, occasion = visits(design, records)
 
     def pairs(keys: Ints) -> int:
         sizes = np.unique(keys, return_counts=True)[1]
         return int((sizes * (sizes - 1)).sum()) // 2
 
     seen = pairs(history * n_occasions + occasion)
-    if seen or not len(place):
+    if seen or not len(history):
         return seen, 0.0
     # Two stations that never work at once cannot both record an animal on one occasion.
-    weights = np.bincount(occasion, minlength=n_occasions) / np.maximum(
-        design.effort.sum(axis=0), 1e-9
-    )
-    shares = (design.effort * weights)[place % n_stations]
+    effort = np.maximum(design.effort.sum(axis=0), 1e-9)
+    shares = (design.effort * (np.bincount(occasion, minlength=n_occasions) / effort))[station]
     shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
 
     def overlap(keys: Ints) -> float:
-        return float(
-            (np.add.reduceat(shares, np.flatnonzero(np.diff(keys, prepend=-1))) ** 2).sum()
-        )
+        starts = np.flatnonzero(np.diff(keys, prepend=-1))
+        return float((np.add.reduceat(shares, starts) ** 2).sum())
 
-    return 0, (overlap(history) - overlap(place)) / 2
+    return 0, (overlap(history) - overlap(history * n_stations + station)) / 2
 
 
 def _check_live_traps(log: Log, parts: Parts) -> None:
@@ -161,7 +146,7 @@ def _check_live_traps(log: Log, parts: Parts) -> None:
     remedy = "Fit live-trap data with a multi-catch model, such as secr's."
     if design.detector in ("multi", "single"):
         log.error("live-traps", Place(design.file), f"The detectors are live traps. {harm}", remedy)
-    elif design.detector is None and "flank" not in records.detections.columns:
+    elif design.detector is None and not records.has_flanks:
         seen, expected = np.sum([_coincidences(*part) for part in parts], axis=0)
         if not seen and expected > _SURPRISING:
             log.error(
@@ -181,14 +166,14 @@ def _check_pause(log: Log, design: Design) -> None:
     stops, starts = design.edges[worked[:-1] + 1], design.edges[worked[1:]]
     longest = int(np.argmax(starts - stops))
     if starts[longest] - stops[longest] >= SEASON_DAYS * DAY:
+        stop, start = show_time(stops[longest]), show_time(starts[longest])
         log.error(
             "long-pause",
             Place(design.file),
-            f"No station worked from {show_time(stops[longest])} until "
-            f"{show_time(starts[longest])}, "
-            "yet the periods before and after count as one session of one closed population.",
+            f"No station worked from {stop} until {start}, yet the periods before and after count "
+            "as one session of one closed population.",
             "Give each period a session of its own, or keep one period, as in "
-            f"{option('start', show_time(starts[longest]))}.",
+            f"{option('start', start)}.",
         )
 
 
@@ -197,9 +182,8 @@ def _check_covariates(log: Log, design: Design) -> None:
     for column in design.stations:
         if column.null_count():
             where = design.at(column.is_null().to_numpy())
-            log.add(
-                "note", "blank-covariate", where, f"Covariate {column.name!r} is blank.", remedy
-            )
+            cause = f"Covariate {column.name!r} is blank."
+            log.add("note", "blank-covariate", where, cause, remedy)
 
 
 def _check_scale(log: Log, design: Design) -> None:
@@ -211,18 +195,14 @@ def _check_scale(log: Log, design: Design) -> None:
     sizes = np.abs(xy).max(axis=0)
     in_range = sizes.max() <= 180 and sizes.min() <= 90
     if in_range and 0 < step < 0.1 and sizes.max() > 3 * extent and design.crs is None:
-        log.add(
-            "error" if units == "m" or step < 0.05 else "warning",
-            "degrees",
-            where,
-            f"{apart}, and x and y look like degrees.",
-            f"If they are, name the columns longitude and latitude, or give "
-            f"{option('crs', 'EPSG:4326')}.",
-        )
+        level: Level = "error" if units == "m" or step < 0.05 else "warning"
+        crs = option("crs", "EPSG:4326")
+        remedy = f"If they are, name the columns longitude and latitude, or give {crs}."
+        log.add(level, "degrees", where, f"{apart}, and x and y look like degrees.", remedy)
     elif units == "km" and (step >= 50 or extent > 20_000):
         level = "error" if step >= 200 or extent > 20_000 else "warning"
         remedy = f"If the coordinates are in metres, give {option('units', 'm')}."
-        log.add(level, "units", where, f"{apart}.", remedy)  # type: ignore[arg-type]
+        log.add(level, "units", where, f"{apart}.", remedy)
     elif units == "m" and 0 < step < 5:
         remedy = f"If the coordinates are in kilometres, give {option('units', 'km')}."
         log.warn("units", where, f"{apart}.", remedy)
@@ -230,22 +210,15 @@ def _check_scale(log: Log, design: Design) -> None:
         distance = np.hypot(*(xy - np.median(xy, axis=0)).T)
         far = distance > max(50 * np.median(distance), 50 * step)
         if 0 < far.sum() <= max(1, len(xy) // 10):
-            log.warn(
-                "stray-station",
-                design.at(far),
-                f"Station {quoted(design.stations['station'].filter(far))} lies "
-                f"{distance[far].max():,.0f} {units} from the others.",
-                "Check for a missing digit or sign, swapped x and y, or another UTM zone.",
-            )
+            names = quoted(design.stations["station"].filter(far))
+            cause = f"Station {names} lies {distance[far].max():,.0f} {units} from the others."
+            remedy = "Check for a missing digit or sign, swapped x and y, or another UTM zone."
+            log.warn("stray-station", design.at(far), cause, remedy)
     if design.crs is not None and (error := projection.distortion(xy, design.crs, units)) > 0.02:
         amount = f"distorts areas by {error:.0%}" if error < 10 else "does not reach"
-        log.add(
-            "error" if error > 0.1 else "warning",
-            "crs",
-            where,
-            f"{projection.describe(design.crs)} {amount} where the stations are.",
-            "Check the coordinate system, the units, and whether x and y are swapped.",
-        )
+        cause = f"{projection.describe(design.crs)} {amount} where the stations are."
+        remedy = "Check the coordinate system, the units, and whether x and y are swapped."
+        log.add("error" if error > 0.1 else "warning", "crs", where, cause, remedy)
 
 
 def _inside(space: Space, xy: Floats) -> Bools:
@@ -264,9 +237,8 @@ def _check_buffer(log: Log, design: Design, width: float) -> None:
     if units == "m" and 0 < width < min(step / 30, 100):
         log.error("buffer-units", (), f"{said}, and stations are {step:,.0f} m apart.", remedy)
     elif step and width > max(20 * extent, 200_000 / METRES[units]):
-        log.error(
-            "buffer-units", (), f"{said}, and stations span {number(extent)} {units}.", remedy
-        )
+        cause = f"{said}, and stations span {number(extent)} {units}."
+        log.error("buffer-units", (), cause, remedy)
 
 
 def _check_reach(log: Log, design: Design, records: Records, space: Space) -> None:
@@ -275,9 +247,8 @@ def _check_reach(log: Log, design: Design, records: Records, space: Space) -> No
     if not reach or not len(records.working) or space.area < np.pi * reach**2:
         return
     points = shapely.points(space.sample(400, 0))
-    near = shapely.STRtree(shapely.points(design.xy)).query_nearest(
-        points, reach, all_matches=False
-    )
+    stations = shapely.STRtree(shapely.points(design.xy))
+    near = stations.query_nearest(points, reach, all_matches=False)
     if (share := 1 - near.shape[1] / len(points)) > 0.5:
         width = f"{float(f'{reach:.2g}'):g}{design.units}"
         log.warn(
@@ -303,7 +274,7 @@ def _check_state_space(log: Log, design: Design, records: Records, space: Space)
         return
     low, high = np.reshape(space.bounds, (2, 2))
     if outside.all():
-        gap = np.hypot(*np.maximum(np.maximum(low - xy, xy - high), 0).T).min()
+        gap = beyond(space, xy).min()
         mistakes = {
             "x and y are swapped in one of them. Swap the two columns' names.": xy[:, ::-1],
             "the stations are in km and the state space in m. Use one unit.": xy * 1000,
@@ -311,15 +282,11 @@ def _check_state_space(log: Log, design: Design, records: Records, space: Space)
         }
         fits = [why for why, moved in mistakes.items() if _inside(space, moved).mean() > 0.5]
         if gap > max(np.ptp(xy, axis=0).max(), (high - low).max()) or (fits and gap > 0):
-            log.error(
-                "state-space-apart",
-                Place(design.file),
-                f"The stations (near {xy[0, 0]:,.7g}, {xy[0, 1]:,.7g}) are far from the state "
-                f"space (near {low[0]:,.7g}, {low[1]:,.7g}).",
-                f"It seems that {fits[0]}"
-                if fits
-                else "Put both in one coordinate system and unit.",
-            )
+            here, there = ("near {:,.7g}, {:,.7g}".format(*point) for point in (xy[0], low))
+            cause = f"The stations ({here}) are far from the state space ({there})."
+            usual = "Put both in one coordinate system and unit."
+            remedy = f"It seems that {fits[0]}" if fits else usual
+            log.error("state-space-apart", Place(design.file), cause, remedy)
             return
     log.warn(
         "stations-outside",

@@ -20,9 +20,8 @@ from partialid.wording import option, quoted
 def require_alike(sessions: Sequence[Session]) -> None:
     for what in ("units", "crs", "methods"):
         if len(found := {getattr(session.design, what) for session in sessions}) > 1:
-            raise DataError(
-                f"The sessions differ in their {what} ({quoted(found)}). Make them alike."
-            )
+            cause = f"The sessions differ in their {what} ({quoted(found)})."
+            raise DataError(f"{cause} Make them alike.")
     if len({session.has_flanks for session in sessions if len(session.records.working)}) > 1:
         raise DataError("Some sessions have flanks and others have none. Give all a flank column.")
     bare = [
@@ -40,31 +39,20 @@ def require_alike(sessions: Sequence[Session]) -> None:
 def _shared_traits(records: Sequence[Records]) -> list[str]:
     """The traits of any session, less the columns that vary within an animal in another."""
     names = dict.fromkeys(name for own in records for name in own.individuals.columns[3:])
-    return [
-        name
-        for name in names
-        if not any(
-            name in own.others.columns
-            and name not in own.individuals.columns
-            and own.others[name].filter(own.individual_index >= 0).count()
-            for own in records
-        )
-    ]
+    for own in records:
+        for name in (names.keys() & own.others.columns) - set(own.individuals.columns):
+            if own.others[name].filter(own.individual_index >= 0).count():
+                del names[name]
+    return list(names)
 
 
 def _one_catalogue(log: Log, records: Sequence[Records]) -> list[Records]:
     """An ID complete in any session is complete in all, and so with a trait that is known."""
     traits = _shared_traits(records)
-    side, animal = pl.col("side"), ["individual", "side"]
-    every = pl.concat([own.individuals for own in records], how="diagonal").select(
-        "individual",
-        pl.when((side == "complete").any().over("individual"))
-        .then(pl.lit("complete"))
-        .otherwise(side)
-        .alias("side"),
-        "marked",
-        *traits,
-    )
+    animal, is_complete = ["individual", "side"], (pl.col("side") == "complete").any()
+    side = pl.when(is_complete.over("individual")).then(pl.lit("complete")).otherwise("side")
+    every = pl.concat([own.individuals for own in records], how="diagonal")
+    every = every.select("individual", side.alias("side"), "marked", *traits)
     if "sex" in traits:
         torn = every.filter(pl.col("sex").drop_nulls().n_unique().over(animal) > 1)
         if len(torn):
@@ -92,19 +80,16 @@ def _same_columns(frames: Sequence[pl.DataFrame]) -> list[pl.DataFrame]:
         return list(frames)
     kinds: dict[str, set[Any]] = {}
     for column in (column for frame in frames for column in frame):
-        kinds.setdefault(column.name, set()).update(
-            [column.dtype] if column.count() or not len(column) else []
-        )
+        found = kinds.setdefault(column.name, set())
+        if column.count() or not len(column):
+            found.add(column.dtype)
     types = {name: found.pop() if len(found) == 1 else pl.String for name, found in kinds.items()}
-    return [
-        pl.DataFrame(
-            frame[name].cast(kind)
-            if name in frame.columns
-            else pl.Series(name, [None] * frame.height, kind)
-            for name, kind in types.items()
-        )
-        for frame in frames
-    ]
+
+    def column_of(frame: pl.DataFrame, name: str) -> pl.Series:
+        own = frame[name] if name in frame.columns else pl.Series(name, [None] * frame.height)
+        return own.cast(types[name])
+
+    return [pl.DataFrame(column_of(frame, name) for name in types) for frame in frames]
 
 
 def alike(log: Log, sessions: Sequence[Session]) -> tuple[Session, ...]:

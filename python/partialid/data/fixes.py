@@ -22,11 +22,9 @@ def no_fixes() -> pl.DataFrame:
 def tally(source: str, sessions: Sequence[tuple[pl.DataFrame, pl.DataFrame]]) -> str:
     """The note on the fixes, from those of each session and its individuals."""
     collared = {name for fixes, _ in sessions for name in fixes["individual"]}
-    linked = {
-        name
-        for fixes, known in sessions
-        for name in {*fixes["individual"]} & {*known["individual"]}
-    }
+    linked: set[str] = set()
+    for fixes, known in sessions:
+        linked |= {*fixes["individual"]} & {*known["individual"]}
     total = counted(sum(len(fixes) for fixes, _ in sessions), "fix", "fixes")
     source = re.sub("^the ", "The ", source)
     return (

@@ -37,9 +37,8 @@ def marking(design: Design, records: Records) -> Marking | None:
     index = rows_of(records, captures["individual"])
     counts = np.zeros((records.individuals.height, traps.stations.height), dtype=np.int64)
     np.add.at(counts, (index[index >= 0], captures["station_index"].to_numpy()[index >= 0]), 1)
-    return Marking(
-        traps.stations.clone(), frozen(traps.effort), captures, frozen(index), frozen(counts)
-    )
+    stations = traps.stations.clone()
+    return Marking(stations, frozen(traps.effort), captures, frozen(index), frozen(counts))
 
 
 def worn(records: Records, n_occasions: int) -> Floats:
@@ -60,17 +59,11 @@ def worn(records: Records, n_occasions: int) -> Floats:
 def roster(records: Records, n_occasions: int) -> pl.DataFrame:
     """A row for each spell. A mark that was never worn has neither `from` nor `to`."""
     start, stop = pl.col("start").fill_null(0), pl.col("stop").fill_null(n_occasions)
-    spells = (
-        records.individuals.filter("marked")
-        .select("individual")
-        .join(records.spells.rows, on="individual", how="left")
-        .sort("individual", "start")
-    )
+    marked = records.individuals.filter("marked").select("individual")
+    spells = marked.join(records.spells.rows, on="individual", how="left")
     ends = {"from": start.floor() + 1, "to": stop.ceil()}
-    return spells.select(
-        "individual",
-        *(pl.when(stop > start).then(end).cast(pl.Int64).alias(k) for k, end in ends.items()),
-    )
+    columns = [pl.when(stop > start).then(end).cast(pl.Int64).alias(k) for k, end in ends.items()]
+    return spells.sort("individual", "start").select("individual", *columns)
 
 
 def parts_in(design: Design, records: Records) -> tuple[str, ...]:
@@ -89,12 +82,10 @@ def parts_in(design: Design, records: Records) -> tuple[str, ...]:
 
 def without(design: Design, records: Records) -> tuple[Design, Records]:
     """The same survey as other models see it."""
-    return replace(design, marking=None), replace(
-        records,
-        detections=records.detections.drop("status") if records.has_status else records.detections,
-        spells=records.spells.of([]),
-        captures=records.captures.of([]),
-    )
+    if records.has_status:
+        records = replace(records, detections=records.detections.drop("status"))
+    records = replace(records, spells=records.spells.of([]), captures=records.captures.of([]))
+    return replace(design, marking=None), records
 
 
 def fingerprinted(design: Design, records: Records) -> list[object]:

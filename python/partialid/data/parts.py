@@ -56,10 +56,8 @@ class Design:
     def period(self) -> tuple[date, date] | None:
         if self.edges is None:
             return None
-        first, last = (
-            date.fromisoformat(show_time(t)[:10]) for t in (self.edges[0], self.edges[-1] - 1)
-        )
-        return first, last
+        first, last = show_time(self.edges[0]), show_time(self.edges[-1] - 1)
+        return date.fromisoformat(first[:10]), date.fromisoformat(last[:10])
 
     def at(self, which: ArrayLike) -> Place:
         return Place.of(self.file, self.rows[np.asarray(which)])
@@ -80,9 +78,8 @@ class Origins:
     def at(self, which: ArrayLike) -> tuple[Place, ...]:
         index = np.atleast_1d(which)
         some = self.take(index if index.dtype == np.bool_ else index.astype(np.int64))
-        return tuple(
-            Place.of(self.files[file], some.row[some.file == file]) for file in np.unique(some.file)
-        )
+        files = np.unique(some.file)
+        return tuple(Place.of(self.files[k], some.row[some.file == k]) for k in files)
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,16 +150,20 @@ class Records:
         return np.asarray(self.detections["occasion"].to_numpy() - 1)
 
 
+def visits(design: Design, records: Records) -> tuple[Ints, Ints, Ints]:
+    """The distinct triples of history, station and occasion among identified records, in order."""
+    n_stations, n_occasions = design.effort.shape
+    places = records.individual_index * n_stations + records.station_index
+    cells = places * n_occasions + records.occasion_index
+    place, occasion = np.divmod(np.unique(cells[records.individual_index >= 0]), n_occasions)
+    return place // n_stations, place % n_stations, occasion
+
+
 @lru_cache(maxsize=1)  # Several checks ask in turn.
 def movement(design: Design, records: Records) -> tuple[float, int]:
     """The root pooled spatial variance, a rough sigma, and the number of moves behind it."""
-    identified = records.individual_index >= 0
-    history, station = records.individual_index[identified], records.station_index[identified]
-    # One point for each animal, station and occasion, so that bursts do not shrink the spread.
-    n_stations, n_occasions = design.effort.shape
-    cells = (history * n_stations + station) * n_occasions + records.occasion_index[identified]
-    _, once = np.unique(cells, return_index=True)
-    history, xy = history[once], design.xy[station[once]]
+    history, station, _ = visits(design, records)  # So that bursts do not shrink the spread.
+    xy = design.xy[station]
     _, first, which, sizes = np.unique(
         history, return_index=True, return_inverse=True, return_counts=True
     )

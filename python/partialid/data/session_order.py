@@ -12,9 +12,8 @@ from partialid.data.session import Session
 
 def natural(name: str) -> list[Any]:
     """A key that puts "2" before "10"."""
-    return [
-        int(part) if k % 2 else part.casefold() for k, part in enumerate(re.split("([0-9]+)", name))
-    ]
+    parts = re.split("([0-9]+)", name)
+    return [int(part) if k % 2 else part.casefold() for k, part in enumerate(parts)]
 
 
 def _first_day(session: Session) -> date | None:
@@ -31,15 +30,10 @@ def _numbers(name: str) -> list[int]:
     return [int(number) for number in sorted(numbers, key=lambda number: len(number) != 4)]
 
 
-def _years(names: Sequence[str], table: pl.DataFrame | None) -> dict[str, float]:
+def _years(names: Sequence[str], table: pl.DataFrame) -> dict[str, float]:
     """Each session's year, if its table or its name gives that for all."""
-    years = None if table is None else table.get_column("year", default=None)
-    if (
-        table is not None
-        and years is not None
-        and years.dtype.is_numeric()
-        and not years.has_nulls()
-    ):
+    years = table.get_column("year", default=None)
+    if years is not None and years.dtype.is_numeric() and not years.has_nulls():
         return dict(zip(table["session"], years, strict=True))
     are_years = all(re.fullmatch("(19|20)[0-9]{2}", name) for name in names)
     return {name: float(name) for name in names} if are_years else {}
@@ -52,14 +46,13 @@ def order_of(sessions: Mapping[str, Session], table: pl.DataFrame | None) -> tup
     """
     days = {name: _first_day(session) for name, session in sessions.items()}
     days = days if all(days.values()) else {}
+    table = pl.DataFrame({"session": []}) if table is None else table
     years = _years(list(sessions), table)
-    rows = {} if table is None else {name: row for row, name in enumerate(table["session"])}
+    rows = {name: row for row, name in enumerate(table["session"])}
     numbers = {name: tuple(_numbers(name)) for name in sessions}
     numbers = numbers if all(numbers.values()) else {}
-    keys = {
-        name: (days.get(name), years.get(name), rows.get(name), numbers.get(name))
-        for name in sessions
-    }
+    clues: list[Mapping[str, Any]] = [days, years, rows, numbers]
+    keys = {name: tuple(clue.get(name) for clue in clues) for name in sessions}
     is_ordered = len(set(keys.values())) == len(sessions)
     if not is_ordered and len(set(days.values())) < 2:
         return sorted(sessions, key=natural), False

@@ -32,11 +32,8 @@ def _equals(frame: pl.DataFrame, name: str, wanted: Any) -> pl.Expr:
         stated = [spellings.get(plain(str(value)), str(value)) for value in stated]
         present = frame[name].drop_nulls().unique(maintain_order=True).to_list()
         if name not in ("individual", "station"):
-            stated = [
-                own
-                for v in stated
-                for own in [p for p in present if p.casefold() == v.casefold()] or [v]
-            ]
+            folded = {value.casefold() for value in stated}
+            stated += [own for own in present if own.casefold() in folded]
     else:
         stated = [_typed(value) if isinstance(value, str) else value for value in stated]
     if frame[name].dtype.is_float():
@@ -109,9 +106,9 @@ def filter_records(
     kept, unknown = _holds(joined, condition)
     # A marked animal needs no records, so it goes only if the condition is about animals.
     about_animals = set(used) <= set(animals.columns)
-    marked = animals["marked"].to_numpy() & (
-        _holds(animals, condition)[0] if about_animals else True
-    )
+    marked = animals["marked"].to_numpy()
+    if about_animals:
+        marked = marked & _holds(animals, condition)[0]
     subset = some_records(records, kept, marked)
     if about_animals and len(fixes := records.telemetry):
         collars = fixes.join(animals[:, :3], on="individual", how="left", maintain_order="left")
@@ -123,18 +120,12 @@ def filter_records(
 def some_records(records: Records, kept: Bools, also: Bools) -> Records:
     """Some of the records, with their histories and `also` those that are flagged."""
     animals = records.individuals
-    stays = also | (
-        np.bincount(records.individual_index[kept] + 1, minlength=animals.height + 1)[1:] > 0
-    )
+    stays = also | np.isin(np.arange(animals.height), records.individual_index[kept])
     gone = set(animals["individual"].filter(~stays))
-    spells, captures = (
-        listing.of([name for name in listing.rows["individual"] if name not in gone])
-        for listing in (records.spells, records.captures)
-    )
     return replace(
         records,
-        spells=spells,
-        captures=captures,
+        spells=records.spells.of(list(set(records.spells.rows["individual"]) - gone)),
+        captures=records.captures.of(list(set(records.captures.rows["individual"]) - gone)),
         detections=records.detections.filter(kept),
         origins=records.origins.take(kept),
         working=records.working[kept],
@@ -161,14 +152,13 @@ def require_values(frames: Sequence[pl.DataFrame], values: Mapping[str, Any]) ->
     """Refuse a word that is in none of the frames, since it is likely to be a slip."""
     for name, wanted in values.items():
         columns = [c for f in frames if (c := _named(f, name)) is not None and c.dtype == pl.String]
-        present = dict.fromkeys(
-            v for c in columns for v in c.drop_nulls().unique(maintain_order=True)
-        )
+        if not columns:
+            continue
+        present = pl.concat(columns).drop_nulls().unique(maintain_order=True).to_list()
+        folded = {own.casefold() for own in present}
         usual = {"sex": SEXES, "flank": FLANKS, "side": ("complete", "left", "right")}.get(name, ())
-        for value in (str(value) for value in as_list(wanted) if value is not None and columns):
-            alike = type(_typed(value)) in (int, float) or value.casefold() in map(
-                str.casefold, present
-            )
+        for value in (str(value) for value in as_list(wanted) if value is not None):
+            alike = type(_typed(value)) in (int, float) or value.casefold() in folded
             exact = name in ("individual", "station")
             if value not in present and plain(value) not in usual and (exact or not alike):
                 raise DataError(f"No record has {name} {value!r}. {suggest(value, present)}")

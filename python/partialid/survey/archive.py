@@ -8,19 +8,12 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from partialid.data import parts
 from partialid.data.account import Account
 from partialid.data.arrays import Floats, frame_of
 from partialid.data.fixes import no_fixes
 from partialid.data.marks import rows_of
-from partialid.data.parts import (
-    MARK_STATUSES,
-    Design,
-    Listing,
-    Origins,
-    Records,
-    no_captures,
-    no_spells,
-)
+from partialid.data.parts import MARK_STATUSES, Design, Listing, Origins, Records
 from partialid.data.session import Session
 from partialid.data.sessions import Sessions
 from partialid.data.state_space import Space
@@ -114,17 +107,15 @@ def _restore_design(tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any])
     _require(design.units in METRES, "the units")
     _require(np.isfinite(design.xy).all(), "the coordinates")
     _require(design.occasion_covariates.height == shape[1], "the occasions")
-    paired = design.paired_effort
-    _require(
-        ((paired >= 0) & (paired <= design.effort) & (design.effort < np.inf)).all(), "efforts"
-    )
+    effort, paired = design.effort, design.paired_effort
+    _require(((paired >= 0) & (paired <= effort) & (effort < np.inf)).all(), "efforts")
     return design
 
 
 def _require_marks(design: Design, records: Records) -> None:
     spells, captures = records.spells.rows, records.captures.rows
-    _require(spells.schema == no_spells().rows.schema, "the spells")
-    _require(captures.schema == no_captures().rows.schema, "the captures")
+    _require(spells.schema == parts.no_spells().rows.schema, "the spells")
+    _require(captures.schema == parts.no_captures().rows.schema, "the captures")
     _require((rows_of(records, spells["individual"]) >= 0).all(), "the spells")
     traps, occasions = (0, 0) if design.marking is None else design.marking.effort.shape
     _require(captures["station_index"].is_between(0, traps - 1).all(), "the captures' traps")
@@ -142,10 +133,8 @@ def _restore_session(
     if "marking" in meta:
         traps = {k.removeprefix(_MARKING): v for k, v in tables.items() if k.startswith(_MARKING)}
         design = replace(design, marking=_restore_design(traps, meta["marking"]))
-    spells, captures = (
-        Listing(meta[f"{name}_file"], tables[name]) if f"{name}_file" in meta else none
-        for name, none in (("spells", no_spells()), ("captures", no_captures()))
-    )
+    listed = [name for name in ("spells", "captures") if f"{name}_file" in meta]
+    listings: dict[str, Any] = {k: Listing(meta[f"{k}_file"], tables[k]) for k in listed}
     shape = design.effort.shape
     file, row, working, history = (detections[name].to_numpy() for name in _OWN)
     records = Records(
@@ -157,8 +146,7 @@ def _restore_session(
         off_days_kept=bool(meta["off_days_kept"]),
         telemetry=tables.get("telemetry", no_fixes()),
         others=tables.get("other_columns", frame_of([], detections.height)),
-        spells=spells,
-        captures=captures,
+        **listings,
     )
     for index, low, high, what in (
         (records.station_index, 0, shape[0], "the records' stations"),

@@ -8,10 +8,16 @@ import polars as pl
 
 from partialid.data import marks
 from partialid.data.arrays import n_distinct
-from partialid.data.parts import Design, Parts, Records
+from partialid.data.parts import Design, Parts, Records, visits
 from partialid.data.session import Session
 from partialid.data.sessions import Sessions
 from partialid.wording import counted, number
+
+_STATUSES = {
+    "marked": "marked but unidentified",
+    "unmarked": "unmarked",
+    "unknown": "of unknown status",
+}
 
 
 def _breakdown(total: int, parts: dict[str, int]) -> str:
@@ -19,15 +25,21 @@ def _breakdown(total: int, parts: dict[str, int]) -> str:
     return f"{total:,}" + (f" ({listed})" if listed else "")
 
 
+def _tally(column: pl.Series, labels: dict[str, str]) -> dict[str, int]:
+    return {label: int((column == value).sum()) for value, label in labels.items()}
+
+
+def _histories(sides: pl.Series, left: str, right: str) -> dict[str, str]:
+    if (sides == "complete").all():
+        return {"Animals": f"{len(sides):,}"}
+    labels = {"complete": "complete", "left": left, "right": right}
+    return {"Histories": _breakdown(len(sides), _tally(sides, labels))}
+
+
 def _animals(design: Design, records: Records) -> dict[str, str]:
     animals = records.individuals
     two = design.methods if len(design.methods) == 2 else ("left", "right")
-    labels = {"complete": "complete", "left": f"{two[0]} only", "right": f"{two[1]} only"}
-    sides = {label: int((animals["side"] == side).sum()) for side, label in labels.items()}
-    partial = sides["complete"] < animals.height
-    facts = {
-        "Histories" if partial else "Animals": _breakdown(animals.height, sides if partial else {})
-    }
+    facts = _histories(animals["side"], f"{two[0]} only", f"{two[1]} only")
     if marked := int(animals["marked"].sum()):
         part = int((marks.worn(records, design.effort.shape[1]) < 1).any(axis=1).sum())
         when = f"{part:,} for only part of the survey" if part else "before the survey"
@@ -41,18 +53,12 @@ def _animals(design: Design, records: Records) -> dict[str, str]:
 
 
 def _unidentified(every: Sequence[Records]) -> dict[str, int]:
+    unidentified = sum(int((own.individual_index < 0).sum()) for own in every)
     if not every[0].has_status:
-        return {"unidentified": sum(int((own.individual_index < 0).sum()) for own in every)}
+        return {"unidentified": unidentified}
     status = pl.concat([own.detections["status"].filter(own.individual_index < 0) for own in every])
-    names = {
-        "marked": "marked but unidentified",
-        "unmarked": "unmarked",
-        "unknown": "of unknown status",
-    }
-    identified = sum(int((own.individual_index >= 0).sum()) for own in every)
-    return {"identified": identified} | {
-        name: int((status == k).sum()) for k, name in names.items()
-    }
+    identified = sum(len(own.detections) for own in every) - unidentified
+    return {"identified": identified} | _tally(status, _STATUSES)
 
 
 def _marking(parts: Parts) -> dict[str, str]:
@@ -70,18 +76,16 @@ def _marking(parts: Parts) -> dict[str, str]:
 def _records(design: Design, records: Records) -> dict[str, str]:
     detections = records.detections
     kinds = {}
-    if "flank" in detections.columns:
-        names = {"B": "both sides", "L": "left", "R": "right"}
-        kinds = {name: int((detections["flank"] == flank).sum()) for flank, name in names.items()}
+    if records.has_flanks:
+        kinds = _tally(detections["flank"], {"B": "both sides", "L": "left", "R": "right"})
     elif len(design.methods) == 2:
         kinds = {name: int((detections["method"] == name).sum()) for name in design.methods}
-    identified = records.individual_index >= 0
     kinds |= _unidentified([records])
-    history = records.individual_index[identified]
+    history, station, occasion = visits(design, records)
     sites = np.unique(design.xy, axis=0, return_inverse=True)[1].ravel()
-    places = history * len(sites) + sites[records.station_index[identified]]
-    visits = places * design.effort.shape[1] + records.occasion_index[identified]
-    seen, placed, visited = (n_distinct(keys) for keys in (history, places, visits))
+    places = history * len(sites) + sites[station]
+    cells = places * design.effort.shape[1] + occasion
+    seen, placed, visited = (n_distinct(keys) for keys in (history, places, cells))
     return {
         "Records": _breakdown(detections.height, kinds),
         "Recaptures": f"{visited - seen:,} ({placed - seen:,} at a new station)",
@@ -95,10 +99,8 @@ def _coordinates(design: Design) -> str:
 
 
 def _telemetry(fixes: pl.DataFrame) -> dict[str, str]:
-    animals = counted(fixes["individual"].n_unique(), "animal")
-    return (
-        {"Telemetry": f"{counted(len(fixes), 'fix', 'fixes')} of {animals}"} if len(fixes) else {}
-    )
+    total, collars = counted(len(fixes), "fix", "fixes"), fixes["individual"].n_unique()
+    return {"Telemetry": f"{total} of {counted(collars, 'animal')}"} if collars else {}
 
 
 def _one_session(session: Session) -> dict[str, str]:
@@ -135,13 +137,12 @@ def survey_facts(survey: Sessions) -> dict[str, str]:
         return _one_session(survey.first)
     design, covariates = survey.first.design, survey.covariates.columns[1:]
     every = [session.records for session in survey.each]
-    animals = pl.concat([records.individuals[:, :2] for records in every])
-    sides = {side: int((animals["side"] == side).sum()) for side in ("complete", "left", "right")}
-    partial = sides["complete"] < len(animals)
+    sides = pl.concat([records.individuals["side"] for records in every])
+    histories = _histories(sides, "left", "right")
+    kind = ("history", "histories") if "Histories" in histories else ("animal",)
     facts = {
         "Sessions": f"{len(every):,}" + (f", with {', '.join(covariates)}" if covariates else ""),
-        "Histories" if partial else "Animals": _breakdown(len(animals), sides if partial else {})
-        + ", counted once in each session",
+        **{name: f"{said}, counted once in each session" for name, said in histories.items()},
         "Records": _breakdown(sum(len(records.working) for records in every), _unidentified(every)),
         **({"Traits": ", ".join(traits)} if (traits := every[0].individuals.columns[3:]) else {}),
         **_marking(survey.parts),
@@ -151,7 +152,6 @@ def survey_facts(survey: Sessions) -> dict[str, str]:
     for session in survey.each:
         design, records = session.design, session.records
         square_km = session.space.area * session.km_per_unit**2
-        kind = ("history", "histories") if partial else ("animal",)
         sizes = (
             counted(len(records.individuals), *kind),
             counted(len(records.working), "record"),
