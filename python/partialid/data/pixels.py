@@ -18,9 +18,8 @@ def outline(points: Floats, pixel_area: float) -> Any:
     ends = np.append(starts[1:], len(x)) - 1
     reach = 0.75 * side
     grown = shapely.box(x[starts] - reach, y[starts] - reach, x[ends] + reach, y[ends] + reach)
-    return (
-        shapely.union_all(grown).buffer(side / 2 - reach, join_style="mitre").simplify(1e-6 * side)
-    )
+    joined = shapely.union_all(grown).buffer(side / 2 - reach, join_style="mitre")
+    return joined.simplify(1e-6 * side)
 
 
 def near(points: Floats, pixel_area: float, xy: Floats) -> Bools:

@@ -20,6 +20,7 @@ from partialid.errors import DataError
 from partialid.wording import counted
 
 BUFFER_SHAPES = ("circles", "hull", "rectangle")
+_AROUND = {"hull": "the convex hull of ", "rectangle": "the rectangle around "}
 # Chords per quarter circle: the area falls short of a true circle's by 0.04%.
 _CHORDS = 32
 
@@ -119,10 +120,7 @@ class Space:
         return np.asarray(shapely.intersects_xy(self.geometry, points[:, 0], points[:, 1]))
 
     def sample(
-        self,
-        n: int,
-        rng: np.random.Generator | int | None = None,
-        weights: ArrayLike | None = None,
+        self, n: int, rng: np.random.Generator | int | None = None, weights: ArrayLike | None = None
     ) -> Floats:
         """`n` uniform random centres. In a mask they are its points, in proportion to `weights`."""
         generator = np.random.default_rng(rng)
@@ -163,9 +161,7 @@ class Space:
 
     def describe(self, unit: str = "") -> str:
         """What kind of region this is, in a few words."""
-        around = {"hull": "the convex hull of ", "rectangle": "the rectangle around "}.get(
-            self.shape or "", ""
-        )
+        around = _AROUND.get(self.shape or "", "")
         width = f"{self.distance or 0:,.6g} {unit}".strip()
         within = "" if self.distance is None else f", within {width} of {around}the stations"
         if self.points is not None:
@@ -187,7 +183,6 @@ class Space:
     def stored(self) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
         meta = {name: getattr(self, name) for name in _STORED}
         meta["first_width"] = self.automatic and self.automatic.first_width
-        meta["is_whole_world"] = self.is_whole_world
         if self.points is not None and self.covariates is not None:
             points = pl.DataFrame({"x": self.points[:, 0], "y": self.points[:, 1]})
             return {"state_space": points.with_columns(*self.covariates)}, meta
@@ -201,7 +196,6 @@ class Space:
     def restored(cls, tables: Mapping[str, pl.DataFrame], meta: Mapping[str, Any]) -> Space:
         frame = tables["state_space"]
         fields = {name: meta[name] for name in _STORED}
-        fields["is_whole_world"] = bool(meta["is_whole_world"])
         if first_width := meta["first_width"]:
             # The maps that shaped anything but a plain buffer are not stored.
             options = {"buffer_shape": meta["shape"]} if meta["kind"] == "buffer" else None
@@ -217,7 +211,7 @@ class Space:
         return cls(outline=parts[0] if len(parts) == 1 else shapely.multipolygons(parts), **fields)
 
 
-_STORED = ("kind", "distance", "shape", "pixel_area")
+_STORED = ("kind", "distance", "shape", "pixel_area", "is_whole_world")
 
 
 def as_points(source: Any, name: str) -> Floats:

@@ -75,8 +75,7 @@ def open_raster(source: Source) -> Iterator[Raster]:
                     "Export one band of values as a GeoTIFF."
                 )
             transform = np.reshape(file.transform[:6], (2, 3))
-            yield Raster(
-                file, transform, defined(file.crs and file.crs.to_string(), transform[:, 2])
-            )
+            crs = defined(file.crs and file.crs.to_string(), transform[:, 2])
+            yield Raster(file, transform, crs)
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
         raise DataError(f"{source.name} cannot be read ({error}). Export it again.") from error

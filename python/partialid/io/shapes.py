@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from partialid.data.arrays import Floats
 from partialid.data.limits import MAX_VERTICES
 from partialid.data.log import Log
 from partialid.data.projection import WGS84
+from partialid.data.state_space import Space
 from partialid.errors import DataError
 from partialid.io.files import LAYER_SUFFIXES, Source
 from partialid.io.layers import one_layer, read_layers
@@ -20,19 +20,12 @@ from partialid.wording import counted, option, quoted
 SHAPE_SUFFIXES = (*LAYER_SUFFIXES, ".wkt")
 # The widest gap between the ends of a track that is still a ring, as a share of its length.
 _OPEN_SHARE = 0.05
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError)
 _WKT = re.compile(
     r"\s*(?:SRID=([0-9]+);)?\s*((?:(?:MULTI)?(?:POLYGON|POINT|LINESTRING)|GEOMETRYCOLLECTION)"
     r"\s*(?:ZM?|M)?\s*(?:\(|EMPTY).*)",
     re.IGNORECASE | re.DOTALL,
 )
-
-
-@dataclass(frozen=True)
-class Shape:
-    """A polygon in one or several parts, and its coordinate system if it names one."""
-
-    geometry: Any
-    crs: str | None = None
 
 
 def is_wkt(source: object) -> bool:
@@ -50,7 +43,7 @@ def is_shape(source: object) -> bool:
     return hasattr(source, "__geo_interface__")
 
 
-def from_wkt(texts: Sequence[str], name: str, log: Log) -> Shape:
+def from_wkt(texts: Sequence[str], name: str, log: Log) -> Space:
     geometries, crs = [], None
     for text in texts:
         found = _WKT.fullmatch(text)
@@ -65,24 +58,17 @@ def from_wkt(texts: Sequence[str], name: str, log: Log) -> Shape:
                 "POLYGON ((x y, x y, ...)), ending each ring on its first vertex."
             ) from error
         crs = f"EPSG:{found[1]}" if found and found[1] else crs
-    return Shape(merge(geometries, name, log), crs)
+    return Space("polygon", merge(geometries, name, log), crs=crs)
 
 
-def from_geojson(content: Any, name: str, log: Log) -> Shape:
+def from_geojson(content: Any, name: str, log: Log) -> Space:
     try:
         features = content["features"] if content["type"] == "FeatureCollection" else [content]
         raw = [item["geometry"] if item["type"] == "Feature" else item for item in features]
         with np.errstate(all="ignore"):
             geometries = [shapely.geometry.shape(item) for item in raw if item is not None]
         crs = str(content["crs"]["properties"]["name"]) if content.get("crs") else None
-    except (
-        LookupError,
-        TypeError,
-        ValueError,
-        AttributeError,
-        OverflowError,
-        shapely.errors.ShapelyError,
-    ) as error:
+    except (*_MALFORMED, shapely.errors.ShapelyError) as error:
         raise DataError(
             f"{name} does not hold GeoJSON polygons ({type(error).__name__}: {error}). "
             "Export it again."
@@ -90,16 +76,16 @@ def from_geojson(content: Any, name: str, log: Log) -> Shape:
     geometry = merge(geometries, name, log)
     west, south, east, north = geometry.bounds
     degrees = max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90
-    return Shape(geometry, crs or (WGS84 if degrees else None))
+    return Space("polygon", geometry, crs=crs or (WGS84 if degrees else None))
 
 
-def from_layers(file: Source, log: Log) -> Shape:
+def from_layers(file: Source, log: Log) -> Space:
     layers = read_layers(file)
     for dimension in (2, 1, 0):
         if found := [layer for layer in layers if layer.of_dimension(dimension).any()]:
             layer = one_layer(file, found, "state space")
-            return Shape(merge(list(layer.geometries), file.name, log), layer.crs)
-    return Shape(merge([], file.name, log))
+            return Space("polygon", merge(list(layer.geometries), file.name, log), crs=layer.crs)
+    return Space("polygon", merge([], file.name, log))
 
 
 def require_vertices(n: int, name: str) -> None:
@@ -146,10 +132,8 @@ def _valid(polygon: Any, name: str, log: Log) -> Any:
             f"order along the boundary; if they are the pixels of a habitat mask, give "
             f"{option('pixel_area')}."
         )
-    log.choose(
-        "state_space",
-        f"{name} touched or crossed itself ({reason}) and was mended; its area is the same.",
-    )
+    said = f"{name} touched or crossed itself ({reason}) and was mended; its area is the same."
+    log.choose("state_space", said)
     return mended
 
 
@@ -170,10 +154,8 @@ def merge(geometries: Sequence[Any], name: str, log: Log) -> Any:
     if len(present) > 1:
         others = sum(not group for group in found)
         skipped = f"; {counted(others, 'feature')} without area had no part in it" if others else ""
-        log.choose(
-            "state_space",
-            f"The {len(present) - others} polygons of {name} form one state space{skipped}.",
-        )
+        said = f"The {len(present) - others} polygons of {name} form one state space{skipped}."
+        log.choose("state_space", said)
     return polygons[0] if len(polygons) == 1 else shapely.union_all(polygons)
 
 
@@ -211,10 +193,8 @@ def from_rings(rings: Sequence[Floats], holes: Sequence[Floats], name: str, log:
     depth = np.bincount(within[nested], minlength=len(layers))
     is_hole = np.arange(len(layers)) >= len(outer) if cut else depth % 2 == 1
     if not cut and is_hole.any():
-        log.choose(
-            "state_space",
-            f"In {name}, {counted(int(is_hole.sum()), 'ring')} inside another became a hole.",
-        )
+        inner = counted(int(is_hole.sum()), "ring")
+        log.choose("state_space", f"In {name}, {inner} inside another became a hole.")
     area = shapely.Polygon()
     for level in np.unique(depth):
         area = area.union(shapely.union_all(layers[(depth == level) & ~is_hole]))

@@ -12,6 +12,7 @@ from partialid.io.r.frames import RTable, refused
 from partialid.io.r.objects import RValue, load
 
 _DEEPEST = 3  # Lists within lists.
+_HISTORY = "^[0-4.]{2,}$"
 _MISSHAPEN = (ValueError, TypeError, LookupError, StopIteration, pl.exceptions.PolarsError)
 
 
@@ -62,12 +63,8 @@ class Contents:
             self._add_vector(name, value, value.vector)
         elif spim.is_study(value):
             self._study(name, spim.study, value)
-        elif (
-            value.parts
-            and not any(value.names)
-            and all(each := list(map(frames.table, value.parts)))
-        ):
-            self._lists[name] = [table for table in each if table]
+        elif not any(value.names) and (each := _tables_in(value)):
+            self._lists[name] = each
             self.masks += [name] if value.inherits("ssDF") else []
         elif depth < _DEEPEST:
             for k, (part, own) in enumerate(zip(value.names, value.parts, strict=True), 1):
@@ -81,9 +78,7 @@ class Contents:
                 "is a bare array, whose dimensions could be in any order. Put it in a list as y, "
                 "with the traps' coordinates as X."
             )
-        elif (
-            cells.dtype == pl.String and cells.count() and cells.str.contains("^[0-4.]{2,}$").all()
-        ):
+        elif cells.dtype == pl.String and cells.count() and cells.str.contains(_HISTORY).all():
             ids = {"individual": value.names} if all(value.names) else {}
             self.tables[name] = RTable(pl.DataFrame({**ids, "history": cells}))
 
@@ -107,12 +102,17 @@ class Contents:
             fitting = [own for own in named if len(own) == len(tables)]
             sessions = fitting[0] if len(fitting) == 1 else stacking.numbered(len(tables))
             stack = oscr.traps_by_session if "tdf" in name.lower() else stacking.stacked
-            each = dict(zip(sessions, tables, strict=True))
-            table = stack(each) if len(each) > 1 else tables[0]
+            table = stack(dict(zip(sessions, tables, strict=True))) if tables[1:] else tables[0]
             if name in self.masks:  # Tr numbers oSCR's sessions.
                 frame = table.frame.drop("Tr", "habitat", strict=False).with_columns(habitat=1)
                 table = replace(table, frame=frame)
             self.tables[name] = table
+
+
+def _tables_in(value: RValue) -> list[RTable]:
+    """The elements of a list, if all are tables."""
+    found = [table for part in value.parts if (table := frames.table(part))]
+    return found if len(found) == len(value.parts) else []
 
 
 def _misshapen(error: Exception) -> RTable:

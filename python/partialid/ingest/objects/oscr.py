@@ -57,15 +57,18 @@ def scr_frame(value: RValue) -> dict[str, RTable]:
     return stacking.sessions({str(k + 1): _session(value, k) for k in range(len(value["caphist"]))})
 
 
+def _session_columns(table: RTable) -> list[str]:
+    return [c for c in table.frame.columns if fold(c).removeprefix("x") in ROLES["session"]]
+
+
 def session_names(table: RTable) -> list[str]:
     """The sessions of a table of records, in R's order."""
-    for cells in table.frame:
-        if fold(cells.name).removeprefix("x") in ROLES["session"]:
-            own = cells.drop_nulls().unique()
-            if own.dtype.is_numeric() or isinstance(own.dtype, pl.Enum):
-                return [f"{v:.15g}" for v in own.cast(pl.String).cast(pl.Float64).sort()]
-            return sorted(own.cast(pl.String), key=str.casefold)
-    return []
+    if not (columns := _session_columns(table)):
+        return []
+    own = table.frame[columns[0]].drop_nulls().unique()
+    if own.dtype.is_numeric() or isinstance(own.dtype, pl.Enum):
+        return [f"{v:.15g}" for v in own.cast(pl.String).cast(pl.Float64).sort()]
+    return sorted(own.cast(pl.String), key=str.casefold)
 
 
 def _numbered_operation(table: RTable) -> RTable:
@@ -78,9 +81,8 @@ def _numbered_operation(table: RTable) -> RTable:
     if not all(re.search("[0-9]", name) for name in own):
         return table
     renamed = dict(zip(own, stacking.numbered(len(own)), strict=True))
-    return replace(
-        table, frame=frame.rename(renamed | dict.fromkeys(frame.columns[slash:][:1], "/"))
-    )
+    renamed |= dict.fromkeys(frame.columns[slash:][:1], "/")
+    return replace(table, frame=frame.rename(renamed))
 
 
 def traps_by_session(tables: dict[str, RTable]) -> RTable:
@@ -108,15 +110,8 @@ def joined(tables: dict[str, RTable]) -> tuple[dict[str, RTable], list[str]]:
     if {edf, edf.replace("edf", "tdf")} & tables.keys():
         return {}, []
     records = {
-        session: replace(
-            tables[name],
-            frame=tables[name].frame.select(
-                c
-                for c in tables[name].frame
-                if fold(c.name).removeprefix("x") not in ROLES["session"]
-            ),
-        )
-        for session, name in zip(names, pairs, strict=True)
+        session: replace(table, frame=table.frame.drop(_session_columns(table)))
+        for session, table in zip(names, (tables[name] for name in pairs), strict=True)
     }
     traps = {session: tables[name] for session, name in zip(names, pairs.values(), strict=True)}
     both = {edf: stacking.stacked(records), edf.replace("edf", "tdf"): traps_by_session(traps)}

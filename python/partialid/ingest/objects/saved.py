@@ -76,15 +76,8 @@ def read_table(log: Log, options: Options, source: Source) -> Table:
         raise DataError(f"{source.name} {own.refusal}")
     require_cells(source.name, *own.frame.shape)
     rows = np.arange(1, own.frame.height + 1) if own.rows is None else own.rows
-    table = Table(
-        own.frame,
-        source.name,
-        rows,
-        bookkeeping=frozenset(own.bookkeeping),
-        crs=own.crs,
-        pixel_area=own.pixel_area,
-    )
+    table = Table(own.frame, source.name, rows, crs=own.crs, pixel_area=own.pixel_area)
     for key, (cause, remedy) in own.doubts.items():
         if getattr(options, key, None) is None:
             log.warn("r-object", table.at(), cause, remedy)
-    return table
+    return replace(table, bookkeeping=frozenset(own.bookkeeping))

@@ -24,10 +24,8 @@ _ALL_SEEN = (
 def _by_session(value: RValue) -> dict[str, RValue]:
     if value.vector is not None or value.inherits("data.frame"):
         return {"1": value}
-    return {
-        name or str(k + 1): part
-        for k, (name, part) in enumerate(zip(value.names, value.parts, strict=True))
-    }
+    named = enumerate(zip(value.names, value.parts, strict=True), 1)
+    return {name or str(k): part for k, (name, part) in named}
 
 
 def _names(traps: RValue) -> list[str]:
@@ -62,10 +60,8 @@ def _stations(traps: RValue) -> RTable:
 
 def _varying(traps: RValue) -> dict[str, pl.DataFrame]:
     """For each numeric covariate that varies in time, the columns that it uses."""
-    covariates, lists = (
-        frames.frame(traps.attribute("covariates")),
-        traps.attribute("timevaryingcov"),
-    )
+    covariates = frames.frame(traps.attribute("covariates"))
+    lists = traps.attribute("timevaryingcov")
     found = {}
     for name, which in zip(lists.names, lists.parts, strict=False):
         names = [
@@ -82,11 +78,9 @@ def traps(value: RValue) -> RTable:
     for session, own in _by_session(value).items():
         found[session] = table = _stations(own)
         if not table.refusal and own.attribute("usage").given:
-            usage = stacking.by_occasion(_names(own), own.attribute("usage").array()).drop(
-                "station"
-            )
+            usage = stacking.by_occasion(_names(own), own.attribute("usage").array())
             found[session] = replace(table, frame=_beside(table.frame, usage))
-    return stacking.stacked(found, off=True) if len(found) > 1 else next(iter(found.values()))
+    return stacking.stacked(found, off=True) if len(found) > 1 else found[session]
 
 
 def mask(value: RValue) -> RTable:
@@ -99,10 +93,9 @@ def mask(value: RValue) -> RTable:
         # Every point of a mask is habitat, whatever a covariate of that name says.
         frame = frame.rename({c: f"{c}_covariate" for c in frame.columns if c.lower() == "habitat"})
         area = next(iter(own.attribute("area").to_list()), None)
-        found[session] = RTable(
-            frame.with_columns(habitat=1), pixel_area=area and area * _SQUARE_METRES
-        )
-    return stacking.stacked(found) if len(found) > 1 else next(iter(found.values()))
+        pixel_area = area and area * _SQUARE_METRES
+        found[session] = RTable(frame.with_columns(habitat=1), pixel_area=pixel_area)
+    return stacking.stacked(found) if len(found) > 1 else found[session]
 
 
 def _animals(history: RValue) -> pl.DataFrame:

@@ -37,9 +37,8 @@ def _from_flanks(value: RValue, names: list[str], known: int) -> RTable:
         for flank, name in (("B", "both"), ("L", "left"), ("R", "right"))
         if value[name].given
     }
-    known = max(
-        known, len(np.trim_zeros(arrays["B"].sum(axis=(1, 2)), "b")) if "B" in arrays else 0
-    )
+    if "B" in arrays:
+        known = max(known, len(np.trim_zeros(arrays["B"].sum(axis=(1, 2)), "b")))
     ids = {
         flank: [f"{'C' if k < known else flank}{k + 1:02}" for k in range(len(counts))]
         for flank, counts in arrays.items()

@@ -1,6 +1,7 @@
 """Tables made from R's arrays, and those of several sessions joined as one."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -11,9 +12,7 @@ from partialid.io.r.frames import RTable, refused
 
 def by_occasion(stations: Sequence[str], values: Floats) -> pl.DataFrame:
     """A table shaped like the operation."""
-    columns = [
-        pl.Series(str(k + 1), values[:, k], nan_to_null=True) for k in range(values.shape[1])
-    ]
+    columns = [pl.Series(str(k), own, nan_to_null=True) for k, own in enumerate(values.T, 1)]
     return pl.DataFrame([pl.Series("station", stations, pl.String), *columns])
 
 
@@ -49,31 +48,20 @@ def stacked(tables: dict[str, RTable], *, off: bool = False) -> RTable:
         one.frame.drop("session", strict=False).select(pl.lit(name).alias("session"), pl.all())
         for name, one in tables.items()
     ]
-    kinds = {(c.name, c.dtype) for own in frames for c in own}
-    mixed = [name for name, dtype in kinds if isinstance(dtype, pl.Enum)]
-    frames = [
-        own.with_columns(own[c].cast(pl.String) for c in {*mixed} & {*own.columns})
-        for own in frames
-    ]
+    factors = {c.name for own in frames for c in own if isinstance(c.dtype, pl.Enum)}
+    frames = [own.cast(dict.fromkeys(factors & {*own.columns}, pl.String)) for own in frames]
     if off:
         every = dict.fromkeys(c for own in frames for c in own.columns if c.isdigit())
         frames = [
             own.with_columns(pl.lit(0).alias(c) for c in every if c not in own) for own in frames
         ]
     whole = pl.concat(frames, how="diagonal_relaxed")
-    whole = whole.with_columns(
-        whole[c].cast(pl.Enum(whole[c].drop_nulls().unique())) for c in {*mixed}
-    )
+    whole = whole.cast({c: pl.Enum(whole[c].drop_nulls().unique()) for c in factors})
     first, areas = next(iter(tables.values())), {one.pixel_area for one in tables.values()}
     rows = [np.arange(len(t.frame)) + 1 if t.rows is None else t.rows for t in tables.values()]
-    return RTable(
-        whole,
-        np.concatenate(rows),
-        first.crs,
-        first.pixel_area if len(areas) == 1 else None,
-        first.bookkeeping,
-        {key: doubt for one in tables.values() for key, doubt in one.doubts.items()},
-    )
+    area = first.pixel_area if len(areas) == 1 else None
+    doubts = {key: doubt for one in tables.values() for key, doubt in one.doubts.items()}
+    return replace(first, frame=whole, rows=np.concatenate(rows), pixel_area=area, doubts=doubts)
 
 
 def sessions(parts: dict[str, dict[str, RTable]]) -> dict[str, RTable]:

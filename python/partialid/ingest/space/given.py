@@ -1,5 +1,6 @@
 """A polygon or a mask that the user gave: opened once, and put in each session's coordinates."""
 
+import re
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -23,7 +24,7 @@ from partialid.ingest.space.landscape import to_survey
 from partialid.ingest.space.polygons import from_table, out_of_archive, read_polygon
 from partialid.io.files import JSON_SUFFIXES, RASTER_SUFFIXES, Source
 from partialid.io.layers import holds_points
-from partialid.io.shapes import Shape, is_shape, is_wkt
+from partialid.io.shapes import is_shape, is_wkt
 from partialid.io.table import Table, is_path, is_table
 from partialid.wording import option
 
@@ -39,9 +40,7 @@ def _is_mask(table: Table, pixel_area: object) -> bool:
         return False
     if masks.is_lattice(found[0]):
         return True
-    named = any(
-        word in fold(table.name) for word in ("mask", "habitat", "ssdf", "mascara", "masque")
-    )
+    named = re.search("mask|habitat|ssdf|mascara|masque", fold(table.name)) is not None
     steps = np.hypot(*np.diff(found[0], axis=0).T)
     even = len(steps) > 8 and np.isclose(steps, units.spacing(found[0]), rtol=0.5).mean() > 0.5
     return named and (even or len(steps) < 2 or not shapely.Polygon(found[0]).is_valid)
@@ -62,19 +61,16 @@ def _in_survey_coordinates(log: Log, space: Space, design: Design) -> tuple[Spac
     if source is None:
         return space, design
     if design.crs is None and source == WGS84 and space.contains(design.xy).any():
-        log.choose(
-            "state_space",
-            "The state space's coordinates were taken to be the stations', not degrees.",
-        )
+        said = "The state space's coordinates were taken to be the stations', not degrees."
+        log.choose("state_space", said)
         return replace(space, crs=None), design
     design = _with_system(log, source, design)
     if design.units == "m" and design.crs and projection.same(source, design.crs):
         return replace(space, crs=None), design
     moved = space.moved(lambda xy: to_survey(xy, source, design))
     if design.crs != source:
-        log.choose(
-            "state_space", f"The state space was projected from {projection.describe(source)}."
-        )
+        system = projection.describe(source)
+        log.choose("state_space", f"The state space was projected from {system}.")
     return moved, design
 
 
@@ -82,20 +78,17 @@ def _with_system(log: Log, source: str, design: Design) -> Design:
     """Stations that name no system are taken to be in that of a projected state space."""
     if design.crs is not None or projection.is_geographic(source):
         return design
-    log.choose(
-        "state_space",
-        f"The stations were taken to be in the state space's {projection.describe(source)}.",
-    )
+    system = projection.describe(source)
+    log.choose("state_space", f"The stations were taken to be in the state space's {system}.")
     return replace(design, crs=projection.metric(source))
 
 
 def _placed_mask(
     log: Log, pixels: masks.Pixels, given: object, design: Design
 ) -> tuple[Space, Design]:
-    corners = pixels.corners
-    area = (
-        pixels.table.pixel_area if given is None else units.area(given, "pixel_area", design.units)
-    )
+    corners, area = pixels.corners, pixels.table.pixel_area
+    if given is not None:
+        area = units.area(given, "pixel_area", design.units)
     if pixels.crs is not None:
         if area is None and corners is None and projection.is_geographic(pixels.crs):
             raise DataError(
@@ -111,15 +104,10 @@ def _placed_mask(
     return masks.from_pixels(log, pixels, area), design
 
 
-def _as_space(shape: Shape | None) -> Space | None:
-    return None if shape is None else Space("polygon", shape.geometry, crs=shape.crs)
-
-
 def open_space(log: Log, files: Files, source: Any) -> Table | masks.Pixels | Space | None:
     """A table of points, the cells of a raster, or a polygon; None if an error was logged."""
-    if isinstance(source, Real) or (
-        isinstance(source, tuple) and all(isinstance(v, Real) for v in source)
-    ):
+    values = source if isinstance(source, tuple) else (source,)
+    if all(isinstance(value, Real) for value in values):
         raise DataError(
             f"state_space is {source!r}. For a width around the stations give {option('buffer')}, "
             "and for a box give StateSpace.rectangle(xmin, ymin, xmax, ymax)."
@@ -136,7 +124,7 @@ def open_space(log: Log, files: Files, source: Any) -> Table | masks.Pixels | Sp
             log.choose("state_space", note)
         log.ledger.read(source.sources)
         return replace(source, automatic=None) if source.automatic else source
-    return _as_space(read_polygon(log, files, source))
+    return read_polygon(log, files, source)
 
 
 def in_survey(
@@ -152,5 +140,5 @@ def in_survey(
             "pixel_area belongs to a table of mask points, and this state space is not one."
         )
     if isinstance(opened, Table):
-        opened = _as_space(from_table(log, opened))
+        opened = from_table(log, opened)
     return (None, design) if opened is None else _in_survey_coordinates(log, opened, design)

@@ -8,7 +8,7 @@ import polars as pl
 import shapely
 
 from partialid.data import limits, projection, units
-from partialid.data.arrays import Bools, Floats, frame_of, frozen
+from partialid.data.arrays import Floats, frame_of, frozen
 from partialid.data.log import Log
 from partialid.data.notes import Place
 from partialid.data.parts import Design
@@ -40,26 +40,19 @@ def to_survey(xy: Floats, source: str, design: Design, name: str = "The state sp
     return projection.project(xy, source, design.crs, design.units, name)
 
 
-def _only(space: Space, kept: Bools) -> Space:
-    assert space.points is not None and space.covariates is not None
-    covariates = frame_of([column.filter(kept) for column in space.covariates], int(kept.sum()))
-    return replace(space, points=frozen(space.points[kept]), covariates=covariates)
-
-
 def overlaid(space: Space, other: Space, *, inside: bool, what: str) -> Space:
     """The part of a state space that is inside another, or outside it."""
-    if space.points is not None:
-        part = _only(space, other.contains(space.points) == inside)
-        empty = not len(part.points if part.points is not None else ())
+    if space.points is not None and space.covariates is not None:
+        kept = other.contains(space.points) == inside
+        covariates = frame_of([column.filter(kept) for column in space.covariates], int(kept.sum()))
+        part = replace(space, points=frozen(space.points[kept]), covariates=covariates)
     else:
-        cut = (shapely.intersection if inside else shapely.difference)(
-            space.geometry, other.geometry
-        )
+        overlay = shapely.intersection if inside else shapely.difference
+        cut = overlay(space.geometry, other.geometry)
         polygons = [p for p in shapely.get_parts(cut) if p.area > 0]
         outline = polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
         part = Space("polygon", outline, distance=space.distance, shape=space.shape)
-        empty = not polygons
-    if empty:
+    if not part.area:
         raise DataError(
             f"{what} leaves nothing of the state space. Check that both are in one coordinate "
             "system and unit."
@@ -69,13 +62,10 @@ def overlaid(space: Space, other: Space, *, inside: bool, what: str) -> Space:
 
 def _laid_out(log: Log, options: Options, space: Space, design: Design, spread: float) -> Space:
     """A square lattice over a polygon, with cells half as wide as the spread of recaptures."""
-    given = options.pixel_area
     wanted = max((spread or design.spacing / 2) / 2, math.sqrt(space.area / _MOST_POINTS))
-    side = (
-        math.sqrt(units.area(given, "pixel_area", design.units))
-        if given
-        else float(f"{wanted:.2g}")
-    )
+    side = float(f"{wanted:.2g}")
+    if options.pixel_area:
+        side = math.sqrt(units.area(options.pixel_area, "pixel_area", design.units))
     low, high = np.reshape(space.bounds, (2, 2))
     limits.require("mask points", float(np.prod((high - low) / side)), "The mask")
     axes = [np.arange(a + side / 2, b, side) for a, b in zip(low, high, strict=True)]
@@ -90,14 +80,8 @@ def _laid_out(log: Log, options: Options, space: Space, design: Design, spread: 
         f"For its covariates, the state space became {counted(len(points), 'pixel')} {side:,.4g} "
         f"{design.units} wide; {option('pixel_area')} sets their size.",
     )
-    return Space(
-        "mask",
-        points=frozen(points),
-        pixel_area=side**2,
-        covariates=frame_of([], len(points)),
-        distance=space.distance,
-        shape=space.shape,
-    )
+    mask = Space("mask", points=frozen(points), pixel_area=side**2)
+    return replace(mask, distance=space.distance, shape=space.shape)
 
 
 def _in_system(points: Floats, crs: str | None, design: Design) -> Floats:
@@ -113,11 +97,6 @@ def _in_system(points: Floats, crs: str | None, design: Design) -> Floats:
             f"unknown. Name it with {option('crs')}."
         )
     return projection.project(metres, design.crs, crs, "m", "The mask")
-
-
-def _from_raster(source: Source, points: Floats, design: Design) -> pl.Series:
-    with open_raster(source) as raster:
-        return pl.Series(raster.at(_in_system(points, raster.crs, design)), nan_to_null=True)
 
 
 def _from_polygons(
@@ -147,8 +126,8 @@ def _from_polygons(
 def with_covariates(log: Log, files: Files, space: Space, design: Design, spread: float) -> Space:
     """A mask with the value of each of `mask_covariates` at its points."""
     space = _laid_out(log, files.options, space, design, spread) if space.points is None else space
-    assert space.points is not None and space.covariates is not None
-    columns = {column.name: column for column in space.covariates}
+    assert space.points is not None
+    columns = {} if space.covariates is None else space.covariates.to_dict()
     for name, path in (files.options.mask_covariates or {}).items():
         source = files.locate(log, path, "state_space") if is_path(path) else None
         if source is None or source.kind not in ("raster", "layers"):
@@ -157,11 +136,12 @@ def with_covariates(log: Log, files: Files, space: Space, design: Design, spread
             )
         log.ledger.read(source.files())
         log.ledger.open(source.name, "state_space")
-        values = (
-            _from_raster(source, space.points, design)
-            if source.kind == "raster"
-            else _from_polygons(log, source, name, space.points, design)
-        )
+        if source.kind == "raster":
+            with open_raster(source) as raster:
+                cells = raster.at(_in_system(space.points, raster.crs, design))
+            values = pl.Series(cells, nan_to_null=True)
+        else:
+            values = _from_polygons(log, source, name, space.points, design)
         if not values.count():
             raise DataError(
                 f"{source.name} has no value anywhere in the state space. Check its coordinate "
@@ -174,11 +154,7 @@ def with_covariates(log: Log, files: Files, space: Space, design: Design, spread
                 f"Covariate {name!r} has no value at {blank:,} of {counted(len(values), 'pixel')}, "
                 "which took that of the nearest."
             )
-            log.warn(
-                "blank-pixels",
-                Place(source.name),
-                cause,
-                f"Extend the map, or cut these pixels out with {option('non_habitat')}.",
-            )
+            remedy = f"Extend the map, or cut these pixels out with {option('non_habitat')}."
+            log.warn("blank-pixels", Place(source.name), cause, remedy)
         columns[name] = values.alias(name)
     return replace(space, covariates=pl.DataFrame(list(columns.values())))

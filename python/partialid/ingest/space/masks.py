@@ -51,10 +51,8 @@ def _habitat(log: Log, table: Table) -> tuple[str | None, Bools]:
             refuse_blanks(log, table, column, written.codes < 0, "Write 1 for habitat, else 0.")
             use(log, table, "habitat")
             return column, answers.equals("yes")
-        log.choose(
-            "state_space",
-            f"Column {column!r} of {table.name} is not all 0 and 1, so is a covariate.",
-        )
+        said = f"Column {column!r} of {table.name} is not all 0 and 1, so is a covariate."
+        log.choose("state_space", said)
     return None, np.ones(len(table), dtype=np.bool_)
 
 
@@ -71,18 +69,12 @@ def read_pixels(log: Log, table: Table, extra: Table | None = None) -> Pixels | 
     if not habitat.all():
         left = counted(int((~habitat).sum()), "pixel")
         log.choose("state_space", f"{left} of {table.name} that are not habitat were left out.")
-    repeated = (
-        ~pl.DataFrame({"x": xy[:, 0], "y": xy[:, 1]}).to_struct().is_first_distinct().to_numpy()
-    )
+    repeated = ~pl.DataFrame(xy, orient="row").to_struct().is_first_distinct().to_numpy()
     if repeated.any():
         cause = "The same point occurs earlier in the mask, so its area would count twice."
         log.error("repeated-pixel", table.at(repeated), cause, "Delete the repeated rows.")
-    used = {
-        column,
-        ROW_NAMES,
-        *(find(table, r) for r in ("x", "y", "longitude", "latitude", "session")),
-        *table.bookkeeping,
-    }
+    placing = (find(table, role) for role in ("x", "y", "longitude", "latitude", "session"))
+    used = {column, ROW_NAMES, *placing, *table.bookkeeping}
     sources = [(table, [name for name in table.columns if name not in used])]
     if extra is not None:
         if len(extra) != len(table):
@@ -98,13 +90,8 @@ def read_pixels(log: Log, table: Table, extra: Table | None = None) -> Pixels | 
     for source, names in sources:
         kept = source.take(habitat)
         values.update({name: covariate(log, kept, name) for name in names})
-    return Pixels(
-        table,
-        xy,
-        WGS84 if degrees else table.crs,
-        habitat,
-        frame_of(list(values.values()), int(habitat.sum())),
-    )
+    covariates = frame_of(list(values.values()), int(habitat.sum()))
+    return Pixels(table, xy, WGS84 if degrees else table.crs, habitat, covariates)
 
 
 def is_lattice(xy: Floats) -> bool:
@@ -193,9 +180,5 @@ def _settle_area(log: Log, pixels: Pixels, given: float | None) -> float:
 
 
 def from_pixels(log: Log, pixels: Pixels, pixel_area: float | None) -> Space:
-    return Space(
-        "mask",
-        points=frozen(pixels.xy[pixels.habitat]),
-        pixel_area=_settle_area(log, pixels, pixel_area),
-        covariates=pixels.covariates,
-    )
+    points, area = frozen(pixels.xy[pixels.habitat]), _settle_area(log, pixels, pixel_area)
+    return Space("mask", points=points, pixel_area=area, covariates=pixels.covariates)

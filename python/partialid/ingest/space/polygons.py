@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,59 +11,51 @@ import shapely
 from partialid.data.arrays import Floats
 from partialid.data.log import Log
 from partialid.data.projection import WGS84
-from partialid.data.state_space import as_points
+from partialid.data.state_space import Space, as_points
 from partialid.errors import DataError
 from partialid.ingest.columns.coordinates import coordinates
 from partialid.ingest.columns.lookup import use
 from partialid.ingest.files import Files
+from partialid.io import shapes
 from partialid.io.files import JSON_SUFFIXES, Source
-from partialid.io.shapes import (
-    Shape,
-    from_geojson,
-    from_layers,
-    from_rings,
-    from_wkt,
-    is_shape,
-    is_wkt,
-    merge,
-    require_vertices,
-)
 from partialid.io.table import Table, is_path, is_table
 from partialid.io.text import decode
 from partialid.io.values import booleans, labels
 
 
-def read_shape(log: Log, files: Files, source: Any, what: str) -> Shape:
+def read_shape(log: Log, files: Files, source: Any, what: str) -> Space:
     """Anything that `is_shape` accepts."""
     if isinstance(source, shapely.Geometry):
-        return Shape(merge([source], "The state space", log))
-    if is_wkt(source):
-        return from_wkt([source], "The state space", log)
+        return Space("polygon", shapes.merge([source], "The state space", log))
+    if shapes.is_wkt(source):
+        return shapes.from_wkt([source], "The state space", log)
     if isinstance(source, Mapping) or hasattr(source, "__geo_interface__"):
-        shape = from_geojson(getattr(source, "__geo_interface__", source), "The GeoJSON", log)
+        shape = shapes.from_geojson(
+            getattr(source, "__geo_interface__", source), "The GeoJSON", log
+        )
         crs = getattr(source, "crs", None)
-        return Shape(shape.geometry, crs.to_string()) if crs is not None else shape
+        return replace(shape, crs=crs.to_string()) if crs is not None else shape
     file = Source.of(source)
     log.ledger.read(file.files())
     log.ledger.open(file.name, what)
     if file.suffix not in (*JSON_SUFFIXES, ".wkt"):
-        return from_layers(file, log)
+        return shapes.from_layers(file, log)
     text = decode(file.read(), file.name, log, files.options.encoding)
     if file.suffix == ".wkt":
-        return from_wkt([text], file.name, log)
+        return shapes.from_wkt([text], file.name, log)
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
         raise DataError(f"{file.name} is not JSON ({error}). Export it again.") from error
-    return from_geojson(content, file.name, log)
+    return shapes.from_geojson(content, file.name, log)
 
 
-def from_table(log: Log, table: Table) -> Shape | None:
+def from_table(log: Log, table: Table) -> Space | None:
     """A table of vertices, or of WKT; None if an error was logged."""
     if column := use(log, table, "wkt"):
-        shape = from_wkt(labels(table, column).levels, table.name, log)
-        return Shape(shape.geometry, table.crs) if table.crs else shape
-    require_vertices(len(table), table.name)
+        shape = shapes.from_wkt(labels(table, column).levels, table.name, log)
+        return replace(shape, crs=table.crs or shape.crs)
+    shapes.require_vertices(len(table), table.name)
     found = coordinates(log, table)
     if found is None or np.isnan(found[0]).any():
         return None
@@ -73,22 +66,20 @@ def from_table(log: Log, table: Table) -> Shape | None:
     order = np.argsort(key, kind="stable")
     groups = np.split(order, np.flatnonzero(np.diff(key[order])) + 1) if len(xy) else []
     rings, holes = ([xy[g] for g in groups if is_hole[g[0]] == kind] for kind in (False, True))
-    return Shape(from_rings(rings, holes, table.name, log), WGS84 if degrees else table.crs)
+    outline = shapes.from_rings(rings, holes, table.name, log)
+    return Space("polygon", outline, crs=WGS84 if degrees else table.crs)
 
 
 def out_of_archive(log: Log, files: Files, source: Any, what: str) -> Any:
     """The map or the table inside, if the source is a zip archive."""
-    return (
-        files.locate(log, source, what)
-        if is_path(source) and not is_shape(source) and Source.of(source).suffix == ".zip"
-        else source
-    )
+    is_zip = is_path(source) and not shapes.is_shape(source) and Source.of(source).suffix == ".zip"
+    return files.locate(log, source, what) if is_zip else source
 
 
-def read_polygon(log: Log, files: Files, source: Any, what: str = "state_space") -> Shape | None:
+def read_polygon(log: Log, files: Files, source: Any, what: str = "state_space") -> Space | None:
     """A polygon from any of its sources; None if an error was logged."""
     source = out_of_archive(log, files, source, what)
-    if is_shape(source):
+    if shapes.is_shape(source):
         return read_shape(log, files, source, what)
     if is_table(source):
         return from_table(log, files.table(log, source, what))
@@ -97,7 +88,7 @@ def read_polygon(log: Log, files: Files, source: Any, what: str = "state_space")
     except (TypeError, LookupError, ValueError):
         several = False
     rings = [points_from(ring, "The polygon") for ring in (source if several else [source])]
-    return Shape(from_rings(rings, [], "The polygon", log))
+    return Space("polygon", shapes.from_rings(rings, [], "The polygon", log))
 
 
 def points_from(source: Any, name: str) -> Floats:

@@ -26,10 +26,8 @@ def _choose_buffer(sessions: Sequence[Unfinished]) -> float:
     design = sorted((design for design, _ in parts), key=lambda d: d.spacing)[len(parts) // 2]
     steps = 3 if not moves else 2 if moves < 10 else 1
     if 4 * spread >= steps * design.spacing and moves:
-        width, why = (
-            4 * spread,
-            f"four times the spread of recaptures, {number(spread)} {design.units}",
-        )
+        width = 4 * spread
+        why = f"four times the spread of recaptures, {number(spread)} {design.units}"
     elif design.spacing:
         width = steps * design.spacing
         why = f"{steps} × the station spacing, as recaptures show little about movement"
@@ -54,9 +52,8 @@ def _shaped(
     if options.state_space is not None:
         # With covariates to sample, `pixel_area` may be that of the mask that is laid out.
         is_laid_out = options.mask_covariates and isinstance(given, Space)
-        space, own.design = in_survey(
-            log, given, None if is_laid_out else options.pixel_area, own.design
-        )
+        pixel_area = None if is_laid_out else options.pixel_area
+        space, own.design = in_survey(log, given, pixel_area, own.design)
         if space is None:
             return None
     if width is not None:
@@ -72,9 +69,8 @@ def _shaped(
         if holes is None:
             return None
         whole, space = space.area, overlaid(space, holes, inside=False, what="The non-habitat")
-        log.choose(
-            "non_habitat", f"Non-habitat took {1 - space.area / whole:.1%} of the state space."
-        )
+        lost = 1 - space.area / whole
+        log.choose("non_habitat", f"Non-habitat took {lost:.1%} of the state space.")
     if options.mask_covariates:
         return with_covariates(log, files, space, own.design, movement(own.design, own.records)[0])
     return space
@@ -91,11 +87,8 @@ def settle_spaces(
 ) -> None:
     """Give each session its state space. A buffer that the data choose is one width for all."""
     options, width, automatic = files.options, None, None
-    if (
-        options.state_space is None
-        and options.pixel_area is not None
-        and not options.mask_covariates
-    ):
+    may_be_mask = options.state_space is not None or options.mask_covariates
+    if options.pixel_area is not None and not may_be_mask:
         raise DataError("pixel_area belongs to a habitat mask. Give the mask as state_space.")
     given, holes = (
         division.split(log, source, partial(open_space, log, files))

@@ -17,24 +17,23 @@ from partialid.io import shapes
 from partialid.io.table import is_table
 
 
+def _with_account(log: Log, space: Space) -> Space:
+    notes = tuple(str(note) for note in log.account().notes if not note.is_problem)
+    return replace(space, notes=notes, sources=tuple(log.ledger.sources))
+
+
 def polygon_from(source: Any, holes: Sequence[ArrayLike], crs: str | int | None) -> Space:
     log, files = Log(), Files()
     shape = read_polygon(log, files, source)
     log.report().raise_errors()
     assert shape is not None
-    outline = shape.geometry
+    outline = shape.outline
     if len(holes):
         cut = [points_from(hole, "A hole") for hole in holes]
         outline = outline.difference(shapes.from_rings(cut, [], "A hole", log))
         outline = shapes.merge([outline], "The polygon without its holes", log)
     system = shape.crs if crs is None else str(crs)
-    return Space(
-        "polygon",
-        outline,
-        crs=system,
-        notes=tuple(str(note) for note in log.account().notes if not note.is_problem),
-        sources=tuple(log.ledger.sources),
-    )
+    return _with_account(log, Space("polygon", outline, crs=system))
 
 
 def mask_from(points: Any, pixel_area: float | None, covariates: Any) -> Space:
@@ -43,9 +42,8 @@ def mask_from(points: Any, pixel_area: float | None, covariates: Any) -> Space:
         xy = points_from(points, "The mask")
         points = {"x": xy[:, 0], "y": xy[:, 1]}
     table = files.table(log, points, "mask")
-    pixels = masks.read_pixels(
-        log, table, None if covariates is None else files.table(log, covariates, "mask covariates")
-    )
+    extra = None if covariates is None else files.table(log, covariates, "mask covariates")
+    pixels = masks.read_pixels(log, table, extra)
     if pixels is not None and pixels.crs is not None:
         raise DataError(
             "This mask is in longitude and latitude, or in a GIS file. Give it to Survey as "
@@ -55,8 +53,4 @@ def mask_from(points: Any, pixel_area: float | None, covariates: Any) -> Space:
     space = None if pixels is None else masks.from_pixels(log, pixels, size)
     log.report().raise_errors()
     assert space is not None
-    return replace(
-        space,
-        notes=tuple(str(note) for note in log.account().notes if not note.is_problem),
-        sources=tuple(log.ledger.sources),
-    )
+    return _with_account(log, space)

@@ -90,6 +90,10 @@ def _with_row_names(columns: list[pl.Series], names: list[Any]) -> pl.DataFrame:
     return pl.DataFrame([pl.Series(ROW_NAMES, names), *columns] if worded else columns)
 
 
+def _ring(ring: RValue) -> str:
+    return "(" + ", ".join(f"{x!r} {y!r}" for x, y in ring.array()[:, :2].tolist()) + ")"
+
+
 def _geometry(frame: pl.DataFrame, shapes: RValue) -> RTable:
     crs = shapes.attribute("crs")
     system = next((crs[k].to_list()[0] for k in ("wkt", "proj4string") if crs[k].given), None)
@@ -101,16 +105,9 @@ def _geometry(frame: pl.DataFrame, shapes: RValue) -> RTable:
     if not all(shape.inherits("POLYGON", "MULTIPOLYGON") for shape in shapes.parts):
         return refused("holds shapes that are neither points nor polygons. Give one of those.")
     polygons = [p for s in shapes.parts for p in ([s] if s.inherits("POLYGON") else s.parts)]
-    texts = [
-        ", ".join(
-            "(" + ", ".join(f"{x!r} {y!r}" for x, y in ring.array()[:, :2].tolist()) + ")"
-            for ring in polygon.parts
-        )
-        for polygon in polygons
-    ]
-    return RTable(
-        pl.DataFrame({"wkt": [f"POLYGON ({text})" for text in texts if text]}), crs=system
-    )
+    rings = [own.parts for own in polygons if own.parts]
+    texts = [f"POLYGON ({', '.join(map(_ring, own))})" for own in rings]
+    return RTable(pl.DataFrame({"wkt": texts}), crs=system)
 
 
 def table(value: RValue) -> RTable | None:

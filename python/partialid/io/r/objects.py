@@ -103,12 +103,10 @@ class _Converter:
             info, state, attributes = node.value
             expanded = self.compact(self.text(info.value[0]) or "", state)
             return RValue(expanded.vector, expanded.parts, dict(self.pairs(attributes)))
-        vector, parts = None, ()
+        vector, parts = None, tuple[RValue, ...]()
         if kind == "VEC":
-            return RValue(
-                None, tuple(map(self.value, node.value)), dict(self.pairs(node.attributes))
-            )
-        if kind == "STR":
+            parts = tuple(map(self.value, node.value))
+        elif kind == "STR":
             vector = pl.Series(list(map(self.text, node.value)), dtype=pl.String)
         elif kind in ("LGL", "INT", "REAL"):
             vector = pl.Series(np.ma.getdata(node.value), nan_to_null=True)
