@@ -51,9 +51,8 @@ def _usable(log: Log, options: Options, table: Table) -> Table:
     if first_named(table, _MOVEBANK["longitude"]):
         found = {role: first_named(table, name) for role, name in _MOVEBANK.items()}
         own = {role: column for role, column in found.items() if column}
-        table = replace(
-            table, roles=own | {"x": None, "y": None}, bookkeeping=frozenset(table.columns)
-        )
+        own_roles = own | {"x": None, "y": None}
+        table = replace(table, roles=own_roles, bookkeeping=frozenset(table.columns))
         if visible := first_named(table, "visible"):
             enter(log, table, [visible], "filter")
             table = _dropped(log, table, booleans(log, table, visible) == 0, "flagged as outliers")
@@ -123,11 +122,8 @@ def _spaced(log: Log, options: Options, frame: pl.DataFrame, table: Table) -> pl
             f"fix_interval needs the time of every fix in {table.name}. Add them, or leave it out."
         )
     kept = _at_intervals(frame, interval)
-    log.choose(
-        "fix_interval",
-        f"Of {counted(len(frame), 'fix', 'fixes')}, the {len(kept):,} at least "
-        f"{show_duration(interval)} apart were used.",
-    )
+    total, apart = counted(len(frame), "fix", "fixes"), show_duration(interval)
+    log.choose("fix_interval", f"Of {total}, the {len(kept):,} at least {apart} apart were used.")
     return kept
 
 
@@ -136,11 +132,8 @@ def _with_traits(
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
     """The fixes and the histories, each with what the other knows of an animal's traits."""
     for name in dict.fromkeys([*frame.columns[len(fixes.SCHEMA) :], *animals.columns[3:]]):
-        said = (
-            pl.concat(f.select("individual", name) for f in (frame, animals) if name in f.columns)
-            .drop_nulls()
-            .unique()
-        )
+        both = [f.select("individual", name) for f in (frame, animals) if name in f.columns]
+        said = pl.concat(both).drop_nulls().unique()
         torn = said.filter(pl.col("individual").is_duplicated())["individual"].sort()
         if len(torn) and name != "sex" and name not in animals.columns:
             log.ledger.mark(table.name, [name], "ignored", "varies within an animal")
@@ -151,11 +144,8 @@ def _with_traits(
                 f"Individual {quoted(torn)} has more than one {name} among its fixes and records."
             )
             log.error("trait-conflict", table.at(), cause, "Correct the ID or the value.")
-        value = (
-            pl.col("individual")
-            .replace_strict(dict(said.rows()), default=None, return_dtype=pl.String)
-            .alias(name)
-        )
+        of_animal, animal = dict(said.rows()), pl.col("individual")
+        value = animal.replace_strict(of_animal, default=None, return_dtype=pl.String).alias(name)
         frame = frame.with_columns(value)
         animals = animals.with_columns(value) if name in animals.columns else animals
     return frame, animals
@@ -163,9 +153,8 @@ def _with_traits(
 
 def _check_lookalikes(log: Log, table: Table, ids: Labels, recorded: Sequence[str]) -> None:
     spellings = Counter(map(id_key, {*ids.levels, *recorded}))
-    if (
-        alike := ids.where(lambda name: name not in recorded and spellings[id_key(name)] > 1)
-    ).any():
+    alike = ids.where(lambda name: name not in recorded and spellings[id_key(name)] > 1)
+    if alike.any():
         cause = (
             f"The ID {quoted(ids.present(alike))} differs from another only in punctuation or "
             "leading zeros, and was kept as a different animal."
@@ -191,37 +180,21 @@ def _with_fixes(
     xy, source = found[0], WGS84 if found[1] else table.crs
     if source is not None and len(xy):
         xy = to_survey(xy, source, design, table.name)
-    spelling = (
-        {}
-        if options.match_case
-        else {fold_id(name): name for name in records.individuals["individual"]}
-    )
-    ids = labels(table, column).without(MISSING)
-    ids = (
-        ids
-        if options.match_case
-        else ids.map(lambda name: spelling.setdefault(fold_id(name), name))
-    )
-    _check_lookalikes(log, table, ids, records.individuals["individual"].to_list())
+    ids, recorded = labels(table, column).without(MISSING), records.individuals["individual"]
+    if not options.match_case:
+        spelling = {fold_id(name): name for name in recorded}
+        ids = ids.map(lambda name: spelling.setdefault(fold_id(name), name))
+    _check_lookalikes(log, table, ids, recorded.to_list())
     if (blank := ids.codes < 0).any():
-        log.error(
-            "blank-value", table.at(blank), "A fix has no ID.", "Fill it in, or delete the row."
-        )
-    times = pl.Series("time", np.round(1000 * _seconds(log, options, table)), nan_to_null=True)
+        remedy = "Fill it in, or delete the row."
+        log.error("blank-value", table.at(blank), "A fix has no ID.", remedy)
+    times = pl.Series(np.round(1000 * _seconds(log, options, table)), nan_to_null=True)
+    times = times.cast(pl.Int64).cast(fixes.SCHEMA["time"])
+    columns = {"individual": ids.to_series(""), "x": xy[:, 0], "y": xy[:, 1], "time": times}
+    frame = pl.DataFrame(columns)
     traits = read_traits(log, table, options.traits)
-    frame = (
-        pl.DataFrame(
-            [
-                ids.to_series("individual"),
-                pl.Series("x", xy[:, 0]),
-                pl.Series("y", xy[:, 1]),
-                times.cast(pl.Int64).cast(fixes.SCHEMA["time"]),
-                *(values.to_series(name) for name, values in traits.items()),
-            ]
-        )
-        .filter(~blank)
-        .sort("individual", "time", maintain_order=True)
-    )
+    frame = frame.hstack([values.to_series(name) for name, values in traits.items()])
+    frame = frame.filter(~blank).sort("individual", "time", maintain_order=True)
     frame, animals = _with_traits(log, frame, records.individuals, table)
     frame = _spaced(log, options, frame, table)
     return replace(records, individuals=animals, telemetry=frame)
@@ -230,11 +203,11 @@ def _with_fixes(
 def add_fixes(log: Log, files: Files, division: Division, sessions: Sequence[Unfinished]) -> None:
     """Give each session the fixes that `telemetry` has for it."""
     options = files.options
+    if options.telemetry is None and options.fix_interval:
+        raise DataError(
+            f"fix_interval thins telemetry fixes. Give them with {option('telemetry')}."
+        )
     if options.telemetry is None:
-        if options.fix_interval:
-            raise DataError(
-                f"fix_interval thins telemetry fixes. Give them with {option('telemetry')}."
-            )
         return
     tables = division.split(log, options.telemetry, partial(_open, log, files))
     for own in sessions:

@@ -36,9 +36,8 @@ def _pooled_covariates(log: Log, design: Design, size: int) -> pl.DataFrame:
         else:
             mixed.append(column.name)
     if mixed:
-        log.choose(
-            "histories", f"{quoted(mixed)} vary within a pooled occasion, and were left out."
-        )
+        names = quoted(mixed)
+        log.choose("histories", f"{names} vary within a pooled occasion, and were left out.")
     if "effort" not in frame.columns:
         columns.append(pl.Series("effort", np.bincount(group, design.effort.sum(axis=0))))
     return frame_of(columns, int(group[-1]) + 1)
@@ -79,16 +78,11 @@ def collapsed(session: Session, size: int, data_type: str | None) -> HistoryPart
     short = design.effort.shape[1] % size
     last = f" (the last pools only {short})" if short else ""
     log.choose("histories", f"These histories come from a spatial survey{pooled}{last}.")
-    if not identified.all():
-        log.choose(
-            "histories",
-            f"{counted(int((~identified).sum()), 'unidentified record')} had no history.",
-        )
-    if not seen.all():
-        log.choose(
-            "histories",
-            f"{counted(int((~seen).sum()), 'marked animal')} without records had no history.",
-        )
+    if n_unnamed := int((~identified).sum()):
+        log.choose("histories", f"{counted(n_unnamed, 'unidentified record')} had no history.")
+    if n_unseen := int((~seen).sum()):
+        unseen = counted(n_unseen, "marked animal")
+        log.choose("histories", f"{unseen} without records had no history.")
     animals = animals.filter(seen)
     if data_type is None and two_marks:
         # The design allows a code 3 whether or not one occurred.
@@ -103,16 +97,12 @@ def collapsed(session: Session, size: int, data_type: str | None) -> HistoryPart
     parts = history_parts(log, Files(Options.of(given, OF_HISTORIES)), np.minimum(codes[seen], 4))
     worked = np.bincount(np.arange(design.effort.shape[1]) // size, design.effort.sum(axis=0)) > 0
     if (idle := ~worked & ~codes.any(axis=0)).any():
-        said = (
-            f"No station worked on {counted(int(idle.sum()), 'occasion')}, which count as not "
-            "sampled."
-        )
+        idle_ones = counted(int(idle.sum()), "occasion")
+        said = f"No station worked on {idle_ones}, which count as not sampled."
         unsampled = np.where(idle, UNSAMPLED, parts.codes).astype(np.int8)
-        parts = replace(
-            parts, codes=unsampled, account=parts.account + Account.of_choice("histories", said)
-        )
+        account = parts.account + Account.of_choice("histories", said)
+        parts = replace(parts, codes=unsampled, account=account)
     earlier = session.account.choices.without(options_about(SPACE))
     days = design.occasion_days and design.occasion_days * size
-    return replace(
-        parts, account=earlier + parts.account.without(["occasion_covariates"]), occasion_days=days
-    )
+    account = earlier + parts.account.without(["occasion_covariates"])
+    return replace(parts, account=account, occasion_days=days)

@@ -1,7 +1,6 @@
 """MARK .inp files: a history, a frequency for each group, covariates, and a semicolon."""
 
 import re
-from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -47,13 +46,12 @@ def _statements(text: str, name: str) -> tuple[list[list[str]], list[int]]:
     records, rows, row = [], [], 1
     text = _without_comments(text, name)
     limits.require("histories", text.count(";"), name)
-    *closed, tail = text.split(";")
-    for statement in [*closed, tail]:
+    for statement in text.split(";"):
         if fields := statement.split():
             records.append(fields)
             rows.append(row + statement.count("\n", 0, len(statement) - len(statement.lstrip())))
         row += statement.count("\n")
-    if tail.strip():
+    if statement.strip():
         raise DataError(f"{name} row {rows[-1]}: the record does not end in a semicolon. Add one.")
     if not records:
         raise DataError(f"{name} holds no histories. Write each as: 0101 1;")
@@ -89,19 +87,12 @@ def _count_groups(log: Log, name: str, columns: list[tuple[str, ...]]) -> int:
     return leading
 
 
-def read_inp(
-    log: Log,
-    files: Files,
-    source: Source,
-    groups: Sequence[str] | None = None,
-    covariates: Sequence[str] | None = None,
-) -> Table:
+def read_inp(log: Log, files: Files, source: Source) -> Table:
     """A row for each record and group: history, frequency, perhaps group, and covariates."""
-    name = source.name
+    name, groups, covariates = source.name, files.options.groups, files.options.covariate_names
     log.ledger.read(source.files())
-    records, rows = _statements(
-        decode(source.read(as_table=True), name, log, files.options.encoding), name
-    )
+    text = decode(source.read(as_table=True), name, log, files.options.encoding)
+    records, rows = _statements(text, name)
     histories, *columns = zip(*records, strict=True)
     if groups is not None:
         n_groups = len(groups)
@@ -109,8 +100,7 @@ def read_inp(
         n_groups = len(columns) - len(covariates)
     else:
         n_groups = _count_groups(log, name, columns)
-    if groups is None:
-        groups = [str(k + 1) for k in range(n_groups)]
+    groups = [str(k + 1) for k in range(n_groups)] if groups is None else groups
     if covariates is None:
         covariates = [f"covariate{k + 1}" for k in range(len(columns) - n_groups)]
     names = ["history", "frequency", "group", *covariates]
@@ -134,12 +124,8 @@ def read_inp(
             **{k: pl.Series(v)[index] for k, v in zip(covariates, columns[n_groups:], strict=True)},
         }
     )
-    table = Table(
-        frame,
-        name,
-        np.array(rows, dtype=np.int64)[index],
-        roles={"history": "history", "frequency": "frequency"},
-    )
+    roles = {"history": "history", "frequency": "frequency"}
+    table = Table(frame, name, np.array(rows, dtype=np.int64)[index], roles=roles)
     if (lost := frame["frequency"].str.contains(r"^-0*[1-9]").to_numpy()).any():
         raise DataError(
             f"{table.at(lost)}: a negative frequency marks animals that were not released, which "

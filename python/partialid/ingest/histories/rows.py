@@ -56,15 +56,10 @@ def _require_size(n: float, occasions: int, name: str) -> None:
 def holds_strings(cells: pl.Series) -> bool:
     """Whether a column holds histories of one length, as opposed to numbered IDs."""
     lengths = cells.str.len_chars()
-    alike = (
-        not cells.null_count()
-        and cells.str.contains("^[0-4.]{3,}$").all()
-        and lengths.n_unique() == 1
-    )
-    return bool(
-        alike
-        and (cells.is_duplicated().any() or cells.str.contains("^[01.]+$").all() or lengths[0] > 4)
-    )
+    are_codes = cells.str.contains("^[0-4.]{3,}$").all()
+    if cells.null_count() or lengths.n_unique() != 1 or not are_codes:
+        return False
+    return cells.is_duplicated().any() or cells.str.contains("^[01.]+$").all() or lengths[0] > 4
 
 
 def _check_frequencies(log: Log, table: Table, covariates: Sequence[str]) -> None:
@@ -79,58 +74,47 @@ def _check_frequencies(log: Log, table: Table, covariates: Sequence[str]) -> Non
         )
 
 
+def _names_of_codes(grid: Table, first: list[str]) -> list[str] | None:
+    """Names for the columns of a first row that is a history, perhaps after its ID."""
+    named = len(first) > 1 and not re.fullmatch("[0-4.]?", first[0])
+    ids, cells = ["individual"] if named else [], first[named:]
+    if len(cells) == 1 and re.fullmatch("[0-4.]{2,}", cells[0]):
+        return [*ids, "history"]
+    names = [str(k + 1) for k in range(len(cells))]
+    # "1,2,3", "id,1" and "0,1,2" (from pandas) are headers.
+    numbered = (cells == names and len(cells) > 1) or (cells == ["0", *names[:-1]] and names[2:])
+    heads_ids = named and find(replace(grid, frame=pl.DataFrame({first[0]: []})), "individual")
+    are_codes = all(re.fullmatch("[0-4.]", cell) for cell in cells)
+    return [*ids, *names] if are_codes and not numbered and not heads_ids else None
+
+
 def _headerless(log: Log, files: Files, source: Source) -> Table | None:
-    """A file that starts straight away with histories, perhaps each after its ID."""
+    """A file that starts straight away with histories."""
     grid = files.grid(log, source)
     require_rows(grid)
-    body = skip_title(grid, Log())
-    first = [cell or "" for cell in body.frame.row(0)]
+    leading, *others = skip_title(grid, Log()).frame.get_columns()
+    first = [column[0] or "" for column in (leading, *others)]
     codes_follow = len(first) > 2 and all(re.fullmatch("[0-4.]", cell) for cell in first[1:])
-    if (
-        len(first) > 1
-        and not codes_follow
-        and holds_strings(body.frame[:, 0])
-        and not holds_strings(body.frame[:, 1])
-    ):
-        # RMark's text files have a history and then covariates on each line.
-        covariates = names_for_covariates(body.frame.get_columns()[1:], [])
-        body = skip_title(grid, log).renamed(["history", *covariates])
-        log.remark("histories", f"{source.name} has no header, so its first row is a history.")
-        _check_frequencies(log, body, covariates)
-        return body
-    named = len(first) > 1 and not re.fullmatch("[0-4.]", first[0]) and first[0] != ""
-    cells = first[named:]
-    if len(cells) == 1 and re.fullmatch("[0-4.]{2,}", cells[0]):
-        names = ["history"]
-    else:
-        names = [str(k + 1) for k in range(len(cells))]
-        numbered = first[-1] == str(len(cells)) and cells == names and len(cells) > 1
-        if numbered or not all(re.fullmatch("[0-4.]", cell) for cell in cells):
-            return None
-        # "id,1" and "0,1,2" (from pandas) are headers.
-        if named and find(
-            replace(from_memory({first[0]: []}, ""), mapped=grid.mapped), "individual"
-        ):
-            return None
-        if cells == [str(k) for k in range(len(cells))] and len(cells) > 2:
-            return None
-    body = skip_title(grid, log)
+    # RMark's text files have a history and then covariates on each line.
+    of_rmark = others and holds_strings(leading) and not holds_strings(others[0])
+    covariates = names_for_covariates(others, []) if of_rmark and not codes_follow else []
+    if (names := ["history", *covariates] if covariates else _names_of_codes(grid, first)) is None:
+        return None
+    body = skip_title(grid, log).renamed(names)
     log.remark("histories", f"{source.name} has no header, so its first row is a history.")
-    names = ["individual", *names] if named else names
-    return body.renamed(names)
+    if covariates:
+        _check_frequencies(log, body, covariates)
+    return body
 
 
 def _as_table(log: Log, files: Files, source: Any) -> Table | Floats:
-    groups, covariate_names = files.options.groups, files.options.covariate_names
     if is_path(source):
         file = files.locate(log, source, "histories")
         if mark.is_mark(file):
-            return files.table(
-                log, mark.read_inp(log, files, file, groups, covariate_names), "histories"
-            )
+            return files.table(log, mark.read_inp(log, files, file), "histories")
         plain = None if file.kind in ("parquet", "r") else _headerless(log, files, file)
         source = file if plain is None else plain
-    if groups is not None or covariate_names is not None:
+    if files.options.groups is not None or files.options.covariate_names is not None:
         raise DataError(
             "groups and covariate_names describe a MARK .inp file, and this is not one."
         )
@@ -187,12 +171,8 @@ def _from_strings(log: Log, options: Options, table: Table, column: str) -> NDAr
         cause = f"The history {quoted(written.present(bad), 5)} holds more than the codes 0 to 4."
         others = sorted(set("".join(written.present(bad))) - set("01234."))
         seen = option("values", {"history": dict.fromkeys(others, "1")})
-        log.error(
-            "bad-value",
-            table.at(bad),
-            cause,
-            f"{_CODES} If they are states, which no model tells apart, give {seen}.",
-        )
+        remedy = f"{_CODES} If they are states, which no model tells apart, give {seen}."
+        log.error("bad-value", table.at(bad), cause, remedy)
     digits = "".join(re.sub("[^0-4.]", "0", text).ljust(n, "0") for text in [*written.levels, ""])
     codes = np.frombuffer(digits.encode(), dtype=np.int8).reshape(-1, n)
     return np.where(codes == ord("."), UNSAMPLED, codes - ord("0"))[written.codes].astype(np.int8)
@@ -228,11 +208,8 @@ def _read_table(log: Log, options: Options, table: Table) -> tuple[Rows, Floats 
         _require_size(len(table), len(columns), table.name)
         enter(log, table, columns, "occasion")
         if meanings := _meanings(log, options):
-            table = table.with_frame(
-                table.frame.with_columns(
-                    labels(table, c).to_series(c).replace(meanings) for c in columns
-                )
-            )
+            meant = [labels(table, c).to_series(c).replace(meanings) for c in columns]
+            table = table.with_frame(table.frame.with_columns(meant))
         cells, logged = matrix(log, table, columns)
         dots = np.zeros_like(logged)
         for k in np.flatnonzero(np.isnan(cells).any(axis=0)):
@@ -279,12 +256,9 @@ def _ids(log: Log, table: Table, column: str, codes: NDArray[np.int8]) -> list[s
     if (blank := ids.codes < 0).any():
         log.error("blank-value", table.at(blank), "The ID is blank.", "Name every history.")
     if (repeated := ~blank & (np.bincount(ids.codes + 1)[ids.codes + 1] > 1)).any():
-        log.error(
-            "repeated-id",
-            table.at(repeated),
-            f"The ID {quoted(ids.present(repeated))} has more than one history.",
-            "Delete a duplicated row, or give each history its own ID.",
-        )
+        cause = f"The ID {quoted(ids.present(repeated))} has more than one history."
+        remedy = "Delete a duplicated row, or give each history its own ID."
+        log.error("repeated-id", table.at(repeated), cause, remedy)
     return [name or "" for name in ids.to_list()]
 
 
@@ -304,10 +278,8 @@ def _known(log: Log, known: Any, ids: Sequence[str]) -> Bools:
     if flags or not all(isinstance(value, str) for value in values):
         return np.asarray(booleans(log, _one_each("known", values, len(ids)), "known") == 1)
     if unknown := set(values) - set(ids):
-        name = min(unknown)
-        raise DataError(
-            f"known names {name!r}, which is not a history. {suggest(name, ids[:5000])}"
-        )
+        hint = suggest(name := min(unknown), ids[:5000])
+        raise DataError(f"known names {name!r}, which is not a history. {hint}")
     return np.isin(ids, values)
 
 
@@ -316,11 +288,8 @@ def _expand(log: Log, rows: Rows, frequencies: Floats) -> Rows:
     sizes = frequencies.astype(np.int64)
     index = np.repeat(np.arange(len(sizes)), sizes)
     if (sizes != 1).any():
-        log.choose(
-            "histories",
-            f"By their frequencies, the rows of {rows.file} stand for "
-            f"{counted(len(index), 'history', 'histories')}.",
-        )
+        total = counted(len(index), "history", "histories")
+        log.choose("histories", f"By their frequencies, the rows of {rows.file} stand for {total}.")
     ids = [
         name if size == 1 else f"{name}.{copy + 1}"
         for name, size in zip(rows.ids, sizes.tolist(), strict=False)
@@ -354,9 +323,8 @@ def read_rows(log: Log, files: Files, source: Any) -> Rows:
         n = len(table)
         places = Table(pl.DataFrame(), "the array of histories", np.arange(1, n + 1))
         codes = _check_codes(log, places, table, False)
-        rows = Rows(
-            codes, [], np.zeros(n, dtype=np.bool_), frame_of([], n), places.name, places.rows
-        )
+        nobody = np.zeros(n, dtype=np.bool_)
+        rows = Rows(codes, [], nobody, frame_of([], n), places.name, places.rows)
     n = len(rows.codes)
     if ids is not None:
         rows = replace(rows, ids=_ids(log, _one_each("ids", ids, n), "ids", rows.codes))
@@ -365,12 +333,10 @@ def read_rows(log: Log, files: Files, source: Any) -> Rows:
     if known is not None:
         rows = replace(rows, known=rows.known | _known(log, known, rows.ids))
     if covariates is not None:
-        extra = files.table(log, covariates, "covariates")
-        extra = _in_order(log, extra, rows.ids)
+        extra = _in_order(log, files.table(log, covariates, "covariates"), rows.ids)
         if len(extra) != n and extra.columns:
-            raise DataError(
-                f"{extra.name} has {len(extra):,} rows for {n:,} histories. Give one each."
-            )
+            sizes = f"{len(extra):,} rows for {n:,} histories"
+            raise DataError(f"{extra.name} has {sizes}. Give one each.")
         added = [covariate(log, extra, name) for name in extra.columns]
         kept = [column for column in rows.covariates if column.name not in extra.columns]
         rows = replace(rows, covariates=frame_of([*kept, *added], n))

@@ -1,5 +1,6 @@
 """The steps from a user's histories to the parts of `Histories`."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,26 +22,22 @@ def _infer_type(log: Log, codes: NDArray[np.int8]) -> str:
     apart, at_once = (codes == 3).any(), (codes == 4).any()
     if codes.max(initial=0) <= 1:
         found, why = "single", "only the codes 0 and 1 occur"
+    elif at_once and apart:
+        found, why = "sometimes", "3 and 4 both occur"
     elif at_once:
-        found, why = (
-            ("sometimes", "3 and 4 both occur") if apart else ("always", "4 occurs and 3 does not")
-        )
+        found, why = "always", "4 occurs and 3 does not"
     else:
         found, why = "never", "the code 4 does not occur"
-    log.choose(
-        "data_type",
-        f"The data type is {found!r} ({DATA_TYPES[found]}), since {why}; "
-        f"{option('data_type')} sets it.",
-    )
+    said = f"The data type is {found!r} ({DATA_TYPES[found]}), since {why}"
+    log.choose("data_type", f"{said}; {option('data_type')} sets it.")
     return found
 
 
 def history_parts(log: Log, files: Files, source: Any) -> HistoryParts:
     options, data_type = files.options, files.options.data_type
     rows = read_rows(log, files, source)
-    table = Division().split(
-        log, options.occasion_covariates, lambda own: files.table(log, own, "occasion_covariates")
-    )[""]
+    open_table = partial(files.table, log, what="occasion_covariates")
+    table = Division().split(log, options.occasion_covariates, open_table)[""]
     by_occasion = occasion_table(log, table, rows.codes.shape[1])
     check_names(log, options)
     if data_type:
@@ -48,9 +45,8 @@ def history_parts(log: Log, files: Files, source: Any) -> HistoryParts:
     if options.known is not None and (n := int(rows.known.sum())):
         log.choose("known", f"{counted(n, 'history', 'histories')} count as known to be complete.")
     if dots := int((rows.codes == UNSAMPLED).any(axis=0).sum()):
-        log.remark(
-            "histories", f"A '.' was read as no sampling. It occurs on {counted(dots, 'occasion')}."
-        )
+        occasions = counted(dots, "occasion")
+        log.remark("histories", f"A '.' was read as no sampling. It occurs on {occasions}.")
     data_type = data_type or _infer_type(log, rows.codes)
     parts = HistoryParts(
         codes=rows.codes,

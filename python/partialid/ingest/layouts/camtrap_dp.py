@@ -26,26 +26,10 @@ from partialid.io.table import Table, is_path
 from partialid.io.times import parse_times
 from partialid.wording import counted, option
 
-_COVARIATES = (
-    "baitUse",
-    "featureType",
-    "habitat",
-    "cameraModel",
-    "cameraHeight",
-    "detectionDistance",
-)
-_OBSERVED = (
-    "eventID",
-    "eventEnd",
-    "mediaID",
-    "observationLevel",
-    "observationType",
-    "scientificName",
-    "count",
-    "sex",
-    "individualID",
-    "observationTags",
-)
+_OF_CAMERAS = ("cameraModel", "cameraHeight", "detectionDistance")
+_COVARIATES = ("baitUse", "featureType", "habitat", *_OF_CAMERAS)
+_OF_EVENTS = ("eventID", "eventEnd", "mediaID", "observationLevel", "observationType")
+_OBSERVED = (*_OF_EVENTS, "scientificName", "count", "sex", "individualID", "observationTags")
 _DEPLOYED = {
     "station": ("locationID", "locationName"),
     "camera": ("deploymentID",),
@@ -59,7 +43,7 @@ _RECORDED = {
     "station": ("deploymentID",),
     "timestamp": ("eventStart",),
     "species": ("scientificName",),
-    "event": ("eventID", "eventEnd", "mediaID", "observationLevel", "observationType"),
+    "event": _OF_EVENTS,
 }
 _PACKAGE = "datapackage.json"
 _METRES_PER_DEGREE = 111_200
@@ -72,10 +56,8 @@ def locations(log: Log, options: Options, deployments: Table) -> tuple[Table, di
     needed = ("deploymentID", "latitude", "longitude", "deploymentStart", "deploymentEnd")
     optional = ("locationID", "locationName", "timestampIssues", "deploymentGroups", *_COVARIATES)
     frame = fields(deployments, needed, optional)
-    place = pl.coalesce(
-        "locationID", "locationName", pl.col("deploymentID").first().over("latitude", "longitude")
-    )
-    frame = frame.with_columns(station=place)
+    first_there = pl.col("deploymentID").first().over("latitude", "longitude")
+    frame = frame.with_columns(station=pl.coalesce("locationID", "locationName", first_there))
     names = frame.select("station", "locationName").unique()
     if not names["locationName"].null_count() and not any(c.is_duplicated().any() for c in names):
         frame = frame.with_columns(station=pl.col("locationName"))
@@ -83,16 +65,9 @@ def locations(log: Log, options: Options, deployments: Table) -> tuple[Table, di
         cause = "The deployment is flagged as having timestamp issues."
         log.warn("timestamp-issues", deployments.at(doubt), cause, "Check its records' times.")
     located = dict(frame.select("deploymentID", "station").drop_nulls().iter_rows())
-    stations = frame.select(
-        "station",
-        "longitude",
-        "latitude",
-        *_COVARIATES,
-        camera="deploymentID",
-        cameras=pl.lit("1"),
-        setup="deploymentStart",
-        retrieval="deploymentEnd",
-    )
+    deployed = {"camera": "deploymentID", "setup": "deploymentStart", "retrieval": "deploymentEnd"}
+    placed = ("station", "longitude", "latitude")
+    stations = frame.select(*placed, *_COVARIATES, **deployed, cameras=pl.lit("1"))
     for role, columns in _DEPLOYED.items():
         enter_fields(log, deployments, columns, role)
     table = replace(deployments, frame=stations, bookkeeping=frozenset({"cameras"}))
@@ -135,17 +110,14 @@ def check_precision(log: Log, deployments: Table, source: Any) -> None:
     if not metres or not (found := coordinates(Log(), deployments)) or np.isnan(found[0]).any():
         return
     lon, lat = np.unique(found[0], axis=0).T
-    step = _METRES_PER_DEGREE * spacing(
-        np.column_stack([lon * np.cos(np.radians(lat.mean())), lat])
-    )
-    if metres > step / 5:
-        log.error(
-            "imprecise-coordinates",
-            deployments.at(),
+    flat = np.column_stack([lon * np.cos(np.radians(lat.mean())), lat])
+    if metres > (step := _METRES_PER_DEGREE * spacing(flat)) / 5:
+        cause = (
             f"The coordinates are {said}, and locations are {step:,.0f} m apart. That distorts "
-            "sigma and density.",
-            "Ask the data's owner for the exact coordinates.",
+            "sigma and density."
         )
+        remedy = "Ask the data's owner for the exact coordinates."
+        log.error("imprecise-coordinates", deployments.at(), cause, remedy)
 
 
 def _require_ids(table: Table, of: str) -> None:
@@ -199,11 +171,8 @@ def _one_level(log: Log, table: Table) -> Table:
     by_media = ~event.any().over(group) | (pl.any_horizontal(richer) & ~loses_ids)
     used = frame.select(event != by_media).to_series().to_numpy()
     if not used.all():
-        repeats = counted(int((~used).sum()), "row")
-        log.choose(
-            "detections",
-            f"{repeats} of {table.name} repeat an event at its other level, so count once.",
-        )
+        repeats = f"{counted(int((~used).sum()), 'row')} of {table.name}"
+        log.choose("detections", f"{repeats} repeat an event at its other level, so count once.")
     table = table.take(used)
     visit = ["deploymentID", "eventID", "individual", "flank"]
     animals = pl.col("count").cast(pl.Int64, strict=False).fill_null(1)
@@ -219,10 +188,8 @@ def _one_level(log: Log, table: Table) -> Table:
         repeat=pl.col("burst") & ~pl.struct(*visit, "burst").is_first_distinct(),
     )
     if (repeat := frame["repeat"].to_numpy()).any():
-        images = counted(int(repeat.sum()), "further image")
-        log.choose(
-            "detections", f"{images} of one animal and flank in one event merged with the first."
-        )
+        images = f"{counted(int(repeat.sum()), 'further image')} of one animal and flank"
+        log.choose("detections", f"{images} in one event merged with the first.")
     return table.with_frame(frame).take(~repeat)
 
 
@@ -241,19 +208,16 @@ def records(
     frame = frame.rename({"individualID": "individual", "scientificName": "species"})
     frame = frame.with_columns(flank=flank)
     for role in ("individual", "flank", "sex", "species"):
-        if (observations.mapped.get(role) or role == "flank") and (
-            own := use(log, observations, role)
-        ):
+        may_be_own = role == "flank" or observations.mapped.get(role)
+        if may_be_own and (own := use(log, observations, role)):
             frame = frame.with_columns(fields(observations, [own], [])[own].alias(role))
     for role, names in _RECORDED.items():
         enter_fields(log, observations, names, role)
     if frame["flank"].count():
         enter_fields(log, observations, ["observationTags"], "flank")
-    others = [
-        c
-        for c in observations.columns
-        if not log.ledger.has_role(observations.name, c) and fold(c) not in map(fold, frame.columns)
-    ]
+    standard = set(map(fold, frame.columns))
+    others = [c for c in observations.columns if fold(c) not in standard]
+    others = [c for c in others if not log.ledger.has_role(observations.name, c)]
     frame = frame.hstack(observations.frame.select(others))
     roles = {"individual": "individual", "species": "species"}
     table = replace(observations, frame=frame, roles=roles, bookkeeping=frozenset(others))
@@ -269,7 +233,7 @@ def records(
         _require_ids(table, " of this species")
     table = _one_level(log, table)
     present = [name for name in ("flank", "sex") if table.frame[name].count()]
-    station = pl.col("deploymentID").replace(located) if located else pl.col("deploymentID")
+    station = pl.col("deploymentID").replace(located)
     frame = table.frame.select(
         "individual", "count", *present, *others, station=station, timestamp="eventStart"
     )

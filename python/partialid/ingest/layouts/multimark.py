@@ -8,7 +8,6 @@ import polars as pl
 
 from partialid.data.arrays import rows_with
 from partialid.data.log import Log
-from partialid.errors import DataError
 from partialid.ingest.columns.lookup import (
     enter,
     find,
@@ -29,20 +28,15 @@ _FLANKS = {1: "L", 2: "R", 3: "LR", 4: "B"}
 
 def _split(table: Table, traps: Table) -> tuple[list[str], list[str]]:
     """The columns of the encounter matrix, and the operation columns of the traps."""
-    placed = {
-        ROW_NAMES,
-        name_column(traps),
-        *(find(traps, r) for r in ("x", "y", "cameras")),
-    }
+    placed = {ROW_NAMES, name_column(traps), *(find(traps, r) for r in ("x", "y", "cameras"))}
     about = {ROW_NAMES, *(find(table, role) for role in ("individual", "known", "sex"))}
-    return [c for c in table.columns if c not in about], [
-        c for c in traps.columns if c not in placed
-    ]
+    cells = [column for column in table.columns if column not in about]
+    return cells, [column for column in traps.columns if column not in placed]
 
 
 def is_matrix(table: Table, traps: Table) -> bool:
     cells, occasions = _split(table, traps)
-    if len(traps) < 2 or not cells or len(cells) != len(traps) * len(occasions):
+    if not cells or len(cells) != len(traps) * len(occasions):
         return False
     return all(set(sample(table, column)) <= set("01234") for column in cells[:200])
 
@@ -50,21 +44,14 @@ def is_matrix(table: Table, traps: Table) -> bool:
 def open_matrix(log: Log, files: Files, source: Any, traps: Table) -> Table | None:
     """The encounter matrix, with or without a header; None if the source is not one."""
     grid = files.cells(Log(), source, "detections")
-    if (len(traps) if grid is None else grid.frame.width) < len(traps) or len(traps) < 2:
+    if len(traps) < 2 or (grid is not None and grid.frame.width < len(traps)):
         return None
-    if (
-        grid is not None
-        and len(grid)
-        and set(grid.frame.row(0)) <= set("01234")
-        and "0" in grid.frame.row(0)
-    ):
+    if grid is not None and len(grid) and {"0"} <= set(grid.frame.row(0)) <= set("01234"):
         log.ledger.read(files.locate(log, source, "detections").files())
         source = grid.renamed([f"V{k + 1}" for k in range(grid.frame.width)])
-    try:
-        found = is_matrix(files.table(Log(), source, "detections"), traps)
-    except DataError:
-        return None
-    return files.table(log, source, "detections") if found else None
+    table = files.peek(source, "detections")
+    is_found = table is not None and is_matrix(table, traps)
+    return files.table(log, source, "detections") if is_found else None
 
 
 def records(log: Log, options: Options, table: Table, traps: Table) -> tuple[Table, Table]:

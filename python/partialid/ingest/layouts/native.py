@@ -71,7 +71,6 @@ def _rewritten(
 ) -> Native:
     """One table of records with the roles of its columns settled, and the stations to match."""
     options = files.options
-
     sessions: list[str] = []
 
     def choose(table: Table) -> Table:
@@ -126,17 +125,13 @@ def open_native(log: Log, files: Files, detections: Any, stations: Any) -> Nativ
     """The records and stations of any layout, with all their sessions."""
     sites, located = _open_stations(log, files, stations)
     native = Native("native", (), sites)
-    several = (
-        isinstance(detections, list | tuple) and bool(detections) and all(map(is_path, detections))
-    )
+    is_list = isinstance(detections, list | tuple) and bool(detections)
+    several = is_list and all(map(is_path, detections))
     for source in detections if several else [] if detections is None else [detections]:
         flank = flank_of(Source.of(source))[0] if several else None
         one = _rewritten(log, files, source, native.stations, located, flank=flank)
-        native = replace(
-            one,
-            detections=native.detections + one.detections,
-            sessions=native.sessions + one.sessions,
-        )
+        tables, sessions = native.detections + one.detections, native.sessions + one.sessions
+        native = replace(one, detections=tables, sessions=sessions)
     if not isinstance(source := files.options.unidentified, bool | None):
         one = _rewritten(log, files, source, native.stations, located, anonymous=True)
         native = replace(native, unidentified=one.detections[0])

@@ -43,28 +43,28 @@ def _timestamp() -> pl.Expr:
     return pl.when(timed).then(day + " " + hour + ":" + minute.fill_null("00")).otherwise(day)
 
 
-def _with_flanks(log: Log, table: Table) -> Table:
+def _flank_of(views: str) -> str | None:
     """Any view of a side, such as frontleft, is that flank; an encounter with both is B."""
+    sides = {"L" if "l" in side.lower() else "R" for side in _SIDE.findall(views)}
+    return "B" if len(sides) == 2 else min(sides, default=None)
+
+
+def _with_flanks(log: Log, table: Table) -> Table:
     views = labels(table, "(views)")
-    sides = views.map(
-        lambda text: (
-            "".join(sorted({"L" if "l" in side.lower() else "R" for side in _SIDE.findall(text)}))
-            or None
-        )
-    )
-    table = with_columns(table, flank=sides.map(lambda s: "B" if s == "LR" else s).to_series(""))
+    sides = views.map(_flank_of)
+    table = with_columns(table, flank=sides.to_series(""))
     ids = find(table, "individual")
     unusable = (sides.codes < 0) & (labels(table, ids).codes >= 0 if ids else False)
     if unusable.any():
+        dropped = counted(int(unusable.sum()), "encounter")
         log.warn(
             "no-flank",
             table.at(unusable),
-            f"{counted(int(unusable.sum()), 'encounter')} showed neither flank "
+            f"{dropped} showed neither flank "
             f"({quoted(views.present(unusable) or ['blank'])}), and so gave no record.",
             "Annotate the side if one shows. If every animal is fully identified, give "
             f"{option('columns', {'flank': None})}.",
         )
-        dropped = counted(int(unusable.sum()), "encounter")
         log.choose("detections", f"{table.at(unusable)}: dropped {dropped} without a flank.")
     return table.without(unusable)
 
@@ -84,15 +84,13 @@ def records(log: Log, export: Table, choose: Callable[[Table], Table]) -> Table:
     frame = fields(export, (*_DATE, *views), _OPTIONAL)
     name = next((name for name in _NAMES if frame[name].count()), _NAMES[0])
     sexes = [pl.when(~pl.col(c).str.to_lowercase().is_in(SEX_UNKNOWN)).then(c) for c in _SEXES]
+    species = pl.concat_str(_SPECIES, separator=" ", ignore_nulls=True).replace("", None)
     own = {
         "individual": ([name], pl.col(name)),
         "station": ([_PLACE], pl.col(_PLACE)),
         "timestamp": ([*_DATE, *_TIME], _timestamp()),
         "sex": (_SEXES, pl.coalesce(sexes)),
-        "species": (
-            _SPECIES,
-            pl.concat_str(_SPECIES, separator=" ", ignore_nulls=True).replace("", None),
-        ),
+        "species": (_SPECIES, species),
     }
     table = replace(export, bookkeeping=frozenset(export.columns))
     for role, (columns, expression) in own.items():
