@@ -9,6 +9,7 @@ pub mod matching;
 pub mod predictor;
 pub mod prior;
 pub mod sampler;
+pub mod scr;
 pub mod simd;
 pub mod space;
 pub mod thinning;

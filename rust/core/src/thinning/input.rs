@@ -2,12 +2,9 @@
 
 use serde::Deserialize;
 
-use crate::likelihood::spatial::{Cluster, Collar, Population as Law, Shape};
 use crate::predictor::Predictor;
+use crate::scr::{Classes, Cluster, Collar, Shape, SizeLaw};
 use crate::space::{Point, Space};
-
-/// A set of classes, as bits.
-pub type Classes = u64;
 
 /// When an animal wore a mark: a row of [`Session::wears`].
 pub type Wear = u16;
@@ -140,7 +137,7 @@ pub struct Session {
     /// How many identified animals were marked beforehand, and so are outside the prior on N.
     pub marked: usize,
     /// The law of N, whose own maximum is ignored.
-    pub population: Law,
+    pub population: SizeLaw,
     /// The most animals that there may be, with the marked ones.
     pub room: usize,
     pub stray_collars: Vec<Collar>,
@@ -177,19 +174,19 @@ impl Session {
 
     /// Whether the posterior has the further factor `p*`.
     pub fn is_empty(&self) -> bool {
-        matches!(self.population, Law::Free { is_empty: true, .. })
+        matches!(self.population, SizeLaw::Free { is_empty: true, .. })
     }
 
     /// A reciprocal prior rules out a population with no animal beyond the roster.
     pub fn fewest_animals(&self) -> usize {
         let is_reciprocal =
-            matches!(self.population, Law::Free { prior, .. } if prior.shape == 0.0);
+            matches!(self.population, SizeLaw::Free { prior, .. } if prior.shape == 0.0);
         self.marked + usize::from(is_reciprocal)
     }
 
     /// The formula for the log of the mean of N, if N is Poisson.
     pub fn log_mean(&self) -> Option<&Predictor> {
-        if let Law::Poisson { log_mean, .. } = &self.population { Some(log_mean) } else { None }
+        if let SizeLaw::Poisson { log_mean, .. } = &self.population { Some(log_mean) } else { None }
     }
 }
 

@@ -8,15 +8,15 @@ use super::input::Session;
 use super::likelihood::Animal;
 use super::state_space::Place;
 use crate::chain::Rng;
-use crate::likelihood::spatial::Population as Law;
 use crate::predictor::Predictor;
+use crate::scr::SizeLaw;
 use crate::simd::{LANES, Lanes, Simd, V, WithSimd, arch};
 
 /// The part of the animals' prior that the density formula sets, at one set of values.
 #[derive(Clone)]
 pub struct Intensity<'a> {
     pub surface: Option<Surface<'a>>,
-    law: Law,
+    law: SizeLaw,
     /// Λ: the mean of N, if N is Poisson.
     pub expected: Option<f64>,
 }
@@ -32,7 +32,7 @@ impl<'a> Intensity<'a> {
     pub fn set(&mut self, values: &[f64]) {
         let weigh = |surface| arch().dispatch(Weigh(surface, values));
         let log_density = self.surface.as_mut().map_or(0.0, weigh);
-        if let Law::Poisson { log_mean, log_size } = &mut self.law {
+        if let SizeLaw::Poisson { log_mean, log_size } = &mut self.law {
             log_mean.set(values);
             self.expected = Some((log_mean.at(0) + *log_size + log_density).exp());
         }

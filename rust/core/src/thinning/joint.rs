@@ -11,7 +11,7 @@ use super::moves::along;
 use super::population::{Population, shuffle_last};
 use crate::abundance::Abundance;
 use crate::chain::Rng;
-use crate::likelihood::spatial::Population as Law;
+use crate::scr::SizeLaw;
 
 impl Population<'_> {
     /// Proposes animals for an expected abundance that is `e^step` times as large.
@@ -28,12 +28,12 @@ impl Population<'_> {
     pub fn resize(&mut self, step: f64, rng: &mut Rng) -> Option<f64> {
         let (session, size, identified) = (self.world.session, self.size(), self.identified());
         let (step, gain, log_prior_ratio) = match session.population {
-            Law::Free { prior: Abundance { shape, ratio, .. }, .. } => {
+            SizeLaw::Free { prior: Abundance { shape, ratio, .. }, .. } => {
                 let law = Gamma::new((size - session.marked) as f64 + shape, ratio).ok()?;
                 let gain = rng.sample(law) * step.exp_m1();
                 (step, gain, step * shape - gain * (1.0 / ratio - 1.0))
             }
-            Law::Poisson { .. } => {
+            SizeLaw::Poisson { .. } => {
                 let (old, new) = (self.intensity.expected?, self.trial_intensity.expected?);
                 ((new / old).ln(), new - old, 0.0)
             }

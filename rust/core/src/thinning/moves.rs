@@ -15,12 +15,12 @@ use std::f64::consts::PI;
 use rand::RngExt;
 use rand_distr::{UnitCircle, UnitDisc};
 
-use super::input::{ALWAYS, Classes, NEVER};
+use super::input::{ALWAYS, NEVER};
 use super::likelihood::Animal;
 use super::neighbours::Neighbours;
 use super::population::{Population, shuffle_last};
 use crate::chain::Rng;
-use crate::likelihood::spatial::Population as Law;
+use crate::scr::{Classes, SizeLaw};
 use crate::space::Point;
 
 /// A shift's length for an animal that one sample holds in place, in sds of a sample.
@@ -123,8 +123,10 @@ impl Population<'_> {
             return f64::INFINITY;
         }
         let weight = match session.population {
-            Law::Free { prior, .. } => ((size - session.marked) as f64 + prior.shape) * prior.ratio,
-            Law::Poisson { .. } => self.intensity.expected.unwrap_or(0.0),
+            SizeLaw::Free { prior, .. } => {
+                ((size - session.marked) as f64 + prior.shape) * prior.ratio
+            }
+            SizeLaw::Poisson { .. } => self.intensity.expected.unwrap_or(0.0),
         };
         weight / (size + 1 - self.identified()) as f64
     }

@@ -2,13 +2,14 @@
 
 use rand::RngExt;
 
-use super::input::{ALWAYS, Classes, Input, NEVER, Session, Wear};
+use super::input::{ALWAYS, Input, NEVER, Session, Wear};
 use super::intensity::{Covariates, Intensity};
 use super::likelihood::{Animal, Detection, Layout, Likelihood, Slopes, Tally};
 use super::reading::Reading;
 use super::state_space::{Place, StateSpace};
 use super::witness::{log_seen, log_seen_slope};
 use crate::chain::Rng;
+use crate::scr::Classes;
 use crate::space::Point;
 use crate::toolkit::accepts;
 

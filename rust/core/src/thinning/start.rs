@@ -5,13 +5,14 @@
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::input::{ALWAYS, Classes, Input, NEVER, Site, Wear, places};
+use super::input::{ALWAYS, Input, NEVER, Site, Wear, places};
 use super::likelihood::{Animal, Detection};
 use super::population::{Population, World};
 use super::state_space::Place;
 use super::subset::Subset;
 use crate::chain::Rng;
 use crate::prior::{Parameter, Parameters, Prior};
+use crate::scr::Classes;
 use crate::space::{Point, distance_squared};
 use crate::toolkit::accepts;
 

@@ -3,12 +3,12 @@
 use serde_json::{Value, json};
 
 use super::Input;
-use super::input::Classes;
 use super::likelihood::{Animal, Detection, Slopes};
 use super::population::{Population, World};
 use super::reading::Reading;
 use super::walker::weigh_with_gradient;
 use crate::chain::{Purpose, Rng, stream};
+use crate::scr::Classes;
 use crate::toolkit::differences;
 
 /// Stations lie this far from the origin.

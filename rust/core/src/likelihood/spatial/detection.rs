@@ -1,11 +1,9 @@
 //! The detection of one group of animals at the current parameter values.
 
-use super::decay::{Decay, Shape};
-use super::footprint::{
-    Footprint, Visited, Visits, log_height_of_fixes, odds_profile, silence_profile,
-};
+use super::footprint::{Footprint, Visited, Visits, odds_profile, silence_profile};
 use super::profile::Profile;
 use super::stratum::{History, Predictors, Record, Stratum};
+use crate::scr::{Decay, Shape, log_height_of_fixes};
 use crate::space::{Point, distance_squared};
 
 /// The stations' effort, with stations that are alike counted once.

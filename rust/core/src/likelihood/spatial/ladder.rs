@@ -5,10 +5,10 @@
 
 use std::sync::Arc;
 
-use super::decay::Shape;
 use super::detection::Detection;
 use super::footprint::Footprint;
 use super::quadrature::Quadrature;
+use crate::scr::Shape;
 use crate::space::{Lattice, Space, Subdivision};
 
 const RUNGS_PER_HALVING: f64 = 4.0;

@@ -5,7 +5,6 @@
 
 mod budget;
 mod centres;
-mod decay;
 mod detection;
 mod footprint;
 mod gradient;
@@ -13,7 +12,6 @@ mod integrator;
 mod kernel;
 mod ladder;
 mod observation;
-mod population;
 mod profile;
 mod quadrature;
 mod slopes;
@@ -27,18 +25,14 @@ use std::hint::black_box;
 use std::sync::Arc;
 
 pub use centres::{Centres, State, draw_centres};
-pub use decay::{Decay, Shape};
 use detection::{Detection, Exposure};
-pub use footprint::{Cluster, log_height_of_fixes};
 use footprint::{Footprint, Visits};
 use integrator::{Integral, Integrand, Integrator};
-use population::Coverage;
-pub use population::Population;
 use rustc_hash::FxHashMap;
 use slopes::DetectionSlopes;
 pub use stratified::Stratified;
 use stratum::Predictors;
-pub use stratum::{Collar, Stratum};
+pub use stratum::Stratum;
 use weighted::Weighted;
 
 use crate::abundance::draw_unseen_classes;
@@ -46,6 +40,7 @@ use crate::chain::Rng;
 use crate::likelihood::Draw;
 use crate::matching::Animal;
 use crate::prior::log_sum_exp;
+use crate::scr::{Collar, Coverage, Shape, SizeLaw};
 use crate::space::{Space, distance_squared};
 
 const FETCHED_TOGETHER: usize = 32;
@@ -88,7 +83,7 @@ pub struct Spatial {
     stratum: Arc<Stratum>,
     exposure: Arc<Exposure>,
     predictors: Predictors,
-    population: Population,
+    population: SizeLaw,
     integrator: Integrator,
     integrands: Integrands,
     /// The rest is by group, at the current values.

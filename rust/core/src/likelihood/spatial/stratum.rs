@@ -2,12 +2,11 @@
 
 use serde::Deserialize;
 
-use super::decay::Shape;
-use super::footprint::{Cluster, silence_profile};
+use super::footprint::silence_profile;
 use super::observation::{Conditions, Curve, Flank, Kind};
-use super::population::Population;
 use crate::matching::Sides;
 use crate::predictor::Predictor;
+use crate::scr::{Cluster, Collar, Shape, SizeLaw};
 use crate::space::{Point, Space};
 
 /// What a station-occasion can be like. Those that are alike share one setting.
@@ -47,14 +46,6 @@ pub struct History {
     pub fixes: Option<Cluster>,
 }
 
-/// The collar of an animal that has no history.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Collar {
-    pub fixes: Cluster,
-    pub classes: u64,
-}
-
 #[derive(Clone, Copy, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct RecordKind {
@@ -89,7 +80,7 @@ pub struct Stratum {
     pub observation: Kind,
     pub curve: Curve,
     pub decay: Shape,
-    pub population: Population,
+    pub population: SizeLaw,
     /// Whether detection changes after a first capture anywhere, and after one at the station.
     pub global_response: bool,
     pub local_response: bool,

@@ -3,10 +3,10 @@
 use rand::RngExt;
 use serde_json::json;
 
-use super::decay::Shape;
 use super::{Spatial, Stratum, budget};
 use crate::chain::{Purpose, Rng, stream};
 use crate::matching::Animal;
+use crate::scr::Shape;
 use crate::simd::available;
 use crate::space::{Point, distance_squared};
 

@@ -2,8 +2,8 @@
 
 use super::layout::lane_mut;
 use super::{Layout, Likelihood, Scale};
-use crate::likelihood::spatial::{Decay, Shape, log_height_of_fixes};
 use crate::predictor::Predictor;
+use crate::scr::{Decay, Shape, log_height_of_fixes};
 use crate::simd::Lanes;
 use crate::thinning::input::{Input, Samples, Wear};
 

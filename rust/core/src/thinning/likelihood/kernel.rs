@@ -9,7 +9,7 @@ use super::layout::{Block, offset};
 use super::nearby::Blocks;
 use super::tally::{Sums, Tally};
 use super::{Animal, Likelihood, poisson, power_sums};
-use crate::likelihood::spatial::Shape;
+use crate::scr::Shape;
 use crate::simd::{Arch, Lanes, Simd, V, WithSimd, arch};
 
 /// The kinds of model for which the kernels are compiled apart.

@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::nearby::Nearby;
 use super::trapping::Traps;
-use crate::likelihood::spatial::Cluster;
+use crate::scr::Cluster;
 use crate::simd::{LANES, Lanes};
 use crate::space::{Point, bounds, distance_squared, patch_order};
 use crate::thinning::input::{History, Input, Session, Status};

@@ -28,8 +28,8 @@ use self::nearby::Blocks;
 pub use self::tally::Tally;
 use super::input::{NEVER, Visit, Wear};
 use super::state_space::Place;
-use crate::likelihood::spatial::{Collar, Decay, Shape};
 use crate::prior::log_sum_exp;
+use crate::scr::{Collar, Decay, Shape};
 use crate::simd::Lanes;
 use crate::space::{Point, distance_squared};
 

@@ -4,7 +4,7 @@ use rand::RngExt;
 
 use super::*;
 use crate::chain::{Purpose, stream};
-use crate::likelihood::spatial::Shape;
+use crate::scr::Shape;
 use crate::simd::available;
 use crate::thinning::input::Status;
 use crate::thinning::population::World;

@@ -11,7 +11,7 @@ use std::f64::consts::LOG2_E;
 use super::layout::offset;
 use super::nearby::Nearby;
 use super::{Animal, Likelihood};
-use crate::likelihood::spatial::Shape;
+use crate::scr::Shape;
 use crate::simd::{LANES, Lanes, Simd, V};
 use crate::space::{Point, distance_squared, patch_order};
 use crate::thinning::input::{Capture, Trap};

@@ -7,10 +7,10 @@
 use std::f32::consts::{LN_2, LOG2_E};
 
 use super::{Field, STEP, add_to, floored_exp2, nodes};
-use crate::likelihood::spatial::decay::{Decay, Shape};
 use crate::likelihood::spatial::footprint::Footprint;
 use crate::likelihood::spatial::quadrature::{Nearest, Quadrature, WindowBlock};
 use crate::likelihood::spatial::slopes::NodeSums;
+use crate::scr::{Decay, Shape};
 use crate::simd::{LANES, Lanes, Simd, V, WithSimd};
 
 /// The log of a weight of zero, kept finite.

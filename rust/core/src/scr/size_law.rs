@@ -1,4 +1,4 @@
-//! `S`: how the animals that were never detected are summed out of one stratum.
+//! The law of one population's N, and `S`, which sums out the animals that were never detected.
 
 use rand::RngExt;
 use rand_distr::Poisson;
@@ -10,10 +10,10 @@ use crate::predictor::Predictor;
 
 #[derive(Clone, Deserialize)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
-pub enum Population {
+pub enum SizeLaw {
     /// N has a prior of its own.
     ///
-    /// A reciprocal prior says nothing of a stratum without records, so that one `is_empty`: it
+    /// A reciprocal prior says nothing of a survey without records, so that one `is_empty`: it
     /// has a flat prior, and `S` is multiplied by `p*`. `S` is then 1, and tells nothing of detection.
     Free { prior: Abundance, is_empty: bool },
     /// N is Poisson with mean Λ, so `S = Λ^n exp(−Λ p*)`. `ln Λ` is `log_mean` plus `log_size`
@@ -33,7 +33,7 @@ fn log_expected(log_mean: &Predictor, log_size: f64, at: Coverage) -> f64 {
     log_mean.at(0) + log_size + at.log_mean_density
 }
 
-impl Population {
+impl SizeLaw {
     pub fn set(&mut self, values: &[f64]) {
         if let Self::Poisson { log_mean, .. } = self {
             log_mean.set(values);
