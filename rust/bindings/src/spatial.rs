@@ -2,7 +2,7 @@
 
 use numpy::IntoPyArray;
 use partialid_core::likelihood::spatial::{
-    Centres, Spatial, State, Stratified, Stratum, draw_centres,
+    Centres, KeptMatching, Spatial, Stratified, Stratum, draw_centres,
 };
 use partialid_core::likelihood::{Likelihood, MatchingModel};
 use partialid_core::sampler::probe;
@@ -39,7 +39,7 @@ fn spatial_centres<'py>(
     settings: &str,
     divides_pixels: bool,
 ) -> PyResult<Bound<'py, PyDict>> {
-    let (stratum, states, settings): (Stratum, Vec<State>, _) =
+    let (stratum, states, settings): (Stratum, Vec<KeptMatching>, _) =
         (parse(stratum)?, parse(states)?, parse(settings)?);
     let centres: Centres = run(py, None, |control| {
         draw_centres(&Spatial::new(stratum), divides_pixels, &states, repeats, &settings, control)

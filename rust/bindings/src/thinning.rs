@@ -2,17 +2,17 @@
 
 use numpy::IntoPyArray;
 use partialid_core::prior::Parameters;
-use partialid_core::thinning::{self, Animals, Input, KeptState};
+use partialid_core::thinning::{self, Input, KeptAnimals, KeptState};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::run::{named_arrays, parse, run};
 
-fn named_animals(py: Python<'_>, animals: Animals) -> PyResult<Bound<'_, PyDict>> {
+fn named_animals(py: Python<'_>, animals: KeptAnimals) -> PyResult<Bound<'_, PyDict>> {
     Ok(named_arrays!(py, animals, x y point class wear))
 }
 
-/// The keys of the result are the fields of [`thinning::Output`], with the report as JSON.
+/// The keys of the result are the fields of [`thinning::ThinningOutput`], with the report as JSON.
 #[pyfunction]
 fn sample_thinning<'py>(
     py: Python<'py>,
@@ -33,7 +33,7 @@ fn sample_thinning<'py>(
     Ok(result)
 }
 
-/// The fields of [`Animals`], by state and then repeat.
+/// The fields of [`KeptAnimals`], by state and then repeat.
 #[pyfunction]
 fn thinning_centres<'py>(
     py: Python<'py>,

@@ -30,7 +30,7 @@ impl Abundance {
         let n_allowed = n.min(self.max.unwrap_or(n));
         let (size, success) = self.unseen(n_allowed, seen);
         let log_sum = match self.binding_room(n_allowed, size, success) {
-            Some(room) => Terms::new(size, success, room).log_sum(),
+            Some(room) => UnseenTerms::new(size, success, room).log_sum(),
             None => -size * success.ln(),
         };
         lgamma(size) + n as f64 * self.ratio.ln() + log_sum + EXCESS * (n - n_allowed) as f64
@@ -43,7 +43,7 @@ impl Abundance {
         -self.ratio
             * match self.binding_room(n, size, success) {
                 Some(room) if success < 1.0 => {
-                    Terms::new(size, success, room).mean() / (1.0 - success)
+                    UnseenTerms::new(size, success, room).mean() / (1.0 - success)
                 }
                 _ => size / success,
             }
@@ -53,7 +53,7 @@ impl Abundance {
     pub fn draw(&self, n: usize, seen: f64, rng: &mut Rng) -> f64 {
         let (size, success) = self.unseen(n, seen);
         let unseen = match self.binding_room(n, size, success) {
-            Some(room) => Terms::new(size, success, room).draw(rng) as f64,
+            Some(room) => UnseenTerms::new(size, success, room).draw(rng) as f64,
             None => {
                 let mean = Gamma::new(size, (1.0 - success) / success).map(|g| rng.sample(g));
                 let mean = mean.unwrap_or(0.0).min(1e15);
@@ -87,14 +87,14 @@ pub fn draw_unseen_classes(mut unseen: f64, weights: &[f64], rng: &mut Rng, coun
 }
 
 /// The terms `Γ(size + k) / (Γ(size) k!) · failure^k` for `k` up to `room`, which rise to one peak.
-struct Terms {
+struct UnseenTerms {
     size: f64,
     failure: f64,
     room: usize,
     peak: usize,
 }
 
-impl Terms {
+impl UnseenTerms {
     fn new(size: f64, success: f64, room: usize) -> Self {
         let mode = (size - 1.0) * (1.0 - success) / success;
         Self { size, failure: 1.0 - success, room, peak: (mode as usize).min(room) }

@@ -41,9 +41,9 @@ pub fn name(arch: Arch) -> &'static str {
 
 /// Sets `sum` to `Σ weights[i] · rows[i]`, where `rows` holds rows of `sum`'s length end to end.
 pub fn weighted_rows(rows: &[f32], weights: &[f64], sum: &mut [f32]) {
-    struct Job<'a>(&'a [f32], &'a [f64], &'a mut [f32]);
+    struct WeightedRows<'a>(&'a [f32], &'a [f64], &'a mut [f32]);
 
-    impl WithSimd for Job<'_> {
+    impl WithSimd for WeightedRows<'_> {
         type Output = ();
 
         #[inline(always)]
@@ -63,7 +63,7 @@ pub fn weighted_rows(rows: &[f32], weights: &[f64], sum: &mut [f32]) {
         }
     }
 
-    arch().dispatch(Job(rows, weights, sum));
+    arch().dispatch(WeightedRows(rows, weights, sum));
 }
 
 #[cfg(test)]

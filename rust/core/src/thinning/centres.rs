@@ -5,7 +5,7 @@ use serde::Deserialize;
 
 use super::Input;
 use super::input::{NEVER, Wear};
-use super::likelihood::{Animal, Detection};
+use super::likelihood::{DetectionValues, PlacedAnimal};
 use super::moves::SHIFT;
 use super::population::{Population, World};
 use crate::chain::{Control, Purpose, Rng, Settings, stream};
@@ -18,7 +18,7 @@ const ROUNDS: usize = 6;
 /// Some populations end to end, with an entry in each list for every animal.
 #[derive(Clone, Default, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Animals {
+pub struct KeptAnimals {
     pub x: Vec<f64>,
     pub y: Vec<f64>,
     /// Its point of the mask, or zero.
@@ -29,9 +29,9 @@ pub struct Animals {
     pub wear: Vec<Wear>,
 }
 
-impl Animals {
+impl KeptAnimals {
     pub(super) fn add(&mut self, population: &Population) {
-        for Animal { place, class, wear, .. } in &population.state.animals {
+        for PlacedAnimal { place, class, wear, .. } in &population.state.animals {
             self.x.push(place.centre[0]);
             self.y.push(place.centre[1]);
             self.point.push(place.point);
@@ -56,12 +56,12 @@ impl Animals {
 pub struct KeptState {
     pub session: usize,
     pub values: Vec<f64>,
-    pub animals: Animals,
+    pub animals: KeptAnimals,
 }
 
 impl KeptState {
     fn restore<'a>(&self, world: &'a World<'a>, rng: &mut Rng) -> Result<Population<'a>> {
-        let (input, Animals { x, y, point, class, wear }) = (world.layout.input, &self.animals);
+        let (input, KeptAnimals { x, y, point, class, wear }) = (world.layout.input, &self.animals);
         let points =
             if let Space::Mask(mask) = &world.session.space { mask.points.len() } else { 1 };
         let identified = world.session.histories.len();
@@ -73,15 +73,15 @@ impl KeptState {
             "The stored centres do not belong to this survey.",
         )?;
         let mut population =
-            Population::new(world, &self.values, &Detection::new(input, &self.values));
+            Population::new(world, &self.values, &DetectionValues::new(input, &self.values));
         for number in 0..x.len() {
             let place = world.space.restore([x[number], y[number]], point[number] as usize, rng);
             let history = (number < identified).then_some(number as u32);
             let wear = wear.get(number).copied().unwrap_or(NEVER);
-            population
-                .state
-                .animals
-                .push(Animal { wear, ..Animal::new(place, class[number] as usize, history) });
+            population.state.animals.push(PlacedAnimal {
+                wear,
+                ..PlacedAnimal::new(place, class[number] as usize, history)
+            });
         }
         population.state.recount();
         Ok(population)
@@ -95,7 +95,7 @@ pub fn redraw_centres(
     repeats: usize,
     settings: &Settings,
     control: &Control,
-) -> Result<Animals> {
+) -> Result<KeptAnimals> {
     let worlds = World::of_each_session(input);
     let redraw = |(number, state): (usize, &KeptState)| {
         let (world, rng) =
@@ -122,6 +122,6 @@ pub fn redraw_centres(
     };
     settings.install(|| {
         let found = states.par_iter().enumerate().map(redraw).collect::<Result<Vec<_>>>()?;
-        Ok(found.into_iter().fold(Animals::default(), Animals::append))
+        Ok(found.into_iter().fold(KeptAnimals::default(), KeptAnimals::append))
     })
 }

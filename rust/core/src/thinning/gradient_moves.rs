@@ -14,14 +14,14 @@ const TRAJECTORIES: usize = 600;
 const SPAN: f64 = 1.55;
 
 /// The posterior of a subset. `likelihood` takes all the values, and adds its slopes in them.
-pub struct Conditional<'c, L> {
+pub struct SubsetDensity<'c, L> {
     pub subset: &'c mut Subset,
     pub values: &'c mut [f64],
     pub slopes: Vec<f64>,
     pub likelihood: L,
 }
 
-impl<L: FnMut(&[f64], &mut [f64]) -> f64> Density for Conditional<'_, L> {
+impl<L: FnMut(&[f64], &mut [f64]) -> f64> Density for SubsetDensity<'_, L> {
     fn steer(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64> {
         let log_prior = self.subset.write(position, self.values);
         if !log_prior.is_finite() {
@@ -57,7 +57,7 @@ impl GradientMoves {
         rng: &mut Rng,
     ) -> Result<bool> {
         let start = subset.raw.clone();
-        let target = &mut Conditional { subset, values, slopes: Vec::new(), likelihood };
+        let target = &mut SubsetDensity { subset, values, slopes: Vec::new(), likelihood };
         let hamiltonian = match &mut self.hamiltonian {
             Some(hamiltonian) => hamiltonian,
             none => {

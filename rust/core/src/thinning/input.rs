@@ -6,7 +6,7 @@ use crate::predictor::Predictor;
 use crate::scr::{Classes, Cluster, Collar, Shape, SizeLaw};
 use crate::space::{Point, Space};
 
-/// When an animal wore a mark: a row of [`Session::wears`].
+/// When an animal wore a mark: a row of [`SampleSession::wears`].
 pub type Wear = u16;
 pub const NEVER: Wear = 0;
 pub const ALWAYS: Wear = 1;
@@ -45,7 +45,7 @@ pub struct Site {
     pub row: usize,
     #[serde(default)]
     pub status: Status,
-    /// Their column of [`Session::wears`], and their row of `theta` if their status is unknown.
+    /// Their column of [`SampleSession::wears`], and their row of `theta` if their status is unknown.
     #[serde(default)]
     pub period: usize,
     #[serde(default)]
@@ -71,7 +71,7 @@ pub struct Capture {
 /// Identified samples of one animal. For negative binomial counts they are of one occasion.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Visit {
+pub struct SiteVisit {
     pub site: usize,
     pub row: usize,
     pub count: usize,
@@ -80,8 +80,8 @@ pub struct Visit {
 /// What is known of an identified animal.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct History {
-    pub visits: Vec<Visit>,
+pub struct IdentifiedAnimal {
+    pub visits: Vec<SiteVisit>,
     pub classes: Classes,
     /// Its collar's.
     #[serde(default)]
@@ -113,7 +113,7 @@ pub struct Statuses {
 /// What mark-resight adds to random thinning. See [`super::reading`].
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Marks {
+pub struct Resight {
     /// With the rows of `theta`.
     pub mark_seen: Predictor,
     pub theta_unmarked: Predictor,
@@ -127,11 +127,11 @@ pub struct Marks {
 /// One closed population, and how it was surveyed.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct Session {
+pub struct SampleSession {
     pub stations: Vec<Point>,
     pub space: Space,
     pub sites: Vec<Site>,
-    pub histories: Vec<History>,
+    pub histories: Vec<IdentifiedAnimal>,
     /// By row of `lambda0`.
     pub samples: Vec<Samples>,
     /// How many identified animals were marked beforehand, and so are outside the prior on N.
@@ -150,7 +150,7 @@ pub struct Session {
     pub traps: Vec<Trap>,
 }
 
-impl Session {
+impl SampleSession {
     /// How an animal's mark scales its rate at a site. `unknown` is the chance that a sample's
     /// status is unknown, for a marked animal and for another.
     pub fn mark_weight(&self, site: &Site, wear: Wear, unknown: [f64; 2]) -> f64 {
@@ -193,7 +193,7 @@ impl Session {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Input {
-    pub sessions: Vec<Session>,
+    pub sessions: Vec<SampleSession>,
     pub decay: Shape,
     /// For each class. The classes of a group have the same `lambda0` and `sigma`.
     pub groups: Vec<usize>,
@@ -210,7 +210,7 @@ pub struct Input {
     pub overdispersion: Option<usize>,
     pub shares: Option<usize>,
     #[serde(default)]
-    pub marks: Option<Marks>,
+    pub marks: Option<Resight>,
     /// Whether every centre may lie anywhere in a mask's pixel, and not only at its point.
     #[serde(default)]
     pub divides_pixels: bool,

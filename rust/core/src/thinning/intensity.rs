@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use rand::RngExt;
 
-use super::input::Session;
-use super::likelihood::Animal;
+use super::input::SampleSession;
+use super::likelihood::PlacedAnimal;
 use super::state_space::Place;
 use crate::chain::Rng;
 use crate::predictor::Predictor;
@@ -22,7 +22,11 @@ pub struct Intensity<'a> {
 }
 
 impl<'a> Intensity<'a> {
-    pub fn new(session: &Session, covariates: Option<&'a Covariates>, values: &[f64]) -> Self {
+    pub fn new(
+        session: &SampleSession,
+        covariates: Option<&'a Covariates>,
+        values: &[f64],
+    ) -> Self {
         let (surface, law) = (covariates.map(Surface::new), session.population.clone());
         let mut intensity = Self { surface, law, expected: None };
         intensity.set(values);
@@ -30,7 +34,7 @@ impl<'a> Intensity<'a> {
     }
 
     pub fn set(&mut self, values: &[f64]) {
-        let weigh = |surface| arch().dispatch(Weigh(surface, values));
+        let weigh = |surface| arch().dispatch(WeighSurface(surface, values));
         let log_density = self.surface.as_mut().map_or(0.0, weigh);
         if let SizeLaw::Poisson { log_mean, log_size } = &mut self.law {
             log_mean.set(values);
@@ -43,7 +47,7 @@ impl<'a> Intensity<'a> {
     pub fn log_ratio<'e>(
         &self,
         other: &Self,
-        everyone: impl Iterator<Item = &'e Animal>,
+        everyone: impl Iterator<Item = &'e PlacedAnimal>,
         unmarked: usize,
     ) -> f64 {
         let of_number = |(new, old): (f64, f64)| unmarked as f64 * (new / old).ln() - (new - old);
@@ -126,9 +130,9 @@ impl<'a> Surface<'a> {
 }
 
 /// Sets a surface to some values, and gives the log of its mean density.
-struct Weigh<'s, 'a>(&'s mut Surface<'a>, &'s [f64]);
+struct WeighSurface<'s, 'a>(&'s mut Surface<'a>, &'s [f64]);
 
-impl WithSimd for Weigh<'_, '_> {
+impl WithSimd for WeighSurface<'_, '_> {
     type Output = f64;
 
     #[inline(always)]

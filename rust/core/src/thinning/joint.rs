@@ -6,7 +6,7 @@
 use rand::RngExt;
 use rand_distr::{Gamma, Poisson};
 
-use super::likelihood::Animal;
+use super::likelihood::PlacedAnimal;
 use super::moves::along;
 use super::population::{Population, shuffle_last};
 use crate::abundance::Abundance;
@@ -50,7 +50,8 @@ impl Population<'_> {
             }
         } else {
             let kept = step.exp();
-            let stays = |animal: &Animal| animal.history.is_some() || rng.random::<f64>() < kept;
+            let stays =
+                |animal: &PlacedAnimal| animal.history.is_some() || rng.random::<f64>() < kept;
             self.trial.animals.retain(stays);
             let fewest = session.fewest_animals().max(usize::from(self.world.layout.summed > 0));
             if self.trial.animals.len() < fewest {

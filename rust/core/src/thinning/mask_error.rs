@@ -7,7 +7,7 @@
 
 use rand::RngExt;
 
-use super::likelihood::Animal;
+use super::likelihood::PlacedAnimal;
 use super::population::Population;
 use crate::chain::Rng;
 use crate::space::{Mask, Point, Space};
@@ -49,7 +49,7 @@ impl Population<'_> {
             return 0.0;
         }
         let (likelihood, groups) = (&self.state.likelihood, &self.world.layout.input.groups);
-        let at = |animal: &Animal, point: usize, centre: Point| {
+        let at = |animal: &PlacedAnimal, point: usize, centre: Point| {
             let mut moved = *animal;
             (moved.place.point, moved.place.centre) = (point as u32, centre);
             moved

@@ -30,6 +30,6 @@ mod walker;
 mod warm_up;
 mod witness;
 
-pub use centres::{Animals, KeptState, redraw_centres};
+pub use centres::{KeptAnimals, KeptState, redraw_centres};
 pub use input::Input;
-pub use sampler::{Output, Report, Sources, sample};
+pub use sampler::{Sources, ThinningOutput, ThinningReport, sample};

@@ -16,7 +16,7 @@ use rand::RngExt;
 use rand_distr::{UnitCircle, UnitDisc};
 
 use super::input::{ALWAYS, NEVER};
-use super::likelihood::Animal;
+use super::likelihood::PlacedAnimal;
 use super::neighbours::Neighbours;
 use super::population::{Population, shuffle_last};
 use crate::chain::Rng;
@@ -48,13 +48,13 @@ pub fn step(rng: &mut Rng) -> Point {
 }
 
 /// How often a shift is worth trying. Births and deaths move the animals far from the stations.
-fn attention(animal: &Animal) -> f64 {
+fn attention(animal: &PlacedAnimal) -> f64 {
     if animal.history.is_some() { 1.0 } else { (0.05 + 0.4 * animal.exposure).min(1.0) }
 }
 
 impl Population<'_> {
     /// Its identified samples and fixes.
-    fn points_of(&self, animal: &Animal) -> f64 {
+    fn points_of(&self, animal: &PlacedAnimal) -> f64 {
         animal.history.map_or(0.0, |history| self.world.layout.clusters[history as usize].count)
     }
 
@@ -101,7 +101,12 @@ impl Population<'_> {
         let history = self.world.session.histories.get(number);
         let class = self.draw_class(history.map_or(Classes::MAX, |known| known.classes), rng);
         if class != self.state.animals[number].class {
-            self.attempt([number], [Animal { class, ..self.state.animals[number] }], |_| 1.0, rng);
+            self.attempt(
+                [number],
+                [PlacedAnimal { class, ..self.state.animals[number] }],
+                |_| 1.0,
+                rng,
+            );
         }
     }
 
@@ -110,7 +115,7 @@ impl Population<'_> {
         let (animal, odds) =
             (self.state.animals[number], self.share_marked / (1.0 - self.share_marked));
         let (wear, odds) = if animal.wear == NEVER { (ALWAYS, odds) } else { (NEVER, 1.0 / odds) };
-        self.attempt([number], [Animal { wear, ..animal }], |_| odds, rng);
+        self.attempt([number], [PlacedAnimal { wear, ..animal }], |_| odds, rng);
     }
 
     /// How the first three factors of the posterior grow with one more animal than `size`.
@@ -164,7 +169,7 @@ impl Population<'_> {
     }
 
     /// The share of their separation by which a split moves the animal that was there before.
-    fn recoil(&self, animal: &Animal) -> f64 {
+    fn recoil(&self, animal: &PlacedAnimal) -> f64 {
         1.0 / (2.0 + 0.25 * self.points_of(animal))
     }
 
@@ -175,7 +180,13 @@ impl Population<'_> {
     /// `s + (1 − recoil) v`, whose Jacobian is one. The merge picks a latent animal as a death does,
     /// and then one of the `partners` within its reach. So a birth's ratio gains the prior density
     /// of the two centres over that of the one, and `(1 / partners) / (1 / size · 1 / disc)`.
-    fn split_odds(&self, size: usize, whole: &Animal, pair: &[Animal; 2], partners: usize) -> f64 {
+    fn split_odds(
+        &self,
+        size: usize,
+        whole: &PlacedAnimal,
+        pair: &[PlacedAnimal; 2],
+        partners: usize,
+    ) -> f64 {
         let disc = PI * self.split_reach(pair[1].class).powi(2);
         let [before, kept, born] = [whole, &pair[0], &pair[1]].map(|a| self.density(&a.place));
         self.growth(size) * (kept * born / before) * disc * size as f64 / partners as f64
@@ -196,7 +207,10 @@ impl Population<'_> {
         let Some(born) = self.world.space.place(along(handle, gap, reach), rng) else {
             return false;
         };
-        let pair = [kept, Animal { wear: self.draw_wear(rng), ..Animal::new(born, class, None) }];
+        let pair = [
+            kept,
+            PlacedAnimal { wear: self.draw_wear(rng), ..PlacedAnimal::new(born, class, None) },
+        ];
         let partners = 1 + neighbours.within(&self.state.animals, reach, born.handle, number).len();
         let odds = self.split_odds(size, &whole, &pair, partners);
         let accepted = self.attempt([number], pair, |_| odds, rng);
@@ -211,7 +225,7 @@ impl Population<'_> {
     /// The reverse of [`Self::split`].
     pub fn merge(&mut self, neighbours: &mut Neighbours, rng: &mut Rng) -> bool {
         let Some(leaving) = self.random_latent(rng) else { return false };
-        let Animal { place: from, class, .. } = self.state.animals[leaving];
+        let PlacedAnimal { place: from, class, .. } = self.state.animals[leaving];
         let partners =
             neighbours.within(&self.state.animals, self.split_reach(class), from.handle, leaving);
         if partners.is_empty() {

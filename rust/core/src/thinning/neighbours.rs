@@ -1,6 +1,6 @@
 //! Finds the animals near a place, for splits and merges.
 
-use super::likelihood::Animal;
+use super::likelihood::PlacedAnimal;
 use crate::space::{Point, distance_squared};
 
 const END: u32 = u32::MAX;
@@ -30,7 +30,7 @@ pub struct Neighbours {
 
 impl Neighbours {
     /// Starts afresh, for searches of up to `reach`.
-    pub fn fill(&mut self, animals: &[Animal], reach: f64) {
+    pub fn fill(&mut self, animals: &[PlacedAnimal], reach: f64) {
         (self.per_side, self.searches) = (0.5 / reach, 0);
         self.heads.clear();
         self.groups.clear();
@@ -59,7 +59,7 @@ impl Neighbours {
     }
 
     /// Catches up with a change of the animals at `numbers`, which may now be vacant.
-    pub fn update(&mut self, animals: &[Animal], numbers: impl IntoIterator<Item = usize>) {
+    pub fn update(&mut self, animals: &[PlacedAnimal], numbers: impl IntoIterator<Item = usize>) {
         if self.heads.is_empty() {
             self.groups.resize(animals.len() / GROUP + 1, [[VACANT; GROUP]; 2]);
             for number in numbers.into_iter().chain([animals.len()]) {
@@ -80,13 +80,13 @@ impl Neighbours {
     /// The animals within `reach` of `handle`, leaving out the one numbered `except`.
     pub fn within(
         &mut self,
-        animals: &[Animal],
+        animals: &[PlacedAnimal],
         reach: f64,
         handle: Point,
         except: usize,
     ) -> &[usize] {
         let is_near =
-            |animal: &Animal| distance_squared(animal.place.handle, handle) <= reach * reach;
+            |animal: &PlacedAnimal| distance_squared(animal.place.handle, handle) <= reach * reach;
         self.found.clear();
         if self.heads.is_empty() {
             let (at, most) = (self.offset(handle), (reach * reach) as f32);

@@ -2,9 +2,11 @@
 
 use rand::RngExt;
 
-use super::input::{ALWAYS, Input, NEVER, Session, Wear};
+use super::input::{ALWAYS, Input, NEVER, SampleSession, Wear};
 use super::intensity::{Covariates, Intensity};
-use super::likelihood::{Animal, Detection, Layout, Likelihood, Slopes, Tally};
+use super::likelihood::{
+    DetectionValues, Layout, PlacedAnimal, SampleLikelihood, SampleSlopes, SiteTally,
+};
 use super::reading::Reading;
 use super::state_space::{Place, StateSpace};
 use super::witness::{log_seen, log_seen_slope};
@@ -15,7 +17,7 @@ use crate::toolkit::accepts;
 
 /// All that the chains share of one session.
 pub struct World<'a> {
-    pub session: &'a Session,
+    pub session: &'a SampleSession,
     pub layout: Layout<'a>,
     pub space: StateSpace<'a>,
     pub covariates: Option<Covariates>,
@@ -23,7 +25,7 @@ pub struct World<'a> {
 
 impl<'a> World<'a> {
     pub fn of_each_session(input: &'a Input) -> Vec<Self> {
-        let world = |(number, session): (usize, &'a Session)| Self {
+        let world = |(number, session): (usize, &'a SampleSession)| Self {
             session,
             layout: Layout::new(input, number),
             space: StateSpace::new(&session.space, input.divides_pixels),
@@ -35,16 +37,16 @@ impl<'a> World<'a> {
 
 /// Animals, and all that is cached about them at one set of detection parameters.
 #[derive(Clone)]
-pub struct State<'a> {
+pub struct PopulationState<'a> {
     /// The identified animals come first, in the order of their histories.
-    pub animals: Vec<Animal>,
+    pub animals: Vec<PlacedAnimal>,
     /// See [`super::witness`].
-    pub witness: Option<Animal>,
-    pub likelihood: Likelihood<'a>,
-    pub tally: Tally,
+    pub witness: Option<PlacedAnimal>,
+    pub likelihood: SampleLikelihood<'a>,
+    pub tally: SiteTally,
 }
 
-impl State<'_> {
+impl PopulationState<'_> {
     /// Rebuilds the sums, which clears any rounding that they have gathered.
     pub fn recount(&mut self) {
         self.likelihood.count(&mut self.animals, &mut self.tally);
@@ -56,13 +58,13 @@ impl State<'_> {
         self.likelihood.total(&self.animals, &self.tally) + of_witness
     }
 
-    pub fn note_slopes(&self, slopes: &mut Slopes, detection: &mut Detection) {
+    pub fn note_slopes(&self, slopes: &mut SampleSlopes, detection: &mut DetectionValues) {
         let outsiders = self.witness.iter().map(|animal| (animal, log_seen_slope(animal.hazard())));
         self.likelihood.note_slopes(&self.animals, &self.tally, outsiders, slopes, detection);
     }
 
     /// All whose place and class follow the prior.
-    pub fn everyone(&self) -> impl Iterator<Item = &Animal> {
+    pub fn everyone(&self) -> impl Iterator<Item = &PlacedAnimal> {
         self.animals.iter().chain(&self.witness)
     }
 
@@ -79,23 +81,23 @@ impl State<'_> {
 
 pub struct Population<'a> {
     pub world: &'a World<'a>,
-    pub state: State<'a>,
+    pub state: PopulationState<'a>,
     pub intensity: Intensity<'a>,
     /// The chance that an animal has a natural mark.
     pub share_marked: f64,
     /// Room for what is proposed.
-    pub trial: State<'a>,
+    pub trial: PopulationState<'a>,
     pub trial_intensity: Intensity<'a>,
 }
 
 impl<'a> Population<'a> {
     /// It has no animals yet.
-    pub fn new(world: &'a World<'a>, values: &[f64], detection: &Detection) -> Self {
-        let state = State {
+    pub fn new(world: &'a World<'a>, values: &[f64], detection: &DetectionValues) -> Self {
+        let state = PopulationState {
             animals: Vec::new(),
             witness: None,
-            likelihood: Likelihood::new(&world.layout, detection),
-            tally: Tally::new(&world.layout),
+            likelihood: SampleLikelihood::new(&world.layout, detection),
+            tally: SiteTally::new(&world.layout),
         };
         let intensity = Intensity::new(world.session, world.covariates.as_ref(), values);
         let (input, trial, trial_intensity) =
@@ -159,28 +161,33 @@ impl<'a> Population<'a> {
 
     /// A latent animal from the prior.
     #[inline]
-    pub fn newcomer(&self, rng: &mut Rng) -> Animal {
+    pub fn newcomer(&self, rng: &mut Rng) -> PlacedAnimal {
         let place = self.world.space.sample(self.intensity.surface.as_ref(), rng);
         let class = self.draw_class(Classes::MAX, rng);
-        Animal { wear: self.draw_wear(rng), ..Animal::new(place, class, None) }
+        PlacedAnimal { wear: self.draw_wear(rng), ..PlacedAnimal::new(place, class, None) }
     }
 
     /// The animal after a move to `handle`, unless that is outside.
     #[inline(always)]
-    pub fn moved(&self, animal: &Animal, handle: Point, rng: &mut Rng) -> Option<Animal> {
+    pub fn moved(
+        &self,
+        animal: &PlacedAnimal,
+        handle: Point,
+        rng: &mut Rng,
+    ) -> Option<PlacedAnimal> {
         Some(self.placed(animal, self.world.space.place(handle, rng)?))
     }
 
     #[inline]
-    pub fn placed(&self, animal: &Animal, place: Place) -> Animal {
+    pub fn placed(&self, animal: &PlacedAnimal, place: Place) -> PlacedAnimal {
         let histories = &self.world.session.histories;
         let is_collared = animal.history.is_some_and(|h| histories[h as usize].fixes.count > 0.0);
         let place = if is_collared { self.world.space.within_pixel(place) } else { place };
-        Animal { place, ..*animal }
+        PlacedAnimal { place, ..*animal }
     }
 
     /// Makes the trial a copy of the present animals, under other parameters.
-    pub fn begin_trial(&mut self, detection: &Detection) {
+    pub fn begin_trial(&mut self, detection: &DetectionValues) {
         self.trial.likelihood.set(detection);
         self.trial.animals.clone_from(&self.state.animals);
         self.trial.witness = self.state.witness;
@@ -214,11 +221,12 @@ impl<'a> Population<'a> {
     pub fn attempt<const R: usize, const A: usize>(
         &mut self,
         removed: [usize; R],
-        mut added: [Animal; A],
-        odds: impl FnOnce(&[Animal; A]) -> f64,
+        mut added: [PlacedAnimal; A],
+        odds: impl FnOnce(&[PlacedAnimal; A]) -> f64,
         rng: &mut Rng,
     ) -> bool {
-        let (State { animals, likelihood, tally, .. }, trial) = (&mut self.state, &mut self.trial);
+        let (PopulationState { animals, likelihood, tally, .. }, trial) =
+            (&mut self.state, &mut self.trial);
         let gone = removed.map(|number| animals[number]);
         let change = likelihood.change(tally, &gone, &mut added, &mut trial.tally);
         let (blocks, gain) = change.unwrap_or_else(|| {
@@ -227,7 +235,7 @@ impl<'a> Population<'a> {
             likelihood.count(&mut trial.animals, &mut trial.tally);
             (likelihood.layout.nearby.all().summed, trial.tally.log() - tally.log())
         });
-        let own = |animals: &[Animal]| animals.iter().map(|animal| animal.own).sum::<f64>();
+        let own = |animals: &[PlacedAnimal]| animals.iter().map(|animal| animal.own).sum::<f64>();
         let (log, odds) = (gain + own(&added) - own(&gone), odds(&added));
         let accepted = accepts(if odds == 1.0 { log } else { log + odds.ln() }, rng);
         if accepted {
@@ -243,7 +251,7 @@ impl<'a> Population<'a> {
 }
 
 #[inline]
-fn replace(animals: &mut Vec<Animal>, removed: &[usize], added: &[Animal]) {
+fn replace(animals: &mut Vec<PlacedAnimal>, removed: &[usize], added: &[PlacedAnimal]) {
     for (&number, &animal) in removed.iter().zip(added) {
         animals[number] = animal;
     }
@@ -255,7 +263,7 @@ fn replace(animals: &mut Vec<Animal>, removed: &[usize], added: &[Animal]) {
 
 /// Swaps the last of `animals` with a random latent one, whose number it returns. That makes an
 /// addition the reverse of a removal, and a sweep goes down the list, so its order must be random.
-pub fn shuffle_last(animals: &mut [Animal], identified: usize, rng: &mut Rng) -> usize {
+pub fn shuffle_last(animals: &mut [PlacedAnimal], identified: usize, rng: &mut Rng) -> usize {
     let other = rng.random_range(identified..animals.len());
     animals.swap(other, animals.len() - 1);
     other

@@ -10,7 +10,7 @@
 //! ```
 
 use super::input::{Input, NEVER, Samples, Statuses};
-use super::likelihood::Detection;
+use super::likelihood::DetectionValues;
 use super::population::Population;
 use crate::predictor::Predictor;
 
@@ -54,7 +54,7 @@ impl<'a> Reading<'a> {
 
     /// Takes the sums of the present animals, whose tallies must be at the chances last set.
     /// `detection` must be at the present values.
-    pub fn observe(&mut self, populations: &mut [Population], detection: &Detection) {
+    pub fn observe(&mut self, populations: &mut [Population], detection: &DetectionValues) {
         self.unknown.clear();
         for Population { world, state, trial, .. } in populations {
             trial.likelihood.set(detection);

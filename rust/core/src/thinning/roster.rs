@@ -1,6 +1,6 @@
 //! Checks of what the marks say against what the model assumes of them.
 
-use super::likelihood::Animal;
+use super::likelihood::PlacedAnimal;
 use super::population::Population;
 use crate::chain::Rng;
 
@@ -18,7 +18,7 @@ pub fn roster_chance(populations: &[Population], rng: &mut Rng) -> f64 {
         let state = &population.state;
         for animal in &state.animals[..population.identified()] {
             for excess in &mut excesses {
-                let other = Animal { place: population.newcomer(rng).place, ..*animal };
+                let other = PlacedAnimal { place: population.newcomer(rng).place, ..*animal };
                 *excess += seen(state.likelihood.exposed(other).exposure) - seen(animal.exposure);
             }
         }

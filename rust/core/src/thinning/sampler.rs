@@ -8,9 +8,9 @@ use serde::Serialize;
 use super::input::NEVER;
 use super::population::World;
 use super::roster::roster_chance;
-use super::walker::Walker;
-use super::warm_up::{Plan, warm_up};
-use super::{Animals, Input};
+use super::walker::ThinningWalker;
+use super::warm_up::{SweepPlan, warm_up};
+use super::{Input, KeptAnimals};
 use crate::chain::{self, Chain, Control, Purpose, Series, Settings, stream};
 use crate::error::Result;
 use crate::prior::Parameters;
@@ -29,7 +29,7 @@ const CHECK_EVERY: usize = 10;
 
 /// What the sampler decided and found for itself.
 #[derive(Serialize)]
-pub struct Report {
+pub struct ThinningReport {
     pub warm_up_sweeps: usize,
     pub sweeps_per_draw: usize,
     /// Whether the detection parameters had Hamiltonian moves.
@@ -50,7 +50,7 @@ pub struct Sources {
     pub chance: Vec<f64>,
 }
 
-pub struct Output {
+pub struct ThinningOutput {
     /// By chain and draw.
     pub values: Array3<f64>,
     /// By chain and draw, the number of animals of each session and class.
@@ -63,8 +63,8 @@ pub struct Output {
     /// The draws, counted through all chains, whose populations are kept.
     pub states: Vec<usize>,
     /// Those populations, by state and then session.
-    pub animals: Animals,
-    pub report: Report,
+    pub animals: KeptAnimals,
+    pub report: ThinningReport,
 }
 
 /// How many draws lie between one of each kind of record and the next.
@@ -76,10 +76,10 @@ struct Intervals {
     check: Option<usize>,
 }
 
-struct Recorder<'a> {
-    walker: Walker<'a>,
+struct ThinningRecorder<'a> {
+    walker: ThinningWalker<'a>,
     control: &'a Control,
-    plan: &'a Plan,
+    plan: &'a SweepPlan,
     every: Intervals,
     drawn: usize,
     values: Series<f64>,
@@ -89,12 +89,12 @@ struct Recorder<'a> {
     sources: Vec<Array2<f64>>,
     /// For each session, by site with unidentified samples: the tallied draws that stranded it.
     stranded: Vec<Vec<usize>>,
-    kept: Vec<(usize, Animals)>,
+    kept: Vec<(usize, KeptAnimals)>,
     mask_errors: Vec<f64>,
     roster_chances: Vec<f64>,
 }
 
-impl Chain for Recorder<'_> {
+impl Chain for ThinningRecorder<'_> {
     fn draw(&mut self) -> Result<()> {
         for _ in 0..self.plan.sweeps {
             self.control.check()?;
@@ -105,7 +105,7 @@ impl Chain for Recorder<'_> {
         if self.every.check.is_some_and(is_due) {
             self.walker.check()?;
         }
-        let Walker { populations, values, rng, .. } = &mut self.walker;
+        let ThinningWalker { populations, values, rng, .. } = &mut self.walker;
         if is_due(self.every.tally) {
             for (population, sources) in populations.iter_mut().zip(&mut self.sources) {
                 let (identified, state) = (population.identified(), &mut population.state);
@@ -118,7 +118,7 @@ impl Chain for Recorder<'_> {
             }
         }
         if is_due(self.every.keep) {
-            let mut animals = Animals::default();
+            let mut animals = KeptAnimals::default();
             populations.iter().for_each(|population| animals.add(population));
             self.kept.push((self.drawn, animals));
         }
@@ -145,11 +145,11 @@ impl Chain for Recorder<'_> {
     }
 }
 
-fn tallied_draws(recorders: &[Recorder]) -> usize {
+fn tallied_draws(recorders: &[ThinningRecorder]) -> usize {
     recorders.iter().map(|each| each.drawn.div_ceil(each.every.tally)).sum()
 }
 
-fn stranded_sites(worlds: &[World], recorders: &[Recorder]) -> Vec<[usize; 2]> {
+fn stranded_sites(worlds: &[World], recorders: &[ThinningRecorder]) -> Vec<[usize; 2]> {
     let mut found = Vec::new();
     for (session, world) in worlds.iter().enumerate() {
         for (place, &site) in world.layout.unidentified.iter().enumerate() {
@@ -160,7 +160,7 @@ fn stranded_sites(worlds: &[World], recorders: &[Recorder]) -> Vec<[usize; 2]> {
     found
 }
 
-fn mean_sources(worlds: &[World], recorders: &[Recorder]) -> Sources {
+fn mean_sources(worlds: &[World], recorders: &[ThinningRecorder]) -> Sources {
     let tallies = tallied_draws(recorders);
     let mut found = Sources::default();
     for (session, world) in worlds.iter().enumerate() {
@@ -183,13 +183,13 @@ pub fn sample(
     parameters: &Parameters,
     settings: &Settings,
     control: &Control,
-) -> Result<Output> {
+) -> Result<ThinningOutput> {
     let worlds = World::of_each_session(input);
     settings.install(|| {
         let walkers = (0..settings.chains).into_par_iter().map(|chain| {
             let mut rng = stream(settings.seed, Purpose::Chain, chain);
             let rank = (chain as f64 + rng.random::<f64>()) / settings.chains as f64;
-            Walker::new(input, &worlds, parameters, rank, rng)
+            ThinningWalker::new(input, &worlds, parameters, rank, rng)
         });
         let mut walkers = walkers.collect::<Result<Vec<_>>>()?;
         let plan = warm_up(&mut walkers, &mut stream(settings.seed, Purpose::WarmUp, 0), control)?;
@@ -205,7 +205,7 @@ pub fn sample(
         let no_sources = |world: &World| {
             Array2::zeros((world.layout.unidentified.len(), world.session.histories.len()))
         };
-        let recorder = |walker| Recorder {
+        let recorder = |walker| ThinningRecorder {
             walker,
             control,
             plan: &plan,
@@ -223,7 +223,7 @@ pub fn sample(
         let mut recorders: Vec<_> = walkers.into_iter().map(recorder).collect();
         let length = chain::sample(&mut recorders, settings.draws, control)?;
 
-        let (mut states, mut animals) = (Vec::new(), Animals::default());
+        let (mut states, mut animals) = (Vec::new(), KeptAnimals::default());
         for (chain, recorder) in recorders.iter_mut().enumerate() {
             for (draw, kept) in recorder.kept.drain(..).filter(|kept| kept.0 < length) {
                 states.push(chain * length + draw);
@@ -232,7 +232,7 @@ pub fn sample(
         }
         let errors = recorders.iter().flat_map(|recorder| recorder.mask_errors.iter().copied());
         let chances = recorders.iter().flat_map(|each| each.roster_chances.iter().copied());
-        Ok(Output {
+        Ok(ThinningOutput {
             values: Series::stack(&recorders, length, |recorder| &recorder.values),
             sizes: Series::stack(&recorders, length, |recorder| &recorder.sizes),
             marked: Series::stack(&recorders, length, |recorder| &recorder.marked),
@@ -240,7 +240,7 @@ pub fn sample(
             stranded: stranded_sites(&worlds, &recorders),
             states,
             animals,
-            report: Report {
+            report: ThinningReport {
                 warm_up_sweeps: plan.warm_up,
                 sweeps_per_draw: plan.sweeps,
                 gradients: recorders[0].walker.detection_moves.is_some(),

@@ -6,7 +6,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::input::{ALWAYS, Input, NEVER, Site, Wear, places};
-use super::likelihood::{Animal, Detection};
+use super::likelihood::{DetectionValues, PlacedAnimal};
 use super::population::{Population, World};
 use super::state_space::Place;
 use super::subset::Subset;
@@ -42,7 +42,7 @@ pub fn start<'a>(
     let mut sigma = Subset::new(parameters, &[places(&input.sigma).collect()], &values);
     let mut widenings = 0..MOST_WIDENINGS;
     loop {
-        let detection = Detection::new(input, &values);
+        let detection = DetectionValues::new(input, &values);
         let mut populations: Vec<_> =
             worlds.iter().map(|world| Population::new(world, &values, &detection)).collect();
         // A limit on N, or a station outside the state space, can leave a sample far from every
@@ -82,7 +82,8 @@ impl Population<'_> {
         for (number, history) in session.histories.iter().enumerate() {
             let cluster = &layout.clusters[number];
             let animal = self.animal_near(cluster.centre, cluster.count, history.classes, rng);
-            let animal = Animal { history: Some(number as u32), wear: history.wear, ..animal };
+            let animal =
+                PlacedAnimal { history: Some(number as u32), wear: history.wear, ..animal };
             self.state.animals.push(self.placed(&animal, animal.place));
         }
         let mut is_free = vec![true; session.histories.len()];
@@ -96,7 +97,7 @@ impl Population<'_> {
             if let Some(&wear) = wear.filter(|_| self.size() < session.room) {
                 let animal =
                     self.animal_near(session.stations[site.station], 4.0, site.classes, rng);
-                self.state.animals.push(Animal { wear, ..animal });
+                self.state.animals.push(PlacedAnimal { wear, ..animal });
             } else {
                 self.send_marked(site, &mut is_free, rng);
             }
@@ -128,16 +129,16 @@ impl Population<'_> {
             self.animal_near(station, 4.0, session.histories[number].classes & site.classes, rng);
         let place = if layout.clusters[number].count > 0.0 { old.place } else { new.place };
         (self.state.animals[number], is_free[number]) =
-            (Animal { place, class: new.class, ..old }, false);
+            (PlacedAnimal { place, class: new.class, ..old }, false);
     }
 
-    fn sds_from(&self, animal: &Animal, station: Point) -> f64 {
+    fn sds_from(&self, animal: &PlacedAnimal, station: Point) -> f64 {
         distance_squared(animal.place.centre, station).sqrt()
             / self.state.likelihood.scale(animal).sd
     }
 
     fn gap(&self, site: &Site) -> f64 {
-        let fits = |animal: &&Animal| {
+        let fits = |animal: &&PlacedAnimal| {
             site.classes >> animal.class & 1 == 1 && self.could_show(site, animal.wear)
         };
         let station = self.world.session.stations[site.station];
@@ -170,18 +171,24 @@ impl Population<'_> {
     }
 
     /// Those of `count` newcomers that happen to leave no sample.
-    fn silent_newcomers(&self, count: usize, rng: &mut Rng) -> impl Iterator<Item = Animal> {
+    fn silent_newcomers(&self, count: usize, rng: &mut Rng) -> impl Iterator<Item = PlacedAnimal> {
         (0..count).filter_map(move |_| {
             Some(self.outsider(rng)).filter(|animal| accepts(-animal.hazard(), rng))
         })
     }
 
     /// A latent animal that might have left so many `points` with their mean at `target`.
-    fn animal_near(&self, target: Point, points: f64, classes: Classes, rng: &mut Rng) -> Animal {
+    fn animal_near(
+        &self,
+        target: Point,
+        points: f64,
+        classes: Classes,
+        rng: &mut Rng,
+    ) -> PlacedAnimal {
         let class = self.draw_class(classes, rng);
         let spread = self.state.likelihood.scales[class].sd / points.sqrt();
         let place = (points > 0.0).then(|| self.place_near(target, spread, rng)).flatten();
-        Animal::new(place.unwrap_or_else(|| self.newcomer(rng).place), class, None)
+        PlacedAnimal::new(place.unwrap_or_else(|| self.newcomer(rng).place), class, None)
     }
 
     /// A place about `spread` from `target`, or as near to it as a widening search can find.

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::Input;
-use super::likelihood::{Animal, Detection, Slopes};
+use super::likelihood::{DetectionValues, PlacedAnimal, SampleSlopes};
 use super::population::{Population, World};
 use super::reading::Reading;
 use super::walker::weigh_with_gradient;
@@ -112,12 +112,14 @@ pub fn inputs() -> impl Iterator<Item = Input> {
 /// About an animal for each station. The identified one is of the last class, near its samples.
 pub fn population<'a>(world: &'a World<'a>, rng: &mut Rng) -> Population<'a> {
     let (input, classes) = (world.layout.input, world.layout.input.groups.len());
-    let mut population = Population::new(world, &VALUES, &Detection::new(input, &VALUES));
+    let mut population = Population::new(world, &VALUES, &DetectionValues::new(input, &VALUES));
     population.state.likelihood.shares.fill(1.0 / classes as f64);
     let home = world.space.place([FAR + 1.8, FAR + 0.6], rng).unwrap();
     let latent: Vec<_> = world.session.stations.iter().map(|_| population.newcomer(rng)).collect();
-    let known =
-        Animal { wear: world.session.histories[0].wear, ..Animal::new(home, classes - 1, Some(0)) };
+    let known = PlacedAnimal {
+        wear: world.session.histories[0].wear,
+        ..PlacedAnimal::new(home, classes - 1, Some(0))
+    };
     population.state.animals = [vec![known], latent].concat();
     population.state.recount();
     population
@@ -132,7 +134,8 @@ fn the_gradient_is_that_of_the_likelihood() {
         for population in &mut populations {
             population.state.witness = Some(population.outsider(rng));
         }
-        let (mut detection, mut slopes) = (Detection::new(&input, &VALUES), Slopes::default());
+        let (mut detection, mut slopes) =
+            (DetectionValues::new(&input, &VALUES), SampleSlopes::default());
         let mut weigh = |values: &[f64], gradient: &mut [f64]| {
             weigh_with_gradient(&mut populations, &mut detection, &mut slopes, values, gradient)
         };
@@ -154,7 +157,7 @@ fn the_chances_of_reading_change_the_likelihood_as_their_own_sums_say() {
         let worlds = World::of_each_session(&input);
         let mut populations: Vec<_> = worlds.iter().map(|world| population(world, rng)).collect();
         let mut reading = Reading::new(&input, &VALUES);
-        reading.observe(&mut populations, &Detection::new(&input, &VALUES));
+        reading.observe(&mut populations, &DetectionValues::new(&input, &VALUES));
 
         let mut gradient = [0.0; VALUES.len()];
         reading.log_likelihood(&VALUES, &mut gradient);

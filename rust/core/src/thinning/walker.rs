@@ -4,8 +4,8 @@ use std::mem::swap;
 
 use super::conjugate::{RateFactor, ShareMarked, Shares};
 use super::gradient_moves::GradientMoves;
-use super::input::{Input, Session, places};
-use super::likelihood::{Detection, Slopes};
+use super::input::{Input, SampleSession, places};
+use super::likelihood::{DetectionValues, SampleSlopes};
 use super::population::{Population, World};
 use super::reading::Reading;
 use super::start::start;
@@ -29,7 +29,7 @@ const GRADIENT_COST: f64 = 2.5;
 const RESIZE: usize = 0;
 const SIGMA: usize = 1;
 
-pub struct Walker<'a> {
+pub struct ThinningWalker<'a> {
     input: &'a Input,
     pub populations: Vec<Population<'a>>,
     pub sweepers: Vec<Sweeper>,
@@ -53,17 +53,17 @@ pub struct Walker<'a> {
     sweeps: usize,
     /// Room for what is proposed.
     trial_values: Vec<f64>,
-    detection: Detection,
+    detection: DetectionValues,
     reading: Reading<'a>,
-    slopes: Slopes,
+    slopes: SampleSlopes,
 }
 
 /// The log likelihood of the present animals at other `values`, which it leaves in each
 /// population's trial. Adds its gradient to `gradient`.
 pub fn weigh_with_gradient(
     populations: &mut [Population],
-    detection: &mut Detection,
-    slopes: &mut Slopes,
+    detection: &mut DetectionValues,
+    slopes: &mut SampleSlopes,
     values: &[f64],
     gradient: &mut [f64],
 ) -> f64 {
@@ -78,7 +78,7 @@ pub fn weigh_with_gradient(
     log_likelihood
 }
 
-impl<'a> Walker<'a> {
+impl<'a> ThinningWalker<'a> {
     /// `rank` is as for [`start`].
     pub fn new(
         input: &'a Input,
@@ -100,7 +100,7 @@ impl<'a> Walker<'a> {
         )?;
         let has_many = detection.raw.len() > MOST_WALKED || detection.has_effects();
         let densities = input.sessions.iter().filter_map(|session| session.log_density.as_ref());
-        let means = input.sessions.iter().filter_map(Session::log_mean);
+        let means = input.sessions.iter().filter_map(SampleSession::log_mean);
         let density =
             subset(&[means.flat_map(places).collect(), densities.flat_map(places).collect()]);
         let mut walker = Self {
@@ -121,9 +121,9 @@ impl<'a> Walker<'a> {
             adapting: true,
             sweeps: 0,
             trial_values: values.clone(),
-            detection: Detection::new(input, &values),
+            detection: DetectionValues::new(input, &values),
             reading: Reading::new(input, &values),
-            slopes: Slopes::default(),
+            slopes: SampleSlopes::default(),
             values,
         };
         // The rate settles first. Otherwise animals would be born or die to make up for it.
@@ -326,7 +326,7 @@ impl<'a> Walker<'a> {
         for (&cached, fresh) in self.values.iter().zip(values) {
             require_close("a value", cached, fresh)?;
         }
-        let detection = Detection::new(self.input, &self.values);
+        let detection = DetectionValues::new(self.input, &self.values);
         self.populations.iter().try_for_each(|population| {
             let mut fresh = Population::new(population.world, &self.values, &detection);
             let state = &population.state;

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 use super::gradient_moves::GradientMoves;
 use super::sweep::Schedule;
 use super::walk::Walk;
-use super::walker::Walker;
+use super::walker::ThinningWalker;
 use crate::chain::{Control, Rng};
 use crate::error::Result;
 use crate::toolkit::moments::Centred;
@@ -27,7 +27,7 @@ const MOST_THETA_MOVES: usize = 8;
 const MOST_RECORDED: usize = 1600;
 const MOST_WATCHED: usize = 48;
 
-pub struct Plan {
+pub struct SweepPlan {
     pub warm_up: usize,
     /// For each draw.
     pub sweeps: usize,
@@ -52,7 +52,12 @@ struct Trace {
     theta: Points,
 }
 
-fn run_stage(walker: &mut Walker, points: usize, gap: usize, control: &Control) -> Result<Trace> {
+fn run_stage(
+    walker: &mut ThinningWalker,
+    points: usize,
+    gap: usize,
+    control: &Control,
+) -> Result<Trace> {
     let mut trace = Trace::default();
     for _ in 0..points {
         for _ in 0..gap {
@@ -95,7 +100,11 @@ fn mean(traces: &[Trace], session: usize, of: impl Fn(f64) -> f64) -> f64 {
     points.clone().map(|point| of(point[session])).sum::<f64>() / points.count() as f64
 }
 
-pub fn warm_up(walkers: &mut [Walker], rng: &mut Rng, control: &Control) -> Result<Plan> {
+pub fn warm_up(
+    walkers: &mut [ThinningWalker],
+    rng: &mut Rng,
+    control: &Control,
+) -> Result<SweepPlan> {
     let (mut stage, mut done, sessions) = (0, 0, 0..walkers[0].populations.len());
     loop {
         let length = FIRST_STAGE << stage;
@@ -121,8 +130,8 @@ pub fn warm_up(walkers: &mut [Walker], rng: &mut Rng, control: &Control) -> Resu
         GradientMoves::pool(moves.collect(), is_last, rng);
         GradientMoves::pool(walkers.iter_mut().map(|w| &mut w.theta_moves).collect(), is_last, rng);
         if is_last {
-            walkers.iter_mut().for_each(Walker::stop_adapting);
-            return Ok(Plan {
+            walkers.iter_mut().for_each(ThinningWalker::stop_adapting);
+            return Ok(SweepPlan {
                 warm_up: done,
                 sweeps: (SPACING * slowest).min(affordable).ceil() as usize,
                 theta_moves: theta.spacing(SPACING, MOST_THETA_MOVES),

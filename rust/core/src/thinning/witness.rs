@@ -4,7 +4,7 @@
 //! over its place and class, where `E` is its hazard. So one imaginary animal with that factor, the
 //! *witness*, brings `p*`. It leaves no real samples, and does not count in N.
 
-use super::likelihood::Animal;
+use super::likelihood::PlacedAnimal;
 use super::moves::{SHIFT, along, step};
 use super::population::Population;
 use crate::chain::Rng;
@@ -25,13 +25,13 @@ pub fn log_seen_slope(hazard: f64) -> f64 {
 
 impl Population<'_> {
     /// A newcomer that is in no sum, with its exposure.
-    pub fn outsider(&self, rng: &mut Rng) -> Animal {
+    pub fn outsider(&self, rng: &mut Rng) -> PlacedAnimal {
         self.state.likelihood.exposed(self.newcomer(rng))
     }
 
     pub fn move_witness(&mut self, rng: &mut Rng) {
         let Some(mut witness) = self.state.witness else { return };
-        let consider = |new: Animal, odds: f64, witness: &mut Animal, rng: &mut Rng| {
+        let consider = |new: PlacedAnimal, odds: f64, witness: &mut PlacedAnimal, rng: &mut Rng| {
             if accepts(log_seen(new.hazard()) - log_seen(witness.hazard()) + odds.ln(), rng) {
                 *witness = new;
             }

@@ -9,12 +9,12 @@ const TRUST: f64 = 1.0;
 const MOST_HALVINGS: usize = 6;
 
 /// A density with no slope in the `held` coordinates, which a fresh climb then leaves alone.
-pub struct Holding<'a, D> {
+pub struct Pinned<'a, D> {
     pub density: D,
     pub held: &'a [usize],
 }
 
-impl<D: Density> Density for Holding<'_, D> {
+impl<D: Density> Density for Pinned<'_, D> {
     fn steer(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64> {
         let log_density = self.density.steer(position, gradient)?;
         self.held.iter().for_each(|&place| gradient[place] = 0.0);

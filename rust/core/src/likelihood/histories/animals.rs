@@ -67,7 +67,7 @@ impl Layers {
 }
 
 #[derive(Clone)]
-pub struct Animals {
+pub struct AnimalChances {
     catalogue: Arc<Catalogue>,
     process: Box<dyn Process>,
     p: Chance,
@@ -85,7 +85,7 @@ pub struct Animals {
     terms: Vec<f64>,
 }
 
-impl Animals {
+impl AnimalChances {
     pub fn new(
         catalogue: Arc<Catalogue>,
         mut process: Box<dyn Process>,

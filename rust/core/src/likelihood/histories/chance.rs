@@ -6,7 +6,7 @@ use std::sync::Arc;
 use libm::erfc;
 use serde::Deserialize;
 
-use super::quadrature::Quadrature;
+use super::quadrature::EffectQuadrature;
 use crate::predictor::Predictor;
 
 /// No chance is smaller, so that logs and ratios stay finite.
@@ -14,12 +14,12 @@ pub const LEAST_CHANCE: f64 = 1e-280;
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Link {
+pub enum ChanceLink {
     Logit,
     Probit,
 }
 
-impl Link {
+impl ChanceLink {
     /// The chances of failure and of success, each accurate however small, and never zero.
     #[inline]
     pub fn chances(self, linear: f64) -> [f64; 2] {
@@ -44,7 +44,7 @@ impl Link {
 /// The place among the values of the random effect's size.
 #[derive(Clone, Copy, Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Spread {
+enum EffectSize {
     Sd(usize),
     Variance(usize),
 }
@@ -70,7 +70,7 @@ pub struct Counts {
 #[derive(Clone, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Chance {
-    link: Link,
+    link: ChanceLink,
     /// The linear predictor of each case but 0, which is an occasion without sampling.
     linear: Predictor,
     /// For the same cases, how many units of time a success must last.
@@ -79,11 +79,11 @@ pub struct Chance {
     cases: Arc<[u32]>,
     pub states: usize,
     pub occasions: usize,
-    spread: Option<Spread>,
+    spread: Option<EffectSize>,
     #[serde(skip)]
     sd: f64,
     #[serde(skip)]
-    quadrature: Quadrature,
+    quadrature: EffectQuadrature,
     /// Both by case and node.
     #[serde(skip)]
     outcomes: Vec<Outcomes>,
@@ -111,8 +111,8 @@ impl Chance {
         self.linear.set(values);
         let linear = (0..self.lengths.len()).map(|case| self.linear.at(case));
         self.sd = self.spread.map_or(0.0, |spread| match spread {
-            Spread::Sd(at) => values[at],
-            Spread::Variance(at) => values[at].sqrt(),
+            EffectSize::Sd(at) => values[at],
+            EffectSize::Variance(at) => values[at].sqrt(),
         });
         let range = linear.clone().fold((f64::MAX, f64::MIN), |(a, b), x| (a.min(x), b.max(x)));
         let longest = self.lengths.iter().fold(1.0, |longest, &length| length.max(longest));
@@ -180,8 +180,8 @@ impl Chance {
         }
         self.linear.flush_slopes(gradient);
         match self.spread {
-            Some(Spread::Sd(at)) => gradient[at] += of_log_sd / self.sd,
-            Some(Spread::Variance(at)) => gradient[at] += of_log_sd / (2.0 * self.sd * self.sd),
+            Some(EffectSize::Sd(at)) => gradient[at] += of_log_sd / self.sd,
+            Some(EffectSize::Variance(at)) => gradient[at] += of_log_sd / (2.0 * self.sd * self.sd),
             None => {}
         }
     }

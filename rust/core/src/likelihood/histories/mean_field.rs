@@ -25,7 +25,7 @@ const MOST_LOG_ODDS: f64 = 80.0;
 
 /// What a round begins from.
 #[derive(Clone)]
-struct Guess {
+struct FieldGuess {
     column_scales: Vec<Lanes>,
     /// The log gain that all pairs share, and that of the cohort which loses an animal.
     reward: f64,
@@ -36,9 +36,9 @@ struct Guess {
 pub struct MeanField {
     pub scaling: Sinkhorn,
     /// Every fit begins from the same `start`, so that it depends on the parameters alone.
-    start: Guess,
-    now: Guess,
-    next: Guess,
+    start: FieldGuess,
+    now: FieldGuess,
+    next: FieldGuess,
     pub tolerance: f64,
 }
 
@@ -48,7 +48,7 @@ impl MeanField {
         let mut log_gains = scaling.losses.clone();
         kinds.cohorts.smooth_log_factor(&scaling.losses, &mut log_gains);
         let reward = -(kinds.sides.total() as f64).ln();
-        let start = Guess { column_scales: scaling.column_scales.clone(), reward, log_gains };
+        let start = FieldGuess { column_scales: scaling.column_scales.clone(), reward, log_gains };
         Self { scaling, now: start.clone(), next: start.clone(), start, tolerance: TOLERANCE }
     }
 

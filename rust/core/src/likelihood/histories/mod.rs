@@ -50,12 +50,12 @@ struct History {
 
 #[derive(Deserialize)]
 #[serde(rename_all = "snake_case")]
-enum Population {
+enum Dynamics {
     Closed(Closed),
     Survival(Box<Survival>),
 }
 
-impl Population {
+impl Dynamics {
     fn process(&self) -> &(dyn Process + 'static) {
         match self {
             Self::Closed(closed) => closed,
@@ -79,7 +79,7 @@ pub struct Design {
     sampled_occasions: Vec<usize>,
     marks: Marks,
     p: Chance,
-    population: Population,
+    population: Dynamics,
     /// The prior on N, or in an open population on the number of animals that are ever caught.
     abundance: Abundance,
 }
@@ -89,8 +89,8 @@ impl Design {
     fn cohorts(&self) -> (Cohorts, Vec<usize>) {
         let firsts: Vec<_> = self.histories.iter().map(|h| (h.group, h.occasions[0])).collect();
         match self.population {
-            Population::Closed(_) => (Cohorts::default(), vec![0; firsts.len()]),
-            Population::Survival(_) => Cohorts::new(&firsts, &self.sampled_occasions),
+            Dynamics::Closed(_) => (Cohorts::default(), vec![0; firsts.len()]),
+            Dynamics::Survival(_) => Cohorts::new(&firsts, &self.sampled_occasions),
         }
     }
 }

@@ -46,7 +46,7 @@ impl Batch {
 }
 
 #[derive(Clone)]
-pub struct Proposal {
+pub struct MatchingProposal {
     /// By row and column: one plus the claims of all later rows, and the claim of one history.
     later: Table,
     claims: Table,
@@ -57,7 +57,7 @@ pub struct Proposal {
     running: Vec<Lanes>,
 }
 
-impl Proposal {
+impl MatchingProposal {
     pub fn new(kinds: &Kinds) -> Self {
         let table = |lines| Table::new(lines, kinds.columns.len(), 0.0);
         let padded = kinds.columns.len().next_multiple_of(GROUP);
@@ -71,7 +71,7 @@ impl Proposal {
     }
 
     pub fn draw(&mut self, arch: Arch, field: &Sinkhorn, rng: &mut Rng, batches: &mut [Batch]) {
-        arch.dispatch(Kernel { proposal: self, field, rng, batches });
+        arch.dispatch(DrawBatches { proposal: self, field, rng, batches });
     }
 
     #[inline(always)]
@@ -209,14 +209,14 @@ impl Proposal {
     }
 }
 
-struct Kernel<'a> {
-    proposal: &'a mut Proposal,
+struct DrawBatches<'a> {
+    proposal: &'a mut MatchingProposal,
     field: &'a Sinkhorn,
     rng: &'a mut Rng,
     batches: &'a mut [Batch],
 }
 
-impl WithSimd for Kernel<'_> {
+impl WithSimd for DrawBatches<'_> {
     type Output = ();
 
     #[inline(always)]

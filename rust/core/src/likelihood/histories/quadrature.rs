@@ -9,21 +9,21 @@ use std::f64::consts::{PI, SQRT_2};
 
 use libm::erfc;
 
-use super::chance::Link;
+use super::chance::ChanceLink;
 
 /// The step, in sds of the narrowest possible integrand.
 const STEP: f64 = 1.15;
 const MOST_NODES: f64 = 4096.0;
 
 #[derive(Clone, Default)]
-pub struct Quadrature {
+pub struct EffectQuadrature {
     pub nodes: Vec<f64>,
     pub weights: Vec<f64>,
 }
 
-impl Quadrature {
+impl EffectQuadrature {
     /// For a product of at most `factors` probabilities whose linear predictors lie in `range`.
-    pub fn set(&mut self, sd: f64, link: Link, factors: f64, range: (f64, f64)) {
+    pub fn set(&mut self, sd: f64, link: ChanceLink, factors: f64, range: (f64, f64)) {
         self.nodes.clear();
         self.weights.clear();
         if sd < 1e-9 {
@@ -33,8 +33,8 @@ impl Quadrature {
         // Past `flat`, a probability is negligible beside the least that a history can have.
         let depth = 13.0 + (factors * (1.0 + sd)).ln();
         let (curvature, flat) = match link {
-            Link::Logit => (0.25, depth),
-            Link::Probit => (0.8, (2.0 * depth).sqrt()),
+            ChanceLink::Logit => (0.25, depth),
+            ChanceLink::Probit => (0.8, (2.0 * depth).sqrt()),
         };
         // An unusual history can draw its effect some way into the tail.
         let reach = sd * (5.5 + (sd * factors).min(3.0));
@@ -76,8 +76,8 @@ mod tests {
 
     #[test]
     fn is_accurate_from_tiny_to_huge_variances() {
-        let mut quadrature = Quadrature::default();
-        for link in [Link::Logit, Link::Probit] {
+        let mut quadrature = EffectQuadrature::default();
+        for link in [ChanceLink::Logit, ChanceLink::Probit] {
             for sd in [0.01, 0.3, 1.0, 2.5, 6.0, 25.0, 400.0, 1e5] {
                 for (occasions, seen, linear) in [
                     (2, 1, 0.0),

@@ -90,7 +90,7 @@ impl Sinkhorn {
                 }
             }
         }
-        arch().dispatch(Kernel(Step::Exponentiate, self));
+        arch().dispatch(RunStep(Step::Exponentiate, self));
     }
 
     /// Scales the rows and then the columns. Every pair's log gain is `reward` and its cohort's.
@@ -100,7 +100,7 @@ impl Sinkhorn {
         }
         self.cohort_gains.clear();
         self.cohort_gains.extend(log_gains.iter().map(|&log| (log as f32).exp()));
-        arch().dispatch(Kernel(Step::Scale, self));
+        arch().dispatch(RunStep(Step::Scale, self));
     }
 
     /// The expected numbers of rows and of columns that stay alone.
@@ -255,9 +255,9 @@ enum Step {
     Scale,
 }
 
-struct Kernel<'a>(Step, &'a mut Sinkhorn);
+struct RunStep<'a>(Step, &'a mut Sinkhorn);
 
-impl WithSimd for Kernel<'_> {
+impl WithSimd for RunStep<'_> {
     type Output = ();
 
     #[inline(always)]

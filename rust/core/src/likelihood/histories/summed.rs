@@ -15,7 +15,7 @@ use rustc_hash::FxBuildHasher;
 
 use super::kinds::Kinds;
 use super::mean_field::{MeanField, TOLERANCE};
-use super::particles::{Batch, Proposal};
+use super::particles::{Batch, MatchingProposal};
 use super::size_factor::SizeFactor;
 use crate::chain::Rng;
 use crate::matching::Animal;
@@ -51,7 +51,7 @@ impl Sample {
 #[derive(Clone)]
 pub struct Summed {
     pub field: MeanField,
-    proposal: Proposal,
+    proposal: MatchingProposal,
     /// How many matchings make an estimate. None do until [`Self::settle`].
     matchings: usize,
     /// The latest sample and the last one drawn from, to which a chain returns after a rejection.
@@ -66,7 +66,7 @@ pub struct Summed {
 impl Summed {
     pub fn new(kinds: Arc<Kinds>) -> Self {
         Self {
-            proposal: Proposal::new(&kinds),
+            proposal: MatchingProposal::new(&kinds),
             matchings: 0,
             samples: Default::default(),
             draws: 0,

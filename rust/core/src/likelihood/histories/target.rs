@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rand::RngExt;
 
 use super::Design;
-use super::animals::Animals;
+use super::animals::AnimalChances;
 use super::kinds::Kinds;
 use super::marks::Marks;
 use super::size_factor::SizeFactor;
@@ -29,7 +29,7 @@ enum Stage {
 pub struct Histories {
     kinds: Arc<Kinds>,
     marks: Marks,
-    animals: Animals,
+    animals: AnimalChances,
     pub(super) size: SizeFactor,
     /// Present if there are both left and right histories.
     pub(super) summed: Option<Summed>,
@@ -45,7 +45,7 @@ impl Histories {
         let Design { marks, p, classes, first_share, abundance, .. } = design;
         Self {
             marks,
-            animals: Animals::new(Arc::new(catalogue), process, p, classes, first_share),
+            animals: AnimalChances::new(Arc::new(catalogue), process, p, classes, first_share),
             size: SizeFactor::new(abundance, kinds.sides.total()),
             summed: (!kinds.rows.is_empty()).then(|| Summed::new(kinds.clone())),
             kinds,
@@ -95,7 +95,7 @@ impl Histories {
     /// The animals of each class: those of the matching, and `unseen` more.
     fn draw_classes(&mut self, unseen: f64, rng: &mut Rng, draw: &mut Draw) {
         self.reach(Stage::Animals);
-        let Animals { shares, ever_seen, .. } = &self.animals;
+        let AnimalChances { shares, ever_seen, .. } = &self.animals;
         let missed = ever_seen.iter().zip(shares).map(|(seen, share)| share * (1.0 - seen));
         draw_unseen_classes(unseen, &missed.collect::<Vec<_>>(), rng, &mut draw.by_class);
         draw.by_class.resize(shares.len(), 0.0);

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use serde_json::{Value, json};
 
-use super::particles::{Batch, Proposal};
+use super::particles::{Batch, MatchingProposal};
 use super::size_factor::SizeFactor;
 use super::{Design, Histories};
 use crate::chain::{Purpose, stream};
@@ -172,7 +172,7 @@ fn the_mean_weight_is_the_sum_over_matchings_on_every_instruction_set() {
         for arch in available() {
             let mut batches = vec![Batch::default(); 400];
             batches.iter_mut().for_each(|batch| batch.lanes = LANES - 3);
-            Proposal::new(&scaling.kinds).draw(arch, &scaling, &mut rng, &mut batches);
+            MatchingProposal::new(&scaling.kinds).draw(arch, &scaling, &mut rng, &mut batches);
             let each = batches.iter().flat_map(|batch| (0..batch.lanes).map(move |i| (batch, i)));
             let ratio = |(batch, lane): (&Batch, _)| {
                 (batch.log_weight(lane, &scaling.kinds, &mut size) - right).exp()

@@ -17,7 +17,7 @@ use crate::space::{Point, Space};
 /// One posterior draw.
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub struct State {
+pub struct KeptMatching {
     pub values: Vec<f64>,
     pub partners: Vec<i32>,
     pub abundance: usize,
@@ -45,14 +45,14 @@ const RUN: usize = 50;
 pub fn draw_centres(
     model: &Spatial,
     divides_pixels: bool,
-    states: &[State],
+    states: &[KeptMatching],
     repeats: usize,
     settings: &Settings,
     control: &Control,
 ) -> Result<Centres> {
     // A centre is spread evenly over its cell, so cells must be small beside its sd.
     let model = model.finer(if model.is_as_given() && !divides_pixels { 0 } else { 3 });
-    let run = |model: &mut Spatial, (number, states): (usize, &[State])| {
+    let run = |model: &mut Spatial, (number, states): (usize, &[KeptMatching])| {
         let mut centres = Vec::new();
         let mut rng = stream(settings.seed, Purpose::Afterwards, number);
         for (index, state) in (number * RUN..).zip(states) {
@@ -172,7 +172,7 @@ impl Spatial {
                 position = scatter(position, mask.pixel_area.sqrt(), rng);
             }
             let detection = &self.detections[self.stratum.groups[class]];
-            let mut log_unseen = detection.log_unseen(&self.stratum, &self.exposure, position);
+            let mut log_unseen = detection.log_unseen(&self.stratum, &self.effort, position);
             let threshold = -rng.sample::<f64, _>(Exp1);
             if log_unseen.all(|log| log > threshold) {
                 return Ok((class, position));

@@ -7,13 +7,13 @@ use crate::scr::{Decay, Shape, log_height_of_fixes};
 use crate::space::{Point, distance_squared};
 
 /// The stations' effort, with stations that are alike counted once.
-pub struct Exposure {
+pub struct Effort {
     /// Each distinct list of settings with their numbers of occasions.
     pub patterns: Vec<Vec<(usize, f32)>>,
     pub pattern_of_station: Vec<u32>,
 }
 
-impl Exposure {
+impl Effort {
     pub fn new(stratum: &Stratum) -> Self {
         let mut known = rustc_hash::FxHashMap::default();
         let (mut patterns, mut pattern_of_station) = (Vec::new(), Vec::new());
@@ -59,7 +59,7 @@ impl Detection {
     pub fn set(
         &mut self,
         stratum: &Stratum,
-        exposure: &Exposure,
+        effort: &Effort,
         predictors: &Predictors,
         group: usize,
     ) {
@@ -82,9 +82,9 @@ impl Detection {
                 }
             }
         });
-        self.silence.resize_with(exposure.patterns.len(), Profile::default);
+        self.silence.resize_with(effort.patterns.len(), Profile::default);
         self.peak_hazard = 0.0;
-        for (silence, pattern) in self.silence.iter_mut().zip(&exposure.patterns) {
+        for (silence, pattern) in self.silence.iter_mut().zip(&effort.patterns) {
             silence.clear();
             pattern
                 .iter()
@@ -150,10 +150,10 @@ impl Detection {
     pub fn log_unseen(
         &self,
         stratum: &Stratum,
-        exposure: &Exposure,
+        effort: &Effort,
         centre: Point,
     ) -> impl Iterator<Item = f64> {
-        let stations = stratum.stations.iter().zip(&exposure.pattern_of_station);
+        let stations = stratum.stations.iter().zip(&effort.pattern_of_station);
         let terms = stations.filter_map(move |(&station, &pattern)| {
             let exponent = self.decay.fall(distance_squared(station, centre));
             (exponent < 16.0)

@@ -106,7 +106,7 @@ impl Spatial {
                 &mut own.nodes,
                 by_point.as_deref_mut(),
             );
-            let parts = (&*self.exposure, &self.integrands.visits);
+            let parts = (&*self.effort, &self.integrands.visits);
             own.flush(&self.stratum, parts, detection, &mut self.predictors, group);
         }
         if let (Some(by_point), Some(weights), Some(log_density)) =

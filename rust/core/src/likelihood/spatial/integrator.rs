@@ -9,10 +9,10 @@
 use std::sync::Arc;
 
 use super::budget::Holding;
-use super::detection::{Detection, Exposure};
+use super::detection::{Detection, Effort};
 use super::footprint::Footprint;
-use super::kernel::{AnimalSlopes, Field, LogMean, Seen, SeenWeights, SilenceSlopes, Weigh};
-use super::ladder::{LAST_RUNG, Ladder, Plan, sharpness};
+use super::kernel::{AnimalSlopes, Field, LogMean, Seen, SeenWeights, SilenceSlopes, WeighNodes};
+use super::ladder::{IntegrationPlan, LAST_RUNG, Ladder, sharpness};
 use super::quadrature::{Nearest, PointWeights, Quadrature, Stations, WindowBlock};
 use super::slopes::NodeSums;
 use super::stratum::Stratum;
@@ -74,7 +74,7 @@ pub struct Integrator {
     /// Present if density varies over a mask.
     weights: Option<Arc<PointWeights>>,
     /// By group: its plan, the blocks within reach of a station, and the last log integrand.
-    plans: Vec<Plan>,
+    plans: Vec<IntegrationPlan>,
     exposed: Vec<Vec<u32>>,
     log_integrands: Vec<Vec<Lanes>>,
 }
@@ -91,31 +91,26 @@ macro_rules! field {
             quadrature
         });
         quadrature.last_used = *clock;
-        let Plan { depth, reach_squared, .. } = plans[$group];
+        let IntegrationPlan { depth, reach_squared, .. } = plans[$group];
         Field { quadrature, stations, detection: $detection, group: $group, depth, reach_squared }
     }};
 }
 
 impl Integrator {
-    pub fn new(
-        stratum: &Stratum,
-        exposure: &Exposure,
-        histories: &[Integrand],
-        fineness: u32,
-    ) -> Self {
+    pub fn new(stratum: &Stratum, effort: &Effort, histories: &[Integrand], fineness: u32) -> Self {
         let [low, high] = bounds(stratum.space.bounds().iter().chain(&stratum.stations));
         let sharpnesses = histories.iter().map(|history| history.sharpness).collect();
         let groups = stratum.group_count();
         Self {
             arch: simd::arch(),
             ladder: Ladder::new(stratum.space.clone(), stratum.decay, sharpnesses, fineness),
-            stations: Arc::new(Stations::new(stratum, exposure)),
+            stations: Arc::new(Stations::new(stratum, effort)),
             extent_squared: distance_squared(low, high),
             quadratures: vec![None; LAST_RUNG + 1],
             built: Vec::new(),
             clock: 0,
             weights: None,
-            plans: vec![Plan::default(); groups],
+            plans: vec![IntegrationPlan::default(); groups],
             exposed: vec![Vec::new(); groups],
             log_integrands: vec![Vec::new(); groups],
         }
@@ -209,7 +204,7 @@ impl Integrator {
         let blocks = integral.blocks.min(window.items.len());
         let log_integrand = &self.log_integrands[integral.group][..blocks];
         let weights =
-            self.arch.dispatch(Weigh { log_integrand, log_total: integral.log_mean as f32 });
+            self.arch.dispatch(WeighNodes { log_integrand, log_total: integral.log_mean as f32 });
         move |rng| {
             let (quadrature, (place, lane)) =
                 (self.quadratures[*rung].as_ref()?, weights.draw(rng)?);

@@ -43,7 +43,7 @@ fn cusp_sharpness(records: f64) -> f64 {
 
 /// How one group is integrated at the current values.
 #[derive(Clone, Copy, Default)]
-pub struct Plan {
+pub struct IntegrationPlan {
     /// The rung for `p*`, and for animals up to `sharpest`.
     pub rung: usize,
     sharpest: f64,
@@ -75,7 +75,7 @@ impl Ladder {
         Self { space, fineness, usual }
     }
 
-    pub fn plan(&self, detection: &Detection) -> Plan {
+    pub fn plan(&self, detection: &Detection) -> IntegrationPlan {
         let (decay, strength) = (detection.decay, detection.peak_hazard.ln_1p());
         let (depth, curvature) = match decay.shape {
             Shape::Gaussian => (DEPTH, 0.5 + strength),
@@ -83,8 +83,13 @@ impl Ladder {
         };
         let depth = depth + f64::from(self.fineness);
         let reach_squared = decay.reach_squared(depth + strength);
-        let mut plan =
-            Plan { curvature, sigma: decay.sigma, depth, reach_squared, ..Plan::default() };
+        let mut plan = IntegrationPlan {
+            curvature,
+            sigma: decay.sigma,
+            depth,
+            reach_squared,
+            ..IntegrationPlan::default()
+        };
         match &self.space {
             Space::Region(region) => {
                 let cell = plan.cell(self.usual);
@@ -105,7 +110,7 @@ impl Ladder {
     /// At first a mask's points are its nodes. Its pixels are divided once it is refined, and
     /// always for a `collared` animal, whose centre is known too well.
     #[inline]
-    pub fn rung(&self, plan: &Plan, sharpness: f64, collared: bool) -> usize {
+    pub fn rung(&self, plan: &IntegrationPlan, sharpness: f64, collared: bool) -> usize {
         match &self.space {
             Space::Region(_) if sharpness <= plan.sharpest => plan.rung,
             Space::Region(_) => {
@@ -146,7 +151,7 @@ impl Ladder {
     }
 }
 
-impl Plan {
+impl IntegrationPlan {
     fn cell(&self, sharpness: f64) -> f64 {
         CELL_IN_SDS * self.sigma / (sharpness + self.curvature).sqrt()
     }

@@ -24,8 +24,8 @@ mod weighted;
 use std::hint::black_box;
 use std::sync::Arc;
 
-pub use centres::{Centres, State, draw_centres};
-use detection::{Detection, Exposure};
+pub use centres::{Centres, KeptMatching, draw_centres};
+use detection::{Detection, Effort};
 use footprint::{Footprint, Visits};
 use integrator::{Integral, Integrand, Integrator};
 use rustc_hash::FxHashMap;
@@ -81,7 +81,7 @@ impl Integrands {
 #[derive(Clone)]
 pub struct Spatial {
     stratum: Arc<Stratum>,
-    exposure: Arc<Exposure>,
+    effort: Arc<Effort>,
     predictors: Predictors,
     population: SizeLaw,
     integrator: Integrator,
@@ -100,17 +100,17 @@ impl Spatial {
     }
 
     fn with_fineness(stratum: Arc<Stratum>, fineness: u32) -> Self {
-        let (exposure, integrands) = (Exposure::new(&stratum), Integrands::new(&stratum));
+        let (effort, integrands) = (Effort::new(&stratum), Integrands::new(&stratum));
         Self {
             predictors: stratum.predictors.clone(),
             population: stratum.population.clone(),
-            integrator: Integrator::new(&stratum, &exposure, &integrands.lone, fineness),
+            integrator: Integrator::new(&stratum, &effort, &integrands.lone, fineness),
             integrands,
             detections: vec![Detection::default(); stratum.group_count()],
             slopes: vec![DetectionSlopes::default(); stratum.group_count()],
             seen: vec![0.0; stratum.group_count()],
             bounds: Vec::new(),
-            exposure: Arc::new(exposure),
+            effort: Arc::new(effort),
             stratum,
         }
     }
@@ -127,7 +127,7 @@ impl Spatial {
         self.predictors.each().for_each(|predictor| predictor.set(values));
         self.population.set(values);
         for (group, detection) in self.detections.iter_mut().enumerate() {
-            detection.set(&self.stratum, &self.exposure, &self.predictors, group);
+            detection.set(&self.stratum, &self.effort, &self.predictors, group);
         }
         self.integrator.set(&self.detections, self.predictors.log_density.as_ref());
         for (group, detection) in self.detections.iter().enumerate() {

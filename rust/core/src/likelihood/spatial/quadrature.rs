@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::detection::Exposure;
+use super::detection::Effort;
 use super::stratum::Stratum;
 use crate::predictor::Predictor;
 use crate::simd::{LANES, Lanes};
@@ -65,8 +65,8 @@ pub struct WindowBlock {
 pub struct Stations(Vec<(Point, u32)>);
 
 impl Stations {
-    pub fn new(stratum: &Stratum, exposure: &Exposure) -> Self {
-        let patterns = exposure.pattern_of_station.iter().copied();
+    pub fn new(stratum: &Stratum, effort: &Effort) -> Self {
+        let patterns = effort.pattern_of_station.iter().copied();
         let mut stations: Vec<_> = stratum.stations.iter().copied().zip(patterns).collect();
         stations.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
         Self(stations)
@@ -107,7 +107,7 @@ impl PointWeights {
 
 /// Where a quadrature's nodes come from.
 #[derive(Clone)]
-enum Source {
+enum NodeSource {
     Lattice(Lattice),
     /// A mask's own points, all there from the start. This is the order in which they are stored.
     Points(Arc<Vec<usize>>),
@@ -116,7 +116,7 @@ enum Source {
 
 #[derive(Clone)]
 pub struct Quadrature {
-    source: Source,
+    source: NodeSource,
     pub blocks: Vec<Block>,
     /// By its integrator's clock.
     pub last_used: u64,
@@ -136,7 +136,7 @@ pub struct Quadrature {
 }
 
 impl Quadrature {
-    fn new(source: Source, blocks: Vec<Block>, top_weight: f64, groups: usize) -> Self {
+    fn new(source: NodeSource, blocks: Vec<Block>, top_weight: f64, groups: usize) -> Self {
         let mut quadrature = Self {
             source,
             blocks,
@@ -155,26 +155,26 @@ impl Quadrature {
     }
 
     pub fn on_lattice(lattice: Lattice, top_weight: f64, groups: usize) -> Self {
-        Self::new(Source::Lattice(lattice), Vec::new(), top_weight, groups)
+        Self::new(NodeSource::Lattice(lattice), Vec::new(), top_weight, groups)
     }
 
     pub fn on_points(mask: &Mask, groups: usize) -> Self {
         let order = patch_order(&mask.points);
         let (blocks, weight) = (mask.blocks(&order), 1.0 / order.len() as f64);
-        Self::new(Source::Points(Arc::new(order)), blocks, weight, groups)
+        Self::new(NodeSource::Points(Arc::new(order)), blocks, weight, groups)
     }
 
     pub fn within_pixels(pixels: Subdivision, points: usize, groups: usize) -> Self {
         let weight = pixels.share() / points as f64;
-        Self::new(Source::Pixels(pixels, None), Vec::new(), weight, groups)
+        Self::new(NodeSource::Pixels(pixels, None), Vec::new(), weight, groups)
     }
 
     /// The side of a cell, or `None` for a mask's own points.
     pub fn cell(&self) -> Option<f64> {
         match &self.source {
-            Source::Lattice(lattice) => Some(lattice.cell()),
-            Source::Points(_) => None,
-            Source::Pixels(pixels, _) => Some(pixels.cell()),
+            NodeSource::Lattice(lattice) => Some(lattice.cell()),
+            NodeSource::Points(_) => None,
+            NodeSource::Pixels(pixels, _) => Some(pixels.cell()),
         }
     }
 
@@ -188,9 +188,9 @@ impl Quadrature {
     fn around(&mut self, centre: Point, radius: f64) -> Vec<(f64, u32)> {
         let known = self.blocks.len();
         let found = match &mut self.source {
-            Source::Lattice(lattice) => lattice.around(centre, radius, &mut self.blocks),
-            Source::Points(_) => (0..self.blocks.len() as u32).collect(),
-            Source::Pixels(pixels, _) => pixels.around(centre, radius, &mut self.blocks),
+            NodeSource::Lattice(lattice) => lattice.around(centre, radius, &mut self.blocks),
+            NodeSource::Points(_) => (0..self.blocks.len() as u32).collect(),
+            NodeSource::Pixels(pixels, _) => pixels.around(centre, radius, &mut self.blocks),
         };
         self.weigh_pixels(known);
         self.make_room();
@@ -270,7 +270,7 @@ impl Quadrature {
 
     /// Weights the blocks within pixels, from the `first` on.
     fn weigh_pixels(&mut self, first: usize) {
-        let Source::Pixels(pixels, Some(weights)) = &self.source else { return };
+        let NodeSource::Pixels(pixels, Some(weights)) = &self.source else { return };
         let (share, log_share) = (pixels.share() as f32, pixels.share().ln());
         self.log_top_weight = weights.log_top + log_share;
         for (block, &point) in self.blocks.iter_mut().zip(&pixels.owners).skip(first) {
@@ -283,8 +283,8 @@ impl Quadrature {
     /// Gives a mask's nodes new weights.
     pub fn reweight(&mut self, weights: &Arc<PointWeights>) {
         match &mut self.source {
-            Source::Lattice(_) => {}
-            Source::Points(order) => {
+            NodeSource::Lattice(_) => {}
+            NodeSource::Points(order) => {
                 self.log_top_weight = weights.log_top;
                 for (block, points) in self.blocks.iter_mut().zip(order.chunks(LANES)) {
                     let nodes = Arc::make_mut(&mut block.nodes);
@@ -294,7 +294,7 @@ impl Quadrature {
                     }
                 }
             }
-            Source::Pixels(_, own) => *own = Some(Arc::clone(weights)),
+            NodeSource::Pixels(_, own) => *own = Some(Arc::clone(weights)),
         }
         self.weigh_pixels(0);
     }
@@ -311,9 +311,9 @@ impl Quadrature {
         let Some(by_point) = by_point else { return };
         for (lane, &x) in lanes.0.iter().enumerate() {
             let point = match &self.source {
-                Source::Lattice(_) => None,
-                Source::Points(order) => order.get(block * LANES + lane),
-                Source::Pixels(pixels, _) => pixels.owners.get(block),
+                NodeSource::Lattice(_) => None,
+                NodeSource::Points(order) => order.get(block * LANES + lane),
+                NodeSource::Pixels(pixels, _) => pixels.owners.get(block),
             };
             point.into_iter().for_each(|&point| by_point[point] += factor * f64::from(x));
         }

@@ -4,10 +4,10 @@
 //! visits and of stations, to those of settings and kinds of record, to their channels, to the
 //! rates. The last step is by differences, so an observation model needs no derivatives.
 
-use super::detection::{Detection, Exposure};
+use super::detection::{Detection, Effort};
 use super::footprint::{Footprint, Visits};
 use super::observation::{Channel, Conditions, Flank};
-use super::profile::{LaneSums, Slopes};
+use super::profile::{LaneSums, ProfileSlopes};
 use super::stratum::{Predictors, Stratum};
 
 /// Rates are lowered by this share to see how their channels follow.
@@ -32,8 +32,8 @@ pub struct DetectionSlopes {
     visited: Vec<u32>,
     fixes: f64,
     /// By profile of [`Detection`]: the slopes in it, and in the log of its constant factor.
-    profiles: Vec<(Slopes, f64)>,
-    scratch: Slopes,
+    profiles: Vec<(ProfileSlopes, f64)>,
+    scratch: ProfileSlopes,
     rates: Vec<f64>,
 }
 
@@ -69,7 +69,7 @@ impl DetectionSlopes {
     pub fn flush(
         &mut self,
         stratum: &Stratum,
-        (exposure, visits): (&Exposure, &Visits),
+        (effort, visits): (&Effort, &Visits),
         detection: &Detection,
         predictors: &mut Predictors,
         group: usize,
@@ -85,7 +85,7 @@ impl DetectionSlopes {
             *by_scale = 0.0;
         }
         for ((sums, whole), parts) in
-            nodes.patterns.iter_mut().zip(&detection.silence).zip(&exposure.patterns)
+            nodes.patterns.iter_mut().zip(&detection.silence).zip(&effort.patterns)
         {
             sums.drain_into(scratch, whole);
             for &(setting, occasions) in parts {

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::footprint::silence_profile;
-use super::observation::{Conditions, Curve, Flank, Kind};
+use super::observation::{Conditions, Curve, Flank, ObservationKind};
 use crate::matching::Sides;
 use crate::predictor::Predictor;
 use crate::scr::{Cluster, Collar, Shape, SizeLaw};
@@ -77,7 +77,7 @@ pub struct Stratum {
     pub marked: usize,
     pub stray_collars: Vec<Collar>,
 
-    pub observation: Kind,
+    pub observation: ObservationKind,
     pub curve: Curve,
     pub decay: Shape,
     pub population: SizeLaw,

@@ -14,7 +14,7 @@ use crate::sampler::proposal::Proposal;
 use crate::sampler::screen::{NEGLIGIBLE_LOG_ODDS, screen, screen_roughly};
 use crate::sampler::walker::Walker;
 use crate::toolkit::Phase;
-use crate::toolkit::ascent::{Ascent, Holding};
+use crate::toolkit::ascent::{Ascent, Pinned};
 use crate::toolkit::laplace::Laplace;
 use crate::toolkit::metric::Metric;
 
@@ -59,7 +59,7 @@ fn ascend(walker: &mut Walker, arrived: impl Fn(&[f64]) -> bool) -> Result<()> {
     for pass in 0..MOST_PASSES {
         // Effects that have not yet been fitted would drag their sd to zero, and strand it there.
         let held = if pass == 0 { &sds[..] } else { &[] };
-        let mut density = Holding { density: walker.posterior.given(&walker.animals), held };
+        let mut density = Pinned { density: walker.posterior.given(&walker.animals), held };
         let mut at = Phase::at(walker.raw.clone(), &mut density)?;
         require(at.is_finite(), "the search for the posterior's peak left the possible values.")?;
         let start = at.log_density;

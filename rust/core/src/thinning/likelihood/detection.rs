@@ -1,7 +1,7 @@
 //! Turns the values of the parameters into each session's rates, weights and constants.
 
 use super::layout::lane_mut;
-use super::{Layout, Likelihood, Scale};
+use super::{Layout, SampleLikelihood, Scale};
 use crate::predictor::Predictor;
 use crate::scr::{Decay, Shape, log_height_of_fixes};
 use crate::simd::Lanes;
@@ -13,7 +13,7 @@ const REACH: f64 = 25.0;
 
 /// The detection parameters of all sessions, at one set of values.
 #[derive(Clone)]
-pub struct Detection {
+pub struct DetectionValues {
     pub(super) lambda0: Predictor,
     pub(super) sigma: Predictor,
     pub(super) p_marking: Option<Predictor>,
@@ -25,7 +25,7 @@ pub struct Detection {
     pub(super) overdispersion_slope: f64,
 }
 
-impl Detection {
+impl DetectionValues {
     pub fn new(input: &Input, values: &[f64]) -> Self {
         let mut detection = Self {
             lambda0: input.lambda0.clone(),
@@ -52,7 +52,7 @@ impl Detection {
         }
     }
 
-    /// Adds what [`Likelihood::note_slopes`] has noted to a gradient over the values.
+    /// Adds what [`SampleLikelihood::note_slopes`] has noted to a gradient over the values.
     pub fn flush_slopes(&mut self, gradient: &mut [f64]) {
         self.lambda0.flush_slopes(gradient);
         self.sigma.flush_slopes(gradient);
@@ -63,9 +63,9 @@ impl Detection {
     }
 }
 
-impl<'a> Likelihood<'a> {
+impl<'a> SampleLikelihood<'a> {
     /// Samples of unknown status are left to [`Self::weigh_unknown`].
-    pub fn new(layout: &'a Layout<'a>, detection: &Detection) -> Self {
+    pub fn new(layout: &'a Layout<'a>, detection: &DetectionValues) -> Self {
         let (input, histories) = (layout.input, &layout.session.histories);
         let has_offsets = input.rate_groups() > 1 || histories.iter().any(|h| h.fixes.count > 0.0);
         let mut new = Self {
@@ -103,9 +103,9 @@ impl<'a> Likelihood<'a> {
         }
     }
 
-    pub fn set(&mut self, detection: &Detection) {
+    pub fn set(&mut self, detection: &DetectionValues) {
         let Layout { input, session, number, blocks, visits_above, .. } = self.layout;
-        let Detection { lambda0, sigma, p_marking, overdispersion, .. } = detection;
+        let DetectionValues { lambda0, sigma, p_marking, overdispersion, .. } = detection;
         for (scale, &group) in self.scales.iter_mut().zip(&input.groups) {
             let case = number * input.group_count() + group;
             let decay = Decay::new(input.decay, sigma.at(case));
@@ -181,7 +181,7 @@ impl<'a> Likelihood<'a> {
         }
     }
 
-    fn set_offsets(&mut self, Detection { lambda0, sigma, .. }: &Detection) {
+    fn set_offsets(&mut self, DetectionValues { lambda0, sigma, .. }: &DetectionValues) {
         let Layout { input, session, number, .. } = self.layout;
         let groups = input.group_count();
         for group in 0..groups {

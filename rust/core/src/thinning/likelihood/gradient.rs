@@ -18,13 +18,13 @@ use std::f64::consts::LN_2;
 
 use super::kernel::{Family, Job, Source};
 use super::layout::{lane, lane_mut};
-use super::{Animal, Detection, Layout, Likelihood, Tally, power_sums};
+use super::{DetectionValues, Layout, PlacedAnimal, SampleLikelihood, SiteTally, power_sums};
 use crate::prior::log_sum_exp;
 use crate::simd::{LANES, Lanes, Simd, V};
 
 /// Room for the sums over animals that make up one session's gradient.
 #[derive(Default)]
-pub struct Slopes {
+pub struct SampleSlopes {
     /// Like the rates: the slope in the log of each, and the Poisson `a` of its animals.
     log_rates: Vec<Lanes>,
     left: Vec<Lanes>,
@@ -40,19 +40,19 @@ pub struct Slopes {
 
 /// Adds one animal to the slopes, apart from its identified samples.
 struct Pull<'j> {
-    animals: &'j [Animal],
+    animals: &'j [PlacedAnimal],
     /// One for animals that are in the sums, and else zero.
     presence: f32,
     /// The slope of each one's own factor in its exposure.
     by_exposure: f64,
-    slopes: &'j mut Slopes,
+    slopes: &'j mut SampleSlopes,
 }
 
 impl Job for Pull<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) {
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &SampleLikelihood) {
         let (slopes, size) = (self.slopes, likelihood.size.unwrap_or(1.0));
         let (by_exposure, presence) = ((self.by_exposure * size) as f32, self.presence);
         for animal in self.animals {
@@ -112,16 +112,16 @@ impl Job for Pull<'_> {
     }
 }
 
-impl Likelihood<'_> {
+impl SampleLikelihood<'_> {
     /// Notes the gradient in `detection`. `outsiders` are in no sum, and each has a factor with
     /// the given slope in its hazard.
     pub fn note_slopes<'o>(
         &self,
-        animals: &[Animal],
-        tally: &Tally,
-        outsiders: impl Iterator<Item = (&'o Animal, f64)>,
-        slopes: &mut Slopes,
-        detection: &mut Detection,
+        animals: &[PlacedAnimal],
+        tally: &SiteTally,
+        outsiders: impl Iterator<Item = (&'o PlacedAnimal, f64)>,
+        slopes: &mut SampleSlopes,
+        detection: &mut DetectionValues,
     ) {
         self.prepare(tally, slopes);
         self.run(Pull { animals, presence: 1.0, by_exposure: -1.0, slopes });
@@ -163,7 +163,7 @@ impl Likelihood<'_> {
         }
     }
 
-    fn prepare(&self, tally: &Tally, slopes: &mut Slopes) {
+    fn prepare(&self, tally: &SiteTally, slopes: &mut SampleSlopes) {
         let layout = self.layout;
         for (lanes, length) in [
             (&mut slopes.log_rates, self.rates.len()),
@@ -195,10 +195,10 @@ impl Likelihood<'_> {
     /// `by_trapping` is the slope of the animal's factor in its trapping.
     fn note_trapping(
         &self,
-        animal: &Animal,
+        animal: &PlacedAnimal,
         by_trapping: f64,
-        slopes: &mut Slopes,
-        detection: &mut Detection,
+        slopes: &mut SampleSlopes,
+        detection: &mut DetectionValues,
     ) {
         let (Layout { input, number, .. }, Some(p_marking)) =
             (self.layout, &mut detection.p_marking)
@@ -212,7 +212,12 @@ impl Likelihood<'_> {
     }
 
     /// The slopes of what an animal's identified samples and fixes add.
-    fn note_identified(&self, animal: &Animal, slopes: &mut Slopes, detection: &mut Detection) {
+    fn note_identified(
+        &self,
+        animal: &PlacedAnimal,
+        slopes: &mut SampleSlopes,
+        detection: &mut DetectionValues,
+    ) {
         let Layout { input, session, slots, .. } = self.layout;
         let fixes = animal.history.map_or(0.0, |h| session.histories[h as usize].fixes.count);
         // Each fix has the normalising factor σ⁻², which is proportional to the decay.
@@ -241,14 +246,20 @@ impl Likelihood<'_> {
     }
 
     /// Notes a slope in the log of a group's `lambda0` over the first group's.
-    fn note_relative_rate(&self, group: usize, row: usize, slope: f64, detection: &mut Detection) {
+    fn note_relative_rate(
+        &self,
+        group: usize,
+        row: usize,
+        slope: f64,
+        detection: &mut DetectionValues,
+    ) {
         for (case, slope) in [(group * self.layout.input.rows + row, slope), (row, -slope)] {
             detection.lambda0.add_slope(case, slope / detection.lambda0.at(case));
         }
     }
 
     /// Passes the slopes in the sites' rates and weights, and the constant's, on to `lambda0`.
-    fn note_rates(&self, slopes: &Slopes, detection: &mut Detection) {
+    fn note_rates(&self, slopes: &SampleSlopes, detection: &mut DetectionValues) {
         let Layout { input, session, slots, blocks, .. } = self.layout;
         for group in 0..input.rate_groups() {
             let of = |lanes: &[Lanes], slot| lane(&lanes[group * blocks.len()..], slot);

@@ -5,10 +5,10 @@
 
 use std::f64::consts::LOG2_E;
 
-use super::layout::{Block, offset};
+use super::layout::{SiteBlock, offset};
 use super::nearby::Blocks;
-use super::tally::{Sums, Tally};
-use super::{Animal, Likelihood, poisson, power_sums};
+use super::tally::{SiteTally, Sums};
+use super::{PlacedAnimal, SampleLikelihood, poisson, power_sums};
 use crate::scr::Shape;
 use crate::simd::{Arch, Lanes, Simd, V, WithSimd, arch};
 
@@ -34,7 +34,7 @@ impl<const C: bool, const G: bool, const W: bool, const M: bool> Family for Is<C
 pub(super) struct Source<'s> {
     pub at: [f32; 2],
     pub decay: f32,
-    pub blocks: &'s [Block],
+    pub blocks: &'s [SiteBlock],
     /// By block, for its class.
     pub rates: &'s [Lanes],
     pub weights: &'s [Lanes],
@@ -42,7 +42,7 @@ pub(super) struct Source<'s> {
 }
 
 /// What one animal does at some sites.
-pub(super) struct Terms<S: Simd> {
+pub(super) struct SiteTerms<S: Simd> {
     pub log2_g: V<S>,
     /// What the sites sum: `g` for Poisson counts, and `p` for negative binomial ones.
     pub summand: V<S>,
@@ -50,7 +50,7 @@ pub(super) struct Terms<S: Simd> {
     pub exposure: [V<S>; 2],
 }
 
-impl<S: Simd> Terms<S> {
+impl<S: Simd> SiteTerms<S> {
     #[inline(always)]
     fn add_exposure_to(&self, sum: V<S>) -> V<S> {
         self.exposure[0].mul_add(self.exposure[1], sum)
@@ -59,7 +59,7 @@ impl<S: Simd> Terms<S> {
 
 impl<'s> Source<'s> {
     #[inline(always)]
-    pub fn new<F: Family>(likelihood: &'s Likelihood, animal: &Animal) -> Self {
+    pub fn new<F: Family>(likelihood: &'s SampleLikelihood, animal: &PlacedAnimal) -> Self {
         let (layout, scale) = (likelihood.layout, likelihood.scale(animal));
         Self {
             at: offset(animal.place.centre, layout.origin),
@@ -77,7 +77,7 @@ impl<'s> Source<'s> {
 
     /// What the caller does not use is never computed, since this is inlined.
     #[inline(always)]
-    pub fn terms<S: Simd, F: Family>(&self, simd: S, number: usize, part: usize) -> Terms<S> {
+    pub fn terms<S: Simd, F: Family>(&self, simd: S, number: usize, part: usize) -> SiteTerms<S> {
         let block = &self.blocks[number];
         let dx = V::load(simd, &block.x, part) - self.at[0];
         let dy = V::load(simd, &block.y, part) - self.at[1];
@@ -86,14 +86,14 @@ impl<'s> Source<'s> {
         let g = log2_g.exp2();
         let rate = V::load(simd, &self.rates[number], part);
         if !F::CLUMPED {
-            return Terms { log2_g, summand: g, exposure: [g, rate] };
+            return SiteTerms { log2_g, summand: g, exposure: [g, rate] };
         }
         let odds = g * rate;
         let above = odds + 1.0;
         let inverse = above.fill(1.0) / above;
         // The first term restores what rounding `1 + odds` lost.
         let log = (odds - (above - 1.0)).mul_add(inverse, above.ln());
-        Terms {
+        SiteTerms {
             log2_g,
             summand: odds * inverse,
             exposure: [log, V::load(simd, &block.repeats, part)],
@@ -120,7 +120,7 @@ impl<'s> Source<'s> {
         simd: S,
         blocks: &[u32],
         factor: f64,
-        tally: &mut Tally,
+        tally: &mut SiteTally,
     ) -> V<S> {
         let (mut exposure, mut chances) = (V::splat(simd, 0.0), Lanes::default());
         for &number in blocks {
@@ -146,11 +146,11 @@ impl<'s> Source<'s> {
 /// Work for a kernel.
 pub(super) trait Job {
     type Output;
-    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> Self::Output;
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &SampleLikelihood) -> Self::Output;
 }
 
 /// A job for one family. Each has a function of its own, which keeps its values in registers.
-struct Task<'t, 'a, J, F>(&'t Likelihood<'a>, J, F);
+struct Task<'t, 'a, J, F>(&'t SampleLikelihood<'a>, J, F);
 
 impl<J: Job, F: Family> WithSimd for Task<'_, '_, J, F> {
     type Output = J::Output;
@@ -161,7 +161,7 @@ impl<J: Job, F: Family> WithSimd for Task<'_, '_, J, F> {
     }
 }
 
-impl Likelihood<'_> {
+impl SampleLikelihood<'_> {
     #[inline(always)]
     pub(super) fn run<J: Job>(&self, job: J) -> J::Output {
         self.run_on(arch(), job)
@@ -190,13 +190,13 @@ impl Likelihood<'_> {
 }
 
 /// The exposure and the trapping of an animal that is in no sum.
-pub(super) struct Exposure<'j>(pub &'j Animal);
+pub(super) struct Expose<'j>(pub &'j PlacedAnimal);
 
-impl Job for Exposure<'_> {
+impl Job for Expose<'_> {
     type Output = (f64, f64);
 
     #[inline(always)]
-    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> (f64, f64) {
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &SampleLikelihood) -> (f64, f64) {
         let (source, near) = (Source::new::<F>(likelihood, self.0), likelihood.near(self.0));
         let exposure =
             source.exposure::<S, F>(simd, near.summed) + source.exposure::<S, F>(simd, near.others);
@@ -207,15 +207,15 @@ impl Job for Exposure<'_> {
 
 /// Makes `tally` afresh, and fills in the animals' own factors.
 pub(super) struct Count<'j> {
-    pub animals: &'j mut [Animal],
-    pub tally: &'j mut Tally,
+    pub animals: &'j mut [PlacedAnimal],
+    pub tally: &'j mut SiteTally,
 }
 
 impl Job for Count<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) {
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &SampleLikelihood) {
         self.tally.clear();
         for animal in self.animals {
             add::<S, F>(simd, likelihood, animal, likelihood.near(animal), self.tally);
@@ -227,18 +227,18 @@ impl Job for Count<'_> {
 /// Makes the blocks `near` of `after` from those of `before`, and fills in the own factors of
 /// `added`. Gives the change in the log of the sites' factors.
 pub(super) struct Change<'j, const R: usize, const A: usize> {
-    pub before: &'j Tally,
+    pub before: &'j SiteTally,
     pub near: Blocks<'j>,
-    pub removed: &'j [Animal; R],
-    pub added: &'j mut [Animal; A],
-    pub after: &'j mut Tally,
+    pub removed: &'j [PlacedAnimal; R],
+    pub added: &'j mut [PlacedAnimal; A],
+    pub after: &'j mut SiteTally,
 }
 
 impl<const R: usize, const A: usize> Job for Change<'_, R, A> {
     type Output = f64;
 
     #[inline(always)]
-    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &Likelihood) -> f64 {
+    fn run<S: Simd, F: Family>(self, simd: S, likelihood: &SampleLikelihood) -> f64 {
         if !F::CLUMPED {
             return poisson::change::<S, F, R, A>(simd, likelihood, self);
         }
@@ -259,10 +259,10 @@ impl<const R: usize, const A: usize> Job for Change<'_, R, A> {
 #[inline(always)]
 fn add<S: Simd, F: Family>(
     simd: S,
-    likelihood: &Likelihood,
-    animal: &mut Animal,
+    likelihood: &SampleLikelihood,
+    animal: &mut PlacedAnimal,
     near: Blocks,
-    tally: &mut Tally,
+    tally: &mut SiteTally,
 ) {
     if !F::CLUMPED {
         return poisson::add::<S, F>(simd, likelihood, animal, near, tally);
@@ -291,9 +291,9 @@ pub(super) fn two_sum<S: Simd, const N: usize>(
 #[inline(always)]
 fn take_logs<S: Simd, F: Family>(
     simd: S,
-    likelihood: &Likelihood,
+    likelihood: &SampleLikelihood,
     blocks: &[u32],
-    tally: &mut Tally,
+    tally: &mut SiteTally,
 ) -> f64 {
     let (mut gain, mut deep_gain) = (V::splat(simd, 0.0), 0.0);
     for &number in blocks {

@@ -10,11 +10,11 @@ use super::trapping::Traps;
 use crate::scr::Cluster;
 use crate::simd::{LANES, Lanes};
 use crate::space::{Point, bounds, distance_squared, patch_order};
-use crate::thinning::input::{History, Input, Session, Status};
+use crate::thinning::input::{IdentifiedAnimal, Input, SampleSession, Status};
 
 /// Spare lanes have no effort and no samples.
 #[derive(Clone, Default)]
-pub struct Block {
+pub struct SiteBlock {
     pub x: Lanes,
     pub y: Lanes,
     pub effort: Lanes,
@@ -26,7 +26,7 @@ pub struct Block {
     pub deep: Vec<(usize, Range<usize>)>,
 }
 
-impl Block {
+impl SiteBlock {
     /// The places of all its power sums.
     #[inline(always)]
     pub fn powers(&self) -> Range<usize> {
@@ -37,14 +37,14 @@ impl Block {
 /// The parts of the likelihood that no parameter changes.
 pub struct Layout<'a> {
     pub input: &'a Input,
-    pub session: &'a Session,
+    pub session: &'a SampleSession,
     /// The session's number.
     pub number: usize,
     /// Each identified animal's samples, captures and fixes together.
     pub clusters: Vec<Cluster>,
     /// Coordinates are relative to this, so that `f32` holds them well enough.
     pub origin: Point,
-    pub blocks: Vec<Block>,
+    pub blocks: Vec<SiteBlock>,
     pub summed: usize,
     pub nearby: Nearby,
     /// By site.
@@ -60,7 +60,7 @@ pub struct Layout<'a> {
 }
 
 /// The sites by slot, of which `unidentified` come first.
-fn arrange(session: &Session, unidentified: &[usize]) -> Vec<usize> {
+fn arrange(session: &SampleSession, unidentified: &[usize]) -> Vec<usize> {
     let in_patches = |sites: &[usize]| -> Vec<usize> {
         let points: Vec<_> = sites.iter().map(|&site| session.point(site)).collect();
         patch_order(&points).into_iter().map(|i| sites[i]).collect()
@@ -79,7 +79,10 @@ fn arrange(session: &Session, unidentified: &[usize]) -> Vec<usize> {
     order
 }
 
-fn cluster(session: &Session, History { visits, captures, fixes, .. }: &History) -> Cluster {
+fn cluster(
+    session: &SampleSession,
+    IdentifiedAnimal { visits, captures, fixes, .. }: &IdentifiedAnimal,
+) -> Cluster {
     let visits = visits.iter().map(|visit| (visit.count as f64, session.point(visit.site)));
     let captures = captures.iter().map(|capture| (capture.count, session.traps[capture.trap].at));
     let merge = |sum: Cluster, (count, centre)| sum.merge(Cluster { count, centre, spread: 0.0 });
@@ -96,7 +99,7 @@ impl<'a> Layout<'a> {
             (0..count).filter(|&site| session.sites[site].unidentified > 0).collect();
         let order = arrange(session, &unidentified);
 
-        let mut blocks = vec![Block::default(); count.div_ceil(LANES)];
+        let mut blocks = vec![SiteBlock::default(); count.div_ceil(LANES)];
         let (mut slots, mut powers, mut power_count) = (vec![0; count], vec![0..0; count], 0);
         for (slot, &number) in order.iter().enumerate() {
             let (site, block, lane) =

@@ -1,7 +1,7 @@
 //! One session's likelihood given every animal, with the samples' identities summed out.
 //!
 //! It is a product of one factor for each animal and one for each site with unidentified samples.
-//! A site's factor depends on sums over the animals, kept in a [`Tally`]. For Poisson counts it is
+//! A site's factor depends on sums over the animals, kept in a [`SiteTally`]. For Poisson counts it is
 //! `(Σ w g)^u`: `u` is the number of those samples, and an animal's weight `w` is its `lambda0`
 //! over the first group's, or zero if its class disagrees with them, times the chance that it shows
 //! their status. [`power_sums`] has the negative binomial's.
@@ -19,14 +19,14 @@ mod tally;
 mod tests;
 mod trapping;
 
-pub use self::detection::Detection;
-pub use self::gradient::Slopes;
-use self::kernel::{Change, Count, Exposure};
+pub use self::detection::DetectionValues;
+pub use self::gradient::SampleSlopes;
+use self::kernel::{Change, Count, Expose};
 pub use self::layout::Layout;
 use self::layout::lane;
 use self::nearby::Blocks;
-pub use self::tally::Tally;
-use super::input::{NEVER, Visit, Wear};
+pub use self::tally::SiteTally;
+use super::input::{NEVER, SiteVisit, Wear};
 use super::state_space::Place;
 use crate::prior::log_sum_exp;
 use crate::scr::{Collar, Decay, Shape};
@@ -39,7 +39,7 @@ const DELICATE: usize = 8;
 const FAINTEST: f64 = 55.0;
 
 #[derive(Clone, Copy)]
-pub struct Animal {
+pub struct PlacedAnimal {
     pub place: Place,
     pub class: usize,
     /// `None` if it is latent.
@@ -53,7 +53,7 @@ pub struct Animal {
     pub own: f64,
 }
 
-impl Animal {
+impl PlacedAnimal {
     /// It has no mark. The likelihood fills in the rest when the animal is added to a tally.
     pub fn new(place: Place, class: usize, history: Option<u32>) -> Self {
         Self { place, class, history, exposure: 0.0, trapping: 0.0, wear: NEVER, own: 0.0 }
@@ -79,7 +79,7 @@ pub struct Scale {
 
 /// The likelihood at one set of parameter values.
 #[derive(Clone)]
-pub struct Likelihood<'a> {
+pub struct SampleLikelihood<'a> {
     pub layout: &'a Layout<'a>,
     /// By class.
     pub scales: Vec<Scale>,
@@ -100,19 +100,19 @@ pub struct Likelihood<'a> {
     constant: f64,
 }
 
-impl<'a> Likelihood<'a> {
+impl<'a> SampleLikelihood<'a> {
     #[inline(always)]
-    pub fn scale(&self, animal: &Animal) -> &Scale {
+    pub fn scale(&self, animal: &PlacedAnimal) -> &Scale {
         &self.scales[animal.class]
     }
 
     #[inline(always)]
-    fn near(&self, animal: &Animal) -> Blocks<'a> {
+    fn near(&self, animal: &PlacedAnimal) -> Blocks<'a> {
         self.layout.nearby.within(|| (animal.place.centre, self.scale(animal).reach))
     }
 
     /// Roughly the nanoseconds that adding one animal takes.
-    pub fn cost(&self, animal: &Animal) -> f64 {
+    pub fn cost(&self, animal: &PlacedAnimal) -> f64 {
         let (near, per_block) = (self.near(animal), if self.size.is_some() { 20 } else { 6 });
         let deep = near.summed.iter().flat_map(|&block| &self.layout.blocks[block as usize].deep);
         let deep: usize = deep.map(|(_, sums)| 8 + sums.len() * (8 + sums.len()) / 4).sum();
@@ -121,17 +121,17 @@ impl<'a> Likelihood<'a> {
     }
 
     /// Tallies `animals` afresh, and fills in their own factors.
-    pub fn count(&self, animals: &mut [Animal], tally: &mut Tally) {
+    pub fn count(&self, animals: &mut [PlacedAnimal], tally: &mut SiteTally) {
         self.run(Count { animals, tally });
     }
 
     /// An animal that is in no sum, with its exposure and trapping.
-    pub fn exposed(&self, animal: Animal) -> Animal {
-        let (exposure, trapping) = self.run(Exposure(&animal));
-        Animal { exposure, trapping: trapping as f32, ..animal }
+    pub fn exposed(&self, animal: PlacedAnimal) -> PlacedAnimal {
+        let (exposure, trapping) = self.run(Expose(&animal));
+        PlacedAnimal { exposure, trapping: trapping as f32, ..animal }
     }
 
-    pub fn total(&self, animals: &[Animal], tally: &Tally) -> f64 {
+    pub fn total(&self, animals: &[PlacedAnimal], tally: &SiteTally) -> f64 {
         let own: f64 = animals.iter().map(|animal| animal.own).sum();
         self.constant + tally.log() + own + self.log_stray_collars(&self.shares)
     }
@@ -161,10 +161,10 @@ impl<'a> Likelihood<'a> {
     #[inline(always)]
     pub fn change<const R: usize, const A: usize>(
         &self,
-        before: &Tally,
-        removed: &[Animal; R],
-        added: &mut [Animal; A],
-        after: &mut Tally,
+        before: &SiteTally,
+        removed: &[PlacedAnimal; R],
+        added: &mut [PlacedAnimal; A],
+        after: &mut SiteTally,
     ) -> Option<(&'a [u32], f64)> {
         let near = self.layout.nearby.within(|| {
             let centre = removed.first().or(added.first()).map_or([0.0; 2], |a| a.place.centre);
@@ -192,20 +192,20 @@ impl<'a> Likelihood<'a> {
         self.scales[class].decay.fall(distance_squared(centre, station))
     }
 
-    fn g(&self, animal: &Animal, site: usize) -> f64 {
+    fn g(&self, animal: &PlacedAnimal, site: usize) -> f64 {
         let station = self.layout.session.point(site);
         let fall = self.fall(animal.class, animal.place.centre, station);
         if fall < FAINTEST { (-fall).exp() } else { 0.0 }
     }
 
     /// The negative binomial's mean over its size.
-    fn odds(&self, animal: &Animal, site: usize) -> f64 {
+    fn odds(&self, animal: &PlacedAnimal, site: usize) -> f64 {
         lane(&self.rates, self.layout.slots[site]) * self.g(animal, site)
     }
 
     /// The sum of [`Self::fall`] over an animal's identified samples, captures and fixes.
     #[inline(always)]
-    pub fn total_fall(&self, animal: &Animal) -> f64 {
+    pub fn total_fall(&self, animal: &PlacedAnimal) -> f64 {
         let Some(history) = animal.history else { return 0.0 };
         let (Layout { input, session, clusters, .. }, centre) = (self.layout, animal.place.centre);
         if input.decay == Shape::Gaussian {
@@ -226,7 +226,7 @@ impl<'a> Likelihood<'a> {
 
     /// The log of the Poisson factor of an animal's identified samples, and that of its fixes.
     #[inline(always)]
-    fn log_identified(&self, animal: &Animal) -> f64 {
+    fn log_identified(&self, animal: &PlacedAnimal) -> f64 {
         let input = self.layout.input;
         let offset = animal.history.filter(|_| !self.offsets.is_empty()).map_or(0.0, |history| {
             self.offsets[history as usize * input.group_count() + input.groups[animal.class]]
@@ -234,7 +234,7 @@ impl<'a> Likelihood<'a> {
         offset - self.total_fall(animal)
     }
 
-    fn visits(&self, animal: &Animal) -> &'a [Visit] {
+    fn visits(&self, animal: &PlacedAnimal) -> &'a [SiteVisit] {
         let histories = &self.layout.session.histories;
         animal.history.map_or(&[], |history| &histories[history as usize].visits)
     }
@@ -242,7 +242,7 @@ impl<'a> Likelihood<'a> {
     /// Negative binomial samples make their animal a likelier source of the unidentified samples
     /// beside them, which goes into `tally`. Returns the log of what they add to its own factor.
     #[inline(always)]
-    fn add_visits(&self, animal: &Animal, sign: f64, tally: &mut Tally) -> f64 {
+    fn add_visits(&self, animal: &PlacedAnimal, sign: f64, tally: &mut SiteTally) -> f64 {
         let (Layout { session, powers, slots, .. }, mut log) = (self.layout, 0.0);
         for visit in self.visits(animal) {
             let (odds, count) = (self.odds(animal, visit.site), visit.count as f64);

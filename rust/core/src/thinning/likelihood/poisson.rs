@@ -6,8 +6,8 @@
 
 use super::kernel::{Change, Family, Source, two_sum};
 use super::nearby::Blocks;
-use super::tally::Tally;
-use super::{Animal, Likelihood};
+use super::tally::SiteTally;
+use super::{PlacedAnimal, SampleLikelihood};
 use crate::simd::{Simd, V};
 
 /// Runs `$body` on all `$blocks`, with `$numbers` as an array of `$n` of them: four, two or one.
@@ -103,8 +103,8 @@ impl Source<'_> {
 #[inline(always)]
 fn finish<S: Simd, F: Family>(
     simd: S,
-    likelihood: &Likelihood,
-    animal: &mut Animal,
+    likelihood: &SampleLikelihood,
+    animal: &mut PlacedAnimal,
     others: &[u32],
     mut exposure: V<S>,
 ) {
@@ -128,10 +128,10 @@ fn finish<S: Simd, F: Family>(
 #[inline(always)]
 pub(super) fn add<S: Simd, F: Family>(
     simd: S,
-    likelihood: &Likelihood,
-    animal: &mut Animal,
+    likelihood: &SampleLikelihood,
+    animal: &mut PlacedAnimal,
     near: Blocks,
-    tally: &mut Tally,
+    tally: &mut SiteTally,
 ) {
     let (source, sums) = (Source::new::<F>(likelihood, animal), &mut tally.first[..]);
     let mut exposure = V::splat(simd, 0.0);
@@ -158,7 +158,7 @@ pub(super) fn add<S: Simd, F: Family>(
 #[inline(always)]
 pub(super) fn change<S: Simd, F: Family, const R: usize, const A: usize>(
     simd: S,
-    likelihood: &Likelihood,
+    likelihood: &SampleLikelihood,
     job: Change<R, A>,
 ) -> f64 {
     let Change { before, near, removed, added, after } = job;

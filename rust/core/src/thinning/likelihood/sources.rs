@@ -1,11 +1,11 @@
 //! Says which animals left the unidentified samples.
 
 use super::layout::lane;
-use super::{Animal, Likelihood, Tally, power_sums};
+use super::{PlacedAnimal, SampleLikelihood, SiteTally, power_sums};
 
-impl Likelihood<'_> {
+impl SampleLikelihood<'_> {
     /// Fills `h` with the coefficients of a negative binomial site with unidentified samples.
-    pub(super) fn coefficients(&self, tally: &Tally, site: usize, h: &mut Vec<f64>) {
+    pub(super) fn coefficients(&self, tally: &SiteTally, site: usize, h: &mut Vec<f64>) {
         let first = [tally.first(self.layout.slots[site])];
         let powers = &tally.powers[self.layout.powers[site].clone()];
         power_sums::coefficients(if powers.is_empty() { &first } else { powers }, h);
@@ -16,8 +16,8 @@ impl Likelihood<'_> {
     /// is zero.
     pub fn sources(
         &self,
-        animals: &[Animal],
-        tally: &Tally,
+        animals: &[PlacedAnimal],
+        tally: &SiteTally,
         mut found: impl FnMut(usize, usize, f64),
     ) {
         let (layout, mut h) = (self.layout, Vec::new());

@@ -14,7 +14,7 @@ pub(super) struct Sums {
 }
 
 #[derive(Clone)]
-pub struct Tally {
+pub struct SiteTally {
     /// By summed block.
     pub(super) first: Vec<Sums>,
     /// The log of the product of each block's deep sites' factors.
@@ -24,7 +24,7 @@ pub struct Tally {
     pub(super) coefficients: Vec<f64>,
 }
 
-impl Tally {
+impl SiteTally {
     pub fn new(layout: &Layout) -> Self {
         Self {
             first: vec![Sums::default(); layout.summed],

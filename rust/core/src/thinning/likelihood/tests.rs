@@ -12,13 +12,13 @@ use crate::thinning::tests::{
     FIRST_P_MARKING, FIRST_SIGMA, OVERDISPERSION, ROWS, THETA, VALUES, inputs, population,
 };
 
-fn g(Layout { input, number, .. }: &Layout, animal: &Animal, at: Point) -> f64 {
+fn g(Layout { input, number, .. }: &Layout, animal: &PlacedAnimal, at: Point) -> f64 {
     let distance = distance_squared(animal.place.centre, at).sqrt();
     let z = distance / VALUES[FIRST_SIGMA + 2 * number + input.groups[animal.class]];
     (-if input.decay == Shape::Gaussian { z * z / 2.0 } else { z }).exp()
 }
 
-fn plain_trapping(layout: &Layout, animal: &Animal) -> f64 {
+fn plain_trapping(layout: &Layout, animal: &PlacedAnimal) -> f64 {
     let p = VALUES[FIRST_P_MARKING + (layout.number + layout.input.groups[animal.class]) % 2];
     layout
         .session
@@ -29,7 +29,7 @@ fn plain_trapping(layout: &Layout, animal: &Animal) -> f64 {
 }
 
 /// Each animal's exposure, and the log of the sites' factors.
-fn plain(layout: &Layout, animals: &[Animal]) -> (Vec<f64>, f64) {
+fn plain(layout: &Layout, animals: &[PlacedAnimal]) -> (Vec<f64>, f64) {
     let Layout { input, session, .. } = layout;
     let (mut exposures, mut log_sites) = (vec![0.0; animals.len()], 0.0);
     let size = 1.0 / VALUES[OVERDISPERSION];
@@ -101,7 +101,7 @@ fn running_sums_do_not_drift() {
             for _ in 0..2000 {
                 let number = rng.random_range(0..population.size());
                 let history = population.state.animals[number].history;
-                let moved = Animal { history, ..population.newcomer(rng) };
+                let moved = PlacedAnimal { history, ..population.newcomer(rng) };
                 assert!(population.attempt([number], [moved], |_| f64::INFINITY, rng));
             }
             let running = population.state.log_likelihood();

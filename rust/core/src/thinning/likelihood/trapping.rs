@@ -10,7 +10,7 @@ use std::f64::consts::LOG2_E;
 
 use super::layout::offset;
 use super::nearby::Nearby;
-use super::{Animal, Likelihood};
+use super::{PlacedAnimal, SampleLikelihood};
 use crate::scr::Shape;
 use crate::simd::{LANES, Lanes, Simd, V};
 use crate::space::{Point, distance_squared, patch_order};
@@ -50,10 +50,10 @@ impl Traps {
     }
 }
 
-impl<'a> Likelihood<'a> {
+impl<'a> SampleLikelihood<'a> {
     /// Minus the log of the chance that an animal is never caught.
     #[inline(always)]
-    pub(super) fn trapping<S: Simd>(&self, simd: S, animal: &Animal) -> f64 {
+    pub(super) fn trapping<S: Simd>(&self, simd: S, animal: &PlacedAnimal) -> f64 {
         let (Some(traps), scale) = (&self.layout.traps, self.scale(animal)) else { return 0.0 };
         let (centre, decay) = (animal.place.centre, scale.decay);
         let (at, rate) = (offset(centre, self.layout.origin), (-LOG2_E * decay.rate) as f32);
@@ -87,21 +87,21 @@ impl<'a> Likelihood<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn captures(&self, animal: &Animal) -> &'a [Capture] {
+    pub(super) fn captures(&self, animal: &PlacedAnimal) -> &'a [Capture] {
         let histories = &self.layout.session.histories;
         animal.history.map_or(&[], |history| &histories[history as usize].captures)
     }
 
     /// `−ln g` at a trap, and the chance of a capture there on one day.
     #[inline(always)]
-    fn at_trap(&self, animal: &Animal, trap: &Trap) -> (f64, f64) {
+    fn at_trap(&self, animal: &PlacedAnimal, trap: &Trap) -> (f64, f64) {
         let fall = self.fall(animal.class, animal.place.centre, trap.at);
         (fall, self.scale(animal).p_marking * (-fall).exp())
     }
 
     /// The log of the factor `p / (1 − p g)` of each of an animal's captures.
     #[inline(always)]
-    pub fn log_captures(&self, animal: &Animal) -> f64 {
+    pub fn log_captures(&self, animal: &PlacedAnimal) -> f64 {
         let mut log = 0.0;
         for capture in self.captures(animal) {
             let (_, chance) = self.at_trap(animal, &self.layout.session.traps[capture.trap]);
@@ -112,7 +112,7 @@ impl<'a> Likelihood<'a> {
 
     /// The slopes, in `ln p` and in the log of the rate of its decay, of an animal's
     /// [`Self::log_captures`] plus `by_trapping` times its [`Self::trapping`].
-    pub(super) fn trapping_slopes(&self, animal: &Animal, by_trapping: f64) -> [f64; 2] {
+    pub(super) fn trapping_slopes(&self, animal: &PlacedAnimal, by_trapping: f64) -> [f64; 2] {
         let (traps, [mut of_p, mut of_decay]) = (&self.layout.session.traps, [0.0; 2]);
         // Each term is some multiple of `−ln(1 − p g)`.
         let mut add = |trap: &Trap, times: f64| {

@@ -5,7 +5,7 @@ mod nodes;
 mod silence;
 
 pub use animal::{AnimalSlopes, LogMean};
-pub use nodes::Weigh;
+pub use nodes::WeighNodes;
 pub use silence::{Seen, SeenWeights, SilenceSlopes};
 
 use super::detection::Detection;

@@ -13,12 +13,12 @@ pub struct NodeWeights {
 }
 
 /// Makes [`NodeWeights`] from the log integrand, whose log total is `log_total`.
-pub struct Weigh<'a> {
+pub struct WeighNodes<'a> {
     pub log_integrand: &'a [Lanes],
     pub log_total: f32,
 }
 
-impl WithSimd for Weigh<'_> {
+impl WithSimd for WeighNodes<'_> {
     type Output = NodeWeights;
 
     #[inline(always)]

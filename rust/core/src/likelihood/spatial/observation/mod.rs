@@ -89,7 +89,7 @@ pub trait Observation {
 
 #[derive(Clone, Copy, Debug, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Kind {
+pub enum ObservationKind {
     TwoFlank,
     Binary,
     Count,
@@ -97,7 +97,7 @@ pub enum Kind {
     MultiState,
 }
 
-impl Kind {
+impl ObservationKind {
     pub fn model(self) -> &'static dyn Observation {
         match self {
             Self::TwoFlank => &two_flank::TwoFlank,

@@ -5,7 +5,7 @@
 
 mod slopes;
 
-pub use slopes::{LaneSums, Slopes};
+pub use slopes::{LaneSums, ProfileSlopes};
 
 use super::observation::Channel;
 use crate::simd::{Simd, V};

@@ -13,7 +13,7 @@ use crate::simd::{Lanes, Simd, V};
 /// In its higher powers `g` is taken to be at least this, so that none is subnormal.
 const SMALLEST_BASE: f32 = 1.0 / 2048.0;
 
-/// [`Slopes`] before their lanes are added up.
+/// [`ProfileSlopes`] before their lanes are added up.
 #[derive(Clone, Default)]
 pub struct LaneSums {
     powers: [Lanes; DEGREE],
@@ -21,7 +21,7 @@ pub struct LaneSums {
 }
 
 #[derive(Clone, Default)]
-pub struct Slopes {
+pub struct ProfileSlopes {
     /// In the coefficients of the series.
     powers: [f32; DEGREE],
     /// For one of each term: in the log of its rate or probability, and in the log of `keep`.
@@ -103,7 +103,7 @@ impl LaneSums {
     }
 
     /// Replaces `slopes` with what was added up for `profile`, and returns to zero.
-    pub fn drain_into(&mut self, slopes: &mut Slopes, profile: &Profile) {
+    pub fn drain_into(&mut self, slopes: &mut ProfileSlopes, profile: &Profile) {
         slopes.reset(profile);
         for k in 0..profile.form.degree() {
             slopes.powers[k] = take_sum(&mut self.powers[k]);
@@ -114,7 +114,7 @@ impl LaneSums {
     }
 }
 
-impl Slopes {
+impl ProfileSlopes {
     /// Zero slopes for `profile`.
     pub fn reset(&mut self, profile: &Profile) {
         self.powers = [0.0; DEGREE];
