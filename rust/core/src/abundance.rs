@@ -143,7 +143,7 @@ impl UnseenTerms {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chain::{Purpose, stream};
+    use crate::chain::{Stream, stream};
 
     /// The weight of each N, straight from the definition.
     fn weights(prior: Abundance, n: usize, seen: f64) -> Vec<(f64, f64)> {
@@ -157,7 +157,7 @@ mod tests {
 
     #[test]
     fn sums_and_draws_follow_the_definition() {
-        let mut rng = stream(1, Purpose::Chain, 0);
+        let mut rng = stream(1, Stream::Chain(0));
         for (shape, ratio) in [(1.0, 1.0), (0.0, 1.0), (4.5, 0.9)] {
             for max in [None, Some(12), Some(30), Some(60), Some(2000)] {
                 let prior = Abundance { shape, ratio, max };

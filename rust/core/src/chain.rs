@@ -13,19 +13,54 @@ use crate::error::{Error, Result, require};
 /// The generator behind every draw.
 pub type Rng = rand_chacha::ChaCha8Rng;
 
-/// What a random stream is for. Streams of different purposes never overlap.
-#[derive(Clone, Copy)]
-pub enum Purpose {
-    Chain = 0,
-    WarmUp = 1,
-    /// Anything drawn from a finished fit.
-    Afterwards = 2,
+/// What a random stream is for. No two that one run uses overlap.
+#[derive(Clone, Copy, Debug)]
+pub enum Stream {
+    /// By chain.
+    Chain(usize),
+    /// The scout that climbs from the starting guess.
+    FirstScout,
+    /// The direction in which two more scouts start, and those two.
+    Dispersal,
+    ScoutAhead,
+    ScoutBehind,
+    /// The scout that starts with as many pairs joined as can be.
+    GreedyScout,
+    /// The fits of surrogates and metrics.
+    Tuning,
+    /// The states at which the integrals are tried for steering, and those for a mask's points.
+    Steering,
+    Masks,
+    /// The metrics of the sampler with explicit centres, which has no scouts.
+    Pooling,
+    /// Anything drawn from a finished fit, by piece of work.
+    Afterwards(usize),
 }
 
-/// The `index`th stream of `seed` for one purpose.
-pub fn stream(seed: u64, purpose: Purpose, index: usize) -> Rng {
+impl Stream {
+    /// Seeded draws depend on these numbers, so a new stream takes a new one.
+    fn number(self) -> u64 {
+        const WARM_UP: u64 = 1 << 48;
+        const AFTERWARDS: u64 = 2 << 48;
+        match self {
+            Self::Chain(chain) => chain as u64,
+            Self::FirstScout | Self::Pooling => WARM_UP,
+            Self::Dispersal => WARM_UP + 1,
+            Self::ScoutAhead => WARM_UP + 2,
+            Self::ScoutBehind => WARM_UP + 3,
+            Self::GreedyScout => WARM_UP + 4,
+            Self::Tuning => WARM_UP + 5,
+            Self::Steering => WARM_UP + 6,
+            Self::Masks => WARM_UP + 7,
+            Self::Afterwards(piece) => AFTERWARDS + piece as u64,
+        }
+    }
+}
+
+/// One stream of `seed`.
+pub fn stream(seed: u64, which: Stream) -> Rng {
     let mut rng = Rng::seed_from_u64(seed);
-    rng.set_stream((purpose as u64) << 48 | index as u64);
+    rng.set_stream(which.number());
     rng
 }
 

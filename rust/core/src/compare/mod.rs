@@ -17,7 +17,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use transitions::Transitions;
 
-use crate::chain::{Control, Purpose, Settings, stream};
+use crate::chain::{Control, Settings, Stream, stream};
 use crate::error::{Error, Result, require};
 use crate::likelihood::MatchingModel;
 use crate::matching::{Animal, Sides};
@@ -152,7 +152,7 @@ pub fn compare(
     let models = std::sync::Mutex::new(models);
     let run_batch = |batch: usize| {
         let mut models = models.lock().map_err(|_| Error::Interrupted)?.clone();
-        let mut rng = stream(settings.seed, Purpose::Afterwards, batch);
+        let mut rng = stream(settings.seed, Stream::Afterwards(batch));
         let (half, mut transitions) = (2 * batch / BATCHES, Transitions::new(fits.len()));
         for (from, contender) in contenders.iter().enumerate() {
             for state in contender.batch(batch) {

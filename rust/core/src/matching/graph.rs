@@ -134,14 +134,14 @@ fn approximate_marginals(sides: Sides, pairs: &[(usize, usize, f64)]) -> Vec<f64
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chain::{Purpose, stream};
+    use crate::chain::{Stream, stream};
 
     #[test]
     fn picks_from_a_long_list_are_independent_and_follow_its_entries() {
         let strata = Strata::new(vec![Sides { complete: 0, left: 1, right: 2 }]);
         let mut graph = Graph::new(strata, &[(0, 1, 0.0), (0, 2, 0.0)], false);
         graph.list = [0, 1, 1, 1].repeat(CACHED_ENTRIES);
-        let (mut picker, mut rng) = (Picker::default(), stream(1, Purpose::Chain, 0));
+        let (mut picker, mut rng) = (Picker::default(), stream(1, Stream::Chain(0)));
         let picks: Vec<_> = (0..200_000).map(|_| picker.next(&graph, &mut rng)).collect();
         for lag in [1, PICKED_TOGETHER] {
             let both = picks.iter().zip(&picks[lag..]).filter(|&(a, b)| a * b == 1).count();

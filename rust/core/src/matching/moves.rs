@@ -8,8 +8,10 @@ use crate::chain::Rng;
 use crate::toolkit::accepts;
 
 const LONE: u32 = u32::MAX;
-/// Typical odds can be off by this many log units, and count for at most so many more.
-const TYPICAL_ODDS: (f32, f32) = (1.0, 3.0);
+/// Typical odds can be off by this many log units, so the first stage ignores that much of them.
+const TYPICAL_ODDS_SLACK: f32 = 1.0;
+/// Beyond that they count for at most this, so that a pair with wrong odds is still tried.
+const MOST_FIRST_STAGE: f32 = 3.0;
 
 /// The distribution over matchings at fixed parameters.
 pub trait Weights {
@@ -38,7 +40,7 @@ fn passes<W: Weights>(
     if !weights.is_spared() {
         return accepts(exact(weights), rng);
     }
-    let first = (typical.abs() - TYPICAL_ODDS.0).clamp(0.0, TYPICAL_ODDS.1).copysign(typical);
+    let first = (typical.abs() - TYPICAL_ODDS_SLACK).clamp(0.0, MOST_FIRST_STAGE).copysign(typical);
     accepts(first.into(), rng) && accepts(exact(weights) - f64::from(first), rng)
 }
 
@@ -216,7 +218,7 @@ impl Matching {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chain::{Purpose, stream};
+    use crate::chain::{Stream, stream};
     use crate::matching::{Sequential, Sides, Strata};
 
     const LOG_ODDS: [f64; 8] = [2.0, 0.5, -1.0, 1.5, 3.0, -0.5, 0.0, 1.0];
@@ -252,7 +254,7 @@ mod tests {
             if used.count_ones() as usize == 2 * chosen.len() { log.exp() } else { 0.0 }
         };
         let total: f64 = (0..256).map(weight).sum();
-        let mut rng = stream(1, Purpose::Chain, 0);
+        let mut rng = stream(1, Stream::Chain(0));
         // The graph's typical odds are wrong, which must not matter.
         let typical: Vec<_> = pairs.iter().map(|&(l, r, odds)| (l, r, 2.0 * odds - 1.5)).collect();
         for (crowded, spared) in [(false, false), (true, false), (false, true)] {

@@ -14,8 +14,10 @@ const MOST_CANDIDATES: usize = 4_000_000;
 /// Of many states, this many are examined besides those at which a coordinate is most extreme.
 const ORDINARY_STATES: usize = 6;
 
-/// A rough screen integrates about this many pairs in all, but so many for each left history.
-const SHORTLIST: (usize, usize) = (5000, 10);
+/// A rough screen integrates about this many pairs in all.
+const SHORTLIST: usize = 5000;
+/// However many left histories there are, each has this many places on that list.
+const SHORTLIST_OF_EACH: usize = 10;
 
 /// A pair, with the first of some states at which its log odds passed a threshold, and those odds.
 struct Found {
@@ -40,7 +42,8 @@ fn find(
     let strata = model.strata().clone();
     let lefts: Vec<_> = strata.sides.lefts().filter(|_| strata.sides.right > 0).collect();
     let allowance = MOST_CANDIDATES / walkers.len();
-    let most = if rough { (SHORTLIST.0 / lefts.len().max(1)).max(SHORTLIST.1) } else { usize::MAX };
+    let most =
+        if rough { (SHORTLIST / lefts.len().max(1)).max(SHORTLIST_OF_EACH) } else { usize::MAX };
     share_out(walkers, &lefts, |walker, lefts| {
         let (mut promising, mut partners) = (Vec::new(), Vec::new());
         let mut rows: Vec<Vec<Found>> = lefts.iter().map(|_| Vec::new()).collect();

@@ -230,7 +230,7 @@ impl<S: Simd, const N: usize> V<S, N> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chain::{Purpose, stream};
+    use crate::chain::{Stream, stream};
     use crate::simd::{WithSimd, available};
     use rand::RngExt;
 
@@ -261,7 +261,7 @@ mod tests {
             (|u| (25.0 * u - 18.0).exp(), |x| -(-x).exp_m1() / x),
             (|u| 0.999 * u.powi(4) + 1e-12, |p| -(-p).ln_1p() / p),
         ];
-        let mut rng = stream(1, Purpose::Chain, 0);
+        let mut rng = stream(1, Stream::Chain(0));
         for (function, (input, right)) in cases.into_iter().enumerate() {
             for arch in available().repeat(500) {
                 let x = Lanes(std::array::from_fn(|_| input(rng.random()) as f32));

@@ -91,7 +91,7 @@ impl Region {
 #[cfg(test)]
 pub(super) mod tests {
     use super::*;
-    use crate::chain::{Purpose, stream};
+    use crate::chain::{Stream, stream};
 
     /// An L of area 12 with a hole of area 1, and a triangle of area 0.5 in the crook of the L.
     pub fn awkward() -> Region {
@@ -102,7 +102,7 @@ pub(super) mod tests {
 
     #[test]
     fn tiles_answer_as_the_polygons_do() {
-        let (region, mut rng) = (awkward(), stream(2, Purpose::Chain, 0));
+        let (region, mut rng) = (awkward(), stream(2, Stream::Chain(0)));
         for _ in 0..300_000 {
             let point = [0; 2].map(|_| rng.random_range(-0.2..4.2));
             assert_eq!(region.contains(point), region.index.contains(&Coord::from(point)));
@@ -115,7 +115,7 @@ pub(super) mod tests {
         assert_eq!(region.area(), 11.5);
         assert!(region.contains([0.2, 1.0]) && region.contains([3.2, 3.2]));
         assert!(!region.contains([1.0, 1.0]) && !region.contains([2.5, 2.5]));
-        let mut rng = stream(1, Purpose::Chain, 0);
+        let mut rng = stream(1, Stream::Chain(0));
         let points = (0..100_000).map(|_| region.sample(&mut rng));
         let on_island = points.filter(|point| point[0] > 3.0 && point[1] > 3.0).count();
         assert!((on_island as f64 / 1e5 - 0.5 / 11.5).abs() < 0.003);

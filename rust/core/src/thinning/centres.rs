@@ -8,7 +8,7 @@ use super::input::{NEVER, Wear};
 use super::likelihood::{DetectionValues, PlacedAnimal};
 use super::moves::SHIFT;
 use super::population::{Population, World};
-use crate::chain::{Control, Purpose, Rng, Settings, stream};
+use crate::chain::{Control, Rng, Settings, Stream, stream};
 use crate::error::{Result, require};
 use crate::space::Space;
 
@@ -99,7 +99,7 @@ pub fn redraw_centres(
     let worlds = World::of_each_session(input);
     let redraw = |(number, state): (usize, &KeptState)| {
         let (world, rng) =
-            (&worlds[state.session], &mut stream(settings.seed, Purpose::Afterwards, number));
+            (&worlds[state.session], &mut stream(settings.seed, Stream::Afterwards(number)));
         let mut population = state.restore(world, rng)?;
         let (size, mut found) = (population.size(), state.animals.clone());
         found.wear.resize(size, NEVER);

@@ -11,7 +11,7 @@ use super::roster::roster_chance;
 use super::walker::ThinningWalker;
 use super::warm_up::{SweepPlan, warm_up};
 use super::{Input, KeptAnimals};
-use crate::chain::{self, Chain, Control, Purpose, Series, Settings, stream};
+use crate::chain::{self, Chain, Control, Series, Settings, Stream, stream};
 use crate::error::Result;
 use crate::prior::Parameters;
 
@@ -187,12 +187,12 @@ pub fn sample(
     let worlds = World::of_each_session(input);
     settings.install(|| {
         let walkers = (0..settings.chains).into_par_iter().map(|chain| {
-            let mut rng = stream(settings.seed, Purpose::Chain, chain);
+            let mut rng = stream(settings.seed, Stream::Chain(chain));
             let rank = (chain as f64 + rng.random::<f64>()) / settings.chains as f64;
             ThinningWalker::new(input, &worlds, parameters, rank, rng)
         });
         let mut walkers = walkers.collect::<Result<Vec<_>>>()?;
-        let plan = warm_up(&mut walkers, &mut stream(settings.seed, Purpose::WarmUp, 0), control)?;
+        let plan = warm_up(&mut walkers, &mut stream(settings.seed, Stream::Pooling), control)?;
 
         let states = (KEPT_ANIMALS / plan.mean_size.max(1.0)).clamp(100.0, KEPT_STATES);
         let draws = settings.chains * settings.draws;

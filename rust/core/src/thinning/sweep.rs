@@ -15,8 +15,9 @@ const TURN_EVERY: usize = 3;
 const HELD: f64 = 0.5;
 const MOST_SPLITS: f64 = 80.0;
 /// In a large population N outruns the detection parameters, so births and deaths are limited to
-/// this many and this share of the latent animals.
-const MOST_BIRTHS: (f64, f64) = (60.0, 0.3);
+/// this many, and a share of the latent animals.
+const MOST_BIRTHS: f64 = 60.0;
+const BIRTHS_PER_LATENT: f64 = 0.3;
 
 /// How many moves of each kind a sweep makes. They may not depend on the state, so warm-up sets
 /// them from the typical number of latent animals.
@@ -33,7 +34,7 @@ impl Schedule {
         // Splits only help animals that samples hold in place.
         let held = latent.min(world.session.unidentified() as f64);
         let splits = (0.7 * held).min(MOST_SPLITS).ceil() as usize;
-        let births = 4.0 + latent.min(MOST_BIRTHS.0 + MOST_BIRTHS.1 * latent);
+        let births = 4.0 + latent.min(MOST_BIRTHS + BIRTHS_PER_LATENT * latent);
         Self { latent, births: births as usize, splits }
     }
 

@@ -7,7 +7,7 @@ use super::likelihood::{DetectionValues, PlacedAnimal, SampleSlopes};
 use super::population::{Population, World};
 use super::reading::Reading;
 use super::walker::weigh_with_gradient;
-use crate::chain::{Purpose, Rng, stream};
+use crate::chain::{Rng, Stream, stream};
 use crate::scr::Classes;
 use crate::toolkit::differences;
 
@@ -127,7 +127,7 @@ pub fn population<'a>(world: &'a World<'a>, rng: &mut Rng) -> Population<'a> {
 
 #[test]
 fn the_gradient_is_that_of_the_likelihood() {
-    let rng = &mut stream(3, Purpose::Chain, 0);
+    let rng = &mut stream(3, Stream::Chain(0));
     for input in inputs() {
         let worlds = World::of_each_session(&input);
         let mut populations: Vec<_> = worlds.iter().map(|world| population(world, rng)).collect();
@@ -150,7 +150,7 @@ fn the_gradient_is_that_of_the_likelihood() {
 
 #[test]
 fn the_chances_of_reading_change_the_likelihood_as_their_own_sums_say() {
-    let rng = &mut stream(4, Purpose::Chain, 0);
+    let rng = &mut stream(4, Stream::Chain(0));
     let mut other = VALUES;
     other[THETA..THETA + 3].copy_from_slice(&[0.5, 0.9, 0.2]);
     for input in inputs().filter(|input| input.marks.is_some()) {

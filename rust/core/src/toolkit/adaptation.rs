@@ -77,13 +77,13 @@ impl DualAverage {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chain::{Purpose, stream};
+    use crate::chain::{Stream, stream};
     use crate::toolkit::accepts;
 
     #[test]
     fn both_rules_find_the_length_that_is_accepted_as_often_as_asked() {
         // A move of length x is accepted with probability exp(−5x).
-        let (mut rng, right) = (stream(1, Purpose::Chain, 0), -0.6_f64.ln() / 5.0);
+        let (mut rng, right) = (stream(1, Stream::Chain(0)), -0.6_f64.ln() / 5.0);
         let mut constant = RobbinsMonro::new(0.6, 0.01, [1e-3, 10.0]);
         let mut dual = DualAverage::new(0.6, 1.0, [1e-3, 10.0]);
         for _ in 0..5000 {

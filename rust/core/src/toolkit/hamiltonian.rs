@@ -24,8 +24,10 @@ const MOST_STEPS: f64 = 96.0;
 const DURATION: f64 = 1.25 * FRAC_PI_2;
 /// Trajectories are lengthened by up to this factor for coordinates that the metric underrates.
 const MOST_LENGTHENING: f64 = 3.0;
-/// One trajectory in this many has steps of this share of the usual, for narrow places.
-const SHORT_STEPS: (u32, f64) = (12, 0.4);
+/// One trajectory in this many has short steps, for narrow places.
+const SHORT_STEP_SPACING: u32 = 12;
+/// They are this share of the usual.
+const SHORT_STEP: f64 = 0.4;
 
 #[derive(Clone)]
 pub struct Hamiltonian {
@@ -87,7 +89,7 @@ impl Hamiltonian {
     ) -> Result<Outcome> {
         let steps = self.duration * rng.random_range(0.75..1.25) / step;
         let steps = (steps + rng.random::<f64>()).clamp(1.0, MOST_STEPS) as usize;
-        let shortening = if rng.random_ratio(1, SHORT_STEPS.0) { SHORT_STEPS.1 } else { 1.0 };
+        let shortening = if rng.random_ratio(1, SHORT_STEP_SPACING) { SHORT_STEP } else { 1.0 };
         let angle = step * shortening * rng.random_range(0.9..1.1);
         let (kick, drift) = ((angle / 2.0).tan(), angle.sin());
 
@@ -125,7 +127,7 @@ impl Hamiltonian {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chain::{Purpose, stream};
+    use crate::chain::{Stream, stream};
 
     const DIMENSION: usize = 80;
 
@@ -147,7 +149,7 @@ mod tests {
 
     #[test]
     fn learns_and_samples_a_skewed_density_with_a_long_ridge() {
-        let mut rng = stream(1, Purpose::Chain, 0);
+        let mut rng = stream(1, Stream::Chain(0));
         let mut at = Phase::at(vec![0.0; DIMENSION], &mut Skewed).unwrap();
         let metric = Metric::probe(&mut Skewed, &at.position, &mut rng).unwrap();
         let (mut moves, mut exact, mut draws) = (Hamiltonian::new(metric), at.log_density, vec![]);

@@ -14,13 +14,16 @@ use crate::error::Result;
 
 /// This many of the longest directions are examined, and as many of the stiffest.
 const RANK: usize = 24;
-/// Up to this dimension every direction is examined, given this many draws for each. A few miss
-/// the spread of scales that is left when one ridge runs through all coordinates.
-const DENSE: (usize, usize) = (128, 8);
+/// Up to this dimension every direction is examined. A few miss the spread of scales that is left
+/// when one ridge runs through all coordinates.
+const MOST_DENSE: usize = 128;
+/// That needs this many draws for each direction.
+const DENSE_DRAWS_PER_DIMENSION: usize = 8;
 const POWER_ITERATIONS: usize = 6;
 /// A direction whose variance is within this factor of one is left alone.
 const NOTABLE_VARIANCE: f64 = 1.15;
-const SCALE_BOUNDS: [f64; 2] = [1e-6, 20.0];
+const SMALLEST_SCALE: f64 = 1e-6;
+const LARGEST_SCALE: f64 = 20.0;
 const PROBES: usize = 12;
 const FIRST_SCALE: f64 = 0.05;
 
@@ -73,7 +76,7 @@ impl Metric {
         if !ratios.iter().all(|&ratio| ratio > 0.0) {
             return None;
         }
-        let scales = ratios.map(|ratio| ratio.powf(0.25).clamp(SCALE_BOUNDS[0], SCALE_BOUNDS[1]));
+        let scales = ratios.map(|ratio| ratio.powf(0.25).clamp(SMALLEST_SCALE, LARGEST_SCALE));
         positions.deviations.column_iter_mut().for_each(|mut x| x.component_div_assign(&scales));
         gradients.deviations.column_iter_mut().for_each(|mut x| x.component_mul_assign(&scales));
         Some((scales, [positions.deviations, gradients.deviations]))
@@ -83,7 +86,7 @@ impl Metric {
     pub fn fit(draws: &[Phase], rng: &mut Rng) -> Option<Self> {
         let (scales, [positions, gradients]) = Self::scales(draws)?;
         let (dimension, count) = positions.shape();
-        let is_dense = dimension <= DENSE.0 && count >= DENSE.1 * dimension;
+        let is_dense = dimension <= MOST_DENSE && count >= DENSE_DRAWS_PER_DIMENSION * dimension;
         let basis = if dimension <= 2 * RANK || is_dense {
             DMatrix::identity(dimension, dimension)
         } else {

@@ -68,14 +68,14 @@ pub fn efficiency(series: &[Vec<f64>]) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chain::{Purpose, stream};
+    use crate::chain::{Stream, stream};
     use rand::RngExt;
     use rand_distr::StandardNormal;
 
     #[test]
     fn efficiency_of_an_autoregression() {
         let series = (0..4).map(|chain| {
-            let mut rng = stream(1, Purpose::Chain, chain);
+            let mut rng = stream(1, Stream::Chain(chain));
             let next = |x: &f64| Some(0.6 * x + rng.sample::<f64, _>(StandardNormal));
             std::iter::successors(Some(0.0), next).take(20_000).collect()
         });

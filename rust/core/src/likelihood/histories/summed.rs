@@ -22,8 +22,16 @@ use crate::matching::Animal;
 use crate::simd::{LANES, arch};
 use crate::toolkit::pick;
 
-/// Part of a batch is drawn if the weights' relative variance at the mode is no more than this.
-const SHORT_BATCHES: [(usize, f64); 2] = [(4, 0.04), (8, 0.7)];
+/// Part of a batch is drawn if the weights' relative variance at the mode is small enough.
+struct ShortBatch {
+    matchings: usize,
+    most_variance: f64,
+}
+
+const SHORT_BATCHES: [ShortBatch; 2] = [
+    ShortBatch { matchings: 4, most_variance: 0.04 },
+    ShortBatch { matchings: 8, most_variance: 0.7 },
+];
 /// Otherwise, enough batches for the estimate to have about this relative variance.
 const TARGET_VARIANCE: f64 = 0.15;
 /// The mean field need only converge until it adds this share to the weights' variance.
@@ -92,8 +100,9 @@ impl Summed {
         self.estimate(values, 0.0, size);
         let variance = self.samples[0].variance();
         let batches = (variance / TARGET_VARIANCE / LANES as f64).ceil() as usize;
-        let short = SHORT_BATCHES.iter().find(|short| variance <= short.1);
-        self.matchings = short.map_or(batches.clamp(1, MOST_BATCHES) * LANES, |short| short.0);
+        let short = SHORT_BATCHES.iter().find(|short| variance <= short.most_variance);
+        self.matchings =
+            short.map_or(batches.clamp(1, MOST_BATCHES) * LANES, |short| short.matchings);
         self.field.remember();
         self.field.tolerance = TOLERANCE.max(NEGLIGIBLE_VARIANCE * variance.min(10.0));
         self.samples = Default::default();

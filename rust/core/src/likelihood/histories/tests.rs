@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use super::particles::{Batch, MatchingProposal};
 use super::size_factor::SizeFactor;
 use super::{Design, Histories};
-use crate::chain::{Purpose, stream};
+use crate::chain::{Stream, stream};
 use crate::compare::Joint;
 use crate::likelihood::{Draw, Target};
 use crate::matching::{Animal, Sides};
@@ -160,7 +160,7 @@ fn gradients_match_finite_differences() {
 
 #[test]
 fn the_mean_weight_is_the_sum_over_matchings_on_every_instruction_set() {
-    let mut rng = stream(1, Purpose::Chain, 0);
+    let mut rng = stream(1, Stream::Chain(0));
     for study in Study::all().filter(|study| study.two_marks) {
         let all = study.enumerate();
         let mut histories = study.histories();
@@ -191,7 +191,7 @@ fn log_factors_unmatched(kinds: &super::kinds::Kinds, size: &mut SizeFactor) -> 
 
 #[test]
 fn what_is_cached_equals_what_is_worked_out_afresh() {
-    let mut rng = stream(2, Purpose::Chain, 0);
+    let mut rng = stream(2, Stream::Chain(0));
     for study in Study::all() {
         let mut histories = study.histories();
         histories.set(&VALUES);

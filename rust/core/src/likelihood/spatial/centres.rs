@@ -9,7 +9,7 @@ use serde::Deserialize;
 
 use super::weighted::Weighted;
 use super::{Spatial, budget};
-use crate::chain::{Control, Purpose, Rng, Settings, stream};
+use crate::chain::{Control, Rng, Settings, Stream, stream};
 use crate::error::Result;
 use crate::matching::Animal;
 use crate::space::{Point, Space};
@@ -54,7 +54,7 @@ pub fn draw_centres(
     let model = model.finer(if model.is_as_given() && !divides_pixels { 0 } else { 3 });
     let run = |model: &mut Spatial, (number, states): (usize, &[KeptMatching])| {
         let mut centres = Vec::new();
-        let mut rng = stream(settings.seed, Purpose::Afterwards, number);
+        let mut rng = stream(settings.seed, Stream::Afterwards(number));
         for (index, state) in (number * RUN..).zip(states) {
             budget::enforce(std::slice::from_mut(model), budget::MOST_BLOCKS);
             model.set(&state.values);

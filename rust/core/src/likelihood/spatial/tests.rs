@@ -4,7 +4,7 @@ use rand::RngExt;
 use serde_json::json;
 
 use super::{Spatial, Stratum, budget};
-use crate::chain::{Purpose, Rng, stream};
+use crate::chain::{Rng, Stream, stream};
 use crate::matching::Animal;
 use crate::scr::Shape;
 use crate::simd::available;
@@ -74,7 +74,7 @@ impl Survey {
 
 #[test]
 fn integrals_match_scalar_sums_on_every_instruction_set() {
-    let mut rng = stream(1, Purpose::Chain, 0);
+    let mut rng = stream(1, Stream::Chain(0));
     let gaussian = [1, 2, 5, 12, 40, 300].repeat(3).into_iter().map(|n| (Shape::Gaussian, n));
     for (decay, records) in gaussian.chain([1, 1, 2, 3, 5, 12].map(|n| (Shape::Exponential, n))) {
         let survey = Survey::random(records, &mut rng);
@@ -111,7 +111,7 @@ fn integrals_match_scalar_sums_on_every_instruction_set() {
 #[test]
 fn sessions_share_one_budget_of_lattices_and_lose_nothing_by_it() {
     const BUDGET: usize = 1500;
-    let mut rng = stream(1, Purpose::Chain, 0);
+    let mut rng = stream(1, Stream::Chain(0));
     let session = |_| {
         let stratum = Survey::random(12, &mut rng).stratum(Shape::Gaussian);
         Spatial::new(serde_json::from_value(stratum).unwrap())
@@ -143,7 +143,7 @@ fn sessions_share_one_budget_of_lattices_and_lose_nothing_by_it() {
 
 #[test]
 fn a_field_that_the_engine_does_not_know_is_refused() {
-    let mut stratum = Survey::random(1, &mut stream(1, Purpose::Chain, 0)).stratum(Shape::Gaussian);
+    let mut stratum = Survey::random(1, &mut stream(1, Stream::Chain(0))).stratum(Shape::Gaussian);
     stratum["settings"][0]["efort"] = json!(1.0);
     let refusal = serde_json::from_value::<Stratum>(stratum).err().unwrap();
     assert!(refusal.to_string().contains("unknown field `efort`"));

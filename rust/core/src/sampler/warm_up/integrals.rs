@@ -5,7 +5,7 @@
 //! nearly all of it.
 
 use super::{Guess, WarmUp};
-use crate::chain::{Purpose, stream};
+use crate::chain::{Stream, stream};
 use crate::error::Result;
 use crate::sampler::posterior::State;
 use crate::sampler::walker::share_out;
@@ -70,7 +70,7 @@ impl WarmUp<'_> {
     pub(super) fn divides_masks(&mut self, guess: &Guess) -> Result<bool> {
         let before = self.whole_masks();
         if before > 0 {
-            let mut rng = stream(self.settings.seed, Purpose::WarmUp, 7);
+            let mut rng = stream(self.settings.seed, Stream::Masks);
             let states = self.states_around(SCOUTED_STATES, |raw| match guess {
                 // Its tails are heavy, so it is drawn a little closer.
                 Guess::Metropolis(proposal) => proposal.draw(0.8, &mut rng),

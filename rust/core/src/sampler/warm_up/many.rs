@@ -2,7 +2,7 @@
 
 use super::integrals::{TOLERANCE, Use};
 use super::{MOST_THINNING, WarmUp};
-use crate::chain::{Purpose, stream};
+use crate::chain::{Stream, stream};
 use crate::error::Result;
 use crate::sampler::kernel::{Kernel, Moves};
 use crate::sampler::posterior::State;
@@ -23,25 +23,31 @@ const ENOUGH: Enough = Enough { efficiency: 0.15, effective: 100.0 };
 const TARGET_EFFICIENCY: f64 = 0.2;
 /// Pairs are screened this many times as far out as a round's outermost draws.
 const OUTREACH: f64 = 1.5;
-/// At how many of those: between rounds, and after the last.
-const SCREENED_STATES: [usize; 2] = [12, 40];
+/// At how many of those between rounds, and at how many for the candidates of the run itself.
+const SCREENED_STATES: usize = 12;
+const LAST_SCREENED_STATES: usize = 40;
 /// A sweep costs little once its pairs' weights are known.
 const SWEEPS: usize = 4;
-/// With no matching to move, a slow chain gains more from trajectories this much longer, and this
-/// much more efficient, than from more of them: each ends in an exact evaluation, which can be dear.
-const LENGTHENING: (f64, f64) = (1.4, 1.8);
+/// With no matching to move, a slow chain gains more from trajectories this much longer than from
+/// more of them: each ends in an exact evaluation, which can be dear.
+const LENGTHENING: f64 = 1.4;
+/// The longer trajectories are about this much more efficient.
+const LENGTHENING_GAIN: f64 = 1.8;
 
 /// A lattice changes with sigma, and the density then jumps by about the integrals' error. Beyond
 /// this error the jumps reject trajectories however short their steps, which adaptation would
-/// shorten without end. It is measured at so many states.
-const STEERING: (f64, usize) = (0.05, 16);
+/// shorten without end.
+const STEERING_TOLERANCE: f64 = 0.05;
+/// That error is measured at this many states.
+const STEERING_STATES: usize = 16;
 
 impl WarmUp<'_> {
     /// Refines the integrals until they can steer through states around those of the walkers.
     fn smooth(&mut self, metric: &Metric) -> Result<()> {
-        let mut rng = stream(self.settings.seed, Purpose::WarmUp, 6);
-        let states = self.states_around(STEERING.1, |raw| metric.draw_around(raw, 1.0, &mut rng));
-        self.refine(&states, STEERING.0, Use::All).map(drop)
+        let mut rng = stream(self.settings.seed, Stream::Steering);
+        let states =
+            self.states_around(STEERING_STATES, |raw| metric.draw_around(raw, 1.0, &mut rng));
+        self.refine(&states, STEERING_TOLERANCE, Use::All).map(drop)
     }
 
     pub(super) fn tune_hamiltonian(&mut self, mut moves: Hamiltonian) -> Result<Kernel> {
@@ -70,17 +76,16 @@ impl WarmUp<'_> {
             let mixing = round.mixing();
             let last =
                 number == ROUNDS.len() || (number >= FEWEST_ROUNDS && ENOUGH.is_met_by(mixing));
+            let screened = if last { LAST_SCREENED_STATES } else { SCREENED_STATES };
             states = vec![self.walkers[0].state()];
-            states.extend(
-                outermost(&rows, SCREENED_STATES[usize::from(last)]).into_iter().map(state),
-            );
+            states.extend(outermost(&rows, screened).into_iter().map(state));
             if last {
                 self.refine(&round.states, TOLERANCE, Use::Testing)?;
                 (kernel.graph, kernel.jumps) = self.candidates(states)?;
                 let mut target = TARGET_EFFICIENCY;
                 if kernel.graph.candidates.is_empty() && mixing.efficiency < target {
-                    moves.duration *= LENGTHENING.0;
-                    target /= LENGTHENING.1;
+                    moves.duration *= LENGTHENING;
+                    target /= LENGTHENING_GAIN;
                 }
                 kernel.moves = Moves::Hamiltonian(moves);
                 self.report.thinning = mixing.spacing(target, MOST_THINNING);

@@ -18,7 +18,7 @@ use super::posterior::{Posterior, State};
 use super::proposal::Proposal;
 use super::screen::screen;
 use super::walker::Walker;
-use crate::chain::{Purpose, Rng, Settings, stream};
+use crate::chain::{Rng, Settings, Stream, stream};
 use crate::error::Result;
 use crate::matching::Graph;
 use crate::toolkit::hamiltonian::Hamiltonian;
@@ -28,8 +28,10 @@ const MOST_FOR_SURROGATE: usize = 24;
 /// Candidates are screened over this many posterior sds of each parameter.
 const PLAUSIBLE_SDS: f64 = 4.5;
 const MOST_THINNING: usize = 12;
-/// A run of this many draws is repeated if fewer than this share of them are effective.
-const MISJUDGED: (usize, f64) = (1000, 0.25);
+/// A run is repeated if fewer than this share of its draws are effective.
+const MISJUDGED_EFFICIENCY: f64 = 0.25;
+/// A shorter run than this cannot show that.
+const FEWEST_JUDGED_DRAWS: usize = 1000;
 
 /// The moves of the parameters, as far as they are known before a kernel is built.
 enum Guess {
@@ -83,7 +85,7 @@ impl<'a> WarmUp<'a> {
             (walkers, peaks, Guess::Metropolis(proposal))
         };
         peaks.truncate(if peaks.len() > 1 { peaks.len() } else { 0 });
-        let rng = stream(settings.seed, Purpose::WarmUp, 5);
+        let rng = stream(settings.seed, Stream::Tuning);
         let warm_up = Self {
             walkers,
             report,
@@ -118,8 +120,8 @@ impl<'a> WarmUp<'a> {
         matches!(kernel.moves, Moves::Metropolis { .. })
             && self.report.reruns == 0
             && self.report.thinning < MOST_THINNING
-            && run.rows().count() >= MISJUDGED.0
-            && run.mixing().efficiency < MISJUDGED.1
+            && run.rows().count() >= FEWEST_JUDGED_DRAWS
+            && run.mixing().efficiency < MISJUDGED_EFFICIENCY
     }
 
     /// Warms up again from what `run` saw, with candidates that suffice at `states` too.

@@ -4,7 +4,7 @@ use rand::RngExt;
 use rayon::prelude::*;
 
 use super::PLAUSIBLE_SDS;
-use crate::chain::{Purpose, Settings, stream};
+use crate::chain::{Settings, Stream, stream};
 use crate::error::{Error, Result, require};
 use crate::likelihood::Likelihood;
 use crate::matching::Matching;
@@ -111,7 +111,7 @@ fn peak_of(scout: &mut Walker, peaks: &[Peak]) -> Result<Option<usize>> {
 /// The scout at the starting guess.
 pub fn first<'a>(posterior: Posterior<'a>, settings: &Settings) -> Result<Walker<'a>> {
     let start = posterior.parameters.start();
-    let mut scout = Walker::new(posterior, start, stream(settings.seed, Purpose::WarmUp, 0));
+    let mut scout = Walker::new(posterior, start, stream(settings.seed, Stream::FirstScout));
     require(
         scout.posterior.log_density(&scout.raw, &scout.animals)?.is_finite(),
         "these records are impossible under the model and its priors. Check that the state space \
@@ -126,15 +126,14 @@ fn disperse<'a>(
     settings: &Settings,
     arrived: impl Fn(&[f64]) -> bool + Sync,
 ) -> Result<Vec<Walker<'a>>> {
-    let mut rng = stream(settings.seed, Purpose::WarmUp, 1);
+    let mut rng = stream(settings.seed, Stream::Dispersal);
     let shift: Vec<_> =
         origin.raw.iter().map(|_| if rng.random() { DISPERSAL } else { -DISPERSAL }).collect();
-    let scouts = [(2, 1.0), (3, -1.0), (4, 0.0)].map(|(number, side)| {
+    let starts =
+        [(Stream::ScoutAhead, 1.0), (Stream::ScoutBehind, -1.0), (Stream::GreedyScout, 0.0)];
+    let scouts = starts.map(|(own, side)| {
         let raw = origin.raw.iter().zip(&shift).map(|(x, shift)| x + side * shift).collect();
-        (
-            Walker { raw, rng: stream(settings.seed, Purpose::WarmUp, number), ..origin.clone() },
-            side,
-        )
+        (Walker { raw, rng: stream(settings.seed, own), ..origin.clone() }, side)
     });
     let climb = |(mut scout, side): (Walker<'a>, f64)| {
         let matched = if side == 0.0 { match_greedily(&mut scout) } else { rematch(&mut scout) };
@@ -162,7 +161,7 @@ fn spread<'a>(
 ) -> Result<Vec<Walker<'a>>> {
     let walker = |chain| {
         let mut walker =
-            Walker { rng: stream(settings.seed, Purpose::Chain, chain), ..scout.clone() };
+            Walker { rng: stream(settings.seed, Stream::Chain(chain)), ..scout.clone() };
         let raw = start(chain, &mut walker);
         if walker.posterior.log_density(&raw, &walker.animals)?.is_finite() {
             walker.raw = raw;

@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::*;
-use crate::chain::{Purpose, stream};
+use crate::chain::{Stream, stream};
 use crate::scr::Shape;
 use crate::simd::available;
 use crate::thinning::input::Status;
@@ -67,7 +67,7 @@ fn plain(layout: &Layout, animals: &[PlacedAnimal]) -> (Vec<f64>, f64) {
 
 #[test]
 fn every_instruction_set_matches_plain_sums() {
-    let rng = &mut stream(1, Purpose::Chain, 0);
+    let rng = &mut stream(1, Stream::Chain(0));
     for input in inputs() {
         for world in &World::of_each_session(&input) {
             for arch in available().repeat(3) {
@@ -93,7 +93,7 @@ fn every_instruction_set_matches_plain_sums() {
 
 #[test]
 fn running_sums_do_not_drift() {
-    let rng = &mut stream(2, Purpose::Chain, 0);
+    let rng = &mut stream(2, Stream::Chain(0));
     for input in inputs() {
         for world in &World::of_each_session(&input) {
             let mut population = population(world, rng);

@@ -196,12 +196,12 @@ impl Term {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::chain::{Purpose, stream};
+    use crate::chain::{Stream, stream};
     use rand::RngExt;
 
     #[test]
     fn silence_and_odds_match_their_definitions() {
-        let mut rng = stream(1, Purpose::Chain, 0);
+        let mut rng = stream(1, Stream::Chain(0));
         for _ in 0..5000 {
             let [rate, p, tries, g] =
                 [12.0, 0.98, 7.0, 1.0].map(|top| top * rng.random::<f64>().powi(2));
