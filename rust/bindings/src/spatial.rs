@@ -2,7 +2,7 @@
 
 use numpy::IntoPyArray;
 use partialid_core::likelihood::spatial::{
-    Centres, KeptMatching, Spatial, Stratified, Stratum, draw_centres,
+    Centres, KeptMatching, Stratified, Stratum, StratumLikelihood, draw_centres,
 };
 use partialid_core::likelihood::{Likelihood, MatchingModel};
 use partialid_core::sampler::probe;
@@ -14,7 +14,7 @@ use crate::sampler::sample;
 
 /// The likelihood of a list of strata, which share their parameters and nothing else.
 pub fn stratified(strata: Vec<Stratum>) -> Box<dyn MatchingModel> {
-    Box::new(Stratified::new(strata.into_iter().map(Spatial::new).collect()))
+    Box::new(Stratified::new(strata.into_iter().map(StratumLikelihood::new).collect()))
 }
 
 #[pyfunction]
@@ -42,7 +42,16 @@ fn spatial_centres<'py>(
     let (stratum, states, settings): (Stratum, Vec<KeptMatching>, _) =
         (parse(stratum)?, parse(states)?, parse(settings)?);
     let centres: Centres = run(py, None, |control| {
-        draw_centres(&Spatial::new(stratum), divides_pixels, &states, repeats, &settings, control)
+        // An encoded stratum has one session.
+        draw_centres(
+            &StratumLikelihood::new(stratum),
+            0,
+            divides_pixels,
+            &states,
+            repeats,
+            &settings,
+            control,
+        )
     })?;
     Ok(named_arrays!(py, centres, state repeat history partner class x y))
 }

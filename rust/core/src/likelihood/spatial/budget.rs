@@ -2,9 +2,9 @@
 
 use std::cmp::Reverse;
 
-use super::Spatial;
+use super::StratumLikelihood;
 
-/// The usual budget. A block and what is known about it take about 700 bytes.
+/// The usual budget. A block and what is known about it take an estimated 700 bytes.
 pub const MOST_BLOCKS: usize = 150_000;
 
 /// One cached quadrature.
@@ -20,13 +20,10 @@ pub struct Holding {
 ///
 /// A study that needs more than half the budget at once may keep twice what it needs, since it
 /// would otherwise do little but rebuild them.
-pub fn enforce(parts: &mut [Spatial], budget: usize) {
-    let holdings = || {
-        let parts = parts.iter().enumerate();
-        parts.flat_map(|(part, own)| own.integrator.holdings().map(move |held| (part, held)))
-    };
+pub fn enforce(parts: &mut [StratumLikelihood], budget: usize) {
     let (mut total, mut needed) = (0, 0);
-    for (_, Holding { blocks, idle, .. }) in holdings() {
+    let sessions = parts.iter().flat_map(|part| &part.sessions);
+    for Holding { blocks, idle, .. } in sessions.flat_map(|own| own.integrator.holdings()) {
         total += blocks;
         needed += if idle == 0 { blocks } else { 0 };
     }
@@ -34,16 +31,17 @@ pub fn enforce(parts: &mut [Spatial], budget: usize) {
     if total <= budget {
         return;
     }
-    let mut idlest: Vec<_> = holdings().collect();
+    let mut sessions: Vec<_> = parts.iter_mut().flat_map(|part| &mut part.sessions).collect();
+    let mut idlest = Vec::new();
+    for (session, own) in sessions.iter().enumerate() {
+        idlest.extend(own.integrator.holdings().map(|held| (session, held)));
+    }
     idlest.sort_by_key(|(_, held)| Reverse(held.idle));
-    for (part, Holding { rung, blocks, .. }) in idlest {
+    for (session, Holding { rung, blocks, .. }) in idlest {
         if total <= budget - budget / 4 {
             break;
         }
         total -= blocks;
-        let Spatial { integrator, integrands, .. } = &mut parts[part];
-        integrator.forget(rung);
-        let integrands = integrands.lone.iter_mut().chain(integrands.pairs.values_mut());
-        integrands.for_each(|integrand| integrand.forget_window(rung));
+        sessions[session].forget_rung(rung);
     }
 }

@@ -1,17 +1,16 @@
 //! Draws every animal's activity centre after a fit, from the same integrands.
 
-use std::sync::Arc;
-
 use rand::RngExt;
 use rand_distr::Exp1;
 use rayon::prelude::*;
 use serde::Deserialize;
 
 use super::weighted::Weighted;
-use super::{Spatial, budget};
+use super::{StratumLikelihood, budget};
 use crate::chain::{Control, Rng, Settings, Stream, stream};
 use crate::error::Result;
 use crate::matching::Animal;
+use crate::scr::Classes;
 use crate::space::{Point, Space};
 
 /// One posterior draw.
@@ -40,10 +39,11 @@ pub struct Centres {
 /// States are handled in runs of this many, each with its own random stream.
 const RUN: usize = 50;
 
-/// Draws `repeats` whole populations for each of `states`. Centres lie at a mask's points unless the
-/// fit `divides_pixels`.
+/// Draws `repeats` whole populations for each of `states`, with their centres in one `session`.
+/// Centres lie at a mask's points unless the fit `divides_pixels`.
 pub fn draw_centres(
-    model: &Spatial,
+    model: &StratumLikelihood,
+    session: usize,
     divides_pixels: bool,
     states: &[KeptMatching],
     repeats: usize,
@@ -52,26 +52,32 @@ pub fn draw_centres(
 ) -> Result<Centres> {
     // A centre is spread evenly over its cell, so cells must be small beside its sd.
     let model = model.finer(if model.is_as_given() && !divides_pixels { 0 } else { 3 });
-    let run = |model: &mut Spatial, (number, states): (usize, &[KeptMatching])| {
+    let run = |model: &mut StratumLikelihood, (number, states): (usize, &[KeptMatching])| {
         let mut centres = Vec::new();
         let mut rng = stream(settings.seed, Stream::Afterwards(number));
         for (index, state) in (number * RUN..).zip(states) {
             budget::enforce(std::slice::from_mut(model), budget::MOST_BLOCKS);
             model.set(&state.values);
-            let by_point = model.integrator.point_weights();
+            let by_point = model.weights.as_ref();
             let by_point = by_point.map(|w| Weighted::new(w.log_shares.iter().map(|&x| x.into())));
             let animals = Animal::all(model.stratum.sides, state.partners.iter().copied());
             let unseen = std::iter::repeat_n(None, state.abundance.saturating_sub(animals.len()));
             for animal in animals.into_iter().map(Some).chain(unseen) {
                 let drawn = match animal {
-                    Some(animal) if model.is_placed(animal) => {
-                        model.locate(animal, repeats, &mut rng)
+                    Some(animal) if model.is_placed(animal, session) => {
+                        model.locate(animal, session, repeats, &mut rng)
                     }
                     _ => {
-                        let classes = animal.map_or(u64::MAX, |animal| model.classes(animal));
-                        let shares = model.class_prior(classes);
-                        let locate =
-                            |_| model.locate_unseen(&shares, by_point.as_ref(), &mut rng, control);
+                        let shares = model.class_given_other_sessions(animal, session);
+                        let locate = |_| {
+                            model.locate_unseen(
+                                session,
+                                &shares,
+                                by_point.as_ref(),
+                                &mut rng,
+                                control,
+                            )
+                        };
                         (0..repeats).map(locate).collect::<Result<_>>()?
                     }
                 };
@@ -110,30 +116,37 @@ fn scatter(node: Point, side: f64, rng: &mut Rng) -> Point {
     node.map(|x| x + side * (rng.random::<f64>() - 0.5))
 }
 
-impl Spatial {
-    /// Whether `animal` has records or fixes.
-    fn is_placed(&mut self, animal: Animal) -> bool {
-        self.integrands.of(&self.stratum, animal).0.footprint.cluster.count > 0.0
+impl StratumLikelihood {
+    /// Whether `animal` has records or fixes in `session`.
+    fn is_placed(&mut self, animal: Animal, session: usize) -> bool {
+        self.sessions[session].integrand(animal).footprint.cluster.count > 0.0
     }
 
-    /// `count` draws of a detected animal's class and centre.
-    fn locate(&mut self, animal: Animal, count: usize, rng: &mut Rng) -> Vec<(usize, Point)> {
+    /// `count` draws of the class and centre of an animal that is placed in `session`.
+    fn locate(
+        &mut self,
+        animal: Animal,
+        session: usize,
+        count: usize,
+        rng: &mut Rng,
+    ) -> Vec<(usize, Point)> {
         let classes = self.class_posterior(animal);
         let mut drawn: Vec<_> = (0..count).map(|_| (classes.draw(rng), [0.0; 2])).collect();
-        let stratum = Arc::clone(&self.stratum);
-        for group in 0..stratum.group_count() {
+        let own = &mut self.sessions[session];
+        for group in 0..self.seen.len() {
             let mut members =
-                drawn.iter_mut().filter(|draw| stratum.groups[draw.0] == group).peekable();
+                drawn.iter_mut().filter(|draw| self.shares.groups[draw.0] == group).peekable();
             if members.peek().is_none() {
                 continue;
             }
-            let Some(integral) = self.integrate(animal, group).1 else { continue };
-            let integrand = &*self.integrands.of(&stratum, animal).0;
-            let draw_node = self.integrator.nodes(integrand, integral);
+            own.log_m(animal, group);
+            let Some(integral) = own.latest[group] else { continue };
+            let integrand = &*own.integrands.of(&own.session, animal).0;
+            let draw_node = own.integrator.nodes(integrand, integral);
             for (_, position) in members {
                 let (node, cell) =
                     draw_node(rng).unwrap_or((integrand.footprint.cluster.centre, 0.0));
-                *position = match &stratum.space {
+                *position = match &self.stratum.space {
                     Space::Region(region) => {
                         let mut tries = (0..1000).map(|_| scatter(node, cell, rng));
                         tries.find(|&point| region.contains(point)).unwrap_or(node)
@@ -146,20 +159,30 @@ impl Spatial {
         drawn
     }
 
-    fn class_prior(&self, classes: u64) -> Weighted {
-        let log_share =
-            |class: usize| (self.predictors.shares.at(class) * (classes >> class & 1) as f64).ln();
-        Weighted::new((0..self.stratum.groups.len()).map(log_share))
+    /// The law of the class of `animal`, or of one that has no history, before `session` is heard.
+    fn class_given_other_sessions(&mut self, animal: Option<Animal>, session: usize) -> Weighted {
+        let mut log_m = vec![0.0; self.seen.len()];
+        for (_, other) in self.sessions.iter_mut().enumerate().filter(|&(i, _)| i != session) {
+            for (group, log_m) in log_m.iter_mut().enumerate() {
+                *log_m += match animal {
+                    Some(animal) => other.log_m(animal, group),
+                    None => other.log_unseen(group),
+                };
+            }
+        }
+        self.class_law(animal.map_or(Classes::MAX, |own| self.stratum.classes_of(own)), &log_m)
     }
 
-    /// Proposes animals from the whole population until one goes undetected.
+    /// Proposes animals from the whole population until one goes undetected in `session`.
     fn locate_unseen(
         &self,
+        session: usize,
         shares: &Weighted,
         by_point: Option<&Weighted>,
         rng: &mut Rng,
         control: &Control,
     ) -> Result<(usize, Point)> {
+        let own = &self.sessions[session];
         loop {
             control.check()?;
             let class = shares.draw(rng);
@@ -171,8 +194,8 @@ impl Spatial {
             if let (Space::Mask(mask), false) = (&self.stratum.space, self.is_as_given()) {
                 position = scatter(position, mask.pixel_area.sqrt(), rng);
             }
-            let detection = &self.detections[self.stratum.groups[class]];
-            let mut log_unseen = detection.log_unseen(&self.stratum, &self.effort, position);
+            let detection = &own.detections[self.shares.groups[class]];
+            let mut log_unseen = detection.log_unseen(&own.session, &own.effort, position);
             let threshold = -rng.sample::<f64, _>(Exp1);
             if log_unseen.all(|log| log > threshold) {
                 return Ok((class, position));

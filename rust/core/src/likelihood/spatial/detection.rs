@@ -2,7 +2,7 @@
 
 use super::footprint::{Footprint, Visited, Visits, odds_profile, silence_profile};
 use super::profile::Profile;
-use super::stratum::{History, Predictors, Record, Stratum};
+use super::session::{DetectionFormulas, Encounters, Record, Session};
 use crate::scr::{Decay, Shape, log_height_of_fixes};
 use crate::space::{Point, distance_squared};
 
@@ -14,10 +14,10 @@ pub struct Effort {
 }
 
 impl Effort {
-    pub fn new(stratum: &Stratum) -> Self {
+    pub fn new(session: &Session) -> Self {
         let mut known = rustc_hash::FxHashMap::default();
         let (mut patterns, mut pattern_of_station) = (Vec::new(), Vec::new());
-        for spells in &stratum.spells {
+        for spells in &session.spells {
             let mut occasions = std::collections::BTreeMap::<usize, usize>::new();
             spells
                 .iter()
@@ -58,21 +58,21 @@ pub struct Detection {
 impl Detection {
     pub fn set(
         &mut self,
-        stratum: &Stratum,
+        session: &Session,
         effort: &Effort,
-        predictors: &Predictors,
+        formulas: &DetectionFormulas,
         group: usize,
     ) {
-        let (observation, experiences) = (stratum.observation.model(), stratum.experiences());
+        let (observation, experiences) = (session.observation.model(), session.experiences());
         self.stamp += 1;
-        self.decay = Decay::new(stratum.decay, predictors.sigma.at(group));
-        self.profiles.resize_with(silence_profile(stratum, 0, experiences), Profile::default);
+        self.decay = Decay::new(session.decay, formulas.sigma.at(group));
+        self.profiles.resize_with(silence_profile(session, 0, experiences), Profile::default);
         self.log_scales.resize(self.profiles.len(), 0.0);
-        stratum.profiles(group).for_each(|(place, case, setting, flank)| {
+        session.profiles(group).for_each(|(place, case, setting, flank)| {
             self.rates.clear();
-            self.rates.extend(predictors.rates.iter().map(|rate| rate.at(case)));
+            self.rates.extend(formulas.rates.iter().map(|rate| rate.at(case)));
             let (at, profile) =
-                (stratum.conditions(setting, &self.rates), &mut self.profiles[place]);
+                (session.conditions(setting, &self.rates), &mut self.profiles[place]);
             profile.clear();
             match flank {
                 None => observation.channels(&at, &mut |channel| profile.add_silence(channel, 1.0)),
@@ -134,26 +134,26 @@ impl Detection {
         &self.visits[place as usize].profile
     }
 
-    /// The largest log that the constant factors of `history` can have, whatever it is joined to.
-    pub fn largest_log_scale(&self, stratum: &Stratum, history: &History) -> f64 {
+    /// The largest log that the constant factors of `encounters` can have, whatever is joined to them.
+    pub fn largest_log_scale(&self, session: &Session, encounters: &Encounters) -> f64 {
         let largest = |record: &Record| {
             let profiles =
-                (0..stratum.experiences()).map(|e| odds_profile(stratum, record.kind, e));
+                (0..session.experiences()).map(|e| odds_profile(session, record.kind, e));
             profiles.map(|profile| self.log_scales[profile]).fold(f64::NEG_INFINITY, f64::max)
         };
-        history.records.iter().map(largest).sum::<f64>()
-            + log_height_of_fixes(history.fixes.map_or(0.0, |fixes| fixes.count), self.decay)
+        encounters.records.iter().map(largest).sum::<f64>()
+            + log_height_of_fixes(encounters.fixes.map_or(0.0, |fixes| fixes.count), self.decay)
     }
 
     /// The running sum over stations that falls to `ln q`, the log of the chance that an animal
     /// centred at `centre` is never detected.
     pub fn log_unseen(
         &self,
-        stratum: &Stratum,
+        session: &Session,
         effort: &Effort,
         centre: Point,
     ) -> impl Iterator<Item = f64> {
-        let stations = stratum.stations.iter().zip(&effort.pattern_of_station);
+        let stations = session.stations.iter().zip(&effort.pattern_of_station);
         let terms = stations.filter_map(move |(&station, &pattern)| {
             let exponent = self.decay.fall(distance_squared(station, centre));
             (exponent < 16.0)

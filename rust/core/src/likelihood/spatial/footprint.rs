@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
 
-use super::stratum::{Experience, Record, Stratum};
+use super::session::{Experience, Record, Session};
 use crate::scr::Cluster;
 
 /// What an animal did at one station: profiles of [`super::detection::Detection`], each with the
@@ -47,35 +47,35 @@ pub struct Visited {
 }
 
 /// Where the profile of a setting's silence stands among all profiles.
-pub fn silence_profile(stratum: &Stratum, setting: usize, experience: usize) -> usize {
-    experience * (stratum.settings.len() + stratum.record_kinds.len()) + setting
+pub fn silence_profile(session: &Session, setting: usize, experience: usize) -> usize {
+    experience * (session.settings.len() + session.record_kinds.len()) + setting
 }
 
 /// Where the profile of a record's odds stands.
-pub fn odds_profile(stratum: &Stratum, kind: usize, experience: usize) -> usize {
-    silence_profile(stratum, stratum.settings.len() + kind, experience)
+pub fn odds_profile(session: &Session, kind: usize, experience: usize) -> usize {
+    silence_profile(session, session.settings.len() + kind, experience)
 }
 
 impl Footprint {
     /// The footprint of the animal that made all these histories.
-    pub fn new(stratum: &Stratum, histories: &[usize], visits: &mut Visits) -> Self {
-        let histories = histories.iter().map(|&history| &stratum.histories[history]);
+    pub fn new(session: &Session, histories: &[usize], visits: &mut Visits) -> Self {
+        let histories = histories.iter().map(|&history| &session.encounters[history]);
         let records: Vec<&Record> =
             histories.clone().flat_map(|history| &history.records).collect();
         let mut times = BTreeMap::<(usize, usize), i32>::new();
-        if stratum.experiences() == 1 {
+        if session.experiences() == 1 {
             for record in &records {
                 *times
-                    .entry((record.station, odds_profile(stratum, record.kind, 0)))
+                    .entry((record.station, odds_profile(session, record.kind, 0)))
                     .or_default() += 1;
             }
         } else {
-            count_with_experience(stratum, &records, &mut times);
+            count_with_experience(session, &records, &mut times);
         }
 
         let single = |record: &&Record| Cluster {
             count: 1.0,
-            centre: stratum.stations[record.station],
+            centre: session.stations[record.station],
             spread: 0.0,
         };
         let collars = histories.filter_map(|history| history.fixes);
@@ -84,7 +84,7 @@ impl Footprint {
             records.iter().map(single).chain(collars).reduce(Cluster::merge).unwrap_or_default();
         let times: Vec<_> = times.into_iter().collect();
         let stations = times.chunk_by(|a, b| a.0.0 == b.0.0).map(|parts| {
-            let station = stratum.stations[parts[0].0.0];
+            let station = session.stations[parts[0].0.0];
             let visit = parts.iter().map(|&((_, profile), times)| (profile as u32, times));
             Visited {
                 offset: [0, 1].map(|i| (station[i] - cluster.centre[i]) as f32),
@@ -99,17 +99,17 @@ impl Footprint {
 /// Counts records by the experience that the animal had by then, and swaps the naive silence of
 /// every later occasion for the experienced one.
 fn count_with_experience(
-    stratum: &Stratum,
+    session: &Session,
     records: &[&Record],
     times: &mut BTreeMap<(usize, usize), i32>,
 ) {
     const NEVER: usize = usize::MAX;
     // The occasion from which the animal counts as caught at each station, and anywhere.
-    let mut here = vec![NEVER; stratum.stations.len()];
+    let mut here = vec![NEVER; session.stations.len()];
     for record in records {
         here[record.station] = here[record.station].min(record.occasion + 1);
     }
-    let anywhere = here.iter().copied().min().filter(|_| stratum.global_response).unwrap_or(NEVER);
+    let anywhere = here.iter().copied().min().filter(|_| session.global_response).unwrap_or(NEVER);
     let mut add =
         |station, profile, count: i32| *times.entry((station, profile)).or_default() += count;
     for record in records {
@@ -118,9 +118,9 @@ fn count_with_experience(
             occasion if occasion >= anywhere => Experience::CaughtElsewhere,
             _ => Experience::Naive,
         };
-        add(record.station, odds_profile(stratum, record.kind, experience as usize), 1);
+        add(record.station, odds_profile(session, record.kind, experience as usize), 1);
     }
-    for (station, spells) in stratum.spells.iter().enumerate() {
+    for (station, spells) in session.spells.iter().enumerate() {
         for (experience, from, to) in [
             (Experience::CaughtElsewhere, anywhere, here[station]),
             (Experience::CaughtHere, here[station], NEVER),
@@ -131,10 +131,10 @@ fn count_with_experience(
                 if overlap > 0 {
                     add(
                         station,
-                        silence_profile(stratum, spell.setting, experience as usize),
+                        silence_profile(session, spell.setting, experience as usize),
                         overlap as i32,
                     );
-                    add(station, silence_profile(stratum, spell.setting, 0), -(overlap as i32));
+                    add(station, silence_profile(session, spell.setting, 0), -(overlap as i32));
                 }
             }
         }

@@ -1,116 +1,89 @@
 //! The gradient of one stratum's log likelihood.
 
-use super::Spatial;
-use super::integrator::Integral;
+use super::stratum_likelihood::{StratumLikelihood, log_stray_collar};
 use crate::matching::Animal;
 use crate::prior::log_sum_exp;
+use crate::scr::Classes;
 
-/// A group with less of an animal's posterior than this adds nothing to the gradient.
-const NEGLIGIBLE_CHANCE: f64 = 1e-6;
+/// One group's part of an animal's `m`.
+struct GroupTerm {
+    group: usize,
+    share: f64,
+    log: f64,
+}
 
-impl Spatial {
-    /// Notes that the log likelihood has `slope` in the share of `group` among `classes`.
-    fn add_share_slope(&mut self, classes: u64, group: usize, slope: f64) {
-        for (class, &of) in self.stratum.groups.iter().enumerate() {
-            if of == group && classes >> class & 1 == 1 {
-                self.predictors.shares.add_slope(class, slope);
-            }
-        }
-    }
-
-    /// Adds the slopes of `ln m`, apart from those in each group's `p*`, which go to `by_seen`.
-    /// Returns `ln m`. `terms` is scratch space.
-    fn add_animal_slopes(
-        &mut self,
-        animal: Animal,
-        by_seen: &mut [f64],
-        terms: &mut Vec<(usize, f64, f64, Option<Integral>)>,
-    ) -> f64 {
-        let classes = self.classes(animal);
+impl StratumLikelihood {
+    /// Notes the slopes of `ln m`, and returns it. `terms` is scratch space.
+    fn add_animal_slopes(&mut self, animal: Animal, terms: &mut Vec<GroupTerm>) -> f64 {
+        let classes = self.stratum.classes_of(animal);
         terms.clear();
         for group in 0..self.seen.len() {
-            let share = self.share(classes, group);
+            let share = self.shares.of(classes, group);
             if share > 0.0 {
-                let (log_m, integral) = self.integrate(animal, group);
-                terms.push((
-                    group,
-                    share,
-                    if share == 1.0 { log_m } else { share.ln() + log_m },
-                    integral,
-                ));
+                let log_m = self.log_m_in(animal, group);
+                let log = if share == 1.0 { log_m } else { share.ln() + log_m };
+                terms.push(GroupTerm { group, share, log });
             }
         }
-        let log_m = log_sum_exp(terms.iter().map(|term| term.2));
-        for &(group, share, log_term, integral) in &*terms {
-            let chance = (log_term - log_m).exp();
-            self.add_share_slope(classes, group, chance / share);
-            match integral {
-                None => by_seen[group] -= chance / (1.0 - self.seen[group]),
-                Some(integral) if chance > NEGLIGIBLE_CHANCE => {
-                    let (detection, slopes) = (&self.detections[group], &mut self.slopes[group]);
-                    let integrand = self.integrands.of(&self.stratum, animal).0;
-                    slopes.add_animal(detection, &integrand.footprint, chance);
-                    self.integrator.add_animal_slopes(
-                        detection,
-                        integrand,
-                        integral,
-                        chance,
-                        &mut slopes.nodes,
-                    );
-                }
-                Some(_) => {}
+        let log_m = log_sum_exp(terms.iter().map(|term| term.log));
+        for &GroupTerm { group, share, log } in &*terms {
+            let chance = (log - log_m).exp();
+            self.shares.add_slope(classes, group, chance / share);
+            for session in &mut self.sessions {
+                session.add_animal_slopes(animal, group, chance);
             }
         }
         log_m
     }
 
-    /// The slopes of [`Self::log_stray_collars`].
+    /// Notes the slopes of every [`log_stray_collar`].
     fn add_stray_collar_slopes(&mut self) {
-        for collar in &std::sync::Arc::clone(&self.stratum).stray_collars {
-            let (log_mean, allowed) = self.log_stray_collar(collar);
-            for group in 0..self.seen.len() {
-                let decay = self.detections[group].decay;
-                let ratio = (collar.fixes.log_integral(decay) - log_mean).exp();
-                let chance = ratio * self.share(collar.classes, group) / allowed;
-                if chance > 0.0 {
-                    let by_log_sigma =
-                        2.0 * (decay.fall(collar.fixes.spread) - collar.fixes.count + 1.0);
-                    self.predictors.sigma.add_slope(group, chance * by_log_sigma / decay.sigma);
+        let Self { stratum, sessions, shares, seen, .. } = self;
+        for (session, own) in stratum.sessions.iter().zip(sessions) {
+            for collar in &session.stray_collars {
+                let log_mean = log_stray_collar(collar, own, shares);
+                let allowed: f64 =
+                    (0..seen.len()).map(|group| shares.of(collar.classes, group)).sum();
+                for group in 0..seen.len() {
+                    let decay = own.detections[group].decay;
+                    let ratio = (collar.fixes.log_integral(decay) - log_mean).exp();
+                    let chance = ratio * shares.of(collar.classes, group) / allowed;
+                    if chance > 0.0 {
+                        let by_log_sigma =
+                            2.0 * (decay.fall(collar.fixes.spread) - collar.fixes.count + 1.0);
+                        own.formulas.sigma.add_slope(group, chance * by_log_sigma / decay.sigma);
+                    }
+                    shares.add_slope(collar.classes, group, (ratio - 1.0) / allowed);
                 }
-                self.add_share_slope(collar.classes, group, (ratio - 1.0) / allowed);
             }
         }
     }
 
-    /// Adds the slope of the log likelihood in each value to `slopes`, and returns it.
-    pub fn add_gradient(&mut self, animals: &[Animal], slopes: &mut [f64]) -> f64 {
-        let (mut by_seen, mut terms) = (vec![0.0; self.seen.len()], Vec::new());
-        let mut total = self.log_s(animals.len());
-        self.for_each(animals, |own, animal| {
-            total += own.add_animal_slopes(animal, &mut by_seen, &mut terms);
-        });
-        self.add_stray_collar_slopes();
-        let (n, coverage) = (animals.len() - self.stratum.marked, self.coverage());
-        let by_coverage = self.population.add_slopes(n, coverage, slopes);
+    /// The slope of a group's `p*` in that of one session: the chance that all others miss an animal.
+    fn unseen_elsewhere(&self, session: usize, group: usize) -> f64 {
+        let others = self.sessions.iter().enumerate().filter(|&(number, _)| number != session);
+        others.map(|(_, other)| 1.0 - other.seen[group]).product()
+    }
 
-        let mut by_point = self.integrator.point_weights().map(|w| vec![0.0; w.shares.len()]);
-        for (group, by_seen) in by_seen.into_iter().enumerate() {
-            self.add_share_slope(u64::MAX, group, by_coverage.seen * self.seen[group]);
-            let by_seen = by_seen + by_coverage.seen * self.share(u64::MAX, group);
-            let (detection, own) = (&self.detections[group], &mut self.slopes[group]);
-            own.make_room_for_silence(detection);
-            self.integrator.add_silence_slopes(
-                group,
-                detection,
-                by_seen,
-                &mut own.nodes,
-                by_point.as_deref_mut(),
-            );
-            let parts = (&*self.effort, &self.integrands.visits);
-            own.flush(&self.stratum, parts, detection, &mut self.predictors, group);
+    /// Adds the slope of the log likelihood in each value to `slopes`, and returns it.
+    pub(super) fn add_gradient(&mut self, animals: &[Animal], slopes: &mut [f64]) -> f64 {
+        let (mut total, mut terms) = (self.log_s(animals.len()), Vec::new());
+        self.for_each(animals, |own, animal| total += own.add_animal_slopes(animal, &mut terms));
+        self.add_stray_collar_slopes();
+
+        let (n, coverage) = (animals.len() - self.stratum.marked, self.coverage());
+        let by_coverage = self.size_law.add_slopes(n, coverage, slopes);
+        let mut by_point = self.weights.as_ref().map(|weights| vec![0.0; weights.shares.len()]);
+        for group in 0..self.seen.len() {
+            self.shares.add_slope(Classes::MAX, group, by_coverage.seen * self.seen[group]);
+            let by_seen = by_coverage.seen * self.shares.of(Classes::MAX, group);
+            for session in 0..self.sessions.len() {
+                let by_seen = by_seen * self.unseen_elsewhere(session, group);
+                self.sessions[session].pull_back(group, by_seen, by_point.as_deref_mut());
+            }
         }
         if let (Some(by_point), Some(weights), Some(log_density)) =
-            (by_point, self.integrator.point_weights(), &mut self.predictors.log_density)
+            (by_point, &self.weights, &mut self.log_density)
         {
             // The weights are a softmax, whose normaliser is also the mean density.
             let by_total = by_coverage.log_mean_density - by_point.iter().sum::<f64>();
@@ -118,7 +91,10 @@ impl Spatial {
                 log_density.add_slope(point, slope + by_total * f64::from(share));
             }
         }
-        self.predictors.each().for_each(|predictor| predictor.flush_slopes(slopes));
+        let formulas = self.sessions.iter_mut().flat_map(|session| session.formulas.each());
+        for formula in formulas.chain([&mut self.shares.formula]).chain(&mut self.log_density) {
+            formula.flush_slopes(slopes);
+        }
         total
     }
 }

@@ -14,10 +14,11 @@ use super::footprint::Footprint;
 use super::kernel::{AnimalSlopes, Field, LogMean, Seen, SeenWeights, SilenceSlopes, WeighNodes};
 use super::ladder::{IntegrationPlan, LAST_RUNG, Ladder, sharpness};
 use super::quadrature::{Nearest, PointWeights, Quadrature, Stations, WindowBlock};
+use super::session::Session;
 use super::slopes::NodeSums;
 use super::stratum::Stratum;
 use crate::chain::Rng;
-use crate::predictor::Predictor;
+
 use crate::simd::{self, Arch, Lanes};
 use crate::space::{Point, Space, bounds, distance_squared};
 
@@ -33,8 +34,8 @@ pub struct Integrand {
 }
 
 impl Integrand {
-    pub fn new(stratum: &Stratum, footprint: Footprint) -> Self {
-        Self { sharpness: sharpness(stratum.decay, &footprint), footprint, windows: Vec::new() }
+    pub fn new(session: &Session, footprint: Footprint) -> Self {
+        Self { sharpness: sharpness(session.decay, &footprint), footprint, windows: Vec::new() }
     }
 
     /// A number from each part of it that is stored apart.
@@ -97,14 +98,20 @@ macro_rules! field {
 }
 
 impl Integrator {
-    pub fn new(stratum: &Stratum, effort: &Effort, histories: &[Integrand], fineness: u32) -> Self {
-        let [low, high] = bounds(stratum.space.bounds().iter().chain(&stratum.stations));
+    pub fn new(
+        stratum: &Stratum,
+        session: &Session,
+        effort: &Effort,
+        histories: &[Integrand],
+        fineness: u32,
+    ) -> Self {
+        let [low, high] = bounds(stratum.space.bounds().iter().chain(&session.stations));
         let sharpnesses = histories.iter().map(|history| history.sharpness).collect();
-        let groups = stratum.group_count();
+        let groups = stratum.shares.group_count();
         Self {
             arch: simd::arch(),
-            ladder: Ladder::new(stratum.space.clone(), stratum.decay, sharpnesses, fineness),
-            stations: Arc::new(Stations::new(stratum, effort)),
+            ladder: Ladder::new(stratum.space.clone(), session.decay, sharpnesses, fineness),
+            stations: Arc::new(Stations::new(session, effort)),
             extent_squared: distance_squared(low, high),
             quadratures: vec![None; LAST_RUNG + 1],
             built: Vec::new(),
@@ -114,10 +121,6 @@ impl Integrator {
             exposed: vec![Vec::new(); groups],
             log_integrands: vec![Vec::new(); groups],
         }
-    }
-
-    pub fn fineness(&self) -> u32 {
-        self.ladder.fineness
     }
 
     /// The quadratures that grow on demand.
@@ -135,21 +138,16 @@ impl Integrator {
     }
 
     /// Moves to new parameter values.
-    pub fn set(&mut self, detections: &[Detection], log_density: Option<&Predictor>) {
+    pub fn set(&mut self, detections: &[Detection], weights: Option<Arc<PointWeights>>) {
         self.clock += 1;
         for (plan, detection) in self.plans.iter_mut().zip(detections) {
             *plan = self.ladder.plan(detection);
             plan.reach_squared = plan.reach_squared.min(self.extent_squared);
         }
-        self.weights = log_density.map(|log_density| Arc::new(PointWeights::new(log_density)));
+        self.weights = weights;
         if let Some(weights) = &self.weights {
             self.quadratures.iter_mut().flatten().for_each(|each| each.reweight(weights));
         }
-    }
-
-    /// The weights of a mask's points, unless they are even.
-    pub fn point_weights(&self) -> Option<&PointWeights> {
-        self.weights.as_deref()
     }
 
     /// `p*`: the chance that an animal of `group` is detected at all.
@@ -276,7 +274,7 @@ impl Integrator {
             Space::Mask(mask) => {
                 let even = 1.0 / mask.points.len() as f64;
                 (1.0 + bump / mask.pixel_area)
-                    * self.point_weights().map_or(even, |w| w.log_top.exp())
+                    * self.weights.as_ref().map_or(even, |w| w.log_top.exp())
             }
         };
         (2.0 * share).min(1.0).ln()

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::detection::Effort;
-use super::stratum::Stratum;
+use super::session::Session;
 use crate::predictor::Predictor;
 use crate::simd::{LANES, Lanes};
 use crate::space::{Block, Lattice, Mask, Point, Subdivision, patch_order};
@@ -65,9 +65,9 @@ pub struct WindowBlock {
 pub struct Stations(Vec<(Point, u32)>);
 
 impl Stations {
-    pub fn new(stratum: &Stratum, effort: &Effort) -> Self {
+    pub fn new(session: &Session, effort: &Effort) -> Self {
         let patterns = effort.pattern_of_station.iter().copied();
-        let mut stations: Vec<_> = stratum.stations.iter().copied().zip(patterns).collect();
+        let mut stations: Vec<_> = session.stations.iter().copied().zip(patterns).collect();
         stations.sort_by(|a, b| a.0[0].total_cmp(&b.0[0]));
         Self(stations)
     }

@@ -8,7 +8,7 @@ use super::detection::{Detection, Effort};
 use super::footprint::{Footprint, Visits};
 use super::observation::{Channel, Conditions, Flank};
 use super::profile::{LaneSums, ProfileSlopes};
-use super::stratum::{Predictors, Stratum};
+use super::session::{DetectionFormulas, Session};
 
 /// Rates are lowered by this share to see how their channels follow.
 const NUDGE: f64 = 1e-7;
@@ -65,18 +65,18 @@ impl DetectionSlopes {
             .for_each(|(sums, p)| sums.make_room(p));
     }
 
-    /// Hands all that was added to `predictors`, and starts afresh.
+    /// Hands all that was added to `formulas`, and starts afresh.
     pub fn flush(
         &mut self,
-        stratum: &Stratum,
+        session: &Session,
         (effort, visits): (&Effort, &Visits),
         detection: &Detection,
-        predictors: &mut Predictors,
+        formulas: &mut DetectionFormulas,
         group: usize,
     ) {
         let by_log_sigma = detection.decay.elasticity() * std::mem::take(&mut self.nodes.by_log_g)
             - 2.0 * std::mem::take(&mut self.fixes);
-        predictors.sigma.add_slope(group, by_log_sigma / detection.decay.sigma);
+        formulas.sigma.add_slope(group, by_log_sigma / detection.decay.sigma);
 
         let Self { nodes, visitors, visited, profiles, scratch, .. } = self;
         profiles.resize_with(detection.profiles.len(), Default::default);
@@ -101,15 +101,15 @@ impl DetectionSlopes {
                 *by_scale += visitors * f64::from(times);
             }
         }
-        for (place, case, setting, flank) in stratum.profiles(group) {
+        for (place, case, setting, flank) in session.profiles(group) {
             let (slopes, by_scale) = &self.profiles[place];
             if flank.is_some() && *by_scale == 0.0 {
                 continue;
             }
             self.rates.clear();
-            self.rates.extend(predictors.rates.iter().map(|rate| rate.at(case)));
+            self.rates.extend(formulas.rates.iter().map(|rate| rate.at(case)));
             let sources =
-                |rates: &[f64]| sources(stratum, &stratum.conditions(setting, rates), flank);
+                |rates: &[f64]| sources(session, &session.conditions(setting, rates), flank);
             let before = sources(&self.rates);
             let by_logs = before.map(|source| match (source, flank) {
                 (None, _) => [0.0; 3],
@@ -122,7 +122,7 @@ impl DetectionSlopes {
                     [strength + by_scale, keep + by_scale, *by_scale]
                 }
             });
-            for (number, predictor) in predictors.rates.iter_mut().enumerate() {
+            for (number, predictor) in formulas.rates.iter_mut().enumerate() {
                 let rate = self.rates[number];
                 self.rates[number] = rate * (1.0 - NUDGE);
                 let (after, mut change) = (sources(&self.rates), 0.0);
@@ -146,12 +146,12 @@ impl DetectionSlopes {
 
 /// The channels behind a profile, each with its share: all that are open, or that of a `flank`.
 fn sources(
-    stratum: &Stratum,
+    session: &Session,
     at: &Conditions,
     flank: Option<Flank>,
 ) -> [Option<(Channel, f64)>; MOST_CHANNELS] {
     let (observation, mut found, mut count) =
-        (stratum.observation.model(), [None; MOST_CHANNELS], 0);
+        (session.observation.model(), [None; MOST_CHANNELS], 0);
     match flank {
         Some(flank) => found[0] = Some(observation.source(at, flank)),
         None => observation.channels(at, &mut |channel| {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Spatial, budget};
+use super::{StratumLikelihood, budget};
 use crate::chain::Rng;
 use crate::likelihood::{Draw, MatchingModel};
 use crate::matching::{Animal, Strata};
@@ -11,19 +11,22 @@ use crate::matching::{Animal, Strata};
 #[derive(Clone)]
 pub struct Stratified {
     strata: Arc<Strata>,
-    parts: Vec<Spatial>,
+    parts: Vec<StratumLikelihood>,
     /// Scratch space: each stratum's animals, as it numbers them.
     members: Vec<Vec<Animal>>,
 }
 
 impl Stratified {
-    pub fn new(parts: Vec<Spatial>) -> Self {
+    pub fn new(parts: Vec<StratumLikelihood>) -> Self {
         let strata = Arc::new(Strata::new(parts.iter().map(|part| part.stratum.sides).collect()));
         Self { strata, members: vec![Vec::new(); parts.len()], parts }
     }
 
     /// Each stratum with its own of `animals`.
-    fn divide(&mut self, animals: &[Animal]) -> impl Iterator<Item = (&mut Spatial, &Vec<Animal>)> {
+    fn divide(
+        &mut self,
+        animals: &[Animal],
+    ) -> impl Iterator<Item = (&mut StratumLikelihood, &Vec<Animal>)> {
         self.members.iter_mut().for_each(Vec::clear);
         if let [only] = &mut self.members[..] {
             only.extend_from_slice(animals);
@@ -96,6 +99,6 @@ impl MatchingModel for Stratified {
     }
 
     fn forget_pairs(&mut self) {
-        self.parts.iter_mut().for_each(Spatial::forget_pairs);
+        self.parts.iter_mut().for_each(StratumLikelihood::forget_pairs);
     }
 }

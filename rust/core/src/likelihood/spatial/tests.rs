@@ -3,12 +3,13 @@
 use rand::RngExt;
 use serde_json::json;
 
-use super::{Spatial, Stratum, budget};
-use crate::chain::{Rng, Stream, stream};
+use super::{KeptMatching, Stratum, StratumLikelihood, budget, draw_centres};
+use crate::chain::{Control, Rng, Settings, Stream, stream};
 use crate::matching::Animal;
 use crate::scr::Shape;
 use crate::simd::available;
 use crate::space::{Point, distance_squared};
+use crate::toolkit::differences;
 
 const OCCASIONS: usize = 400;
 const SIDE: f64 = 8.0;
@@ -90,9 +91,10 @@ fn integrals_match_scalar_sums_on_every_instruction_set() {
         for (arch, (fineness, tolerance)) in
             available().into_iter().flat_map(|a| [(a, (0, 0.02)), (a, (4, 0.002))])
         {
-            let mut model = Spatial::new(serde_json::from_value(survey.stratum(decay)).unwrap())
-                .finer(fineness);
-            model.integrator.arch = arch;
+            let mut model =
+                StratumLikelihood::new(serde_json::from_value(survey.stratum(decay)).unwrap())
+                    .finer(fineness);
+            model.sessions[0].integrator.arch = arch;
             model.set(&[rate, sigma, 1.0]);
             let errors = [
                 model.log_m(Animal::Pair(0, 1)) - pair,
@@ -114,14 +116,15 @@ fn sessions_share_one_budget_of_lattices_and_lose_nothing_by_it() {
     let mut rng = stream(1, Stream::Chain(0));
     let session = |_| {
         let stratum = Survey::random(12, &mut rng).stratum(Shape::Gaussian);
-        Spatial::new(serde_json::from_value(stratum).unwrap())
+        StratumLikelihood::new(serde_json::from_value(stratum).unwrap())
     };
     let mut limited: Vec<_> = (0..6).map(session).collect();
     let mut free = limited.clone();
-    let held = |parts: &[Spatial]| -> usize {
-        parts.iter().flat_map(|part| part.integrator.holdings()).map(|held| held.blocks).sum()
+    let held = |parts: &[StratumLikelihood]| -> usize {
+        let sessions = parts.iter().flat_map(|part| &part.sessions);
+        sessions.flat_map(|own| own.integrator.holdings()).map(|held| held.blocks).sum()
     };
-    let evaluate = |part: &mut Spatial, sigma: f64| {
+    let evaluate = |part: &mut StratumLikelihood, sigma: f64| {
         let mut results = vec![0.0; 3];
         part.set(&[0.01, sigma, 1.0]);
         let log_likelihood = part.add_gradient(&[Animal::Pair(0, 1)], &mut results);
@@ -139,6 +142,96 @@ fn sessions_share_one_budget_of_lattices_and_lose_nothing_by_it() {
         }
     }
     assert!(held(&free) > 2 * BUDGET && held(&free[..1]) < BUDGET, "{}", held(&free));
+}
+
+/// Three sessions of two classes, which have the sigmas and then the shares after the rate among
+/// the values. The second session has only the left history's one record, and the third has nothing.
+fn three_sessions() -> [Stratum; 3] {
+    let mut rng = stream(1, Stream::Chain(0));
+    let formula = |places: [usize; 2]| json!({"link": "identity", "starts": [0, 1, 2], "places": places, "weights": [1.0, 1.0], "index": [0, 1]});
+    [[3, 1], [1, 0], [0, 0]].map(|counts| {
+        let mut survey = Survey::random(3, &mut rng);
+        survey.histories.iter_mut().zip(counts).for_each(|(own, count)| own.truncate(count));
+        let mut stratum = survey.stratum(Shape::Gaussian);
+        stratum["groups"] = json!([0, 1]);
+        (0..2).for_each(|history| stratum["histories"][history]["classes"] = json!(3));
+        let (rate, sigma, shares) = (formula([0, 0]), formula([1, 2]), formula([3, 4]));
+        stratum["predictors"] = json!({"rates": [rate, rate], "sigma": sigma, "shares": shares});
+        serde_json::from_value(stratum).unwrap()
+    })
+}
+
+const THREE_SESSION_VALUES: [f64; 5] = [0.002, 0.6, 1.1, 0.3, 0.7];
+
+/// One population that all of [`three_sessions`] surveyed.
+fn spanning() -> StratumLikelihood {
+    let [mut first, second, third] = three_sessions();
+    first.sessions.extend(second.sessions.into_iter().chain(third.sessions));
+    StratumLikelihood::new(first).finer(4)
+}
+
+/// The chance of `animal`'s records, or of none, and of each class, from each session on its own.
+fn by_class_apart(animal: Option<Animal>) -> [f64; 2] {
+    let mut chances = [THREE_SESSION_VALUES[3], THREE_SESSION_VALUES[4]];
+    for stratum in three_sessions() {
+        let mut alone = StratumLikelihood::new(stratum).finer(4);
+        alone.set(&THREE_SESSION_VALUES);
+        for (class, chance) in chances.iter_mut().enumerate() {
+            *chance *=
+                animal.map_or(1.0 - alone.seen[class], |own| alone.log_m_in(own, class).exp());
+        }
+    }
+    chances
+}
+
+#[test]
+fn an_animal_has_one_class_in_all_the_sessions_of_its_stratum() {
+    let mut model = spanning();
+    model.set(&THREE_SESSION_VALUES);
+    for animal in [Animal::Lone(0), Animal::Lone(1), Animal::Pair(0, 1)] {
+        let right: f64 = by_class_apart(Some(animal)).iter().sum();
+        assert!((model.log_m(animal) - right.ln()).abs() < 1e-9, "{animal:?}");
+    }
+    let unseen: f64 = by_class_apart(None).iter().sum();
+    assert!((model.coverage().seen - (1.0 - unseen)).abs() < 1e-9);
+    let bound = model.log_pair_bound(0, 1);
+    assert!(bound.is_finite() && bound >= model.log_m(Animal::Pair(0, 1)));
+}
+
+#[test]
+fn the_gradient_of_a_stratum_of_several_sessions_is_that_of_its_likelihood() {
+    let mut model = spanning();
+    for animals in [&[Animal::Lone(0), Animal::Lone(1)][..], &[Animal::Pair(0, 1)]] {
+        let mut slopes = [0.0; 5];
+        model.set(&THREE_SESSION_VALUES);
+        model.add_gradient(animals, &mut slopes);
+        let by_logs = differences(&THREE_SESSION_VALUES.map(f64::ln), 0.01, |logs| {
+            model.set(&logs.iter().map(|log| log.exp()).collect::<Vec<_>>());
+            model.log_s(animals.len()) + animals.iter().map(|&own| model.log_m(own)).sum::<f64>()
+        });
+        for (place, right) in by_logs.into_iter().enumerate() {
+            let found = slopes[place] * THREE_SESSION_VALUES[place];
+            assert!((found - right).abs() < 0.01, "{place}: {found} for {right}");
+        }
+    }
+}
+
+#[test]
+fn the_classes_drawn_in_one_session_heed_the_others() {
+    const REPEATS: usize = 4000;
+    let settings = Settings { chains: 1, draws: 1, seed: 1, threads: 1, check: false };
+    let states =
+        [KeptMatching { values: THREE_SESSION_VALUES.into(), partners: vec![-1], abundance: 3 }];
+    let centres =
+        draw_centres(&spanning(), 1, false, &states, REPEATS, &settings, &Control::default())
+            .unwrap();
+    for (history, animal) in [(0, Some(Animal::Lone(0))), (1, Some(Animal::Lone(1))), (-1, None)] {
+        let classes =
+            centres.history.iter().zip(&centres.class).filter(|&(&own, _)| own == history);
+        let found = classes.map(|(_, &class)| class as f64).sum::<f64>() / REPEATS as f64;
+        let [first, second] = by_class_apart(animal);
+        assert!((found - second / (first + second)).abs() < 0.025, "{animal:?}: {found}");
+    }
 }
 
 #[test]
