@@ -80,10 +80,17 @@ impl Strata {
         start..start + self.each[stratum].right
     }
 
-    /// Those of `animals` that are in `stratum`, as it numbers them.
-    pub fn members(&self, stratum: usize, animals: &[Animal]) -> Vec<Animal> {
-        let located = animals.iter().map(|&animal| self.locate(animal));
-        located.filter(|&(own, _)| own == stratum).map(|(_, animal)| animal).collect()
+    /// Fills `members` with each stratum's own of `animals`, as it numbers them.
+    pub fn divide(&self, animals: &[Animal], members: &mut Vec<Vec<Animal>>) {
+        members.resize_with(self.each.len(), Vec::new);
+        members.iter_mut().for_each(Vec::clear);
+        if let [only] = &mut members[..] {
+            return only.extend_from_slice(animals);
+        }
+        for &animal in animals {
+            let (stratum, animal) = self.locate(animal);
+            members[stratum].push(animal);
+        }
     }
 
     /// How many of `animals` each stratum has.

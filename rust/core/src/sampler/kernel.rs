@@ -48,9 +48,17 @@ impl Kernel {
         }
     }
 
+    /// See [`Surrogate::trusted_error`].
+    pub fn trusted_error(&self) -> Option<f64> {
+        match &self.moves {
+            Moves::Metropolis { surrogate, .. } => surrogate.as_ref()?.trusted_error,
+            Moves::Hamiltonian(_) => None,
+        }
+    }
+
     /// Whether most excursions go without the exact test.
     pub fn is_trusting(&self) -> bool {
-        matches!(&self.moves, Moves::Metropolis { surrogate: Some(own), .. } if own.trusted)
+        self.trusted_error().is_some()
     }
 
     pub fn iterate(&self, walker: &mut Walker, view: &mut Option<View>) -> Result<Accepted> {

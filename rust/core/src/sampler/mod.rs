@@ -123,7 +123,7 @@ pub fn sample(
                 Ok(false) => continue,
                 sound => sound?,
             };
-            output.report.surrogate_error = warm_up.report.surrogate_error;
+            output.report.surrogate_error = kernel.trusted_error();
             let pairs_missed =
                 match screen::misses_pairs(&mut warm_up.walkers, &states, &kernel.graph) {
                     Err(Error::Interrupted) => return Ok(output),

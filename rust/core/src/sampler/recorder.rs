@@ -179,6 +179,7 @@ pub fn gather(chains: &[Recorder], length: usize, mut report: Report) -> Output 
     let mut pairs: Vec<_> = chains.iter().flat_map(|chain| chain.joined.keys().copied()).collect();
     pairs.sort_unstable();
     pairs.dedup();
+    report.surrogate_error = chains[0].kernel.trusted_error();
     report.crossings = chains.iter().map(|chain| chain.crossings).sum();
     if let Likelihood::OfParameters(target) = &chains[0].walker.posterior.likelihood {
         report.figures.extend(target.figures());

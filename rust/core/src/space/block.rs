@@ -47,6 +47,16 @@ impl Block {
         }
     }
 
+    /// The middles of a square of cells, each with this `weight`. Its first cell is so many `steps`
+    /// along each axis from the one that has its corner at `origin`.
+    pub fn square(origin: Point, steps: [usize; 2], cell: f64, weight: f64) -> Self {
+        let node = |lane: usize| {
+            let steps = [steps[0] + lane % SIDE, steps[1] + lane / SIDE];
+            ([0, 1].map(|axis| origin[axis] + (steps[axis] as f64 + 0.5) * cell), weight)
+        };
+        Self::new(&std::array::from_fn::<_, { SIDE * SIDE }, _>(node))
+    }
+
     pub fn shifted(&self, by: Point) -> Self {
         Self { centre: [0, 1].map(|axis| self.centre[axis] + by[axis]), ..self.clone() }
     }

@@ -24,13 +24,7 @@ pub struct Lattice {
 
 impl Lattice {
     pub fn new(region: Arc<Region>, cell: f64) -> Self {
-        let node = |i: usize| {
-            (
-                [i % SIDE, i / SIDE].map(|steps| (steps as f64 + 0.5) * cell),
-                cell * cell / region.area(),
-            )
-        };
-        let whole = Block::new(&(0..SIDE * SIDE).map(node).collect::<Vec<_>>());
+        let whole = Block::square([0.0; 2], [0; 2], cell, cell * cell / region.area());
         Self { region, cell, whole, rows: FxHashMap::default(), visited: FxHashMap::default() }
     }
 

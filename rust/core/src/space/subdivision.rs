@@ -44,14 +44,7 @@ impl Subdivision {
             });
             for (column, row) in rows.flat_map(|row| columns.clone().map(move |c| (c, row))) {
                 found.push(*self.visited.entry([owner, column, row]).or_insert_with(|| {
-                    let node = |i: usize| {
-                        let steps = [SIDE * column + i % SIDE, SIDE * row + i / SIDE];
-                        (
-                            [0, 1].map(|axis| corner[axis] + (steps[axis] as f64 + 0.5) * cell),
-                            weight,
-                        )
-                    };
-                    blocks.push(Block::new(&(0..SIDE * SIDE).map(node).collect::<Vec<_>>()));
+                    blocks.push(Block::square(corner, [SIDE * column, SIDE * row], cell, weight));
                     self.owners.push(owner);
                     blocks.len() as u32 - 1
                 }));

@@ -19,7 +19,7 @@ pub struct Stratified {
 impl Stratified {
     pub fn new(parts: Vec<StratumLikelihood>) -> Self {
         let strata = Arc::new(Strata::new(parts.iter().map(|part| part.stratum.sides).collect()));
-        Self { strata, members: vec![Vec::new(); parts.len()], parts }
+        Self { strata, members: Vec::new(), parts }
     }
 
     /// Each stratum with its own of `animals`.
@@ -27,15 +27,7 @@ impl Stratified {
         &mut self,
         animals: &[Animal],
     ) -> impl Iterator<Item = (&mut StratumLikelihood, &Vec<Animal>)> {
-        self.members.iter_mut().for_each(Vec::clear);
-        if let [only] = &mut self.members[..] {
-            only.extend_from_slice(animals);
-        } else {
-            for &animal in animals {
-                let (stratum, animal) = self.strata.locate(animal);
-                self.members[stratum].push(animal);
-            }
-        }
+        self.strata.divide(animals, &mut self.members);
         self.parts.iter_mut().zip(&self.members)
     }
 }

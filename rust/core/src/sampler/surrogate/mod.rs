@@ -31,8 +31,9 @@ pub struct Surrogate {
     log_s: Vec<Vec<f64>>,
     /// Outside this ball the polynomials give way to a heavy tail.
     radius: f64,
-    /// Whether excursions that stay near the centre go without the exact test.
-    pub trusted: bool,
+    /// Its [`Self::error`], if that is so small that excursions which stay near the centre go without
+    /// the exact test.
+    pub trusted_error: Option<f64>,
 }
 
 /// `count` whitened points, spread more widely than the posterior and within `radius`.
@@ -62,7 +63,7 @@ impl Surrogate {
             by_monomial: DMatrix::zeros(0, 1),
             log_s: vec![vec![0.0]; graph.strata.each.len()],
             radius: (dimension as f64).sqrt() + 3.1,
-            trusted: false,
+            trusted_error: None,
         };
         let fitted = (graph.candidates.is_empty()
             || surrogate.fit_pairs(walkers, graph, proposal, rng)?)

@@ -121,7 +121,10 @@ impl<'a> View<'a> {
             end = self.move_parameters(walker, proposal, &mut z, &mut next, end);
         }
         let raw = proposal.raw(&z);
-        if self.surrogate.trusted && proposal.is_near(&walker.raw) && proposal.is_near(&raw) {
+        if self.surrogate.trusted_error.is_some()
+            && proposal.is_near(&walker.raw)
+            && proposal.is_near(&raw)
+        {
             walker.take_state(graph, raw, matching, end - start);
             return Ok(true);
         }

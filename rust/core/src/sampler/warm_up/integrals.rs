@@ -7,6 +7,8 @@
 use super::{Guess, WarmUp};
 use crate::chain::{Stream, stream};
 use crate::error::Result;
+use crate::matching::{Animal, Strata};
+use crate::prior::Parameters;
 use crate::sampler::posterior::State;
 use crate::sampler::walker::share_out;
 use crate::toolkit::moments::spread;
@@ -33,24 +35,37 @@ pub enum Use {
     Testing,
 }
 
+/// A state as the strata see it.
+struct DividedState {
+    values: Vec<f64>,
+    /// By stratum.
+    animals: Vec<Vec<Animal>>,
+}
+
+impl DividedState {
+    fn new(state: &State, parameters: &Parameters, strata: &Strata) -> Self {
+        let (mut values, mut animals) = (Vec::new(), Vec::new());
+        parameters.constrain(&state.raw, &mut values);
+        strata.divide(&state.animals, &mut animals);
+        Self { values, animals }
+    }
+}
+
 impl WarmUp<'_> {
     /// For each of `strata`, how much finer cells change its log likelihood at each of `states`.
-    fn changes(&mut self, strata: &[usize], states: &[State]) -> Result<Vec<Vec<f64>>> {
+    fn changes(&mut self, strata: &[usize], states: &[DividedState]) -> Result<Vec<Vec<f64>>> {
         share_out(&mut self.walkers, strata, |walker, strata| {
-            let (parameters, control) = (walker.posterior.parameters, walker.posterior.control);
+            let control = walker.posterior.control;
             let Some(model) = walker.posterior.likelihood.matchings() else {
                 return Ok(Vec::new());
             };
-            let mut values = Vec::new();
             let of_stratum = |&stratum: &usize| {
                 let mut models = [0, YARDSTICK].map(|steps| model.alone(stratum, steps));
-                let change = |State { raw, animals }: &State| {
+                let change = |DividedState { values, animals }: &DividedState| {
                     control.check()?;
-                    parameters.constrain(raw, &mut values);
-                    let animals = model.strata().members(stratum, animals);
                     let [coarse, fine] = models.each_mut().map(|own| {
-                        own.set(&values);
-                        own.log_likelihood(&animals)
+                        own.set(values);
+                        own.log_likelihood(&animals[stratum])
                     });
                     Ok(fine - coarse)
                 };
@@ -84,12 +99,15 @@ impl WarmUp<'_> {
     /// Refines until the error at `states` is within `tolerance`, or refining can do no more.
     /// Returns the most steps that this took in any stratum.
     pub(super) fn refine(&mut self, states: &[State], tolerance: f64, aim: Use) -> Result<usize> {
+        let parameters = self.walkers[0].posterior.parameters;
         let Some(model) = self.walkers[0].posterior.likelihood.matchings() else { return Ok(0) };
+        let divided = |state| DividedState::new(state, parameters, model.strata());
+        let states: Vec<_> = states.iter().map(divided).collect();
         let all: Vec<_> = (0..model.strata().each.len()).collect();
         let as_given: Vec<_> = all.iter().map(|&one| model.is_as_given(one)).collect();
         let mut open = all.clone();
         self.refinements.resize(all.len(), 0);
-        let (before, mut changes) = (self.refinements.clone(), self.changes(&all, states)?);
+        let (before, mut changes) = (self.refinements.clone(), self.changes(&all, &states)?);
         loop {
             let error = |strata: &[usize]| {
                 let total = |state: usize| strata.iter().map(|&one| changes[one][state]).sum();
@@ -103,8 +121,9 @@ impl WarmUp<'_> {
             if total <= tolerance || open.is_empty() || error(&open) < WORTH_REFINING * total {
                 break;
             }
-            let largest = open.iter().map(|&one| error(&[one])).fold(0.0, f64::max);
-            let is_smooth = |one: usize| error(&[one]) < NEARLY_AS_ROUGH * largest;
+            let errors: Vec<_> = all.iter().map(|&one| error(&[one])).collect();
+            let largest = open.iter().map(|&one| errors[one]).fold(0.0, f64::max);
+            let is_smooth = |one: usize| errors[one] < NEARLY_AS_ROUGH * largest;
             let rough: Vec<_> = open.iter().copied().filter(|&one| !is_smooth(one)).collect();
             for walker in &mut self.walkers {
                 if aim == Use::Testing {
@@ -112,7 +131,7 @@ impl WarmUp<'_> {
                 }
                 walker.posterior.refine(&rough);
             }
-            for (&one, own) in rough.iter().zip(self.changes(&rough, states)?) {
+            for (&one, own) in rough.iter().zip(self.changes(&rough, &states)?) {
                 changes[one] = own;
                 self.refinements[one] += 1;
                 self.report.refinements = self.report.refinements.max(self.refinements[one]);

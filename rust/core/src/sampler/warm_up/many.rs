@@ -68,10 +68,10 @@ impl WarmUp<'_> {
             number += 1;
 
             let rows: Vec<_> = round.rows().collect();
-            let centre = Centred::new(rows[0].len() - 1, rows.iter().copied()).mean;
+            let centre = Centred::new(round.dimension(), rows.iter().copied()).mean;
             let state = |row: usize| State {
                 raw: centre.iter().zip(rows[row]).map(|(c, x)| c + OUTREACH * (x - c)).collect(),
-                animals: round.states[row * round.states.len() / rows.len()].animals.clone(),
+                animals: round.animals_near(row),
             };
             let mixing = round.mixing();
             let last =

@@ -143,7 +143,6 @@ impl<'a> WarmUp<'a> {
 
     fn tune(&mut self, guess: Guess) -> Result<Kernel> {
         self.walkers.iter_mut().for_each(|walker| walker.set_adapting(true));
-        self.report.surrogate_error = None;
         let kernel = match guess {
             Guess::Metropolis(proposal) => self.tune_metropolis(proposal)?,
             Guess::Hamiltonian(moves) => self.tune_hamiltonian(moves)?,

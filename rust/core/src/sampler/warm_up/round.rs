@@ -3,6 +3,7 @@
 use rayon::prelude::*;
 
 use crate::error::Result;
+use crate::matching::Animal;
 use crate::sampler::jumps::Peak;
 use crate::sampler::kernel::Kernel;
 use crate::sampler::posterior::State;
@@ -61,16 +62,27 @@ impl Round {
         Ok(round)
     }
 
+    /// The number of coordinates, which leaves out `n`.
+    pub fn dimension(&self) -> usize {
+        self.draws[0][0].len() - 1
+    }
+
     pub fn rows(&self) -> impl Iterator<Item = &[f64]> {
         self.draws.iter().flatten().map(Vec::as_slice)
     }
 
-    /// About `count` evenly spaced draws, each with a matching from nearby in its chain.
+    /// A matching from near one of [`Self::rows`] in its chain.
+    pub fn animals_near(&self, row: usize) -> Vec<Animal> {
+        let rows: usize = self.draws.iter().map(Vec::len).sum();
+        self.states[row * self.states.len() / rows].animals.clone()
+    }
+
+    /// About `count` evenly spaced draws, each with a matching from nearby.
     pub fn spaced_states(&self, count: usize) -> Vec<State> {
         let rows: Vec<_> = self.rows().collect();
-        let state = |row: usize| {
-            let State { raw, animals } = &self.states[row * self.states.len() / rows.len()];
-            State { raw: rows[row][..raw.len()].to_vec(), animals: animals.clone() }
+        let state = |row: usize| State {
+            raw: rows[row][..self.dimension()].to_vec(),
+            animals: self.animals_near(row),
         };
         (0..rows.len()).step_by((rows.len() / count).max(1)).map(state).collect()
     }
@@ -113,7 +125,7 @@ impl Round {
 
     /// The largest skewness of any parameter, to either side.
     pub fn skewness(&self) -> f64 {
-        let draws = Centred::new(self.draws[0][0].len() - 1, self.rows());
+        let draws = Centred::new(self.dimension(), self.rows());
         let each = draws.deviations.row_iter().map(|deviations| {
             let moment = |power| deviations.map(|x| x.powi(power)).mean();
             (moment(3) / moment(2).powf(1.5)).abs()

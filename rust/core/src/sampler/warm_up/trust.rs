@@ -45,10 +45,10 @@ impl WarmUp<'_> {
                 *surrogate = refitted;
             }
             let error = surrogate.error(&mut self.walkers, graph, proposal, &states)?;
-            surrogate.trusted = error <= MARGIN * TOLERANCE;
-            self.report.surrogate_error = surrogate.trusted.then_some(error);
+            let is_trusted = error <= MARGIN * TOLERANCE;
+            surrogate.trusted_error = is_trusted.then_some(error);
             // Finer integrals would slow every exact test, so they wait until none is needed.
-            is_stale = surrogate.trusted
+            is_stale = is_trusted
                 && self.report.integral_error > TOLERANCE
                 && self.refine(&round.states, TOLERANCE, Use::All)? > 0;
             if !is_stale {
@@ -64,17 +64,17 @@ impl WarmUp<'_> {
         else {
             return Ok(true);
         };
-        if !surrogate.trusted {
+        if surrogate.trusted_error.is_none() {
             return Ok(true);
         }
         let error = surrogate.error(&mut self.walkers, &kernel.graph, proposal, states)?;
-        surrogate.trusted = error <= TOLERANCE;
-        self.report.surrogate_error = surrogate.trusted.then_some(error);
-        if !surrogate.trusted {
+        let is_sound = error <= TOLERANCE;
+        surrogate.trusted_error = is_sound.then_some(error);
+        if !is_sound {
             self.wary = true;
             self.report.reruns += 1;
             self.walkers.iter_mut().try_for_each(|walker| walker.adopt(&kernel.graph))?;
         }
-        Ok(surrogate.trusted)
+        Ok(is_sound)
     }
 }
