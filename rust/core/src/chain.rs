@@ -209,6 +209,19 @@ mod tests {
     }
 
     #[test]
+    fn streams_keep_their_numbers() {
+        use Stream::*;
+        let warm_up =
+            [FirstScout, Dispersal, ScoutAhead, ScoutBehind, GreedyScout, Tuning, Steering, Masks];
+        for (place, which) in (0..).zip(warm_up) {
+            assert_eq!(stream(1, which).get_stream(), 1 << 48 | place, "{which:?}");
+        }
+        let others =
+            [Stream::Chain(3), Pooling, Afterwards(3)].map(|which| stream(1, which).get_stream());
+        assert_eq!(others, [3, 1 << 48, 2 << 48 | 3]);
+    }
+
+    #[test]
     fn a_stop_keeps_the_draws_so_far() {
         let control = Control::default();
         let mut chains = [Counter(0.0, Series::default(), &control)];

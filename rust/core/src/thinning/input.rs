@@ -45,7 +45,8 @@ pub struct Site {
     pub row: usize,
     #[serde(default)]
     pub status: Status,
-    /// Their column of [`SampleSession::wears`], and their row of `theta` if their status is unknown.
+    /// Their column of [`SampleSession::wears`], and their row of `theta` if their status is
+    /// unknown.
     #[serde(default)]
     pub period: usize,
     #[serde(default)]

@@ -134,7 +134,8 @@ impl Detection {
         &self.visits[place as usize].profile
     }
 
-    /// The largest log that the constant factors of `encounters` can have, whatever is joined to them.
+    /// The largest log that the constant factors of `encounters` can have, whatever is joined to
+    /// them.
     pub fn largest_log_scale(&self, session: &Session, encounters: &Encounters) -> f64 {
         let largest = |record: &Record| {
             let profiles =

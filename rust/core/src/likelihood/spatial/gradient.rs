@@ -59,7 +59,8 @@ impl StratumLikelihood {
         }
     }
 
-    /// The slope of a group's `p*` in that of one session: the chance that all others miss an animal.
+    /// The slope of a group's `p*` in that of one session: the chance that all others miss an
+    /// animal.
     fn unseen_elsewhere(&self, session: usize, group: usize) -> f64 {
         let others = self.sessions.iter().enumerate().filter(|&(number, _)| number != session);
         others.map(|(_, other)| 1.0 - other.seen[group]).product()

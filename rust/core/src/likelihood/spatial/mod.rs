@@ -2,7 +2,7 @@
 //!
 //! In one session, `f(history | s) = q(s) · Π odds(record | s) · Π density(fix | s)`, `m` is the
 //! mean of `f` over the state space, and `p* = 1 − mean(q)`. That is a
-//! [`SessionLikelihood`](session_likelihood::SessionLikelihood). A [`StratumLikelihood`] joins
+//! `SessionLikelihood`. A [`StratumLikelihood`] joins
 //! those of one population, and [`Stratified`] is the product over populations.
 
 mod budget;

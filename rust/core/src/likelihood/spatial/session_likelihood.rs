@@ -179,7 +179,8 @@ impl SessionLikelihood {
         bounds.log_scales[left] + bounds.log_scales[right] + log_g
     }
 
-    /// Notes `chance` times the slopes of the latest [`Self::log_m`] of `group`, which was `animal`'s.
+    /// Notes `chance` times the slopes of the latest [`Self::log_m`] of `group`, which was
+    /// `animal`'s.
     #[inline]
     pub fn add_animal_slopes(&mut self, animal: Animal, group: usize, chance: f64) {
         match self.latest[group] {

@@ -188,7 +188,8 @@ impl StratumLikelihood {
     }
 }
 
-/// The log likelihood of a collar that belongs to no history, given the classes that its traits allow.
+/// The log likelihood of a collar that belongs to no history, given the classes that its traits
+/// allow.
 pub fn log_stray_collar(collar: &Collar, session: &SessionLikelihood, shares: &ClassShares) -> f64 {
     let shares = (0..session.detections.len()).map(|group| shares.of(collar.classes, group));
     let terms = shares.clone().zip(&session.detections);

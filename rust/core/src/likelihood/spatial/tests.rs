@@ -145,7 +145,8 @@ fn sessions_share_one_budget_of_lattices_and_lose_nothing_by_it() {
 }
 
 /// Three sessions of two classes, which have the sigmas and then the shares after the rate among
-/// the values. The second session has only the left history's one record, and the third has nothing.
+/// the values. The second session has only the left history's one record, and the third has
+/// nothing.
 fn three_sessions() -> [Stratum; 3] {
     let mut rng = stream(1, Stream::Chain(0));
     let formula = |places: [usize; 2]| json!({"link": "identity", "starts": [0, 1, 2], "places": places, "weights": [1.0, 1.0], "index": [0, 1]});

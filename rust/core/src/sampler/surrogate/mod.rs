@@ -31,8 +31,8 @@ pub struct Surrogate {
     log_s: Vec<Vec<f64>>,
     /// Outside this ball the polynomials give way to a heavy tail.
     radius: f64,
-    /// Its [`Self::error`], if that is so small that excursions which stay near the centre go without
-    /// the exact test.
+    /// Its [`Self::error`], if that is so small that excursions which stay near the centre go
+    /// without the exact test.
     pub trusted_error: Option<f64>,
 }
 

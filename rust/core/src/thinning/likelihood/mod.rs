@@ -1,8 +1,8 @@
 //! One session's likelihood given every animal, with the samples' identities summed out.
 //!
 //! It is a product of one factor for each animal and one for each site with unidentified samples.
-//! A site's factor depends on sums over the animals, kept in a [`SiteTally`]. For Poisson counts it is
-//! `(Σ w g)^u`: `u` is the number of those samples, and an animal's weight `w` is its `lambda0`
+//! A site's factor depends on sums over the animals, kept in a [`SiteTally`]. For Poisson counts it
+//! is `(Σ w g)^u`: `u` is the number of those samples, and an animal's weight `w` is its `lambda0`
 //! over the first group's, or zero if its class disagrees with them, times the chance that it shows
 //! their status. [`power_sums`] has the negative binomial's.
 

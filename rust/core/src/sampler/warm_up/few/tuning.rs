@@ -48,7 +48,8 @@ pub struct Rounds {
     pub first_per_parameter: usize,
     /// However many chains share a round, each runs this long, or it would show no autocorrelation.
     pub shortest_chain: usize,
-    /// Rounds double, so a posterior that is not learnt by this one is left to the run's own checks.
+    /// Rounds double, so a posterior that is not learnt by this one is left to the run's own
+    /// checks.
     pub most: usize,
 }
 
@@ -59,7 +60,8 @@ pub struct Sweeps {
     pub most: usize,
 }
 
-/// The share of iterations that add exact moves, which are dear but reach where the surrogate is poor.
+/// The share of iterations that add exact moves, which are dear but reach where the surrogate is
+/// poor.
 pub struct ExactMoves {
     /// Before anything is known of the surrogate.
     pub first: f64,
@@ -78,7 +80,8 @@ pub struct ExactMoves {
 pub struct Regular {
     /// More acceptance than this shows that it is.
     pub acceptance: f64,
-    /// A round is then enough if it mixed this fast, or held enough effective draws for a covariance.
+    /// A round is then enough if it mixed this fast, or held enough effective draws for a
+    /// covariance.
     pub efficiency: f64,
     pub effective: f64,
     pub effective_per_parameter: f64,
@@ -108,7 +111,8 @@ pub struct Ridge {
     pub skewness: f64,
     /// Any surrogate is rejected more often as parameters are added.
     pub rejections_per_parameter: f64,
-    /// Chains seldom go far along it, so each looks for this many iterations, however short the run.
+    /// Chains seldom go far along it, so each looks for this many iterations, however short the
+    /// run.
     pub search: usize,
 }
 
