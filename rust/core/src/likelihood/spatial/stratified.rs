@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Spatial, budget};
+use super::{StratumLikelihood, budget};
 use crate::chain::Rng;
 use crate::likelihood::{Draw, MatchingModel};
 use crate::matching::{Animal, Strata};
@@ -11,28 +11,23 @@ use crate::matching::{Animal, Strata};
 #[derive(Clone)]
 pub struct Stratified {
     strata: Arc<Strata>,
-    parts: Vec<Spatial>,
+    parts: Vec<StratumLikelihood>,
     /// Scratch space: each stratum's animals, as it numbers them.
     members: Vec<Vec<Animal>>,
 }
 
 impl Stratified {
-    pub fn new(parts: Vec<Spatial>) -> Self {
+    pub fn new(parts: Vec<StratumLikelihood>) -> Self {
         let strata = Arc::new(Strata::new(parts.iter().map(|part| part.stratum.sides).collect()));
-        Self { strata, members: vec![Vec::new(); parts.len()], parts }
+        Self { strata, members: Vec::new(), parts }
     }
 
     /// Each stratum with its own of `animals`.
-    fn divide(&mut self, animals: &[Animal]) -> impl Iterator<Item = (&mut Spatial, &Vec<Animal>)> {
-        self.members.iter_mut().for_each(Vec::clear);
-        if let [only] = &mut self.members[..] {
-            only.extend_from_slice(animals);
-        } else {
-            for &animal in animals {
-                let (stratum, animal) = self.strata.locate(animal);
-                self.members[stratum].push(animal);
-            }
-        }
+    fn divide(
+        &mut self,
+        animals: &[Animal],
+    ) -> impl Iterator<Item = (&mut StratumLikelihood, &Vec<Animal>)> {
+        self.strata.divide(animals, &mut self.members);
         self.parts.iter_mut().zip(&self.members)
     }
 }
@@ -96,6 +91,6 @@ impl MatchingModel for Stratified {
     }
 
     fn forget_pairs(&mut self) {
-        self.parts.iter_mut().for_each(Spatial::forget_pairs);
+        self.parts.iter_mut().for_each(StratumLikelihood::forget_pairs);
     }
 }
