@@ -1,8 +1,9 @@
 //! Entry points of the spatial matching models.
 
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyArray2};
 use partialid_core::likelihood::spatial::{
-    Centres, KeptMatching, Stratified, Stratum, StratumLikelihood, draw_centres,
+    Centres, KeptMatching, Stratified, Stratum, StratumLikelihood, TermSizes, TrialState,
+    draw_centres, score_trials,
 };
 use partialid_core::likelihood::{Likelihood, MatchingModel};
 use partialid_core::sampler::probe;
@@ -56,6 +57,19 @@ fn spatial_centres<'py>(
     Ok(named_arrays!(py, centres, state repeat history partner class x y))
 }
 
+/// See [`score_trials`].
+#[pyfunction]
+fn spatial_trials<'py>(
+    py: Python<'py>,
+    strata: &str,
+    states: &str,
+    trials: &str,
+) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    let (states, trials): (Vec<TrialState>, Vec<TermSizes>) = (parse(states)?, parse(trials)?);
+    let strata = parse(strata)?;
+    Ok(run(py, None, |control| score_trials(strata, &states, &trials, control))?.into_pyarray(py))
+}
+
 /// For tests: at each point, the log posterior alone, and again with its gradient. The integrals
 /// are `finer` by so many steps. See [`probe`].
 #[pyfunction]
@@ -78,5 +92,6 @@ fn probe_spatial(
 pub fn register(module: &Bound<PyModule>) -> PyResult<()> {
     module.add_function(wrap_pyfunction!(probe_spatial, module)?)?;
     module.add_function(wrap_pyfunction!(sample_spatial, module)?)?;
+    module.add_function(wrap_pyfunction!(spatial_trials, module)?)?;
     module.add_function(wrap_pyfunction!(spatial_centres, module)?)
 }

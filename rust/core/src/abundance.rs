@@ -63,9 +63,18 @@ impl Abundance {
         n as f64 + unseen
     }
 
-    /// The size and success probability of the negative binomial law of N − n.
+    /// Draws the mean of a Poisson N, given `n` histories and `seen` of them for each animal.
+    /// There must be no maximum.
+    pub fn draw_expected(&self, n: usize, seen: f64, rng: &mut Rng) -> f64 {
+        let (size, success) = self.unseen(n, seen);
+        Gamma::new(size, self.ratio / success).map_or(0.0, |law| rng.sample(law))
+    }
+
+    /// The size and success probability of the negative binomial law of N − n. Ghosts, which rule
+    /// out a maximum, can take `seen` and the latter above 1.
     fn unseen(&self, n: usize, seen: f64) -> (f64, f64) {
-        (n as f64 + self.shape, (1.0 - self.ratio + self.ratio * seen).min(1.0))
+        let success = 1.0 - self.ratio + self.ratio * seen;
+        (n as f64 + self.shape, if self.max.is_some() { success.min(1.0) } else { success })
     }
 
     /// How many unseen animals the maximum allows, if it cuts off more than rounding error.

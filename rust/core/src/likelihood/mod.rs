@@ -17,6 +17,10 @@ pub struct Draw {
     pub abundance: Vec<f64>,
     /// By stratum and then class: N, if there are several classes.
     pub by_class: Vec<f64>,
+    /// If the model has ghosts. By stratum: how many of the `distinct` are ghosts. By stratum and
+    /// then history: its chance of being one.
+    pub ghosts: Vec<f64>,
+    pub ghost_chances: Vec<f64>,
     /// For each left history, its partner's place among the right histories, or -1.
     pub partners: Vec<i32>,
 }
@@ -26,6 +30,8 @@ impl Draw {
         self.distinct.clear();
         self.abundance.clear();
         self.by_class.clear();
+        self.ghosts.clear();
+        self.ghost_chances.clear();
         self.partners.clear();
     }
 }

@@ -61,11 +61,14 @@ pub struct Report {
 }
 
 pub struct Output {
-    /// These four are by chain and draw. See [`crate::likelihood::Draw`] for the last three.
+    /// These five are by chain and draw. See [`crate::likelihood::Draw`] for the last four.
     pub values: Array3<f64>,
     pub distinct: Array3<f64>,
     pub abundance: Array3<f64>,
     pub by_class: Array3<f64>,
+    pub ghosts: Array3<f64>,
+    /// The mean of the draws' own.
+    pub ghost_chances: Vec<f64>,
     /// The two histories of each pair that was ever joined. Each stands for all its `twins`.
     pub pairs: Array2<usize>,
     pub twins: Vec<usize>,

@@ -30,6 +30,12 @@ impl Decay {
         Self { shape, sigma, rate }
     }
 
+    /// The same with `shift` added to `ln σ`.
+    #[inline]
+    pub fn widened(self, shift: f64) -> Self {
+        if shift == 0.0 { self } else { Self::new(self.shape, self.sigma * shift.exp()) }
+    }
+
     /// `−ln g`.
     #[inline(always)]
     pub fn fall(&self, squared: f64) -> f64 {

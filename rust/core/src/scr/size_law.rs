@@ -72,10 +72,17 @@ impl SizeLaw {
     pub fn draw(&self, n: usize, at: Coverage, rng: &mut Rng) -> f64 {
         match self {
             Self::Free { prior, .. } => prior.draw(n, at.seen, rng),
-            Self::Poisson { log_mean, log_size } => {
-                let unseen = log_expected(log_mean, *log_size, at).exp() * (1.0 - at.seen);
-                n as f64 + Poisson::new(unseen.min(1e15)).map_or(0.0, |law| rng.sample(law))
-            }
+            Self::Poisson { .. } => n as f64 + self.draw_unseen(n, at, 1.0 - at.seen, rng),
         }
+    }
+
+    /// Draws Λ, and then the animals that were never detected, which each is with chance `missed`.
+    /// With ghosts, that is more than `1 − at.seen`.
+    pub fn draw_unseen(&self, n: usize, at: Coverage, missed: f64, rng: &mut Rng) -> f64 {
+        let expected = match self {
+            Self::Free { prior, .. } => prior.draw_expected(n, at.seen, rng),
+            Self::Poisson { log_mean, log_size } => log_expected(log_mean, *log_size, at).exp(),
+        };
+        Poisson::new((expected * missed).min(1e15)).map_or(0.0, |law| rng.sample(law))
     }
 }

@@ -1,10 +1,13 @@
 //! Draws every animal's activity centre after a fit, from the same integrands.
 
+use std::collections::BTreeMap;
+
 use rand::RngExt;
 use rand_distr::Exp1;
 use rayon::prelude::*;
 use serde::Deserialize;
 
+use super::variants::{Maker, VariantTerm};
 use super::weighted::Weighted;
 use super::{StratumLikelihood, budget};
 use crate::chain::{Control, Rng, Settings, Stream, stream};
@@ -20,6 +23,9 @@ pub struct KeptMatching {
     pub values: Vec<f64>,
     pub partners: Vec<i32>,
     pub abundance: usize,
+    /// How many of its single records are ghosts.
+    #[serde(default)]
+    pub ghosts: usize,
 }
 
 /// The animals of some drawn populations, an entry for each.
@@ -61,6 +67,7 @@ pub fn draw_centres(
             let by_point = model.weights.as_ref();
             let by_point = by_point.map(|w| Weighted::new(w.log_shares.iter().map(|&x| x.into())));
             let animals = Animal::all(model.stratum.sides, state.partners.iter().copied());
+            let animals = model.real_among(animals, state.ghosts, &mut rng);
             let unseen = std::iter::repeat_n(None, state.abundance.saturating_sub(animals.len()));
             for animal in animals.into_iter().map(Some).chain(unseen) {
                 let drawn = match animal {
@@ -68,15 +75,9 @@ pub fn draw_centres(
                         model.locate(animal, session, repeats, &mut rng)
                     }
                     _ => {
-                        let shares = model.class_given_other_sessions(animal, session);
+                        let law = model.law_given_other_sessions(animal, session);
                         let locate = |_| {
-                            model.locate_unseen(
-                                session,
-                                &shares,
-                                by_point.as_ref(),
-                                &mut rng,
-                                control,
-                            )
+                            model.locate_unseen(session, &law, by_point.as_ref(), &mut rng, control)
                         };
                         (0..repeats).map(locate).collect::<Result<_>>()?
                     }
@@ -116,6 +117,20 @@ fn scatter(node: Point, side: f64, rng: &mut Rng) -> Point {
     node.map(|x| x + side * (rng.random::<f64>() - 0.5))
 }
 
+/// The slot of one of the variants of a group, by its term.
+fn draw_slot(terms: &[VariantTerm], rng: &mut Rng) -> usize {
+    match terms {
+        [only] => only.slot,
+        _ => terms[Weighted::new(terms.iter().map(|term| term.log)).draw(rng)].slot,
+    }
+}
+
+/// The law of an animal's class, and by group that of its variant.
+struct AnimalLaw {
+    classes: Weighted,
+    variants: Vec<Vec<VariantTerm>>,
+}
+
 impl StratumLikelihood {
     /// Whether `animal` has records or fixes in `session`.
     fn is_placed(&mut self, animal: Animal, session: usize) -> bool {
@@ -132,18 +147,21 @@ impl StratumLikelihood {
     ) -> Vec<(usize, Point)> {
         let classes = self.class_posterior(animal);
         let mut drawn: Vec<_> = (0..count).map(|_| (classes.draw(rng), [0.0; 2])).collect();
-        let own = &mut self.sessions[session];
-        for group in 0..self.seen.len() {
-            let mut members =
-                drawn.iter_mut().filter(|draw| self.shares.groups[draw.0] == group).peekable();
-            if members.peek().is_none() {
-                continue;
+        let mut members = BTreeMap::<usize, Vec<&mut Point>>::new();
+        let mut variants = vec![Vec::new(); self.seen.len()];
+        for (class, position) in &mut drawn {
+            let group = self.shares.groups[*class];
+            if variants[group].is_empty() {
+                self.log_m_of(animal, (group, Maker::Animal), |term| variants[group].push(term));
             }
-            own.log_m(animal, group);
-            let Some(integral) = own.latest[group] else { continue };
+            members.entry(draw_slot(&variants[group], rng)).or_default().push(position);
+        }
+        let own = &mut self.sessions[session];
+        for (slot, members) in members {
+            let Some(integral) = own.latest[slot] else { continue };
             let integrand = &*own.integrands.of(&own.session, animal).0;
             let draw_node = own.integrator.nodes(integrand, integral);
-            for (_, position) in members {
+            for position in members {
                 let (node, cell) =
                     draw_node(rng).unwrap_or((integrand.footprint.cluster.centre, 0.0));
                 *position = match &self.stratum.space {
@@ -159,25 +177,22 @@ impl StratumLikelihood {
         drawn
     }
 
-    /// The law of the class of `animal`, or of one that has no history, before `session` is heard.
-    fn class_given_other_sessions(&mut self, animal: Option<Animal>, session: usize) -> Weighted {
-        let mut log_m = vec![0.0; self.seen.len()];
-        for (_, other) in self.sessions.iter_mut().enumerate().filter(|&(i, _)| i != session) {
-            for (group, log_m) in log_m.iter_mut().enumerate() {
-                *log_m += match animal {
-                    Some(animal) => other.log_m(animal, group),
-                    None => other.log_unseen(group),
-                };
-            }
-        }
-        self.class_law(animal.map_or(Classes::MAX, |own| self.stratum.classes_of(own)), &log_m)
+    /// The law of `animal`, or of one that has no history, before `session` is heard.
+    fn law_given_other_sessions(&mut self, animal: Option<Animal>, session: usize) -> AnimalLaw {
+        let mut variants = vec![Vec::new(); self.seen.len()];
+        let in_group = |(group, terms): (usize, &mut Vec<_>)| {
+            self.log_m_elsewhere(animal, group, session, |term| terms.push(term))
+        };
+        let log_m: Vec<_> = variants.iter_mut().enumerate().map(in_group).collect();
+        let allowed = animal.map_or(Classes::MAX, |own| self.stratum.classes_of(own));
+        AnimalLaw { classes: self.class_law(allowed, &log_m), variants }
     }
 
     /// Proposes animals from the whole population until one goes undetected in `session`.
     fn locate_unseen(
         &self,
         session: usize,
-        shares: &Weighted,
+        law: &AnimalLaw,
         by_point: Option<&Weighted>,
         rng: &mut Rng,
         control: &Control,
@@ -185,7 +200,7 @@ impl StratumLikelihood {
         let own = &self.sessions[session];
         loop {
             control.check()?;
-            let class = shares.draw(rng);
+            let class = law.classes.draw(rng);
             let mut position = match (&self.stratum.space, by_point) {
                 (Space::Region(region), _) => region.sample(rng),
                 (Space::Mask(mask), Some(by_point)) => mask.points[by_point.draw(rng)],
@@ -194,7 +209,8 @@ impl StratumLikelihood {
             if let (Space::Mask(mask), false) = (&self.stratum.space, self.is_as_given()) {
                 position = scatter(position, mask.pixel_area.sqrt(), rng);
             }
-            let detection = &own.detections[self.shares.groups[class]];
+            let detection =
+                &own.detections[draw_slot(&law.variants[self.shares.groups[class]], rng)];
             let mut log_unseen = detection.log_unseen(&own.session, &own.effort, position);
             let threshold = -rng.sample::<f64, _>(Exp1);
             if log_unseen.all(|log| log > threshold) {

@@ -1,8 +1,9 @@
-//! The detection of one group of animals at the current parameter values.
+//! The detection of one variant of a group of animals at the current parameter values.
 
 use super::footprint::{Footprint, Visited, Visits, odds_profile, silence_profile};
 use super::profile::Profile;
 use super::session::{DetectionFormulas, Encounters, Record, Session};
+use super::terms::Variant;
 use crate::scr::{Decay, Shape, log_height_of_fixes};
 use crate::space::{Point, distance_squared};
 
@@ -40,6 +41,7 @@ struct Assembled {
 
 #[derive(Clone, Default)]
 pub struct Detection {
+    pub variant: Variant,
     pub decay: Decay,
     /// `−ln q` from the most effective station, for an animal centred on it.
     pub peak_hazard: f64,
@@ -61,16 +63,17 @@ impl Detection {
         session: &Session,
         effort: &Effort,
         formulas: &DetectionFormulas,
-        group: usize,
+        variant: Variant,
     ) {
         let (observation, experiences) = (session.observation.model(), session.experiences());
         self.stamp += 1;
-        self.decay = Decay::new(session.decay, formulas.sigma.at(group));
+        self.variant = variant;
+        self.decay = Decay::new(session.decay, formulas.sigma.at(variant.group))
+            .widened(variant.sigma_shift);
         self.profiles.resize_with(silence_profile(session, 0, experiences), Profile::default);
         self.log_scales.resize(self.profiles.len(), 0.0);
-        session.profiles(group).for_each(|(place, case, setting, flank)| {
-            self.rates.clear();
-            self.rates.extend(formulas.rates.iter().map(|rate| rate.at(case)));
+        session.profiles(variant.group).for_each(|(place, case, setting, flank)| {
+            formulas.rates_of(case, variant, &mut self.rates);
             let (at, profile) =
                 (session.conditions(setting, &self.rates), &mut self.profiles[place]);
             profile.clear();

@@ -8,6 +8,7 @@ use super::observation::{Curve, ObservationKind};
 use super::session::{DetectionFormulas, Encounters, Record, RecordKind, Session, Setting, Spell};
 use super::shares::ClassShares;
 use super::stratum::Stratum;
+use super::terms::{EncounterRate, TermPlaces};
 use crate::matching::Sides;
 use crate::predictor::Predictor;
 use crate::scr::{Classes, Cluster, Collar, Shape, SizeLaw};
@@ -35,6 +36,10 @@ pub struct EncodedStratum {
     global_response: bool,
     local_response: bool,
     rows: usize,
+    #[serde(default)]
+    encounter_rates: Vec<EncounterRate>,
+    #[serde(default)]
+    terms: TermPlaces,
 }
 
 #[derive(Deserialize)]
@@ -73,7 +78,7 @@ impl From<EncodedStratum> for Stratum {
             global_response: encoded.global_response,
             local_response: encoded.local_response,
             rows: encoded.rows,
-            formulas: DetectionFormulas { rates, sigma },
+            formulas: DetectionFormulas { rates, encounter_rates: encoded.encounter_rates, sigma },
         };
         Self {
             space: encoded.space,
@@ -82,6 +87,7 @@ impl From<EncodedStratum> for Stratum {
             shares: ClassShares { groups: encoded.groups, formula: shares },
             sides: encoded.sides,
             marked: encoded.marked,
+            terms: encoded.terms,
             classes,
             sessions: vec![Arc::new(session)],
         }

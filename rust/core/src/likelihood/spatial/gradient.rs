@@ -1,86 +1,104 @@
 //! The gradient of one stratum's log likelihood.
 
-use super::stratum_likelihood::{StratumLikelihood, log_stray_collar};
+use super::StratumLikelihood;
+use super::variants::Maker;
 use crate::matching::Animal;
 use crate::prior::log_sum_exp;
 use crate::scr::Classes;
 
-/// One group's part of an animal's `m`.
+/// One variant's part of an animal's `m`.
 struct GroupTerm {
     group: usize,
+    maker: Maker,
+    slot: usize,
     share: f64,
     log: f64,
 }
 
 impl StratumLikelihood {
-    /// Notes the slopes of `ln m`, and returns it. `terms` is scratch space.
-    fn add_animal_slopes(&mut self, animal: Animal, terms: &mut Vec<GroupTerm>) -> f64 {
+    /// Notes the slopes of `ln m`. Returns it, and the chance that the animal is a ghost. `terms`
+    /// is scratch space.
+    fn add_animal_slopes(&mut self, animal: Animal, terms: &mut Vec<GroupTerm>) -> (f64, f64) {
         let classes = self.stratum.classes_of(animal);
         terms.clear();
         for group in 0..self.seen.len() {
             let share = self.shares.of(classes, group);
-            if share > 0.0 {
-                let log_m = self.log_m_in(animal, group);
-                let log = if share == 1.0 { log_m } else { share.ln() + log_m };
-                terms.push(GroupTerm { group, share, log });
+            for &maker in if share > 0.0 { self.makers(animal) } else { &[] } {
+                self.log_m_of(animal, (group, maker), |term| {
+                    let log = if share == 1.0 { term.log } else { share.ln() + term.log };
+                    terms.push(GroupTerm { group, maker, slot: term.slot, share, log });
+                });
             }
         }
-        let log_m = log_sum_exp(terms.iter().map(|term| term.log));
-        for &GroupTerm { group, share, log } in &*terms {
+        let (log_m, mut of_ghost) = (log_sum_exp(terms.iter().map(|term| term.log)), 0.0);
+        for &GroupTerm { group, maker, slot, share, log } in &*terms {
             let chance = (log - log_m).exp();
             self.shares.add_slope(classes, group, chance / share);
             for session in &mut self.sessions {
-                session.add_animal_slopes(animal, group, chance);
+                session.add_animal_slopes(animal, slot, chance);
+            }
+            if maker == Maker::Ghost {
+                of_ghost += chance;
             }
         }
-        log_m
+        (log_m, of_ghost)
     }
 
-    /// Notes the slopes of every [`log_stray_collar`].
-    fn add_stray_collar_slopes(&mut self) {
-        let Self { stratum, sessions, shares, seen, .. } = self;
-        for (session, own) in stratum.sessions.iter().zip(sessions) {
-            for collar in &session.stray_collars {
-                let log_mean = log_stray_collar(collar, own, shares);
-                let allowed: f64 =
-                    (0..seen.len()).map(|group| shares.of(collar.classes, group)).sum();
-                for group in 0..seen.len() {
-                    let decay = own.detections[group].decay;
-                    let ratio = (collar.fixes.log_integral(decay) - log_mean).exp();
-                    let chance = ratio * shares.of(collar.classes, group) / allowed;
-                    if chance > 0.0 {
-                        let by_log_sigma =
-                            2.0 * (decay.fall(collar.fixes.spread) - collar.fixes.count + 1.0);
-                        own.formulas.sigma.add_slope(group, chance * by_log_sigma / decay.sigma);
-                    }
-                    shares.add_slope(collar.classes, group, (ratio - 1.0) / allowed);
-                }
-            }
-        }
-    }
-
-    /// The slope of a group's `p*` in that of one session: the chance that all others miss an
+    /// The slope of a variant's `p*` in that of one session: the chance that all others miss an
     /// animal.
-    fn unseen_elsewhere(&self, session: usize, group: usize) -> f64 {
-        let others = self.sessions.iter().enumerate().filter(|&(number, _)| number != session);
-        others.map(|(_, other)| 1.0 - other.seen[group]).product()
+    fn unseen_elsewhere(&mut self, session: usize, slot: usize) -> f64 {
+        let others = self.sessions.iter_mut().enumerate().filter(|&(number, _)| number != session);
+        others.map(|(_, other)| 1.0 - other.seen(slot)).product()
+    }
+
+    /// Notes that the log likelihood has `slope` in `p* + ω R`.
+    fn add_seen_slopes(&mut self, slope: f64) {
+        for group in 0..self.seen.len() {
+            self.shares.add_slope(
+                Classes::MAX,
+                group,
+                slope * (self.seen[group] + self.ghosts[group]),
+            );
+        }
+        for place in 0..self.seen_terms.len() {
+            let (group, term) = self.seen_terms[place];
+            let by_seen = slope * self.shares.of(Classes::MAX, group) * term.log_weight.exp();
+            for session in 0..self.sessions.len() {
+                let by_seen = by_seen * self.unseen_elsewhere(session, term.slot);
+                self.sessions[session].add_seen_slope(term.slot, by_seen);
+            }
+        }
     }
 
     /// Adds the slope of the log likelihood in each value to `slopes`, and returns it.
     pub(super) fn add_gradient(&mut self, animals: &[Animal], slopes: &mut [f64]) -> f64 {
-        let (mut total, mut terms) = (self.log_s(animals.len()), Vec::new());
-        self.for_each(animals, |own, animal| total += own.add_animal_slopes(animal, &mut terms));
-        self.add_stray_collar_slopes();
-
+        let (mut total, mut ghosts, mut terms) = (self.log_s(animals.len()), 0.0, Vec::new());
+        self.for_each(animals, |own, animal| {
+            let (log_m, of_ghost) = own.add_animal_slopes(animal, &mut terms);
+            total += log_m;
+            ghosts += of_ghost;
+        });
+        let (mut by_rate_sd, mut by_sigma_sd) = (0.0, self.add_stray_collar_slopes());
         let (n, coverage) = (animals.len() - self.stratum.marked, self.coverage());
         let by_coverage = self.size_law.add_slopes(n, coverage, slopes);
         let mut by_point = self.weights.as_ref().map(|weights| vec![0.0; weights.shares.len()]);
-        for group in 0..self.seen.len() {
-            self.shares.add_slope(Classes::MAX, group, by_coverage.seen * self.seen[group]);
-            let by_seen = by_coverage.seen * self.shares.of(Classes::MAX, group);
-            for session in 0..self.sessions.len() {
-                let by_seen = by_seen * self.unseen_elsewhere(session, group);
-                self.sessions[session].pull_back(group, by_seen, by_point.as_deref_mut());
+        self.add_seen_slopes(by_coverage.seen);
+        for (slot, variant) in self.variants.open.iter().enumerate() {
+            for session in &mut self.sessions {
+                let by_effects = session.pull_back(slot, by_point.as_deref_mut());
+                by_rate_sd += by_effects.rate * variant.z[0];
+                by_sigma_sd += by_effects.sigma * variant.z[1];
+            }
+        }
+        let (places, share) = (&self.stratum.terms, self.variants.sizes.ghost_share);
+        let by_log_odds = ghosts + by_coverage.seen * self.mean_of(&self.ghosts);
+        for (place, slope) in [
+            (places.rate_sd, by_rate_sd),
+            (places.sigma_sd, by_sigma_sd),
+            (places.ghost_share, by_log_odds / (share * (1.0 - share))),
+        ] {
+            if let Some(place) = place {
+                slopes[place] += slope;
             }
         }
         if let (Some(by_point), Some(weights), Some(log_density)) =

@@ -137,17 +137,28 @@ impl Integrator {
         self.built.retain(|&other| other != rung);
     }
 
-    /// Moves to new parameter values.
-    pub fn set(&mut self, detections: &[Detection], weights: Option<Arc<PointWeights>>) {
+    /// Moves to new parameter values. Each group must then be planned before it is used.
+    pub fn set(&mut self, weights: Option<Arc<PointWeights>>) {
         self.clock += 1;
-        for (plan, detection) in self.plans.iter_mut().zip(detections) {
-            *plan = self.ladder.plan(detection);
-            plan.reach_squared = plan.reach_squared.min(self.extent_squared);
-        }
         self.weights = weights;
         if let Some(weights) = &self.weights {
             self.quadratures.iter_mut().flatten().for_each(|each| each.reweight(weights));
         }
+    }
+
+    /// Chooses the nodes for `group`. A variant counts as a group here, and can be a new one.
+    pub fn plan(&mut self, group: usize, detection: &Detection) {
+        if group >= self.plans.len() {
+            let groups = group + 1 + group / 4;
+            self.plans.resize(groups, IntegrationPlan::default());
+            self.exposed.resize_with(groups, Vec::new);
+            self.log_integrands.resize_with(groups, Vec::new);
+            self.quadratures.iter_mut().flatten().for_each(|each| each.regroup(groups));
+        }
+        let plan = &mut self.plans[group];
+        *plan = self.ladder.plan(detection);
+        plan.reach_squared = plan.reach_squared.min(self.extent_squared);
+        self.exposed[group].clear();
     }
 
     /// `p*`: the chance that an animal of `group` is detected at all.

@@ -8,8 +8,10 @@
 mod budget;
 mod centres;
 mod detection;
+mod effect_rule;
 mod encoded;
 mod footprint;
+mod ghosts;
 mod gradient;
 mod integrator;
 mod kernel;
@@ -24,11 +26,17 @@ mod slopes;
 mod stratified;
 mod stratum;
 mod stratum_likelihood;
+mod stray_collars;
+mod terms;
 #[cfg(test)]
 mod tests;
+mod trials;
+mod variants;
 mod weighted;
 
 pub use centres::{Centres, KeptMatching, draw_centres};
 pub use stratified::Stratified;
 pub use stratum::Stratum;
 pub use stratum_likelihood::StratumLikelihood;
+pub use terms::TermSizes;
+pub use trials::{TrialState, score_trials};

@@ -185,6 +185,21 @@ impl Quadrature {
         self.field_places.resize(self.blocks.len() * self.groups, 0);
     }
 
+    /// Makes room for more groups, and keeps what is known of the others.
+    pub fn regroup(&mut self, groups: usize) {
+        fn spread<T: Copy + Default>(entries: &mut Vec<T>, old: usize, new: usize) {
+            let padding = std::iter::repeat_n(T::default(), new - old);
+            let rows =
+                entries.chunks(old).flat_map(|row| row.iter().copied().chain(padding.clone()));
+            *entries = rows.collect();
+        }
+        spread(&mut self.log_unseen, self.groups, groups);
+        spread(&mut self.stamps, self.groups, groups);
+        spread(&mut self.field_places, self.groups, groups);
+        self.fields.resize_with(groups, Vec::new);
+        self.groups = groups;
+    }
+
     fn around(&mut self, centre: Point, radius: f64) -> Vec<(f64, u32)> {
         let known = self.blocks.len();
         let found = match &mut self.source {

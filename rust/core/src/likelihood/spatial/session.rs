@@ -5,6 +5,7 @@ use serde::Deserialize;
 use super::footprint::silence_profile;
 use super::observation::{Conditions, Curve, Flank, ObservationKind};
 
+use super::terms::{EncounterRate, Variant};
 use crate::predictor::Predictor;
 use crate::scr::{Cluster, Collar, Shape};
 use crate::space::Point;
@@ -62,6 +63,8 @@ pub struct Encounters {
 pub struct DetectionFormulas {
     /// Each is indexed by group, then experience, then covariate row.
     pub rates: Vec<Predictor>,
+    /// For the first of them.
+    pub encounter_rates: Vec<EncounterRate>,
     /// By group.
     pub sigma: Predictor,
 }
@@ -69,6 +72,33 @@ pub struct DetectionFormulas {
 impl DetectionFormulas {
     pub fn each(&mut self) -> impl Iterator<Item = &mut Predictor> {
         self.rates.iter_mut().chain([&mut self.sigma])
+    }
+
+    /// Replaces `rates` with those of one case, as `variant` has them.
+    #[inline]
+    pub fn rates_of(&self, case: usize, variant: Variant, rates: &mut Vec<f64>) {
+        rates.clear();
+        rates.extend(self.rates.iter().map(|rate| rate.at(case)));
+        for (rate, own) in rates.iter_mut().zip(&self.encounter_rates) {
+            *rate = own.shifted(*rate, variant);
+        }
+    }
+
+    /// Notes a `slope` in one rate of a case, which a variant has as `shifted`. Returns the slope
+    /// in the animal's effect.
+    #[inline]
+    pub fn add_rate_slope(&mut self, number: usize, case: usize, shifted: f64, slope: f64) -> f64 {
+        let predictor = &mut self.rates[number];
+        let Some(EncounterRate { link, varies }) = self.encounter_rates.get(number) else {
+            predictor.add_slope(case, slope);
+            return 0.0;
+        };
+        let (rate, by_link) = (predictor.at(case), slope * link.inverse_slope(shifted));
+        predictor.add_slope(
+            case,
+            if shifted == rate { slope } else { by_link / link.inverse_slope(rate) },
+        );
+        if *varies { by_link } else { 0.0 }
     }
 }
 

@@ -1,4 +1,4 @@
-//! One session's `m` and `p*`, with their slopes, for animals whose group is known.
+//! One session's `m` and `p*`, with their slopes, for animals whose variant is known.
 //!
 //! It knows nothing of the shares of classes, of N, or of other sessions.
 
@@ -13,8 +13,9 @@ use super::quadrature::PointWeights;
 use super::session::{DetectionFormulas, Session};
 use super::slopes::DetectionSlopes;
 use super::stratum::Stratum;
+use super::terms::{EffectSlopes, TermSizes, Variant};
 use crate::matching::Animal;
-use crate::scr::Shape;
+use crate::scr::{Shape, log_height_of_fixes};
 use crate::space::distance_squared;
 
 /// A group with less of an animal's posterior than this adds nothing to the gradient.
@@ -67,10 +68,11 @@ pub struct SessionLikelihood {
     pub formulas: DetectionFormulas,
     pub integrator: Integrator,
     pub integrands: Integrands,
-    /// The rest is by group, at the current values.
+    groups: usize,
+    /// The rest is by slot, at the current values. The first slots are the groups'.
     pub detections: Vec<Detection>,
-    /// `p*`.
-    pub seen: Vec<f64>,
+    /// `p*`, once it is known.
+    seen: Vec<Option<f64>>,
     /// The integral behind the latest [`Self::log_m`], if it needed one.
     pub latest: Vec<Option<Integral>>,
     /// Empty until they are needed.
@@ -90,26 +92,44 @@ impl SessionLikelihood {
             integrator: Integrator::new(stratum, session, &effort, &integrands.lone, fineness),
             effort: Arc::new(effort),
             integrands,
-            detections: vec![Detection::default(); groups],
-            seen: vec![0.0; groups],
-            latest: vec![None; groups],
+            groups,
+            detections: Vec::new(),
+            seen: Vec::new(),
+            latest: Vec::new(),
             bounds: Vec::new(),
-            slopes: vec![DetectionSlopes::default(); groups],
-            by_seen: vec![0.0; groups],
+            slopes: Vec::new(),
+            by_seen: Vec::new(),
         }
     }
 
     /// Moves to new parameter values, which give a mask's points these `weights`.
-    pub fn set(&mut self, values: &[f64], weights: Option<Arc<PointWeights>>) {
+    pub fn set(&mut self, values: &[f64], sizes: TermSizes, weights: Option<Arc<PointWeights>>) {
         self.formulas.each().for_each(|formula| formula.set(values));
-        for (group, detection) in self.detections.iter_mut().enumerate() {
-            detection.set(&self.session, &self.effort, &self.formulas, group);
-        }
-        self.integrator.set(&self.detections, weights);
-        for (group, detection) in self.detections.iter().enumerate() {
-            self.seen[group] = self.integrator.seen(group, detection);
+        self.integrator.set(weights);
+        let TermSizes { rate_shift, sigma_shift, .. } = sizes;
+        for group in 0..self.groups {
+            self.open(group, Variant { group, rate_shift, rate_effect: 0.0, sigma_shift });
         }
         self.bounds.clear();
+    }
+
+    /// Puts `variant` in a slot, which may be the first new one.
+    pub fn open(&mut self, slot: usize, variant: Variant) {
+        if slot == self.detections.len() {
+            self.detections.push(Detection::default());
+            self.seen.push(None);
+            self.latest.push(None);
+            self.slopes.push(DetectionSlopes::default());
+            self.by_seen.push(0.0);
+        }
+        self.detections[slot].set(&self.session, &self.effort, &self.formulas, variant);
+        self.integrator.plan(slot, &self.detections[slot]);
+        self.seen[slot] = None;
+    }
+
+    /// `p*`.
+    pub fn seen(&mut self, slot: usize) -> f64 {
+        *self.seen[slot].get_or_insert_with(|| self.integrator.seen(slot, &self.detections[slot]))
     }
 
     pub fn forget_pairs(&mut self) {
@@ -131,27 +151,27 @@ impl SessionLikelihood {
     }
 
     /// `ln m` of an animal that the session has nothing of: `ln(1 − p*)`.
-    pub fn log_unseen(&self, group: usize) -> f64 {
-        (-self.seen[group]).ln_1p()
+    pub fn log_unseen(&mut self, slot: usize) -> f64 {
+        (-self.seen(slot)).ln_1p()
     }
 
-    /// `ln m` for an animal that is known to be in `group`.
+    /// `ln m` for an animal of the variant in `slot`.
     #[inline]
-    pub fn log_m(&mut self, animal: Animal, group: usize) -> f64 {
+    pub fn log_m(&mut self, animal: Animal, slot: usize) -> f64 {
         let (integrand, visits) = self.integrands.of(&self.session, animal);
         if integrand.footprint.cluster.count == 0.0 {
-            self.latest[group] = None;
-            return self.log_unseen(group);
+            self.latest[slot] = None;
+            return self.log_unseen(slot);
         }
-        let log_scale = self.detections[group].assemble(&integrand.footprint, visits);
-        let integral = self.integrator.integrate(group, &self.detections[group], integrand);
-        self.latest[group] = Some(integral);
+        let log_scale = self.detections[slot].assemble(&integrand.footprint, visits);
+        let integral = self.integrator.integrate(slot, &self.detections[slot], integrand);
+        self.latest[slot] = Some(integral);
         log_scale + integral.log_mean
     }
 
     #[cold]
     fn find_pair_bounds(&mut self) {
-        for detection in &self.detections {
+        for detection in &self.detections[..self.groups] {
             let encounters = self.session.encounters.iter();
             let log_scales = encounters.map(|own| detection.largest_log_scale(&self.session, own));
             let log_bump = self.integrator.log_bump_bound(detection.decay.sigma.powi(2) / 2.0);
@@ -159,34 +179,41 @@ impl SessionLikelihood {
         }
     }
 
-    /// A cheap upper bound on [`Self::log_m`] of a pair.
+    /// A cheap upper bound on [`Self::log_m`] of a pair in `group`, with an `effect` on `ln σ`.
     #[inline]
-    pub fn log_pair_bound(&mut self, left: usize, right: usize, group: usize) -> f64 {
+    pub fn log_pair_bound(&mut self, left: usize, right: usize, group: usize, effect: f64) -> f64 {
         if self.bounds.is_empty() {
             self.find_pair_bounds();
         }
         let [one, other] =
             [left, right].map(|history| self.integrands.lone[history].footprint.cluster);
-        let (bounds, decay) = (&self.bounds[group], self.detections[group].decay);
+        let (bounds, usual) = (&self.bounds[group], self.detections[group].decay);
+        let (decay, mut log_bump, mut of_fixes) = (usual.widened(effect), bounds.log_bump, 0.0);
+        if effect != 0.0 {
+            let fixes = [left, right].map(|history| self.integrands.lone[history].footprint.fixes);
+            let log_height = |decay| log_height_of_fixes(fixes[0] + fixes[1], decay);
+            of_fixes = log_height(decay) - log_height(usual);
+            log_bump = self.integrator.log_bump_bound(decay.sigma.powi(2) / 2.0);
+        }
         let log_g = match decay.shape {
             Shape::Gaussian if one.count + other.count < 2.0 => 0.0,
-            Shape::Gaussian => bounds.log_bump - decay.fall(one.merge(other).spread),
+            Shape::Gaussian => log_bump - decay.fall(one.merge(other).spread),
             // By Jensen's and the triangle inequality.
             Shape::Exponential => {
                 -one.count.min(other.count) * decay.fall(distance_squared(one.centre, other.centre))
             }
         };
-        bounds.log_scales[left] + bounds.log_scales[right] + log_g
+        bounds.log_scales[left] + bounds.log_scales[right] + log_g + of_fixes
     }
 
-    /// Notes `chance` times the slopes of the latest [`Self::log_m`] of `group`, which was
+    /// Notes `chance` times the slopes of the latest [`Self::log_m`] of `slot`, which was
     /// `animal`'s.
     #[inline]
-    pub fn add_animal_slopes(&mut self, animal: Animal, group: usize, chance: f64) {
-        match self.latest[group] {
-            None => self.by_seen[group] -= chance / (1.0 - self.seen[group]),
+    pub fn add_animal_slopes(&mut self, animal: Animal, slot: usize, chance: f64) {
+        match self.latest[slot] {
+            None if chance > 0.0 => self.by_seen[slot] -= chance / (1.0 - self.seen(slot)),
             Some(integral) if chance > NEGLIGIBLE_CHANCE => {
-                let (detection, slopes) = (&self.detections[group], &mut self.slopes[group]);
+                let (detection, slopes) = (&self.detections[slot], &mut self.slopes[slot]);
                 let integrand = self.integrands.of(&self.session, animal).0;
                 slopes.add_animal(detection, &integrand.footprint, chance);
                 self.integrator.add_animal_slopes(
@@ -197,18 +224,23 @@ impl SessionLikelihood {
                     &mut slopes.nodes,
                 );
             }
-            Some(_) => {}
+            _ => {}
         }
     }
 
-    /// Adds a further slope `by_seen` in the `p*` of `group`. Then hands all that was noted of the
-    /// group to the formulas, and its slopes in the log weights of a mask's points to `by_point`.
-    pub fn pull_back(&mut self, group: usize, by_seen: f64, by_point: Option<&mut [f64]>) {
-        let by_seen = std::mem::take(&mut self.by_seen[group]) + by_seen;
-        let (detection, slopes) = (&self.detections[group], &mut self.slopes[group]);
+    /// Notes a further `slope` in the `p*` of `slot`.
+    pub fn add_seen_slope(&mut self, slot: usize, slope: f64) {
+        self.by_seen[slot] += slope;
+    }
+
+    /// Hands all that was noted of `slot` to the formulas, and its slopes in the log weights of a
+    /// mask's points to `by_point`.
+    pub fn pull_back(&mut self, slot: usize, by_point: Option<&mut [f64]>) -> EffectSlopes {
+        let by_seen = std::mem::take(&mut self.by_seen[slot]);
+        let (detection, slopes) = (&self.detections[slot], &mut self.slopes[slot]);
         slopes.make_room_for_silence(detection);
-        self.integrator.add_silence_slopes(group, detection, by_seen, &mut slopes.nodes, by_point);
+        self.integrator.add_silence_slopes(slot, detection, by_seen, &mut slopes.nodes, by_point);
         let parts = (&*self.effort, &self.integrands.visits);
-        slopes.flush(&self.session, parts, detection, &mut self.formulas, group);
+        slopes.flush(&self.session, parts, detection, &mut self.formulas)
     }
 }

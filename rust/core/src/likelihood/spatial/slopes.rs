@@ -9,6 +9,7 @@ use super::footprint::{Footprint, Visits};
 use super::observation::{Channel, Conditions, Flank};
 use super::profile::{LaneSums, ProfileSlopes};
 use super::session::{DetectionFormulas, Session};
+use super::terms::EffectSlopes;
 
 /// Rates are lowered by this share to see how their channels follow.
 const NUDGE: f64 = 1e-7;
@@ -72,11 +73,12 @@ impl DetectionSlopes {
         (effort, visits): (&Effort, &Visits),
         detection: &Detection,
         formulas: &mut DetectionFormulas,
-        group: usize,
-    ) {
+    ) -> EffectSlopes {
+        let (variant, group) = (detection.variant, detection.variant.group);
         let by_log_sigma = detection.decay.elasticity() * std::mem::take(&mut self.nodes.by_log_g)
             - 2.0 * std::mem::take(&mut self.fixes);
-        formulas.sigma.add_slope(group, by_log_sigma / detection.decay.sigma);
+        formulas.sigma.add_slope(group, by_log_sigma / formulas.sigma.at(group));
+        let mut by_effects = EffectSlopes { rate: 0.0, sigma: by_log_sigma };
 
         let Self { nodes, visitors, visited, profiles, scratch, .. } = self;
         profiles.resize_with(detection.profiles.len(), Default::default);
@@ -106,8 +108,7 @@ impl DetectionSlopes {
             if flank.is_some() && *by_scale == 0.0 {
                 continue;
             }
-            self.rates.clear();
-            self.rates.extend(formulas.rates.iter().map(|rate| rate.at(case)));
+            formulas.rates_of(case, variant, &mut self.rates);
             let sources =
                 |rates: &[f64]| sources(session, &session.conditions(setting, rates), flank);
             let before = sources(&self.rates);
@@ -122,7 +123,7 @@ impl DetectionSlopes {
                     [strength + by_scale, keep + by_scale, *by_scale]
                 }
             });
-            for (number, predictor) in formulas.rates.iter_mut().enumerate() {
+            for number in 0..self.rates.len() {
                 let rate = self.rates[number];
                 self.rates[number] = rate * (1.0 - NUDGE);
                 let (after, mut change) = (sources(&self.rates), 0.0);
@@ -137,10 +138,12 @@ impl DetectionSlopes {
                     }
                 }
                 if change != 0.0 {
-                    predictor.add_slope(case, change / (NUDGE * rate));
+                    by_effects.rate +=
+                        formulas.add_rate_slope(number, case, rate, change / (NUDGE * rate));
                 }
             }
         }
+        by_effects
     }
 }
 

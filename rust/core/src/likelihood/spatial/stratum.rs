@@ -7,6 +7,7 @@ use serde::Deserialize;
 use super::encoded::EncodedStratum;
 use super::session::Session;
 use super::shares::ClassShares;
+use super::terms::TermPlaces;
 use crate::matching::{Animal, Sides};
 use crate::predictor::Predictor;
 use crate::scr::{Classes, SizeLaw};
@@ -26,6 +27,7 @@ pub struct Stratum {
     pub marked: usize,
     /// For each history, the classes that its known traits allow.
     pub classes: Vec<Classes>,
+    pub terms: TermPlaces,
     pub sessions: Vec<Arc<Session>>,
 }
 

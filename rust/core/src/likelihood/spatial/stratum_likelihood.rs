@@ -1,15 +1,19 @@
 //! One stratum's `m` and `S`: it joins the sessions' likelihoods, and sums out classes and N.
 //!
 //! Every animal is present in every session, with one class and with a centre for each. So within
-//! a group, `m` is the product of the sessions' `m`, and `1 − p*` is that of their `1 − p*`.
+//! a variant, `m` is the product of the sessions' `m`, and `1 − p*` is that of their `1 − p*`.
 
+use std::f64::consts::LN_2;
 use std::hint::black_box;
 use std::sync::Arc;
 
+use super::ghosts::draw_real;
 use super::quadrature::PointWeights;
 use super::session_likelihood::SessionLikelihood;
 use super::shares::ClassShares;
 use super::stratum::Stratum;
+use super::terms::TermSizes;
+use super::variants::{Evidence, Maker, VariantTerm, Variants};
 use super::weighted::Weighted;
 use crate::abundance::draw_unseen_classes;
 use crate::chain::Rng;
@@ -17,7 +21,7 @@ use crate::likelihood::Draw;
 use crate::matching::Animal;
 use crate::predictor::Predictor;
 use crate::prior::log_sum_exp;
-use crate::scr::{Classes, Collar, Coverage, SizeLaw};
+use crate::scr::{Classes, Coverage, SizeLaw};
 use crate::space::Space;
 
 const FETCHED_TOGETHER: usize = 32;
@@ -36,6 +40,12 @@ pub struct StratumLikelihood {
     pub(super) weights: Option<Arc<PointWeights>>,
     /// By group, `p*`: the chance of being detected in any session.
     pub(super) seen: Vec<f64>,
+    /// By group, `ω R`: the ghosts for each of its animals.
+    pub(super) ghosts: Vec<f64>,
+    /// The terms of those two, each with its group.
+    pub(super) seen_terms: Vec<(usize, VariantTerm)>,
+    pub(super) variants: Variants,
+    of_stray_collars: f64,
 }
 
 impl StratumLikelihood {
@@ -53,6 +63,10 @@ impl StratumLikelihood {
             log_density: stratum.log_density.clone(),
             weights: None,
             seen: vec![0.0; stratum.shares.group_count()],
+            ghosts: vec![0.0; stratum.shares.group_count()],
+            seen_terms: Vec::new(),
+            variants: Variants::default(),
+            of_stray_collars: 0.0,
             stratum,
         }
     }
@@ -66,19 +80,34 @@ impl StratumLikelihood {
     }
 
     pub(super) fn set(&mut self, values: &[f64]) {
+        self.set_with(values, TermSizes::default());
+    }
+
+    /// As [`Self::set`], with the terms that the model lacks at the sizes of `trial`.
+    pub(super) fn set_with(&mut self, values: &[f64], trial: TermSizes) {
         self.shares.formula.set(values);
         self.size_law.set(values);
         if let Some(log_density) = &mut self.log_density {
             log_density.set(values);
             self.weights = Some(Arc::new(PointWeights::new(log_density)));
         }
-        self.seen.fill(0.0);
+        let sizes = self.stratum.terms.sizes(values, trial);
+        self.variants.set(sizes, self.seen.len(), self.fineness);
         for session in &mut self.sessions {
-            session.set(values, self.weights.clone());
-            for (seen, seen_here) in self.seen.iter_mut().zip(&session.seen) {
-                *seen += (1.0 - *seen) * seen_here;
+            session.set(values, sizes, self.weights.clone());
+        }
+        let mut terms = std::mem::take(&mut self.seen_terms);
+        terms.clear();
+        self.ghosts.fill(0.0);
+        for group in 0..self.seen.len() {
+            let mut note = |term| terms.push((group, term));
+            self.seen[group] = self.seen_of((group, Maker::Animal), &mut note);
+            if self.variants.has_ghosts() {
+                self.ghosts[group] = self.seen_of((group, Maker::Ghost), note);
             }
         }
+        self.seen_terms = terms;
+        self.of_stray_collars = self.log_stray_collars();
     }
 
     pub(super) fn forget_pairs(&mut self) {
@@ -104,46 +133,69 @@ impl StratumLikelihood {
         }
     }
 
+    /// The mean over the population of something that is known for each group.
+    pub(super) fn mean_of(&self, by_group: &[f64]) -> f64 {
+        by_group.iter().enumerate().map(|(group, x)| self.shares.of(Classes::MAX, group) * x).sum()
+    }
+
+    /// With ghosts, its `seen` is `p* + ω R`.
     pub(super) fn coverage(&self) -> Coverage {
-        let groups = self.seen.iter().enumerate();
-        let seen = groups.map(|(group, p)| self.shares.of(Classes::MAX, group) * p).sum();
+        let seen = self.mean_of(&self.seen) + self.mean_of(&self.ghosts);
         Coverage { seen, log_mean_density: self.weights.as_ref().map_or(0.0, |w| w.log_mean) }
     }
 
     /// `ln m` for an animal that is known to be in `group`.
     #[inline]
     pub(super) fn log_m_in(&mut self, animal: Animal, group: usize) -> f64 {
-        self.sessions.iter_mut().map(|session| session.log_m(animal, group)).sum()
+        self.log_m_of(animal, (group, Maker::Animal), |_| {})
     }
 
-    pub(super) fn log_m(&mut self, animal: Animal) -> f64 {
+    /// `ln m` of an animal, or `ln ω r` of a ghost, summed over the classes that it can be in.
+    #[inline]
+    pub(super) fn log_m_by(&mut self, animal: Animal, maker: Maker) -> f64 {
         if self.shares.groups.len() == 1 {
-            return self.log_m_in(animal, 0);
+            return self.log_m_of(animal, (0, maker), |_| {});
         }
         let classes = self.stratum.classes_of(animal);
         log_sum_exp((0..self.seen.len()).filter_map(|group| {
             let share = self.shares.of(classes, group);
-            (share > 0.0).then(|| share.ln() + self.log_m_in(animal, group))
+            (share > 0.0).then(|| share.ln() + self.log_m_of(animal, (group, maker), |_| {}))
         }))
+    }
+
+    /// `ln m`, or `ln(m + ω r)` if the history can be a ghost.
+    pub(super) fn log_m(&mut self, animal: Animal) -> f64 {
+        match self.makers(animal) {
+            [maker] => self.log_m_by(animal, *maker),
+            makers => log_sum_exp(makers.iter().map(|&maker| self.log_m_by(animal, maker))),
+        }
     }
 
     /// All that does not belong to one animal.
     pub(super) fn log_s(&self, n: usize) -> f64 {
-        let of_collars = self.sessions.iter().flat_map(|own| {
-            let collars = own.session.stray_collars.iter();
-            collars.map(|collar| log_stray_collar(collar, own, &self.shares))
-        });
-        self.size_law.log_s(n - self.stratum.marked, self.coverage()) + of_collars.sum::<f64>()
+        self.size_law.log_s(n - self.stratum.marked, self.coverage()) + self.of_stray_collars
     }
 
     pub(super) fn log_pair_bound(&mut self, left: usize, right: usize) -> f64 {
         if !self.stratum.allows_pair(left, right) {
             return f64::NEG_INFINITY;
         }
-        let bound = |group| -> f64 {
-            self.sessions.iter_mut().map(|session| session.log_pair_bound(left, right, group)).sum()
+        let (rule, depth) = (self.variants.sigma_rule, self.variants.animal_depth());
+        let (mut both, mut margin) = (Evidence::default(), 0.0);
+        if self.variants.has_effects() {
+            let [one, other] = [left, right].map(|history| self.evidence(Animal::Lone(history)));
+            both =
+                Evidence { records: one.records + other.records, fixes: one.fixes + other.fixes };
+            // Each record gains at most `max(1, e^u)` from an effect `u` on the rates.
+            margin = LN_2 + (both.records * self.variants.sizes.rate_sd).powi(2) / 2.0;
+        }
+        let bound = |group| {
+            rule.log_mean(both.on_sigma(), depth, |node| {
+                let sessions = self.sessions.iter_mut();
+                sessions.map(|own| own.log_pair_bound(left, right, group, rule.sd * node.z)).sum()
+            })
         };
-        (0..self.seen.len()).map(bound).fold(f64::NEG_INFINITY, f64::max)
+        (0..self.seen.len()).map(bound).fold(f64::NEG_INFINITY, f64::max) + margin
     }
 
     /// The law of an animal's class, if it is one of `allowed` and has this `ln m` in each group.
@@ -165,10 +217,29 @@ impl StratumLikelihood {
         self.class_law(allowed, &log_m)
     }
 
-    /// Appends N, and N in each class if there are several.
+    /// Appends N, N in each class if there are several, and the ghosts if there can be any.
     pub(super) fn draw(&mut self, animals: &[Animal], rng: &mut Rng, draw: &mut Draw) {
         let (coverage, marked) = (self.coverage(), self.stratum.marked);
-        let total = self.size_law.draw(animals.len() - marked, coverage, rng) + marked as f64;
+        let n = animals.len() - marked;
+        if self.stratum.terms.ghost_share.is_none() {
+            let total = self.size_law.draw(n, coverage, rng) + marked as f64;
+            return self.draw_classes(animals, total, rng, draw);
+        }
+        let (chances, first) = (self.ghost_chances(animals), draw.ghost_chances.len());
+        draw.ghost_chances.resize(first + self.stratum.sides.total(), 0.0);
+        for (&animal, &chance) in animals.iter().zip(&chances) {
+            if let Animal::Lone(history) = animal {
+                draw.ghost_chances[first + history] = chance;
+            }
+        }
+        let real = draw_real(animals, &chances, rng);
+        draw.ghosts.push((animals.len() - real.len()) as f64);
+        let unseen = self.size_law.draw_unseen(n, coverage, 1.0 - self.mean_of(&self.seen), rng);
+        self.draw_classes(&real, real.len() as f64 + unseen, rng, draw);
+    }
+
+    /// Appends the `total`, of which `animals` were recorded, and shares it among the classes.
+    fn draw_classes(&mut self, animals: &[Animal], total: f64, rng: &mut Rng, draw: &mut Draw) {
         draw.abundance.push(total);
         if self.shares.groups.len() == 1 {
             return;
@@ -186,13 +257,4 @@ impl StratumLikelihood {
             draw.by_class[first + class] += 1.0;
         }
     }
-}
-
-/// The log likelihood of a collar that belongs to no history, given the classes that its traits
-/// allow.
-pub fn log_stray_collar(collar: &Collar, session: &SessionLikelihood, shares: &ClassShares) -> f64 {
-    let shares = (0..session.detections.len()).map(|group| shares.of(collar.classes, group));
-    let terms = shares.clone().zip(&session.detections);
-    let terms = terms.map(|(share, own)| share.ln() + collar.fixes.log_integral(own.decay));
-    log_sum_exp(terms) - shares.sum::<f64>().ln()
 }

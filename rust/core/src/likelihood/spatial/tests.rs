@@ -221,8 +221,12 @@ fn the_gradient_of_a_stratum_of_several_sessions_is_that_of_its_likelihood() {
 fn the_classes_drawn_in_one_session_heed_the_others() {
     const REPEATS: usize = 4000;
     let settings = Settings { chains: 1, draws: 1, seed: 1, threads: 1, check: false };
-    let states =
-        [KeptMatching { values: THREE_SESSION_VALUES.into(), partners: vec![-1], abundance: 3 }];
+    let states = [KeptMatching {
+        values: THREE_SESSION_VALUES.into(),
+        partners: vec![-1],
+        abundance: 3,
+        ghosts: 0,
+    }];
     let centres =
         draw_centres(&spanning(), 1, false, &states, REPEATS, &settings, &Control::default())
             .unwrap();
