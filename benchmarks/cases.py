@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 import partialid as pid
-from partialid.models import Model
+from partialid.models.base import Model
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 #: The peers' prior on N.

@@ -11,7 +11,7 @@ import click
 import numpy as np
 
 import partialid as pid
-from partialid.models import Model
+from partialid.models.base import Model
 
 #: The data with their truth for a seed, the model to fit, and the numbers of data sets and draws.
 Trial = tuple[Callable[[int], pid.models.Simulation[Any]], Model, int, int]

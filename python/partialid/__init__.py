@@ -5,11 +5,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import priors
     from ._engine import VERSION as __version__
-    from .comparison import Comparison, compare
-    from .data import Histories, StateSpace, Survey
-    from .errors import DataError, ModelError, PartialIdError, PartialIdWarning
-    from .ingest import read_histories, read_survey
-    from .models import (
+    from .api.fit import Fit
+    from .api.models import (
         SCR,
         Closed,
         Heuristic,
@@ -22,10 +19,13 @@ if TYPE_CHECKING:
         TrapEntry,
         TwoFlank,
         TwoMethod,
-        station_grid,
+        load,
     )
-    from .results import Fit, load
+    from .comparison import Comparison, compare
+    from .errors import DataError, ModelError, PartialIdError, PartialIdWarning
+    from .models.designs import station_grid
     from .studies import Estimator, Scenario, Study, calibrate, compare_designs, study
+    from .survey import Histories, StateSpace, Survey, read_histories, read_survey
 
 __all__ = [
     "SCR",
@@ -65,6 +65,9 @@ __all__ = [
 ]
 
 
+#: The modules that have the public names, the lightest first.
+_HOMES = ("errors", "survey", "models.designs", "api.models", "comparison", "studies")
+
 if not TYPE_CHECKING:
 
     def __getattr__(name):
@@ -75,7 +78,7 @@ if not TYPE_CHECKING:
         if name == "__version__":
             return import_module("._engine", __name__).VERSION
         if name in __all__ and name != "priors":
-            for home in ("errors", "data", "ingest", "models", "results", "comparison", "studies"):
+            for home in _HOMES:
                 public = vars(import_module(f".{home}", __name__))
                 globals().update({key: public[key] for key in __all__ if key in public})
                 if name in public:

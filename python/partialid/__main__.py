@@ -5,8 +5,7 @@ import os
 import sys
 from itertools import pairwise
 
-#: The exit status that shells expect after Ctrl-C.
-INTERRUPTED = 130
+from .errors import INTERRUPTED
 
 
 def _limit_threads(arguments: list[str]) -> None:

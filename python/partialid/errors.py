@@ -6,6 +6,9 @@ from collections.abc import Iterable
 
 from .wording import listed
 
+#: The exit status that shells expect after Ctrl-C.
+INTERRUPTED = 130
+
 
 class PartialIdError(ValueError):
     """Base of every error that a user can put right. Its message says how."""

@@ -85,6 +85,15 @@ def counted(n: int, noun: str, plural: str | None = None) -> str:
     return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
 
 
+def plural(noun: str, n: int) -> str:
+    return noun if n == 1 else f"{noun}s"
+
+
+def in_sessions(names: Sequence[str]) -> str:
+    """Such as " in sessions A and B"; nothing for the only session, which has no name."""
+    return f" in {plural('session', len(names))} {listed(names, 6)}" if any(names) else ""
+
+
 def wrap(text: str, indent: str = "", later: str | None = None) -> str:
     """A sentence folded for a terminal, with paths and options left whole."""
     return textwrap.fill(

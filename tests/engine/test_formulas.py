@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 import partialid as pid
 from partialid import ModelError
-from partialid.models.formula import Formula, Variable
+from partialid.models.formula import BoundFormula, Formula, Variable
 
 X = np.array([1.0, 2.0, 3.0, 5.0])
 VARIABLES = {
@@ -140,3 +140,37 @@ def test_any_text_gives_a_finite_matrix_or_the_packages_error(pieces):
         return
     assert matrix.shape == (4, len(names))
     assert np.isfinite(matrix).all()
+
+
+def _rows(variables, rows):
+    """As they would be read from a table of those rows alone, which lacks some levels."""
+    return {name: Variable.of(np.array(FROM_R["data"][name])[rows]) for name in variables}
+
+
+@pytest.mark.parametrize("rows", [[0], [7, 2, 2, 11]])
+@pytest.mark.parametrize("text", FROM_R["answers"])
+def test_a_bound_formula_gives_the_same_columns_on_other_rows(text, rows):
+    formula = Formula("p", text)
+    names, whole = formula.matrix(DATA, 12)
+    again, some = BoundFormula(formula, DATA).matrix(_rows(DATA, rows), len(rows))
+    assert again == names
+    np.testing.assert_allclose(some, whole[rows], rtol=1e-9, atol=1e-11)
+
+
+def test_a_bound_formula_goes_beyond_its_rows_but_not_beyond_its_levels():
+    bound = BoundFormula(Formula("p", "~scale(x) + poly(x, 2)"), VARIABLES)
+    far = bound.matrix({"x": Variable(np.array([9.0]))}, 1)[1][0]
+    square = np.polyfit(X, bound.formula.matrix(VARIABLES, 4)[1][:, 3], 2)
+    assert far[[1, 3]] == pytest.approx([(9 - X.mean()) / X.std(ddof=1), np.polyval(square, 9)])
+    other = {"x": Variable(np.array([9.0])), "bait type": Variable.of(np.array(["meat"]))}
+    for text, level in (("~`bait type`", "meat"), ("~factor(x)", "9"), ("~I(x > 7)", "TRUE")):
+        with pytest.raises(ModelError, match=f"the fit had no level '{level}'"):
+            BoundFormula(Formula("p", text), VARIABLES).matrix(other, 1)
+
+
+def test_a_bound_model_keeps_each_formula_with_its_cases():
+    design = pid.station_grid(3, 3, occasions=2)
+    formulas = pid.SCR(lambda0="~scale(x)").bind(design, 1).parameters.formulas
+    names, matrix = formulas["lambda0"].matrix({"x": Variable(np.array([1.0, 4.0]))}, 2)
+    assert names == ["Intercept", "scale(x)"]
+    assert matrix[:, 1] == pytest.approx([0, 3 / 0.75**0.5])

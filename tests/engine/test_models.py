@@ -10,13 +10,13 @@ from scipy import stats
 
 import partialid as pid
 from partialid import priors
-from partialid.models import MODELS, Model
+from partialid.api.models import MODELS
 
 
 @pytest.mark.parametrize("name", MODELS)
 def test_a_model_is_a_frozen_value(name):
     model = MODELS[name](priors={"sigma": priors.Gamma(4, 2)})
-    assert Model.from_dict(json.loads(json.dumps(model.to_dict()))) == model
+    assert type(model).from_dict(json.loads(json.dumps(model.to_dict()))) == model
     assert {pickle.loads(pickle.dumps(model))} == {model}
     assert model != MODELS[name]()
     with pytest.raises(dataclasses.FrozenInstanceError):

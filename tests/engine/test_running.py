@@ -113,8 +113,8 @@ def test_bad_run_options(options, message):
 
 
 def test_a_panic_in_the_engine_becomes_the_packages_own_error(capfd):
-    _, _, (design,) = pid.TwoFlank().describe_to_engine(simulated(), 1)
+    design = pid.TwoFlank().likelihood(simulated(), 1).design
     too_few = '[{"kind": "shares", "concentration": [1, 1]}]'
     with pytest.raises(pid.ModelError, match="fault in partialid"):
-        _engine.sample_spatial(f"[{design}]", too_few, Run.parse(seed=1).encode(), None)
+        _engine.sample_spatial(design, too_few, Run.parse(seed=1).encode(), None)
     assert "panicked" not in capfd.readouterr().err

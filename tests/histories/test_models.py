@@ -8,7 +8,6 @@ import pytest
 from scipy import integrate, special, stats
 
 import partialid as pid
-from partialid.models import Model
 from partialid.priors import Beta, Gamma, NegativeBinomial
 
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
@@ -58,7 +57,7 @@ def test_true_matches_never_share_an_occasion_when_both_marks_are_always_seen_at
     ],
 )
 def test_prior_draws_simulate_fit_and_replicate(model):
-    assert Model.from_dict(model.to_dict()) == pickle.loads(pickle.dumps(model)) == model
+    assert type(model).from_dict(model.to_dict()) == pickle.loads(pickle.dumps(model)) == model
     values = model.draw_from_prior(4, np.random.default_rng(3))
     histories, truth = model.simulate(4, values, seed=1, known=0.3)
     fit = model.fit(histories, seed=1, chains=1, draws=50)
@@ -168,6 +167,6 @@ def test_refusals(act, message):
 
 
 def test_a_models_traits_are_kept_whether_given_or_left_to_the_data():
-    assert Model.from_dict(pid.Closed().to_dict()).traits is None
-    assert Model.from_dict(pid.Closed(traits=[]).to_dict()).traits == ()
-    assert Model.from_dict(pid.Closed(traits="sex").to_dict()).traits == ("sex",)
+    assert pid.Closed.from_dict(pid.Closed().to_dict()).traits is None
+    assert pid.Closed.from_dict(pid.Closed(traits=[]).to_dict()).traits == ()
+    assert pid.Closed.from_dict(pid.Closed(traits="sex").to_dict()).traits == ("sex",)

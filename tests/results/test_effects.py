@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import partialid as pid
+from partialid.models.labels import Index, Label
 from partialid.models.posterior import draws_frame
 from partialid.results.summary import convergence_warnings
 from partialid.studies import back_simulation
@@ -101,9 +102,9 @@ def test_hundreds_of_levels_do_not_bury_the_other_parameters(fit):
     levels = {f"lambda0[{n}]": np.random.default_rng(n).random((2, 40)) for n in range(300)}
     old = fit.posterior
     draws = draws_frame(levels).hstack(old.draws.drop("chain", "draw"))
-    many = replace(
-        fit, posterior=replace(old, draws=draws, units=dict.fromkeys(levels, "") | old.units)
-    )
+    index = Index(old.index).enter(Label("lambda0", term=str(n)) for n in range(300))
+    units = dict.fromkeys(levels, "") | old.units
+    many = replace(fit, posterior=replace(old, draws=draws, units=units, index=index))
     assert len(many.summary()) == 306
     assert "100 of the 306" in str(many) and "\nsigma " in str(many)
     assert {*old.units} < {axes.get_title("left") for axes in many.plot("posterior").axes}

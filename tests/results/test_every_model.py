@@ -8,7 +8,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import partialid as pid
-from partialid.models import MODELS
+from partialid.api.models import MODELS
 
 
 def test_no_model_is_left_out(case_names):

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import partialid as pid
-from partialid.results import load
+from partialid import load
 
 
 @pytest.fixture(scope="module")

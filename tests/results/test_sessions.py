@@ -199,3 +199,15 @@ def test_results_use_the_buffer_that_exponential_decay_widened(fit, quick):
     assert wide.draws["density"].mean() == pytest.approx(100 * wide.draws["N"].mean() / area)
     reach = float(estimates.cards(wide)[-1].detail.split()[6])
     assert reach == pytest.approx(4.74 * wide.draws["sigma"].median(), rel=0.08)
+
+
+def test_the_index_tells_sessions_from_classes_whatever_they_are_called():
+    one = pid.station_grid(4, 4, occasions=6)
+    design = pid.Survey.of_sessions({"F": one, "a:M": one})
+    values = {"N": 25, "lambda0": 0.4, "sigma": 0.5, "share[M]": 0.5}
+    data = pid.SCR().simulate(design, values, seed=1).data
+    with pytest.warns(pid.PartialIdWarning):
+        fit = pid.SCR(lambda0="~session").fit(data, seed=1, chains=1, draws=10)
+    names = ["N[F]", "N[a:M]", "N[a:M:F]", "lambda0[F]", "sigma[F]"]
+    found = [(fit.posterior.index[n].session, fit.posterior.index[n].animal_class) for n in names]
+    assert found == [("F", ""), ("a:M", ""), ("a:M", "F"), ("F", ""), ("", "F")]

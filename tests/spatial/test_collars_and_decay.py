@@ -7,6 +7,7 @@ import polars as pl
 import pytest
 
 import partialid as pid
+from partialid.models.spatial.matching.encode import encode_all
 from support import outcomes
 from support.agreement import assert_agrees
 from support.enumeration import Enumeration, rectangles
@@ -159,8 +160,8 @@ def test_sigma_from_each_source_and_a_warning_if_they_disagree(scale, warned):
     "model", [pid.OneSide(), pid.Heuristic(), pid.NaiveIndependence()], ids=str
 )
 def test_the_comparison_estimators_count_each_collar_once(model):
-    strata = model.describe_to_engine(collared(1), 1)[2]
-    assert "".join(strata).count('"count": 40') == 2
+    strata = model.data_sets(model.bind(collared(1), 1))
+    assert encode_all(strata).count('"count": 40') == 2
 
 
 def test_exponential_decay_refuses_telemetry():

@@ -8,6 +8,7 @@ import pytest
 
 import partialid as pid
 from partialid import _engine
+from partialid.models.spatial.matching.encode import encode_all
 
 STEP = 0.004
 STATION = "~(1 | station)"
@@ -52,18 +53,19 @@ def survey_for(model, *, collars=0, seed=2, **options):
 
 def assert_gradient(model, survey, shift=0.0):
     """At a random point about the starting guess, with some pairs joined."""
-    structure, _, strata = model.describe_to_engine(survey, 1)
-    blocks = structure.parameters.encode()
-    size = len(structure.parameters.units) - sum(block["kind"] == "shares" for block in blocks)
+    bound = model.bind(survey, 1)
+    strata = model.data_sets(bound)
+    blocks = bound.parameters.encode()
+    size = len(bound.parameters.units) - sum(block["kind"] == "shares" for block in blocks)
     at = np.random.default_rng(3).normal(0, 0.3, size)
     at[0] += shift
     partners = []
-    if len(strata) == len(structure.parts):
+    if len(strata) == len(bound.sessions):
         fit = type(model)(traits=["sex"]).fit(survey, seed=1, chains=1, draws=1)
         partners = fit.posterior.arrays["partners"][0].tolist()
     points = [at, *(at + sign * STEP * axis for axis in np.eye(size) for sign in (1, -1))]
     found = _engine.probe_spatial(
-        f"[{','.join(strata)}]", json.dumps(blocks), partners, np.array(points).tolist(), 4
+        encode_all(strata), json.dumps(blocks), partners, np.array(points).tolist(), 4
     )
     (alone, with_gradient, gradient), heights = found[0], np.array([x[0] for x in found[1:]])
     assert with_gradient == pytest.approx(alone, abs=1e-6)

@@ -7,9 +7,11 @@ import polars as pl
 import pytest
 
 import partialid as pid
-from partialid.models.spatial import simulate
+from partialid.models.simulation import flatten
+from partialid.models.spatial.matching import simulate
+from partialid.models.spatial.matching.replicates import Replicator
 from partialid.models.spatial.records import FLANKS
-from partialid.models.spatial.replicates import Replicator
+from partialid.models.spatial.simulate import Population
 from partialid.results.tallies import Tally
 
 STATIONS = pl.DataFrame({"station": [*"ABC"], "x": [0.0, 1.0, 0.5], "y": [0.0, 0.0, 1.0]})
@@ -38,8 +40,8 @@ def design(stations=STATIONS, trapped=False):
     return pid.Survey(None, stations, CAMERAS, units="km", buffer=1, **traps)
 
 
-def plain_records(model, structure, population, rng):
-    table = simulate._record(model, structure, population, rng)
+def plain_records(part, population, rng):
+    table = simulate._record(part, population, rng)
     flanks = table["flank"] if "flank" in table.columns else ["B"] * len(table)
     who, station, occasion = table["animal", "station_index", "occasion"].to_numpy().T
     return who, station, occasion - 1, [FLANKS.index(flank) for flank in flanks]
@@ -49,14 +51,14 @@ def plain_records(model, structure, population, rng):
 def test_every_kind_of_record_and_pair_of_records_is_as_common(case):
     (model, values), animals, rng = CASES[case], 8000, np.random.default_rng(1)
     data = model.simulate(design(), values, N=30, seed=1).data
-    structure = simulate.simulation_structure(model, data, None)
-    given = pid.models.simulation.flatten(values, {"N": animals})
-    population = simulate.Population.draw(structure, given, rng)
+    (part,) = model.bind(data, 1).sessions
+    given = part.parameters.values(flatten(values, {}))
+    population = Population.draw(part, animals, given, rng)
     population = replace(population, centres=np.zeros((animals, 2)))
     moments = []
     for records in (
-        Replicator(model, structure).records(population, rng),
-        plain_records(model, structure, population, rng),
+        Replicator(part).records(population, rng),
+        plain_records(part, population, rng),
     ):
         counts = np.zeros((animals, *CAMERAS.shape, 3))
         np.add.at(counts, tuple(records), 1)
@@ -97,14 +99,15 @@ def test_the_same_records_are_filed_and_counted_alike(
     data = model.simulate(
         design(stations, "p_marking" in values), values, N=60, seed=1, **options
     ).data
-    draw = pid.models.simulation.flatten(values, {"N": 60})
+    draw = flatten(values, {"N": 60})
     monkeypatch.setattr(
         Replicator,
         "records",
-        lambda self, *given: np.array(plain_records(self.model, self.part, *given)),
+        lambda self, *given: np.array(plain_records(self.part, *given)),
     )
-    quick = next(model.replicate_catalogues(data, [(draw, 5)]))
-    plain = [model.catalogue(model.replicate(data, draw, 5).data)]
+    quick = next(model.replication.catalogues(model.bind(data, 1), [(draw, 5)]))
+    (again,) = model.bind(model.replicate(data, draw, 5).data, 1).sessions
+    plain = [model.replication.catalogue(again)]
     tallies = [vars(each) for each in Tally.of_surveys([quick, plain], data)]
     assert len(tallies[0]["sides"]) > 20
     for name in tallies[0]:

@@ -210,7 +210,7 @@ def test_a_station_is_the_same_in_two_sessions_only_if_it_stays_in_place():
 
 def test_one_density_is_told_from_none_given_through_saving_and_pickling():
     own, one = pid.SCR(), pid.SCR(density="~1")
-    assert (own.density, own.label, one.label) == ("~1", "SCR()", "SCR(density='~1')")
+    assert (own.density, own.label, one.label) == (None, "SCR()", "SCR(density='~1')")
     for model, pools in ((own, False), (one, True), (pid.SCR(density="~session"), False)):
         copies = [model.from_dict(model.to_dict()), pickle.loads(pickle.dumps(model))]
         copies.append(replace(model, sigma="~1"))

@@ -8,8 +8,8 @@ from click.testing import CliRunner
 from scipy import stats
 
 import partialid as pid
+from partialid.api.models import MODELS
 from partialid.cli.calibrate import calibrate as command
-from partialid.models.base import MODELS
 from partialid.studies import Scenario, calibrate, study
 from partialid.studies.replicate import rank
 from partialid.studies.suite import CASES

@@ -141,3 +141,16 @@ def test_replicates_under_the_tempered_prior_of_sessions_are_not_mixed_with_new_
     with pytest.raises(pid.PartialIdError, match=r"cannot be carried on.*prior on N"):
         study(scenario, [pid.SCR()], replicates=3, seed=1, draws=100, store=store, workers=1)
     assert store.read_bytes() == before and len(Study.load(store).fits) == 2
+
+
+@pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
+def test_a_study_that_flagged_one_density_carries_on_only_with_that_density(tmp_path):
+    store = shutil.copy(Path(__file__).with_name("version_3") / "densities.study", tmp_path)
+    one = pid.station_grid(4, 4, occasions=6)
+    design = pid.Survey.of_sessions({"2020": one, "2021": one})
+    scenario = Scenario(pid.SCR(), design, N=25, lambda0=0.4, sigma=0.5)
+    models = {"own": pid.SCR(), "one": pid.SCR(density="~1"), "thin": pid.RandomThinning()}
+    call = partial(study, scenario, replicates=2, seed=1, draws=100, store=store, workers=1)
+    with pytest.raises(pid.PartialIdError, match="density was '~1' and is now None"):
+        call(models | {"one": pid.SCR()})
+    assert len(call(models).fits) == 6

@@ -8,8 +8,8 @@ import polars as pl
 import pytest
 
 from partialid import SCR, ModelError, RandomThinning, StateSpace, Survey, priors, station_grid
-from partialid.models import Model
 from partialid.models.run import Run
+from partialid.models.spatial.latent import detection_curve
 
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
 
@@ -155,7 +155,8 @@ def test_centres_are_whole_populations(fit, repeats):
 
 def test_detection_curve_is_the_mean_count(fit):
     draw = fit.draws.head(1)
-    (curve,) = fit.model.detection_curve(fit.data, draw, np.array([0, draw["sigma"][0]])).values()
+    (part,) = fit.model.bind(fit.data, 1).sessions
+    (curve,) = detection_curve(part, draw, np.array([0, draw["sigma"][0]])).values()
     assert curve[0] == pytest.approx(draw["lambda0"][0] * np.exp([0, -0.5]))
 
 
@@ -182,7 +183,7 @@ def test_prior_draws_and_replicates_can_be_fitted():
     model = RandomThinning(
         theta="~Time", counts="negative-binomial", max_abundance=12, priors=given
     ).with_priors_to_draw_from()
-    assert model == Model.from_dict(model.to_dict()) == pickle.loads(pickle.dumps(model))
+    assert model == type(model).from_dict(model.to_dict()) == pickle.loads(pickle.dumps(model))
     values = model.draw_from_prior(GRID, np.random.default_rng(1))
     survey, truth = model.simulate(GRID, values, seed=1, marked=1)
     draw = model.fit(survey, **QUICK).draws.row(0, named=True)

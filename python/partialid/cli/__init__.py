@@ -9,9 +9,8 @@ from typing import Any
 
 import click
 
-from ..__main__ import INTERRUPTED
 from .._engine import VERSION
-from ..errors import PartialIdError
+from ..errors import INTERRUPTED, PartialIdError
 from ..wording import NEAREST_LETTERS, on_command_line
 
 #: The module of each command, which is loaded only if that command is asked for.

@@ -8,8 +8,8 @@ from pathlib import Path
 import click
 
 from .. import comparison
+from ..api.models import load
 from ..errors import PartialIdError, PartialIdWarning
-from ..results import load
 from ..results.files import as_path, atomic, write_csv
 from .folder import Destination
 from .results import list_written

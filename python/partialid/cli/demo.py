@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import click
 
-from ..models import TwoFlank, station_grid
+from ..api.models import TwoFlank
+from ..models.designs import station_grid
 from .fit import fit_and_show
 from .results import destination, list_written, write_results
 

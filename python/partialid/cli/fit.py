@@ -8,16 +8,15 @@ from typing import Any
 
 import click
 
-from ..__main__ import INTERRUPTED
-from ..errors import PartialIdWarning
-from ..models import MODELS, Model, Survival
-from ..results import Fit
+from ..api.fit import Fit
+from ..api.models import MODELS, PublicModel, Survival
+from ..errors import INTERRUPTED, PartialIdWarning
 from .data import data_options, load_data
 from .models import MODEL_OPTIONS, build_model, model_options, usual_model
 from .results import coordinates_option, destination, list_written, write_results
 
 
-def fit_and_show(model: Model, data: Any, **options: Any) -> Fit:
+def fit_and_show(model: PublicModel, data: Any, **options: Any) -> Fit:
     with warnings.catch_warnings():
         # They are printed with the fit.
         warnings.simplefilter("ignore", PartialIdWarning)

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 import click
 
+from ..api.models import MODELS, PublicModel
 from ..errors import ModelError
-from ..models import MODELS, Model
 from ..survey import Survey
 from ..wording import flag, listed
 
@@ -41,11 +41,11 @@ _HELP = {
 }
 
 
-def _options(model: type[Model]) -> list[str]:
+def _options(model: type[PublicModel]) -> list[str]:
     return [field.name for field in fields(model)]
 
 
-def _takes(model: type[Model], name: str) -> bool:
+def _takes(model: type[PublicModel], name: str) -> bool:
     return name in inspect.signature(model).parameters
 
 
@@ -109,7 +109,7 @@ def _listed(name: str, text: str) -> list[Any]:
         raise ModelError(f"{flag(name)} takes whole numbers such as 0,1,3, not {text!r}.") from None
 
 
-def build_model(name: str, priors: tuple[str, ...], options: Mapping[str, Any]) -> Model:
+def build_model(name: str, priors: tuple[str, ...], options: Mapping[str, Any]) -> PublicModel:
     model = MODELS[name]
     given = {key: value for key, value in options.items() if value is not None}
     if stray := [flag(key) for key in given if not _takes(model, key)]:

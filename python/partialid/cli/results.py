@@ -12,9 +12,10 @@ from typing import Any
 import click
 import polars as pl
 
+from ..api.fit import Fit
+from ..api.models import load
 from ..errors import ModelError, PartialIdError, PartialIdWarning
 from ..io.results_record import our_files
-from ..results import Fit, load
 from ..results.files import (
     PathLike,
     as_path,
@@ -85,9 +86,9 @@ def _write_tables(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
         fit.draws.write_parquet(file)
     tables = {"summary": fit.summary()}
     tables |= {name: t for name, t in fit.posterior.tables.items() if name in _POSTERIOR_TABLES}
-    if "effects" in fit.posterior.tables:
+    if len(fit.posterior.effects):
         tables["effects"] = fit.effects()
-    if None not in fit._views:
+    if len(fit._views) > 1:
         tables["sessions"] = fit.by_session()
         if fit.data.sessions_are_ordered:
             tables["changes"] = _changes(fit)

@@ -9,7 +9,8 @@ from typing import Any
 from ..errors import ModelError
 from ..models.abundance import Abundance
 from ..models.parameters import Floats, Parameters
-from ..results import Fit
+from ..models.posterior import as_columns
+from ..results.fitted import Fitted
 
 _FEWEST_STATES = 200
 
@@ -17,7 +18,7 @@ _FEWEST_STATES = 200
 @dataclass(frozen=True)
 class Contender:
     name: str
-    fit: Fit
+    fit: Fitted
     parameters: Parameters
     abundances: tuple[Abundance, ...]
     #: The engine's JSON for the model and its data.
@@ -29,7 +30,7 @@ class Contender:
     log_constant: float
 
     @classmethod
-    def of(cls, name: str, fit: Fit) -> Contender:
+    def of(cls, name: str, fit: Fitted) -> Contender:
         try:
             likelihood = fit.model.likelihood(fit.data, fit.seed)
         except ModelError as error:
@@ -46,7 +47,7 @@ class Contender:
                 f"{_FEWEST_STATES}. Fit it again with more."
             )
         bound = likelihood.bound
-        values = bound.values({each.name: each.to_numpy() for each in fit.posterior.draws[states]})
+        values = bound.values(as_columns(fit.posterior.draws[states]))
         return cls(
             name,
             fit,

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..errors import ModelError
 from ..models.abundance import Abundance
-from ..models.parameters import split_name
 from ..priors import HalfCauchy, Normal, Prior, Uniform
 from ..wording import argument
 from .contender import Contender
@@ -46,10 +45,10 @@ def abundance_constants(contenders: Sequence[Contender]) -> list[float]:
     if len({contender.abundances for contender in contenders}) == 1:
         return [0.0] * len(contenders)
     for contender in contenders:
-        for abundance in (each for each in contender.abundances if not each.is_proper):
+        if improper := [each.prior for each in contender.abundances if not each.is_proper]:
             raise ModelError(
                 f"The models have different priors on the number of animals, and that of "
-                f"{contender.name} ({abundance.prior}, with no upper limit) is improper, "
+                f"{contender.name} ({improper[0]}, with no upper limit) is improper, "
                 "which makes the comparison arbitrary. Give them all the same prior and "
                 f"{argument('max_abundance')}."
             )
@@ -63,25 +62,26 @@ def _is_flat(contender: Contender, name: str, prior: Prior) -> bool:
     return isinstance(prior, Uniform) and prior != Uniform(0, 1)
 
 
-def _unshared(priors: Sequence[Sequence[tuple[str, Prior]]]) -> list[str]:
-    """The parameters whose prior is not in every model equally often."""
-    counts = [Counter((split_name(name)[0], prior) for name, prior in each) for each in priors]
+def _unshared(
+    contenders: Sequence[Contender], is_wide: Callable[[Contender, str, Prior], bool]
+) -> list[str]:
+    """The families whose wide prior is not in every model equally often."""
+    counts = [
+        Counter(
+            (each.parameters.index[name].family, prior)
+            for name, prior in each.parameters.priors.items()
+            if is_wide(each, name, prior)
+        )
+        for each in contenders
+    ]
     uneven = {key for each in counts for key in each if any(c[key] != each[key] for c in counts)}
-    return sorted({name for name, _ in uneven})
+    return sorted({family for family, _ in uneven})
 
 
 def prior_remarks(contenders: Sequence[Contender]) -> tuple[list[str], list[str]]:
     """Notes and warnings about wide priors on parameters that only some of the models have."""
-    priors = [list(each.parameters.priors.items()) for each in contenders]
-    flat = _unshared(
-        [
-            [(name, prior) for name, prior in each if _is_flat(contender, name, prior)]
-            for contender, each in zip(contenders, priors, strict=True)
-        ]
-    )
-    heavy = _unshared(
-        [[pair for pair in each if isinstance(pair[1], HalfCauchy)] for each in priors]
-    )
+    flat = _unshared(contenders, _is_flat)
+    heavy = _unshared(contenders, lambda _, __, prior: isinstance(prior, HalfCauchy))
     notes, warnings = [], []
     if flat:
         warnings.append(

@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import PartialIdError
-from ..results import Fit
+from ..results.fitted import Fitted
 from ..results.summary import summarise
 
 
@@ -20,7 +20,7 @@ from ..results.summary import summarise
 class Comparison:
     """What ``compare`` returns."""
 
-    fits: Mapping[str, Fit]
+    fits: Mapping[str, Fitted]
     #: ``model``, ``probability`` and its Monte Carlo standard error ``mcse``, highest first.
     probabilities: pl.DataFrame
     #: The prior probability of each model.
@@ -129,7 +129,7 @@ class Comparison:
             for name, *values in summary.select("parameter", *shown).rows()
         ]
         remarks = [f"Note: {n}" for n in self.notes] + [f"Warning: {w}" for w in self.warnings]
-        return "\n".join(lines + [""] * bool(remarks) + remarks)
+        return "\n".join([*lines, "", *remarks] if remarks else lines)
 
 
 def _keys(labels: pl.DataFrame) -> list[tuple[Any, ...]]:

@@ -15,7 +15,7 @@ import polars as pl
 from .. import _engine
 from ..errors import ModelError, PartialIdWarning
 from ..models.run import MOST_CHAINS, Run
-from ..results import Fit
+from ..results.fitted import Fitted
 from . import fairness
 from .contender import Contender
 from .result import Comparison
@@ -26,7 +26,7 @@ _ENOUGH_SUPPORT = 5.0
 
 
 def compare(
-    fits: Mapping[Any, Fit] | Iterable[Fit],
+    fits: Mapping[Any, Fitted] | Iterable[Fitted],
     *,
     weights: Mapping[Any, float] | Sequence[float] | None = None,
     seed: int | None = None,
@@ -76,12 +76,12 @@ def compare(
     )
 
 
-def _named(fits: object) -> dict[str, Fit]:
+def _named(fits: object) -> dict[str, Fitted]:
     if isinstance(fits, str) or not isinstance(fits, Iterable):
         raise ModelError("compare needs a list or dict of fits, as in compare([fit1, fit2]).")
     each = list(fits.values() if isinstance(fits, Mapping) else fits)
     for fit in each:
-        if not isinstance(fit, Fit):
+        if not isinstance(fit, Fitted):
             raise ModelError(
                 f"compare needs fits, not {type(fit).__name__}. Call model.fit(data) first."
             )
@@ -132,7 +132,7 @@ def _precision_warnings(output: Mapping[str, Any]) -> list[str]:
     return []
 
 
-def _inherited_warnings(fits: Mapping[str, Fit], probabilities: Sequence[float]) -> list[str]:
+def _inherited_warnings(fits: Mapping[str, Fitted], probabilities: Sequence[float]) -> list[str]:
     doubtful = [
         name
         for (name, fit), probability in zip(fits.items(), probabilities, strict=True)

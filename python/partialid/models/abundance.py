@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ..errors import Concern, ModelError
 from ..priors import Flat, NegativeBinomial, OnAbundance, Reciprocal
 from ..wording import argument
+from .labels import Label
 
 LARGEST_MAXIMUM = 10_000_000
 
@@ -29,7 +30,11 @@ class Abundance:
     maximum: int | None
     marked: int = 0
     #: The reported number that the prior is about.
-    name: str = "N"
+    label: Label = field(default=Label("N"))
+
+    @property
+    def name(self) -> str:
+        return self.label.name
 
     def describe_prior(self) -> dict[str, str]:
         limit = "" if self.maximum is None else f", up to {self.maximum:,}"

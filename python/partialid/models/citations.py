@@ -1,31 +1,48 @@
 """The papers that the models come from."""
 
-AUGUSTINE = (
+from typing import NamedTuple
+
+
+class Citation(NamedTuple):
+    short: str
+    full: str
+
+
+AUGUSTINE = Citation(
+    "Augustine et al. 2018",
     "Augustine, B. C., Royle, J. A., Kelly, M. J., Satter, C. B., Alonso, R. S., Boydston, E. E. "
     "and Crooks, K. R. (2018). Spatial capture-recapture with partial identity: an application to "
-    "camera traps. Annals of Applied Statistics 12: 67-95."
+    "camera traps. Annals of Applied Statistics 12: 67-95.",
 )
-DEY = (
+DEY = Citation(
+    "Dey et al. 2019",
     "Dey, S., Delampady, M., Karanth, K. U. and Gopalaswamy, A. M. (2019). A spatially explicit "
     "capture-recapture model for partially identified individuals when trap detection rate is "
-    "less than one. Calcutta Statistical Association Bulletin. doi:10.1177/0008068319837087."
+    "less than one. Calcutta Statistical Association Bulletin. doi:10.1177/0008068319837087.",
 )
-JIMENEZ = (
+JIMENEZ = Citation(
+    "Jiménez et al. 2021",
     "Jiménez, J., Augustine, B. C., Linden, D. W., Chandler, R. B. and Royle, J. A. (2021). "
     "Spatial capture-recapture with random thinning for unidentified encounters. Ecology and "
-    "Evolution 11: 1187-1198."
+    "Evolution 11: 1187-1198.",
 )
-MCCLINTOCK = (
+MCCLINTOCK = Citation(
+    "McClintock 2015",
     "McClintock, B. T. (2015). multimark: an R package for analysis of capture-recapture data "
-    'consisting of multiple "noninvasive" marks. Ecology and Evolution 5: 4920-4931.'
+    'consisting of multiple "noninvasive" marks. Ecology and Evolution 5: 4920-4931.',
 )
-SOLLMANN = (
+SOLLMANN = Citation(
+    "Sollmann et al. 2013",
     "Sollmann, R., Gardner, B., Parsons, A. W., Stocking, J. J., McClintock, B. T., Simons, T. R., "
     "Pollock, K. H. and O'Connell, A. F. (2013). A spatial mark-resight model augmented with "
-    "telemetry data. Ecology 94: 553-559."
+    "telemetry data. Ecology 94: 553-559.",
 )
-WHITTINGTON = (
+WHITTINGTON = Citation(
+    "Whittington et al. 2018",
     "Whittington, J., Hebblewhite, M. and Chandler, R. B. (2018). Generalized spatial mark-resight "
-    "models with an application to grizzly bears. Journal of Applied Ecology 55: 157-168."
+    "models with an application to grizzly bears. Journal of Applied Ecology 55: 157-168.",
 )
-ROYLE = "Royle, J. A. (2015). Spatial capture-recapture with partial identity. arXiv:1503.06873."
+ROYLE = Citation(
+    "Royle 2015",
+    "Royle, J. A. (2015). Spatial capture-recapture with partial identity. arXiv:1503.06873.",
+)

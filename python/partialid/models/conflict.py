@@ -12,7 +12,6 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -20,10 +19,9 @@ import polars as pl
 from ..errors import Concern
 from ..priors import LENGTHS, Continuous, Gamma, NegativeBinomial
 from ..wording import argument, figure, listed
-from .parameters import LINK_UNITS, POSITIVE, Belief, Floats, split_name
-
-if TYPE_CHECKING:
-    from .base import Bound
+from .base import Bound
+from .parameters import LINK_UNITS, POSITIVE, Belief, Floats
+from .posterior import as_columns
 
 #: The draws that a judgement rests on, and the length of the second run.
 DRAWS = 1000
@@ -131,8 +129,7 @@ class _Evidence:
 
 
 def _evidence(bound: Bound, draws: pl.DataFrame) -> list[_Evidence]:
-    some = draws.gather_every(-(-len(draws) // DRAWS))
-    columns = {column.name: column.to_numpy() for column in some}
+    columns = as_columns(draws.gather_every(-(-len(draws) // DRAWS)))
     values = bound.values(columns)
     found = [_Evidence(each, np.sort(each.read(values))) for each in bound.parameters.beliefs]
     for abundance in bound.abundances:
@@ -143,15 +140,16 @@ def _evidence(bound: Bound, draws: pl.DataFrame) -> list[_Evidence]:
         unmarked = np.maximum(columns[abundance.name] - abundance.marked, 0.5)
         unit = "unmarked animals" if abundance.marked else "animals"
         belief = Belief(
-            split_name(abundance.name)[0], abundance.name, like, None, POSITIVE, unit, np.asarray
+            abundance.label.family, abundance.name, like, None, POSITIVE, unit, np.asarray
         )
         found.append(_Evidence(belief, np.sort(unmarked)))
     return found
 
 
 def _amount(belief: Belief, *values: float) -> str:
-    on_link = belief.unit in LINK_UNITS.values()
-    unit = "" if belief.unit == "probability" else "on the " * on_link + belief.unit
+    unit = "" if belief.unit == "probability" else belief.unit
+    if unit in LINK_UNITS.values():
+        unit = f"on the {unit}"
     return f"{' and '.join(map(figure, values))} {unit}".strip()
 
 

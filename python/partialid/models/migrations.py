@@ -25,6 +25,18 @@ _OLD_PRIORS: dict[str, Prior] = {
 }
 
 
+def current_options(stored: Mapping[str, Any]) -> dict[str, Any]:
+    """From a model as fits up to version 3, and the studies of their day, wrote it."""
+    options = dict(stored)
+    if "density" in options:
+        options.setdefault("decay", "gaussian")
+        if not options.pop("pooled", False) and options["density"] == "~1":
+            options["density"] = None
+    if options.get("model") == "random-thinning":
+        options.pop("detection", None)
+    return options
+
+
 def is_old_default(name: str, prior: Mapping[str, Any]) -> bool:
     """``prior`` is as its ``to_dict`` gives it."""
     return name in _OLD_PRIORS and _OLD_PRIORS[name].to_dict() == prior
@@ -51,7 +63,11 @@ def with_old_defaults(model: Model, data: Any) -> tuple[Model, list[str]]:
             priors.setdefault("share", Dirichlet())
         if isinstance(model, Closed) and parameters.is_default("p", "p[Intercept]"):
             old = _OLD_PRIORS["p[Intercept]"]
-            baselines = {each.prior for each in parameters.baselines if each.name.startswith("p")}
+            baselines = {
+                each.prior
+                for each in parameters.baselines
+                if parameters.index[each.name].family == "p"
+            }
             if (
                 any(isinstance(each, Normal) and each.mean for each in baselines)
                 or LEARNT in parameters.spreads.values()

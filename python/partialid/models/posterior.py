@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import merged
+from .labels import Index
 from .matches import Matches
 from .parameters import LINK_UNITS
 from .soundness import sampler_warnings
@@ -23,11 +24,12 @@ class Posterior:
     draws: pl.DataFrame
     #: The unit of each parameter, or an empty string.
     units: Mapping[str, str]
+    #: The family, session, class and term of each.
+    index: Index = field(default_factory=Index)
     #: The prior that was in force for each parameter, in words and with its unit.
     priors: Mapping[str, str]
     #: Matching models have ``matches`` (left, right, probability, mcse) and ``unmatched``
-    #: (individual, side, probability). ``effects`` lists the columns of ``draws`` that are random
-    #: effects (parameter, term, level).
+    #: (individual, side, probability).
     tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
     #: ``states`` lists the rows of ``draws`` whose latent state is kept. For each of them,
     #: ``partners`` gives every left history's place among the right histories, or -1.
@@ -43,6 +45,8 @@ class Posterior:
     chosen_priors: tuple[str, ...] = ()
     #: In a fit that an earlier release saved, the families whose default prior has since changed.
     outdated_priors: tuple[str, ...] = ()
+    #: Those of them whose prior biased the estimates, so that the fit should be made again.
+    biased_priors: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "warnings", merged(self.warnings))
@@ -52,6 +56,21 @@ class Posterior:
         """The parameters on a link scale, whose meaning depends on the rest of their formula."""
         return {name for name, unit in self.units.items() if unit in LINK_UNITS.values()}
 
+    @property
+    def effects(self) -> pl.DataFrame:
+        """The ``parameter``, ``term`` and ``level`` of each random effect; perhaps none."""
+        rows = [
+            (name, self.index[name].term, self.index[name].level)
+            for name in self.index.of("effect")
+        ]
+        return pl.DataFrame(
+            rows, dict.fromkeys(("parameter", "term", "level"), pl.String), orient="row"
+        )
+
+
+def as_columns(draws: pl.DataFrame) -> dict[str, NDArray[Any]]:
+    return {column.name: column.to_numpy() for column in draws}
+
 
 def draws_frame(columns: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
     """The table of draws, from arrays indexed by chain and draw."""
@@ -60,33 +79,21 @@ def draws_frame(columns: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
     return pl.DataFrame({"chain": index[0], "draw": index[1], **flat})
 
 
-def matching_posterior(
+def with_matches(
+    posterior: Posterior,
     output: Mapping[str, Any],
     ids: Sequence[str],
     sides: Sequence[str],
-    *,
-    columns: Mapping[str, NDArray[Any]],
-    units: Mapping[str, str],
-    priors: Mapping[str, str],
-    notes: Sequence[str] = (),
-    warnings: Sequence[str] = (),
-    accepted: Sequence[str] = (),
-    tables: Mapping[str, pl.DataFrame] | None = None,
-    sampler: Mapping[str, Any] | None = None,
     sessions: Sequence[str] | None = None,
 ) -> Posterior:
-    """From the matching sampler's output. ``ids``, ``sides`` and ``sessions``, if there are
-    several, are in the engine's order. ``sampler`` adds to the engine's report."""
+    """Adds what the matching sampler found. The histories are in the engine's order."""
     matches, report = Matches.of(output), json.loads(output["report"])
     of_matches = matches.warnings(ids)
-    return Posterior(
-        draws=draws_frame(columns),
-        units={name: units.get(name, "") for name in columns},
-        priors=priors,
-        tables={**matches.tables(ids, sides, sessions), **(tables or {})},
+    return replace(
+        posterior,
+        tables=matches.tables(ids, sides, sessions),
         arrays={"states": output["states"].astype(np.int64), "partners": output["partners"]},
-        sampler={**report, "rough_matches": bool(of_matches), **(sampler or {})},
-        notes=(*notes, *matches.notes()),
-        warnings=(*warnings, *of_matches, *sampler_warnings(report)),
-        accepted=tuple(accepted),
+        sampler={**report, "rough_matches": bool(of_matches), **posterior.sampler},
+        notes=(*posterior.notes, *matches.notes()),
+        warnings=(*posterior.warnings, *of_matches, *sampler_warnings(report)),
     )

@@ -1,6 +1,1 @@
-"""What a fit gives back."""
-
-from .fit import Fit
-from .saving import load
-
-__all__ = ["Fit", "load"]
+"""What follows from a posterior: summaries, maps, checks, plots, the report and saved fits."""

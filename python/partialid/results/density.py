@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,11 +14,7 @@ from numpy.typing import NDArray
 from ..data import units
 from ..errors import PartialIdError
 from ..survey import StateSpace, Survey
-from .populations import mean_abundance, survey_of
 from .summary import density_unit
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 Floats = NDArray[np.float64]
 
@@ -107,12 +103,16 @@ class DensityMap:
     abundance: Floats
 
     @classmethod
-    def of(cls, fit: Fit, cell: float | str | None) -> DensityMap:
-        return fit._density_map if cell is None else cls.count(fit, cell)
-
-    @classmethod
-    def count(cls, fit: Fit, cell: float | str | None) -> DensityMap:
-        survey = survey_of(fit, "Density maps")
+    def count(
+        cls,
+        survey: Survey,
+        centres: pl.DataFrame,
+        total: float,
+        cell: float | str | None,
+        *,
+        divides_pixels: bool,
+    ) -> DensityMap:
+        """The cells share ``total`` animals as they do the weighted ``centres``."""
         space = survey.state_space
         if cell is None and space.points is not None:
             grid, middles = None, space.points
@@ -120,11 +120,10 @@ class DensityMap:
             width = _default_cell(space) if cell is None else _width(cell, survey)
             grid = Grid.over(space, width)
             middles = grid.middles()
-        centres = fit._populations.centres
         xy = centres["x", "y"].to_numpy()
         index = _nearest(middles, xy) if grid is None else grid.index(xy)
         counts: NDArray[Any] = np.bincount(index, centres["weight"].to_numpy(), len(middles))
-        if space.points is not None and space.pixel_area and not (grid and fit._divides_pixels):
+        if space.points is not None and space.pixel_area and not (grid and divides_pixels):
             pixels = np.arange(len(middles)) if grid is None else grid.index(space.points)
             areas = np.bincount(pixels, minlength=len(middles)) * space.pixel_area
         else:
@@ -134,7 +133,7 @@ class DensityMap:
             counts = _steady_slivers(grid, counts, areas)
         inside = areas > 0
         # The populations come from some of the draws, and the mean of N from all of them.
-        abundance = counts[inside] * mean_abundance(fit) / (counts[inside].sum() or 1)
+        abundance = counts[inside] * total / (counts[inside].sum() or 1)
         return cls(survey, grid, middles[inside], areas[inside] * survey.km_per_unit**2, abundance)
 
     @property

@@ -1,46 +1,16 @@
-"""Random effects, which are columns of the draws but are kept out of the main tables."""
+"""Where random effects lie, and what they act on."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import polars as pl
 
-from ..errors import PartialIdError
+from ..models.labels import Label
 from ..models.parameters import LINK_UNITS
-from ..models.posterior import Posterior
-from ..wording import argument, listed
-from .summary import summarise
-
-if TYPE_CHECKING:
-    from .fit import Fit
-
-_LABELS = dict.fromkeys(("parameter", "term", "level"), pl.String)
+from ..wording import listed
+from .fitted import Fitted
 
 
-def labels(posterior: Posterior) -> pl.DataFrame:
-    """The ``parameter``, ``term`` and ``level`` of each random effect; perhaps none."""
-    return posterior.tables.get("effects", pl.DataFrame(schema=_LABELS))
-
-
-def main_draws(posterior: Posterior) -> pl.DataFrame:
-    return posterior.draws.drop(labels(posterior)["parameter"].to_list())
-
-
-def table(fit: Fit, level: float) -> pl.DataFrame:
-    found = labels(fit.posterior)
-    if not len(found):
-        field = next(iter(fit.model.random_fields()), None)
-        remedy = f" Add one, as in {argument(field, '~(1 | station)')}." if field else ""
-        raise PartialIdError(
-            f"This fit has no term such as (1 | station), and so no effects.{remedy}"
-        )
-    draws = fit.posterior.draws.select("chain", *found["parameter"])
-    summary = summarise(draws, fit.posterior.units, level=level, known=fit._mixing)
-    return found.drop("parameter").hstack(summary.drop("parameter"))
-
-
-def at_stations(fit: Fit, term: str) -> pl.DataFrame | None:
+def at_stations(fit: Fitted, term: str) -> pl.DataFrame | None:
     """Each station's x and y with its level's effect, if the term is a factor of the stations."""
     stations: pl.DataFrame = fit.data.stations
     factor = term.rpartition("|")[2]
@@ -57,14 +27,15 @@ def at_stations(fit: Fit, term: str) -> pl.DataFrame | None:
     )
 
 
-def acts_on(fit: Fit, term: str) -> str:
+def acts_on(fit: Fitted, term: str) -> str:
     """What a term's effects multiply, such as "sigma" or "the odds of phi"."""
     owner, _, factor = term.rpartition("|")
-    model, terms = fit.model, {*labels(fit.posterior)["term"]}
+    model, terms = fit.model, {*fit.posterior.effects["term"]}
     sharing = [
         name
         for name in model.random_fields()
         if factor in model.formula(name).groups and f"{name}|{factor}" not in terms
     ]
-    is_rate = fit.posterior.units[f"sd[{term}]"] == LINK_UNITS["log"]
-    return "the odds of " * (not is_rate) + listed([owner] if owner else sharing)
+    names = listed([owner] if owner else sharing)
+    is_rate = fit.posterior.units[Label("sd", term=term).name] == LINK_UNITS["log"]
+    return names if is_rate else f"the odds of {names}"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ..models.parameters import split_name
+from ..models.labels import Index
 from ..wording import listed
 
 MOST_PLOTTED = 24
@@ -14,26 +14,28 @@ MOST_SESSIONS = 12
 LARGE = 12
 
 
-def by_family(names: Iterable[str]) -> dict[str, list[str]]:
+def by_family(names: Iterable[str], index: Index) -> dict[str, list[str]]:
     """The levels or terms of each family. A plain name, such as N beside N[F], stands alone."""
     families: dict[str, list[str]] = {}
     for name in names:
-        family, term = split_name(name)
-        families.setdefault(f"{family}[...]" if term else family, []).append(name)
+        label = index[name]
+        families.setdefault(f"{label.family}[...]" if label.detail else name, []).append(name)
     return families
 
 
-def foremost(names: Iterable[str], most: int) -> list[str]:
+def foremost(names: Iterable[str], index: Index, most: int) -> list[str]:
     """Up to ``most`` names in their own order, taking turns among the families."""
     order = list(names)
-    turn = {name: place for own in by_family(order).values() for place, name in enumerate(own)}
+    turn = {
+        name: place for own in by_family(order, index).values() for place, name in enumerate(own)
+    }
     chosen = set(sorted(order, key=turn.__getitem__)[:most])
     return [name for name in order if name in chosen]
 
 
-def in_brief(names: Iterable[str]) -> str:
+def in_brief(names: Iterable[str], index: Index) -> str:
     """Accounts for every name, giving a long family by its ends and its size."""
     parts = []
-    for own in by_family(names).values():
+    for own in by_family(names, index).values():
         parts += own if len(own) <= 4 else [f"{own[0]} to {own[-1]} ({len(own)} in all)"]
     return listed(parts)

@@ -14,11 +14,12 @@ from .. import _engine
 from ..errors import PartialIdWarning
 from ..models.base import Estimate, Model
 from ..models.posterior import Posterior
+from ..models.review import reviewed
 from ..models.run import DRAWS, MOST_STORED_NUMBERS, Run
 from ..models.soundness import has_unweighed_peaks
 from ..models.threads import limited
 from .convergence import HIGH_R_HAT, LOW_ESS, Mixing
-from .fit import Fit
+from .fitted import FitKind
 from .summary import convergence_warnings, mixing_of
 
 MOST_DRAWS = 8 * DRAWS
@@ -43,8 +44,10 @@ def _longer(run: Run, posterior: Posterior, mixing: Mapping[str, Mixing]) -> Run
     return replace(run, draws=draws)
 
 
-def fit(model: Model, data: Any, run: Run, *, may_lengthen: bool) -> Fit:
-    """Issues the fit's warnings, as from the caller of ``Model.fit``."""
+def fit_model(
+    kind: type[FitKind], model: Model, data: Any, run: Run, *, may_lengthen: bool
+) -> FitKind:
+    """Issues the fit's warnings, as from the caller of a model's ``fit``."""
     first_draws = run.draws
     with limited(run.threads):
         found = model.estimate(data, run)
@@ -52,7 +55,7 @@ def fit(model: Model, data: Any, run: Run, *, may_lengthen: bool) -> Fit:
         while may_lengthen and (longer := _longer(run, found.posterior, mixing)):
             run, found = longer, _better_of(found, longer)
             mixing = mixing_of(found.posterior.draws)
-        posterior = found.model.review(found.data, found.posterior, run)
+        posterior = reviewed(found.model, found.data, found.posterior, run)
     said = [*convergence_warnings(posterior.draws, mixing), *posterior.warnings]
     notes = list(posterior.notes)
     if is_partial := not run.is_whole(posterior.draws):
@@ -67,7 +70,7 @@ def fit(model: Model, data: Any, run: Run, *, may_lengthen: bool) -> Fit:
         )
     for message in said:
         warnings.warn(message, PartialIdWarning, stacklevel=3)
-    result = Fit(
+    result = kind(
         found.model,
         found.data,
         replace(posterior, warnings=tuple(said), notes=tuple(notes)),

@@ -8,7 +8,7 @@ import re
 import warnings
 import zipfile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
@@ -18,15 +18,11 @@ from ..data.units import METRES
 from ..errors import PartialIdError, PartialIdWarning
 from .density import DensityMap, clipped, squares
 from .files import PathLike, as_path, atomic, write_csv
-from .populations import survey_of
-from .sessions import chosen
+from .fitted import Fitted
 from .summary import density_unit
 
-if TYPE_CHECKING:
-    from .fit import Fit
-
-#: The map of each session, or one map under None.
-Maps = dict[str | None, DensityMap]
+#: The map of each session by its name.
+Maps = dict[str, DensityMap]
 
 _NO_DATA = -9999
 _USER_DEFINED = 32767
@@ -43,7 +39,7 @@ _PROJECTED_CRS, _LINEAR_UNITS = 3072, 3076
 
 
 def export_density(
-    fit: Fit,
+    fit: Fitted,
     path: PathLike,
     *,
     cell: float | str | None,
@@ -51,7 +47,7 @@ def export_density(
     crs: str | int | None,
     session: object,
 ) -> Path:
-    target, survey = as_path(path), survey_of(fit, "Density maps")
+    target, survey = as_path(path), fit._views[0].survey("Density maps")
     suffix = target.suffix.lower()
     if suffix not in (*_WRITERS, ".csv"):
         raise PartialIdError(
@@ -67,13 +63,13 @@ def export_density(
     if suffix == ".csv":
         write_csv(fit.density_map(cell=cell, per_km2=per_km2, session=session), target, fit._inputs)
         return target
-    views = chosen(fit, session)
+    views = fit._chosen(session)
     if len(views) > 1 and _WRITERS[suffix] is _one_raster:
         raise PartialIdError(
             f"A raster holds one session, and this fit has {len(views)}. Give "
-            f"session={next(iter(views))!r}, or end the name in .zip for a raster of each."
+            f"session={views[0].name!r}, or end the name in .zip for a raster of each."
         )
-    maps = {name: DensityMap.of(view, cell) for name, view in views.items()}
+    maps = {view.name: view.density_map(cell) for view in views}
     with atomic(target, fit._inputs) as file:
         file.write(_WRITERS[suffix](maps, per_km2, system))
     if system is None:
@@ -104,7 +100,7 @@ def _to_degrees(shapes: Any, crs: str, metres: float) -> Any:
     return moved
 
 
-def _features(cells: DensityMap, session: str | None, per_km2: float, crs: str | None) -> list[str]:
+def _features(cells: DensityMap, session: str, per_km2: float, crs: str | None) -> list[str]:
     survey = cells.survey
     shapes = squares(cells.middles, cells.side)
     if survey.state_space.points is None:
@@ -114,7 +110,7 @@ def _features(cells: DensityMap, session: str | None, per_km2: float, crs: str |
     # Rounding gives neighbouring cells the very same corners.
     rounded = shapely.set_precision(shapes, 1e-8 if crs else 1e-3 / METRES[survey.units])
     shapes = shapely.orient_polygons(np.where(shapely.is_empty(rounded), shapes, rounded))
-    named = {} if session is None else {"session": session}
+    named = {"session": session} if session else {}
     return [
         f'{{"type":"Feature","properties":{json.dumps(row | named)},"geometry":{geometry}}}'
         for row, geometry in zip(
@@ -193,6 +189,8 @@ def geotiff(cells: DensityMap, per_km2: float, crs: str | None) -> bytes:
         (_KEY_DIRECTORY, "H", len(directory), directory, True),
         (_GDAL_NO_DATA, "s", 0, str(_NO_DATA), True),
     ]
+    if text:
+        tags.append((_KEY_TEXT, "s", 0, text, True))
     tifffile.imwrite(
         packed := io.BytesIO(),
         np.nan_to_num(image[::-1], nan=_NO_DATA).astype(np.float32),
@@ -201,7 +199,7 @@ def geotiff(cells: DensityMap, per_km2: float, crs: str | None) -> bytes:
         description=_title(per_km2).replace("²", "2"),
         software="partialid",
         metadata=None,
-        extratags=tags + [(_KEY_TEXT, "s", 0, text, True)] * bool(text),
+        extratags=tags,
     )
     return _with_system(packed.getvalue(), crs) if crs and not code else packed.getvalue()
 

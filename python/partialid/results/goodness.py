@@ -6,23 +6,21 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import ModelError
-from ..models.base import Misfit
+from ..models.base import Estimate
+from ..models.remedies import Misfit, remedies
 from ..models.run import whole_number
-from ..models.spatial.stack import sessions_of
-from ..models.thinning.marks import MARKED, UNMARKED
+from ..models.spatial.model import SpatialModel, bound_once
+from ..models.spatial.samples.marks import MARKED, UNMARKED
 from ..survey import Survey
 from ..wording import argument, figure, listed, on_command_line
 from .tallies import KIND_NAMES, Tally, side_names
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 REPLICATES, FEWEST_REPLICATES, MOST_REPLICATES = 200, 20, 100_000
 #: A statistic is flagged if fewer than this share of the replicates are as extreme.
@@ -87,11 +85,11 @@ _CAUSES = {
 
 
 def _station_names(survey: Survey) -> tuple[str, ...]:
-    if survey.sessions:
-        return tuple(
-            f"{name} in {session}" for session, name in survey.stations["session", "station"].rows()
-        )
-    return tuple(survey.stations["station"])
+    return tuple(
+        f"{station} in {session.name}" if session.name else station
+        for session in survey.parts
+        for station in session.design.stations["station"]
+    )
 
 
 def _or_nan(statistic: Callable[[Any], Any], values: Any) -> float:
@@ -107,7 +105,8 @@ def _unevenness(counts: Any) -> Any:
 
 @dataclass(frozen=True)
 class Checks:
-    fit: Fit
+    whole: Estimate
+    seed: int
     observed: Tally
     replicates: list[Tally]
     #: The kinds of history that the model tells apart, with their names; none if it has one.
@@ -117,16 +116,16 @@ class Checks:
     stations: tuple[str, ...] = ()
 
     @classmethod
-    def run(cls, fit: Fit, replicates: int) -> Checks:
+    def run(cls, whole: Estimate, seed: int, replicates: int) -> Checks:
         count = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
-        draws, data = fit.posterior.draws, fit._analysed
-        rng = np.random.default_rng([fit.seed, count])
+        draws, model, data = whole.posterior.draws, whole.model, whole.data
+        rng = np.random.default_rng([seed, count])
         rows = draws[np.arange(count) * len(draws) // count].iter_rows(named=True)
         seeded = zip(rows, rng.integers(2**63, size=count).tolist(), strict=True)
-        model: Any = fit.model
-        if isinstance(data, Survey):
-            own = [model.catalogue(each) for each in sessions_of(data).values()]
-            surveys = chain([own], model.replicate_catalogues(data, seeded))
+        if isinstance(model, SpatialModel):
+            bound = bound_once(model, data, seed)
+            data, own = bound.survey, list(map(model.replication.catalogue, bound.sessions))
+            surveys = chain([own], model.replication.catalogues(bound, seeded))
             observed, *simulated = Tally.of_surveys(surveys, data)
         else:
             observed = Tally.of_histories(data)
@@ -136,7 +135,7 @@ class Checks:
         partial = any((tally.sides != "complete").any() for tally in simulated)
         sides = side_names(data) if partial else {}
         places = (data.units, _station_names(data)) if isinstance(data, Survey) else ()
-        return cls(fit, observed, simulated, sides, *places)
+        return cls(whole, seed, observed, simulated, sides, *places)
 
     @property
     def tallies(self) -> list[Tally]:
@@ -190,7 +189,7 @@ class Checks:
             for name, statistic in (("mean", np.mean), ("greatest", np.max)):
                 label = f"{name} range of a history ({self.units})"
                 yield DISTANCES, label, [_or_nan(statistic, each) for each in moves]
-        if self.observed.per_session is not None:
+        if len(self.observed.per_session) > 1:
             yield PER_SESSION, _OF_SESSIONS, _unevenness([tally.per_session for tally in every])
         if len(self.observed.per_occasion) > 1:
             occasions = [tally.per_occasion for tally in every]
@@ -266,6 +265,6 @@ class Checks:
             (" " if on_command_line.get() else ", ").join(
                 argument(*each) for each in change.items()
             )
-            for change in self.fit.model.remedies(misfit, self.fit.data, self.fit.seed)
+            for change in remedies(self.whole.model, misfit, self.whole.data, self.seed)
         ]
         return f"{cause} Try {'; or '.join(changes)}." if changes else cause

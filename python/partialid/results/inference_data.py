@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from ..errors import PartialIdError
+from .fitted import Fitted
 from .summary import by_chain
 
-if TYPE_CHECKING:
-    from .fit import Fit
 
-
-def to_arviz(fit: Fit) -> Any:
+def to_arviz(fit: Fitted) -> Any:
     try:
         import arviz
     except ImportError:

@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import PartialIdError
-from ..survey import Histories
+from ..models.base import Model
+from ..models.histories.model import HistoryModel
 from .summary import summarise
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 PROBABILITY_NAMES = {"p": "Detection", "c": "Recapture", "phi": "Survival"}
 
@@ -30,17 +28,15 @@ class Probabilities:
     values: NDArray[np.float64]
 
     @classmethod
-    def of(cls, fit: Fit) -> Probabilities:
-        if not isinstance(fit.data, Histories):
+    def of(cls, model: Model, data: Any, draws: pl.DataFrame) -> Probabilities:
+        if not isinstance(model, HistoryModel):
             raise PartialIdError(
                 "Probabilities by occasion belong to Closed and Survival fits. For a spatial "
                 "model, see summary() and plot('detection')."
             )
-        model: Any = fit.model
-        draws = fit.posterior.draws
-        count = len(model.probabilities(fit.data, draws.head(1))[0])
+        count = len(model.probabilities(data, draws.head(1))[0])
         step = -(-count * len(draws) // _MOST_NUMBERS)
-        return cls(*model.probabilities(fit.data, draws.gather_every(step)))
+        return cls(*model.probabilities(data, draws.gather_every(step)))
 
     def table(self, level: float) -> pl.DataFrame:
         summary = _summarise(self.values, level).drop("parameter", "unit")

@@ -8,7 +8,7 @@ import warnings
 import zipfile
 import zlib
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,18 +17,27 @@ import polars as pl
 
 from .. import _engine
 from ..errors import DataError, PartialIdWarning
-from ..models.base import MODELS
+from ..models.base import Model
+from ..models.labels import Index, Label
 from ..models.posterior import Posterior
 from ..models.run import parse_seed
 from ..survey import Histories, Survey
-from .effects import labels
 from .files import PathLike, as_path, atomic, data_files, marks, require_no_table
-from .fit import Fit
-from .migrations import REFIT, as_fitted, given_fingerprint, upgrade
+from .fitted import FitKind, Fitted
+from .migrations import (
+    as_fitted,
+    given_fingerprint,
+    refit_warning,
+    upgrade,
+    with_current_parts,
+)
 from .privacy import shareable
 
 FORMAT = "partialid-fit"
-VERSION = 3
+VERSION = 4
+#: Each model by its name.
+Models = Mapping[str, type[Model]]
+
 _MANIFEST = "manifest.json"
 _DATA_KINDS: dict[str, type[Survey] | type[Histories]] = {"survey": Survey, "histories": Histories}
 #: Parquet is compressed already, so an archive that unpacks to this many times its size is no fit.
@@ -53,7 +62,7 @@ class _Refusal(DataError):
     """The file is whole, but is not one that this version can load."""
 
 
-def save(fit: Fit, path: PathLike) -> Path:
+def save(fit: Fitted, path: PathLike) -> Path:
     posterior = fit.posterior
     data_tables, data_meta = shareable(fit.data)
     manifest = {
@@ -72,9 +81,11 @@ def save(fit: Fit, path: PathLike) -> Path:
         "tables": list(posterior.tables),
         "arrays": {name: array.shape for name, array in posterior.arrays.items()},
         "units": dict(posterior.units),
+        "index": [asdict(posterior.index[name]) for name in posterior.units],
         "priors": dict(posterior.priors),
         "chosen_priors": posterior.chosen_priors,
         "outdated_priors": posterior.outdated_priors,
+        "biased_priors": posterior.biased_priors,
         "sampler": dict(posterior.sampler),
         "notes": posterior.notes,
         "warnings": posterior.warnings,
@@ -96,8 +107,7 @@ def save(fit: Fit, path: PathLike) -> Path:
     return as_path(path)
 
 
-def load(path: PathLike) -> Fit:
-    """The fit that ``Fit.save`` wrote. Nothing in the file is run as code."""
+def load_fit(path: PathLike, kind: type[FitKind], models: Models) -> FitKind:
     source = as_path(path)
     if source.is_dir():
         raise DataError(f"{path} is a folder. Give the saved fit in it, such as fit.pid.")
@@ -106,7 +116,7 @@ def load(path: PathLike) -> Fit:
     except OSError as error:
         raise DataError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     try:
-        fit = replace(_unpack(content), file=source.resolve())
+        fit = replace(_unpack(content, kind, models), file=source.resolve())
     except _Refusal as refusal:
         raise DataError(f"{path} {refusal}") from None
     except _SIGNS_OF_DAMAGE as error:
@@ -114,12 +124,12 @@ def load(path: PathLike) -> Fit:
             f"{path} is damaged or incomplete ({str(error)[:300] or type(error).__name__}). "
             "Copy it again from its source, or repeat the fit."
         ) from error
-    for message in (each for each in fit.warnings if each.startswith(REFIT)):
-        warnings.warn(f"{path}: {message}", PartialIdWarning, stacklevel=2)
+    if families := fit.posterior.biased_priors:
+        warnings.warn(f"{path}: {refit_warning(families)}", PartialIdWarning, stacklevel=3)
     return fit
 
 
-def _unpack(content: bytes) -> Fit:
+def _unpack(content: bytes, kind: type[FitKind], models: Models) -> FitKind:
     foreign = _Refusal("is not a saved fit. Give a file written by fit.save or `partialid fit`.")
     if not b"PK".startswith(content[:2]):
         raise foreign
@@ -131,13 +141,14 @@ def _unpack(content: bytes) -> Fit:
     manifest = json.loads(archive.read(_MANIFEST))
     if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
         raise foreign
-    if manifest["version"] > VERSION or manifest["model"]["model"] not in MODELS:
+    if manifest["version"] > VERSION or manifest["model"]["model"] not in models:
         raise _Refusal(
             f"was saved by a newer partialid ({manifest.get('versions', {}).get('partialid')}, "
             f"file version {manifest['version']}) than this one ({_engine.VERSION}, file version "
             f"{VERSION}). Upgrade partialid to load it."
         )
-    upgrade(manifest)
+    model_kind = models[manifest["model"]["model"]]
+    upgrade(manifest, model_kind)
 
     def read(name: str) -> pl.DataFrame:
         return pl.read_parquet(io.BytesIO(archive.read(f"{name}.parquet")))
@@ -145,13 +156,15 @@ def _unpack(content: bytes) -> Fit:
     data = _DATA_KINDS[manifest["data"]["kind"]].from_tables(
         {name: read(f"data/{name}") for name in manifest["data_tables"]}, manifest["data"]
     )
-    model, data = as_fitted(manifest, data)
+    model, data = as_fitted(manifest, model_kind.from_dict(manifest["model"]), data)
     posterior = Posterior(
         draws=read("draws"),
         units=_texts(manifest["units"]),
+        index=Index().enter(Label(**_texts(each)) for each in manifest["index"]),
         priors=_texts(manifest["priors"]),
         chosen_priors=tuple(map(str, manifest["chosen_priors"])),
         outdated_priors=tuple(map(str, manifest["outdated_priors"])),
+        biased_priors=tuple(map(str, manifest["biased_priors"])),
         tables={name: read(f"tables/{name}") for name in manifest["tables"]},
         arrays={
             name: read(f"arrays/{name}")["value"].to_numpy(writable=True).reshape(shape)
@@ -162,9 +175,11 @@ def _unpack(content: bytes) -> Fit:
         warnings=tuple(map(str, manifest["warnings"])),
         accepted=tuple(map(str, manifest["accepted"])),
     )
+    if manifest["version"] < 4:
+        posterior = with_current_parts(posterior, model, data)
     _check_posterior(posterior)
     _require(manifest["seed"] is not None, "it has no seed")
-    return Fit(
+    return kind(
         model,
         data,
         posterior,
@@ -195,15 +210,14 @@ def _check_posterior(posterior: Posterior) -> None:
     chains = draws["chain"].to_numpy().reshape(draws["chain"].n_unique(), -1)
     _require((chains == chains[:, :1]).all(), "the chains are out of order")
     _require(all(a.dtype.kind in "biuf" for a in arrays.values()), "an array is not numeric")
-    _require({*labels(posterior)["parameter"]} <= {*posterior.units}, "an effect has no draws")
+    _require({*posterior.index} == {*posterior.units}, "the index does not fit the draws")
     if "states" in arrays:
         states = arrays["states"]
         in_range = states.dtype.kind in "iu" and ((states >= 0) & (states < len(draws))).all()
         _require(in_range, "the kept states do not fit the draws")
     if "centres" in arrays:
-        sizes = arrays["sizes"] if "sizes" in arrays else draws["N"].to_numpy()[arrays["states"]]
-        shapes = [(sizes.sum(), columns) for columns in (3, 4, 5)]
-        whole = arrays["centres"].shape in shapes and np.isfinite(arrays["centres"]).all()
+        centres = arrays["centres"]
+        whole = centres.shape == (arrays["sizes"].sum(), 5) and np.isfinite(centres).all()
         _require(whole, "the kept centres do not fit the draws")
     if "partners" in arrays:
         partners = np.sort(arrays["partners"], axis=1)

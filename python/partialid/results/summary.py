@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import PartialIdError
-from ..models.spatial.names import DENSITY_UNIT
+from ..models.spatial.density import DENSITY_UNIT
 from .convergence import Mixing, mixing, mixing_warnings, precision
 
 _COLUMNS = (

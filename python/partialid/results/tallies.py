@@ -2,17 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models.spatial.guesses import station_xy
+from ..data.session import Session
 from ..models.spatial.records import BOTH, Catalogue, Records
-from ..models.spatial.stack import sessions_of
-from ..models.thinning.marks import KINDS
+from ..models.spatial.samples.marks import KINDS
 from ..survey import Histories, Survey
 
 Counts = NDArray[np.intp]
@@ -48,8 +47,7 @@ class Tally:
     per_station: Counts | None = None
     #: For each history with a recapture, the greatest distance between two of its records.
     moves: NDArray[np.float64] | None = None
-    #: With several sessions, the records of each.
-    per_session: Counts | None = None
+    per_session: Sequence[int] = ()
     #: In mark-resight, the samples by station and kind, and the captures of each animal caught.
     by_kind: Counts | None = None
     captures: Counts | None = None
@@ -63,10 +61,10 @@ class Tally:
     @classmethod
     def of_surveys(cls, surveys: Iterable[list[Catalogue]], design: Survey) -> Iterator[Tally]:
         """Each of ``surveys`` has a catalogue for each session of ``design``."""
-        layouts = [(station_xy(own), own.n_occasions) for own in sessions_of(design).values()]
+        layouts = [(own.design.xy, own.n_occasions) for own in design.parts]
         for catalogues in surveys:
             each = [cls._of_session(c, *at) for c, at in zip(catalogues, layouts, strict=True)]
-            yield cls._together(each) if design.sessions else each[0]
+            yield cls._together(each)
 
     @classmethod
     def _of_session(cls, catalogue: Catalogue, places: NDArray[Any], occasions: int) -> Tally:
@@ -105,9 +103,7 @@ class Tally:
             quick_returns=sum(each.quick_returns for each in sessions),
             both_sides=sum(both) if both else None,
             unidentified=sum(each.unidentified for each in sessions),
-            per_session=np.array(
-                [each.per_station.sum() for each in sessions if each.per_station is not None]
-            ),
+            per_session=[int(each.per_occasion.sum()) for each in sessions],
         )
 
 
@@ -142,19 +138,19 @@ def _moves(records: Records, stations: NDArray[np.float64]) -> NDArray[np.float6
 
 def sample_sizes(data: Any) -> dict[str, int]:
     is_survey = isinstance(data, Survey)
-    if is_survey and data.sessions:
-        each = [sample_sizes(survey) for survey in data.sessions.values()]
-        return {name: sum(sizes[name] for sizes in each) for name in each[0]}
     sides = data.individuals["side"].to_list() if is_survey else list(data.side)
     sizes = {side: sides.count(side) for side in ("complete", "left", "right")}
     if not is_survey:
         return sizes | {"records": int(np.count_nonzero(data.codes))}
-    identified = data.individual_index >= 0
-    station = data.detections["station_index"].to_numpy()[identified]
-    history = data.individual_index[identified]
-    visits = np.column_stack([history, data.stations.select("x", "y").to_numpy()[station]])
     return sizes | {
-        "records": len(identified),
-        "unidentified": int((~identified).sum()),
-        "spatial_recaptures": len(np.unique(visits, axis=0)) - len(np.unique(history)),
+        "records": len(data.detections),
+        "unidentified": data.detections["individual"].null_count(),
+        "spatial_recaptures": sum(map(_spatial_recaptures, data.parts)),
     }
+
+
+def _spatial_recaptures(session: Session) -> int:
+    records = Records.of(session)
+    named = records.take(records.history >= 0)
+    visits = np.column_stack([named.history, session.design.xy[named.station]])
+    return len(np.unique(visits, axis=0)) - len(np.unique(named.history))

@@ -14,11 +14,10 @@ from numpy.typing import NDArray
 
 from ..errors import ModelError, PartialIdError
 from ..models.base import require_choice
-from ..models.parameters import split_name
+from ..models.labels import Label
 from ..models.run import whole_number
 from ..models.simulation import flatten
-from ..models.spatial.model import SpatialModel
-from ..models.spatial.simulate import simulation_structure
+from ..models.spatial.model import SpatialModel, bind_design
 from ..survey import Survey
 from . import text
 from .outcome import Study
@@ -151,7 +150,9 @@ def compare_designs(
         raise ModelError("compare_designs needs a spatial model, such as TwoFlank().")
     cameras = whole_number("cameras", cameras, 5, 1000)
     values = flatten(parameters, {})
-    sigmas = [_positive(name, x) for name, x in values.items() if split_name(name)[0] == "sigma"]
+    sigmas = [
+        _positive(name, x) for name, x in values.items() if Label.typed(name).family == "sigma"
+    ]
     if "density" not in values or "N" in values or not sigmas:
         raise ModelError(
             "Give sigma, and density per 100 km² in place of N: the designs cover different areas."
@@ -173,7 +174,7 @@ def compare_designs(
         )
 
     def needed(design: Survey) -> set[str]:
-        return set(simulation_structure(model, design, None).parameters.units)
+        return set(bind_design(model, design, None).parameters.units)
 
     when_paired = needed(survey(lay_out(cameras, "paired"), 1.0))
     designs, scenarios, layouts = {}, {}, []

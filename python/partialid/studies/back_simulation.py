@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..errors import ModelError
+from ..models.labels import Label
 from ..models.simulation import Simulation
-from ..results.effects import labels
+from ..results.fitted import Fitted
 from .outcome import Study
 from .runner import study
 from .scenario import Scenario
-
-if TYPE_CHECKING:
-    from ..results import Fit
 
 
 class _LikeTheData(Scenario):
@@ -24,11 +22,14 @@ class _LikeTheData(Scenario):
 
     def simulate(self, seed: int) -> Simulation[Any]:
         rng, values = np.random.default_rng([seed, 1]), self._parameters
-        effects = {name: rng.normal(0, values[f"sd[{term}]"]) for name, term in self.terms.items()}
+        effects = {
+            name: rng.normal(0, values[Label("sd", term=term).name])
+            for name, term in self.terms.items()
+        }
         return self.model.replicate(self.design, values | effects, seed)
 
 
-def back_simulate(fit: Fit, *, replicates: int = 100, **options: Any) -> Study:
+def back_simulate(fit: Fitted, *, replicates: int = 100, **options: Any) -> Study:
     """Simulates the fitted survey again at the posterior means, and fits each data set.
 
     Numbers of animals are rounded, and random effects are drawn anew.
@@ -46,5 +47,5 @@ def back_simulate(fit: Fit, *, replicates: int = 100, **options: Any) -> Study:
         mean = float(column.to_numpy().mean())
         means[column.name] = round(mean) if column.dtype.is_integer() else mean
     scenario = _LikeTheData(fit.model, fit.data, means)
-    scenario.terms = dict(labels(fit.posterior)["parameter", "term"].rows())
+    scenario.terms = dict(fit.posterior.effects["parameter", "term"].rows())
     return study({"fitted": scenario}, replicates=replicates, **{"seed": fit.seed, **options})

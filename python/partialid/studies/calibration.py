@@ -64,7 +64,7 @@ def problems(outcome: Study, threshold: float | None = None) -> list[str]:
     failed = outcome.fits.filter(pl.col("status") != "ok")
     if len(failed) > MOST_FAILED * len(outcome.fits):
         found.append(f"{len(failed)} of {len(outcome.fits)} fits failed. {failed[0, 'message']}")
-    return found + ["the run did not finish."] * outcome.partial
+    return [*found, "the run did not finish."] if outcome.partial else found
 
 
 def as_text(tests: pl.DataFrame) -> str:

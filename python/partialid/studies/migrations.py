@@ -2,45 +2,30 @@
 
 from __future__ import annotations
 
-import copy
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
-from ..models.base import MODELS
 from ..models.formula import INTERCEPT
-from ..models.migrations import is_old_default, with_old_defaults
-from ..models.parameters import FEWEST_POOLED, split_name
+from ..models.labels import Label
+from ..models.migrations import current_options, is_old_default
+from ..models.parameters import FEWEST_POOLED
 from ..wording import listed
-
-if TYPE_CHECKING:
-    from .plan import Arm
 
 #: The key of an estimator's families whose levels share a prior. The first release had none.
 POOLED = "pooled levels"
 #: The key of a plan that says which defaults its models rely on. Without it, they are the papers'.
 DEFAULTS = "defaults"
+#: The key of a plan whose models state every option as it was given.
+OPTIONS = "options"
 
 
 def _estimators(plan: Mapping[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]]:
     for scenario, arm in plan["scenarios"].items():
         for name, estimator in arm["estimators"].items():
             yield scenario, name, estimator
-
-
-def as_begun(arm: Arm) -> tuple[Arm, list[str]]:
-    """The arm with the old defaults stated; and the parameters whose old prior cannot be."""
-    scenario, lost = copy.copy(arm.scenario), list[str]()
-    scenario.model = with_old_defaults(scenario.model, scenario.design)[0]
-    first, estimators = replace(arm, scenario=scenario).first_simulation(), {}
-    for name, estimator in arm.estimators.items():
-        model, changed = with_old_defaults(estimator.model, estimator._data(first))
-        estimators[name] = replace(estimator, model=model)
-        lost += changed
-    return replace(arm, scenario=scenario, estimators=estimators), lost
 
 
 def _restate(old: dict[str, Any], new: Mapping[str, Any]) -> None:
@@ -64,6 +49,10 @@ def reconcile(stored: dict[str, Any], plan: Mapping[str, Any]) -> str | None:
     """Fills in what an older plan lacks, and says why it cannot be carried on, if it cannot."""
     now = {(scenario, name): each for scenario, name, each in _estimators(plan)}
     changed: set[str] = set()
+    if OPTIONS not in stored:
+        stored[OPTIONS] = plan[OPTIONS]
+        for each in (*stored["scenarios"].values(), *(each for *_, each in _estimators(stored))):
+            each["model"] = current_options(each["model"])
     if DEFAULTS not in stored:
         stored[DEFAULTS] = plan[DEFAULTS]
         for scenario, name, estimator in _estimators(stored):
@@ -78,8 +67,8 @@ def reconcile(stored: dict[str, Any], plan: Mapping[str, Any]) -> str | None:
             # Before sessions, spelling out density="~1" made no difference and left no record.
             arms = stored["scenarios"][scenario], plan["scenarios"][scenario]
             for old, new in ((estimator, current), arms):
-                if "pooled" in new["model"]:
-                    old["model"]["pooled"] = new["model"]["pooled"]
+                if new["model"].get("density") == "~1" and not old["model"].get("density"):
+                    old["model"]["density"] = "~1"
     return _cause(changed) if changed else None
 
 
@@ -87,16 +76,16 @@ def outdated_warnings(plan: Mapping[str, Any], estimates: pl.DataFrame) -> list[
     """A store holds no data, so the factors are known by the parameters that were estimated."""
     changed: set[str] = set()
     for scenario, name, estimator in _estimators(plan):
-        options = estimator["model"]
-        model = MODELS.get(options.get("model"))
-        if POOLED in estimator or model is None:
+        if POOLED in estimator:
             continue
+        options = estimator["model"]
+        formulas = {name for name, value in options.items() if str(value).lstrip().startswith("~")}
         given = options["priors"]
         names = {*estimates.filter(scenario=scenario, estimator=name)["parameter"]}
-        levels = Counter(split_name(each)[0] for each in names - {*given})
+        levels = Counter(Label.typed(each).family for each in names - {*given})
         changed.update(
             family
-            for family in {*model.formula_fields} - {*given, "density"}
+            for family in formulas - {*given, "density"}
             if levels[family] >= FEWEST_POOLED and f"{family}[{INTERCEPT}]" not in names
         )
     return [f"This study should be run again. {_cause(changed)}"] if changed else []

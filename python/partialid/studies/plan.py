@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -16,9 +17,10 @@ from .. import _engine
 from ..data.display import Described
 from ..errors import ModelError
 from ..models.base import Model
+from ..models.migrations import with_old_defaults
 from ..models.run import Run, parse_seed
 from ..models.simulation import Simulation
-from .migrations import DEFAULTS, POOLED
+from .migrations import DEFAULTS, OPTIONS, POOLED
 from .scenario import Estimator, Scenario, require_model
 
 #: The truth is ranked among this many draws, so a rank has one more possible value.
@@ -70,6 +72,18 @@ class Arm:
         return {**self.scenario._identity(), "estimators": estimators}
 
 
+def as_begun(arm: Arm) -> tuple[Arm, list[str]]:
+    """The arm with the old defaults stated; and the parameters whose old prior cannot be."""
+    scenario, lost = copy.copy(arm.scenario), list[str]()
+    scenario.model = with_old_defaults(scenario.model, scenario.design)[0]
+    first, estimators = replace(arm, scenario=scenario).first_simulation(), {}
+    for name, estimator in arm.estimators.items():
+        model, changed = with_old_defaults(estimator.model, estimator._data(first))
+        estimators[name] = replace(estimator, model=model)
+        lost += changed
+    return replace(arm, scenario=scenario, estimators=estimators), lost
+
+
 def _pooled(model: Model, data: object) -> list[str]:
     if isinstance(data, Described):
         with suppress(ModelError):
@@ -112,7 +126,13 @@ def identity(arms: Sequence[Arm]) -> dict[str, Any]:
     """The plan as JSON values. Replicates of studies with the same identity can be pooled."""
     settings = {name: getattr(arms[0], name) for name in ("seed", "chains", "draws", "level")}
     scenarios = {arm.name: arm.identity() for arm in arms}
-    plan = {"partialid version": _engine.VERSION, DEFAULTS: 2, **settings, "scenarios": scenarios}
+    plan = {
+        "partialid version": _engine.VERSION,
+        DEFAULTS: 2,
+        OPTIONS: 2,
+        **settings,
+        "scenarios": scenarios,
+    }
     return dict(json.loads(json.dumps(plan, default=_plain)))
 
 

@@ -13,7 +13,6 @@ from ..errors import PartialIdError
 from ..models.run import Run
 from ..models.simulation import Simulation
 from ..results.convergence import mixing
-from ..results.effects import labels
 from ..results.summary import by_chain, summarise
 from ..results.tallies import sample_sizes
 from .plan import RANKED_DRAWS, Arm, seed_for
@@ -54,14 +53,14 @@ def _fit(arm: Arm, simulation: Simulation[Any], seed: int, row: dict[str, Any]) 
         row["status"] = "skipped"
         return
     row |= sample_sizes(estimator.model.analysed(data, seed))
-    # Model.fit would issue each fit's warnings, and they cannot be silenced safely in threads.
+    # A model's fit would issue each fit's warnings, and they cannot be silenced safely in threads.
     run = Run(seed=seed, chains=arm.chains, draws=arm.draws, threads=1, progress=False)
     posterior = estimator.model.estimate(data, run).posterior
     if not run.is_whole(posterior.draws):
         raise KeyboardInterrupt
     truth, rng = simulation.truth.parameters, np.random.default_rng(seed_for(seed, "ties"))
     # A calibration ranks one effect of each term, since all of them are sampled alike.
-    effects = labels(posterior)
+    effects = posterior.effects
     ranked = pl.col("term").is_first_distinct() & pl.lit(arm.scenario.is_from_prior)
     draws = posterior.draws.drop(effects.filter(~ranked)["parameter"].to_list())
     row["estimates"] = _estimates(draws, truth, arm.level, rng)

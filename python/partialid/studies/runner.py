@@ -14,9 +14,9 @@ from ..errors import PartialIdWarning
 from ..models.base import Model
 from ..models.run import whole_number
 from ..wording import listed
-from .migrations import DEFAULTS, as_begun
+from .migrations import DEFAULTS
 from .outcome import Study
-from .plan import Arm, identity, make_arms
+from .plan import Arm, as_begun, identity, make_arms
 from .replicate import describe, failure, run_replicate
 from .scenario import Estimator, Scenario
 from .store import Store

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from ..errors import ModelError
 from ..models.base import Model
 from ..models.simulation import Simulation, Truth
-from ..models.spatial import SpatialModel
+from ..models.spatial.model import SpatialModel
+from ..priors import Flat
 from ..survey import Survey
 
 
@@ -55,7 +56,10 @@ class Scenario:
                 names = [f"M{number}" for number in range(marked)]
                 design = design.with_detections(None, marked=names or None)
         model = require_model(model, "The first argument of a scenario")
-        return _FromPrior(model.with_priors_to_draw_from(), design, **options)
+        if isinstance(model, SpatialModel) and model.max_abundance and "N" not in model.priors:
+            # A limit makes a flat prior proper. Under the default, most draws would be tiny.
+            model = replace(model, priors={**model.priors, "N": Flat()})
+        return _FromPrior(model, design, **options)
 
     def simulate(self, seed: int) -> Simulation[Any]:
         """One data set, with its truth."""

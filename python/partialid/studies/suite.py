@@ -11,9 +11,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ..models import SCR, MultiState, TrapEntry, TwoFlank, TwoMethod
-from ..models.histories import Closed, Survival
-from ..models.thinning import MarkResight, RandomThinning
+from ..models.histories.closed import Closed
+from ..models.histories.survival import Survival
+from ..models.spatial.matching.multi_state import MultiState
+from ..models.spatial.matching.scr import SCR, TwoMethod
+from ..models.spatial.matching.trap_entry import TrapEntry
+from ..models.spatial.matching.two_flank import TwoFlank
+from ..models.spatial.samples.resight import MarkResight
+from ..models.spatial.samples.thinning import RandomThinning
 from ..priors import Beta, Dirichlet, Gamma, LogNormal, NegativeBinomial, Normal, Prior
 from ..survey import StateSpace, Survey
 from .scenario import Scenario

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,9 +13,9 @@ from ...errors import ModelError
 from ...wording import argument, suggest
 from .syntax import FormulaError, Node, parse
 from .terms import INTERCEPT, columns, count_columns, expand, split_groups
-from .values import Variable, check_functions, evaluate
+from .values import Variable, Variables, check_functions, evaluate
 
-__all__ = ["INTERCEPT", "MOST_PARAMETERS", "TOO_MANY", "Formula", "Variable"]
+__all__ = ["INTERCEPT", "MOST_PARAMETERS", "TOO_MANY", "BoundFormula", "Formula", "Variable"]
 
 _LONGEST = 500
 MOST_PARAMETERS = 2000
@@ -102,7 +103,12 @@ class Formula:
             return evaluate(self._terms[-1][0], variables, rows)
 
     def matrix(
-        self, variables: Mapping[str, Variable], rows: int, *, spare: int = 1
+        self,
+        variables: Mapping[str, Variable],
+        rows: int,
+        *,
+        spare: int = 1,
+        before: Variables | None = None,
     ) -> tuple[list[str], NDArray[np.float64]]:
         """The columns' names, as R gives them, and the design matrix. Variables are 1-D.
 
@@ -111,7 +117,7 @@ class Formula:
         self.check(variables)
         with self._explaining(), np.errstate(all="ignore"):
             parts = dict.fromkeys(part for term in self._terms for part in term)
-            values = {part: evaluate(part, variables, rows) for part in parts}
+            values = {part: evaluate(part, variables, rows, before) for part in parts}
             if count_columns(self._terms, values) > spare * MOST_PARAMETERS:
                 raise self.error(f"this makes {TOO_MANY}")
             found = columns(self._terms, values, rows)
@@ -131,3 +137,15 @@ class Formula:
                     f"{name} is constant, or follows from the other terms, so its effect cannot "
                     "be estimated from these data. Remove it."
                 )
+
+
+@dataclass(frozen=True)
+class BoundFormula:
+    """A formula with the rows that it was fitted to, which fix its levels, centres and bases."""
+
+    formula: Formula
+    variables: Variables
+
+    def matrix(self, variables: Variables, rows: int) -> tuple[list[str], NDArray[np.float64]]:
+        """The same columns on other rows. A level that the fit did not have is an error."""
+        return self.formula.matrix(variables, rows, spare=4, before=self.variables)

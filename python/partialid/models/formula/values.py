@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +50,7 @@ class Variable:
 
 #: Numbers (a column each, from ``poly``), a factor, a text, or the items of ``c(...)``.
 Value = Any
+Variables = Mapping[str, Variable]
 
 
 def _numbers(value: Value) -> Any:
@@ -170,6 +171,8 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
         for name in ("log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor")
     },
 }
+#: The functions whose result in one row depends on the other rows.
+_LEARNING = ("factor", "as.factor", "relevel", "scale", "center", "poly")
 _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -195,11 +198,16 @@ def check_functions(node: Node) -> None:
         check_functions(part)
 
 
+def _subject(call: Node) -> Node:
+    """The argument ``x``."""
+    keyed = [part.parts[0] for part in call.parts if (part.kind, part.word) == ("keyword", "x")]
+    return [*keyed, *(part for part in call.parts if part.kind != "keyword")][0]
+
+
 def label(node: Node) -> str:
     """A term's name. The order of a factor's levels is no part of it."""
     if node.kind == "call" and node.word in ("relevel", "factor", "as.factor"):
-        keyed = [part.parts[0] for part in node.parts if (part.kind, part.word) == ("keyword", "x")]
-        inner = label([*keyed, *node.parts][0])
+        inner = label(_subject(node))
         return inner if node.word == "relevel" else f"factor({inner})"
     return str(node)
 
@@ -225,18 +233,47 @@ def _operate(sign: str, x: Value, y: Value = None) -> Value:
     return _ARITHMETIC[sign](_numbers(x), _numbers(y))
 
 
-def _evaluate(node: Node, variables: Mapping[str, Variable]) -> Value:
+def _polynomial(old: Any, result: Any, new: Any) -> Any:
+    """At ``new``, the polynomials that took ``old`` to each column of ``result``."""
+    powers = np.arange(result[0].size + 1)
+    old, new = (((x - old.mean()) / old.std())[:, None] ** powers for x in (old, new))
+    return new @ np.linalg.lstsq(old, result)[0]
+
+
+def _with_known_levels(factor: Variable, levels: Sequence[str]) -> Variable:
+    if unseen := [level for level in factor.used_levels() if level not in levels]:
+        raise FormulaError(f"the fit had no level {unseen[0]!r}. {suggest(unseen[0], levels)[:-1]}")
+    return factor.with_levels(list(levels))
+
+
+def _as_before(node: Node, variables: Variables, before: Variables) -> Value:
+    """One of ``_LEARNING``, with the levels, centre or basis that it found in ``before``."""
+    x, result = _subject(node), _evaluate(node, before, None)
+    new = _evaluate(x, variables, before)
+    if isinstance(result, Variable):
+        return _with_known_levels(_factor(new), result.levels or ())
+    return _polynomial(_numbers(_evaluate(x, before, None)), result, _numbers(new))
+
+
+def _evaluate(node: Node, variables: Variables, before: Variables | None) -> Value:
     if node.kind == "name":
         variable = variables[node.word]
-        return variable.values if variable.levels is None else variable
+        value = variable.values if variable.levels is None else variable
+        if before is not None and before[node.word].levels:
+            return _with_known_levels(_factor(value), before[node.word].levels or ())
+        return value
+    if before is not None and node.kind == "call" and node.word in _LEARNING:
+        return _as_before(node, variables, before)
     if node.kind == "text":
         return node.word
     if node.kind == "number":
         return _Truth(node.number) if node.word in _LOGICAL else node.number
-    given = [_evaluate(part, variables) for part in node.parts if part.kind != "keyword"]
+    given = [_evaluate(part, variables, before) for part in node.parts if part.kind != "keyword"]
     if node.kind == "sign":
         return _operate(node.word, *given)
-    named = {p.word: _evaluate(p.parts[0], variables) for p in node.parts if p.kind == "keyword"}
+    named = {
+        p.word: _evaluate(p.parts[0], variables, before) for p in node.parts if p.kind == "keyword"
+    }
     signature = inspect.signature(_FUNCTIONS[node.word])
     try:
         signature.bind(*given, **named)
@@ -245,16 +282,23 @@ def _evaluate(node: Node, variables: Mapping[str, Variable]) -> Value:
     return _FUNCTIONS[node.word](*given, **named)
 
 
-def evaluate(node: Node, variables: Mapping[str, Variable], rows: int) -> Variable:
-    """A factor without its unused levels, or numbers, which have two axes if from ``poly``."""
+def evaluate(
+    node: Node, variables: Variables, rows: int, before: Variables | None = None
+) -> Variable:
+    """A factor without its unused levels, or numbers, which have two axes if from ``poly``.
+
+    With ``before``, levels, centres and bases are those that its rows gave.
+    """
     try:
         with np.errstate(all="ignore"):
-            value = _evaluate(node, variables)
+            value = _evaluate(node, variables, before)
         if isinstance(value, str | list):
             raise FormulaError("it is no covariate")
         found = value if isinstance(value, Variable) else Variable(np.asarray(value, dtype=float))
         if found.values.shape[:1] != (rows,):
             raise FormulaError("it names no covariate")
+        if found.levels and before is not None:
+            return _with_known_levels(found, _evaluate(node, before, None).used_levels())
     except FormulaError as error:
         raise FormulaError(f"cannot work out {node}: {error}.") from None
     return found.with_levels(found.used_levels()) if found.levels else found

@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 import numpy as np
 
 from ...data.arrays import Bools
-from ..formula import Formula, Variable
+from ..formula import BoundFormula, Formula, Variable
 from ..parameters import FEWEST_POOLED, Floats
 from .layout import Layout
 from .terms import Ints
@@ -46,6 +46,7 @@ class Cells:
         } | {column.name: Variable.of(column.to_numpy().repeat(cells)) for column in numbers}
         offered = dict.fromkeys([*layout.unused, *layout.numbers.columns], Variable(np.zeros(0)))
         columns, matrix = formula.matrix(offered | variables, animals * cells, spare=4)
+        self.formula = BoundFormula(formula, variables)
         # Interactions have columns for cases that cannot occur, such as age 3 at time 2.
         kept = np.flatnonzero(matrix.any(axis=0))
         if not kept.size:

@@ -11,6 +11,7 @@ import numpy as np
 from ...data.arrays import Bools
 from ...errors import ModelError
 from ...priors import Beta, Continuous, Normal, Prior, Uniform
+from ..labels import Label
 from ..parameters import (
     LEARNT,
     LINK_UNITS,
@@ -52,7 +53,8 @@ class Chance:
     ) -> None:
         """``prior`` is that of every coefficient, unless the intercept has a ``baseline_prior``."""
         self.name, self.link, self.cells = name, link, cells
-        self.names = [f"{name}[{column}]" for column in cells.columns]
+        self.names = [Label(name, term=column).name for column in cells.columns]
+        parameters.formulas[name] = cells.formula
         #: Gives the reported coefficients from the engine's.
         self._basis = cells.centring
         family = Family(
@@ -87,7 +89,7 @@ class Chance:
         kind = given[0] if given else kind
         start = 0.7 if kind == "sd" else 0.05
         place = parameters.scalar(
-            names[kind], scale=POSITIVE, default=default, start=start, straightness=2.0
+            Label(names[kind]), scale=POSITIVE, default=default, start=start, straightness=2.0
         )
         self._spread = kind, place
 

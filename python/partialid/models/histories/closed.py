@@ -15,22 +15,28 @@ from ...wording import argument
 from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..doubts import Doubt, improper
 from ..formula import Variable
-from ..parameters import FEWEST_POOLED, LEARNT, Parameters, split_name
+from ..parameters import FEWEST_POOLED, LEARNT, Parameters
 from ..run import whole_number
 from ..simulation import Simulation
+from .bound import BoundHistories
 from .cells import Cells
 from .chance import Chance, refuse_probability_prior
 from .closure import closure_doubts
 from .layout import Layout
 from .links import inverse_link
-from .model import HistoryModel, Label
-from .simulate import Population, draw_classes, population_size, record, true_values
-from .structure import Structure
+from .model import HistoryModel, Place
+from .simulate import (
+    Population,
+    draw_classes,
+    population_size,
+    record,
+    true_values,
+)
 from .terms import Ints, time_terms, without_h
 
 COEFFICIENT_VARIANCE = 1.75
 #: McClintock's prior on p suits studies of up to about this many occasions.
-_USUAL_OCCASIONS = 8
+USUAL_OCCASIONS = 8
 #: At this sd of the random effect, a third of animals are seen almost always or almost never.
 _EXTREME_SD = 3.0
 #: An upward bias of N, in its own sds, that is worth a warning.
@@ -40,18 +46,12 @@ _NOTABLE_EXCESS = 0.75
 def baseline_prior(occasions: int) -> Normal:
     """The default prior of p's intercept. Cutting a study into more occasions lowers p in
     proportion, so the prior moves down with it, and widens a little."""
-    shift = math.log(max(occasions / _USUAL_OCCASIONS, 1))
+    shift = math.log(max(occasions / USUAL_OCCASIONS, 1))
     return Normal(0 - shift, math.sqrt(COEFFICIENT_VARIANCE + shift / 2))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Closed(HistoryModel):
-    """The size of a closed population, from encounter histories with one or two mark types.
-
-    The formula for ``p``, on the logit scale, can use ``time``, ``Time``, ``c`` (captured before),
-    ``h`` (a random effect for each animal), traits such as ``sex``, and occasion covariates.
-    """
-
     #: An upper limit on N. None is needed.
     max_abundance: int | None = None
 
@@ -97,12 +97,12 @@ class Closed(HistoryModel):
             chance.add_random_effect(parameters, "sd", HalfCauchy(25))
         return [chance]
 
-    def _label(self, chance: Chance, state: int, occasion: int) -> Label:
+    def _label(self, chance: Chance, state: int, occasion: int) -> Place:
         return "pc"[state], occasion + 1, None
 
-    def _doubts(self, structure: Structure, histories: Histories) -> list[Doubt]:
-        has_prior = structure.abundance.is_proper or any(
-            split_name(name)[0] == "p" for name in structure.parameters.chosen
+    def _doubts(self, bound: BoundHistories, histories: Histories) -> list[Doubt]:
+        has_prior = bound.abundance.is_proper or any(
+            bound.parameters.index[name].family == "p" for name in bound.parameters.chosen
         )
         if not has_prior and (histories.codes > 0).sum(axis=1).max() < 2:
             raise improper(
@@ -110,11 +110,10 @@ class Closed(HistoryModel):
                 "No history has a second occasion. With no recaptures the data set no upper limit "
                 f"on N, which would follow from the prior on p alone. Give "
                 f"{argument('max_abundance')}, a NegativeBinomial prior on N, or a prior on "
-                "p from a "
-                "similar study.",
+                "p from a similar study.",
             )
         doubts = closure_doubts(histories)
-        cells = structure.chances["p"].cells
+        cells = bound.chances["p"].cells
         first = cells.states == 0
         each = [cells.classes == member for member in np.unique(cells.classes)]
         if not first.all() and any(
@@ -130,17 +129,17 @@ class Closed(HistoryModel):
         return doubts
 
     def _remarks(
-        self, structure: Structure, columns: Mapping[str, Any]
+        self, bound: BoundHistories, columns: Mapping[str, Any]
     ) -> tuple[list[str], list[str]]:
-        p, warnings = structure.chances["p"], structure.abundance.warnings(columns["N"])
+        p, warnings = bound.chances["p"], bound.abundance.warnings(columns["N"])
         cells = p.cells
         if p.is_random and np.median(columns["sigma_p"]) > _EXTREME_SD:
             warnings.append(
                 "Animals differ so much in detection that some are all but invisible. Their number "
                 "follows from the assumed normal shape of h more than from the data."
             )
-        sizes = [columns[name] for name in structure.by_class("N")]
-        are_pooled = structure.parameters.spreads.get("p") == LEARNT
+        sizes = [columns[name] for name in bound.by_class("N")]
+        are_pooled = bound.parameters.spreads.get("p") == LEARNT
         if not are_pooled and cells.rank(cells.occasions == cells.occasions[0]) >= FEWEST_POOLED:
             # To second order, what the uncertainty of each class's own p adds to its mean size.
             excess = sum(size.var() / max(size.mean(), 1) for size in sizes)
@@ -153,31 +152,19 @@ class Closed(HistoryModel):
                 )
         return [], warnings
 
-    def _default_priors(self) -> dict[str, str]:
-        limit = f", up to {self.max_abundance}" if self.max_abundance else ""
-        return (
-            {
-                "N": f"proportional to 1/N{limit}",
-                "p": f"normal with mean 0 and variance {COEFFICIENT_VARIANCE} on each coefficient; "
-                f"beyond {_USUAL_OCCASIONS} occasions, lower and wider on the intercept",
-            }
-            | self._random_effect_priors("sigma", "HalfCauchy(25)")
-            | super()._default_priors()
-        )
-
     def _simulate(
         self,
-        structure: Structure,
+        bound: BoundHistories,
         given: Mapping[str, float],
         known: float,
         rng: np.random.Generator,
     ) -> Simulation[Histories]:
-        p, occasions = structure.chances["p"], structure.layout.occasions
-        truth = true_values(structure, given, ["N", "n_detected", *structure.by_class("N")])
+        p, occasions = bound.chances["p"], bound.layout.occasions
+        truth = true_values(bound, given, ["N", "n_detected", *bound.by_class("N")])
         size = population_size("N", given, occasions)
-        classes = draw_classes(structure, truth, size, rng)
-        sampled = structure.layout.sampled_by_class()[classes]
-        cells = p.cells.of(np.arange(len(structure.layout.classes))[:, None], np.arange(2))
+        classes = draw_classes(bound, truth, size, rng)
+        sampled = bound.layout.sampled_by_class()[classes]
+        cells = p.cells.of(np.arange(len(bound.layout.classes))[:, None], np.arange(2))
         linear, effects = p.linear(truth)[0, cells], p.draw_effects(truth, size, rng)
         seen, captured = np.zeros((size, occasions), dtype=bool), np.zeros(size, dtype=bool)
         for occasion in range(occasions):
@@ -187,12 +174,14 @@ class Closed(HistoryModel):
             captured |= seen[:, occasion]
         animals = {"h_p": effects} if p.is_random else {}
         population = Population(seen, sampled, classes, animals)
-        return record(structure, {"N": size, **truth}, population, "N", known, rng)
+        return record(bound, {"N": size, **truth}, population, "N", known, rng)
 
     def _population_from_prior(
-        self, structure: Structure, rng: np.random.Generator
+        self, bound: BoundHistories, rng: np.random.Generator
     ) -> dict[str, float]:
-        return {"N": structure.abundance.draw_from_prior(rng)}
+        return {"N": bound.abundance.draw_from_prior(rng)}
 
-    def _population_like(self, structure: Structure, draw: Mapping[str, float]) -> dict[str, float]:
+    def _population_like(
+        self, bound: BoundHistories, draw: Mapping[str, float]
+    ) -> dict[str, float]:
         return {"N": draw["N"]}

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...errors import ModelError
 from ...survey import Histories
-from .structure import Structure
+from .bound import BoundHistories
 from .terms import Ints
 
 SIDES = ("complete", "left", "right")
@@ -41,15 +41,15 @@ def _require_few_enough(histories: Histories, memberships: Ints) -> None:
         )
 
 
-def encode(structure: Structure, histories: Histories, process: str) -> dict[str, Any]:
+def encode(bound: BoundHistories, histories: Histories, process: str) -> dict[str, Any]:
     """A *profile* decides an animal's chances. It is a class, or else a class with the
     particulars of one animal."""
-    layout, count = structure.layout, len(structure.layout.classes)
+    layout, count = bound.layout, len(bound.layout.classes)
     allowed, by_class = layout.allowed(), layout.sampled_by_class()
-    kinds, memberships = _distinct(allowed, *structure.particulars())
+    kinds, memberships = _distinct(allowed, *bound.particulars())
     _require_few_enough(histories, memberships)
     kind, classes = np.nonzero(allowed[kinds])
-    if structure.is_by_animal:
+    if bound.is_by_animal:
         animals, profiles = kinds[kind], np.arange(len(kind))
         own_class, sampled = classes, layout.sampled[animals]
     else:
@@ -60,10 +60,10 @@ def encode(structure: Structure, histories: Histories, process: str) -> dict[str
         lists[number].append({"class": member, "profile": profile})
 
     chances = {}
-    for name, chance in structure.chances.items():
+    for name, chance in bound.chances.items():
         states = np.arange(chance.cells.numbers.shape[1])[None, :]
         # An animal with a profile of its own has one state, the occasion of its first capture.
-        states = layout.firsts[animals, None] if structure.is_by_animal else states
+        states = layout.firsts[animals, None] if bound.is_by_animal else states
         cells = chance.cells.of(own_class[:, None], states)
         applies = (cells >= 0) & (sampled[:, None] | (name == "phi"))
         lengths = np.append(1.0, layout.intervals) if name == "phi" else np.ones(1)
@@ -84,10 +84,10 @@ def encode(structure: Structure, histories: Histories, process: str) -> dict[str
         "sides": {side: int((histories.side == side).sum()) for side in SIDES},
         "memberships": lists,
         "classes": count,
-        "first_share": structure.first_share,
+        "first_share": bound.first_share,
         "sampled_occasions": by_class.sum(axis=1).tolist(),
-        "marks": structure.marks.encode(),
+        "marks": bound.marks.encode(),
         "p": chances.pop("p"),
         "population": {process: chances},
-        "abundance": structure.abundance.encode(),
+        "abundance": bound.abundance.encode(),
     }

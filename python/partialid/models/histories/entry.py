@@ -8,19 +8,19 @@ import numpy as np
 
 from ...errors import ModelError
 from ..parameters import Floats
+from .bound import BoundHistories
 from .simulate import draw_each
-from .structure import Structure
 from .terms import Ints
 
 
 class Entry:
     """``entry[3]`` is the share of occasion 3, and ``entry[F,3]`` its share within group F."""
 
-    def __init__(self, structure: Structure) -> None:
-        self._layout = layout = structure.layout
+    def __init__(self, bound: BoundHistories) -> None:
+        self._layout = layout = bound.layout
         self._sampled = layout.sampled_by_class()
         #: The group of each class. Animals that copy those of the design have no shares.
-        self._groups = [] if structure.is_by_animal else layout.class_labels(layout.grouping)
+        self._groups = [] if bound.is_by_animal else layout.class_labels(layout.grouping)
 
     def _names(self, group: str) -> list[str]:
         prefix = f"{group}," if group else ""

@@ -12,7 +12,7 @@ from ...data.arrays import Bools, Floats
 from ...errors import ModelError
 from ...survey import Histories
 from ...wording import argument, suggest
-from ..spatial.classes import Classes, known_levels
+from ..classes import Classes, known_levels
 from .terms import Ints
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...priors import Beta, Dirichlet
+from ..labels import Label
 from ..parameters import PROBABILITY, Floats, Parameters
 
 _ONE_MARK, _LEFT_OF_ONE = "delta_1 + delta_2", "delta_1 / (delta_1 + delta_2)"
@@ -27,7 +28,11 @@ class Marks:
             # zero however many histories there are. Its sd falls with their square root.
             straightness = min(0.6 * histories**0.5, 30) if name in (_ONE_MARK, "delta") else None
             return parameters.scalar(
-                name, scale=PROBABILITY, default=default, start=start, straightness=straightness
+                Label(name),
+                scale=PROBABILITY,
+                default=default,
+                start=start,
+                straightness=straightness,
             )
 
         if self.names and by_type:

@@ -18,37 +18,26 @@ from ...survey import Histories, Survey
 from ...wording import argument
 from .. import citations
 from ..abundance import Abundance
-from ..base import Change, Likelihood, Misfit, Model, require_choice
+from ..base import Likelihood, Model, require_choice
+from ..classes import has_both_sexes, names_a_sex, parse_traits
 from ..doubts import Doubt, Findings
-from ..parameters import LINK_UNITS, Floats, Parameters
-from ..posterior import Posterior, matching_posterior
+from ..labels import Index
+from ..parameters import Floats, Parameters
+from ..posterior import Posterior, draws_frame, with_matches
 from ..run import Run, parse_seed, whole_number
 from ..simulation import Simulation, flatten
-from ..spatial.classes import has_both_sexes, names_a_sex, parse_traits
+from .bound import BoundHistories
 from .chance import Chance
 from .encode import encode, engine_order
 from .layout import Layout
 from .marks import Marks
 from .simulate import known_share
-from .structure import Structure
 from .terms import without_h
 
 DATA_TYPES = ("never", "sometimes", "always", "single")
 _LABELS = {"name": pl.String, "parameter": pl.String, "occasion": pl.Int64, "cohort": pl.Int64}
 #: At this relative variance of its estimate, a likelihood rests on one or two matchings.
 _ROUGH_ESTIMATE = 0.4
-_MEANINGS = {
-    "N": "Number of animals",
-    "share": "Share of the animals",
-    "p": "Detection",
-    "phi": "Survival",
-    "delta": "Chance that a record shows one given side alone",
-    "delta_1": "Chance that a record shows the left side only",
-    "delta_2": "Chance that a record shows the right side only",
-    "sigma_p": "Variation in detection between animals",
-    "sigma_phi": "Variation in survival between animals",
-    "alpha": "Chance that both sides, when recorded, are seen at once",
-}
 
 _PROCESS = (
     "Closed accounts for the animals never seen and Survival does not. Compare each kind apart."
@@ -59,7 +48,7 @@ _TRAITS = (
 )
 
 #: A probability's parameter, occasion and cohort.
-Label = tuple[str, int, int | None]
+Place = tuple[str, int, int | None]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -73,7 +62,6 @@ class HistoryModel(Model):
     traits: Sequence[str] | None = None
 
     citations = (citations.MCCLINTOCK,)
-    _meanings = _MEANINGS
     #: The engine's name for the likelihood.
     process: ClassVar[str]
     most_occasions: ClassVar[int]
@@ -99,7 +87,7 @@ class HistoryModel(Model):
     # What a subclass supplies
 
     @property
-    def _link(self) -> str:
+    def link_name(self) -> str:
         return "logit"
 
     def _abundance(self, parameters: Parameters) -> Abundance:
@@ -112,16 +100,16 @@ class HistoryModel(Model):
         """Whether each animal may have its own covariates and occasions of sampling."""
         return False
 
-    def _label(self, chance: Chance, state: int, occasion: int) -> Label:
+    def _label(self, chance: Chance, state: int, occasion: int) -> Place:
         raise NotImplementedError
 
     def _remarks(
-        self, structure: Structure, columns: Mapping[str, Any]
+        self, bound: BoundHistories, columns: Mapping[str, Any]
     ) -> tuple[list[str], list[str]]:
         """Notes and warnings about a finished fit."""
         raise NotImplementedError
 
-    def _doubts(self, structure: Structure, histories: Histories) -> list[Doubt]:
+    def _doubts(self, bound: BoundHistories, histories: Histories) -> list[Doubt]:
         """What speaks against fitting these histories. Raises if they cannot be fitted at all."""
         return []
 
@@ -131,7 +119,7 @@ class HistoryModel(Model):
 
     def _simulate(
         self,
-        structure: Structure,
+        bound: BoundHistories,
         given: Mapping[str, float],
         known: float,
         rng: np.random.Generator,
@@ -139,11 +127,13 @@ class HistoryModel(Model):
         raise NotImplementedError
 
     def _population_from_prior(
-        self, structure: Structure, rng: np.random.Generator
+        self, bound: BoundHistories, rng: np.random.Generator
     ) -> dict[str, float]:
         raise NotImplementedError
 
-    def _population_like(self, structure: Structure, draw: Mapping[str, float]) -> dict[str, float]:
+    def _population_like(
+        self, bound: BoundHistories, draw: Mapping[str, float]
+    ) -> dict[str, float]:
         raise NotImplementedError
 
     # Fitting
@@ -183,7 +173,7 @@ class HistoryModel(Model):
             f"{type(self).__name__} needs Histories, not {type(data).__name__}. {remedy}"
         )
 
-    def _structure(self, layout: Layout) -> Structure:
+    def _bind(self, layout: Layout) -> BoundHistories:
         parameters = Parameters(self.priors)
         abundance = self._abundance(parameters)
         # The sampler follows a skewed parameter best when it comes first.
@@ -194,31 +184,30 @@ class HistoryModel(Model):
             histories=len(layout.firsts),
         )
         chances = {chance.name: chance for chance in self._chances(layout, parameters)}
-        shares = [f"share[{label}]" for label in layout.classes.labels]
-        first_share = parameters.shares("share", shares) if len(shares) > 1 else None
+        first_share = parameters.shares(layout.classes.labels) if len(layout.classes) > 1 else None
         parameters.check_priors_used()
-        return Structure(layout, parameters, abundance, chances, marks, first_share)
+        return BoundHistories(layout, parameters, abundance, chances, marks, first_share)
 
-    def bind(self, data: Any, seed: int) -> Structure:
+    def bind(self, data: Any, seed: int) -> BoundHistories:
         model = self.settled(data) if isinstance(data, Histories) else self
-        return model._structure(model._layout(data))
+        return model._bind(model._layout(data))
 
-    def describe_to_engine(self, histories: Histories) -> tuple[Structure, str]:
+    def describe_to_engine(self, histories: Histories) -> tuple[BoundHistories, str]:
         """The model bound to the histories, and the engine's JSON for both."""
-        structure = self.bind(histories, 0)
-        return structure, json.dumps(encode(structure, histories, self.process))
+        bound = self.bind(histories, 0)
+        return bound, json.dumps(encode(bound, histories, self.process))
 
     def _sample(self, data: Any, run: Run) -> Posterior:
         histories = self._histories(data)
         report = histories.check()
         report.raise_errors()
-        structure, design = self.describe_to_engine(histories)
-        parameters, order = structure.parameters, engine_order(histories)
+        bound, design = self.describe_to_engine(histories)
+        parameters, order = bound.parameters, engine_order(histories)
         sides = histories.side[order].tolist()
-        _require_room(structure.abundance, sides)
-        doubts = self._doubts(structure, histories)
+        _require_room(bound.abundance, sides)
+        doubts = self._doubts(bound, histories)
         findings = Findings.of_report(report) + Findings.of_doubts(doubts, histories.accepted)
-        run.require_room_for(len(parameters.units) + len(structure.layout.classes) + 2)
+        run.require_room_for(len(parameters.units) + len(bound.layout.classes) + 2)
         with run.reporter() as progress:
             output = _engine.sample_histories(
                 design, json.dumps(parameters.encode()), run.encode(), progress
@@ -228,70 +217,35 @@ class HistoryModel(Model):
             for name in ("abundance", "by_class", "distinct")
         }
         total = dict(zip(["N"], counts["abundance"], strict=False))
-        by_class = dict(zip(structure.by_class(self._total), counts["by_class"], strict=True))
+        by_class = dict(zip(bound.by_class(self._total), counts["by_class"], strict=True))
         detected = {"n_detected": counts["distinct"][0]}
         first, last = (total | by_class, detected) if total else ({}, detected | by_class)
-        columns = first | structure.report(parameters.report(output["values"])) | last
-        notes, warnings = self._remarks(structure, columns)
-        notes += [note for chance in structure.chances.values() for note in chance.notes()]
-        if unused := structure.layout.unused:
+        columns = first | bound.report(parameters.report(output["values"])) | last
+        notes, warnings = self._remarks(bound, columns)
+        notes += [note for chance in bound.chances.values() for note in chance.notes()]
+        if unused := bound.layout.unused:
             notes.append(
                 f"Animals were pooled over {', '.join(unused)}, which the model does not use."
             )
         warnings += _weight_warnings(json.loads(output["report"]))
-        return matching_posterior(
-            output,
-            [histories.ids[row] for row in order],
-            sides,
-            columns=columns,
-            units=structure.units | dict.fromkeys(first | last, "animals"),
-            priors=parameters.describe_priors() | structure.abundance.describe_prior(),
-            notes=[*self._notes(histories), *notes],
-            warnings=[*findings.warnings, *warnings],
+        units = bound.units | dict.fromkeys(first | last, "animals")
+        posterior = Posterior(
+            draws=draws_frame(columns),
+            units={name: units[name] for name in columns},
+            index=Index(parameters.index).enter(bound.class_labels(self._total)),
+            priors=parameters.describe_priors() | bound.abundance.describe_prior(),
+            notes=(*self._notes(histories), *notes),
+            warnings=(*findings.warnings, *warnings),
             accepted=findings.accepted,
         )
-
-    def _default_priors(self) -> dict[str, str]:
-        delta = "Dirichlet(1)" if self.delta == "~type" else "Beta(1, 1) on delta_1 + delta_2"
-        priors = {
-            "delta": delta,
-            "alpha": "Beta(1, 1)",
-            "share": "Dirichlet(1), or weaker for more than four, if there are traits",
-        }
-        if not all(self.formula(name).has_intercept for name in self.formula_fields):
-            priors["levels"] = (
-                "without an intercept, three or more are Normal(0, 2) about their mean"
-            )
-        return priors
-
-    def _random_effect_priors(self, key: str, words: str) -> dict[str, str]:
-        """The default for each random effect that has no prior of the user's."""
-        return {
-            f"{key}_{name}": words
-            for name in self.formula_fields
-            if without_h(name, getattr(self, name))[1]
-            and not {f"sigma_{name}", f"sigma2_{name}"} & {*self.priors}
-        }
-
-    def _prior_unit(self, family: str, term: str) -> str:
-        return f"on the {LINK_UNITS[self._link]}" if family in self.formula_fields else ""
+        return with_matches(posterior, output, [histories.ids[row] for row in order], sides)
 
     # After a fit
 
-    def methods(self) -> list[str]:
-        return [f"Probabilities were modelled on the {self._link} scale.", *super().methods()]
-
-    def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
-        return {
-            Misfit.SIDES: [{"delta": "~type"}],
-            Misfit.ANIMALS: [self._adding("h", "p")],
-            Misfit.TIMING: [self._adding("time", "p"), self._adding("c", "p")],
-        }.get(misfit, [])
-
     def likelihood(self, data: Any, seed: int) -> Likelihood:
-        structure, design = self.describe_to_engine(data)
-        meaning = {_PROCESS: self.process, _TRAITS: structure.layout.classes.levels}
-        return Likelihood(structure, design, meaning)
+        bound, design = self.describe_to_engine(data)
+        meaning = {_PROCESS: self.process, _TRAITS: bound.layout.classes.levels}
+        return Likelihood(bound, design, meaning)
 
     def probabilities(
         self, histories: Histories, draws: pl.DataFrame, *, every_class: bool = False
@@ -303,11 +257,11 @@ class HistoryModel(Model):
         If a formula has traits, or with ``every_class``, there is also ``class``. The values are
         for average covariates of animals, and with ``h`` they are means over animals.
         """
-        structure = self._structure(self._layout(histories))
-        columns = {name: draws[name].to_numpy() for name in structure.units}
+        bound = self._bind(self._layout(histories))
+        columns = {name: draws[name].to_numpy() for name in bound.units}
         rows, values = [], []
-        for chance in structure.chances.values():
-            layout, cells = structure.layout, chance.cells
+        for chance in bound.chances.values():
+            layout, cells = bound.layout, chance.cells
             traits = [*layout.classes.levels] if every_class else cells.traits
             first: dict[tuple[str, int, int | None, str], int] = {}
             for member, label in enumerate(layout.class_labels(traits)):
@@ -352,26 +306,26 @@ class HistoryModel(Model):
         model = (
             replace(self, traits=("sex",)) if self.traits is None and names_a_sex(given) else self
         )
-        structure = model._structure(model._layout(design, data_type))
-        return self._simulate(structure, given, known, np.random.default_rng(parse_seed(seed)))
+        bound = model._bind(model._layout(design, data_type))
+        return self._simulate(bound, given, known, np.random.default_rng(parse_seed(seed)))
 
     def draw_from_prior(self, design: Any, rng: np.random.Generator) -> dict[str, float]:
-        structure = self.bind(design, 0)
-        drawn = structure.report(structure.parameters.draw_from_prior(rng))
-        return self._population_from_prior(structure, rng) | {k: float(x) for k, x in drawn.items()}
+        bound = self.bind(design, 0)
+        drawn = bound.report(bound.parameters.draw_from_prior(rng))
+        return self._population_from_prior(bound, rng) | {k: float(x) for k, x in drawn.items()}
 
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
-        structure = _replication_structure(self, data)
-        given = self._population_like(structure, draw)
-        given |= {name: draw[name] for name in structure.units}
+        bound = _bound_once(self, data)
+        given = self._population_like(bound, draw)
+        given |= {name: draw[name] for name in bound.units}
         known = known_share(data, draw.get("n_detected", len(data)))
-        return self._simulate(structure, given, known, np.random.default_rng(seed))
+        return self._simulate(bound, given, known, np.random.default_rng(seed))
 
 
 @lru_cache(maxsize=1)
-def _replication_structure(model: HistoryModel, data: Histories) -> Structure:
+def _bound_once(model: HistoryModel, data: Histories) -> BoundHistories:
     """A check of fit asks for the same one hundreds of times."""
-    return model._structure(model._layout(data))
+    return model._bind(model._layout(data))
 
 
 def _require_room(abundance: Abundance, sides: list[str]) -> None:
@@ -381,7 +335,8 @@ def _require_room(abundance: Abundance, sides: list[str]) -> None:
 
 
 def _refuse_particulars(layout: Layout, histories: Histories) -> None:
-    for name in layout.numbers.columns:
+    if layout.numbers.width:
+        name = layout.numbers.columns[0]
         raise ModelError(
             f"{name!r} is a number that describes animals, which only Survival takes, and only "
             f"with one mark type. If its values are categories, give {argument('traits', [name])}. "

@@ -18,8 +18,8 @@ from ..formula import INTERCEPT
 from ..parameters import complete_shares
 from ..run import whole_number
 from ..simulation import Simulation, Truth
+from .bound import BoundHistories
 from .links import apply_link
-from .structure import Structure
 from .terms import Ints
 
 #: Animals times occasions.
@@ -47,13 +47,13 @@ def draw_each(weights: Floats, rng: np.random.Generator) -> Ints:
 
 
 def draw_classes(
-    structure: Structure,
+    bound: BoundHistories,
     truth: Mapping[str, float],
     size: int,
     rng: np.random.Generator,
     allowed: Bools | bool = True,
 ) -> Ints:
-    if not (shares := [truth[name] for name in structure.by_class("share")]):
+    if not (shares := [truth[name] for name in bound.by_class("share")]):
         return np.zeros(size, dtype=np.intp)
     return draw_each(np.tile(np.add(shares, 1e-300), (size, 1)) * allowed, rng)
 
@@ -65,25 +65,25 @@ def population_size(name: str, given: Mapping[str, float], occasions: int) -> in
 
 
 def true_values(
-    structure: Structure, given: Mapping[str, float], others: Iterable[str]
+    bound: BoundHistories, given: Mapping[str, float], others: Iterable[str]
 ) -> dict[str, float]:
     """The value of each reported parameter. ``others`` names what else may be given."""
-    values, units = dict(given), structure.units
-    for name, chance in structure.chances.items():
+    values, units = dict(given), bound.units
+    for name, chance in bound.chances.items():
         if name in values and chance.cells.columns == [INTERCEPT] and chance.names[0] not in values:
             if not 0 < values[name] < 1:
                 raise ModelError(f"{name} must lie between 0 and 1, not at {values[name]}.")
             values[chance.names[0]] = apply_link(chance.link, values.pop(name))
-    equal = "delta_1" in units and not structure.marks.by_type
+    equal = "delta_1" in units and not bound.marks.by_type
     if equal and "delta_1" in values:
         values.setdefault("delta_2", values["delta_1"])
-    if shares := structure.by_class("share"):
+    if shares := bound.by_class("share"):
         complete_shares(tuple(shares), values)
     valid = [*units, *others]
     for name in values:
         if name not in valid:
             raise ModelError(
-                f"With the data type {structure.layout.data_type!r}, this model has no parameter "
+                f"With the data type {bound.layout.data_type!r}, this model has no parameter "
                 f"{name!r}. {suggest(name, valid)}"
             )
     for name, unit in units.items():
@@ -103,7 +103,7 @@ def true_values(
 
 
 def record(
-    structure: Structure,
+    bound: BoundHistories,
     truth: Mapping[str, float],
     population: Population,
     total: str,
@@ -112,7 +112,7 @@ def record(
 ) -> Simulation[Histories]:
     """``total`` names the count of the population, and ``known`` is the chance that other
     evidence completes an identity."""
-    layout, chances, seen = structure.layout, structure.marks.chances(truth), population.seen
+    layout, chances, seen = bound.layout, bound.marks.chances(truth), population.seen
     detected = np.flatnonzero(seen.any(axis=1))
     codes = seen[detected].astype(np.int8)
     codes[codes > 0] = 1 + rng.choice(4, int(codes.sum()), p=chances / chances.sum())
@@ -159,7 +159,7 @@ def record(
     columns |= {"detected": pl.Series(rows_with(seen)), **traits.to_dict()}
     table = pl.DataFrame({**columns, **population.columns})
     sizes = np.bincount(population.classes, minlength=len(layout.classes)).tolist()
-    truth = {**truth, **dict(zip(structure.by_class(total), sizes, strict=False))}
+    truth = {**truth, **dict(zip(bound.by_class(total), sizes, strict=False))}
     matches = table.select("left", "right").drop_nulls()
     return Simulation(histories, Truth({**truth, "n_detected": len(detected)}, table, matches))
 

@@ -13,18 +13,25 @@ from ...priors import Flat, InverseGamma, Normal, OnAbundance
 from ...survey import Histories
 from ...wording import argument, duration, figure, listed
 from ..abundance import Abundance
-from ..base import Change, Misfit, require_choice
+from ..base import require_choice
 from ..formula import Variable
+from ..labels import Label
 from ..parameters import Parameters
 from ..simulation import Simulation
+from .bound import BoundHistories
 from .cells import Cells
 from .chance import Chance, refuse_probability_prior
 from .entry import Entry
 from .layout import Layout
 from .links import inverse_link
-from .model import HistoryModel, Label
-from .simulate import Population, draw_classes, population_size, record, true_values
-from .structure import Structure
+from .model import HistoryModel, Place
+from .simulate import (
+    Population,
+    draw_classes,
+    population_size,
+    record,
+    true_values,
+)
 from .terms import Ints, factor, parse_bins, time_terms, without_h
 
 _BY_COHORT = {"age", "Age", "cohort", "Cohort"}
@@ -34,14 +41,6 @@ _MOST_UNITS = 6
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Survival(HistoryModel):
-    """Apparent survival in an open population, from histories with one or two mark types.
-
-    Both formulas can use ``time``, ``age`` (occasions since first capture), ``cohort`` (the
-    occasion of first capture), their trends ``Time``, ``Age`` and ``Cohort``, ``h`` (a random
-    effect for each animal), traits such as ``sex``, and occasion covariates. With one mark type
-    they can also use numeric covariates of the animals.
-    """
-
     #: A formula for the chance of surviving, and staying, for one unit of time.
     phi: str = "~1"
     #: ``"probit"`` or ``"logit"``.
@@ -80,20 +79,12 @@ class Survival(HistoryModel):
                     )
 
     @property
-    def _link(self) -> str:
+    def link_name(self) -> str:
         return self.link
-
-    def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
-        found = super()._remedies(misfit, data)
-        if misfit is Misfit.TIMING:
-            found.append(self._adding("time", "phi"))
-        if misfit is Misfit.ANIMALS and (transients := self._adding("age", "phi")):
-            found.append(transients | {"phi_age_bins": [0, 1]})
-        return found
 
     def _abundance(self, parameters: Parameters) -> Abundance:
         return Abundance(
-            parameters.prior(["n_detected"], Flat(), OnAbundance), None, name="n_detected"
+            parameters.prior(["n_detected"], Flat(), OnAbundance), None, label=Label("n_detected")
         )
 
     def _takes_particulars(self, layout: Layout) -> bool:
@@ -144,14 +135,14 @@ class Survival(HistoryModel):
             chance.add_random_effect(parameters, "variance", InverseGamma(1, 0.01))
         return chance
 
-    def _label(self, chance: Chance, state: int, occasion: int) -> Label:
+    def _label(self, chance: Chance, state: int, occasion: int) -> Place:
         by_cohort = chance.cells.numbers.shape[1] > 1
         return chance.name, occasion + (chance.name == "p"), state + 1 if by_cohort else None
 
     def _remarks(
-        self, structure: Structure, columns: Mapping[str, Any]
+        self, bound: BoundHistories, columns: Mapping[str, Any]
     ) -> tuple[list[str], list[str]]:
-        p, phi = (chance.cells for chance in structure.chances.values())
+        p, phi = (chance.cells for chance in bound.chances.values())
         last, warnings = int(p.occasions.max()), []
         if p.is_free(last) and phi.is_free(last):
             warnings.append(
@@ -168,7 +159,7 @@ class Survival(HistoryModel):
                 f"Occasion {listed(gaps)} had no sampling, so the data give at most the product of "
                 "phi before and after it. Each alone reflects the priors."
             )
-        typical = float(np.median(structure.layout.intervals))
+        typical = float(np.median(bound.layout.intervals))
         if not 1 / _MOST_UNITS <= typical <= _MOST_UNITS and "phi" not in self.priors:
             warnings.append(
                 f"A typical interval is {figure(typical)} units long, so phi for one unit lies "
@@ -195,37 +186,29 @@ class Survival(HistoryModel):
             return [note]
         return [f"{note} Survival over a year is phi to the power {figure(365.25 / days)}."]
 
-    def _default_priors(self) -> dict[str, str]:
-        return (
-            dict.fromkeys(self.formula_fields, "Normal(0, 1) on each coefficient")
-            | self._random_effect_priors("sigma2", "InverseGamma(1, 0.01)")
-            | super()._default_priors()
-            | {"n_detected": "flat"}
-        )
-
     def _simulate(
         self,
-        structure: Structure,
+        bound: BoundHistories,
         given: Mapping[str, float],
         known: float,
         rng: np.random.Generator,
     ) -> Simulation[Histories]:
-        layout, entry = structure.layout, Entry(structure)
-        counts = ["n_detected", *structure.by_class("n_detected")]
-        truth = true_values(structure, given, [*counts, *entry.names()])
+        layout, entry = bound.layout, Entry(bound)
+        counts = ["n_detected", *bound.by_class("n_detected")]
+        truth = true_values(bound, given, [*counts, *entry.names()])
         size = population_size("n_detected", given, layout.occasions)
-        if structure.is_by_animal:
+        if bound.is_by_animal:
             # Each animal takes the covariates, dots and first capture of one in the design.
             designed = len(layout.firsts)
             like = np.arange(size) if size == designed else rng.integers(designed, size=size)
-            classes = draw_classes(structure, truth, size, rng, layout.allowed()[like])
+            classes = draw_classes(bound, truth, size, rng, layout.allowed()[like])
             first, sampled = layout.firsts[like], layout.sampled[like]
         else:
-            like, classes = np.zeros(size, dtype=np.intp), draw_classes(structure, truth, size, rng)
+            like, classes = np.zeros(size, dtype=np.intp), draw_classes(bound, truth, size, rng)
             first, sampled = entry.draw(given, classes, rng), layout.sampled_by_class()[classes]
         animals: dict[str, Any] = {"cohort": first + 1}
         happens = {}
-        for name, chance in structure.chances.items():
+        for name, chance in bound.chances.items():
             effects, linear = chance.draw_effects(truth, size, rng), chance.linear(truth)
             linear = linear[like[:, None] % len(linear), chance.cells.of(classes, first)]
             chances = inverse_link(self.link, linear + effects[:, None])
@@ -237,18 +220,20 @@ class Survival(HistoryModel):
         seen = (since == 0) | ((since > 0) & alive & happens["p"] & sampled)
         animals["last_alive"] = alive.sum(axis=1)
         population = Population(seen, sampled, classes, animals, like)
-        return record(structure, truth, population, "n_detected", known, rng)
+        return record(bound, truth, population, "n_detected", known, rng)
 
     def _population_from_prior(
-        self, structure: Structure, rng: np.random.Generator
+        self, bound: BoundHistories, rng: np.random.Generator
     ) -> dict[str, float]:
-        if not structure.abundance.is_proper:
+        if not bound.abundance.is_proper:
             raise ModelError(
                 "The number of animals cannot be drawn from a flat prior. Give one such as "
                 "priors={'n_detected': NegativeBinomial(100, 20)}."
             )
-        entries = Entry(structure).from_prior(rng)
-        return {"n_detected": structure.abundance.draw_from_prior(rng), **entries}
+        entries = Entry(bound).from_prior(rng)
+        return {"n_detected": bound.abundance.draw_from_prior(rng), **entries}
 
-    def _population_like(self, structure: Structure, draw: Mapping[str, float]) -> dict[str, float]:
-        return {"n_detected": draw["n_detected"], **Entry(structure).observed()}
+    def _population_like(
+        self, bound: BoundHistories, draw: Mapping[str, float]
+    ) -> dict[str, float]:
+        return {"n_detected": draw["n_detected"], **Entry(bound).observed()}

@@ -60,7 +60,7 @@ def factor(values: Ints, starts: Sequence[int] = (), option: str = "") -> Variab
         )
     firsts = [low, *(start for start in starts or range(high + 1) if start > low)]
     levels = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in pairwise(firsts)]
-    levels.append(f"{firsts[-1]}" + "+" * (firsts[-1] < high))
+    levels.append(f"{firsts[-1]}+" if firsts[-1] < high else f"{firsts[-1]}")
     return Variable(np.searchsorted(firsts[1:], values, side="right").astype(float), tuple(levels))
 
 

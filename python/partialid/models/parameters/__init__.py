@@ -1,8 +1,20 @@
 """A model's parameters: their priors, their place in the engine, and their reported names."""
 
 from .blocks import LEARNT, WIDE, Spread
-from .collection import Baseline, Belief, Parameters, complete_shares
-from .linear import FEWEST_POOLED, Family, Grouping, add_formula, add_link_coefficients, add_slopes
+from .collection import (
+    Baseline,
+    Belief,
+    Family,
+    Parameters,
+    complete_shares,
+)
+from .linear import (
+    FEWEST_POOLED,
+    Grouping,
+    add_formula,
+    add_link_coefficients,
+    add_slopes,
+)
 from .predictor import Predictor
 from .scales import (
     LINK_UNITS,
@@ -11,7 +23,6 @@ from .scales import (
     REAL,
     Floats,
     Scale,
-    split_name,
     unit_phrase,
 )
 
@@ -36,6 +47,5 @@ __all__ = [
     "add_link_coefficients",
     "add_slopes",
     "complete_shares",
-    "split_name",
     "unit_phrase",
 ]

@@ -5,25 +5,45 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-import polars as pl
 
 from ...errors import ModelError
 from ...priors import LENGTHS, Beta, Continuous, Dirichlet, Normal, Prior
 from ...wording import suggest
-from ..formula import MOST_PARAMETERS, TOO_MANY
-from .blocks import Block, Effects, Levels, Scalar, Shares, Spread
-from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Floats, Scale, unit_phrase
-
-if TYPE_CHECKING:
-    from .linear import Family
+from ..formula import MOST_PARAMETERS, TOO_MANY, BoundFormula
+from ..labels import Index, Label
+from .blocks import WIDE, Block, Effects, Levels, Scalar, Shares, Spread
+from .scales import (
+    LINK_UNITS,
+    POSITIVE,
+    PROBABILITY,
+    REAL,
+    Floats,
+    Scale,
+    unit_phrase,
+)
 
 P = TypeVar("P", bound=Prior)
 
 #: The default prior on shares counts for one animal in each class, and at most so many in all.
 _PRIOR_ANIMALS = 4
+
+
+@dataclass(frozen=True)
+class Family:
+    """A rate, probability or length that a formula lets vary."""
+
+    name: str
+    scale: Scale
+    #: The default prior of the quantity on its own scale, at the covariates' means.
+    default: Continuous
+    start: float
+    unit: str
+    spread: Spread = WIDE
+    #: Whether levels share the family's prior however few they are, and whoever chose it.
+    always_pools: bool = False
 
 
 @dataclass(frozen=True)
@@ -71,6 +91,9 @@ class Parameters:
         self._valid_keys: dict[str, None] = {}
         #: The reported name of each engine value, in order, with its unit.
         self.units: dict[str, str] = {}
+        self.index = Index()
+        #: The formula of each family that has one, with the cases that it was bound to.
+        self.formulas: dict[str, BoundFormula] = {}
         #: The prior in force for each name.
         self.priors: dict[str, Prior] = {}
         #: For those that the user chose, the key that each was given under.
@@ -82,12 +105,14 @@ class Parameters:
         self.spreads: dict[str, Spread] = {}
         #: For those that have just two levels, the name of the levels' ratio.
         self._pairs: dict[str, str] = {}
-        #: For each random effect, its term and its level.
-        self.effects: dict[str, tuple[str, str]] = {}
 
     @property
     def pooled(self) -> list[str]:
         return list(self.spreads)
+
+    @property
+    def effects(self) -> dict[str, Label]:
+        return {name: self.index[name] for name in self.index.of("effect")}
 
     def prior(self, keys: Sequence[str], default: P, kind: type[P]) -> P:
         """The user's prior under the first of ``keys`` that has one, or else ``default``."""
@@ -137,9 +162,10 @@ class Parameters:
         prior = self.prior(keys, default, Continuous)
         if prior.unit:
             if unit not in LENGTHS:
+                own = f" (its unit is {unit!r})" if unit else ""
                 raise ModelError(
                     f"The prior {prior} states a unit of length, but {keys[0]} is no length"
-                    f"{f' (its unit is {unit!r})' * bool(unit)}. Leave the unit out."
+                    f"{own}. Leave the unit out."
                 )
             prior = prior.converted(unit)
         lower, upper = prior.support
@@ -189,6 +215,10 @@ class Parameters:
                 )
             )
 
+    def _named(self, labels: Sequence[Label]) -> list[str]:
+        self.index.enter(labels)
+        return [label.name for label in labels]
+
     def _add(self, block: Block, unit: str, scale: Scale) -> int:
         first = len(self.units)
         for name in block.names:
@@ -202,7 +232,7 @@ class Parameters:
 
     def scalar(
         self,
-        name: str,
+        label: Label,
         *,
         scale: Scale,
         default: Continuous,
@@ -217,6 +247,7 @@ class Parameters:
         A prior given under ``family`` applies to it unless it has its own. If it is ``linked``,
         the engine holds it on its link scale.
         """
+        (name,) = self._named([label])
         prior = self._continuous([name, family] if family else [name], default, scale, unit)
         self._watch(name, prior, default, scale, 1, linked)
         self._linked |= {name: scale} if linked else {}
@@ -234,41 +265,44 @@ class Parameters:
             self._pairs[family.name] = f"{names[1]} / {names[0]}"
         return Levels(tuple(names), prior, family.scale, family.start, linked, family.spread)
 
-    def levels(self, family: Family, names: Sequence[str], *, linked: bool) -> int:
+    def levels(self, family: Family, labels: Sequence[Label], *, linked: bool) -> int:
         """Adds levels that share the family's prior, and returns the place of the first."""
+        names = self._named(labels)
         self._linked |= dict.fromkeys(names if linked else (), family.scale)
         return self._add(self._mean_of(family, names, linked), family.unit, family.scale)
 
-    def centred_baseline(self, family: Family, names: Sequence[str], means: Floats) -> None:
+    def centred_baseline(self, family: Family, labels: Sequence[Label], means: Floats) -> None:
         """Adds an intercept, or one for each level. The engine holds them at the ``means`` of the
         covariates whose slopes are added next, and they are reported at zero."""
-        first = self._add(self._mean_of(family, names, True), LINK_UNITS[family.scale.link], REAL)
+        block = self._mean_of(family, self._named(labels), True)
+        first = self._add(block, LINK_UNITS[family.scale.link], REAL)
         self._centres.append((slice(first, len(self.units)), means))
 
     def random_effects(
         self, term: str, link: str, levels: Sequence[str], information: Floats
     ) -> int:
         """Adds an sd and an effect for each level, and returns the place of the first effect."""
-        sd, default, unit = f"sd[{term}]", Normal(0, 1, lower=0), LINK_UNITS[link]
+        labels = [Label("effect", term=term, level=level) for level in levels]
+        sd, *effects = self._named([Label("sd", term=term), *labels])
+        default, unit = Normal(0, 1, lower=0), LINK_UNITS[link]
         prior = self._continuous([sd, "sd"], default, POSITIVE, unit)
         self._watch(sd, prior, default, POSITIVE, 1, linked=False)
-        effects = {f"effect[{term}:{level}]": (term, level) for level in levels}
         first = self._add(
             Effects((sd, *effects), prior, 0.5, tuple(information.tolist())), unit, REAL
         )
         self._ranges[sd] = POSITIVE
-        self.effects |= effects
         return first + 1
 
-    def shares(self, family: str, names: Sequence[str], default: Dirichlet | None = None) -> int:
-        """Adds shares that sum to one and returns the place of the first."""
+    def shares(self, classes: Sequence[str]) -> int:
+        """Adds the classes' shares, which sum to one, and returns the place of the first."""
+        names = self._named([Label("share", animal_class=each) for each in classes])
         # A flat prior on many shares would count for as much as the data. A common class would
         # then look rare, and two histories in it too much like one animal.
         usual = Dirichlet(min(1.0, _PRIOR_ANIMALS / len(names)))
-        prior = self.prior([family], default or usual, Dirichlet)
+        prior = self.prior(["share"], usual, Dirichlet)
         weights = prior.for_shares(len(names))
         for place, (name, weight) in enumerate(zip(names, weights, strict=True), len(self.units)):
-            self.believe_share(family, name, Beta(weight, sum(weights) - weight), place)
+            self.believe_share("share", name, Beta(weight, sum(weights) - weight), place)
         return self._add(Shares(tuple(names), weights), "", REAL)
 
     def check_priors_used(self) -> None:
@@ -278,12 +312,6 @@ class Parameters:
                     f"There is a prior for {key!r}, but this model has no such parameter on "
                     f"these data. {suggest(key, self._valid_keys)}"
                 )
-
-    def tables(self) -> dict[str, pl.DataFrame]:
-        """For ``Posterior.tables``."""
-        rows = [(name, term, level) for name, (term, level) in self.effects.items()]
-        table = pl.DataFrame(rows, ["parameter", "term", "level"], orient="row")
-        return {"effects": table} if rows else {}
 
     def encode(self) -> list[dict[str, Any]]:
         return [block.encode() for block in self._blocks]
@@ -301,7 +329,7 @@ class Parameters:
         random = [
             name for block in self._blocks if isinstance(block, Effects) for name in block.names
         ]
-        for name in sorted(random, key=self.effects.__contains__):
+        for name in sorted(random, key=lambda name: self.index[name].family == "effect"):
             columns[name] = columns.pop(name)
         return columns | {name: s.inverse(columns[name]) for name, s in self._linked.items()}
 
@@ -338,7 +366,8 @@ class Parameters:
 
     def _require(self, name: str, known: Mapping[str, float]) -> None:
         if name not in known:
-            needed = ", ".join(name for name in self.units if name not in self.effects)
+            effects = self.effects
+            needed = ", ".join(name for name in self.units if name not in effects)
             raise ModelError(f"Give a value for {name}. Needed: {needed}.")
         scale, value = self._ranges[name], known[name]
         if not (math.isfinite(value) and scale.lower <= value <= scale.upper):

@@ -2,39 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ...priors import Continuous, Normal
-from ..formula import INTERCEPT, Formula, Variable
-from .blocks import WIDE, Spread
-from .collection import Parameters
+from ...priors import Normal
+from ..formula import INTERCEPT, BoundFormula, Formula, Variable
+from ..labels import Label
+from .collection import Family, Parameters
 from .predictor import Predictor
-from .scales import LINK_UNITS, REAL, Floats, Scale
+from .scales import LINK_UNITS, REAL, Floats
 
 #: A flat prior on each of k rates weighs their common scale like ``scale^(k − 1)``, which drags
 #: sigma and N down. So from this many levels on, the default prior is on their mean.
 FEWEST_POOLED = 3
 #: The default sd of a slope, for each sd of its covariate, or of the effect of an indicator.
 _SLOPE_SD = 2.5
-
-
-@dataclass(frozen=True)
-class Family:
-    """A rate, probability or length that a formula lets vary."""
-
-    name: str
-    scale: Scale
-    #: The default prior of the quantity on its own scale, at the covariates' means.
-    default: Continuous
-    start: float
-    unit: str
-    spread: Spread = WIDE
-    #: Whether levels share the family's prior however few they are, and whoever chose it.
-    always_pools: bool = False
 
 
 @dataclass(frozen=True)
@@ -51,15 +36,17 @@ def add_formula(
     formula: Formula,
     variables: Mapping[str, Variable],
     cases: int,
-    groupings: Sequence[Grouping] = (),
+    groupings: Sequence[Grouping],
+    traits: Collection[str],
 ) -> Predictor:
     """Adds the parameters of a formula whose variables have an entry for each of its ``cases``."""
+    parameters.formulas[family.name] = BoundFormula(formula, variables)
     picks = [grouping.first + grouping.level for grouping in groupings]
     first, design, scale = len(parameters.units), np.zeros((cases, 0)), family.scale
     if formula.is_constant or formula.only_factor(variables):
         # These are reported on their own scale. Only a sum with effects needs them on the link.
-        names, level = _level_names(family, formula, variables, cases)
-        picks.insert(0, _add_levels(parameters, family, names, linked=bool(picks))[level])
+        labels, level = _level_labels(family, formula, variables, cases, traits)
+        picks.insert(0, _add_levels(parameters, family, labels, linked=bool(picks))[level])
         scale = scale if groupings else REAL
     else:
         columns, matrix = formula.matrix(variables, cases)
@@ -75,28 +62,46 @@ def _distinct_rows(matrix: Floats) -> tuple[Floats, NDArray[np.intp]]:
     return distinct, index.ravel()
 
 
-def _level_names(
-    family: Family, formula: Formula, variables: Mapping[str, Variable], cases: int
-) -> tuple[list[str], NDArray[np.intp]]:
-    """The name of each level that occurs, and the level of each case."""
+def _level_labels(
+    family: Family,
+    formula: Formula,
+    variables: Mapping[str, Variable],
+    cases: int,
+    traits: Collection[str],
+) -> tuple[list[Label], NDArray[np.intp]]:
+    """The label of each level that occurs, and the level of each case."""
     if formula.is_constant:
-        return [family.name], np.zeros(cases, np.intp)
+        return [Label(family.name)], np.zeros(cases, np.intp)
     factor = formula.levels(variables)
     codes, level = np.unique(factor.values.astype(int), return_inverse=True)
-    return [f"{family.name}[{(factor.levels or ())[code]}]" for code in codes], level
+    levels = [(factor.levels or ())[code] for code in codes]
+    return [level_label(family.name, each, formula, traits) for each in levels], level
+
+
+def level_label(family: str, level: str, formula: Formula, traits: Collection[str]) -> Label:
+    """For a formula that is one factor."""
+    if formula.lone_variable in traits:
+        return Label(family, animal_class=level)
+    if formula.lone_variable == "session":
+        return Label(family, session=level)
+    return Label(family, term=level)
 
 
 def _add_levels(
-    parameters: Parameters, family: Family, names: Sequence[str], *, linked: bool
+    parameters: Parameters, family: Family, labels: Sequence[Label], *, linked: bool
 ) -> NDArray[np.intp]:
     """Returns the place of each level. Those without a prior of the user's may share one."""
-    pooled = [name for name in names if parameters.is_default(name, family.name)]
+    pooled = [label for label in labels if parameters.is_default(label.name, family.name)]
     pooled = pooled if len(pooled) >= FEWEST_POOLED else []
-    if family.always_pools and len(names) > 1 and parameters.is_default(*names):
-        pooled = list(names)
-    for name in names if not pooled else sorted({*names} - {*pooled}, key=names.index):
+    if (
+        family.always_pools
+        and len(labels) > 1
+        and parameters.is_default(*(each.name for each in labels))
+    ):
+        pooled = list(labels)
+    for label in sorted({*labels} - {*pooled}, key=labels.index):
         parameters.scalar(
-            name,
+            label,
             scale=family.scale,
             default=family.default,
             start=family.start,
@@ -107,7 +112,7 @@ def _add_levels(
     if pooled:
         parameters.levels(family, pooled, linked=linked)
     places = {name: place for place, name in enumerate(parameters.units)}
-    return np.array([places[name] for name in names])
+    return np.array([places[label.name] for label in labels])
 
 
 def _baseline_columns(columns: Sequence[str], matrix: Floats) -> list[int]:
@@ -133,7 +138,7 @@ def add_slopes(
     for column, values in zip(columns, matrix.T, strict=True):
         spread = 1.0 if np.isin(values, (0, 1)).all() else float(values.std()) or 1.0
         parameters.scalar(
-            f"{family.name}[{column}]",
+            Label(family.name, term=column),
             scale=REAL,
             default=Normal(0, _SLOPE_SD / spread),
             start=float(family.scale.apply(family.start)) if column == INTERCEPT else 0.0,
@@ -150,13 +155,13 @@ def add_coefficients(
     depend on where their zero lies, nor on the unit of a length.
     """
     baseline = _baseline_columns(columns, matrix)
-    names = [f"{family.name}[{columns[number]}]" for number in baseline]
-    if not baseline or not parameters.is_default(*names):
+    labels = [Label(family.name, term=columns[number]) for number in baseline]
+    if not baseline or not parameters.is_default(*(each.name for each in labels)):
         add_slopes(parameters, family, columns, matrix)
         return matrix
     others = np.delete(matrix, baseline, axis=1)
     means = others.mean(axis=0)
-    parameters.centred_baseline(family, names, means)
+    parameters.centred_baseline(family, labels, means)
     add_slopes(parameters, family, np.delete(columns, baseline).tolist(), others)
     return np.hstack([matrix[:, baseline], others - means])
 
@@ -177,13 +182,13 @@ def add_link_coefficients(
     share it, since one on each would pull them all the same way. Every other coefficient is
     normal about zero, with ``slope_sd`` divided by its column's ``spreads``.
     """
-    names = [f"{family.name}[{column}]" for column in columns]
+    labels = [Label(family.name, term=column) for column in columns]
     levels = _baseline_columns(columns, matrix) if baseline is None else list(baseline)
-    places = np.zeros(len(names), np.intp)
-    places[levels] = _add_levels(parameters, family, [names[i] for i in levels], linked=False)
-    for slope in np.delete(np.arange(len(names)), levels):
+    places = np.zeros(len(labels), np.intp)
+    places[levels] = _add_levels(parameters, family, [labels[i] for i in levels], linked=False)
+    for slope in np.delete(np.arange(len(labels)), levels):
         places[slope] = parameters.scalar(
-            names[slope],
+            labels[slope],
             scale=REAL,
             default=Normal(0, slope_sd / float(spreads[slope])),
             start=0.0,

@@ -36,12 +36,6 @@ PROBABILITY = Scale(
 LINK_UNITS = {link: f"{link} scale" for link in ("identity", "log", "logit", "probit")}
 
 
-def split_name(name: str) -> tuple[str, str]:
-    """A parameter's family and its level or term: ``sigma[F]`` gives ``sigma`` and ``F``."""
-    family, _, term = name.partition("[")
-    return family, term.removesuffix("]")
-
-
 def unit_phrase(unit: str) -> str:
     """What follows a prior to say what its numbers mean. Probabilities and counts need nothing."""
     if unit in LINK_UNITS.values():

@@ -3,23 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 import shapely
 
+from ...data.session import Session
+from ...data.state_space import Space
 from ...priors import NegativeBinomial
 from ...survey import StateSpace, Survey
-from ...wording import argument, figure, listed
+from ...wording import argument, figure, in_sessions, listed
 from ..doubts import Doubt
 from ..parameters import Floats
+from .bound import BoundModel, BoundSession
 from .decay import DECAYS
-from .guesses import station_xy
-from .stack import sessions_of
-
-if TYPE_CHECKING:
-    from .model import SpatialModel
-    from .structure import Structure
+from .options import SpatialOptions
 
 #: An automatic buffer must be ample for this quantile of sigma.
 _QUANTILE = 0.9
@@ -34,11 +31,7 @@ _POINTS = 3000
 _FAR_OUTSIDE = 0.5
 
 
-def _spaces(survey: Survey) -> list[StateSpace]:
-    return [own.state_space for own in sessions_of(survey).values()]
-
-
-def first_width(decay: str, space: StateSpace) -> float | None:
+def first_width(decay: str, space: Space) -> float | None:
     """The automatic buffer that a model with this decay starts from."""
     if space.automatic is None:
         return None
@@ -49,18 +42,18 @@ def first_width(decay: str, space: StateSpace) -> float | None:
 def _can_be_laid_out(survey: Survey) -> bool:
     return all(
         space.automatic and space.automatic.options is not None and not space.is_whole_world
-        for space in _spaces(survey)
+        for space in (session.space for session in survey.parts)
     )
 
 
-def with_first_buffer(model: SpatialModel, survey: Survey) -> Survey:
-    width = first_width(model.decay, _spaces(survey)[0])
+def with_first_buffer(model: SpatialOptions, survey: Survey) -> Survey:
+    width = first_width(model.decay, survey.parts[0].space)
     if not width or width <= (survey.automatic_buffer or 0) or not _can_be_laid_out(survey):
         return survey
     return survey._widened(width, f"for the long tail of {model.decay} decay")
 
 
-def may_widen(model: SpatialModel, survey: Survey) -> bool:
+def may_widen(model: SpatialOptions, survey: Survey) -> bool:
     """An informative prior on N is about the area as it stands."""
     knows_n = any(isinstance(prior, NegativeBinomial) for prior in model.priors.values())
     return _can_be_laid_out(survey) and not knows_n
@@ -75,19 +68,19 @@ def widened(survey: Survey, ample: float | None) -> Survey | None:
     return survey._widened(float(width), "to suit the fitted sigma")
 
 
-def _largest_sigmas(structure: Structure, values: Floats) -> tuple[Floats, Floats]:
+def _largest_sigmas(bound: BoundModel, values: Floats) -> tuple[Floats, Floats]:
     """Some of the draws' values; and by those and session, the sigma of the widest class."""
     draws = values.reshape(-1, values.shape[-1])
     draws = draws[:: len(draws) // 400 + 1]
-    predictors = [part.sigma_by_group for part in structure.parts]
-    every = structure.sigma.rows(np.arange(len(structure.sigma.design)))
+    predictors = [part.sigma_by_group for part in bound.sessions]
+    every = predictors[0].rows(np.arange(len(predictors[0].design)))
     by_row = np.array([every.evaluate(draw) for draw in draws])
     return draws, np.column_stack([by_row[:, each.index].max(axis=1) for each in predictors])
 
 
-def _collars_outside(part: Structure) -> list[tuple[str, float, float]]:
+def _collars_outside(part: BoundSession) -> list[tuple[str, float, float]]:
     """For each animal whose fixes centre outside the state space: how far, and their own sigma."""
-    space = part.survey.state_space
+    space = part.space
     return [
         (
             collar.individual,
@@ -99,14 +92,14 @@ def _collars_outside(part: Structure) -> list[tuple[str, float, float]]:
     ]
 
 
-def ample_buffer(structure: Structure, values: Floats) -> float | None:
+def ample_buffer(bound: BoundModel, values: Floats) -> float | None:
     """The width that an automatic buffer needs, if it is one that may be widened."""
-    if not may_widen(structure.model, structure.survey):
+    if not may_widen(bound.model, bound.survey):
         return None
-    sigmas = _largest_sigmas(structure, values)[1]
-    widths = [structure.decay.ample * float(np.quantile(sigmas, _QUANTILE, axis=0).max())]
-    for part in structure.parts:
-        stations = station_xy(part.survey)
+    sigmas = _largest_sigmas(bound, values)[1]
+    widths = [bound.decay.ample * float(np.quantile(sigmas, _QUANTILE, axis=0).max())]
+    for part in bound.sessions:
+        stations = part.design.xy
         widths += [
             float(np.hypot(*(stations - collar.centre).T).min())
             for collar in part.collars
@@ -115,25 +108,25 @@ def ample_buffer(structure: Structure, values: Floats) -> float | None:
     return max(widths)
 
 
-def _edge_gap(survey: Survey) -> float:
+def _edge_gap(session: Session) -> float:
     """The distance from a station that a quarter of the state space's outer edge lies within."""
     outlines = shapely.multilinestrings(
-        shapely.get_exterior_ring(shapely.get_parts(survey.state_space.geometry))
+        shapely.get_exterior_ring(shapely.get_parts(session.space.geometry))
     )
     edge = shapely.line_interpolate_point(outlines, np.arange(64) / 64, normalized=True)
-    offsets = shapely.get_coordinates(edge)[:, None] - station_xy(survey)
+    offsets = shapely.get_coordinates(edge)[:, None] - session.design.xy
     return float(np.quantile(np.linalg.norm(offsets, axis=2).min(axis=1), 0.25))
 
 
-def _chance_of_record(part: Structure, values: Floats, centres: Floats) -> Floats:
+def _chance_of_record(part: BoundSession, values: Floats, centres: Floats) -> Floats:
     """Roughly, for an animal at each of ``centres``: the hazard is taken to fall as ``g`` does."""
-    survey, tiny = part.survey, np.array(1e-6)
-    shape = part.shape + survey.effort.shape
+    design, tiny = part.design, np.array(1e-6)
+    shape = part.shape + design.effort.shape
     rates = [np.broadcast_to(rate.evaluate(values), shape)[:, 0] for rate in part.rates]
-    chances = part.model._chances(rates, tiny, survey.effort, survey.paired_effort)
+    chances = part.model.chances(rates, tiny, design.effort, design.paired_effort)
     hazards = np.sum([each.sum(axis=2) for each in chances.values()], axis=0) / tiny
     shares = np.bincount(part.classes.groups, part.shares.evaluate(values))
-    chance, stations = np.zeros(len(centres)), station_xy(survey)
+    chance, stations = np.zeros(len(centres)), design.xy
     for hazard, share, sigma in zip(
         hazards, shares, part.sigma_by_group.evaluate(values), strict=True
     ):
@@ -143,9 +136,9 @@ def _chance_of_record(part: Structure, values: Floats, centres: Floats) -> Float
     return chance
 
 
-def _share_left_out(part: Structure, values: Floats, sigma: float) -> float:
+def _share_left_out(part: BoundSession, values: Floats, sigma: float) -> float:
     """Of the animals that would be recorded, those centred beyond the buffer."""
-    space, stations = part.survey.state_space, station_xy(part.survey)
+    space, stations = part.space, part.design.xy
     width, shape = space.distance or 0.0, space.shape or "circles"
     reach = StateSpace.buffer(stations, width + part.decay.ample * sigma, shape=shape)
     centres = reach.sample(_POINTS, 0)
@@ -160,29 +153,25 @@ def _share_left_out(part: Structure, values: Floats, sigma: float) -> float:
     return float(chance[beyond].sum() / max(chance[inside | beyond].sum(), 1e-300))
 
 
-def _in_sessions(parts: list[Structure]) -> str:
-    names = [part.session for part in parts if part.session is not None]
-    return f" in session{'s' * (len(names) > 1)} {listed(names, 6)}" if names else ""
-
-
-def _buffer_doubts(structure: Structure, values: Floats) -> list[Doubt]:
-    decay, units = structure.decay, structure.survey.units
-    draws, sigmas = _largest_sigmas(structure, values)
+def _buffer_doubts(bound: BoundModel, values: Floats) -> list[Doubt]:
+    decay, units = bound.decay, bound.survey.units
+    draws, sigmas = _largest_sigmas(bound, values)
     found = [
-        (_edge_gap(part.survey), float(np.median(own)), part, own)
-        for part, own in zip(structure.parts, sigmas.T, strict=True)
+        (_edge_gap(part.session), float(np.median(own)), part, own)
+        for part, own in zip(bound.sessions, sigmas.T, strict=True)
     ]
     if not (tight := [each for each in found if each[0] < decay.enough * each[1]]):
         return []
     gap, sigma, part, own = min(tight, key=lambda each: each[0] / each[1])
     ample = f"{figure(decay.ample * max(each[1] for each in tight))} {units}"
+    where = in_sessions([each[2].name for each in tight])
     cause = (
-        f"The buffer is too small for sigma{_in_sessions([each[2] for each in tight])}: much of "
+        f"The buffer is too small for sigma{where}: much of "
         f"the state space's edge is within {figure(gap)} {units} of a station, and sigma is about "
         f"{figure(sigma)} {units}. Animals centred outside could have been detected, which "
         "inflates density."
     )
-    if part.survey.state_space.distance:
+    if part.space.distance:
         # The draws about a low sigma, since the rates that go with it are higher.
         near = np.argsort(np.abs(own - np.quantile(own, _LOW_QUANTILE)))[: len(own) // 10 + 1]
         share = _share_left_out(part, np.median(draws[near], axis=0), sigma)
@@ -194,9 +183,9 @@ def _buffer_doubts(structure: Structure, values: Floats) -> list[Doubt]:
     return [Doubt("small-buffer", cause, remedy, stops=False)]
 
 
-def _collar_doubts(structure: Structure) -> list[Doubt]:
+def _collar_doubts(bound: BoundModel) -> list[Doubt]:
     """A centre that must lie in the state space, far from its fixes, inflates sigma."""
-    outside = [each for part in structure.parts for each in _collars_outside(part)]
+    outside = [each for part in bound.sessions for each in _collars_outside(part)]
     if not outside:
         return []
     cause = (
@@ -207,11 +196,11 @@ def _collar_doubts(structure: Structure) -> list[Doubt]:
     return [Doubt("collar-outside", cause, "Widen the state space, or check the fixes.", stops)]
 
 
-def edge_doubts(structure: Structure, values: Floats, ample: float | None) -> list[Doubt]:
+def edge_doubts(bound: BoundModel, values: Floats, ample: float | None) -> list[Doubt]:
     """``ample`` is the ``ample_buffer`` of ``values``, the engine's by chain and draw."""
-    survey = structure.survey
-    if all(space.is_whole_world for space in _spaces(survey)):
+    survey = bound.survey
+    if all(part.space.is_whole_world for part in bound.sessions):
         return []
     if ample and ample > (survey.automatic_buffer or 0):
         return []  # It is about to be widened.
-    return _collar_doubts(structure) + _buffer_doubts(structure, values)
+    return _collar_doubts(bound) + _buffer_doubts(bound, values)

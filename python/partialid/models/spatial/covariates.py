@@ -18,7 +18,7 @@ from ...errors import ModelError
 from ...survey import Survey
 from ..formula import Formula, Variable
 from .guesses import spacing
-from .stack import Stack, sessions_of
+from .stack import Stack
 
 #: The experiences are: never caught, caught only elsewhere, caught at this station.
 RESPONSES = {"c": [0.0, 1.0, 1.0], "c_station": [0.0, 0.0, 1.0]}
@@ -47,21 +47,21 @@ def session_variables(survey: Survey) -> dict[str, Variable]:
 
 def covariate_names(survey: Survey) -> list[str]:
     """Everything but traits that a formula for a rate may use."""
-    sessions, of_sessions = sessions_of(survey).values(), session_variables(survey)
-    skipped = ("station_index", *["session"] * bool(of_sessions))
+    designs = [session.design for session in survey.parts]
     return [
-        *(name for name in survey.stations.columns if name not in skipped),
-        *dict.fromkeys(name for own in sessions for name in own.occasion_covariates.columns),
-        *dict.fromkeys(name for own in sessions for name in own.station_occasion_covariates),
-        *of_sessions,
+        *(name for name in designs[0].stations.columns if name != "station_index"),
+        *dict.fromkeys(name for own in designs for name in own.occasion_covariates.columns),
+        *dict.fromkeys(name for own in designs for name in own.station_occasion_covariates),
+        *session_variables(survey),
         *_BUILT_IN,
     ]
 
 
-def _station_identities(survey: Survey) -> Variable:
+def _station_identities(survey: Survey, stack: Stack) -> Variable:
     """One name in several sessions is one station only if it stays in about the same place."""
-    stations = survey.stations
-    near = _SAME_PLACE * min(map(spacing, survey.sessions.values()))
+    owners = pl.Series([session.name for session in stack.sessions]).gather(stack.session)
+    stations = survey.stations.with_columns(session=owners)
+    near = _SAME_PLACE * min(map(spacing, stack.sessions))
     wanders = [(pl.col(axis).max() - pl.col(axis).min()).over("station") > near for axis in "xy"]
     own = pl.format("{}:{}", "session", "station")
     names = stations.select(pl.when(pl.any_horizontal(wanders)).then(own).otherwise("station"))
@@ -70,12 +70,12 @@ def _station_identities(survey: Survey) -> Variable:
 
 def _occasion_variables(stack: Stack, wanted: set[str]) -> dict[str, Variable]:
     """With several sessions these differ between stations too."""
-    tables = [own.occasion_covariates for own in stack.sessions.values()]
+    tables = [own.design.occasion_covariates for own in stack.sessions]
     variables = {}
     for name in wanted & {name for table in tables for name in table.columns}:
         columns = [
             table[name] if name in table.columns else pl.Series(name, [None] * own.n_occasions)
-            for table, own in zip(tables, stack.sessions.values(), strict=True)
+            for table, own in zip(tables, stack.sessions, strict=True)
         ]
         whole = pl.concat([column.to_frame() for column in columns], how="vertical_relaxed")
         variable = Variable.of(whole[name].to_numpy())
@@ -101,16 +101,16 @@ def survey_variables(survey: Survey, stack: Stack, wanted: set[str]) -> dict[str
         name: Variable(each.values[stack.session], each.levels)
         for name, each in session_variables(survey).items()
     }
-    if survey.sessions and "station" in wanted:
-        by_station["station"] = _station_identities(survey)
+    if "station" in wanted:
+        by_station["station"] = _station_identities(survey, stack)
     occasions = np.arange(stack.occasions, dtype=float)[None]
     by_cell = _occasion_variables(stack, wanted) | {
         "time": Variable(occasions, tuple(str(k + 1) for k in range(stack.occasions))),
         "Time": Variable(occasions),
     }
-    sessions = [(own.station_occasion_covariates, own.effort) for own in stack.sessions.values()]
-    for name in wanted & {name for covariates, _ in sessions for name in covariates}:
-        arrays = (covariates.get(name, effort * np.nan) for covariates, effort in sessions)
+    designs = [session.design for session in stack.sessions]
+    for name in wanted & {name for own in designs for name in own.station_occasion_covariates}:
+        arrays = (own.station_occasion_covariates.get(name, own.effort * np.nan) for own in designs)
         by_cell[name] = Variable.of(stack.cells(arrays, np.nan))
     if "paired" in wanted:
         by_cell["paired"] = Variable(stack.paired_effort / np.maximum(stack.effort, 1e-300))
@@ -178,24 +178,3 @@ class Cases:
         index = np.zeros(self.occurs.shape, dtype=np.intp)
         index[self.occurs] = rows
         return index
-
-
-def usable_terms(survey: Survey) -> tuple[list[str], list[str], list[str]]:
-    """A few traits, station covariates and mask covariates that advice can offer, as terms."""
-
-    def terms(columns: pl.DataFrame) -> list[str]:
-        modest = [
-            column.name
-            for column in columns
-            if column.dtype.is_numeric() or 2 <= column.drop_nulls().n_unique() <= 4
-        ]
-        plain = [name for name in modest if "`" not in name][:2]
-        return [name if name.isidentifier() else f"`{name}`" for name in plain]
-
-    own = ("station", "station_index", "x", "y", "method", "cameras", "session")
-    mask = next(iter(sessions_of(survey).values())).state_space.covariates
-    return (
-        terms(survey.individuals.select(survey.traits)),
-        terms(survey.stations.drop(own, strict=False)),
-        [] if mask is None else terms(mask),
-    )

@@ -4,18 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...data.session import Session
 from ...errors import ModelError
 from ...priors import Flat, LogUniform, OnAbundance, Prior, Reciprocal, Uniform
 from ...survey import Survey
 from ...wording import argument, suggest
 from ..abundance import LARGEST_MAXIMUM, Abundance
-from ..formula import INTERCEPT, Formula, Variable
+from ..formula import INTERCEPT, BoundFormula, Formula, Variable
+from ..labels import Label
 from ..parameters import (
     POSITIVE,
     REAL,
@@ -24,16 +26,12 @@ from ..parameters import (
     Parameters,
     Predictor,
     add_slopes,
-    split_name,
 )
 from .covariates import column_variables, session_variables
 from .effects import levels_of
-from .names import DENSITY_UNIT, in_session
-from .stack import sessions_of
+from .options import SpatialOptions
 
-if TYPE_CHECKING:
-    from .model import SpatialModel
-
+DENSITY_UNIT = "per 100 km²"
 EXPECTED = "expected_density"
 SESSION_EFFECTS = "density|session"
 #: With fewer sessions, the sd of their effects is mostly its prior.
@@ -43,8 +41,8 @@ _RECIPROCAL_SPAN = 1e16
 _ONLY_CASE = np.zeros(1, np.intp)
 
 
-def hundreds_of_km2(survey: Survey) -> float:
-    return float(survey.state_space.area * survey.km_per_unit**2 / 100)
+def hundreds_of_km2(session: Session) -> float:
+    return float(session.space.area * session.km_per_unit**2 / 100)
 
 
 @dataclass(frozen=True)
@@ -73,7 +71,7 @@ class Density:
         return float(density * self.hundreds_of_km2)
 
 
-def stated_priors(model: SpatialModel) -> dict[str, Prior]:
+def stated_priors(model: SpatialOptions) -> dict[str, Prior]:
     """The model's priors. ``Flat`` and ``Reciprocal`` serve N and the expected density alike."""
     priors = dict(model.priors)
     if isinstance(priors.get(EXPECTED), Flat | Reciprocal):
@@ -84,16 +82,18 @@ def stated_priors(model: SpatialModel) -> dict[str, Prior]:
 def needs_session_effects(formula: Formula, survey: Survey) -> bool:
     """Sessions differ by more than chance, so a slope among them is far too certain without."""
     named = {*formula.variables}
-    if len(survey.sessions) < _FEWEST_SESSIONS or "session" in {*named, *formula.groups}:
+    if len(survey.parts) < _FEWEST_SESSIONS or "session" in {*named, *formula.groups}:
         return False
     return bool(named & {*session_variables(survey)})
 
 
-def own_abundances(model: SpatialModel, survey: Survey, parameters: Parameters) -> list[Density]:
+def own_abundances(model: SpatialOptions, survey: Survey, parameters: Parameters) -> list[Density]:
     """Each session with the prior of its N, which comes first among a fit's priors."""
     pooled, has_roster = model.pools_density(survey), model.roster_is_given(survey)
-    of_n = {key: prior for key, prior in model.priors.items() if split_name(key)[0] == "N"}
-    is_vague = of_n.keys() <= {"N"} and isinstance(of_n.get("N", Flat()), Flat | Reciprocal)
+    is_vague = all(
+        key == "N" and isinstance(model.priors[key], Flat | Reciprocal)
+        for key in model.keys_of_priors("N")
+    )
     if pooled and (model.max_abundance or not is_vague):
         raise model.formula("density").error(
             f"N follows from this formula, so it takes no prior and no "
@@ -102,14 +102,14 @@ def own_abundances(model: SpatialModel, survey: Survey, parameters: Parameters) 
         )
     densities, prior = [], stated_priors(model).get("N", model.abundance_prior)
     parameters.allow_priors(["N"])
-    for session, own in sessions_of(survey).items():
-        name = in_session("N", session)
+    for session in survey.parts:
+        label = Label("N", session=session.name)
         if not pooled:
-            prior = parameters.prior([name, "N"], model.abundance_prior, OnAbundance)
+            prior = parameters.prior([label.name, "N"], model.abundance_prior, OnAbundance)
         assert isinstance(prior, OnAbundance)
-        marked = int(own.individuals["marked"].sum()) * has_roster
-        abundance = Abundance(prior, model.max_abundance, marked, name)
-        densities.append(Density(abundance, hundreds_of_km2(own)))
+        marked = int(session.records.individuals["marked"].sum()) if has_roster else 0
+        abundance = Abundance(prior, model.max_abundance, marked, label)
+        densities.append(Density(abundance, hundreds_of_km2(session)))
     return densities
 
 
@@ -121,7 +121,7 @@ def _expected_density(densities: Sequence[Density], survey: Survey, parameters: 
     has_records = unmarked or survey.detections["individual"].has_nulls()
     is_reciprocal = densities[0].abundance.prior == Reciprocal() and has_records
     return parameters.scalar(
-        EXPECTED,
+        Label(EXPECTED),
         scale=POSITIVE,
         default=LogUniform(top / _RECIPROCAL_SPAN, top) if is_reciprocal else Uniform(0, top),
         start=2 * (len(survey.individuals) + 1) / sum(areas),
@@ -133,7 +133,7 @@ def _expected_density(densities: Sequence[Density], survey: Survey, parameters: 
 def _effects(formula: Formula, survey: Survey, parameters: Parameters) -> list[NDArray[np.intp]]:
     """Adds the formula's random effects, and returns for each term its place in every session."""
     of_sessions, places = session_variables(survey), []
-    histories = np.array([len(own.individuals) for own in survey.sessions.values()])
+    histories = np.array([len(own.records.individuals) for own in survey.parts])
     for group in formula.groups:
         if group not in of_sessions:
             raise formula.error(
@@ -142,7 +142,7 @@ def _effects(formula: Formula, survey: Survey, parameters: Parameters) -> list[N
         variable, term = of_sessions[group], f"density|{group}"
         if (missing := np.flatnonzero(~np.isfinite(variable.values))).size:
             raise formula.error(
-                f"session {[*survey.sessions][missing[0]]} has no {group!r}. Fill it in."
+                f"session {survey.parts[missing[0]].name} has no {group!r}. Fill it in."
             )
         labels, level = levels_of(formula, term, variable.values, variable)[1:]
         information = np.bincount(level, histories).astype(float)
@@ -152,7 +152,7 @@ def _effects(formula: Formula, survey: Survey, parameters: Parameters) -> list[N
 
 
 def with_formula(
-    densities: Sequence[Density], model: SpatialModel, survey: Survey, parameters: Parameters
+    densities: Sequence[Density], model: SpatialOptions, survey: Survey, parameters: Parameters
 ) -> list[Density]:
     """Adds the parameters of the density formula."""
     formula = model.formula("density")
@@ -161,7 +161,7 @@ def with_formula(
             raise formula.error(
                 "random effects are among sessions that share one expected density. Leave them out."
             )
-        if survey.sessions or formula.is_constant:
+        if formula.is_constant or formula.lone_variable in session_variables(survey):
             return list(densities)
         surfaces = _slopes(formula, survey, parameters)[0]
         return [replace(densities[0], log_relative=surfaces[0])]
@@ -190,35 +190,35 @@ def _slopes(
     if columns[0] != INTERCEPT or len(columns) == 1:
         raise ModelError(f"{formula.label} needs its intercept and a covariate.")
     formula.require_full_rank(columns, matrix)
+    parameters.formulas["density"] = BoundFormula(formula, variables)
     # N or the expected density stands in for the intercept, at the covariates' means.
     first, matrix = len(parameters.units), matrix[:, 1:]
     add_slopes(parameters, Family("density", POSITIVE, Uniform(0, 1), 1.0, ""), columns[1:], matrix)
     distinct, rows = np.unique(matrix - matrix.mean(axis=0), axis=0, return_inverse=True)
-    numbers = range(len(sessions_of(survey)))
+    numbers = range(len(survey.parts))
     return [Predictor(REAL, first, distinct, rows.ravel()[session == k]) for k in numbers], by_point
 
 
 def _cases(formula: Formula, survey: Survey) -> tuple[dict[str, Variable], Any, bool]:
     """The formula's variables and the session of each case; and whether the cases are the points
     of masks, and not the sessions."""
-    sessions, of_sessions = sessions_of(survey), session_variables(survey)
-    spaces = [each.state_space for each in sessions.values()]
+    sessions, of_sessions = survey.parts, session_variables(survey)
+    spaces = [each.space for each in sessions]
     by_point = not {*formula.variables} <= {*of_sessions}
     session, variables = np.arange(len(spaces)), {}
     if by_point:
         tables = [space.covariates for space in spaces if space.covariates is not None]
         if len(tables) < len(spaces):
+            others = f" Those of the sessions are: {', '.join(of_sessions)}." if of_sessions else ""
             raise formula.error(
                 "this needs covariates over the state space. Give the survey a habitat mask with "
-                "those columns: StateSpace.mask(points, pixel_area=...)."
-                + f" Those of the sessions are: {', '.join(of_sessions)}."
-                * bool(of_sessions)
+                f"those columns: StateSpace.mask(points, pixel_area=...).{others}"
             )
         session = np.repeat(session, [len(table) for table in tables])
         variables = column_variables(pl.concat(tables, how="diagonal_relaxed"))
-    for name in {*variables} & {*of_sessions} & {*formula.variables}:
+    if both := {*variables} & {*of_sessions} & {*formula.variables}:
         raise formula.error(
-            f"{name!r} is a covariate of both the mask and the sessions. Rename one."
+            f"{min(both)!r} is a covariate of both the mask and the sessions. Rename one."
         )
     variables |= {name: Variable(v.values[session], v.levels) for name, v in of_sessions.items()}
     formula.check(variables)
@@ -226,7 +226,7 @@ def _cases(formula: Formula, survey: Survey) -> tuple[dict[str, Variable], Any, 
         if (missing := np.flatnonzero(~np.isfinite(variables[name].values))).size:
             number = int(session[missing[0]])
             if name in of_sessions:
-                raise formula.error(f"session {[*sessions][number]} has no {name!r}. Fill it in.")
+                raise formula.error(f"session {sessions[number].name} has no {name!r}. Fill it in.")
             points = spaces[number].points
             assert points is not None
             point = points[missing[0] - np.searchsorted(session, number)]

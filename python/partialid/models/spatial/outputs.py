@@ -1,62 +1,118 @@
-"""Names a spatial sampler's draws, and says what must be said of several sessions."""
+"""Runs a spatial sampler, and makes a posterior of what it returns."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from ...errors import ModelError
 from ...wording import argument
+from ..doubts import Doubt, Findings
+from ..labels import Index, Label
 from ..parameters import Floats
-from .density import SESSION_EFFECTS
-from .names import DENSITY_UNIT, in_session
-from .structure import Structure
+from ..posterior import Posterior, draws_frame
+from ..run import Run
+from .advice import parameter_warnings
+from .bound import BoundModel, Shared
+from .buffer import ample_buffer, edge_doubts
+from .density import DENSITY_UNIT, SESSION_EFFECTS
+
+#: One session's numbers of animals by chain and draw, under labels that name no session.
+Counts = dict[Label, Any]
+SIZE, DETECTED = Label("N"), Label("n_detected")
 
 
-def name_draws(
-    structure: Structure, values: Floats, counts: Sequence[Mapping[str, Any]]
-) -> tuple[dict[str, Any], dict[str, str]]:
-    """The columns of a fit's draws and their units. ``counts`` holds each session's numbers of
-    animals, under the names that a survey of one session gives them."""
-    parts = list(zip(structure.parts, counts, strict=True))
-    totals = {in_session("N", part.session): own["N"] for part, own in parts}
-    densities = {
-        in_session("density", part.session): own["N"] / part.hundreds_of_km2 for part, own in parts
+def sizes_by_class(bound: Shared, sizes: Any) -> Counts:
+    """``sizes`` has the classes along its last axis, if there are several."""
+    classes = bound.classes.labels if len(bound.classes) > 1 else []
+    return {Label("N", animal_class=each): sizes[..., k] for k, each in enumerate(classes)}
+
+
+def run_engine(sampler: Any, design: str, bound: BoundModel, run: Run) -> dict[str, Any]:
+    counts = len(bound.sessions) * (len(bound.classes) + 4)
+    run.require_room_for(len(bound.parameters.units) + counts)
+    parameters = json.dumps(bound.parameters.encode())
+    with run.reporter() as progress:
+        return dict(sampler(design, parameters, run.encode(), progress))
+
+
+def named_draws(bound: BoundModel, values: Floats, counts: Sequence[Counts]) -> Posterior:
+    """``values`` holds the engine's by chain and draw, and ``counts`` has each session's."""
+    totals, densities, others = {}, {}, {}
+    for part, own in zip(bound.sessions, counts, strict=True):
+        totals[part.abundance.label] = own[SIZE]
+        densities[Label("density", session=part.name)] = own[SIZE] / part.density.hundreds_of_km2
+    for label in dict.fromkeys(label for own in counts for label in own if label != SIZE):
+        for part, own in zip(bound.sessions, counts, strict=True):
+            if label in own:
+                others[replace(label, session=part.name)] = own[label]
+    first, last = ({k.name: x for k, x in each.items()} for each in (totals | densities, others))
+    reported = bound.report(values)
+    if both := first.keys() & reported.keys():
+        raise ModelError(
+            f"Two parameters would be called {min(both)}. Rename a session or a covariate."
+        )
+    columns = first | reported | last
+    units = {"sigma": bound.survey.units} | bound.parameters.units
+    units |= dict.fromkeys(first | last, "animals") | {k.name: DENSITY_UNIT for k in densities}
+    return Posterior(
+        draws=draws_frame(columns),
+        units={name: units.get(name, "") for name in columns},
+        index=Index(bound.parameters.index).enter([*totals, *densities, *others]),
+        priors=describe_priors(bound),
+    )
+
+
+def concluded(
+    posterior: Posterior, bound: BoundModel, values: Floats, findings: Findings, doubts: list[Doubt]
+) -> Posterior:
+    """Adds what must be said of any spatial fit. ``findings`` are those of the survey's checks."""
+    ample = ample_buffer(bound, values)
+    findings += Findings.of_doubts(
+        edge_doubts(bound, values, ample) + doubts, bound.survey.accepted
+    )
+    notes = _default_notes(bound, divides_pixels=posterior.sampler["divides_pixels"])
+    notes += posterior.notes
+    if len(bound.sessions) > 1:
+        notes.append(
+            "Each session is a closed population of its own. Repeat surveys of one site are "
+            "treated as independent, so an animal that is seen in several counts once in each."
+        )
+    warnings = [*findings.warnings, *posterior.warnings, *parameter_warnings(bound, values)]
+    if not bound.abundances and any(part.abundance.marked for part in bound.sessions):
+        warnings.append(
+            "expected_density and its slopes describe only the animals that are not on the roster "
+            "of marked ones. Each session's N and density count those too."
+        )
+    return replace(
+        posterior,
+        sampler={**posterior.sampler, "ample_buffer": ample},
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+        accepted=findings.accepted,
+    )
+
+
+def unused_traits(bound: BoundModel) -> dict[str, str]:
+    """Each trait of the survey that the model leaves out, with the argument that would add it."""
+    return {
+        trait: argument("traits", [*(bound.model.traits or ()), trait])
+        for trait in bound.survey.traits
+        if trait not in bound.classes.levels
     }
-    others = {
-        in_session(name, part.session): own[name]
-        for name in dict.fromkeys(name for own in counts for name in own if name != "N")
-        for part, own in parts
-        if name in own
-    }
-    reported = structure.parameters.report(values)
-    for name in densities.keys() & reported.keys():
-        raise ModelError(f"Two parameters would be called {name}. Rename a session or a covariate.")
-    derived = structure.model._derived(reported)
-    columns = totals | densities | _with_mean_sigma(reported, derived) | derived | others
-    units = dict.fromkeys([*totals, *others], "animals") | dict.fromkeys(densities, DENSITY_UNIT)
-    units |= {"sigma": structure.survey.units} if "sigma" in derived else {}
-    return columns, dict.fromkeys(columns, "") | structure.parameters.units | units
 
 
-def _with_mean_sigma(reported: dict[str, Any], derived: Mapping[str, Any]) -> dict[str, Any]:
-    """The sexes' mean sigma stands before their own."""
-    if "sigma" not in derived:
-        return reported
-    items = list(reported.items())
-    place = next(k for k, (name, _) in enumerate(items) if name.startswith("sigma["))
-    return dict([*items[:place], ("sigma", derived["sigma"]), *items[place:]])
-
-
-def default_notes(structure: Structure, *, divides_pixels: bool) -> list[str]:
+def _default_notes(bound: BoundModel, *, divides_pixels: bool) -> list[str]:
     """What the model did by default that the user might not expect."""
     notes = []
-    if structure.model.ties_sigma_of_sexes:
+    if bound.model.ties_sigma_of_sexes:
         notes.append(
             "Each sex has its own sigma, and sigma is their geometric mean. "
             f"{argument('sigma', '~1')} pools them, and {argument('traits', [])} leaves sex out."
         )
-    if SESSION_EFFECTS in {term for term, _ in structure.parameters.effects.values()}:
+    if Label("sd", term=SESSION_EFFECTS).name in bound.parameters.units:
         notes.append(
             f"Density varies among sessions beyond its formula, with sd[{SESSION_EFFECTS}]. "
             f"Without that, as with {argument('session_effects', False)}, slopes look too certain."
@@ -68,31 +124,10 @@ def default_notes(structure: Structure, *, divides_pixels: bool) -> list[str]:
     return notes
 
 
-def session_notes(structure: Structure) -> list[str]:
-    if not structure.survey.sessions:
-        return []
-    return [
-        "Each session is a closed population of its own. Repeat surveys of one site are treated "
-        "as independent, so an animal that is seen in several counts once in each."
-    ]
-
-
-def describe_priors(structure: Structure) -> dict[str, str]:
+def describe_priors(bound: BoundModel) -> dict[str, str]:
     """Sessions whose N have the same prior share one entry."""
-    own = {
-        name: text for each in structure.abundances for name, text in each.describe_prior().items()
-    }
-    others = {k: v for k, v in structure.parameters.describe_priors().items() if k not in own}
+    own = {name: text for each in bound.abundances for name, text in each.describe_prior().items()}
+    others = {k: v for k, v in bound.parameters.describe_priors().items() if k not in own}
     if len({*own.values()}) == 1 and len(own) > 1:
         own = {"N": f"{next(iter(own.values()))}, in each session"}
     return own | others
-
-
-def roster_warnings(structure: Structure) -> list[str]:
-    warnings = []
-    if not structure.abundances and any(part.abundance.marked for part in structure.parts):
-        warnings.append(
-            "expected_density and its slopes describe only the animals that are not on the roster "
-            "of marked ones. Each session's N and density count those too."
-        )
-    return warnings

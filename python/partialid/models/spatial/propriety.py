@@ -9,29 +9,28 @@ import numpy as np
 from ...priors import Continuous
 from ...wording import argument, listed
 from ..doubts import improper
-from ..parameters import Floats, Predictor, split_name
+from ..formula.terms import INTERCEPT
+from ..labels import Label
+from ..parameters import Floats, Predictor
+from .bound import BoundModel, BoundSession
 from .density import EXPECTED
-from .structure import Structure
 
 
-def limits_abundance(structure: Structure) -> bool:
+def limits_abundance(bound: BoundModel) -> bool:
     """Whether the user's priors, or a limit, bound every session's N."""
-    if structure.abundances:
-        return all(each.is_proper for each in structure.abundances)
-    return EXPECTED in structure.parameters.chosen
+    if bound.abundances:
+        return all(each.is_proper for each in bound.abundances)
+    return EXPECTED in bound.parameters.chosen
 
 
-def has_informative_prior(structure: Structure, name: str) -> bool:
+def has_informative_prior(bound: BoundModel, name: str) -> bool:
     """Whether the priors keep ``name``, or each of its levels or its intercept, away from zero."""
-    priors = structure.parameters.priors
-    if f"{name}[Intercept]" in priors:
+    priors = bound.parameters.priors
+    if Label(name, term=INTERCEPT).name in priors:
         return True
-    family = [priors[name]] if name in priors else _of_levels(structure, name)
+    levels = [priors[key] for key in bound.parameters.index.of(name) if key in priors]
+    family = [priors[name]] if name in priors else levels
     return all(isinstance(prior, Continuous) and prior.avoids_zero for prior in family)
-
-
-def _of_levels(structure: Structure, name: str) -> list[object]:
-    return [p for key, p in structure.parameters.priors.items() if split_name(key)[0] == name]
 
 
 def sigma_remedies() -> str:
@@ -42,48 +41,48 @@ def sigma_remedies() -> str:
     )
 
 
-def _fixed_rows(structure: Structure, predictor: Predictor) -> Floats:
+def _fixed_rows(bound: BoundModel, predictor: Predictor) -> Floats:
     """A column for each of the engine's values, without the random effects."""
     rows = np.unique(predictor.index)
-    names = list(structure.parameters.units)
+    names = list(bound.parameters.units)
     matrix = np.zeros((len(rows), len(names)))
     slopes = slice(predictor.first, predictor.first + predictor.design.shape[1])
     matrix[:, slopes] = predictor.design[rows]
     np.put_along_axis(matrix, predictor.all_picks[rows], 1.0, axis=1)
-    return matrix[:, [name not in structure.parameters.effects for name in names]]
+    return matrix[:, [bound.parameters.index[name].family != "effect" for name in names]]
 
 
-def _with_own_sigma(structure: Structure, informed: Sequence[bool]) -> list[Structure]:
+def _with_own_sigma(bound: BoundModel, informed: Sequence[bool]) -> list[BoundSession]:
     """The sessions whose sigma does not follow from those that are ``informed``."""
-    rows = [_fixed_rows(structure, part.sigma_by_group) for part in structure.parts]
+    rows = [_fixed_rows(bound, part.sigma_by_group) for part in bound.sessions]
     known = np.unique(
         np.vstack([own for own, is_so in zip(rows, informed, strict=True) if is_so]), axis=0
     )
     rank = np.linalg.matrix_rank(known)
     return [
         part
-        for part, own, is_so in zip(structure.parts, rows, informed, strict=True)
+        for part, own, is_so in zip(bound.sessions, rows, informed, strict=True)
         if not is_so and np.linalg.matrix_rank(np.vstack([known, own])) > rank
     ]
 
 
 def require_own_evidence(
-    structure: Structure, moved: Sequence[bool], recaptured: Sequence[bool]
+    bound: BoundModel, moved: Sequence[bool], recaptured: Sequence[bool]
 ) -> None:
     """A session with an N and a detection parameter of its own needs records that inform that.
 
     ``moved`` says of each session whether anything measured sigma there."""
-    if not structure.abundances or not structure.survey.sessions:
+    if not bound.abundances or len(bound.sessions) == 1:
         return
-    parameters = structure.parameters
+    parameters = bound.parameters
 
-    def lacks_prior(part: Structure, name: str) -> bool:
-        own = f"{name}[{part.session}]"
+    def lacks_prior(part: BoundSession, name: str) -> bool:
+        own = Label(name, session=part.name).name
         return not part.abundance.is_proper and parameters.is_default(own, name)
 
     if any(moved) and not all(moved):
-        own = [part for part in _with_own_sigma(structure, moved) if lacks_prior(part, "sigma")]
-        if names := [str(part.session) for part in own]:
+        own = [part for part in _with_own_sigma(bound, moved) if lacks_prior(part, "sigma")]
+        if names := [part.name for part in own]:
             raise improper(
                 "no-spatial-recaptures",
                 f"Session {listed(names, 6)} has a sigma of its own and no spatial recaptures, so "
@@ -91,15 +90,16 @@ def require_own_evidence(
                 f"{argument('sigma', '~(1 | session)')}, give sigma an informative prior, or leave "
                 "the session out.",
             )
-    for name in structure.model._encounter_formulas(structure.survey)[:1]:
+    name = bound.model.formula_fields[0]
+    if bound.model.formula(name).lone_variable == "session":
         names = [
-            str(part.session)
-            for part, is_so in zip(structure.parts, recaptured, strict=True)
+            part.name
+            for part, is_so in zip(bound.sessions, recaptured, strict=True)
             if not is_so
-            and f"{name}[{part.session}]" in parameters.priors
+            and Label(name, session=part.name).name in parameters.priors
             and lacks_prior(part, name)
         ]
-        if names and structure.model.formula(name).lone_variable == "session":
+        if names:
             raise improper(
                 "no-recaptures",
                 f"Session {listed(names, 6)} has a {name} of its own and no recaptures, so nothing "

@@ -6,14 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
+from ...data.session import Session
 from ...errors import ModelError
-from ...survey import Survey
 from ...wording import counted, model_call
 
 FLANKS = ("B", "L", "R")
 BOTH, LEFT, RIGHT = range(3)
+
+
+def locate(session: Session, rows: ArrayLike) -> str:
+    """Where some of a session's detections came from."""
+    return "; ".join(map(str, session.records.origins.at(rows)))
 
 
 @dataclass(frozen=True)
@@ -28,15 +33,15 @@ class Records:
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, survey: Survey) -> Records:
-        detections = survey.detections
+    def of(cls, session: Session) -> Records:
+        detections = session.records.detections
         flank = np.zeros(len(detections), dtype=np.intp)
-        if survey.has_flanks:
+        if session.has_flanks:
             for code in (LEFT, RIGHT):
                 flank[(detections["flank"] == FLANKS[code]).fill_null(False).to_numpy()] = code
         return cls(
             np.arange(len(detections)),
-            survey.individual_index.astype(np.intp),
+            session.records.individual_index.astype(np.intp),
             detections["station_index"].to_numpy().astype(np.intp),
             detections["occasion"].to_numpy().astype(np.intp) - 1,
             flank,
@@ -71,7 +76,7 @@ class Records:
             "occasion were counted once, because this model's records are yes or no."
         )
 
-    def one_per_visit(self, survey: Survey) -> Records:
+    def one_per_visit(self, session: Session) -> Records:
         """Joins an animal's flanks at one station and occasion into a both-side record."""
         _, first, visit, counts = np.unique(
             self._visit(), return_index=True, return_inverse=True, return_counts=True
@@ -80,9 +85,13 @@ class Records:
         if not joined.any():
             return self
         cell = self.station, self.occasion
-        if (lone := joined & (survey.paired_effort[cell] == 0) & (survey.effort[cell] > 0)).any():
+        if (
+            lone := joined
+            & (session.design.paired_effort[cell] == 0)
+            & (session.design.effort[cell] > 0)
+        ).any():
             raise ModelError(
-                f"{survey.locate(self.row[lone].tolist())}: both flanks of one animal were "
+                f"{locate(session, self.row[lone].tolist())}: both flanks of one animal were "
                 "recorded on one occasion by a single camera, which this model does not allow. "
                 f"Keep one of the records, use shorter occasions, or fit {model_call('TwoFlank')}."
             )
@@ -95,9 +104,37 @@ class Records:
     def has_recaptures(self) -> bool:
         return len(np.unique(self.history)) < len(self)
 
-    def has_spatial_recaptures(self, survey: Survey) -> bool:
-        places = survey.stations.select(pl.col("x", "y").gather(self.station))
+    def has_spatial_recaptures(self, session: Session) -> bool:
+        places = session.design.stations.select(pl.col("x", "y").gather(self.station))
         return places.with_columns(history=self.history).n_unique() > len(np.unique(self.history))
+
+
+@dataclass(frozen=True)
+class Observation:
+    """What a station records of an animal."""
+
+    #: The engine's name for it.
+    name: str
+    #: Whether an animal leaves at most one record at a station on one occasion.
+    one_record_per_visit: bool = False
+    #: Whether partial histories come from two methods, and not from two flanks.
+    sides_are_methods: bool = False
+
+    @property
+    def is_count(self) -> bool:
+        """Whether records are counted, and not only present or absent on an occasion."""
+        return self.name == "count"
+
+    @property
+    def has_flanks(self) -> bool:
+        return self.name not in ("binary", "count")
+
+    def scored(self, records: Records, session: Session) -> Records:
+        if not self.has_flanks:
+            records = records.without_flanks()
+        if not self.is_count:
+            records = records.once_each()
+        return records.one_per_visit(session) if self.one_record_per_visit else records
 
 
 @dataclass(frozen=True)
@@ -111,3 +148,7 @@ class Catalogue:
     #: In mark-resight, each record's kind of sample, and the captures of each animal caught.
     kinds: NDArray[np.intp] | None = None
     captures: NDArray[np.intp] | None = None
+
+    @staticmethod
+    def of(session: Session, records: Records) -> Catalogue:
+        return Catalogue(records, session.records.individuals["side"].to_numpy().astype(str))

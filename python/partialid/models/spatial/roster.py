@@ -6,7 +6,8 @@ import numpy as np
 import polars as pl
 
 from ..doubts import Doubt
-from .structure import Structure
+from .bound import BoundModel
+from .replication import Replication
 
 SEEN_TOO_OFTEN = (
     "The marked animals were seen more often than a random sample of the state space's animals "
@@ -19,14 +20,14 @@ _REPLICATES = 100
 _SUSPECT, _PLAIN = 2.2, 3.3
 
 
-def roster_doubts(structure: Structure, draws: pl.DataFrame) -> list[Doubt]:
+def roster_doubts(bound: BoundModel, draws: pl.DataFrame, replication: Replication) -> list[Doubt]:
     """Compares the number of marked animals that were recorded with that in replicates."""
-    sizes = [part.abundance.marked for part in structure.parts]
+    sizes = [part.abundance.marked for part in bound.sessions]
     if not any(sizes):
         return []
     seen = sum(
         int(own.individuals["marked"].gather(np.unique(index[index >= 0])).sum())
-        for own in (part.survey for part in structure.parts)
+        for own in (part.session.records for part in bound.sessions)
         for index in [own.individual_index]
     )
     rows = draws[np.arange(_REPLICATES) * len(draws) // _REPLICATES].iter_rows(named=True)
@@ -36,8 +37,8 @@ def roster_doubts(structure: Structure, draws: pl.DataFrame) -> list[Doubt]:
             np.isin(np.arange(size), catalogue.records.history).sum()
             for size, catalogue in zip(sizes, catalogues, strict=True)
         )
-        for catalogues in structure.model.replicate_catalogues(
-            structure.survey, ((row, seed) for seed, row in enumerate(rows))
+        for catalogues in replication.catalogues(
+            bound, ((row, seed) for seed, row in enumerate(rows))
         )
     ]
     excess = seen - np.mean(replicated)

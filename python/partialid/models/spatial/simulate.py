@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -14,17 +13,11 @@ from numpy.typing import NDArray
 from ...errors import ModelError
 from ...survey import Survey
 from ...wording import suggest
+from ..labels import Label, with_session
 from ..parameters import Floats
-from ..run import whole_number
+from ..run import parse_seed, whole_number
 from ..simulation import Simulation, Truth
-from .guesses import station_xy
-from .records import Catalogue, Records
-from .stack import sessions_of
-from .structure import Structure
-
-if TYPE_CHECKING:
-    from .matching import MatchingModel
-    from .model import SpatialModel
+from .bound import BoundModel, BoundSession
 
 MOST_ANIMALS = 1_000_000
 #: Work is cut into pieces of about this many numbers.
@@ -37,24 +30,6 @@ def require_chance(name: str, chance: float) -> float:
     return chance
 
 
-def simulation_structure(
-    model: SpatialModel, design: Survey, levels: Mapping[str, Sequence[str]] | None
-) -> Structure:
-    named = {name for field in model.formula_fields for name in model.formula(field).variables}
-    invents_sex = "sex" in {*(model.traits or ()), *named} and "sex" not in design.traits
-    given: dict[str, Sequence[str]] = {"sex": ("F", "M")} if invents_sex else {}
-    given |= {trait: tuple(sorted(each)) for trait, each in (levels or {}).items()}
-    for session in sessions_of(design).values():
-        model._require_stations(session)
-    return model._structure(model.with_own_buffer(design), given)
-
-
-@lru_cache(maxsize=1)
-def replication_structure(model: SpatialModel, data: Survey) -> Structure:
-    """A check of fit asks for the same one hundreds of times."""
-    return simulation_structure(model, data, None)
-
-
 @dataclass(frozen=True)
 class Population:
     values: Floats
@@ -63,158 +38,52 @@ class Population:
 
     @classmethod
     def draw(
-        cls, structure: Structure, given: Mapping[str, float], rng: np.random.Generator
-    ) -> Population:
-        valid = ["N", *structure.parameters.units]
-        for name in given:
-            if name not in valid:
-                raise ModelError(f"This model has no {name} on this design. {suggest(name, valid)}")
-        size = whole_number("N", given.get("N"), 0, MOST_ANIMALS)
-        return cls.of_size(structure, size, structure.parameters.values(given, rng), rng)
-
-    @classmethod
-    def of_size(
-        cls, structure: Structure, animals: float, values: Floats, rng: np.random.Generator
+        cls, part: BoundSession, animals: float, values: Floats, rng: np.random.Generator
     ) -> Population:
         size = whole_number("N", animals, 0, MOST_ANIMALS)
-        if not ((sigmas := structure.sigma_by_group.evaluate(values)) > 0).all():
+        if not ((sigmas := part.sigma_by_group.evaluate(values)) > 0).all():
             raise ModelError("sigma must be above 0.")
         weights = None
-        if structure.log_density is not None:
-            log_density = structure.log_density.evaluate(values)
+        if part.density.log_relative is not None:
+            log_density = part.density.log_relative.evaluate(values)
             weights = np.exp(log_density - log_density.max())
-        shares = structure.shares.evaluate(values).clip(0)
-        space = structure.survey.state_space
+        shares = part.shares.evaluate(values).clip(0)
+        space = part.space
         centres = space.sample(size, rng, weights=weights)
         # A pixel is an area, but one that is narrow beside sigma is as good as its point.
         if (pixel := (space.pixel_area or 0.0) ** 0.5) > sigmas.min() / 2:
             centres = centres + rng.uniform(-pixel / 2, pixel / 2, centres.shape)
         return cls(values, centres, rng.choice(len(shares), size, p=shares / shares.sum()))
 
-    def encounters(self, structure: Structure) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
+    def encounters(self, part: BoundSession) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
         """The animals and stations that are within reach of each other, with their ``g``."""
-        stations = station_xy(structure.survey)
-        sigmas = structure.sigma_by_group.evaluate(self.values)[
-            structure.classes.groups[self.classes]
-        ]
+        stations = part.design.xy
+        sigmas = part.sigma_by_group.evaluate(self.values)[part.classes.groups[self.classes]]
         step, pieces = PIECE // len(stations) + 1, []
         for start in range(0, max(len(self.centres), 1), step):
             east, north = self.centres[start : start + step].T[..., None] - stations.T[:, None]
             squared = (east**2 + north**2) / sigmas[start : start + step, None] ** 2
-            exponent = structure.decay.fall(squared)
+            exponent = part.decay.fall(squared)
             animal, station = np.nonzero(exponent < 20)
             pieces.append((animal + start, station, np.exp(-exponent[animal, station])))
         animal, station, g = (np.concatenate(arrays) for arrays in zip(*pieces, strict=True))
         return animal, station, g
 
-    def frame(self, structure: Structure) -> pl.DataFrame:
-        members = structure.classes.members
+    def frame(self, part: BoundSession) -> pl.DataFrame:
+        members = part.classes.members
         traits = {
             trait: pl.Series([member[place] for member in members]).gather(self.classes)
-            for place, trait in enumerate(structure.classes.levels)
+            for place, trait in enumerate(part.classes.levels)
         }
         x, y = self.centres.T
         return pl.DataFrame({"animal": np.arange(1, len(x) + 1), "x": x, "y": y, **traits})
 
-    def truth(self, structure: Structure, detected: int) -> dict[str, float]:
-        size, labels = len(self.centres), structure.classes.labels
-        reported = {name: float(x) for name, x in structure.parameters.report(self.values).items()}
-        by_class = {f"N[{c}]": int((self.classes == i).sum()) for i, c in enumerate(labels)}
-        return {
-            "N": size,
-            "density": size / structure.hundreds_of_km2,
-            **reported,
-            **structure.model._derived(reported),
-            **(by_class if len(labels) > 1 else {}),
-            "n_detected": detected,
-        }
 
-
-#: Draws the records of a population.
-Recorder = Callable[[Population, np.random.Generator], Catalogue]
-
-
-def _record(
-    model: MatchingModel, structure: Structure, population: Population, rng: np.random.Generator
-) -> pl.DataFrame:
-    """Every record, with the animal that made it."""
-    survey = structure.survey
-    animal, station, g = population.encounters(structure)
-    group = structure.classes.groups[population.classes][animal]
-    shape = structure.shape + survey.effort.shape
-    rates = [np.broadcast_to(rate.evaluate(population.values), shape) for rate in structure.rates]
-    learns = structure.shape[1] > 1
-    caught, caught_here = np.zeros(len(population.centres), bool), np.zeros(len(g), bool)
-    step = 1 if learns else PIECE // max(len(g), 1) + 1
-    pieces, flanks = [], []
-    for start in range(0, survey.n_occasions, step):
-        span = slice(start, start + step)
-        experience = caught[animal].astype(np.intp) + caught_here
-        chances = model._chances(
-            [rate[group, experience, station, span] for rate in rates],
-            g[:, None],
-            survey.effort[station, span],
-            survey.paired_effort[station, span],
-        )
-        flanks, stacked = list(chances), np.stack(list(chances.values()))
-        if model.counts_records:
-            counts = rng.poisson(stacked)
-        elif model.one_record_per_visit:
-            below = rng.random(stacked.shape[1:]) < stacked.cumsum(axis=0)
-            counts = (below & (below.cumsum(axis=0) == 1)).astype(np.int64)
-        else:
-            counts = (rng.random(stacked.shape) < stacked).astype(np.int8)
-        flank, pair, occasion = np.repeat(np.nonzero(counts), counts[counts > 0], axis=1)
-        pieces.append(np.stack([animal[pair], station[pair], occasion + start + 1, flank]))
-        if learns:
-            caught[animal[pair]] = caught_here[pair] = True
-    who, where, when, flank = np.concatenate(pieces, axis=1)
-    records = pl.DataFrame({"animal": who, "station_index": where, "occasion": when})
-    if flanks != [""]:
-        records = records.with_columns(flank=pl.Series(flanks).gather(flank))
-    return records.sort("occasion", "station_index", "animal", maintain_order=True)
-
-
-def _sides(survey: Survey, records: pl.DataFrame, by_method: bool) -> NDArray[np.str_]:
-    """Which catalogue each record goes to: L, R, or B if it identifies the animal outright."""
-    if "flank" in records.columns:
-        return records["flank"].to_numpy().astype(str)
-    if not by_method:
-        return np.full(len(records), "B")
-    method = survey.stations["method"].gather(records["station_index"])
-    return np.where((method == survey.methods[0]).to_numpy(), "L", "R")
-
-
-def _share_known(survey: Survey) -> float:
-    """Roughly how many of the animals with no both-side record had a complete identity."""
-    records, individuals = Records.of(survey), survey.individuals
-    unproven = ~individuals["marked"].to_numpy()
-    if survey.has_flanks:
-        unproven[records.history[records.flank == 0]] = False
-    sides = individuals["side"].to_numpy()[unproven].tolist()
-    partial = max(sides.count("left"), sides.count("right"))
-    return float(sides.count("complete") / max(sides.count("complete") + partial, 1))
-
-
-@dataclass(frozen=True)
-class Identities:
-    """How much is known of who the animals are; see ``MatchingModel.simulate``."""
-
-    marked: int
-    known: float
-    trait_known: float
-
-    @staticmethod
-    @lru_cache(maxsize=64)
-    def like(part: Structure) -> Identities:
-        individuals = part.survey.individuals
-        shown = individuals.select(pl.col([*part.classes.levels]).is_not_null()).to_numpy()
-        trait_known = float(shown.mean()) if shown.size else 1.0
-        return Identities(part.abundance.marked, _share_known(part.survey), trait_known)
-
-    def complete(self, size: int, rng: np.random.Generator) -> NDArray[np.bool_]:
-        """Which animals have a complete identity whatever their records show."""
-        return np.asarray((np.arange(size) < self.marked) | (rng.random(size) < self.known))
+def _restated(part: BoundSession, values: Floats, rng: np.random.Generator) -> Floats:
+    """The same values by way of the reported ones. It spends the random numbers of a set of
+    effects, on which the data sets of stored studies depend."""
+    reported = part.parameters.report(values)
+    return part.parameters.values({name: float(x) for name, x in reported.items()}, rng)
 
 
 @dataclass(frozen=True)
@@ -225,13 +94,17 @@ class Tracking:
     fixes: int
 
     @staticmethod
-    def like(part: Structure) -> Tracking:
-        fixes = part.survey.telemetry
+    def like(part: BoundSession) -> Tracking:
+        fixes = part.session.records.telemetry
         collars = fixes["individual"].n_unique()
         return Tracking(collars, round(len(fixes) / collars) if collars else 1)
 
     def draw(
-        self, part: Structure, population: Population, marked: pl.Series, rng: np.random.Generator
+        self,
+        part: BoundSession,
+        population: Population,
+        marked: pl.Series,
+        rng: np.random.Generator,
     ) -> pl.DataFrame | None:
         """``marked`` names the population's first animals. Further collars are on outsiders."""
         if not (collars := whole_number("collars", self.collars, 0, 10_000)):
@@ -239,8 +112,7 @@ class Tracking:
         if part.model.decay != "gaussian":
             raise ModelError("Collars need Gaussian decay. Leave them out.")
         fixes, own = whole_number("fixes", self.fixes, 1, 10_000), min(collars, len(marked))
-        given = part.parameters.report(population.values) | {"N": collars - own}
-        others = Population.draw(part, {name: float(x) for name, x in given.items()}, rng)
+        others = Population.draw(part, collars - own, _restated(part, population.values, rng), rng)
         classes = np.concatenate([population.classes[:own], others.classes])
         tracked = Population(
             population.values, np.vstack([population.centres[:own], others.centres]), classes
@@ -259,55 +131,77 @@ def simulated(design: Survey, detections: pl.DataFrame, **options: Any) -> Surve
     return design.with_detections(detections, **options, **thinning)._as_whole_world()
 
 
-def id_suffix(part: Structure) -> str:
+def id_suffix(part: BoundSession) -> str:
     """Keeps the simulated animals of different sessions apart."""
-    return "" if part.session is None else f"-{part.session}"
+    return f"-{part.name}" if part.name else ""
 
 
-def simulate_survey(
-    model: MatchingModel,
-    structure: Structure,
+class Observed(NamedTuple):
+    """What became of one session's simulated animals."""
+
+    survey: Survey
+    animals: pl.DataFrame
+    #: By family, such as ``n_detected``.
+    counts: Mapping[str, int]
+
+
+#: Records the population of a session, on the survey of that session alone.
+Observer = Callable[[BoundSession, Survey, Population, np.random.Generator], Observed]
+
+
+def session_size(
+    part: BoundSession,
     given: Mapping[str, float],
+    values: Floats,
+    marked: int,
     rng: np.random.Generator,
-    identities: Identities,
-    tracking: Tracking,
-) -> Simulation[Survey]:
-    """One session."""
-    design, marked = structure.survey, identities.marked
-    require_chance("known", identities.known)
-    trait_known = require_chance("trait_known", identities.trait_known)
-    population = Population.draw(structure, given, rng)
-    size = len(population.centres)
-    is_marked = np.arange(size) < whole_number("marked", marked, 0, size)
-    records = _record(model, structure, population, rng)
-    who, side = (
-        records["animal"].to_numpy(),
-        _sides(design, records, model.sides_are_methods),
+) -> float:
+    name = part.abundance.name
+    if (size := given.get(name, given.get("N"))) is not None:
+        return size
+    if part.density.log_mean is None:
+        raise ModelError(f"Give a value for {name}, or one N for every session.")
+    return marked + int(rng.poisson(min(part.density.expected(values), 1e9)))
+
+
+def _engine_values(
+    bound: BoundModel, given: Mapping[str, float], rng: np.random.Generator
+) -> Floats:
+    """Random effects that are not given are drawn."""
+    parameters, known = bound.parameters, dict(given)
+    if bound.model.ties_sigma_of_sexes and "sigma" in known:
+        known = dict.fromkeys(parameters.index.of("sigma"), known.pop("sigma")) | known
+    valid = dict.fromkeys(
+        ["N", *(part.abundance.name for part in bound.sessions), *parameters.units]
     )
-    complete = identities.complete(size, rng)
-    complete[who[side == "B"]] = True
-    side = np.where(complete[who], "C", side)
+    for name in known:
+        if name not in valid:
+            raise ModelError(f"This model has no {name} on this design. {suggest(name, valid)}")
+    return parameters.values(known, rng)
 
-    animals = population.frame(structure)
-    names = {}
-    traits = list(structure.classes.levels)
-    histories = []
-    for letter, column in {"C": "complete", "L": "left", "R": "right"}.items():
-        has = np.isin(np.arange(size), who[side == letter]) | (is_marked & (letter == "C"))
-        label = pl.lit(letter) + pl.col("animal").cast(pl.String).str.zfill(len(str(size)))
-        label += id_suffix(structure)
-        names[column] = pl.when(pl.Series(has)).then(label)
-        shown = [
-            pl.when(pl.Series(rng.random(size) < trait_known)).then(t).alias(t) for t in traits
-        ]
-        histories.append(animals.select(label.alias("individual"), *shown))
-    history = who + size * ((side == "L") + 2 * (side == "R"))
-    detections = pl.concat(histories)[history].hstack(records.drop("animal"))
-    detections = detections.with_columns(known=pl.Series(side == "C"))
-    roster = histories[0].head(marked)
-    fixes = tracking.draw(structure, population, roster["individual"], rng)
-    survey = simulated(design, detections, marked=roster if marked else None, telemetry=fixes)
 
-    animals = animals.with_columns(marked=pl.Series(is_marked), **names)
-    truth = population.truth(structure, len(np.unique(who)))
-    return Simulation(survey, Truth(truth, animals, animals.select("left", "right").drop_nulls()))
+def simulate_sessions(
+    bound: BoundModel, given: Mapping[str, float], seed: object, observe: Observer, marked: int = 0
+) -> Simulation[Survey]:
+    """Each session has ``marked`` animals on a roster."""
+    rng = np.random.default_rng(parse_seed(seed))
+    values = _engine_values(bound, given, rng)
+    surveys, tables, sizes, counts = [], [], dict[str, float](), dict[str, float]()
+    for part, design in zip(bound.sessions, bound.survey.apart(), strict=True):
+        size = session_size(part, given, values, marked, rng)
+        own = _restated(part, values, rng) if part.name else values
+        population = Population.draw(part, size, own, rng)
+        survey, animals, found = observe(part, design, population, rng)
+        surveys.append(survey)
+        tables.append(with_session(animals, part.name))
+        sizes[part.abundance.name] = len(animals)
+        sizes[Label("density", session=part.name).name] = (
+            len(animals) / part.density.hundreds_of_km2
+        )
+        by_class = np.bincount(population.classes, minlength=len(part.classes)).tolist()
+        counts |= {label.name: n for label, n in zip(part.class_sizes, by_class, strict=False)}
+        counts |= {Label(family, session=part.name).name: n for family, n in found.items()}
+    animals = pl.concat(tables, how="vertical_relaxed")
+    matches = animals.select("left", "right", pl.col("^session$")).drop_nulls()
+    truth = sizes | {name: float(x) for name, x in bound.report(values).items()} | counts
+    return Simulation(bound.survey.rejoined(surveys), Truth(truth, animals, matches))

@@ -5,16 +5,24 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import polars as pl
 
 from ...errors import PartialIdError
 from ...wording import suggest
 from ..charts import Chart, short
-from ..sessions import chosen
-from . import checks, effects, identity, maps, overview, parameters, sessions
-
-if TYPE_CHECKING:
-    from ..fit import Fit
+from ..fitted import Fitted
+from ..view import SessionView
+from . import (
+    by_session,
+    checks,
+    effects,
+    identity,
+    maps,
+    overview,
+    parameters,
+)
 
 PLOTS: dict[str, Callable[..., Chart]] = {
     "overview": overview.overview,
@@ -23,7 +31,7 @@ PLOTS: dict[str, Callable[..., Chart]] = {
     "centres": maps.centres,
     "detection": parameters.detection,
     "effects": effects.effects,
-    "sessions": sessions.sessions,
+    "sessions": by_session.sessions,
     "trace": parameters.trace,
     "posterior": parameters.posterior,
     "matches": identity.matches,
@@ -32,9 +40,9 @@ PLOTS: dict[str, Callable[..., Chart]] = {
     "probabilities": parameters.probabilities,
     "checks": checks.checks,
 }
-#: These have a panel for each session unless given one.
+#: These take views, and have a panel for each session unless given one.
 _PANELLED = ("survey", "density")
-#: These show one session: by default the first, or the one at the top of the table named.
+#: These take one view: by default the first, or the one at the top of the table named.
 _OF_ONE_SESSION = {
     "centres": "",
     "detection": "",
@@ -44,31 +52,36 @@ _OF_ONE_SESSION = {
 }
 
 
-def _default_session(fit: Fit, kind: str, individual: object) -> str | None:
-    table = fit.posterior.tables.get(_OF_ONE_SESSION[kind])
-    if None in fit._views or table is None or not len(table):
-        return next(iter(fit._views))
+def _default_view(fit: Fitted, kind: str, individual: object) -> SessionView:
+    table = fit.posterior.tables.get(_OF_ONE_SESSION[kind], pl.DataFrame())
+    if "session" not in table.columns or not len(table):
+        return fit._views[0]
+    table = table.sort("probability", descending=True, maintain_order=True)
     if individual is not None and len(own := fit.unmatched().filter(individual=str(individual))):
-        return str(own[0, "session"])
-    return str(table.sort("probability", descending=True, maintain_order=True)[0, "session"])
+        table = own
+    return fit._chosen(table[0, "session"])[0]
 
 
-def chart(fit: Fit, kind: str, options: Mapping[str, Any]) -> Chart:
+def chart(fit: Fitted, kind: str, options: Mapping[str, Any]) -> Chart:
     if not isinstance(kind, str) or kind not in PLOTS:
         raise PartialIdError(f"There is no plot called {kind!r}. {suggest(str(kind), PLOTS)}")
     valid = list(inspect.signature(PLOTS[kind]).parameters)[1:]
-    valid += ["session"] * (kind in (*_PANELLED, *_OF_ONE_SESSION))
+    if by_view := kind in (*_PANELLED, *_OF_ONE_SESSION):
+        valid.append("session")
     for name in options:
         if name not in valid:
             raise PartialIdError(f"The {kind} plot has no option {name!r}. {suggest(name, valid)}")
+    if not by_view:
+        return PLOTS[kind](fit, **options)
     given = dict(options)
-    session = given.pop("session", None)
-    if session is None and kind in _OF_ONE_SESSION:
-        session = _default_session(fit, kind, given.get("individual"))
-    if session is None:
-        return PLOTS[kind](fit, **given)
-    (view,) = chosen(fit, session).values()
-    found = PLOTS[kind](view, **given)
+    views = fit._chosen(given.pop("session", None))
+    if kind in _OF_ONE_SESSION and len(views) > 1:
+        views = (_default_view(fit, kind, given.get("individual")),)
+    found = PLOTS[kind](views if kind in _PANELLED else views[0], **given)
+    return _titled(found, views[0].name) if len(views) == 1 and views[0].name else found
+
+
+def _titled(found: Chart, session: str) -> Chart:
     first, *others = found.panels
     title = f"{short(session, 20)}: {first.title}"
     abridged = first.abridged and replace(first.abridged, title=title)

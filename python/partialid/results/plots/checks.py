@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..charts import Area, Axis, Chart, Mark, Panel, Points, Text, short
 from ..charts.colours import INK, SKY, VERMILION
+from ..fitted import Fitted
 from ..goodness import (
     BY_KIND,
     CAPTURES,
@@ -21,9 +22,6 @@ from ..goodness import (
     TIMING,
     Checks,
 )
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 _MOST_BARS = 12
 
@@ -132,12 +130,12 @@ def _timing(checks: Checks) -> Panel:
     pooled = -(-counts.shape[1] // (2 * _MOST_BARS))
     starts = np.arange(0, counts.shape[1], pooled)
     sums, places = np.add.reduceat(counts, starts, axis=1), starts + (pooled + 1) / 2
-    up = "records" + f" per {pooled} occasions" * (pooled > 1)
+    up = f"records per {pooled} occasions" if pooled > 1 else "records"
     return _compare(sums, "occasion", up, places, pooled, whole=True)
 
 
 def _per_session(checks: Checks) -> Panel:
-    counts, names = [tally.per_session for tally in checks.tallies], checks.fit.data.sessions
+    counts, names = [tally.per_session for tally in checks.tallies], checks.whole.data.sessions
     ticks = _named(names, 30 // len(names)) if len(names) <= 4 else None
     return _compare(counts, "sessions, in order", "records", ticks=ticks, whole=True)
 
@@ -154,10 +152,11 @@ _PANELS = {
 }
 
 
-def checks(fit: Fit, *, replicates: int = REPLICATES) -> Chart:
+def checks(fit: Fitted, *, replicates: int = REPLICATES) -> Chart:
     found, panels = fit._checks(replicates), []
     for (name,), rows in found.table().group_by("check", maintain_order=True):
-        flagged = rows["flagged"].any()
-        title, colour = name.capitalize() + ": misfit" * flagged, VERMILION if flagged else INK
+        title, colour = name.capitalize(), INK
+        if rows["flagged"].any():
+            title, colour = f"{title}: misfit", VERMILION
         panels.append(replace(_PANELS[name](found), title=title, title_colour=colour))
     return Chart(panels)

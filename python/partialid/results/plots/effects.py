@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -13,10 +13,8 @@ from ...wording import suggest
 from ..charts import Axis, Chart, Lines, Mark, Panel, Points, Scale, short
 from ..charts.colours import BLUE, GREY, INK, VERMILION, WHITE
 from ..effects import acts_on, at_stations
+from ..fitted import Fitted
 from . import ground
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 _MOST_NAMED, _HEIGHT = 40, 280
 _STANDS_OUT = (pl.col("lower") > 0) | (pl.col("upper") < 0)
@@ -33,8 +31,8 @@ def _ratios(reach: float) -> dict[float, str]:
     return names
 
 
-def _map(fit: Fit, places: pl.DataFrame, title: str, label: str) -> Panel:
-    surveys = [view.data for view in fit._views.values()]
+def _map(fit: Fitted, places: pl.DataFrame, title: str, label: str) -> Panel:
+    surveys = [view.data for view in fit._views]
     reach = max(float(np.abs(places["median"].to_numpy()).max()), 0.1)
     clear = places.select(_STANDS_OUT).to_numpy().ravel()
     discs = ground.at(
@@ -75,7 +73,7 @@ def _intervals(table: pl.DataFrame, label: str, size: tuple[float, float]) -> Pa
     return Panel("Medians and 95% intervals", x, y, marks, size)
 
 
-def effects(fit: Fit, *, term: str | None = None) -> Chart:
+def effects(fit: Fitted, *, term: str | None = None) -> Chart:
     every = fit.effects()
     terms = every["term"].unique(maintain_order=True).to_list()
     if (term := terms[0] if term is None else term) not in terms:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import contourpy
 import numpy as np
@@ -11,23 +11,32 @@ import polars as pl
 
 from ...errors import PartialIdError
 from ...wording import percent, suggest
-from ..charts import Area, Axis, Chart, Image, Lines, Mark, Panel, Points, Scale, Text, short
+from ..charts import (
+    Area,
+    Axis,
+    Chart,
+    Image,
+    Lines,
+    Mark,
+    Panel,
+    Points,
+    Scale,
+    Text,
+    short,
+)
 from ..charts.colours import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, WHITE
 from ..charts.parts import DASHED, DOTTED, SOLID, Dashes, Floats
-from ..populations import survey_of
 from ..tallies import side_names
+from ..view import SessionView
 from . import ground
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 _MOST_SHOWN = 30
 #: With fewer centres than this, a contour would show only noise.
 _FEWEST_CENTRES = 50
 
 
-def _matches(fit: Fit) -> pl.DataFrame:
-    matches = fit.matches()
+def _matches(view: SessionView) -> pl.DataFrame:
+    matches = view.matches()
     if not len(matches):
         raise PartialIdError(
             "There is no match to plot: this fit joined no left history to a right one."
@@ -35,23 +44,25 @@ def _matches(fit: Fit) -> pl.DataFrame:
     return matches
 
 
-def _shown(fit: Fit, most: int) -> tuple[list[str], list[str]]:
+def _shown(view: SessionView, most: int) -> tuple[list[str], list[str]]:
     """Left and right histories, ordered so that the likeliest pairs run down the diagonal."""
     lefts: dict[str, None] = {}
     rights: dict[str, None] = {}
-    for left, right, _ in _matches(fit).iter_rows():
+    for left, right, _ in _matches(view).iter_rows():
         if left not in lefts and right not in rights:
             lefts[left] = rights[right] = None
-    for name, side, _ in fit.unmatched().sort("probability", maintain_order=True).iter_rows():
+    for name, side, _ in (
+        view.table("unmatched").sort("probability", maintain_order=True).iter_rows()
+    ):
         (lefts if side == "left" else rights).setdefault(name)
     return list(lefts)[:most], list(rights)[:most]
 
 
-def matches_panel(fit: Fit, most: int, side: float) -> Panel:
+def matches_panel(view: SessionView, most: int, side: float) -> Panel:
     """It is at most ``side`` points each way."""
-    lefts, rights = _shown(fit, most)
-    chance = {(left, right): p for left, right, p in fit.matches().iter_rows()}
-    alone = dict(fit.unmatched()["individual", "probability"].iter_rows())
+    lefts, rights = _shown(view, most)
+    chance = {(left, right): p for left, right, p in view.matches().iter_rows()}
+    alone = dict(view.table("unmatched")["individual", "probability"].iter_rows())
     table = np.array(
         [[chance.get((left, right), 0) for right in rights] + [alone[left]] for left in lefts]
         + [[alone[right] for right in rights] + [np.nan]]
@@ -68,10 +79,11 @@ def matches_panel(fit: Fit, most: int, side: float) -> Panel:
         value = table[row, column]
         colour = WHITE if value > 0.6 else INK
         marks.append(Text(column, row, f"{min(100 * value, 99):.0f}", size=size, colour=colour))
-    sides, total = side_names(fit.data), fit.unmatched()["side"].to_list()
+    sides, total = side_names(view.data), view.table("unmatched")["side"].to_list()
 
     def axis(side: str, shown: list[str], limits: tuple[float, float]) -> Axis:
-        part = f" ({len(shown)} of {total.count(side):,})" * (len(shown) < total.count(side))
+        count = total.count(side)
+        part = f" ({len(shown)} of {count:,})" if len(shown) < count else ""
         ticks: Any = dict(enumerate([*(short(name, 16) for name in shown), "none"]))
         style: Any = {"size": size + 0.5, "turned": side == "right", "line": False}
         return Axis(f"histories, {short(sides[side])}{part}", limits, ticks=ticks, **style)
@@ -81,21 +93,21 @@ def matches_panel(fit: Fit, most: int, side: float) -> Panel:
     return Panel(title, x, y, marks, (cell * columns, cell * rows), to_scale=True)
 
 
-def matches(fit: Fit) -> Chart:
-    cells = 1 + max(map(len, _shown(fit, _MOST_SHOWN)))
-    whole = matches_panel(fit, _MOST_SHOWN, max(300, 15 * cells))
-    return Chart([replace(whole, abridged=matches_panel(fit, 10, 190))])
+def matches(view: SessionView) -> Chart:
+    cells = 1 + max(map(len, _shown(view, _MOST_SHOWN)))
+    whole = matches_panel(view, _MOST_SHOWN, max(300, 15 * cells))
+    return Chart([replace(whole, abridged=matches_panel(view, 10, 190))])
 
 
-def _partners(fit: Fit, individual: str) -> list[tuple[str, float]]:
-    partial = fit.unmatched()["individual"].to_list()
+def _partners(view: SessionView, individual: str) -> list[tuple[str, float]]:
+    partial = view.table("unmatched")["individual"].to_list()
     if individual not in partial:
         raise PartialIdError(
             f"{individual!r} is not a partial history. {suggest(str(individual), partial)}"
         )
     return [
         (right if left == individual else left, probability)
-        for left, right, probability in fit.matches().iter_rows()
+        for left, right, probability in view.matches().iter_rows()
         if individual in (left, right)
     ]
 
@@ -130,10 +142,12 @@ def _centre(xy: Floats, colour: str, dashes: Dashes, label: str) -> list[Mark]:
     ]
 
 
-def history(fit: Fit, *, individual: str | None = None, partner: str | None = None) -> Chart:
-    survey = survey_of(fit, "Maps")
-    individual = _matches(fit)["left"][0] if individual is None else individual
-    partners = _partners(fit, individual)
+def history(
+    view: SessionView, *, individual: str | None = None, partner: str | None = None
+) -> Chart:
+    survey = view.survey("Maps")
+    individual = _matches(view)["left"][0] if individual is None else individual
+    partners = _partners(view, individual)
     if partner is not None and partner not in dict(partners):
         raise PartialIdError(
             f"No draw joined {individual!r} to {partner!r}. {suggest(str(partner), dict(partners))}"
@@ -145,10 +159,10 @@ def history(fit: Fit, *, individual: str | None = None, partner: str | None = No
     names = [individual, *(other for other, _ in partners)]
     own_records = [records.filter(individual=each) for each in names]
 
-    own = fit._populations.of(individual)
+    own = view.populations.of(individual)
     clouds: list[tuple[pl.DataFrame, str, Dashes, str]] = [(own, BLUE, DASHED, name)]
     if partners:
-        best, other = short(names[1], 16), fit._populations.of(names[1])
+        best, other = short(names[1], 16), view.populations.of(names[1])
         joined = pl.col("partner").eq_missing(names[1])
         clouds = [
             (own.filter(joined), GREEN, SOLID, f"{name} and {best} as one animal"),
@@ -174,7 +188,7 @@ def history(fit: Fit, *, individual: str | None = None, partner: str | None = No
         centre += _centre(centres["x", "y"].to_numpy(), colour, dashes, label)
     centre += [_records(each, place) for place, each in enumerate(own_records[:2])]
     titles = (
-        f"Records of {name}" + " and others" * bool(partners),
+        f"Records of {name} and others" if partners else f"Records of {name}",
         "Centre (50% shaded, 90% outlined)",
     )
     return Chart(

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,20 +12,29 @@ import polars as pl
 from ...errors import PartialIdError
 from ...models.abundance import is_unbounded
 from ...survey import Survey
-from ..charts import Area, Chart, Image, Lines, Mark, Panel, Points, Scale, Text, short
+from ...wording import counted
+from ..charts import (
+    Area,
+    Chart,
+    Image,
+    Lines,
+    Mark,
+    Panel,
+    Points,
+    Scale,
+    Text,
+    short,
+)
 from ..charts.colours import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 from ..charts.parts import DASHES, Floats
-from ..density import DensityMap
 from ..families import MOST_SESSIONS
-from ..populations import named_regions, placed, survey_of
+from ..regions import named_regions, placed
 from ..sources import doubtful, show_marks
 from ..summary import density_unit
 from ..tallies import side_names
+from ..view import SessionView
 from . import ground
 from .ground import NARROW, at, frame
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 _SIDE_STYLES = {"complete": (GREEN, "o"), "left": (BLUE, "<"), "right": (VERMILION, ">")}
 _MOST_FIXES = 4000
@@ -38,7 +47,7 @@ def _disc_key(survey: Survey, counts: Any, noun: str, colour: str) -> tuple[floa
     most, area = int(max(counts.max(initial=0), 1)), ground.marker_area(survey)
     scale = min(18 * area / most, 5 * area)
     return scale, [
-        Points([], [], n * scale, colour, alpha=0.6, label=f"{n:,} {noun}{'s' * (n > 1)}")
+        Points([], [], n * scale, colour, alpha=0.6, label=counted(n, noun))
         for n in sorted({max(most // 5, 1), most})
         if counts.any()
     ]
@@ -71,26 +80,25 @@ def _survey_panel(survey: Survey, size: Size = None) -> Panel:
     return frame("Stations and records", [survey], marks, size, np.vstack(shown))
 
 
-def survey(fit: Fit) -> Chart:
-    return _by_session(fit, lambda view, size: _survey_panel(view.data, size))
+def survey(views: Sequence[SessionView]) -> Chart:
+    return _by_session(views, lambda view, size: _survey_panel(view.survey("Maps"), size))
 
 
-def _by_session(fit: Fit, panel: Callable[[Fit, Size], Panel]) -> Chart:
-    if not survey_of(fit, "Maps").sessions:
-        return Chart([panel(fit, None)])
-    shown, total = list(fit._views.items())[:MOST_SESSIONS], len(fit._views)
-    panels = [
-        replace(panel(view, (NARROW, NARROW)), title=short(session, 30)) for session, view in shown
-    ]
-    return Chart(panels, 2, f"The first {len(shown)} of {total} sessions" * (len(shown) < total))
+def _by_session(views: Sequence[SessionView], panel: Callable[[SessionView, Size], Panel]) -> Chart:
+    if len(views) == 1:
+        return Chart([panel(views[0], None)])
+    shown = views[:MOST_SESSIONS]
+    panels = [replace(panel(view, (NARROW, NARROW)), title=short(view.name, 30)) for view in shown]
+    remark = f"The first {len(shown)} of {len(views)} sessions" if len(shown) < len(views) else ""
+    return Chart(panels, 2, remark)
 
 
 def _colour_scale(densities: Any, per_km2: float) -> Scale:
     top = float(np.nanmax(densities))
-    peaked = bool(top > 3 * np.nanmedian(densities))
-    label = f"animals {density_unit(per_km2)}" + " (square-root scale)" * peaked
-    if not peaked:
+    label = f"animals {density_unit(per_km2)}"
+    if not top > 3 * np.nanmedian(densities):
         return Scale("viridis", 0, top or 1, label=label)
+    label += " (square-root scale)"
     # Evenly spaced numbers would leave the lower half of the bar, and most of the map, unmarked.
     ticks = [float(f"{top * share**2:.1g}") for share in (0, 0.2, 0.4, 0.6, 0.8, 0.95)]
     return Scale("viridis", 0, top, 0.5, label, {tick: f"{tick:,.10g}" for tick in ticks})
@@ -106,14 +114,14 @@ def _padded(image: Floats) -> Floats:
 
 
 def density_panel(
-    fit: Fit,
+    view: SessionView,
     size: Size,
     cell: float | str | None = None,
     per_km2: float = 100,
     regions: Any = None,
     scale: Scale | None = None,
 ) -> Panel:
-    cells = DensityMap.of(fit, cell)
+    cells = view.density_map(cell)
     grid, image = cells.image(per_km2)
     edge, scale = (
         ground.state_space(cells.survey, filled=False),
@@ -132,16 +140,20 @@ def density_panel(
 
 
 def density(
-    fit: Fit, *, cell: float | str | None = None, per_km2: float = 100, regions: Any = None
+    views: Sequence[SessionView],
+    *,
+    cell: float | str | None = None,
+    per_km2: float = 100,
+    regions: Any = None,
 ) -> Chart:
-    if not survey_of(fit, "Maps").sessions:
-        return Chart([density_panel(fit, None, cell, per_km2, regions)])
-    shown = list(fit._views.values())[:MOST_SESSIONS]
-    bounded = [v for v in shown if not is_unbounded(v.posterior.draws["N"].to_numpy())] or shown
-    maps = pl.concat(DensityMap.of(view, cell).frame(per_km2) for view in bounded)
+    if len(views) == 1:
+        return Chart([density_panel(views[0], None, cell, per_km2, regions)])
+    shown = views[:MOST_SESSIONS]
+    bounded = [view for view in shown if not is_unbounded(view.draws["N"].to_numpy())] or shown
+    maps = pl.concat(view.density_map(cell).frame(per_km2) for view in bounded)
     scale = _colour_scale(maps["density"].to_numpy(), per_km2)
 
-    def panel(view: Fit, size: Size) -> Panel:
+    def panel(view: SessionView, size: Size) -> Panel:
         if view in bounded:
             return density_panel(view, size, cell, per_km2, regions, scale)
         marks: list[Mark] = [ground.state_space(view.data), *ground.stations(view.data)]
@@ -150,11 +162,11 @@ def density(
         text = Text(sum(bare.x.limits) / 2, bare.y.limits[1], remark, shift=(0, -20))
         return replace(bare, marks=[*marks, text])
 
-    return _by_session(fit, panel)
+    return _by_session(views, panel)
 
 
-def sources(fit: Fit) -> Chart:
-    table, data = doubtful(fit), survey_of(fit, "Maps")
+def sources(view: SessionView) -> Chart:
+    table, data = doubtful(view.table("sources")), view.survey("Maps")
     if not len(table):
         raise PartialIdError("There is nothing to plot: the survey has no unidentified samples.")
     unknown = pl.col("probability").filter(pl.col("individual").is_null()).sum()
@@ -165,11 +177,12 @@ def sources(fit: Fit) -> Chart:
     scale = Scale("cividis", label="chance of coming from an animal never identified")
     discs = at(found, samples * area, chance, scale=scale, edge=INK, width=0.4)
     marks: list[Mark] = [ground.state_space(data), ground.faint_stations(data), discs, *key]
-    return Chart([frame("Unidentified samples" + " with a mark" * show_marks(fit), [data], marks)])
+    title = "Unidentified samples with a mark" if show_marks(table) else "Unidentified samples"
+    return Chart([frame(title, [data], marks)])
 
 
-def centres(fit: Fit) -> Chart:
-    data, found = survey_of(fit, "Maps"), fit.activity_centres()
+def centres(view: SessionView) -> Chart:
+    data, found = view.survey("Maps"), view.activity_centres()
     turns = np.linspace(0, 2 * np.pi, 40, endpoint=False)
     circle = np.column_stack([np.cos(turns), np.sin(turns)])
     marks: list[Mark] = [ground.state_space(data), ground.faint_stations(data)]

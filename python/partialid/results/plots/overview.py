@@ -3,36 +3,33 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 from ..charts import Chart, short
 from ..charts.local import from_corners
+from ..fitted import Fitted
+from .by_session import sessions_panel
 from .identity import matches_panel
 from .maps import density_panel
 from .parameters import detection_panel, posterior_panel, probability_panel
-from .sessions import sessions_panel
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 _SIDE = 235
 _SQUARE = _SIDE, _SIDE
 
 
-def overview(fit: Fit, *, coordinates: bool = False) -> Chart:
-    if None not in fit._views:
-        session, view = next(iter(fit._views.items()))
-        title = f"Detection by distance in {short(session, 14)}"
+def overview(fit: Fitted, *, coordinates: bool = False) -> Chart:
+    view, *others = fit._views
+    if others:
+        title = f"Detection by distance in {short(view.name, 14)}"
         detection = replace(detection_panel(view, (300, _SIDE)), title=title)
         return Chart([sessions_panel(fit, height=_SIDE), detection])
     spatial = fit.model.is_spatial
-    panels = [density_panel(fit, _SQUARE) if spatial else probability_panel(fit, "p", _SQUARE)]
+    panels = [density_panel(view, _SQUARE) if spatial else probability_panel(fit, "p", _SQUARE)]
     if "N" in fit.posterior.units:
         panels.append(replace(posterior_panel(fit, "N", _SQUARE), title="Abundance"))
     else:
         panels.append(probability_panel(fit, "phi", _SQUARE))
     if len(fit.posterior.tables.get("matches", ())):
-        panels.append(matches_panel(fit, 12, _SIDE))
+        panels.append(matches_panel(view, 12, _SIDE))
     elif spatial:
-        panels.append(detection_panel(fit, _SQUARE))
+        panels.append(detection_panel(view, _SQUARE))
     return Chart(panels) if coordinates else from_corners(Chart(panels))

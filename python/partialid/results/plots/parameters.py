@@ -3,34 +3,44 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
 
 from ...errors import PartialIdError
+from ...models.spatial.latent import detection_curve
 from ...wording import figure as written
 from ...wording import suggest
-from ..charts import Area, Axis, Bars, Chart, Lines, Mark, Panel, Points, Scale, Text, short
+from ..charts import (
+    Area,
+    Axis,
+    Bars,
+    Chart,
+    Lines,
+    Mark,
+    Panel,
+    Points,
+    Scale,
+    Text,
+    short,
+)
 from ..charts.colours import BLUE, COLOURS, INK, SKY
 from ..charts.parts import DASHES
 from ..families import MOST_PLOTTED, foremost
+from ..fitted import Fitted
 from ..occasions import PROBABILITY_NAMES
-from ..populations import survey_of
 from ..summary import by_chain, hpd_interval
-
-if TYPE_CHECKING:
-    from ..fit import Fit
+from ..view import SessionView
 
 #: Of one parameter's traces.
 _MOST_POINTS = 4000
 _MOST_CURVES = 12
 
 
-def _chosen(fit: Fit, parameters: str | Sequence[str] | None) -> list[str]:
+def _chosen(fit: Fitted, parameters: str | Sequence[str] | None) -> list[str]:
     valid = list(fit.posterior.units)
     if parameters is None:
-        return foremost(fit._main_parameters, MOST_PLOTTED)
+        return foremost(fit._main_parameters, fit.posterior.index, MOST_PLOTTED)
     names = [parameters] if isinstance(parameters, str) else list(parameters)
     for name in names or [""]:
         if name not in valid:
@@ -38,13 +48,13 @@ def _chosen(fit: Fit, parameters: str | Sequence[str] | None) -> list[str]:
     return names
 
 
-def _chart(panels: list[Panel], fit: Fit, parameters: object) -> Chart:
+def _chart(panels: list[Panel], fit: Fitted, parameters: object) -> Chart:
     total = len(fit._main_parameters)
     partial = parameters is None and total > MOST_PLOTTED
-    return Chart(panels, remark=f"{MOST_PLOTTED} of {total} parameters" * partial)
+    return Chart(panels, remark=f"{MOST_PLOTTED} of {total} parameters" if partial else "")
 
 
-def trace(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Chart:
+def trace(fit: Fitted, *, parameters: str | Sequence[str] | None = None) -> Chart:
     names, panels = _chosen(fit, parameters), []
     draws = by_chain(fit.posterior.draws.select("chain", *dict.fromkeys(names)))
     for name in names:
@@ -62,7 +72,7 @@ def trace(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Chart:
     return _chart(panels, fit, parameters)
 
 
-def posterior_panel(fit: Fit, name: str, size: tuple[float, float] = (190, 94)) -> Panel:
+def posterior_panel(fit: Fitted, name: str, size: tuple[float, float] = (190, 94)) -> Panel:
     values = fit.posterior.draws[name].to_numpy()
     lower, upper = hpd_interval(values)
     low, high = hpd_interval(values, 0.997)
@@ -93,28 +103,25 @@ def posterior_panel(fit: Fit, name: str, size: tuple[float, float] = (190, 94)) 
     return Panel(short(name, 26), x, y, marks, size)
 
 
-def posterior(fit: Fit, *, parameters: str | Sequence[str] | None = None) -> Chart:
+def posterior(fit: Fitted, *, parameters: str | Sequence[str] | None = None) -> Chart:
     return _chart(
         [posterior_panel(fit, name) for name in _chosen(fit, parameters)], fit, parameters
     )
 
 
-def detection_panel(fit: Fit, size: tuple[float, float] = (375, 195)) -> Panel:
-    survey, (whole, session) = survey_of(fit, "Detection curves"), fit._whole
-    draws = whole.posterior.draws
-    model: Any = fit.model
+def detection_panel(view: SessionView, size: tuple[float, float] = (375, 195)) -> Panel:
+    survey, part, draws = view.survey("Detection curves"), view.bound, view.whole.posterior.draws
     some = draws.gather_every(-(-len(draws) // 500))
-
-    def curves_at(rows: Any, distances: Any) -> Any:
-        return model.detection_curve(whole.data, rows, distances, seed=fit.seed, session=session)
 
     # sigma may be reported on a link scale, so the curves themselves say how far they reach.
     xmin, ymin, xmax, ymax = survey.state_space.bounds
     probes = np.hypot(xmax - xmin, ymax - ymin) * np.geomspace(1e-5, 3, 400)
-    typical = [c.mean(axis=0) for c in curves_at(some.gather_every(10), probes).values()]
+    typical = [
+        c.mean(axis=0) for c in detection_curve(part, some.gather_every(10), probes).values()
+    ]
     reach = max(probes[max((curve > 0.004 * curve[0]).sum() - 1, 0)] for curve in typical)
     distances = np.linspace(0, reach, 80)
-    curves = curves_at(some, distances)
+    curves = detection_curve(part, some, distances)
     alike: dict[bytes, list[str]] = {}
     for name, curve in curves.items():
         alike.setdefault(curve.tobytes(), []).append(name)
@@ -128,17 +135,21 @@ def detection_panel(fit: Fit, size: tuple[float, float] = (375, 195)) -> Panel:
         lines.append(Lines.through(distances, middle, colour, dashes=dashes, label=short(name)))
         top = max(top, high.max())
     x = Axis(f"distance from the activity centre ({survey.units})", (0, reach))
-    label = "records per occasion" if model.counts_records else "chance of a record on one occasion"
-    hidden = f"{_MOST_CURVES} of {len(curves)}" * (len(curves) > _MOST_CURVES)
+    label = (
+        "records per occasion"
+        if part.model.observation.is_count
+        else "chance of a record on one occasion"
+    )
+    hidden = f"{_MOST_CURVES} of {len(curves)}" if len(curves) > _MOST_CURVES else ""
     title, y = "Detection (median and 95% band)", Axis(label, (0, 1.05 * top or 1))
     return Panel(title, x, y, bands + lines, size, key_title=hidden)
 
 
-def detection(fit: Fit) -> Chart:
-    return Chart([detection_panel(fit)])
+def detection(view: SessionView) -> Chart:
+    return Chart([detection_panel(view)])
 
 
-def probability_panel(fit: Fit, parameter: str, size: tuple[float, float] = (230, 175)) -> Panel:
+def probability_panel(fit: Fitted, parameter: str, size: tuple[float, float] = (230, 175)) -> Panel:
     """Capture and recapture share their limits, so that they can be compared by eye."""
     every = fit.probabilities()
     table = every.filter(parameter=parameter)
@@ -170,6 +181,6 @@ def probability_panel(fit: Fit, parameter: str, size: tuple[float, float] = (230
     )
 
 
-def probabilities(fit: Fit) -> Chart:
+def probabilities(fit: Fitted) -> Chart:
     names = fit._probabilities.labels["parameter"].unique(maintain_order=True)
     return Chart([probability_panel(fit, name) for name in names])

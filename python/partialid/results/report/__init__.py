@@ -6,7 +6,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import jinja2
 import polars as pl
@@ -14,32 +14,29 @@ import polars as pl
 from ... import wording
 from ...errors import ModelError, PartialIdWarning
 from ...models.run import whole_number
-from .. import effects
 from ..charts.local import from_corners
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
 from ..families import MOST_PLOTTED, MOST_SESSIONS, foremost
 from ..files import PathLike, as_path, atomic, require_no_table
+from ..fitted import Fitted
 from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
 from ..plots import chart
-from ..populations import named_regions
+from ..regions import named_regions
 from ..sources import show_marks
 from ..tallies import side_names, sides_are_methods
 from . import estimates, methods, second_look
 from .pictures import Picture
 
-if TYPE_CHECKING:
-    from ..fit import Fit
-
 
 class _Page:
     """Gathers what the template shows. A part that a fit is too large or odd for is a warning."""
 
-    def __init__(self, fit: Fit, replicates: int, *, coordinates: bool) -> None:
+    def __init__(self, fit: Fitted, replicates: int, *, coordinates: bool) -> None:
         self.fit, self.replicates, self.coordinates = fit, replicates, coordinates
         self.warnings = [*fit.warnings, *filter(None, [fit.model.caution])]
         self.estimated = fit.summary().filter(pl.col("sd").ne_missing(0))["parameter"].to_list()
-        shown = foremost(self.estimated, MOST_PLOTTED) or None
+        shown = foremost(self.estimated, fit.posterior.index, MOST_PLOTTED) or None
         self.pictures = {
             kind: self.picture(kind, parameters=shown) for kind in ("posterior", "trace")
         }
@@ -70,7 +67,7 @@ class _Page:
                 names = {
                     "individual": pairs[0].left.name,
                     "partner": pairs[0].right.name,
-                    "session": pairs[0].session,
+                    "session": pairs[0].session or None,
                 }
                 self.pictures["history"] = self.picture("history", **names)
         except ModelError as error:
@@ -80,7 +77,7 @@ class _Page:
         return [
             {"name": term, "picture": self.picture("effects", term=term)}
             | estimates.random_term(self.fit, term)
-            for term in effects.labels(self.fit.posterior)["term"].unique(maintain_order=True)
+            for term in self.fit.posterior.effects["term"].unique(maintain_order=True)
         ]
 
     def regions(self, regions: Mapping[str, Any]) -> list[dict[str, str]]:
@@ -96,7 +93,12 @@ class _Page:
 
 
 def render(
-    fit: Fit, title: str | None, regions: Mapping[str, Any], replicates: int, *, coordinates: bool
+    fit: Fitted,
+    title: str | None,
+    regions: Mapping[str, Any],
+    replicates: int,
+    *,
+    coordinates: bool,
 ) -> str:
     page = _Page(fit, replicates, coordinates=coordinates)
     pairs, sources = second_look.pairs(fit), second_look.sources(fit)
@@ -108,7 +110,7 @@ def render(
         "matches": pairs,
         "sources": sources,
         "probabilities": not spatial,
-        "sessions": None not in fit._views,
+        "sessions": len(fit._views) > 1,
     }
     for kind, wanted in wanted_pictures.items():
         if wanted:
@@ -150,8 +152,8 @@ def render(
         ruled_out=second_look.ruled_out(fit),
         loners=second_look.loners(fit),
         sources=sources,
-        marked_sources=show_marks(fit),
-        has_traps=spatial and any(view.data.marking for view in fit._views.values()),
+        marked_sources=bool(sources) and show_marks(fit.sources()),
+        has_traps=spatial and any(view.data.marking for view in fit._views),
         checks=page.checks,
         borderline=page.borderline,
         replicates=replicates,
@@ -166,7 +168,7 @@ def render(
 
 
 def write_report(
-    fit: Fit,
+    fit: Fitted,
     path: PathLike,
     *,
     title: str | None,

@@ -6,18 +6,19 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import polars as pl
 
+from ...models.labels import Label
+from ...models.prose import meaning
+from ...models.spatial.decay import DECAYS
 from ...survey import Survey
 from ...wording import figure, percent
 from ..effects import acts_on
 from ..families import LARGE, by_family
+from ..fitted import Fitted
 from ..occasions import PROBABILITY_NAMES
-
-if TYPE_CHECKING:
-    from ..fit import Fit
 
 _MOST_CARDS = 4
 
@@ -59,13 +60,13 @@ def state_space_km2(survey: Survey) -> str:
     return figure(survey.state_space.area * survey.km_per_unit**2)
 
 
-def cards(fit: Fit) -> list[Card]:
+def cards(fit: Fitted) -> list[Card]:
     model: Any = fit.model
     rows, found = _rows(fit.summary()), []
     if "expected_density" in rows:
         detail = "the mean that the sessions share, at average covariates"
         found.append(_card("Expected density", rows["expected_density"], detail))
-    if None not in fit._views:
+    if len(fit._views) > 1:
         densities = fit.by_session().filter(parameter="density").rows(named=True)
         for row in densities if len(densities) <= 3 - len(found) else (densities[0], densities[-1]):
             found.append(
@@ -83,12 +84,16 @@ def cards(fit: Fit) -> list[Card]:
         averages = fit._probabilities.averages()
         for name in [name for name in ("phi", "p", "c") if name in averages]:
             span = model.interval(fit.data) if name == "phi" else "on one occasion"
-            detail = f"chance {span}" + ", on average" * averages[name]["varies"]
+            detail = f"chance {span}, on average" if averages[name]["varies"] else f"chance {span}"
             found.append(_card(PROBABILITY_NAMES[name], averages[name], detail))
     if "N_unmarked" in rows:
         marked = rows["N_marked"]
-        spread = f" ({interval(marked)})" if marked["sd"] else ""
-        detail = f"beside {'about ' * bool(spread)}{_shown(marked, 'median')} marked{spread}"
+        median = _shown(marked, "median")
+        detail = (
+            f"beside about {median} marked ({interval(marked)})"
+            if marked["sd"]
+            else f"beside {median} marked"
+        )
         found.append(_card("Unmarked animals", rows["N_unmarked"], detail))
     elif "n_detected" in rows:
         label = f"Animals {fit.model.detected_means}"
@@ -98,13 +103,13 @@ def cards(fit: Fit) -> list[Card]:
             detail = f"from {ids:,} IDs, as one animal can have two"
         found.append(_card(label, rows["n_detected"], detail))
     if "sigma" in rows:
-        reach = figure(model.range_in_sigmas * rows["sigma"]["median"], 2)
+        reach = figure(DECAYS[model.decay].enough * rows["sigma"]["median"], 2)
         detail = f"95% of activity is within about {reach} {rows['sigma']['unit']} of the centre"
         found.append(_card("Movement (sigma)", rows["sigma"], detail))
     return found[:_MOST_CARDS]
 
 
-def explanation(fit: Fit) -> list[str]:
+def explanation(fit: Fitted) -> list[str]:
     """What the estimates mean, and what they rest on."""
     rows, said = _rows(fit.summary()), []
     if isinstance(fit.data, Survey):
@@ -124,7 +129,7 @@ def explanation(fit: Fit) -> list[str]:
         variation = rows["N"]["sd"] / rows["N"]["mean"]
         spread = f" The coefficient of variation of abundance is {variation:.0%}."
     closed = "no animal was born, died, arrived or left during " + (
-        "the survey" if None in fit._views else "a session"
+        "the survey" if len(fit._views) == 1 else "a session"
     )
     assumed = closed if fit._estimates_abundance else "marks do not change"
     if getattr(fit.model, "uses_marks", False):
@@ -142,22 +147,24 @@ def explanation(fit: Fit) -> list[str]:
     return said
 
 
-def parameter_tables(fit: Fit) -> dict[str, list[dict[str, str]]]:
+def parameter_tables(fit: Fitted) -> dict[str, list[dict[str, str]]]:
     """The main table under an empty title, and one for each large family."""
     rows = _parameter_rows(fit)
     tables: dict[str, list[dict[str, str]]] = {"": []}
-    for family, names in by_family(rows).items():
+    for family, names in by_family(rows, fit.posterior.index).items():
         title = f"The {len(names):,} values of {family}" if len(names) > LARGE else ""
         tables.setdefault(title, []).extend(rows[name] for name in names)
     return tables
 
 
-def _parameter_rows(fit: Fit) -> dict[str, dict[str, str]]:
+def _parameter_rows(fit: Fitted) -> dict[str, dict[str, str]]:
     coefficients = fit.posterior.coefficients
     return {
         name: {
             "name": name,
-            "meaning": fit.model.meaning(name, is_coefficient=name in coefficients),
+            "meaning": meaning(
+                fit.model, fit.posterior.index[name], is_coefficient=name in coefficients
+            ),
             "median": _shown(row, "median"),
             "interval": "counted" if row["sd"] == 0 and row["unit"] == "animals" else interval(row),
             "unit": row["unit"],
@@ -173,7 +180,7 @@ def _estimates(table: pl.DataFrame) -> dict[str, str]:
     return found | {"area": figure(table[0, "area_km2"])}
 
 
-def region_rows(fit: Fit, name: str, polygon: Any) -> list[dict[str, str]]:
+def region_rows(fit: Fitted, name: str, polygon: Any) -> list[dict[str, str]]:
     table = fit.abundance_in(polygon)
     if "session" not in table.columns:
         return [{"name": name, **_estimates(table)}]
@@ -181,8 +188,8 @@ def region_rows(fit: Fit, name: str, polygon: Any) -> list[dict[str, str]]:
     return [{"name": f"{name}, {part[0, 'session']}", **_estimates(part)} for part in parts]
 
 
-def session_rows(fit: Fit) -> list[dict[str, str]]:
-    if None in fit._views:
+def session_rows(fit: Fitted) -> list[dict[str, str]]:
+    if len(fit._views) == 1:
         return []
     parts = fit.by_session().partition_by("session", maintain_order=True)
     rows = [{"name": part[0, "session"], "change": "", **_estimates(part)} for part in parts]
@@ -190,23 +197,25 @@ def session_rows(fit: Fit) -> list[dict[str, str]]:
         row["n_detected"] = (
             _shown(_rows(part)["n_detected"], "median") if "n_detected" in row else ""
         )
-    for before, after in pairwise(rows) if fit.data.sessions_are_ordered else ():
+    if not fit.data.sessions_are_ordered:
+        return rows
+    for before, after in pairwise(rows):
         change = _rows(fit.change(before["name"], after["name"]))["density_difference"]
         after["change"] = percent(change["probability_of_increase"])
     return rows
 
 
-def sigma_sources(fit: Fit) -> list[dict[str, str]]:
+def sigma_sources(fit: Fitted) -> list[dict[str, str]]:
     if "sigma_sources" not in fit.posterior.tables:
         return []
     rows = fit.sigma_sources().with_columns(unit=pl.lit(fit.data.units)).iter_rows(named=True)
     return [row | {"median": _shown(row, "median"), "interval": interval(row)} for row in rows]
 
 
-def random_term(fit: Fit, term: str) -> dict[str, Any]:
+def random_term(fit: Fitted, term: str) -> dict[str, Any]:
     """How much its levels differ, and a row for each, as factors that multiply a rate or odds."""
     table = fit.effects().filter(term=term)
-    sd = _rows(fit.summary())[f"sd[{term}]"]
+    sd = _rows(fit.summary())[Label("sd", term=term).name]
     ratios = table.with_columns(pl.col("median", "lower", "upper").exp(), unit=pl.lit(""))
     return {
         "acts_on": acts_on(fit, term),

@@ -2,76 +2,61 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ...models.thinning.marks import sample_kinds
+from ...models.citations import Citation
+from ...models.prose import method_sentences
+from ...models.spatial.samples.marks import sample_kinds
 from ...survey import Histories, Survey
 from ...wording import counted, duration, figure, listed
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
 from ..families import in_brief
+from ..fitted import Fitted
 from ..tallies import sample_sizes, side_names
 
-if TYPE_CHECKING:
-    from ..fit import Fit
-
-_VEHTARI = (
+_VEHTARI = Citation(
+    "Vehtari et al. 2021",
     "Vehtari, A., Gelman, A., Simpson, D., Carpenter, B. and Bürkner, P.-C. (2021). "
     "Rank-normalization, folding, and localization: an improved R-hat for assessing convergence "
-    "of MCMC. Bayesian Analysis 16: 667-718."
+    "of MCMC. Bayesian Analysis 16: 667-718.",
 )
 _KINDS = ("identified", "marked but not identified", "unmarked", "of unknown status")
 _FLANKS = {"B": "both sides", "L": "left", "R": "right"}
 
 
-def references(fit: Fit) -> list[str]:
-    return sorted({*fit.model.citations, _VEHTARI})
+def references(fit: Fitted) -> list[str]:
+    return sorted({work.full for work in (*fit.model.citations, _VEHTARI)})
 
 
-def _cite(*works: str) -> str:
-    """Such as "(Dey et al. 2019; Royle 2015)"."""
-    cited = []
-    for work in works:
-        year = re.search(r"\((\d{4})\)", work)
-        authors = work[: year.start()] if year else work
-        several = " et al." if re.search(r"\., | and ", authors) else ""
-        cited.append(f"{work.partition(',')[0]}{several} {year[1] if year else ''}".strip())
-    return f" ({'; '.join(cited)})" if cited else ""
+def _cite(*works: Citation) -> str:
+    return f" ({'; '.join(work.short for work in works)})" if works else ""
 
 
-def priors(fit: Fit) -> list[tuple[str, str, bool]]:
+def priors(fit: Fitted) -> list[tuple[str, str, bool]]:
     """Parameters, the prior that they share, and whether the user chose it."""
     shared: dict[tuple[str, bool], list[str]] = {}
     for name, prior in fit.posterior.priors.items():
         shared.setdefault((prior, name in fit.posterior.chosen_priors), []).append(name)
-    return [(in_brief(names), *prior) for prior, names in shared.items()]
+    return [(in_brief(names, fit.posterior.index), *prior) for prior, names in shared.items()]
 
 
-def _span(values: list[float]) -> str:
+def _span(values: Sequence[float]) -> str:
     return " to ".join(dict.fromkeys(figure(value) for value in (min(values), max(values))))
 
 
-def _surveys(data: Survey) -> list[Survey]:
-    return list(data.sessions.values()) or [data]
-
-
 def _stations(data: Survey) -> str:
-    if data.sessions:
-        return f"{_span([len(each.stations) for each in _surveys(data)])} stations a session"
-    return counted(len(data.stations), "station")
+    counts = [len(each.design.stations) for each in data.parts]
+    return f"{_span(counts)} stations a session" if data.sessions else counted(counts[0], "station")
 
 
 def _state_space(data: Survey) -> str:
-    surveys = _surveys(data)
-    area = _span([each.state_space.area * each.km_per_unit**2 for each in surveys])
-    shapes = listed(
-        list(dict.fromkeys(each.state_space.describe(data.units) for each in surveys)), 3
-    )
-    return f"a state space of {area} km²{' in each session' * bool(data.sessions)} (a {shapes})"
+    spaces = [each.space for each in data.parts]
+    area = _span([space.area * data.km_per_unit**2 for space in spaces])
+    shapes = listed(list(dict.fromkeys(space.describe(data.units) for space in spaces)), 3)
+    return f"a state space of {area} km²{' in each session' if data.sessions else ''} (a {shapes})"
 
 
 def _occasions(data: Survey | Histories) -> str:
@@ -79,25 +64,25 @@ def _occasions(data: Survey | Histories) -> str:
     period = data.period if isinstance(data, Survey) else None
     dates = " ({} to {})".format(*period) if period else ""
     if isinstance(data, Survey) and data.sessions:
-        occasions = _span([each.n_occasions for each in _surveys(data)])
+        occasions = _span([each.n_occasions for each in data.parts])
         return f"{len(data.sessions)} sessions, each with {occasions} occasions{length}{dates}"
     return counted(data.n_occasions, "occasion") + length + dates
 
 
-def subtitle(fit: Fit) -> str:
+def subtitle(fit: Fitted) -> str:
     data, records = fit.data, counted(sample_sizes(fit.data)["records"], "record")
     stations = f" at {_stations(data)}" if fit.model.is_spatial else ""
     return f"From {records}{stations} over {_occasions(data)}. Model: {fit.model.description}."
 
 
-def _worst(fit: Fit) -> tuple[float, float] | None:
+def _worst(fit: Fitted) -> tuple[float, float] | None:
     """The largest R-hat and the smallest bulk ESS."""
     judged = [(each.r_hat, each.ess_bulk) for each in fit._mixing.values()]
     r_hat, ess = ([x for x in column if x is not None] for column in zip(*judged, strict=True))
     return (max(r_hat), min(ess)) if r_hat and ess else None
 
 
-def convergence(fit: Fit) -> str:
+def convergence(fit: Fitted) -> str:
     if (worst := _worst(fit)) is None:
         return "There are too few draws to tell."
     verdict = "Yes" if worst[0] <= HIGH_R_HAT and worst[1] >= LOW_ESS else "Not well enough"
@@ -110,14 +95,14 @@ def _breakdown(counts: Mapping[str, int]) -> str:
 
 
 def _captures(data: Survey) -> list[str]:
-    if not (markings := [own.marking for own in _surveys(data) if own.marking]):
+    if not (markings := [own.marking for own in data.parts if own.marking]):
         return []
     captures = counted(sum(len(each.detections) for each in markings), "capture")
     traps = _span([len(each.stations) for each in markings])
-    return [f"Marking gave {captures} at {traps} traps{' a session' * bool(data.sessions)}."]
+    return [f"Marking gave {captures} at {traps} traps{' a session' if data.sessions else ''}."]
 
 
-def _data(fit: Fit) -> list[str]:
+def _data(fit: Fitted) -> list[str]:
     data, sizes = fit.data, sample_sizes(fit.data)
     sides = {name: sizes[side] for side, name in side_names(data).items()}
     total = sum(sides.values())
@@ -135,15 +120,11 @@ def _data(fit: Fit) -> list[str]:
         kinds = {name: data.detections["method"].to_list().count(name) for name in data.methods}
     fixes = data.telemetry
     animals = counted(fixes["individual"].n_unique(), "collared animal")
-    collars = [f"Telemetry gave {counted(len(fixes), 'fix', 'fixes')} of {animals}."] * bool(
-        len(fixes)
-    )
+    collars = [f"Telemetry gave {counted(len(fixes), 'fix', 'fixes')} of {animals}."]
     kinds["unidentified"] = sizes["unidentified"]
     if data.has_status:
-        counts = sum(
-            np.bincount(sample_kinds(each), minlength=len(_KINDS)) for each in _surveys(data)
-        )
-        kinds = dict(zip(_KINDS, np.asarray(counts).tolist(), strict=True))
+        counts = np.bincount(sample_kinds(data.detections), minlength=len(_KINDS))
+        kinds = dict(zip(_KINDS, counts.tolist(), strict=True))
         if data.individuals["marked"].any():
             histories = counted(total, "marked animal")
     records += _breakdown(kinds)
@@ -151,17 +132,17 @@ def _data(fit: Fit) -> list[str]:
         f"The data were {records} and {histories}, from {_stations(data)} over {_occasions(data)}.",
         f"Activity centres could lie anywhere in {_state_space(data)}.",
         *_captures(data),
-        *collars,
+        *(collars if len(fixes) else ()),
     ]
 
 
-def preparation(fit: Fit) -> str:
+def preparation(fit: Fitted) -> str:
     """Every choice that changed what the model saw, made in reading or by the model itself."""
     return " ".join([*fit.data.choices, *fit.posterior.notes, *fit.posterior.accepted])
 
 
-def _structure(fit: Fit) -> list[str]:
-    said = [*fit.model.data_methods(fit.data), *fit.model.methods()]
+def _structure(fit: Fitted) -> list[str]:
+    said = method_sentences(fit.model, fit.data)
     if len(fit.posterior.tables.get("matches", ())):
         said.append(
             "Which partial histories belong to the same animal was estimated with the other "
@@ -171,7 +152,7 @@ def _structure(fit: Fit) -> list[str]:
     return [*said, f"Priors were: {stated}."]
 
 
-def paragraph(fit: Fit, replicates: int, misfits: list[str]) -> str:
+def paragraph(fit: Fitted, replicates: int, misfits: list[str]) -> str:
     model = fit.model
     aim = (
         "abundance and density"
@@ -185,7 +166,7 @@ def paragraph(fit: Fit, replicates: int, misfits: list[str]) -> str:
     said.append(
         "We sampled the posterior by Markov chain Monte Carlo in partialid "
         f"{fit.versions.get('partialid', '')}, keeping {run_size(fit)} after warm-up "
-        f"(seed {fit.seed}){'; the run was interrupted' * fit.partial}."
+        f"(seed {fit.seed}){'; the run was interrupted' if fit.partial else ''}."
     )
     if worst := _worst(fit):
         said.append(

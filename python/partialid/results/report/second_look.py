@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from ...survey import Histories, Survey
-from ...wording import argument, figure, listed, percent
+from ...wording import argument, counted, figure, listed, percent, plural
+from ..fitted import Fitted
 from ..sources import doubtful
-
-if TYPE_CHECKING:
-    from ..fit import Fit
+from ..view import SessionView
 
 MOST_LISTED = 8
 #: Below this, a pair is listed only to show how weak even the best matches are.
@@ -42,12 +41,12 @@ class Pair:
     #: How often both were recorded at one station on one occasion.
     together: int
     clues: list[str]
-    session: str | None
+    session: str
 
 
 def _occasions(numbers: list[int]) -> str:
     distinct = [str(number) for number in sorted(set(numbers))]
-    return f"occasion{'s' * (len(distinct) > 1)} {listed(distinct, 2 * _MOST_TIMES)}"
+    return f"{plural('occasion', len(distinct))} {listed(distinct, 2 * _MOST_TIMES)}"
 
 
 def _times(survey: Survey, records: pl.DataFrame) -> str:
@@ -79,7 +78,7 @@ def _clues(survey: Survey, left: str, right: str) -> list[str]:
     if len(shared):
         gap = int((shared["occasion"] - shared["occasion_right"]).abs().to_numpy().min())
         stations = listed(shared["station"].unique(maintain_order=True).to_list(), _MOST_PLACES)
-        apart = [f"{gap} occasion{'s' * (gap > 1)} apart at the closest"] * (gap > 0)
+        apart = [f"{counted(gap, 'occasion')} apart at the closest"] if gap else []
         return [f"Both recorded at {stations}", *apart]
     xy = survey.stations.select("x", "y").to_numpy()
     here, there = (xy[records["station_index"].unique().to_numpy()] for records in (ours, theirs))
@@ -87,16 +86,16 @@ def _clues(survey: Survey, left: str, right: str) -> list[str]:
     return [f"Nearest records {figure(nearest, 2)} {survey.units} apart"]
 
 
-def _judged(fit: Fit) -> pl.DataFrame:
+def _judged(view: SessionView) -> pl.DataFrame:
     """The matches, with evidence that the model may not have used.
 
     ``conflict`` lists the traits that differ, and ``together`` counts the times that both
     histories were recorded at one station on one occasion.
     """
-    matches = fit.matches(mcse=True).with_columns(
+    matches = view.table("matches").with_columns(
         conflict=pl.lit([], pl.List(pl.String)), together=0
     )
-    if not isinstance(survey := fit.data, Survey):
+    if not isinstance(survey := view.data, Survey):
         return matches
     if survey.traits:
         names = survey.individuals["individual"]
@@ -116,27 +115,27 @@ def _judged(fit: Fit) -> pl.DataFrame:
     return matches.update(counts, on=_SIDES)
 
 
-def pairs(fit: Fit) -> list[Pair]:
-    found = [pair for view in fit._views.values() for pair in _pairs(view)]
+def pairs(fit: Fitted) -> list[Pair]:
+    found = [pair for view in fit._views for pair in _pairs(view)]
     return sorted(found, key=lambda pair: -pair.probability)[: MOST_LISTED + 5]
 
 
-def _pairs(fit: Fit) -> list[Pair]:
-    if not len(fit.posterior.tables.get("matches", ())):
+def _pairs(view: SessionView) -> list[Pair]:
+    if not len(view.whole.posterior.tables.get("matches", ())):
         return []
-    possible = _judged(fit).filter(pl.col("conflict").list.len() == 0)
+    possible = _judged(view).filter(pl.col("conflict").list.len() == 0)
     place, chance = pl.int_range(pl.len()), pl.col("probability")
     likely = (place < 3) | ((chance >= NOTABLE) & (place < MOST_LISTED))
     coinciding = (pl.col("together") > 0) & (chance >= NOTABLE / 10)
     return [
         Pair(
-            _side(fit.data, left),
-            _side(fit.data, right),
+            _side(view.data, left),
+            _side(view.data, right),
             probability,
             error,
             together,
-            _clues(fit.data, left, right) if isinstance(fit.data, Survey) else [],
-            fit._whole[1],
+            _clues(view.data, left, right) if isinstance(view.data, Survey) else [],
+            view.name,
         )
         for left, right, probability, error, _, together in possible.filter(likely | coinciding)
         .head(MOST_LISTED + 5)
@@ -144,11 +143,11 @@ def _pairs(fit: Fit) -> list[Pair]:
     ]
 
 
-def ruled_out(fit: Fit) -> str:
+def ruled_out(fit: Fitted) -> str:
     """What to say of likely pairs that a trait rules out."""
     if not len(fit.posterior.tables.get("matches", ())):
         return ""
-    judged = pl.concat(_judged(view) for view in fit._views.values() if len(view.matches()))
+    judged = pl.concat(_judged(view) for view in fit._views if len(view.matches()))
     out = judged.filter(pl.col("conflict").list.len() > 0, pl.col("probability") >= NOTABLE)
     if not len(out):
         return ""
@@ -161,7 +160,7 @@ def ruled_out(fit: Fit) -> str:
     )
 
 
-def loners(fit: Fit) -> str:
+def loners(fit: Fitted) -> str:
     """The partial histories that are more likely than not to match no other."""
     if "unmatched" not in fit.posterior.tables:
         return ""
@@ -173,11 +172,11 @@ def loners(fit: Fit) -> str:
     return listed(shown, MOST_LISTED)
 
 
-def sources(fit: Fit) -> list[dict[str, Any]]:
+def sources(fit: Fitted) -> list[dict[str, Any]]:
     """The stations whose unidentified samples point most clearly to one identified animal."""
     if "sources" not in fit.posterior.tables:
         return []
-    table = doubtful(fit).sort("probability", descending=True, maintain_order=True)
+    table = doubtful(fit.sources()).sort("probability", descending=True, maintain_order=True)
     if "session" in table.columns:
         table = table.with_columns(station=pl.col("station") + " in " + pl.col("session"))
     unknown = dict(table.filter(pl.col("individual").is_null())["station", "probability"].rows())

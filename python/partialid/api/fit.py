@@ -1,0 +1,91 @@
+"""The result of fitting a model."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..results import display, gis, inference_data, saving
+from ..results.files import PathLike
+from ..results.fitted import Fitted
+from ..results.goodness import REPLICATES
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from ..studies import Study
+
+
+class Fit(Fitted):
+    """A model, the data that it was fitted to, and its posterior."""
+
+    def export_density(
+        self,
+        path: PathLike,
+        *,
+        cell: float | str | None = None,
+        per_km2: float = 100,
+        crs: str | int | None = None,
+        session: object = None,
+    ) -> Path:
+        """Writes the density map as ``.geojson``, ``.tif`` or ``.csv``, by the name's ending.
+
+        A raster holds one ``session``, and a ``.zip`` file has a raster for each. ``crs`` names
+        the coordinate system of a survey that was read without one.
+        """
+        return gis.export_density(self, path, cell=cell, per_km2=per_km2, crs=crs, session=session)
+
+    def back_simulate(self, **options: Any) -> Study:
+        """Simulates from the fitted values and refits, to measure bias and coverage."""
+        from ..studies import back_simulate
+
+        return back_simulate(self, **options)
+
+    def plot(self, kind: str = "overview", **options: Any) -> Figure:
+        """A matplotlib figure.
+
+        For any model: "overview", "trace", "posterior" and "checks". For spatial ones: "survey",
+        "density", "centres" and "detection". With partial histories: "matches", and in space
+        "history" with ``individual=``. Also "effects", "sources" and "probabilities", as for those
+        tables. With sessions: "sessions", and the plots of places and matches take ``session=``.
+        The overview's map shows true coordinates only with ``coordinates=True``.
+        """
+        from ..results.charts.figures import figure_of
+        from ..results.plots import chart
+
+        return figure_of(chart(self, kind, options))
+
+    def report(
+        self,
+        path: PathLike = "report.html",
+        *,
+        title: str | None = None,
+        regions: Mapping[str, Any] | None = None,
+        replicates: int = REPLICATES,
+        coordinates: bool = False,
+    ) -> Path:
+        """Writes one self-contained HTML page, and returns its path.
+
+        ``regions`` names polygons, such as a park, that get estimates of their own. The maps show
+        distances from their own corner, unless true ``coordinates`` are asked for.
+        """
+        from ..results.report import write_report
+
+        return write_report(
+            self, path, title=title, regions=regions, replicates=replicates, coordinates=coordinates
+        )
+
+    def save(self, path: PathLike) -> Path:
+        """Writes the data, model, seed, versions and draws to one file for ``partialid.load``."""
+        return saving.save(self, path)
+
+    def to_arviz(self) -> Any:
+        """The draws as the ``posterior`` group of an ArviZ object. Needs the ``arviz`` extra."""
+        return inference_data.to_arviz(self)
+
+    def __repr__(self) -> str:
+        return display.as_text(self)
+
+    def _repr_html_(self) -> str:
+        return display.as_html(self)

@@ -1,0 +1,146 @@
+"""A spatial model bound to a survey: its parameters, and how they reach each session."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from ...data.parts import Design
+from ...data.session import Session
+from ...data.state_space import Space
+from ...data.survey import Survey
+from ..abundance import Abundance
+from ..classes import Classes
+from ..labels import Label
+from ..parameters.collection import Parameters
+from ..parameters.predictor import Predictor
+from ..parameters.scales import Floats
+from .collars import Collar, collars_of
+from .decay import DECAYS, Decay
+from .density import Density
+from .options import SpatialOptions
+
+
+@dataclass(frozen=True)
+class Marks:
+    """What a mark-resight model makes of a survey's marks. Other models have no ``kind``."""
+
+    #: "known", "natural" or "captured".
+    kind: str = ""
+    #: The samples of each kind. A kind with none is impossible.
+    counts: Sequence[int] = ()
+    #: The place of ``share_marked`` among the values, if marks are natural.
+    share: int | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """What is the same in every session."""
+
+    model: SpatialOptions
+    parameters: Parameters
+    classes: Classes
+    #: What the formulas of the rates and of sigma refer to.
+    terms: set[str]
+    shares: Predictor
+    marks: Marks
+
+    @property
+    def decay(self) -> Decay:
+        return DECAYS[self.model.decay]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """The numbers of groups and of experiences."""
+        experiences = 3 if self.terms & {"c", "c_station"} else 1
+        return len(self.classes.group_labels), experiences
+
+
+@dataclass(frozen=True, eq=False)
+class BoundSession(Shared):
+    session: Session
+    density: Density
+    #: By station and occasion.
+    in_use: NDArray[np.bool_]
+    #: Indexed by group, experience, station and occasion, with unused axes of length one.
+    rates: Sequence[Predictor]
+    sigma: Predictor
+
+    @property
+    def name(self) -> str:
+        return self.session.name
+
+    @property
+    def design(self) -> Design:
+        return self.session.design
+
+    @property
+    def space(self) -> Space:
+        return self.session.space
+
+    @property
+    def individuals(self) -> pl.DataFrame:
+        return self.session.records.individuals
+
+    @property
+    def detections(self) -> pl.DataFrame:
+        return self.session.records.detections
+
+    @property
+    def abundance(self) -> Abundance:
+        return self.density.abundance
+
+    @property
+    def class_sizes(self) -> list[Label]:
+        """The label of each class's N, if there are several."""
+        classes = self.classes.labels if len(self.classes) > 1 else []
+        return [Label("N", session=self.name, animal_class=each) for each in classes]
+
+    def by_group(self, predictor: Predictor) -> Predictor:
+        """For a quantity that is the same at all the stations that are in use."""
+        station = int(self.in_use.any(axis=1).argmax()) if predictor.index.shape[2] > 1 else 0
+        index = predictor.index[:, :, station].ravel()
+        return predictor.rows(np.broadcast_to(index, self.shape[0]))
+
+    @cached_property
+    def sigma_by_group(self) -> Predictor:
+        return self.by_group(self.sigma)
+
+    @cached_property
+    def collars(self) -> list[Collar]:
+        return collars_of(self.session.records.telemetry, self.individuals, self.classes)
+
+
+@dataclass(frozen=True, eq=False)
+class BoundModel(Shared):
+    survey: Survey
+    sessions: tuple[BoundSession, ...]
+
+    def values(self, reported: Mapping[str, Any]) -> Floats:
+        """The engine's values, along the last axis, from columns of reported parameters."""
+        return self.parameters.unreport(reported)
+
+    @property
+    def abundances(self) -> list[Abundance]:
+        """The prior on each session's N, unless a density formula takes their place."""
+        return [part.abundance for part in self.sessions if part.density.log_mean is None]
+
+    def session(self, name: str) -> BoundSession:
+        return next(part for part in self.sessions if part.name == name)
+
+    def report(self, values: Floats) -> dict[str, Any]:
+        """The parameters as a fit reports them, with those that follow from the others."""
+        reported = self.parameters.report(values)
+        if self.model.ties_sigma_of_sexes:
+            # The sexes' mean stands before their own.
+            of_sexes, items = self.parameters.index.of("sigma"), list(reported.items())
+            mean = np.exp(np.log([reported[name] for name in of_sexes]).mean(axis=0))
+            items.insert(min(map(list(reported).index, of_sexes)), ("sigma", mean))
+            reported = dict(items)
+        return reported | self.model.derived(reported)

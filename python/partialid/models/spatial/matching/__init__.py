@@ -1,0 +1,1 @@
+"""The spatial models whose sampler matches partial histories."""

@@ -1,0 +1,68 @@
+"""What a matching model refuses, and warns of, for want of recaptures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from partialid.wording import argument
+
+from ...doubts import improper
+from ..bound import BoundModel, BoundSession
+from ..propriety import (
+    has_informative_prior,
+    limits_abundance,
+    require_own_evidence,
+    sigma_remedies,
+)
+from ..records import Records
+from .encode import DataSet
+
+
+def _has_moves(part: BoundSession, records: Records) -> bool:
+    return records.has_spatial_recaptures(part.session) or any(c.spread for c in part.collars)
+
+
+def require_recaptures(bound: BoundModel, records: Sequence[Records]) -> None:
+    """Without recaptures, ever more animals that are ever harder to detect fit just as well.
+
+    ``records`` has each session's."""
+    sessions = list(zip(bound.sessions, records, strict=True))
+    marked_seen = any(
+        part.individuals["marked"].to_numpy()[own.history].any() for part, own in sessions
+    )
+    if limits_abundance(bound) or marked_seen:
+        return
+    recaptured = [own.has_recaptures() for own in records]
+    rate = bound.model.formula_fields[0]
+    if not any(recaptured) and not has_informative_prior(bound, rate):
+        raise improper(
+            "no-recaptures",
+            "No history has a second record. With no recaptures the data set no upper limit on N "
+            f"and the posterior is improper. Give {argument('max_abundance')}, a NegativeBinomial "
+            f"prior on N, or informative priors such as a LogNormal on {rate} and on sigma.",
+        )
+    moved = [_has_moves(part, own) for part, own in sessions]
+    if not any(moved) and not has_informative_prior(bound, "sigma"):
+        raise improper(
+            "no-spatial-recaptures",
+            "There are no spatial recaptures: no history has records at two places. Ever more "
+            f"animals with ever smaller ranges then fit just as well. {sigma_remedies()}",
+        )
+    require_own_evidence(bound, moved, recaptured)
+
+
+def require_enough(bound: BoundModel, data_sets: Sequence[DataSet]) -> None:
+    for data in data_sets:
+        sides = data.individuals["side"].to_list()
+        most_pairs = min(sides.count("left"), sides.count("right"))
+        data.part.abundance.require_room_for(len(sides) - most_pairs)
+    require_recaptures(bound, [data.records for data in data_sets])
+
+
+def spatial_recapture_warnings(bound: BoundModel, records: Sequence[Records]) -> list[str]:
+    if any(map(_has_moves, bound.sessions, records)):
+        return []
+    return [
+        "There are no spatial recaptures: no history has records at two places, so the data say "
+        "little about sigma, and density rests on the priors or the limit that you gave."
+    ]

@@ -1,0 +1,76 @@
+"""Activity centres, drawn for the matchings that a fit kept."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from partialid import _engine
+
+from ...labels import Label
+from ...posterior import Posterior, as_columns
+from ...run import Run
+from ..bound import BoundSession
+from ..latent import chosen_states, class_names, require_few_enough
+from .encode import DataSet, encode
+
+
+def _partners_in(
+    part: BoundSession, data_sets: Sequence[DataSet], partners: NDArray[Any]
+) -> NDArray[Any]:
+    """One session's columns of the kept matchings, with its right histories numbered from 0."""
+    earlier = takewhile(lambda data: data.part is not part, data_sets)
+    sides = [side for data in earlier for side in data.individuals["side"]]
+    first = sides.count("left")
+    own = next(data for data in data_sets if data.part is part).individuals["side"]
+    columns = partners[:, first : first + int((own == "left").sum())]
+    return np.where(columns < 0, -1, columns - sides.count("right"))
+
+
+def draw_centres(
+    part: BoundSession,
+    every: Sequence[DataSet],
+    posterior: Posterior,
+    seed: int,
+    states: int,
+    repeats: int,
+) -> pl.DataFrame:
+    """``every`` has the data sets of all the sessions."""
+    data_sets, stacked = [data for data in every if data.part is part], part.model.populations
+    chosen = chosen_states(posterior, states)
+    kept = posterior.arrays["states"][chosen]
+    rows = as_columns(posterior.draws[kept])
+    require_few_enough(rows[part.abundance.name], repeats)
+    values = part.parameters.unreport(rows).tolist()
+    partners = _partners_in(part, every, posterior.arrays["partners"][chosen]).tolist()
+    divides, settings = (
+        posterior.sampler.get("divides_pixels", False),
+        Run.parse(seed=seed).encode(),
+    )
+    frames = []
+    for data in data_sets:
+        sizes = np.rint(rows[Label(data.size, session=part.name).name] * stacked).astype(int)
+        listed = [
+            {"values": its_values, "partners": its_partners, "abundance": size}
+            for its_values, its_partners, size in zip(values, partners, sizes.tolist(), strict=True)
+        ]
+        design = json.dumps(encode(data))
+        found = _engine.spatial_centres(design, json.dumps(listed), repeats, settings, divides)
+        ids = pl.Series([*data.individuals["individual"], None], dtype=pl.String)
+        columns = {
+            "state": kept[found["state"]],
+            "repeat": found["repeat"],
+            "individual": ids.gather(found["history"] % len(ids)),
+            "partner": ids.gather(found["partner"] % len(ids)),
+            "class": class_names(part).gather(found["class"]),
+            "x": found["x"],
+            "y": found["y"],
+        }
+        frames.append(pl.DataFrame(columns))
+    return pl.concat(frames).with_columns(weight=pl.lit(1 / (stacked * len(frames))))

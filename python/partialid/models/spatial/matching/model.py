@@ -1,0 +1,151 @@
+"""The spatial models whose sampler matches partial histories.
+
+A subclass names its rates and says what a station records.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from partialid.data.session import Session
+from partialid.errors import ModelError
+from partialid.survey import Survey
+from partialid.wording import model_call
+
+from ...base import Likelihood, require_choice
+from ...classes import TraitLevels
+from ...parameters import Floats
+from ...posterior import Posterior
+from ...run import Run
+from ...simulation import Simulation, flatten
+from ..bound import BoundModel
+from ..model import SpatialModel, bind_values, bound_once
+from ..simulate import Tracking, require_chance, simulate_sessions
+from .advice import require_enough, spatial_recapture_warnings
+from .encode import DataSet
+from .latent import draw_centres
+from .likelihood import likelihood_of
+from .replicates import REPLICATION
+from .sampling import sample
+from .simulate import Identities, observe
+
+
+@dataclass(frozen=True, kw_only=True, repr=False, eq=False)
+class MatchingModel(SpatialModel):
+    #: A formula over traits and sessions for the spatial scale of detection.
+    #: Unless it is given, each sex has its own if sex is a trait.
+    sigma: str | None = None
+    #: A formula over the covariates of a habitat mask and of the sessions. Unless it is given,
+    #: each session has a density of its own.
+    density: str | None = None
+    #: Categorical traits, such as sex. Histories that differ in one cannot be the same animal.
+    #: Unless they are given, sex is one if both sexes were recorded.
+    traits: Sequence[str] | None = None
+    #: ``"hazard"`` for a Gaussian hazard, or ``"half-normal"`` for a half-normal probability.
+    detection: str = "hazard"
+    #: An upper limit on N. None is needed unless the data have no recaptures.
+    max_abundance: int | None = None
+    #: ``"gaussian"``, or ``"exponential"`` for detection that falls as ``exp(−distance / sigma)``.
+    decay: str = "gaussian"
+    #: Whether a slope among five or more sessions in ``density`` brings ``(1 | session)``.
+    session_effects: bool = True
+
+    replication = REPLICATION
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_choice("detection", self.detection, "hazard", "half-normal")
+
+    def _require_records(self, session: Session) -> None:
+        if not session.has_flanks and len(session.records.detections):
+            other = "TwoMethod" if len(session.design.methods) > 1 else "SCR"
+            raise ModelError(
+                f"{type(self).__name__} needs a flank column (B, L or R) in the detections. "
+                f"Add one, or fit {model_call(other)}."
+            )
+
+    # Fitting
+
+    def _curve(self, baseline: Floats, g: Floats, effort: Floats) -> Floats:
+        """The chance of at least one record in ``effort``."""
+        if self.detection == "hazard":
+            return -np.expm1(-baseline * g * effort)
+        return 1 - (1 - baseline * g) ** effort
+
+    def data_sets(self, bound: BoundModel) -> list[DataSet]:
+        return [DataSet.of(part) for part in bound.sessions]
+
+    def _cautions(self, bound: BoundModel, data_sets: Sequence[DataSet]) -> list[str]:
+        """Refuses records that are too few to limit N, and returns warnings of any other lack."""
+        require_enough(bound, data_sets)
+        return spatial_recapture_warnings(bound, [data.records for data in data_sets])
+
+    def _sample(self, data: Any, run: Run) -> Posterior:
+        findings = self._checked(data)
+        bound = self.bind(data, run.seed)
+        data_sets = self.data_sets(bound)
+        return sample(bound, data_sets, run, findings, self._cautions(bound, data_sets))
+
+    # After a fit
+
+    def likelihood(self, data: Any, seed: int) -> Likelihood:
+        bound = self.bind(data, seed)
+        return likelihood_of(bound, self.data_sets(bound))
+
+    def centres(
+        self,
+        survey: Survey,
+        posterior: Posterior,
+        *,
+        seed: int,
+        states: int = 500,
+        repeats: int = 1,
+        session: str = "",
+    ) -> pl.DataFrame:
+        bound = bound_once(self, survey, seed)
+        return draw_centres(
+            bound.session(session), self.data_sets(bound), posterior, seed, states, repeats
+        )
+
+    # Simulation
+
+    def simulate(
+        self,
+        design: Survey,
+        parameters: Mapping[str, Any] | None = None,
+        /,
+        *,
+        seed: int | None = None,
+        marked: int = 0,
+        known: float = 0.0,
+        trait_known: float = 1.0,
+        levels: TraitLevels | None = None,
+        collars: int = 0,
+        fixes: int = 30,
+        **values: Any,
+    ) -> Simulation[Survey]:
+        """Simulates a survey on the stations, effort and state space of ``design``.
+
+        Give ``N`` and every parameter under the name that a fit reports, as keywords or in a
+        dict: ``sigma=0.5``, or ``sigma={"F": 0.3, "M": 0.6}`` for ``sigma[F]`` and ``sigma[M]``.
+        ``marked`` of the N animals are on a roster beforehand. ``known`` is the chance that other
+        evidence completes an animal's identity, and ``trait_known`` the chance that a history
+        shows a trait. ``levels`` names the levels of traits other than sex. ``collars`` animals
+        give so many ``fixes`` each: the marked ones first, and then others that are not counted.
+
+        With sessions, all these apply to each, and ``N={"2019": 40, ...}`` gives each its own. If
+        density has a formula, ``expected_density`` and its slopes can take the place of ``N``.
+        """
+        given = flatten(parameters, values)
+        bound = bind_values(self, design, given, levels)
+        identities = Identities(
+            marked, require_chance("known", known), require_chance("trait_known", trait_known)
+        )
+        observer = partial(observe, identities=identities, tracking=Tracking(collars, fixes))
+        return simulate_sessions(bound, given, seed, observer, marked)

@@ -1,0 +1,149 @@
+"""Records simulated animals, and then files the records under what can be known of them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from partialid.data.session import Session
+from partialid.data.survey import Survey
+
+from ...run import whole_number
+from ..bound import BoundSession
+from ..records import Records
+from ..simulate import (
+    PIECE,
+    Observed,
+    Population,
+    Tracking,
+    id_suffix,
+    simulated,
+)
+
+
+def _record(part: BoundSession, population: Population, rng: np.random.Generator) -> pl.DataFrame:
+    """Every record, with the animal that made it."""
+    model, design = part.model, part.design
+    animal, station, g = population.encounters(part)
+    group = part.classes.groups[population.classes][animal]
+    shape = part.shape + design.effort.shape
+    rates = [np.broadcast_to(rate.evaluate(population.values), shape) for rate in part.rates]
+    learns = part.shape[1] > 1
+    caught, caught_here = np.zeros(len(population.centres), bool), np.zeros(len(g), bool)
+    step = 1 if learns else PIECE // max(len(g), 1) + 1
+    pieces, flanks = [], []
+    for start in range(0, part.session.n_occasions, step):
+        span = slice(start, start + step)
+        experience = caught[animal].astype(np.intp) + caught_here
+        chances = model.chances(
+            [rate[group, experience, station, span] for rate in rates],
+            g[:, None],
+            design.effort[station, span],
+            design.paired_effort[station, span],
+        )
+        flanks, stacked = list(chances), np.stack(list(chances.values()))
+        if model.observation.is_count:
+            counts = rng.poisson(stacked)
+        elif model.observation.one_record_per_visit:
+            below = rng.random(stacked.shape[1:]) < stacked.cumsum(axis=0)
+            counts = (below & (below.cumsum(axis=0) == 1)).astype(np.int64)
+        else:
+            counts = (rng.random(stacked.shape) < stacked).astype(np.int8)
+        flank, pair, occasion = np.repeat(np.nonzero(counts), counts[counts > 0], axis=1)
+        pieces.append(np.stack([animal[pair], station[pair], occasion + start + 1, flank]))
+        if learns:
+            caught[animal[pair]] = caught_here[pair] = True
+    who, where, when, flank = np.concatenate(pieces, axis=1)
+    records = pl.DataFrame({"animal": who, "station_index": where, "occasion": when})
+    if flanks != [""]:
+        records = records.with_columns(flank=pl.Series(flanks).gather(flank))
+    return records.sort("occasion", "station_index", "animal", maintain_order=True)
+
+
+def _sides(part: BoundSession, records: pl.DataFrame) -> NDArray[np.str_]:
+    """Which catalogue each record goes to: L, R, or B if it identifies the animal outright."""
+    if "flank" in records.columns:
+        return records["flank"].to_numpy().astype(str)
+    if not part.model.observation.sides_are_methods:
+        return np.full(len(records), "B")
+    method = part.design.stations["method"].gather(records["station_index"])
+    return np.where((method == part.design.methods[0]).to_numpy(), "L", "R")
+
+
+def _share_known(session: Session) -> float:
+    """Roughly how many of the animals with no both-side record had a complete identity."""
+    records, individuals = Records.of(session), session.records.individuals
+    unproven = ~individuals["marked"].to_numpy()
+    if session.has_flanks:
+        unproven[records.history[records.flank == 0]] = False
+    sides = individuals["side"].to_numpy()[unproven].tolist()
+    partial = max(sides.count("left"), sides.count("right"))
+    return float(sides.count("complete") / max(sides.count("complete") + partial, 1))
+
+
+@dataclass(frozen=True)
+class Identities:
+    """How much is known of who the animals are; see ``MatchingModel.simulate``."""
+
+    marked: int
+    known: float
+    trait_known: float
+
+    @staticmethod
+    @lru_cache(maxsize=64)
+    def like(part: BoundSession) -> Identities:
+        individuals = part.individuals
+        shown = individuals.select(pl.col([*part.classes.levels]).is_not_null()).to_numpy()
+        trait_known = float(shown.mean()) if shown.size else 1.0
+        return Identities(part.abundance.marked, _share_known(part.session), trait_known)
+
+    def complete(self, size: int, rng: np.random.Generator) -> NDArray[np.bool_]:
+        """Which animals have a complete identity whatever their records show."""
+        return np.asarray((np.arange(size) < self.marked) | (rng.random(size) < self.known))
+
+
+def observe(
+    part: BoundSession,
+    design: Survey,
+    population: Population,
+    rng: np.random.Generator,
+    identities: Identities | None = None,
+    tracking: Tracking | None = None,
+) -> Observed:
+    """What is not given is like the session's own data."""
+    identities, tracking = identities or Identities.like(part), tracking or Tracking.like(part)
+    marked, trait_known = identities.marked, identities.trait_known
+    size = len(population.centres)
+    is_marked = np.arange(size) < whole_number("marked", marked, 0, size)
+    records = _record(part, population, rng)
+    who, side = records["animal"].to_numpy(), _sides(part, records)
+    complete = identities.complete(size, rng)
+    complete[who[side == "B"]] = True
+    side = np.where(complete[who], "C", side)
+
+    animals = population.frame(part)
+    names = {}
+    traits = list(part.classes.levels)
+    histories = []
+    for letter, column in {"C": "complete", "L": "left", "R": "right"}.items():
+        has = np.isin(np.arange(size), who[side == letter]) | (is_marked & (letter == "C"))
+        label = pl.lit(letter) + pl.col("animal").cast(pl.String).str.zfill(len(str(size)))
+        label += id_suffix(part)
+        names[column] = pl.when(pl.Series(has)).then(label)
+        shown = [
+            pl.when(pl.Series(rng.random(size) < trait_known)).then(t).alias(t) for t in traits
+        ]
+        histories.append(animals.select(label.alias("individual"), *shown))
+    history = who + size * ((side == "L") + 2 * (side == "R"))
+    detections = pl.concat(histories)[history].hstack(records.drop("animal"))
+    detections = detections.with_columns(known=pl.Series(side == "C"))
+    roster = histories[0].head(marked)
+    fixes = tracking.draw(part, population, roster["individual"], rng)
+    survey = simulated(design, detections, marked=roster if marked else None, telemetry=fixes)
+
+    animals = animals.with_columns(marked=pl.Series(is_marked), **names)
+    return Observed(survey, animals, {"n_detected": len(np.unique(who))})

@@ -1,0 +1,1 @@
+"""The models of unidentified samples: random thinning and mark-resight."""

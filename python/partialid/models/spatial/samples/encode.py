@@ -1,0 +1,214 @@
+"""Writes a survey and the model in the engine's terms (``Input`` in the Rust core)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from partialid.errors import ModelError
+
+from ...parameters import Predictor
+from ..bound import BoundModel, BoundSession
+from ..encode import (
+    add_collars,
+    by_owner,
+    covariate_rows,
+    encode_space,
+    named_rows,
+    number_rows,
+)
+from ..records import Records, locate
+from .marks import (
+    IDENTIFIED,
+    MARK_SEEN,
+    MARKED,
+    THETA,
+    THETA_UNMARKED,
+    UNKNOWN,
+    UNMARKED,
+    Indices,
+    Wears,
+    add_marks,
+    p_marking,
+    sample_kinds,
+)
+from .sites import Sites
+
+#: Sites with unidentified samples times identified animals, in one session.
+MOST_SOURCES = 20_000_000
+
+
+@dataclass(frozen=True)
+class Input:
+    fields: dict[str, Any]
+    #: Each session's.
+    sites: list[Sites]
+
+
+def _end_to_end(predictors: Sequence[Predictor]) -> Predictor:
+    """Some cases of one formula from each session, joined along their last axis."""
+    first, width = predictors[0], predictors[0].design.shape[1]
+    tables = [np.hstack([each.design, each.all_picks]) for each in predictors]
+    distinct, row = np.unique(np.vstack(tables), axis=0, return_inverse=True)
+    rows = np.split(row.ravel(), np.cumsum([len(table) for table in tables])[:-1])
+    index = np.concatenate([own[p.index] for own, p in zip(rows, predictors, strict=True)], axis=-1)
+    picks = distinct[:, width:].astype(np.intp)
+    return replace(first, design=distinct[:, :width], picks=picks, index=index)
+
+
+def _by_row(bound: BoundModel, *places: int) -> tuple[list[Predictor], list[Indices]]:
+    """Some of the rates by group and row, and each session's row at every station and occasion.
+
+    A rate that does not depend on class has only the first group."""
+    found = [covariate_rows(part, [part.rates[p] for p in places]) for part in bound.sessions]
+    joined = [_end_to_end(each) for each in zip(*(rates for _, rates in found), strict=True)]
+    indices = [
+        rate.index[: bound.sessions[0].rates[place].index.shape[0]]
+        for rate, place in zip(joined, places, strict=True)
+    ]
+    first, row = number_rows([column for index in indices for column in index])
+    rows = np.split(row, np.cumsum([rates[0].index.shape[1] for _, rates in found])[:-1])
+    by_session = [own[cells] for own, (cells, _) in zip(rows, found, strict=True)]
+    return [r.rows(i[:, first]) for r, i in zip(joined, indices, strict=True)], by_session
+
+
+def _tally(
+    records: Sequence[Records], rows: Sequence[Indices], **kinds: NDArray[np.bool_]
+) -> list[dict[str, Any]]:
+    """For each row of a formula that has samples, over some sessions, those of each kind."""
+    row = [own[each.station, each.occasion] for each, own in zip(records, rows, strict=True)]
+    distinct, number = np.unique(np.concatenate(row), return_inverse=True)
+    return named_rows(
+        row=distinct, **{name: np.bincount(number, is_of) for name, is_of in kinds.items()}
+    )
+
+
+def _require_sources(part: BoundSession, sites: Sites, blank: Records, wears: Wears) -> None:
+    """A marked sample needs an animal on the roster that could have left it."""
+    allowed = np.array(part.classes.allowed(part.individuals), np.uint64)
+    site = np.flatnonzero(sites.marks["status"] == MARKED)
+    worn = wears.shares[wears.pattern][:, sites.marks["period"][site]] > 0
+    lost = site[~(worn & (allowed[:, None] & sites.classes[site] > 0)).any(axis=0)]
+    if part.marks.kind != "natural" and lost.size and sites.of_blank is not None:
+        raise ModelError(
+            f"{locate(part.session, blank.row[np.isin(sites.of_blank, lost)])}: the status is "
+            "marked, but no animal on the roster that wore a mark at the time has the traits that "
+            "were read. Correct the status, the traits or the roster."
+        )
+
+
+def may_show_unmarked(part: BoundSession) -> bool:
+    """Whether any record of one session could be of an animal beyond the roster."""
+    if len(part.individuals) > part.abundance.marked:
+        return True
+    if part.marks.kind == "known":
+        return bool((sample_kinds(part.detections) > MARKED).any())
+    return bool((part.session.records.individual_index < 0).any())
+
+
+def _session(
+    part: BoundSession,
+    records: Records,
+    rows: Indices,
+    readings: Indices,
+    room: int,
+    *,
+    is_poisson: bool,
+) -> tuple[dict[str, Any], Sites]:
+    """``rows`` and ``readings`` have the rows of ``lambda0`` and ``theta`` at each station and
+    occasion."""
+    log_density, is_known = part.density.log_relative, records.history >= 0
+    known, blank = records.take(is_known), records.take(~is_known)
+    if part.marks.kind:
+        wears, status = Wears.of(part.session), sample_kinds(part.detections)[blank.row]
+        reading = readings[blank.station, blank.occasion] * (status == UNKNOWN)
+        period = wears.period[blank.occasion]
+        sites = Sites.poisson(part, blank, rows, status=status, period=period, reading=reading)
+        _require_sources(part, sites, blank, wears)
+    else:
+        sites = (Sites.poisson if is_poisson else Sites.negative_binomial)(part, blank, rows)
+    if np.count_nonzero(sites.unidentified) * len(part.individuals) > MOST_SOURCES:
+        raise ModelError(
+            f"The survey is too large for {type(part.model).__name__}: identified animals times "
+            f"places with unidentified samples may be at most {MOST_SOURCES:,}. Fit it in parts."
+        )
+    site, row = (table[known.station, known.occasion] for table in (sites.index, rows))
+    first, visit = number_rows([known.history, site, row if is_poisson else known.occasion])
+    visits = named_rows(site=site[first], row=row[first], count=np.bincount(visit))
+    allowed = part.classes.allowed(part.individuals)
+    by_history = by_owner(visits, known.history[first], len(allowed))
+    histories = [{"visits": own, "classes": c} for own, c in zip(by_history, allowed, strict=True)]
+    fields = {
+        "stations": part.design.xy.tolist(),
+        "space": encode_space(part.space),
+        "sites": sites.encode(),
+        **add_collars(histories, part.collars),
+        "samples": _tally([records], [rows], identified=is_known, unidentified=~is_known),
+        "marked": part.abundance.marked,
+        "population": part.density.encode(is_empty=not may_show_unmarked(part)),
+        "room": room,
+        "log_density": log_density and log_density.encode(),
+    }
+    if part.marks.kind:
+        add_marks(fields, part, wears)
+    return fields, sites
+
+
+def _marks(bound: BoundModel, records: Sequence[Records]) -> tuple[dict[str, Any], list[Indices]]:
+    """The fields for what is read from samples, and each session's rows of ``theta``."""
+    (theta, mark_seen, unmarked), rows = _by_row(bound, THETA, MARK_SEEN, THETA_UNMARKED)
+    kind = np.concatenate([sample_kinds(part.detections) for part in bound.sessions])
+    is_captured = bound.marks.kind == "captured"
+    marks = {
+        "mark_seen": mark_seen.encode(),
+        "theta_unmarked": unmarked.encode(),
+        "statuses": _tally(records, rows, marked=kind == MARKED, unmarked=kind == UNMARKED),
+        "share_marked": bound.marks.share,
+        "p_marking": _end_to_end([*map(p_marking, bound.sessions)]).encode()
+        if is_captured
+        else None,
+    }
+    named = _tally(records, rows, identified=kind == IDENTIFIED, unidentified=kind == MARKED)
+    return {"theta": theta.encode(), "identification": named, "marks": marks}, rows
+
+
+def _thinning(
+    bound: BoundModel, records: Sequence[Records]
+) -> tuple[dict[str, Any], list[Indices]]:
+    """As ``_marks``, for samples that have no status."""
+    (theta,), rows = _by_row(bound, THETA)
+    known = np.concatenate([each.history >= 0 for each in records])
+    return {
+        "theta": theta.encode(),
+        "identification": _tally(records, rows, identified=known, unidentified=~known),
+        "overdispersion": next(
+            (p for rate in bound.sessions[0].rates[2:] for p in rate.places), None
+        ),
+    }, rows
+
+
+def encode_samples(bound: BoundModel, records: Sequence[Records], rooms: Sequence[int]) -> Input:
+    """``records`` has each session's, and ``rooms`` the most animals that each may have."""
+    (lambda0,), rate_rows = _by_row(bound, 0)
+    if bound.marks.kind:
+        fields, readings = _marks(bound, records)
+    else:
+        fields, readings = _thinning(bound, records)
+    sessions = [
+        _session(*each, is_poisson=fields.get("overdispersion") is None)
+        for each in zip(bound.sessions, records, rate_rows, readings, rooms, strict=True)
+    ]
+    fields |= {
+        "sessions": [own for own, _ in sessions],
+        "decay": bound.model.decay,
+        "groups": bound.classes.groups.tolist(),
+        "lambda0": lambda0.encode(),
+        "rows": lambda0.index.shape[1],
+        "sigma": _end_to_end([part.sigma_by_group for part in bound.sessions]).encode(),
+        "shares": next(iter(bound.shares.places), None),
+    }
+    return Input(fields, [sites for _, sites in sessions])

@@ -1,0 +1,166 @@
+"""What the sampler knows beyond the parameters: whose the samples were, and where animals live."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from partialid import _engine
+from partialid.data.session import Session
+
+from ...labels import with_session
+from ...parameters import Floats
+from ...posterior import Posterior
+from ...run import Run
+from ..bound import BoundModel, BoundSession
+from ..latent import (
+    MOST_CENTRES,
+    chosen_states,
+    class_names,
+    require_few_enough,
+)
+from ..records import Records
+from .encode import encode_samples
+from .marks import MARKED
+from .sites import Sites
+
+#: Identified animals that are a less likely source than this are not listed.
+_NEGLIGIBLE = 1e-6
+_STORED = ("x", "y", "point", "class", "wear")
+
+
+def _identities(session: Session) -> pl.Series:
+    """The identified animals, and then a null for all the others."""
+    return pl.Series([*session.records.individuals["individual"], None], dtype=pl.String)
+
+
+def sources_table(
+    bound: BoundModel, sites: Sequence[Sites], found: Mapping[str, NDArray[Any]]
+) -> pl.DataFrame:
+    """``found`` has the fields of the engine's ``Sources``."""
+    tables = []
+    for number, (part, own) in enumerate(zip(bound.sessions, sites, strict=True)):
+        rows = {name: column[found["session"] == number] for name, column in found.items()}
+        tables.append(with_session(_sources(part.session, own, rows), part.name))
+    return pl.concat(tables)
+
+
+def _shares(
+    sites: Sites,
+    counts: NDArray[np.intp],
+    stations: NDArray[np.intp],
+    found: Mapping[str, NDArray[Any]],
+    animals: int,
+) -> tuple[NDArray[np.int64], Floats]:
+    """Of some samples, whose ``counts`` are by site: each station's number, and their shares from
+    each identified animal and from all others."""
+    samples = np.bincount(sites.station, counts)[stations].astype(np.int64)
+    site, place = found["site"], np.searchsorted(stations, sites.station[found["site"]])
+    identified = np.zeros((len(stations), animals))
+    weight = counts[site] / samples[place].clip(1)
+    np.add.at(identified, (place, found["history"]), found["chance"] * weight)
+    return samples, np.column_stack([identified, 1 - identified.sum(axis=1)]).clip(0, 1)
+
+
+def _sources(session: Session, sites: Sites, found: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
+    stations, animals = (
+        np.unique(sites.station[sites.unidentified > 0]),
+        len(session.records.individuals),
+    )
+    samples, shares = _shares(sites, sites.unidentified, stations, found, animals)
+    listed = shares >= _NEGLIGIBLE
+    listed[:, -1] = True
+    row, animal = np.nonzero(listed)
+    order = np.lexsort((-shares[row, animal], row))
+    row, animal = row[order], animal[order]
+    table = pl.DataFrame(
+        {
+            "station": session.design.stations["station"].gather(stations[row]),
+            "samples": samples[row],
+            "individual": _identities(session).gather(animal),
+            "probability": shares[row, animal],
+        }
+    )
+    if not sites.marks:
+        return table
+    marked = sites.unidentified * (sites.marks["status"] == MARKED)
+    samples, shares = _shares(sites, marked, stations, found, animals)
+    chances = pl.Series(shares[row, animal].round(7)).set(pl.Series(samples[row] == 0), None)
+    return table.with_columns(marked_samples=samples[row], marked_probability=chances)
+
+
+def kept_arrays(output: Mapping[str, Any]) -> dict[str, NDArray[Any]]:
+    """For ``Posterior.arrays``: the kept draws, their sessions' numbers of animals, and those."""
+    states, sizes = output["states"].astype(np.int64), output["sizes"].sum(axis=3)
+    kept_sizes = sizes.reshape(-1, sizes.shape[2])[states]
+    return {"states": states, "sizes": kept_sizes, "centres": _stored(output["animals"])}
+
+
+def _stored(animals: Mapping[str, NDArray[Any]]) -> Floats:
+    """The engine's ``Animals`` as a fit stores them: a row for each."""
+    return np.column_stack([animals[column] for column in _STORED])
+
+
+def _animals(centres: Floats) -> dict[str, list[Any]]:
+    """The inverse of ``_stored``."""
+    columns = [*centres.T[:2], *centres.T[2:].astype(int)]
+    return {name: column.tolist() for name, column in zip(_STORED, columns, strict=True)}
+
+
+def draw_centres(
+    bound: BoundModel,
+    part: BoundSession,
+    posterior: Posterior,
+    seed: int,
+    states: int,
+    repeats: int,
+) -> pl.DataFrame:
+    kept, chosen = posterior.arrays["states"], chosen_states(posterior, states)
+    number, sessions = bound.sessions.index(part), len(bound.sessions)
+    all_sizes = (
+        posterior.draws[kept].select(each.abundance.name for each in bound.sessions).to_numpy()
+    )
+    kept_sizes = all_sizes[:, number]
+    require_few_enough(kept_sizes[chosen], repeats)
+    stored = posterior.arrays["centres"]
+    populations = np.split(stored, all_sizes.ravel().cumsum()[:-1])[number::sessions]
+    if repeats == 1:
+        found = np.concatenate([populations[state] for state in chosen])
+    else:
+        rows = posterior.draws[kept[chosen]].iter_rows(named=True)
+        records = [Records.of(each.session) for each in bound.sessions]
+        fields = encode_samples(bound, records, [MOST_CENTRES] * sessions).fields
+        fields["divides_pixels"] = posterior.sampler.get("divides_pixels", False)
+        listed = [
+            {
+                "session": number,
+                "values": bound.parameters.values(row).tolist(),
+                "animals": _animals(populations[state]),
+            }
+            for row, state in zip(rows, chosen, strict=True)
+        ]
+        settings = Run.parse(seed=seed).encode()
+        found = _stored(
+            _engine.thinning_centres(json.dumps(fields), json.dumps(listed), repeats, settings)
+        )
+    sizes = kept_sizes[chosen].repeat(repeats)
+    population = np.arange(len(sizes)).repeat(sizes)
+    animal = np.arange(len(found)) - (sizes.cumsum() - sizes)[population]
+    nothing = pl.Series([None], dtype=pl.String).gather(np.zeros_like(animal))
+    return pl.DataFrame(
+        {
+            "state": kept[chosen][population // repeats],
+            "repeat": population % repeats,
+            "individual": _identities(part.session).gather(animal.clip(max=len(part.individuals))),
+            "partner": nothing,
+            "class": class_names(part).gather(found[:, 3].astype(np.int64)),
+            "x": found[:, 0],
+            "y": found[:, 1],
+            "weight": np.ones(len(found)),
+        }
+    )

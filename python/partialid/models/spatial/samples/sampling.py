@@ -1,0 +1,106 @@
+"""Runs the sampler with explicit activity centres on a bound model."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from partialid import _engine
+
+from ...doubts import Findings
+from ...labels import Label
+from ...posterior import Posterior
+from ...run import Run
+from ...soundness import NOTABLE_ERROR, integration_warnings
+from ..bound import BoundModel
+from ..outputs import (
+    DETECTED,
+    SIZE,
+    Counts,
+    concluded,
+    named_draws,
+    run_engine,
+    sizes_by_class,
+    unused_traits,
+)
+from ..records import Records
+from ..roster import roster_doubts
+from .advice import (
+    Limit,
+    identity_warnings,
+    require_identities,
+    stranded_warnings,
+)
+from .encode import encode_samples
+from .latent import kept_arrays, sources_table
+from .mark_advice import mark_warnings, marking_doubts
+from .simulate import THINNED
+
+#: These follow ``lambda0``, in this order and before all else.
+_ORDER = {"sigma": 0, "theta": 1, "theta_marked": 2}
+
+
+def sample(bound: BoundModel, run: Run, findings: Findings, notes: Sequence[str]) -> Posterior:
+    records = [Records.of(part.session) for part in bound.sessions]
+    limit = Limit.choose(bound, records)
+    given = encode_samples(bound, records, limit.rooms)
+    require_identities(bound, records)
+    for divides in (False, True):
+        design = json.dumps(given.fields | {"divides_pixels": divides})
+        output = run_engine(_engine.sample_thinning, design, bound, run)
+        values, report = output["values"], json.loads(output["report"])
+        if report["integral_error"] <= NOTABLE_ERROR or values.shape[1] < run.draws:
+            break
+
+    output["sizes"] = output["sizes"].reshape(*values.shape[:2], len(records), -1)
+    counts = [_counts(bound, own, output, number) for number, own in enumerate(records)]
+    posterior = replace(
+        _in_order(named_draws(bound, values, counts)),
+        tables={"sources": sources_table(bound, given.sites, output["sources"])},
+        arrays=kept_arrays(output),
+        sampler=report | {"divides_pixels": divides},
+        notes=tuple(notes),
+        warnings=(
+            *limit.warnings([own[SIZE] for own in counts]),
+            *(mark_warnings(bound) if bound.marks.kind else ()),
+            *stranded_warnings(bound, given.sites, output["stranded"]),
+            *identity_warnings(bound, records, values),
+            *integration_warnings(report["integral_error"]),
+        ),
+    )
+    if bound.marks.kind:
+        doubts = marking_doubts(bound, report.get("roster_chance"))
+    else:
+        doubts = roster_doubts(bound, posterior.draws, THINNED)
+    return concluded(posterior, bound, values, findings, doubts)
+
+
+def _counts(bound: BoundModel, records: Records, output: Mapping[str, Any], session: int) -> Counts:
+    sizes = output["sizes"][:, :, session]
+    total, identified = sizes.sum(axis=2), len(np.unique(records.history[records.history >= 0]))
+    counts = {SIZE: total}
+    if bound.marks.kind:
+        marked = output["marked"][:, :, session]
+        counts |= {Label("N_marked"): marked, Label("N_unmarked"): total - marked}
+    return counts | sizes_by_class(bound, sizes) | {DETECTED: np.full_like(total, identified)}
+
+
+def _in_order(posterior: Posterior) -> Posterior:
+    names, index = list(posterior.units), posterior.index
+    first = 1 + max(map(names.index, index.of("lambda0")))
+    names[first:] = sorted(names[first:], key=lambda name: _ORDER.get(index[name].family, 3))
+    units = {name: posterior.units[name] for name in names}
+    return replace(posterior, draws=posterior.draws[["chain", "draw", *names]], units=units)
+
+
+def trait_notes(bound: BoundModel, needed: str = "") -> list[str]:
+    """``needed`` is what else the model must be given to take a trait."""
+    return [
+        f"The trait {trait!r} was not used. To let it say which animals left the unidentified "
+        f"samples, and to estimate its shares, add {adding}{needed}."
+        for trait, adding in unused_traits(bound).items()
+    ]

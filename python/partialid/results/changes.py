@@ -1,0 +1,41 @@
+"""Sessions side by side, and the change between two."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import polars as pl
+
+from .summary import in_area, summarise
+from .view import SessionView, stacked
+
+
+def by_session(views: Sequence[SessionView], level: float, per_km2: float) -> pl.DataFrame:
+    def table(view: SessionView) -> pl.DataFrame:
+        draws, units = in_area(view.draws, view.units, per_km2)
+        area = view.data.state_space.area * view.data.km_per_unit**2
+        return summarise(draws, units, level=level, diagnostics=False).with_columns(area_km2=area)
+
+    return stacked(views, table).select("session", pl.exclude("session"))
+
+
+def change_draws(
+    first: SessionView, second: SessionView, per_km2: float
+) -> tuple[pl.DataFrame, dict[str, str]]:
+    """The draws of the change, with their units. A ratio needs some animals in every draw."""
+    (before, units), (after, _) = (in_area(v.draws, v.units, per_km2) for v in (first, second))
+    columns = {"density_difference": after["density"] - before["density"]}
+    if (before["density"] > 0).all():
+        columns["density_ratio"] = after["density"] / before["density"]
+    columns["N_difference"] = after["N"] - before["N"]
+    draws = before.select("chain", "draw").with_columns(**columns)
+    return draws, {"density_difference": units["density"], "N_difference": units["N"]}
+
+
+def change_table(draws: pl.DataFrame, units: Mapping[str, str], level: float) -> pl.DataFrame:
+    table = summarise(draws, units, level=level, diagnostics=False)
+    # Equal densities can differ in their last digit.
+    rises = [
+        (draws[name] > (name == "density_ratio") + 1e-12).mean() for name in table["parameter"]
+    ]
+    return table.with_columns(probability_of_increase=pl.Series(rises))

@@ -1,0 +1,289 @@
+"""A fitted model, and the tables that follow from it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import polars as pl
+
+from ..errors import PartialIdError
+from ..models.base import Estimate, Model
+from ..models.posterior import Posterior
+from ..wording import argument, suggest
+from .changes import by_session, change_draws, change_table
+from .convergence import Mixing
+from .files import DATA_FILE, Inputs, data_files
+from .goodness import REPLICATES, Checks
+from .occasions import Probabilities
+from .regions import abundance_in
+from .summary import in_area, mixing_of, summarise
+from .tables import Whole
+from .view import SessionView, stacked, table_of
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fitted:
+    """A model, the data that it was fitted to, and its posterior."""
+
+    model: Model
+    data: Any
+    posterior: Posterior
+    seed: int
+    #: Whether the run was interrupted before it had made all its draws.
+    partial: bool
+    #: The versions of the software that made the draws.
+    versions: Mapping[str, str]
+    #: The file that the fit was loaded from, if it was.
+    file: Path | None = None
+    #: The fingerprint of the data as they were given, if the model changed their state space.
+    _given: str | None = None
+    #: The most threads that its maps may use, which are those that made it. Saving forgets them.
+    _threads: int | None = None
+    #: In a loaded fit, the ``marks`` of the files that its data came from.
+    _marks: tuple[str, ...] = ()
+
+    @property
+    def draws(self) -> pl.DataFrame:
+        """``chain``, ``draw`` and a column per parameter."""
+        return self.posterior.draws.clone()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Reasons for caution, in plain language."""
+        return self.posterior.warnings
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was chosen, merged or left unused on the way from the files to the fit."""
+        return (*self.data.notes, *self.posterior.notes, *self.posterior.accepted)
+
+    # Tables
+
+    def summary(self, *, level: float = 0.95, per_km2: float = 100) -> pl.DataFrame:
+        """A row per parameter. ``lower`` and ``upper`` bound the HPD interval at ``level``.
+
+        Density is per ``per_km2`` square kilometres. Random effects are in ``effects``.
+        """
+        if (level, per_km2) == (0.95, 100):
+            return Whole(self._summary)
+        draws, units = in_area(self._main_draws, self.posterior.units, per_km2)
+        return Whole(summarise(draws, units, level=level, known=self._mixing))
+
+    def effects(self, *, level: float = 0.95) -> pl.DataFrame:
+        """A row per ``term`` such as ``(1 | station)`` and ``level``: its effect on the link scale.
+
+        The other columns are those of ``summary``.
+        """
+        return self._effects.clone() if level == 0.95 else self._effects_at(level)
+
+    def matches(self, *, mcse: bool = False) -> pl.DataFrame:
+        """``left``, ``right`` and the ``probability`` that they are one animal, highest first.
+
+        Pairs that no draw joined are left out. ``mcse`` adds each one's Monte Carlo error, which
+        is null in a fit that was saved without it.
+        """
+        table = table_of(self._whole, "matches")
+        return table if mcse else table.drop("mcse")
+
+    def unmatched(self) -> pl.DataFrame:
+        """For each partial history, the ``probability`` that it matches no other."""
+        return table_of(self._whole, "unmatched")
+
+    def sources(self) -> pl.DataFrame:
+        """For each station's unidentified samples, the ``probability`` of each ``individual``.
+
+        A null individual stands for all the animals that were never identified.
+        """
+        return table_of(self._whole, "sources")
+
+    def probabilities(self, *, level: float = 0.95) -> pl.DataFrame:
+        """Detection (``p``), recapture (``c``) and survival (``phi``) by occasion, from 0 to 1."""
+        return Whole(self._probabilities.table(level))
+
+    def sigma_sources(self) -> pl.DataFrame:
+        """With telemetry, what the collars and the records each say of sigma by themselves."""
+        if "sigma_sources" not in self.posterior.tables:
+            raise PartialIdError("This fit used no telemetry, so sigma has only one source.")
+        return table_of(self._whole, "sigma_sources")
+
+    # Sessions
+
+    def by_session(self, *, level: float = 0.95, per_km2: float = 100) -> pl.DataFrame:
+        """A row per ``session`` and ``parameter``: N, density, n_detected and N by class."""
+        if (level, per_km2) == (0.95, 100):
+            return Whole(self._by_session)
+        return Whole(by_session(self._several, level, per_km2))
+
+    def change(
+        self,
+        first: object,
+        second: object,
+        *,
+        level: float = 0.95,
+        per_km2: float = 100,
+        draws: bool = False,
+    ) -> pl.DataFrame:
+        """The posterior of the change from the ``first`` session to the ``second``.
+
+        The rows are ``density_difference``, ``density_ratio`` (unless the first session may have
+        had no animals) and ``N_difference``. With ``draws``, they are columns of draws instead.
+        """
+        if first is None or second is None or str(first) == str(second):
+            names = [view.name for view in self._several]
+            raise PartialIdError(f"Name two different sessions. {suggest('', names)}")
+        found, units = change_draws(self._chosen(first)[0], self._chosen(second)[0], per_km2)
+        return found if draws else Whole(change_table(found, units, level))
+
+    # Space. With several sessions a table has them all, and a ``session`` column, unless given one.
+
+    def density_map(
+        self, *, cell: float | str | None = None, per_km2: float = 100, session: object = None
+    ) -> pl.DataFrame:
+        """A row per cell: ``x``, ``y``, ``area_km2``, ``abundance`` and ``density``.
+
+        ``abundance`` is the posterior mean number of activity centres, and sums to the mean of N.
+        ``cell`` is a width such as 0.5 or "500 m"; by default a mask keeps its own pixels.
+        """
+        return stacked(self._chosen(session), lambda view: view.density_map(cell).frame(per_km2))
+
+    def abundance_in(
+        self,
+        polygon: Any,
+        *,
+        crs: str | int | None = None,
+        level: float = 0.95,
+        per_km2: float = 100,
+        session: object = None,
+    ) -> pl.DataFrame:
+        """Abundance and density of the animals centred in a polygon, such as a park.
+
+        ``polygon`` is anything that ``StateSpace.polygon`` takes, and ``crs`` is its system if it
+        does not say. ``area_km2`` is the part of it that lies in the state space. Sessions
+        whose state space it misses are left out.
+        """
+        views = self._chosen(session)
+        return Whole(abundance_in(views, polygon, crs=crs, level=level, per_km2=per_km2))
+
+    def activity_centres(self, *, session: object = None) -> pl.DataFrame:
+        """For each history, the posterior mean and sd of its animal's centre.
+
+        The centre is within ``radius`` of ``x``, ``y`` with probability 0.95.
+        """
+        return stacked(self._chosen(session), SessionView.activity_centres)
+
+    # Checking
+
+    def goodness_of_fit(self, *, replicates: int = REPLICATES) -> pl.DataFrame:
+        """Posterior predictive checks: statistics of the data beside those of simulated data.
+
+        A row is ``flagged`` if the data are more extreme than 99.5% of the replicates.
+        """
+        return Whole(self._checks(replicates).table())
+
+    # What several of the above share. All of it follows from the fields and the seed.
+
+    @property
+    def _inputs(self) -> Inputs:
+        """The files that nothing made from this fit may replace."""
+        inputs = data_files(self.data) | dict.fromkeys(self._marks, DATA_FILE)
+        return inputs | {self.file: "the saved fit itself"} if self.file else inputs
+
+    @property
+    def _fingerprints(self) -> set[str]:
+        """Those of the data as given and as used. Fits that share one are of the same data."""
+        return {self.data.fingerprint(), *filter(None, [self._given])}
+
+    @cached_property
+    def _main_draws(self) -> pl.DataFrame:
+        return self.posterior.draws.drop(self.posterior.index.of("effect"))
+
+    @property
+    def _main_parameters(self) -> list[str]:
+        return self._main_draws.columns[2:]
+
+    @cached_property
+    def _effects(self) -> pl.DataFrame:
+        return self._effects_at(0.95)
+
+    @cached_property
+    def _mixing(self) -> dict[str, Mixing]:
+        return mixing_of(self.posterior.draws)
+
+    @cached_property
+    def _summary(self) -> pl.DataFrame:
+        return summarise(self._main_draws, self.posterior.units, known=self._mixing)
+
+    @cached_property
+    def _by_session(self) -> pl.DataFrame:
+        return by_session(self._several, 0.95, 100)
+
+    @cached_property
+    def _whole(self) -> Estimate:
+        return Estimate(self.model, self.data, self.posterior)
+
+    @cached_property
+    def _views(self) -> tuple[SessionView, ...]:
+        """One for each session."""
+        sessions = {"": self.data}
+        if self.model.is_spatial:
+            sessions = {
+                s.name: own for s, own in zip(self.data.parts, self.data.apart(), strict=True)
+            }
+        return tuple(
+            SessionView(name, own, self._whole, self.seed, self._threads)
+            for name, own in sessions.items()
+        )
+
+    @property
+    def _several(self) -> tuple[SessionView, ...]:
+        if len(self._views) == 1:
+            raise PartialIdError(
+                "This fit has one session. Fit a spatial model to a survey with a session column."
+            )
+        return self._views
+
+    def _chosen(self, session: object) -> tuple[SessionView, ...]:
+        """The view of one session, or all the views."""
+        if session is None:
+            return self._views
+        views = {view.name: view for view in self._several}
+        if str(session) not in views:
+            raise PartialIdError(f"There is no session {session!r}. {suggest(str(session), views)}")
+        return (views[str(session)],)
+
+    def _effects_at(self, level: float) -> pl.DataFrame:
+        if not len(found := self.posterior.effects):
+            field = next(iter(self.model.random_fields()), None)
+            remedy = f" Add one, as in {argument(field, '~(1 | station)')}." if field else ""
+            raise PartialIdError(
+                f"This fit has no term such as (1 | station), and so no effects.{remedy}"
+            )
+        draws = self.posterior.draws.select("chain", *found["parameter"])
+        summary = summarise(draws, self.posterior.units, level=level, known=self._mixing)
+        return found.drop("parameter").hstack(summary.drop("parameter"))
+
+    @property
+    def _estimates_abundance(self) -> bool:
+        return any(self.posterior.index[name].family == "N" for name in self.posterior.units)
+
+    @cached_property
+    def _probabilities(self) -> Probabilities:
+        return Probabilities.of(self.model, self.data, self.posterior.draws)
+
+    def _checks(self, replicates: int) -> Checks:
+        last: Checks | None = vars(self).get("_last_checks")
+        if last is None or len(last.replicates) != replicates:
+            last = vars(self)["_last_checks"] = Checks.run(self._whole, self.seed, replicates)
+        return last
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {field.name for field in fields(self)} - {"_threads"}
+        return {name: value for name, value in vars(self).items() if name in kept}
+
+
+#: The class of fit that a caller wants made.
+FitKind = TypeVar("FitKind", bound=Fitted)
