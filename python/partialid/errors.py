@@ -26,6 +26,10 @@ class PartialIdWarning(UserWarning):
     """The result stands, but read this before relying on it."""
 
 
+class SparseDataWarning(PartialIdWarning):
+    """Some simulated data sets had no spatial recaptures."""
+
+
 class Concern(str):
     """A warning about one parameter, whose name takes the place of ``{}`` in ``wording``."""
 

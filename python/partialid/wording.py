@@ -10,7 +10,7 @@ import re
 import sys
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 
 #: The command sets this, so that advice is written in flags.
@@ -92,6 +92,21 @@ def plural(noun: str, n: int) -> str:
 def in_sessions(names: Sequence[str]) -> str:
     """Such as " in sessions A and B"; nothing for the only session, which has no name."""
     return f" in {plural('session', len(names))} {listed(names, 6)}" if any(names) else ""
+
+
+def aligned(columns: Mapping[str, Sequence[str]], numeric: Container[str]) -> str:
+    """A table with no row or column left out. Its ``numeric`` columns are set to the right."""
+    padded = []
+    for name, cells in columns.items():
+        width, pad = max(map(len, [name, *cells])), str.rjust if name in numeric else str.ljust
+        padded.append([pad(cell, width) for cell in [name, *cells]])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+
+
+def with_remarks(text: str, notes: Iterable[str], warnings: Iterable[str]) -> str:
+    """A printed result, with its notes and warnings below it."""
+    remarks = [f"Note: {note}" for note in notes] + [f"Warning: {each}" for each in warnings]
+    return "\n".join([text, "", *remarks]) if remarks else text
 
 
 def wrap(text: str, indent: str = "", later: str | None = None) -> str:

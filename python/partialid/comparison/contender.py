@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from ..data.arrays import Floats
 from ..errors import ModelError
 from ..models.abundance import Abundance
-from ..models.parameters import Floats, Parameters
+from ..models.base import Likelihood
+from ..models.parameters import Parameters
 from ..models.posterior import as_columns
 from ..results.fitted import Fitted
 
@@ -19,15 +20,17 @@ _FEWEST_STATES = 200
 class Contender:
     name: str
     fit: Fitted
-    parameters: Parameters
-    abundances: tuple[Abundance, ...]
-    #: The engine's JSON for the model and its data.
-    design: str
+    likelihood: Likelihood
     #: The engine's values at each draw whose matching was kept.
     values: Floats
-    #: What the likelihood is the probability of. Each entry is keyed by what to say if it differs.
-    meaning: Mapping[str, object]
-    log_constant: float
+
+    @property
+    def parameters(self) -> Parameters:
+        return self.likelihood.bound.parameters
+
+    @property
+    def abundances(self) -> tuple[Abundance, ...]:
+        return tuple(self.likelihood.bound.abundances)
 
     @classmethod
     def of(cls, name: str, fit: Fitted) -> Contender:
@@ -46,23 +49,13 @@ class Contender:
                 f"{name} has {len(states)} draws, and a comparison needs at least "
                 f"{_FEWEST_STATES}. Fit it again with more."
             )
-        bound = likelihood.bound
-        values = bound.values(as_columns(fit.posterior.draws[states]))
-        return cls(
-            name,
-            fit,
-            bound.parameters,
-            tuple(bound.abundances),
-            likelihood.design,
-            values,
-            likelihood.meaning,
-            likelihood.log_constant,
-        )
+        values = likelihood.bound.values(as_columns(fit.posterior.draws[states]))
+        return cls(name, fit, likelihood, values)
 
     def encode(self, log_weight: float) -> dict[str, Any]:
         return {
             "parameters": self.parameters.encode(),
-            "log_weight": log_weight + self.log_constant,
+            "log_weight": log_weight + self.likelihood.log_constant,
             "refinements": self.fit.posterior.sampler["refinements"],
             "values": self.values.tolist(),
             "partners": self.fit.posterior.arrays["partners"].tolist(),

@@ -21,8 +21,8 @@ _VAGUE_SD = 10.0
 def require_same_meaning(contenders: Sequence[Contender]) -> None:
     first, *others = contenders
     for other in others:
-        for cause, value in first.meaning.items():
-            if other.meaning[cause] != value:
+        for cause, value in first.likelihood.meaning.items():
+            if other.likelihood.meaning[cause] != value:
                 raise ModelError(
                     f"The likelihoods of {first.name} and {other.name} are not of the same "
                     f"observations: {cause}"

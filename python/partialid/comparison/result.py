@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ..data.arrays import Ints
 from ..errors import PartialIdError
 from ..results.fitted import Fitted
-from ..results.summary import summarise
+from ..results.summary import pooled_summary
+from ..wording import with_remarks
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -30,7 +31,7 @@ class Comparison:
     warnings: tuple[str, ...]
 
     @cached_property
-    def _rows(self) -> dict[str, NDArray[np.intp]]:
+    def _rows(self) -> dict[str, Ints]:
         """The draws that each fit lends to the average, evenly spaced through its chains."""
         lengths = {name: len(fit.posterior.draws) for name, fit in self.fits.items()}
         names, shares = self.probabilities["model"], self.probabilities["probability"].to_numpy()
@@ -64,7 +65,7 @@ class Comparison:
 
     def summary(self, *, level: float = 0.95) -> pl.DataFrame:
         """A model-averaged row per shared parameter, with the HPD interval at ``level``."""
-        return _summarise(self.draws.drop("model"), self._units, level)
+        return pooled_summary(self.draws.drop("model"), self._units, level)
 
     def by_occasion(self, *, level: float = 0.95) -> pl.DataFrame:
         """Model-averaged ``p``, ``c`` and ``phi`` on the real scale, for models of histories.
@@ -98,7 +99,7 @@ class Comparison:
             if len(held := [each for each in found if each is not None]) == len(found):
                 columns[name] = np.concatenate(held)
         labels = labels.filter(pl.col("name").is_in([*columns]))
-        summary = _summarise(pl.DataFrame(columns), {}, level).drop("parameter", "unit")
+        summary = pooled_summary(pl.DataFrame(columns), {}, level).drop("parameter", "unit")
         return labels.drop("name").hstack(summary)
 
     def matches(self) -> pl.DataFrame:
@@ -128,13 +129,8 @@ class Comparison:
             f"{name:<{width}}" + "".join(f"{value:11.4g}" for value in values)
             for name, *values in summary.select("parameter", *shown).rows()
         ]
-        remarks = [f"Note: {n}" for n in self.notes] + [f"Warning: {w}" for w in self.warnings]
-        return "\n".join([*lines, "", *remarks] if remarks else lines)
+        return with_remarks("\n".join(lines), self.notes, self.warnings)
 
 
 def _keys(labels: pl.DataFrame) -> list[tuple[Any, ...]]:
     return labels["parameter", "occasion", "cohort", *{"class"} & {*labels.columns}].rows()
-
-
-def _summarise(draws: pl.DataFrame, units: Mapping[str, str], level: float) -> pl.DataFrame:
-    return summarise(draws.with_columns(chain=0), units, level=level, diagnostics=False)

@@ -54,7 +54,7 @@ def compare(
     output = json.loads(
         _engine.compare_fits(
             first.model.is_spatial,
-            f"[{','.join(each.design for each in contenders)}]",
+            f"[{','.join(each.likelihood.design for each in contenders)}]",
             json.dumps([each.encode(w) for each, w in zip(contenders, log_weights, strict=True)]),
             run.encode(),
         )

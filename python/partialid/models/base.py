@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Protocol, Self
 
 import numpy as np
 
+from ..data.arrays import Floats
 from ..errors import ModelError
 from ..priors import Prior
 from ..wording import argument, listed, suggest
@@ -16,7 +17,7 @@ from .abundance import Abundance
 from .citations import Citation
 from .formula import Formula
 from .labels import Label
-from .parameters import Floats, Parameters
+from .parameters import Parameters
 from .posterior import Posterior
 from .run import Run
 from .simulation import Simulation

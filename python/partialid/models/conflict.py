@@ -16,11 +16,12 @@ from statistics import NormalDist
 import numpy as np
 import polars as pl
 
+from ..data.arrays import Floats
 from ..errors import Concern
 from ..priors import LENGTHS, Continuous, Gamma, NegativeBinomial
 from ..wording import argument, figure, listed
 from .base import Bound
-from .parameters import LINK_UNITS, POSITIVE, Belief, Floats
+from .parameters import LINK_UNITS, POSITIVE, Belief
 from .posterior import as_columns
 
 #: The draws that a judgement rests on, and the length of the second run.
@@ -139,9 +140,8 @@ def _evidence(bound: Bound, draws: pl.DataFrame) -> list[_Evidence]:
         like = Gamma((prior.mean / prior.sd) ** 2, prior.mean / prior.sd**2)
         unmarked = np.maximum(columns[abundance.name] - abundance.marked, 0.5)
         unit = "unmarked animals" if abundance.marked else "animals"
-        belief = Belief(
-            abundance.label.family, abundance.name, like, None, POSITIVE, unit, np.asarray
-        )
+        label = abundance.label
+        belief = Belief(label.name, like, POSITIVE, unit, np.asarray, label.family, None)
         found.append(_Evidence(belief, np.sort(unmarked)))
     return found
 

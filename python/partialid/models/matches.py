@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+
+from ..data.arrays import Bools, Floats, Ints
 
 #: Chains disagree about a match if they scatter this many times as much as their own batches
 #: explain, and their probabilities are this far apart.
@@ -28,14 +29,14 @@ class Matches:
     """
 
     #: For each history, the one that stands for it.
-    twins: NDArray[np.intp]
+    twins: Ints
     #: The numbers of its two histories.
-    pairs: NDArray[np.intp]
-    probability: NDArray[np.float64]
-    error: NDArray[np.float64]
+    pairs: Ints
+    probability: Floats
+    error: Floats
     #: Its lowest and highest probability in one chain, and whether chance cannot explain that.
-    span: NDArray[np.float64]
-    disputed: NDArray[np.bool_]
+    span: Floats
+    disputed: Bools
 
     @classmethod
     def of(cls, output: Mapping[str, Any]) -> Matches:
@@ -65,7 +66,7 @@ class Matches:
             (apart & (np.ptp(span, axis=1) > _DISAGREEMENT_RANGE))[order],
         )
 
-    def _listed(self) -> tuple[NDArray[np.intp], list[NDArray[np.intp]]]:
+    def _listed(self) -> tuple[Ints, list[Ints]]:
         """The entry of each listed pair, and its left and right histories."""
         members, sizes = np.argsort(self.twins, kind="stable"), np.bincount(self.twins)
         counts, starts = sizes[self.pairs].prod(axis=1), sizes.cumsum() - sizes
@@ -112,7 +113,7 @@ class Matches:
         }
 
     def warnings(self, ids: Sequence[str]) -> list[str]:
-        def name(doubtful: NDArray[np.bool_]) -> tuple[int, str]:
+        def name(doubtful: Bools) -> tuple[int, str]:
             worst = int(np.argmax(np.where(doubtful, self.error, -1)))
             left, right = (ids[history] for history in self.pairs[worst])
             others = int(doubtful.sum()) - 1

@@ -12,7 +12,7 @@ from .histories.closed import COEFFICIENT_VARIANCE, USUAL_OCCASIONS, Closed
 from .histories.model import HistoryModel
 from .histories.terms import without_h
 from .labels import Label
-from .parameters.scales import LINK_UNITS
+from .parameters import LINK_UNITS
 from .spatial.model import SpatialModel
 from .spatial.samples.mark_advice import DESCRIPTIONS
 from .spatial.samples.resight import MarkResight
@@ -59,12 +59,6 @@ _OF_SPACE = {
     "N_left": "Animals, from left-side records alone",
     "N_right": "Animals, from right-side records alone",
     "N_both": "Animals, from both-side records alone",
-}
-
-
-_RESIGHT_PRIORS = {
-    "natural": {"share_marked": "flat, if marks are natural"},
-    "captured": {"p_marking": "flat, if marks come from captures"},
 }
 
 
@@ -138,10 +132,11 @@ def _spatial_priors(model: SpatialModel) -> dict[str, str]:
         priors["overdispersion"] = str(OVERDISPERSION_PRIOR)
     if isinstance(model, MarkResight):
         priors["theta"] = "flat Dirichlet, with theta_marked and the rest"
-        del priors["p_marking"]
-        for kind, own in _RESIGHT_PRIORS.items():
-            if model.marks in (kind, "auto"):
-                priors |= own
+        priors["p_marking"] = "flat, if marks come from captures"
+        if model.marks not in ("auto", "captured"):
+            del priors["p_marking"]
+        if model.marks in ("auto", "natural"):
+            priors["share_marked"] = "flat, if marks are natural"
     return priors
 
 

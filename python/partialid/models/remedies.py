@@ -9,8 +9,8 @@ from typing import Any
 
 import polars as pl
 
-from ..data.survey import Survey
 from ..errors import ModelError
+from ..survey import Survey
 from .base import Model
 from .histories.survival import Survival
 from .spatial.matching.multi_state import MultiState

@@ -44,6 +44,11 @@ def parse_seed(seed: object) -> int:
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
 
 
+def is_watched() -> bool:
+    """Whether a progress bar would be seen, in a terminal or a notebook."""
+    return (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
+
+
 @dataclass(frozen=True)
 class Run:
     seed: int
@@ -91,8 +96,7 @@ class Run:
     @contextmanager
     def reporter(self) -> Iterator[Callable[[int], None] | None]:
         """A function for the engine to call with the number of draws so far."""
-        watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-        if not (watched if self.progress is None else self.progress):
+        if not (is_watched() if self.progress is None else self.progress):
             yield None
             return
         show_from = time.monotonic() + (0 if self.progress else PATIENCE)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import polars as pl
 
-from .summary import in_area, summarise
+from .summary import in_area, pooled_summary
 from .view import SessionView, stacked
 
 
@@ -14,7 +14,7 @@ def by_session(views: Sequence[SessionView], level: float, per_km2: float) -> pl
     def table(view: SessionView) -> pl.DataFrame:
         draws, units = in_area(view.draws, view.units, per_km2)
         area = view.data.state_space.area * view.data.km_per_unit**2
-        return summarise(draws, units, level=level, diagnostics=False).with_columns(area_km2=area)
+        return pooled_summary(draws, units, level).with_columns(area_km2=area)
 
     return stacked(views, table).select("session", pl.exclude("session"))
 
@@ -33,7 +33,7 @@ def change_draws(
 
 
 def change_table(draws: pl.DataFrame, units: Mapping[str, str], level: float) -> pl.DataFrame:
-    table = summarise(draws, units, level=level, diagnostics=False)
+    table = pooled_summary(draws, units, level)
     # Equal densities can differ in their last digit.
     rises = [
         (draws[name] > (name == "density_ratio") + 1e-12).mean() for name in table["parameter"]

@@ -14,8 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..wording import listed
-
-Floats = NDArray[np.float64]
+from .charts.parts import Floats
 
 HIGH_R_HAT = 1.01
 LOW_ESS = 400

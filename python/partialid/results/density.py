@@ -12,11 +12,11 @@ import shapely
 from numpy.typing import NDArray
 
 from ..data import units
+from ..data.arrays import Ints
 from ..errors import PartialIdError
 from ..survey import StateSpace, Survey
+from .charts.parts import Floats
 from .summary import density_unit
-
-Floats = NDArray[np.float64]
 
 MOST_CELLS = 1_000_000
 #: By default, about this many cells lie in the state space.
@@ -58,7 +58,7 @@ class Grid:
         row, column = np.divmod(np.arange(len(self)), self.columns)
         return np.asarray(self.corner + (np.column_stack([column, row]) + 0.5) * self.cell)
 
-    def index(self, xy: Floats) -> NDArray[np.intp]:
+    def index(self, xy: Floats) -> Ints:
         column, row = (
             ((along - start) / self.cell + 1e-9).clip(0, count - 1).astype(np.intp)
             for along, start, count in zip(
@@ -171,7 +171,7 @@ def _width(cell: object, survey: Survey) -> float:
     return width
 
 
-def _nearest(points: Floats, xy: Floats) -> NDArray[np.intp]:
+def _nearest(points: Floats, xy: Floats) -> Ints:
     from scipy.spatial import KDTree
 
     return np.asarray(KDTree(points).query(xy)[1])

@@ -6,10 +6,10 @@ from html import escape
 
 import polars as pl
 
-from ..wording import counted, on_command_line, printable
+from ..wording import aligned, counted, on_command_line, printable, with_remarks
 from .families import foremost
 from .fitted import Fitted
-from .tables import FORMATS, MOST_ROWS, aligned_lines, cell_text
+from .tables import FORMATS, MOST_ROWS, cells
 
 
 def run_size(fit: Fitted) -> str:
@@ -18,17 +18,10 @@ def run_size(fit: Fitted) -> str:
     return f"{counted(chains, 'chain')} of {each:,} draws"
 
 
-def _columns(summary: pl.DataFrame) -> list[list[str]]:
-    """Each column's heading, then its cells."""
-    numbers = [
-        [name, *(cell_text(x, spec) for x in summary[name])] for name, spec in FORMATS.items()
-    ]
-    return [["parameter", *summary["parameter"]], *numbers, ["unit", *summary["unit"]]]
-
-
-def _shown(fit: Fitted) -> pl.DataFrame:
+def _columns(fit: Fitted) -> dict[str, list[str]]:
     names = foremost(fit._main_parameters, fit.posterior.index, MOST_ROWS)
-    return fit.summary().filter(pl.col("parameter").is_in(names))
+    shown = fit.summary().filter(pl.col("parameter").is_in(names))
+    return {name: cells(shown[name]) for name in ("parameter", *FORMATS, "unit")}
 
 
 def _notes(fit: Fitted) -> list[str]:
@@ -44,14 +37,13 @@ def _notes(fit: Fitted) -> list[str]:
 
 
 def as_text(fit: Fitted) -> str:
-    lines = [f"{fit.model.label}: {run_size(fit)}, seed {fit.seed}", ""]
-    lines += aligned_lines(_columns(_shown(fit)), FORMATS)
-    remarks = [f"Note: {n}" for n in _notes(fit)] + [f"Warning: {w}" for w in fit.warnings]
-    return printable("\n".join([*lines, "", *remarks] if remarks else lines))
+    heading = f"{fit.model.label}: {run_size(fit)}, seed {fit.seed}"
+    text = f"{heading}\n\n{aligned(_columns(fit), FORMATS)}"
+    return printable(with_remarks(text, _notes(fit), fit.warnings))
 
 
 def as_html(fit: Fitted) -> str:
-    columns = _columns(_shown(fit))
+    columns = [[name, *column] for name, column in _columns(fit).items()]
     sides = ["right" if column[0] in FORMATS else "left" for column in columns]
     rows = [
         "".join(

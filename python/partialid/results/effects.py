@@ -10,10 +10,21 @@ from ..wording import listed
 from .fitted import Fitted
 
 
+def _uses(fit: Fitted, term: str) -> list[tuple[str, str]]:
+    """The formulas that share a term's effects, each with the factor that it groups by."""
+    model, terms = fit.model, {*fit.posterior.effects["term"]}
+    return [
+        (name, factor)
+        for name in model.random_fields()
+        for factor in model.formula(name).groups
+        if term == (own if (own := f"{name}|{factor}") in terms else factor)
+    ]
+
+
 def at_stations(fit: Fitted, term: str) -> pl.DataFrame | None:
     """Each station's x and y with its level's effect, if the term is a factor of the stations."""
     stations: pl.DataFrame = fit.data.stations
-    factor = term.rpartition("|")[2]
+    factor = _uses(fit, term)[0][1]
     if factor not in stations.columns or factor == "session":
         return None
     own = fit.effects().filter(term=term).with_columns(pl.col("level").alias("key"))
@@ -29,13 +40,6 @@ def at_stations(fit: Fitted, term: str) -> pl.DataFrame | None:
 
 def acts_on(fit: Fitted, term: str) -> str:
     """What a term's effects multiply, such as "sigma" or "the odds of phi"."""
-    owner, _, factor = term.rpartition("|")
-    model, terms = fit.model, {*fit.posterior.effects["term"]}
-    sharing = [
-        name
-        for name in model.random_fields()
-        if factor in model.formula(name).groups and f"{name}|{factor}" not in terms
-    ]
-    names = listed([owner] if owner else sharing)
+    names = listed([name for name, _ in _uses(fit, term)])
     is_rate = fit.posterior.units[Label("sd", term=term).name] == LINK_UNITS["log"]
     return names if is_rate else f"the odds of {names}"

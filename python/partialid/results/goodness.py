@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ..data.arrays import Ints
 from ..errors import ModelError
 from ..models.base import Estimate
 from ..models.remedies import Misfit, remedies
@@ -149,7 +149,7 @@ class Checks:
             for side, name in self.sides.items()
         } or {"identified": [len(tally.sides) for tally in self.tallies]}
 
-    def kinds(self) -> dict[str, NDArray[np.intp]]:
+    def kinds(self) -> dict[str, Ints]:
         """In mark-resight, the samples of each kind that occurs, in every one of ``tallies``."""
         totals = np.array([tally.by_kind for tally in self.tallies]).sum(axis=1).T
         return {name: each for name, each in zip(KIND_NAMES, totals, strict=True) if each.any()}
@@ -228,7 +228,7 @@ class Checks:
             )
         return pl.DataFrame(rows)
 
-    def odd_stations(self) -> NDArray[np.intp]:
+    def odd_stations(self) -> Ints:
         """Up to three stations with more records than nearly every replicate gives them."""
         counts = np.array([tally.per_station for tally in self.tallies])
         excess = counts[0] - np.quantile(counts[1:], 1 - _RARE, axis=0)

@@ -15,8 +15,8 @@ from ..models.base import Model
 from ..models.formula import INTERCEPT, Formula
 from ..models.labels import Index, Label
 from ..models.migrations import current_options, with_old_defaults
+from ..models.parameters import LINK_UNITS
 from ..models.parameters.linear import level_label
-from ..models.parameters.scales import LINK_UNITS
 from ..models.posterior import Posterior
 from ..models.spatial.buffer import with_first_buffer
 from ..models.spatial.density import DENSITY_UNIT

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ..data.arrays import Floats
 from ..errors import PartialIdError
 from ..models.base import Model
 from ..models.histories.model import HistoryModel
-from .summary import summarise
+from .summary import pooled_summary
 
 PROBABILITY_NAMES = {"p": "Detection", "c": "Recapture", "phi": "Survival"}
 
@@ -25,7 +25,7 @@ class Probabilities:
     #: ``name``, ``parameter``, ``occasion`` and ``cohort`` of each probability.
     labels: pl.DataFrame
     #: Draws by probabilities.
-    values: NDArray[np.float64]
+    values: Floats
 
     @classmethod
     def of(cls, model: Model, data: Any, draws: pl.DataFrame) -> Probabilities:
@@ -39,7 +39,9 @@ class Probabilities:
         return cls(*model.probabilities(data, draws.gather_every(step)))
 
     def table(self, level: float) -> pl.DataFrame:
-        summary = _summarise(self.values, level).drop("parameter", "unit")
+        summary = pooled_summary(pl.DataFrame(self.values, orient="row"), {}, level).drop(
+            "parameter", "unit"
+        )
         return self.labels.drop("name").hstack(summary)
 
     def averages(self) -> dict[str, dict[str, Any]]:
@@ -47,11 +49,8 @@ class Probabilities:
         found = {}
         for name in self.labels["parameter"].unique(maintain_order=True):
             own = self.values[:, (self.labels["parameter"] == name).to_numpy()]
-            row = _summarise(own.mean(axis=1, keepdims=True), 0.95).row(0, named=True)
+            row = pooled_summary(pl.DataFrame({name: own.mean(axis=1)}), {}, 0.95).row(
+                0, named=True
+            )
             found[name] = row | {"varies": bool(np.ptp(own, axis=1).max() > 1e-9)}
         return found
-
-
-def _summarise(values: NDArray[np.float64], level: float) -> pl.DataFrame:
-    draws = pl.DataFrame(values, orient="row").with_columns(chain=0)
-    return summarise(draws, {}, level=level, diagnostics=False)

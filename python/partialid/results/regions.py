@@ -10,11 +10,10 @@ import numpy as np
 import polars as pl
 import shapely
 
-from ..data.state_space import StateSpace
-from ..data.survey import Survey
 from ..errors import PartialIdError, PartialIdWarning
 from ..models.labels import with_session
-from .summary import density_unit, summarise
+from ..survey import StateSpace, Survey
+from .summary import density_unit, pooled_summary
 from .view import SessionView
 
 
@@ -80,7 +79,7 @@ def _abundance_in(view: SessionView, region: Any, level: float, per_km2: float) 
         counts = every.select("N", *by_class).fill_null(0)
     draws = counts.clone().insert_column(1, (counts["N"] * per_km2 / area).alias("density"))
     units = dict.fromkeys(counts.columns, "animals") | {"density": unit}
-    summary = summarise(draws.with_columns(chain=0), units, level=level, diagnostics=False)
+    summary = pooled_summary(draws, units, level)
     return summary.with_columns(area_km2=area)
 
 

@@ -24,13 +24,7 @@ from ..models.run import parse_seed
 from ..survey import Histories, Survey
 from .files import PathLike, as_path, atomic, data_files, marks, require_no_table
 from .fitted import FitKind, Fitted
-from .migrations import (
-    as_fitted,
-    given_fingerprint,
-    refit_warning,
-    upgrade,
-    with_current_parts,
-)
+from .migrations import as_fitted, given_fingerprint, refit_warning, upgrade, with_current_parts
 from .privacy import shareable
 
 FORMAT = "partialid-fit"
@@ -38,6 +32,8 @@ VERSION = 4
 #: Each model by its name.
 Models = Mapping[str, type[Model]]
 
+#: The parts of a posterior that are lists of text.
+_TEXTS = ("chosen_priors", "outdated_priors", "biased_priors", "notes", "warnings", "accepted")
 _MANIFEST = "manifest.json"
 _DATA_KINDS: dict[str, type[Survey] | type[Histories]] = {"survey": Survey, "histories": Histories}
 #: Parquet is compressed already, so an archive that unpacks to this many times its size is no fit.
@@ -83,13 +79,8 @@ def save(fit: Fitted, path: PathLike) -> Path:
         "units": dict(posterior.units),
         "index": [asdict(posterior.index[name]) for name in posterior.units],
         "priors": dict(posterior.priors),
-        "chosen_priors": posterior.chosen_priors,
-        "outdated_priors": posterior.outdated_priors,
-        "biased_priors": posterior.biased_priors,
         "sampler": dict(posterior.sampler),
-        "notes": posterior.notes,
-        "warnings": posterior.warnings,
-        "accepted": posterior.accepted,
+        **{name: getattr(posterior, name) for name in _TEXTS},
     }
     frames = {"draws": posterior.draws}
     frames |= {f"data/{name}": table for name, table in data_tables.items()}
@@ -157,23 +148,19 @@ def _unpack(content: bytes, kind: type[FitKind], models: Models) -> FitKind:
         {name: read(f"data/{name}") for name in manifest["data_tables"]}, manifest["data"]
     )
     model, data = as_fitted(manifest, model_kind.from_dict(manifest["model"]), data)
+    texts: dict[str, Any] = {name: tuple(map(str, manifest[name])) for name in _TEXTS}
     posterior = Posterior(
         draws=read("draws"),
         units=_texts(manifest["units"]),
         index=Index().enter(Label(**_texts(each)) for each in manifest["index"]),
         priors=_texts(manifest["priors"]),
-        chosen_priors=tuple(map(str, manifest["chosen_priors"])),
-        outdated_priors=tuple(map(str, manifest["outdated_priors"])),
-        biased_priors=tuple(map(str, manifest["biased_priors"])),
         tables={name: read(f"tables/{name}") for name in manifest["tables"]},
         arrays={
             name: read(f"arrays/{name}")["value"].to_numpy(writable=True).reshape(shape)
             for name, shape in manifest["arrays"].items()
         },
         sampler=dict(manifest["sampler"]),
-        notes=tuple(map(str, manifest["notes"])),
-        warnings=tuple(map(str, manifest["warnings"])),
-        accepted=tuple(map(str, manifest["accepted"])),
+        **texts,
     )
     if manifest["version"] < 4:
         posterior = with_current_parts(posterior, model, data)

@@ -119,6 +119,11 @@ def summarise(
     return pl.DataFrame(rows, schema={"parameter": pl.String, "unit": pl.String, **numbers})
 
 
+def pooled_summary(draws: pl.DataFrame, units: Mapping[str, str], level: float) -> pl.DataFrame:
+    """Of draws that need not be in chains, and so without diagnostics."""
+    return summarise(draws.with_columns(chain=0), units, level=level, diagnostics=False)
+
+
 def convergence_warnings(
     draws: pl.DataFrame, found: Mapping[str, Mixing] | None = None
 ) -> list[str]:

@@ -2,32 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Container
 from typing import Any
 
 import polars as pl
 
-from ..wording import printable
+from ..wording import aligned, printable
 
 MOST_ROWS = 100
 FORMATS = dict.fromkeys(("mean", "sd", "median", "lower", "upper", "mode"), ".4g")
 FORMATS |= {"ess_bulk": ".0f", "r_hat": ".3f"}
 
 
-def cell_text(value: float | None, spec: str) -> str:
-    if value is None:
-        return ""
-    return format(value, ".0f" if 9999 < abs(value) < 1e9 else spec)
-
-
-def aligned_lines(columns: list[list[str]], numeric: Container[str]) -> list[str]:
-    """The lines of a table, from each column's heading and cells."""
-    padded = [
-        [(str.rjust if column[0] in numeric else str.ljust)(cell, width) for cell in column]
-        for column in columns
-        for width in [max(map(len, column))]
-    ]
-    return ["  ".join(row).rstrip() for row in zip(*padded, strict=True)]
+def cells(column: pl.Series) -> list[str]:
+    if not column.dtype.is_float():
+        return list(map(str, column))
+    spec = FORMATS.get(column.name, ".4g")
+    return ["" if x is None else format(x, ".0f" if 9999 < abs(x) < 1e9 else spec) for x in column]
 
 
 class Whole(pl.DataFrame):
@@ -36,16 +26,8 @@ class Whole(pl.DataFrame):
     def __str__(self) -> str:
         if len(self) > MOST_ROWS or not self.width:
             return printable(super().__str__())
-        columns = [
-            [
-                column.name,
-                *(cell_text(x, spec) if column.dtype.is_float() else str(x) for x in column),
-            ]
-            for column in self
-            for spec in [FORMATS.get(column.name, ".4g")]
-        ]
         numeric = [column.name for column in self if column.dtype.is_numeric()]
-        return printable("\n".join(aligned_lines(columns, numeric)))
+        return printable(aligned({column.name: cells(column) for column in self}, numeric))
 
     def _repr_html_(self, **options: Any) -> str:
         with pl.Config(tbl_rows=MOST_ROWS, tbl_cols=-1, fmt_str_lengths=60):

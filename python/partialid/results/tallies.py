@@ -9,12 +9,11 @@ from typing import Any, TypeGuard
 import numpy as np
 from numpy.typing import NDArray
 
+from ..data.arrays import Floats, Ints
 from ..data.session import Session
-from ..models.spatial.records import BOTH, Catalogue, Records
+from ..models.spatial.records import BOTH, Catalogue, RecordArrays
 from ..models.spatial.samples.marks import KINDS
 from ..survey import Histories, Survey
-
-Counts = NDArray[np.intp]
 
 #: What a reader calls each of ``KINDS``.
 KIND_NAMES = ("identified", "marked, no ID", "unmarked", "unknown status")
@@ -35,22 +34,22 @@ def side_names(data: Survey | Histories) -> dict[str, str]:
 class Tally:
     #: The side of each history that has a record, and how many it has.
     sides: NDArray[Any]
-    per_history: Counts
-    per_occasion: Counts
+    per_history: Ints
+    per_occasion: Ints
     #: For each history, the occasions from its first record to its last.
-    spans: Counts
+    spans: Ints
     #: How often a history has records on two occasions running.
     quick_returns: int
     #: Records that show both sides, or None if records have no sides.
     both_sides: int | None
     unidentified: int = 0
-    per_station: Counts | None = None
+    per_station: Ints | None = None
     #: For each history with a recapture, the greatest distance between two of its records.
-    moves: NDArray[np.float64] | None = None
+    moves: Floats | None = None
     per_session: Sequence[int] = ()
     #: In mark-resight, the samples by station and kind, and the captures of each animal caught.
-    by_kind: Counts | None = None
-    captures: Counts | None = None
+    by_kind: Ints | None = None
+    captures: Ints | None = None
 
     @classmethod
     def of_histories(cls, data: Histories) -> Tally:
@@ -107,7 +106,7 @@ class Tally:
         )
 
 
-def _in_time(sides: NDArray[Any], history: Counts, occasion: Counts, total: int) -> dict[str, Any]:
+def _in_time(sides: NDArray[Any], history: Ints, occasion: Ints, total: int) -> dict[str, Any]:
     counts = np.bincount(history)
     seen, per_history = counts.nonzero()[0], counts[counts > 0]
     who, when = np.divmod(np.sort(history * total + occasion), total)
@@ -121,7 +120,7 @@ def _in_time(sides: NDArray[Any], history: Counts, occasion: Counts, total: int)
     }
 
 
-def _moves(records: Records, stations: NDArray[np.float64]) -> NDArray[np.float64]:
+def _moves(records: RecordArrays, stations: Floats) -> Floats:
     who, where = np.divmod(
         np.unique(records.history * len(stations) + records.station), len(stations)
     )
@@ -150,7 +149,7 @@ def sample_sizes(data: Any) -> dict[str, int]:
 
 
 def _spatial_recaptures(session: Session) -> int:
-    records = Records.of(session)
+    records = RecordArrays.of(session)
     named = records.take(records.history >= 0)
     visits = np.column_stack([named.history, session.design.xy[named.station]])
     return len(np.unique(visits, axis=0)) - len(np.unique(named.history))

@@ -9,13 +9,13 @@ from typing import Any
 
 import polars as pl
 
-from ..data.survey import Survey
 from ..errors import PartialIdError
 from ..models.base import Estimate
 from ..models.labels import Label, with_session
 from ..models.spatial.bound import BoundSession
 from ..models.spatial.model import bound_once
 from ..models.threads import limited
+from ..survey import Survey
 from .density import DensityMap
 from .populations import Populations
 

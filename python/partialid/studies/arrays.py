@@ -19,6 +19,7 @@ from ..models.run import whole_number
 from ..models.simulation import flatten
 from ..models.spatial.model import SpatialModel, bind_design
 from ..survey import Survey
+from ..wording import aligned, with_remarks
 from . import text
 from .outcome import Study
 from .runner import study
@@ -118,8 +119,8 @@ class DesignComparison:
             "no spatial recaptures": text.plain(table["no_spatial_recaptures"]),
         }
         heading = "Errors of the posterior median, as a share of the true density"
-        remarks = "\n".join(f"Warning: {warning}" for warning in self.study.warnings)
-        return "\n\n".join(filter(None, [heading, text.aligned(columns, 1), remarks]))
+        text_of_table = aligned(columns, columns.keys() - {"array"})
+        return with_remarks(f"{heading}\n\n{text_of_table}", (), self.study.warnings)
 
 
 def _positive(name: str, value: object) -> float:

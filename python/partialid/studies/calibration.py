@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from ..errors import PartialIdError, PartialIdWarning
+from ..errors import PartialIdError, SparseDataWarning
 from ..models.base import Model
+from ..wording import aligned
 from . import text
 from .outcome import Study
 from .runner import study
@@ -70,7 +71,8 @@ def problems(outcome: Study, threshold: float | None = None) -> list[str]:
 def as_text(tests: pl.DataFrame) -> str:
     formats = {"parameter": "", "used": "d", "shift": "+.1f", "spread": "+.1f"}
     formats |= {"coverage_90": ".3f", "contraction": ".2f", "p_value": ".2g"}
-    return text.aligned({name: text.plain(tests[name], spec) for name, spec in formats.items()}, 1)
+    columns = {name: text.plain(tests[name], spec) for name, spec in formats.items()}
+    return aligned(columns, columns.keys() - {"parameter"})
 
 
 def calibrate(
@@ -94,6 +96,6 @@ def calibrate(
     scenario = model if isinstance(model, Scenario) else Scenario.from_prior(model, design)
     with warnings.catch_warnings():
         # Ranks are uniform whatever the data, so sparse data sets are no cause for concern here.
-        warnings.filterwarnings("ignore", ".* no spatial recaptures", PartialIdWarning)
+        warnings.simplefilter("ignore", SparseDataWarning)
         outcome = study(scenario, replicates=replicates, chains=chains, draws=draws, **options)
     return Calibration(outcome)

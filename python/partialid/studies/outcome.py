@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from ..errors import PartialIdError
-from ..wording import suggest
+from ..errors import PartialIdError, PartialIdWarning, SparseDataWarning
+from ..wording import aligned, suggest, with_remarks
 from . import text
 from .migrations import outdated_warnings
 from .performance import GROUP, LOW_ESS, performance, tally
@@ -77,31 +77,39 @@ class Study:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons for caution, in plain language."""
-        found, total = list(self._outdated), len(self.fits)
+        return tuple(self._warnings())
+
+    def _warnings(self) -> dict[str, type[PartialIdWarning]]:
+        """Each with the category that it is issued in."""
+        found, total = dict.fromkeys(self._outdated, PartialIdWarning), len(self.fits)
         counts = tally(self.fits, self.estimates).drop(GROUP).sum().row(0, named=True)
         if self.partial:
-            found.append(
+            message = (
                 f"This study is partial, with {self._finished:,} of {self._wanted:,} replicates. "
                 "If it has a store, the same call carries on from here."
             )
+            found[message] = PartialIdWarning
         if counts["failed"]:
             reasons = self.fits.filter(status="failed").group_by("message", maintain_order=True)
             commonest = reasons.len().sort("len", descending=True, maintain_order=True)[0, 0]
-            found.append(
+            message = (
                 f"{counts['failed']:,} of {total:,} fits failed, so the summary describes only the "
                 f"others, which may flatter the estimator. The commonest cause: {commonest}"
             )
+            found[message] = PartialIdWarning
         if counts["no_spatial_recaptures"]:
-            found.append(
+            message = (
                 f"{counts['no_spatial_recaptures']:,} of {total:,} fits had no spatial recaptures. "
                 "They are in the summary unless you ask for require_spatial_recaptures=True."
             )
+            found[message] = SparseDataWarning
         if counts["low_ess"]:
-            found.append(
+            message = (
                 f"{counts['low_ess']:,} of {total:,} fits had an effective sample size below "
                 f"{LOW_ESS}, so their intervals are rough. Ask for more draws."
             )
-        return tuple(found)
+            found[message] = PartialIdWarning
+        return found
 
     def summary(
         self,
@@ -174,12 +182,11 @@ class Study:
             f"{100 * self.level:g}% coverage": text.with_error(table, "coverage", ".3f"),
             "HPD width": text.with_error(table, "width"),
         }
-        return text.aligned(columns, len(labels))
+        return aligned(columns, columns.keys() - labels)
 
     def __repr__(self) -> str:
         heading = f"{self._finished:,} simulated data sets, seed {self.seed}"
-        remarks = [f"Warning: {warning}" for warning in self.warnings]
-        return "\n\n".join(filter(None, [heading, self._as_text(), "\n".join(remarks)]))
+        return with_remarks(f"{heading}\n\n{self._as_text()}", (), self.warnings)
 
 
 def _in_order(record: Record, scenario: Mapping[str, Any]) -> Record:

@@ -13,7 +13,7 @@ from ..errors import PartialIdError
 from ..models.run import Run
 from ..models.simulation import Simulation
 from ..results.convergence import mixing
-from ..results.summary import by_chain, summarise
+from ..results.summary import by_chain, pooled_summary
 from ..results.tallies import sample_sizes
 from .plan import RANKED_DRAWS, Arm, seed_for
 
@@ -70,7 +70,7 @@ def _fit(arm: Arm, simulation: Simulation[Any], seed: int, row: dict[str, Any]) 
 def _estimates(
     draws: pl.DataFrame, truth: Mapping[str, float], level: float, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
-    rows = summarise(draws, {}, level=level, diagnostics=False).drop("unit").to_dicts()
+    rows = pooled_summary(draws, {}, level).drop("unit").to_dicts()
     columns = by_chain(draws)
     for row in rows:
         values, true = columns[row["parameter"]].astype(float), truth.get(row["parameter"])

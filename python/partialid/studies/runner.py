@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -12,7 +11,7 @@ from typing import Any
 
 from ..errors import PartialIdWarning
 from ..models.base import Model
-from ..models.run import whole_number
+from ..models.run import is_watched, whole_number
 from ..wording import listed
 from .migrations import DEFAULTS
 from .outcome import Study
@@ -87,8 +86,10 @@ def study(
         except ExecutorStopped as error:
             stopped = [f"The executor stopped taking work ({error})."]
     outcome = Study(plan, records, replicates)
-    for message in [*stopped, *outcome.warnings]:
-        warnings.warn(message, PartialIdWarning, stacklevel=2)
+    for message, category in (
+        dict.fromkeys(stopped, PartialIdWarning) | outcome._warnings()
+    ).items():
+        warnings.warn(message, category, stacklevel=2)
     return outcome
 
 
@@ -105,8 +106,7 @@ def _under_old_defaults(arms: Sequence[Arm], store: Store) -> list[Arm]:
 
 @contextmanager
 def _bar(wanted: bool | None, done: int, to_do: int) -> Iterator[Callable[[], None]]:
-    watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-    if not (watched and to_do if wanted is None else wanted):
+    if not (is_watched() and to_do if wanted is None else wanted):
         yield lambda: None
         return
     from rich.console import Console

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ..data.arrays import Floats
 from .plan import RANKED_DRAWS
 
 #: The chance that a correct sampler fails any of the tests in one table.
@@ -21,7 +22,7 @@ _FEW_RANKS = 50
 _SIMULATIONS = 100_000
 
 
-def _components(ranks: NDArray[Any]) -> NDArray[np.float64]:
+def _components(ranks: NDArray[Any]) -> Floats:
     """Sums of four orthonormal polynomials over the first axis of ``ranks``.
 
     Each is standard normal if the ranks are uniform and many."""
@@ -31,7 +32,7 @@ def _components(ranks: NDArray[Any]) -> NDArray[np.float64]:
 
 
 @cache
-def _null_statistics(count: int) -> NDArray[np.float64]:
+def _null_statistics(count: int) -> Floats:
     ranks = np.random.default_rng(1).integers(RANKED_DRAWS + 1, size=(count, _SIMULATIONS))
     return np.asarray((_components(ranks) ** 2).sum(axis=1))
 

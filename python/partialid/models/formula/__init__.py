@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Floats
 from ...errors import ModelError
 from ...wording import argument, suggest
 from .syntax import FormulaError, Node, parse
@@ -109,7 +109,7 @@ class Formula:
         *,
         spare: int = 1,
         before: Variables | None = None,
-    ) -> tuple[list[str], NDArray[np.float64]]:
+    ) -> tuple[list[str], Floats]:
         """The columns' names, as R gives them, and the design matrix. Variables are 1-D.
 
         A caller that drops empty columns may ask for ``spare`` times as many as a model can have.
@@ -128,7 +128,7 @@ class Formula:
                 raise self.error(f"{name} is not a finite number everywhere. Check for log(0).")
         return [name for name, _ in found], np.column_stack([column for _, column in found])
 
-    def require_full_rank(self, names: list[str], matrix: NDArray[np.float64]) -> None:
+    def require_full_rank(self, names: list[str], matrix: Floats) -> None:
         scaled = matrix / np.maximum(np.linalg.norm(matrix, axis=0), 1e-300)
         pivots = np.abs(np.diag(np.linalg.qr(scaled, mode="r")))
         for name, pivot in zip(names, [*pivots, 0.0], strict=False):
@@ -146,6 +146,6 @@ class BoundFormula:
     formula: Formula
     variables: Variables
 
-    def matrix(self, variables: Variables, rows: int) -> tuple[list[str], NDArray[np.float64]]:
+    def matrix(self, variables: Variables, rows: int) -> tuple[list[str], Floats]:
         """The same columns on other rows. A level that the fit did not have is an error."""
         return self.formula.matrix(variables, rows, spare=4, before=self.variables)

@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Floats
 from .syntax import FormulaError, Node
 from .values import Variable, label
 
@@ -17,7 +17,7 @@ _MOST_TERMS, _MOST_IN_A_TERM, _MOST_ENTRIES = 1000, 8, 100_000_000
 
 #: What an interaction multiplies, in the order written. The intercept is the empty term.
 Term = tuple[Node, ...]
-Column = tuple[str, NDArray[np.float64]]
+Column = tuple[str, Floats]
 
 
 def split_groups(node: Node) -> tuple[Node | None, list[str]]:

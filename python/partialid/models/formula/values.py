@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Floats
 from ...wording import suggest
 from .syntax import FormulaError, Node, spell_number
 
@@ -20,7 +20,7 @@ _LOGICAL = ("FALSE", "TRUE")
 class Variable:
     """A covariate: numbers, or for a factor the numbers of its ``levels``. NaN is missing."""
 
-    values: NDArray[np.float64]
+    values: Floats
     levels: tuple[str, ...] | None = None
 
     @classmethod

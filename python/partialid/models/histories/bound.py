@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from ...data.arrays import Floats
 from ..abundance import Abundance
 from ..labels import Label
-from ..parameters import LINK_UNITS, Floats, Parameters
+from ..parameters import LINK_UNITS, Parameters
 from .chance import Chance
 from .layout import Layout
-from .marks import Marks
+from .marks import MarkTypes
 
 
 @dataclass(frozen=True)
@@ -22,13 +23,17 @@ class BoundHistories:
     abundance: Abundance
     #: ``p``, and for survival ``phi``.
     chances: Mapping[str, Chance]
-    marks: Marks
+    marks: MarkTypes
     #: The place of the first class's share among the engine's values, if there are several.
     first_share: int | None
 
     @property
     def abundances(self) -> list[Abundance]:
         return [self.abundance]
+
+    @property
+    def is_open(self) -> bool:
+        return "phi" in self.chances
 
     @cached_property
     def is_by_animal(self) -> bool:

@@ -6,11 +6,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...data.arrays import Bools
+from ...data.arrays import Bools, Floats, Ints
 from ..formula import BoundFormula, Formula, Variable
-from ..parameters import FEWEST_POOLED, Floats
+from ..parameters import FEWEST_POOLED
 from .layout import Layout
-from .terms import Ints
 
 #: Animals times cells, when a formula has covariates of animals.
 _MOST_ROWS = 2_000_000

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arrays import Bools
+from ...data.arrays import Bools, Floats, Ints
 from ...errors import ModelError
 from ...priors import Beta, Continuous, Normal, Prior, Uniform
 from ..labels import Label
@@ -18,14 +18,12 @@ from ..parameters import (
     POSITIVE,
     REAL,
     Family,
-    Floats,
     Parameters,
     Predictor,
     add_link_coefficients,
 )
 from .cells import Cells
 from .links import apply_link, inverse_link, mean_chance
-from .terms import Ints
 
 
 def refuse_probability_prior(name: str, prior: Prior | None, link: str) -> None:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Ints
 from ...priors import HalfCauchy, Normal, OnAbundance, Reciprocal
 from ...survey import Histories
 from ...wording import argument
@@ -17,22 +18,13 @@ from ..doubts import Doubt, improper
 from ..formula import Variable
 from ..parameters import FEWEST_POOLED, LEARNT, Parameters
 from ..run import whole_number
-from ..simulation import Simulation
 from .bound import BoundHistories
 from .cells import Cells
 from .chance import Chance, refuse_probability_prior
 from .closure import closure_doubts
 from .layout import Layout
-from .links import inverse_link
-from .model import HistoryModel, Place
-from .simulate import (
-    Population,
-    draw_classes,
-    population_size,
-    record,
-    true_values,
-)
-from .terms import Ints, time_terms, without_h
+from .model import HistoryModel, Slot
+from .terms import time_terms, without_h
 
 COEFFICIENT_VARIANCE = 1.75
 #: McClintock's prior on p suits studies of up to about this many occasions.
@@ -56,9 +48,7 @@ class Closed(HistoryModel):
     max_abundance: int | None = None
 
     name = "closed"
-    process = "closed"
     most_occasions = 10_000
-    _total = "N"
     _terms = ("time", "Time", "h", "c")
     formula_fields = ("p",)
     description = "closed-population capture-recapture with up to two mark types"
@@ -97,7 +87,7 @@ class Closed(HistoryModel):
             chance.add_random_effect(parameters, "sd", HalfCauchy(25))
         return [chance]
 
-    def _label(self, chance: Chance, state: int, occasion: int) -> Place:
+    def _label(self, chance: Chance, state: int, occasion: int) -> Slot:
         return "pc"[state], occasion + 1, None
 
     def _doubts(self, bound: BoundHistories, histories: Histories) -> list[Doubt]:
@@ -151,37 +141,3 @@ class Closed(HistoryModel):
                     "formula."
                 )
         return [], warnings
-
-    def _simulate(
-        self,
-        bound: BoundHistories,
-        given: Mapping[str, float],
-        known: float,
-        rng: np.random.Generator,
-    ) -> Simulation[Histories]:
-        p, occasions = bound.chances["p"], bound.layout.occasions
-        truth = true_values(bound, given, ["N", "n_detected", *bound.by_class("N")])
-        size = population_size("N", given, occasions)
-        classes = draw_classes(bound, truth, size, rng)
-        sampled = bound.layout.sampled_by_class()[classes]
-        cells = p.cells.of(np.arange(len(bound.layout.classes))[:, None], np.arange(2))
-        linear, effects = p.linear(truth)[0, cells], p.draw_effects(truth, size, rng)
-        seen, captured = np.zeros((size, occasions), dtype=bool), np.zeros(size, dtype=bool)
-        for occasion in range(occasions):
-            fixed = linear[classes, captured.astype(np.intp), occasion]
-            seen[:, occasion] = rng.random(size) < inverse_link("logit", fixed + effects)
-            seen[:, occasion] &= sampled[:, occasion]
-            captured |= seen[:, occasion]
-        animals = {"h_p": effects} if p.is_random else {}
-        population = Population(seen, sampled, classes, animals)
-        return record(bound, {"N": size, **truth}, population, "N", known, rng)
-
-    def _population_from_prior(
-        self, bound: BoundHistories, rng: np.random.Generator
-    ) -> dict[str, float]:
-        return {"N": bound.abundance.draw_from_prior(rng)}
-
-    def _population_like(
-        self, bound: BoundHistories, draw: Mapping[str, float]
-    ) -> dict[str, float]:
-        return {"N": draw["N"]}

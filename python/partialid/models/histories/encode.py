@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import json
 from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Ints
 from ...errors import ModelError
 from ...survey import Histories
 from .bound import BoundHistories
-from .terms import Ints
 
 SIDES = ("complete", "left", "right")
 #: Distinct left histories times distinct right ones. Time and memory grow in proportion.
@@ -41,7 +42,7 @@ def _require_few_enough(histories: Histories, memberships: Ints) -> None:
         )
 
 
-def encode(bound: BoundHistories, histories: Histories, process: str) -> dict[str, Any]:
+def encode_histories(bound: BoundHistories, histories: Histories) -> str:
     """A *profile* decides an animal's chances. It is a class, or else a class with the
     particulars of one animal."""
     layout, count = bound.layout, len(bound.layout.classes)
@@ -79,7 +80,7 @@ def encode(bound: BoundHistories, histories: Histories, process: str) -> dict[st
         }
         for row in order
     ]
-    return {
+    design = {
         "histories": records,
         "sides": {side: int((histories.side == side).sum()) for side in SIDES},
         "memberships": lists,
@@ -88,6 +89,7 @@ def encode(bound: BoundHistories, histories: Histories, process: str) -> dict[st
         "sampled_occasions": by_class.sum(axis=1).tolist(),
         "marks": bound.marks.encode(),
         "p": chances.pop("p"),
-        "population": {process: chances},
+        "population": {"survival" if bound.is_open else "closed": chances},
         "abundance": bound.abundance.encode(),
     }
+    return json.dumps(design)

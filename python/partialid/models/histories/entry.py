@@ -6,11 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ...data.arrays import Floats, Ints
 from ...errors import ModelError
-from ..parameters import Floats
 from .bound import BoundHistories
 from .simulate import draw_each
-from .terms import Ints
 
 
 class Entry:

@@ -8,12 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from ...data.arrays import Bools, Floats
+from ...data.arrays import Bools, Floats, Ints
 from ...errors import ModelError
 from ...survey import Histories
 from ...wording import argument, suggest
 from ..classes import Classes, known_levels
-from .terms import Ints
 
 
 @dataclass(frozen=True)

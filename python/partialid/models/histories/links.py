@@ -7,7 +7,8 @@ from statistics import NormalDist
 
 import numpy as np
 
-from ..parameters import PROBABILITY, Floats
+from ...data.arrays import Floats
+from ..parameters import PROBABILITY
 
 
 def apply_link(link: str, chance: float) -> float:

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...priors import Beta, Dirichlet
 from ..labels import Label
-from ..parameters import PROBABILITY, Floats, Parameters
+from ..parameters import PROBABILITY, Parameters
 
 _ONE_MARK, _LEFT_OF_ONE = "delta_1 + delta_2", "delta_1 / (delta_1 + delta_2)"
 
 
-class Marks:
+class MarkTypes:
     def __init__(
         self, parameters: Parameters, data_type: str, *, by_type: bool, histories: int
     ) -> None:

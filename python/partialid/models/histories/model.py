@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 
 from ... import _engine
+from ...data.arrays import Floats
 from ...errors import ModelError
 from ...survey import Histories, Survey
 from ...wording import argument
@@ -22,15 +23,17 @@ from ..base import Likelihood, Model, require_choice
 from ..classes import has_both_sexes, names_a_sex, parse_traits
 from ..doubts import Doubt, Findings
 from ..labels import Index
-from ..parameters import Floats, Parameters
+from ..parameters import Parameters
 from ..posterior import Posterior, draws_frame, with_matches
-from ..run import Run, parse_seed, whole_number
+from ..run import Run, whole_number
 from ..simulation import Simulation, flatten
 from .bound import BoundHistories
 from .chance import Chance
-from .encode import encode, engine_order
+from .encode import encode_histories, engine_order
+from .entry import Entry
 from .layout import Layout
-from .marks import Marks
+from .marks import MarkTypes
+from .populations import population_from_prior, simulate_histories
 from .simulate import known_share
 from .terms import without_h
 
@@ -48,7 +51,7 @@ _TRAITS = (
 )
 
 #: A probability's parameter, occasion and cohort.
-Place = tuple[str, int, int | None]
+Slot = tuple[str, int, int | None]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -62,11 +65,7 @@ class HistoryModel(Model):
     traits: Sequence[str] | None = None
 
     citations = (citations.MCCLINTOCK,)
-    #: The engine's name for the likelihood.
-    process: ClassVar[str]
     most_occasions: ClassVar[int]
-    #: The count that is also reported by class.
-    _total: ClassVar[str]
     #: The names that formulas have built in.
     _terms: ClassVar[tuple[str, ...]]
 
@@ -100,7 +99,7 @@ class HistoryModel(Model):
         """Whether each animal may have its own covariates and occasions of sampling."""
         return False
 
-    def _label(self, chance: Chance, state: int, occasion: int) -> Place:
+    def _label(self, chance: Chance, state: int, occasion: int) -> Slot:
         raise NotImplementedError
 
     def _remarks(
@@ -116,25 +115,6 @@ class HistoryModel(Model):
     def _notes(self, histories: Histories) -> list[str]:
         """What to know before reading the estimates."""
         return []
-
-    def _simulate(
-        self,
-        bound: BoundHistories,
-        given: Mapping[str, float],
-        known: float,
-        rng: np.random.Generator,
-    ) -> Simulation[Histories]:
-        raise NotImplementedError
-
-    def _population_from_prior(
-        self, bound: BoundHistories, rng: np.random.Generator
-    ) -> dict[str, float]:
-        raise NotImplementedError
-
-    def _population_like(
-        self, bound: BoundHistories, draw: Mapping[str, float]
-    ) -> dict[str, float]:
-        raise NotImplementedError
 
     # Fitting
 
@@ -177,7 +157,7 @@ class HistoryModel(Model):
         parameters = Parameters(self.priors)
         abundance = self._abundance(parameters)
         # The sampler follows a skewed parameter best when it comes first.
-        marks = Marks(
+        marks = MarkTypes(
             parameters,
             layout.data_type,
             by_type=self.delta == "~type",
@@ -192,16 +172,12 @@ class HistoryModel(Model):
         model = self.settled(data) if isinstance(data, Histories) else self
         return model._bind(model._layout(data))
 
-    def describe_to_engine(self, histories: Histories) -> tuple[BoundHistories, str]:
-        """The model bound to the histories, and the engine's JSON for both."""
-        bound = self.bind(histories, 0)
-        return bound, json.dumps(encode(bound, histories, self.process))
-
     def _sample(self, data: Any, run: Run) -> Posterior:
         histories = self._histories(data)
         report = histories.check()
         report.raise_errors()
-        bound, design = self.describe_to_engine(histories)
+        bound = self.bind(histories, run.seed)
+        design = encode_histories(bound, histories)
         parameters, order = bound.parameters, engine_order(histories)
         sides = histories.side[order].tolist()
         _require_room(bound.abundance, sides)
@@ -217,7 +193,7 @@ class HistoryModel(Model):
             for name in ("abundance", "by_class", "distinct")
         }
         total = dict(zip(["N"], counts["abundance"], strict=False))
-        by_class = dict(zip(bound.by_class(self._total), counts["by_class"], strict=True))
+        by_class = dict(zip(bound.by_class(bound.abundance.name), counts["by_class"], strict=True))
         detected = {"n_detected": counts["distinct"][0]}
         first, last = (total | by_class, detected) if total else ({}, detected | by_class)
         columns = first | bound.report(parameters.report(output["values"])) | last
@@ -232,7 +208,7 @@ class HistoryModel(Model):
         posterior = Posterior(
             draws=draws_frame(columns),
             units={name: units[name] for name in columns},
-            index=Index(parameters.index).enter(bound.class_labels(self._total)),
+            index=Index(parameters.index).enter(bound.class_labels(bound.abundance.name)),
             priors=parameters.describe_priors() | bound.abundance.describe_prior(),
             notes=(*self._notes(histories), *notes),
             warnings=(*findings.warnings, *warnings),
@@ -243,9 +219,9 @@ class HistoryModel(Model):
     # After a fit
 
     def likelihood(self, data: Any, seed: int) -> Likelihood:
-        bound, design = self.describe_to_engine(data)
-        meaning = {_PROCESS: self.process, _TRAITS: bound.layout.classes.levels}
-        return Likelihood(bound, design, meaning)
+        bound = self.bind(data, seed)
+        meaning = {_PROCESS: bound.is_open, _TRAITS: bound.layout.classes.levels}
+        return Likelihood(bound, encode_histories(bound, data), meaning)
 
     def probabilities(
         self, histories: Histories, draws: pl.DataFrame, *, every_class: bool = False
@@ -307,19 +283,20 @@ class HistoryModel(Model):
             replace(self, traits=("sex",)) if self.traits is None and names_a_sex(given) else self
         )
         bound = model._bind(model._layout(design, data_type))
-        return self._simulate(bound, given, known, np.random.default_rng(parse_seed(seed)))
+        return simulate_histories(bound, given, known, seed)
 
     def draw_from_prior(self, design: Any, rng: np.random.Generator) -> dict[str, float]:
         bound = self.bind(design, 0)
         drawn = bound.report(bound.parameters.draw_from_prior(rng))
-        return self._population_from_prior(bound, rng) | {k: float(x) for k, x in drawn.items()}
+        return population_from_prior(bound, rng) | {k: float(x) for k, x in drawn.items()}
 
     def replicate(self, data: Any, draw: Mapping[str, float], seed: int) -> Simulation[Any]:
         bound = _bound_once(self, data)
-        given = self._population_like(bound, draw)
-        given |= {name: draw[name] for name in bound.units}
+        given = {name: draw[name] for name in (bound.abundance.name, *bound.units)}
+        if bound.is_open:
+            given |= Entry(bound).observed()
         known = known_share(data, draw.get("n_detected", len(data)))
-        return self._simulate(bound, given, known, np.random.default_rng(seed))
+        return simulate_histories(bound, given, known, seed)
 
 
 @lru_cache(maxsize=1)

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...data.arrays import Bools, Floats, rows_with
+from ...data.arrays import Bools, Floats, Ints, rows_with
 from ...errors import ModelError
 from ...survey import Histories
 from ...wording import suggest
@@ -20,14 +20,13 @@ from ..run import whole_number
 from ..simulation import Simulation, Truth
 from .bound import BoundHistories
 from .links import apply_link
-from .terms import Ints
 
 #: Animals times occasions.
 _MOST_CELLS = 200_000_000
 
 
 @dataclass(frozen=True)
-class Population:
+class Animals:
     """Simulated animals."""
 
     #: By animal and occasion.
@@ -86,10 +85,11 @@ def true_values(
                 f"With the data type {bound.layout.data_type!r}, this model has no parameter "
                 f"{name!r}. {suggest(name, valid)}"
             )
+    sds = [f"sigma_{name}" for name in bound.chances]
     for name, unit in units.items():
         if name not in values:
             raise ModelError(f"Give a value for {name}. Needed: {', '.join(units)}.")
-        lowest = 0 if unit == "probability" or name.startswith("sigma_") else -math.inf
+        lowest = 0 if unit == "probability" or name in sds else -math.inf
         highest = 1 if unit == "probability" else math.inf
         if not (math.isfinite(values[name]) and lowest <= values[name] <= highest):
             raise ModelError(
@@ -105,7 +105,7 @@ def true_values(
 def record(
     bound: BoundHistories,
     truth: Mapping[str, float],
-    population: Population,
+    population: Animals,
     total: str,
     known: float,
     rng: np.random.Generator,

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Ints
 from ...errors import ModelError
 from ...priors import Flat, InverseGamma, Normal, OnAbundance
 from ...survey import Histories
@@ -17,22 +18,12 @@ from ..base import require_choice
 from ..formula import Variable
 from ..labels import Label
 from ..parameters import Parameters
-from ..simulation import Simulation
 from .bound import BoundHistories
 from .cells import Cells
 from .chance import Chance, refuse_probability_prior
-from .entry import Entry
 from .layout import Layout
-from .links import inverse_link
-from .model import HistoryModel, Place
-from .simulate import (
-    Population,
-    draw_classes,
-    population_size,
-    record,
-    true_values,
-)
-from .terms import Ints, factor, parse_bins, time_terms, without_h
+from .model import HistoryModel, Slot
+from .terms import factor, parse_bins, time_terms, without_h
 
 _BY_COHORT = {"age", "Age", "cohort", "Cohort"}
 #: The default prior of phi suits a unit of time within this factor of a typical interval.
@@ -55,9 +46,7 @@ class Survival(HistoryModel):
     phi_cohort_bins: Sequence[int] = ()
 
     name = "survival"
-    process = "survival"
     most_occasions = 500
-    _total = "n_detected"
     _terms = ("time", "Time", "h", *_BY_COHORT)
     formula_fields = ("p", "phi")
     description = "Cormack-Jolly-Seber survival with up to two mark types and first captures scored"
@@ -135,7 +124,7 @@ class Survival(HistoryModel):
             chance.add_random_effect(parameters, "variance", InverseGamma(1, 0.01))
         return chance
 
-    def _label(self, chance: Chance, state: int, occasion: int) -> Place:
+    def _label(self, chance: Chance, state: int, occasion: int) -> Slot:
         by_cohort = chance.cells.numbers.shape[1] > 1
         return chance.name, occasion + (chance.name == "p"), state + 1 if by_cohort else None
 
@@ -185,55 +174,3 @@ class Survival(HistoryModel):
         if 360 <= days <= 370:
             return [note]
         return [f"{note} Survival over a year is phi to the power {figure(365.25 / days)}."]
-
-    def _simulate(
-        self,
-        bound: BoundHistories,
-        given: Mapping[str, float],
-        known: float,
-        rng: np.random.Generator,
-    ) -> Simulation[Histories]:
-        layout, entry = bound.layout, Entry(bound)
-        counts = ["n_detected", *bound.by_class("n_detected")]
-        truth = true_values(bound, given, [*counts, *entry.names()])
-        size = population_size("n_detected", given, layout.occasions)
-        if bound.is_by_animal:
-            # Each animal takes the covariates, dots and first capture of one in the design.
-            designed = len(layout.firsts)
-            like = np.arange(size) if size == designed else rng.integers(designed, size=size)
-            classes = draw_classes(bound, truth, size, rng, layout.allowed()[like])
-            first, sampled = layout.firsts[like], layout.sampled[like]
-        else:
-            like, classes = np.zeros(size, dtype=np.intp), draw_classes(bound, truth, size, rng)
-            first, sampled = entry.draw(given, classes, rng), layout.sampled_by_class()[classes]
-        animals: dict[str, Any] = {"cohort": first + 1}
-        happens = {}
-        for name, chance in bound.chances.items():
-            effects, linear = chance.draw_effects(truth, size, rng), chance.linear(truth)
-            linear = linear[like[:, None] % len(linear), chance.cells.of(classes, first)]
-            chances = inverse_link(self.link, linear + effects[:, None])
-            lengths = np.append(1.0, layout.intervals) if name == "phi" else 1.0
-            happens[name] = rng.random(linear.shape) < chances**lengths
-            animals |= {f"h_{name}": effects} if chance.is_random else {}
-        since = np.arange(layout.occasions) - first[:, None]
-        alive = np.logical_and.accumulate(happens["phi"] | (since <= 0), axis=1)
-        seen = (since == 0) | ((since > 0) & alive & happens["p"] & sampled)
-        animals["last_alive"] = alive.sum(axis=1)
-        population = Population(seen, sampled, classes, animals, like)
-        return record(bound, truth, population, "n_detected", known, rng)
-
-    def _population_from_prior(
-        self, bound: BoundHistories, rng: np.random.Generator
-    ) -> dict[str, float]:
-        if not bound.abundance.is_proper:
-            raise ModelError(
-                "The number of animals cannot be drawn from a flat prior. Give one such as "
-                "priors={'n_detected': NegativeBinomial(100, 20)}."
-            )
-        entries = Entry(bound).from_prior(rng)
-        return {"n_detected": bound.abundance.draw_from_prior(rng), **entries}
-
-    def _population_like(
-        self, bound: BoundHistories, draw: Mapping[str, float]
-    ) -> dict[str, float]:
-        return {"n_detected": draw["n_detected"], **Entry(bound).observed()}

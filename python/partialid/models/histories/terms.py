@@ -7,15 +7,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Floats, Ints
 from ...errors import ModelError
 from ...wording import argument
 from ..formula import Formula, Variable
-from ..parameters import Floats
 from ..run import whole_number
-
-Ints = NDArray[np.intp]
 
 _ADDED_H = re.compile(r"(?<=[~+])\s*h\s*(?=[-+]|$)")
 

@@ -1,30 +1,10 @@
 """A model's parameters: their priors, their place in the engine, and their reported names."""
 
 from .blocks import LEARNT, WIDE, Spread
-from .collection import (
-    Baseline,
-    Belief,
-    Family,
-    Parameters,
-    complete_shares,
-)
-from .linear import (
-    FEWEST_POOLED,
-    Grouping,
-    add_formula,
-    add_link_coefficients,
-    add_slopes,
-)
+from .collection import Baseline, Belief, Family, Parameters, complete_shares
+from .linear import FEWEST_POOLED, Grouping, add_formula, add_link_coefficients, add_slopes
 from .predictor import Predictor
-from .scales import (
-    LINK_UNITS,
-    POSITIVE,
-    PROBABILITY,
-    REAL,
-    Floats,
-    Scale,
-    unit_phrase,
-)
+from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Scale, unit_phrase
 
 __all__ = [
     "FEWEST_POOLED",
@@ -37,7 +17,6 @@ __all__ = [
     "Baseline",
     "Belief",
     "Family",
-    "Floats",
     "Grouping",
     "Parameters",
     "Predictor",

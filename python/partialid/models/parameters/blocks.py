@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...priors import Beta, Continuous, HalfCauchy, Normal
-from .scales import Floats, Scale
+from .scales import Scale
 
 #: An sd is moved on the log scale below about this, and on its own scale above.
 _KNEE = 0.08

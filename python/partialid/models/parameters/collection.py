@@ -9,21 +9,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...errors import ModelError
 from ...priors import LENGTHS, Beta, Continuous, Dirichlet, Normal, Prior
 from ...wording import suggest
 from ..formula import MOST_PARAMETERS, TOO_MANY, BoundFormula
 from ..labels import Index, Label
 from .blocks import WIDE, Block, Effects, Levels, Scalar, Shares, Spread
-from .scales import (
-    LINK_UNITS,
-    POSITIVE,
-    PROBABILITY,
-    REAL,
-    Floats,
-    Scale,
-    unit_phrase,
-)
+from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Scale, unit_phrase
 
 P = TypeVar("P", bound=Prior)
 
@@ -47,32 +40,25 @@ class Family:
 
 
 @dataclass(frozen=True)
-class Belief:
-    """What a prior of the user's says of one number, to be checked against the data."""
+class Baseline:
+    """A number with its prior."""
 
-    #: The name under which the prior was given, and that of the number.
-    key: str
     name: str
     prior: Continuous
-    #: What would apply without it, unless that is improper.
-    default: Continuous | None
     scale: Scale
     unit: str
     #: The number, from engine values that lie along the last axis.
     read: Callable[[Floats], Floats]
-    states_unit: bool = False
 
 
 @dataclass(frozen=True)
-class Baseline:
-    """A number that has its default prior."""
+class Belief(Baseline):
+    """One whose prior the user gave under ``key``, to be checked against the data."""
 
-    name: str
-    prior: Continuous
-    scale: Scale
-    unit: str
-    #: As for a ``Belief``.
-    read: Callable[[Floats], Floats]
+    key: str
+    #: What would apply without it, unless that is improper.
+    default: Continuous | None
+    states_unit: bool = False
 
 
 class Parameters:
@@ -202,18 +188,15 @@ class Parameters:
         if name in self.chosen:
             key = self.chosen[name]
             states_unit = "unit" in self._given[key].to_dict()
-            self.beliefs.append(Belief(key, name, prior, default, scale, unit, read, states_unit))
+            self.beliefs.append(Belief(name, prior, scale, unit, read, key, default, states_unit))
         else:
             self.baselines.append(Baseline(name, prior, scale, unit, read))
 
     def believe_share(self, key: str, name: str, prior: Beta, place: int) -> None:
         """Has one margin of the Dirichlet prior under ``key`` checked, if the user chose it."""
         if key in self.chosen:
-            self.beliefs.append(
-                Belief(
-                    key, name, prior, Beta(1, 1), PROBABILITY, "", lambda values: values[..., place]
-                )
-            )
+            belief = Belief(name, prior, PROBABILITY, "", lambda x: x[..., place], key, Beta(1, 1))
+            self.beliefs.append(belief)
 
     def _named(self, labels: Sequence[Label]) -> list[str]:
         self.index.enter(labels)

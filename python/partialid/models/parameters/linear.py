@@ -6,14 +6,14 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Floats, Ints
 from ...priors import Normal
 from ..formula import INTERCEPT, BoundFormula, Formula, Variable
 from ..labels import Label
 from .collection import Family, Parameters
 from .predictor import Predictor
-from .scales import LINK_UNITS, REAL, Floats
+from .scales import LINK_UNITS, REAL
 
 #: A flat prior on each of k rates weighs their common scale like ``scale^(k − 1)``, which drags
 #: sigma and N down. So from this many levels on, the default prior is on their mean.
@@ -27,7 +27,7 @@ class Grouping:
     """The random effects of one term: the place of the first, and the level of each case."""
 
     first: int
-    level: NDArray[np.intp]
+    level: Ints
 
 
 def add_formula(
@@ -57,7 +57,7 @@ def add_formula(
     return Predictor(scale, first, distinct[:, :width], index, distinct[:, width:].astype(np.intp))
 
 
-def _distinct_rows(matrix: Floats) -> tuple[Floats, NDArray[np.intp]]:
+def _distinct_rows(matrix: Floats) -> tuple[Floats, Ints]:
     distinct, index = np.unique(matrix, axis=0, return_inverse=True)
     return distinct, index.ravel()
 
@@ -68,7 +68,7 @@ def _level_labels(
     variables: Mapping[str, Variable],
     cases: int,
     traits: Collection[str],
-) -> tuple[list[Label], NDArray[np.intp]]:
+) -> tuple[list[Label], Ints]:
     """The label of each level that occurs, and the level of each case."""
     if formula.is_constant:
         return [Label(family.name)], np.zeros(cases, np.intp)
@@ -89,7 +89,7 @@ def level_label(family: str, level: str, formula: Formula, traits: Collection[st
 
 def _add_levels(
     parameters: Parameters, family: Family, labels: Sequence[Label], *, linked: bool
-) -> NDArray[np.intp]:
+) -> Ints:
     """Returns the place of each level. Those without a prior of the user's may share one."""
     pooled = [label for label in labels if parameters.is_default(label.name, family.name)]
     pooled = pooled if len(pooled) >= FEWEST_POOLED else []
@@ -175,7 +175,7 @@ def add_link_coefficients(
     *,
     slope_sd: float,
     baseline: Sequence[int] | None = None,
-) -> NDArray[np.intp]:
+) -> Ints:
     """As ``add_coefficients``, for a family that is itself a linear predictor. Returns the places.
 
     Its prior is that of the ``baseline`` columns: the intercept, or else a factor's levels, which

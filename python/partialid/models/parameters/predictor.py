@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from .scales import POSITIVE, PROBABILITY, Floats, Scale
+from ...data.arrays import Floats, Ints
+from .scales import POSITIVE, PROBABILITY, Scale
 
 
 @dataclass(frozen=True)
@@ -22,11 +22,11 @@ class Predictor:
     scale: Scale
     first: int
     design: Floats
-    index: NDArray[np.intp]
-    picks: NDArray[np.intp] | None = None
+    index: Ints
+    picks: Ints | None = None
 
     @property
-    def all_picks(self) -> NDArray[np.intp]:
+    def all_picks(self) -> Ints:
         return np.zeros((len(self.design), 0), np.intp) if self.picks is None else self.picks
 
     @property
@@ -35,7 +35,7 @@ class Predictor:
         own = range(self.first, self.first + self.design.shape[1])
         return sorted({*own, *self.all_picks.ravel().tolist()})
 
-    def rows(self, index: NDArray[np.intp]) -> Predictor:
+    def rows(self, index: Ints) -> Predictor:
         """The same rows, laid out as other entries."""
         return replace(self, index=index)
 
@@ -62,6 +62,6 @@ class Predictor:
         }
 
     @staticmethod
-    def fixed(value: float, index: NDArray[np.intp]) -> Predictor:
+    def fixed(value: float, index: Ints) -> Predictor:
         """A constant of 1 or 1/2: the inverse link of an empty sum."""
         return Predictor({1.0: POSITIVE, 0.5: PROBABILITY}[value], 0, np.zeros((1, 0)), index)

@@ -8,11 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...priors import LENGTHS
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

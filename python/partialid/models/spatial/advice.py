@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections import Counter
 
+from ...data.arrays import Floats
 from ...errors import Concern
 from ...priors import Uniform
 from ...wording import figure
-from ..parameters import FEWEST_POOLED, REAL, Floats
+from ..parameters import FEWEST_POOLED, REAL
 from .bound import BoundModel
 
 

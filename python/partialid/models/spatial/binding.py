@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Bools
 from ...errors import ModelError
 from ...priors import Uniform
 from ...survey import Survey
@@ -28,13 +28,7 @@ from ..parameters import (
 )
 from .bound import BoundModel, BoundSession, Marks
 from .buffer import first_width
-from .covariates import (
-    RESPONSES,
-    Cases,
-    covariate_names,
-    session_variables,
-    survey_variables,
-)
+from .covariates import RESPONSES, Cases, covariate_names, session_variables, survey_variables
 from .decay import DECAYS
 from .density import own_abundances, stated_priors, with_formula
 from .effects import RandomEffects
@@ -149,9 +143,7 @@ class Binder:
                     hint = suggest(unknown[0], available)
                     raise formula.error(f"{unknown[0]!r} is not {kind} of this survey. {hint}")
 
-    def rate(
-        self, name: str, where: NDArray[np.bool_] | None = None, *, counts: bool = False
-    ) -> Predictor:
+    def rate(self, name: str, where: Bools | None = None, *, counts: bool = False) -> Predictor:
         """Adds a detection rate that matters at the station-occasions marked in ``where``."""
         where, effort = self.in_use if where is None else where, self._stack.effort
         if self.model.detection == "half-normal" and not counts:
@@ -170,7 +162,7 @@ class Binder:
     def probability(
         self,
         name: str,
-        where: NDArray[np.bool_] | None = None,
+        where: Bools | None = None,
         *,
         start: float = 0.5,
         is_rate: bool = False,
@@ -189,7 +181,7 @@ class Binder:
         return Predictor.fixed(value, np.zeros((1, 1, 1, 1), dtype=np.intp))
 
     def predictor(
-        self, family: Family, where: NDArray[np.bool_] | None = None, *, is_rate: bool = False
+        self, family: Family, where: Bools | None = None, *, is_rate: bool = False
     ) -> Predictor:
         """Adds a quantity with its formula, if it has one. Rates share their random effects."""
         name, where = family.name, self.in_use if where is None else where
@@ -224,7 +216,7 @@ class Binder:
         return Predictor(REAL, first, np.eye(count), np.arange(count))
 
     @property
-    def paired_in_use(self) -> NDArray[np.bool_]:
+    def paired_in_use(self) -> Bools:
         """Where a both-side record is possible, counting records kept on off days."""
         paired = self._stack.paired_effort > 0
         return np.asarray(paired | (self.in_use & (self._stack.effort == 0) & paired.any()))

@@ -9,18 +9,16 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ...data.arrays import Bools, Floats
 from ...data.parts import Design
 from ...data.session import Session
 from ...data.state_space import Space
-from ...data.survey import Survey
+from ...survey import Survey
 from ..abundance import Abundance
 from ..classes import Classes
 from ..labels import Label
-from ..parameters.collection import Parameters
-from ..parameters.predictor import Predictor
-from ..parameters.scales import Floats
+from ..parameters import Parameters, Predictor
 from .collars import Collar, collars_of
 from .decay import DECAYS, Decay
 from .density import Density
@@ -67,7 +65,7 @@ class BoundSession(Shared):
     session: Session
     density: Density
     #: By station and occasion.
-    in_use: NDArray[np.bool_]
+    in_use: Bools
     #: Indexed by group, experience, station and occasion, with unused axes of length one.
     rates: Sequence[Predictor]
     sigma: Predictor
@@ -95,12 +93,6 @@ class BoundSession(Shared):
     @property
     def abundance(self) -> Abundance:
         return self.density.abundance
-
-    @property
-    def class_sizes(self) -> list[Label]:
-        """The label of each class's N, if there are several."""
-        classes = self.classes.labels if len(self.classes) > 1 else []
-        return [Label("N", session=self.name, animal_class=each) for each in classes]
 
     def by_group(self, predictor: Predictor) -> Predictor:
         """For a quantity that is the same at all the stations that are in use."""
@@ -144,3 +136,15 @@ class BoundModel(Shared):
             items.insert(min(map(list(reported).index, of_sexes)), ("sigma", mean))
             reported = dict(items)
         return reported | self.model.derived(reported)
+
+
+#: One session's numbers of animals by chain and draw, under labels that name no session.
+Counts = dict[Label, Any]
+
+SIZE, DETECTED = Label("N"), Label("n_detected")
+
+
+def sizes_by_class(bound: Shared, sizes: Any) -> Counts:
+    """``sizes`` has the classes along its last axis, if there are several."""
+    classes = bound.classes.labels if len(bound.classes) > 1 else []
+    return {Label("N", animal_class=each): sizes[..., k] for k, each in enumerate(classes)}

@@ -7,13 +7,13 @@ import math
 import numpy as np
 import shapely
 
+from ...data.arrays import Floats
 from ...data.session import Session
 from ...data.state_space import Space
 from ...priors import NegativeBinomial
 from ...survey import StateSpace, Survey
 from ...wording import argument, figure, in_sessions, listed
 from ..doubts import Doubt
-from ..parameters import Floats
 from .bound import BoundModel, BoundSession
 from .decay import DECAYS
 from .options import SpatialOptions

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ...data.arrays import Bools, Ints
 from ...errors import ModelError
 from ...survey import Survey
 from ..formula import Formula, Variable
@@ -128,14 +128,14 @@ class Cases:
 
     variables: dict[str, Variable]
     #: Which entries of the formula's four axes they are.
-    occurs: NDArray[np.bool_]
+    occurs: Bools
 
     @classmethod
     def of(
         cls,
         formula: Formula,
         variables: Mapping[str, Variable],
-        in_use: NDArray[np.bool_],
+        in_use: Bools,
         survey: Survey,
     ) -> Cases:
         """``in_use`` marks the station-occasions at which the parameter matters."""
@@ -173,7 +173,7 @@ class Cases:
     def __len__(self) -> int:
         return int(self.occurs.sum())
 
-    def spread(self, rows: NDArray[np.intp]) -> NDArray[np.intp]:
+    def spread(self, rows: Ints) -> Ints:
         """Lays one row number per case back over the four axes."""
         index = np.zeros(self.occurs.shape, dtype=np.intp)
         index[self.occurs] = rows

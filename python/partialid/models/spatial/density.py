@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ...data.arrays import Floats, Ints
 from ...data.session import Session
 from ...errors import ModelError
 from ...priors import Flat, LogUniform, OnAbundance, Prior, Reciprocal, Uniform
@@ -18,15 +18,7 @@ from ...wording import argument, suggest
 from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..formula import INTERCEPT, BoundFormula, Formula, Variable
 from ..labels import Label
-from ..parameters import (
-    POSITIVE,
-    REAL,
-    Family,
-    Floats,
-    Parameters,
-    Predictor,
-    add_slopes,
-)
+from ..parameters import POSITIVE, REAL, Family, Parameters, Predictor, add_slopes
 from .covariates import column_variables, session_variables
 from .effects import levels_of
 from .options import SpatialOptions
@@ -130,7 +122,7 @@ def _expected_density(densities: Sequence[Density], survey: Survey, parameters: 
     )
 
 
-def _effects(formula: Formula, survey: Survey, parameters: Parameters) -> list[NDArray[np.intp]]:
+def _effects(formula: Formula, survey: Survey, parameters: Parameters) -> list[Ints]:
     """Adds the formula's random effects, and returns for each term its place in every session."""
     of_sessions, places = session_variables(survey), []
     histories = np.array([len(own.records.individuals) for own in survey.parts])

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Bools, Floats, Ints
 from ..formula import Formula, Variable
-from ..parameters import Floats, Grouping, Parameters
+from ..parameters import Grouping, Parameters
 from .covariates import Cases
 
 #: Not knowing where the animals live costs a level about this share of what its records tell.
@@ -25,7 +25,7 @@ class _Term:
 
 def levels_of(
     formula: Formula, term: str, values: Floats, variable: Variable
-) -> tuple[Floats, list[str], NDArray[np.intp]]:
+) -> tuple[Floats, list[str], Ints]:
     """The codes and labels of the levels among a variable's ``values``, and each value's level."""
     codes, level = np.unique(values, return_inverse=True)
     if len(codes) < 2:
@@ -51,7 +51,7 @@ class RandomEffects:
         formula: Formula,
         cases: Cases,
         variables: Mapping[str, Variable],
-        where: NDArray[np.bool_],
+        where: Bools,
         *,
         link: str,
         owner: str | None,
@@ -76,7 +76,7 @@ class RandomEffects:
         formula: Formula,
         term: str,
         variable: Variable,
-        where: NDArray[np.bool_],
+        where: Bools,
         link: str,
         information: float,
     ) -> _Term:

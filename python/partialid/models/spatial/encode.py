@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.arrays import Ints
 from ...data.state_space import Space
 from ..parameters import Predictor
 from .bound import BoundSession
@@ -21,7 +22,7 @@ def encode_space(space: Space) -> dict[str, Any]:
     return {"region": [[ring.tolist() for ring in part] for part in space.parts()]}
 
 
-def number_rows(columns: Sequence[NDArray[Any]]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+def number_rows(columns: Sequence[NDArray[Any]]) -> tuple[Ints, Ints]:
     """Numbers the distinct rows of some columns: the first of each kind, and each row's number."""
     key = np.zeros(len(columns[0]), dtype=np.intp)
     first = key[:1]
@@ -34,9 +35,7 @@ def number_rows(columns: Sequence[NDArray[Any]]) -> tuple[NDArray[np.intp], NDAr
     return first, key
 
 
-def covariate_rows(
-    part: BoundSession, rates: Sequence[Predictor]
-) -> tuple[NDArray[np.intp], list[Predictor]]:
+def covariate_rows(part: BoundSession, rates: Sequence[Predictor]) -> tuple[Ints, list[Predictor]]:
     """The covariate row of each station-occasion, and the rates by group, experience and row."""
     cells = np.broadcast_shapes(*(rate.index.shape[2:] for rate in rates))
     tables = [
@@ -56,9 +55,7 @@ def named_rows(**columns: NDArray[Any]) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in rows]
 
 
-def by_owner(
-    rows: list[dict[str, Any]], owner: NDArray[np.intp], owners: int
-) -> list[list[dict[str, Any]]]:
+def by_owner(rows: list[dict[str, Any]], owner: Ints, owners: int) -> list[list[dict[str, Any]]]:
     groups: list[list[dict[str, Any]]] = [[] for _ in range(owners)]
     for index, row in zip(owner.tolist(), rows, strict=True):
         groups[index].append(row)

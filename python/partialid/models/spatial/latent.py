@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from ...data.arrays import Floats, Ints
 from ...errors import ModelError
 from ...wording import argument
-from ..parameters import Floats, Predictor
+from ..parameters import Predictor
 from ..posterior import Posterior, as_columns
 from ..run import whole_number
 from .bound import BoundSession, Shared
@@ -19,7 +20,17 @@ MOST_CENTRES = 20_000_000
 _RECORD_NAMES = {"B": "both sides", "L": "left", "R": "right", "": "any record"}
 
 
-def chosen_states(posterior: Posterior, states: int) -> NDArray[np.intp]:
+class Kept(NamedTuple):
+    """The kept states to draw populations for, and how many for each."""
+
+    posterior: Posterior
+    seed: int
+    #: Their places among all that were kept.
+    chosen: Ints
+    repeats: int
+
+
+def chosen_states(posterior: Posterior, states: int) -> Ints:
     """The places of so many of the kept states, evenly spaced."""
     kept = len(posterior.arrays["states"])
     count = min(whole_number("states", states, 1, 10**9), kept)

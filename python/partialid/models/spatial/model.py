@@ -11,21 +11,22 @@ import numpy as np
 import polars as pl
 
 from ...data.session import Session
-from ...data.survey import Survey
 from ...errors import ModelError
+from ...survey import Survey
 from ...wording import argument, listed, model_call
 from ..base import Estimate
 from ..classes import TraitLevels, names_a_sex, records_both_sexes
 from ..doubts import Findings
 from ..labels import Label
-from ..parameters.predictor import Predictor
+from ..parameters import Predictor
 from ..posterior import Posterior
 from ..run import Run
 from ..simulation import Simulation
 from .binding import Binder
-from .bound import BoundModel
+from .bound import BoundModel, BoundSession
 from .buffer import may_widen, widened, with_first_buffer
 from .density import SESSION_EFFECTS, needs_session_effects
+from .latent import Kept, chosen_states
 from .options import SpatialOptions
 from .replication import Replication, given_by
 from .simulate import simulate_sessions
@@ -65,6 +66,11 @@ class SpatialModel(SpatialOptions):
         ``individual`` (null if it has no history), ``partner`` (the right history joined to it),
         ``class``, ``x``, ``y`` and ``weight``; the weights of one population sum to its N.
         """
+        bound = bound_once(self, survey, seed)
+        kept = Kept(posterior, seed, chosen_states(posterior, states), repeats)
+        return self._centres(bound, bound.session(session), kept)
+
+    def _centres(self, bound: BoundModel, part: BoundSession, kept: Kept) -> pl.DataFrame:
         raise NotImplementedError
 
     # Fitting

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
-from ...data.survey import Survey
+from ...data.arrays import Floats
 from ...priors import OnAbundance, Reciprocal
+from ...survey import Survey
 from ..abundance import LARGEST_MAXIMUM
 from ..base import Model, require_choice
 from ..classes import parse_traits
 from ..formula import Formula
-from ..parameters.scales import Floats
 from ..run import whole_number
 from .decay import DECAYS
 from .records import Observation

@@ -7,27 +7,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ...data.arrays import Floats
 from ...errors import ModelError
 from ...wording import argument
 from ..doubts import Doubt, Findings
 from ..labels import Index, Label
-from ..parameters import Floats
 from ..posterior import Posterior, draws_frame
 from ..run import Run
 from .advice import parameter_warnings
-from .bound import BoundModel, Shared
+from .bound import SIZE, BoundModel, Counts
 from .buffer import ample_buffer, edge_doubts
 from .density import DENSITY_UNIT, SESSION_EFFECTS
-
-#: One session's numbers of animals by chain and draw, under labels that name no session.
-Counts = dict[Label, Any]
-SIZE, DETECTED = Label("N"), Label("n_detected")
-
-
-def sizes_by_class(bound: Shared, sizes: Any) -> Counts:
-    """``sizes`` has the classes along its last axis, if there are several."""
-    classes = bound.classes.labels if len(bound.classes) > 1 else []
-    return {Label("N", animal_class=each): sizes[..., k] for k, each in enumerate(classes)}
 
 
 def run_engine(sampler: Any, design: str, bound: BoundModel, run: Run) -> dict[str, Any]:

@@ -6,12 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...priors import Continuous
 from ...wording import argument, listed
 from ..doubts import improper
 from ..formula.terms import INTERCEPT
 from ..labels import Label
-from ..parameters import Floats, Predictor
+from ..parameters import Predictor
 from .bound import BoundModel, BoundSession
 from .density import EXPECTED
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
+from ...data.arrays import Bools, Ints
 from ...data.session import Session
 from ...errors import ModelError
 from ...wording import counted, model_call
@@ -22,18 +23,18 @@ def locate(session: Session, rows: ArrayLike) -> str:
 
 
 @dataclass(frozen=True)
-class Records:
+class RecordArrays:
     """Parallel arrays, with an entry per record. ``row`` is its row in the survey's detections."""
 
-    row: NDArray[np.intp]
-    history: NDArray[np.intp]
-    station: NDArray[np.intp]
-    occasion: NDArray[np.intp]
-    flank: NDArray[np.intp]
+    row: Ints
+    history: Ints
+    station: Ints
+    occasion: Ints
+    flank: Ints
     notes: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, session: Session) -> Records:
+    def of(cls, session: Session) -> RecordArrays:
         detections = session.records.detections
         flank = np.zeros(len(detections), dtype=np.intp)
         if session.has_flanks:
@@ -50,23 +51,23 @@ class Records:
     def __len__(self) -> int:
         return len(self.row)
 
-    def take(self, keep: NDArray[np.bool_] | NDArray[np.intp]) -> Records:
+    def take(self, keep: Bools | Ints) -> RecordArrays:
         arrays = (self.row, self.history, self.station, self.occasion, self.flank)
         row, history, station, occasion, flank = (array[keep] for array in arrays)
-        return Records(row, history, station, occasion, flank, self.notes)
+        return RecordArrays(row, history, station, occasion, flank, self.notes)
 
-    def noting(self, note: str) -> Records:
+    def noting(self, note: str) -> RecordArrays:
         return replace(self, notes=(*self.notes, note))
 
-    def without_flanks(self) -> Records:
+    def without_flanks(self) -> RecordArrays:
         return replace(self, flank=np.zeros_like(self.flank))
 
-    def _visit(self) -> NDArray[np.intp]:
+    def _visit(self) -> Ints:
         """A number for each combination of history, station and occasion."""
         stations, occasions = self.station.max(initial=0) + 1, self.occasion.max(initial=0) + 1
         return np.asarray((self.history * stations + self.station) * occasions + self.occasion)
 
-    def once_each(self) -> Records:
+    def once_each(self) -> RecordArrays:
         """Binary models only ask whether there was a record."""
         _, first = np.unique(self._visit() * 3 + self.flank, return_index=True)
         if len(first) == len(self):
@@ -76,7 +77,7 @@ class Records:
             "occasion were counted once, because this model's records are yes or no."
         )
 
-    def one_per_visit(self, session: Session) -> Records:
+    def one_per_visit(self, session: Session) -> RecordArrays:
         """Joins an animal's flanks at one station and occasion into a both-side record."""
         _, first, visit, counts = np.unique(
             self._visit(), return_index=True, return_inverse=True, return_counts=True
@@ -129,7 +130,7 @@ class Observation:
     def has_flanks(self) -> bool:
         return self.name not in ("binary", "count")
 
-    def scored(self, records: Records, session: Session) -> Records:
+    def scored(self, records: RecordArrays, session: Session) -> RecordArrays:
         if not self.has_flanks:
             records = records.without_flanks()
         if not self.is_count:
@@ -142,13 +143,13 @@ class Catalogue:
     """What a check of fit needs of one session, real or simulated."""
 
     #: As the model scores them.
-    records: Records
+    records: RecordArrays
     #: The side of each history: complete, left or right.
     sides: NDArray[np.str_]
     #: In mark-resight, each record's kind of sample, and the captures of each animal caught.
-    kinds: NDArray[np.intp] | None = None
-    captures: NDArray[np.intp] | None = None
+    kinds: Ints | None = None
+    captures: Ints | None = None
 
     @staticmethod
-    def of(session: Session, records: Records) -> Catalogue:
+    def of(session: Session, records: RecordArrays) -> Catalogue:
         return Catalogue(records, session.records.individuals["side"].to_numpy().astype(str))

@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 import polars as pl
 
+from ...data.arrays import Floats
 from ...errors import Concern
 from ...wording import figure
 from ..labels import Label
-from ..parameters.scales import Floats
 from ..posterior import as_columns
 from .bound import BoundModel
 from .collars import Collar

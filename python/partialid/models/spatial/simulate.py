@@ -3,21 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ...data.arrays import Floats, Ints
 from ...errors import ModelError
 from ...survey import Survey
 from ...wording import suggest
 from ..labels import Label, with_session
-from ..parameters import Floats
 from ..run import parse_seed, whole_number
 from ..simulation import Simulation, Truth
-from .bound import BoundModel, BoundSession
+from .bound import BoundModel, BoundSession, sizes_by_class
 
 MOST_ANIMALS = 1_000_000
 #: Work is cut into pieces of about this many numbers.
@@ -34,7 +33,7 @@ def require_chance(name: str, chance: float) -> float:
 class Population:
     values: Floats
     centres: Floats
-    classes: NDArray[np.intp]
+    classes: Ints
 
     @classmethod
     def draw(
@@ -55,7 +54,7 @@ class Population:
             centres = centres + rng.uniform(-pixel / 2, pixel / 2, centres.shape)
         return cls(values, centres, rng.choice(len(shares), size, p=shares / shares.sum()))
 
-    def encounters(self, part: BoundSession) -> tuple[NDArray[np.intp], NDArray[np.intp], Floats]:
+    def encounters(self, part: BoundSession) -> tuple[Ints, Ints, Floats]:
         """The animals and stations that are within reach of each other, with their ``g``."""
         stations = part.design.xy
         sigmas = part.sigma_by_group.evaluate(self.values)[part.classes.groups[self.classes]]
@@ -198,9 +197,11 @@ def simulate_sessions(
         sizes[Label("density", session=part.name).name] = (
             len(animals) / part.density.hundreds_of_km2
         )
-        by_class = np.bincount(population.classes, minlength=len(part.classes)).tolist()
-        counts |= {label.name: n for label, n in zip(part.class_sizes, by_class, strict=False)}
-        counts |= {Label(family, session=part.name).name: n for family, n in found.items()}
+        by_class = sizes_by_class(
+            part, np.bincount(population.classes, minlength=len(part.classes))
+        )
+        for label, count in (by_class | {Label(name): n for name, n in found.items()}).items():
+            counts[replace(label, session=part.name).name] = int(count)
     animals = pl.concat(tables, how="vertical_relaxed")
     matches = animals.select("left", "right", pl.col("^session$")).drop_nulls()
     truth = sizes | {name: float(x) for name, x in bound.report(values).items()} | counts

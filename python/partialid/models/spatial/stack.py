@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ...data.arrays import Floats
 from ...data.session import Session
 from ...survey import Survey
-from ..parameters import Floats, Predictor
+from ..parameters import Predictor
 
 
 class Stack:

@@ -14,15 +14,7 @@ from ...wording import suggest
 from ..charts import Chart, short
 from ..fitted import Fitted
 from ..view import SessionView
-from . import (
-    by_session,
-    checks,
-    effects,
-    identity,
-    maps,
-    overview,
-    parameters,
-)
+from . import by_session, checks, effects, identity, maps, overview, parameters
 
 PLOTS: dict[str, Callable[..., Chart]] = {
     "overview": overview.overview,

@@ -11,19 +11,7 @@ import polars as pl
 
 from ...errors import PartialIdError
 from ...wording import percent, suggest
-from ..charts import (
-    Area,
-    Axis,
-    Chart,
-    Image,
-    Lines,
-    Mark,
-    Panel,
-    Points,
-    Scale,
-    Text,
-    short,
-)
+from ..charts import Area, Axis, Chart, Image, Lines, Mark, Panel, Points, Scale, Text, short
 from ..charts.colours import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, WHITE
 from ..charts.parts import DASHED, DOTTED, SOLID, Dashes, Floats
 from ..tallies import side_names

@@ -13,18 +13,7 @@ from ...errors import PartialIdError
 from ...models.abundance import is_unbounded
 from ...survey import Survey
 from ...wording import counted
-from ..charts import (
-    Area,
-    Chart,
-    Image,
-    Lines,
-    Mark,
-    Panel,
-    Points,
-    Scale,
-    Text,
-    short,
-)
+from ..charts import Area, Chart, Image, Lines, Mark, Panel, Points, Scale, Text, short
 from ..charts.colours import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
 from ..charts.parts import DASHES, Floats
 from ..families import MOST_SESSIONS

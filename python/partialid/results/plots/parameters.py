@@ -11,19 +11,7 @@ from ...errors import PartialIdError
 from ...models.spatial.latent import detection_curve
 from ...wording import figure as written
 from ...wording import suggest
-from ..charts import (
-    Area,
-    Axis,
-    Bars,
-    Chart,
-    Lines,
-    Mark,
-    Panel,
-    Points,
-    Scale,
-    Text,
-    short,
-)
+from ..charts import Area, Axis, Bars, Chart, Lines, Mark, Panel, Points, Scale, Text, short
 from ..charts.colours import BLUE, COLOURS, INK, SKY
 from ..charts.parts import DASHES
 from ..families import MOST_PLOTTED, foremost

@@ -14,15 +14,15 @@ from ..propriety import (
     require_own_evidence,
     sigma_remedies,
 )
-from ..records import Records
+from ..records import RecordArrays
 from .encode import DataSet
 
 
-def _has_moves(part: BoundSession, records: Records) -> bool:
+def _has_moves(part: BoundSession, records: RecordArrays) -> bool:
     return records.has_spatial_recaptures(part.session) or any(c.spread for c in part.collars)
 
 
-def require_recaptures(bound: BoundModel, records: Sequence[Records]) -> None:
+def require_recaptures(bound: BoundModel, records: Sequence[RecordArrays]) -> None:
     """Without recaptures, ever more animals that are ever harder to detect fit just as well.
 
     ``records`` has each session's."""
@@ -59,7 +59,7 @@ def require_enough(bound: BoundModel, data_sets: Sequence[DataSet]) -> None:
     require_recaptures(bound, [data.records for data in data_sets])
 
 
-def spatial_recapture_warnings(bound: BoundModel, records: Sequence[Records]) -> list[str]:
+def spatial_recapture_warnings(bound: BoundModel, records: Sequence[RecordArrays]) -> list[str]:
     if any(map(_has_moves, bound.sessions, records)):
         return []
     return [

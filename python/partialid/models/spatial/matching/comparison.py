@@ -27,7 +27,7 @@ from ...simulation import Simulation
 from ..bound import BoundModel, BoundSession
 from ..density import DENSITY_UNIT, EXPECTED
 from ..outputs import describe_priors
-from ..records import BOTH, LEFT, RIGHT, Observation, Records
+from ..records import BOTH, LEFT, RIGHT, Observation, RecordArrays
 from .advice import require_recaptures, spatial_recapture_warnings
 from .encode import DataSet, identified_records
 from .model import MatchingModel
@@ -207,7 +207,7 @@ class NaiveIndependence(TwoFlank):
     def data_sets(self, bound: BoundModel) -> list[DataSet]:
         return [data for part in bound.sessions for data in self._analyses(part)]
 
-    def _flanks(self, part: BoundSession) -> Records:
+    def _flanks(self, part: BoundSession) -> RecordArrays:
         return identified_records(self, part.session).once_each()
 
     def _analyses(self, part: BoundSession) -> Iterator[DataSet]:

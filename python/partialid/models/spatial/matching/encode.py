@@ -9,31 +9,23 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from partialid.data.arrays import Floats, Ints
 from partialid.data.session import Session
 from partialid.errors import ModelError
 from partialid.wording import model_call, on_command_line
 
-from ...parameters.predictor import Predictor
-from ...parameters.scales import Floats
+from ...parameters import Predictor
 from ..bound import BoundSession
 from ..collars import Collar
-from ..encode import (
-    add_collars,
-    by_owner,
-    covariate_rows,
-    encode_space,
-    named_rows,
-    number_rows,
-)
+from ..encode import add_collars, by_owner, covariate_rows, encode_space, named_rows, number_rows
 from ..options import SpatialOptions
-from ..records import BOTH, FLANKS, Records, locate
+from ..records import BOTH, FLANKS, RecordArrays, locate
 
 
-def identified_records(model: SpatialOptions, session: Session) -> Records:
+def identified_records(model: SpatialOptions, session: Session) -> RecordArrays:
     """All of a session's records, since a matching model can use no others."""
-    records = Records.of(session)
+    records = RecordArrays.of(session)
     if (blank := records.history < 0).any():
         drop = "--drop-unidentified" if on_command_line.get() else "unidentified=False"
         raise ModelError(
@@ -52,7 +44,7 @@ class DataSet:
     part: BoundSession
     #: A row per history, sorted complete, left, right.
     individuals: pl.DataFrame
-    records: Records
+    records: RecordArrays
     effort: Floats
     paired_effort: Floats
     rates: Sequence[Predictor]
@@ -68,7 +60,7 @@ class DataSet:
         return DataSet(part, part.individuals, records, *efforts, part.rates, part.collars)
 
 
-def _spells(setting: NDArray[np.intp]) -> list[list[dict[str, Any]]]:
+def _spells(setting: Ints) -> list[list[dict[str, Any]]]:
     """Each station's runs of one setting. -1 is off."""
     starts = np.flatnonzero(np.diff(setting, axis=1, prepend=-2) != 0)
     lengths, on = np.diff(starts, append=setting.size), setting.ravel()[starts] >= 0
@@ -77,7 +69,7 @@ def _spells(setting: NDArray[np.intp]) -> list[list[dict[str, Any]]]:
     return by_owner(spells, station, len(setting))
 
 
-def encode(data: DataSet) -> dict[str, Any]:
+def encode_stratum(data: DataSet) -> dict[str, Any]:
     part, records = data.part, data.records
     row, rates = covariate_rows(part, data.rates)
     working, cell = data.effort > 0, (records.station, records.occasion)
@@ -135,4 +127,4 @@ def encode(data: DataSet) -> dict[str, Any]:
 
 
 def encode_all(data_sets: Sequence[DataSet]) -> str:
-    return json.dumps([encode(data) for data in data_sets])
+    return json.dumps([encode_stratum(data) for data in data_sets])

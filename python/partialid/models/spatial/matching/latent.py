@@ -14,11 +14,11 @@ from numpy.typing import NDArray
 from partialid import _engine
 
 from ...labels import Label
-from ...posterior import Posterior, as_columns
+from ...posterior import as_columns
 from ...run import Run
 from ..bound import BoundSession
-from ..latent import chosen_states, class_names, require_few_enough
-from .encode import DataSet, encode
+from ..latent import Kept, class_names, require_few_enough
+from .encode import DataSet, encode_stratum
 
 
 def _partners_in(
@@ -33,17 +33,10 @@ def _partners_in(
     return np.where(columns < 0, -1, columns - sides.count("right"))
 
 
-def draw_centres(
-    part: BoundSession,
-    every: Sequence[DataSet],
-    posterior: Posterior,
-    seed: int,
-    states: int,
-    repeats: int,
-) -> pl.DataFrame:
+def matched_centres(part: BoundSession, every: Sequence[DataSet], wanted: Kept) -> pl.DataFrame:
     """``every`` has the data sets of all the sessions."""
     data_sets, stacked = [data for data in every if data.part is part], part.model.populations
-    chosen = chosen_states(posterior, states)
+    posterior, seed, chosen, repeats = wanted
     kept = posterior.arrays["states"][chosen]
     rows = as_columns(posterior.draws[kept])
     require_few_enough(rows[part.abundance.name], repeats)
@@ -60,7 +53,7 @@ def draw_centres(
             {"values": its_values, "partners": its_partners, "abundance": size}
             for its_values, its_partners, size in zip(values, partners, sizes.tolist(), strict=True)
         ]
-        design = json.dumps(encode(data))
+        design = json.dumps(encode_stratum(data))
         found = _engine.spatial_centres(design, json.dumps(listed), repeats, settings, divides)
         ids = pl.Series([*data.individuals["individual"], None], dtype=pl.String)
         columns = {

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from partialid.data.arrays import Floats
 from partialid.data.session import Session
 from partialid.errors import ModelError
 from partialid.survey import Survey
@@ -20,19 +21,19 @@ from partialid.wording import model_call
 
 from ...base import Likelihood, require_choice
 from ...classes import TraitLevels
-from ...parameters import Floats
 from ...posterior import Posterior
 from ...run import Run
 from ...simulation import Simulation, flatten
-from ..bound import BoundModel
-from ..model import SpatialModel, bind_values, bound_once
+from ..bound import BoundModel, BoundSession
+from ..latent import Kept
+from ..model import SpatialModel, bind_values
 from ..simulate import Tracking, require_chance, simulate_sessions
 from .advice import require_enough, spatial_recapture_warnings
 from .encode import DataSet
-from .latent import draw_centres
+from .latent import matched_centres
 from .likelihood import likelihood_of
 from .replicates import REPLICATION
-from .sampling import sample
+from .sampling import sample_matchings
 from .simulate import Identities, observe
 
 
@@ -90,7 +91,7 @@ class MatchingModel(SpatialModel):
         findings = self._checked(data)
         bound = self.bind(data, run.seed)
         data_sets = self.data_sets(bound)
-        return sample(bound, data_sets, run, findings, self._cautions(bound, data_sets))
+        return sample_matchings(bound, data_sets, run, findings, self._cautions(bound, data_sets))
 
     # After a fit
 
@@ -98,20 +99,8 @@ class MatchingModel(SpatialModel):
         bound = self.bind(data, seed)
         return likelihood_of(bound, self.data_sets(bound))
 
-    def centres(
-        self,
-        survey: Survey,
-        posterior: Posterior,
-        *,
-        seed: int,
-        states: int = 500,
-        repeats: int = 1,
-        session: str = "",
-    ) -> pl.DataFrame:
-        bound = bound_once(self, survey, seed)
-        return draw_centres(
-            bound.session(session), self.data_sets(bound), posterior, seed, states, repeats
-        )
+    def _centres(self, bound: BoundModel, part: BoundSession, kept: Kept) -> pl.DataFrame:
+        return matched_centres(part, self.data_sets(bound), kept)
 
     # Simulation
 

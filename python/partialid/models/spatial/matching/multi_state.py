@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from partialid.data.arrays import Floats
+
 from ... import citations
-from ...parameters import Floats, Predictor
+from ...parameters import Predictor
 from ..binding import Binder
 from ..records import Observation
 from .model import MatchingModel

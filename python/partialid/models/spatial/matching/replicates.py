@@ -10,17 +10,15 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...parameters import Floats
+from partialid.data.arrays import Floats, Ints
+
 from ..bound import BoundSession
-from ..records import BOTH, FLANKS, LEFT, RIGHT, Catalogue, Records
+from ..records import BOTH, FLANKS, LEFT, RIGHT, Catalogue, RecordArrays
 from ..replication import Replication
 from ..simulate import PIECE, Population
 from .encode import DataSet
 from .simulate import Identities, observe
-
-Ints = NDArray[np.intp]
 
 #: Keeps the Poisson mean of a certain event finite.
 _SUREST = 1 - 1e-12
@@ -158,7 +156,7 @@ class Replicator:
         complete = self.identities.complete(size, rng)
         complete[who[side == BOTH]] = True
         history = who + size * np.where(complete[who], BOTH, side)
-        records = Records(np.arange(len(who)), history, station, occasion, flank)
+        records = RecordArrays(np.arange(len(who)), history, station, occasion, flank)
         return Catalogue(
             self.model.observation.scored(records, self.part.session), _SIDES.repeat(size)
         )

@@ -16,23 +16,14 @@ from ...doubts import Findings
 from ...labels import Label
 from ...posterior import Posterior, with_matches
 from ...run import Run
-from ..bound import BoundModel, BoundSession
-from ..outputs import (
-    DETECTED,
-    SIZE,
-    Counts,
-    concluded,
-    named_draws,
-    run_engine,
-    sizes_by_class,
-    unused_traits,
-)
+from ..bound import DETECTED, SIZE, BoundModel, BoundSession, Counts, sizes_by_class
+from ..outputs import concluded, named_draws, run_engine, unused_traits
 from ..roster import roster_doubts
 from .encode import DataSet, encode_all
 from .replicates import REPLICATION
 
 
-def sample(
+def sample_matchings(
     bound: BoundModel,
     data_sets: Sequence[DataSet],
     run: Run,

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 import polars as pl
 
+from partialid.data.arrays import Floats
 from partialid.data.session import Session
 from partialid.errors import ModelError
 from partialid.survey import Survey
@@ -15,9 +16,9 @@ from partialid.wording import argument, model_call
 
 from ... import citations
 from ...base import require_choice
-from ...parameters import Floats, Predictor
+from ...parameters import Predictor
 from ..binding import Binder
-from ..records import Observation, Records
+from ..records import Observation, RecordArrays
 from .model import MatchingModel
 
 
@@ -28,7 +29,7 @@ def _has_counts(survey: Survey) -> bool:
         return True
     if any(own.n_occasions > 1 for own in sessions):
         return False
-    scored = (Records.of(own) for own in sessions)
+    scored = (RecordArrays.of(own) for own in sessions)
     return any(len(each.once_each()) < len(each) for each in scored)
 
 

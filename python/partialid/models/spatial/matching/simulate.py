@@ -9,20 +9,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from partialid.data.arrays import Bools
 from partialid.data.session import Session
-from partialid.data.survey import Survey
+from partialid.survey import Survey
 
 from ...run import whole_number
 from ..bound import BoundSession
-from ..records import Records
-from ..simulate import (
-    PIECE,
-    Observed,
-    Population,
-    Tracking,
-    id_suffix,
-    simulated,
-)
+from ..records import RecordArrays
+from ..simulate import PIECE, Observed, Population, Tracking, id_suffix, simulated
 
 
 def _record(part: BoundSession, population: Population, rng: np.random.Generator) -> pl.DataFrame:
@@ -76,7 +70,7 @@ def _sides(part: BoundSession, records: pl.DataFrame) -> NDArray[np.str_]:
 
 def _share_known(session: Session) -> float:
     """Roughly how many of the animals with no both-side record had a complete identity."""
-    records, individuals = Records.of(session), session.records.individuals
+    records, individuals = RecordArrays.of(session), session.records.individuals
     unproven = ~individuals["marked"].to_numpy()
     if session.has_flanks:
         unproven[records.history[records.flank == 0]] = False
@@ -101,7 +95,7 @@ class Identities:
         trait_known = float(shown.mean()) if shown.size else 1.0
         return Identities(part.abundance.marked, _share_known(part.session), trait_known)
 
-    def complete(self, size: int, rng: np.random.Generator) -> NDArray[np.bool_]:
+    def complete(self, size: int, rng: np.random.Generator) -> Bools:
         """Which animals have a complete identity whatever their records show."""
         return np.asarray((np.arange(size) < self.marked) | (rng.random(size) < self.known))
 

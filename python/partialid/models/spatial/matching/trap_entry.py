@@ -7,11 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from partialid.data.arrays import Floats
 from partialid.data.session import Session
 from partialid.errors import ModelError
 
 from ... import citations
-from ...parameters import Floats, Predictor
+from ...parameters import Predictor
 from ..binding import Binder
 from ..bound import BoundModel
 from ..records import BOTH, Observation

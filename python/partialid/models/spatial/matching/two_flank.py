@@ -6,12 +6,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from partialid.data.arrays import Floats
 from partialid.errors import ModelError
 from partialid.survey import Survey
 
 from ... import citations
 from ...citations import Citation
-from ...parameters import Floats, Predictor
+from ...parameters import Predictor
 from ..binding import Binder
 from ..records import Observation
 from .model import MatchingModel

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from partialid.data.arrays import Floats
 from partialid.priors import Flat, Reciprocal
 from partialid.wording import argument
 
 from ...abundance import Abundance
 from ...classes import sample_traits
 from ...doubts import improper
-from ...parameters import Floats
 from ..bound import BoundModel, BoundSession
 from ..propriety import (
     has_informative_prior,
@@ -23,7 +23,7 @@ from ..propriety import (
     require_own_evidence,
     sigma_remedies,
 )
-from ..records import Records, locate
+from ..records import RecordArrays, locate
 from .encode import may_show_unmarked
 from .marks import MARKED
 from .sites import Sites
@@ -34,11 +34,11 @@ _WIDE_LIMIT, _WIDE_PER_SAMPLE = 50_000, 50
 _VAGUE_RATIO = 2.0
 
 
-def _identified(records: Sequence[Records]) -> list[Records]:
+def _identified(records: Sequence[RecordArrays]) -> list[RecordArrays]:
     return [each.take(each.history >= 0) for each in records]
 
 
-def _has_moves(part: BoundSession, identified: Records) -> bool:
+def _has_moves(part: BoundSession, identified: RecordArrays) -> bool:
     """Whether an animal was identified or caught at two places, or wore a collar."""
     places = np.column_stack([identified.history, part.design.xy[identified.station]])
     if part.marks.kind == "captured" and (marking := part.session.marking) is not None:
@@ -54,7 +54,7 @@ def _resights_roster(bound: BoundModel) -> bool:
     return has_roster and any(bound.marks.counts[: MARKED + 1])
 
 
-def require_identities(bound: BoundModel, records: Sequence[Records]) -> None:
+def require_identities(bound: BoundModel, records: Sequence[RecordArrays]) -> None:
     """Refuses a survey whose samples set no limit on N."""
     if limits_abundance(bound) or _resights_roster(bound):
         return
@@ -96,7 +96,7 @@ class Limit:
     rooms: list[int]
 
     @classmethod
-    def choose(cls, bound: BoundModel, records: Sequence[Records]) -> Limit:
+    def choose(cls, bound: BoundModel, records: Sequence[RecordArrays]) -> Limit:
         abundances, rooms = [part.abundance for part in bound.sessions], []
         for part, own in zip(bound.sessions, records, strict=True):
             abundance, animals = part.abundance, part.individuals
@@ -133,7 +133,9 @@ def _widest_sigma_interval(bound: BoundModel, values: Floats) -> float:
     return float((high / low).max())
 
 
-def identity_warnings(bound: BoundModel, records: Sequence[Records], values: Floats) -> list[str]:
+def identity_warnings(
+    bound: BoundModel, records: Sequence[RecordArrays], values: Floats
+) -> list[str]:
     """``values`` holds the engine's values by chain and draw."""
     if any(map(_has_moves, bound.sessions, _identified(records))):
         return []
@@ -142,22 +144,18 @@ def identity_warnings(bound: BoundModel, records: Sequence[Records], values: Flo
     advice = f"Take one from telemetry or a similar study: {example} says about 1 km."
     if not bound.parameters.is_default("sigma"):
         advice = "The estimates lean on the prior that you gave it."
-    if bound.marks.kind:
-        if (ratio := _widest_sigma_interval(bound, values)) <= _VAGUE_RATIO:
-            return []
-        return [
-            "No animal was identified at two places, and the marks are too weak to determine "
-            f"sigma: the top of its 95% interval is {ratio:.2g} times the bottom. An informative "
-            "prior on sigma helps. " + advice
-        ]
     read = sample_traits(bound.survey.detections, bound.classes.levels)
-    if is_unmarked and any(read[trait].count() for trait in bound.classes.levels):
+    if bound.marks.kind or (is_unmarked and any(read[t].count() for t in bound.classes.levels)):
         if (ratio := _widest_sigma_interval(bound, values)) <= _VAGUE_RATIO:
             return []
+        lack = "No sample is identified, and the traits are too weak as marks"
+        remedy = "Use more traits, or an informative prior on sigma."
+        if bound.marks.kind:
+            lack = "No animal was identified at two places, and the marks are too weak"
+            remedy = "An informative prior on sigma helps."
         return [
-            "No sample is identified, and the traits are too weak as marks to determine sigma: the "
-            f"top of its 95% interval is {ratio:.2g} times the bottom. Use more traits, or an "
-            "informative prior on sigma. " + advice
+            f"{lack} to determine sigma: the top of its 95% interval is {ratio:.2g} times the "
+            f"bottom. {remedy} {advice}"
         ]
     if is_unmarked:
         return [

@@ -7,21 +7,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from partialid.data.arrays import Bools, Ints
 from partialid.errors import ModelError
 
 from ...parameters import Predictor
 from ..bound import BoundModel, BoundSession
-from ..encode import (
-    add_collars,
-    by_owner,
-    covariate_rows,
-    encode_space,
-    named_rows,
-    number_rows,
-)
-from ..records import Records, locate
+from ..encode import add_collars, by_owner, covariate_rows, encode_space, named_rows, number_rows
+from ..records import RecordArrays, locate
 from .marks import (
     IDENTIFIED,
     MARK_SEEN,
@@ -30,7 +23,6 @@ from .marks import (
     THETA_UNMARKED,
     UNKNOWN,
     UNMARKED,
-    Indices,
     Wears,
     add_marks,
     p_marking,
@@ -60,7 +52,7 @@ def _end_to_end(predictors: Sequence[Predictor]) -> Predictor:
     return replace(first, design=distinct[:, :width], picks=picks, index=index)
 
 
-def _by_row(bound: BoundModel, *places: int) -> tuple[list[Predictor], list[Indices]]:
+def _by_row(bound: BoundModel, *places: int) -> tuple[list[Predictor], list[Ints]]:
     """Some of the rates by group and row, and each session's row at every station and occasion.
 
     A rate that does not depend on class has only the first group."""
@@ -77,7 +69,7 @@ def _by_row(bound: BoundModel, *places: int) -> tuple[list[Predictor], list[Indi
 
 
 def _tally(
-    records: Sequence[Records], rows: Sequence[Indices], **kinds: NDArray[np.bool_]
+    records: Sequence[RecordArrays], rows: Sequence[Ints], **kinds: Bools
 ) -> list[dict[str, Any]]:
     """For each row of a formula that has samples, over some sessions, those of each kind."""
     row = [own[each.station, each.occasion] for each, own in zip(records, rows, strict=True)]
@@ -87,7 +79,7 @@ def _tally(
     )
 
 
-def _require_sources(part: BoundSession, sites: Sites, blank: Records, wears: Wears) -> None:
+def _require_sources(part: BoundSession, sites: Sites, blank: RecordArrays, wears: Wears) -> None:
     """A marked sample needs an animal on the roster that could have left it."""
     allowed = np.array(part.classes.allowed(part.individuals), np.uint64)
     site = np.flatnonzero(sites.marks["status"] == MARKED)
@@ -112,9 +104,9 @@ def may_show_unmarked(part: BoundSession) -> bool:
 
 def _session(
     part: BoundSession,
-    records: Records,
-    rows: Indices,
-    readings: Indices,
+    records: RecordArrays,
+    rows: Ints,
+    readings: Ints,
     room: int,
     *,
     is_poisson: bool,
@@ -158,7 +150,7 @@ def _session(
     return fields, sites
 
 
-def _marks(bound: BoundModel, records: Sequence[Records]) -> tuple[dict[str, Any], list[Indices]]:
+def _marks(bound: BoundModel, records: Sequence[RecordArrays]) -> tuple[dict[str, Any], list[Ints]]:
     """The fields for what is read from samples, and each session's rows of ``theta``."""
     (theta, mark_seen, unmarked), rows = _by_row(bound, THETA, MARK_SEEN, THETA_UNMARKED)
     kind = np.concatenate([sample_kinds(part.detections) for part in bound.sessions])
@@ -177,8 +169,8 @@ def _marks(bound: BoundModel, records: Sequence[Records]) -> tuple[dict[str, Any
 
 
 def _thinning(
-    bound: BoundModel, records: Sequence[Records]
-) -> tuple[dict[str, Any], list[Indices]]:
+    bound: BoundModel, records: Sequence[RecordArrays]
+) -> tuple[dict[str, Any], list[Ints]]:
     """As ``_marks``, for samples that have no status."""
     (theta,), rows = _by_row(bound, THETA)
     known = np.concatenate([each.history >= 0 for each in records])
@@ -191,7 +183,9 @@ def _thinning(
     }, rows
 
 
-def encode_samples(bound: BoundModel, records: Sequence[Records], rooms: Sequence[int]) -> Input:
+def encode_samples(
+    bound: BoundModel, records: Sequence[RecordArrays], rooms: Sequence[int]
+) -> Input:
     """``records`` has each session's, and ``rooms`` the most animals that each may have."""
     (lambda0,), rate_rows = _by_row(bound, 0)
     if bound.marks.kind:

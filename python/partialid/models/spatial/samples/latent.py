@@ -11,20 +11,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from partialid import _engine
+from partialid.data.arrays import Floats, Ints
 from partialid.data.session import Session
 
 from ...labels import with_session
-from ...parameters import Floats
-from ...posterior import Posterior
 from ...run import Run
 from ..bound import BoundModel, BoundSession
-from ..latent import (
-    MOST_CENTRES,
-    chosen_states,
-    class_names,
-    require_few_enough,
-)
-from ..records import Records
+from ..latent import MOST_CENTRES, Kept, class_names, require_few_enough
+from ..records import RecordArrays
 from .encode import encode_samples
 from .marks import MARKED
 from .sites import Sites
@@ -52,8 +46,8 @@ def sources_table(
 
 def _shares(
     sites: Sites,
-    counts: NDArray[np.intp],
-    stations: NDArray[np.intp],
+    counts: Ints,
+    stations: Ints,
     found: Mapping[str, NDArray[Any]],
     animals: int,
 ) -> tuple[NDArray[np.int64], Floats]:
@@ -112,15 +106,9 @@ def _animals(centres: Floats) -> dict[str, list[Any]]:
     return {name: column.tolist() for name, column in zip(_STORED, columns, strict=True)}
 
 
-def draw_centres(
-    bound: BoundModel,
-    part: BoundSession,
-    posterior: Posterior,
-    seed: int,
-    states: int,
-    repeats: int,
-) -> pl.DataFrame:
-    kept, chosen = posterior.arrays["states"], chosen_states(posterior, states)
+def explicit_centres(bound: BoundModel, part: BoundSession, wanted: Kept) -> pl.DataFrame:
+    posterior, seed, chosen, repeats = wanted
+    kept = posterior.arrays["states"]
     number, sessions = bound.sessions.index(part), len(bound.sessions)
     all_sizes = (
         posterior.draws[kept].select(each.abundance.name for each in bound.sessions).to_numpy()
@@ -133,7 +121,7 @@ def draw_centres(
         found = np.concatenate([populations[state] for state in chosen])
     else:
         rows = posterior.draws[kept[chosen]].iter_rows(named=True)
-        records = [Records.of(each.session) for each in bound.sessions]
+        records = [RecordArrays.of(each.session) for each in bound.sessions]
         fields = encode_samples(bound, records, [MOST_CENTRES] * sessions).fields
         fields["divides_pixels"] = posterior.sampler.get("divides_pixels", False)
         listed = [

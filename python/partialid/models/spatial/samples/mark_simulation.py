@@ -9,13 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from partialid.data.arrays import Bools, Floats, Ints
 from partialid.errors import ModelError
 from partialid.survey import Survey
 
 from ...labels import Label
-from ...parameters import Floats
 from ...run import whole_number
 from ..bound import BoundSession
 from ..records import Catalogue
@@ -33,14 +32,7 @@ from .marks import (
     p_marking,
     sample_kinds,
 )
-from .simulate import (
-    Samples,
-    Sampling,
-    animal_names,
-    conclude,
-    draw_samples,
-    samples_catalogue,
-)
+from .simulate import Samples, Sampling, animal_names, conclude, draw_samples, samples_catalogue
 
 Spells = list[tuple[int | None, int | None]]
 
@@ -103,9 +95,7 @@ class Wearing:
         return Wearing(part.abundance.marked, [spells[name] for name in names], worn)
 
 
-def _captures(
-    part: BoundSession, population: Population, rng: np.random.Generator
-) -> NDArray[np.intp]:
+def _captures(part: BoundSession, population: Population, rng: np.random.Generator) -> Ints:
     """Three rows: each capture's animal, trap and occasion."""
     if part.marks.kind != "captured" or (marking := part.session.marking) is None:
         return np.zeros((3, 0), np.intp)
@@ -127,7 +117,7 @@ def _captures(
 
 def _mark(
     part: BoundSession, population: Population, known: int, rng: np.random.Generator
-) -> tuple[Population, int, NDArray[np.intp]]:
+) -> tuple[Population, int, Ints]:
     """The population with its marked animals first, their number, and the captures."""
     size, captures = len(population.centres), _captures(part, population, rng)
     if part.marks.kind == "known":
@@ -149,13 +139,13 @@ class Sightings(NamedTuple):
     marked: int
     listed: int
     #: The place of each listed animal's spells in the ``Wearing``, if it has any.
-    pattern: NDArray[np.intp] | None
+    pattern: Ints | None
     #: Three rows: each capture's animal, trap and occasion.
-    captures: NDArray[np.intp]
+    captures: Ints
     samples: Samples
     #: Whether each sample is identified, and its status.
-    named: NDArray[np.bool_]
-    status: NDArray[np.intp]
+    named: Bools
+    status: Ints
 
     @staticmethod
     def draw(

@@ -7,15 +7,13 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from partialid.data.arrays import Floats, Ints
 from partialid.data.session import Session
 
-from ...parameters import Floats, Predictor
+from ...parameters import Predictor
 from ..bound import BoundSession
 from ..encode import by_owner, named_rows
-
-Indices = NDArray[np.intp]
 
 #: The kinds of sample. The last three are the statuses of an unidentified one.
 KINDS = ("identified", "marked", "unmarked", "unknown")
@@ -24,7 +22,7 @@ IDENTIFIED, MARKED, UNMARKED, UNKNOWN = range(4)
 THETA, MARK_SEEN, THETA_UNMARKED, P_MARKING = range(1, 5)
 
 
-def sample_kinds(records: pl.DataFrame) -> Indices:
+def sample_kinds(records: pl.DataFrame) -> Ints:
     """Each detection's place in ``KINDS``."""
     status = records.get_column("status", default=pl.repeat("unknown", len(records), eager=True))
     kinds = np.zeros(len(records), np.intp)
@@ -45,8 +43,8 @@ class Wears:
     #: By pattern and period, the share of the time. The first two patterns are never and always.
     shares: Floats
     #: Each history's pattern, and each occasion's period.
-    pattern: Indices
-    period: Indices
+    pattern: Ints
+    period: Ints
 
     @classmethod
     def of(cls, session: Session) -> Wears:

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from partialid.data.arrays import Floats
 from partialid.data.session import Session
 from partialid.errors import ModelError
-from partialid.survey import Survey
 from partialid.wording import model_call
 
-from ...parameters import Floats
-from ...posterior import Posterior
 from ..binding import Binder
-from ..model import SpatialModel, bound_once
+from ..bound import BoundModel, BoundSession
+from ..latent import Kept
+from ..model import SpatialModel
 from ..records import Observation
-from .latent import draw_centres
+from .latent import explicit_centres
 
 _NEEDS_IDENTITY = "an unidentified sample does not show which animal left it"
 
@@ -57,15 +57,5 @@ class SampleModel(SpatialModel):
                 f"some may be the same animal. Fit {model_call(other)}."
             )
 
-    def centres(
-        self,
-        survey: Survey,
-        posterior: Posterior,
-        *,
-        seed: int,
-        states: int = 500,
-        repeats: int = 1,
-        session: str = "",
-    ) -> pl.DataFrame:
-        bound = bound_once(self, survey, seed)
-        return draw_centres(bound, bound.session(session), posterior, seed, states, repeats)
+    def _centres(self, bound: BoundModel, part: BoundSession, kept: Kept) -> pl.DataFrame:
+        return explicit_centres(bound, part, kept)

@@ -26,19 +26,11 @@ from ..binding import Binder
 from ..bound import BoundModel, Marks
 from ..model import bind_values
 from ..simulate import Tracking, simulate_sessions
-from .mark_advice import (
-    DESCRIPTIONS,
-    kind_notes,
-    require_marks,
-)
-from .mark_simulation import (
-    RESIGHTED,
-    complete_values,
-    observe_marked,
-)
+from .mark_advice import DESCRIPTIONS, kind_notes, require_marks
+from .mark_simulation import RESIGHTED, complete_values, observe_marked
 from .marks import KINDS, sample_kinds
 from .model import SampleModel
-from .sampling import sample, trait_notes
+from .sampling import sample_centres, trait_notes
 from .simulate import Sampling
 
 _NO_CASES = np.zeros((1, 1, 1, 1), np.intp)
@@ -178,7 +170,7 @@ class MarkResight(SampleModel):
         require_marks(data, self.marks_of(data))
         bound = self.bind(data, run.seed)
         notes = kind_notes(bound, were_chosen=self.marks == "auto") + trait_notes(bound)
-        return sample(bound, run, findings, notes)
+        return sample_centres(bound, run, findings, notes)
 
     def simulate(
         self,

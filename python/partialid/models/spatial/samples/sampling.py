@@ -16,25 +16,11 @@ from ...labels import Label
 from ...posterior import Posterior
 from ...run import Run
 from ...soundness import NOTABLE_ERROR, integration_warnings
-from ..bound import BoundModel
-from ..outputs import (
-    DETECTED,
-    SIZE,
-    Counts,
-    concluded,
-    named_draws,
-    run_engine,
-    sizes_by_class,
-    unused_traits,
-)
-from ..records import Records
+from ..bound import DETECTED, SIZE, BoundModel, Counts, sizes_by_class
+from ..outputs import concluded, named_draws, run_engine, unused_traits
+from ..records import RecordArrays
 from ..roster import roster_doubts
-from .advice import (
-    Limit,
-    identity_warnings,
-    require_identities,
-    stranded_warnings,
-)
+from .advice import Limit, identity_warnings, require_identities, stranded_warnings
 from .encode import encode_samples
 from .latent import kept_arrays, sources_table
 from .mark_advice import mark_warnings, marking_doubts
@@ -44,8 +30,10 @@ from .simulate import THINNED
 _ORDER = {"sigma": 0, "theta": 1, "theta_marked": 2}
 
 
-def sample(bound: BoundModel, run: Run, findings: Findings, notes: Sequence[str]) -> Posterior:
-    records = [Records.of(part.session) for part in bound.sessions]
+def sample_centres(
+    bound: BoundModel, run: Run, findings: Findings, notes: Sequence[str]
+) -> Posterior:
+    records = [RecordArrays.of(part.session) for part in bound.sessions]
     limit = Limit.choose(bound, records)
     given = encode_samples(bound, records, limit.rooms)
     require_identities(bound, records)
@@ -79,7 +67,9 @@ def sample(bound: BoundModel, run: Run, findings: Findings, notes: Sequence[str]
     return concluded(posterior, bound, values, findings, doubts)
 
 
-def _counts(bound: BoundModel, records: Records, output: Mapping[str, Any], session: int) -> Counts:
+def _counts(
+    bound: BoundModel, records: RecordArrays, output: Mapping[str, Any], session: int
+) -> Counts:
     sizes = output["sizes"][:, :, session]
     total, identified = sizes.sum(axis=2), len(np.unique(records.history[records.history >= 0]))
     counts = {SIZE: total}

@@ -9,25 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from partialid.data.arrays import Bools, Ints
 from partialid.errors import ModelError
 from partialid.survey import Survey
 
 from ...classes import sample_traits
 from ...run import whole_number
 from ..bound import BoundModel, BoundSession
-from ..records import Catalogue, Records
+from ..records import Catalogue, RecordArrays
 from ..replication import Replication
-from ..simulate import (
-    PIECE,
-    Observed,
-    Population,
-    Tracking,
-    id_suffix,
-    require_chance,
-    simulated,
-)
+from ..simulate import PIECE, Observed, Population, Tracking, id_suffix, require_chance, simulated
 
 MOST_SAMPLES = 5_000_000
 
@@ -36,12 +28,12 @@ MOST_SAMPLES = 5_000_000
 class Samples:
     """Each sample's animal, station and occasion, from zero."""
 
-    who: NDArray[np.intp]
-    station: NDArray[np.intp]
-    occasion: NDArray[np.intp]
+    who: Ints
+    station: Ints
+    occasion: Ints
 
     @property
-    def order(self) -> NDArray[np.intp]:
+    def order(self) -> Ints:
         return np.lexsort((self.who, self.station, self.occasion))
 
     def in_order(self) -> Samples:
@@ -50,21 +42,21 @@ class Samples:
 
     def happens(
         self, part: BoundSession, place: int, population: Population, rng: np.random.Generator
-    ) -> NDArray[np.bool_]:
+    ) -> Bools:
         """For each sample, an event whose chance is the rate at ``place``."""
         chances = part.rates[place].evaluate(population.values)[0, 0]
         chance = np.broadcast_to(chances, part.in_use.shape)[self.station, self.occasion]
         return np.asarray(rng.random(len(chance)) < chance)
 
-    def catalogue(self, identified: NDArray[np.bool_]) -> Catalogue:
+    def catalogue(self, identified: Bools) -> Catalogue:
         rows, history = np.arange(len(self.who)), np.where(identified, self.who, -1)
-        records = Records(rows, history, self.station, self.occasion, np.zeros_like(rows))
+        records = RecordArrays(rows, history, self.station, self.occasion, np.zeros_like(rows))
         return Catalogue(records, np.full(self.who.max(initial=0) + 1, "complete"))
 
     def table(
         self,
         names: pl.Series,
-        identified: NDArray[np.bool_],
+        identified: Bools,
         animals: pl.DataFrame,
         shown: Mapping[str, float],
         rng: np.random.Generator,
@@ -132,7 +124,7 @@ class Sampling(NamedTuple):
 
 def _thinned(
     part: BoundSession, population: Population, rng: np.random.Generator
-) -> tuple[Samples, NDArray[np.bool_]]:
+) -> tuple[Samples, Bools]:
     """The samples, and which of them are identified."""
     clumping = [rate.evaluate(population.values).item() for rate in part.rates[2:]]
     samples = draw_samples(part, population, rng, *clumping)
@@ -177,8 +169,8 @@ def conclude(
     part: BoundSession,
     population: Population,
     survey: Survey,
-    who: NDArray[np.intp],
-    identified: NDArray[np.bool_],
+    who: Ints,
+    identified: Bools,
     *,
     marked: int,
     listed: int,
@@ -198,7 +190,7 @@ def conclude(
 
 
 def samples_catalogue(part: BoundSession) -> Catalogue:
-    return Catalogue.of(part.session, Records.of(part.session))
+    return Catalogue.of(part.session, RecordArrays.of(part.session))
 
 
 THINNED = Replication(

@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from partialid.data.arrays import Bools, Floats, Ints
 from partialid.errors import ModelError
 from partialid.wording import argument
 
 from ...classes import sample_traits
-from ...parameters import Floats
 from ..bound import BoundSession
 from ..encode import named_rows, number_rows
-from ..records import Records
-from .marks import KINDS, Indices
+from ..records import RecordArrays
+from .marks import KINDS
 
 #: The most unidentified samples of one station and occasion, for negative binomial counts.
 MOST_AT_ONCE = 500
@@ -28,23 +28,23 @@ MOST_AT_ONCE = 500
 class Sites:
     """See ``Site`` in the Rust core. The arrays have an entry for each site."""
 
-    station: Indices
+    station: Ints
     repeats: Floats
-    unidentified: Indices
+    unidentified: Ints
     #: Of the unidentified samples: the classes that agree with them, as bits, and their row.
     classes: NDArray[np.uint64]
-    row: Indices
+    row: Ints
     #: Triples of a site, a row of ``lambda0`` and the effort there, in order of site.
-    efforts: tuple[Indices, Indices, Floats]
+    efforts: tuple[Ints, Ints, Floats]
     #: The site of each station and occasion that is in use.
-    index: Indices
+    index: Ints
     #: For Poisson counts, the site of each unidentified sample.
-    of_blank: Indices | None = None
+    of_blank: Ints | None = None
     #: With marks, the samples' ``status`` as a place in ``KINDS``, ``period`` and ``reading``.
-    marks: Mapping[str, Indices] = field(default_factory=dict)
+    marks: Mapping[str, Ints] = field(default_factory=dict)
 
     @classmethod
-    def poisson(cls, part: BoundSession, blank: Records, rows: Indices, **marks: Indices) -> Sites:
+    def poisson(cls, part: BoundSession, blank: RecordArrays, rows: Ints, **marks: Ints) -> Sites:
         """``blank`` holds the unidentified samples, which ``marks`` may tell further apart, and
         ``rows`` the row of ``lambda0`` at each station and occasion."""
         in_use = part.in_use
@@ -82,7 +82,7 @@ class Sites:
         )
 
     @classmethod
-    def negative_binomial(cls, part: BoundSession, blank: Records, rows: Indices) -> Sites:
+    def negative_binomial(cls, part: BoundSession, blank: RecordArrays, rows: Ints) -> Sites:
         in_use, counts = part.in_use, np.zeros(part.in_use.shape, dtype=np.intp)
         np.add.at(counts, (blank.station, blank.occasion), 1)
         _require_few_at_once(part, counts)
@@ -121,13 +121,13 @@ class Sites:
         ]
 
 
-def _index(in_use: NDArray[np.bool_], site: Indices) -> Indices:
+def _index(in_use: Bools, site: Ints) -> Ints:
     index = np.zeros(in_use.shape, dtype=np.intp)
     index[in_use] = site
     return index
 
 
-def _require_few_at_once(part: BoundSession, counts: Indices) -> None:
+def _require_few_at_once(part: BoundSession, counts: Ints) -> None:
     station, occasion = divmod(int(counts.argmax()), counts.shape[1])
     if counts[station, occasion] > MOST_AT_ONCE:
         raise ModelError(

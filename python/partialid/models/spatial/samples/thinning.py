@@ -26,12 +26,8 @@ from ..binding import Binder
 from ..model import bind_values
 from ..simulate import Tracking, simulate_sessions
 from .model import SampleModel
-from .sampling import sample, trait_notes
-from .simulate import (
-    THINNED,
-    Sampling,
-    observe_thinned,
-)
+from .sampling import sample_centres, trait_notes
+from .simulate import THINNED, Sampling, observe_thinned
 
 OVERDISPERSION_PRIOR = Gamma(1, 0.5)
 
@@ -85,7 +81,7 @@ class RandomThinning(SampleModel):
         findings = self._checked(data)
         bound = self.bind(data, run.seed)
         needed = "" if self.counts == "poisson" else f" with {argument('counts', 'poisson')}"
-        return sample(bound, run, findings, trait_notes(bound, needed))
+        return sample_centres(bound, run, findings, trait_notes(bound, needed))
 
     def _rates(self, binder: Binder) -> list[Predictor]:
         self._require_formulas(binder, "theta")
