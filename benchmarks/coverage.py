@@ -12,9 +12,10 @@ import numpy as np
 
 import partialid as pid
 from partialid.models.base import Model
+from partialid.models.simulation import Simulation
 
 #: The data with their truth for a seed, the model to fit, and the numbers of data sets and draws.
-Trial = tuple[Callable[[int], pid.models.Simulation[Any]], Model, int, int]
+Trial = tuple[Callable[[int], Simulation[Any]], Model, int, int]
 
 
 def by_time() -> Trial:
@@ -41,7 +42,7 @@ def sparse(model: Model, **space: Any) -> Callable[[], Trial]:
         {"N": 50, "lambda_single": 0.08, "sigma": 0.5},
     )
 
-    def simulate(seed: int) -> pid.models.Simulation[pid.Survey]:
+    def simulate(seed: int) -> Simulation[pid.Survey]:
         found = pid.TwoFlank().simulate(design, values, seed=seed)
         return found._replace(data=found.data.with_state_space(**space)) if space else found
 
@@ -132,7 +133,7 @@ def resight(marks: str, **marking: Any) -> Callable[[], Trial]:
         values = {"N": 45, "lambda0": 0.4, "sigma": 0.6, "theta": 0.6, "theta_marked": 0.2}
         values["theta_unmarked"] = 0.8
 
-        def simulate(seed: int) -> pid.models.Simulation[pid.Survey]:
+        def simulate(seed: int) -> Simulation[pid.Survey]:
             return pid.MarkResight().simulate(design, values, seed=seed, **marking)
 
         return simulate, pid.MarkResight(marks=marks), 200, 400

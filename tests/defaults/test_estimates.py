@@ -46,7 +46,7 @@ def test_one_sex_alone_is_no_trait(sexed):
 
 def test_counts_are_used_where_they_are_all_that_there_is():
     def records(model, table, **options):
-        return model.fit(survey_of(table, STATIONS, **options), **QUICK).model.counts_records
+        return model.fit(survey_of(table, STATIONS, **options), **QUICK).model.observation.is_count
 
     assert records(pid.SCR(), RECORDS, detector="count")
     assert records(pid.SCR(), RECORDS.with_columns(occasion=1))

@@ -61,7 +61,7 @@ def test_the_report_has_every_section_that_applies(any_fit, tmp_path):
         *("diagnostics", "priors", "methods"),
     ]
     assert not re.search(r"could not be (mapped|checked)|\b(None|nan)\b(?!\.| of)", text_of(page))
-    assert any_fit.model.citations[0][:20] in page
+    assert any_fit.model.citations[0].full[:20] in page
     assert all(f"<code>{name}</code>" in page for name in any_fit.draws.columns[2:])
     assert "<td> <code>" not in page, "a parameter has no explanation"
 

@@ -67,11 +67,11 @@ def test_earlier_results_are_refused_or_wholly_replaced(fit, fit_of, tmp_path):
 
 def test_heavy_libraries_wait_until_they_are_needed(folder, tmp_path):
     script = """if True:
-        import sys, partialid.results
+        import sys, partialid.api.models
         heavy = {"matplotlib", "jinja2", "tifffile", "xlsxwriter", "arviz", "pyproj"}
         assert not (heavy | {"scipy", "arviz_stats"}) & set(sys.modules)
         from partialid.cli.results import destination, write_results
-        fit = partialid.results.load(sys.argv[1])
+        fit = partialid.load(sys.argv[1])
         write_results(fit, destination(sys.argv[2], fit.data, overwrite=False), report=False)
         assert not heavy & set(sys.modules), heavy & set(sys.modules)
     """

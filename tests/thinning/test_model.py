@@ -10,6 +10,7 @@ import pytest
 from partialid import SCR, ModelError, RandomThinning, StateSpace, Survey, priors, station_grid
 from partialid.models.run import Run
 from partialid.models.spatial.latent import detection_curve
+from partialid.studies import Scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
 
@@ -182,7 +183,8 @@ def test_prior_draws_and_replicates_can_be_fitted():
     given = {"lambda0": priors.Gamma(6, 10), "sigma": priors.Uniform(0.4, 0.6)}
     model = RandomThinning(
         theta="~Time", counts="negative-binomial", max_abundance=12, priors=given
-    ).with_priors_to_draw_from()
+    )
+    model = Scenario.from_prior(model, GRID).model
     assert model == type(model).from_dict(model.to_dict()) == pickle.loads(pickle.dumps(model))
     values = model.draw_from_prior(GRID, np.random.default_rng(1))
     survey, truth = model.simulate(GRID, values, seed=1, marked=1)

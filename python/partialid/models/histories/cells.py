@@ -98,8 +98,10 @@ class Cells:
     def class_columns(self) -> tuple[list[int], Floats] | None:
         """The columns that give each of three or more groups of classes a level of its own, and
         their rows by group. The groups are those of all the traits, or else of the largest."""
+        if not self.traits:
+            return None
         found = []
-        for levels in (self._trait_levels, *self._trait_levels[:, None]) if self.traits else ():
+        for levels in (self._trait_levels, *self._trait_levels[:, None]):
             _, first, group = np.unique(levels, axis=1, return_index=True, return_inverse=True)
             is_level = (self.average == self.average[first][group.ravel()]).all(axis=0)
             rows = self.average[np.ix_(first, is_level)]

@@ -109,9 +109,10 @@ def _per_station(checks: Checks) -> Panel:
     counts = np.array([tally.per_station for tally in checks.tallies])
     order = np.argsort(counts[1:].mean(axis=0), kind="stable")
     panel = _compare(counts[:, order], "stations, by expected records", "records", ticks={})
-    doubtful = checks.table().filter(check=PER_STATION)["p_value"] < 0.05
+    if not (checks.table().filter(check=PER_STATION)["p_value"] < 0.05).any():
+        return panel
     marks = [*panel.marks]
-    for station in checks.odd_stations() if doubtful.any() else ():
+    for station in checks.odd_stations():
         x, name = order.tolist().index(station) + 1, short(checks.stations[station], 14)
         style: Any = {"align": "right", "shift": (-4, 0)}
         style = style if 2 * x > len(order) else {"align": "left", "shift": (4, 0)}

@@ -86,6 +86,8 @@ def encode(value: object) -> Wire:
     return {
         "kind": "object",
         "handle": Held(value),
-        "classes": [f"partialid_{kind.__name__.lower()}" for kind in type(value).__mro__],
+        "classes": [
+            *dict.fromkeys(f"partialid_{kind.__name__.lower()}" for kind in type(value).__mro__)
+        ],
         "saved": _saved(value) if isinstance(value, Fit) else None,
     }
