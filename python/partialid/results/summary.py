@@ -12,7 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import PartialIdError
-from ..models.spatial.names import DENSITY_UNIT
+from ..models.spatial.density import DENSITY_UNIT
 from .convergence import Mixing, mixing, mixing_warnings, precision
 
 _COLUMNS = (
@@ -117,6 +117,11 @@ def summarise(
         rows.append(row | diagnose(values, (known or {}).get(name)) if diagnostics else row)
     numbers = dict.fromkeys(_COLUMNS if diagnostics else _COLUMNS[:6], pl.Float64)
     return pl.DataFrame(rows, schema={"parameter": pl.String, "unit": pl.String, **numbers})
+
+
+def pooled_summary(draws: pl.DataFrame, units: Mapping[str, str], level: float) -> pl.DataFrame:
+    """Of draws that need not be in chains, and so without diagnostics."""
+    return summarise(draws.with_columns(chain=0), units, level=level, diagnostics=False)
 
 
 def convergence_warnings(

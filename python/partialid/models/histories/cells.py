@@ -6,11 +6,10 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from ...data.arrays import Bools
-from ..formula import Formula, Variable
-from ..parameters import FEWEST_POOLED, Floats
+from ...data.arrays import Bools, Floats, Ints
+from ..formula import BoundFormula, Formula, Variable
+from ..parameters import FEWEST_POOLED
 from .layout import Layout
-from .terms import Ints
 
 #: Animals times cells, when a formula has covariates of animals.
 _MOST_ROWS = 2_000_000
@@ -46,6 +45,7 @@ class Cells:
         } | {column.name: Variable.of(column.to_numpy().repeat(cells)) for column in numbers}
         offered = dict.fromkeys([*layout.unused, *layout.numbers.columns], Variable(np.zeros(0)))
         columns, matrix = formula.matrix(offered | variables, animals * cells, spare=4)
+        self.formula = BoundFormula(formula, variables)
         # Interactions have columns for cases that cannot occur, such as age 3 at time 2.
         kept = np.flatnonzero(matrix.any(axis=0))
         if not kept.size:
@@ -98,8 +98,10 @@ class Cells:
     def class_columns(self) -> tuple[list[int], Floats] | None:
         """The columns that give each of three or more groups of classes a level of its own, and
         their rows by group. The groups are those of all the traits, or else of the largest."""
+        if not self.traits:
+            return None
         found = []
-        for levels in (self._trait_levels, *self._trait_levels[:, None]) if self.traits else ():
+        for levels in (self._trait_levels, *self._trait_levels[:, None]):
             _, first, group = np.unique(levels, axis=1, return_index=True, return_inverse=True)
             is_level = (self.average == self.average[first][group.ravel()]).all(axis=0)
             rows = self.average[np.ix_(first, is_level)]

@@ -8,23 +8,22 @@ from typing import Any
 
 import numpy as np
 
-from ...data.arrays import Bools
+from ...data.arrays import Bools, Floats, Ints
 from ...errors import ModelError
 from ...priors import Beta, Continuous, Normal, Prior, Uniform
+from ..labels import Label
 from ..parameters import (
     LEARNT,
     LINK_UNITS,
     POSITIVE,
     REAL,
     Family,
-    Floats,
     Parameters,
     Predictor,
     add_link_coefficients,
 )
 from .cells import Cells
 from .links import apply_link, inverse_link, mean_chance
-from .terms import Ints
 
 
 def refuse_probability_prior(name: str, prior: Prior | None, link: str) -> None:
@@ -52,7 +51,8 @@ class Chance:
     ) -> None:
         """``prior`` is that of every coefficient, unless the intercept has a ``baseline_prior``."""
         self.name, self.link, self.cells = name, link, cells
-        self.names = [f"{name}[{column}]" for column in cells.columns]
+        self.names = [Label(name, term=column).name for column in cells.columns]
+        parameters.formulas[name] = cells.formula
         #: Gives the reported coefficients from the engine's.
         self._basis = cells.centring
         family = Family(
@@ -87,7 +87,7 @@ class Chance:
         kind = given[0] if given else kind
         start = 0.7 if kind == "sd" else 0.05
         place = parameters.scalar(
-            names[kind], scale=POSITIVE, default=default, start=start, straightness=2.0
+            Label(names[kind]), scale=POSITIVE, default=default, start=start, straightness=2.0
         )
         self._spread = kind, place
 

@@ -8,11 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...priors import LENGTHS
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -34,12 +31,6 @@ PROBABILITY = Scale(
 
 #: The unit of a coefficient, by its link.
 LINK_UNITS = {link: f"{link} scale" for link in ("identity", "log", "logit", "probit")}
-
-
-def split_name(name: str) -> tuple[str, str]:
-    """A parameter's family and its level or term: ``sigma[F]`` gives ``sigma`` and ``F``."""
-    family, _, term = name.partition("[")
-    return family, term.removesuffix("]")
 
 
 def unit_phrase(unit: str) -> str:
