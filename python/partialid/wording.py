@@ -1,7 +1,5 @@
 """How numbers, lists and options are written in every message and page."""
 
-from __future__ import annotations
-
 import codecs
 import difflib
 import json

@@ -1,7 +1,5 @@
 """Each model with what builds on it: fitting, printing, and loading a saved fit."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ..models.base import Model

@@ -1,7 +1,5 @@
 """The ``partialid`` command."""
 
-from __future__ import annotations
-
 import io
 import sys
 from importlib import import_module

@@ -1,7 +1,5 @@
 """The command that runs the simulation-based calibration of every model."""
 
-from __future__ import annotations
-
 import warnings
 from pathlib import Path
 

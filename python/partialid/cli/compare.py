@@ -1,7 +1,5 @@
 """The ``compare`` command."""
 
-from __future__ import annotations
-
 import warnings
 from pathlib import Path
 

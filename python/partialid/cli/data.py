@@ -1,7 +1,5 @@
 """The `check` command, and the options and loader with which every command reads data."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar

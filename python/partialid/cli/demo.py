@@ -1,7 +1,5 @@
 """The ``demo`` command."""
 
-from __future__ import annotations
-
 import click
 
 from ..api.models import TwoFlank

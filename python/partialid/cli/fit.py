@@ -1,7 +1,5 @@
 """The ``fit`` command."""
 
-from __future__ import annotations
-
 import warnings
 from contextlib import suppress
 from typing import Any

@@ -4,8 +4,6 @@ New files are made in a folder of their own inside it, and moved into place toge
 only files that the folder's record lists, and only those that were there when the command began.
 """
 
-from __future__ import annotations
-
 import itertools
 import os
 import shutil

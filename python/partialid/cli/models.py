@@ -1,7 +1,5 @@
 """A flag for every option of every model, and the model that the flags describe."""
 
-from __future__ import annotations
-
 import inspect
 import re
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """The folder of results that the commands write, and the command that reports on a saved fit."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress

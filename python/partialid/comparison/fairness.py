@@ -1,7 +1,5 @@
 """Whether fits can be compared at all, and whether their priors decide the outcome."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """The result of a comparison: model probabilities, and averages over the models."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property

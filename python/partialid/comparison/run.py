@@ -1,7 +1,5 @@
 """Barker and Link's reversible-jump step over models that are already fitted."""
 
-from __future__ import annotations
-
 import json
 import math
 import warnings

@@ -1,7 +1,5 @@
 """The prior on N, shared by every model that estimates abundance."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from typing import Any
 

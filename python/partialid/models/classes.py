@@ -1,7 +1,5 @@
 """Classes of animal: every combination of the levels of the traits that a model uses."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence

@@ -5,8 +5,6 @@ the data plainly outweigh and agree with every such prior, a short second run wi
 priors shows what the data say by themselves.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace

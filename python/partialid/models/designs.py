@@ -1,7 +1,5 @@
 """Ready-made station layouts to simulate on."""
 
-from __future__ import annotations
-
 import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike

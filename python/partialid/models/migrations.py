@@ -1,7 +1,5 @@
 """Says in today's options what a model meant in the releases whose defaults were the papers'."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from contextlib import suppress

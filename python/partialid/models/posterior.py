@@ -1,7 +1,5 @@
 """What a sampler leaves behind: plain tables and arrays."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace

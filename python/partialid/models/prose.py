@@ -1,7 +1,5 @@
 """A model in words: its printed form, its methods, and what its parameters stand for."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ..priors import Continuous

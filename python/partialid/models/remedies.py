@@ -1,7 +1,5 @@
 """The changes to a model that might mend a misfit."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import replace
 from enum import Enum, auto

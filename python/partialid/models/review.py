@@ -1,7 +1,5 @@
 """Checks a finished run against short ones: without the user's priors, and without collars."""
 
-from __future__ import annotations
-
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any

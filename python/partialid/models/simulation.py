@@ -1,7 +1,5 @@
 """What ``simulate`` returns, and how it reads the values that it is given."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Real

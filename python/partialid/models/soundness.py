@@ -1,7 +1,5 @@
 """Warnings from what the sampler reports of its own run."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

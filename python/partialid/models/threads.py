@@ -4,8 +4,6 @@ Polars sizes its pool once, as it loads. It has a few milliseconds of work in a 
 the calling thread waits.
 """
 
-from __future__ import annotations
-
 import os
 import threading
 from collections.abc import Iterator

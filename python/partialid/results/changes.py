@@ -1,7 +1,5 @@
 """Sessions side by side, and the change between two."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import polars as pl

@@ -3,8 +3,6 @@
 Every function takes one parameter's draws, indexed by chain and draw.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import lru_cache
 from statistics import NormalDist

@@ -1,7 +1,5 @@
 """A fit as text for a terminal and as HTML for a notebook."""
 
-from __future__ import annotations
-
 from html import escape
 
 import polars as pl

@@ -1,7 +1,5 @@
 """Where random effects lie, and what they act on."""
 
-from __future__ import annotations
-
 import polars as pl
 
 from ..models.labels import Label

@@ -1,7 +1,5 @@
 """Parameters by family, so that a few hundred levels do not bury the main estimates."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from ..models.labels import Index

@@ -1,7 +1,5 @@
 """Writes files whole or not at all, never over an input, and with users' text kept as text."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import os

@@ -1,7 +1,5 @@
 """A fitted model, and the tables that follow from it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property

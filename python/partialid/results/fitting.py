@@ -1,7 +1,5 @@
 """Runs a model until its chains have converged, and makes the fit."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A density map as a file for a GIS: GeoJSON polygons or a GeoTIFF raster."""
 
-from __future__ import annotations
-
 import io
 import json
 import re

@@ -1,7 +1,5 @@
 """A fit's draws as an ArviZ object."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from ..errors import PartialIdError

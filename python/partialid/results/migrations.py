@@ -1,7 +1,5 @@
 """Brings a fit that an earlier release saved up to date."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace

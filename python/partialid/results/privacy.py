@@ -1,7 +1,5 @@
 """What a saved fit leaves out, since fits are passed around: folders and ignored columns."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The animals whose activity centres lie in a polygon."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """The saved fit: one ZIP file of Parquet tables and a JSON manifest, with nothing to execute."""
 
-from __future__ import annotations
-
 import io
 import json
 import warnings

@@ -1,7 +1,5 @@
 """The unidentified samples whose source is worth asking about."""
 
-from __future__ import annotations
-
 import polars as pl
 
 

@@ -1,7 +1,5 @@
 """Tables as aligned text."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import polars as pl

@@ -1,7 +1,5 @@
 """One session of a fit: its own numbers of animals, tables and maps."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Dey's back-simulation: how an estimator would do if its own estimates were the truth."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

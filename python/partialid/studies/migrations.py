@@ -1,7 +1,5 @@
 """Studies that earlier releases stored, under the defaults of their day."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Bias, RMSE, coverage and interval width over replicates, each with its Monte Carlo error."""
 
-from __future__ import annotations
-
 import polars as pl
 
 from ..models.base import require_choice

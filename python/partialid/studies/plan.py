@@ -1,7 +1,5 @@
 """Everything that decides a study's results: what is simulated, what is fitted, and the seeds."""
 
-from __future__ import annotations
-
 import copy
 import hashlib
 import json

@@ -1,7 +1,5 @@
 """Pictures of a study's performance, of calibration ranks and of competing designs."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import matplotlib

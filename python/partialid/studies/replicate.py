@@ -1,7 +1,5 @@
 """One replicate: simulate once, fit every estimator, and keep a few numbers from each fit."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

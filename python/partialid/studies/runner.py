@@ -1,7 +1,5 @@
 """Runs a study: scenarios by estimators by replicates."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Keeps finished replicates in an SQLite file, so that a killed study can carry on."""
 
-from __future__ import annotations
-
 import json
 import math
 import os

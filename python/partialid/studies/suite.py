@@ -3,8 +3,6 @@
 The surveys are small and the priors wide enough to give empty, sparse and rich data sets alike.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

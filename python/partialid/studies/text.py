@@ -1,7 +1,5 @@
 """The columns of a study's tables as text."""
 
-from __future__ import annotations
-
 import polars as pl
 
 

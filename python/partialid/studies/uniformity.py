@@ -1,7 +1,5 @@
 """Tests whether the ranks of true values among posterior draws are uniform."""
 
-from __future__ import annotations
-
 import math
 from functools import cache
 from typing import Any

@@ -1,7 +1,5 @@
 """Runs jobs here, on local processes or on any executor, and survives the loss of a worker."""
 
-from __future__ import annotations
-
 import os
 import signal
 import threading

@@ -1,7 +1,5 @@
 """Formulas as R users write them, turned into design matrices."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass

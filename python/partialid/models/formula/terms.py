@@ -1,7 +1,5 @@
 """Expands a formula into terms by R's rules, and gives each term its columns."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence

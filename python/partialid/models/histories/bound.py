@@ -1,7 +1,5 @@
 """A model of histories bound to one study: its parameters, as reported and in the engine."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property

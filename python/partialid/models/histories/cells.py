@@ -1,7 +1,5 @@
 """The model matrix of one formula, over every class, state and occasion that can occur."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A probability with a formula and perhaps a random effect, bound to one study."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """McClintock's closed-population model for one or two mark types."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -5,8 +5,6 @@ and all animals if detection peaks for a while. Each of those has a test that al
 both allow for animals that differ. Closure is in doubt only if the histories fail both.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...data.arrays import Bools, Ints

@@ -1,7 +1,5 @@
 """Histories and their model as the engine takes them: ``Design`` in the Rust core."""
 
-from __future__ import annotations
-
 import json
 from typing import Any
 

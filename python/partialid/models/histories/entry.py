@@ -1,7 +1,5 @@
 """When simulated animals are first caught: the shares of the cohorts, for all or by group."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

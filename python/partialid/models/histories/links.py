@@ -1,7 +1,5 @@
 """The links between a linear predictor and a probability."""
 
-from __future__ import annotations
-
 import math
 from statistics import NormalDist
 

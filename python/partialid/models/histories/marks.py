@@ -1,7 +1,5 @@
 """Which marks a record shows, given that the animal was detected: ``delta`` and ``alpha``."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What the models of histories share. A subclass says how animals come to be seen."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Simulates who is seen when, in a closed population or an open one."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

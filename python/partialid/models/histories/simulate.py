@@ -1,7 +1,5 @@
 """Checks the values of a simulation, and turns who was seen when into recorded histories."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Cormack-Jolly-Seber survival for one or two mark types, with first captures scored."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The terms that formulas over occasions can use, and the random effect ``h`` among them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from itertools import pairwise

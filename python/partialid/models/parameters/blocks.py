@@ -1,7 +1,5 @@
 """The kinds of parameter, as the engine has them (``Parameter`` in the Rust core)."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Collects parameters with their priors, and maps the engine's values to reported ones."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The one path from a formula to parameters, and to the predictor that joins them to its cases."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The ranges, links and units of parameters."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

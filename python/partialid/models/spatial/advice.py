@@ -1,7 +1,5 @@
 """Plain-language warnings about a spatial fit."""
 
-from __future__ import annotations
-
 from collections import Counter
 
 from ...data.arrays import Floats

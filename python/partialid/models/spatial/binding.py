@@ -1,7 +1,5 @@
 """Binds a spatial model to a survey, one parameter after another."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A spatial model bound to a survey: its parameters, and how they reach each session."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property

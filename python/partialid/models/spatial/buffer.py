@@ -1,7 +1,5 @@
 """Whether the state space holds all the animals that could be recorded, and its widening if not."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

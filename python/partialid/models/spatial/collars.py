@@ -1,7 +1,5 @@
 """Telemetry: each collar's fixes as one Gaussian factor."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The shapes in which detection can fall with distance, and the room that each needs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """How many animals each session has, and how they are spread over its state space."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Random intercepts of a spatial model, such as ``(1 | station)``."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The parts of a survey that both spatial samplers take in the same form."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

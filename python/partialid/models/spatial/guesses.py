@@ -1,7 +1,5 @@
 """Rough values from a glance at the data. They only start the search for the mode."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What follows from a spatial fit's draws: activity centres and detection curves."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What all spatial models share: their defaults, their buffer, and how they are bound."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache

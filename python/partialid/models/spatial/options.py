@@ -1,7 +1,5 @@
 """A spatial model's options, and what follows from them before it is bound to a survey."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 

@@ -1,7 +1,5 @@
 """Runs a spatial sampler, and makes a posterior of what it returns."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
 from dataclasses import replace

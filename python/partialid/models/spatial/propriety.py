@@ -1,7 +1,5 @@
 """Refuses a model whose posterior neither the data nor the priors limit."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Data like a fit's own, simulated from its draws."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Whether the animals on a roster were recorded as often as a random sample would be."""
 
-from __future__ import annotations
-
 import numpy as np
 import polars as pl
 

@@ -1,7 +1,5 @@
 """What the collars and the records each say of sigma by themselves."""
 
-from __future__ import annotations
-
 import numpy as np
 import polars as pl
 

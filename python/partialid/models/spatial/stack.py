@@ -1,7 +1,5 @@
 """The sessions of a survey laid end to end, so that one formula can span them all."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Colours that colour-blind readers can tell apart, and scales that turn numbers into colours."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Draws charts as matplotlib figures."""
 
-from __future__ import annotations
-
 import io
 import warnings
 from collections.abc import Iterator, Sequence

@@ -1,7 +1,5 @@
 """Maps whose axes show distances from their own corner, and so do not say where the animals are."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A fit's plots, by name."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The data beside data simulated from the fit."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

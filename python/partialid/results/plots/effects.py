@@ -1,7 +1,5 @@
 """The random effects of one term: in order of size, and on a map if they are the stations'."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 

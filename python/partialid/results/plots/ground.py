@@ -1,7 +1,5 @@
 """What every map has: its frame, the state space and the stations."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Plots of who is who: the match matrix, and one partial history."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any, cast
 

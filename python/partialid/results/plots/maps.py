@@ -1,7 +1,5 @@
 """Maps of the survey, of density and of activity centres."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """One picture of a fit: where the animals are, how many, and who is who."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ..charts import Chart, short

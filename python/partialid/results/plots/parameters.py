@@ -1,7 +1,5 @@
 """Plots of the parameters: traces, posteriors, and the curves that follow from them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

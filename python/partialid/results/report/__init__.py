@@ -1,7 +1,5 @@
 """A fit as one self-contained web page."""
 
-from __future__ import annotations
-
 import os
 import warnings
 from collections.abc import Mapping

@@ -1,7 +1,5 @@
 """The top of the report: the estimates that a reader came for, and what they refer to."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """A methods paragraph that can go into a paper or a management report, and its references."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 
 import numpy as np

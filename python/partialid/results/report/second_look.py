@@ -1,7 +1,5 @@
 """The matches most worth checking against the photographs, with where to find those."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 

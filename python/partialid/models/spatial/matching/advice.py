@@ -1,7 +1,5 @@
 """What a matching model refuses, and warns of, for want of recaptures."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from partialid.wording import argument

@@ -3,8 +3,6 @@
 All of them are biased or overconfident; ``docs/models.md`` says how.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Activity centres, drawn for the matchings that a fit kept."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Sequence
 from itertools import takewhile

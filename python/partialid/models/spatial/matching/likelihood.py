@@ -1,7 +1,5 @@
 """What a comparison of models needs of a matching model."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -3,8 +3,6 @@
 A subclass names its rates and says what a station records.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial

@@ -1,7 +1,5 @@
 """Royle's multi-state observation model."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """Runs the matching sampler on the data sets of a bound model."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace

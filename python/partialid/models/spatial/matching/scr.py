@@ -1,7 +1,5 @@
 """Spatial capture-recapture of fully identified animals, and of two unlinked methods."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self

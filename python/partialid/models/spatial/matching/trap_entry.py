@@ -1,7 +1,5 @@
 """Dey's model, which separates entering a station from being photographed there."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

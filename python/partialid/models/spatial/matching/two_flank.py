@@ -1,7 +1,5 @@
 """Augustine's two-flank spatial partial identity model."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import ClassVar

@@ -1,7 +1,5 @@
 """Writes a survey and the model in the engine's terms (``Input`` in the Rust core)."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any

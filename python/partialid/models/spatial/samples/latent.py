@@ -1,7 +1,5 @@
 """What the sampler knows beyond the parameters: whose the samples were, and where animals live."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any

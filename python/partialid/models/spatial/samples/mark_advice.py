@@ -1,7 +1,5 @@
 """What a mark-resight model refuses, warns of and notes about a survey's marks."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from partialid.data.session import Session

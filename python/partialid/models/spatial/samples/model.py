@@ -1,7 +1,5 @@
 """What the models of unidentified samples share: the sampler with explicit activity centres."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import polars as pl

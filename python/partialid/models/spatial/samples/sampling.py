@@ -1,7 +1,5 @@
 """Runs the sampler with explicit activity centres on a bound model."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

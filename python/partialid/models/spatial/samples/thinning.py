@@ -1,7 +1,5 @@
 """Spatial capture-recapture in which each sample keeps its identity only by chance."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import InitVar, dataclass, replace
 from functools import partial
