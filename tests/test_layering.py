@@ -9,7 +9,7 @@ import partialid
 ROOT = Path(partialid.__file__).parent
 #: Each imports only from those before it.
 ORDER = [
-    *("_engine", "wording", "errors", "priors", "data", "checks", "io", "ingest", "survey"),
+    *("_engine", "wording", "errors", "data", "priors", "checks", "io", "ingest", "survey"),
     *("models", "results", "comparison", "studies", "api", "cli", "__main__"),
 ]
 FILES = {
