@@ -24,17 +24,10 @@ def parameter_warnings(bound: BoundModel, values: Floats) -> list[str]:
         and ((draws := each.read(values)) > 0.75 * cap).mean() > 0.01
         and draws.max() > 0.9 * cap
     ]
-    return warnings + _repeated_prior_warnings(bound)
-
-
-def _repeated_prior_warnings(bound: BoundModel) -> list[str]:
-    """A flat prior that the user gave to every level of a factor biases sigma and N."""
-    flat = [
-        b.key
-        for b in bound.parameters.beliefs
-        if isinstance(b.prior, Uniform) and b.scale is not REAL
-    ]
-    return [
+    # A flat prior that the user gave to every level of a factor biases sigma and N.
+    beliefs = bound.parameters.beliefs
+    flat = [b.key for b in beliefs if isinstance(b.prior, Uniform) and b.scale is not REAL]
+    return warnings + [
         f"The Uniform prior on {key} applies to each of its {count} levels. Flat priors on many "
         "levels together favour high values, which can pull sigma and N far down. Leave it out, "
         "or give a prior that peaks where you expect the levels to lie."

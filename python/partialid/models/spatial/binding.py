@@ -26,7 +26,14 @@ from ..parameters import (
 )
 from .bound import BoundModel, BoundSession, Marks
 from .buffer import first_width
-from .covariates import RESPONSES, Cases, covariate_names, session_variables, survey_variables
+from .covariates import (
+    RESPONSES,
+    cases_of,
+    covariate_names,
+    laid_out,
+    session_variables,
+    survey_variables,
+)
 from .decay import DECAYS
 from .density import own_abundances, stated_priors, with_formula
 from .effects import RandomEffects
@@ -40,6 +47,10 @@ _RATE_HEADROOM = 10.0
 _SEXES = Spread(0.5 / 2**0.5)
 
 
+#: The index of a quantity that is the same for every group, experience, station and occasion.
+ONE_CASE = np.zeros((1, 1, 1, 1), np.intp)
+#: A stand-in for a parameter that a survey has no use for.
+HALF = Predictor.fixed(0.5, ONE_CASE)
 _CELL = ("individual", "station_index", "occasion")
 
 
@@ -53,12 +64,9 @@ class Binder:
     def __init__(self, model: SpatialOptions, survey: Survey, levels: TraitLevels | None) -> None:
         self.model, self.survey = model, survey
         self.parameters = Parameters(stated_priors(model))
-        self.terms = {
-            name
-            for field in model.formula_fields
-            if field != "density"
-            for name in (*model.formula(field).variables, *model.formula(field).groups)
-        }
+        #: The formulas of the rates and of sigma.
+        self._formulas = {f: model.formula(f) for f in model.formula_fields if f != "density"}
+        self.terms = {name for f in self._formulas.values() for name in (*f.variables, *f.groups)}
         known_traits = [*survey.traits, *(levels or ())]
         used = dict.fromkeys([*(model.traits or ()), *(t for t in known_traits if t in self.terms)])
         self.classes = Classes(
@@ -67,10 +75,9 @@ class Binder:
         )
         self._check_names(known_traits)
         self._stack = stack = Stack(survey)
-        self._variables = survey_variables(survey, stack, self.terms) | {
-            name: variable.reshape(-1, 1, 1, 1)
-            for name, variable in self.classes.variables().items()
-        }
+        self._variables = survey_variables(survey, stack, self.terms)
+        for name, variable in self.classes.variables().items():
+            self._variables[name] = variable.reshape(-1, 1, 1, 1)
         self.in_use = (stack.effort > 0) | (stack.records > 0)
         for number, session in enumerate(stack.sessions):
             if not self.in_use[stack.session == number].any():
@@ -78,10 +85,7 @@ class Binder:
                 raise ModelError(
                     f"No detector worked on any occasion{which}. Check the operation table."
                 )
-        self._effects = RandomEffects(
-            self.parameters, stack.records, stack.effort + stack.paired_effort
-        )
-
+        self._effects = RandomEffects(self.parameters, self._variables, stack)
         self._spread = pooled(guess_sigma, stack.sessions)
         self._rate_guess = pooled(lambda own: guess_rate(own, self._spread), stack.sessions)
         self._densities = own_abundances(model, survey, self.parameters)
@@ -131,12 +135,10 @@ class Binder:
         )
         of_animals = "a trait or a covariate of the sessions" if of_sessions else "a trait"
         of_sigma = (of_animals, [*traits, *of_sessions]), ("a factor of the sessions", of_sessions)
-        for field in (name for name in self.model.formula_fields if name != "density"):
-            formula = self.model.formula(field)
+        for field, formula in self._formulas.items():
             expected = of_sigma if field in self.model.animal_fields else of_rates
-            for names, (kind, available) in zip(
-                (formula.variables, formula.groups), expected, strict=True
-            ):
+            used = formula.variables, formula.groups
+            for names, (kind, available) in zip(used, expected, strict=True):
                 if unknown := [name for name in names if name not in available]:
                     hint = suggest(unknown[0], available)
                     raise formula.error(f"{unknown[0]!r} is not {kind} of this survey. {hint}")
@@ -149,21 +151,15 @@ class Binder:
         working, most = effort[where & (effort > 0)], 1
         if counts:
             tables = (own.records.detections for own in self._stack.sessions)
-            most = max(
-                each.group_by(_CELL).len()["len"].to_numpy().max(initial=1) for each in tables
-            )
+            sizes = (table.group_by(_CELL).len()["len"].to_numpy() for table in tables)
+            most = max(each.max(initial=1) for each in sizes)
         cap = _RATE_HEADROOM * most / (float(np.median(working)) if working.size else 1.0)
         start = min(self._rate_guess, cap / 5)
         family = Family(name, POSITIVE, Uniform(0, cap), start, "per unit effort")
         return self.predictor(family, where, is_rate=True)
 
     def probability(
-        self,
-        name: str,
-        where: Bools | None = None,
-        *,
-        start: float = 0.5,
-        is_rate: bool = False,
+        self, name: str, where: Bools | None = None, *, start: float = 0.5, is_rate: bool = False
     ) -> Predictor:
         """One that ``is_rate`` says how often an animal meets a station."""
         spread = LEARNT if is_rate else WIDE
@@ -174,37 +170,17 @@ class Binder:
         """A rough chance of a record on one occasion at distance zero."""
         return min(self._rate_guess, 0.5)
 
-    def fixed(self, value: float) -> Predictor:
-        """A stand-in for a parameter that this survey has no use for."""
-        return Predictor.fixed(value, np.zeros((1, 1, 1, 1), dtype=np.intp))
-
     def predictor(
         self, family: Family, where: Bools | None = None, *, is_rate: bool = False
     ) -> Predictor:
         """Adds a quantity with its formula, if it has one. Rates share their random effects."""
         name, where = family.name, self.in_use if where is None else where
-        is_field = name in self.model.formula_fields
-        formula = self.model.formula(name) if is_field else Formula(name, "~1")
-        cases = Cases.of(formula, self._variables, where, self.survey)
-        groupings = self._effects.groupings(
-            formula,
-            cases,
-            self._variables,
-            where,
-            link=family.scale.link,
-            owner=None if is_rate else name,
-            information=1.0 if is_rate or family.scale is POSITIVE else 0.2,
-        )
-        found = add_formula(
-            self.parameters,
-            family,
-            formula,
-            cases.variables,
-            len(cases),
-            groupings,
-            self.classes.levels,
-        )
-        return replace(found, index=cases.spread(found.index))
+        formula = self._formulas[name] if name in self._formulas else Formula(name, "~1")
+        cases, occurs = cases_of(formula, self._variables, where, self.survey)
+        groupings = self._effects.groupings(formula, family, cases, where, is_rate=is_rate)
+        count, traits = int(occurs.sum()), self.classes.levels
+        found = add_formula(self.parameters, family, formula, cases, count, groupings, traits)
+        return found.rows(laid_out(found.index, occurs))
 
     def _shares(self) -> Predictor:
         count = len(self.classes)

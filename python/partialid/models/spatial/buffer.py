@@ -76,20 +76,6 @@ def _largest_sigmas(bound: BoundModel, values: Floats) -> tuple[Floats, Floats]:
     return draws, np.column_stack([by_row[:, each.index].max(axis=1) for each in predictors])
 
 
-def _collars_outside(part: BoundSession) -> list[tuple[str, float, float]]:
-    """For each animal whose fixes centre outside the state space: how far, and their own sigma."""
-    space = part.space
-    return [
-        (
-            collar.individual,
-            float(space.geometry.distance(shapely.Point(collar.centre))),
-            math.sqrt(collar.spread / (2 * collar.count)),
-        )
-        for collar in part.collars
-        if collar.history is not None and not space.contains(np.array([collar.centre]))[0]
-    ]
-
-
 def ample_buffer(bound: BoundModel, values: Floats) -> float | None:
     """The width that an automatic buffer needs, if it is one that may be widened."""
     if not may_widen(bound.model, bound.survey):
@@ -97,20 +83,15 @@ def ample_buffer(bound: BoundModel, values: Floats) -> float | None:
     sigmas = _largest_sigmas(bound, values)[1]
     widths = [bound.decay.ample * float(np.quantile(sigmas, _QUANTILE, axis=0).max())]
     for part in bound.sessions:
-        stations = part.design.xy
-        widths += [
-            float(np.hypot(*(stations - collar.centre).T).min())
-            for collar in part.collars
-            if collar.history is not None
-        ]
+        centres = [collar.centre for collar in part.collars if collar.history is not None]
+        widths += [float(np.hypot(*(part.design.xy - centre).T).min()) for centre in centres]
     return max(widths)
 
 
 def _edge_gap(session: Session) -> float:
     """The distance from a station that a quarter of the state space's outer edge lies within."""
-    outlines = shapely.multilinestrings(
-        shapely.get_exterior_ring(shapely.get_parts(session.space.geometry))
-    )
+    rings = shapely.get_exterior_ring(shapely.get_parts(session.space.geometry))
+    outlines = shapely.multilinestrings(rings)
     edge = shapely.line_interpolate_point(outlines, np.arange(64) / 64, normalized=True)
     offsets = shapely.get_coordinates(edge)[:, None] - session.design.xy
     return float(np.quantile(np.linalg.norm(offsets, axis=2).min(axis=1), 0.25))
@@ -125,9 +106,8 @@ def _chance_of_record(part: BoundSession, values: Floats, centres: Floats) -> Fl
     hazards = np.sum([each.sum(axis=2) for each in chances.values()], axis=0) / tiny
     shares = np.bincount(part.classes.groups, part.shares.evaluate(values))
     chance, stations = np.zeros(len(centres)), design.xy
-    for hazard, share, sigma in zip(
-        hazards, shares, part.sigma_by_group.evaluate(values), strict=True
-    ):
+    sigmas = part.sigma_by_group.evaluate(values)
+    for hazard, share, sigma in zip(hazards, shares, sigmas, strict=True):
         for some in np.array_split(np.arange(len(centres)), len(stations) // 300 + 1):
             squared = ((centres[some, None] - stations) ** 2).sum(axis=2) / sigma**2
             chance[some] -= share * np.expm1(-np.exp(-part.decay.fall(squared)) @ hazard)
@@ -183,22 +163,27 @@ def _buffer_doubts(bound: BoundModel, values: Floats) -> list[Doubt]:
 
 def _collar_doubts(bound: BoundModel) -> list[Doubt]:
     """A centre that must lie in the state space, far from its fixes, inflates sigma."""
-    outside = [each for part in bound.sessions for each in _collars_outside(part)]
+    outside, stops = [], False
+    for part in bound.sessions:
+        for collar in part.collars:
+            if collar.history is not None and not part.space.contains(np.array([collar.centre]))[0]:
+                outside.append(collar.individual)
+                distance = float(part.space.geometry.distance(shapely.Point(collar.centre)))
+                own_sigma = math.sqrt(collar.spread / (2 * collar.count))
+                stops |= distance > _FAR_OUTSIDE * own_sigma > 0
     if not outside:
         return []
     cause = (
-        f"The fixes of {listed([name for name, *_ in outside], 5)} centre outside the state space, "
+        f"The fixes of {listed(outside, 5)} centre outside the state space, "
         "where no activity centre can lie, which inflates sigma."
     )
-    stops = any(distance > _FAR_OUTSIDE * sigma > 0 for _, distance, sigma in outside)
     return [Doubt("collar-outside", cause, "Widen the state space, or check the fixes.", stops)]
 
 
 def edge_doubts(bound: BoundModel, values: Floats, ample: float | None) -> list[Doubt]:
     """``ample`` is the ``ample_buffer`` of ``values``, the engine's by chain and draw."""
-    survey = bound.survey
     if all(part.space.is_whole_world for part in bound.sessions):
         return []
-    if ample and ample > (survey.automatic_buffer or 0):
+    if ample and ample > (bound.survey.automatic_buffer or 0):
         return []  # It is about to be widened.
     return _collar_doubts(bound) + _buffer_doubts(bound, values)

@@ -1,7 +1,6 @@
 """Telemetry: each collar's fixes as one Gaussian factor."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import polars as pl
 
@@ -19,10 +18,6 @@ class Collar:
     classes: int
     #: Its row of the histories, if it has one.
     history: int | None
-
-    def encode(self) -> dict[str, Any]:
-        """``Cluster`` in the Rust core."""
-        return {"count": self.count, "centre": self.centre, "spread": self.spread}
 
 
 def collars_of(fixes: pl.DataFrame, individuals: pl.DataFrame, classes: Classes) -> list[Collar]:

@@ -5,10 +5,7 @@ capture, the station (of any session) and the occasion.
 A formula's design spans only the axes that it uses.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -39,10 +36,8 @@ def session_variables(survey: Survey) -> dict[str, Variable]:
         return {}
     numbers = np.arange(len(survey.sessions), dtype=np.float64)
     own = column_variables(survey.session_covariates.drop("session"))
-    return own | {
-        "session": Variable(numbers, tuple(survey.sessions)),
-        "Session": Variable(numbers),
-    }
+    own["session"] = Variable(numbers, tuple(survey.sessions))
+    return own | {"Session": Variable(numbers)}
 
 
 def covariate_names(survey: Survey) -> list[str]:
@@ -81,9 +76,8 @@ def _occasion_variables(stack: Stack, wanted: set[str]) -> dict[str, Variable]:
         variable = Variable.of(whole[name].to_numpy())
         pieces = np.split(variable.values[None], np.cumsum([len(c) for c in columns])[:-1], axis=1)
         values = stack.cells(pieces, np.nan)
-        variables[name] = Variable(
-            values[stack.session] if len(tables) > 1 else values, variable.levels
-        )
+        by_station = values[stack.session] if len(tables) > 1 else values
+        variables[name] = Variable(by_station, variable.levels)
     return variables
 
 
@@ -97,84 +91,65 @@ def survey_variables(survey: Survey, stack: Stack, wanted: set[str]) -> dict[str
                 f"terms ({', '.join(_BUILT_IN)}). Rename the column."
             )
     by_station = column_variables(survey.stations, wanted)
-    by_station |= {
-        name: Variable(each.values[stack.session], each.levels)
-        for name, each in session_variables(survey).items()
-    }
+    for name, each in session_variables(survey).items():
+        by_station[name] = Variable(each.values[stack.session], each.levels)
     if "station" in wanted:
         by_station["station"] = _station_identities(survey, stack)
     occasions = np.arange(stack.occasions, dtype=float)[None]
-    by_cell = _occasion_variables(stack, wanted) | {
-        "time": Variable(occasions, tuple(str(k + 1) for k in range(stack.occasions))),
-        "Time": Variable(occasions),
-    }
+    by_cell = _occasion_variables(stack, wanted)
+    by_cell["time"] = Variable(occasions, tuple(str(k + 1) for k in range(stack.occasions)))
+    by_cell["Time"] = Variable(occasions)
     designs = [session.design for session in stack.sessions]
     for name in wanted & {name for own in designs for name in own.station_occasion_covariates}:
         arrays = (own.station_occasion_covariates.get(name, own.effort * np.nan) for own in designs)
         by_cell[name] = Variable.of(stack.cells(arrays, np.nan))
     if "paired" in wanted:
         by_cell["paired"] = Variable(stack.paired_effort / np.maximum(stack.effort, 1e-300))
-    variables = (
-        {name: Variable(np.array(steps).reshape(1, 3, 1, 1)) for name, steps in RESPONSES.items()}
-        | {name: each.reshape(1, 1, -1, 1) for name, each in by_station.items()}
-        | {name: each.reshape(1, 1, *each.values.shape) for name, each in by_cell.items()}
-    )
+    variables = {name: Variable(np.reshape(by, (1, 3, 1, 1))) for name, by in RESPONSES.items()}
+    variables |= {name: each.reshape(1, 1, -1, 1) for name, each in by_station.items()}
+    variables |= {name: each.reshape(1, 1, *each.values.shape) for name, each in by_cell.items()}
     return {name: variable for name, variable in variables.items() if name in wanted}
 
 
-@dataclass(frozen=True)
-class Cases:
-    """The combinations of a formula's variables that occur, one after another."""
+def cases_of(
+    formula: Formula, variables: Mapping[str, Variable], in_use: Bools, survey: Survey
+) -> tuple[dict[str, Variable], Bools]:
+    """The combinations of a formula's variables that occur, and their entries of its four axes.
 
-    variables: dict[str, Variable]
-    #: Which entries of the formula's four axes they are.
-    occurs: Bools
-
-    @classmethod
-    def of(
-        cls,
-        formula: Formula,
-        variables: Mapping[str, Variable],
-        in_use: Bools,
-        survey: Survey,
-    ) -> Cases:
-        """``in_use`` marks the station-occasions at which the parameter matters."""
-        used = {name: variables[name] for name in (*formula.variables, *formula.groups)}
-        shape = np.broadcast_shapes((1, 1, 1, 1), *(each.values.shape for each in used.values()))
-        unused_axes = tuple(axis for axis in (0, 1) if shape[axis + 2] == 1)
-        occurs = np.broadcast_to(in_use.any(axis=unused_axes, keepdims=True), shape)
-        # A factor that stands alone, or has random effects, needs no columns.
-        dense = [] if formula.only_factor(used) else formula.variables
-        columns = len(used) + sum(len(used[name].levels or "1") for name in dense)
-        if int(occurs.sum()) * columns > MOST_DESIGN_ENTRIES:
+    ``in_use`` marks the station-occasions at which the parameter matters.
+    """
+    used = {name: variables[name] for name in (*formula.variables, *formula.groups)}
+    shape = np.broadcast_shapes((1, 1, 1, 1), *(each.values.shape for each in used.values()))
+    unused_axes = tuple(axis for axis in (0, 1) if shape[axis + 2] == 1)
+    occurs = np.broadcast_to(in_use.any(axis=unused_axes, keepdims=True), shape)
+    # A factor that stands alone, or has random effects, needs no columns.
+    dense = [] if formula.only_factor(used) else formula.variables
+    columns = len(used) + sum(len(used[name].levels or "1") for name in dense)
+    if int(occurs.sum()) * columns > MOST_DESIGN_ENTRIES:
+        raise ModelError(
+            f"The formula in {', '.join(used)} would need a table of more than "
+            f"{MOST_DESIGN_ENTRIES:,} numbers. Use longer occasions or fewer levels."
+        )
+    flat = {}
+    for name, variable in used.items():
+        values = np.broadcast_to(variable.values, shape)
+        if (missing := np.argwhere(~np.isfinite(values) & occurs)).size:
+            *_, station, occasion = missing[0]
+            names = survey.stations.row(int(station), named=True)
+            places = [f"station {names['station']}", f"occasion {occasion + 1}"]
+            where = [p for p, n in zip(places, variable.values.shape[2:], strict=True) if n > 1]
+            if survey.sessions:
+                where.insert(0, f"session {names['session']}")
             raise ModelError(
-                f"The formula in {', '.join(used)} would need a table of more than "
-                f"{MOST_DESIGN_ENTRIES:,} numbers. Use longer occasions or fewer levels."
+                f"The covariate {name!r} has no value for {', '.join(where or places)}, where "
+                "a detector was working. Fill it in, or leave the covariate out."
             )
-        flat = {}
-        for name, variable in used.items():
-            values = np.broadcast_to(variable.values, shape)
-            if (missing := np.argwhere(~np.isfinite(values) & occurs)).size:
-                *_, station, occasion = missing[0]
-                places = [
-                    f"station {survey.stations['station'][int(station)]}",
-                    f"occasion {occasion + 1}",
-                ]
-                where = [p for p, n in zip(places, variable.values.shape[2:], strict=True) if n > 1]
-                if survey.sessions:
-                    where.insert(0, f"session {survey.stations['session'][int(station)]}")
-                raise ModelError(
-                    f"The covariate {name!r} has no value for {', '.join(where or places)}, where "
-                    "a detector was working. Fill it in, or leave the covariate out."
-                )
-            flat[name] = Variable(values[occurs], variable.levels)
-        return cls(flat, occurs)
+        flat[name] = Variable(values[occurs], variable.levels)
+    return flat, occurs
 
-    def __len__(self) -> int:
-        return int(self.occurs.sum())
 
-    def spread(self, rows: Ints) -> Ints:
-        """Lays one row number per case back over the four axes."""
-        index = np.zeros(self.occurs.shape, dtype=np.intp)
-        index[self.occurs] = rows
-        return index
+def laid_out(numbers: Ints, where: Bools) -> Ints:
+    """Puts ``numbers`` back at the entries marked in ``where``, with zero at the others."""
+    index = np.zeros(where.shape, dtype=np.intp)
+    index[where] = numbers
+    return index

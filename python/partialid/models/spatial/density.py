@@ -8,7 +8,6 @@ import numpy as np
 import polars as pl
 
 from ...data.arrays import Floats, Ints
-from ...data.session import Session
 from ...errors import ModelError
 from ...priors import Flat, LogUniform, OnAbundance, Prior, Reciprocal, Uniform
 from ...survey import Survey
@@ -28,11 +27,6 @@ SESSION_EFFECTS = "density|session"
 _FEWEST_SESSIONS = 5
 #: The bounds of a reciprocal prior are this factor apart, so neither is ever reached.
 _RECIPROCAL_SPAN = 1e16
-_ONLY_CASE = np.zeros(1, np.intp)
-
-
-def hundreds_of_km2(session: Session) -> float:
-    return float(session.space.area * session.km_per_unit**2 / 100)
 
 
 @dataclass(frozen=True)
@@ -99,7 +93,8 @@ def own_abundances(model: SpatialOptions, survey: Survey, parameters: Parameters
         assert isinstance(prior, OnAbundance)
         marked = int(session.records.individuals["marked"].sum()) if has_roster else 0
         abundance = Abundance(prior, model.max_abundance, marked, label)
-        densities.append(Density(abundance, hundreds_of_km2(session)))
+        hundreds_of_km2 = float(session.space.area * session.km_per_unit**2 / 100)
+        densities.append(Density(abundance, hundreds_of_km2))
     return densities
 
 
@@ -126,14 +121,12 @@ def _effects(formula: Formula, survey: Survey, parameters: Parameters) -> list[I
     histories = np.array([len(own.records.individuals) for own in survey.parts])
     for group in formula.groups:
         if group not in of_sessions:
-            raise formula.error(
-                f"{group!r} is not a factor of the sessions. {suggest(group, of_sessions)}"
-            )
+            hint = suggest(group, of_sessions)
+            raise formula.error(f"{group!r} is not a factor of the sessions. {hint}")
         variable, term = of_sessions[group], f"density|{group}"
         if (missing := np.flatnonzero(~np.isfinite(variable.values))).size:
-            raise formula.error(
-                f"session {survey.parts[missing[0]].name} has no {group!r}. Fill it in."
-            )
+            name = survey.parts[missing[0]].name
+            raise formula.error(f"session {name} has no {group!r}. Fill it in.")
         labels, level = levels_of(formula, term, variable.values, variable)[1:]
         information = np.bincount(level, histories).astype(float)
         first = parameters.random_effects(term, "log", labels, information)
@@ -156,12 +149,10 @@ def with_formula(
         surfaces = _slopes(formula, survey, parameters)[0]
         return [replace(densities[0], log_relative=surfaces[0])]
     baseline = _expected_density(densities, survey, parameters)
-    flat = Predictor(REAL, baseline, np.zeros((1, 0)), _ONLY_CASE)
-    slopes, by_point = (
-        ([flat] * len(densities), False)
-        if formula.is_constant
-        else _slopes(formula, survey, parameters)
-    )
+    flat = Predictor(REAL, baseline, np.zeros((1, 0)), np.zeros(1, np.intp))
+    slopes, by_point = [flat] * len(densities), False
+    if not formula.is_constant:
+        slopes, by_point = _slopes(formula, survey, parameters)
     picks = np.column_stack([[baseline] * len(densities), *_effects(formula, survey, parameters)])
     found = []
     for each, own, places in zip(densities, slopes, picks, strict=True):

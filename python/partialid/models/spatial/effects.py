@@ -1,24 +1,17 @@
 """Random intercepts of a spatial model, such as ``(1 | station)``."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 
+from partialid.models.spatial.stack import Stack
+
 from ...data.arrays import Bools, Floats, Ints
 from ..formula import Formula, Variable
-from ..parameters import Grouping, Parameters
-from .covariates import Cases
+from ..parameters import POSITIVE, Family, Grouping, Parameters
 
 #: Not knowing where the animals live costs a level about this share of what its records tell.
 _LOST_INFORMATION = 0.3
-
-
-@dataclass(frozen=True)
-class _Term:
-    first: int
-    #: The values of the variable that are levels, in rising order.
-    codes: Floats
 
 
 def levels_of(
@@ -37,48 +30,38 @@ def levels_of(
 class RandomEffects:
     """The terms of one model. Its rates share each term, and any other quantity has its own."""
 
-    def __init__(self, parameters: Parameters, records: Floats, effort: Floats) -> None:
-        """``records`` and ``effort`` are by station and occasion."""
-        self._parameters = parameters
+    def __init__(
+        self, parameters: Parameters, variables: dict[str, Variable], stack: Stack
+    ) -> None:
+        self._parameters, self._variables = parameters, variables
+        records, effort = stack.records, stack.effort + stack.paired_effort
         # A level that happened to get no records still has its effort's worth of information.
         self._evidence = (records + effort * (records.sum() / (effort.sum() or 1.0))) / 2
-        self._terms: dict[tuple[str | None, str], _Term] = {}
+        #: Each term's first place, and the values of its variable that are levels, in rising order.
+        self._terms: dict[tuple[str | None, str], tuple[int, Floats]] = {}
 
     def groupings(
         self,
         formula: Formula,
-        cases: Cases,
-        variables: Mapping[str, Variable],
+        family: Family,
+        cases: Mapping[str, Variable],
         where: Bools,
         *,
-        link: str,
-        owner: str | None,
-        information: float,
+        is_rate: bool,
     ) -> list[Grouping]:
-        """``owner`` is None for a rate. ``information`` is what one record tells of it."""
-        found = []
+        owner, found = None if is_rate else family.name, []
+        # What one record tells of the quantity.
+        information = 1.0 if is_rate or family.scale is POSITIVE else 0.2
         for group in formula.groups:
             if (owner, group) not in self._terms:
                 taken = any(group == other for _, other in self._terms)
-                term = f"{owner}|{group}" if taken else group
-                self._terms[owner, group] = self._add(
-                    formula, term, variables[group], where, link, information
-                )
-            known = self._terms[owner, group]
-            level = np.searchsorted(known.codes, cases.variables[group].values)
-            found.append(Grouping(known.first, level))
+                term, variable = f"{owner}|{group}" if taken else group, self._variables[group]
+                values = np.broadcast_to(variable.values[0, 0], where.shape)[where]
+                codes, labels, level = levels_of(formula, term, values, variable)
+                evidence = np.bincount(level, self._evidence[where]) * information
+                evidence *= 1 - _LOST_INFORMATION
+                first = self._parameters.random_effects(term, family.scale.link, labels, evidence)
+                self._terms[owner, group] = first, codes
+            first, codes = self._terms[owner, group]
+            found.append(Grouping(first, np.searchsorted(codes, cases[group].values)))
         return found
-
-    def _add(
-        self,
-        formula: Formula,
-        term: str,
-        variable: Variable,
-        where: Bools,
-        link: str,
-        information: float,
-    ) -> _Term:
-        values = np.broadcast_to(variable.values[0, 0], where.shape)[where]
-        codes, labels, level = levels_of(formula, term, values, variable)
-        evidence = np.bincount(level, self._evidence[where]) * information * (1 - _LOST_INFORMATION)
-        return _Term(self._parameters.random_effects(term, link, labels, evidence), codes)

@@ -1,7 +1,6 @@
 """The parts of a survey that both spatial samplers take in the same form."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,23 +26,18 @@ def number_rows(columns: Sequence[NDArray[Any]]) -> tuple[Ints, Ints]:
     for column in columns:
         if len(column) and column.min() != column.max():
             values, codes = np.unique(column, return_inverse=True)
-            _, first, key = np.unique(
-                key * len(values) + codes, return_index=True, return_inverse=True
-            )
+            combined = key * len(values) + codes
+            _, first, key = np.unique(combined, return_index=True, return_inverse=True)
     return first, key
 
 
 def covariate_rows(part: BoundSession, rates: Sequence[Predictor]) -> tuple[Ints, list[Predictor]]:
     """The covariate row of each station-occasion, and the rates by group, experience and row."""
     cells = np.broadcast_shapes(*(rate.index.shape[2:] for rate in rates))
-    tables = [
-        np.broadcast_to(rate.index, part.shape + cells).reshape(-1, cells[0] * cells[1])
-        for rate in rates
-    ]
+    shape, size = part.shape + cells, cells[0] * cells[1]
+    tables = [np.broadcast_to(rate.index, shape).reshape(-1, size) for rate in rates]
     first, row = number_rows([column for table in tables for column in table])
-    by_row = [
-        replace(rate, index=table[:, first]) for rate, table in zip(rates, tables, strict=True)
-    ]
+    by_row = [rate.rows(table[:, first]) for rate, table in zip(rates, tables, strict=True)]
     return np.broadcast_to(row.reshape(cells), part.design.effort.shape), by_row
 
 
@@ -64,7 +58,8 @@ def add_collars(histories: list[dict[str, Any]], collars: Sequence[Collar]) -> d
     """The fields for the histories with their fixes, and for the collars that have no history."""
     stray = []
     for collar in collars:
-        fields = {"fixes": collar.encode(), "classes": collar.classes}
+        cluster = {"count": collar.count, "centre": collar.centre, "spread": collar.spread}
+        fields = {"fixes": cluster, "classes": collar.classes}
         if collar.history is None:
             stray.append(fields)
         else:

@@ -43,9 +43,8 @@ def pooled(guess: Callable[[Session], float], sessions: Collection[Session]) -> 
 
 def guess_sigma(session: Session) -> float:
     """The pooled spread of each history's records, or else a third of the station spacing."""
-    identified = session.records.individual_index >= 0
-    history = session.records.individual_index[identified]
-    at = session.design.xy[session.records.detections["station_index"].to_numpy()[identified]]
+    history, stations = _histories(session), session.records.detections["station_index"].to_numpy()
+    at = session.design.xy[stations[session.records.individual_index >= 0]]
     counts = np.bincount(history)
     squares = sum(
         float(((axis - np.bincount(history, axis)[history] / counts[history]) ** 2).sum())

@@ -58,9 +58,8 @@ def concluded(
 ) -> Posterior:
     """Adds what must be said of any spatial fit. ``findings`` are those of the survey's checks."""
     ample = ample_buffer(bound, values)
-    findings += Findings.of_doubts(
-        edge_doubts(bound, values, ample) + doubts, bound.survey.accepted
-    )
+    doubts = edge_doubts(bound, values, ample) + doubts
+    findings += Findings.of_doubts(doubts, bound.survey.accepted)
     notes = _default_notes(bound, divides_pixels=posterior.sampler["divides_pixels"])
     notes += posterior.notes
     if len(bound.sessions) > 1:
@@ -85,11 +84,8 @@ def concluded(
 
 def unused_traits(bound: BoundModel) -> dict[str, str]:
     """Each trait of the survey that the model leaves out, with the argument that would add it."""
-    return {
-        trait: argument("traits", [*(bound.model.traits or ()), trait])
-        for trait in bound.survey.traits
-        if trait not in bound.classes.levels
-    }
+    unused = [trait for trait in bound.survey.traits if trait not in bound.classes.levels]
+    return {trait: argument("traits", [*(bound.model.traits or ()), trait]) for trait in unused}
 
 
 def _default_notes(bound: BoundModel, *, divides_pixels: bool) -> list[str]:

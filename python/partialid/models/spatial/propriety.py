@@ -1,8 +1,11 @@
 """Refuses a model whose posterior neither the data nor the priors limit."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
+
+from partialid.models.spatial.records import RecordArrays
 
 from ...data.arrays import Floats
 from ...priors import Continuous
@@ -32,6 +35,16 @@ def has_informative_prior(bound: BoundModel, name: str) -> bool:
     return all(isinstance(prior, Continuous) and prior.avoids_zero for prior in family)
 
 
+def has_moves(part: BoundSession, identified: RecordArrays) -> bool:
+    """Whether an animal was identified or caught at two places, or wore a collar."""
+    places = np.column_stack([identified.history, part.design.xy[identified.station]])
+    if part.marks.kind == "captured" and (marking := part.session.marking) is not None:
+        animal, trap = np.nonzero(marking.counts)
+        places = np.vstack([places, np.column_stack([animal, marking.xy[trap]])])
+    moved = len(np.unique(places, axis=0)) > len(np.unique(places[:, 0]))
+    return moved or any(collar.spread for collar in part.collars)
+
+
 def sigma_remedies() -> str:
     example = argument("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})
     return (
@@ -53,16 +66,11 @@ def _fixed_rows(bound: BoundModel, predictor: Predictor) -> Floats:
 
 def _with_own_sigma(bound: BoundModel, informed: Sequence[bool]) -> list[BoundSession]:
     """The sessions whose sigma does not follow from those that are ``informed``."""
-    rows = [_fixed_rows(bound, part.sigma_by_group) for part in bound.sessions]
-    known = np.unique(
-        np.vstack([own for own, is_so in zip(rows, informed, strict=True) if is_so]), axis=0
-    )
-    rank = np.linalg.matrix_rank(known)
-    return [
-        part
-        for part, own, is_so in zip(bound.sessions, rows, informed, strict=True)
-        if not is_so and np.linalg.matrix_rank(np.vstack([known, own])) > rank
-    ]
+    rows = {part: _fixed_rows(bound, part.sigma_by_group) for part in bound.sessions}
+    known = np.unique(np.vstack([*compress(rows.values(), informed)]), axis=0)
+    others = [part for part, is_so in zip(rows, informed, strict=True) if not is_so]
+    rank = np.linalg.matrix_rank
+    return [part for part in others if rank(np.vstack([known, rows[part]])) > rank(known)]
 
 
 def require_own_evidence(
@@ -91,14 +99,9 @@ def require_own_evidence(
             )
     name = bound.model.formula_fields[0]
     if bound.model.formula(name).lone_variable == "session":
-        names = [
-            part.name
-            for part, is_so in zip(bound.sessions, recaptured, strict=True)
-            if not is_so
-            and Label(name, session=part.name).name in parameters.priors
-            and lacks_prior(part, name)
-        ]
-        if names:
+        without = [p for p, is_so in zip(bound.sessions, recaptured, strict=True) if not is_so]
+        own = [part for part in without if Label(name, session=part.name).name in parameters.priors]
+        if names := [part.name for part in own if lacks_prior(part, name)]:
             raise improper(
                 "no-recaptures",
                 f"Session {listed(names, 6)} has a {name} of its own and no recaptures, so nothing "

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
 from ...data.arrays import Bools, Ints
@@ -86,11 +85,8 @@ class RecordArrays:
         if not joined.any():
             return self
         cell = self.station, self.occasion
-        if (
-            lone := joined
-            & (session.design.paired_effort[cell] == 0)
-            & (session.design.effort[cell] > 0)
-        ).any():
+        is_single = (session.design.paired_effort[cell] == 0) & (session.design.effort[cell] > 0)
+        if (lone := joined & is_single).any():
             raise ModelError(
                 f"{locate(session, self.row[lone].tolist())}: both flanks of one animal were "
                 "recorded on one occasion by a single camera, which this model does not allow. "
@@ -104,10 +100,6 @@ class RecordArrays:
 
     def has_recaptures(self) -> bool:
         return len(np.unique(self.history)) < len(self)
-
-    def has_spatial_recaptures(self, session: Session) -> bool:
-        places = session.design.stations.select(pl.col("x", "y").gather(self.station))
-        return places.with_columns(history=self.history).n_unique() > len(np.unique(self.history))
 
 
 @dataclass(frozen=True)

@@ -23,22 +23,16 @@ def roster_doubts(bound: BoundModel, draws: pl.DataFrame, replication: Replicati
     sizes = [part.abundance.marked for part in bound.sessions]
     if not any(sizes):
         return []
-    seen = sum(
-        int(own.individuals["marked"].gather(np.unique(index[index >= 0])).sum())
-        for own in (part.session.records for part in bound.sessions)
-        for index in [own.individual_index]
-    )
+    seen = 0
+    for part in bound.sessions:
+        index = part.session.records.individual_index
+        seen += int(part.individuals["marked"].gather(np.unique(index[index >= 0])).sum())
     rows = draws[np.arange(_REPLICATES) * len(draws) // _REPLICATES].iter_rows(named=True)
     # In a replicate the marked animals are the first histories.
-    replicated = [
-        sum(
-            np.isin(np.arange(size), catalogue.records.history).sum()
-            for size, catalogue in zip(sizes, catalogues, strict=True)
-        )
-        for catalogues in replication.catalogues(
-            bound, ((row, seed) for seed, row in enumerate(rows))
-        )
-    ]
+    replicated = []
+    for catalogues in replication.catalogues(bound, zip(rows, range(_REPLICATES), strict=True)):
+        pairs = zip(sizes, catalogues, strict=True)
+        replicated.append(sum(np.isin(np.arange(n), own.records.history).sum() for n, own in pairs))
     excess = seen - np.mean(replicated)
     distance = (abs(excess) - 0.5) / max(float(np.std(replicated)), 0.5)
     if distance < _SUSPECT:

@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 
-from ...data.arrays import Floats
 from ...errors import Concern
 from ...wording import figure
 from ..labels import Label
@@ -27,10 +26,8 @@ def _by_sigma(bound: BoundModel) -> dict[int, tuple[str, list[Collar]]]:
             groups = [g for c, g in enumerate(classes.groups) if collar.classes >> c & 1]
             if len({*rows[groups]}) == 1 and collar.spread > 0:
                 own = classes.group_labels[groups[0]] if len({*rows}) > 1 else ""
-                name = Label(
-                    "sigma", session=part.name if by_session else "", animal_class=own
-                ).name
-                found.setdefault(int(rows[groups[0]]), (name, []))[1].append(collar)
+                label = Label("sigma", session=part.name if by_session else "", animal_class=own)
+                found.setdefault(int(rows[groups[0]]), (label.name, []))[1].append(collar)
     return found
 
 
@@ -47,9 +44,7 @@ def sigma_sources(
         # Under a flat prior on sigma, the fixes' spread over 2 sigma² follows a gamma law.
         shape = sum(collar.count - 1 for collar in collars) - 0.5
         spread = sum(collar.spread for collar in collars)
-        sources: dict[str, Floats] = {
-            "collars": np.sqrt(spread / 2 / rng.gamma(shape, size=_DRAWS))
-        }
+        sources = {"collars": np.sqrt(spread / 2 / rng.gamma(shape, size=_DRAWS))}
         if values is not None:
             one = bound.sessions[0].sigma.rows(np.array([row]))
             sources["records"] = np.array([one.evaluate(each)[0] for each in values])

@@ -47,10 +47,9 @@ class Population:
             log_density = part.density.log_relative.evaluate(values)
             weights = np.exp(log_density - log_density.max())
         shares = part.shares.evaluate(values).clip(0)
-        space = part.space
-        centres = space.sample(size, rng, weights=weights)
+        centres = part.space.sample(size, rng, weights=weights)
         # A pixel is an area, but one that is narrow beside sigma is as good as its point.
-        if (pixel := (space.pixel_area or 0.0) ** 0.5) > sigmas.min() / 2:
+        if (pixel := (part.space.pixel_area or 0.0) ** 0.5) > sigmas.min() / 2:
             centres = centres + rng.uniform(-pixel / 2, pixel / 2, centres.shape)
         return cls(values, centres, rng.choice(len(shares), size, p=shares / shares.sum()))
 
@@ -113,9 +112,8 @@ class Tracking:
         fixes, own = whole_number("fixes", self.fixes, 1, 10_000), min(collars, len(marked))
         others = Population.draw(part, collars - own, _restated(part, population.values, rng), rng)
         classes = np.concatenate([population.classes[:own], others.classes])
-        tracked = Population(
-            population.values, np.vstack([population.centres[:own], others.centres]), classes
-        )
+        centres = np.vstack([population.centres[:own], others.centres])
+        tracked = Population(population.values, centres, classes)
         sigmas = part.sigma_by_group.evaluate(population.values)[part.classes.groups[classes]]
         names = [*marked[:own], *(f"T{k + 1}{id_suffix(part)}" for k in range(collars - own))]
         table = tracked.frame(part).drop("animal").with_columns(individual=pl.Series(names))
@@ -170,9 +168,8 @@ def _engine_values(
     parameters, known = bound.parameters, dict(given)
     if bound.model.ties_sigma_of_sexes and "sigma" in known:
         known = dict.fromkeys(parameters.index.of("sigma"), known.pop("sigma")) | known
-    valid = dict.fromkeys(
-        ["N", *(part.abundance.name for part in bound.sessions), *parameters.units]
-    )
+    sizes = [part.abundance.name for part in bound.sessions]
+    valid = dict.fromkeys(["N", *sizes, *parameters.units])
     for name in known:
         if name not in valid:
             raise ModelError(f"This model has no {name} on this design. {suggest(name, valid)}")
@@ -194,12 +191,10 @@ def simulate_sessions(
         surveys.append(survey)
         tables.append(with_session(animals, part.name))
         sizes[part.abundance.name] = len(animals)
-        sizes[Label("density", session=part.name).name] = (
-            len(animals) / part.density.hundreds_of_km2
-        )
-        by_class = sizes_by_class(
-            part, np.bincount(population.classes, minlength=len(part.classes))
-        )
+        density = len(animals) / part.density.hundreds_of_km2
+        sizes[Label("density", session=part.name).name] = density
+        members = np.bincount(population.classes, minlength=len(part.classes))
+        by_class = sizes_by_class(part, members)
         for label, count in (by_class | {Label(name): n for name, n in found.items()}).items():
             counts[replace(label, session=part.name).name] = int(count)
     animals = pl.concat(tables, how="vertical_relaxed")

@@ -1,7 +1,6 @@
 """The sessions of a survey laid end to end, so that one formula can span them all."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -38,7 +37,7 @@ class Stack:
         """One session's part of a predictor by group, experience, station and occasion."""
         index = predictor.index
         index = index[:, :, self.session == number] if index.shape[2] > 1 else index
-        return replace(predictor, index=index[..., : self.sessions[number].n_occasions])
+        return predictor.rows(index[..., : self.sessions[number].n_occasions])
 
 
 def _count_records(session: Session) -> Floats:

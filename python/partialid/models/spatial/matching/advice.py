@@ -5,19 +5,15 @@ from collections.abc import Sequence
 from partialid.wording import argument
 
 from ...doubts import improper
-from ..bound import BoundModel, BoundSession
+from ..bound import BoundModel
 from ..propriety import (
     has_informative_prior,
+    has_moves,
     limits_abundance,
     require_own_evidence,
     sigma_remedies,
 )
 from ..records import RecordArrays
-from .encode import DataSet
-
-
-def _has_moves(part: BoundSession, records: RecordArrays) -> bool:
-    return records.has_spatial_recaptures(part.session) or any(c.spread for c in part.collars)
 
 
 def require_recaptures(bound: BoundModel, records: Sequence[RecordArrays]) -> None:
@@ -25,10 +21,8 @@ def require_recaptures(bound: BoundModel, records: Sequence[RecordArrays]) -> No
 
     ``records`` has each session's."""
     sessions = list(zip(bound.sessions, records, strict=True))
-    marked_seen = any(
-        part.individuals["marked"].to_numpy()[own.history].any() for part, own in sessions
-    )
-    if limits_abundance(bound) or marked_seen:
+    marked = (part.individuals["marked"].to_numpy()[own.history] for part, own in sessions)
+    if limits_abundance(bound) or any(each.any() for each in marked):
         return
     recaptured = [own.has_recaptures() for own in records]
     rate = bound.model.formula_fields[0]
@@ -39,7 +33,7 @@ def require_recaptures(bound: BoundModel, records: Sequence[RecordArrays]) -> No
             f"and the posterior is improper. Give {argument('max_abundance')}, a NegativeBinomial "
             f"prior on N, or informative priors such as a LogNormal on {rate} and on sigma.",
         )
-    moved = [_has_moves(part, own) for part, own in sessions]
+    moved = [has_moves(part, own) for part, own in sessions]
     if not any(moved) and not has_informative_prior(bound, "sigma"):
         raise improper(
             "no-spatial-recaptures",
@@ -49,16 +43,8 @@ def require_recaptures(bound: BoundModel, records: Sequence[RecordArrays]) -> No
     require_own_evidence(bound, moved, recaptured)
 
 
-def require_enough(bound: BoundModel, data_sets: Sequence[DataSet]) -> None:
-    for data in data_sets:
-        sides = data.individuals["side"].to_list()
-        most_pairs = min(sides.count("left"), sides.count("right"))
-        data.part.abundance.require_room_for(len(sides) - most_pairs)
-    require_recaptures(bound, [data.records for data in data_sets])
-
-
 def spatial_recapture_warnings(bound: BoundModel, records: Sequence[RecordArrays]) -> list[str]:
-    if any(map(_has_moves, bound.sessions, records)):
+    if any(map(has_moves, bound.sessions, records)):
         return []
     return [
         "There are no spatial recaptures: no history has records at two places, so the data say "

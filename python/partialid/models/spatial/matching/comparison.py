@@ -48,18 +48,14 @@ def _no_likelihood(model: MatchingModel) -> ModelError:
 def _with_traits(survey: Survey) -> pl.DataFrame:
     """The detections, each with its history's side and traits."""
     histories = survey.individuals.select("side", *survey.traits)[survey.individual_index]
-    return survey.detections.select("individual", "station_index", "occasion", "flank").hstack(
-        histories
-    )
+    records = survey.detections.select("individual", "station_index", "occasion", "flank")
+    return records.hstack(histories)
 
 
 def _fixes(survey: Survey) -> dict[str, Any]:
     """The options that carry the survey's fixes over to other records, as they are."""
-    return (
-        {}
-        if survey.telemetry.is_empty()
-        else {"telemetry": survey.telemetry, "fix_interval": False}
-    )
+    fixes = survey.telemetry
+    return {} if fixes.is_empty() else {"telemetry": fixes, "fix_interval": False}
 
 
 def _refuse_roster(model: MatchingModel, session: Session) -> None:
@@ -125,11 +121,8 @@ class OneSide(_Reduced):
             return self.side
         histories = survey.individuals["side"].to_list()
         sessions = (session.records for session in survey.parts)
-        records = [
-            side
-            for own in sessions
-            for side in own.individuals["side"].gather(own.individual_index)
-        ]
+        by_session = (own.individuals["side"].gather(own.individual_index) for own in sessions)
+        records = [side for sides in by_session for side in sides]
         return max(("left", "right"), key=lambda side: (histories.count(side), records.count(side)))
 
     def _reduce(self, own: Survey, whole: Survey, seed: int) -> Survey:
@@ -172,14 +165,9 @@ class Heuristic(_Reduced):
             )
         doubled = replace(self, max_abundance=self.max_abundance and 2 * self.max_abundance)
         posterior = MatchingModel._sample(doubled, data, run)
-        totals = [
-            name for name, unit in posterior.units.items() if unit in ("animals", DENSITY_UNIT)
-        ]
-        return replace(
-            posterior,
-            draws=posterior.draws.with_columns(pl.col(totals) / 2),
-            priors=describe_priors(self.bind(data, run.seed)),
-        )
+        totals = [name for name, of in posterior.units.items() if of in ("animals", DENSITY_UNIT)]
+        halved = posterior.draws.with_columns(pl.col(totals) / 2)
+        return replace(posterior, draws=halved, priors=describe_priors(self.bind(data, run.seed)))
 
     def likelihood(self, data: Any, seed: int) -> Likelihood:
         raise _no_likelihood(self)
@@ -233,15 +221,13 @@ class NaiveIndependence(TwoFlank):
             data.part.abundance.require_room_for(len(data.individuals))
             of_rate = both if data.size == "N_both" else single
             of_rate.append(len(data.records) - len(data.individuals))
-        if not bound.sessions[0].abundance.is_proper and (
-            sum(single) < 2 or (both and not any(both))
-        ):
+        are_too_few = sum(single) < 2 or (both and not any(both))
+        if are_too_few and not bound.sessions[0].abundance.is_proper:
             raise improper(
                 "no-recaptures",
                 "The separate analyses have too few recaptures to limit their N, so the posterior "
                 f"is improper. Give {argument('max_abundance')}, or fit {model_call('TwoFlank')}.",
             )
         require_recaptures(bound, [self._flanks(part) for part in bound.sessions])
-        return spatial_recapture_warnings(
-            bound, [data.records for data in data_sets if data.size == "N_left"]
-        )
+        left = [data.records for data in data_sets if data.size == "N_left"]
+        return spatial_recapture_warnings(bound, left)

@@ -77,18 +77,16 @@ def encode_stratum(data: DataSet) -> dict[str, Any]:
     off = ~working[cell]
     can_pair = data.paired_effort.max(axis=1)[records.station] > 0
     off_paired = can_pair | ((records.flank == BOTH) & data.paired_effort.any())
-    columns = [
-        np.concatenate([data.effort[working], np.where(off, 1.0, data.effort[cell])]),
-        np.concatenate(
-            [data.paired_effort[working], np.where(off, off_paired, data.paired_effort[cell])]
-        ),
-        np.concatenate([row[working], row[cell]]),
-    ]
-    first, number = number_rows(columns)
+    at_records = np.where(off, off_paired, data.paired_effort[cell])
+    effort = np.concatenate([data.effort[working], np.where(off, 1.0, data.effort[cell])])
+    paired = np.concatenate([data.paired_effort[working], at_records])
+    rows = np.concatenate([row[working], row[cell]])
+    first, number = number_rows([effort, paired, rows])
     setting = np.full(working.shape, -1)
     setting[working], record_setting = np.split(number, [int(working.sum())])
     first_of_kind, kind = number_rows([record_setting, records.flank])
 
+    flanks = np.array(FLANKS)[records.flank[first_of_kind]]
     listed = named_rows(station=records.station, occasion=records.occasion, kind=kind)
     by_history = by_owner(listed, records.history, len(data.individuals))
     allowed = part.classes.allowed(data.individuals)
@@ -98,14 +96,9 @@ def encode_stratum(data: DataSet) -> dict[str, Any]:
     return {
         "stations": part.design.xy.tolist(),
         "space": encode_space(part.space),
-        "settings": named_rows(
-            effort=columns[0][first], paired=columns[1][first], row=columns[2][first]
-        ),
+        "settings": named_rows(effort=effort[first], paired=paired[first], row=rows[first]),
         "spells": _spells(setting),
-        "record_kinds": named_rows(
-            setting=record_setting[first_of_kind],
-            flank=np.array(FLANKS)[records.flank[first_of_kind]],
-        ),
+        "record_kinds": named_rows(setting=record_setting[first_of_kind], flank=flanks),
         **add_collars(histories, data.collars),
         "sides": {side: sides.count(side) for side in ("complete", "left", "right")},
         "marked": part.abundance.marked,

@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from partialid import _engine
+from partialid.models.spatial.encode import named_rows
 
 from ...labels import Label
 from ...posterior import as_columns
@@ -38,19 +39,14 @@ def matched_centres(part: BoundSession, every: Sequence[DataSet], wanted: Kept) 
     kept = posterior.arrays["states"][chosen]
     rows = as_columns(posterior.draws[kept])
     require_few_enough(rows[part.abundance.name], repeats)
-    values = part.parameters.unreport(rows).tolist()
-    partners = _partners_in(part, every, posterior.arrays["partners"][chosen]).tolist()
-    divides, settings = (
-        posterior.sampler.get("divides_pixels", False),
-        Run.parse(seed=seed).encode(),
-    )
+    values = part.parameters.unreport(rows)
+    partners = _partners_in(part, every, posterior.arrays["partners"][chosen])
+    divides = posterior.sampler.get("divides_pixels", False)
+    settings = Run.parse(seed=seed).encode()
     frames = []
     for data in data_sets:
         sizes = np.rint(rows[Label(data.size, session=part.name).name] * stacked).astype(int)
-        listed = [
-            {"values": its_values, "partners": its_partners, "abundance": size}
-            for its_values, its_partners, size in zip(values, partners, sizes.tolist(), strict=True)
-        ]
+        listed = named_rows(values=values, partners=partners, abundance=sizes)
         design = json.dumps(encode_stratum(data))
         found = _engine.spatial_centres(design, json.dumps(listed), repeats, settings, divides)
         ids = pl.Series([*data.individuals["individual"], None], dtype=pl.String)

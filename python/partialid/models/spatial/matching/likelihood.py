@@ -37,9 +37,7 @@ def likelihood_of(bound: BoundModel, data_sets: Sequence[DataSet]) -> Likelihood
     }
     # Under a flat prior on N, the likelihood grows in proportion to the area that is never
     # seen. Taking that out lets automatic buffers of different widths be compared.
-    flat = [
-        part.density.hundreds_of_km2 for part in bound.sessions if part.abundance.prior == Flat()
-    ]
+    flat = [p.density.hundreds_of_km2 for p in bound.sessions if p.abundance.prior == Flat()]
     if not abundances:
         flat = [min(flat)] if flat and bound.parameters.is_default(EXPECTED) else []
     log_constant = -float(np.log(flat).sum()) if is_vague else 0.0

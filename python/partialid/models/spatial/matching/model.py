@@ -26,7 +26,7 @@ from ..bound import BoundModel, BoundSession
 from ..latent import Kept
 from ..model import SpatialModel, bind_values
 from ..simulate import Tracking, require_chance, simulate_sessions
-from .advice import require_enough, spatial_recapture_warnings
+from .advice import require_recaptures, spatial_recapture_warnings
 from .encode import DataSet
 from .latent import matched_centres
 from .likelihood import likelihood_of
@@ -82,8 +82,13 @@ class MatchingModel(SpatialModel):
 
     def _cautions(self, bound: BoundModel, data_sets: Sequence[DataSet]) -> list[str]:
         """Refuses records that are too few to limit N, and returns warnings of any other lack."""
-        require_enough(bound, data_sets)
-        return spatial_recapture_warnings(bound, [data.records for data in data_sets])
+        for data in data_sets:
+            sides = data.individuals["side"].to_list()
+            most_pairs = min(sides.count("left"), sides.count("right"))
+            data.part.abundance.require_room_for(len(sides) - most_pairs)
+        records = [data.records for data in data_sets]
+        require_recaptures(bound, records)
+        return spatial_recapture_warnings(bound, records)
 
     def _sample(self, data: Any, run: Run) -> Posterior:
         findings = self._checked(data)
@@ -131,8 +136,7 @@ class MatchingModel(SpatialModel):
         """
         given = flatten(parameters, values)
         bound = bind_values(self, design, given, levels)
-        identities = Identities(
-            marked, require_chance("known", known), require_chance("trait_known", trait_known)
-        )
+        chances = require_chance("known", known), require_chance("trait_known", trait_known)
+        identities = Identities(marked, *chances)
         observer = partial(observe, identities=identities, tracking=Tracking(collars, fixes))
         return simulate_sessions(bound, given, seed, observer, marked)

@@ -10,7 +10,7 @@ from partialid.data.arrays import Floats
 
 from ... import citations
 from ...parameters import Predictor
-from ..binding import Binder
+from ..binding import HALF, Binder
 from ..records import Observation
 from .model import MatchingModel
 
@@ -32,8 +32,8 @@ class MultiState(MatchingModel):
         paired = binder.paired_in_use
         return [
             binder.rate("lambda0"),
-            binder.probability("share_both", paired) if paired.any() else binder.fixed(0.5),
-            binder.fixed(0.5) if self.symmetric else binder.probability("left_of_single"),
+            binder.probability("share_both", paired) if paired.any() else HALF,
+            HALF if self.symmetric else binder.probability("left_of_single"),
         ]
 
     def chances(

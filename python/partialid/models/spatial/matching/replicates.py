@@ -87,12 +87,8 @@ class Replicator:
         place, spell = spells.at(station)
         start, length = spells.starts[spell], spells.lengths[spell]
         cell = station[place], spells.occasions[start]
-        by_flank = model.chances(
-            [rate[group[place], *cell] for rate in rates],
-            g[place],
-            design.effort[cell],
-            design.paired_effort[cell],
-        )
+        own = [rate[group[place], *cell] for rate in rates]
+        by_flank = model.chances(own, g[place], design.effort[cell], design.paired_effort[cell])
         chances = np.stack(list(by_flank.values()))
         means = chances.sum(axis=0) if model.observation.one_record_per_visit else chances
         if not model.observation.is_count:
@@ -133,19 +129,18 @@ class Replicator:
             np.minimum.at(first, owner, occasion)
             return first
 
+        def switched(found: Ints, experience: int, first: Ints) -> Ints:
+            """Each encounter keeps its records of occasion ``first``, and has new ones after."""
+            later = events(experience, np.flatnonzero(first < part.session.n_occasions))
+            kept = found[:, found[1] == first[found[0]]]
+            return np.hstack([kept, later[:, later[1] > first[later[0]]]])
+
         found = events(0, np.arange(len(g)))
         if part.shape[1] > 1:
             # An animal is naive up to its first record, and new to a station up to its first there.
             caught = earliest(animal[found[0]], found[1], len(population.centres))[animal]
-            later = events(1, np.flatnonzero(caught < part.session.n_occasions))
-            found = np.hstack(
-                [found[:, found[1] == caught[found[0]]], later[:, later[1] > caught[later[0]]]]
-            )
-            here = earliest(found[0], found[1], len(g))
-            later = events(2, np.flatnonzero(here < part.session.n_occasions))
-            found = np.hstack(
-                [found[:, found[1] == here[found[0]]], later[:, later[1] > here[later[0]]]]
-            )
+            found = switched(found, 1, caught)
+            found = switched(found, 2, earliest(found[0], found[1], len(g)))
         return np.stack([animal[found[0]], station[found[0]], found[1], found[2]])
 
     def catalogue(self, population: Population, rng: np.random.Generator) -> Catalogue:
@@ -157,9 +152,8 @@ class Replicator:
         complete[who[side == BOTH]] = True
         history = who + size * np.where(complete[who], BOTH, side)
         records = RecordArrays(np.arange(len(who)), history, station, occasion, flank)
-        return Catalogue(
-            self.model.observation.scored(records, self.part.session), _SIDES.repeat(size)
-        )
+        scored = self.model.observation.scored(records, self.part.session)
+        return Catalogue(scored, _SIDES.repeat(size))
 
 
 REPLICATION = Replication(

@@ -35,11 +35,9 @@ def sample_matchings(
         by_session.setdefault(data.part, []).append((data, drawn))
         if bound.abundances:
             warnings += data.part.abundance.warnings(drawn[SIZE])
-    notes = [
-        f"Session {part.name}: {note}" if part.name else note
-        for part, [(first, _), *_] in by_session.items()
-        for note in first.records.notes
-    ]
+    notes = []
+    for part, [(first, _), *_] in by_session.items():
+        notes += [f"Session {part.name}: {n}" if part.name else n for n in first.records.notes]
     notes += [
         f"The trait {trait!r} was not used. To rule out matches that conflict in it and to "
         f"estimate its shares, add {adding}."

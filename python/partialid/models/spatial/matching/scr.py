@@ -66,11 +66,9 @@ class SCR(MatchingModel):
     def _require_records(self, session: Session) -> None:
         partial = session.records.individuals.filter(pl.col("side") != "complete")
         if partial["side"].n_unique() > 1:
-            others = (
-                f"{model_call('TwoFlank')}, or {model_call('OneSide')} to use one side"
-                if session.has_flanks
-                else model_call("TwoMethod")
-            )
+            others = model_call("TwoMethod")
+            if session.has_flanks:
+                others = f"{model_call('TwoFlank')}, or {model_call('OneSide')} to use one side"
             raise ModelError(
                 f"SCR needs complete identities, but {len(partial)} histories are partial (such "
                 f"as {partial['individual'][0]!r}) and some may be the same animal. Fit {others}."
@@ -82,11 +80,9 @@ class SCR(MatchingModel):
     def chances(
         self, rates: Sequence[Floats], g: Floats, effort: Floats, paired: Floats
     ) -> dict[str, Floats]:
-        return {
-            "": rates[0] * g * effort
-            if self.observation.is_count
-            else self._curve(rates[0], g, effort)
-        }
+        if self.observation.is_count:
+            return {"": rates[0] * g * effort}
+        return {"": self._curve(rates[0], g, effort)}
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)

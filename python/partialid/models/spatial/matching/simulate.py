@@ -33,12 +33,9 @@ def _record(part: BoundSession, population: Population, rng: np.random.Generator
     for start in range(0, part.session.n_occasions, step):
         span = slice(start, start + step)
         experience = caught[animal].astype(np.intp) + caught_here
-        chances = model.chances(
-            [rate[group, experience, station, span] for rate in rates],
-            g[:, None],
-            design.effort[station, span],
-            design.paired_effort[station, span],
-        )
+        own = [rate[group, experience, station, span] for rate in rates]
+        efforts = design.effort[station, span], design.paired_effort[station, span]
+        chances = model.chances(own, g[:, None], *efforts)
         flanks, stacked = list(chances), np.stack(list(chances.values()))
         if model.observation.is_count:
             counts = rng.poisson(stacked)
@@ -120,9 +117,7 @@ def observe(
     side = np.where(complete[who], "C", side)
 
     animals = population.frame(part)
-    names = {}
-    traits = list(part.classes.levels)
-    histories = []
+    names, histories, traits = {}, [], part.classes.levels
     for letter, column in {"C": "complete", "L": "left", "R": "right"}.items():
         has = np.isin(np.arange(size), who[side == letter]) | (is_marked & (letter == "C"))
         label = pl.lit(letter) + pl.col("animal").cast(pl.String).str.zfill(len(str(size)))

@@ -11,7 +11,7 @@ from partialid.survey import Survey
 from ... import citations
 from ...citations import Citation
 from ...parameters import Predictor
-from ..binding import Binder
+from ..binding import HALF, Binder
 from ..records import Observation
 from .model import MatchingModel
 
@@ -38,7 +38,7 @@ class TwoFlank(MatchingModel):
                 "lambda_both has a formula, but no station ever had two working cameras. Leave "
                 "it out, or check the cameras column and the operation table."
             )
-        return [single, binder.fixed(0.5)]
+        return [single, HALF]
 
     def encounter_formulas(self, survey: Survey) -> tuple[str, ...]:
         paired = any(own.design.paired_effort.any() for own in survey.parts)

@@ -1,9 +1,6 @@
 """The limit that the sampler puts on N, and warnings about scarce or misfit identities."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,12 +10,12 @@ from partialid.data.arrays import Floats
 from partialid.priors import Flat, Reciprocal
 from partialid.wording import argument
 
-from ...abundance import Abundance
 from ...classes import sample_traits
 from ...doubts import improper
 from ..bound import BoundModel, BoundSession
 from ..propriety import (
     has_informative_prior,
+    has_moves,
     limits_abundance,
     require_own_evidence,
     sigma_remedies,
@@ -38,25 +35,11 @@ def _identified(records: Sequence[RecordArrays]) -> list[RecordArrays]:
     return [each.take(each.history >= 0) for each in records]
 
 
-def _has_moves(part: BoundSession, identified: RecordArrays) -> bool:
-    """Whether an animal was identified or caught at two places, or wore a collar."""
-    places = np.column_stack([identified.history, part.design.xy[identified.station]])
-    if part.marks.kind == "captured" and (marking := part.session.marking) is not None:
-        animal, trap = np.nonzero(marking.counts)
-        places = np.vstack([places, np.column_stack([animal, marking.xy[trap]])])
-    moved = len(np.unique(places, axis=0)) > len(np.unique(places[:, 0]))
-    return moved or any(collar.spread for collar in part.collars)
-
-
-def _resights_roster(bound: BoundModel) -> bool:
-    """Whether a known number of marked animals left samples, which sets a scale for the rest."""
-    has_roster = bound.marks.kind in ("known", "captured")
-    return has_roster and any(bound.marks.counts[: MARKED + 1])
-
-
 def require_identities(bound: BoundModel, records: Sequence[RecordArrays]) -> None:
     """Refuses a survey whose samples set no limit on N."""
-    if limits_abundance(bound) or _resights_roster(bound):
+    # Samples of a known number of marked animals set a scale for the rest.
+    has_roster = bound.marks.kind in ("known", "captured")
+    if limits_abundance(bound) or (has_roster and any(bound.marks.counts[: MARKED + 1])):
         return
     limits = f"{argument('max_abundance')} or a NegativeBinomial prior on N"
     if not any(map(len, records)):
@@ -66,7 +49,7 @@ def require_identities(bound: BoundModel, records: Sequence[RecordArrays]) -> No
             f"{limits}.",
         )
     identified = _identified(records)
-    moved = list(map(_has_moves, bound.sessions, identified))
+    moved = list(map(has_moves, bound.sessions, identified))
     if not any(moved) and not has_informative_prior(bound, "sigma"):
         code, lack = "no-identities", "No sample is identified"
         if any(map(len, identified)):
@@ -87,39 +70,25 @@ def require_identities(bound: BoundModel, records: Sequence[RecordArrays]) -> No
     require_own_evidence(bound, moved, recaptured)
 
 
-@dataclass(frozen=True)
-class Limit:
-    """The engine always has a maximum for each session's N."""
+def room_for(part: BoundSession) -> int:
+    """The maximum that the engine always has for a session's N."""
+    abundance, animals = part.abundance, part.individuals
+    needs_one = abundance.prior == Reciprocal() and may_show_unmarked(part)
+    abundance.require_room_for(max(len(animals), abundance.marked + needs_one))
+    wide = int(animals["marked"].sum()) + _WIDE_LIMIT + _WIDE_PER_SAMPLE * len(part.detections)
+    return abundance.maximum or wide
 
-    #: Each session's prior as the user gave it, and its maximum.
-    abundances: list[Abundance]
-    rooms: list[int]
 
-    @classmethod
-    def choose(cls, bound: BoundModel, records: Sequence[RecordArrays]) -> Limit:
-        abundances, rooms = [part.abundance for part in bound.sessions], []
-        for part, own in zip(bound.sessions, records, strict=True):
-            abundance, animals = part.abundance, part.individuals
-            needs_one = abundance.prior == Reciprocal() and may_show_unmarked(part)
-            abundance.require_room_for(max(len(animals), abundance.marked + needs_one))
-            wide = int(animals["marked"].sum()) + _WIDE_LIMIT + _WIDE_PER_SAMPLE * len(own)
-            rooms.append(abundance.maximum or wide)
-        return cls(abundances, rooms)
-
-    def warnings(self, draws: Sequence[NDArray[Any]]) -> list[str]:
-        """``draws`` has each session's N."""
-        warnings = []
-        for abundance, room, sizes in zip(self.abundances, self.rooms, draws, strict=True):
-            if abundance.maximum is None and (sizes > room / 2).mean() > 0.005:
-                warnings.append(
-                    f"The data hardly limit {abundance.name}: it nears the automatic limit of "
-                    f"{room}, so its mean and the top of its interval depend on that limit. Give "
-                    f"informative priors on sigma and lambda0, or a {argument('max_abundance')} "
-                    "that reflects what is known."
-                )
-            else:
-                warnings += abundance.warnings(sizes)
-        return warnings
+def limit_warnings(part: BoundSession, sizes: NDArray[Any]) -> list[str]:
+    """``sizes`` has the draws of the session's N."""
+    abundance, room = part.abundance, room_for(part)
+    if abundance.maximum is None and (sizes > room / 2).mean() > 0.005:
+        return [
+            f"The data hardly limit {abundance.name}: it nears the automatic limit of {room}, so "
+            "its mean and the top of its interval depend on that limit. Give informative priors on "
+            f"sigma and lambda0, or a {argument('max_abundance')} that reflects what is known."
+        ]
+    return abundance.warnings(sizes)
 
 
 def _widest_sigma_interval(bound: BoundModel, values: Floats) -> float:
@@ -137,7 +106,7 @@ def identity_warnings(
     bound: BoundModel, records: Sequence[RecordArrays], values: Floats
 ) -> list[str]:
     """``values`` holds the engine's values by chain and draw."""
-    if any(map(_has_moves, bound.sessions, _identified(records))):
+    if any(map(has_moves, bound.sessions, _identified(records))):
         return []
     is_unmarked = not any(map(len, _identified(records)))
     example = argument("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})
@@ -177,9 +146,8 @@ def stranded_warnings(
     for number, (part, own) in enumerate(zip(bound.sessions, sites, strict=True)):
         lost = [site for session, site in stranded if session == number]
         if lost and own.of_blank is not None:
-            rows = np.flatnonzero(part.session.records.individual_index < 0)[
-                np.isin(own.of_blank, lost)
-            ]
+            blank = np.flatnonzero(part.session.records.individual_index < 0)
+            rows = blank[np.isin(own.of_blank, lost)]
             warnings.append(
                 f"{locate(part.session, rows)}: no animal that could have left such a sample is "
                 "anywhere near, which can inflate sigma. Check the station, status and traits, "

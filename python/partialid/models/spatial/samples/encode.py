@@ -1,7 +1,7 @@
 """Writes a survey and the model in the engine's terms (``Input`` in the Rust core)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -32,13 +32,6 @@ from .sites import Sites
 MOST_SOURCES = 20_000_000
 
 
-@dataclass(frozen=True)
-class Input:
-    fields: dict[str, Any]
-    #: Each session's.
-    sites: list[Sites]
-
-
 def _end_to_end(predictors: Sequence[Predictor]) -> Predictor:
     """Some cases of one formula from each session, joined along their last axis."""
     first, width = predictors[0], predictors[0].design.shape[1]
@@ -56,10 +49,8 @@ def _by_row(bound: BoundModel, *places: int) -> tuple[list[Predictor], list[Ints
     A rate that does not depend on class has only the first group."""
     found = [covariate_rows(part, [part.rates[p] for p in places]) for part in bound.sessions]
     joined = [_end_to_end(each) for each in zip(*(rates for _, rates in found), strict=True)]
-    indices = [
-        rate.index[: bound.sessions[0].rates[place].index.shape[0]]
-        for rate, place in zip(joined, places, strict=True)
-    ]
+    groups = [len(bound.sessions[0].rates[place].index) for place in places]
+    indices = [rate.index[:count] for rate, count in zip(joined, groups, strict=True)]
     first, row = number_rows([column for index in indices for column in index])
     rows = np.split(row, np.cumsum([rates[0].index.shape[1] for _, rates in found])[:-1])
     by_session = [own[cells] for own, (cells, _) in zip(rows, found, strict=True)]
@@ -72,9 +63,8 @@ def _tally(
     """For each row of a formula that has samples, over some sessions, those of each kind."""
     row = [own[each.station, each.occasion] for each, own in zip(records, rows, strict=True)]
     distinct, number = np.unique(np.concatenate(row), return_inverse=True)
-    return named_rows(
-        row=distinct, **{name: np.bincount(number, is_of) for name, is_of in kinds.items()}
-    )
+    counts = {name: np.bincount(number, is_of) for name, is_of in kinds.items()}
+    return named_rows(row=distinct, **counts)
 
 
 def _require_sources(part: BoundSession, sites: Sites, blank: RecordArrays, wears: Wears) -> None:
@@ -101,18 +91,13 @@ def may_show_unmarked(part: BoundSession) -> bool:
 
 
 def _session(
-    part: BoundSession,
-    records: RecordArrays,
-    rows: Ints,
-    readings: Ints,
-    room: int,
-    *,
-    is_poisson: bool,
+    part: BoundSession, records: RecordArrays, rows: Ints, readings: Ints, room: int
 ) -> tuple[dict[str, Any], Sites]:
     """``rows`` and ``readings`` have the rows of ``lambda0`` and ``theta`` at each station and
     occasion."""
     log_density, is_known = part.density.log_relative, records.history >= 0
     known, blank = records.take(is_known), records.take(~is_known)
+    is_poisson = bool(part.marks.kind) or not part.rates[2:]
     if part.marks.kind:
         wears, status = Wears.of(part.session), sample_kinds(part.detections)[blank.row]
         reading = readings[blank.station, blank.occasion] * (status == UNKNOWN)
@@ -152,15 +137,15 @@ def _marks(bound: BoundModel, records: Sequence[RecordArrays]) -> tuple[dict[str
     """The fields for what is read from samples, and each session's rows of ``theta``."""
     (theta, mark_seen, unmarked), rows = _by_row(bound, THETA, MARK_SEEN, THETA_UNMARKED)
     kind = np.concatenate([sample_kinds(part.detections) for part in bound.sessions])
-    is_captured = bound.marks.kind == "captured"
+    captures = None
+    if bound.marks.kind == "captured":
+        captures = _end_to_end([*map(p_marking, bound.sessions)]).encode()
     marks = {
         "mark_seen": mark_seen.encode(),
         "theta_unmarked": unmarked.encode(),
         "statuses": _tally(records, rows, marked=kind == MARKED, unmarked=kind == UNMARKED),
         "share_marked": bound.marks.share,
-        "p_marking": _end_to_end([*map(p_marking, bound.sessions)]).encode()
-        if is_captured
-        else None,
+        "p_marking": captures,
     }
     named = _tally(records, rows, identified=kind == IDENTIFIED, unidentified=kind == MARKED)
     return {"theta": theta.encode(), "identification": named, "marks": marks}, rows
@@ -172,28 +157,18 @@ def _thinning(
     """As ``_marks``, for samples that have no status."""
     (theta,), rows = _by_row(bound, THETA)
     known = np.concatenate([each.history >= 0 for each in records])
-    return {
-        "theta": theta.encode(),
-        "identification": _tally(records, rows, identified=known, unidentified=~known),
-        "overdispersion": next(
-            (p for rate in bound.sessions[0].rates[2:] for p in rate.places), None
-        ),
-    }, rows
+    named = _tally(records, rows, identified=known, unidentified=~known)
+    place = next((p for rate in bound.sessions[0].rates[2:] for p in rate.places), None)
+    return {"theta": theta.encode(), "identification": named, "overdispersion": place}, rows
 
 
 def encode_samples(
     bound: BoundModel, records: Sequence[RecordArrays], rooms: Sequence[int]
-) -> Input:
+) -> tuple[dict[str, Any], list[Sites]]:
     """``records`` has each session's, and ``rooms`` the most animals that each may have."""
     (lambda0,), rate_rows = _by_row(bound, 0)
-    if bound.marks.kind:
-        fields, readings = _marks(bound, records)
-    else:
-        fields, readings = _thinning(bound, records)
-    sessions = [
-        _session(*each, is_poisson=fields.get("overdispersion") is None)
-        for each in zip(bound.sessions, records, rate_rows, readings, rooms, strict=True)
-    ]
+    fields, readings = _marks(bound, records) if bound.marks.kind else _thinning(bound, records)
+    sessions = list(map(_session, bound.sessions, records, rate_rows, readings, rooms))
     fields |= {
         "sessions": [own for own, _ in sessions],
         "decay": bound.model.decay,
@@ -203,4 +178,4 @@ def encode_samples(
         "sigma": _end_to_end([part.sigma_by_group for part in bound.sessions]).encode(),
         "shares": next(iter(bound.shares.places), None),
     }
-    return Input(fields, [sites for _, sites in sessions])
+    return fields, [sites for _, sites in sessions]

@@ -43,11 +43,7 @@ def sources_table(
 
 
 def _shares(
-    sites: Sites,
-    counts: Ints,
-    stations: Ints,
-    found: Mapping[str, NDArray[Any]],
-    animals: int,
+    sites: Sites, counts: Ints, stations: Ints, found: Mapping[str, NDArray[Any]], animals: int
 ) -> tuple[NDArray[np.int64], Floats]:
     """Of some samples, whose ``counts`` are by site: each station's number, and their shares from
     each identified animal and from all others."""
@@ -60,10 +56,8 @@ def _shares(
 
 
 def _sources(session: Session, sites: Sites, found: Mapping[str, NDArray[Any]]) -> pl.DataFrame:
-    stations, animals = (
-        np.unique(sites.station[sites.unidentified > 0]),
-        len(session.records.individuals),
-    )
+    stations = np.unique(sites.station[sites.unidentified > 0])
+    animals = len(session.records.individuals)
     samples, shares = _shares(sites, sites.unidentified, stations, found, animals)
     listed = shares >= _NEGLIGIBLE
     listed[:, -1] = True
@@ -98,19 +92,12 @@ def _stored(animals: Mapping[str, NDArray[Any]]) -> Floats:
     return np.column_stack([animals[column] for column in _STORED])
 
 
-def _animals(centres: Floats) -> dict[str, list[Any]]:
-    """The inverse of ``_stored``."""
-    columns = [*centres.T[:2], *centres.T[2:].astype(int)]
-    return {name: column.tolist() for name, column in zip(_STORED, columns, strict=True)}
-
-
 def explicit_centres(bound: BoundModel, part: BoundSession, wanted: Kept) -> pl.DataFrame:
     posterior, seed, chosen, repeats = wanted
     kept = posterior.arrays["states"]
     number, sessions = bound.sessions.index(part), len(bound.sessions)
-    all_sizes = (
-        posterior.draws[kept].select(each.abundance.name for each in bound.sessions).to_numpy()
-    )
+    names = [each.abundance.name for each in bound.sessions]
+    all_sizes = posterior.draws[kept].select(names).to_numpy()
     kept_sizes = all_sizes[:, number]
     require_few_enough(kept_sizes[chosen], repeats)
     stored = posterior.arrays["centres"]
@@ -120,20 +107,17 @@ def explicit_centres(bound: BoundModel, part: BoundSession, wanted: Kept) -> pl.
     else:
         rows = posterior.draws[kept[chosen]].iter_rows(named=True)
         records = [RecordArrays.of(each.session) for each in bound.sessions]
-        fields = encode_samples(bound, records, [MOST_CENTRES] * sessions).fields
+        fields = encode_samples(bound, records, [MOST_CENTRES] * sessions)[0]
         fields["divides_pixels"] = posterior.sampler.get("divides_pixels", False)
-        listed = [
-            {
-                "session": number,
-                "values": bound.parameters.values(row).tolist(),
-                "animals": _animals(populations[state]),
-            }
-            for row, state in zip(rows, chosen, strict=True)
-        ]
+        listed = []
+        for row, state in zip(rows, chosen, strict=True):
+            columns = [*populations[state].T[:2], *populations[state].T[2:].astype(int)]
+            animals = {name: own.tolist() for name, own in zip(_STORED, columns, strict=True)}
+            values = bound.parameters.values(row).tolist()
+            listed.append({"session": number, "values": values, "animals": animals})
         settings = Run.parse(seed=seed).encode()
-        found = _stored(
-            _engine.thinning_centres(json.dumps(fields), json.dumps(listed), repeats, settings)
-        )
+        drawn = _engine.thinning_centres(json.dumps(fields), json.dumps(listed), repeats, settings)
+        found = _stored(drawn)
     sizes = kept_sizes[chosen].repeat(repeats)
     population = np.arange(len(sizes)).repeat(sizes)
     animal = np.arange(len(found)) - (sizes.cumsum() - sizes)[population]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ...labels import Label
 from ...run import whole_number
 from ..bound import BoundSession
 from ..records import Catalogue
-from ..replication import Recorder, Replication
+from ..replication import Replication
 from ..simulate import Observed, Population, simulated
 from .marks import (
     IDENTIFIED,
@@ -100,9 +100,8 @@ def _captures(part: BoundSession, population: Population, rng: np.random.Generat
     if part.marks.kind != "captured" or (marking := part.session.marking) is None:
         return np.zeros((3, 0), np.intp)
     groups = part.classes.groups[population.classes]
-    sigma, p = (
-        each.evaluate(population.values)[groups] for each in (part.sigma_by_group, p_marking(part))
-    )
+    sigma = part.sigma_by_group.evaluate(population.values)[groups]
+    p = p_marking(part).evaluate(population.values)[groups]
     pieces = []
     for trap, (at, days) in enumerate(zip(marking.xy, marking.effort, strict=True)):
         squared = ((population.centres - at) ** 2).sum(axis=1) / sigma**2
@@ -127,9 +126,7 @@ def _mark(
     caught = np.isin(np.arange(size), captures[0])
     order = np.argsort(~caught, kind="stable")
     captures[0] = np.argsort(order)[captures[0]]
-    moved = replace(
-        population, centres=population.centres[order], classes=population.classes[order]
-    )
+    moved = Population(population.values, population.centres[order], population.classes[order])
     return moved, int(caught.sum()), captures
 
 
@@ -154,32 +151,20 @@ class Sightings(NamedTuple):
         population, marked, captures = _mark(part, population, marking.known, rng)
         listed = 0 if part.marks.kind == "natural" else marked
         # Captures that outnumber the patterns, or fall short of them, favour none.
-        pattern = (
-            np.resize(rng.permutation(len(marking.spells)), listed) if marking.spells else None
-        )
+        patterns = len(marking.spells)
+        pattern = np.resize(rng.permutation(patterns), listed) if patterns else None
         worn = np.zeros((marked + 1, part.session.n_occasions))
         worn[:marked] = 1 if pattern is None else marking.worn[pattern]
 
         samples = draw_samples(part, population, rng).in_order()
-        has_mark = (
-            rng.random(len(samples.who)) < worn[samples.who.clip(max=marked), samples.occasion]
-        )
-        named, seen, bare = (
-            samples.happens(part, place, population, rng)
-            for place in (THETA, MARK_SEEN, THETA_UNMARKED)
-        )
-        status = np.select(
-            [has_mark & (named | seen), ~has_mark & bare], [MARKED, UNMARKED], UNKNOWN
-        )
+        share_worn = worn[samples.who.clip(max=marked), samples.occasion]
+        has_mark = rng.random(len(samples.who)) < share_worn
+        named = samples.happens(part, THETA, population, rng)
+        shows_mark = has_mark & (named | samples.happens(part, MARK_SEEN, population, rng))
+        shows_none = ~has_mark & samples.happens(part, THETA_UNMARKED, population, rng)
+        status = np.select([shows_mark, shows_none], [MARKED, UNMARKED], UNKNOWN)
         named &= has_mark
         return Sightings(population, marked, listed, pattern, captures, samples, named, status)
-
-    def catalogue(self) -> Catalogue:
-        return replace(
-            self.samples.catalogue(self.named),
-            kinds=np.where(self.named, IDENTIFIED, self.status),
-            captures=np.bincount(self.captures[0]),
-        )
 
 
 def observe_marked(
@@ -204,15 +189,13 @@ def observe_marked(
         table = pl.DataFrame(spells, dict.fromkeys(("row", "from", "to"), pl.Int64), orient="row")
         roster = roster[table["row"]].hstack(table.drop("row"))
     caught = {"individual": names.gather(captures[0]), "station_index": captures[1]}
+    caught["occasion"] = captures[2] + 1
+    detections = samples.table(names, named, animals, shown, rng)
     survey = simulated(
         design,
-        samples.table(names, named, animals, shown, rng).with_columns(
-            status=pl.Series(KINDS).gather(drawn.status)
-        ),
+        detections.with_columns(status=pl.Series(KINDS).gather(drawn.status)),
         marked=roster if listed else None,
-        marking_detections=pl.DataFrame(caught | {"occasion": captures[2] + 1})
-        if captures.size
-        else None,
+        marking_detections=pl.DataFrame(caught) if captures.size else None,
         traits=list(shown) or None,
         telemetry=tracking.draw(part, population, names.head(listed), rng),
     )
@@ -220,9 +203,11 @@ def observe_marked(
     return found._replace(counts={**found.counts, "N_marked": marked, "N_unmarked": size - marked})
 
 
-def _recorder(part: BoundSession) -> Recorder:
-    marking = Wearing.like(part)
-    return lambda population, rng: Sightings.draw(part, population, marking, rng).catalogue()
+def _recorded(part: BoundSession, population: Population, rng: np.random.Generator) -> Catalogue:
+    drawn = Sightings.draw(part, population, Wearing.like(part), rng)
+    kinds = np.where(drawn.named, IDENTIFIED, drawn.status)
+    captures = np.bincount(drawn.captures[0])
+    return replace(drawn.samples.catalogue(drawn.named), kinds=kinds, captures=captures)
 
 
 def _catalogue(part: BoundSession) -> Catalogue:
@@ -232,4 +217,4 @@ def _catalogue(part: BoundSession) -> Catalogue:
     return replace(samples_catalogue(part), kinds=kinds, captures=captures[captures > 0])
 
 
-RESIGHTED = Replication(observe_marked, _recorder, _catalogue)
+RESIGHTED = Replication(observe_marked, lambda part: partial(_recorded, part), _catalogue)

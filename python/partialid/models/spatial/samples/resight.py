@@ -22,7 +22,7 @@ from ...parameters import PROBABILITY, REAL, Family, Predictor
 from ...posterior import Posterior
 from ...run import Run
 from ...simulation import Simulation, flatten
-from ..binding import Binder
+from ..binding import ONE_CASE, Binder
 from ..bound import BoundModel, Marks
 from ..model import bind_values
 from ..simulate import Tracking, simulate_sessions
@@ -33,13 +33,11 @@ from .model import SampleModel
 from .sampling import sample_centres, trait_notes
 from .simulate import Sampling
 
-_NO_CASES = np.zeros((1, 1, 1, 1), np.intp)
-
 
 def _certain(is_one: bool) -> Predictor:
     """A chance that the kinds of sample leave at one or at zero."""
-    zero = Predictor(REAL, 0, np.zeros((1, 0)), _NO_CASES)
-    return Predictor.fixed(1.0, _NO_CASES) if is_one else zero
+    zero = Predictor(REAL, 0, np.zeros((1, 0)), ONE_CASE)
+    return Predictor.fixed(1.0, ONE_CASE) if is_one else zero
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -124,13 +122,10 @@ class MarkResight(SampleModel):
                 "marked animal's unidentified sample shows the mark. Give mark_seen the prior."
             )
 
-        def drop(*names: str) -> None:
-            parameters.allow_priors(self.keys_of_priors(*names))
-
         def chance(name: str, hits: int, misses: int, *, is_first_of_three: bool) -> Predictor:
             if not (hits and misses):
                 self._require_plain(name, f"the kinds of sample leave no {name} to estimate")
-                drop(name)
+                parameters.allow_priors(self.keys_of_priors(name))
                 return _certain(hits > 0)
             prior = Beta(1, 2) if is_first_of_three else Uniform(0, 1)
             start = (hits + 1) / (hits + misses + 2)
@@ -147,14 +142,11 @@ class MarkResight(SampleModel):
                 unit="probability",
                 family="mark_seen",
             )
-            mark_seen = Predictor(REAL, place, np.ones((1, 1)), _NO_CASES)
+            mark_seen = Predictor(REAL, place, np.ones((1, 1)), ONE_CASE)
         else:
-            drop("mark_seen", "theta_marked")
-        return [
-            theta,
-            mark_seen,
-            chance("theta_unmarked", unmarked, unknown, is_first_of_three=False),
-        ]
+            parameters.allow_priors(self.keys_of_priors("mark_seen", "theta_marked"))
+        theta_unmarked = chance("theta_unmarked", unmarked, unknown, is_first_of_three=False)
+        return [theta, mark_seen, theta_unmarked]
 
     def _require_plain(self, name: str, reason: str) -> None:
         if not (formula := self.formula(name)).is_constant or formula.groups:

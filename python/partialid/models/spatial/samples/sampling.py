@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,13 @@ from ..bound import DETECTED, SIZE, BoundModel, Counts, sizes_by_class
 from ..outputs import concluded, named_draws, run_engine, unused_traits
 from ..records import RecordArrays
 from ..roster import roster_doubts
-from .advice import Limit, identity_warnings, require_identities, stranded_warnings
+from .advice import (
+    identity_warnings,
+    limit_warnings,
+    require_identities,
+    room_for,
+    stranded_warnings,
+)
 from .encode import encode_samples
 from .latent import kept_arrays, sources_table
 from .mark_advice import mark_warnings, marking_doubts
@@ -32,11 +39,10 @@ def sample_centres(
     bound: BoundModel, run: Run, findings: Findings, notes: Sequence[str]
 ) -> Posterior:
     records = [RecordArrays.of(part.session) for part in bound.sessions]
-    limit = Limit.choose(bound, records)
-    given = encode_samples(bound, records, limit.rooms)
+    fields, sites = encode_samples(bound, records, [room_for(part) for part in bound.sessions])
     require_identities(bound, records)
     for divides in (False, True):
-        design = json.dumps(given.fields | {"divides_pixels": divides})
+        design = json.dumps(fields | {"divides_pixels": divides})
         output = run_engine(_engine.sample_thinning, design, bound, run)
         values, report = output["values"], json.loads(output["report"])
         if report["integral_error"] <= NOTABLE_ERROR or values.shape[1] < run.draws:
@@ -44,16 +50,17 @@ def sample_centres(
 
     output["sizes"] = output["sizes"].reshape(*values.shape[:2], len(records), -1)
     counts = [_counts(bound, own, output, number) for number, own in enumerate(records)]
+    totals = [own[SIZE] for own in counts]
     posterior = replace(
         _in_order(named_draws(bound, values, counts)),
-        tables={"sources": sources_table(bound, given.sites, output["sources"])},
+        tables={"sources": sources_table(bound, sites, output["sources"])},
         arrays=kept_arrays(output),
         sampler=report | {"divides_pixels": divides},
         notes=tuple(notes),
         warnings=(
-            *limit.warnings([own[SIZE] for own in counts]),
+            *chain.from_iterable(map(limit_warnings, bound.sessions, totals)),
             *(mark_warnings(bound) if bound.marks.kind else ()),
-            *stranded_warnings(bound, given.sites, output["stranded"]),
+            *stranded_warnings(bound, sites, output["stranded"]),
             *identity_warnings(bound, records, values),
             *integration_warnings(report["integral_error"]),
         ),

@@ -113,11 +113,9 @@ class Sampling(NamedTuple):
     def like(part: BoundSession) -> Sampling:
         """Traits show as often as on the unidentified samples, if there are any."""
         traits, is_blank = part.classes.levels, part.session.records.individual_index < 0
-        table = (
-            sample_traits(part.detections, traits).filter(is_blank)
-            if is_blank.any()
-            else part.individuals
-        )
+        table = part.individuals
+        if is_blank.any():
+            table = sample_traits(part.detections, traits).filter(is_blank)
         shown = {trait: table[trait].count() / (len(table) or 1) for trait in traits}
         return Sampling(part.abundance.marked, shown, Tracking.like(part))
 
@@ -154,9 +152,8 @@ def observe_thinned(
     detections = samples.table(names, identified, population.frame(part), shown, rng)
     roster = names.head(marked).to_frame("individual") if marked else None
     fixes = tracking.draw(part, population, names.head(marked), rng)
-    survey = simulated(
-        design, detections, marked=roster, traits=list(shown) or None, telemetry=fixes
-    )
+    traits = list(shown) or None
+    survey = simulated(design, detections, marked=roster, traits=traits, telemetry=fixes)
     return conclude(part, population, survey, samples.who, identified, marked=marked, listed=marked)
 
 

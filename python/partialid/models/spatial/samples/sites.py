@@ -10,12 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from partialid.data.arrays import Bools, Floats, Ints
+from partialid.data.arrays import Floats, Ints
 from partialid.errors import ModelError
 from partialid.wording import argument
 
 from ...classes import sample_traits
 from ..bound import BoundSession
+from ..covariates import laid_out
 from ..encode import named_rows, number_rows
 from ..records import RecordArrays
 from .marks import KINDS
@@ -76,7 +77,7 @@ class Sites:
             classes=by_site(classes[first]),
             row=by_site(row[first]),
             efforts=(site[leader], rows[in_use][leader], effort),
-            index=_index(in_use, site),
+            index=laid_out(site, in_use),
             of_blank=place[kind],
             marks={name: by_site(column[first]) for name, column in marks.items()},
         )
@@ -85,7 +86,14 @@ class Sites:
     def negative_binomial(cls, part: BoundSession, blank: RecordArrays, rows: Ints) -> Sites:
         in_use, counts = part.in_use, np.zeros(part.in_use.shape, dtype=np.intp)
         np.add.at(counts, (blank.station, blank.occasion), 1)
-        _require_few_at_once(part, counts)
+        place, occasion = divmod(int(counts.argmax()), counts.shape[1])
+        if counts[place, occasion] > MOST_AT_ONCE:
+            raise ModelError(
+                f"Station {part.design.stations['station'][place]} has "
+                f"{counts[place, occasion]} unidentified samples on occasion {occasion + 1}, and "
+                f"negative binomial counts allow {MOST_AT_ONCE}. Use shorter occasions, an "
+                f"independence interval, or {argument('counts', 'poisson')}."
+            )
         station, effort, row = np.nonzero(in_use)[0], part.design.effort[in_use], rows[in_use]
         apart = np.where(counts[in_use] > 0, np.arange(len(station)), -1)
         first, site = number_rows([station, row, effort, apart])
@@ -97,7 +105,7 @@ class Sites:
             row=row[first],
             # A record that was kept on an off day is scored as if the effort had been 1.
             efforts=(site[first], row[first], np.where(effort > 0, effort, 1.0)[first]),
-            index=_index(in_use, site),
+            index=laid_out(site, in_use),
         )
 
     def encode(self) -> list[dict[str, Any]]:
@@ -119,20 +127,3 @@ class Sites:
             its | {"rows": rows[start:end], "efforts": efforts[start:end]}
             for its, (start, end) in zip(sites, pairwise(ends), strict=True)
         ]
-
-
-def _index(in_use: Bools, site: Ints) -> Ints:
-    index = np.zeros(in_use.shape, dtype=np.intp)
-    index[in_use] = site
-    return index
-
-
-def _require_few_at_once(part: BoundSession, counts: Ints) -> None:
-    station, occasion = divmod(int(counts.argmax()), counts.shape[1])
-    if counts[station, occasion] > MOST_AT_ONCE:
-        raise ModelError(
-            f"Station {part.design.stations['station'][station]} has "
-            f"{counts[station, occasion]} unidentified samples on occasion {occasion + 1}, and "
-            f"negative binomial counts allow {MOST_AT_ONCE}. Use shorter occasions, an "
-            f"independence interval, or {argument('counts', 'poisson')}."
-        )

@@ -20,7 +20,7 @@ from ...parameters import POSITIVE, REAL, Predictor
 from ...posterior import Posterior
 from ...run import Run
 from ...simulation import Simulation, flatten
-from ..binding import Binder
+from ..binding import ONE_CASE, Binder
 from ..model import bind_values
 from ..simulate import Tracking, simulate_sessions
 from .model import SampleModel
@@ -91,15 +91,12 @@ class RandomThinning(SampleModel):
             )
         names = binder.survey.detections["individual"]
         share = (names.count() + 1) / (len(names) + 2)
-        rates = [
-            binder.rate("lambda0", counts=True),
-            binder.probability("theta", start=share),
-        ]
+        rates = [binder.rate("lambda0", counts=True), binder.probability("theta", start=share)]
         if self.counts == "negative-binomial":
             first = binder.parameters.scalar(
                 Label("overdispersion"), scale=POSITIVE, default=OVERDISPERSION_PRIOR, start=0.5
             )
-            rates.append(Predictor(REAL, first, np.ones((1, 1)), np.zeros((1, 1, 1, 1), np.intp)))
+            rates.append(Predictor(REAL, first, np.ones((1, 1)), ONE_CASE))
         return rates
 
     def simulate(
@@ -126,6 +123,5 @@ class RandomThinning(SampleModel):
         given = flatten(parameters, values)
         bound = bind_values(self, design, given, levels)
         sampling = Sampling.of(bound, marked, trait_known, Tracking(collars, fixes))
-        return simulate_sessions(
-            bound, given, seed, partial(observe_thinned, sampling=sampling), marked
-        )
+        observer = partial(observe_thinned, sampling=sampling)
+        return simulate_sessions(bound, given, seed, observer, marked)
