@@ -33,15 +33,15 @@ def first_width(decay: str, space: Space) -> float | None:
     """The automatic buffer that a model with this decay starts from."""
     if space.automatic is None:
         return None
-    factor = DECAYS[decay].ample_spreads / DECAYS["gaussian"].ample_spreads
+    spreads = {name: each.ample * each.sigma_per_spread for name, each in DECAYS.items()}
+    factor = spreads[decay] / spreads["gaussian"]
     return float(f"{factor * space.automatic.first_width:.2g}")
 
 
 def _can_be_laid_out(survey: Survey) -> bool:
-    return all(
-        space.automatic and space.automatic.options is not None and not space.is_whole_world
-        for space in (session.space for session in survey.parts)
-    )
+    spaces = [session.space for session in survey.parts]
+    has_options = all(s.automatic and s.automatic.options is not None for s in spaces)
+    return has_options and not any(space.is_whole_world for space in spaces)
 
 
 def with_first_buffer(model: SpatialOptions, survey: Survey) -> Survey:

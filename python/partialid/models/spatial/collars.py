@@ -23,10 +23,8 @@ class Collar:
 def collars_of(fixes: pl.DataFrame, individuals: pl.DataFrame, classes: Classes) -> list[Collar]:
     if fixes.is_empty():
         return []
-    traits = [
-        pl.col(t).drop_nulls().first() if t in fixes.columns else pl.lit(None, pl.String).alias(t)
-        for t in classes.levels
-    ]
+    first = {t: pl.col(t).drop_nulls().first() for t in fixes.columns}
+    traits = [first.get(t, pl.lit(None, pl.String).alias(t)) for t in classes.levels]
     squares = sum(((pl.col(axis) - pl.col(axis).mean()) ** 2).sum() for axis in "xy")
     table = fixes.group_by("individual", maintain_order=True).agg(
         pl.len(), pl.col("x", "y").mean(), *traits, _spread=squares

@@ -17,10 +17,6 @@ class Decay:
     enough: float
     ample: float
 
-    @property
-    def ample_spreads(self) -> float:
-        return self.ample * self.sigma_per_spread
-
 
 DECAYS = {
     "gaussian": Decay(lambda squared: squared / 2, 1.0, 2.5, 4.0),

@@ -74,10 +74,8 @@ def needs_session_effects(formula: Formula, survey: Survey) -> bool:
 def own_abundances(model: SpatialOptions, survey: Survey, parameters: Parameters) -> list[Density]:
     """Each session with the prior of its N, which comes first among a fit's priors."""
     pooled, has_roster = model.pools_density(survey), model.roster_is_given(survey)
-    is_vague = all(
-        key == "N" and isinstance(model.priors[key], Flat | Reciprocal)
-        for key in model.keys_of_priors("N")
-    )
+    given = {key: model.priors[key] for key in model.keys_of_priors("N")}
+    is_vague = all(key == "N" and isinstance(p, Flat | Reciprocal) for key, p in given.items())
     if pooled and (model.max_abundance or not is_vague):
         raise model.formula("density").error(
             f"N follows from this formula, so it takes no prior and no "

@@ -58,8 +58,8 @@ class RandomEffects:
                 term, variable = f"{owner}|{group}" if taken else group, self._variables[group]
                 values = np.broadcast_to(variable.values[0, 0], where.shape)[where]
                 codes, labels, level = levels_of(formula, term, values, variable)
-                evidence = np.bincount(level, self._evidence[where]) * information
-                evidence *= 1 - _LOST_INFORMATION
+                totals = np.bincount(level, self._evidence[where]).astype(float)
+                evidence = totals * information * (1 - _LOST_INFORMATION)
                 first = self._parameters.random_effects(term, family.scale.link, labels, evidence)
                 self._terms[owner, group] = first, codes
             first, codes = self._terms[owner, group]

@@ -51,9 +51,8 @@ class RecordArrays:
         return len(self.row)
 
     def take(self, keep: Bools | Ints) -> RecordArrays:
-        arrays = (self.row, self.history, self.station, self.occasion, self.flank)
-        row, history, station, occasion, flank = (array[keep] for array in arrays)
-        return RecordArrays(row, history, station, occasion, flank, self.notes)
+        arrays = self.row[keep], self.history[keep], self.station[keep], self.occasion[keep]
+        return RecordArrays(*arrays, self.flank[keep], self.notes)
 
     def noting(self, note: str) -> RecordArrays:
         return replace(self, notes=(*self.notes, note))

@@ -68,11 +68,8 @@ class Population:
         return animal, station, g
 
     def frame(self, part: BoundSession) -> pl.DataFrame:
-        members = part.classes.members
-        traits = {
-            trait: pl.Series([member[place] for member in members]).gather(self.classes)
-            for place, trait in enumerate(part.classes.levels)
-        }
+        by_trait = zip(part.classes.levels, zip(*part.classes.members, strict=True), strict=True)
+        traits = {trait: pl.Series(levels).gather(self.classes) for trait, levels in by_trait}
         x, y = self.centres.T
         return pl.DataFrame({"animal": np.arange(1, len(x) + 1), "x": x, "y": y, **traits})
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...data.arrays import Floats
-from ...data.session import Session
+from partialid.models.spatial.records import RecordArrays
+
 from ...survey import Survey
 from ..parameters import Predictor
 
@@ -23,7 +23,9 @@ class Stack:
         self.occasions = max(each.n_occasions for each in sessions)
         self.effort = self.cells((each.design.effort for each in sessions), 0.0)
         self.paired_effort = self.cells((each.design.paired_effort for each in sessions), 0.0)
-        self.records = self.cells(map(_count_records, sessions), 0.0)
+        self.records = np.zeros(self.effort.shape)
+        for number, own in enumerate(map(RecordArrays.of, sessions)):
+            np.add.at(self.records, (sum(sizes[:number]) + own.station, own.occasion), 1)
 
     def cells(self, arrays: Iterable[NDArray[Any]], blank: object) -> NDArray[Any]:
         """Stacks an array for each session, by station (or anything else) and occasion."""
@@ -38,10 +40,3 @@ class Stack:
         index = predictor.index
         index = index[:, :, self.session == number] if index.shape[2] > 1 else index
         return predictor.rows(index[..., : self.sessions[number].n_occasions])
-
-
-def _count_records(session: Session) -> Floats:
-    station, occasion = session.records.detections.select("station_index", "occasion").to_numpy().T
-    records = np.zeros(session.design.effort.shape)
-    np.add.at(records, (station.astype(int), occasion.astype(int) - 1), 1)
-    return records

@@ -3,11 +3,9 @@
 import json
 from collections.abc import Sequence
 from itertools import takewhile
-from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from partialid import _engine
 from partialid.models.spatial.encode import named_rows
@@ -20,18 +18,6 @@ from ..latent import Kept, class_names, require_few_enough
 from .encode import DataSet, encode_stratum
 
 
-def _partners_in(
-    part: BoundSession, data_sets: Sequence[DataSet], partners: NDArray[Any]
-) -> NDArray[Any]:
-    """One session's columns of the kept matchings, with its right histories numbered from 0."""
-    earlier = takewhile(lambda data: data.part is not part, data_sets)
-    sides = [side for data in earlier for side in data.individuals["side"]]
-    first = sides.count("left")
-    own = next(data for data in data_sets if data.part is part).individuals["side"]
-    columns = partners[:, first : first + int((own == "left").sum())]
-    return np.where(columns < 0, -1, columns - sides.count("right"))
-
-
 def matched_centres(part: BoundSession, every: Sequence[DataSet], wanted: Kept) -> pl.DataFrame:
     """``every`` has the data sets of all the sessions."""
     data_sets, stacked = [data for data in every if data.part is part], part.model.populations
@@ -40,7 +26,12 @@ def matched_centres(part: BoundSession, every: Sequence[DataSet], wanted: Kept) 
     rows = as_columns(posterior.draws[kept])
     require_few_enough(rows[part.abundance.name], repeats)
     values = part.parameters.unreport(rows)
-    partners = _partners_in(part, every, posterior.arrays["partners"][chosen])
+    # The session's columns of the kept matchings, with its right histories numbered from 0.
+    earlier = takewhile(lambda data: data.part is not part, every)
+    sides = [side for data in earlier for side in data.individuals["side"]]
+    first, lefts = sides.count("left"), int((data_sets[0].individuals["side"] == "left").sum())
+    partners = posterior.arrays["partners"][chosen][:, first : first + lefts]
+    partners = np.where(partners < 0, -1, partners - sides.count("right"))
     divides = posterior.sampler.get("divides_pixels", False)
     settings = Run.parse(seed=seed).encode()
     frames = []

@@ -58,23 +58,12 @@ class Spells:
         return place, np.arange(len(place)) + (self.ends[stations] - counts.cumsum())[place]
 
 
-def _choose(totals: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Places in proportion to the weights whose running ``totals`` are given."""
-    return np.searchsorted(totals[:-1], rng.random(count) * totals[-1:], side="right")
-
-
 class Replicator:
     """Draws the records of one session."""
 
     def __init__(self, part: BoundSession) -> None:
         self.model, self.part = part.model, part
         self.spells, self.identities = Spells.of(part), Identities.like(part)
-        design = part.design
-        #: The catalogue that each station's records go to, if they show no flank.
-        self.station_sides = np.full(len(design.effort), BOTH)
-        if part.model.observation.sides_are_methods:
-            first = (design.stations["method"] == design.methods[0]).to_numpy()
-            self.station_sides = np.where(first, LEFT, RIGHT)
 
     def _events(
         self, rates: list[Floats], group: Ints, station: Ints, g: Floats, rng: np.random.Generator
@@ -94,7 +83,9 @@ class Replicator:
         if not model.observation.is_count:
             means = -np.log1p(-np.minimum(means, _SUREST))
         totals = (means * length).cumsum()
-        kind, entry = np.divmod(_choose(totals, rng.poisson(totals[-1]), rng), len(place))
+        # Each event falls on a kind and an entry in proportion to their mean.
+        points = rng.random(rng.poisson(totals[-1])) * totals[-1:]
+        kind, entry = np.divmod(np.searchsorted(totals[:-1], points, side="right"), len(place))
         slot = start[entry] + rng.integers(length[entry])
         if not model.observation.is_count:
             keys = (entry * len(spells.occasions) + slot) * len(chances) + kind
@@ -147,7 +138,10 @@ class Replicator:
         """The records of a population, under the histories that they would be filed in."""
         size = len(population.centres)
         who, station, occasion, flank = self.records(population, rng)
-        side = self.station_sides[station] if self.model.observation.sides_are_methods else flank
+        side, design = flank, self.part.design
+        if self.model.observation.sides_are_methods:
+            is_first = (design.stations["method"] == design.methods[0]).to_numpy()
+            side = np.where(is_first[station], LEFT, RIGHT)
         complete = self.identities.complete(size, rng)
         complete[who[side == BOTH]] = True
         history = who + size * np.where(complete[who], BOTH, side)

@@ -38,11 +38,11 @@ def sample_matchings(
     notes = []
     for part, [(first, _), *_] in by_session.items():
         notes += [f"Session {part.name}: {n}" if part.name else n for n in first.records.notes]
-    notes += [
-        f"The trait {trait!r} was not used. To rule out matches that conflict in it and to "
-        f"estimate its shares, add {adding}."
-        for trait, adding in unused_traits(bound).items()
-    ]
+    for trait, adding in unused_traits(bound).items():
+        notes.append(
+            f"The trait {trait!r} was not used. To rule out matches that conflict in it and to "
+            f"estimate its shares, add {adding}."
+        )
     has_mask = any(part.space.points is not None for part in bound.sessions)
     posterior = replace(
         named_draws(bound, output["values"], list(map(_of_session, by_session.values()))),

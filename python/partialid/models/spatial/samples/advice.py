@@ -31,24 +31,19 @@ _WIDE_LIMIT, _WIDE_PER_SAMPLE = 50_000, 50
 _VAGUE_RATIO = 2.0
 
 
-def _identified(records: Sequence[RecordArrays]) -> list[RecordArrays]:
-    return [each.take(each.history >= 0) for each in records]
-
-
-def require_identities(bound: BoundModel, records: Sequence[RecordArrays]) -> None:
+def require_identities(bound: BoundModel, identified: Sequence[RecordArrays]) -> None:
     """Refuses a survey whose samples set no limit on N."""
     # Samples of a known number of marked animals set a scale for the rest.
     has_roster = bound.marks.kind in ("known", "captured")
     if limits_abundance(bound) or (has_roster and any(bound.marks.counts[: MARKED + 1])):
         return
     limits = f"{argument('max_abundance')} or a NegativeBinomial prior on N"
-    if not any(map(len, records)):
+    if not any(len(part.detections) for part in bound.sessions):
         raise improper(
             "no-records",
             "The survey has no records, so nothing limits N. Check the detections table, or give "
             f"{limits}.",
         )
-    identified = _identified(records)
     moved = list(map(has_moves, bound.sessions, identified))
     if not any(moved) and not has_informative_prior(bound, "sigma"):
         code, lack = "no-identities", "No sample is identified"
@@ -94,21 +89,19 @@ def limit_warnings(part: BoundSession, sizes: NDArray[Any]) -> list[str]:
 def _widest_sigma_interval(bound: BoundModel, values: Floats) -> float:
     """The largest ratio of the ends of a 95% interval for any class's sigma."""
     draws = values.reshape(-1, values.shape[-1])
-    sigmas = [
-        np.concatenate([part.sigma_by_group.evaluate(draw) for part in bound.sessions])
-        for draw in draws[:: len(draws) // 500 + 1]
-    ]
+    some = draws[:: len(draws) // 500 + 1]
+    sigmas = np.hstack([[*map(part.sigma_by_group.evaluate, some)] for part in bound.sessions])
     low, high = np.quantile(sigmas, [0.025, 0.975], axis=0)
     return float((high / low).max())
 
 
 def identity_warnings(
-    bound: BoundModel, records: Sequence[RecordArrays], values: Floats
+    bound: BoundModel, identified: Sequence[RecordArrays], values: Floats
 ) -> list[str]:
     """``values`` holds the engine's values by chain and draw."""
-    if any(map(has_moves, bound.sessions, _identified(records))):
+    if any(map(has_moves, bound.sessions, identified)):
         return []
-    is_unmarked = not any(map(len, _identified(records)))
+    is_unmarked = not any(map(len, identified))
     example = argument("priors", {"sigma": "LogNormal(0, 0.3, unit=km)"})
     advice = f"Take one from telemetry or a similar study: {example} says about 1 km."
     if not bound.parameters.is_default("sigma"):

@@ -151,23 +151,19 @@ def _marks(bound: BoundModel, records: Sequence[RecordArrays]) -> tuple[dict[str
     return {"theta": theta.encode(), "identification": named, "marks": marks}, rows
 
 
-def _thinning(
-    bound: BoundModel, records: Sequence[RecordArrays]
-) -> tuple[dict[str, Any], list[Ints]]:
-    """As ``_marks``, for samples that have no status."""
-    (theta,), rows = _by_row(bound, THETA)
-    known = np.concatenate([each.history >= 0 for each in records])
-    named = _tally(records, rows, identified=known, unidentified=~known)
-    place = next((p for rate in bound.sessions[0].rates[2:] for p in rate.places), None)
-    return {"theta": theta.encode(), "identification": named, "overdispersion": place}, rows
-
-
 def encode_samples(
     bound: BoundModel, records: Sequence[RecordArrays], rooms: Sequence[int]
 ) -> tuple[dict[str, Any], list[Sites]]:
     """``records`` has each session's, and ``rooms`` the most animals that each may have."""
     (lambda0,), rate_rows = _by_row(bound, 0)
-    fields, readings = _marks(bound, records) if bound.marks.kind else _thinning(bound, records)
+    if bound.marks.kind:
+        fields, readings = _marks(bound, records)
+    else:
+        (theta,), readings = _by_row(bound, THETA)
+        known = np.concatenate([each.history >= 0 for each in records])
+        named = _tally(records, readings, identified=known, unidentified=~known)
+        place = next((p for rate in bound.sessions[0].rates[2:] for p in rate.places), None)
+        fields = {"theta": theta.encode(), "identification": named, "overdispersion": place}
     sessions = list(map(_session, bound.sessions, records, rate_rows, readings, rooms))
     fields |= {
         "sessions": [own for own, _ in sessions],

@@ -121,13 +121,12 @@ def explicit_centres(bound: BoundModel, part: BoundSession, wanted: Kept) -> pl.
     sizes = kept_sizes[chosen].repeat(repeats)
     population = np.arange(len(sizes)).repeat(sizes)
     animal = np.arange(len(found)) - (sizes.cumsum() - sizes)[population]
-    nothing = pl.Series([None], dtype=pl.String).gather(np.zeros_like(animal))
     return pl.DataFrame(
         {
             "state": kept[chosen][population // repeats],
             "repeat": population % repeats,
             "individual": _identities(part.session).gather(animal.clip(max=len(part.individuals))),
-            "partner": nothing,
+            "partner": pl.repeat(None, len(found), dtype=pl.String, eager=True),
             "class": class_names(part).gather(found[:, 3].astype(np.int64)),
             "x": found[:, 0],
             "y": found[:, 1],

@@ -32,7 +32,7 @@ from .marks import (
     p_marking,
     sample_kinds,
 )
-from .simulate import Samples, Sampling, animal_names, conclude, draw_samples, samples_catalogue
+from .simulate import Samples, Sampling, animal_names, draw_samples, samples_catalogue, true_animals
 
 Spells = list[tuple[int | None, int | None]]
 
@@ -60,16 +60,15 @@ def complete_values(given: dict[str, float]) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Wearing:
-    """How many known marks there are, and when the animals on a roster wear theirs."""
+    """When the animals on a roster wear their marks."""
 
-    known: int
     #: The patterns, which the animals take in turn: each one's spells, and its share of each
     #: occasion. There are none if marks are always worn.
     spells: list[Spells]
     worn: Floats
 
     @staticmethod
-    def of(part: BoundSession, known: int, pairs: Sequence[tuple[int, int]]) -> Wearing:
+    def of(part: BoundSession, pairs: Sequence[tuple[int, int]]) -> Wearing:
         occasions, spells = np.arange(1, part.session.n_occasions + 1), list[Spells]()
         worn = np.zeros((len(pairs), len(occasions)))
         for row, pair in zip(worn, pairs, strict=True):
@@ -79,7 +78,7 @@ class Wearing:
             last = whole_number("The last occasion in worn", pair[1], first, len(occasions))
             row[first - 1 : last] = 1
             spells.append([(first, last)])
-        return Wearing(known, spells, worn)
+        return Wearing(spells, worn)
 
     @staticmethod
     @lru_cache(maxsize=64)
@@ -88,11 +87,11 @@ class Wearing:
         on_roster = session.records.individuals["marked"].to_numpy()
         worn = session.worn[on_roster]
         if (worn == 1).all():
-            return Wearing(part.abundance.marked, [], worn[:0])
+            return Wearing([], worn[:0])
         for name, first, last in session.roster.rows():
             spells.setdefault(name, []).append((first, last))
         names = session.records.individuals["individual"].filter(on_roster)
-        return Wearing(part.abundance.marked, [spells[name] for name in names], worn)
+        return Wearing([spells[name] for name in names], worn)
 
 
 def _captures(part: BoundSession, population: Population, rng: np.random.Generator) -> Ints:
@@ -144,27 +143,31 @@ class Sightings(NamedTuple):
     named: Bools
     status: Ints
 
-    @staticmethod
-    def draw(
-        part: BoundSession, population: Population, marking: Wearing, rng: np.random.Generator
-    ) -> Sightings:
-        population, marked, captures = _mark(part, population, marking.known, rng)
-        listed = 0 if part.marks.kind == "natural" else marked
-        # Captures that outnumber the patterns, or fall short of them, favour none.
-        patterns = len(marking.spells)
-        pattern = np.resize(rng.permutation(patterns), listed) if patterns else None
-        worn = np.zeros((marked + 1, part.session.n_occasions))
-        worn[:marked] = 1 if pattern is None else marking.worn[pattern]
 
-        samples = draw_samples(part, population, rng).in_order()
-        share_worn = worn[samples.who.clip(max=marked), samples.occasion]
-        has_mark = rng.random(len(samples.who)) < share_worn
-        named = samples.happens(part, THETA, population, rng)
-        shows_mark = has_mark & (named | samples.happens(part, MARK_SEEN, population, rng))
-        shows_none = ~has_mark & samples.happens(part, THETA_UNMARKED, population, rng)
-        status = np.select([shows_mark, shows_none], [MARKED, UNMARKED], UNKNOWN)
-        named &= has_mark
-        return Sightings(population, marked, listed, pattern, captures, samples, named, status)
+def _sight(
+    part: BoundSession,
+    population: Population,
+    known: int,
+    marking: Wearing,
+    rng: np.random.Generator,
+) -> Sightings:
+    population, marked, captures = _mark(part, population, known, rng)
+    listed = 0 if part.marks.kind == "natural" else marked
+    # Captures that outnumber the patterns, or fall short of them, favour none.
+    patterns = len(marking.spells)
+    pattern = np.resize(rng.permutation(patterns), listed) if patterns else None
+    worn = np.zeros((marked + 1, part.session.n_occasions))
+    worn[:marked] = 1 if pattern is None else marking.worn[pattern]
+
+    samples = draw_samples(part, population, rng).in_order()
+    share_worn = worn[samples.who.clip(max=marked), samples.occasion]
+    has_mark = rng.random(len(samples.who)) < share_worn
+    named = samples.happens(part, THETA, population, rng)
+    shows_mark = has_mark & (named | samples.happens(part, MARK_SEEN, population, rng))
+    shows_none = ~has_mark & samples.happens(part, THETA_UNMARKED, population, rng)
+    status = np.select([shows_mark, shows_none], [MARKED, UNMARKED], UNKNOWN)
+    named &= has_mark
+    return Sightings(population, marked, listed, pattern, captures, samples, named, status)
 
 
 def observe_marked(
@@ -175,11 +178,11 @@ def observe_marked(
     sampling: Sampling | None = None,
     worn: Sequence[tuple[int, int]] = (),
 ) -> Observed:
-    marking = Wearing.of(part, sampling.marked, worn) if sampling else Wearing.like(part)
-    _, shown, tracking = sampling or Sampling.like(part)
+    marking = Wearing.of(part, worn) if sampling else Wearing.like(part)
+    known, shown, tracking = sampling or Sampling.like(part)
     if part.marks.kind == "natural" and marking.spells:
         raise ModelError("Natural marks are always worn. Leave worn out.")
-    drawn = Sightings.draw(part, population, marking, rng)
+    drawn = _sight(part, population, known, marking, rng)
     population, marked, listed, pattern, captures, samples, named, _ = drawn
     size = len(population.centres)
     names, animals = animal_names(part, size), population.frame(part)
@@ -199,12 +202,13 @@ def observe_marked(
         traits=list(shown) or None,
         telemetry=tracking.draw(part, population, names.head(listed), rng),
     )
-    found = conclude(part, population, survey, samples.who, named, marked=marked, listed=listed)
-    return found._replace(counts={**found.counts, "N_marked": marked, "N_unmarked": size - marked})
+    detected = len(np.unique(samples.who[named]))
+    counts = {"n_detected": detected, "N_marked": marked, "N_unmarked": size - marked}
+    return Observed(survey, true_animals(part, population, samples.who, named, marked), counts)
 
 
 def _recorded(part: BoundSession, population: Population, rng: np.random.Generator) -> Catalogue:
-    drawn = Sightings.draw(part, population, Wearing.like(part), rng)
+    drawn = _sight(part, population, part.abundance.marked, Wearing.like(part), rng)
     kinds = np.where(drawn.named, IDENTIFIED, drawn.status)
     captures = np.bincount(drawn.captures[0])
     return replace(drawn.samples.catalogue(drawn.named), kinds=kinds, captures=captures)

@@ -16,8 +16,6 @@ from ..model import SpatialModel
 from ..records import Observation
 from .latent import explicit_centres
 
-_NEEDS_IDENTITY = "an unidentified sample does not show which animal left it"
-
 
 class SampleModel(SpatialModel):
     """Animals leave counts of samples, and not every sample says whose it is."""
@@ -29,9 +27,9 @@ class SampleModel(SpatialModel):
         """``chances`` names the formulas for what is read from a sample."""
         if refused := binder.terms & {"c", "c_station"}:
             raise ModelError(
-                f"{type(self).__name__} cannot use {min(refused)!r} in a formula: "
-                f"{_NEEDS_IDENTITY}. Use station and occasion covariates, or fit "
-                f"{model_call('SCR', records='count')} to the identified records."
+                f"{type(self).__name__} cannot use {min(refused)!r} in a formula: an unidentified "
+                "sample does not show which animal left it. Use station and occasion covariates, "
+                f"or fit {model_call('SCR', records='count')} to the identified records."
             )
         for formula in map(self.formula, chances):
             if traits := binder.classes.levels.keys() & formula.variables:

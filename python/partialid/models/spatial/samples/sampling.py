@@ -40,7 +40,8 @@ def sample_centres(
 ) -> Posterior:
     records = [RecordArrays.of(part.session) for part in bound.sessions]
     fields, sites = encode_samples(bound, records, [room_for(part) for part in bound.sessions])
-    require_identities(bound, records)
+    identified = [own.take(own.history >= 0) for own in records]
+    require_identities(bound, identified)
     for divides in (False, True):
         design = json.dumps(fields | {"divides_pixels": divides})
         output = run_engine(_engine.sample_thinning, design, bound, run)
@@ -49,7 +50,7 @@ def sample_centres(
             break
 
     output["sizes"] = output["sizes"].reshape(*values.shape[:2], len(records), -1)
-    counts = [_counts(bound, own, output, number) for number, own in enumerate(records)]
+    counts = [_counts(bound, own, output, number) for number, own in enumerate(identified)]
     totals = [own[SIZE] for own in counts]
     posterior = replace(
         _in_order(named_draws(bound, values, counts)),
@@ -61,7 +62,7 @@ def sample_centres(
             *chain.from_iterable(map(limit_warnings, bound.sessions, totals)),
             *(mark_warnings(bound) if bound.marks.kind else ()),
             *stranded_warnings(bound, sites, output["stranded"]),
-            *identity_warnings(bound, records, values),
+            *identity_warnings(bound, identified, values),
             *integration_warnings(report["integral_error"]),
         ),
     )
@@ -73,10 +74,10 @@ def sample_centres(
 
 
 def _counts(
-    bound: BoundModel, records: RecordArrays, output: Mapping[str, Any], session: int
+    bound: BoundModel, named: RecordArrays, output: Mapping[str, Any], session: int
 ) -> Counts:
     sizes = output["sizes"][:, :, session]
-    total, identified = sizes.sum(axis=2), len(np.unique(records.history[records.history >= 0]))
+    total, identified = sizes.sum(axis=2), len(np.unique(named.history))
     counts = {SIZE: total}
     if bound.marks.kind:
         marked = output["marked"][:, :, session]

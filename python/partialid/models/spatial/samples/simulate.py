@@ -154,7 +154,8 @@ def observe_thinned(
     fixes = tracking.draw(part, population, names.head(marked), rng)
     traits = list(shown) or None
     survey = simulated(design, detections, marked=roster, traits=traits, telemetry=fixes)
-    return conclude(part, population, survey, samples.who, identified, marked=marked, listed=marked)
+    animals = true_animals(part, population, samples.who, identified, marked)
+    return Observed(survey, animals, {"n_detected": len(np.unique(samples.who[identified]))})
 
 
 def animal_names(part: BoundSession, size: int) -> pl.Series:
@@ -162,20 +163,13 @@ def animal_names(part: BoundSession, size: int) -> pl.Series:
     return "C" + numbers + id_suffix(part)
 
 
-def conclude(
-    part: BoundSession,
-    population: Population,
-    survey: Survey,
-    who: Ints,
-    identified: Bools,
-    *,
-    marked: int,
-    listed: int,
-) -> Observed:
-    """Adds the truth. So many of the first animals are ``marked``, and ``listed`` on a roster."""
-    size = len(population.centres)
+def true_animals(
+    part: BoundSession, population: Population, who: Ints, identified: Bools, marked: int
+) -> pl.DataFrame:
+    """So many of the first animals are ``marked``, and on a roster unless marks are natural."""
+    size, listed = len(population.centres), 0 if part.marks.kind == "natural" else marked
     named, number = np.bincount(who[identified], minlength=size), np.arange(size)
-    animals = population.frame(part).with_columns(
+    return population.frame(part).with_columns(
         marked=pl.Series(number < marked),
         complete=pl.when(pl.Series((number < listed) | (named > 0))).then(animal_names(part, size)),
         left=pl.lit(None, pl.String),
@@ -183,7 +177,6 @@ def conclude(
         samples=pl.Series(np.bincount(who, minlength=size)),
         identified=pl.Series(named),
     )
-    return Observed(survey, animals, {"n_detected": int(np.count_nonzero(named))})
 
 
 def samples_catalogue(part: BoundSession) -> Catalogue:

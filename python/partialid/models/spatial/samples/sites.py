@@ -86,7 +86,7 @@ class Sites:
     def negative_binomial(cls, part: BoundSession, blank: RecordArrays, rows: Ints) -> Sites:
         in_use, counts = part.in_use, np.zeros(part.in_use.shape, dtype=np.intp)
         np.add.at(counts, (blank.station, blank.occasion), 1)
-        place, occasion = divmod(int(counts.argmax()), counts.shape[1])
+        place, occasion = divmod(int(counts.argmax()), part.session.n_occasions)
         if counts[place, occasion] > MOST_AT_ONCE:
             raise ModelError(
                 f"Station {part.design.stations['station'][place]} has "
@@ -123,7 +123,6 @@ class Sites:
             row=self.row,
             **marks,
         )
-        return [
-            its | {"rows": rows[start:end], "efforts": efforts[start:end]}
-            for its, (start, end) in zip(sites, pairwise(ends), strict=True)
-        ]
+        for site_fields, (start, end) in zip(sites, pairwise(ends), strict=True):
+            site_fields |= {"rows": rows[start:end], "efforts": efforts[start:end]}
+        return sites
