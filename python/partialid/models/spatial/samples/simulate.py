@@ -113,11 +113,9 @@ class Sampling(NamedTuple):
     def like(part: BoundSession) -> Sampling:
         """Traits show as often as on the unidentified samples, if there are any."""
         traits, is_blank = part.classes.levels, part.session.records.individual_index < 0
-        table = (
-            sample_traits(part.detections, traits).filter(is_blank)
-            if is_blank.any()
-            else part.individuals
-        )
+        table = part.individuals
+        if is_blank.any():
+            table = sample_traits(part.detections, traits).filter(is_blank)
         shown = {trait: table[trait].count() / (len(table) or 1) for trait in traits}
         return Sampling(part.abundance.marked, shown, Tracking.like(part))
 
@@ -154,10 +152,10 @@ def observe_thinned(
     detections = samples.table(names, identified, population.frame(part), shown, rng)
     roster = names.head(marked).to_frame("individual") if marked else None
     fixes = tracking.draw(part, population, names.head(marked), rng)
-    survey = simulated(
-        design, detections, marked=roster, traits=list(shown) or None, telemetry=fixes
-    )
-    return conclude(part, population, survey, samples.who, identified, marked=marked, listed=marked)
+    traits = list(shown) or None
+    survey = simulated(design, detections, marked=roster, traits=traits, telemetry=fixes)
+    animals = true_animals(part, population, samples.who, identified, marked)
+    return Observed(survey, animals, {"n_detected": len(np.unique(samples.who[identified]))})
 
 
 def animal_names(part: BoundSession, size: int) -> pl.Series:
@@ -165,20 +163,13 @@ def animal_names(part: BoundSession, size: int) -> pl.Series:
     return "C" + numbers + id_suffix(part)
 
 
-def conclude(
-    part: BoundSession,
-    population: Population,
-    survey: Survey,
-    who: Ints,
-    identified: Bools,
-    *,
-    marked: int,
-    listed: int,
-) -> Observed:
-    """Adds the truth. So many of the first animals are ``marked``, and ``listed`` on a roster."""
-    size = len(population.centres)
+def true_animals(
+    part: BoundSession, population: Population, who: Ints, identified: Bools, marked: int
+) -> pl.DataFrame:
+    """So many of the first animals are ``marked``, and on a roster unless marks are natural."""
+    size, listed = len(population.centres), 0 if part.marks.kind == "natural" else marked
     named, number = np.bincount(who[identified], minlength=size), np.arange(size)
-    animals = population.frame(part).with_columns(
+    return population.frame(part).with_columns(
         marked=pl.Series(number < marked),
         complete=pl.when(pl.Series((number < listed) | (named > 0))).then(animal_names(part, size)),
         left=pl.lit(None, pl.String),
@@ -186,7 +177,6 @@ def conclude(
         samples=pl.Series(np.bincount(who, minlength=size)),
         identified=pl.Series(named),
     )
-    return Observed(survey, animals, {"n_detected": int(np.count_nonzero(named))})
 
 
 def samples_catalogue(part: BoundSession) -> Catalogue:
