@@ -202,7 +202,7 @@ def test_a_station_is_the_same_in_two_sessions_only_if_it_stays_in_place():
             "b": pid.station_grid(2, 1, occasions=2, spacing=spacing),
         }
         bound = pid.SCR(lambda0="~(1 | station)").bind(pid.Survey.of_sessions(designs), 1)
-        return [label.level for label in bound.parameters.effects.values()]
+        return [each.level for each in bound.parameters.index.values() if each.family == "effect"]
 
     assert effects(1.02) == ["S1", "S2"]
     assert effects(3) == ["S1", "a:S2", "b:S2"]

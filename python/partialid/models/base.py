@@ -199,12 +199,10 @@ class Model:
     def label(self) -> str:
         """The call that makes this model, without the options left at their defaults."""
         options = [(item.name, getattr(self, item.name), item.default) for item in fields(self)]
-        changed = [
-            f"{name}={value!r}"
-            for name, value, default in options[1:] + options[:1]
-            if value not in (default, {})
-        ]
-        return f"{type(self).__name__}({', '.join(changed)})"
+        priors_last = options[1:] + options[:1]
+        changed = {name: value for name, value, usual in priors_last if value not in (usual, {})}
+        arguments = (f"{name}={value!r}" for name, value in changed.items())
+        return f"{type(self).__name__}({', '.join(arguments)})"
 
     def __repr__(self) -> str:
         return self.label

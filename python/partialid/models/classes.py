@@ -96,21 +96,16 @@ class Classes:
 
     def variables(self) -> dict[str, Variable]:
         """The traits that formulas use, by group."""
-        return {
-            trait: Variable.of(np.array([key[place] for key in self._group_keys], dtype=object))
-            for place, trait in enumerate(self._modelled)
-        }
+        by_trait = np.array(self._group_keys, dtype=object).T
+        return dict(zip(self._modelled, map(Variable.of, by_trait), strict=True))
 
     def allowed(self, individuals: pl.DataFrame) -> list[int]:
         """For each history, the classes that its known traits allow, as bits."""
         allowed = [2 ** len(self) - 1] * len(individuals)
         for place, (trait, levels) in enumerate(self.levels.items()):
-            bits = {
-                level: sum(
-                    1 << c for c, member in enumerate(self.members) if member[place] == level
-                )
-                for level in levels
-            }
+            bits = dict.fromkeys(levels, 0)
+            for number, member in enumerate(self.members):
+                bits[member[place]] |= 1 << number
             known = individuals[trait].to_list()
             allowed = [a & bits.get(level, a) for a, level in zip(allowed, known, strict=True)]
         return allowed

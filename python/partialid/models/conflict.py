@@ -98,9 +98,8 @@ class _Evidence:
 
     def plainly_agrees(self) -> bool:
         link = self.belief.scale.apply
-        outweighed = _spread(link(self.draws)) < _OUTWEIGHED * _spread(
-            link(_sample(self.belief.prior))
-        )
+        of_prior = _spread(link(_sample(self.belief.prior)))
+        outweighed = _spread(link(self.draws)) < _OUTWEIGHED * of_prior
         return bool(outweighed and np.median(self._surprise()) < _NEAR**2)
 
     def is_informative(self) -> bool:

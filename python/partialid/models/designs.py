@@ -1,8 +1,10 @@
 """Ready-made station layouts to simulate on."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..errors import ModelError
 from ..survey import Survey
@@ -35,19 +37,14 @@ def station_grid(
         raise ModelError(
             f"cameras must be 1, 2, 'hybrid', or 1 or 2 for each of {len(row)} stations."
         )
-    stations = pl.DataFrame(
-        {
-            "station": [f"S{number + 1:0{len(str(len(row)))}}" for number in range(len(row))],
-            "x": column * float(spacing),
-            "y": row * float(spacing),
-            "cameras": np.resize(counts, len(row)),
-        }
-    )
+    x, y = column * float(spacing), row * float(spacing)
+    stations = numbered_stations(x, y, np.resize(counts, len(row)))
+    buffer = 2 * spacing if buffer is None else buffer
     return Survey(
-        None,
-        stations,
-        units=units,
-        occasions=occasions,
-        buffer=2 * spacing if buffer is None else buffer,
-        buffer_shape="rectangle",
+        None, stations, units=units, occasions=occasions, buffer=buffer, buffer_shape="rectangle"
     )
+
+
+def numbered_stations(x: NDArray[Any], y: NDArray[Any], cameras: NDArray[Any]) -> pl.DataFrame:
+    names = [f"S{number + 1:0{len(str(len(x)))}}" for number in range(len(x))]
+    return pl.DataFrame({"station": names, "x": x, "y": y, "cameras": cameras})

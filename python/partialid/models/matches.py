@@ -48,23 +48,17 @@ class Matches:
         probability = joined.sum(axis=(1, 2)) / lengths.sum()
         by_chain = joined.sum(axis=2) / lengths.sum(axis=1)
         # Sums of squares of a one-way analysis of variance, with batches weighted by length.
-        within = ((joined - by_chain[..., None] * lengths) ** 2 / np.maximum(lengths, 1)).sum(
-            (1, 2)
-        )
+        residuals = joined - by_chain[..., None] * lengths
+        within = (residuals**2 / np.maximum(lengths, 1)).sum(axis=(1, 2))
         between = (by_chain - probability[:, None]) ** 2 @ lengths.sum(axis=1)
         of_chains = between / max(chains - 1, 1)
         apart = of_chains > _DISAGREEMENT_RATIO * within / max(batches - chains, 1)
         variance = np.where(apart, of_chains, (within + between) / max(batches - 1, 1))
         span = np.column_stack([by_chain.min(axis=1), by_chain.max(axis=1)])
         order = np.argsort(-probability, kind="stable")
-        return cls(
-            twins,
-            pairs[order],
-            probability[order],
-            np.sqrt(variance / lengths.sum())[order],
-            span[order],
-            (apart & (np.ptp(span, axis=1) > _DISAGREEMENT_RANGE))[order],
-        )
+        error = np.sqrt(variance / lengths.sum())
+        disputed = apart & (np.ptp(span, axis=1) > _DISAGREEMENT_RANGE)
+        return cls(twins, *(each[order] for each in (pairs, probability, error, span, disputed)))
 
     def _listed(self) -> tuple[Ints, list[Ints]]:
         """The entry of each listed pair, and its left and right histories."""
@@ -72,9 +66,8 @@ class Matches:
         counts, starts = sizes[self.pairs].prod(axis=1), sizes.cumsum() - sizes
         place = np.arange(min(counts.sum(), MOST_LISTED))
         entries = np.searchsorted(counts.cumsum(), place, side="right")
-        within = np.divmod(
-            place - (counts.cumsum() - counts)[entries], sizes[self.pairs[entries, 1]]
-        )
+        in_entry = place - (counts.cumsum() - counts)[entries]
+        within = np.divmod(in_entry, sizes[self.pairs[entries, 1]])
         return entries, [members[starts[self.pairs[entries, i]] + within[i]] for i in range(2)]
 
     def notes(self) -> list[str]:

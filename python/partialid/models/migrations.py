@@ -60,18 +60,12 @@ def with_old_defaults(model: Model, data: Any) -> tuple[Model, list[str]]:
         if parameters.priors.get("share", Dirichlet()) != Dirichlet():
             priors.setdefault("share", Dirichlet())
         if isinstance(model, Closed) and parameters.is_default("p", "p[Intercept]"):
-            old = _OLD_PRIORS["p[Intercept]"]
-            baselines = {
-                each.prior
-                for each in parameters.baselines
-                if parameters.index[each.name].family == "p"
-            }
-            if (
-                any(isinstance(each, Normal) and each.mean for each in baselines)
-                or LEARNT in parameters.spreads.values()
-            ):
+            index = parameters.index
+            of_p = [each for each in parameters.baselines if index[each.name].family == "p"]
+            is_moved = any(isinstance(each.prior, Normal) and each.prior.mean for each in of_p)
+            if is_moved or LEARNT in parameters.spreads.values():
                 if "p[Intercept]" in parameters.units:
-                    priors["p[Intercept]"] = old
+                    priors["p[Intercept]"] = _OLD_PRIORS["p[Intercept]"]
                 else:
                     lost.append("p")
         elif isinstance(model, SpatialModel):

@@ -57,13 +57,10 @@ class Posterior:
     @property
     def effects(self) -> pl.DataFrame:
         """The ``parameter``, ``term`` and ``level`` of each random effect; perhaps none."""
-        rows = [
-            (name, self.index[name].term, self.index[name].level)
-            for name in self.index.of("effect")
-        ]
-        return pl.DataFrame(
-            rows, dict.fromkeys(("parameter", "term", "level"), pl.String), orient="row"
-        )
+        labels = {name: self.index[name] for name in self.index.of("effect")}
+        rows = [(name, label.term, label.level) for name, label in labels.items()]
+        schema = dict.fromkeys(("parameter", "term", "level"), pl.String)
+        return pl.DataFrame(rows, schema, orient="row")
 
 
 def as_columns(draws: pl.DataFrame) -> dict[str, NDArray[Any]]:

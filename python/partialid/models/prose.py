@@ -79,7 +79,7 @@ def method_sentences(model: Model, data: Any) -> list[str]:
     """The model's options, as a methods section states them."""
     said = [DESCRIPTIONS[model.marks_of(data)]] if isinstance(model, MarkResight) else []
     if isinstance(model, HistoryModel):
-        said.append(f"Probabilities were modelled on the {model.link_name} scale.")
+        said.append(f"Probabilities were modelled on the {model.link} scale.")
     if isinstance(model, SpatialModel):
         said.append(_detection(model))
     formulas = {name: model.formula(name) for name in model.formula_fields}
@@ -130,9 +130,8 @@ def _spatial_priors(model: SpatialModel) -> dict[str, str]:
         priors["overdispersion"] = str(OVERDISPERSION_PRIOR)
     if isinstance(model, MarkResight):
         priors["theta"] = "flat Dirichlet, with theta_marked and the rest"
-        priors["p_marking"] = "flat, if marks come from captures"
-        if model.marks not in ("auto", "captured"):
-            del priors["p_marking"]
+        if model.marks in ("auto", "captured"):
+            priors["p_marking"] = "flat, if marks come from captures"
         if model.marks in ("auto", "natural"):
             priors["share_marked"] = "flat, if marks are natural"
     return priors
@@ -154,9 +153,8 @@ def _history_priors(model: HistoryModel) -> dict[str, str]:
         is_random = without_h(name, getattr(model, name))[1]
         if is_random and not model.keys_of_priors(f"sigma_{name}", f"sigma2_{name}"):
             priors[f"{spread}_{name}"] = words
-    priors["delta"] = (
-        "Dirichlet(1)" if model.delta == "~type" else "Beta(1, 1) on delta_1 + delta_2"
-    )
+    by_type = model.delta == "~type"
+    priors["delta"] = "Dirichlet(1)" if by_type else "Beta(1, 1) on delta_1 + delta_2"
     priors["alpha"] = "Beta(1, 1)"
     priors["share"] = "Dirichlet(1), or weaker for more than four, if there are traits"
     if not all(model.formula(name).has_intercept for name in model.formula_fields):
@@ -167,7 +165,7 @@ def _history_priors(model: HistoryModel) -> dict[str, str]:
 def _prior_unit(model: SpatialModel | HistoryModel, key: Label) -> str:
     """How the numbers of a prior are read, as far as that is known without data."""
     if isinstance(model, HistoryModel):
-        return f"on the {LINK_UNITS[model.link_name]}" if key.family in model.formula_fields else ""
+        return f"on the {LINK_UNITS[model.link]}" if key.family in model.formula_fields else ""
     if key.family == "sigma":
         is_level = model.formula("sigma").lone_variable is not None
         return "on the log scale" if key.term and not is_level else "in the survey's unit of length"

@@ -36,12 +36,12 @@ Change = dict[str, Any]
 
 def remedies(model: Model, misfit: Misfit, data: Any, seed: int) -> list[Change]:
     """Only those that the model accepts on these data."""
+    if isinstance(model, SpatialModel):
+        changes = _in_space(model, misfit, data)
+    else:
+        changes = _in_time(model, misfit)
     accepted = []
-    for change in (
-        _in_space(model, misfit, data)
-        if isinstance(model, SpatialModel)
-        else _in_time(model, misfit)
-    ):
+    for change in changes:
         with suppress(ModelError):
             if (changed := replace(model, **change)) != model:
                 changed.bind(data, seed)

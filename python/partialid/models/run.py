@@ -28,15 +28,12 @@ def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
     """``value`` as an int, or an error that gives the range."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not lowest <= int(value) <= highest
-    ):
+    whole = int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None
+    if whole is None or not lowest <= whole <= highest:
         raise ModelError(
             f"{name} must be a whole number from {lowest:,} to {highest:,}, not {value!r}."
         )
-    return int(value)
+    return whole
 
 
 def parse_seed(seed: object) -> int:

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ..errors import ModelError, PartialIdError
 from ..models.base import require_choice
+from ..models.designs import numbered_stations
 from ..models.labels import Label
 from ..models.run import whole_number
 from ..models.simulation import flatten
@@ -52,18 +53,9 @@ def lay_out(cameras: int, array: str) -> pl.DataFrame:
     pairs = int(cameras / _CAMERAS_PER_PAIR[array])
     count = cameras - pairs
     row, column = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
-    if array == "paired":
-        paired = list(range(pairs))
-    else:
-        paired = _spread_out(np.column_stack([column, row]), pairs)
-    return pl.DataFrame(
-        {
-            "station": [f"S{number + 1:0{len(str(count))}}" for number in range(count)],
-            "x": column.astype(float),
-            "y": row.astype(float),
-            "cameras": 1 + np.isin(np.arange(count), paired),
-        }
-    )
+    xy = np.column_stack([column, row])
+    paired = range(pairs) if array == "paired" else _spread_out(xy, pairs)
+    return numbered_stations(1.0 * column, 1.0 * row, 1 + np.isin(np.arange(count), paired))
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -82,15 +74,11 @@ class DesignComparison:
         Designs with failed fits come last, since their figures leave out their worst surveys.
         """
         figures = self.study.summary("density", point=point)
-        relative = {
-            f"relative_{name}{part}": pl.col(name + part) / pl.col("truth")
-            for name in ("rmse", "width")
-            for part in ("", "_mcse")
-        }
+        errors = ("rmse", "rmse_mcse", "width", "width_mcse")
         kept = figures.select(
             "scenario",
             pl.col("^relative_bias.*$"),
-            *(value.alias(name) for name, value in relative.items()),
+            (pl.col(errors) / pl.col("truth")).name.prefix("relative_"),
             pl.col("^coverage.*$"),
             pl.col("replicates", "failed", "no_spatial_recaptures"),
         )
@@ -151,9 +139,8 @@ def compare_designs(
         raise ModelError("compare_designs needs a spatial model, such as TwoFlank().")
     cameras = whole_number("cameras", cameras, 5, 1000)
     values = flatten(parameters, {})
-    sigmas = [
-        _positive(name, x) for name, x in values.items() if Label.typed(name).family == "sigma"
-    ]
+    names = [name for name in values if Label.typed(name).family == "sigma"]
+    sigmas = [_positive(name, values[name]) for name in names]
     if "density" not in values or "N" in values or not sigmas:
         raise ModelError(
             "Give sigma, and density per 100 km² in place of N: the designs cover different areas."

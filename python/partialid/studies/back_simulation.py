@@ -20,10 +20,8 @@ class _LikeTheData(Scenario):
 
     def simulate(self, seed: int) -> Simulation[Any]:
         rng, values = np.random.default_rng([seed, 1]), self._parameters
-        effects = {
-            name: rng.normal(0, values[Label("sd", term=term).name])
-            for name, term in self.terms.items()
-        }
+        sds = {name: values[Label("sd", term=term).name] for name, term in self.terms.items()}
+        effects = {name: rng.normal(0, sd) for name, sd in sds.items()}
         return self.model.replicate(self.design, values | effects, seed)
 
 

@@ -58,10 +58,8 @@ def problems(outcome: Study, threshold: float | None = None) -> list[str]:
     """Why a calibration does not pass. ``threshold`` replaces that of its own table of tests."""
     tests = outcome.rank_tests()
     rejected = ~pl.col("passed") if threshold is None else pl.col("p_value") < threshold
-    found = [
-        f"the ranks of {name} are not uniform (p = {p_value:.2g})."
-        for name, p_value in tests.filter(rejected).select("parameter", "p_value").iter_rows()
-    ]
+    rows = tests.filter(rejected).select("parameter", "p_value").rows()
+    found = [f"the ranks of {name} are not uniform (p = {p_value:.2g})." for name, p_value in rows]
     failed = outcome.fits.filter(pl.col("status") != "ok")
     if len(failed) > MOST_FAILED * len(outcome.fits):
         found.append(f"{len(failed)} of {len(outcome.fits)} fits failed. {failed[0, 'message']}")

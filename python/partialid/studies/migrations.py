@@ -28,9 +28,9 @@ def _estimators(plan: Mapping[str, Any]) -> Iterator[tuple[str, str, dict[str, A
 
 def _restate(old: dict[str, Any], new: Mapping[str, Any]) -> None:
     """Gives a stored model the options and priors that only spell out what it left unsaid."""
-    old.update(
-        {name: new[name] for name in ("traits", "session_effects") if name in new.keys() - old}
-    )
+    for name in ("traits", "session_effects"):
+        if name in new:
+            old.setdefault(name, new[name])
     for name, prior in new.get("priors", {}).items():
         if is_old_default(name, prior):
             old["priors"].setdefault(name, prior)
@@ -56,9 +56,8 @@ def reconcile(stored: dict[str, Any], plan: Mapping[str, Any]) -> str | None:
         for scenario, name, estimator in _estimators(stored):
             if current := now.get((scenario, name)):
                 _restate(estimator["model"], current["model"])
-                _restate(
-                    stored["scenarios"][scenario]["model"], plan["scenarios"][scenario]["model"]
-                )
+                old, new = stored["scenarios"][scenario], plan["scenarios"][scenario]
+                _restate(old["model"], new["model"])
     for scenario, name, estimator in _estimators(stored):
         if POOLED not in estimator and (current := now.get((scenario, name))):
             changed.update(estimator.setdefault(POOLED, current[POOLED]))

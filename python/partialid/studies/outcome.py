@@ -26,12 +26,8 @@ _KEYS = {"scenario": pl.String(), "estimator": pl.String(), "replicate": pl.Int6
 _SIZES = ("complete", "left", "right", "records", "unidentified", "spatial_recaptures")
 _FITS = _KEYS | {"status": pl.String()} | dict.fromkeys(_SIZES, pl.Int64())
 _NUMBERS = ("truth", "mean", "sd", "median", "mode", "lower", "upper")
-_ESTIMATES = (
-    _KEYS
-    | {"parameter": pl.String()}
-    | dict.fromkeys((*_NUMBERS, "central_lower", "central_upper", "ess"), pl.Float64())
-    | {"rank": pl.Int64()}
-)
+_FIGURES = dict.fromkeys((*_NUMBERS, "central_lower", "central_upper", "ess"), pl.Float64())
+_ESTIMATES = _KEYS | {"parameter": pl.String()} | _FIGURES | {"rank": pl.Int64()}
 
 
 class Study:
@@ -49,14 +45,12 @@ class Study:
             for number in range(replicates)
             for fit in _in_order(records.get((scenario, number), []), plan["scenarios"][scenario])
         ]
+        estimates = [row | estimate for row in rows for estimate in row.get("estimates", ())]
         #: A row per scenario, estimator and replicate: its ``status`` (ok, failed or skipped), the
         #: sample sizes that the estimator saw, and the error or the warnings as ``message``.
         self.fits = pl.DataFrame(rows, schema=_FITS | {"message": pl.String()})
         #: A row per successful fit and parameter, with the truth and the posterior's summaries.
-        self.estimates = pl.DataFrame(
-            [row | estimate for row in rows for estimate in row.get("estimates", ())],
-            schema=_ESTIMATES,
-        )
+        self.estimates = pl.DataFrame(estimates, schema=_ESTIMATES)
         self._outdated = outdated_warnings(plan, self.estimates)
 
     @staticmethod
@@ -133,9 +127,8 @@ class Study:
             estimates = estimates.join(without, on=list(_KEYS), how="anti", maintain_order="left")
         figures, counts = performance(estimates, point, interval), tally(self.fits, self.estimates)
         joined = counts.join(figures, on=GROUP, how="left", maintain_order="left_right")
-        return joined.select(*figures.columns, *counts.drop(GROUP).columns).with_columns(
-            pl.col("used").fill_null(0)
-        )
+        table = joined.select(*figures.columns, *counts.drop(GROUP).columns)
+        return table.with_columns(pl.col("used").fill_null(0))
 
     def rank_tests(self) -> pl.DataFrame:
         """For scenarios drawn from the prior, a test that each parameter's ranks are uniform."""
@@ -171,7 +164,7 @@ class Study:
                 raise PartialIdError(f"No estimator reports {name!r}. {suggest(name, known)}")
         return names
 
-    def _as_text(self) -> str:
+    def __repr__(self) -> str:
         table = self.summary()
         labels = {name: text.plain(table[name]) for name in (*GROUP, "parameter")}
         columns = labels | {
@@ -182,11 +175,9 @@ class Study:
             f"{100 * self.level:g}% coverage": text.with_error(table, "coverage", ".3f"),
             "HPD width": text.with_error(table, "width"),
         }
-        return aligned(columns, columns.keys() - labels)
-
-    def __repr__(self) -> str:
+        text_of_table = aligned(columns, columns.keys() - labels)
         heading = f"{self._finished:,} simulated data sets, seed {self.seed}"
-        return with_remarks(f"{heading}\n\n{self._as_text()}", (), self.warnings)
+        return with_remarks(f"{heading}\n\n{text_of_table}", (), self.warnings)
 
 
 def _in_order(record: Record, scenario: Mapping[str, Any]) -> Record:

@@ -15,7 +15,7 @@ from .. import _engine
 from ..errors import ModelError
 from ..models.base import Model
 from ..models.migrations import with_old_defaults
-from ..models.run import Run, parse_seed
+from ..models.run import Run
 from ..models.simulation import Simulation
 from ..survey.display import Described
 from .migrations import DEFAULTS, OPTIONS, POOLED
@@ -38,13 +38,11 @@ class Arm:
     name: str
     scenario: Scenario
     estimators: Mapping[str, Estimator]
-    seed: int
-    chains: int
-    draws: int
+    run: Run
     level: float
 
-    def first_simulation(self) -> Simulation[Any]:
-        return self.scenario.simulate(seed_for(self.seed, self.name, 0))
+    def simulate(self, replicate: int) -> Simulation[Any]:
+        return self.scenario.simulate(seed_for(self.run.seed, self.name, replicate))
 
     def identity(self) -> dict[str, Any]:
         """Simulates the first replicate, so a bad scenario fails before any work is sent out.
@@ -52,7 +50,7 @@ class Arm:
         A function cannot be compared, so ``prepare`` is known by its name and by what it does to
         that replicate.
         """
-        first = self.first_simulation()
+        first = self.simulate(0)
         estimators = {}
         for name, estimator in self.estimators.items():
             data, prepare = estimator._data(first), estimator.prepare
@@ -74,7 +72,7 @@ def as_begun(arm: Arm) -> tuple[Arm, list[str]]:
     """The arm with the old defaults stated; and the parameters whose old prior cannot be."""
     scenario, lost = copy.copy(arm.scenario), list[str]()
     scenario.model = with_old_defaults(scenario.model, scenario.design)[0]
-    first, estimators = replace(arm, scenario=scenario).first_simulation(), {}
+    first, estimators = replace(arm, scenario=scenario).simulate(0), {}
     for name, estimator in arm.estimators.items():
         model, changed = with_old_defaults(estimator.model, estimator._data(first))
         estimators[name] = replace(estimator, model=model)
@@ -89,16 +87,7 @@ def _pooled(model: Model, data: object) -> list[str]:
     return []
 
 
-def make_arms(
-    scenarios: object,
-    estimators: object,
-    *,
-    seed: object,
-    chains: object,
-    draws: object,
-    level: object,
-) -> list[Arm]:
-    run = Run.parse(seed=parse_seed(seed), chains=chains, draws=draws)
+def make_arms(scenarios: object, estimators: object, run: Run, level: object) -> list[Arm]:
     if run.chains * run.draws < RANKED_DRAWS or run.draws < 10:
         raise ModelError(
             f"A study needs at least 10 draws a chain and {RANKED_DRAWS} in all. Raise draws."
@@ -107,30 +96,17 @@ def make_arms(
         raise ModelError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
     shared = None if estimators is None else _estimators(estimators)
     return [
-        Arm(
-            name,
-            scenario,
-            shared or _estimators(scenario.model),
-            run.seed,
-            run.chains,
-            run.draws,
-            float(level),
-        )
+        Arm(name, scenario, shared or _estimators(scenario.model), run, float(level))
         for name, scenario in _scenarios(scenarios).items()
     ]
 
 
 def identity(arms: Sequence[Arm]) -> dict[str, Any]:
     """The plan as JSON values. Replicates of studies with the same identity can be pooled."""
-    settings = {name: getattr(arms[0], name) for name in ("seed", "chains", "draws", "level")}
-    scenarios = {arm.name: arm.identity() for arm in arms}
-    plan = {
-        "partialid version": _engine.VERSION,
-        DEFAULTS: 2,
-        OPTIONS: 2,
-        **settings,
-        "scenarios": scenarios,
-    }
+    run, level = arms[0].run, arms[0].level
+    plan: dict[str, Any] = {"partialid version": _engine.VERSION, DEFAULTS: 2, OPTIONS: 2}
+    plan |= {"seed": run.seed, "chains": run.chains, "draws": run.draws, "level": level}
+    plan["scenarios"] = {arm.name: arm.identity() for arm in arms}
     return dict(json.loads(json.dumps(plan, default=_plain)))
 
 
@@ -171,7 +147,7 @@ def _estimators(given: object) -> dict[str, Estimator]:
     if isinstance(given, Mapping):
         return {name: wrap(item) for name, item in _named("estimator", given).items()}
     listed = [wrap(item) for item in (given if isinstance(given, list | tuple) else [given])]
-    models: list[Model] = [estimator.model for estimator in listed]
+    models = [estimator.model for estimator in listed]
     for labels in ([type(m).__name__ for m in models], [m.label for m in models]):
         if len(set(labels)) == len(listed):
             return _named("estimator", dict(zip(labels, listed, strict=True)))

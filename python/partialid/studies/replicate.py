@@ -1,6 +1,7 @@
 """One replicate: simulate once, fit every estimator, and keep a few numbers from each fit."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,6 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import PartialIdError
-from ..models.run import Run
 from ..models.simulation import Simulation
 from ..results.convergence import mixing
 from ..results.summary import by_chain, pooled_summary
@@ -21,14 +21,14 @@ Record = list[dict[str, Any]]
 
 def run_replicate(arm: Arm, replicate: int) -> Record:
     try:
-        simulation = arm.scenario.simulate(seed_for(arm.seed, arm.name, replicate))
+        simulation = arm.simulate(replicate)
     except Exception as error:
         return failure(arm, f"The simulation failed: {describe(error)}")
     record = []
     for name in arm.estimators:
         row: dict[str, Any] = {"estimator": name}
         try:
-            _fit(arm, simulation, seed_for(arm.seed, arm.name, replicate, name), row)
+            _fit(arm, simulation, seed_for(arm.run.seed, arm.name, replicate, name), row)
         except Exception as error:
             row |= {"status": "failed", "message": describe(error)}
         record.append(row)
@@ -52,7 +52,7 @@ def _fit(arm: Arm, simulation: Simulation[Any], seed: int, row: dict[str, Any]) 
         return
     row |= sample_sizes(estimator.model.analysed(data, seed))
     # A model's fit would issue each fit's warnings, and they cannot be silenced safely in threads.
-    run = Run(seed=seed, chains=arm.chains, draws=arm.draws, threads=1, progress=False)
+    run = replace(arm.run, seed=seed)
     posterior = estimator.model.estimate(data, run).posterior
     if not run.is_whole(posterior.draws):
         raise KeyboardInterrupt

@@ -9,7 +9,7 @@ from typing import Any
 
 from ..errors import PartialIdWarning
 from ..models.base import Model
-from ..models.run import is_watched, whole_number
+from ..models.run import Run, is_watched, parse_seed, whole_number
 from ..wording import listed
 from .migrations import DEFAULTS
 from .outcome import Study
@@ -54,7 +54,9 @@ def study(
         stored = kept.identity()
         if seed is None:
             seed = (stored or {}).get("seed")
-        made = make_arms(scenarios, estimators, seed=seed, chains=chains, draws=draws, level=level)
+        seed = parse_seed(seed)
+        run = Run.parse(seed=seed, chains=chains, draws=draws, threads=1, progress=False)
+        made = make_arms(scenarios, estimators, run, level)
         if stored is not None and DEFAULTS not in stored:
             made = _under_old_defaults(made, kept)
         arms, plan = {arm.name: arm for arm in made}, identity(made)
@@ -84,9 +86,8 @@ def study(
         except ExecutorStopped as error:
             stopped = [f"The executor stopped taking work ({error})."]
     outcome = Study(plan, records, replicates)
-    for message, category in (
-        dict.fromkeys(stopped, PartialIdWarning) | outcome._warnings()
-    ).items():
+    found = dict.fromkeys(stopped, PartialIdWarning) | outcome._warnings()
+    for message, category in found.items():
         warnings.warn(message, category, stacklevel=2)
     return outcome
 

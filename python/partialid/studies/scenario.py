@@ -86,9 +86,8 @@ class _FromPrior(Scenario):
         rng = np.random.default_rng(seed)
         levels = {name: self._options[name] for name in {"levels"} & self._options.keys()}
         drawn = self.model.draw_from_prior(self.design, rng, **levels)
-        return self.model.simulate(
-            self.design, drawn, seed=int(rng.integers(2**63)), **self._options
-        )
+        seed = int(rng.integers(2**63))
+        return self.model.simulate(self.design, drawn, seed=seed, **self._options)
 
 
 @dataclass(frozen=True)

@@ -112,6 +112,5 @@ def _differences(stored: Any, given: Any, place: tuple[str, ...] = ()) -> Iterat
                 yield f"{' > '.join((*place, name))} is only in {where}"
     elif stored != given and place != ("partialid version",):
         is_hash = place[-1] in ("design", "first data set")
-        yield " > ".join(place) + (
-            " differs" if is_hash else f" was {stored!r} and is now {given!r}"
-        )
+        change = "differs" if is_hash else f"was {stored!r} and is now {given!r}"
+        yield f"{' > '.join(place)} {change}"

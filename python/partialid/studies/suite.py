@@ -25,6 +25,8 @@ _SIGMA = LogNormal(-0.45, 0.2)
 _ABUNDANCE = NegativeBinomial(12, 5)
 _OCCASIONS = 5
 _COATS = {"coat": ("dark", "pale")}
+_THINNED = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
+_ONE_SIDED = {"N": _ABUNDANCE, "lambda_single": Gamma(4, 20), "sigma": _SIGMA}
 
 
 def _survey(
@@ -48,10 +50,8 @@ def _two_flank() -> Scenario:
     """A hybrid array in a polygon with an inlet beside a station and a hole; N flat up to 25."""
     outline = [(-1, -1), (3, -1), (3.2, 0.7), (1.1, 0.9), (3.2, 1.4), (2.6, 3), (0, 3.2), (-1, 1)]
     hole = [(0.1, 0.15), (0.8, 0.2), (0.5, 0.85)]
-    model = TwoFlank(
-        max_abundance=25,
-        priors={"lambda_single": Gamma(4, 20), "lambda_both": Gamma(4, 20), "sigma": _SIGMA},
-    )
+    priors = {"lambda_single": Gamma(4, 20), "lambda_both": Gamma(4, 20), "sigma": _SIGMA}
+    model = TwoFlank(max_abundance=25, priors=priors)
     space = StateSpace.polygon(outline, holes=[hole])
     return Scenario.from_prior(model, _survey(space, cameras=[1, 1, 2, 1]))
 
@@ -60,13 +60,8 @@ def _scr() -> Scenario:
     """Counts, a station covariate, and density that follows a habitat mask."""
     x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-0.875, 3, 0.25)] * 2))
     mask = pl.DataFrame({"x": x, "y": y, "forest": np.sin(x) + y / 2}).filter(x + y < 5)
-    priors = {
-        "N": _ABUNDANCE,
-        "lambda0": Gamma(4, 10),
-        "lambda0[trail]": Normal(0, 0.5),
-        "density[forest]": Normal(0, 0.6),
-        "sigma": _SIGMA,
-    }
+    priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 10), "lambda0[trail]": Normal(0, 0.5)}
+    priors |= {"density[forest]": Normal(0, 0.6), "sigma": _SIGMA}
     model = SCR(records="count", lambda0="~trail", density="~forest", priors=priors)
     design = _survey(StateSpace.mask(mask, pixel_area=0.0625), trail=np.cos(np.arange(9)))
     return Scenario.from_prior(model, design)
@@ -82,12 +77,8 @@ def _trap_entry() -> Scenario:
 def _multi_state() -> Scenario:
     """A behavioural response, unequal flanks and a half-normal probability."""
     priors = {"N": _ABUNDANCE, "lambda0": Beta(4, 6), "share_both": Beta(2, 5), "sigma": _SIGMA}
-    model = MultiState(
-        lambda0="~c",
-        symmetric=False,
-        detection="half-normal",
-        priors=priors | {"lambda0[c]": Normal(0, 0.7), "left_of_single": Beta(4, 4)},
-    )
+    priors |= {"lambda0[c]": Normal(0, 0.7), "left_of_single": Beta(4, 4)}
+    model = MultiState(lambda0="~c", symmetric=False, detection="half-normal", priors=priors)
     return Scenario.from_prior(model, _survey(cameras=[2, 1]))
 
 
@@ -136,9 +127,7 @@ def _trend() -> Scenario:
 
 def _telemetry() -> Scenario:
     """Collars on two marked animals and on one outsider."""
-    priors = {"N": _ABUNDANCE, "lambda_single": Gamma(4, 20), "sigma": _SIGMA}
-    model = TwoFlank(priors=priors)
-    return Scenario.from_prior(model, _survey(), marked=2, collars=3, fixes=4)
+    return Scenario.from_prior(TwoFlank(priors=_ONE_SIDED), _survey(), marked=2, collars=3, fixes=4)
 
 
 def _exponential() -> Scenario:
@@ -149,8 +138,7 @@ def _exponential() -> Scenario:
 
 def _sexes() -> Scenario:
     """A sigma for each sex, with the default prior on their ratio."""
-    priors = {"N": _ABUNDANCE, "lambda_single": Gamma(4, 20), "sigma": _SIGMA}
-    model = TwoFlank(traits=["sex"], priors=priors)
+    model = TwoFlank(traits=["sex"], priors=_ONE_SIDED)
     return Scenario.from_prior(model, _survey(), trait_known=0.8)
 
 
@@ -163,44 +151,36 @@ def _density_effects() -> Scenario:
 
 def _thinning() -> Scenario:
     """Poisson counts, with a station covariate on the chance of identification."""
-    priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
-    model = RandomThinning(theta="~shade", priors=priors | {"theta[shade]": Normal(0, 0.7)})
+    model = RandomThinning(theta="~shade", priors=_THINNED | {"theta[shade]": Normal(0, 0.7)})
     return Scenario.from_prior(model, _survey(shade=np.cos(np.arange(9))))
 
 
 def _thinning_clumped() -> Scenario:
     """Negative binomial counts; N flat up to 20."""
     priors = {"lambda0": Gamma(4, 12), "theta": Beta(3, 3), "overdispersion": Gamma(2, 2)}
-    model = RandomThinning(
-        counts="negative-binomial", max_abundance=20, priors=priors | {"sigma": _SIGMA}
-    )
+    priors |= {"sigma": _SIGMA}
+    model = RandomThinning(counts="negative-binomial", max_abundance=20, priors=priors)
     return Scenario.from_prior(model, _survey())
 
 
 def _thinning_effects() -> Scenario:
     """Station effects on the rate and occasion effects on the chance of identification."""
-    priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
-    model = RandomThinning(
-        lambda0="~(1 | station)", theta="~(1 | time)", priors=priors | {"sd": Gamma(4, 6)}
-    )
+    priors = _THINNED | {"sd": Gamma(4, 6)}
+    model = RandomThinning(lambda0="~(1 | station)", theta="~(1 | time)", priors=priors)
     return Scenario.from_prior(model, _survey())
 
 
 def _thinning_clumped_effects() -> Scenario:
     """Negative binomial counts, with station and occasion effects on the rate."""
-    priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
-    model = RandomThinning(
-        lambda0="~(1 | station) + (1 | time)",
-        counts="negative-binomial",
-        priors=priors | {"sd": Gamma(4, 8), "overdispersion": Gamma(2, 2)},
-    )
+    priors = _THINNED | {"sd": Gamma(4, 8), "overdispersion": Gamma(2, 2)}
+    formula = "~(1 | station) + (1 | time)"
+    model = RandomThinning(lambda0=formula, counts="negative-binomial", priors=priors)
     return Scenario.from_prior(model, _survey())
 
 
 def _thinning_traits() -> Scenario:
     """Sigma and the rate by a sex that half of the samples show."""
-    priors = {"N": _ABUNDANCE, "lambda0": Gamma(4, 12), "theta": Beta(3, 3), "sigma": _SIGMA}
-    model = RandomThinning(sigma="~sex", lambda0="~sex", priors=priors | {"share": Dirichlet(3)})
+    model = RandomThinning(sigma="~sex", lambda0="~sex", priors=_THINNED | {"share": Dirichlet(3)})
     return Scenario.from_prior(model, _survey(), trait_known=0.5)
 
 
@@ -230,9 +210,8 @@ def _thinning_trend() -> Scenario:
 def _resight_priors(**others: Prior) -> dict[str, Prior]:
     """A fit takes a kind of sample that never occurs as impossible, so these make that rare."""
     chances = {"theta": Beta(5, 7), "mark_seen": Beta(5, 4), "theta_unmarked": Beta(6, 4)}
-    return (
-        {"N": NegativeBinomial(16, 8), "lambda0": Gamma(8, 10), "sigma": _SIGMA} | chances | others
-    )
+    priors = {"N": NegativeBinomial(16, 8), "lambda0": Gamma(8, 10), "sigma": _SIGMA}
+    return priors | chances | others
 
 
 def _resight_known() -> Scenario:

@@ -48,13 +48,10 @@ class _Attempt(Generic[R]):
     def __init__(self, job: Callable[[], R]) -> None:
         self.job, self.nonce = job, os.urandom(16)
 
-    def __call__(self) -> R:
-        return self.job()
-
 
 def replicate(attempt: _Attempt[R]) -> R:
     """Named for a cluster's dashboard, which shows the function that was submitted."""
-    return attempt()
+    return attempt.job()
 
 
 class Workers:
@@ -71,9 +68,8 @@ class Workers:
         self._given: Executor | None = executor
         #: A dask executor's client. If it loses its scheduler, its futures never finish.
         self._client = getattr(executor, "_client", None)
-        self._count = whole_number(
-            "workers", available_cores() if workers is None else workers, 1, 10_000
-        )
+        workers = available_cores() if workers is None else workers
+        self._count = whole_number("workers", workers, 1, 10_000)
         self._pool: Any = None
 
     def run(

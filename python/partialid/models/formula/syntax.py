@@ -121,9 +121,8 @@ class _Reader:
         if kind in ("name", "quoted"):
             return Node("name", word)
         if kind == "sign" and word != "(":
-            return Node(
-                kind, word, (self.expression(_BINDING["!" if word == "!" else "unary"], depth),)
-            )
+            binding = _BINDING["!" if word == "!" else "unary"]
+            return Node(kind, word, (self.expression(binding, depth),))
         parts = [self._argument(depth) if kind == "call" else self.expression(0, depth)]
         while kind == "call" and self.take(","):
             parts.append(self._argument(depth))

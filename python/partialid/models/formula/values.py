@@ -152,6 +152,7 @@ def _numeric(function: Callable[[Any], Any]) -> Callable[[Value], Any]:
     return lambda x: function(_numbers(x))
 
 
+_AS_IN_NUMPY = ("log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor")
 _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "I": lambda x: x,
     "factor": _factor,
@@ -166,10 +167,7 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "pmin": lambda x, y: np.minimum(_numbers(x), _numbers(y)),
     "pmax": lambda x, y: np.maximum(_numbers(x), _numbers(y)),
     "c": lambda *items: list(items),
-    **{
-        name: _numeric(getattr(np, name))
-        for name in ("log10", "log2", "log1p", "exp", "sqrt", "abs", "sin", "cos", "floor")
-    },
+    **{name: _numeric(getattr(np, name)) for name in _AS_IN_NUMPY},
 }
 #: The functions whose result in one row depends on the other rows.
 _LEARNING = ("factor", "as.factor", "relevel", "scale", "center", "poly")
@@ -271,9 +269,8 @@ def _evaluate(node: Node, variables: Variables, before: Variables | None) -> Val
     given = [_evaluate(part, variables, before) for part in node.parts if part.kind != "keyword"]
     if node.kind == "sign":
         return _operate(node.word, *given)
-    named = {
-        p.word: _evaluate(p.parts[0], variables, before) for p in node.parts if p.kind == "keyword"
-    }
+    keywords = [part for part in node.parts if part.kind == "keyword"]
+    named = {part.word: _evaluate(part.parts[0], variables, before) for part in keywords}
     signature = inspect.signature(_FUNCTIONS[node.word])
     try:
         signature.bind(*given, **named)

@@ -56,12 +56,10 @@ class BoundHistories:
     def units(self) -> dict[str, str]:
         """The unit of each reported parameter."""
         ones = dict.fromkeys(self.parameters.units, 1.0)
-        units = dict.fromkeys([*self.marks.names, *self.by_class("share")], "probability")
-        return {
-            name: LINK_UNITS[chance.link]
-            for chance in self.chances.values()
-            for name in chance.report(ones)
-        } | units
+        units: dict[str, str] = {}
+        for chance in self.chances.values():
+            units |= dict.fromkeys(chance.report(ones), LINK_UNITS[chance.link])
+        return units | dict.fromkeys([*self.marks.names, *self.by_class("share")], "probability")
 
     def report(self, columns: Mapping[str, Any]) -> dict[str, Any]:
         """The reported parameters, from the engine's."""

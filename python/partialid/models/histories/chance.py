@@ -10,16 +10,8 @@ from ...data.arrays import Bools, Floats, Ints
 from ...errors import ModelError
 from ...priors import Beta, Continuous, Normal, Prior, Uniform
 from ..labels import Label
-from ..parameters import (
-    LEARNT,
-    LINK_UNITS,
-    POSITIVE,
-    REAL,
-    Family,
-    Parameters,
-    Predictor,
-    add_link_coefficients,
-)
+from ..parameters import LEARNT, LINK_UNITS, POSITIVE, REAL, Family, Parameters, Predictor
+from ..parameters.linear import add_link_coefficients, distinct_rows
 from .cells import Cells
 from .links import apply_link, inverse_link, mean_chance
 
@@ -53,9 +45,8 @@ class Chance:
         parameters.formulas[name] = cells.formula
         #: Gives the reported coefficients from the engine's.
         self._basis = cells.centring
-        family = Family(
-            name, REAL, baseline_prior or prior, apply_link(link, start), LINK_UNITS[link]
-        )
+        default = baseline_prior or prior
+        family = Family(name, REAL, default, apply_link(link, start), LINK_UNITS[link])
         by_class = cells.class_columns() if pools_classes else None
         baseline = None
         if by_class and parameters.is_default(name, *(self.names[k] for k in by_class[0])):
@@ -65,28 +56,21 @@ class Chance:
             to_contrasts[np.ix_(baseline, baseline)] = np.linalg.inv(rows)
             self._basis = cells.centring @ to_contrasts
         self._places = add_link_coefficients(
-            parameters,
-            family,
-            cells.columns,
-            cells.average,
-            cells.spreads,
-            slope_sd=prior.sd,
-            baseline=baseline,
+            parameters, family, cells.columns, cells.average, prior.sd / cells.spreads, baseline
         )
+        self._sd, self._variance = f"sigma_{name}", f"sigma2_{name}"
         #: Whether the engine holds the random effect's "sd" or its "variance", and where.
         self._spread: tuple[str, int] | None = None
 
     def add_random_effect(self, parameters: Parameters, kind: str, default: Continuous) -> None:
         """``default`` is on the ``kind`` "sd" or "variance". A user's can be on either."""
-        names = {"sd": f"sigma_{self.name}", "variance": f"sigma2_{self.name}"}
+        names = {"sd": self._sd, "variance": self._variance}
         given = [each for each, name in names.items() if not parameters.is_default(name)]
         if len(given) > 1:
             raise ModelError(f"Give a prior for {' or for '.join(names.values())}, not for both.")
         kind = given[0] if given else kind
         start = 0.7 if kind == "sd" else 0.05
-        place = parameters.scalar(
-            Label(names[kind]), scale=POSITIVE, default=default, start=start, straightness=2.0
-        )
+        place = parameters.scalar(Label(names[kind]), POSITIVE, default, start, straightness=2.0)
         self._spread = kind, place
 
     @property
@@ -104,16 +88,15 @@ class Chance:
         """The reported parameters, from the engine's. A random effect is reported by its sd."""
         reported = self._transformed(columns, self._basis)
         if self._spread:
-            sd, variance = f"sigma_{self.name}", f"sigma2_{self.name}"
-            reported[sd] = columns[sd] if self._spread[0] == "sd" else columns[variance] ** 0.5
+            is_sd = self._spread[0] == "sd"
+            reported[self._sd] = columns[self._sd] if is_sd else columns[self._variance] ** 0.5
         return reported
 
     def unreport(self, reported: Mapping[str, Any]) -> dict[str, Any]:
         """The inverse of ``report``."""
         columns = self._transformed(reported, np.linalg.inv(self._basis).astype(float))
         if self._spread:
-            sd, variance = f"sigma_{self.name}", f"sigma2_{self.name}"
-            columns |= {sd: reported[sd], variance: reported[sd] ** 2}
+            columns |= {self._sd: reported[self._sd], self._variance: reported[self._sd] ** 2}
         return columns
 
     def linear(self, reported: Mapping[str, float]) -> Floats:
@@ -122,16 +105,16 @@ class Chance:
 
     def mean(self, draws: Mapping[str, Floats], cells: Ints) -> Floats:
         """By draw, the probability in these cells at average covariates, as a mean over ``h``."""
-        rows, index = np.unique(self.cells.average[cells], axis=0, return_inverse=True)
+        rows, index = distinct_rows(self.cells.average[cells])
         linear = self._coefficients(draws) @ rows.T
         if self.is_random:
-            return mean_chance(self.link, linear, draws[f"sigma_{self.name}"])[:, index.ravel()]
-        return inverse_link(self.link, linear)[:, index.ravel()]
+            return mean_chance(self.link, linear, draws[self._sd])[:, index]
+        return inverse_link(self.link, linear)[:, index]
 
     def draw_effects(
         self, reported: Mapping[str, float], count: int, rng: np.random.Generator
     ) -> Floats:
-        return rng.normal(0, reported.get(f"sigma_{self.name}", 0.0), count)
+        return rng.normal(0, reported.get(self._sd, 0.0), count)
 
     def notes(self) -> list[str]:
         if self.cells.has_full_rank:
@@ -146,11 +129,9 @@ class Chance:
         animals, cells, applies, lengths = np.broadcast_arrays(animals, cells, applies, lengths)
         design = self.cells.design
         rows = design[animals[applies] % len(design), cells[applies]] @ self._basis
-        distinct, index = np.unique(
-            np.column_stack([rows, lengths[applies]]), axis=0, return_inverse=True
-        )
+        distinct, index = distinct_rows(np.column_stack([rows, lengths[applies]]))
         cases: Ints = np.zeros(cells.shape, dtype=np.intp)
-        cases[applies] = 1 + index.ravel()
+        cases[applies] = 1 + index
         in_order = distinct[:, np.argsort(self._places)]
         linear = Predictor(REAL, int(self._places.min()), in_order, np.arange(len(distinct)))
         return {

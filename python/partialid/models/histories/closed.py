@@ -75,7 +75,7 @@ class Closed(HistoryModel):
             "p",
             Cells(formula, layout, occurs, terms),
             parameters,
-            link="logit",
+            link=self.link,
             prior=Normal(0, math.sqrt(COEFFICIENT_VARIANCE)),
             start=min(0.4, 2 / layout.occasions),
             baseline_prior=baseline_prior(int(sampled.any(axis=0).sum())),
@@ -116,9 +116,7 @@ class Closed(HistoryModel):
             doubts.append(Doubt("unidentifiable", cause, remedy, stops=not has_prior))
         return doubts
 
-    def _remarks(
-        self, bound: BoundHistories, columns: Mapping[str, Any]
-    ) -> tuple[list[str], list[str]]:
+    def _warnings(self, bound: BoundHistories, columns: Mapping[str, Any]) -> list[str]:
         p, warnings = bound.chances["p"], bound.abundance.warnings(columns["N"])
         cells = p.cells
         if p.is_random and np.median(columns["sigma_p"]) > _EXTREME_SD:
@@ -138,4 +136,4 @@ class Closed(HistoryModel):
                     f"let them share p with {argument('traits', cells.traits)} and no trait in the "
                     "formula."
                 )
-        return [], warnings
+        return warnings

@@ -28,10 +28,8 @@ def _distinct(*columns: Any) -> tuple[Ints, Ints]:
 
 
 def _require_few_enough(histories: Histories, memberships: Ints) -> None:
-    lefts, rights = (
-        len(_distinct(histories.codes[own], memberships[own])[0])
-        for own in (histories.side == "left", histories.side == "right")
-    )
+    sides = histories.side == "left", histories.side == "right"
+    lefts, rights = (len(_distinct(histories.codes[own], memberships[own])[0]) for own in sides)
     if lefts * rights > MOST_PAIRS:
         raise ModelError(
             f"{lefts:,} different left and {rights:,} different right histories make more than the "

@@ -30,11 +30,10 @@ class Entry:
     def _named(self, weights: Floats) -> dict[str, float]:
         """From weights by class and occasion."""
         shares = weights / weights.sum(axis=1, keepdims=True)
-        return {
-            name: share
-            for group, own in zip(self._groups, shares.tolist(), strict=False)
-            for name, share in zip(self._names(group), own, strict=True)
-        }
+        named: dict[str, float] = {}
+        for group, own in zip(self._groups, shares.tolist(), strict=False):
+            named.update(zip(self._names(group), own, strict=True))
+        return named
 
     def from_prior(self, rng: np.random.Generator) -> dict[str, float]:
         return self._named(rng.standard_exponential(self._sampled.shape) * self._sampled)

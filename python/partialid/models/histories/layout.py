@@ -124,9 +124,8 @@ class Layout:
         """By class and occasion, whether any history of its group, or else of any, was sampled."""
         overall = self.sampled.any(axis=0) | (not len(self.sampled))
         members = self.allowed(self.grouping).T
-        return np.array(
-            [self.sampled[own].any(axis=0) if own.any() else overall for own in members]
-        )
+        rows = [self.sampled[own].any(axis=0) if own.any() else overall for own in members]
+        return np.array(rows)
 
     def sampled_apart(self) -> Bools:
         """Which histories have a "." where others of their group have none."""

@@ -9,14 +9,14 @@ from ...data.arrays import Floats
 from ...priors import Beta, Dirichlet
 from ..labels import Label
 from ..parameters import PROBABILITY, Parameters
+from .layout import Layout
 
 _ONE_MARK, _LEFT_OF_ONE = "delta_1 + delta_2", "delta_1 / (delta_1 + delta_2)"
 
 
 class MarkTypes:
-    def __init__(
-        self, parameters: Parameters, data_type: str, *, by_type: bool, histories: int
-    ) -> None:
+    def __init__(self, parameters: Parameters, layout: Layout, *, by_type: bool) -> None:
+        data_type, histories = layout.data_type, len(layout.firsts)
         self.data_type, self.by_type = data_type, by_type
         self._delta: str | dict[str, int] = "single"
         self._alpha: str | dict[str, int] = "always" if data_type == "always" else "never"
@@ -27,21 +27,15 @@ class MarkTypes:
             # zero however many histories there are. Its sd falls with their square root.
             straightness = min(0.6 * histories**0.5, 30) if name in (_ONE_MARK, "delta") else None
             return parameters.scalar(
-                Label(name),
-                scale=PROBABILITY,
-                default=default,
-                start=start,
-                straightness=straightness,
+                Label(name), PROBABILITY, default, start, straightness=straightness
             )
 
         if self.names and by_type:
             # A Dirichlet is two independent betas, which the data also inform independently.
             left, right, both = parameters.prior(["delta"], Dirichlet(), Dirichlet).for_shares(3)
             self._delta = {"by_type": len(parameters.units)}
-            for name, prior, start in (
-                (_ONE_MARK, Beta(left + right, both), 0.8),
-                (_LEFT_OF_ONE, Beta(left, right), 0.5),
-            ):
+            one, side = Beta(left + right, both), Beta(left, right)
+            for name, prior, start in ((_ONE_MARK, one, 0.8), (_LEFT_OF_ONE, side, 0.5)):
                 parameters.believe_share("delta", name, prior, probability(name, prior, start))
                 del parameters.priors[name]
         elif self.names:

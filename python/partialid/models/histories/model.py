@@ -63,6 +63,7 @@ class HistoryModel(Model):
     traits: Sequence[str] | None = None
 
     citations = (citations.MCCLINTOCK,)
+    link = "logit"
     most_occasions: ClassVar[int]
     #: The names that formulas have built in.
     _terms: ClassVar[tuple[str, ...]]
@@ -83,10 +84,6 @@ class HistoryModel(Model):
 
     # What a subclass supplies
 
-    @property
-    def link_name(self) -> str:
-        return "logit"
-
     def _abundance(self, parameters: Parameters) -> Abundance:
         raise NotImplementedError
 
@@ -100,10 +97,8 @@ class HistoryModel(Model):
     def _label(self, chance: Chance, state: int, occasion: int) -> Slot:
         raise NotImplementedError
 
-    def _remarks(
-        self, bound: BoundHistories, columns: Mapping[str, Any]
-    ) -> tuple[list[str], list[str]]:
-        """Notes and warnings about a finished fit."""
+    def _warnings(self, bound: BoundHistories, columns: Mapping[str, Any]) -> list[str]:
+        """Those about a finished fit."""
         raise NotImplementedError
 
     def _doubts(self, bound: BoundHistories, histories: Histories) -> list[Doubt]:
@@ -116,7 +111,7 @@ class HistoryModel(Model):
 
     # Fitting
 
-    def _layout(self, design: object, data_type: str | None = None) -> Layout:
+    def _layout(self, design: object, data_type: str | None) -> Layout:
         if data_type is not None:
             require_choice("data_type", data_type, *DATA_TYPES)
         variables = [each for name in self.formula_fields for each in self.formula(name).variables]
@@ -132,9 +127,8 @@ class HistoryModel(Model):
             )
         taken = {*self._terms, *histories.occasion_covariates.columns}
         variables = [name for name in variables if name not in taken]
-        layout = Layout.of(
-            histories, data_type or histories.data_type, self.traits or (), variables
-        )
+        data_type = data_type or histories.data_type
+        layout = Layout.of(histories, data_type, self.traits or (), variables)
         if not self._takes_particulars(layout):
             _refuse_particulars(layout, histories)
         return layout
@@ -142,25 +136,18 @@ class HistoryModel(Model):
     def _histories(self, data: object) -> Histories:
         if isinstance(data, Histories):
             return data
-        remedy = (
-            "Collapse it with survey.to_histories(occasion_length=...)."
-            if isinstance(data, Survey)
-            else "Make them with partialid.read_histories(path)."
-        )
+        remedy = "Make them with partialid.read_histories(path)."
+        if isinstance(data, Survey):
+            remedy = "Collapse it with survey.to_histories(occasion_length=...)."
         raise ModelError(
             f"{type(self).__name__} needs Histories, not {type(data).__name__}. {remedy}"
         )
 
-    def _bind(self, layout: Layout) -> BoundHistories:
-        parameters = Parameters(self.priors)
+    def _bind(self, design: object, data_type: str | None = None) -> BoundHistories:
+        layout, parameters = self._layout(design, data_type), Parameters(self.priors)
         abundance = self._abundance(parameters)
         # The sampler follows a skewed parameter best when it comes first.
-        marks = MarkTypes(
-            parameters,
-            layout.data_type,
-            by_type=self.delta == "~type",
-            histories=len(layout.firsts),
-        )
+        marks = MarkTypes(parameters, layout, by_type=self.delta == "~type")
         chances = {chance.name: chance for chance in self._chances(layout, parameters)}
         first_share = parameters.shares(layout.classes.labels) if len(layout.classes) > 1 else None
         parameters.check_priors_used()
@@ -168,7 +155,7 @@ class HistoryModel(Model):
 
     def bind(self, data: Any, seed: int) -> BoundHistories:
         model = self.settled(data) if isinstance(data, Histories) else self
-        return model._bind(model._layout(data))
+        return model._bind(data)
 
     def _sample(self, data: Any, run: Run) -> Posterior:
         histories = self._histories(data)
@@ -182,25 +169,21 @@ class HistoryModel(Model):
         doubts = self._doubts(bound, histories)
         findings = Findings.of_report(report) + Findings.of_doubts(doubts, histories.accepted)
         run.require_room_for(len(parameters.units) + len(bound.layout.classes) + 2)
+        priors = json.dumps(parameters.encode())
         with run.reporter() as progress:
-            output = _engine.sample_histories(
-                design, json.dumps(parameters.encode()), run.encode(), progress
-            )
-        counts = {
-            name: np.moveaxis(output[name].astype(np.int64), 2, 0)
-            for name in ("abundance", "by_class", "distinct")
-        }
+            output = _engine.sample_histories(design, priors, run.encode(), progress)
+
+        names = ("abundance", "by_class", "distinct")
+        counts = {name: np.moveaxis(output[name].astype(np.int64), 2, 0) for name in names}
         total = dict(zip(["N"], counts["abundance"], strict=False))
         by_class = dict(zip(bound.by_class(bound.abundance.name), counts["by_class"], strict=True))
         detected = {"n_detected": counts["distinct"][0]}
         first, last = (total | by_class, detected) if total else ({}, detected | by_class)
         columns = first | bound.report(parameters.report(output["values"])) | last
-        notes, warnings = self._remarks(bound, columns)
-        notes += [note for chance in bound.chances.values() for note in chance.notes()]
-        if unused := bound.layout.unused:
-            notes.append(
-                f"Animals were pooled over {', '.join(unused)}, which the model does not use."
-            )
+        warnings = self._warnings(bound, columns)
+        notes = [note for chance in bound.chances.values() for note in chance.notes()]
+        if unused := ", ".join(bound.layout.unused):
+            notes.append(f"Animals were pooled over {unused}, which the model does not use.")
         warnings += _weight_warnings(json.loads(output["report"]))
         units = bound.units | dict.fromkeys(first | last, "animals")
         posterior = Posterior(
@@ -231,7 +214,7 @@ class HistoryModel(Model):
         If a formula has traits, or with ``every_class``, there is also ``class``. The values are
         for average covariates of animals, and with ``h`` they are means over animals.
         """
-        bound = self._bind(self._layout(histories))
+        bound = self._bind(histories)
         columns = {name: draws[name].to_numpy() for name in bound.units}
         rows, values = [], []
         for chance in bound.chances.values():
@@ -277,11 +260,9 @@ class HistoryModel(Model):
             raise ModelError(f"known is a chance from 0 to 1, not {known!r}.")
         if data_type is None and not isinstance(design, Histories) and "alpha" not in given:
             data_type = "never" if {"delta_1", "delta_2"} & {*given} else "single"
-        model = (
-            replace(self, traits=("sex",)) if self.traits is None and names_a_sex(given) else self
-        )
-        bound = model._bind(model._layout(design, data_type))
-        return simulate_histories(bound, given, known, seed)
+        by_sex = self.traits is None and names_a_sex(given)
+        model = replace(self, traits=("sex",)) if by_sex else self
+        return simulate_histories(model._bind(design, data_type), given, known, seed)
 
     def draw_from_prior(self, design: Any, rng: np.random.Generator) -> dict[str, float]:
         bound = self.bind(design, 0)
@@ -300,7 +281,7 @@ class HistoryModel(Model):
 @lru_cache(maxsize=1)
 def _bound_once(model: HistoryModel, data: Histories) -> BoundHistories:
     """A check of fit asks for the same one hundreds of times."""
-    return model._bind(model._layout(data))
+    return model._bind(data)
 
 
 def _require_room(abundance: Abundance, sides: list[str]) -> None:

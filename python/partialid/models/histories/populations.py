@@ -33,7 +33,7 @@ def _closed(
         captured |= seen[:, occasion]
     animals = {"h_p": effects} if p.is_random else {}
     population = Animals(seen, sampled, classes, animals)
-    return record(bound, {"N": size, **truth}, population, "N", known, rng)
+    return record(bound, {"N": size, **truth}, population, known, rng)
 
 
 def _open(
@@ -60,13 +60,14 @@ def _open(
         chances = inverse_link(chance.link, linear + effects[:, None])
         lengths = np.append(1.0, layout.intervals) if name == "phi" else 1.0
         happens[name] = rng.random(linear.shape) < chances**lengths
-        animals |= {f"h_{name}": effects} if chance.is_random else {}
+        if chance.is_random:
+            animals[f"h_{name}"] = effects
     since = np.arange(layout.occasions) - first[:, None]
     alive = np.logical_and.accumulate(happens["phi"] | (since <= 0), axis=1)
     seen = (since == 0) | ((since > 0) & alive & happens["p"] & sampled)
     animals["last_alive"] = alive.sum(axis=1)
     population = Animals(seen, sampled, classes, animals, like)
-    return record(bound, truth, population, "n_detected", known, rng)
+    return record(bound, truth, population, known, rng)
 
 
 def simulate_histories(

@@ -1,6 +1,5 @@
 """Checks the values of a simulation, and turns who was seen when into recorded histories."""
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -13,7 +12,7 @@ from ...errors import ModelError
 from ...survey import Histories
 from ...wording import suggest
 from ..formula import INTERCEPT
-from ..parameters import complete_shares
+from ..parameters import POSITIVE, PROBABILITY, REAL, complete_shares
 from ..run import whole_number
 from ..simulation import Simulation, Truth
 from .bound import BoundHistories
@@ -87,12 +86,8 @@ def true_values(
     for name, unit in units.items():
         if name not in values:
             raise ModelError(f"Give a value for {name}. Needed: {', '.join(units)}.")
-        lowest = 0 if unit == "probability" or name in sds else -math.inf
-        highest = 1 if unit == "probability" else math.inf
-        if not (math.isfinite(values[name]) and lowest <= values[name] <= highest):
-            raise ModelError(
-                f"{name} must lie between {lowest:g} and {highest:g}, not at {values[name]}."
-            )
+        scale = PROBABILITY if unit == "probability" else POSITIVE if name in sds else REAL
+        scale.require(name, values[name])
     if values.get("delta_1", 0) + values.get("delta_2", 0) > 1 + 1e-9:
         raise ModelError("delta_1 and delta_2 are shares of the records: their sum is at most 1.")
     if equal and values["delta_1"] != values["delta_2"]:
@@ -104,12 +99,10 @@ def record(
     bound: BoundHistories,
     truth: Mapping[str, float],
     population: Animals,
-    total: str,
     known: float,
     rng: np.random.Generator,
 ) -> Simulation[Histories]:
-    """``total`` names the count of the population, and ``known`` is the chance that other
-    evidence completes an identity."""
+    """``known`` is the chance that other evidence completes an identity."""
     layout, chances, seen = bound.layout, bound.marks.chances(truth), population.seen
     detected = np.flatnonzero(seen.any(axis=1))
     codes = seen[detected].astype(np.int8)
@@ -143,21 +136,20 @@ def record(
     ]
     if population.like is not None:
         covariates += [column[population.like[detected[owners]]] for column in layout.numbers]
+    of_occasions = layout.occasion_covariates
     histories = Histories(
         _written(np.concatenate(rows), population.sampled[detected[owners]]),
         ids=ids,
         known=is_known[owners],
         data_type=layout.data_type,
         covariates=pl.DataFrame(covariates) if covariates else None,
-        occasion_covariates=layout.occasion_covariates
-        if layout.occasion_covariates.width
-        else None,
+        occasion_covariates=of_occasions if of_occasions.width else None,
         intervals=layout.intervals.tolist(),
     )
     columns |= {"detected": pl.Series(rows_with(seen)), **traits.to_dict()}
     table = pl.DataFrame({**columns, **population.columns})
     sizes = np.bincount(population.classes, minlength=len(layout.classes)).tolist()
-    truth = {**truth, **dict(zip(bound.by_class(total), sizes, strict=False))}
+    truth = {**truth, **dict(zip(bound.by_class(bound.abundance.name), sizes, strict=False))}
     matches = table.select("left", "right").drop_nulls()
     return Simulation(histories, Truth({**truth, "n_detected": len(detected)}, table, matches))
 

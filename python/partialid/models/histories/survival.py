@@ -56,23 +56,17 @@ class Survival(HistoryModel):
             refuse_probability_prior(name, self.priors.get(name), self.link)
             for term, lowest in (("age", 0), ("cohort", 1)):
                 bins = f"{name}_{term}_bins"
-                object.__setattr__(
-                    self, bins, parse_bins(argument(bins), getattr(self, bins), lowest)
-                )
-                if getattr(self, bins) and term not in self.formula(name).variables:
+                starts = parse_bins(argument(bins), getattr(self, bins), lowest)
+                object.__setattr__(self, bins, starts)
+                if starts and term not in self.formula(name).variables:
                     raise ModelError(
                         f"{argument(bins)} is given, but {self.formula(name).label} has no {term}. "
                         f"Add it, as in {argument(name, self.formula(name).plus(term))}."
                     )
 
-    @property
-    def link_name(self) -> str:
-        return self.link
-
     def _abundance(self, parameters: Parameters) -> Abundance:
-        return Abundance(
-            parameters.prior(["n_detected"], Flat(), OnAbundance), None, label=Label("n_detected")
-        )
+        prior = parameters.prior(["n_detected"], Flat(), OnAbundance)
+        return Abundance(prior, None, label=Label("n_detected"))
 
     def _takes_particulars(self, layout: Layout) -> bool:
         return layout.data_type == "single"
@@ -94,9 +88,8 @@ class Survival(HistoryModel):
         sampled = layout.sampled_by_class()
         occurs = np.arange(cohorts)[:, None] < np.arange(layout.occasions)
         # Nobody is at risk before the first sampled occasion, nor in a cohort without sampling.
-        released = (
-            sampled[:, :, None] if cohorts > 1 else (sampled.cumsum(axis=1) > sampled)[:, None]
-        )
+        has_begun = sampled.cumsum(axis=1) > sampled
+        released = sampled[:, :, None] if cohorts > 1 else has_begun[:, None]
         occurs = occurs & released & (sampled[:, None] | (name == "phi"))
 
         def terms(cohort: Ints, end: Ints) -> dict[str, Variable]:
@@ -110,14 +103,9 @@ class Survival(HistoryModel):
 
         # A guess that an animal lives for half the study, or at least four intervals.
         guess = max(0.75, 1 - 2 / layout.occasions) ** (1 / layout.intervals.mean())
-        chance = Chance(
-            name,
-            Cells(formula, layout, occurs, terms),
-            parameters,
-            link=self.link,
-            prior=Normal(0, 1),
-            start=0.4 if name == "p" else float(np.clip(guess, 1e-6, 1 - 1e-9)),
-        )
+        start = 0.4 if name == "p" else float(np.clip(guess, 1e-6, 1 - 1e-9))
+        cells = Cells(formula, layout, occurs, terms)
+        chance = Chance(name, cells, parameters, link=self.link, prior=Normal(0, 1), start=start)
         if is_random:
             chance.add_random_effect(parameters, "variance", InverseGamma(1, 0.01))
         return chance
@@ -126,9 +114,7 @@ class Survival(HistoryModel):
         by_cohort = chance.cells.numbers.shape[1] > 1
         return chance.name, occasion + (chance.name == "p"), state + 1 if by_cohort else None
 
-    def _remarks(
-        self, bound: BoundHistories, columns: Mapping[str, Any]
-    ) -> tuple[list[str], list[str]]:
+    def _warnings(self, bound: BoundHistories, columns: Mapping[str, Any]) -> list[str]:
         p, phi = (chance.cells for chance in bound.chances.values())
         last, warnings = int(p.occasions.max()), []
         if p.is_free(last) and phi.is_free(last):
@@ -136,11 +122,9 @@ class Survival(HistoryModel):
                 "Both p and phi have terms that only the last interval informs, where the data "
                 "give just their product. Each alone, for that interval, reflects the priors."
             )
-        gaps = [
-            str(end + 1)
-            for end in sorted({*phi.occasions.tolist()} - {*p.occasions.tolist()})
-            if phi.is_free(end) and (end > last or phi.is_free(end + 1))
-        ]
+        unsampled = sorted({*phi.occasions.tolist()} - {*p.occasions.tolist()})
+        free = [end for end in unsampled if phi.is_free(end)]
+        gaps = [str(end + 1) for end in free if end > last or phi.is_free(end + 1)]
         if gaps:
             warnings.append(
                 f"Occasion {listed(gaps)} had no sampling, so the data give at most the product of "
@@ -153,7 +137,7 @@ class Survival(HistoryModel):
                 "where its default prior has little weight, and is pulled away. Give "
                 f"{argument('intervals')} in a unit that makes them about 1, such as years."
             )
-        return [], warnings
+        return warnings
 
     def interval(self, histories: Histories) -> str:
         """The span that ``phi`` is for, as a phrase that follows "the chance of surviving"."""

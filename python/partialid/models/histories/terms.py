@@ -8,7 +8,6 @@ import numpy as np
 
 from ...data.arrays import Floats, Ints
 from ...errors import ModelError
-from ...wording import argument
 from ..formula import Formula, Variable
 from ..run import whole_number
 
@@ -17,8 +16,8 @@ _ADDED_H = re.compile(r"(?<=[~+])\s*h\s*(?=[-+]|$)")
 
 def without_h(parameter: str, text: str) -> tuple[Formula, bool]:
     """The fixed part of a formula, and whether it has the individual random effect."""
-    if "h" not in Formula(parameter, text).variables:
-        return Formula(parameter, text), False
+    if "h" not in (whole := Formula(parameter, text)).variables:
+        return whole, False
     fixed = text.strip()
     for term in reversed(list(_ADDED_H.finditer(fixed))):
         before, after = fixed[: term.start()], fixed[term.end() :]
@@ -26,9 +25,8 @@ def without_h(parameter: str, text: str) -> tuple[Formula, bool]:
             fixed = (before[:-1] if before.endswith("+") else before + "1") + after
     formula = Formula(parameter, fixed)
     if "h" in formula.variables:
-        raise ModelError(
-            f"{argument(parameter, text)}: h is a random intercept for each animal, so it can only "
-            "be added, as in '~time + h'."
+        raise whole.error(
+            "h is a random intercept for each animal, so it can only be added, as in '~time + h'."
         )
     return formula, True
 

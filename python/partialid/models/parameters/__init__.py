@@ -1,10 +1,10 @@
 """A model's parameters: their priors, their place in the engine, and their reported names."""
 
 from .blocks import LEARNT, WIDE, Spread
-from .collection import Baseline, Belief, Family, Parameters, complete_shares
-from .linear import FEWEST_POOLED, Grouping, add_formula, add_link_coefficients, add_slopes
+from .collection import Belief, Family, Parameters, complete_shares
+from .linear import FEWEST_POOLED, Grouping, add_formula, add_slopes
 from .predictor import Predictor
-from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Scale, unit_phrase
+from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL
 
 __all__ = [
     "FEWEST_POOLED",
@@ -14,17 +14,13 @@ __all__ = [
     "PROBABILITY",
     "REAL",
     "WIDE",
-    "Baseline",
     "Belief",
     "Family",
     "Grouping",
     "Parameters",
     "Predictor",
-    "Scale",
     "Spread",
     "add_formula",
-    "add_link_coefficients",
     "add_slopes",
     "complete_shares",
-    "unit_phrase",
 ]

@@ -114,10 +114,10 @@ class Effects:
     information: tuple[float, ...]
 
     def encode(self) -> dict[str, Any]:
+        knee = {"knee": _KNEE} if isinstance(self.prior, Normal) else {}
         return {
             "kind": "effects",
-            "prior": self.prior.encode()
-            | ({"knee": _KNEE} if isinstance(self.prior, Normal) else {}),
+            "prior": self.prior.encode() | knee,
             "start": self.start,
             "information": self.information,
         }

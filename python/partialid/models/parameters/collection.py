@@ -94,10 +94,6 @@ class Parameters:
     def pooled(self) -> list[str]:
         return list(self.spreads)
 
-    @property
-    def effects(self) -> dict[str, Label]:
-        return {name: self.index[name] for name in self.index.of("effect")}
-
     def prior(self, keys: Sequence[str], default: P, kind: type[P]) -> P:
         """The user's prior under the first of ``keys`` that has one, or else ``default``."""
         self._valid_keys.update(dict.fromkeys(keys))
@@ -119,10 +115,8 @@ class Parameters:
         """The prior in force for each name, in words and with its unit."""
         described = {}
         for name, prior in self.priors.items():
-            unit, given = (
-                self._prior_units.get(name, ""),
-                self._given.get(self.chosen.get(name, "")),
-            )
+            unit = self._prior_units.get(name, "")
+            given = self._given.get(self.chosen.get(name, ""))
             described[name] = prior.in_words() + unit_phrase(unit)
             if name in self.spreads and name not in self._pairs:
                 described[name] += (
@@ -159,25 +153,17 @@ class Parameters:
                     f"{keys[-1]} lies between {scale.lower:g} and {scale.upper:g}, but its prior "
                     f"{prior} reaches outside. Use a Uniform, Beta or Normal prior that fits."
                 )
-            upper = min(upper, scale.upper)
-            prior = replace(
-                prior, lower=max(lower, scale.lower), upper=upper if upper < math.inf else None
-            )
+            lower, upper = max(lower, scale.lower), min(upper, scale.upper)
+            prior = replace(prior, lower=lower, upper=upper if upper < math.inf else None)
         self.priors[keys[0]], self._prior_units[keys[0]] = prior, unit
         return prior
 
-    def _watch(
-        self,
-        name: str,
-        prior: Continuous,
-        default: Continuous,
-        scale: Scale,
-        count: int,
-        linked: bool,
-    ) -> None:
-        """Has the prior of ``name`` checked against the draws. It describes the mean on the link
-        scale of the next ``count`` values."""
-        places, unit = slice(len(self.units), len(self.units) + count), self._prior_units[name]
+    def _watched(self, keys: Sequence[str], family: Family, count: int, linked: bool) -> Continuous:
+        """The prior of the first key, which is to be checked against the draws. It describes the
+        mean on the link scale of the next ``count`` values."""
+        name, default, scale, unit = keys[0], family.default, family.scale, family.unit
+        prior = self._continuous(keys, default, scale, unit)
+        places = slice(len(self.units), len(self.units) + count)
 
         def read(values: Floats) -> Floats:
             on_link = values[..., places] if linked else scale.apply(values[..., places])
@@ -189,6 +175,7 @@ class Parameters:
             self.beliefs.append(Belief(name, prior, scale, unit, read, key, default, states_unit))
         else:
             self.baselines.append(Baseline(name, prior, scale, unit, read))
+        return prior
 
     def believe_share(self, key: str, name: str, prior: Beta, place: int) -> None:
         """Has one margin of the Dirichlet prior under ``key`` checked, if the user chose it."""
@@ -214,11 +201,11 @@ class Parameters:
     def scalar(
         self,
         label: Label,
-        *,
         scale: Scale,
         default: Continuous,
         start: float,
         unit: str = "",
+        *,
         family: str | None = None,
         linked: bool = False,
         straightness: float | None = None,
@@ -229,16 +216,16 @@ class Parameters:
         the engine holds it on its link scale.
         """
         (name,) = self._named([label])
-        prior = self._continuous([name, family] if family else [name], default, scale, unit)
-        self._watch(name, prior, default, scale, 1, linked)
-        self._linked |= {name: scale} if linked else {}
+        keys = [name, family] if family else [name]
+        prior = self._watched(keys, Family(name, scale, default, start, unit), 1, linked)
+        if linked:
+            self._linked[name] = scale
         return self._add(Scalar((name,), prior, scale, start, linked, straightness), unit, scale)
 
     def _mean_of(self, family: Family, names: Sequence[str], linked: bool) -> Scalar | Levels:
         """A block whose mean has the family's prior."""
         self._valid_keys.update(dict.fromkeys(names))
-        prior = self._continuous([family.name], family.default, family.scale, family.unit)
-        self._watch(family.name, prior, family.default, family.scale, len(names), linked)
+        prior = self._watched([family.name], family, len(names), linked)
         if len(names) == 1:
             return Scalar((names[0],), prior, family.scale, family.start, linked)
         self.spreads[family.name] = family.spread
@@ -265,12 +252,10 @@ class Parameters:
         """Adds an sd and an effect for each level, and returns the place of the first effect."""
         labels = [Label("effect", term=term, level=level) for level in levels]
         sd, *effects = self._named([Label("sd", term=term), *labels])
-        default, unit = Normal(0, 1, lower=0), LINK_UNITS[link]
-        prior = self._continuous([sd, "sd"], default, POSITIVE, unit)
-        self._watch(sd, prior, default, POSITIVE, 1, linked=False)
-        first = self._add(
-            Effects((sd, *effects), prior, 0.5, tuple(information.tolist())), unit, REAL
-        )
+        family = Family(sd, POSITIVE, Normal(0, 1, lower=0), 0.5, LINK_UNITS[link])
+        prior = self._watched([sd, "sd"], family, 1, linked=False)
+        block = Effects((sd, *effects), prior, family.start, tuple(information.tolist()))
+        first = self._add(block, family.unit, REAL)
         self._ranges[sd] = POSITIVE
         return first + 1
 
@@ -307,9 +292,8 @@ class Parameters:
             values[..., baseline] -= self._shift(values, baseline, means)
         columns = dict(zip(self.units, np.moveaxis(values, -1, 0), strict=True))
         # Random effects come last, after their sds.
-        random = [
-            name for block in self._blocks if isinstance(block, Effects) for name in block.names
-        ]
+        blocks = [block for block in self._blocks if isinstance(block, Effects)]
+        random = [name for block in blocks for name in block.names]
         for name in sorted(random, key=lambda name: self.index[name].family == "effect"):
             columns[name] = columns.pop(name)
         return columns | {name: s.inverse(columns[name]) for name, s in self._linked.items()}
@@ -347,14 +331,10 @@ class Parameters:
 
     def _require(self, name: str, known: Mapping[str, float]) -> None:
         if name not in known:
-            effects = self.effects
+            effects = self.index.of("effect")
             needed = ", ".join(name for name in self.units if name not in effects)
             raise ModelError(f"Give a value for {name}. Needed: {needed}.")
-        scale, value = self._ranges[name], known[name]
-        if not (math.isfinite(value) and scale.lower <= value <= scale.upper):
-            raise ModelError(
-                f"{name} must lie between {scale.lower:g} and {scale.upper:g}, not at {value}."
-            )
+        self._ranges[name].require(name, known[name])
 
     def draw_from_prior(self, rng: np.random.Generator) -> dict[str, float]:
         """One set of reported values drawn from the priors."""

@@ -43,37 +43,27 @@ def add_formula(
     first, design, scale = len(parameters.units), np.zeros((cases, 0)), family.scale
     if formula.is_constant or formula.only_factor(variables):
         # These are reported on their own scale. Only a sum with effects needs them on the link.
-        labels, level = _level_labels(family, formula, variables, cases, traits)
+        labels, level = [Label(family.name)], np.zeros(cases, np.intp)
+        if not formula.is_constant:
+            factor = formula.levels(variables)
+            labels = [
+                level_label(family.name, each, formula, traits) for each in factor.used_levels()
+            ]
+            level = np.unique(factor.values, return_inverse=True)[1]
         picks.insert(0, _add_levels(parameters, family, labels, linked=bool(picks))[level])
         scale = scale if groupings else REAL
     else:
         columns, matrix = formula.matrix(variables, cases)
-        formula.require_full_rank(columns, _distinct_rows(matrix)[0])
+        formula.require_full_rank(columns, distinct_rows(matrix)[0])
         design = add_coefficients(parameters, family, columns, matrix)
-    distinct, index = _distinct_rows(np.column_stack([design, *picks]))
+    distinct, index = distinct_rows(np.column_stack([design, *picks]))
     width = design.shape[1]
     return Predictor(scale, first, distinct[:, :width], index, distinct[:, width:].astype(np.intp))
 
 
-def _distinct_rows(matrix: Floats) -> tuple[Floats, Ints]:
+def distinct_rows(matrix: Floats) -> tuple[Floats, Ints]:
     distinct, index = np.unique(matrix, axis=0, return_inverse=True)
     return distinct, index.ravel()
-
-
-def _level_labels(
-    family: Family,
-    formula: Formula,
-    variables: Mapping[str, Variable],
-    cases: int,
-    traits: Collection[str],
-) -> tuple[list[Label], Ints]:
-    """The label of each level that occurs, and the level of each case."""
-    if formula.is_constant:
-        return [Label(family.name)], np.zeros(cases, np.intp)
-    factor = formula.levels(variables)
-    codes, level = np.unique(factor.values.astype(int), return_inverse=True)
-    levels = [(factor.levels or ())[code] for code in codes]
-    return [level_label(family.name, each, formula, traits) for each in levels], level
 
 
 def level_label(family: str, level: str, formula: Formula, traits: Collection[str]) -> Label:
@@ -91,22 +81,12 @@ def _add_levels(
     """Returns the place of each level. Those without a prior of the user's may share one."""
     pooled = [label for label in labels if parameters.is_default(label.name, family.name)]
     pooled = pooled if len(pooled) >= FEWEST_POOLED else []
-    if (
-        family.always_pools
-        and len(labels) > 1
-        and parameters.is_default(*(each.name for each in labels))
-    ):
+    are_default = parameters.is_default(*(each.name for each in labels))
+    if family.always_pools and len(labels) > 1 and are_default:
         pooled = list(labels)
+    scale, default, start, unit = family.scale, family.default, family.start, family.unit
     for label in sorted({*labels} - {*pooled}, key=labels.index):
-        parameters.scalar(
-            label,
-            scale=family.scale,
-            default=family.default,
-            start=family.start,
-            unit=family.unit,
-            family=family.name,
-            linked=linked,
-        )
+        parameters.scalar(label, scale, default, start, unit, family=family.name, linked=linked)
     if pooled:
         parameters.levels(family, pooled, linked=linked)
     places = {name: place for place, name in enumerate(parameters.units)}
@@ -135,13 +115,9 @@ def add_slopes(
     """Adds a weakly constrained coefficient for each column."""
     for column, values in zip(columns, matrix.T, strict=True):
         spread = 1.0 if np.isin(values, (0, 1)).all() else float(values.std()) or 1.0
-        parameters.scalar(
-            Label(family.name, term=column),
-            scale=REAL,
-            default=Normal(0, _SLOPE_SD / spread),
-            start=float(family.scale.apply(family.start)) if column == INTERCEPT else 0.0,
-            unit=LINK_UNITS[family.scale.link],
-        )
+        label, default = Label(family.name, term=column), Normal(0, _SLOPE_SD / spread)
+        start = float(family.scale.apply(family.start)) if column == INTERCEPT else 0.0
+        parameters.scalar(label, REAL, default, start, LINK_UNITS[family.scale.link])
 
 
 def add_coefficients(
@@ -169,28 +145,22 @@ def add_link_coefficients(
     family: Family,
     columns: Sequence[str],
     matrix: Floats,
-    spreads: Floats,
-    *,
-    slope_sd: float,
-    baseline: Sequence[int] | None = None,
+    slope_sds: Floats,
+    baseline: Sequence[int] | None,
 ) -> Ints:
     """As ``add_coefficients``, for a family that is itself a linear predictor. Returns the places.
 
     Its prior is that of the ``baseline`` columns: the intercept, or else a factor's levels, which
     share it, since one on each would pull them all the same way. Every other coefficient is
-    normal about zero, with ``slope_sd`` divided by its column's ``spreads``.
+    normal about zero, with its column's entry in ``slope_sds``.
     """
     labels = [Label(family.name, term=column) for column in columns]
     levels = _baseline_columns(columns, matrix) if baseline is None else list(baseline)
     places = np.zeros(len(labels), np.intp)
     places[levels] = _add_levels(parameters, family, [labels[i] for i in levels], linked=False)
     for slope in np.delete(np.arange(len(labels)), levels):
+        label, default = labels[slope], Normal(0, float(slope_sds[slope]))
         places[slope] = parameters.scalar(
-            labels[slope],
-            scale=REAL,
-            default=Normal(0, slope_sd / float(spreads[slope])),
-            start=0.0,
-            unit=family.unit,
-            family=family.name,
+            label, REAL, default, 0.0, family.unit, family=family.name
         )
     return places

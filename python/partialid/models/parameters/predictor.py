@@ -42,10 +42,8 @@ class Predictor:
     def evaluate(self, values: Floats) -> Floats:
         """The entries, shaped like ``index``, for one vector of engine values."""
         linear = self.design @ values[self.first : self.first + self.design.shape[1]]
-        entries: Floats = self.scale.inverse(linear + values[self.all_picks].sum(axis=1))[
-            self.index
-        ]
-        return entries
+        rows: Floats = self.scale.inverse(linear + values[self.all_picks].sum(axis=1))
+        return rows[self.index]
 
     def encode(self) -> dict[str, Any]:
         """In compressed sparse rows, leaving out those that no entry uses."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...errors import ModelError
 from ...priors import LENGTHS
 
 
@@ -19,6 +20,12 @@ class Scale:
     upper: float
     apply: Callable[[Any], Any]
     inverse: Callable[[Any], Any]
+
+    def require(self, name: str, value: float) -> None:
+        if not (math.isfinite(value) and self.lower <= value <= self.upper):
+            raise ModelError(
+                f"{name} must lie between {self.lower:g} and {self.upper:g}, not at {value}."
+            )
 
 
 REAL = Scale("identity", -math.inf, math.inf, lambda x: x, lambda x: x)
