@@ -9,9 +9,8 @@ import pytest
 import partialid as pid
 from partialid.models.labels import Index, Label
 from partialid.models.posterior import draws_frame
-from partialid.results.summary import convergence_warnings
 from partialid.studies import back_simulation
-from support.results import write_folder_of
+from support.results import convergence_warnings, write_folder_of
 
 MODEL = pid.SCR(lambda0="~(1 | station)", records="count")
 VALUES = {"N": 200, "lambda0": 0.12, "sigma": 0.6, "sd[station]": 0.9}

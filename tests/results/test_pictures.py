@@ -8,10 +8,11 @@ import matplotlib
 import numpy as np
 import pytest
 
-from partialid.results.charts import Axis, Chart, Image, Names, Panel, Points, Scale
+from partialid.results.charts import Axis, Chart, Image, Names, Panel, Points
+from partialid.results.charts.colours import Scale
 from partialid.results.charts.figures import figure_of, svgs
 from partialid.results.plots import chart
-from partialid.results.report.pictures import Picture
+from partialid.results.report.pictures import pictures_of
 
 SVG = "{http://www.w3.org/2000/svg}"
 
@@ -39,7 +40,7 @@ def test_nothing_is_cut_off_or_lies_on_another_panel(fit, kind):
 
 
 def test_names_stay_text(odd_fit, odd_names):
-    (shown,) = Picture.of(chart(odd_fit, "matches", {})).panels
+    (shown,) = pictures_of(chart(odd_fit, "matches", {}))
     picture = parsed(shown.address)
     assert texts(picture) >= {name for name in odd_names if len(name) < 17}
     assert not {"script", "img"} & {each.tag.removeprefix(SVG) for each in picture.iter()}
@@ -52,9 +53,7 @@ def test_dollar_signs_are_not_mathematics():
 
 
 def test_a_wide_panel_is_drawn_again_for_a_phone():
-    (wide,), (small,) = (
-        Picture.of(Chart([panel([], size=(width, 150))])).panels for width in (500, 200)
-    )
+    (wide,), (small,) = (pictures_of(Chart([panel([], size=(width, 150))])) for width in (500, 200))
     assert float(parsed(wide.narrow).get("width").removesuffix("pt")) == pytest.approx(270, abs=8)
     assert small.narrow is None
 

@@ -5,7 +5,8 @@ import pytest
 from scipy import optimize, signal, stats
 
 from partialid.models.posterior import draws_frame
-from partialid.results.summary import convergence_warnings, diagnose, summarise
+from partialid.results.summary import diagnose, summarise
+from support.results import convergence_warnings
 
 
 def test_a_skewed_posterior_is_summarised_exactly():

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..results import display, gis, inference_data, saving
-from ..results.files import PathLike
+from ..errors import PartialIdError
+from ..models.run import whole_number
+from ..results import display, gis, saving
+from ..results.files import Inputs, PathLike, as_path, atomic, require_no_table
 from ..results.fitted import Fitted
-from ..results.goodness import REPLICATES
+from ..results.goodness import FEWEST_REPLICATES, MOST_REPLICATES, REPLICATES
+from ..results.regions import named_regions
+from ..results.summary import by_chain
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,7 +39,7 @@ class Fit(Fitted):
         A raster holds one ``session``, and a ``.zip`` file has a raster for each. ``crs`` names
         the coordinate system of a survey that was read without one.
         """
-        return gis.export_density(self, path, cell=cell, per_km2=per_km2, crs=crs, session=session)
+        return gis.export_density(self, path, cell, per_km2, crs, session)
 
     def back_simulate(self, **options: Any) -> Study:
         """Simulates from the fitted values and refits, to measure bias and coverage."""
@@ -70,11 +75,17 @@ class Fit(Fitted):
         ``regions`` names polygons, such as a park, that get estimates of their own. The maps show
         distances from their own corner, unless true ``coordinates`` are asked for.
         """
-        from ..results.report import write_report
+        from ..results.report import render
 
-        return write_report(
-            self, path, title=title, regions=regions, replicates=replicates, coordinates=coordinates
-        )
+        replicates = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
+        require_no_table(path)
+        polygons = named_regions(regions)
+        files = [as_path(file) for file in polygons.values() if isinstance(file, str | os.PathLike)]
+        inputs: Inputs = {**self._inputs, **dict.fromkeys(files, "the file of a region")}
+        with atomic(path, inputs) as file:
+            page = render(self, title, polygons, replicates, coordinates)
+            file.write(page.encode(errors="replace"))
+        return as_path(path)
 
     def save(self, path: PathLike) -> Path:
         """Writes the data, model, seed, versions and draws to one file for ``partialid.load``."""
@@ -82,7 +93,28 @@ class Fit(Fitted):
 
     def to_arviz(self) -> Any:
         """The draws as the ``posterior`` group of an ArviZ object. Needs the ``arviz`` extra."""
-        return inference_data.to_arviz(self)
+        try:
+            import arviz
+        except ImportError:
+            raise PartialIdError(
+                'to_arviz needs ArviZ. In the partialid folder, run: pip install ".[arviz]"'
+            ) from None
+        # A DataTree takes a slash for a path, and levels and formulas can hold one.
+        names = {name: name.replace("/", "∕") for name in self.posterior.units}
+        columns = {names[name]: x.copy() for name, x in by_chain(self.posterior.draws).items()}
+        if arviz.__version__.startswith("0."):
+            result = arviz.from_dict(posterior=columns)
+        else:
+            result = arviz.from_dict({"posterior": columns})
+        result.posterior.attrs.update(
+            inference_library="partialid",
+            inference_library_version=self.versions.get("partialid", ""),
+            model=self.model.label,
+            seed=str(self.seed),
+        )
+        for name, unit in self.posterior.units.items():
+            result.posterior[names[name]].attrs["units"] = unit
+        return result
 
     def __repr__(self) -> str:
         return display.as_text(self)

@@ -59,11 +59,8 @@ def calibrate(
     threshold = FALSE_ALARM / max(len(tests), 1)
     if out:
         write_csv(tests.with_columns(passed=pl.col("p_value") >= threshold), out / "tests.csv", {})
-    found = [
-        f"{name}: {problem}"
-        for name, result in results.items()
-        for problem in problems(result.study, threshold)
-    ]
+    failures = {name: problems(result.study, threshold) for name, result in results.items()}
+    found = [f"{name}: {problem}" for name, own in failures.items() for problem in own]
     if found:
         raise click.ClickException("\n".join(["The calibration failed.", *found]))
     click.echo(f"Passed: none of the {len(tests)} tests has p below {threshold:.2g}.")

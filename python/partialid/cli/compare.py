@@ -30,16 +30,6 @@ def _matching(pattern: Path) -> list[Path]:
     return sorted(root.glob(str(pattern.relative_to(root)))) or [pattern]
 
 
-def _write(result: comparison.Comparison, to: Destination) -> None:
-    with to.draft() as draft:
-        write_csv(result.probabilities, draft / "models.csv", {})
-        write_csv(result.summary(), draft / "summary.csv", {})
-        write_csv(result.matches(), draft / "matches.csv", {})
-        with atomic(draft / "draws.parquet", {}) as file:
-            result.draws.write_parquet(file)
-        list_written(to.publish(draft))
-
-
 @click.command()
 @click.argument("paths", nargs=-1, required=True)
 @click.option("--weights", metavar="A,B", help="Prior odds of the models. Equal by default.")
@@ -59,10 +49,15 @@ def compare(
     if out is not None and (as_path(out) / "fit.pid").exists():
         raise PartialIdError(f"{out} holds a fit. Choose another folder for the comparison.")
     to = None if out is None else Destination(out, _FILES, overwrite=overwrite, inputs=inputs)
-    with warnings.catch_warnings():
-        # They are printed with the result.
-        warnings.simplefilter("ignore", PartialIdWarning)
+    # The warnings are printed with the result.
+    with warnings.catch_warnings(action="ignore", category=PartialIdWarning):
         result = comparison.compare(fits, weights=_weights(weights), seed=seed)
     click.echo(result)
     if to is not None:
-        _write(result, to)
+        with to.draft() as draft:
+            write_csv(result.probabilities, draft / "models.csv", {})
+            write_csv(result.summary(), draft / "summary.csv", {})
+            write_csv(result.matches(), draft / "matches.csv", {})
+            with atomic(draft / "draws.parquet", {}) as file:
+                result.draws.write_parquet(file)
+            list_written(to.publish(draft))

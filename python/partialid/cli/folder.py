@@ -107,9 +107,8 @@ class Destination:
 
     def _leave(self, draft: Path) -> None:
         if files := [path for path in draft.iterdir() if path.is_file() and path.name != RECORD]:
-            (draft / RECORD).write_text(
-                record_text({p.name: file_digest(p) for p in files}), "utf-8"
-            )
+            digests = {path.name: file_digest(path) for path in files}
+            (draft / RECORD).write_text(record_text(digests), "utf-8")
             click.echo(
                 f"\nWhat {self.folder} held is as it was. The new files are in {draft}.", err=True
             )

@@ -43,10 +43,6 @@ def _options(model: type[PublicModel]) -> list[str]:
     return [field.name for field in fields(model)]
 
 
-def _takes(model: type[PublicModel], name: str) -> bool:
-    return name in inspect.signature(model).parameters
-
-
 def model_options(command: Command) -> Command:
     """Gives a click command ``model``, ``prior`` and the keyword arguments ``MODEL_OPTIONS``."""
     for name, field in reversed(_FIELDS.items()):
@@ -55,10 +51,8 @@ def model_options(command: Command) -> Command:
         placeholder, text = _HELP.get(name, usual)
         scope = ", ".join(models) if len(models) <= 5 else "most models"
         kind = bool if isinstance(field.default, bool) else int if name == "max_abundance" else str
-        option = click.option(
-            flag(name), name, type=kind, metavar=placeholder, help=f"{text} ({scope})."
-        )
-        command = option(command)
+        text = f"{text} ({scope})."
+        command = click.option(flag(name), name, type=kind, metavar=placeholder, help=text)(command)
     command = click.option(
         "--prior",
         multiple=True,
@@ -110,7 +104,7 @@ def _listed(name: str, text: str) -> list[Any]:
 def build_model(name: str, priors: tuple[str, ...], options: Mapping[str, Any]) -> PublicModel:
     model = MODELS[name]
     given = {key: value for key, value in options.items() if value is not None}
-    if stray := [flag(key) for key in given if not _takes(model, key)]:
+    if stray := [flag(key) for key in given if key not in inspect.signature(model).parameters]:
         valid = ", ".join(flag(key) for key in _FIELDS if key in _options(model))
         raise ModelError(f"The {name} model does not take {', '.join(stray)}. It takes {valid}.")
     lists = (key for key in given if key == "traits" or _FIELDS[key].default == ())

@@ -14,15 +14,8 @@ from ..api.fit import Fit
 from ..api.models import load
 from ..errors import ModelError, PartialIdError, PartialIdWarning
 from ..io.results_record import our_files
-from ..results.files import (
-    PathLike,
-    as_path,
-    atomic,
-    data_files,
-    require_unused,
-    write_csv,
-    write_workbook,
-)
+from ..results import files
+from ..results.files import PathLike, as_path, atomic, write_csv, write_workbook
 from ..results.goodness import REPLICATES
 from ..survey import Survey
 from .folder import Destination
@@ -43,7 +36,7 @@ def destination(folder: PathLike, data: Any, *, overwrite: bool) -> Destination:
     """The folder for a fit of these data, if it is free for one."""
     names = [*_OF_ANY_FIT, *(_OF_PLACES if isinstance(data, Survey) else ["probabilities.csv"])]
     names += _OF_SESSIONS if isinstance(data, Survey) and data.sessions else ()
-    return Destination(folder, names, overwrite=overwrite, inputs=data_files(data))
+    return Destination(folder, names, overwrite=overwrite, inputs=files.data_files(data))
 
 
 def write_results(
@@ -148,11 +141,11 @@ def _rebuild(fit: Fit, folder: Path, options: Mapping[str, Any], *, overwrite: b
             # The page alone is replaced whoever wrote it, as its refusal says that it will be.
             (folder / _REPORT).unlink()
         for path in list(draft.iterdir()):
-            if to.is_taken(path.name):
+            if is_taken := to.is_taken(path.name):
                 click.echo(
                     f"Left {folder / path.name} alone: partialid did not write it.", err=True
                 )
-            if to.is_taken(path.name) or (path.name in to.earlier and not overwrite):
+            if is_taken or (path.name in to.earlier and not overwrite):
                 path.unlink()
         written = [folder / path.name for path in sorted(draft.iterdir())]
         to.publish(draft, adding=True)
@@ -196,15 +189,7 @@ coordinates_option = click.option(
 )
 @coordinates_option
 @click.option("--overwrite", is_flag=True, help="Replace the results that exist.")
-def report(
-    saved: Path,
-    out: Path | None,
-    title: str | None,
-    regions: tuple[str, ...],
-    replicates: int,
-    coordinates: bool,
-    overwrite: bool,
-) -> None:
+def report(saved: Path, out: Path | None, overwrite: bool, **options: Any) -> None:
     """Write the report, tables, maps and workbook of a saved fit.
 
     SAVED is a .pid file, or a folder of results that holds one.
@@ -214,20 +199,14 @@ def report(
     fit = load(source)
     out = as_path(out) if out else source.parent
     page = out / _REPORT if out.is_dir() else out
-    require_unused(page, fit._inputs)
-    options: dict[str, Any] = {
-        "title": title,
-        "regions": _polygons(regions),
-        "replicates": replicates,
-        "coordinates": coordinates,
-    }
+    files.require_unused(page, fit._inputs)
+    options["regions"] = _polygons(options["regions"])
     other = out / _SAVED
     # The tables of two fits must not be mixed in one folder.
     is_whole = out.is_dir() and not (other.exists() and not other.samefile(source))
-    is_plain = not (title or regions or coordinates)
-    fills_in = (
-        is_whole and is_plain and _REPORT in our_files(out) and not (out / _WORKBOOK).exists()
-    )
+    is_plain = not (options["title"] or options["regions"] or options["coordinates"])
+    may_fill = is_whole and is_plain
+    fills_in = may_fill and _REPORT in our_files(out) and not (out / _WORKBOOK).exists()
     if page.exists() and not overwrite and not fills_in:
         raise PartialIdError(f"{page} already exists. Choose another --out, or add --overwrite.")
     click.echo("Checking the fit and writing the report...", err=True)

@@ -64,14 +64,10 @@ def _unshared(
     contenders: Sequence[Contender], is_wide: Callable[[Contender, str, Prior], bool]
 ) -> list[str]:
     """The families whose wide prior is not in every model equally often."""
-    counts = [
-        Counter(
-            (each.parameters.index[name].family, prior)
-            for name, prior in each.parameters.priors.items()
-            if is_wide(each, name, prior)
-        )
-        for each in contenders
-    ]
+    counts = []
+    for own in contenders:
+        wide = [(name, p) for name, p in own.parameters.priors.items() if is_wide(own, name, p)]
+        counts.append(Counter((own.parameters.index[name].family, prior) for name, prior in wide))
     uneven = {key for each in counts for key in each if any(c[key] != each[key] for c in counts)}
     return sorted({family for family, _ in uneven})
 

@@ -34,22 +34,16 @@ class Comparison:
         lengths = {name: len(fit.posterior.draws) for name, fit in self.fits.items()}
         names, shares = self.probabilities["model"], self.probabilities["probability"].to_numpy()
         counts = np.diff(np.round(np.cumsum(shares) * min(lengths.values())), prepend=0).astype(int)
-        return {
-            name: np.arange(count) * lengths[name] // count
-            for name, count in zip(names, counts, strict=True)
-            if count
-        }
+        lent = zip(names, counts, strict=True)
+        return {name: np.arange(count) * lengths[name] // count for name, count in lent if count}
 
     @cached_property
     def _units(self) -> dict[str, str]:
         """What every model reports, except coefficients, whose meaning depends on the formula."""
         first, *others = (fit.posterior.units for fit in self.fits.values())
         coefficients = next(iter(self.fits.values())).posterior.coefficients
-        return {
-            name: unit
-            for name, unit in first.items()
-            if name not in coefficients and all(other.get(name) == unit for other in others)
-        }
+        shared = (name for name in first if all(each.get(name) == first[name] for each in others))
+        return {name: first[name] for name in shared if name not in coefficients}
 
     @property
     def draws(self) -> pl.DataFrame:
@@ -86,12 +80,8 @@ class Comparison:
         labels = labels.sort(pl.col("parameter") != "p", "parameter", *within)
         columns = {}
         for name, own in zip(labels["name"], _keys(labels), strict=True):
-            parameter, occasion, cohort, *member = own
-            keys = [
-                (parameter, occasion, cohort, *member),
-                (parameter, occasion, None, *member),
-                ("p", occasion, None, *member),
-            ]
+            parameter, occasion, _, *member = own
+            keys = [own, (parameter, occasion, None, *member), ("p", occasion, None, *member)]
             found = [next((t[key] for key in keys if key in t), None) for _, t in tables.values()]
             # A model by class has no probability for an occasion when that class was not sampled.
             if len(held := [each for each in found if each is not None]) == len(found):
@@ -106,11 +96,8 @@ class Comparison:
             self.fits[name].matches().with_columns(pl.col("probability") * share)
             for name, share in self.probabilities.select("model", "probability").rows()
         )
-        total = (
-            weighted.group_by(pl.exclude("probability"), maintain_order=True)
-            .sum()
-            .select(weighted.columns)
-        )
+        summed = weighted.group_by(pl.exclude("probability"), maintain_order=True).sum()
+        total = summed.select(weighted.columns)
         return total.sort("probability", descending=True, maintain_order=True)
 
     def __repr__(self) -> str:

@@ -49,14 +49,10 @@ def compare(
     contenders = [Contender.of(name, fit) for name, fit in named.items()]
     fairness.require_same_meaning(contenders)
     log_weights = np.log(prior) + fairness.abundance_constants(contenders)
-    output = json.loads(
-        _engine.compare_fits(
-            first.model.is_spatial,
-            f"[{','.join(each.likelihood.design for each in contenders)}]",
-            json.dumps([each.encode(w) for each, w in zip(contenders, log_weights, strict=True)]),
-            run.encode(),
-        )
-    )
+    designs = f"[{','.join(each.likelihood.design for each in contenders)}]"
+    encoded = json.dumps([each.encode(w) for each, w in zip(contenders, log_weights, strict=True)])
+    spatial = first.model.is_spatial
+    output = json.loads(_engine.compare_fits(spatial, designs, encoded, run.encode()))
     table = pl.DataFrame(
         {"model": list(named), "probability": output["probabilities"], "mcse": output["errors"]}
     )
@@ -85,9 +81,7 @@ def _named(fits: object) -> dict[str, Fitted]:
             )
     if len(each) < 2:
         raise ModelError("compare needs at least two fits.")
-    names = (
-        [str(key) for key in fits] if isinstance(fits, Mapping) else [f.model.label for f in each]
-    )
+    names = list(map(str, fits)) if isinstance(fits, Mapping) else [fit.model.label for fit in each]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ModelError(
             f"Two of the fits are called {repeated[0]}. Leave one out, or name them in a dict."
@@ -131,11 +125,8 @@ def _precision_warnings(output: Mapping[str, Any]) -> list[str]:
 
 
 def _inherited_warnings(fits: Mapping[str, Fitted], probabilities: Sequence[float]) -> list[str]:
-    doubtful = [
-        name
-        for (name, fit), probability in zip(fits.items(), probabilities, strict=True)
-        if fit.warnings and (fit.partial or probability > 0.01)
-    ]
+    chances = zip(fits.items(), probabilities, strict=True)
+    doubtful = [name for (name, fit), p in chances if fit.warnings and (fit.partial or p > 0.01)]
     if not doubtful:
         return []
     return [f"The averages inherit the warnings of these fits: {', '.join(doubtful)}."]

@@ -33,7 +33,6 @@ def change_draws(
 def change_table(draws: pl.DataFrame, units: Mapping[str, str], level: float) -> pl.DataFrame:
     table = pooled_summary(draws, units, level)
     # Equal densities can differ in their last digit.
-    rises = [
-        (draws[name] > (name == "density_ratio") + 1e-12).mean() for name in table["parameter"]
-    ]
+    unchanged = {name: (name == "density_ratio") + 1e-12 for name in table["parameter"]}
+    rises = [(draws[name] > limit).mean() for name, limit in unchanged.items()]
     return table.with_columns(probability_of_increase=pl.Series(rises))

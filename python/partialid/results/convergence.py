@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..data.arrays import Floats
 from ..wording import listed
-from .charts.parts import Floats
 
 HIGH_R_HAT = 1.01
 LOW_ESS = 400

@@ -12,10 +12,9 @@ import shapely
 from numpy.typing import NDArray
 
 from ..data import units
-from ..data.arrays import Ints
+from ..data.arrays import Floats, Ints
 from ..errors import PartialIdError
 from ..survey import StateSpace, Survey
-from .charts.parts import Floats
 from .summary import density_unit
 
 MOST_CELLS = 1_000_000
@@ -59,12 +58,8 @@ class Grid:
         return np.asarray(self.corner + (np.column_stack([column, row]) + 0.5) * self.cell)
 
     def index(self, xy: Floats) -> Ints:
-        column, row = (
-            ((along - start) / self.cell + 1e-9).clip(0, count - 1).astype(np.intp)
-            for along, start, count in zip(
-                xy.T, self.corner, (self.columns, self.rows), strict=True
-            )
-        )
+        steps = (xy - self.corner) / self.cell + 1e-9
+        column, row = steps.clip(0, (self.columns - 1, self.rows - 1)).astype(np.intp).T
         return np.asarray(row * self.columns + column)
 
 

@@ -1,5 +1,6 @@
 """A fit as text for a terminal and as HTML for a notebook."""
 
+from collections.abc import Iterable
 from html import escape
 
 import polars as pl
@@ -40,22 +41,19 @@ def as_text(fit: Fitted) -> str:
     return printable(with_remarks(text, _notes(fit), fit.warnings))
 
 
+def _html_row(tag: str, row: Iterable[str], sides: list[str]) -> str:
+    texts = zip(map(escape, row), sides, strict=True)
+    return "".join(f'<{tag} style="text-align:{side}">{text}</{tag}>' for text, side in texts)
+
+
 def as_html(fit: Fitted) -> str:
-    columns = [[name, *column] for name, column in _columns(fit).items()]
-    sides = ["right" if column[0] in FORMATS else "left" for column in columns]
-    rows = [
-        "".join(
-            f'<{tag} style="text-align:{side}">{escape(cell)}</{tag}>'
-            for cell, side in zip(row, sides, strict=True)
-        )
-        for number, row in enumerate(zip(*columns, strict=True))
-        for tag in ["td" if number else "th"]
-    ]
-    body = "".join(f"<tr>{row}</tr>" for row in rows[1:])
+    columns = _columns(fit)
+    sides = ["right" if name in FORMATS else "left" for name in columns]
+    head, rows = _html_row("th", columns, sides), zip(*columns.values(), strict=True)
+    body = "".join(f"<tr>{_html_row('td', row, sides)}</tr>" for row in rows)
     remarks = [("Warning", w) for w in fit.warnings] + [("Note", n) for n in _notes(fit)]
+    below = "".join(f"<p><b>{kind}:</b> {escape(text)}</p>" for kind, text in remarks)
     return (
         f"<div><p><b>{escape(fit.model.label)}</b>: {run_size(fit)}, seed {fit.seed}</p>"
-        f"<table><thead><tr>{rows[0]}</tr></thead><tbody>{body}</tbody></table>"
-        + "".join(f"<p><b>{kind}:</b> {escape(text)}</p>" for kind, text in remarks)
-        + "</div>"
+        f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}</div>"
     )

@@ -29,11 +29,8 @@ def at_stations(fit: Fitted, term: str) -> pl.DataFrame | None:
     key = stations[factor]
     if key.dtype != pl.String:
         own, key = own.cast({"key": pl.Float64}), key.cast(pl.Float64)
-    return (
-        stations.select("x", "y", key=key)
-        .unique(maintain_order=True)
-        .join(own, "key", maintain_order="left")
-    )
+    places = stations.select("x", "y", key=key).unique(maintain_order=True)
+    return places.join(own, "key", maintain_order="left")
 
 
 def acts_on(fit: Fitted, term: str) -> str:

@@ -24,9 +24,8 @@ def by_family(names: Iterable[str], index: Index) -> dict[str, list[str]]:
 def foremost(names: Iterable[str], index: Index, most: int) -> list[str]:
     """Up to ``most`` names in their own order, taking turns among the families."""
     order = list(names)
-    turn = {
-        name: place for own in by_family(order, index).values() for place, name in enumerate(own)
-    }
+    families = by_family(order, index).values()
+    turn = {name: place for own in families for place, name in enumerate(own)}
     chosen = set(sorted(order, key=turn.__getitem__)[:most])
     return [name for name in order if name in chosen]
 

@@ -63,11 +63,8 @@ def require_unused(path: PathLike, inputs: Inputs) -> None:
 
 def require_no_table(path: PathLike) -> None:
     """A fit whose data have moved, or that an early release saved, cannot name their files."""
-    if (
-        as_path(path).suffix.lower() in _TABLES
-        and as_path(path).is_file()
-        and as_path(path).stat().st_size
-    ):
+    target = as_path(path)
+    if target.suffix.lower() in _TABLES and target.is_file() and target.stat().st_size:
         raise PartialIdError(
             f"{path} is a table that may hold data, and writing there would destroy it. Choose "
             "another name."

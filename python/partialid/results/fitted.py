@@ -163,8 +163,7 @@ class Fitted:
         does not say. ``area_km2`` is the part of it that lies in the state space. Sessions
         whose state space it misses are left out.
         """
-        views = self._chosen(session)
-        return Whole(abundance_in(views, polygon, crs=crs, level=level, per_km2=per_km2))
+        return Whole(abundance_in(self._chosen(session), polygon, crs, level, per_km2))
 
     def activity_centres(self, *, session: object = None) -> pl.DataFrame:
         """For each history, the posterior mean and sd of its animal's centre.
@@ -180,7 +179,7 @@ class Fitted:
 
         A row is ``flagged`` if the data are more extreme than 99.5% of the replicates.
         """
-        return Whole(self._checks(replicates).table())
+        return Whole(self._checks(replicates).table)
 
     # What several of the above share. All of it follows from the fields and the seed.
 
@@ -228,13 +227,10 @@ class Fitted:
         """One for each session."""
         sessions = {"": self.data}
         if self.model.is_spatial:
-            sessions = {
-                s.name: own for s, own in zip(self.data.parts, self.data.apart(), strict=True)
-            }
-        return tuple(
-            SessionView(name, own, self._whole, self.seed, self._threads)
-            for name, own in sessions.items()
-        )
+            names = [part.name for part in self.data.parts]
+            sessions = dict(zip(names, self.data.apart(), strict=True))
+        shared = self._whole, self.seed, self._threads
+        return tuple(SessionView(name, own, *shared) for name, own in sessions.items())
 
     @property
     def _several(self) -> tuple[SessionView, ...]:

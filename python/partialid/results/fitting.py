@@ -16,9 +16,9 @@ from ..models.review import reviewed
 from ..models.run import DRAWS, MOST_STORED_NUMBERS, Run
 from ..models.soundness import has_unweighed_peaks
 from ..models.threads import limited
-from .convergence import HIGH_R_HAT, LOW_ESS, Mixing
+from .convergence import HIGH_R_HAT, LOW_ESS, Mixing, mixing_warnings
 from .fitted import FitKind
-from .summary import convergence_warnings, mixing_of
+from .summary import mixing_of
 
 MOST_DRAWS = 8 * DRAWS
 
@@ -54,10 +54,11 @@ def fit_model(
             run, found = longer, _better_of(found, longer)
             mixing = mixing_of(found.posterior.draws)
         posterior = reviewed(found.model, found.data, found.posterior, run)
-    said = [*convergence_warnings(posterior.draws, mixing), *posterior.warnings]
+    made, wanted = len(posterior.draws), run.chains * run.draws
+    each = made // posterior.draws["chain"].n_unique()
+    said = [*mixing_warnings(mixing, each), *posterior.warnings]
     notes = list(posterior.notes)
     if is_partial := not run.is_whole(posterior.draws):
-        made, wanted = len(posterior.draws), run.chains * run.draws
         said.insert(
             0, f"The run was interrupted: this fit is partial, with {made:,} of {wanted:,} draws."
         )

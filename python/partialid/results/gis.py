@@ -25,13 +25,8 @@ Maps = dict[str, DensityMap]
 _NO_DATA = -9999
 _USER_DEFINED = 32767
 # TIFF tags and GeoTIFF keys, by the numbers that the GeoTIFF standard and GDAL give them.
-_PIXEL_SCALE, _TIE_POINT, _KEY_DIRECTORY, _KEY_TEXT, _GDAL_NO_DATA = (
-    33550,
-    33922,
-    34735,
-    34737,
-    42113,
-)
+_PIXEL_SCALE, _TIE_POINT, _GDAL_NO_DATA = 33550, 33922, 42113
+_KEY_DIRECTORY, _KEY_TEXT = 34735, 34737
 _MODEL_TYPE, _RASTER_TYPE, _CITATION = 1024, 1025, 1026
 _PROJECTED_CRS, _LINEAR_UNITS = 3072, 3076
 
@@ -39,7 +34,6 @@ _PROJECTED_CRS, _LINEAR_UNITS = 3072, 3076
 def export_density(
     fit: Fitted,
     path: PathLike,
-    *,
     cell: float | str | None,
     per_km2: float,
     crs: str | int | None,
@@ -108,12 +102,11 @@ def _features(cells: DensityMap, session: str, per_km2: float, crs: str | None) 
     # Rounding gives neighbouring cells the very same corners.
     rounded = shapely.set_precision(shapes, 1e-8 if crs else 1e-3 / METRES[survey.units])
     shapes = shapely.orient_polygons(np.where(shapely.is_empty(rounded), shapes, rounded))
+    rows = cells.frame(per_km2).iter_rows(named=True)
     named = {"session": session} if session else {}
     return [
         f'{{"type":"Feature","properties":{json.dumps(row | named)},"geometry":{geometry}}}'
-        for row, geometry in zip(
-            cells.frame(per_km2).iter_rows(named=True), shapely.to_geojson(shapes), strict=True
-        )
+        for row, geometry in zip(rows, shapely.to_geojson(shapes), strict=True)
     ]
 
 
@@ -212,9 +205,8 @@ def _rasters(maps: Maps, per_km2: float, crs: str | None) -> bytes:
     with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
         for number, (session, cells) in enumerate(maps.items(), 1):
             name = re.sub(r"[^\w-]+", "_", session or "density")
-            archive.writestr(
-                zipfile.ZipInfo(f"{number:02}_{name}.tif"), geotiff(cells, per_km2, crs)
-            )
+            member = zipfile.ZipInfo(f"{number:02}_{name}.tif")
+            archive.writestr(member, geotiff(cells, per_km2, crs))
     return packed.getvalue()
 
 

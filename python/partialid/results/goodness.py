@@ -26,11 +26,8 @@ REPLICATES, FEWEST_REPLICATES, MOST_REPLICATES = 200, 20, 100_000
 #: A statistic is flagged if fewer than this share of the replicates are as extreme.
 _RARE = 0.005
 
-HISTORIES, PER_HISTORY, PER_STATION = (
-    "histories by type",
-    "records per history",
-    "records per station",
-)
+HISTORIES = "histories by type"
+PER_HISTORY, PER_STATION = "records per history", "records per station"
 DISTANCES, TIMING, PER_SESSION = "distances moved", "timing of records", "records per session"
 BY_KIND, CAPTURES = "samples by kind", "captures for marking"
 #: Only a large one is a misfit. A level or effect for each station or occasion makes them small.
@@ -144,22 +141,15 @@ class Checks:
 
     def types(self) -> dict[str, list[int]]:
         """Counts of each type of history, in every one of ``tallies``."""
-        return {
-            name: [int((tally.sides == side).sum()) for tally in self.tallies]
-            for side, name in self.sides.items()
-        } or {"identified": [len(tally.sides) for tally in self.tallies]}
+        if not self.sides:
+            return {"identified": [len(tally.sides) for tally in self.tallies]}
+        every = [tally.sides for tally in self.tallies]
+        return {name: [int((x == side).sum()) for x in every] for side, name in self.sides.items()}
 
     def kinds(self) -> dict[str, Ints]:
         """In mark-resight, the samples of each kind that occurs, in every one of ``tallies``."""
         totals = np.array([tally.by_kind for tally in self.tallies]).sum(axis=1).T
         return {name: each for name, each in zip(KIND_NAMES, totals, strict=True) if each.any()}
-
-    def _of_marks(self) -> Iterator[tuple[str, str, Any]]:
-        for name, counts in self.kinds().items():
-            yield BY_KIND, f"samples, {name}", counts
-        captures: list[Any] = [tally.captures for tally in self.tallies]
-        yield CAPTURES, "animals caught", [len(each) for each in captures]
-        yield CAPTURES, "recaptures at the traps", [each.sum() - len(each) for each in captures]
 
     def _statistics(self) -> Iterator[tuple[str, str, Any]]:
         every = self.tallies
@@ -170,7 +160,11 @@ class Checks:
         if self.observed.by_kind is None:
             yield HISTORIES, "unidentified samples", [tally.unidentified for tally in every]
         else:
-            yield from self._of_marks()
+            for name, samples in self.kinds().items():
+                yield BY_KIND, f"samples, {name}", samples
+            captures: list[Any] = [tally.captures for tally in every]
+            yield CAPTURES, "animals caught", [len(each) for each in captures]
+            yield CAPTURES, "recaptures at the traps", [n.sum() - len(n) for n in captures]
         records = [tally.per_history for tally in every]
         yield PER_HISTORY, "mean records per history", [_or_nan(np.mean, n) for n in records]
         yield PER_HISTORY, "histories with one record", [(n == 1).sum() for n in records]
@@ -198,11 +192,8 @@ class Checks:
             spans = [_or_nan(np.mean, tally.spans[tally.spans > 0]) for tally in every]
             yield TIMING, "mean occasions from first to last", spans
 
-    def table(self) -> pl.DataFrame:
-        return self._table.clone()
-
     @cached_property
-    def _table(self) -> pl.DataFrame:
+    def table(self) -> pl.DataFrame:
         rows = []
         for check, statistic, found in self._statistics():
             values = np.round(np.asarray(found, dtype=float), 9)
@@ -236,14 +227,12 @@ class Checks:
         return np.asarray(busiest[excess[busiest] > 0])
 
     def warnings(self) -> list[str]:
-        flagged = self.table().filter("flagged")
+        flagged = self.table.filter("flagged")
         return [f"The model does not reproduce the {each}" for each in self._describe(flagged)]
 
     def near_misses(self) -> list[str]:
         """The checks that passed, but that fewer than one data set in twenty would match."""
-        table = self.table().filter(
-            ~pl.col("flagged").any().over("check"), pl.col("p_value") < 0.05
-        )
+        table = self.table.filter(~pl.col("flagged").any().over("check"), pl.col("p_value") < 0.05)
         return [f"The model only just reproduces the {each}" for each in self._describe(table)]
 
     def _describe(self, table: pl.DataFrame) -> list[str]:
@@ -261,10 +250,7 @@ class Checks:
 
     def _advice(self, check: str) -> str:
         misfit, cause = _CAUSES[check]
-        changes = [
-            (" " if on_command_line.get() else ", ").join(
-                argument(*each) for each in change.items()
-            )
-            for change in remedies(self.whole.model, misfit, self.whole.data, self.seed)
-        ]
+        joint = " " if on_command_line.get() else ", "
+        found = remedies(self.whole.model, misfit, self.whole.data, self.seed)
+        changes = [joint.join(argument(*each) for each in change.items()) for change in found]
         return f"{cause} Try {'; or '.join(changes)}." if changes else cause

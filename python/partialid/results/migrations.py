@@ -130,9 +130,8 @@ def _label(name: str, unit: str, model: Model, data: Any) -> Label:
         names = data.sessions if model.is_spatial and family != "share" else ()
         owners = [own for own in names if f"{detail}:".startswith(f"{own}:")]
         session = max(owners, key=len, default="")
-        return Label(
-            family, session=session, animal_class=detail[len(session) + 1 :] if session else detail
-        )
+        animal_class = detail[len(session) + 1 :] if session else detail
+        return Label(family, session=session, animal_class=animal_class)
     if model.is_spatial and family in model.formula_fields and unit not in LINK_UNITS.values():
         return level_label(family, detail, model.formula(family), data.traits)
     return label

@@ -39,18 +39,14 @@ class Probabilities:
         return cls(*model.probabilities(data, draws.gather_every(step)))
 
     def table(self, level: float) -> pl.DataFrame:
-        summary = pooled_summary(pl.DataFrame(self.values, orient="row"), {}, level).drop(
-            "parameter", "unit"
-        )
-        return self.labels.drop("name").hstack(summary)
+        summary = pooled_summary(pl.DataFrame(self.values, orient="row"), {}, level)
+        return self.labels.drop("name").hstack(summary.drop("parameter", "unit"))
 
     def averages(self) -> dict[str, dict[str, Any]]:
         """For each parameter, a summary of its mean over occasions, and whether it ``varies``."""
         found = {}
         for name in self.labels["parameter"].unique(maintain_order=True):
             own = self.values[:, (self.labels["parameter"] == name).to_numpy()]
-            row = pooled_summary(pl.DataFrame({name: own.mean(axis=1)}), {}, 0.95).row(
-                0, named=True
-            )
+            (row,) = pooled_summary(pl.DataFrame({name: own.mean(axis=1)}), {}, 0.95).to_dicts()
             found[name] = row | {"varies": bool(np.ptp(own, axis=1).max() > 1e-9)}
         return found

@@ -70,29 +70,21 @@ def _abundance_in(view: SessionView, region: Any, level: float, per_km2: float) 
         centres, weight = view.populations.centres, pl.col("weight")
         inside = shapely.intersects_xy(region, centres["x"].to_numpy(), centres["y"].to_numpy())
         sums = {name: weight.filter(pl.col("class") == own).sum() for name, own in by_class.items()}
-        found = centres.filter(inside).group_by("state", "repeat").agg(N=weight.sum(), **sums)
-        every = view.populations.keys.join(
-            found, ["state", "repeat"], how="left", maintain_order="left"
-        )
+        keys = ["state", "repeat"]
+        found = centres.filter(inside).group_by(keys).agg(N=weight.sum(), **sums)
+        every = view.populations.keys.join(found, keys, how="left", maintain_order="left")
         counts = every.select("N", *by_class).fill_null(0)
     draws = counts.clone().insert_column(1, (counts["N"] * per_km2 / area).alias("density"))
     units = dict.fromkeys(counts.columns, "animals") | {"density": unit}
-    summary = pooled_summary(draws, units, level)
-    return summary.with_columns(area_km2=area)
+    return pooled_summary(draws, units, level).with_columns(area_km2=area)
 
 
 def abundance_in(
-    views: Sequence[SessionView],
-    source: Any,
-    *,
-    crs: str | int | None,
-    level: float,
-    per_km2: float,
+    views: Sequence[SessionView], source: Any, crs: str | int | None, level: float, per_km2: float
 ) -> pl.DataFrame:
     """Of the sessions that the polygon has a part of. If it misses all, the first says why."""
-    regions = {
-        view: placed(view.survey("Estimates for a region"), source, crs).geometry for view in views
-    }
+    surveys = {view: view.survey("Estimates for a region") for view in views}
+    regions = {view: placed(survey, source, crs).geometry for view, survey in surveys.items()}
     tables = []
     for view in [view for view in views if _overlap(view, regions[view])] or views:
         tables.append(with_session(_abundance_in(view, regions[view], level, per_km2), view.name))

@@ -23,7 +23,6 @@ from ..survey import Histories, Survey
 from .files import PathLike, as_path, atomic, data_files, marks, require_no_table
 from .fitted import FitKind, Fitted
 from .migrations import as_fitted, given_fingerprint, refit_warning, upgrade, with_current_parts
-from .privacy import shareable
 
 FORMAT = "partialid-fit"
 VERSION = 4
@@ -56,9 +55,29 @@ class _Refusal(DataError):
     """The file is whole, but is not one that this version can load."""
 
 
+def _named(meta: Mapping[str, Any]) -> dict[str, Any]:
+    """The same, with each file of the data under its name alone."""
+    named = {**meta, "sources": [Path(source).name for source in meta["sources"]]}
+    if "sessions" in meta:
+        named["sessions"] = [_named(session) for session in meta["sessions"]]
+    return named
+
+
+def _shareable(data: Any) -> tuple[dict[str, pl.DataFrame], dict[str, Any]]:
+    """As ``data.to_tables()``, without folders or ignored columns, as fits are passed around."""
+    tables, meta = data.to_tables()
+    used = {*data.ledger.filter(pl.col("use") != "ignored")["column"]}
+    for name in [name for name in tables if name.endswith("other_columns")]:
+        others = tables.pop(name)
+        if kept := [column for column in others.columns if column in used]:
+            tables[name] = others.select(kept)
+    return tables, _named(meta)
+
+
 def save(fit: Fitted, path: PathLike) -> Path:
     posterior = fit.posterior
-    data_tables, data_meta = shareable(fit.data)
+    data_tables, data_meta = _shareable(fit.data)
+    file_marks = [mark for file in data_files(fit.data) for mark in marks(Path(file))]
     manifest = {
         "format": FORMAT,
         "version": VERSION,
@@ -68,9 +87,7 @@ def save(fit: Fitted, path: PathLike) -> Path:
         "partial": fit.partial,
         "data": data_meta,
         "given_fingerprint": fit._given,
-        "input_marks": sorted(
-            {*fit._marks, *(m for f in data_files(fit.data) for m in marks(Path(f)))}
-        ),
+        "input_marks": sorted({*fit._marks, *file_marks}),
         "data_tables": list(data_tables),
         "tables": list(posterior.tables),
         "arrays": {name: array.shape for name, array in posterior.arrays.items()},

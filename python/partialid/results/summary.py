@@ -11,20 +11,10 @@ from numpy.typing import NDArray
 
 from ..errors import PartialIdError
 from ..models.spatial.density import DENSITY_UNIT
-from .convergence import Mixing, mixing, mixing_warnings, precision
+from .convergence import Mixing, mixing, precision
 
-_COLUMNS = (
-    "mean",
-    "sd",
-    "median",
-    "mode",
-    "lower",
-    "upper",
-    "ess_bulk",
-    "ess_tail",
-    "r_hat",
-    "mcse",
-)
+_ESTIMATES = ("mean", "sd", "median", "mode", "lower", "upper")
+_DIAGNOSTICS = ("ess_bulk", "ess_tail", "r_hat", "mcse")
 
 
 def density_unit(per_km2: float) -> str:
@@ -37,10 +27,8 @@ def in_area(
     draws: pl.DataFrame, units: Mapping[str, str], per_km2: float
 ) -> tuple[pl.DataFrame, dict[str, str]]:
     """The draws and their units, with every density per ``per_km2`` square kilometres."""
-    unit, densities = (
-        density_unit(per_km2),
-        [n for n in draws.columns if units.get(n) == DENSITY_UNIT],
-    )
+    unit = density_unit(per_km2)
+    densities = [name for name in draws.columns if units.get(name) == DENSITY_UNIT]
     scaled = draws.with_columns(pl.col(name) * (per_km2 / 100) for name in densities)
     return scaled, {**units, **dict.fromkeys(densities, unit)}
 
@@ -113,16 +101,10 @@ def summarise(
             "upper": upper,
         }
         rows.append(row | diagnose(values, (known or {}).get(name)) if diagnostics else row)
-    numbers = dict.fromkeys(_COLUMNS if diagnostics else _COLUMNS[:6], pl.Float64)
+    numbers = dict.fromkeys(_ESTIMATES + _DIAGNOSTICS if diagnostics else _ESTIMATES, pl.Float64)
     return pl.DataFrame(rows, schema={"parameter": pl.String, "unit": pl.String, **numbers})
 
 
 def pooled_summary(draws: pl.DataFrame, units: Mapping[str, str], level: float) -> pl.DataFrame:
     """Of draws that need not be in chains, and so without diagnostics."""
     return summarise(draws.with_columns(chain=0), units, level=level, diagnostics=False)
-
-
-def convergence_warnings(
-    draws: pl.DataFrame, found: Mapping[str, Mixing] | None = None
-) -> list[str]:
-    return mixing_warnings(found or mixing_of(draws), len(draws) // draws["chain"].n_unique())

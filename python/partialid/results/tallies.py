@@ -17,7 +17,7 @@ from ..survey import Histories, Survey
 
 #: What a reader calls each of ``KINDS``.
 KIND_NAMES = ("identified", "marked, no ID", "unmarked", "unknown status")
-_BY_HISTORY = ("sides", "per_history", "spans", "moves", "captures")
+_JOINED = ("sides", "per_history", "spans", "moves", "captures", "per_station", "by_kind")
 
 
 def sides_are_methods(data: Survey | Histories) -> TypeGuard[Survey]:
@@ -92,12 +92,9 @@ class Tally:
         for each in sessions:
             per_occasion[: len(each.per_occasion)] += each.per_occasion
         both = [each.both_sides for each in sessions if each.both_sides is not None]
+        names = [name for name in _JOINED if getattr(sessions[0], name) is not None]
         return cls(
-            **{
-                name: np.concatenate([getattr(each, name) for each in sessions])
-                for name in (*_BY_HISTORY, "per_station", "by_kind")
-                if getattr(sessions[0], name) is not None
-            },
+            **{name: np.concatenate([getattr(each, name) for each in sessions]) for name in names},
             per_occasion=per_occasion,
             quick_returns=sum(each.quick_returns for each in sessions),
             both_sides=sum(both) if both else None,
@@ -121,9 +118,8 @@ def _in_time(sides: NDArray[Any], history: Ints, occasion: Ints, total: int) -> 
 
 
 def _moves(records: RecordArrays, stations: Floats) -> Floats:
-    who, where = np.divmod(
-        np.unique(records.history * len(stations) + records.station), len(stations)
-    )
+    visits = np.unique(records.history * len(stations) + records.station)
+    who, where = np.divmod(visits, len(stations))
     per_history = np.bincount(records.history)
     longest = np.zeros(len(per_history))
     # A history's stations are adjacent, so each is paired with those from the first of them on.

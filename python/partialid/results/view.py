@@ -50,11 +50,8 @@ class SessionView:
         index, units = self.whole.posterior.index, self.whole.posterior.units
         totals = (Label(family, session=self.name).name for family in _OWN)
         classes = (name for name in index.of("N") if index[name].animal_class)
-        return {
-            name: replace(index[name], session="")
-            for name in (*totals, *classes)
-            if name in units and index[name].session == self.name
-        }
+        own = (n for n in (*totals, *classes) if n in units and index[n].session == self.name)
+        return {name: replace(index[name], session="") for name in own}
 
     @cached_property
     def draws(self) -> pl.DataFrame:

@@ -1,4 +1,4 @@
-"""Colours that colour-blind readers can tell apart, and scales that turn numbers into colours."""
+"""Colours and dashes that colour-blind readers can tell apart, and scales of colour for numbers."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +11,9 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 SKY, PURPLE = "#56B4E9", "#CC79A7"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 INK, GREY, PALE, WHITE = "#1f2933", "#7b8794", "#f2f4f5", "#ffffff"
+#: Lengths of line and gap, in widths of the line.
+Dashes = tuple[float, ...]
+SOLID, DASHED, DOTTED, _DASH_DOTTED = DASHES = ((), (3.7, 1.6), (1, 1.65), (6.4, 1.6, 1, 1.6))
 
 
 @dataclass(frozen=True)

@@ -23,24 +23,9 @@ from matplotlib.textpath import text_to_path
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox
 
-from .colours import GREY, INK, Scale
-from .parts import (
-    SIZE,
-    Area,
-    Axis,
-    Bars,
-    Chart,
-    Dashes,
-    Floats,
-    Image,
-    Lines,
-    Mark,
-    Names,
-    Panel,
-    Points,
-    Text,
-    short,
-)
+from ...data.arrays import Floats
+from . import SIZE, Area, Axis, Bars, Chart, Image, Lines, Mark, Names, Panel, Points, Text, short
+from .colours import GREY, INK, Dashes, Scale
 
 _DOTS_PER_INCH = 150
 _POINTS_PER_INCH = 72
@@ -113,7 +98,8 @@ def plain(text: object, longest: int = 40) -> str:
 
 def _literal(text: str) -> str:
     # A legend skips labels that start with an underscore.
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def _dashes(dashes: Dashes) -> Any:
@@ -230,9 +216,8 @@ def _draw_axis(axes: Any, name: str, axis: Axis, length: float) -> None:
 
 def _draw_bar(axes: Any, panel: Panel, scale: Scale, coloured: Any) -> None:
     beside = axes.inset_axes([1 + 10 / panel.size[0], 0.1, 11 / panel.size[0], 0.8])
-    bar = axes.figure.colorbar(
-        coloured, cax=beside, ticks=MaxNLocator(_MOST_STEPS, steps=[1, 2, 5, 10])
-    )
+    locator = MaxNLocator(_MOST_STEPS, steps=[1, 2, 5, 10])
+    bar = axes.figure.colorbar(coloured, cax=beside, ticks=locator)
     label = _literal(scale.label)
     bar.set_label(label, size=min(SIZE, SIZE * 1.2 * panel.size[1] / _width(label, SIZE)))
     if scale.ticks:
@@ -252,11 +237,8 @@ def _sample(entry: Lines | Area | Points) -> Any:
 def _draw_key(axes: Any, panel: Panel, below: float) -> Any:
     """In as few rows as will fit, ``below`` points under the axes."""
     widths = [_KEY_ENTRY + _width(entry.label, _KEY_SIZE) for entry in panel.key]
-    fitting = [
-        columns
-        for columns in range(1, len(widths) + 1)
-        if sum(map(max, np.array_split(widths, columns))) < panel.size[0] + _KEY_OVERHANG
-    ]
+    counts, room = range(1, len(widths) + 1), panel.size[0] + _KEY_OVERHANG
+    fitting = [count for count in counts if sum(map(max, np.array_split(widths, count))) < room]
     tallest = max((each.area**0.5 for each in panel.key if isinstance(each, Points)), default=0)
     return axes.legend(
         handles=[_sample(entry) for entry in panel.key],

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .parts import Area, Axis, Bars, Chart, Floats, Image, Lines, Mark, Names, Panel, Points, Text
+from ...data.arrays import Floats
+from . import Area, Axis, Bars, Chart, Image, Lines, Mark, Names, Panel, Points, Text
 
 
 def _moved(mark: Mark, origin: Floats) -> Mark:

@@ -68,11 +68,9 @@ def chart(fit: Fitted, kind: str, options: Mapping[str, Any]) -> Chart:
     if kind in _OF_ONE_SESSION and len(views) > 1:
         views = (_default_view(fit, kind, given.get("individual")),)
     found = PLOTS[kind](views if kind in _PANELLED else views[0], **given)
-    return _titled(found, views[0].name) if len(views) == 1 and views[0].name else found
-
-
-def _titled(found: Chart, session: str) -> Chart:
+    if len(views) > 1 or not views[0].name:
+        return found
     first, *others = found.panels
-    title = f"{short(session, 20)}: {first.title}"
+    title = f"{short(views[0].name, 20)}: {first.title}"
     abridged = first.abridged and replace(first.abridged, title=title)
     return replace(found, panels=[replace(first, title=title, abridged=abridged), *others])

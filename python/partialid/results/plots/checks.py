@@ -5,21 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import goodness
 from ..charts import Area, Axis, Chart, Mark, Panel, Points, Text, short
 from ..charts.colours import INK, SKY, VERMILION
 from ..fitted import Fitted
-from ..goodness import (
-    BY_KIND,
-    CAPTURES,
-    DISTANCES,
-    HISTORIES,
-    PER_HISTORY,
-    PER_SESSION,
-    PER_STATION,
-    REPLICATES,
-    TIMING,
-    Checks,
-)
+from ..goodness import REPLICATES, Checks
 
 _MOST_BARS = 12
 
@@ -38,22 +28,15 @@ def _compare(
         Area(bars, SKY, alpha=0.45, edge=SKY, width=0.5, label="95% of simulated data"),
         Points(x, observed, area if len(x) <= 120 else 3, INK, label="observed"),
     ]
-    return Panel(
-        "",
-        Axis(across, (x[0] - 0.7 * width, x[-1] + 0.7 * width), **axis),
-        Axis(up, (0, 1.06 * max(high.max(), observed.max(), 1)), whole=True),
-        marks,
-        (175, 130),
-        shares_key=True,
-    )
+    x_axis = Axis(across, (x[0] - 0.7 * width, x[-1] + 0.7 * width), **axis)
+    y_axis = Axis(up, (0, 1.06 * max(high.max(), observed.max(), 1)), whole=True)
+    return Panel("", x_axis, y_axis, marks, (175, 130), shares_key=True)
 
 
 def _named(names: Any, longest: int) -> dict[int, str]:
     """Ticks with a word on each line."""
-    return {
-        place: "\n".join(short(word, longest) for word in name.rsplit(" ", 1))
-        for place, name in enumerate(names, 1)
-    }
+    words = (name.rsplit(" ", 1) for name in names)
+    return dict(enumerate(("\n".join(short(word, longest) for word in own) for own in words), 1))
 
 
 def _types(checks: Checks) -> Panel:
@@ -72,9 +55,7 @@ def _kinds(checks: Checks) -> Panel:
 
 
 def _captures(checks: Checks) -> Panel:
-    values = [tally.captures for tally in checks.tallies]
-    top = max(_top(values), 1)
-    panel = _histogram(values, top, np.ceil(top / 25), 0.5, "captures", whole=True)
+    panel = _of_counts([tally.captures for tally in checks.tallies], "captures")
     return replace(panel, y=replace(panel.y, label="animals"))
 
 
@@ -83,10 +64,8 @@ def _histogram(
 ) -> Panel:
     """Values beyond ``top`` go in the last bar."""
     bars = int((top - start) // step) + 1
-    counts = [
-        np.bincount(((each - start) // step).astype(int).clip(0, bars - 1), minlength=bars)
-        for each in values
-    ]
+    chosen = (((each - start) // step).astype(int).clip(0, bars - 1) for each in values)
+    counts = [np.bincount(each, minlength=bars) for each in chosen]
     places = start + step * (np.arange(bars) + 0.5)
     return _compare(counts, across, "histories", places, step, **axis)
 
@@ -97,17 +76,20 @@ def _top(values: list[Any]) -> float:
     return float(max(largest[0], np.median(largest)))
 
 
-def _per_history(checks: Checks) -> Panel:
-    values = [tally.per_history for tally in checks.tallies]
+def _of_counts(values: list[Any], across: str) -> Panel:
     top = max(_top(values), 1)
-    return _histogram(values, top, np.ceil(top / 25), 0.5, "records", whole=True)
+    return _histogram(values, top, np.ceil(top / 25), 0.5, across, whole=True)
+
+
+def _per_history(checks: Checks) -> Panel:
+    return _of_counts([tally.per_history for tally in checks.tallies], "records")
 
 
 def _per_station(checks: Checks) -> Panel:
     counts = np.array([tally.per_station for tally in checks.tallies])
     order = np.argsort(counts[1:].mean(axis=0), kind="stable")
     panel = _compare(counts[:, order], "stations, by expected records", "records", ticks={})
-    if not (checks.table().filter(check=PER_STATION)["p_value"] < 0.05).any():
+    if not (checks.table.filter(check=goodness.PER_STATION)["p_value"] < 0.05).any():
         return panel
     marks = [*panel.marks]
     for station in checks.odd_stations():
@@ -140,20 +122,20 @@ def _per_session(checks: Checks) -> Panel:
 
 
 _PANELS = {
-    HISTORIES: _types,
-    BY_KIND: _kinds,
-    CAPTURES: _captures,
-    PER_HISTORY: _per_history,
-    PER_STATION: _per_station,
-    DISTANCES: _distances,
-    TIMING: _timing,
-    PER_SESSION: _per_session,
+    goodness.HISTORIES: _types,
+    goodness.BY_KIND: _kinds,
+    goodness.CAPTURES: _captures,
+    goodness.PER_HISTORY: _per_history,
+    goodness.PER_STATION: _per_station,
+    goodness.DISTANCES: _distances,
+    goodness.TIMING: _timing,
+    goodness.PER_SESSION: _per_session,
 }
 
 
 def checks(fit: Fitted, *, replicates: int = REPLICATES) -> Chart:
     found, panels = fit._checks(replicates), []
-    for (name,), rows in found.table().group_by("check", maintain_order=True):
+    for (name,), rows in found.table.group_by("check", maintain_order=True):
         title, colour = name.capitalize(), INK
         if rows["flagged"].any():
             title, colour = f"{title}: misfit", VERMILION

@@ -8,8 +8,8 @@ import polars as pl
 
 from ...errors import PartialIdError
 from ...wording import suggest
-from ..charts import Axis, Chart, Lines, Mark, Panel, Points, Scale, short
-from ..charts.colours import BLUE, GREY, INK, VERMILION, WHITE
+from ..charts import Axis, Chart, Lines, Mark, Panel, Points, short
+from ..charts.colours import BLUE, GREY, INK, VERMILION, WHITE, Scale
 from ..effects import acts_on, at_stations
 from ..fitted import Fitted
 from . import ground

@@ -7,11 +7,24 @@ import contourpy
 import numpy as np
 import polars as pl
 
+from ...data.arrays import Floats
 from ...errors import PartialIdError
 from ...wording import percent, suggest
-from ..charts import Area, Axis, Chart, Image, Lines, Mark, Panel, Points, Scale, Text, short
-from ..charts.colours import BLUE, GREEN, INK, ORANGE, PURPLE, VERMILION, WHITE
-from ..charts.parts import DASHED, DOTTED, SOLID, Dashes, Floats
+from ..charts import Area, Axis, Chart, Image, Lines, Mark, Panel, Points, Text, short
+from ..charts.colours import (
+    BLUE,
+    DASHED,
+    DOTTED,
+    GREEN,
+    INK,
+    ORANGE,
+    PURPLE,
+    SOLID,
+    VERMILION,
+    WHITE,
+    Dashes,
+    Scale,
+)
 from ..tallies import side_names
 from ..view import SessionView
 from . import ground
@@ -37,9 +50,8 @@ def _shown(view: SessionView, most: int) -> tuple[list[str], list[str]]:
     for left, right, _ in _matches(view).iter_rows():
         if left not in lefts and right not in rights:
             lefts[left] = rights[right] = None
-    for name, side, _ in (
-        view.table("unmatched").sort("probability", maintain_order=True).iter_rows()
-    ):
+    unmatched = view.table("unmatched").sort("probability", maintain_order=True)
+    for name, side, _ in unmatched.iter_rows():
         (lefts if side == "left" else rights).setdefault(name)
     return list(lefts)[:most], list(rights)[:most]
 
@@ -91,11 +103,8 @@ def _partners(view: SessionView, individual: str) -> list[tuple[str, float]]:
         raise PartialIdError(
             f"{individual!r} is not a partial history. {suggest(str(individual), partial)}"
         )
-    return [
-        (right if left == individual else left, probability)
-        for left, right, probability in view.matches().iter_rows()
-        if individual in (left, right)
-    ]
+    own = (row for row in view.matches().iter_rows() if individual in row[:2])
+    return [(right if left == individual else left, chance) for left, right, chance in own]
 
 
 def _records(records: pl.DataFrame, place: int, label: str = "") -> Points:
@@ -150,15 +159,11 @@ def history(
     if partners:
         best, other = short(names[1], 16), view.populations.of(names[1])
         joined = pl.col("partner").eq_missing(names[1])
+        apart = other.filter(pl.col("partner").ne_missing(individual))
         clouds = [
             (own.filter(joined), GREEN, SOLID, f"{name} and {best} as one animal"),
             (own.filter(~joined), BLUE, DASHED, f"{name} if not {best}"),
-            (
-                other.filter(pl.col("partner").ne_missing(individual)),
-                VERMILION,
-                DOTTED,
-                f"{best} if not {name}",
-            ),
+            (apart, VERMILION, DOTTED, f"{best} if not {name}"),
         ]
     near = records.filter(pl.col("individual").is_in(names))["x", "y"].to_numpy()
     spreads = [cloud[0]["x", "y"].to_numpy() for cloud in clouds if len(cloud[0])]
@@ -173,13 +178,7 @@ def history(
     for centres, colour, dashes, label in clouds:
         centre += _centre(centres["x", "y"].to_numpy(), colour, dashes, label)
     centre += [_records(each, place) for place, each in enumerate(own_records[:2])]
-    titles = (
-        f"Records of {name} and others" if partners else f"Records of {name}",
-        "Centre (50% shaded, 90% outlined)",
-    )
-    return Chart(
-        [
-            ground.frame(title, [survey], marks, (ground.NARROW, ground.NARROW), around)
-            for title, marks in zip(titles, (where, centre), strict=True)
-        ]
-    )
+    size = ground.NARROW, ground.NARROW
+    title = f"Records of {name} and others" if partners else f"Records of {name}"
+    first = ground.frame(title, [survey], where, size, around)
+    return Chart([first, replace(first, title="Centre (50% shaded, 90% outlined)", marks=centre)])

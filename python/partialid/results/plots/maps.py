@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from ...data.arrays import Floats
 from ...errors import PartialIdError
 from ...models.abundance import is_unbounded
 from ...survey import Survey
 from ...wording import counted
-from ..charts import Area, Chart, Image, Lines, Mark, Panel, Points, Scale, Text, short
-from ..charts.colours import BLUE, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION
-from ..charts.parts import DASHES, Floats
+from ..charts import Area, Chart, Image, Lines, Mark, Panel, Points, Text, short
+from ..charts.colours import BLUE, DASHES, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, Scale
 from ..families import MOST_SESSIONS
 from ..regions import named_regions, placed
 from ..sources import doubtful, show_marks
@@ -110,10 +110,8 @@ def density_panel(
 ) -> Panel:
     cells = view.density_map(cell)
     grid, image = cells.image(per_km2)
-    edge, scale = (
-        ground.state_space(cells.survey, filled=False),
-        scale or _colour_scale(image, per_km2),
-    )
+    edge = ground.state_space(cells.survey, filled=False)
+    scale = scale or _colour_scale(image, per_km2)
     marks: list[Mark] = [
         Image(_padded(image), grid.extent, scale, smooth=cell is None, within=list(edge.rings)),
         edge,
@@ -177,9 +175,8 @@ def centres(view: SessionView) -> Chart:
         own, (colour, marker) = found.filter(side=side), _SIDE_STYLES[side]
         if len(own):
             xy, sds = own["x", "y"].to_numpy(), own["sd_x", "sd_y"].fill_null(0).to_numpy()
-            marks += [
-                Area([ring], colour, alpha=0.1) for ring in xy[:, None] + sds[:, None] * circle
-            ]
+            rings = xy[:, None] + sds[:, None] * circle
+            marks += [Area([ring], colour, alpha=0.1) for ring in rings]
             area = 22 if len(found) < 300 else 5
             marks.append(at(own, area, colour, marker=marker, label=short(name)))
     if len(found) <= ground.MOST_NAMES:

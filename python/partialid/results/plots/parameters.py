@@ -9,9 +9,8 @@ from ...errors import PartialIdError
 from ...models.spatial.latent import detection_curve
 from ...wording import figure as written
 from ...wording import suggest
-from ..charts import Area, Axis, Bars, Chart, Lines, Mark, Panel, Points, Scale, Text, short
-from ..charts.colours import BLUE, COLOURS, INK, SKY
-from ..charts.parts import DASHES
+from ..charts import Area, Axis, Bars, Chart, Lines, Mark, Panel, Points, Text, short
+from ..charts.colours import BLUE, COLOURS, DASHES, INK, SKY, Scale
 from ..families import MOST_PLOTTED, foremost
 from ..fitted import Fitted
 from ..occasions import PROBABILITY_NAMES
@@ -74,9 +73,8 @@ def posterior_panel(fit: Fitted, name: str, size: tuple[float, float] = (190, 94
         edges = np.histogram_bin_edges(values, 50, (low, high))
     heights, middles = np.histogram(values, edges)[0], (edges[1:] + edges[:-1]) / 2
     median, top, room = float(np.median(values)), heights.max(), 0.04 * np.ptp(edges)
-    limits = (
-        (low - 2, high + 2) if whole and high - low < 2 else (edges[0] - room, edges[-1] + room)
-    )
+    is_narrow = whole and high - low < 2
+    limits = (low - 2, high + 2) if is_narrow else (edges[0] - room, edges[-1] + room)
     y = Axis("", (0, top * size[1] / (size[1] - 16)), ticks={}, line=False)
     label = f"{written(median)} (95%: {written(lower)} to {written(upper)})"
     marks: list[Mark] = [
@@ -90,9 +88,8 @@ def posterior_panel(fit: Fitted, name: str, size: tuple[float, float] = (190, 94
 
 
 def posterior(fit: Fitted, *, parameters: str | Sequence[str] | None = None) -> Chart:
-    return _chart(
-        [posterior_panel(fit, name) for name in _chosen(fit, parameters)], fit, parameters
-    )
+    panels = [posterior_panel(fit, name) for name in _chosen(fit, parameters)]
+    return _chart(panels, fit, parameters)
 
 
 def detection_panel(view: SessionView, size: tuple[float, float] = (375, 195)) -> Panel:
@@ -102,9 +99,8 @@ def detection_panel(view: SessionView, size: tuple[float, float] = (375, 195)) -
     # sigma may be reported on a link scale, so the curves themselves say how far they reach.
     xmin, ymin, xmax, ymax = survey.state_space.bounds
     probes = np.hypot(xmax - xmin, ymax - ymin) * np.geomspace(1e-5, 3, 400)
-    typical = [
-        c.mean(axis=0) for c in detection_curve(part, some.gather_every(10), probes).values()
-    ]
+    probed = detection_curve(part, some.gather_every(10), probes)
+    typical = [curve.mean(axis=0) for curve in probed.values()]
     reach = max(probes[max((curve > 0.004 * curve[0]).sum() - 1, 0)] for curve in typical)
     distances = np.linspace(0, reach, 80)
     curves = detection_curve(part, some, distances)
@@ -121,11 +117,8 @@ def detection_panel(view: SessionView, size: tuple[float, float] = (375, 195)) -
         lines.append(Lines.through(distances, middle, colour, dashes=dashes, label=short(name)))
         top = max(top, high.max())
     x = Axis(f"distance from the activity centre ({survey.units})", (0, reach))
-    label = (
-        "records per occasion"
-        if part.model.observation.is_count
-        else "chance of a record on one occasion"
-    )
+    is_count = part.model.observation.is_count
+    label = "records per occasion" if is_count else "chance of a record on one occasion"
     hidden = f"{_MOST_CURVES} of {len(curves)}" if len(curves) > _MOST_CURVES else ""
     title, y = "Detection (median and 95% band)", Axis(label, (0, 1.05 * top or 1))
     return Panel(title, x, y, bands + lines, size, key_title=hidden)
@@ -158,13 +151,10 @@ def probability_panel(fit: Fitted, parameter: str, size: tuple[float, float] = (
         marks.append(Points(x, middle, 20, colour, label=label))
     occasions, top = alike["occasion"].to_numpy(), alike["upper"].to_numpy().max()
     across = "occasion at the start of the interval" if parameter == "phi" else "occasion"
-    return Panel(
-        f"{PROBABILITY_NAMES.get(parameter, 'Probability')} ({parameter})",
-        Axis(across, (occasions.min() - 0.6, occasions.max() + 0.6), whole=True),
-        Axis("probability (median, 95% interval)", (0, min(1.02, 1.3 * top) or 1)),
-        marks,
-        size,
-    )
+    title = f"{PROBABILITY_NAMES.get(parameter, 'Probability')} ({parameter})"
+    x_axis = Axis(across, (occasions.min() - 0.6, occasions.max() + 0.6), whole=True)
+    y_axis = Axis("probability (median, 95% interval)", (0, min(1.02, 1.3 * top) or 1))
+    return Panel(title, x_axis, y_axis, marks, size)
 
 
 def probabilities(fit: Fitted) -> Chart:

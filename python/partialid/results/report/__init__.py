@@ -1,9 +1,7 @@
 """A fit as one self-contained web page."""
 
-import os
 import warnings
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -11,20 +9,16 @@ import polars as pl
 
 from ... import wording
 from ...errors import ModelError, PartialIdWarning
-from ...models.run import whole_number
 from ..charts.local import from_corners
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
 from ..families import MOST_PLOTTED, MOST_SESSIONS, foremost
-from ..files import PathLike, as_path, atomic, require_no_table
 from ..fitted import Fitted
-from ..goodness import FEWEST_REPLICATES, MOST_REPLICATES
 from ..plots import chart
-from ..regions import named_regions
 from ..sources import show_marks
 from ..tallies import side_names, sides_are_methods
 from . import estimates, methods, second_look
-from .pictures import Picture
+from .pictures import Picture, pictures_of
 
 
 class _Page:
@@ -35,15 +29,18 @@ class _Page:
         self.warnings = [*fit.warnings, *filter(None, [fit.model.caution])]
         self.estimated = fit.summary().filter(pl.col("sd").ne_missing(0))["parameter"].to_list()
         shown = foremost(self.estimated, fit.posterior.index, MOST_PLOTTED) or None
-        self.pictures = {
-            kind: self.picture(kind, parameters=shown) for kind in ("posterior", "trace")
-        }
+        self.pictures: dict[str, list[Picture]] = {}
+        self.add("posterior", parameters=shown)
+        self.add("trace", parameters=shown)
         self.checks: list[dict[str, Any]] = []
         self.borderline: list[str] = []
 
-    def picture(self, kind: str, **options: Any) -> Picture:
+    def picture(self, kind: str, **options: Any) -> list[Picture]:
         drawn = chart(self.fit, kind, options)
-        return Picture.of(drawn if self.coordinates else from_corners(drawn))
+        return pictures_of(drawn if self.coordinates else from_corners(drawn))
+
+    def add(self, kind: str, **options: Any) -> None:
+        self.pictures[kind] = self.picture(kind, **options)
 
     def add_checks(self) -> None:
         try:
@@ -51,32 +48,26 @@ class _Page:
         except ModelError as error:
             self.warnings.append(f"Goodness of fit could not be checked. {error}")
             return
-        self.checks = found.table().to_dicts()
+        self.checks = found.table.to_dicts()
         self.warnings += found.warnings()
         self.borderline = found.near_misses()
-        self.pictures["checks"] = self.picture("checks", replicates=self.replicates)
+        self.add("checks", replicates=self.replicates)
 
     def add_maps(self, pairs: list[second_look.Pair], regions: Mapping[str, Any]) -> None:
         try:
-            for kind in ("survey", "detection"):
-                self.pictures[kind] = self.picture(kind)
-            self.pictures["density"] = self.picture("density", regions=regions)
+            self.add("survey")
+            self.add("detection")
+            self.add("density", regions=regions)
             if pairs:
-                names = {
-                    "individual": pairs[0].left.name,
-                    "partner": pairs[0].right.name,
-                    "session": pairs[0].session or None,
-                }
-                self.pictures["history"] = self.picture("history", **names)
+                best = pairs[0]
+                names = {"individual": best.left.name, "partner": best.right.name}
+                self.add("history", session=best.session or None, **names)
         except ModelError as error:
             self.warnings.append(f"Density could not be mapped. {error}")
 
-    def random_terms(self) -> list[dict[str, Any]]:
-        return [
-            {"name": term, "picture": self.picture("effects", term=term)}
-            | estimates.random_term(self.fit, term)
-            for term in self.fit.posterior.effects["term"].unique(maintain_order=True)
-        ]
+    def random_term(self, term: str) -> dict[str, Any]:
+        picture = self.picture("effects", term=term)
+        return {"name": term, "picture": picture} | estimates.random_term(self.fit, term)
 
     def regions(self, regions: Mapping[str, Any]) -> list[dict[str, str]]:
         table = []
@@ -91,12 +82,7 @@ class _Page:
 
 
 def render(
-    fit: Fitted,
-    title: str | None,
-    regions: Mapping[str, Any],
-    replicates: int,
-    *,
-    coordinates: bool,
+    fit: Fitted, title: str | None, regions: Mapping[str, Any], replicates: int, coordinates: bool
 ) -> str:
     page = _Page(fit, replicates, coordinates=coordinates)
     pairs, sources = second_look.pairs(fit), second_look.sources(fit)
@@ -104,15 +90,15 @@ def render(
     page.add_checks()
     if spatial:
         page.add_maps(pairs, regions)
-    wanted_pictures = {
-        "matches": pairs,
-        "sources": sources,
-        "probabilities": not spatial,
-        "sessions": len(fit._views) > 1,
-    }
-    for kind, wanted in wanted_pictures.items():
-        if wanted:
-            page.pictures[kind] = page.picture(kind)
+    else:
+        page.add("probabilities")
+    if pairs:
+        page.add("matches")
+    if sources:
+        page.add("sources")
+    if len(fit._views) > 1:
+        page.add("sessions")
+    terms = fit.posterior.effects["term"].unique(maintain_order=True)
     misfits = list(dict.fromkeys(row["check"] for row in page.checks if row["flagged"]))
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__name__, "templates"),
@@ -140,7 +126,7 @@ def render(
         sessions=estimates.session_rows(fit),
         mapped=MOST_SESSIONS,
         sigma_sources=estimates.sigma_sources(fit),
-        terms=page.random_terms(),
+        terms=[page.random_term(term) for term in terms],
         warnings=page.warnings,
         pictures=page.pictures,
         pairs=pairs,
@@ -163,22 +149,3 @@ def render(
         methods=methods.paragraph(fit, replicates if page.checks else 0, misfits),
         references=methods.references(fit),
     )
-
-
-def write_report(
-    fit: Fitted,
-    path: PathLike,
-    *,
-    title: str | None,
-    regions: object,
-    replicates: int,
-    coordinates: bool,
-) -> Path:
-    replicates = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
-    require_no_table(path)
-    polygons = named_regions(regions)
-    files = [as_path(each) for each in polygons.values() if isinstance(each, str | os.PathLike)]
-    with atomic(path, {**fit._inputs, **dict.fromkeys(files, "the file of a region")}) as file:
-        page = render(fit, title, polygons, replicates, coordinates=coordinates)
-        file.write(page.encode(errors="replace"))
-    return as_path(path)

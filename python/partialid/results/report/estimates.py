@@ -67,13 +67,11 @@ def cards(fit: Fitted) -> list[Card]:
     if len(fit._views) > 1:
         densities = fit.by_session().filter(parameter="density").rows(named=True)
         for row in densities if len(densities) <= 3 - len(found) else (densities[0], densities[-1]):
-            found.append(
-                _card(f"Density, {row['session']}", row, f"in {figure(row['area_km2'])} km²")
-            )
+            detail = f"in {figure(row['area_km2'])} km²"
+            found.append(_card(f"Density, {row['session']}", row, detail))
     if "density" in rows:
-        found.append(
-            _card("Density", rows["density"], "the figure to compare between sites and years")
-        )
+        detail = "the figure to compare between sites and years"
+        found.append(_card("Density", rows["density"], detail))
     if "N" in rows:
         spatial = isinstance(fit.data, Survey)
         where = f"in the {state_space_km2(fit.data)} km² mapped below" if spatial else ""
@@ -86,12 +84,8 @@ def cards(fit: Fitted) -> list[Card]:
             found.append(_card(PROBABILITY_NAMES[name], averages[name], detail))
     if "N_unmarked" in rows:
         marked = rows["N_marked"]
-        median = _shown(marked, "median")
-        detail = (
-            f"beside about {median} marked ({interval(marked)})"
-            if marked["sd"]
-            else f"beside {median} marked"
-        )
+        count = f"{_shown(marked, 'median')} marked"
+        detail = f"beside about {count} ({interval(marked)})" if marked["sd"] else f"beside {count}"
         found.append(_card("Unmarked animals", rows["N_unmarked"], detail))
     elif "n_detected" in rows:
         label = f"Animals {fit.model.detected_means}"
@@ -111,11 +105,8 @@ def explanation(fit: Fitted) -> list[str]:
     """What the estimates mean, and what they rest on."""
     rows, said = _rows(fit.summary()), []
     if isinstance(fit.data, Survey):
-        area = (
-            "each session's own area"
-            if fit.data.sessions
-            else f"the {state_space_km2(fit.data)} km²"
-        )
+        data = fit.data
+        area = "each session's own area" if data.sessions else f"the {state_space_km2(data)} km²"
         said.append(
             "Abundance counts every animal, recorded or not, whose activity centre (the middle of "
             f"its range) lies in the state space: {area} around the "
@@ -126,9 +117,8 @@ def explanation(fit: Fitted) -> list[str]:
     if "N" in rows and rows["N"]["sd"]:
         variation = rows["N"]["sd"] / rows["N"]["mean"]
         spread = f" The coefficient of variation of abundance is {variation:.0%}."
-    closed = "no animal was born, died, arrived or left during " + (
-        "the survey" if len(fit._views) == 1 else "a session"
-    )
+    period = "the survey" if len(fit._views) == 1 else "a session"
+    closed = f"no animal was born, died, arrived or left during {period}"
     assumed = closed if fit._estimates_abundance else "marks do not change"
     if getattr(fit.model, "uses_marks", False):
         assumed += ", that no mark was lost unnoticed"
@@ -147,29 +137,23 @@ def explanation(fit: Fitted) -> list[str]:
 
 def parameter_tables(fit: Fitted) -> dict[str, list[dict[str, str]]]:
     """The main table under an empty title, and one for each large family."""
-    rows = _parameter_rows(fit)
+    rows, coefficients = _rows(fit.summary()), fit.posterior.coefficients
     tables: dict[str, list[dict[str, str]]] = {"": []}
     for family, names in by_family(rows, fit.posterior.index).items():
         title = f"The {len(names):,} values of {family}" if len(names) > LARGE else ""
-        tables.setdefault(title, []).extend(rows[name] for name in names)
+        for name in names:
+            said = meaning(
+                fit.model, fit.posterior.index[name], is_coefficient=name in coefficients
+            )
+            row = {"name": name, "meaning": said, **_figures(rows[name])}
+            tables.setdefault(title, []).append(row)
     return tables
 
 
-def _parameter_rows(fit: Fitted) -> dict[str, dict[str, str]]:
-    coefficients = fit.posterior.coefficients
-    return {
-        name: {
-            "name": name,
-            "meaning": meaning(
-                fit.model, fit.posterior.index[name], is_coefficient=name in coefficients
-            ),
-            "median": _shown(row, "median"),
-            "interval": "counted" if row["sd"] == 0 and row["unit"] == "animals" else interval(row),
-            "unit": row["unit"],
-        }
-        | {column: figure(row[column]) for column in ("mean", "sd", "mode")}
-        for name, row in _rows(fit.summary()).items()
-    }
+def _figures(row: Mapping[str, Any]) -> dict[str, str]:
+    spread = "counted" if row["sd"] == 0 and row["unit"] == "animals" else interval(row)
+    extras = {column: figure(row[column]) for column in ("mean", "sd", "mode")}
+    return {"median": _shown(row, "median"), "interval": spread, "unit": row["unit"], **extras}
 
 
 def _estimates(table: pl.DataFrame) -> dict[str, str]:
@@ -192,9 +176,8 @@ def session_rows(fit: Fitted) -> list[dict[str, str]]:
     parts = fit.by_session().partition_by("session", maintain_order=True)
     rows = [{"name": part[0, "session"], "change": "", **_estimates(part)} for part in parts]
     for row, part in zip(rows, parts, strict=True):
-        row["n_detected"] = (
-            _shown(_rows(part)["n_detected"], "median") if "n_detected" in row else ""
-        )
+        detected = _rows(part).get("n_detected")
+        row["n_detected"] = _shown(detected, "median") if detected else ""
     if not fit.data.sessions_are_ordered:
         return rows
     for before, after in pairwise(rows):
@@ -203,11 +186,15 @@ def session_rows(fit: Fitted) -> list[dict[str, str]]:
     return rows
 
 
+def _written(table: pl.DataFrame) -> list[dict[str, Any]]:
+    rows = table.iter_rows(named=True)
+    return [row | {"median": _shown(row, "median"), "interval": interval(row)} for row in rows]
+
+
 def sigma_sources(fit: Fitted) -> list[dict[str, str]]:
     if "sigma_sources" not in fit.posterior.tables:
         return []
-    rows = fit.sigma_sources().with_columns(unit=pl.lit(fit.data.units)).iter_rows(named=True)
-    return [row | {"median": _shown(row, "median"), "interval": interval(row)} for row in rows]
+    return _written(fit.sigma_sources().with_columns(unit=pl.lit(fit.data.units)))
 
 
 def random_term(fit: Fitted, term: str) -> dict[str, Any]:
@@ -219,8 +206,5 @@ def random_term(fit: Fitted, term: str) -> dict[str, Any]:
         "acts_on": acts_on(fit, term),
         "sd": f"{_shown(sd, 'median')} (95% interval {interval(sd)})",
         "typical": figure(math.exp(sd["median"]), 2),
-        "rows": [
-            row | {"median": _shown(row, "median"), "interval": interval(row)}
-            for row in ratios.sort("median", descending=True).iter_rows(named=True)
-        ],
+        "rows": _written(ratios.sort("median", descending=True)),
     }

@@ -152,13 +152,9 @@ def _structure(fit: Fitted) -> list[str]:
 
 def paragraph(fit: Fitted, replicates: int, misfits: list[str]) -> str:
     model = fit.model
-    aim = (
-        "abundance and density"
-        if model.is_spatial
-        else "abundance"
-        if fit._estimates_abundance
-        else "survival"
-    )
+    aim = "abundance" if fit._estimates_abundance else "survival"
+    if model.is_spatial:
+        aim = "abundance and density"
     said = [f"We estimated {aim} using {model.description}{_cite(*model.citations)}."]
     said += [*_data(fit), *_structure(fit)]
     said.append(

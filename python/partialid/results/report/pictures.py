@@ -1,7 +1,5 @@
 """A chart as pictures within the page: one for each panel, so that they wrap to fit a screen."""
 
-from __future__ import annotations
-
 import base64
 from dataclasses import dataclass, replace
 
@@ -14,28 +12,23 @@ _MOST_SHRINKING = 1.15
 
 
 @dataclass(frozen=True)
-class _Shown:
+class Picture:
     title: str
     address: str
     #: The address of a version for a phone, if it needs one.
     narrow: str | None
 
 
-@dataclass(frozen=True)
-class Picture:
-    panels: list[_Shown]
+def pictures_of(chart: Chart) -> list[Picture]:
+    from ..charts.figures import svgs
 
-    @classmethod
-    def of(cls, chart: Chart) -> Picture:
-        from ..charts.figures import svgs
-
-        shown = []
-        for panel, (picture, width) in zip(chart.panels, svgs(chart.panels), strict=True):
-            narrow = None
-            if width > _MOST_SHRINKING * _PHONE:
-                narrow = _address(svgs([panel.abridged or _narrowed(panel, width)])[0][0])
-            shown.append(_Shown(panel.title, _address(picture), narrow))
-        return cls(shown)
+    shown = []
+    for panel, (picture, width) in zip(chart.panels, svgs(chart.panels), strict=True):
+        narrow = None
+        if width > _MOST_SHRINKING * _PHONE:
+            narrow = _address(svgs([panel.abridged or _narrowed(panel, width)])[0][0])
+        shown.append(Picture(panel.title, _address(picture), narrow))
+    return shown
 
 
 def _narrowed(panel: Panel, whole: float) -> Panel:

@@ -96,14 +96,11 @@ def _judged(view: SessionView) -> pl.DataFrame:
     if not isinstance(survey := view.data, Survey):
         return matches
     if survey.traits:
-        names = survey.individuals["individual"]
-        differ = [
-            pl.when(ours != theirs).then(pl.lit(trait))
-            for trait in survey.traits
-            for ours, theirs in [
-                [pl.col(side).replace_strict(names, survey.individuals[trait]) for side in _SIDES]
-            ]
-        ]
+        known, differ = survey.individuals, []
+        names = known["individual"]
+        for trait in survey.traits:
+            ours, theirs = (pl.col(s).replace_strict(names, known[trait]) for s in _SIDES)
+            differ.append(pl.when(ours != theirs).then(pl.lit(trait)))
         matches = matches.with_columns(conflict=pl.concat_list(differ).list.drop_nulls())
     visits = survey.detections.select("individual", "station", "occasion").unique()
     lefts, rights = (
@@ -125,20 +122,12 @@ def _pairs(view: SessionView) -> list[Pair]:
     place, chance = pl.int_range(pl.len()), pl.col("probability")
     likely = (place < 3) | ((chance >= NOTABLE) & (place < MOST_LISTED))
     coinciding = (pl.col("together") > 0) & (chance >= NOTABLE / 10)
-    return [
-        Pair(
-            _side(view.data, left),
-            _side(view.data, right),
-            probability,
-            error,
-            together,
-            _clues(view.data, left, right) if isinstance(view.data, Survey) else [],
-            view.name,
-        )
-        for left, right, probability, error, _, together in possible.filter(likely | coinciding)
-        .head(MOST_LISTED + 5)
-        .iter_rows()
-    ]
+    chosen, found = possible.filter(likely | coinciding).head(MOST_LISTED + 5), []
+    for left, right, probability, error, _, together in chosen.iter_rows():
+        sides = _side(view.data, left), _side(view.data, right)
+        clues = _clues(view.data, left, right) if isinstance(view.data, Survey) else []
+        found.append(Pair(*sides, probability, error, together, clues, view.name))
+    return found
 
 
 def ruled_out(fit: Fitted) -> str:
