@@ -1,7 +1,5 @@
 """A flag for every option of every model, and the model that the flags describe."""
 
-from __future__ import annotations
-
 import inspect
 import re
 from collections.abc import Callable, Mapping
@@ -10,8 +8,8 @@ from typing import Any, TypeVar
 
 import click
 
+from ..api.models import MODELS, PublicModel
 from ..errors import ModelError
-from ..models import MODELS, Model
 from ..survey import Survey
 from ..wording import flag, listed
 
@@ -41,12 +39,8 @@ _HELP = {
 }
 
 
-def _options(model: type[Model]) -> list[str]:
+def _options(model: type[PublicModel]) -> list[str]:
     return [field.name for field in fields(model)]
-
-
-def _takes(model: type[Model], name: str) -> bool:
-    return name in inspect.signature(model).parameters
 
 
 def model_options(command: Command) -> Command:
@@ -57,10 +51,8 @@ def model_options(command: Command) -> Command:
         placeholder, text = _HELP.get(name, usual)
         scope = ", ".join(models) if len(models) <= 5 else "most models"
         kind = bool if isinstance(field.default, bool) else int if name == "max_abundance" else str
-        option = click.option(
-            flag(name), name, type=kind, metavar=placeholder, help=f"{text} ({scope})."
-        )
-        command = option(command)
+        text = f"{text} ({scope})."
+        command = click.option(flag(name), name, type=kind, metavar=placeholder, help=text)(command)
     command = click.option(
         "--prior",
         multiple=True,
@@ -109,10 +101,10 @@ def _listed(name: str, text: str) -> list[Any]:
         raise ModelError(f"{flag(name)} takes whole numbers such as 0,1,3, not {text!r}.") from None
 
 
-def build_model(name: str, priors: tuple[str, ...], options: Mapping[str, Any]) -> Model:
+def build_model(name: str, priors: tuple[str, ...], options: Mapping[str, Any]) -> PublicModel:
     model = MODELS[name]
     given = {key: value for key, value in options.items() if value is not None}
-    if stray := [flag(key) for key in given if not _takes(model, key)]:
+    if stray := [flag(key) for key in given if key not in inspect.signature(model).parameters]:
         valid = ", ".join(flag(key) for key in _FIELDS if key in _options(model))
         raise ModelError(f"The {name} model does not take {', '.join(stray)}. It takes {valid}.")
     lists = (key for key in given if key == "traits" or _FIELDS[key].default == ())

@@ -1,7 +1,5 @@
 """Barker and Link's reversible-jump step over models that are already fitted."""
 
-from __future__ import annotations
-
 import json
 import math
 import warnings
@@ -15,7 +13,7 @@ import polars as pl
 from .. import _engine
 from ..errors import ModelError, PartialIdWarning
 from ..models.run import MOST_CHAINS, Run
-from ..results import Fit
+from ..results.fitted import Fitted
 from . import fairness
 from .contender import Contender
 from .result import Comparison
@@ -26,7 +24,7 @@ _ENOUGH_SUPPORT = 5.0
 
 
 def compare(
-    fits: Mapping[Any, Fit] | Iterable[Fit],
+    fits: Mapping[Any, Fitted] | Iterable[Fitted],
     *,
     weights: Mapping[Any, float] | Sequence[float] | None = None,
     seed: int | None = None,
@@ -51,14 +49,10 @@ def compare(
     contenders = [Contender.of(name, fit) for name, fit in named.items()]
     fairness.require_same_meaning(contenders)
     log_weights = np.log(prior) + fairness.abundance_constants(contenders)
-    output = json.loads(
-        _engine.compare_fits(
-            first.model.is_spatial,
-            f"[{','.join(each.design for each in contenders)}]",
-            json.dumps([each.encode(w) for each, w in zip(contenders, log_weights, strict=True)]),
-            run.encode(),
-        )
-    )
+    designs = f"[{','.join(each.likelihood.design for each in contenders)}]"
+    encoded = json.dumps([each.encode(w) for each, w in zip(contenders, log_weights, strict=True)])
+    spatial = first.model.is_spatial
+    output = json.loads(_engine.compare_fits(spatial, designs, encoded, run.encode()))
     table = pl.DataFrame(
         {"model": list(named), "probability": output["probabilities"], "mcse": output["errors"]}
     )
@@ -76,20 +70,18 @@ def compare(
     )
 
 
-def _named(fits: object) -> dict[str, Fit]:
+def _named(fits: object) -> dict[str, Fitted]:
     if isinstance(fits, str) or not isinstance(fits, Iterable):
         raise ModelError("compare needs a list or dict of fits, as in compare([fit1, fit2]).")
     each = list(fits.values() if isinstance(fits, Mapping) else fits)
     for fit in each:
-        if not isinstance(fit, Fit):
+        if not isinstance(fit, Fitted):
             raise ModelError(
                 f"compare needs fits, not {type(fit).__name__}. Call model.fit(data) first."
             )
     if len(each) < 2:
         raise ModelError("compare needs at least two fits.")
-    names = (
-        [str(key) for key in fits] if isinstance(fits, Mapping) else [f.model.label for f in each]
-    )
+    names = list(map(str, fits)) if isinstance(fits, Mapping) else [fit.model.label for fit in each]
     if repeated := [name for name in names if names.count(name) > 1]:
         raise ModelError(
             f"Two of the fits are called {repeated[0]}. Leave one out, or name them in a dict."
@@ -132,12 +124,9 @@ def _precision_warnings(output: Mapping[str, Any]) -> list[str]:
     return []
 
 
-def _inherited_warnings(fits: Mapping[str, Fit], probabilities: Sequence[float]) -> list[str]:
-    doubtful = [
-        name
-        for (name, fit), probability in zip(fits.items(), probabilities, strict=True)
-        if fit.warnings and (fit.partial or probability > 0.01)
-    ]
+def _inherited_warnings(fits: Mapping[str, Fitted], probabilities: Sequence[float]) -> list[str]:
+    chances = zip(fits.items(), probabilities, strict=True)
+    doubtful = [name for (name, fit), p in chances if fit.warnings and (fit.partial or p > 0.01)]
     if not doubtful:
         return []
     return [f"The averages inherit the warnings of these fits: {', '.join(doubtful)}."]

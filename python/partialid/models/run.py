@@ -28,20 +28,22 @@ def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
     """``value`` as an int, or an error that gives the range."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, Integral)
-        or not lowest <= int(value) <= highest
-    ):
+    whole = int(value) if isinstance(value, Integral) and not isinstance(value, bool) else None
+    if whole is None or not lowest <= whole <= highest:
         raise ModelError(
             f"{name} must be a whole number from {lowest:,} to {highest:,}, not {value!r}."
         )
-    return int(value)
+    return whole
 
 
 def parse_seed(seed: object) -> int:
     """The seed, or a fresh one that can be reported and used again."""
     return secrets.randbits(32) if seed is None else whole_number("seed", seed, 0, 2**64 - 1)
+
+
+def is_watched() -> bool:
+    """Whether a progress bar would be seen, in a terminal or a notebook."""
+    return (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
 
 
 @dataclass(frozen=True)
@@ -91,8 +93,7 @@ class Run:
     @contextmanager
     def reporter(self) -> Iterator[Callable[[int], None] | None]:
         """A function for the engine to call with the number of draws so far."""
-        watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-        if not (watched if self.progress is None else self.progress):
+        if not (is_watched() if self.progress is None else self.progress):
             yield None
             return
         show_from = time.monotonic() + (0 if self.progress else PATIENCE)

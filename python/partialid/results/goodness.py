@@ -6,33 +6,28 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ..data.arrays import Ints
 from ..errors import ModelError
-from ..models.base import Misfit
+from ..models.base import Estimate
+from ..models.remedies import Misfit, remedies
 from ..models.run import whole_number
-from ..models.spatial.stack import sessions_of
-from ..models.thinning.marks import MARKED, UNMARKED
+from ..models.spatial.model import SpatialModel, bound_once
+from ..models.spatial.samples.marks import MARKED, UNMARKED
 from ..survey import Survey
 from ..wording import argument, figure, listed, on_command_line
 from .tallies import KIND_NAMES, Tally, side_names
-
-if TYPE_CHECKING:
-    from .fit import Fit
 
 REPLICATES, FEWEST_REPLICATES, MOST_REPLICATES = 200, 20, 100_000
 #: A statistic is flagged if fewer than this share of the replicates are as extreme.
 _RARE = 0.005
 
-HISTORIES, PER_HISTORY, PER_STATION = (
-    "histories by type",
-    "records per history",
-    "records per station",
-)
+HISTORIES = "histories by type"
+PER_HISTORY, PER_STATION = "records per history", "records per station"
 DISTANCES, TIMING, PER_SESSION = "distances moved", "timing of records", "records per session"
 BY_KIND, CAPTURES = "samples by kind", "captures for marking"
 #: Only a large one is a misfit. A level or effect for each station or occasion makes them small.
@@ -87,11 +82,11 @@ _CAUSES = {
 
 
 def _station_names(survey: Survey) -> tuple[str, ...]:
-    if survey.sessions:
-        return tuple(
-            f"{name} in {session}" for session, name in survey.stations["session", "station"].rows()
-        )
-    return tuple(survey.stations["station"])
+    return tuple(
+        f"{station} in {session.name}" if session.name else station
+        for session in survey.parts
+        for station in session.design.stations["station"]
+    )
 
 
 def _or_nan(statistic: Callable[[Any], Any], values: Any) -> float:
@@ -107,7 +102,8 @@ def _unevenness(counts: Any) -> Any:
 
 @dataclass(frozen=True)
 class Checks:
-    fit: Fit
+    whole: Estimate
+    seed: int
     observed: Tally
     replicates: list[Tally]
     #: The kinds of history that the model tells apart, with their names; none if it has one.
@@ -117,16 +113,16 @@ class Checks:
     stations: tuple[str, ...] = ()
 
     @classmethod
-    def run(cls, fit: Fit, replicates: int) -> Checks:
+    def run(cls, whole: Estimate, seed: int, replicates: int) -> Checks:
         count = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
-        draws, data = fit.posterior.draws, fit._analysed
-        rng = np.random.default_rng([fit.seed, count])
+        draws, model, data = whole.posterior.draws, whole.model, whole.data
+        rng = np.random.default_rng([seed, count])
         rows = draws[np.arange(count) * len(draws) // count].iter_rows(named=True)
         seeded = zip(rows, rng.integers(2**63, size=count).tolist(), strict=True)
-        model: Any = fit.model
-        if isinstance(data, Survey):
-            own = [model.catalogue(each) for each in sessions_of(data).values()]
-            surveys = chain([own], model.replicate_catalogues(data, seeded))
+        if isinstance(model, SpatialModel):
+            bound = bound_once(model, data, seed)
+            data, own = bound.survey, list(map(model.replication.catalogue, bound.sessions))
+            surveys = chain([own], model.replication.catalogues(bound, seeded))
             observed, *simulated = Tally.of_surveys(surveys, data)
         else:
             observed = Tally.of_histories(data)
@@ -136,7 +132,7 @@ class Checks:
         partial = any((tally.sides != "complete").any() for tally in simulated)
         sides = side_names(data) if partial else {}
         places = (data.units, _station_names(data)) if isinstance(data, Survey) else ()
-        return cls(fit, observed, simulated, sides, *places)
+        return cls(whole, seed, observed, simulated, sides, *places)
 
     @property
     def tallies(self) -> list[Tally]:
@@ -145,22 +141,15 @@ class Checks:
 
     def types(self) -> dict[str, list[int]]:
         """Counts of each type of history, in every one of ``tallies``."""
-        return {
-            name: [int((tally.sides == side).sum()) for tally in self.tallies]
-            for side, name in self.sides.items()
-        } or {"identified": [len(tally.sides) for tally in self.tallies]}
+        if not self.sides:
+            return {"identified": [len(tally.sides) for tally in self.tallies]}
+        every = [tally.sides for tally in self.tallies]
+        return {name: [int((x == side).sum()) for x in every] for side, name in self.sides.items()}
 
-    def kinds(self) -> dict[str, NDArray[np.intp]]:
+    def kinds(self) -> dict[str, Ints]:
         """In mark-resight, the samples of each kind that occurs, in every one of ``tallies``."""
         totals = np.array([tally.by_kind for tally in self.tallies]).sum(axis=1).T
         return {name: each for name, each in zip(KIND_NAMES, totals, strict=True) if each.any()}
-
-    def _of_marks(self) -> Iterator[tuple[str, str, Any]]:
-        for name, counts in self.kinds().items():
-            yield BY_KIND, f"samples, {name}", counts
-        captures: list[Any] = [tally.captures for tally in self.tallies]
-        yield CAPTURES, "animals caught", [len(each) for each in captures]
-        yield CAPTURES, "recaptures at the traps", [each.sum() - len(each) for each in captures]
 
     def _statistics(self) -> Iterator[tuple[str, str, Any]]:
         every = self.tallies
@@ -171,7 +160,11 @@ class Checks:
         if self.observed.by_kind is None:
             yield HISTORIES, "unidentified samples", [tally.unidentified for tally in every]
         else:
-            yield from self._of_marks()
+            for name, samples in self.kinds().items():
+                yield BY_KIND, f"samples, {name}", samples
+            captures: list[Any] = [tally.captures for tally in every]
+            yield CAPTURES, "animals caught", [len(each) for each in captures]
+            yield CAPTURES, "recaptures at the traps", [n.sum() - len(n) for n in captures]
         records = [tally.per_history for tally in every]
         yield PER_HISTORY, "mean records per history", [_or_nan(np.mean, n) for n in records]
         yield PER_HISTORY, "histories with one record", [(n == 1).sum() for n in records]
@@ -190,7 +183,7 @@ class Checks:
             for name, statistic in (("mean", np.mean), ("greatest", np.max)):
                 label = f"{name} range of a history ({self.units})"
                 yield DISTANCES, label, [_or_nan(statistic, each) for each in moves]
-        if self.observed.per_session is not None:
+        if len(self.observed.per_session) > 1:
             yield PER_SESSION, _OF_SESSIONS, _unevenness([tally.per_session for tally in every])
         if len(self.observed.per_occasion) > 1:
             occasions = [tally.per_occasion for tally in every]
@@ -199,11 +192,8 @@ class Checks:
             spans = [_or_nan(np.mean, tally.spans[tally.spans > 0]) for tally in every]
             yield TIMING, "mean occasions from first to last", spans
 
-    def table(self) -> pl.DataFrame:
-        return self._table.clone()
-
     @cached_property
-    def _table(self) -> pl.DataFrame:
+    def table(self) -> pl.DataFrame:
         rows = []
         for check, statistic, found in self._statistics():
             values = np.round(np.asarray(found, dtype=float), 9)
@@ -229,7 +219,7 @@ class Checks:
             )
         return pl.DataFrame(rows)
 
-    def odd_stations(self) -> NDArray[np.intp]:
+    def odd_stations(self) -> Ints:
         """Up to three stations with more records than nearly every replicate gives them."""
         counts = np.array([tally.per_station for tally in self.tallies])
         excess = counts[0] - np.quantile(counts[1:], 1 - _RARE, axis=0)
@@ -237,14 +227,12 @@ class Checks:
         return np.asarray(busiest[excess[busiest] > 0])
 
     def warnings(self) -> list[str]:
-        flagged = self.table().filter("flagged")
+        flagged = self.table.filter("flagged")
         return [f"The model does not reproduce the {each}" for each in self._describe(flagged)]
 
     def near_misses(self) -> list[str]:
         """The checks that passed, but that fewer than one data set in twenty would match."""
-        table = self.table().filter(
-            ~pl.col("flagged").any().over("check"), pl.col("p_value") < 0.05
-        )
+        table = self.table.filter(~pl.col("flagged").any().over("check"), pl.col("p_value") < 0.05)
         return [f"The model only just reproduces the {each}" for each in self._describe(table)]
 
     def _describe(self, table: pl.DataFrame) -> list[str]:
@@ -262,10 +250,7 @@ class Checks:
 
     def _advice(self, check: str) -> str:
         misfit, cause = _CAUSES[check]
-        changes = [
-            (" " if on_command_line.get() else ", ").join(
-                argument(*each) for each in change.items()
-            )
-            for change in self.fit.model.remedies(misfit, self.fit.data, self.fit.seed)
-        ]
+        joint = " " if on_command_line.get() else ", "
+        found = remedies(self.whole.model, misfit, self.whole.data, self.seed)
+        changes = [joint.join(argument(*each) for each in change.items()) for change in found]
         return f"{cause} Try {'; or '.join(changes)}." if changes else cause

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..models.spatial.guesses import station_xy
-from ..models.spatial.records import BOTH, Catalogue, Records
-from ..models.spatial.stack import sessions_of
-from ..models.thinning.marks import KINDS
+from ..data.arrays import Floats, Ints
+from ..data.session import Session
+from ..models.spatial.records import BOTH, Catalogue, RecordArrays
+from ..models.spatial.samples.marks import KINDS
 from ..survey import Histories, Survey
-
-Counts = NDArray[np.intp]
 
 #: What a reader calls each of ``KINDS``.
 KIND_NAMES = ("identified", "marked, no ID", "unmarked", "unknown status")
-_BY_HISTORY = ("sides", "per_history", "spans", "moves", "captures")
+_JOINED = ("sides", "per_history", "spans", "moves", "captures", "per_station", "by_kind")
 
 
 def sides_are_methods(data: Survey | Histories) -> TypeGuard[Survey]:
@@ -36,23 +34,22 @@ def side_names(data: Survey | Histories) -> dict[str, str]:
 class Tally:
     #: The side of each history that has a record, and how many it has.
     sides: NDArray[Any]
-    per_history: Counts
-    per_occasion: Counts
+    per_history: Ints
+    per_occasion: Ints
     #: For each history, the occasions from its first record to its last.
-    spans: Counts
+    spans: Ints
     #: How often a history has records on two occasions running.
     quick_returns: int
     #: Records that show both sides, or None if records have no sides.
     both_sides: int | None
     unidentified: int = 0
-    per_station: Counts | None = None
+    per_station: Ints | None = None
     #: For each history with a recapture, the greatest distance between two of its records.
-    moves: NDArray[np.float64] | None = None
-    #: With several sessions, the records of each.
-    per_session: Counts | None = None
+    moves: Floats | None = None
+    per_session: Sequence[int] = ()
     #: In mark-resight, the samples by station and kind, and the captures of each animal caught.
-    by_kind: Counts | None = None
-    captures: Counts | None = None
+    by_kind: Ints | None = None
+    captures: Ints | None = None
 
     @classmethod
     def of_histories(cls, data: Histories) -> Tally:
@@ -63,10 +60,10 @@ class Tally:
     @classmethod
     def of_surveys(cls, surveys: Iterable[list[Catalogue]], design: Survey) -> Iterator[Tally]:
         """Each of ``surveys`` has a catalogue for each session of ``design``."""
-        layouts = [(station_xy(own), own.n_occasions) for own in sessions_of(design).values()]
+        layouts = [(own.design.xy, own.n_occasions) for own in design.parts]
         for catalogues in surveys:
             each = [cls._of_session(c, *at) for c, at in zip(catalogues, layouts, strict=True)]
-            yield cls._together(each) if design.sessions else each[0]
+            yield cls._together(each)
 
     @classmethod
     def _of_session(cls, catalogue: Catalogue, places: NDArray[Any], occasions: int) -> Tally:
@@ -95,23 +92,18 @@ class Tally:
         for each in sessions:
             per_occasion[: len(each.per_occasion)] += each.per_occasion
         both = [each.both_sides for each in sessions if each.both_sides is not None]
+        names = [name for name in _JOINED if getattr(sessions[0], name) is not None]
         return cls(
-            **{
-                name: np.concatenate([getattr(each, name) for each in sessions])
-                for name in (*_BY_HISTORY, "per_station", "by_kind")
-                if getattr(sessions[0], name) is not None
-            },
+            **{name: np.concatenate([getattr(each, name) for each in sessions]) for name in names},
             per_occasion=per_occasion,
             quick_returns=sum(each.quick_returns for each in sessions),
             both_sides=sum(both) if both else None,
             unidentified=sum(each.unidentified for each in sessions),
-            per_session=np.array(
-                [each.per_station.sum() for each in sessions if each.per_station is not None]
-            ),
+            per_session=[int(each.per_occasion.sum()) for each in sessions],
         )
 
 
-def _in_time(sides: NDArray[Any], history: Counts, occasion: Counts, total: int) -> dict[str, Any]:
+def _in_time(sides: NDArray[Any], history: Ints, occasion: Ints, total: int) -> dict[str, Any]:
     counts = np.bincount(history)
     seen, per_history = counts.nonzero()[0], counts[counts > 0]
     who, when = np.divmod(np.sort(history * total + occasion), total)
@@ -125,10 +117,9 @@ def _in_time(sides: NDArray[Any], history: Counts, occasion: Counts, total: int)
     }
 
 
-def _moves(records: Records, stations: NDArray[np.float64]) -> NDArray[np.float64]:
-    who, where = np.divmod(
-        np.unique(records.history * len(stations) + records.station), len(stations)
-    )
+def _moves(records: RecordArrays, stations: Floats) -> Floats:
+    visits = np.unique(records.history * len(stations) + records.station)
+    who, where = np.divmod(visits, len(stations))
     per_history = np.bincount(records.history)
     longest = np.zeros(len(per_history))
     # A history's stations are adjacent, so each is paired with those from the first of them on.
@@ -142,19 +133,19 @@ def _moves(records: Records, stations: NDArray[np.float64]) -> NDArray[np.float6
 
 def sample_sizes(data: Any) -> dict[str, int]:
     is_survey = isinstance(data, Survey)
-    if is_survey and data.sessions:
-        each = [sample_sizes(survey) for survey in data.sessions.values()]
-        return {name: sum(sizes[name] for sizes in each) for name in each[0]}
     sides = data.individuals["side"].to_list() if is_survey else list(data.side)
     sizes = {side: sides.count(side) for side in ("complete", "left", "right")}
     if not is_survey:
         return sizes | {"records": int(np.count_nonzero(data.codes))}
-    identified = data.individual_index >= 0
-    station = data.detections["station_index"].to_numpy()[identified]
-    history = data.individual_index[identified]
-    visits = np.column_stack([history, data.stations.select("x", "y").to_numpy()[station]])
     return sizes | {
-        "records": len(identified),
-        "unidentified": int((~identified).sum()),
-        "spatial_recaptures": len(np.unique(visits, axis=0)) - len(np.unique(history)),
+        "records": len(data.detections),
+        "unidentified": data.detections["individual"].null_count(),
+        "spatial_recaptures": sum(map(_spatial_recaptures, data.parts)),
     }
+
+
+def _spatial_recaptures(session: Session) -> int:
+    records = RecordArrays.of(session)
+    named = records.take(records.history >= 0)
+    visits = np.column_stack([named.history, session.design.xy[named.station]])
+    return len(np.unique(visits, axis=0)) - len(np.unique(named.history))

@@ -1,8 +1,7 @@
 """One replicate: simulate once, fit every estimator, and keep a few numbers from each fit."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,11 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from ..errors import PartialIdError
-from ..models.run import Run
 from ..models.simulation import Simulation
 from ..results.convergence import mixing
-from ..results.effects import labels
-from ..results.summary import by_chain, summarise
+from ..results.summary import by_chain, pooled_summary
 from ..results.tallies import sample_sizes
 from .plan import RANKED_DRAWS, Arm, seed_for
 
@@ -24,14 +21,14 @@ Record = list[dict[str, Any]]
 
 def run_replicate(arm: Arm, replicate: int) -> Record:
     try:
-        simulation = arm.scenario.simulate(seed_for(arm.seed, arm.name, replicate))
+        simulation = arm.simulate(replicate)
     except Exception as error:
         return failure(arm, f"The simulation failed: {describe(error)}")
     record = []
     for name in arm.estimators:
         row: dict[str, Any] = {"estimator": name}
         try:
-            _fit(arm, simulation, seed_for(arm.seed, arm.name, replicate, name), row)
+            _fit(arm, simulation, seed_for(arm.run.seed, arm.name, replicate, name), row)
         except Exception as error:
             row |= {"status": "failed", "message": describe(error)}
         record.append(row)
@@ -54,14 +51,14 @@ def _fit(arm: Arm, simulation: Simulation[Any], seed: int, row: dict[str, Any]) 
         row["status"] = "skipped"
         return
     row |= sample_sizes(estimator.model.analysed(data, seed))
-    # Model.fit would issue each fit's warnings, and they cannot be silenced safely in threads.
-    run = Run(seed=seed, chains=arm.chains, draws=arm.draws, threads=1, progress=False)
+    # A model's fit would issue each fit's warnings, and they cannot be silenced safely in threads.
+    run = replace(arm.run, seed=seed)
     posterior = estimator.model.estimate(data, run).posterior
     if not run.is_whole(posterior.draws):
         raise KeyboardInterrupt
     truth, rng = simulation.truth.parameters, np.random.default_rng(seed_for(seed, "ties"))
     # A calibration ranks one effect of each term, since all of them are sampled alike.
-    effects = labels(posterior)
+    effects = posterior.effects
     ranked = pl.col("term").is_first_distinct() & pl.lit(arm.scenario.is_from_prior)
     draws = posterior.draws.drop(effects.filter(~ranked)["parameter"].to_list())
     row["estimates"] = _estimates(draws, truth, arm.level, rng)
@@ -71,7 +68,7 @@ def _fit(arm: Arm, simulation: Simulation[Any], seed: int, row: dict[str, Any]) 
 def _estimates(
     draws: pl.DataFrame, truth: Mapping[str, float], level: float, rng: np.random.Generator
 ) -> list[dict[str, Any]]:
-    rows = summarise(draws, {}, level=level, diagnostics=False).drop("unit").to_dicts()
+    rows = pooled_summary(draws, {}, level).drop("unit").to_dicts()
     columns = by_chain(draws)
     for row in rows:
         values, true = columns[row["parameter"]].astype(float), truth.get(row["parameter"])

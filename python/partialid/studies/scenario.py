@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from ..errors import ModelError
 from ..models.base import Model
 from ..models.simulation import Simulation, Truth
-from ..models.spatial import SpatialModel
+from ..models.spatial.model import SpatialModel
+from ..priors import Flat
 from ..survey import Survey
 
 
@@ -55,7 +56,10 @@ class Scenario:
                 names = [f"M{number}" for number in range(marked)]
                 design = design.with_detections(None, marked=names or None)
         model = require_model(model, "The first argument of a scenario")
-        return _FromPrior(model.with_priors_to_draw_from(), design, **options)
+        if isinstance(model, SpatialModel) and model.max_abundance and "N" not in model.priors:
+            # A limit makes a flat prior proper. Under the default, most draws would be tiny.
+            model = replace(model, priors={**model.priors, "N": Flat()})
+        return _FromPrior(model, design, **options)
 
     def simulate(self, seed: int) -> Simulation[Any]:
         """One data set, with its truth."""
@@ -82,9 +86,8 @@ class _FromPrior(Scenario):
         rng = np.random.default_rng(seed)
         levels = {name: self._options[name] for name in {"levels"} & self._options.keys()}
         drawn = self.model.draw_from_prior(self.design, rng, **levels)
-        return self.model.simulate(
-            self.design, drawn, seed=int(rng.integers(2**63)), **self._options
-        )
+        seed = int(rng.integers(2**63))
+        return self.model.simulate(self.design, drawn, seed=seed, **self._options)
 
 
 @dataclass(frozen=True)

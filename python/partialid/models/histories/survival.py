@@ -1,31 +1,27 @@
 """Cormack-Jolly-Seber survival for one or two mark types, with first captures scored."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Ints
 from ...errors import ModelError
 from ...priors import Flat, InverseGamma, Normal, OnAbundance
 from ...survey import Histories
 from ...wording import argument, duration, figure, listed
 from ..abundance import Abundance
-from ..base import Change, Misfit, require_choice
+from ..base import require_choice
 from ..formula import Variable
+from ..labels import Label
 from ..parameters import Parameters
-from ..simulation import Simulation
+from .bound import BoundHistories
 from .cells import Cells
 from .chance import Chance, refuse_probability_prior
-from .entry import Entry
 from .layout import Layout
-from .links import inverse_link
-from .model import HistoryModel, Label
-from .simulate import Population, draw_classes, population_size, record, true_values
-from .structure import Structure
-from .terms import Ints, factor, parse_bins, time_terms, without_h
+from .model import HistoryModel, Slot
+from .terms import factor, parse_bins, time_terms, without_h
 
 _BY_COHORT = {"age", "Age", "cohort", "Cohort"}
 #: The default prior of phi suits a unit of time within this factor of a typical interval.
@@ -34,14 +30,6 @@ _MOST_UNITS = 6
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Survival(HistoryModel):
-    """Apparent survival in an open population, from histories with one or two mark types.
-
-    Both formulas can use ``time``, ``age`` (occasions since first capture), ``cohort`` (the
-    occasion of first capture), their trends ``Time``, ``Age`` and ``Cohort``, ``h`` (a random
-    effect for each animal), traits such as ``sex``, and occasion covariates. With one mark type
-    they can also use numeric covariates of the animals.
-    """
-
     #: A formula for the chance of surviving, and staying, for one unit of time.
     phi: str = "~1"
     #: ``"probit"`` or ``"logit"``.
@@ -56,9 +44,7 @@ class Survival(HistoryModel):
     phi_cohort_bins: Sequence[int] = ()
 
     name = "survival"
-    process = "survival"
     most_occasions = 500
-    _total = "n_detected"
     _terms = ("time", "Time", "h", *_BY_COHORT)
     formula_fields = ("p", "phi")
     description = "Cormack-Jolly-Seber survival with up to two mark types and first captures scored"
@@ -70,31 +56,17 @@ class Survival(HistoryModel):
             refuse_probability_prior(name, self.priors.get(name), self.link)
             for term, lowest in (("age", 0), ("cohort", 1)):
                 bins = f"{name}_{term}_bins"
-                object.__setattr__(
-                    self, bins, parse_bins(argument(bins), getattr(self, bins), lowest)
-                )
-                if getattr(self, bins) and term not in self.formula(name).variables:
+                starts = parse_bins(argument(bins), getattr(self, bins), lowest)
+                object.__setattr__(self, bins, starts)
+                if starts and term not in self.formula(name).variables:
                     raise ModelError(
                         f"{argument(bins)} is given, but {self.formula(name).label} has no {term}. "
                         f"Add it, as in {argument(name, self.formula(name).plus(term))}."
                     )
 
-    @property
-    def _link(self) -> str:
-        return self.link
-
-    def _remedies(self, misfit: Misfit, data: Any) -> list[Change]:
-        found = super()._remedies(misfit, data)
-        if misfit is Misfit.TIMING:
-            found.append(self._adding("time", "phi"))
-        if misfit is Misfit.ANIMALS and (transients := self._adding("age", "phi")):
-            found.append(transients | {"phi_age_bins": [0, 1]})
-        return found
-
     def _abundance(self, parameters: Parameters) -> Abundance:
-        return Abundance(
-            parameters.prior(["n_detected"], Flat(), OnAbundance), None, name="n_detected"
-        )
+        prior = parameters.prior(["n_detected"], Flat(), OnAbundance)
+        return Abundance(prior, None, label=Label("n_detected"))
 
     def _takes_particulars(self, layout: Layout) -> bool:
         return layout.data_type == "single"
@@ -116,9 +88,8 @@ class Survival(HistoryModel):
         sampled = layout.sampled_by_class()
         occurs = np.arange(cohorts)[:, None] < np.arange(layout.occasions)
         # Nobody is at risk before the first sampled occasion, nor in a cohort without sampling.
-        released = (
-            sampled[:, :, None] if cohorts > 1 else (sampled.cumsum(axis=1) > sampled)[:, None]
-        )
+        has_begun = sampled.cumsum(axis=1) > sampled
+        released = sampled[:, :, None] if cohorts > 1 else has_begun[:, None]
         occurs = occurs & released & (sampled[:, None] | (name == "phi"))
 
         def terms(cohort: Ints, end: Ints) -> dict[str, Variable]:
@@ -132,50 +103,41 @@ class Survival(HistoryModel):
 
         # A guess that an animal lives for half the study, or at least four intervals.
         guess = max(0.75, 1 - 2 / layout.occasions) ** (1 / layout.intervals.mean())
-        chance = Chance(
-            name,
-            Cells(formula, layout, occurs, terms),
-            parameters,
-            link=self.link,
-            prior=Normal(0, 1),
-            start=0.4 if name == "p" else float(np.clip(guess, 1e-6, 1 - 1e-9)),
-        )
+        start = 0.4 if name == "p" else float(np.clip(guess, 1e-6, 1 - 1e-9))
+        cells = Cells(formula, layout, occurs, terms)
+        chance = Chance(name, cells, parameters, link=self.link, prior=Normal(0, 1), start=start)
         if is_random:
             chance.add_random_effect(parameters, "variance", InverseGamma(1, 0.01))
         return chance
 
-    def _label(self, chance: Chance, state: int, occasion: int) -> Label:
+    def _label(self, chance: Chance, state: int, occasion: int) -> Slot:
         by_cohort = chance.cells.numbers.shape[1] > 1
         return chance.name, occasion + (chance.name == "p"), state + 1 if by_cohort else None
 
-    def _remarks(
-        self, structure: Structure, columns: Mapping[str, Any]
-    ) -> tuple[list[str], list[str]]:
-        p, phi = (chance.cells for chance in structure.chances.values())
+    def _warnings(self, bound: BoundHistories, columns: Mapping[str, Any]) -> list[str]:
+        p, phi = (chance.cells for chance in bound.chances.values())
         last, warnings = int(p.occasions.max()), []
         if p.is_free(last) and phi.is_free(last):
             warnings.append(
                 "Both p and phi have terms that only the last interval informs, where the data "
                 "give just their product. Each alone, for that interval, reflects the priors."
             )
-        gaps = [
-            str(end + 1)
-            for end in sorted({*phi.occasions.tolist()} - {*p.occasions.tolist()})
-            if phi.is_free(end) and (end > last or phi.is_free(end + 1))
-        ]
+        unsampled = sorted({*phi.occasions.tolist()} - {*p.occasions.tolist()})
+        free = [end for end in unsampled if phi.is_free(end)]
+        gaps = [str(end + 1) for end in free if end > last or phi.is_free(end + 1)]
         if gaps:
             warnings.append(
                 f"Occasion {listed(gaps)} had no sampling, so the data give at most the product of "
                 "phi before and after it. Each alone reflects the priors."
             )
-        typical = float(np.median(structure.layout.intervals))
+        typical = float(np.median(bound.layout.intervals))
         if not 1 / _MOST_UNITS <= typical <= _MOST_UNITS and "phi" not in self.priors:
             warnings.append(
                 f"A typical interval is {figure(typical)} units long, so phi for one unit lies "
                 "where its default prior has little weight, and is pulled away. Give "
                 f"{argument('intervals')} in a unit that makes them about 1, such as years."
             )
-        return [], warnings
+        return warnings
 
     def interval(self, histories: Histories) -> str:
         """The span that ``phi`` is for, as a phrase that follows "the chance of surviving"."""
@@ -194,61 +156,3 @@ class Survival(HistoryModel):
         if 360 <= days <= 370:
             return [note]
         return [f"{note} Survival over a year is phi to the power {figure(365.25 / days)}."]
-
-    def _default_priors(self) -> dict[str, str]:
-        return (
-            dict.fromkeys(self.formula_fields, "Normal(0, 1) on each coefficient")
-            | self._random_effect_priors("sigma2", "InverseGamma(1, 0.01)")
-            | super()._default_priors()
-            | {"n_detected": "flat"}
-        )
-
-    def _simulate(
-        self,
-        structure: Structure,
-        given: Mapping[str, float],
-        known: float,
-        rng: np.random.Generator,
-    ) -> Simulation[Histories]:
-        layout, entry = structure.layout, Entry(structure)
-        counts = ["n_detected", *structure.by_class("n_detected")]
-        truth = true_values(structure, given, [*counts, *entry.names()])
-        size = population_size("n_detected", given, layout.occasions)
-        if structure.is_by_animal:
-            # Each animal takes the covariates, dots and first capture of one in the design.
-            designed = len(layout.firsts)
-            like = np.arange(size) if size == designed else rng.integers(designed, size=size)
-            classes = draw_classes(structure, truth, size, rng, layout.allowed()[like])
-            first, sampled = layout.firsts[like], layout.sampled[like]
-        else:
-            like, classes = np.zeros(size, dtype=np.intp), draw_classes(structure, truth, size, rng)
-            first, sampled = entry.draw(given, classes, rng), layout.sampled_by_class()[classes]
-        animals: dict[str, Any] = {"cohort": first + 1}
-        happens = {}
-        for name, chance in structure.chances.items():
-            effects, linear = chance.draw_effects(truth, size, rng), chance.linear(truth)
-            linear = linear[like[:, None] % len(linear), chance.cells.of(classes, first)]
-            chances = inverse_link(self.link, linear + effects[:, None])
-            lengths = np.append(1.0, layout.intervals) if name == "phi" else 1.0
-            happens[name] = rng.random(linear.shape) < chances**lengths
-            animals |= {f"h_{name}": effects} if chance.is_random else {}
-        since = np.arange(layout.occasions) - first[:, None]
-        alive = np.logical_and.accumulate(happens["phi"] | (since <= 0), axis=1)
-        seen = (since == 0) | ((since > 0) & alive & happens["p"] & sampled)
-        animals["last_alive"] = alive.sum(axis=1)
-        population = Population(seen, sampled, classes, animals, like)
-        return record(structure, truth, population, "n_detected", known, rng)
-
-    def _population_from_prior(
-        self, structure: Structure, rng: np.random.Generator
-    ) -> dict[str, float]:
-        if not structure.abundance.is_proper:
-            raise ModelError(
-                "The number of animals cannot be drawn from a flat prior. Give one such as "
-                "priors={'n_detected': NegativeBinomial(100, 20)}."
-            )
-        entries = Entry(structure).from_prior(rng)
-        return {"n_detected": structure.abundance.draw_from_prior(rng), **entries}
-
-    def _population_like(self, structure: Structure, draw: Mapping[str, float]) -> dict[str, float]:
-        return {"n_detected": draw["n_detected"], **Entry(structure).observed()}

@@ -1,29 +1,23 @@
 """The terms that formulas over occasions can use, and the random effect ``h`` among them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Floats, Ints
 from ...errors import ModelError
-from ...wording import argument
 from ..formula import Formula, Variable
-from ..parameters import Floats
 from ..run import whole_number
-
-Ints = NDArray[np.intp]
 
 _ADDED_H = re.compile(r"(?<=[~+])\s*h\s*(?=[-+]|$)")
 
 
 def without_h(parameter: str, text: str) -> tuple[Formula, bool]:
     """The fixed part of a formula, and whether it has the individual random effect."""
-    if "h" not in Formula(parameter, text).variables:
-        return Formula(parameter, text), False
+    if "h" not in (whole := Formula(parameter, text)).variables:
+        return whole, False
     fixed = text.strip()
     for term in reversed(list(_ADDED_H.finditer(fixed))):
         before, after = fixed[: term.start()], fixed[term.end() :]
@@ -31,9 +25,8 @@ def without_h(parameter: str, text: str) -> tuple[Formula, bool]:
             fixed = (before[:-1] if before.endswith("+") else before + "1") + after
     formula = Formula(parameter, fixed)
     if "h" in formula.variables:
-        raise ModelError(
-            f"{argument(parameter, text)}: h is a random intercept for each animal, so it can only "
-            "be added, as in '~time + h'."
+        raise whole.error(
+            "h is a random intercept for each animal, so it can only be added, as in '~time + h'."
         )
     return formula, True
 
@@ -60,7 +53,7 @@ def factor(values: Ints, starts: Sequence[int] = (), option: str = "") -> Variab
         )
     firsts = [low, *(start for start in starts or range(high + 1) if start > low)]
     levels = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in pairwise(firsts)]
-    levels.append(f"{firsts[-1]}" + "+" * (firsts[-1] < high))
+    levels.append(f"{firsts[-1]}+" if firsts[-1] < high else f"{firsts[-1]}")
     return Variable(np.searchsorted(firsts[1:], values, side="right").astype(float), tuple(levels))
 
 

@@ -1,24 +1,20 @@
 """Collects parameters with their priors, and maps the engine's values to reported ones."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
-import polars as pl
 
+from ...data.arrays import Floats
 from ...errors import ModelError
 from ...priors import LENGTHS, Beta, Continuous, Dirichlet, Normal, Prior
 from ...wording import suggest
-from ..formula import MOST_PARAMETERS, TOO_MANY
-from .blocks import Block, Effects, Levels, Scalar, Shares, Spread
-from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Floats, Scale, unit_phrase
-
-if TYPE_CHECKING:
-    from .linear import Family
+from ..formula import MOST_PARAMETERS, TOO_MANY, BoundFormula
+from ..labels import Index, Label
+from .blocks import WIDE, Block, Effects, Levels, Scalar, Shares, Spread
+from .scales import LINK_UNITS, POSITIVE, PROBABILITY, REAL, Scale, unit_phrase
 
 P = TypeVar("P", bound=Prior)
 
@@ -27,32 +23,40 @@ _PRIOR_ANIMALS = 4
 
 
 @dataclass(frozen=True)
-class Belief:
-    """What a prior of the user's says of one number, to be checked against the data."""
+class Family:
+    """A rate, probability or length that a formula lets vary."""
 
-    #: The name under which the prior was given, and that of the number.
-    key: str
     name: str
-    prior: Continuous
-    #: What would apply without it, unless that is improper.
-    default: Continuous | None
     scale: Scale
+    #: The default prior of the quantity on its own scale, at the covariates' means.
+    default: Continuous
+    start: float
     unit: str
-    #: The number, from engine values that lie along the last axis.
-    read: Callable[[Floats], Floats]
-    states_unit: bool = False
+    spread: Spread = WIDE
+    #: Whether levels share the family's prior however few they are, and whoever chose it.
+    always_pools: bool = False
 
 
 @dataclass(frozen=True)
 class Baseline:
-    """A number that has its default prior."""
+    """A number with its prior."""
 
     name: str
     prior: Continuous
     scale: Scale
     unit: str
-    #: As for a ``Belief``.
+    #: The number, from engine values that lie along the last axis.
     read: Callable[[Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Belief(Baseline):
+    """One whose prior the user gave under ``key``, to be checked against the data."""
+
+    key: str
+    #: What would apply without it, unless that is improper.
+    default: Continuous | None
+    states_unit: bool = False
 
 
 class Parameters:
@@ -71,6 +75,9 @@ class Parameters:
         self._valid_keys: dict[str, None] = {}
         #: The reported name of each engine value, in order, with its unit.
         self.units: dict[str, str] = {}
+        self.index = Index()
+        #: The formula of each family that has one, with the cases that it was bound to.
+        self.formulas: dict[str, BoundFormula] = {}
         #: The prior in force for each name.
         self.priors: dict[str, Prior] = {}
         #: For those that the user chose, the key that each was given under.
@@ -82,8 +89,6 @@ class Parameters:
         self.spreads: dict[str, Spread] = {}
         #: For those that have just two levels, the name of the levels' ratio.
         self._pairs: dict[str, str] = {}
-        #: For each random effect, its term and its level.
-        self.effects: dict[str, tuple[str, str]] = {}
 
     @property
     def pooled(self) -> list[str]:
@@ -110,10 +115,8 @@ class Parameters:
         """The prior in force for each name, in words and with its unit."""
         described = {}
         for name, prior in self.priors.items():
-            unit, given = (
-                self._prior_units.get(name, ""),
-                self._given.get(self.chosen.get(name, "")),
-            )
+            unit = self._prior_units.get(name, "")
+            given = self._given.get(self.chosen.get(name, ""))
             described[name] = prior.in_words() + unit_phrase(unit)
             if name in self.spreads and name not in self._pairs:
                 described[name] += (
@@ -137,9 +140,10 @@ class Parameters:
         prior = self.prior(keys, default, Continuous)
         if prior.unit:
             if unit not in LENGTHS:
+                own = f" (its unit is {unit!r})" if unit else ""
                 raise ModelError(
                     f"The prior {prior} states a unit of length, but {keys[0]} is no length"
-                    f"{f' (its unit is {unit!r})' * bool(unit)}. Leave the unit out."
+                    f"{own}. Leave the unit out."
                 )
             prior = prior.converted(unit)
         lower, upper = prior.support
@@ -149,25 +153,17 @@ class Parameters:
                     f"{keys[-1]} lies between {scale.lower:g} and {scale.upper:g}, but its prior "
                     f"{prior} reaches outside. Use a Uniform, Beta or Normal prior that fits."
                 )
-            upper = min(upper, scale.upper)
-            prior = replace(
-                prior, lower=max(lower, scale.lower), upper=upper if upper < math.inf else None
-            )
+            lower, upper = max(lower, scale.lower), min(upper, scale.upper)
+            prior = replace(prior, lower=lower, upper=upper if upper < math.inf else None)
         self.priors[keys[0]], self._prior_units[keys[0]] = prior, unit
         return prior
 
-    def _watch(
-        self,
-        name: str,
-        prior: Continuous,
-        default: Continuous,
-        scale: Scale,
-        count: int,
-        linked: bool,
-    ) -> None:
-        """Has the prior of ``name`` checked against the draws. It describes the mean on the link
-        scale of the next ``count`` values."""
-        places, unit = slice(len(self.units), len(self.units) + count), self._prior_units[name]
+    def _watched(self, keys: Sequence[str], family: Family, count: int, linked: bool) -> Continuous:
+        """The prior of the first key, which is to be checked against the draws. It describes the
+        mean on the link scale of the next ``count`` values."""
+        name, default, scale, unit = keys[0], family.default, family.scale, family.unit
+        prior = self._continuous(keys, default, scale, unit)
+        places = slice(len(self.units), len(self.units) + count)
 
         def read(values: Floats) -> Floats:
             on_link = values[..., places] if linked else scale.apply(values[..., places])
@@ -176,18 +172,20 @@ class Parameters:
         if name in self.chosen:
             key = self.chosen[name]
             states_unit = "unit" in self._given[key].to_dict()
-            self.beliefs.append(Belief(key, name, prior, default, scale, unit, read, states_unit))
+            self.beliefs.append(Belief(name, prior, scale, unit, read, key, default, states_unit))
         else:
             self.baselines.append(Baseline(name, prior, scale, unit, read))
+        return prior
 
     def believe_share(self, key: str, name: str, prior: Beta, place: int) -> None:
         """Has one margin of the Dirichlet prior under ``key`` checked, if the user chose it."""
         if key in self.chosen:
-            self.beliefs.append(
-                Belief(
-                    key, name, prior, Beta(1, 1), PROBABILITY, "", lambda values: values[..., place]
-                )
-            )
+            belief = Belief(name, prior, PROBABILITY, "", lambda x: x[..., place], key, Beta(1, 1))
+            self.beliefs.append(belief)
+
+    def _named(self, labels: Sequence[Label]) -> list[str]:
+        self.index.enter(labels)
+        return [label.name for label in labels]
 
     def _add(self, block: Block, unit: str, scale: Scale) -> int:
         first = len(self.units)
@@ -202,12 +200,12 @@ class Parameters:
 
     def scalar(
         self,
-        name: str,
-        *,
+        label: Label,
         scale: Scale,
         default: Continuous,
         start: float,
         unit: str = "",
+        *,
         family: str | None = None,
         linked: bool = False,
         straightness: float | None = None,
@@ -217,16 +215,17 @@ class Parameters:
         A prior given under ``family`` applies to it unless it has its own. If it is ``linked``,
         the engine holds it on its link scale.
         """
-        prior = self._continuous([name, family] if family else [name], default, scale, unit)
-        self._watch(name, prior, default, scale, 1, linked)
-        self._linked |= {name: scale} if linked else {}
+        (name,) = self._named([label])
+        keys = [name, family] if family else [name]
+        prior = self._watched(keys, Family(name, scale, default, start, unit), 1, linked)
+        if linked:
+            self._linked[name] = scale
         return self._add(Scalar((name,), prior, scale, start, linked, straightness), unit, scale)
 
     def _mean_of(self, family: Family, names: Sequence[str], linked: bool) -> Scalar | Levels:
         """A block whose mean has the family's prior."""
         self._valid_keys.update(dict.fromkeys(names))
-        prior = self._continuous([family.name], family.default, family.scale, family.unit)
-        self._watch(family.name, prior, family.default, family.scale, len(names), linked)
+        prior = self._watched([family.name], family, len(names), linked)
         if len(names) == 1:
             return Scalar((names[0],), prior, family.scale, family.start, linked)
         self.spreads[family.name] = family.spread
@@ -234,41 +233,42 @@ class Parameters:
             self._pairs[family.name] = f"{names[1]} / {names[0]}"
         return Levels(tuple(names), prior, family.scale, family.start, linked, family.spread)
 
-    def levels(self, family: Family, names: Sequence[str], *, linked: bool) -> int:
+    def levels(self, family: Family, labels: Sequence[Label], *, linked: bool) -> int:
         """Adds levels that share the family's prior, and returns the place of the first."""
+        names = self._named(labels)
         self._linked |= dict.fromkeys(names if linked else (), family.scale)
         return self._add(self._mean_of(family, names, linked), family.unit, family.scale)
 
-    def centred_baseline(self, family: Family, names: Sequence[str], means: Floats) -> None:
+    def centred_baseline(self, family: Family, labels: Sequence[Label], means: Floats) -> None:
         """Adds an intercept, or one for each level. The engine holds them at the ``means`` of the
         covariates whose slopes are added next, and they are reported at zero."""
-        first = self._add(self._mean_of(family, names, True), LINK_UNITS[family.scale.link], REAL)
+        block = self._mean_of(family, self._named(labels), True)
+        first = self._add(block, LINK_UNITS[family.scale.link], REAL)
         self._centres.append((slice(first, len(self.units)), means))
 
     def random_effects(
         self, term: str, link: str, levels: Sequence[str], information: Floats
     ) -> int:
         """Adds an sd and an effect for each level, and returns the place of the first effect."""
-        sd, default, unit = f"sd[{term}]", Normal(0, 1, lower=0), LINK_UNITS[link]
-        prior = self._continuous([sd, "sd"], default, POSITIVE, unit)
-        self._watch(sd, prior, default, POSITIVE, 1, linked=False)
-        effects = {f"effect[{term}:{level}]": (term, level) for level in levels}
-        first = self._add(
-            Effects((sd, *effects), prior, 0.5, tuple(information.tolist())), unit, REAL
-        )
+        labels = [Label("effect", term=term, level=level) for level in levels]
+        sd, *effects = self._named([Label("sd", term=term), *labels])
+        family = Family(sd, POSITIVE, Normal(0, 1, lower=0), 0.5, LINK_UNITS[link])
+        prior = self._watched([sd, "sd"], family, 1, linked=False)
+        block = Effects((sd, *effects), prior, family.start, tuple(information.tolist()))
+        first = self._add(block, family.unit, REAL)
         self._ranges[sd] = POSITIVE
-        self.effects |= effects
         return first + 1
 
-    def shares(self, family: str, names: Sequence[str], default: Dirichlet | None = None) -> int:
-        """Adds shares that sum to one and returns the place of the first."""
+    def shares(self, classes: Sequence[str]) -> int:
+        """Adds the classes' shares, which sum to one, and returns the place of the first."""
+        names = self._named([Label("share", animal_class=each) for each in classes])
         # A flat prior on many shares would count for as much as the data. A common class would
         # then look rare, and two histories in it too much like one animal.
         usual = Dirichlet(min(1.0, _PRIOR_ANIMALS / len(names)))
-        prior = self.prior([family], default or usual, Dirichlet)
+        prior = self.prior(["share"], usual, Dirichlet)
         weights = prior.for_shares(len(names))
         for place, (name, weight) in enumerate(zip(names, weights, strict=True), len(self.units)):
-            self.believe_share(family, name, Beta(weight, sum(weights) - weight), place)
+            self.believe_share("share", name, Beta(weight, sum(weights) - weight), place)
         return self._add(Shares(tuple(names), weights), "", REAL)
 
     def check_priors_used(self) -> None:
@@ -278,12 +278,6 @@ class Parameters:
                     f"There is a prior for {key!r}, but this model has no such parameter on "
                     f"these data. {suggest(key, self._valid_keys)}"
                 )
-
-    def tables(self) -> dict[str, pl.DataFrame]:
-        """For ``Posterior.tables``."""
-        rows = [(name, term, level) for name, (term, level) in self.effects.items()]
-        table = pl.DataFrame(rows, ["parameter", "term", "level"], orient="row")
-        return {"effects": table} if rows else {}
 
     def encode(self) -> list[dict[str, Any]]:
         return [block.encode() for block in self._blocks]
@@ -298,10 +292,9 @@ class Parameters:
             values[..., baseline] -= self._shift(values, baseline, means)
         columns = dict(zip(self.units, np.moveaxis(values, -1, 0), strict=True))
         # Random effects come last, after their sds.
-        random = [
-            name for block in self._blocks if isinstance(block, Effects) for name in block.names
-        ]
-        for name in sorted(random, key=self.effects.__contains__):
+        blocks = [block for block in self._blocks if isinstance(block, Effects)]
+        random = [name for block in blocks for name in block.names]
+        for name in sorted(random, key=lambda name: self.index[name].family == "effect"):
             columns[name] = columns.pop(name)
         return columns | {name: s.inverse(columns[name]) for name, s in self._linked.items()}
 
@@ -338,13 +331,10 @@ class Parameters:
 
     def _require(self, name: str, known: Mapping[str, float]) -> None:
         if name not in known:
-            needed = ", ".join(name for name in self.units if name not in self.effects)
+            effects = self.index.of("effect")
+            needed = ", ".join(name for name in self.units if name not in effects)
             raise ModelError(f"Give a value for {name}. Needed: {needed}.")
-        scale, value = self._ranges[name], known[name]
-        if not (math.isfinite(value) and scale.lower <= value <= scale.upper):
-            raise ModelError(
-                f"{name} must lie between {scale.lower:g} and {scale.upper:g}, not at {value}."
-            )
+        self._ranges[name].require(name, known[name])
 
     def draw_from_prior(self, rng: np.random.Generator) -> dict[str, float]:
         """One set of reported values drawn from the priors."""

@@ -1,11 +1,9 @@
 """The shapes in which detection can fall with distance, and the room that each needs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..parameters import Floats
+from ...data.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -18,10 +16,6 @@ class Decay:
     #: and 0.03% further than ``ample``.
     enough: float
     ample: float
-
-    @property
-    def ample_spreads(self) -> float:
-        return self.ample * self.sigma_per_spread
 
 
 DECAYS = {

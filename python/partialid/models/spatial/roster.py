@@ -1,12 +1,11 @@
 """Whether the animals on a roster were recorded as often as a random sample would be."""
 
-from __future__ import annotations
-
 import numpy as np
 import polars as pl
 
 from ..doubts import Doubt
-from .structure import Structure
+from .bound import BoundModel
+from .replication import Replication
 
 SEEN_TOO_OFTEN = (
     "The marked animals were seen more often than a random sample of the state space's animals "
@@ -19,27 +18,21 @@ _REPLICATES = 100
 _SUSPECT, _PLAIN = 2.2, 3.3
 
 
-def roster_doubts(structure: Structure, draws: pl.DataFrame) -> list[Doubt]:
+def roster_doubts(bound: BoundModel, draws: pl.DataFrame, replication: Replication) -> list[Doubt]:
     """Compares the number of marked animals that were recorded with that in replicates."""
-    sizes = [part.abundance.marked for part in structure.parts]
+    sizes = [part.abundance.marked for part in bound.sessions]
     if not any(sizes):
         return []
-    seen = sum(
-        int(own.individuals["marked"].gather(np.unique(index[index >= 0])).sum())
-        for own in (part.survey for part in structure.parts)
-        for index in [own.individual_index]
-    )
+    seen = 0
+    for part in bound.sessions:
+        index = part.session.records.individual_index
+        seen += int(part.individuals["marked"].gather(np.unique(index[index >= 0])).sum())
     rows = draws[np.arange(_REPLICATES) * len(draws) // _REPLICATES].iter_rows(named=True)
     # In a replicate the marked animals are the first histories.
-    replicated = [
-        sum(
-            np.isin(np.arange(size), catalogue.records.history).sum()
-            for size, catalogue in zip(sizes, catalogues, strict=True)
-        )
-        for catalogues in structure.model.replicate_catalogues(
-            structure.survey, ((row, seed) for seed, row in enumerate(rows))
-        )
-    ]
+    replicated = []
+    for catalogues in replication.catalogues(bound, zip(rows, range(_REPLICATES), strict=True)):
+        pairs = zip(sizes, catalogues, strict=True)
+        replicated.append(sum(np.isin(np.arange(n), own.records.history).sum() for n, own in pairs))
     excess = seen - np.mean(replicated)
     distance = (abs(excess) - 0.5) / max(float(np.std(replicated)), 0.5)
     if distance < _SUSPECT:
