@@ -53,6 +53,6 @@ def reviewed(model: Model, data: Any, posterior: Posterior, run: Run) -> Posteri
     if not isinstance(model, SpatialModel) or data.telemetry.is_empty():
         return posterior
     draws = _short_run(model, data.without_telemetry(), posterior, run)
-    table, warnings = sigma_sources(model.bind(data, run.seed), draws)
+    table, warnings = sigma_sources(model.bind(data, run.seed), posterior.draws, draws)
     tables = {**posterior.tables, "sigma_sources": table}
     return replace(posterior, tables=tables, warnings=(*posterior.warnings, *warnings))

@@ -91,6 +91,17 @@ class Fitted:
         """For each partial history, the ``probability`` that it matches no other."""
         return table_of(self._whole, "unmatched")
 
+    def ghosts(self) -> pl.DataFrame:
+        """For each history of one record, the ``probability`` that it is no animal of its own.
+
+        The highest come first. Animals on the roster, or with fixes, are known to exist.
+        """
+        if "ghosts" not in self.posterior.tables:
+            raise PartialIdError(
+                f"This fit has no ghosts. Fit a matching model with {argument('ghosts', True)}."
+            )
+        return table_of(self._whole, "ghosts")
+
     def sources(self) -> pl.DataFrame:
         """For each station's unidentified samples, the ``probability`` of each ``individual``.
 

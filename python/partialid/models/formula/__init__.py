@@ -1,5 +1,6 @@
 """Formulas as R users write them, turned into design matrices."""
 
+import copy
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -74,6 +75,12 @@ class Formula:
     def plus(self, term: str) -> str:
         """The text of this formula with one more term."""
         return f"~{term}" if self._text == "1" else f"~{self._text} + {term}"
+
+    def without_group(self, group: str) -> Formula:
+        """The same formula, with one random intercept set aside."""
+        other = copy.copy(self)
+        other.groups = tuple(each for each in self.groups if each != group)
+        return other
 
     def check(self, available: Mapping[str, Variable]) -> None:
         for name in self.variables:

@@ -51,12 +51,16 @@ class Scalar:
     linked: bool = False
     #: How far the sampler's coordinate departs from a Beta's logit or a HalfCauchy's log.
     straightness: float | None = None
+    #: Whether it is the sd of an effect, whose posterior often reaches zero.
+    is_sd: bool = False
 
     def encode(self) -> dict[str, Any]:
         link = self.scale.link if self.linked else "identity"
         prior = self.prior.encode()
         if self.straightness and isinstance(self.prior, Beta | HalfCauchy):
             prior["straightness"] = self.straightness
+        if self.is_sd and isinstance(self.prior, Normal):
+            prior["knee"] = _KNEE
         return {"kind": "scalar", "prior": prior, "link": link, "start": self.start}
 
     def draw(self, rng: np.random.Generator) -> Floats:

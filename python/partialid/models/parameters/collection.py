@@ -220,7 +220,8 @@ class Parameters:
         prior = self._watched(keys, Family(name, scale, default, start, unit), 1, linked)
         if linked:
             self._linked[name] = scale
-        return self._add(Scalar((name,), prior, scale, start, linked, straightness), unit, scale)
+        block = Scalar((name,), prior, scale, start, linked, straightness, label.family == "sd")
+        return self._add(block, unit, scale)
 
     def _mean_of(self, family: Family, names: Sequence[str], linked: bool) -> Scalar | Levels:
         """A block whose mean has the family's prior."""

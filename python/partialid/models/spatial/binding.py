@@ -9,7 +9,7 @@ from ...data.arrays import Bools
 from ...errors import ModelError
 from ...priors import Uniform
 from ...survey import Survey
-from ...wording import argument, suggest
+from ...wording import argument, listed, suggest
 from ..classes import Classes, TraitLevels, trait_levels
 from ..formula import Formula
 from ..parameters import (
@@ -38,6 +38,7 @@ from .decay import DECAYS
 from .density import own_abundances, stated_priors, with_formula
 from .effects import RandomEffects
 from .guesses import extent, guess_rate, guess_sigma, pooled
+from .optional_terms import INDIVIDUAL, EncounterRate, OptionalTerms
 from .options import SpatialOptions
 from .stack import Stack
 
@@ -64,8 +65,13 @@ class Binder:
     def __init__(self, model: SpatialOptions, survey: Survey, levels: TraitLevels | None) -> None:
         self.model, self.survey = model, survey
         self.parameters = Parameters(stated_priors(model))
-        #: The formulas of the rates and of sigma.
+        #: The formulas of the rates and of sigma. The engine integrates out the effects of
+        #: individuals, so those are set aside.
         self._formulas = {f: model.formula(f) for f in model.formula_fields if f != "density"}
+        self._varying = [
+            f for f in model.individual_fields if INDIVIDUAL in self._formulas[f].groups
+        ]
+        self._formulas |= {f: self._formulas[f].without_group(INDIVIDUAL) for f in self._varying}
         self.terms = {name for f in self._formulas.values() for name in (*f.variables, *f.groups)}
         known_traits = [*survey.traits, *(levels or ())]
         used = dict.fromkeys([*(model.traits or ()), *(t for t in known_traits if t in self.terms)])
@@ -89,14 +95,29 @@ class Binder:
         self._spread = pooled(guess_sigma, stack.sessions)
         self._rate_guess = pooled(lambda own: guess_rate(own, self._spread), stack.sessions)
         self._densities = own_abundances(model, survey, self.parameters)
+        self._encounter_rates: list[EncounterRate] = []
 
     def bound(self, rates: Sequence[Predictor], marks: Marks | None = None) -> BoundModel:
         """Adds sigma, the classes' shares and density to the ``rates``."""
         model, stack = self.model, self._stack
         sigma, shares = self._sigma(), self._shares()
+        optional = OptionalTerms.added(
+            self.parameters,
+            self._encounter_rates,
+            of_sigma="sigma" in self._varying,
+            ghosts=model.ghosts,
+        )
         densities = with_formula(self._densities, model, self.survey, self.parameters)
         self.parameters.check_priors_used()
-        shared = model, self.parameters, self.classes, self.terms, shares, marks or Marks()
+        shared = (
+            model,
+            self.parameters,
+            self.classes,
+            self.terms,
+            shares,
+            marks or Marks(),
+            optional,
+        )
         sessions = tuple(
             BoundSession(
                 *shared,
@@ -136,6 +157,10 @@ class Binder:
         of_animals = "a trait or a covariate of the sessions" if of_sessions else "a trait"
         of_sigma = (of_animals, [*traits, *of_sessions]), ("a factor of the sessions", of_sessions)
         for field, formula in self._formulas.items():
+            if INDIVIDUAL in formula.groups:
+                allowed = listed(self.model.individual_fields)
+                only = f"Only {allowed} can." if allowed else "Only the matching models allow it."
+                raise formula.error(f"this cannot differ between individuals. {only}")
             expected = of_sigma if field in self.model.animal_fields else of_rates
             used = formula.variables, formula.groups
             for names, (kind, available) in zip(used, expected, strict=True):
@@ -176,6 +201,8 @@ class Binder:
         """Adds a quantity with its formula, if it has one. Rates share their random effects."""
         name, where = family.name, self.in_use if where is None else where
         formula = self._formulas[name] if name in self._formulas else Formula(name, "~1")
+        if is_rate:
+            self._encounter_rates.append(EncounterRate(family.scale, name in self._varying))
         cases, occurs = cases_of(formula, self._variables, where, self.survey)
         groupings = self._effects.groupings(formula, family, cases, where, is_rate=is_rate)
         count, traits = int(occurs.sum()), self.classes.levels

@@ -20,6 +20,7 @@ from ..parameters import Parameters, Predictor
 from .collars import Collar, collars_of
 from .decay import DECAYS, Decay
 from .density import Density
+from .optional_terms import OptionalTerms
 from .options import SpatialOptions
 
 
@@ -46,6 +47,7 @@ class Shared:
     terms: set[str]
     shares: Predictor
     marks: Marks
+    optional: OptionalTerms
 
     @property
     def decay(self) -> Decay:

@@ -67,12 +67,16 @@ def widened(survey: Survey, ample: float | None) -> Survey | None:
 
 
 def _largest_sigmas(bound: BoundModel, values: Floats) -> tuple[Floats, Floats]:
-    """Some of the draws' values; and by those and session, the sigma of the widest class."""
+    """Some of the draws' values; and by those and session, the sigma of the widest class.
+
+    Where ranges differ between animals, it is that of the animals that get recorded.
+    """
     draws = values.reshape(-1, values.shape[-1])
     draws = draws[:: len(draws) // 400 + 1]
     predictors = [part.sigma_by_group for part in bound.sessions]
     every = predictors[0].rows(np.arange(len(predictors[0].design)))
     by_row = np.array([every.evaluate(draw) for draw in draws])
+    by_row = by_row * bound.optional.recorded_sigma(draws)[:, None]
     return draws, np.column_stack([by_row[:, each.index].max(axis=1) for each in predictors])
 
 

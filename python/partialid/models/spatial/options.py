@@ -25,6 +25,7 @@ class SpatialOptions(Model):
     decay: str = "gaussian"
     max_abundance: int | None = None
     session_effects: bool = True
+    ghosts: bool = False
 
     #: The default prior on N, and on the expected density.
     abundance_prior: ClassVar[OnAbundance] = Reciprocal()
@@ -32,6 +33,8 @@ class SpatialOptions(Model):
     uses_marks: ClassVar[bool] = False
     #: The formulas that describe an animal, and so take only traits and the sessions' covariates.
     animal_fields: ClassVar[tuple[str, ...]] = ("sigma",)
+    #: The formulas that may have ``(1 | individual)``.
+    individual_fields: ClassVar[tuple[str, ...]] = ()
     #: How many populations of N animals the analysed records are of.
     populations: ClassVar[int] = 1
 

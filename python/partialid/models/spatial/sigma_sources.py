@@ -9,6 +9,7 @@ from ..labels import Label
 from ..posterior import as_columns
 from .bound import BoundModel
 from .collars import Collar
+from .optional_terms import INDIVIDUAL, SIGMA_SD
 
 #: Collars and records disagree if their sigmas are this many standard deviations apart.
 _FAR = 2.8
@@ -18,7 +19,7 @@ _DRAWS = 4000
 def _by_sigma(bound: BoundModel) -> dict[int, tuple[str, list[Collar]]]:
     """For each row of sigma's predictor that collars of known class inform: a name, and those."""
     classes, found = bound.classes, dict[int, tuple[str, list[Collar]]]()
-    formula = bound.model.formula("sigma")
+    formula = bound.model.formula("sigma").without_group(INDIVIDUAL)
     by_session = bool({*formula.variables, *formula.groups} - {*classes.levels})
     for part in bound.sessions:
         rows = part.sigma_by_group.index
@@ -31,20 +32,31 @@ def _by_sigma(bound: BoundModel) -> dict[int, tuple[str, list[Collar]]]:
     return found
 
 
+def _common_sigma(collars: list[Collar], rng: np.random.Generator) -> Floats:
+    """Under a flat prior on sigma, the fixes' spread over 2 sigma² follows a gamma law."""
+    shape = sum(collar.count - 1 for collar in collars) - 0.5
+    spread = sum(collar.spread for collar in collars)
+    return np.sqrt(spread / 2 / rng.gamma(shape, size=_DRAWS))
+
+
 def sigma_sources(
-    bound: BoundModel, without_fixes: pl.DataFrame | None
+    bound: BoundModel, whole: pl.DataFrame, without_fixes: pl.DataFrame | None
 ) -> tuple[pl.DataFrame, list[str]]:
     """Sigma from each source alone, and warnings where they disagree.
 
-    ``without_fixes`` holds the draws of a fit to the records alone, if they allow one.
+    ``whole`` holds the fit's draws, and ``without_fixes`` those of a fit to the records alone, if
+    they allow one.
     """
     rng, rows, warnings = np.random.default_rng(0), [], list[str]()
     values = None if without_fixes is None else bound.values(as_columns(without_fixes))
     for row, (name, collars) in _by_sigma(bound).items():
-        # Under a flat prior on sigma, the fixes' spread over 2 sigma² follows a gamma law.
-        shape = sum(collar.count - 1 for collar in collars) - 0.5
-        spread = sum(collar.spread for collar in collars)
-        sources = {"collars": np.sqrt(spread / 2 / rng.gamma(shape, size=_DRAWS))}
+        if bound.optional.sigma_sd is None:
+            sources = {"collars": _common_sigma(collars, rng)}
+        else:
+            # The collared animals are a sample of the animals' own sigmas.
+            own = np.log([_common_sigma([collar], rng) for collar in collars]).mean(axis=0)
+            error = rng.choice(whole[SIGMA_SD.name].to_numpy(), _DRAWS) / len(collars) ** 0.5
+            sources = {"collars": np.exp(rng.normal(own, error))}
         if values is not None:
             one = bound.sessions[0].sigma.rows(np.array([row]))
             sources["records"] = np.array([one.evaluate(each)[0] for each in values])

@@ -34,6 +34,8 @@ class Population:
     values: Floats
     centres: Floats
     classes: Ints
+    #: A row for each animal: its effect on the rates, and that on sigma.
+    effects: Floats
 
     @classmethod
     def draw(
@@ -51,12 +53,16 @@ class Population:
         # A pixel is an area, but one that is narrow beside sigma is as good as its point.
         if (pixel := (part.space.pixel_area or 0.0) ** 0.5) > sigmas.min() / 2:
             centres = centres + rng.uniform(-pixel / 2, pixel / 2, centres.shape)
-        return cls(values, centres, rng.choice(len(shares), size, p=shares / shares.sum()))
+        classes = rng.choice(len(shares), size, p=shares / shares.sum())
+        return cls(values, centres, classes, part.optional.draw_effects(values, size, rng))
+
+    def sigmas(self, part: BoundSession) -> Floats:
+        usual = part.sigma_by_group.evaluate(self.values)[part.classes.groups[self.classes]]
+        return np.asarray(usual * np.exp(self.effects[:, 1]))
 
     def encounters(self, part: BoundSession) -> tuple[Ints, Ints, Floats]:
         """The animals and stations that are within reach of each other, with their ``g``."""
-        stations = part.design.xy
-        sigmas = part.sigma_by_group.evaluate(self.values)[part.classes.groups[self.classes]]
+        stations, sigmas = part.design.xy, self.sigmas(part)
         step, pieces = PIECE // len(stations) + 1, []
         for start in range(0, max(len(self.centres), 1), step):
             east, north = self.centres[start : start + step].T[..., None] - stations.T[:, None]
@@ -71,7 +77,12 @@ class Population:
         by_trait = zip(part.classes.levels, zip(*part.classes.members, strict=True), strict=True)
         traits = {trait: pl.Series(levels).gather(self.classes) for trait, levels in by_trait}
         x, y = self.centres.T
-        return pl.DataFrame({"animal": np.arange(1, len(x) + 1), "x": x, "y": y, **traits})
+        columns = {"animal": np.arange(1, len(x) + 1), "x": x, "y": y, **traits}
+        if part.optional.rate_sd is not None:
+            columns["rate_effect"] = self.effects[:, 0]
+        if part.optional.sigma_sd is not None:
+            columns["sigma_effect"] = self.effects[:, 1]
+        return pl.DataFrame(columns)
 
 
 def _restated(part: BoundSession, values: Floats, rng: np.random.Generator) -> Floats:
@@ -108,12 +119,16 @@ class Tracking:
             raise ModelError("Collars need Gaussian decay. Leave them out.")
         fixes, own = whole_number("fixes", self.fixes, 1, 10_000), min(collars, len(marked))
         others = Population.draw(part, collars - own, _restated(part, population.values, rng), rng)
-        classes = np.concatenate([population.classes[:own], others.classes])
-        centres = np.vstack([population.centres[:own], others.centres])
-        tracked = Population(population.values, centres, classes)
-        sigmas = part.sigma_by_group.evaluate(population.values)[part.classes.groups[classes]]
+        tracked = Population(
+            population.values,
+            np.vstack([population.centres[:own], others.centres]),
+            np.concatenate([population.classes[:own], others.classes]),
+            np.vstack([population.effects[:own], others.effects]),
+        )
+        sigmas = tracked.sigmas(part)
         names = [*marked[:own], *(f"T{k + 1}{id_suffix(part)}" for k in range(collars - own))]
-        table = tracked.frame(part).drop("animal").with_columns(individual=pl.Series(names))
+        table = tracked.frame(part).select("x", "y", *part.classes.levels)
+        table = table.with_columns(individual=pl.Series(names))
         rows = np.repeat(np.arange(collars), fixes)
         east, north = rng.normal(0, sigmas[rows], (2, len(rows)))
         return table[rows].with_columns(x=pl.col("x") + east, y=pl.col("y") + north)

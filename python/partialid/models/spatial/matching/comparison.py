@@ -96,7 +96,7 @@ class _Reduced(SCR):
         self, design: Survey, parameters: Mapping[str, Any] | None = None, /, **options: Any
     ) -> Simulation[Survey]:
         """Simulates the two-flank survey that this estimator reduces; see ``TwoFlank``."""
-        shared = ("sigma", "density", "traits", "detection", "decay", "session_effects")
+        shared = ("sigma", "density", "traits", "detection", "decay", "session_effects", "ghosts")
         source = TwoFlank(lambda_single=self.lambda0, **{key: getattr(self, key) for key in shared})
         return source.simulate(design, parameters, **options)
 
@@ -144,6 +144,7 @@ class Heuristic(_Reduced):
     name = "heuristic"
     description = "Royle's heuristic estimator, which treats the flanks as independent samples"
     populations = 2
+    without_ghosts = "counts animals more than once"
 
     def _require_records(self, session: Session) -> None:
         super()._require_records(session)
@@ -182,6 +183,7 @@ class NaiveIndependence(TwoFlank):
     abundance_prior = Flat()
     name = "naive"
     observation = Observation("binary")
+    without_ghosts = Heuristic.without_ghosts
     caution = _CAUTION
     description = "the naive independence estimator, which averages separate analyses of each flank"
     citations = (citations.AUGUSTINE,)
@@ -203,12 +205,15 @@ class NaiveIndependence(TwoFlank):
         collars = [replace(collar, history=None) for collar in part.collars]
         for flank, size in ((LEFT, "N_left"), (RIGHT, "N_right"), (BOTH, "N_both")):
             own = records.take(records.flank == flank)
-            effort, rates = (paired, part.rates[1:]) if flank == BOTH else (single, part.rates[:1])
+            effort, rate = (paired, 1) if flank == BOTH else (single, 0)
+            rates = part.rates[rate : rate + 1]
             if flank != BOTH or len(own):
                 present, history = np.unique(own.history, return_inverse=True)
                 individuals = part.individuals[present].with_columns(side=pl.lit("complete"))
                 own = replace(own, history=history).without_flanks()
-                yield DataSet(part, individuals, own, effort, 0 * effort, rates, collars, size)
+                yield DataSet(
+                    part, individuals, own, effort, 0 * effort, rates, collars, size, rate
+                )
                 collars = []
 
     def likelihood(self, data: Any, seed: int) -> Likelihood:

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from partialid.data.arrays import Floats, Ints
+from partialid.data.arrays import Bools, Floats, Ints
 from partialid.data.session import Session
 from partialid.errors import ModelError
 from partialid.wording import model_call, on_command_line
@@ -51,6 +51,8 @@ class DataSet:
     collars: Sequence[Collar]
     #: The family of the column that holds its N.
     size: str = "N"
+    #: The place of its first rate among the model's.
+    first_rate: int = 0
 
     @staticmethod
     def of(part: BoundSession) -> DataSet:
@@ -58,6 +60,13 @@ class DataSet:
         records = part.model.observation.scored(records, part.session)
         efforts = part.design.effort, part.design.paired_effort
         return DataSet(part, part.individuals, records, *efforts, part.rates, part.collars)
+
+    @property
+    def may_be_ghost(self) -> Bools:
+        """Which histories are one record of an animal that is not otherwise known to exist."""
+        single = np.bincount(self.records.history, minlength=len(self.individuals)) == 1
+        single[[collar.history for collar in self.collars if collar.history is not None]] = False
+        return np.asarray(single & ~self.individuals["marked"].to_numpy())
 
 
 def _spells(setting: Ints) -> list[list[dict[str, Any]]]:
@@ -110,6 +119,11 @@ def encode_stratum(data: DataSet) -> dict[str, Any]:
         "local_response": "c_station" in part.terms,
         "groups": part.classes.groups.tolist(),
         "rows": rates[0].index.shape[1],
+        "encounter_rates": [
+            {"link": rate.scale.link, "varies": rate.varies}
+            for rate in part.optional.rates[data.first_rate :][: len(rates)]
+        ],
+        "terms": part.optional.encode(data.may_be_ghost.tolist()),
         "predictors": {
             "rates": [rate.encode() for rate in rates],
             "sigma": part.sigma_by_group.encode(),

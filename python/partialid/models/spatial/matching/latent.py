@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -15,6 +16,7 @@ from ...posterior import as_columns
 from ...run import Run
 from ..bound import BoundSession
 from ..latent import Kept, class_names, require_few_enough
+from ..optional_terms import GHOSTS
 from .encode import DataSet, encode_stratum
 
 
@@ -37,7 +39,8 @@ def matched_centres(part: BoundSession, every: Sequence[DataSet], wanted: Kept) 
     frames = []
     for data in data_sets:
         sizes = np.rint(rows[Label(data.size, session=part.name).name] * stacked).astype(int)
-        listed = named_rows(values=values, partners=partners, abundance=sizes)
+        ghosts = rows.get(replace(GHOSTS, session=part.name).name, 0 * sizes)
+        listed = named_rows(values=values, partners=partners, abundance=sizes, ghosts=ghosts)
         design = json.dumps(encode_stratum(data))
         found = _engine.spatial_centres(design, json.dumps(listed), repeats, settings, divides)
         ids = pl.Series([*data.individuals["individual"], None], dtype=pl.String)

@@ -4,9 +4,9 @@ A subclass names its rates and says what a station records.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import polars as pl
@@ -15,16 +15,19 @@ from partialid.data.arrays import Floats
 from partialid.data.session import Session
 from partialid.errors import ModelError
 from partialid.survey import Survey
-from partialid.wording import model_call
+from partialid.wording import argument, model_call
 
 from ...base import Likelihood, require_choice
 from ...classes import TraitLevels
+from ...histories.terms import without_h
 from ...posterior import Posterior
 from ...run import Run
 from ...simulation import Simulation, flatten
 from ..bound import BoundModel, BoundSession
+from ..covariates import covariate_names
 from ..latent import Kept
 from ..model import SpatialModel, bind_values
+from ..optional_terms import INDIVIDUAL_TERM
 from ..simulate import Tracking, require_chance, simulate_sessions
 from .advice import require_recaptures, spatial_recapture_warnings
 from .encode import DataSet
@@ -54,12 +57,45 @@ class MatchingModel(SpatialModel):
     decay: str = "gaussian"
     #: Whether a slope among five or more sessions in ``density`` brings ``(1 | session)``.
     session_effects: bool = True
+    #: Whether a record can have been filed as an animal that does not exist.
+    ghosts: bool = False
 
     replication = REPLICATION
+    individual_fields: ClassVar[tuple[str, ...]] = ("lambda0", "sigma")
+    #: Why the model cannot have ghosts, if it cannot.
+    without_ghosts: ClassVar[str] = ""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require_choice("detection", self.detection, "hazard", "half-normal")
+        if not isinstance(self.ghosts, bool):
+            raise ModelError(f"ghosts must be True or False, not {self.ghosts!r}.")
+        if self.ghosts and (obstacle := self._obstacle_to_ghosts()):
+            raise ModelError(f"{argument('ghosts', True)} cannot be used {obstacle}")
+
+    def _obstacle_to_ghosts(self) -> str:
+        if self.without_ghosts:
+            return (
+                f"in {type(self).__name__}, which {self.without_ghosts}. "
+                f"Fit {model_call('TwoFlank')}."
+            )
+        if self.detection != "hazard":
+            return f"without a hazard of a record. Use {argument('detection', 'hazard')}."
+        if self.max_abundance is not None:
+            return (
+                f"with {argument('max_abundance')}. Leave that out, or give N a NegativeBinomial "
+                "prior."
+            )
+        return ""
+
+    def settled(self, data: Any) -> Self:
+        """``h`` stands for ``(1 | individual)``, unless the survey has a column of that name."""
+        model, changes = super().settled(data), dict[str, Any]()
+        for name in self.individual_fields:
+            has_h = "h" in self.formula(name).variables
+            if has_h and "h" not in (*covariate_names(data), *data.traits):
+                changes[name] = without_h(name, getattr(self, name))[0].plus(INDIVIDUAL_TERM)
+        return replace(model, **changes) if changes else model
 
     def _require_records(self, session: Session) -> None:
         if not session.has_flanks and len(session.records.detections):
@@ -133,6 +169,9 @@ class MatchingModel(SpatialModel):
 
         With sessions, all these apply to each, and ``N={"2019": 40, ...}`` gives each its own. If
         density has a formula, ``expected_density`` and its slopes can take the place of ``N``.
+
+        A name with brackets can also be a dict: ``sd={"individual": 0.5}``. Ghosts have IDs that
+        are not among ``truth.animals``.
         """
         given = flatten(parameters, values)
         bound = bind_values(self, design, given, levels)

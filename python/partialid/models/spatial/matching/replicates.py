@@ -18,6 +18,7 @@ from ..records import BOTH, FLANKS, LEFT, RIGHT, Catalogue, RecordArrays
 from ..replication import Replication
 from ..simulate import PIECE, Population
 from .encode import DataSet
+from .ghosts import draw_ghosts
 from .simulate import Identities, observe
 
 #: Keeps the Poisson mean of a certain event finite.
@@ -66,7 +67,13 @@ class Replicator:
         self.spells, self.identities = Spells.of(part), Identities.like(part)
 
     def _events(
-        self, rates: list[Floats], group: Ints, station: Ints, g: Floats, rng: np.random.Generator
+        self,
+        rates: list[Floats],
+        group: Ints,
+        effect: Floats,
+        station: Ints,
+        g: Floats,
+        rng: np.random.Generator,
     ) -> Ints:
         """Three rows: each record's place among the encounters given, its occasion and its flank.
 
@@ -76,7 +83,9 @@ class Replicator:
         place, spell = spells.at(station)
         start, length = spells.starts[spell], spells.lengths[spell]
         cell = station[place], spells.occasions[start]
-        own = [rate[group[place], *cell] for rate in rates]
+        own = self.part.optional.shifted(
+            [rate[group[place], *cell] for rate in rates], effect[place]
+        )
         by_flank = model.chances(own, g[place], design.effort[cell], design.paired_effort[cell])
         chances = np.stack(list(by_flank.values()))
         means = chances.sum(axis=0) if model.observation.one_record_per_visit else chances
@@ -111,7 +120,8 @@ class Replicator:
             pieces, own = [np.zeros((3, 0), np.intp)], [rate[:, experience] for rate in rates]
             for start in range(0, len(encounters), step):
                 some = encounters[start : start + step]
-                pieces.append(self._events(own, group[some], station[some], g[some], rng))
+                effect = population.effects[animal[some], 0]
+                pieces.append(self._events(own, group[some], effect, station[some], g[some], rng))
                 pieces[-1][0] = some[pieces[-1][0]]
             return np.concatenate(pieces, axis=1)
 
@@ -137,7 +147,10 @@ class Replicator:
     def catalogue(self, population: Population, rng: np.random.Generator) -> Catalogue:
         """The records of a population, under the histories that they would be filed in."""
         size = len(population.centres)
-        who, station, occasion, flank = self.records(population, rng)
+        found, ghosts = self.records(population, rng), draw_ghosts(self.part, population, rng)
+        of_ghosts = [size + np.arange(len(ghosts)), ghosts.station, ghosts.occasion, ghosts.flank]
+        who, station, occasion, flank = np.hstack([found, np.array(of_ghosts)])
+        size += len(ghosts)
         side, design = flank, self.part.design
         if self.model.observation.sides_are_methods:
             is_first = (design.stations["method"] == design.methods[0]).to_numpy()

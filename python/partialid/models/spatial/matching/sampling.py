@@ -15,9 +15,11 @@ from ...labels import Label
 from ...posterior import Posterior, with_matches
 from ...run import Run
 from ..bound import DETECTED, SIZE, BoundModel, BoundSession, Counts, sizes_by_class
+from ..optional_terms import GHOSTS
 from ..outputs import concluded, named_draws, run_engine, unused_traits
 from ..roster import roster_doubts
 from .encode import DataSet, encode_all
+from .ghosts import ghost_table
 from .replicates import REPLICATION
 
 
@@ -58,20 +60,29 @@ def sample_matchings(
         for data in data_sets
     ).sort("side", maintain_order=True)
     ids, sides, sessions = (column.to_list() for column in histories)
-    return with_matches(posterior, output, ids, sides, sessions if bound.sessions[0].name else None)
+    named = sessions if bound.sessions[0].name else None
+    posterior = with_matches(posterior, output, ids, sides, named)
+    if not bound.model.ghosts:
+        return posterior
+    ghosts = ghost_table(data_sets, output["ghost_chances"])
+    return replace(posterior, tables={**posterior.tables, "ghosts": ghosts})
 
 
 def _numbers_drawn(output: Mapping[str, Any], data_sets: Sequence[DataSet]) -> Iterator[Counts]:
-    """Each data set's draws of N, of N by class, and of the animals detected."""
+    """Each data set's draws of N, of N by class, of the animals detected, and of the ghosts."""
     totals, distinct = (output[name].astype(np.int64) for name in ("abundance", "distinct"))
     by_class = output["by_class"].astype(np.int64).reshape(*totals.shape, -1)
     for number, data in enumerate(data_sets):
         marked_unseen = len(data.individuals) - len(np.unique(data.records.history))
-        yield {
+        counts = {
             SIZE: totals[..., number],
             **sizes_by_class(data.part, by_class[:, :, number]),
             DETECTED: distinct[..., number] - marked_unseen,
         }
+        if data.part.model.ghosts:
+            counts[GHOSTS] = output["ghosts"][..., number].astype(np.int64)
+            counts[DETECTED] -= counts[GHOSTS]
+        yield counts
 
 
 def _of_session(analyses: Sequence[tuple[DataSet, Counts]]) -> Counts:

@@ -15,8 +15,10 @@ from partialid.survey import Survey
 
 from ...run import whole_number
 from ..bound import BoundSession
-from ..records import RecordArrays
+from ..optional_terms import GHOSTS
+from ..records import FLANKS, RecordArrays
 from ..simulate import PIECE, Observed, Population, Tracking, id_suffix, simulated
+from .ghosts import Ghosts, draw_ghosts
 
 
 def _record(part: BoundSession, population: Population, rng: np.random.Generator) -> pl.DataFrame:
@@ -34,6 +36,7 @@ def _record(part: BoundSession, population: Population, rng: np.random.Generator
         span = slice(start, start + step)
         experience = caught[animal].astype(np.intp) + caught_here
         own = [rate[group, experience, station, span] for rate in rates]
+        own = part.optional.shifted(own, population.effects[animal, :1])
         efforts = design.effort[station, span], design.paired_effort[station, span]
         chances = model.chances(own, g[:, None], *efforts)
         flanks, stacked = list(chances), np.stack(list(chances.values()))
@@ -53,6 +56,31 @@ def _record(part: BoundSession, population: Population, rng: np.random.Generator
     if flanks != [""]:
         records = records.with_columns(flank=pl.Series(flanks).gather(flank))
     return records.sort("occasion", "station_index", "animal", maintain_order=True)
+
+
+def _with_ghosts(
+    population: Population, records: pl.DataFrame, ghosts: Ghosts
+) -> tuple[Population, pl.DataFrame]:
+    """Each ghost is filed as one more animal, with one record."""
+    if not len(ghosts):
+        return population, records
+    own = pl.DataFrame(
+        {
+            "animal": len(population.centres) + np.arange(len(ghosts)),
+            "station_index": ghosts.station,
+            "occasion": ghosts.occasion + 1,
+            "flank": np.array(FLANKS)[ghosts.flank],
+        }
+    )
+    nowhere = np.full((len(ghosts), 2), np.nan)
+    filed = Population(
+        population.values,
+        np.vstack([population.centres, nowhere]),
+        np.concatenate([population.classes, ghosts.classes]),
+        np.vstack([population.effects, nowhere]),
+    )
+    both = pl.concat([records, own.select(records.columns)], how="vertical_relaxed")
+    return filed, both.sort("occasion", "station_index", "animal", maintain_order=True)
 
 
 def _sides(part: BoundSession, records: pl.DataFrame) -> NDArray[np.str_]:
@@ -108,15 +136,18 @@ def observe(
     """What is not given is like the session's own data."""
     identities, tracking = identities or Identities.like(part), tracking or Tracking.like(part)
     marked, trait_known = identities.marked, identities.trait_known
-    size = len(population.centres)
-    is_marked = np.arange(size) < whole_number("marked", marked, 0, size)
+    real = len(population.centres)
+    marked = whole_number("marked", marked, 0, real)
     records = _record(part, population, rng)
+    filed, records = _with_ghosts(population, records, draw_ghosts(part, population, rng))
+    size = len(filed.centres)
+    is_marked = np.arange(size) < marked
     who, side = records["animal"].to_numpy(), _sides(part, records)
     complete = identities.complete(size, rng)
     complete[who[side == "B"]] = True
     side = np.where(complete[who], "C", side)
 
-    animals = population.frame(part)
+    animals = filed.frame(part)
     names, histories, traits = {}, [], part.classes.levels
     for letter, column in {"C": "complete", "L": "left", "R": "right"}.items():
         has = np.isin(np.arange(size), who[side == letter]) | (is_marked & (letter == "C"))
@@ -135,4 +166,7 @@ def observe(
     survey = simulated(design, detections, marked=roster if marked else None, telemetry=fixes)
 
     animals = animals.with_columns(marked=pl.Series(is_marked), **names)
-    return Observed(survey, animals, {"n_detected": len(np.unique(who))})
+    counts = {"n_detected": len(np.unique(who[who < real]))}
+    if part.model.ghosts:
+        counts[GHOSTS.name] = size - real
+    return Observed(survey, animals.head(real), counts)

@@ -29,6 +29,8 @@ class TrapEntry(MatchingModel):
     name = "trap-entry"
     observation = Observation("trap_entry", one_record_per_visit=True)
     formula_fields = ("p0", "phi", "sigma", "density")
+    individual_fields = ("p0", "sigma")
+    without_ghosts = "has no hazard of a record"
     description = "the spatial partial identity model with trap entry and camera success"
     citations = (citations.DEY, citations.ROYLE)
 

@@ -12,6 +12,7 @@ from ... import citations
 from ...citations import Citation
 from ...parameters import Predictor
 from ..binding import HALF, Binder
+from ..optional_terms import INDIVIDUAL_TERM
 from ..records import Observation
 from .model import MatchingModel
 
@@ -26,6 +27,7 @@ class TwoFlank(MatchingModel):
     name = "two-flank"
     observation = Observation("two_flank")
     formula_fields = ("lambda_single", "lambda_both", "sigma", "density")
+    individual_fields = ("lambda_single", "lambda_both", "sigma")
     description = "the two-flank spatial partial identity model"
     citations: ClassVar[tuple[Citation, ...]] = (citations.AUGUSTINE, citations.ROYLE)
 
@@ -33,7 +35,8 @@ class TwoFlank(MatchingModel):
         single = binder.rate("lambda_single")
         if (paired := binder.paired_in_use).any():
             return [single, binder.rate("lambda_both", paired)]
-        if not self.formula("lambda_both").is_constant:
+        both, one = self.formula("lambda_both"), self.formula("lambda_single")
+        if not both.is_constant or (both.has(INDIVIDUAL_TERM) and not one.has(INDIVIDUAL_TERM)):
             raise ModelError(
                 "lambda_both has a formula, but no station ever had two working cameras. Leave "
                 "it out, or check the cameras column and the operation table."
