@@ -10,9 +10,9 @@ import partialid as pid
 from partialid.models.spatial.matching.encode import encode_all
 from support import outcomes
 from support.agreement import assert_agrees
-from support.enumeration import Enumeration, rectangles
+from support.enumeration import Enumeration, Tracked, rectangles
 from support.surveys import VALUES
-from support.tiny import single_cameras, survey_in, within
+from support.tiny import fixes_of, single_cameras, survey_in, within
 
 FLAT = {"N": "Flat()"}
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
@@ -29,42 +29,6 @@ CASE = single_cameras(
     [(0, 0), (1.1, -0.2), (-0.3, 1)], 3, HISTORIES, BOX, RANGES, order=12, nodes=24
 )
 CLOSE = {"mean": 0.035, "sd": 0.04, "match": 0.015}
-
-
-class Tracked(Enumeration):
-    """Every fix is scored one by one, at every node."""
-
-    def __init__(self, case, fixes):
-        super().__init__(case)
-        self.fixes, self.plain = fixes, self.weights
-
-    def log_density(self, name, nodes, kind):
-        variance = self.case.sigma(self.theta, kind) ** 2
-        squares = (((nodes - fix) ** 2).sum(axis=1) for fix in self.fixes.get(name, []))
-        return sum(-x / (2 * variance) - np.log(2 * np.pi * variance) for x in squares)
-
-    def by_class(self, names):
-        found = {}
-        for kind in self.shares:
-            logs = sum(self.log_density(name, self.case.nodes[0], kind) for name in names)
-            self.weights = self.plain * np.exp(logs)
-            found[kind] = super().by_class(names)[kind]
-        return found
-
-    def stray(self, name):
-        """A collar of unknown class, whose centre may be anywhere."""
-        nodes, weights = rectangles([(-4, -4, 5, 5)], 60)
-        return sum(
-            share * (np.exp(self.log_density(name, nodes, kind)) @ weights)
-            for kind, share in self.shares.items()
-        )
-
-
-def fixes_of(**collars):
-    rng = np.random.default_rng(1)
-    fixes = {name: rng.normal(at, 0.55, (count, 2)) for name, (at, count) in collars.items()}
-    rows = [(name, *fix) for name, own in fixes.items() for fix in own.tolist()]
-    return fixes, pl.DataFrame(rows, ["individual", "x", "y"], orient="row")
 
 
 def test_collars_on_a_complete_a_partial_a_marked_and_an_unseen_animal():

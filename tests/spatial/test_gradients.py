@@ -155,3 +155,26 @@ def test_effects_of_sessions_on_density():
     model = pid.TwoFlank(density="~Session + (1 | session)")
     parts = {f"{k}": survey_for(model, seed=k) for k in range(3)}
     assert_gradient(model, pid.Survey.of_sessions(parts))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        pid.TwoFlank(lambda_single="~h + c", lambda_both="~h", sigma="~sex"),
+        pid.TwoFlank(lambda_both="~h", detection="half-normal"),
+        pid.TwoFlank(sigma="~h", decay="exponential"),
+        pid.TrapEntry(p0="~trail + h", detection="hazard"),
+        pid.NaiveIndependence(lambda_both="~h"),
+        pid.MultiState(ghosts=True, symmetric=False, lambda0="~(1 | station)"),
+        pid.TwoMethod(ghosts=True, lambda0="~method + h", sigma="~h"),
+    ],
+    ids=lambda model: model.label,
+)
+def test_effects_of_individuals_and_ghosts(model):
+    assert_gradient(model, survey_for(model))
+
+
+def test_ghosts_and_an_effect_on_sigma_with_collars_and_density():
+    model = pid.TwoFlank(ghosts=True, sigma="~sex + h", density="~forest + Session")
+    parts = {f"{k}": survey_for(model, mask=True, seed=k, collars=8 * k) for k in range(2)}
+    assert_gradient(model, pid.Survey.of_sessions(parts))

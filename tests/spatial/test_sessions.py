@@ -9,7 +9,7 @@ import pytest
 from scipy.special import gammaln
 
 import partialid as pid
-from support.agreement import assert_agrees
+from support.agreement import assert_agrees, assert_sessions_agree
 from support.enumeration import Enumeration
 from support.tiny import single_cameras, survey_in, within
 
@@ -47,21 +47,6 @@ def survey(names=tuple(HISTORIES)):
     }
     covariates = pl.DataFrame({"session": [*HISTORIES], "rain": [0.0, 1.0, 5.0]})
     return pid.Survey.of_sessions(sessions, covariates.filter(pl.col("session").is_in(names)))
-
-
-def assert_sessions_agree(fit, exact, factor=lambda enumeration: 1.0):
-    """Given the parameters the sessions are independent, so each weighs the others' grid."""
-    evidence = {
-        name: factor(each) * sum(term[1] for term in each.terms()) for name, each in exact.items()
-    }
-    found = fit.matches()
-    for name, each in exact.items():
-        others = np.prod([x for other, x in evidence.items() if other != name], axis=0)
-        right = each.posterior(others * factor(each))
-        own = {f"{a} {b}": p for a, b, p, _ in found.filter(session=name).rows()}
-        assert own == pytest.approx(right.pop("matches"), abs=0.015)
-        names = {key: f"{key}[{name}]" for key in ("N", "n_detected")}
-        assert_agrees(fit, right, names=names, mean=0.035, sd=0.04)
 
 
 def test_a_density_for_each_session():

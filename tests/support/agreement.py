@@ -1,6 +1,7 @@
 """Compares a fit with a right answer."""
 
 import numpy as np
+import pytest
 
 
 def assert_agrees(fit, right, *, names=None, scale=None, mean=0.08, sd=0.06, match=0.025):
@@ -35,3 +36,18 @@ def smallest_ess(fit):
 
 def convergence_warnings(fit):
     return [text for text in fit.warnings if "chains" in text or "ESS" in text]
+
+
+def assert_sessions_agree(fit, exact, factor=lambda enumeration: 1.0):
+    """Given the parameters the sessions are independent, so each weighs the others' grid."""
+    evidence = {
+        name: factor(each) * sum(term[1] for term in each.terms()) for name, each in exact.items()
+    }
+    found = fit.matches()
+    for name, each in exact.items():
+        others = np.prod([x for other, x in evidence.items() if other != name], axis=0)
+        right = each.posterior(others * factor(each))
+        own = {f"{a} {b}": p for a, b, p, _ in found.filter(session=name).rows()}
+        assert own == pytest.approx(right.pop("matches"), abs=0.015)
+        names = {key: f"{key}[{name}]" for key in ("N", "n_detected", "n_ghosts")}
+        assert_agrees(fit, right, names=names, mean=0.035, sd=0.04)

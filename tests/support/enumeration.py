@@ -151,3 +151,32 @@ class Enumeration:
             name: {"mean": mean, "sd": max(square - mean**2, 0) ** 0.5}
             for name, (mean, square) in moments.items()
         } | {"matches": {pair: weight / evidence for pair, weight in matches.items()}}
+
+
+class Tracked(Enumeration):
+    """Every fix is scored one by one, at every node."""
+
+    def __init__(self, case, fixes):
+        super().__init__(case)
+        self.fixes, self.plain = fixes, self.weights
+
+    def log_density(self, name, nodes, kind):
+        variance = self.case.sigma(self.theta, kind) ** 2
+        squares = (((nodes - fix) ** 2).sum(axis=1) for fix in self.fixes.get(name, []))
+        return sum(-x / (2 * variance) - np.log(2 * np.pi * variance) for x in squares)
+
+    def by_class(self, names):
+        found = {}
+        for kind in self.shares:
+            logs = sum(self.log_density(name, self.case.nodes[0], kind) for name in names)
+            self.weights = self.plain * np.exp(logs)
+            found[kind] = super().by_class(names)[kind]
+        return found
+
+    def stray(self, name):
+        """A collar of unknown class, whose centre may be anywhere."""
+        nodes, weights = rectangles([(-4, -4, 5, 5)], 60)
+        return sum(
+            share * (np.exp(self.log_density(name, nodes, kind)) @ weights)
+            for kind, share in self.shares.items()
+        )

@@ -46,3 +46,10 @@ def within(model, ranges):
     """The model with a uniform prior over each of the ranges, and a flat one on N."""
     uniform = {name: pid.priors.Uniform(*bounds) for name, bounds in ranges.items()}
     return replace(model, priors=uniform | {"N": pid.priors.Flat()} | dict(model.priors))
+
+
+def fixes_of(**collars):
+    rng = np.random.default_rng(1)
+    fixes = {name: rng.normal(at, 0.55, (count, 2)) for name, (at, count) in collars.items()}
+    rows = [(name, *fix) for name, own in fixes.items() for fix in own.tolist()]
+    return fixes, pl.DataFrame(rows, ["individual", "x", "y"], orient="row")

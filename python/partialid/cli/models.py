@@ -35,6 +35,7 @@ _HELP = {
     "side": ("SIDE", "best, random, left or right"),
     "symmetric": ("yes|no", "Whether left and right are equally likely"),
     "session_effects": ("yes|no", "Whether a slope among sessions brings an effect of each"),
+    "ghosts": ("yes|no", "Whether a record can have been filed as an animal that does not exist"),
     "link": ("LINK", "probit or logit"),
 }
 

@@ -23,8 +23,15 @@ from .folder import Destination
 _SAVED, _REPORT, _WORKBOOK = "fit.pid", "report.html", "results.xlsx"
 _PICTURE = "overview.png"
 _RASTER, _RASTERS, _POLYGONS = _MAPS = ("density.tif", "density.zip", "density.geojson")
-_POSTERIOR_TABLES = ("matches", "unmatched", "sources", "sigma_sources")
-_OF_PLACES = (*_MAPS, "activity_centres.csv", "sources.csv", "sigma_sources.csv", "effects.csv")
+_POSTERIOR_TABLES = ("matches", "unmatched", "ghosts", "sources", "sigma_sources")
+_OF_PLACES = (
+    *_MAPS,
+    "activity_centres.csv",
+    "sources.csv",
+    "sigma_sources.csv",
+    "effects.csv",
+    "ghosts.csv",
+)
 _OF_SESSIONS = ("sessions.csv", "changes.csv")
 _OF_ANY_FIT = (
     *(_SAVED, "summary.csv", "draws.parquet", "matches.csv", "unmatched.csv"),
@@ -185,7 +192,10 @@ coordinates_option = click.option(
     help="A polygon, such as a park, that gets estimates of its own. Can be repeated.",
 )
 @click.option(
-    "--replicates", default=REPLICATES, show_default=True, help="Simulations for the checks."
+    "--replicates",
+    default=REPLICATES,
+    show_default=True,
+    help="Simulations for the checks. From 200 on, more are added where a verdict is in doubt.",
 )
 @coordinates_option
 @click.option("--overwrite", is_flag=True, help="Replace the results that exist.")

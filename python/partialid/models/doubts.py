@@ -12,7 +12,7 @@ from ..wording import argument
 
 @dataclass(frozen=True)
 class Doubt:
-    #: One of ``data.codes.STOPS``.
+    #: One of ``data.codes``, and of its ``STOPS`` if it can stop.
     code: str
     cause: str
     remedy: str

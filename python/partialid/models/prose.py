@@ -12,6 +12,7 @@ from .histories.terms import without_h
 from .labels import Label
 from .parameters import LINK_UNITS
 from .spatial.model import SpatialModel
+from .spatial.optional_terms import GHOST_SHARE, INDIVIDUAL, RATE_SD, SIGMA_SD
 from .spatial.samples.mark_advice import DESCRIPTIONS
 from .spatial.samples.resight import MarkResight
 from .spatial.samples.thinning import OVERDISPERSION_PRIOR, RandomThinning
@@ -46,6 +47,8 @@ _OF_SPACE = {
     "theta_unmarked": "Chance that an unmarked animal's sample shows that it has no mark",
     "p_marking": "Chance of capture at a marking trap at the activity centre, per occasion",
     "share_marked": "Chance that an animal has a natural mark",
+    "ghost_share": "Share of records that were filed as animals that do not exist",
+    "n_ghosts": "Histories that are ghosts",
     "N_marked": "Marked animals",
     "N_unmarked": "Unmarked animals",
     "overdispersion": "Variation in counts beyond Poisson",
@@ -63,6 +66,8 @@ _OF_SPACE = {
 def meaning(model: Model, label: Label, *, is_coefficient: bool) -> str:
     """What a parameter stands for; empty if there is nothing to add to its name."""
     detail = label.detail
+    if label in (RATE_SD, SIGMA_SD):
+        return f"Variation between animals in {'detection' if label == RATE_SD else 'range'}"
     if label.family == "sd":
         return f"Standard deviation of the random effects of {detail}"
     known = {"n_detected": f"Different animals {model.detected_means}"}
@@ -89,6 +94,16 @@ def method_sentences(model: Model, data: Any) -> list[str]:
     said.append(f"The formulas were {listed(varying)}." if varying else "No covariates were used.")
     if any(each.groups for each in formulas.values()):
         said.append("Random intercepts were normal on the link scale, with an estimated sd.")
+    if any(INDIVIDUAL in each.groups for each in formulas.values()):
+        said.append(
+            "Every animal, recorded or not, had an effect of its own, which was integrated out. "
+            "Rates and sigma are those of an animal with no effect."
+        )
+    if isinstance(model, SpatialModel) and model.ghosts:
+        said.append(
+            "A history of one record could be a ghost: a record that was filed as an animal that "
+            "does not exist. Ghosts were not counted in abundance."
+        )
     if isinstance(model, SpatialModel) and model.traits:
         said.append(f"Abundance was also estimated by {listed(model.traits)}.")
     return said
@@ -126,6 +141,10 @@ def _spatial_priors(model: SpatialModel) -> dict[str, str]:
         priors["shares"] = "flat, or weaker if there are more than four"
     if any(model.formula(name).groups for name in model.formula_fields):
         priors["sd"] = "half-normal with scale 1, on the link scale"
+    if INDIVIDUAL in model.formula("sigma").groups:
+        priors[SIGMA_SD.name] = "half-normal with scale 0.5, on the log scale"
+    if model.ghosts:
+        priors[GHOST_SHARE.name] = "flat"
     if _is_clumped(model):
         priors["overdispersion"] = str(OVERDISPERSION_PRIOR)
     if isinstance(model, MarkResight):

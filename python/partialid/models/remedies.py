@@ -11,8 +11,10 @@ from ..errors import ModelError
 from ..survey import Survey
 from .base import Model
 from .histories.survival import Survival
+from .spatial.matching.model import MatchingModel
 from .spatial.matching.multi_state import MultiState
 from .spatial.model import SpatialModel
+from .spatial.optional_terms import INDIVIDUAL_TERM
 from .spatial.samples.thinning import RandomThinning
 
 #: Advice offers a level for each occasion only up to this many.
@@ -71,7 +73,10 @@ def _in_time(model: Model, misfit: Misfit) -> list[Change]:
 def _in_space(model: SpatialModel, misfit: Misfit, survey: Survey) -> list[Change]:
     """Terms of the sessions are offered to any survey, and refused by one that has none."""
     traits, of_stations, of_mask = _usable_terms(survey)
-    rates, of_animals = model.encounter_formulas(survey), [*traits, "(1 | session)"]
+    rates, of_animals = (
+        model.encounter_formulas(survey),
+        [*traits, "(1 | session)", INDIVIDUAL_TERM],
+    )
     if survey.sessions and not model.pools_density(survey):
         of_mask = [f"session + {term}" for term in of_mask]
     is_short = max(own.n_occasions for own in survey.parts) <= _MOST_TIME_LEVELS
@@ -87,6 +92,8 @@ def _in_space(model: SpatialModel, misfit: Misfit, survey: Survey) -> list[Chang
     ]
     if misfit is Misfit.SESSIONS and model.pools_density(survey):
         found.insert(0, {"density": "~session"})
+    if misfit is Misfit.ANIMALS and isinstance(model, MatchingModel):
+        found.append({"ghosts": True})
     if misfit is Misfit.SIDES and isinstance(model, MultiState):
         found.append({"symmetric": False})
     if misfit in (Misfit.ANIMALS, Misfit.TIMING) and isinstance(model, RandomThinning):

@@ -1,4 +1,5 @@
-"""Checks a finished run against short ones: without the user's priors, and without collars."""
+"""Checks a finished run: for the terms that it lacks, and against short runs without the user's
+priors and without collars."""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -13,6 +14,8 @@ from .abundance import is_unbounded
 from .base import Model
 from .posterior import Posterior
 from .run import Run
+from .spatial.matching.missing_terms import with_missing_terms
+from .spatial.matching.model import MatchingModel
 from .spatial.model import SpatialModel
 from .spatial.sigma_sources import sigma_sources
 
@@ -50,6 +53,10 @@ def _with_priors(model: Model, data: Any, posterior: Posterior, run: Run) -> Pos
 
 def reviewed(model: Model, data: Any, posterior: Posterior, run: Run) -> Posterior:
     posterior = _with_priors(model, data, posterior, run)
+    # The comparison estimators are known to be wrong, and say so.
+    if isinstance(model, MatchingModel) and not model.caution and run.is_whole(posterior.draws):
+        with suppress(KeyboardInterrupt):
+            posterior = with_missing_terms(model, model.bind(data, run.seed), posterior)
     if not isinstance(model, SpatialModel) or data.telemetry.is_empty():
         return posterior
     draws = _short_run(model, data.without_telemetry(), posterior, run)

@@ -188,7 +188,8 @@ class Fitted:
     def goodness_of_fit(self, *, replicates: int = REPLICATES) -> pl.DataFrame:
         """Posterior predictive checks: statistics of the data beside those of simulated data.
 
-        A row is ``flagged`` if the data are more extreme than 99.5% of the replicates.
+        A row is ``flagged`` if the data are more extreme than 99.5% of the replicates. From 200
+        ``replicates`` on, more are added while another seed might change a verdict.
         """
         return Whole(self._checks(replicates).table)
 
@@ -280,9 +281,10 @@ class Fitted:
         return Probabilities.of(self.model, self.data, self.posterior.draws)
 
     def _checks(self, replicates: int) -> Checks:
-        last: Checks | None = vars(self).get("_last_checks")
-        if last is None or len(last.replicates) != replicates:
-            last = vars(self)["_last_checks"] = Checks.run(self._whole, self.seed, replicates)
+        asked, last = vars(self).get("_last_checks", (None, None))
+        if not isinstance(last, Checks) or asked != replicates:
+            last = Checks.run(self._whole, self.seed, replicates)
+            vars(self)["_last_checks"] = replicates, last
         return last
 
     def __getstate__(self) -> dict[str, Any]:

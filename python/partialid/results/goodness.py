@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain
 from typing import Any
@@ -25,6 +25,11 @@ from .tallies import KIND_NAMES, Tally, side_names
 REPLICATES, FEWEST_REPLICATES, MOST_REPLICATES = 200, 20, 100_000
 #: A statistic is flagged if fewer than this share of the replicates are as extreme.
 _RARE = 0.005
+#: A verdict is in doubt while the count of such replicates is within this many sds of that share,
+#: unless the statistic lies `_PLAIN` sds from the replicates' mean.
+_DOUBTFUL, _PLAIN = 2.0, 6.0
+#: The replicates are then doubled, up to this many of them and this many records in all.
+_MOST_ADDED, _MOST_RECORDS = 3200, 1_000_000
 
 HISTORIES = "histories by type"
 PER_HISTORY, PER_STATION = "records per history", "records per station"
@@ -58,7 +63,7 @@ _CAUSES = {
     PER_HISTORY: (
         Misfit.ANIMALS,
         "Some animals may be easier to detect than others, which makes estimates of abundance "
-        "too low.",
+        "too low; or some records may have been filed as new animals, which makes them too high.",
     ),
     PER_STATION: (
         Misfit.STATIONS,
@@ -114,9 +119,21 @@ class Checks:
 
     @classmethod
     def run(cls, whole: Estimate, seed: int, replicates: int) -> Checks:
+        """From ``REPLICATES`` on, it adds more while another seed might change a verdict."""
         count = whole_number("replicates", replicates, FEWEST_REPLICATES, MOST_REPLICATES)
+        checks = cls._simulated(whole, seed, count, [seed, count])
+        records = np.mean([tally.per_occasion.sum() for tally in checks.replicates])
+        most = min(_MOST_ADDED, _MOST_RECORDS / max(records, 1.0))
+        while count >= REPLICATES and 2 * count <= most and checks._is_in_doubt():
+            more = cls._simulated(whole, seed, count, [seed, count, 1])
+            checks = replace(checks, replicates=checks.replicates + more.replicates)
+            count *= 2
+        return checks
+
+    @classmethod
+    def _simulated(cls, whole: Estimate, seed: int, count: int, entropy: list[int]) -> Checks:
         draws, model, data = whole.posterior.draws, whole.model, whole.data
-        rng = np.random.default_rng([seed, count])
+        rng = np.random.default_rng(entropy)
         rows = draws[np.arange(count) * len(draws) // count].iter_rows(named=True)
         seeded = zip(rows, rng.integers(2**63, size=count).tolist(), strict=True)
         if isinstance(model, SpatialModel):
@@ -194,6 +211,15 @@ class Checks:
 
     @cached_property
     def table(self) -> pl.DataFrame:
+        return self._verdicts.drop("in_doubt")
+
+    def _is_in_doubt(self) -> bool:
+        """Whether any check has a statistic in doubt, and none that surely fails."""
+        fails = (pl.col("flagged") & ~pl.col("in_doubt")).any().over("check")
+        return len(self._verdicts.filter(pl.col("in_doubt") & ~fails)) > 0
+
+    @cached_property
+    def _verdicts(self) -> pl.DataFrame:
         rows = []
         for check, statistic, found in self._statistics():
             values = np.round(np.asarray(found, dtype=float), 9)
@@ -205,6 +231,8 @@ class Checks:
             if statistic not in _DISCREPANCIES:
                 tail = min(tail, int((simulated <= observed).sum()))
             lower, upper = np.quantile(simulated, [0.025, 0.975], method="inverted_cdf")
+            limit = _RARE * len(simulated)
+            is_plain = abs(observed - simulated.mean()) > _PLAIN * simulated.std()
             rows.append(
                 {
                     "check": check,
@@ -214,7 +242,8 @@ class Checks:
                     "lower": lower,
                     "upper": upper,
                     "p_value": min(1.0, 2 * (tail + 1) / (len(simulated) + 1)),
-                    "flagged": tail < _RARE * len(simulated),
+                    "flagged": tail < limit,
+                    "in_doubt": not is_plain and abs(tail - limit) < _DOUBTFUL * limit**0.5,
                 }
             )
         return pl.DataFrame(rows)

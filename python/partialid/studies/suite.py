@@ -142,6 +142,26 @@ def _sexes() -> Scenario:
     return Scenario.from_prior(model, _survey(), trait_known=0.8)
 
 
+def _ghosts() -> Scenario:
+    """Ghosts on a hybrid array, with a sex that is sometimes unknown and two marked animals."""
+    priors = {**_ONE_SIDED, "lambda_both": Gamma(4, 20), "ghost_share": Beta(2, 10)}
+    model = TwoFlank(ghosts=True, traits=["sex"], priors=priors)
+    return Scenario.from_prior(model, _survey(cameras=[1, 2]), trait_known=0.8, marked=2)
+
+
+def _rates_differ() -> Scenario:
+    """An effect of each animal, in both rates."""
+    priors = {**_ONE_SIDED, "lambda_both": Gamma(4, 20), "sd": Normal(0, 0.7, lower=0)}
+    model = TwoFlank(lambda_single="~h", lambda_both="~h", priors=priors)
+    return Scenario.from_prior(model, _survey(cameras=[1, 2]))
+
+
+def _ranges_differ() -> Scenario:
+    """An effect of each animal on sigma; collars on a marked animal and an outsider."""
+    model = TwoFlank(sigma="~h", priors={**_ONE_SIDED, "sd": Normal(0, 0.3, lower=0)})
+    return Scenario.from_prior(model, _survey(), marked=1, collars=2, fixes=4)
+
+
 def _density_effects() -> Scenario:
     """Three sessions whose density has a trend and a random effect."""
     priors = {"expected_density": Gamma(6, 0.12), "density[Session]": Normal(0, 0.3)}
@@ -281,6 +301,9 @@ CASES: dict[str, Callable[[], Scenario]] = {
     "exponential": _exponential,
     "sexes": _sexes,
     "density-effects": _density_effects,
+    "ghosts": _ghosts,
+    "rates-differ": _rates_differ,
+    "ranges-differ": _ranges_differ,
     "thinning": _thinning,
     "thinning-clumped": _thinning_clumped,
     "thinning-effects": _thinning_effects,

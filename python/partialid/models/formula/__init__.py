@@ -4,6 +4,7 @@ import copy
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -76,7 +77,7 @@ class Formula:
         """The text of this formula with one more term."""
         return f"~{term}" if self._text == "1" else f"~{self._text} + {term}"
 
-    def without_group(self, group: str) -> Formula:
+    def without_group(self, group: str) -> Self:
         """The same formula, with one random intercept set aside."""
         other = copy.copy(self)
         other.groups = tuple(each for each in self.groups if each != group)

@@ -9,7 +9,8 @@ import numpy as np
 from ...data.arrays import Floats
 from ...priors import Normal, Uniform
 from ..labels import Label
-from ..parameters import LINK_UNITS, POSITIVE, PROBABILITY, Parameters, Scale
+from ..parameters import LINK_UNITS, POSITIVE, PROBABILITY, Parameters
+from ..parameters.scales import Scale
 
 #: The group of ``(1 | individual)``.
 INDIVIDUAL = "individual"

@@ -3,6 +3,7 @@
 import numpy as np
 import polars as pl
 
+from ...data.arrays import Floats
 from ...errors import Concern
 from ...wording import figure
 from ..labels import Label

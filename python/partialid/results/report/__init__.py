@@ -34,6 +34,8 @@ class _Page:
         self.add("trace", parameters=shown)
         self.checks: list[dict[str, Any]] = []
         self.borderline: list[str] = []
+        #: The data sets that the checks simulated.
+        self.simulated = 0
 
     def picture(self, kind: str, **options: Any) -> list[Picture]:
         drawn = chart(self.fit, kind, options)
@@ -48,7 +50,7 @@ class _Page:
         except ModelError as error:
             self.warnings.append(f"Goodness of fit could not be checked. {error}")
             return
-        self.checks = found.table.to_dicts()
+        self.checks, self.simulated = found.table.to_dicts(), len(found.replicates)
         self.warnings += found.warnings()
         self.borderline = found.near_misses()
         self.add("checks", replicates=self.replicates)
@@ -135,17 +137,19 @@ def render(
         by_method=sides_are_methods(fit.data),
         ruled_out=second_look.ruled_out(fit),
         loners=second_look.loners(fit),
+        ghosts=second_look.ghosts(fit),
         sources=sources,
         marked_sources=bool(sources) and show_marks(fit.sources()),
         has_traps=spatial and any(view.data.marking for view in fit._views),
         checks=page.checks,
         borderline=page.borderline,
-        replicates=replicates,
+        replicates=page.simulated,
+        missing_terms=methods.missing_terms(fit),
         diagnostics=fit.summary().to_dicts(),
         limits={"r_hat": HIGH_R_HAT, "ess": LOW_ESS},
         run=run_size(fit),
         priors=methods.priors(fit),
         preparation=methods.preparation(fit),
-        methods=methods.paragraph(fit, replicates if page.checks else 0, misfits),
+        methods=methods.paragraph(fit, page.simulated, misfits),
         references=methods.references(fit),
     )

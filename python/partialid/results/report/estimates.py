@@ -58,6 +58,10 @@ def state_space_km2(survey: Survey) -> str:
     return figure(survey.state_space.area * survey.km_per_unit**2)
 
 
+def _has_ghosts(fit: Fitted) -> bool:
+    return "ghosts" in fit.posterior.tables
+
+
 def cards(fit: Fitted) -> list[Card]:
     model: Any = fit.model
     rows, found = _rows(fit.summary()), []
@@ -93,6 +97,9 @@ def cards(fit: Fitted) -> list[Card]:
         if len(fit.posterior.tables.get("matches", ())):
             ids = len(fit.data.individuals) if isinstance(fit.data, Survey) else len(fit.data)
             detail = f"from {ids:,} IDs, as one animal can have two"
+        if "n_ghosts" in rows:
+            ghosts = f"about {_shown(rows['n_ghosts'], 'median')} IDs are ghosts"
+            detail = f"{detail} and {ghosts}" if detail else ghosts
         found.append(_card(label, rows["n_detected"], detail))
     if "sigma" in rows:
         reach = figure(DECAYS[model.decay].enough * rows["sigma"]["median"], 2)
@@ -122,6 +129,7 @@ def explanation(fit: Fitted) -> list[str]:
     assumed = closed if fit._estimates_abundance else "marks do not change"
     if getattr(fit.model, "uses_marks", False):
         assumed += ", that no mark was lost unnoticed"
+    but = ", except that a history of one record may be a ghost" if _has_ghosts(fit) else ""
     if not fit._estimates_abundance:
         said.append(
             "Survival here is apparent survival: an animal that leaves the study area for good "
@@ -130,7 +138,7 @@ def explanation(fit: Fitted) -> list[str]:
     said.append(
         "Each figure is a posterior median. If the model holds, the true value lies in its "
         f"interval with probability 95%.{spread} The model assumes that {assumed}, and that the "
-        "identifications given to it are right."
+        f"identifications given to it are right{but}."
     )
     return said
 

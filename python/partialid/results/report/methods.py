@@ -1,11 +1,13 @@
 """A methods paragraph that can go into a paper or a management report, and its references."""
 
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from ...models.citations import Citation
 from ...models.prose import method_sentences
+from ...models.spatial.matching.missing_terms import SUSPECT, TERMS
 from ...models.spatial.samples.marks import sample_kinds
 from ...survey import Histories, Survey
 from ...wording import counted, duration, figure, listed
@@ -148,6 +150,18 @@ def _structure(fit: Fitted) -> list[str]:
         )
     stated = "; ".join(f"{names}, {prior}" for names, prior, _ in priors(fit))
     return [*said, f"Priors were: {stated}."]
+
+
+def missing_terms(fit: Fitted) -> list[dict[str, str]]:
+    """The terms that the fit was tested for, with what the records say of each."""
+    rows = []
+    for code, evidence in fit.posterior.sampler.get("missing_terms", {}).items():
+        factor = math.exp(min(evidence, 10))
+        shown = "over 100" if factor > 100 else "under 0.01" if factor < 0.01 else figure(factor, 2)
+        verdict = "suspected" if evidence > SUSPECT else "no sign"
+        term = TERMS[code]
+        rows.append({"name": term.name, "bias": term.bias, "factor": shown, "verdict": verdict})
+    return rows
 
 
 def paragraph(fit: Fitted, replicates: int, misfits: list[str]) -> str:

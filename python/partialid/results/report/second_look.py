@@ -1,4 +1,4 @@
-"""The matches most worth checking against the photographs, with where to find those."""
+"""The matches and records most worth checking against the photographs, with where to find those."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -17,7 +17,7 @@ MOST_LISTED = 8
 NOTABLE = 0.1
 #: If no pair reaches this, none stands out.
 STRIKING = 0.25
-_MOST_PLACES, _MOST_TIMES = 3, 3
+_MOST_PLACES, _MOST_TIMES, _MOST_GHOSTS = 3, 3, 12
 _SIDES = ["left", "right"]
 
 
@@ -145,6 +145,20 @@ def ruled_out(fit: Fitted) -> str:
         f"{listed(shown, 5)}. The model was not told to use that, so it still allows these pairs. "
         f"If those records are reliable, fit again with {argument('traits', traits)}."
     )
+
+
+def ghosts(fit: Fitted) -> list[dict[str, Any]]:
+    """The single records that are likeliest to have been filed as an animal by mistake."""
+    if "ghosts" not in fit.posterior.tables:
+        return []
+    found = [
+        {"side": _side(view.data, name), "probability": probability, "session": view.name}
+        for view in fit._views
+        for name, probability in view.table("ghosts").head(_MOST_GHOSTS).iter_rows()
+    ]
+    found.sort(key=lambda row: -row["probability"])
+    notable = sum(row["probability"] >= NOTABLE for row in found)
+    return found[: min(max(notable, 3), _MOST_GHOSTS)]
 
 
 def loners(fit: Fitted) -> str:

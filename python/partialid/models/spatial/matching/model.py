@@ -70,10 +70,11 @@ class MatchingModel(SpatialModel):
         require_choice("detection", self.detection, "hazard", "half-normal")
         if not isinstance(self.ghosts, bool):
             raise ModelError(f"ghosts must be True or False, not {self.ghosts!r}.")
-        if self.ghosts and (obstacle := self._obstacle_to_ghosts()):
+        if self.ghosts and (obstacle := self.obstacle_to_ghosts()):
             raise ModelError(f"{argument('ghosts', True)} cannot be used {obstacle}")
 
-    def _obstacle_to_ghosts(self) -> str:
+    def obstacle_to_ghosts(self) -> str:
+        """What follows "cannot be used", if anything."""
         if self.without_ghosts:
             return (
                 f"in {type(self).__name__}, which {self.without_ghosts}. "
