@@ -5,6 +5,7 @@ import polars as pl
 import pytest
 
 import partialid as pid
+from partialid.results.goodness import Checks
 
 DESIGN = pid.station_grid(6, 6, occasions=6, cameras="hybrid")
 VALUES = {"N": 80, "lambda_single": 0.15, "lambda_both": 0.15, "sigma": 0.5}
@@ -119,3 +120,13 @@ def test_transients_are_flagged_in_a_survival_model(quick):
     passing = np.tile(np.eye(7, dtype=int), (40, 1))
     spoiled = pid.Histories(np.vstack([codes, passing]))
     assert "records per history" in flagged(quick(pid.Survival(), spoiled))
+
+
+@pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
+def test_a_borderline_check_gets_replicates_until_it_is_steady(shared):
+    """On the ocelots about one replicate in 100 is as uneven across stations as the data."""
+    fit = pid.TwoFlank().fit(pid.read_survey(shared / "ocelot", units="km"), seed=1, draws=500)
+    checks = [Checks.run(fit._whole, seed, 200) for seed in range(3)]
+    assert not any(each.table["flagged"].any() for each in checks)
+    assert max(len(each.replicates) for each in checks) > 200
+    assert len(Checks.run(fit._whole, 0, 199).replicates) == 199

@@ -9,6 +9,8 @@ import pytest
 from scipy.special import expit, logit
 
 import partialid as pid
+from partialid import _engine
+from partialid.models.spatial.matching.encode import encode_all
 from support import outcomes
 from support.agreement import assert_agrees, assert_sessions_agree
 from support.enumeration import rectangles
@@ -101,16 +103,23 @@ def test_an_effect_on_the_chance_of_entry():
     assert_close(fit_of(pid.TrapEntry(p0="~h"), case), Mixed(case).posterior())
 
 
-def test_effects_on_both_the_rate_and_sigma_of_counts():
+def test_the_likelihood_with_effects_on_both_the_rate_and_sigma_of_counts():
+    """At each node of the parameters' rule, since a fit with both is slow."""
     case = case_of(
-        {"lambda0": (0.3, 0.7), "sigma": (0.6, 0.9)} | RATES_DIFFER | RANGES_DIFFER,
+        {"lambda0": (0.2, 0.9), "sigma": SIGMA} | RATES_DIFFER | RANGES_DIFFER,
         IDENTIFIED,
         outcome=lambda t, at, y: outcomes.poisson(t["lambda0"] * np.exp(t["u"]), at, y),
-        order=3,
+        order=2,
     )
-    model = pid.SCR(records="count", lambda0=EACH, sigma=EACH)
-    fit = within(model, case.ranges).fit(survey_in(BOX, case), seed=1, draws=3000)
-    assert_close(fit, Mixed(case, count=9).posterior())
+    exact = Mixed(case, count=11)
+    model = pid.SCR(records="count", lambda0=EACH, sigma=EACH, priors={"N": "Flat()"})
+    bound = model.bind(survey_in(BOX, case), 1)
+    values = bound.values({name: nodes[:, 0] for name, nodes in exact.theta.items()})
+    states = json.dumps([{"values": each, "partners": []} for each in values.tolist()])
+    found = _engine.spatial_trials(encode_all(model.data_sets(bound)), states, "[{}]")[:, 0]
+    right = np.log(next(exact.terms())[1])
+    assert np.ptp(right) > 2
+    assert found - found.mean() == pytest.approx(right - right.mean(), abs=0.015)
 
 
 def test_an_effect_on_sigma_by_sex():

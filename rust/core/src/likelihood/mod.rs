@@ -111,6 +111,11 @@ pub trait MatchingModel: DynClone + Send {
     /// Frees what is cached for pairs, if that has grown large.
     fn forget_pairs(&mut self);
 
+    /// Whether each `m` takes many integrals, so that sparing an evaluation is worth more work.
+    fn is_dear(&self) -> bool {
+        false
+    }
+
     /// `Σ ln m`.
     fn log_animals(&mut self, animals: &[Animal]) -> f64;
 

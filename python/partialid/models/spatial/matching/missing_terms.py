@@ -37,18 +37,18 @@ _RIVAL = 1.0
 
 
 def _ghosts(size: float) -> dict[str, float]:
-    share = 0.05 * size
-    return {"ghost_share": share, "rate_shift": 1.5 * share}
+    share = 0.04 * size
+    return {"ghost_share": share, "rate_shift": 0.5 * share}
 
 
 def _rates(size: float) -> dict[str, float]:
     variance = 0.3 * size
-    return {"rate_sd": variance**0.5, "rate_shift": -0.9 * variance}
+    return {"rate_sd": variance**0.5, "rate_shift": -0.5 * variance}
 
 
 def _ranges(size: float) -> dict[str, float]:
     variance = 0.05 * size
-    return {"sigma_sd": variance**0.5, "sigma_shift": -2.0 * variance}
+    return {"sigma_sd": variance**0.5, "sigma_shift": -1.2 * variance}
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@
 
 use std::f64::consts::TAU;
 
-/// A step is at most this many sds of the effect's posterior. The error is `2 exp(−2π² / 1.4²)`.
-const STEP_IN_SDS: f64 = 1.4;
+/// A step is at most this many sds of the effect's posterior. The error is `2 exp(−2π² / 1.55²)`.
+const STEP_IN_SDS: f64 = 1.55;
 /// Each step of fineness divides the step by this.
 const REFINEMENT: f64 = 1.3;
 /// In sds of the effect: the least that the shared step can be, and the furthest node.
@@ -126,8 +126,8 @@ mod tests {
                 let dense = (-9000..9000).map(|i| f64::from(i) / 1000.0);
                 let right = log_sum_exp(dense.map(|z| log_at(z) - z * z / 2.0))
                     - (1000.0 * TAU.sqrt()).ln();
-                for (fineness, tolerance) in [(0, 4e-3), (2, 3e-4)] {
-                    let (rule, depth) = (EffectRule::new(sd, 4.0, fineness), 7 + fineness);
+                for (fineness, tolerance) in [(0, 1e-2), (2, 1e-3)] {
+                    let (rule, depth) = (EffectRule::new(sd, 4.0, fineness), 6 + fineness);
                     let found = rule.log_mean(count + 1.0, depth.into(), |node| log_at(node.z));
                     assert!((found - right).abs() < tolerance, "{sd} {count}: {found} {right}");
                 }

@@ -90,6 +90,11 @@ impl MatchingModel for Stratified {
         self.parts[stratum] = self.parts[stratum].finer(1);
     }
 
+    fn is_dear(&self) -> bool {
+        let mut terms = self.parts.iter().map(|part| &part.stratum.terms);
+        terms.any(|own| own.rate_sd.or(own.sigma_sd).is_some())
+    }
+
     fn forget_pairs(&mut self) {
         self.parts.iter_mut().for_each(StratumLikelihood::forget_pairs);
     }

@@ -11,10 +11,10 @@ use super::terms::{TermSizes, Variant};
 use crate::matching::Animal;
 
 /// The shared steps serve an animal with this many records.
-const USUAL_RECORDS: f64 = 3.0;
+const USUAL_RECORDS: f64 = 4.0;
 /// Sums are cut where they have fallen by so many log units. An error in `p*` counts n times.
-const ANIMAL_DEPTH: f64 = 7.0;
-const COVERAGE_DEPTH: f64 = 9.0;
+const ANIMAL_DEPTH: f64 = 6.0;
+const COVERAGE_DEPTH: f64 = 7.5;
 /// A ghost is an animal whose hazard at the best station is this, scaled up again. Its `m` and `p*`
 /// are then `r` and `R` but for about this share.
 const FAINT_HAZARD: f64 = 3e-4;

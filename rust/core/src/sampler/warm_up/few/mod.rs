@@ -25,6 +25,9 @@ use crate::toolkit::stopping::TARGET_EFFICIENCY;
 impl WarmUp<'_> {
     pub(super) fn tune_metropolis(&mut self, mut proposal: Proposal) -> Result<Kernel> {
         let (mut plan, mut warm_up) = (TUNING.first_round(proposal.dimension()), 0);
+        if self.walkers[0].posterior.likelihood.matchings().is_some_and(|model| model.is_dear()) {
+            plan.sweeps = TUNING.sweeps.first_if_dear;
+        }
         loop {
             let kernel = self.metropolis_kernel(&proposal, &plan)?;
             let length =

@@ -19,7 +19,7 @@ pub struct Tuning {
 
 pub const TUNING: Tuning = Tuning {
     rounds: Rounds { first: 150, first_per_parameter: 20, shortest_chain: 40, most: 5 },
-    sweeps: Sweeps { first: 2, most: 24 },
+    sweeps: Sweeps { first: 2, first_if_dear: 12, most: 24 },
     exact_moves: ExactMoves {
         first: 0.1,
         all_from_rejections: 0.6,
@@ -56,6 +56,8 @@ pub struct Rounds {
 /// Sweeps of the matching in one excursion. They cost little beside the exact test that ends it.
 pub struct Sweeps {
     pub first: usize,
+    /// Where the test costs ten times as much, each should end in a state that is all but new.
+    pub first_if_dear: usize,
     /// They double while a good surrogate explores slowly, until they are no longer the cheap part.
     pub most: usize,
 }
