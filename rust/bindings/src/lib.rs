@@ -1,6 +1,7 @@
 //! The `partialid._engine` module: named fields in, as JSON, and named arrays out.
 
 mod histories;
+mod maximum;
 mod run;
 mod sampler;
 mod spatial;
@@ -17,5 +18,6 @@ fn _engine(module: &Bound<PyModule>) -> PyResult<()> {
     module.add("SIMD", simd::name(simd::arch()))?;
     spatial::register(module)?;
     histories::register(module)?;
+    maximum::register(module)?;
     thinning::register(module)
 }

@@ -6,6 +6,7 @@ pub mod compare;
 pub mod error;
 pub mod likelihood;
 pub mod matching;
+pub mod maximum;
 pub mod predictor;
 pub mod prior;
 pub mod sampler;

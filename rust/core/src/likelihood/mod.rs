@@ -87,6 +87,9 @@ pub trait MatchingModel: DynClone + Send {
     /// Adds the slope of [`Self::log_likelihood`] in each value to `slopes`, and returns it.
     fn add_gradient(&mut self, animals: &[Animal], slopes: &mut [f64]) -> f64;
 
+    /// Adds the mean of those slopes over matchings, in which each of `animals` has this chance.
+    fn add_mean_gradient(&mut self, animals: &[(Animal, f64)], slopes: &mut [f64]);
+
     /// Fills in the abundances of `draw`.
     fn draw(&mut self, animals: &[Animal], rng: &mut Rng, draw: &mut Draw);
 

@@ -52,15 +52,20 @@ impl SizeLaw {
     }
 
     /// Adds the slopes of `ln S` in its own values to `slopes`, and returns those in `at`.
-    pub fn add_slopes(&mut self, n: usize, at: Coverage, slopes: &mut [f64]) -> Coverage {
+    ///
+    /// `n` may be a mean over matchings unless N has a maximum, since the slopes are linear in it.
+    pub fn add_slopes(&mut self, n: f64, at: Coverage, slopes: &mut [f64]) -> Coverage {
         match self {
-            Self::Free { prior, is_empty } => Coverage {
-                seen: prior.log_s_slope(n, at.seen) + f64::from(*is_empty) / at.seen,
-                log_mean_density: 0.0,
-            },
+            Self::Free { prior, is_empty } => {
+                let mut seen = prior.log_s_slope(n as usize, at.seen);
+                if n.fract() > 0.0 {
+                    seen += n.fract() * (prior.log_s_slope(n as usize + 1, at.seen) - seen);
+                }
+                Coverage { seen: seen + f64::from(*is_empty) / at.seen, log_mean_density: 0.0 }
+            }
             Self::Poisson { log_mean, log_size } => {
                 let expected = log_expected(log_mean, *log_size, at).exp();
-                let by_log = n as f64 - expected * at.seen;
+                let by_log = n - expected * at.seen;
                 log_mean.add_slope(0, by_log);
                 log_mean.flush_slopes(slopes);
                 Coverage { seen: -expected, log_mean_density: by_log }

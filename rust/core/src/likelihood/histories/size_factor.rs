@@ -11,6 +11,9 @@ pub struct SizeFactor {
     histories: usize,
     /// `p*`.
     pub seen: f64,
+    /// `Λ p*`, if N is Poisson about Λ and has no prior. The slopes in `p*` are then those of the
+    /// reciprocal prior.
+    expected: Option<f64>,
     /// By the number of animals; NaN until it is needed.
     logs: Vec<f64>,
 }
@@ -24,7 +27,13 @@ pub struct Tangent {
 
 impl SizeFactor {
     pub fn new(abundance: Abundance, histories: usize) -> Self {
-        Self { abundance, histories, seen: 1.0, logs: vec![f64::NAN; histories + 2] }
+        Self {
+            abundance,
+            histories,
+            seen: 1.0,
+            expected: None,
+            logs: vec![f64::NAN; histories + 2],
+        }
     }
 
     pub fn set(&mut self, seen: f64) {
@@ -34,10 +43,18 @@ impl SizeFactor {
         }
     }
 
+    pub fn expect(&mut self, detected: f64) {
+        self.expected = Some(detected);
+        self.logs.fill(f64::NAN);
+    }
+
     /// `ln S` for `n` animals.
     pub fn log(&mut self, n: usize) -> f64 {
         if self.logs[n].is_nan() {
-            self.logs[n] = self.abundance.log_s(n, self.seen);
+            self.logs[n] = match self.expected {
+                Some(detected) => n as f64 * (detected / self.seen).ln() - detected,
+                None => self.abundance.log_s(n, self.seen),
+            };
         }
         self.logs[n]
     }

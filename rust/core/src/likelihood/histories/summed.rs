@@ -56,6 +56,13 @@ impl Sample {
     }
 }
 
+/// Means over matchings: of the pairs, and of the occasions on which partners coincide.
+#[derive(Clone, Copy, Default)]
+pub struct Joined {
+    pub pairs: f64,
+    pub overlaps: f64,
+}
+
 #[derive(Clone)]
 pub struct Summed {
     pub field: MeanField,
@@ -116,13 +123,24 @@ impl Summed {
     /// The log likelihood, given a field that is fitted at `values` and the part that does not
     /// depend on the matching.
     pub fn estimate(&mut self, values: &[f64], log_unmatched: f64, size: &mut SizeFactor) -> f64 {
-        let (sample, kinds) = (&mut self.samples[0], &self.field.scaling.kinds);
-        values.clone_into(&mut sample.values);
+        values.clone_into(&mut self.samples[0].values);
         let bits: Vec<_> = values.iter().map(|value| value.to_bits()).collect();
         let mut rng = Rng::seed_from_u64(FxBuildHasher.hash_one(bits));
-        sample.batches.resize_with(self.matchings.div_ceil(LANES), Batch::default);
-        sample.batches.iter_mut().for_each(|batch| batch.lanes = self.matchings.min(LANES));
-        self.proposal.draw(arch(), &self.field.scaling, &mut rng, &mut sample.batches);
+        self.sample(self.matchings, log_unmatched, size, &mut rng)
+    }
+
+    /// Draws and weighs so many `matchings` from the field, and returns their log likelihood.
+    pub fn sample(
+        &mut self,
+        matchings: usize,
+        log_unmatched: f64,
+        size: &mut SizeFactor,
+        rng: &mut Rng,
+    ) -> f64 {
+        let (sample, kinds) = (&mut self.samples[0], &self.field.scaling.kinds);
+        sample.batches.resize_with(matchings.div_ceil(LANES), Batch::default);
+        sample.batches.iter_mut().for_each(|batch| batch.lanes = matchings.min(LANES));
+        self.proposal.draw(arch(), &self.field.scaling, rng, &mut sample.batches);
         sample.weights.clear();
         for batch in &sample.batches {
             sample.weights.extend((0..batch.lanes).map(|lane| batch.log_weight(lane, kinds, size)));
@@ -133,6 +151,34 @@ impl Summed {
         sample.weights.iter_mut().for_each(|weight| *weight /= mean);
         sample.log_likelihood = log_unmatched + top + mean.ln();
         sample.log_likelihood
+    }
+
+    /// Moves the field's expected number of each pair from its halves' `weights` to its own.
+    pub fn join_by_field(&self, weights: &mut [f64]) -> Joined {
+        Joined { overlaps: self.field.scaling.join(weights), pairs: self.field.pairs() }
+    }
+
+    /// The same by the latest [`Self::sample`].
+    pub fn join_by_sample(&self, weights: &mut [f64]) -> Joined {
+        let (sample, kinds) = (&self.samples[0], &self.field.scaling.kinds);
+        let mut joined = Joined::default();
+        for (number, weight) in sample.weights.iter().enumerate() {
+            let chance = weight / sample.weights.len() as f64;
+            let rows = kinds.rows.iter().enumerate();
+            let rows = rows.flat_map(|(row, kind)| std::iter::repeat_n(row, kind.members.len()));
+            for (row, choices) in rows.zip(&sample.batches[number / LANES].choices) {
+                let Some(column) = (choices[number % LANES] as usize).checked_sub(1) else {
+                    continue;
+                };
+                let pair = kinds.pairs(row)[column];
+                weights[pair.entry as usize] += chance;
+                weights[kinds.rows[row].entry] -= chance;
+                weights[kinds.columns[column].entry] -= chance;
+                joined.pairs += chance;
+                joined.overlaps += chance * f64::from(pair.overlaps);
+            }
+        }
+        joined
     }
 
     /// Appends the pairs of one matching, from the sample that is held for `values`.

@@ -9,7 +9,7 @@ use super::animals::AnimalChances;
 use super::kinds::Kinds;
 use super::marks::Marks;
 use super::size_factor::SizeFactor;
-use super::summed::Summed;
+use super::summed::{Joined, Summed};
 use crate::abundance::draw_unseen_classes;
 use crate::chain::Rng;
 use crate::compare::Joint;
@@ -27,7 +27,7 @@ enum Stage {
 
 #[derive(Clone)]
 pub struct Histories {
-    kinds: Arc<Kinds>,
+    pub(super) kinds: Arc<Kinds>,
     marks: Marks,
     animals: AnimalChances,
     pub(super) size: SizeFactor,
@@ -69,20 +69,41 @@ impl Histories {
     }
 
     /// `Σ ln m` with nothing matched.
-    fn log_unmatched(&self) -> f64 {
+    pub(super) fn log_unmatched(&self) -> f64 {
         let logs = self.animals.logs();
         let each = self.kinds.all().map(|kind| kind.members.len() as f64 * logs[kind.entry]);
         each.sum::<f64>() + self.marks.log_chance(self.kinds.codes)
     }
 
     /// The log likelihood, with the mean field's approximation to any sum over matchings.
-    fn approximate(&mut self) -> f64 {
+    pub(super) fn approximate(&mut self) -> f64 {
         self.reach(Stage::MeanField);
         self.log_unmatched()
             + match &self.summed {
                 Some(summed) => summed.field.free_energy(&mut self.size),
                 None => self.size.log(self.kinds.sides.total()),
             }
+    }
+
+    /// Adds the mean of the gradient over matchings, and returns their mean number of animals.
+    /// `join` moves the expected number of each pair from its halves' weights to its own.
+    pub(super) fn pull_back(
+        &mut self,
+        join: impl FnOnce(&mut Summed, &mut [f64], &mut SizeFactor) -> Joined,
+        slopes: &mut [f64],
+    ) -> f64 {
+        let (weights, histories) = (self.animals.clear_weights(), self.kinds.sides.total());
+        self.kinds.all().for_each(|kind| weights[kind.entry] += kind.members.len() as f64);
+        let (joined, of_seen) = match &mut self.summed {
+            Some(summed) => {
+                let joined = join(summed, weights, &mut self.size);
+                (joined, self.size.slope_in_seen(joined.pairs))
+            }
+            None => (Joined::default(), self.size.abundance.log_s_slope(histories, self.size.seen)),
+        };
+        self.animals.pull_back(of_seen, slopes);
+        self.marks.pull_back(self.kinds.codes, joined.overlaps, &self.values, slopes);
+        histories as f64 - joined.pairs
     }
 
     fn entry(&self, animal: Animal) -> usize {
@@ -140,18 +161,7 @@ impl Target for Histories {
 
     fn add_gradient(&mut self, slopes: &mut [f64]) -> f64 {
         let log_likelihood = self.approximate();
-        let weights = self.animals.clear_weights();
-        self.kinds.all().for_each(|kind| weights[kind.entry] += kind.members.len() as f64);
-        let (overlaps, of_seen) = match &self.summed {
-            Some(Summed { field, .. }) => {
-                (field.scaling.join(weights), self.size.slope_in_seen(field.pairs()))
-            }
-            None => {
-                (0.0, self.size.abundance.log_s_slope(self.kinds.sides.total(), self.size.seen))
-            }
-        };
-        self.animals.pull_back(of_seen, slopes);
-        self.marks.pull_back(self.kinds.codes, overlaps, &self.values, slopes);
+        self.pull_back(|summed, weights, _| summed.join_by_field(weights), slopes);
         log_likelihood
     }
 

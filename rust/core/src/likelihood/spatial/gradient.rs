@@ -13,8 +13,13 @@ struct GroupTerm {
 }
 
 impl StratumLikelihood {
-    /// Notes the slopes of `ln m`, and returns it. `terms` is scratch space.
-    fn add_animal_slopes(&mut self, animal: Animal, terms: &mut Vec<GroupTerm>) -> f64 {
+    /// Notes `weight` times the slopes of `ln m`, and returns `ln m`. `terms` is scratch space.
+    fn add_animal_slopes(
+        &mut self,
+        animal: Animal,
+        weight: f64,
+        terms: &mut Vec<GroupTerm>,
+    ) -> f64 {
         let classes = self.stratum.classes_of(animal);
         terms.clear();
         for group in 0..self.seen.len() {
@@ -27,7 +32,7 @@ impl StratumLikelihood {
         }
         let log_m = log_sum_exp(terms.iter().map(|term| term.log));
         for &GroupTerm { group, share, log } in &*terms {
-            let chance = (log - log_m).exp();
+            let chance = weight * (log - log_m).exp();
             self.shares.add_slope(classes, group, chance / share);
             for session in &mut self.sessions {
                 session.add_animal_slopes(animal, group, chance);
@@ -69,10 +74,27 @@ impl StratumLikelihood {
     /// Adds the slope of the log likelihood in each value to `slopes`, and returns it.
     pub(super) fn add_gradient(&mut self, animals: &[Animal], slopes: &mut [f64]) -> f64 {
         let (mut total, mut terms) = (self.log_s(animals.len()), Vec::new());
-        self.for_each(animals, |own, animal| total += own.add_animal_slopes(animal, &mut terms));
+        self.for_each(animals, |own, animal| {
+            total += own.add_animal_slopes(animal, 1.0, &mut terms)
+        });
+        self.finish_gradient(animals.len() as f64, slopes);
+        total
+    }
+
+    /// Adds the mean of that slope over matchings, in which each of `animals` has this chance.
+    pub(super) fn add_mean_gradient(&mut self, animals: &[(Animal, f64)], slopes: &mut [f64]) {
+        let mut terms = Vec::new();
+        for &(animal, chance) in animals {
+            self.add_animal_slopes(animal, chance, &mut terms);
+        }
+        self.finish_gradient(animals.iter().map(|(_, chance)| chance).sum(), slopes);
+    }
+
+    /// Adds the slopes that were noted of so many `animals`, and those of `ln S`.
+    fn finish_gradient(&mut self, animals: f64, slopes: &mut [f64]) {
         self.add_stray_collar_slopes();
 
-        let (n, coverage) = (animals.len() - self.stratum.marked, self.coverage());
+        let (n, coverage) = (animals - self.stratum.marked as f64, self.coverage());
         let by_coverage = self.size_law.add_slopes(n, coverage, slopes);
         let mut by_point = self.weights.as_ref().map(|weights| vec![0.0; weights.shares.len()]);
         for group in 0..self.seen.len() {
@@ -96,6 +118,5 @@ impl StratumLikelihood {
         for formula in formulas.chain([&mut self.shares.formula]).chain(&mut self.log_density) {
             formula.flush_slopes(slopes);
         }
-        total
     }
 }

@@ -70,6 +70,17 @@ impl MatchingModel for Stratified {
         self.divide(animals).map(|(part, animals)| part.add_gradient(animals, slopes)).sum()
     }
 
+    fn add_mean_gradient(&mut self, animals: &[(Animal, f64)], slopes: &mut [f64]) {
+        let mut members = vec![Vec::new(); self.parts.len()];
+        for &(animal, chance) in animals {
+            let (stratum, animal) = self.strata.locate(animal);
+            members[stratum].push((animal, chance));
+        }
+        for (part, own) in self.parts.iter_mut().zip(members) {
+            part.add_mean_gradient(&own, slopes);
+        }
+    }
+
     fn draw(&mut self, animals: &[Animal], rng: &mut Rng, draw: &mut Draw) {
         self.divide(animals).for_each(|(part, animals)| part.draw(animals, rng, draw));
     }
