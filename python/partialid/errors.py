@@ -6,6 +6,9 @@ from collections.abc import Iterable
 
 from .wording import listed
 
+#: The exit status that shells expect after Ctrl-C.
+INTERRUPTED = 130
+
 
 class PartialIdError(ValueError):
     """Base of every error that a user can put right. Its message says how."""
@@ -21,6 +24,10 @@ class ModelError(PartialIdError):
 
 class PartialIdWarning(UserWarning):
     """The result stands, but read this before relying on it."""
+
+
+class SparseDataWarning(PartialIdWarning):
+    """Some simulated data sets had no spatial recaptures."""
 
 
 class Concern(str):

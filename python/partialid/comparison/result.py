@@ -1,7 +1,5 @@
 """The result of a comparison: model probabilities, and averages over the models."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,18 +7,19 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ..data.arrays import Ints
 from ..errors import PartialIdError
-from ..results import Fit
-from ..results.summary import summarise
+from ..results.fitted import Fitted
+from ..results.summary import pooled_summary
+from ..wording import with_remarks
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Comparison:
     """What ``compare`` returns."""
 
-    fits: Mapping[str, Fit]
+    fits: Mapping[str, Fitted]
     #: ``model``, ``probability`` and its Monte Carlo standard error ``mcse``, highest first.
     probabilities: pl.DataFrame
     #: The prior probability of each model.
@@ -30,27 +29,21 @@ class Comparison:
     warnings: tuple[str, ...]
 
     @cached_property
-    def _rows(self) -> dict[str, NDArray[np.intp]]:
+    def _rows(self) -> dict[str, Ints]:
         """The draws that each fit lends to the average, evenly spaced through its chains."""
         lengths = {name: len(fit.posterior.draws) for name, fit in self.fits.items()}
         names, shares = self.probabilities["model"], self.probabilities["probability"].to_numpy()
         counts = np.diff(np.round(np.cumsum(shares) * min(lengths.values())), prepend=0).astype(int)
-        return {
-            name: np.arange(count) * lengths[name] // count
-            for name, count in zip(names, counts, strict=True)
-            if count
-        }
+        lent = zip(names, counts, strict=True)
+        return {name: np.arange(count) * lengths[name] // count for name, count in lent if count}
 
     @cached_property
     def _units(self) -> dict[str, str]:
         """What every model reports, except coefficients, whose meaning depends on the formula."""
         first, *others = (fit.posterior.units for fit in self.fits.values())
         coefficients = next(iter(self.fits.values())).posterior.coefficients
-        return {
-            name: unit
-            for name, unit in first.items()
-            if name not in coefficients and all(other.get(name) == unit for other in others)
-        }
+        shared = (name for name in first if all(each.get(name) == first[name] for each in others))
+        return {name: first[name] for name in shared if name not in coefficients}
 
     @property
     def draws(self) -> pl.DataFrame:
@@ -64,7 +57,7 @@ class Comparison:
 
     def summary(self, *, level: float = 0.95) -> pl.DataFrame:
         """A model-averaged row per shared parameter, with the HPD interval at ``level``."""
-        return _summarise(self.draws.drop("model"), self._units, level)
+        return pooled_summary(self.draws.drop("model"), self._units, level)
 
     def by_occasion(self, *, level: float = 0.95) -> pl.DataFrame:
         """Model-averaged ``p``, ``c`` and ``phi`` on the real scale, for models of histories.
@@ -87,18 +80,14 @@ class Comparison:
         labels = labels.sort(pl.col("parameter") != "p", "parameter", *within)
         columns = {}
         for name, own in zip(labels["name"], _keys(labels), strict=True):
-            parameter, occasion, cohort, *member = own
-            keys = [
-                (parameter, occasion, cohort, *member),
-                (parameter, occasion, None, *member),
-                ("p", occasion, None, *member),
-            ]
+            parameter, occasion, _, *member = own
+            keys = [own, (parameter, occasion, None, *member), ("p", occasion, None, *member)]
             found = [next((t[key] for key in keys if key in t), None) for _, t in tables.values()]
             # A model by class has no probability for an occasion when that class was not sampled.
             if len(held := [each for each in found if each is not None]) == len(found):
                 columns[name] = np.concatenate(held)
         labels = labels.filter(pl.col("name").is_in([*columns]))
-        summary = _summarise(pl.DataFrame(columns), {}, level).drop("parameter", "unit")
+        summary = pooled_summary(pl.DataFrame(columns), {}, level).drop("parameter", "unit")
         return labels.drop("name").hstack(summary)
 
     def matches(self) -> pl.DataFrame:
@@ -107,11 +96,8 @@ class Comparison:
             self.fits[name].matches().with_columns(pl.col("probability") * share)
             for name, share in self.probabilities.select("model", "probability").rows()
         )
-        total = (
-            weighted.group_by(pl.exclude("probability"), maintain_order=True)
-            .sum()
-            .select(weighted.columns)
-        )
+        summed = weighted.group_by(pl.exclude("probability"), maintain_order=True).sum()
+        total = summed.select(weighted.columns)
         return total.sort("probability", descending=True, maintain_order=True)
 
     def __repr__(self) -> str:
@@ -128,13 +114,8 @@ class Comparison:
             f"{name:<{width}}" + "".join(f"{value:11.4g}" for value in values)
             for name, *values in summary.select("parameter", *shown).rows()
         ]
-        remarks = [f"Note: {n}" for n in self.notes] + [f"Warning: {w}" for w in self.warnings]
-        return "\n".join(lines + [""] * bool(remarks) + remarks)
+        return with_remarks("\n".join(lines), self.notes, self.warnings)
 
 
 def _keys(labels: pl.DataFrame) -> list[tuple[Any, ...]]:
     return labels["parameter", "occasion", "cohort", *{"class"} & {*labels.columns}].rows()
-
-
-def _summarise(draws: pl.DataFrame, units: Mapping[str, str], level: float) -> pl.DataFrame:
-    return summarise(draws.with_columns(chain=0), units, level=level, diagnostics=False)

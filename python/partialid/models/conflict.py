@@ -5,25 +5,22 @@ the data plainly outweigh and agree with every such prior, a short second run wi
 priors shows what the data say by themselves.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from statistics import NormalDist
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
 
+from ..data.arrays import Floats
 from ..errors import Concern
 from ..priors import LENGTHS, Continuous, Gamma, NegativeBinomial
 from ..wording import argument, figure, listed
-from .parameters import LINK_UNITS, POSITIVE, Belief, Floats, split_name
-
-if TYPE_CHECKING:
-    from .base import Bound
+from .base import Bound
+from .parameters import LINK_UNITS, POSITIVE, Belief
+from .posterior import as_columns
 
 #: The draws that a judgement rests on, and the length of the second run.
 DRAWS = 1000
@@ -101,9 +98,8 @@ class _Evidence:
 
     def plainly_agrees(self) -> bool:
         link = self.belief.scale.apply
-        outweighed = _spread(link(self.draws)) < _OUTWEIGHED * _spread(
-            link(_sample(self.belief.prior))
-        )
+        of_prior = _spread(link(_sample(self.belief.prior)))
+        outweighed = _spread(link(self.draws)) < _OUTWEIGHED * of_prior
         return bool(outweighed and np.median(self._surprise()) < _NEAR**2)
 
     def is_informative(self) -> bool:
@@ -131,8 +127,7 @@ class _Evidence:
 
 
 def _evidence(bound: Bound, draws: pl.DataFrame) -> list[_Evidence]:
-    some = draws.gather_every(-(-len(draws) // DRAWS))
-    columns = {column.name: column.to_numpy() for column in some}
+    columns = as_columns(draws.gather_every(-(-len(draws) // DRAWS)))
     values = bound.values(columns)
     found = [_Evidence(each, np.sort(each.read(values))) for each in bound.parameters.beliefs]
     for abundance in bound.abundances:
@@ -142,16 +137,16 @@ def _evidence(bound: Bound, draws: pl.DataFrame) -> list[_Evidence]:
         like = Gamma((prior.mean / prior.sd) ** 2, prior.mean / prior.sd**2)
         unmarked = np.maximum(columns[abundance.name] - abundance.marked, 0.5)
         unit = "unmarked animals" if abundance.marked else "animals"
-        belief = Belief(
-            split_name(abundance.name)[0], abundance.name, like, None, POSITIVE, unit, np.asarray
-        )
+        label = abundance.label
+        belief = Belief(label.name, like, POSITIVE, unit, np.asarray, label.family, None)
         found.append(_Evidence(belief, np.sort(unmarked)))
     return found
 
 
 def _amount(belief: Belief, *values: float) -> str:
-    on_link = belief.unit in LINK_UNITS.values()
-    unit = "" if belief.unit == "probability" else "on the " * on_link + belief.unit
+    unit = "" if belief.unit == "probability" else belief.unit
+    if unit in LINK_UNITS.values():
+        unit = f"on the {unit}"
     return f"{' and '.join(map(figure, values))} {unit}".strip()
 
 

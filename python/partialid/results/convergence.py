@@ -3,8 +3,6 @@
 Every function takes one parameter's draws, indexed by chain and draw.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import lru_cache
 from statistics import NormalDist
@@ -13,9 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ..data.arrays import Floats
 from ..wording import listed
-
-Floats = NDArray[np.float64]
 
 HIGH_R_HAT = 1.01
 LOW_ESS = 400

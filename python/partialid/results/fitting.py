@@ -1,7 +1,5 @@
 """Runs a model until its chains have converged, and makes the fit."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,12 +12,13 @@ from .. import _engine
 from ..errors import PartialIdWarning
 from ..models.base import Estimate, Model
 from ..models.posterior import Posterior
+from ..models.review import reviewed
 from ..models.run import DRAWS, MOST_STORED_NUMBERS, Run
 from ..models.soundness import has_unweighed_peaks
 from ..models.threads import limited
-from .convergence import HIGH_R_HAT, LOW_ESS, Mixing
-from .fit import Fit
-from .summary import convergence_warnings, mixing_of
+from .convergence import HIGH_R_HAT, LOW_ESS, Mixing, mixing_warnings
+from .fitted import FitKind
+from .summary import mixing_of
 
 MOST_DRAWS = 8 * DRAWS
 
@@ -43,8 +42,10 @@ def _longer(run: Run, posterior: Posterior, mixing: Mapping[str, Mixing]) -> Run
     return replace(run, draws=draws)
 
 
-def fit(model: Model, data: Any, run: Run, *, may_lengthen: bool) -> Fit:
-    """Issues the fit's warnings, as from the caller of ``Model.fit``."""
+def fit_model(
+    kind: type[FitKind], model: Model, data: Any, run: Run, *, may_lengthen: bool
+) -> FitKind:
+    """Issues the fit's warnings, as from the caller of a model's ``fit``."""
     first_draws = run.draws
     with limited(run.threads):
         found = model.estimate(data, run)
@@ -52,11 +53,12 @@ def fit(model: Model, data: Any, run: Run, *, may_lengthen: bool) -> Fit:
         while may_lengthen and (longer := _longer(run, found.posterior, mixing)):
             run, found = longer, _better_of(found, longer)
             mixing = mixing_of(found.posterior.draws)
-        posterior = found.model.review(found.data, found.posterior, run)
-    said = [*convergence_warnings(posterior.draws, mixing), *posterior.warnings]
+        posterior = reviewed(found.model, found.data, found.posterior, run)
+    made, wanted = len(posterior.draws), run.chains * run.draws
+    each = made // posterior.draws["chain"].n_unique()
+    said = [*mixing_warnings(mixing, each), *posterior.warnings]
     notes = list(posterior.notes)
     if is_partial := not run.is_whole(posterior.draws):
-        made, wanted = len(posterior.draws), run.chains * run.draws
         said.insert(
             0, f"The run was interrupted: this fit is partial, with {made:,} of {wanted:,} draws."
         )
@@ -67,7 +69,7 @@ def fit(model: Model, data: Any, run: Run, *, may_lengthen: bool) -> Fit:
         )
     for message in said:
         warnings.warn(message, PartialIdWarning, stacklevel=3)
-    result = Fit(
+    result = kind(
         found.model,
         found.data,
         replace(posterior, warnings=tuple(said), notes=tuple(notes)),

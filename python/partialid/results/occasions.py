@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from ..data.arrays import Floats
 from ..errors import PartialIdError
-from ..survey import Histories
-from .summary import summarise
-
-if TYPE_CHECKING:
-    from .fit import Fit
+from ..models.base import Model
+from ..models.histories.model import HistoryModel
+from .summary import pooled_summary
 
 PROBABILITY_NAMES = {"p": "Detection", "c": "Recapture", "phi": "Survival"}
 
@@ -27,35 +25,28 @@ class Probabilities:
     #: ``name``, ``parameter``, ``occasion`` and ``cohort`` of each probability.
     labels: pl.DataFrame
     #: Draws by probabilities.
-    values: NDArray[np.float64]
+    values: Floats
 
     @classmethod
-    def of(cls, fit: Fit) -> Probabilities:
-        if not isinstance(fit.data, Histories):
+    def of(cls, model: Model, data: Any, draws: pl.DataFrame) -> Probabilities:
+        if not isinstance(model, HistoryModel):
             raise PartialIdError(
                 "Probabilities by occasion belong to Closed and Survival fits. For a spatial "
                 "model, see summary() and plot('detection')."
             )
-        model: Any = fit.model
-        draws = fit.posterior.draws
-        count = len(model.probabilities(fit.data, draws.head(1))[0])
+        count = len(model.probabilities(data, draws.head(1))[0])
         step = -(-count * len(draws) // _MOST_NUMBERS)
-        return cls(*model.probabilities(fit.data, draws.gather_every(step)))
+        return cls(*model.probabilities(data, draws.gather_every(step)))
 
     def table(self, level: float) -> pl.DataFrame:
-        summary = _summarise(self.values, level).drop("parameter", "unit")
-        return self.labels.drop("name").hstack(summary)
+        summary = pooled_summary(pl.DataFrame(self.values, orient="row"), {}, level)
+        return self.labels.drop("name").hstack(summary.drop("parameter", "unit"))
 
     def averages(self) -> dict[str, dict[str, Any]]:
         """For each parameter, a summary of its mean over occasions, and whether it ``varies``."""
         found = {}
         for name in self.labels["parameter"].unique(maintain_order=True):
             own = self.values[:, (self.labels["parameter"] == name).to_numpy()]
-            row = _summarise(own.mean(axis=1, keepdims=True), 0.95).row(0, named=True)
+            (row,) = pooled_summary(pl.DataFrame({name: own.mean(axis=1)}), {}, 0.95).to_dicts()
             found[name] = row | {"varies": bool(np.ptp(own, axis=1).max() > 1e-9)}
         return found
-
-
-def _summarise(values: NDArray[np.float64], level: float) -> pl.DataFrame:
-    draws = pl.DataFrame(values, orient="row").with_columns(chain=0)
-    return summarise(draws, {}, level=level, diagnostics=False)

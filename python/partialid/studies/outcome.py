@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from ..errors import PartialIdError
-from ..wording import suggest
+from ..errors import PartialIdError, PartialIdWarning, SparseDataWarning
+from ..wording import aligned, suggest, with_remarks
 from . import text
 from .migrations import outdated_warnings
 from .performance import GROUP, LOW_ESS, performance, tally
@@ -26,12 +26,8 @@ _KEYS = {"scenario": pl.String(), "estimator": pl.String(), "replicate": pl.Int6
 _SIZES = ("complete", "left", "right", "records", "unidentified", "spatial_recaptures")
 _FITS = _KEYS | {"status": pl.String()} | dict.fromkeys(_SIZES, pl.Int64())
 _NUMBERS = ("truth", "mean", "sd", "median", "mode", "lower", "upper")
-_ESTIMATES = (
-    _KEYS
-    | {"parameter": pl.String()}
-    | dict.fromkeys((*_NUMBERS, "central_lower", "central_upper", "ess"), pl.Float64())
-    | {"rank": pl.Int64()}
-)
+_FIGURES = dict.fromkeys((*_NUMBERS, "central_lower", "central_upper", "ess"), pl.Float64())
+_ESTIMATES = _KEYS | {"parameter": pl.String()} | _FIGURES | {"rank": pl.Int64()}
 
 
 class Study:
@@ -49,14 +45,12 @@ class Study:
             for number in range(replicates)
             for fit in _in_order(records.get((scenario, number), []), plan["scenarios"][scenario])
         ]
+        estimates = [row | estimate for row in rows for estimate in row.get("estimates", ())]
         #: A row per scenario, estimator and replicate: its ``status`` (ok, failed or skipped), the
         #: sample sizes that the estimator saw, and the error or the warnings as ``message``.
         self.fits = pl.DataFrame(rows, schema=_FITS | {"message": pl.String()})
         #: A row per successful fit and parameter, with the truth and the posterior's summaries.
-        self.estimates = pl.DataFrame(
-            [row | estimate for row in rows for estimate in row.get("estimates", ())],
-            schema=_ESTIMATES,
-        )
+        self.estimates = pl.DataFrame(estimates, schema=_ESTIMATES)
         self._outdated = outdated_warnings(plan, self.estimates)
 
     @staticmethod
@@ -77,31 +71,39 @@ class Study:
     @property
     def warnings(self) -> tuple[str, ...]:
         """Reasons for caution, in plain language."""
-        found, total = list(self._outdated), len(self.fits)
+        return tuple(self._warnings())
+
+    def _warnings(self) -> dict[str, type[PartialIdWarning]]:
+        """Each with the category that it is issued in."""
+        found, total = dict.fromkeys(self._outdated, PartialIdWarning), len(self.fits)
         counts = tally(self.fits, self.estimates).drop(GROUP).sum().row(0, named=True)
         if self.partial:
-            found.append(
+            message = (
                 f"This study is partial, with {self._finished:,} of {self._wanted:,} replicates. "
                 "If it has a store, the same call carries on from here."
             )
+            found[message] = PartialIdWarning
         if counts["failed"]:
             reasons = self.fits.filter(status="failed").group_by("message", maintain_order=True)
             commonest = reasons.len().sort("len", descending=True, maintain_order=True)[0, 0]
-            found.append(
+            message = (
                 f"{counts['failed']:,} of {total:,} fits failed, so the summary describes only the "
                 f"others, which may flatter the estimator. The commonest cause: {commonest}"
             )
+            found[message] = PartialIdWarning
         if counts["no_spatial_recaptures"]:
-            found.append(
+            message = (
                 f"{counts['no_spatial_recaptures']:,} of {total:,} fits had no spatial recaptures. "
                 "They are in the summary unless you ask for require_spatial_recaptures=True."
             )
+            found[message] = SparseDataWarning
         if counts["low_ess"]:
-            found.append(
+            message = (
                 f"{counts['low_ess']:,} of {total:,} fits had an effective sample size below "
                 f"{LOW_ESS}, so their intervals are rough. Ask for more draws."
             )
-        return tuple(found)
+            found[message] = PartialIdWarning
+        return found
 
     def summary(
         self,
@@ -125,9 +127,8 @@ class Study:
             estimates = estimates.join(without, on=list(_KEYS), how="anti", maintain_order="left")
         figures, counts = performance(estimates, point, interval), tally(self.fits, self.estimates)
         joined = counts.join(figures, on=GROUP, how="left", maintain_order="left_right")
-        return joined.select(*figures.columns, *counts.drop(GROUP).columns).with_columns(
-            pl.col("used").fill_null(0)
-        )
+        table = joined.select(*figures.columns, *counts.drop(GROUP).columns)
+        return table.with_columns(pl.col("used").fill_null(0))
 
     def rank_tests(self) -> pl.DataFrame:
         """For scenarios drawn from the prior, a test that each parameter's ranks are uniform."""
@@ -163,7 +164,7 @@ class Study:
                 raise PartialIdError(f"No estimator reports {name!r}. {suggest(name, known)}")
         return names
 
-    def _as_text(self) -> str:
+    def __repr__(self) -> str:
         table = self.summary()
         labels = {name: text.plain(table[name]) for name in (*GROUP, "parameter")}
         columns = labels | {
@@ -174,12 +175,9 @@ class Study:
             f"{100 * self.level:g}% coverage": text.with_error(table, "coverage", ".3f"),
             "HPD width": text.with_error(table, "width"),
         }
-        return text.aligned(columns, len(labels))
-
-    def __repr__(self) -> str:
+        text_of_table = aligned(columns, columns.keys() - labels)
         heading = f"{self._finished:,} simulated data sets, seed {self.seed}"
-        remarks = [f"Warning: {warning}" for warning in self.warnings]
-        return "\n\n".join(filter(None, [heading, self._as_text(), "\n".join(remarks)]))
+        return with_remarks(f"{heading}\n\n{text_of_table}", (), self.warnings)
 
 
 def _in_order(record: Record, scenario: Mapping[str, Any]) -> Record:

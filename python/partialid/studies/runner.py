@@ -1,9 +1,6 @@
 """Runs a study: scenarios by estimators by replicates."""
 
-from __future__ import annotations
-
 import os
-import sys
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
@@ -12,11 +9,11 @@ from typing import Any
 
 from ..errors import PartialIdWarning
 from ..models.base import Model
-from ..models.run import whole_number
+from ..models.run import Run, is_watched, parse_seed, whole_number
 from ..wording import listed
-from .migrations import DEFAULTS, as_begun
+from .migrations import DEFAULTS
 from .outcome import Study
-from .plan import Arm, identity, make_arms
+from .plan import Arm, as_begun, identity, make_arms
 from .replicate import describe, failure, run_replicate
 from .scenario import Estimator, Scenario
 from .store import Store
@@ -57,7 +54,9 @@ def study(
         stored = kept.identity()
         if seed is None:
             seed = (stored or {}).get("seed")
-        made = make_arms(scenarios, estimators, seed=seed, chains=chains, draws=draws, level=level)
+        seed = parse_seed(seed)
+        run = Run.parse(seed=seed, chains=chains, draws=draws, threads=1, progress=False)
+        made = make_arms(scenarios, estimators, run, level)
         if stored is not None and DEFAULTS not in stored:
             made = _under_old_defaults(made, kept)
         arms, plan = {arm.name: arm for arm in made}, identity(made)
@@ -87,8 +86,9 @@ def study(
         except ExecutorStopped as error:
             stopped = [f"The executor stopped taking work ({error})."]
     outcome = Study(plan, records, replicates)
-    for message in [*stopped, *outcome.warnings]:
-        warnings.warn(message, PartialIdWarning, stacklevel=2)
+    found = dict.fromkeys(stopped, PartialIdWarning) | outcome._warnings()
+    for message, category in found.items():
+        warnings.warn(message, category, stacklevel=2)
     return outcome
 
 
@@ -105,8 +105,7 @@ def _under_old_defaults(arms: Sequence[Arm], store: Store) -> list[Arm]:
 
 @contextmanager
 def _bar(wanted: bool | None, done: int, to_do: int) -> Iterator[Callable[[], None]]:
-    watched = (sys.stderr is not None and sys.stderr.isatty()) or "ipykernel" in sys.modules
-    if not (watched and to_do if wanted is None else wanted):
+    if not (is_watched() and to_do if wanted is None else wanted):
         yield lambda: None
         return
     from rich.console import Console

@@ -1,26 +1,23 @@
 """When simulated animals are first caught: the shares of the cohorts, for all or by group."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np
 
+from ...data.arrays import Floats, Ints
 from ...errors import ModelError
-from ..parameters import Floats
+from .bound import BoundHistories
 from .simulate import draw_each
-from .structure import Structure
-from .terms import Ints
 
 
 class Entry:
     """``entry[3]`` is the share of occasion 3, and ``entry[F,3]`` its share within group F."""
 
-    def __init__(self, structure: Structure) -> None:
-        self._layout = layout = structure.layout
+    def __init__(self, bound: BoundHistories) -> None:
+        self._layout = layout = bound.layout
         self._sampled = layout.sampled_by_class()
         #: The group of each class. Animals that copy those of the design have no shares.
-        self._groups = [] if structure.is_by_animal else layout.class_labels(layout.grouping)
+        self._groups = [] if bound.is_by_animal else layout.class_labels(layout.grouping)
 
     def _names(self, group: str) -> list[str]:
         prefix = f"{group}," if group else ""
@@ -33,11 +30,10 @@ class Entry:
     def _named(self, weights: Floats) -> dict[str, float]:
         """From weights by class and occasion."""
         shares = weights / weights.sum(axis=1, keepdims=True)
-        return {
-            name: share
-            for group, own in zip(self._groups, shares.tolist(), strict=False)
-            for name, share in zip(self._names(group), own, strict=True)
-        }
+        named: dict[str, float] = {}
+        for group, own in zip(self._groups, shares.tolist(), strict=False):
+            named.update(zip(self._names(group), own, strict=True))
+        return named
 
     def from_prior(self, rng: np.random.Generator) -> dict[str, float]:
         return self._named(rng.standard_exponential(self._sampled.shape) * self._sampled)

@@ -1,14 +1,13 @@
 """The kinds of parameter, as the engine has them (``Parameter`` in the Rust core)."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...priors import Beta, Continuous, HalfCauchy, Normal
-from .scales import Floats, Scale
+from .scales import Scale
 
 #: An sd is moved on the log scale below about this, and on its own scale above.
 _KNEE = 0.08
@@ -115,10 +114,10 @@ class Effects:
     information: tuple[float, ...]
 
     def encode(self) -> dict[str, Any]:
+        knee = {"knee": _KNEE} if isinstance(self.prior, Normal) else {}
         return {
             "kind": "effects",
-            "prior": self.prior.encode()
-            | ({"knee": _KNEE} if isinstance(self.prior, Normal) else {}),
+            "prior": self.prior.encode() | knee,
             "start": self.start,
             "information": self.information,
         }

@@ -1,18 +1,14 @@
 """The ranges, links and units of parameters."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...errors import ModelError
 from ...priors import LENGTHS
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -25,6 +21,12 @@ class Scale:
     apply: Callable[[Any], Any]
     inverse: Callable[[Any], Any]
 
+    def require(self, name: str, value: float) -> None:
+        if not (math.isfinite(value) and self.lower <= value <= self.upper):
+            raise ModelError(
+                f"{name} must lie between {self.lower:g} and {self.upper:g}, not at {value}."
+            )
+
 
 REAL = Scale("identity", -math.inf, math.inf, lambda x: x, lambda x: x)
 POSITIVE = Scale("log", 0.0, math.inf, np.log, np.exp)
@@ -34,12 +36,6 @@ PROBABILITY = Scale(
 
 #: The unit of a coefficient, by its link.
 LINK_UNITS = {link: f"{link} scale" for link in ("identity", "log", "logit", "probit")}
-
-
-def split_name(name: str) -> tuple[str, str]:
-    """A parameter's family and its level or term: ``sigma[F]`` gives ``sigma`` and ``F``."""
-    family, _, term = name.partition("[")
-    return family, term.removesuffix("]")
 
 
 def unit_phrase(unit: str) -> str:

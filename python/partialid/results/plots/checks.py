@@ -1,29 +1,15 @@
 """The data beside data simulated from the fit."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from .. import goodness
 from ..charts import Area, Axis, Chart, Mark, Panel, Points, Text, short
 from ..charts.colours import INK, SKY, VERMILION
-from ..goodness import (
-    BY_KIND,
-    CAPTURES,
-    DISTANCES,
-    HISTORIES,
-    PER_HISTORY,
-    PER_SESSION,
-    PER_STATION,
-    REPLICATES,
-    TIMING,
-    Checks,
-)
-
-if TYPE_CHECKING:
-    from ..fit import Fit
+from ..fitted import Fitted
+from ..goodness import REPLICATES, Checks
 
 _MOST_BARS = 12
 
@@ -42,22 +28,15 @@ def _compare(
         Area(bars, SKY, alpha=0.45, edge=SKY, width=0.5, label="95% of simulated data"),
         Points(x, observed, area if len(x) <= 120 else 3, INK, label="observed"),
     ]
-    return Panel(
-        "",
-        Axis(across, (x[0] - 0.7 * width, x[-1] + 0.7 * width), **axis),
-        Axis(up, (0, 1.06 * max(high.max(), observed.max(), 1)), whole=True),
-        marks,
-        (175, 130),
-        shares_key=True,
-    )
+    x_axis = Axis(across, (x[0] - 0.7 * width, x[-1] + 0.7 * width), **axis)
+    y_axis = Axis(up, (0, 1.06 * max(high.max(), observed.max(), 1)), whole=True)
+    return Panel("", x_axis, y_axis, marks, (175, 130), shares_key=True)
 
 
 def _named(names: Any, longest: int) -> dict[int, str]:
     """Ticks with a word on each line."""
-    return {
-        place: "\n".join(short(word, longest) for word in name.rsplit(" ", 1))
-        for place, name in enumerate(names, 1)
-    }
+    words = (name.rsplit(" ", 1) for name in names)
+    return dict(enumerate(("\n".join(short(word, longest) for word in own) for own in words), 1))
 
 
 def _types(checks: Checks) -> Panel:
@@ -76,9 +55,7 @@ def _kinds(checks: Checks) -> Panel:
 
 
 def _captures(checks: Checks) -> Panel:
-    values = [tally.captures for tally in checks.tallies]
-    top = max(_top(values), 1)
-    panel = _histogram(values, top, np.ceil(top / 25), 0.5, "captures", whole=True)
+    panel = _of_counts([tally.captures for tally in checks.tallies], "captures")
     return replace(panel, y=replace(panel.y, label="animals"))
 
 
@@ -87,10 +64,8 @@ def _histogram(
 ) -> Panel:
     """Values beyond ``top`` go in the last bar."""
     bars = int((top - start) // step) + 1
-    counts = [
-        np.bincount(((each - start) // step).astype(int).clip(0, bars - 1), minlength=bars)
-        for each in values
-    ]
+    chosen = (((each - start) // step).astype(int).clip(0, bars - 1) for each in values)
+    counts = [np.bincount(each, minlength=bars) for each in chosen]
     places = start + step * (np.arange(bars) + 0.5)
     return _compare(counts, across, "histories", places, step, **axis)
 
@@ -101,19 +76,23 @@ def _top(values: list[Any]) -> float:
     return float(max(largest[0], np.median(largest)))
 
 
-def _per_history(checks: Checks) -> Panel:
-    values = [tally.per_history for tally in checks.tallies]
+def _of_counts(values: list[Any], across: str) -> Panel:
     top = max(_top(values), 1)
-    return _histogram(values, top, np.ceil(top / 25), 0.5, "records", whole=True)
+    return _histogram(values, top, np.ceil(top / 25), 0.5, across, whole=True)
+
+
+def _per_history(checks: Checks) -> Panel:
+    return _of_counts([tally.per_history for tally in checks.tallies], "records")
 
 
 def _per_station(checks: Checks) -> Panel:
     counts = np.array([tally.per_station for tally in checks.tallies])
     order = np.argsort(counts[1:].mean(axis=0), kind="stable")
     panel = _compare(counts[:, order], "stations, by expected records", "records", ticks={})
-    doubtful = checks.table().filter(check=PER_STATION)["p_value"] < 0.05
+    if not (checks.table.filter(check=goodness.PER_STATION)["p_value"] < 0.05).any():
+        return panel
     marks = [*panel.marks]
-    for station in checks.odd_stations() if doubtful.any() else ():
+    for station in checks.odd_stations():
         x, name = order.tolist().index(station) + 1, short(checks.stations[station], 14)
         style: Any = {"align": "right", "shift": (-4, 0)}
         style = style if 2 * x > len(order) else {"align": "left", "shift": (4, 0)}
@@ -132,32 +111,33 @@ def _timing(checks: Checks) -> Panel:
     pooled = -(-counts.shape[1] // (2 * _MOST_BARS))
     starts = np.arange(0, counts.shape[1], pooled)
     sums, places = np.add.reduceat(counts, starts, axis=1), starts + (pooled + 1) / 2
-    up = "records" + f" per {pooled} occasions" * (pooled > 1)
+    up = f"records per {pooled} occasions" if pooled > 1 else "records"
     return _compare(sums, "occasion", up, places, pooled, whole=True)
 
 
 def _per_session(checks: Checks) -> Panel:
-    counts, names = [tally.per_session for tally in checks.tallies], checks.fit.data.sessions
+    counts, names = [tally.per_session for tally in checks.tallies], checks.whole.data.sessions
     ticks = _named(names, 30 // len(names)) if len(names) <= 4 else None
     return _compare(counts, "sessions, in order", "records", ticks=ticks, whole=True)
 
 
 _PANELS = {
-    HISTORIES: _types,
-    BY_KIND: _kinds,
-    CAPTURES: _captures,
-    PER_HISTORY: _per_history,
-    PER_STATION: _per_station,
-    DISTANCES: _distances,
-    TIMING: _timing,
-    PER_SESSION: _per_session,
+    goodness.HISTORIES: _types,
+    goodness.BY_KIND: _kinds,
+    goodness.CAPTURES: _captures,
+    goodness.PER_HISTORY: _per_history,
+    goodness.PER_STATION: _per_station,
+    goodness.DISTANCES: _distances,
+    goodness.TIMING: _timing,
+    goodness.PER_SESSION: _per_session,
 }
 
 
-def checks(fit: Fit, *, replicates: int = REPLICATES) -> Chart:
+def checks(fit: Fitted, *, replicates: int = REPLICATES) -> Chart:
     found, panels = fit._checks(replicates), []
-    for (name,), rows in found.table().group_by("check", maintain_order=True):
-        flagged = rows["flagged"].any()
-        title, colour = name.capitalize() + ": misfit" * flagged, VERMILION if flagged else INK
+    for (name,), rows in found.table.group_by("check", maintain_order=True):
+        title, colour = name.capitalize(), INK
+        if rows["flagged"].any():
+            title, colour = f"{title}: misfit", VERMILION
         panels.append(replace(_PANELS[name](found), title=title, title_colour=colour))
     return Chart(panels)
