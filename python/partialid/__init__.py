@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from . import priors
     from ._engine import VERSION as __version__
+    from .api.choosing import aic
     from .api.fit import Fit
     from .api.models import (
         SCR,
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
         TwoMethod,
         load,
     )
-    from .comparison import Comparison, compare
+    from .comparison import Comparison, Ranking, compare
     from .errors import DataError, ModelError, PartialIdError, PartialIdWarning
     from .models.designs import station_grid
     from .studies import Estimator, Scenario, Study, calibrate, compare_designs, study
@@ -44,6 +45,7 @@ __all__ = [
     "PartialIdError",
     "PartialIdWarning",
     "RandomThinning",
+    "Ranking",
     "Scenario",
     "StateSpace",
     "Study",
@@ -53,6 +55,7 @@ __all__ = [
     "TwoFlank",
     "TwoMethod",
     "__version__",
+    "aic",
     "calibrate",
     "compare",
     "compare_designs",
@@ -66,7 +69,15 @@ __all__ = [
 
 
 #: The modules that have the public names, the lightest first.
-_HOMES = ("errors", "survey", "models.designs", "api.models", "comparison", "studies")
+_HOMES = (
+    "errors",
+    "survey",
+    "models.designs",
+    "api.models",
+    "comparison",
+    "studies",
+    "api.choosing",
+)
 
 if not TYPE_CHECKING:
 

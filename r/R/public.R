@@ -4,7 +4,7 @@ for (public_name in c(
   "Survey", "Histories", "StateSpace", "station_grid", "priors",
   "TwoFlank", "TrapEntry", "MultiState", "TwoMethod", "SCR", "RandomThinning", "MarkResight",
   "Closed", "Survival", "OneSide", "NaiveIndependence", "Heuristic",
-  "compare", "study", "Study", "Scenario", "Estimator", "compare_designs", "calibrate"
+  "aic", "compare", "study", "Study", "Scenario", "Estimator", "compare_designs", "calibrate"
 )) {
   assign(public_name, callable(public_name))
 }

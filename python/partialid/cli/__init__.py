@@ -13,6 +13,7 @@ from ..wording import NEAREST_LETTERS, on_command_line
 
 #: The module of each command, which is loaded only if that command is asked for.
 _HOMES = {
+    "aic": "aic",
     "calibrate": "calibrate",
     "check": "data",
     "compare": "compare",

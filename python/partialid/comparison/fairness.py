@@ -2,29 +2,34 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from ..errors import ModelError
 from ..models.abundance import Abundance
 from ..priors import HalfCauchy, Normal, Prior, Uniform
-from ..wording import argument
+from ..wording import argument, on_command_line
 from .contender import Contender
 
 #: A normal prior on a coefficient with this sd or more is flat for practical purposes.
 _VAGUE_SD = 10.0
 
 
-def require_same_meaning(contenders: Sequence[Contender]) -> None:
-    first, *others = contenders
-    for other in others:
-        for cause, value in first.likelihood.meaning.items():
-            if other.likelihood.meaning[cause] != value:
+def require_same_meaning(meanings: Mapping[str, Mapping[str, object]]) -> None:
+    """For each model by name, a ``meaning`` as its likelihood has one."""
+    (first, own), *others = meanings.items()
+    for name, other in others:
+        for cause, value in own.items():
+            if other.get(cause) != value:
                 raise ModelError(
-                    f"The likelihoods of {first.name} and {other.name} are not of the same "
-                    f"observations: {cause}"
+                    f"The likelihoods of {first} and {name} are not of the same observations: "
+                    f"{cause}"
                 )
+
+
+def _aic() -> str:
+    return "partialid aic" if on_command_line.get() else "aic(fits)"
 
 
 def _log_total(abundance: Abundance) -> float:
@@ -48,7 +53,7 @@ def abundance_constants(contenders: Sequence[Contender]) -> list[float]:
                 f"The models have different priors on the number of animals, and that of "
                 f"{contender.name} ({improper[0]}, with no upper limit) is improper, "
                 "which makes the comparison arbitrary. Give them all the same prior and "
-                f"{argument('max_abundance')}."
+                f"{argument('max_abundance')}, or use {_aic()}."
             )
     return [-sum(map(_log_total, contender.abundances)) for contender in contenders]
 
@@ -81,8 +86,9 @@ def prior_remarks(contenders: Sequence[Contender]) -> tuple[list[str], list[str]
         warnings.append(
             f"These model probabilities are arbitrary: the models differ in {', '.join(flat)}, "
             "whose priors are flat or nearly so. Doubling the width of such a prior halves the "
-            "odds of the models that have it, without changing their estimates. Give these "
-            "parameters priors that say what is plausible, fit again and compare."
+            "odds of the models that have it, without changing their estimates. Use "
+            f"{_aic()}, in which priors play no part; or give these parameters priors that say "
+            "what is plausible, fit again and compare."
         )
     if len({each.abundances for each in contenders}) > 1:
         warnings.append(
@@ -92,6 +98,7 @@ def prior_remarks(contenders: Sequence[Contender]) -> tuple[list[str], list[str]
     if heavy:
         notes.append(
             f"Only some models have the half-Cauchy prior on {', '.join(heavy)}. While its scale "
-            "is well above the estimate, doubling the scale halves their odds."
+            "is well above the estimate, doubling the scale halves their odds. Priors play no "
+            f"part in {_aic()}."
         )
     return notes, warnings

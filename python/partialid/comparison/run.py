@@ -16,6 +16,7 @@ from ..models.run import MOST_CHAINS, Run
 from ..results.fitted import Fitted
 from . import fairness
 from .contender import Contender
+from .fits import inherited_warnings, named_fits, require_same_data
 from .result import Comparison
 
 _NOTABLE_ERROR = 0.02
@@ -35,19 +36,20 @@ def compare(
     ``fits`` is a dict of fits by name, or a list. ``weights`` are the prior odds of the models,
     by name or in order; they are equal by default. Without a ``seed``, the first fit's is used.
     """
-    named = _named(fits)
+    named = named_fits(fits, "compare")
+    if len(named) < 2:
+        raise ModelError("compare needs at least two fits.")
     prior = _prior(weights, list(named))
-    (first_name, first), *others = named.items()
-    for name, fit in others:
-        if fit._fingerprints.isdisjoint(first._fingerprints):
-            raise ModelError(
-                f"{first_name} and {name} were fitted to different data, so they cannot be "
-                "compared. Fit every model to the same histories, or to the same survey with the "
-                "same state space."
-            )
+    require_same_data(named)
+    first = next(iter(named.values()))
     run = Run.parse(seed=first.seed if seed is None else seed, threads=threads, chains=MOST_CHAINS)
     contenders = [Contender.of(name, fit) for name, fit in named.items()]
-    fairness.require_same_meaning(contenders)
+    fairness.require_same_meaning(
+        {
+            each.name: {**each.likelihood.meaning, **each.likelihood.prior_meaning}
+            for each in contenders
+        }
+    )
     log_weights = np.log(prior) + fairness.abundance_constants(contenders)
     designs = f"[{','.join(each.likelihood.design for each in contenders)}]"
     encoded = json.dumps([each.encode(w) for each, w in zip(contenders, log_weights, strict=True)])
@@ -57,7 +59,7 @@ def compare(
         {"model": list(named), "probability": output["probabilities"], "mcse": output["errors"]}
     )
     notes, found = fairness.prior_remarks(contenders)
-    found += _precision_warnings(output) + _inherited_warnings(named, output["probabilities"])
+    found += _precision_warnings(output) + inherited_warnings(named, output["probabilities"])
     for message in found:
         warnings.warn(message, PartialIdWarning, stacklevel=2)
     return Comparison(
@@ -68,25 +70,6 @@ def compare(
         notes=tuple(notes),
         warnings=tuple(found),
     )
-
-
-def _named(fits: object) -> dict[str, Fitted]:
-    if isinstance(fits, str) or not isinstance(fits, Iterable):
-        raise ModelError("compare needs a list or dict of fits, as in compare([fit1, fit2]).")
-    each = list(fits.values() if isinstance(fits, Mapping) else fits)
-    for fit in each:
-        if not isinstance(fit, Fitted):
-            raise ModelError(
-                f"compare needs fits, not {type(fit).__name__}. Call model.fit(data) first."
-            )
-    if len(each) < 2:
-        raise ModelError("compare needs at least two fits.")
-    names = list(map(str, fits)) if isinstance(fits, Mapping) else [fit.model.label for fit in each]
-    if repeated := [name for name in names if names.count(name) > 1]:
-        raise ModelError(
-            f"Two of the fits are called {repeated[0]}. Leave one out, or name them in a dict."
-        )
-    return dict(zip(names, each, strict=True))
 
 
 def _prior(weights: object, names: list[str]) -> list[float]:
@@ -122,11 +105,3 @@ def _precision_warnings(output: Mapping[str, Any]) -> list[str]:
             "read much into small differences between them."
         ]
     return []
-
-
-def _inherited_warnings(fits: Mapping[str, Fitted], probabilities: Sequence[float]) -> list[str]:
-    chances = zip(fits.items(), probabilities, strict=True)
-    doubtful = [name for (name, fit), p in chances if fit.warnings and (fit.partial or p > 0.01)]
-    if not doubtful:
-        return []
-    return [f"The averages inherit the warnings of these fits: {', '.join(doubtful)}."]

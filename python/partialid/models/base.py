@@ -53,6 +53,8 @@ class Likelihood:
     meaning: Mapping[str, object]
     #: What its log lacks to be on a level with other models'.
     log_constant: float = 0.0
+    #: As ``meaning``, for what matters only where priors have a part.
+    prior_meaning: Mapping[str, object] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

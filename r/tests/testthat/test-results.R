@@ -37,6 +37,16 @@ test_that("a fit outlives the session, and other objects say that they do not", 
   expect_error(print(again(fit$data)), "another R session", class = "partialid_error")
 })
 
+test_that("aic takes models with their data, or fits", {
+  data <- Closed()$simulate(6, N = 50, p = 0.3, seed = 1)$data
+  ranking <- quietly(aic(list(constant = Closed(), response = Closed(p = ~c)), data, seed = 1))
+  table <- ranking$table
+  expect_identical(table$parameters[order(table$model)], c(2L, 3L))
+  expect_equal(table$aic, 2 * table$parameters - 2 * table$log_likelihood)
+  expect_identical(quietly(aic(ranking$fits))$table, table)
+  expect_true("N" %in% summary(ranking)$parameter)
+})
+
 test_that("a study runs on other processes", {
   scenario <- Scenario(Closed(), 5, N = 40, p = 0.3)
   done <- quietly(study(list(small = scenario), replicates = 2, draws = 50, workers = 2, seed = 1))

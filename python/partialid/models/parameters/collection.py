@@ -91,6 +91,10 @@ class Parameters:
         self._pairs: dict[str, str] = {}
 
     @property
+    def blocks(self) -> Sequence[Block]:
+        return self._blocks
+
+    @property
     def pooled(self) -> list[str]:
         return list(self.spreads)
 

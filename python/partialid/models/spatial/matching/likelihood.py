@@ -19,11 +19,6 @@ def likelihood_of(bound: BoundModel, data_sets: Sequence[DataSet]) -> Likelihood
     meaning = {
         "they use different parts of the survey. Give them the same side, and do not mix in "
         "others.": bound.survey.detections.hash_rows().to_list(),
-        f"their automatic buffers differ. Give the survey a {argument('buffer')}.": is_vague
-        or areas,
-        "one gives each session a prior on N and the other models density. Give them all a "
-        f"formula, such as {argument('density', '~1')} or "
-        f"{argument('density', '~Session')}.": bool(abundances),
         f"they score different traits. Give every model the same {argument('traits')}, even "
         "those whose formulas do not use them.": sorted(bound.classes.levels.items()),
         "one counts records and the other asks only whether there was one. Use the same "
@@ -35,10 +30,17 @@ def likelihood_of(bound: BoundModel, data_sets: Sequence[DataSet]) -> Likelihood
             [(each.records.row.tolist(), each.records.flank.tolist()) for each in data_sets]
         ),
     }
+    prior_meaning = {
+        f"their automatic buffers differ. Give the survey a {argument('buffer')}.": is_vague
+        or areas,
+        "one gives each session a prior on N and the other models density. Give them all a "
+        f"formula, such as {argument('density', '~1')} or "
+        f"{argument('density', '~Session')}.": bool(abundances),
+    }
     # Under a flat prior on N, the likelihood grows in proportion to the area that is never
     # seen. Taking that out lets automatic buffers of different widths be compared.
     flat = [p.density.hundreds_of_km2 for p in bound.sessions if p.abundance.prior == Flat()]
     if not abundances:
         flat = [min(flat)] if flat and bound.parameters.is_default(EXPECTED) else []
     log_constant = -float(np.log(flat).sum()) if is_vague else 0.0
-    return Likelihood(bound, encode_all(data_sets), meaning, log_constant)
+    return Likelihood(bound, encode_all(data_sets), meaning, log_constant, prior_meaning)
