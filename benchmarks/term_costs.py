@@ -55,7 +55,8 @@ def main(surveys: tuple[str, ...], data: Path, seeds: int) -> None:
             own = medians(TERMS[name], survey)
             print(
                 f"  with its term: {own[0] / seconds:.1f} times for a draw, "
-                f"{own[1] / effective:.1f} for an effective one; the tests add {own[2] / own[0]:.0%}",
+                f"{own[1] / effective:.1f} for an effective one; "
+                f"the tests add {own[2] / own[0]:.0%}",
                 flush=True,
             )
 

@@ -33,7 +33,7 @@ _USUAL_HISTORIES = 45
 #: A log Bayes factor above this is warned of.
 SUSPECT = 1.0
 #: A second term is named too if its log Bayes factor is within this of the best.
-_RIVAL = 1.0
+_RIVAL = 2.0
 
 
 def _ghosts(size: float) -> dict[str, float]:
@@ -128,8 +128,10 @@ def _doubt(evidence: dict[Term, float], changes: dict[Term, dict[str, Any]]) -> 
     best, *others = sorted(evidence, key=lambda term: -evidence[term])
     remedy = f"Fit again with {call(best)}."
     if rivals := [term for term in others if evidence[term] > evidence[best] - _RIVAL]:
-        described = [f"{term.name} (density {term.bias}; {call(term)})" for term in rivals]
-        remedy += f" The records fit nearly as well with {listed(described)}."
+        described = [f"{call(term)} (without which density is {term.bias})" for term in rivals]
+        remedy += (
+            f" The records fit nearly as well with {listed(described)}, so compare the fits by aic."
+        )
     return Doubt(best.code, f"{best.sign} Density is then {best.bias}.", remedy, stops=False)
 
 

@@ -16,9 +16,14 @@ struct GroupTerm {
 }
 
 impl StratumLikelihood {
-    /// Notes the slopes of `ln m`. Returns it, and the chance that the animal is a ghost. `terms`
-    /// is scratch space.
-    fn add_animal_slopes(&mut self, animal: Animal, terms: &mut Vec<GroupTerm>) -> (f64, f64) {
+    /// Notes `weight` times the slopes of `ln m`. Returns `ln m`, and `weight` times the chance
+    /// that the animal is a ghost. `terms` is scratch space.
+    fn add_animal_slopes(
+        &mut self,
+        animal: Animal,
+        weight: f64,
+        terms: &mut Vec<GroupTerm>,
+    ) -> (f64, f64) {
         let classes = self.stratum.classes_of(animal);
         terms.clear();
         for group in 0..self.seen.len() {
@@ -32,7 +37,7 @@ impl StratumLikelihood {
         }
         let (log_m, mut of_ghost) = (log_sum_exp(terms.iter().map(|term| term.log)), 0.0);
         for &GroupTerm { group, maker, slot, share, log } in &*terms {
-            let chance = (log - log_m).exp();
+            let chance = weight * (log - log_m).exp();
             self.shares.add_slope(classes, group, chance / share);
             for session in &mut self.sessions {
                 session.add_animal_slopes(animal, slot, chance);
@@ -74,12 +79,28 @@ impl StratumLikelihood {
     pub(super) fn add_gradient(&mut self, animals: &[Animal], slopes: &mut [f64]) -> f64 {
         let (mut total, mut ghosts, mut terms) = (self.log_s(animals.len()), 0.0, Vec::new());
         self.for_each(animals, |own, animal| {
-            let (log_m, of_ghost) = own.add_animal_slopes(animal, &mut terms);
+            let (log_m, of_ghost) = own.add_animal_slopes(animal, 1.0, &mut terms);
             total += log_m;
             ghosts += of_ghost;
         });
+        self.finish_gradient(animals.len() as f64, ghosts, slopes);
+        total
+    }
+
+    /// Adds the mean of that slope over matchings, in which each of `animals` has this chance.
+    pub(super) fn add_mean_gradient(&mut self, animals: &[(Animal, f64)], slopes: &mut [f64]) {
+        let (mut ghosts, mut terms) = (0.0, Vec::new());
+        for &(animal, chance) in animals {
+            ghosts += self.add_animal_slopes(animal, chance, &mut terms).1;
+        }
+        self.finish_gradient(animals.iter().map(|(_, chance)| chance).sum(), ghosts, slopes);
+    }
+
+    /// Adds the slopes that were noted of so many `animals`, of which so many are `ghosts`, and
+    /// those of `ln S`.
+    fn finish_gradient(&mut self, animals: f64, ghosts: f64, slopes: &mut [f64]) {
         let (mut by_rate_sd, mut by_sigma_sd) = (0.0, self.add_stray_collar_slopes());
-        let (n, coverage) = (animals.len() - self.stratum.marked, self.coverage());
+        let (n, coverage) = (animals - self.stratum.marked as f64, self.coverage());
         let by_coverage = self.size_law.add_slopes(n, coverage, slopes);
         let mut by_point = self.weights.as_ref().map(|weights| vec![0.0; weights.shares.len()]);
         self.add_seen_slopes(by_coverage.seen);
@@ -114,6 +135,5 @@ impl StratumLikelihood {
         for formula in formulas.chain([&mut self.shares.formula]).chain(&mut self.log_density) {
             formula.flush_slopes(slopes);
         }
-        total
     }
 }
