@@ -45,11 +45,11 @@ Heuristic(...)
 }
 \arguments{
 \item{...}{Formulas, as \code{sigma = ~sex} or \code{sigma ~ sex}, and options such as
-\code{traits}, \code{max_abundance} and \code{priors}. Print the function for its own.}
+\code{traits}, \code{ghosts}, \code{max_abundance} and \code{priors}. Print the function for its own.}
 }
 \details{
 A formula sees the data's columns and the built-in terms, such as \code{time}, \code{session},
-\code{c} and \code{(1 | station)}. It does not see variables of the R session.
+\code{c}, \code{(1 | station)} and \code{(1 | individual)}. It does not see variables of the R session.
 
 Give priors by parameter, as \code{priors = list(sigma = priors$Gamma(4, 2, unit = "km"))} or as
 the text \code{"Gamma(4, 2, unit=km)"}. Print \code{priors} for the families.

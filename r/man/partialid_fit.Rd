@@ -31,6 +31,7 @@ kind.}
 \details{
 \tabular{ll}{
 \code{$matches()}, \code{$unmatched()} \tab Which partial histories are one animal\cr
+\code{$ghosts()} \tab Which single records were filed as animals that do not exist\cr
 \code{$by_session()}, \code{$change(first, second)} \tab Sites or years\cr
 \code{$density_map()}, \code{$abundance_in(polygon)} \tab Where the animals are\cr
 \code{$probabilities()} \tab Detection and survival by occasion\cr

@@ -63,3 +63,14 @@ test_that("those processes run the same Python", {
   })
   expect_identical(child, reticulate::import("sys")$version)
 })
+
+test_that("ghosts and effects of individuals are simulated and fitted", {
+  model <- SCR(lambda0 = ~ (1 | individual), ghosts = TRUE)
+  made <- model$simulate(
+    station_grid(3, 3, occasions = 5),
+    N = 25, lambda0 = 0.5, sigma = 0.6, ghost_share = 0.2, sd = c(individual = 0.5), seed = 1
+  )
+  fit <- quick(model, made$data)
+  expect_named(fit$ghosts(), c("individual", "probability"))
+  expect_true(all(c("sd[individual]", "n_ghosts") %in% fit$summary()$parameter))
+})

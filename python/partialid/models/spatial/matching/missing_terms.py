@@ -31,7 +31,7 @@ _STATES = 24
 #: The terms' sizes are for a survey with this many histories. A larger one can show smaller terms.
 _USUAL_HISTORIES = 45
 #: A log Bayes factor above this is warned of.
-SUSPECT = 1.0
+SUSPECT = math.log(2)
 #: A second term is named too if its log Bayes factor is within this of the best.
 _RIVAL = 2.0
 
