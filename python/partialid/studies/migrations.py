@@ -36,6 +36,15 @@ def _restate(old: dict[str, Any], new: Mapping[str, Any]) -> None:
             old["priors"].setdefault(name, prior)
 
 
+def _state_no_ghosts(stored: Any, plan: Any) -> None:
+    """A model that was stored before it could have ghosts has none."""
+    if isinstance(stored, dict) and isinstance(plan, Mapping):
+        if isinstance(plan.get("ghosts"), bool) and "priors" in plan:
+            stored.setdefault("ghosts", False)
+        for key in stored.keys() & plan.keys():
+            _state_no_ghosts(stored[key], plan[key])
+
+
 def _cause(families: set[str]) -> str:
     return (
         f"The release that stored it gave each level of {listed(sorted(families))} a default prior "
@@ -66,6 +75,7 @@ def reconcile(stored: dict[str, Any], plan: Mapping[str, Any]) -> str | None:
             for old, new in ((estimator, current), arms):
                 if new["model"].get("density") == "~1" and not old["model"].get("density"):
                     old["model"]["density"] = "~1"
+    _state_no_ghosts(stored, plan)
     return _cause(changed) if changed else None
 
 
