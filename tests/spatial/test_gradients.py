@@ -11,6 +11,8 @@ from partialid import _engine
 from partialid.models.spatial.matching.encode import encode_all
 
 STEP = 0.004
+#: Each node of an effect changes lattice at its own sigma, and a short step would show the jumps.
+LONG_STEP = 0.03
 STATION = "~(1 | station)"
 
 
@@ -51,7 +53,7 @@ def survey_for(model, *, collars=0, seed=2, **options):
     return plain.simulate(where, values, seed=seed, collars=collars, fixes=5, **options).data
 
 
-def assert_gradient(model, survey, shift=0.0):
+def assert_gradient(model, survey, shift=0.0, step=STEP):
     """At a random point about the starting guess, with some pairs joined."""
     bound = model.bind(survey, 1)
     strata = model.data_sets(bound)
@@ -63,13 +65,13 @@ def assert_gradient(model, survey, shift=0.0):
     if len(strata) == len(bound.sessions):
         fit = type(model)(traits=["sex"]).fit(survey, seed=1, chains=1, draws=1)
         partners = fit.posterior.arrays["partners"][0].tolist()
-    points = [at, *(at + sign * STEP * axis for axis in np.eye(size) for sign in (1, -1))]
+    points = [at, *(at + sign * step * axis for axis in np.eye(size) for sign in (1, -1))]
     found = _engine.probe_spatial(
         encode_all(strata), json.dumps(blocks), partners, np.array(points).tolist(), 4
     )
     (alone, with_gradient, gradient), heights = found[0], np.array([x[0] for x in found[1:]])
     assert with_gradient == pytest.approx(alone, abs=1e-6)
-    differences = (heights[::2] - heights[1::2]) / (2 * STEP)
+    differences = (heights[::2] - heights[1::2]) / (2 * step)
     assert np.abs(differences).max() > 1
     np.testing.assert_allclose(gradient, differences, rtol=0.004, atol=0.02)
 
@@ -166,15 +168,16 @@ def test_effects_of_sessions_on_density():
         pid.TrapEntry(p0="~trail + h", detection="hazard"),
         pid.NaiveIndependence(lambda_both="~h"),
         pid.MultiState(ghosts=True, symmetric=False, lambda0="~(1 | station)"),
-        pid.TwoMethod(ghosts=True, lambda0="~method + h", sigma="~h"),
+        pid.TwoMethod(ghosts=True, lambda0="~method + h"),
+        pid.SCR(lambda0="~h", sigma="~h"),
     ],
     ids=lambda model: model.label,
 )
 def test_effects_of_individuals_and_ghosts(model):
-    assert_gradient(model, survey_for(model))
+    assert_gradient(model, survey_for(model), step=LONG_STEP)
 
 
 def test_ghosts_and_an_effect_on_sigma_with_collars_and_density():
     model = pid.TwoFlank(ghosts=True, sigma="~sex + h", density="~forest + Session")
     parts = {f"{k}": survey_for(model, mask=True, seed=k, collars=8 * k) for k in range(2)}
-    assert_gradient(model, pid.Survey.of_sessions(parts))
+    assert_gradient(model, pid.Survey.of_sessions(parts), step=LONG_STEP)

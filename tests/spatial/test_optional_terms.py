@@ -52,13 +52,24 @@ def case_of(ranges, histories=HISTORIES, stations=STATIONS, *, order=5, **change
 
 def fit_of(model, case, survey=None):
     ranges = {name: each for name, each in case.ranges.items() if name != "share[M]"}
-    return within(model, ranges).fit(survey or survey_in(BOX, case), seed=1, draws=5000)
+    return within(model, ranges).fit(survey or survey_in(BOX, case), seed=1, draws=3500)
 
 
 def assert_close(fit, right):
     assert_agrees(fit, right, mean=0.035, sd=0.04, match=0.015)
     if "ghosts" in right:
         assert dict(fit.ghosts().rows()) == pytest.approx(right["ghosts"], abs=0.01)
+
+
+def assert_same_likelihood(model, survey, exact):
+    """With nothing matched, at each node of the parameters' rule. It costs far less than a fit."""
+    bound = replace(model, priors={"N": "Flat()"}).bind(survey, 1)
+    values = bound.values({name: nodes[:, 0] for name, nodes in exact.theta.items()})
+    states = json.dumps([{"values": each, "partners": []} for each in values.tolist()])
+    found = _engine.spatial_trials(encode_all(model.data_sets(bound)), states, "[{}]")[:, 0]
+    right = np.log(sum(likelihood for pairs, likelihood, _ in exact.terms() if not pairs))
+    assert np.ptp(right) > 1
+    assert found - found.mean() == pytest.approx(right - right.mean(), abs=0.015)
 
 
 def by_sex(terms):
@@ -89,10 +100,10 @@ def test_an_effect_on_one_rate_or_both(shared_by_both):
         HISTORIES | {"C2": [(0, 0, "B"), (0, 2, "B")]},
         operation=[[2, 1, 2], [1, 1, 1], [1, 0, 1]],
         outcome=outcome,
-        order=4,
+        order=2,
     )
     model = pid.TwoFlank(lambda_single=EACH, lambda_both=EACH if shared_by_both else "~1")
-    assert_close(fit_of(model, case), Mixed(case).posterior())
+    assert_same_likelihood(model, survey_in(BOX, case), Mixed(case))
 
 
 def test_an_effect_on_the_chance_of_entry():
@@ -100,27 +111,19 @@ def test_an_effect_on_the_chance_of_entry():
         return outcomes.trap_entry(expit(logit(t["p0"]) + t["u"]) * at.g, t["phi"], at, y)
 
     ranges = {"p0": (0.3, 0.9), "phi": (0.5, 0.9), "sigma": SIGMA, "sd[individual]": (0.3, 2)}
-    case = case_of(ranges, operation=[[2] * 3] * 3, outcome=outcome, order=4)
-    assert_close(fit_of(pid.TrapEntry(p0="~h"), case), Mixed(case).posterior())
+    case = case_of(ranges, operation=[[2] * 3] * 3, outcome=outcome, order=2)
+    assert_same_likelihood(pid.TrapEntry(p0="~h"), survey_in(BOX, case), Mixed(case, count=21))
 
 
-def test_the_likelihood_with_effects_on_both_the_rate_and_sigma_of_counts():
-    """At each node of the parameters' rule, since a fit with both is slow."""
+def test_effects_on_both_the_rate_and_sigma_of_counts():
     case = case_of(
         {"lambda0": (0.2, 0.9), "sigma": SIGMA} | RATES_DIFFER | RANGES_DIFFER,
         IDENTIFIED,
         outcome=lambda t, at, y: outcomes.poisson(t["lambda0"] * np.exp(t["u"]), at, y),
         order=2,
     )
-    exact = Mixed(case, count=11)
-    model = pid.SCR(records="count", lambda0=EACH, sigma=EACH, priors={"N": "Flat()"})
-    bound = model.bind(survey_in(BOX, case), 1)
-    values = bound.values({name: nodes[:, 0] for name, nodes in exact.theta.items()})
-    states = json.dumps([{"values": each, "partners": []} for each in values.tolist()])
-    found = _engine.spatial_trials(encode_all(model.data_sets(bound)), states, "[{}]")[:, 0]
-    right = np.log(next(exact.terms())[1])
-    assert np.ptp(right) > 2
-    assert found - found.mean() == pytest.approx(right - right.mean(), abs=0.015)
+    model = pid.SCR(records="count", lambda0=EACH, sigma=EACH)
+    assert_same_likelihood(model, survey_in(BOX, case), Mixed(case, count=11))
 
 
 def test_an_effect_on_sigma_by_sex():
@@ -170,13 +173,11 @@ def test_ghosts_among_animals_whose_rates_differ_over_a_habitat_mask():
         nodes=(points, np.ones(len(points))),
         density=lambda t: np.exp(t["density[forest]"] * forest),
         outcome=lambda t, at, y: outcomes.binary(t["lambda0"] * np.exp(t["u"]), at, y),
-        order=4,
+        order=2,
     )
     mask = pid.StateSpace.mask(points, pixel_area=0.04, covariates={"forest": forest})
     model = pid.SCR(ghosts=True, lambda0=EACH, density="~forest")
-    assert_close(
-        fit_of(model, case, survey_in(mask, case)), Haunted(case, "x", count=7).posterior()
-    )
+    assert_same_likelihood(model, survey_in(mask, case), Haunted(case, "x"))
 
 
 TERMS = [

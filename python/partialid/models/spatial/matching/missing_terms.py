@@ -32,6 +32,8 @@ _STATES = 24
 _USUAL_HISTORIES = 45
 #: A log Bayes factor above this is warned of.
 SUSPECT = math.log(2)
+#: The terms are then also tried at this multiple of their sizes, where they look less alike.
+_LARGER = 2.5
 #: A second term is named too if its log Bayes factor is within this of the best.
 _RIVAL = 2.0
 
@@ -102,13 +104,10 @@ def _lacking(model: MatchingModel, bound: BoundModel) -> dict[Term, dict[str, An
     return found
 
 
-def log_ratios(
-    bound: BoundModel,
-    data_sets: list[DataSet],
-    posterior: Posterior,
-    trials: list[dict[str, float]],
-) -> Floats:
-    """By state and trial, what it adds to the log likelihood."""
+def _scorer(
+    bound: BoundModel, data_sets: list[DataSet], posterior: Posterior
+) -> Callable[[list[dict[str, float]]], Floats]:
+    """A function that gives the log Bayes factor of each of some trials."""
     strata = [encode_stratum(data) for data in data_sets]
     if bound.optional.rate_sd is None:
         for stratum in strata:
@@ -116,8 +115,14 @@ def log_ratios(
     chosen = chosen_states(posterior, _STATES)
     values = bound.values(as_columns(posterior.draws[posterior.arrays["states"][chosen]]))
     states = named_rows(values=values, partners=posterior.arrays["partners"][chosen])
-    scores = _engine.spatial_trials(*map(json.dumps, (strata, states, [{}, *trials])))
-    return np.asarray(scores[:, 1:] - scores[:, :1])
+    encoded = json.dumps(strata), json.dumps(states)
+
+    def log_factors(trials: list[dict[str, float]]) -> Floats:
+        scores = _engine.spatial_trials(*encoded, json.dumps([{}, *trials]))
+        ratios = scores[:, 1:] - scores[:, :1]
+        return np.asarray(ratios.mean(axis=0) + ratios.var(axis=0, ddof=1) / 2)
+
+    return log_factors
 
 
 def _doubt(evidence: dict[Term, float], changes: dict[Term, dict[str, Any]]) -> Doubt:
@@ -142,8 +147,11 @@ def with_missing_terms(model: MatchingModel, bound: BoundModel, posterior: Poste
         return posterior
     histories = sum(len(data.individuals) for data in data_sets)
     size = math.sqrt(_USUAL_HISTORIES / max(histories, _USUAL_HISTORIES))
-    ratios = log_ratios(bound, data_sets, posterior, [term.trial(size) for term in changes])
-    factors = ratios.mean(axis=0) + ratios.var(axis=0, ddof=1) / 2
+    log_factors = _scorer(bound, data_sets, posterior)
+    factors = log_factors([term.trial(size) for term in changes])
+    if (factors > SUSPECT).any():
+        larger = log_factors([term.trial(_LARGER * size**0.5) for term in changes])
+        factors = np.fmax(factors, larger)
     evidence = {t: x for t, x in zip(changes, factors.tolist(), strict=True) if math.isfinite(x)}
     doubts = [_doubt(evidence, changes)] if any(x > SUSPECT for x in evidence.values()) else []
     found = Findings.of_doubts(doubts, bound.survey.accepted)
