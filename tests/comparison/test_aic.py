@@ -114,10 +114,11 @@ def test_models_are_fitted_as_they_would_be_alone():
 
 
 def test_automatic_buffers_that_differ_are_averaged_on_the_best_models_area(survey):
-    cameras = survey.effort + survey.paired_effort
-    records = survey.detections.select("individual", "station", "occasion", "flank")
-    loose = pid.Survey(records, survey.stations, cameras, units="km")
-    fits = {decay: quick(pid.TwoFlank(decay=decay), loose) for decay in ("gaussian", "exponential")}
+    made = pid.SCR().simulate(survey, N=30, lambda0=0.3, sigma=0.6, seed=1).data
+    records = made.detections.select("individual", "station", "occasion")
+    loose = pid.Survey(records, survey.stations, survey.effort, units="km")
+    models = {decay: pid.SCR(decay=decay) for decay in ("gaussian", "exponential")}
+    fits = {name: model.fit(loose, seed=1, chains=1, draws=200) for name, model in models.items()}
     ranking = pid.aic(fits)
     areas = [fits[name].data.state_space.area for name in ranking.table["model"]]
     assert abs(np.log(areas[0] / areas[1])) > 0.1 and "buffers differ" in ranking.notes[0]
@@ -125,10 +126,10 @@ def test_automatic_buffers_that_differ_are_averaged_on_the_best_models_area(surv
     assert draws["model"].n_unique() == 2
     assert (draws["N"] - draws["density"] * areas[0] / 100).abs().max() <= 0.5 + 1e-6
 
-    marked = survey.individuals.filter(side="complete")["individual"].to_list()[:2]
-    loose = pid.Survey(records, survey.stations, cameras, units="km", marked=marked)
+    marked = [records["individual"][0]]
+    loose = pid.Survey(records, survey.stations, survey.effort, units="km", marked=marked)
     with pytest.raises(pid.ModelError, match="marked animals' chances depend on the area"):
-        pid.aic([pid.TwoFlank(), pid.TwoFlank(decay="exponential")], loose)
+        pid.aic(models, loose)
 
 
 def test_a_likelihood_that_rises_towards_a_sigma_of_zero_or_an_endless_n(survey):

@@ -9,7 +9,7 @@ import pytest
 from scipy.special import expit, ndtr, softmax
 
 import partialid as pid
-from support.brute_force_histories import Animal, effect, marks, matchings, survival
+from support.brute_force_histories import Animal, marks, matchings, survival
 from support.cormack_jolly_seber import maximum_likelihood
 from support.maximum_likelihood import log_factorials, maximum
 
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
 
 COMPLETE = ["40310", "04002", "00440", "13040"]
 LEFTS, RIGHTS = ["10100", "01000", "01000", "00011"], ["20200", "00020", "00020", "02000"]
-ONE_MARK = ["11111"] * 2 + ["11011", "10110", "01100", "00101", "10001"]
+ONE_MARK = ["11111", "11011", "10110", "01100", "00101", "10001", "01010", "11000"]
 ONE_MARK += ["10000"] * 4 + ["01000"] * 3 + ["00010"] * 3 + ["00001"] * 2
 TOLERANCE = 0.05
 
@@ -40,7 +40,8 @@ def populations(complete, lefts, rights):
 
 def closed(sides, expected, theta, first, again):
     """``first`` and ``again`` are the logits of a capture and a recapture."""
-    effects, weights = (np.ravel(each) for each in effect(theta, "p"))
+    nodes, weights = np.polynomial.hermite_e.hermegauss(81 if "sigma_p" in theta else 1)
+    effects, weights = nodes * theta.get("sigma_p", 0), weights / weights.sum()
 
     @cache
     def chance(animal):
@@ -102,7 +103,7 @@ def test_closed_with_one_mark_and_animals_that_differ():
         return closed([ONE_MARK, [], []], np.exp(n), {"sigma_p": sd}, p, p)
 
     right, best = maximum(log_likelihood, [3, -1, 1])
-    assert 0.5 < best[2] < 2.2
+    assert 0.5 < best[2] < 4
     assert_maximum(pid.Closed(p="~h"), ONE_MARK, 3, right)
 
 

@@ -7,8 +7,8 @@
 use libm::lgamma;
 
 use super::beliefs::{Beliefs, Edge};
-use super::frontier::Frontier;
-use super::{Marginal, likely_animals};
+use super::turns::Turns;
+use super::{MATCHINGS_AT_ONCE, Marginal, likely_animals};
 use crate::chain::{Control, Rng};
 use crate::error::{Result, require};
 use crate::likelihood::MatchingModel;
@@ -49,7 +49,7 @@ pub struct SummedMatchings {
     log_unmatched: f64,
     beliefs: Beliefs,
     /// Empty until the values are settled.
-    frontier: Frontier,
+    turns: Turns,
 }
 
 struct EdgeWeights<'a>(&'a [Edge]);
@@ -78,7 +78,7 @@ impl SummedMatchings {
             free: free.collect(),
             log_unmatched: 0.0,
             beliefs: Beliefs::default(),
-            frontier: Frontier::default(),
+            turns: Turns::default(),
         }
     }
 
@@ -210,11 +210,11 @@ impl Marginal for SummedMatchings {
                 break;
             }
         }
-        self.frontier = Frontier::new(&self.beliefs, self.strata.sides.total());
+        self.turns = Turns::new(&self.beliefs, self.strata.sides.total());
         Ok(log_likelihood)
     }
 
-    fn estimate(&mut self, effort: usize, rng: &mut Rng, control: &Control) -> Result<f64> {
-        Ok(self.log_unmatched + self.frontier.log_sum(effort, rng, control)?)
+    fn estimate(&mut self, rng: &mut Rng, control: &Control) -> Result<f64> {
+        Ok(self.log_unmatched + self.turns.log_sum(MATCHINGS_AT_ONCE, rng, control)?)
     }
 }

@@ -7,12 +7,12 @@
 mod beliefs;
 mod coordinates;
 mod effects;
-mod frontier;
 mod matchings;
 mod newton;
 mod surface;
 #[cfg(test)]
 mod tests;
+mod turns;
 
 pub use coordinates::Unknown;
 use coordinates::Unknowns;
@@ -37,13 +37,12 @@ const MOST_PASSES: usize = 12;
 const CORRECTED_GAIN: f64 = 0.02;
 const MOST_CORRECTIONS: usize = 4;
 
-/// The height is the mean of so many estimates, whose scatter gives its error.
-const REPLICATES: usize = 16;
-const FIRST_EFFORT: usize = 64;
-const MOST_EFFORT: usize = 1 << 15;
-/// The error that is good enough, and the one that a greater effort is chosen for.
-const ACCEPTED_ERROR: f64 = 0.018;
-const INTENDED_ERROR: f64 = 0.013;
+/// The height is the mean of estimates from so many matchings each, whose scatter gives its error.
+pub const MATCHINGS_AT_ONCE: usize = 512;
+/// Their number grows by this many at a time, until the error is accepted.
+const ESTIMATES_AT_ONCE: usize = 24;
+const MOST_ESTIMATES: usize = 100 * ESTIMATES_AT_ONCE;
+const ACCEPTED_ERROR: f64 = 0.019;
 
 /// A likelihood that sums over matchings, and in which N has no prior.
 pub trait Marginal: Send {
@@ -64,9 +63,8 @@ pub trait Marginal: Send {
     /// Moves to `values` for good, and returns the approximation with the best of integrals.
     fn settle(&mut self, values: &[f64], control: &Control) -> Result<f64>;
 
-    /// The log of an unbiased estimate of the settled likelihood, unless it [`Self::is_exact`]. Its
-    /// cost and its precision grow with the `effort`.
-    fn estimate(&mut self, effort: usize, rng: &mut Rng, control: &Control) -> Result<f64>;
+    /// The log of an unbiased estimate of the settled likelihood, unless it [`Self::is_exact`].
+    fn estimate(&mut self, rng: &mut Rng, control: &Control) -> Result<f64>;
 }
 
 /// A rough number of animals behind so many of the `histories` of `sides`.
@@ -87,8 +85,6 @@ pub struct Maximum {
     pub log_likelihood: f64,
     /// The Monte Carlo standard error of that.
     pub error: f64,
-    /// The model's values there.
-    pub values: Vec<f64>,
     /// Whether the climb had stopped gaining when it ended.
     pub converged: bool,
 }
@@ -134,19 +130,18 @@ fn correct(surface: &mut Integrated, summit: &mut Summit, rng: &mut Rng) -> Resu
 
 /// The log of a settled likelihood, and its standard error.
 fn measure(model: &mut dyn Marginal, rng: &mut Rng, control: &Control) -> Result<(f64, f64)> {
-    let (mut effort, count) = (FIRST_EFFORT, REPLICATES as f64);
+    let mut logs = Vec::new();
     loop {
-        let logs = (0..REPLICATES).map(|_| model.estimate(effort, rng, control));
-        let logs = logs.collect::<Result<Vec<_>>>()?;
+        for _ in 0..ESTIMATES_AT_ONCE {
+            logs.push(model.estimate(rng, control)?);
+        }
+        let count = logs.len() as f64;
         let log_mean = log_sum_exp(logs.iter().copied()) - count.ln();
         let squares: f64 = logs.iter().map(|log| (log - log_mean).exp_m1().powi(2)).sum();
         let error = (squares / (count * (count - 1.0))).sqrt();
-        if error <= ACCEPTED_ERROR || effort == MOST_EFFORT || error.is_nan() {
+        if error <= ACCEPTED_ERROR || logs.len() >= MOST_ESTIMATES || error.is_nan() {
             return Ok((log_mean, error));
         }
-        let growth = (error / INTENDED_ERROR).powi(2).min(16.0);
-        effort =
-            ((effort as f64 * growth) as usize).next_multiple_of(FIRST_EFFORT).min(MOST_EFFORT);
     }
 }
 
@@ -172,7 +167,7 @@ fn maximum(
     let mut summit = best.ok_or_else(no_maximum)?;
     correct(&mut surface, &mut summit, rng)?;
 
-    let (mut values, log_effects) = surface.conclude(&summit.at.position)?;
+    let (values, log_effects) = surface.conclude(&summit.at.position)?;
     let approximation = model.settle(&values, control)?;
     let (log, error) = if model.is_exact() {
         (approximation, 0.0)
@@ -182,8 +177,7 @@ fn maximum(
     if !(log + log_effects + error).is_finite() {
         return Err(no_maximum());
     }
-    values.truncate(values.len() - own.len());
-    Ok(Maximum { log_likelihood: log + log_effects, error, values, converged: summit.converged })
+    Ok(Maximum { log_likelihood: log + log_effects, error, converged: summit.converged })
 }
 
 /// Each model's maximum, or why it has none. Every model has the same random numbers, so its result

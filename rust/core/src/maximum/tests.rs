@@ -3,7 +3,7 @@
 use rand::RngExt;
 
 use super::beliefs::{Beliefs, Edge};
-use super::frontier::Frontier;
+use super::turns::Turns;
 use super::*;
 use crate::toolkit::{differences, dot};
 
@@ -42,17 +42,18 @@ fn beliefs_are_exact_without_loops_and_their_chances_are_slopes() {
 }
 
 #[test]
-fn the_frontier_is_exact_with_room_and_unbiased_without() {
+fn turns_are_unbiased_even_with_few_matchings() {
     let (control, mut rng) = (Control::default(), stream(2, Stream::Chain(0)));
     for _ in 0..3 {
-        let edges = tangle(&mut rng);
-        let right = listed_sum(&edges, 0).ln();
-        let frontier = Frontier::new(&Beliefs::new(edges, 15, &control).unwrap(), 15);
-        let mut error = |room| frontier.log_sum(room, &mut rng, &control).unwrap() - right;
-        assert!(error(5000).abs() < 1e-10);
-        assert!(error(4).abs() > 1e-6);
+        // Two tangles that share no history, so that slots are used again.
+        let (mut edges, other) = (tangle(&mut rng), tangle(&mut rng));
+        let right = listed_sum(&edges, 0).ln() + listed_sum(&other, 0).ln();
+        edges.extend(other.iter().map(|&(left, right, odds)| (left + 15, right + 15, odds)));
+        let turns = Turns::new(&Beliefs::new(edges, 30, &control).unwrap(), 30);
+        let mut error = |count| turns.log_sum(count, &mut rng, &control).unwrap() - right;
+        assert!(error(40_000).abs() < 0.02);
         let mean = (0..10_000).map(|_| error(4).exp()).sum::<f64>() / 1e4;
-        assert!((mean - 1.0).abs() < 0.015, "{mean}");
+        assert!((mean - 1.0).abs() < 0.02, "{mean}");
     }
 }
 

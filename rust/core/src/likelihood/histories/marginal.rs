@@ -5,13 +5,10 @@ use super::{Design, Dynamics, Histories};
 use crate::chain::{Control, Rng};
 use crate::error::Result;
 use crate::likelihood::Target;
-use crate::maximum::{Marginal, likely_animals};
-use crate::prior::log_sum_exp;
+use crate::maximum::{MATCHINGS_AT_ONCE, Marginal, likely_animals};
 
 /// The field converges about as far as `f32` allows, so that its free energy is smooth.
 const FIELD_TOLERANCE: f64 = 1e-7;
-/// So many matchings are drawn between checks for an interruption.
-const MATCHINGS_AT_ONCE: usize = 256;
 const MATCHINGS_FOR_SLOPES: usize = 4096;
 
 /// A closed population has a Poisson N, and one value of its own: `Λ p*`.
@@ -90,15 +87,11 @@ impl Marginal for SummedHistories {
         self.approximate(values, &mut vec![0.0; values.len()], control)
     }
 
-    fn estimate(&mut self, effort: usize, rng: &mut Rng, control: &Control) -> Result<f64> {
+    fn estimate(&mut self, rng: &mut Rng, control: &Control) -> Result<f64> {
+        control.check()?;
         let log_unmatched = self.histories.log_unmatched() - self.log_unit();
         let Histories { summed, size, .. } = &mut self.histories;
-        let mut logs = Vec::new();
-        for _ in 0..effort.div_ceil(MATCHINGS_AT_ONCE) {
-            control.check()?;
-            let matchings = effort.min(MATCHINGS_AT_ONCE);
-            logs.extend(summed.as_mut().map(|own| own.sample(matchings, log_unmatched, size, rng)));
-        }
-        Ok(log_sum_exp(logs.iter().copied()) - (logs.len() as f64).ln())
+        let sample = |own: &mut Summed| own.sample(MATCHINGS_AT_ONCE, log_unmatched, size, rng);
+        Ok(summed.as_mut().map_or(f64::NAN, sample))
     }
 }
