@@ -7,6 +7,7 @@ import difflib
 import json
 import math
 import re
+import shlex
 import sys
 import textwrap
 import unicodedata
@@ -19,6 +20,7 @@ _FLAGS = {"priors": "prior"}
 # A command takes the options of the model and of the reading, and both have `traits`.
 _READING_FLAGS = {"traits": "trait_columns"}
 _BARE = re.compile(r"[\w.:=/+-][\w.,:=/#+-]*")  # What needs no quotation marks in any shell.
+_QUOTED_FLAG = re.compile(r"""--[\w-]+ ("[^"]*"|'[^']*')+""")
 #: The name of an error handler for encodings that lack a character: km² becomes km2.
 NEAREST_LETTERS = "partialid.nearest"
 
@@ -87,14 +89,15 @@ def counted(n: int, noun: str, plural: str | None = None) -> str:
 
 def wrap(text: str, indent: str = "", later: str | None = None) -> str:
     """A sentence folded for a terminal, with paths and options left whole."""
+    whole = _QUOTED_FLAG.sub(lambda found: found[0].replace(" ", "\0"), text)
     return textwrap.fill(
-        text,
+        whole,
         width=100,
         initial_indent=indent,
         subsequent_indent=indent + "  " if later is None else later,
         break_long_words=False,
         break_on_hyphens=False,
-    )
+    ).replace("\0", " ")
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:
@@ -118,17 +121,20 @@ def reading_flag(name: str) -> str:
 def _in_shell(text: str) -> str:
     if _BARE.fullmatch(text):
         return text
-    if re.search(r'["`$]', text) and "'" not in text:
-        return f"'{text}'"
     # Double quotes are the ones that every shell takes, the Windows prompt included.
-    return '"' + re.sub(r'(["`$])', r"\\\1", text) + '"'
+    return shlex.quote(text) if re.search(r'["`$!]|\\(\\|$)', text) else f'"{text}"'
+
+
+def _escaped(key: object) -> str:
+    """A name in KEY=VALUE, whose own = and : must not end it."""
+    return re.sub("[=:]", r"\\\g<0>", str(key))
 
 
 def _flag_values(value: object) -> list[str]:
     """What follows each repeat of a reading's flag: VALUE, KEY=VALUE, or COLUMN:OLD=NEW."""
     if isinstance(value, dict):
         return [
-            f"{key}{':' if isinstance(part, dict) else '='}{text}"
+            f"{_escaped(key)}{':' if isinstance(part, dict) else '='}{text}"
             for key, part in value.items()
             for text in _flag_values(part)
         ]

@@ -26,6 +26,8 @@ STOPS = (
     "stray-fixes",
     "unidentifiable",
     "units",
+    "unused-file",
+    "unused-station",
 )
 #: Those that concern only places, which histories do not have.
 OF_PLACES = ("imprecise-coordinates", "live-traps", "shared-fixes", "stray-fixes")
@@ -72,14 +74,13 @@ WARNINGS = (
     "unresolved-occasions",
     "unused-dates",
     "unused-effort",
-    "unused-file",
+    "unused-map",
     "unused-flank",
     "unused-frequency",
     "unused-habitat",
     "unused-markocc",
     "unused-operation",
     "unused-session",
-    "unused-station",
     "unused-status",
     "usage-digits",
 )

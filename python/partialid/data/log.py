@@ -42,7 +42,14 @@ class Ledger:
 
     def pass_over(self, file: str, why: str | None = None) -> None:
         """Enter a file or sheet that gave nothing."""
-        self._own.setdefault((file, None), Entry(file, None, None, "ignored", why))
+        head = self._own.get((file, None))
+        if head is None or (why and head.use == "ignored"):
+            self._own[file, None] = Entry(file, None, None, "ignored", why)
+
+    def is_explained(self, file: str) -> bool:
+        """Whether a file was read after all, or there is a reason for passing it over."""
+        head = self._every.get((file, None))
+        return head is not None and (head.use == "table" or head.detail is not None)
 
     def mark(
         self, file: str, columns: Iterable[str | None], use: Use, detail: str | None = None
@@ -89,11 +96,13 @@ class Log:
         """Say what was guessed, which options confirm it, and what to do if it is wrong."""
         confirm = " and ".join(option(name, value) for name, value in settles.items())
         remedy = f"If that is right, give {confirm}; if not, {otherwise}."
-        self.notes.append(Note("guess", "guessed", sentence, remedy, (where,), settles=settles))
+        self.notes.append(
+            Note("guess", "guessed-role", sentence, remedy, (where,), settles=settles)
+        )
 
-    def choose(self, about: str, sentence: str, remedy: str = "") -> None:
+    def choose(self, about: str, sentence: str, remedy: str = "", **settles: Any) -> None:
         """Say what changed the data that a model sees; `about` is the option or the table."""
-        self.notes.append(Note("choice", about, sentence, remedy))
+        self.notes.append(Note("choice", about, sentence, remedy, settles=settles))
 
     def add(
         self, level: Level, code: str, where: Place | Sequence[Place], cause: str, remedy: str

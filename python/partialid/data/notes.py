@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -19,6 +20,8 @@ Level = Literal["error", "warning", "note", "guess", "choice", "remark"]
 #: The levels that a check reports, worst first.
 PROBLEMS = ("error", "warning", "note")
 _ROWS_SHOWN = 20
+# Figures, quoted names and the names of files.
+_PARTICULARS = re.compile(r"\S*[0-9]\S*,? ?|'[^']*',? ?|\S+\.[A-Za-z]{3,}\b|(?<=row)s|(?<=record)s")
 
 
 @dataclass(frozen=True)
@@ -98,8 +101,22 @@ class Note:
 
 
 def _alike(note: Note) -> object:
-    """What the notes share that are told once for many sessions."""
-    return (note.level, note.code, note.remedy) if note.level in ("warning", "note") else note
+    """What the notes share that are told once for many sessions or files."""
+    if note.level in ("warning", "note"):
+        return note.level, note.code, note.remedy
+    return note if note.is_problem else (note.level, note.code, _PARTICULARS.sub("", note.cause))
+
+
+def said_once(notes: Iterable[Note]) -> list[Note]:
+    """A remark that is made of many files is made of the first."""
+    kinds: dict[object, list[Note]] = {}
+    for note in dict.fromkeys(notes):
+        kinds.setdefault(_alike(note) if note.level == "remark" else note, []).append(note)
+    told = []
+    for first, *rest in kinds.values():
+        pooled = replace(first, cause=f"{first.cause} The like holds in {len(rest):,} more cases.")
+        told += [pooled] if len(rest) > 2 else [first, *rest]
+    return told
 
 
 def _pooled_places(notes: Iterable[Note]) -> tuple[Place, ...]:
@@ -113,7 +130,7 @@ def _pooled_places(notes: Iterable[Note]) -> tuple[Place, ...]:
 def naming_sessions(by_session: Mapping[str, Iterable[Note]]) -> list[Note]:
     """Each note once, with the sessions that have it unless all do.
 
-    A note or warning that many sessions have, each in its own figures, is told for the first.
+    What many sessions have, each in its own figures, is told for the first.
     """
     owners: dict[Note, dict[str, None]] = {}
     for name, notes in by_session.items():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import html
 from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -18,10 +19,10 @@ def _tag(problem: Note) -> str:
 
 
 def _as_one_warning(guesses: Sequence[Note]) -> list[Note]:
-    if not guesses:
-        return []
-    save = "`partialid check --save` writes the guesses to a recipe, which confirms them."
-    return [Note("warning", "guessed-role", " ".join(map(str, guesses)), save)]
+    save = "A recipe confirms guesses too, and `partialid check --save` writes one."
+    if len(guesses) == 1:
+        return [replace(guesses[0], level="warning", remedy=f"{guesses[0].remedy} {save}")]
+    return [Note("warning", guesses[0].code, " ".join(map(str, guesses)), save)] if guesses else []
 
 
 class Report:

@@ -11,7 +11,7 @@ import polars as pl
 
 from partialid.data import fixes, subset
 from partialid.data.account import Account
-from partialid.data.notes import Note, naming_sessions
+from partialid.data.notes import Note, naming_sessions, said_once
 from partialid.data.parts import Parts
 from partialid.data.session import Session
 from partialid.data.storage import digest
@@ -75,7 +75,7 @@ class Sessions:
         """The survey's account with those of its sessions, in which each thing is said once."""
         whole = Account.joined([self.account, *(session.account for session in self.each)])
         own = naming_sessions({session.name: session.account.notes for session in self.each})
-        notes = [*self.account.notes, *own]
+        notes = [*said_once(self.account.notes), *own]
         collars = [(s.records.telemetry, s.records.individuals) for s in self.each]
         if any(len(frame) for frame, _ in collars):
             files = [e.file for e in whole.entries if e.table == "telemetry" and not e.column]

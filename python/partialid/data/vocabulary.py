@@ -17,6 +17,7 @@ _REMARK = re.compile(r"(?<=.)[(\[][^()\[\]]*[)\]]\s*$")
 _LINK = re.compile(r"(?<=[^\W_])[ _.](?:(?:de|del|da|do|du)[ _.]|d['’])(?=\w)")
 _NOT_A_LETTER_OR_DIGIT = re.compile(r"[\W_]+")
 _ACCENTS = re.compile("[\u0300-\u036f]")
+_SLIP = re.compile(r"""[.,;:'"`\s]+$|^[,;:'"`]+|(?<=[a-z])[\s_.-]+(?=[a-z])""")
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|[0-9]+")
 _LOOKALIKES = {
     **dict.fromkeys(map(ord, "\xa0\u2007\u2009\u202f\u3000"), " "),
@@ -49,6 +50,16 @@ def plain(value: str) -> str:
     """A value as the tables of spellings have it. Doubt, as in "M?", is not spelt away."""
     text = unaccented(value).casefold().removesuffix(".0").removesuffix(",0")
     return _BETWEEN_LETTERS.sub("", text)
+
+
+def lookalikes(levels: Iterable[str]) -> dict[str, str]:
+    """Each level that differs from an earlier one only in punctuation, spaces or accents."""
+    first: dict[str, str] = {}
+    meant = {
+        level: first.setdefault(_SLIP.sub("", unaccented(level).casefold()), level)
+        for level in levels
+    }
+    return {level: other for level, other in meant.items() if other != level}
 
 
 def words(name: str) -> list[str]:

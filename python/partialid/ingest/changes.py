@@ -38,7 +38,14 @@ from partialid.io.table import Table, is_table
 from partialid.wording import option, quoted, suggest
 
 # Errors that a survey can hold, to be listed by its check. Any other stops it being built.
-_HELD = ("trait-conflict", "count-column", "removals", "shared-captures", "imprecise-coordinates")
+_HELD: tuple[str, ...] = (
+    "trait-conflict",
+    "count-column",
+    "removals",
+    "shared-captures",
+    "imprecise-coordinates",
+)
+_HELD += ("unused-file", "unused-station")
 #: The notes and tables that lapse with the state space.
 ABOUT_SPACE = (*options_about(SPACE), "pixel-area", "unused-habitat", "blank-pixels")
 

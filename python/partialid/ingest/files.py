@@ -149,6 +149,9 @@ class Files:
             table = from_memory({"x": source[:, 0], "y": source[:, 1]}, f"the {what} array")
         else:
             table = from_memory(source, f"the {what} table")
+        # Polars takes such a name for a pattern. Folding ignores the space.
+        patterns = {c: f"{c} " for c in table.columns if c == "*" or (c[:1], c[-1:]) == ("^", "$")}
+        table = table.renamed([patterns.get(c, c) for c in table.columns]) if patterns else table
         log.ledger.open(table.name, what, table.columns)
         return corrected(log, self.options, self._with_options(table))
 

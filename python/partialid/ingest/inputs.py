@@ -1,6 +1,6 @@
 """Every table of a reading, opened once and then split among its sessions."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from partialid.data import projection
+from partialid.data.arrays import as_list
 from partialid.data.log import Log
 from partialid.data.notes import Note, Place
 from partialid.data.session_order import natural
-from partialid.data.vocabulary import fold_id
+from partialid.data.vocabulary import TABLES, fold_id
 from partialid.errors import DataError
 from partialid.ingest.animals.identities import complete_ids
 from partialid.ingest.animals.marking import about_marking, marking_options
@@ -21,59 +22,114 @@ from partialid.ingest.design import counts, operation
 from partialid.ingest.design.periods import is_period_name
 from partialid.ingest.files import Files
 from partialid.ingest.layouts.native import Native, open_more_stations, open_native
-from partialid.ingest.options import LAYOUTS, Options
-from partialid.ingest.rows.division import Division, PerSession, chosen_sessions, sessions_in
-from partialid.ingest.stages import Inputs, Together
+from partialid.ingest.options import LAYOUTS, OF_SURVEYS, Options
+from partialid.ingest.rows.division import Division, chosen_sessions, sessions_in
+from partialid.ingest.rows.session_files import PerSession
+from partialid.ingest.stages import Inputs
 from partialid.io.table import Table, is_path, is_table
-from partialid.wording import option, quoted
+from partialid.io.times import parse_times
+from partialid.wording import listed, option, quoted
 
 MARKING_TABLES = ("marking_detections", "marking_stations", "marking_operation")
 
 
-def _one_source(source: Any, wanted: Sequence[str], *, any_will_do: bool = False) -> Any:
+def _one_source(source: Any, wanted: Sequence[str]) -> Any:
     if not isinstance(source, PerSession):
         return source
-    named = source.named_for(wanted[0]) if wanted else []
-    if any_will_do:
-        return next(iter(named or source.sources))
-    return source.of(wanted[0] if len(wanted) == 1 else "")
+    return source.file_of(wanted[0] if len(wanted) == 1 else "")
+
+
+def _any_source(source: Any, wanted: Sequence[str]) -> Any:
+    return source.any_of(wanted) if isinstance(source, PerSession) else source
+
+
+def _with_session_files(options: Options) -> Options:
+    """The options with any table that is given as several files taken to be of the sessions."""
+    given = {k: v for k, v in options.given(*OF_SURVEYS).items() if k in TABLES}
+    # A list of records may be of the flanks, and a list of names may be the marked animals.
+    if not isinstance(options.detections, Mapping):
+        given.pop("detections", None)
+    if all(isinstance(name, str) for name in as_list(options.marked)):
+        given.pop("marked", None)
+    given = {table: PerSession.of(table, value) or value for table, value in given.items()}
+    return replace(options, **given)
 
 
 def _session_names(files: Files, native: Native) -> list[str]:
     """Sessions without records are known from the stations, or else from the table of sessions."""
     options, names = files.options, list(native.sessions)
-    if options.declines("session") or isinstance(options.detections, PerSession):
+    if options.declines("session"):
         return []
     tables = [native.stations, *native.detections]
     has_own = find(native.stations, "session") or isinstance(options.stations, PerSession)
     if names and not has_own and is_table(options.sessions):
         tables.append(files.table(Log(), options.sessions, "sessions"))
     names += [name for table in tables for name in sessions_in(table)]
+    if names and isinstance(sites := options.stations, PerSession) and sites.is_listed:
+        names += [label for label, _ in sites.in_order(_in_order(names)).left_over(names)]
+    return _in_order(names)
+
+
+def _in_order(names: Sequence[str]) -> list[str]:
     return sorted({fold_id(name): name for name in reversed(names)}.values(), key=natural)
 
 
-def _division(files: Files, native: Native) -> Division:
-    options, names = files.options, _session_names(files, native)
+def _with_files_matched(log: Log, options: Options, names: Sequence[str]) -> Options:
+    """The options with their files in the order of the sessions. None may be left over."""
+    matched: dict[str, Any] = {}
+    for table, own in options.given(*OF_SURVEYS).items():
+        if not isinstance(own, PerSession) or len(names) < 2:
+            continue
+        matched[table] = own.in_order(names)
+        if matched[table] is not own:
+            pairs = listed(
+                [f"{source.name} for {name!r}" for name, source in matched[table].files], 5
+            )
+            log.choose(table, f"The files were taken in the order of the sessions: {pairs}.")
+        for _, source in matched[table].left_over(names):
+            every = option(table, [each.address for each in own.sources])
+            log.error(
+                "unused-file",
+                Place(source.name),
+                "No record is of a session that this file is named for, so it was not used.",
+                f"If that session recorded no animal, it still counts: give {every}. If it is no "
+                f"part of the study, give {option('ignore', source.address)}.",
+            )
+    return replace(options, **matched)
+
+
+def _division(options: Options, names: Sequence[str]) -> Division:
     wanted = options.wanted_sessions
     if options.split_sessions and len(names) > 1:
         raise DataError(
             "split_sessions cuts one long survey, and this one names its sessions "
             f"({quoted(names)}). Leave it out."
         )
-    if len(wanted) == 1 and not options.split_sessions:
-        may_be_cut = is_period_name(wanted[0]) and not isinstance(options.detections, PerSession)
-        if names or not may_be_cut:
-            return Division((wanted[0],))
+    has_names = names or isinstance(options.detections, PerSession)
+    may_be_cut = options.split_sessions or (not has_names and all(map(is_period_name, wanted)))
+    if len(wanted) == 1 and not may_be_cut:
+        return Division((wanted[0],))
     if len(names) < 2:
         return Division()
     return Division(tuple(chosen_sessions(names, wanted)), is_shared=True)
 
 
-def _together(options: Options, native: Native) -> Together:
-    found = coordinates(Log(), native.stations)
-    in_degrees = found is not None and found[1] and np.isfinite(found[0]).all()
-    complete = frozenset().union(*(complete_ids(options, table) for table in native.detections))
-    return Together(complete, projection.choose(found[0]) if found and in_degrees else None)
+def _shared_crs(stations: Table) -> str | None:
+    found = coordinates(Log(), stations)
+    return (
+        projection.choose(found[0]) if found and found[1] and np.isfinite(found[0]).all() else None
+    )
+
+
+def _with_date_order(log: Log, table: Table) -> Table:
+    """A date in one session shows the order of day and month in all."""
+    columns = [find(table, role) for role in ("timestamp", "date", "setup", "retrieval")]
+    if table.date_order or not any(columns):
+        return table
+    parse_times(own := Log(), table, list(filter(None, columns)))
+    shown = [note for note in own.notes if "date_order" in note.settles]
+    log.notes += shown
+    return replace(table, date_order=shown[0].settles["date_order"]) if shown else table
 
 
 def _other_tables(
@@ -130,28 +186,35 @@ def _split(
     """`first` is the source of the stations that `native` has."""
 
     def open_stations(source: Any) -> Table:
-        return (
+        table = (
             native.stations if source is first else open_more_stations(log, files, source, native)
         )
+        return _with_date_order(log, table) if find(table, "session") else table
 
     sites = division.split(log, files.options.stations, open_stations)
-    records = [division.rows(log, table, required=not of_captures) for table in native.detections]
+    whole = [_with_date_order(log, t) if find(t, "session") else t for t in native.detections]
+    records = [division.rows(log, table, required=not of_captures) for table in whole]
     unidentified = division.split(log, native.unidentified, lambda table: table)
     options = _other_tables(log, files, division, list(sites.values()))
-    together = _together(files.options, native) if division.is_shared else None
-    return {
-        name: Inputs(
+    with_sessions = [] if of_captures else [table for table in whole if find(table, "session")]
+    complete = frozenset().union(*(complete_ids(files.options, table) for table in with_sessions))
+    crs = _shared_crs(native.stations) if division.is_shared else None
+    inputs = {}
+    for name in division.names:
+        own = [rows[name] for rows in records]
+        inputs[name] = Inputs(
             options=options[name],
             layout=native.layout,
-            detections=tuple(own[name] for own in records),
+            detections=tuple([table for table in own if len(table)] or own[:1]),
             unidentified=unidentified[name],
             stations=sites[name],
             occasions=native.occasions,
-            together=together,
+            is_shared=division.is_shared,
+            complete=complete,
+            crs=crs,
             of_captures=of_captures,
         )
-        for name in division.names
-    }
+    return inputs
 
 
 def _open_marking(log: Log, files: Files, division: Division) -> dict[str, Inputs]:
@@ -181,7 +244,7 @@ def _open_marking(log: Log, files: Files, division: Division) -> dict[str, Input
     files = files.with_options(
         replace(marking_options(options), stations=traps, operation=schedule, species=species)
     )
-    first = _one_source(traps, wanted, any_will_do=True)
+    first = _any_source(traps, wanted)
     with about_marking(log) as own:
         native = open_native(own, files, captures, first)
         return _split(
@@ -198,20 +261,30 @@ def _under_own_name(log: Log, files: Files, name: str, source: Any) -> Any:
     return files.table(log, source, name) if is_table(source) else source
 
 
-def open_inputs(log: Log, files: Files) -> tuple[Division, dict[str, Inputs]]:
-    """The sessions that are read, and the tables of each."""
-    options = files.options
+def open_inputs(log: Log, files: Files) -> tuple[Files, Division, dict[str, Inputs]]:
+    """The files matched to the sessions, the sessions that are read, and the tables of each."""
+    options = _with_session_files(files.options)
+    files = files.with_options(options)
     if options.stations is None:
         raise DataError("A survey needs a table of stations, with their names and coordinates.")
-    detections = _one_source(options.detections, options.wanted_sessions)
-    first = _one_source(options.stations, options.wanted_sessions, any_will_do=True)
+    detections = options.detections
+    if isinstance(detections, PerSession) and not detections.is_listed:
+        detections = _one_source(detections, options.wanted_sessions)
+    first = _any_source(options.stations, options.wanted_sessions)
     native = open_native(log, files, detections, first)
     if native.layout != "native" or is_path(detections):
-        log.notes.insert(
-            0, Note("remark", "layout", f"The tables are in the {LAYOUTS[native.layout]} layout.")
-        )
-    division = _division(files, native)
+        said = f"The tables are in the {LAYOUTS[native.layout]} layout."
+        log.notes.insert(0, Note("remark", "layout", said, settles={"layout": native.layout}))
+    names = _session_names(files, native)
+    options = _with_files_matched(log, options, names)
+    if options.operation is None and native.operation is not None:
+        options = replace(options, operation=native.operation)
+    files, division = files.with_options(options), _division(options, names)
     inputs = _split(log, files, native, first, division)
     options.require_units()
     marking = _open_marking(log, files, division)
-    return division, {name: replace(own, marking=marking.get(name)) for name, own in inputs.items()}
+    return (
+        files,
+        division,
+        {name: replace(own, marking=marking.get(name)) for name, own in inputs.items()},
+    )

@@ -74,8 +74,8 @@ class Options:
     units: str = declare(DESIGN, ("m", "km"),
         "Units of the coordinates, and of lengths in the results.", default="")
     detections: Any = declare(RAW_RECORDS, "FILE...",
-        "The records: one table, or one for each flank.")
-    stations: Any = declare(DESIGN, "FILE", "The stations.")
+        "The records: one table, or one for each flank or session.")
+    stations: Any = declare(DESIGN, "FILE...", "The stations: one table, or one for each session.")
     operation: Any = declare(DESIGN, "FILE", "Working cameras or effort by station and occasion.")
 
     state_space: Any = declare(SPACE, "FILE", "Vertices, a GIS file or a habitat mask.")

@@ -40,13 +40,13 @@ def read(options: Options, path: Any = None) -> Sessions:
         files = files.with_options(options)
     unfinished: list[Unfinished] = []
     with log.catching():
-        division, inputs = open_inputs(log, files)
+        files, division, inputs = open_inputs(log, files)
         for name, own in inputs.items():
             with log.of_session(name).catching():
                 unfinished += _session(name, log.sessions[name], own)
         if unfinished:
-            stations = {name for own in unfinished for name in own.design.stations["station"]}
-            audit_files(log, files, unused, stations, bounded=options.state_space is not None)
+            sites = [own.stations for own in inputs.values()]
+            audit_files(log, files, unused, sites)
             settle_spaces(log, files, division, unfinished)
             add_fixes(log, files, division, unfinished)
         check_names(log, options)
@@ -62,7 +62,7 @@ def read(options: Options, path: Any = None) -> Sessions:
     table = session_table(log, files, options.sessions, names) if len(sessions) > 1 else None
     survey = joined(sessions, account_of(log, options), table)
     if is_whole and survey.are_several:
-        survey = changes.in_space(survey, Options(**options_of_space(options)))
+        survey = changes.in_space(survey, Options(**options_of_space(files.options)))
     survey = changes.with_only(log, options, survey)
     if is_whole and len(wanted := chosen_sessions(names, options.wanted_sessions)) < len(names):
         return survey.only(wanted)
@@ -74,7 +74,7 @@ def _session(name: str, log: Log, inputs: Inputs) -> list[Unfinished]:
     if (placed := place(log, inputs)) is None:
         return []
     inputs, found, effort, draft = placed.inputs, placed.found, placed.effort, placed.draft
-    options, complete = inputs.options, inputs.together.complete if inputs.together else ()
+    options, complete = inputs.options, inputs.complete
     if effort is None:
         if not options.pair_within:
             make_records(log, draft, options, found.frame(), found.methods, None, complete=complete)
@@ -85,19 +85,16 @@ def _session(name: str, log: Log, inputs: Inputs) -> list[Unfinished]:
         design, traps, draft, captures, roster = by_markocc(log, inputs, design, draft)
         traps, captures = (traps, captures) if options.mark_resight else (None, None)
         options = replace(options, marked=roster if options.marked is None else options.marked)
-    n_occasions = effort.effort.shape[1]
     design = replace(
         design,
-        occasion_covariates=covariates.occasion_table(
-            log, options.occasion_covariates, n_occasions, effort.pooled
-        ),
+        occasion_covariates=covariates.by_occasion(log, options.occasion_covariates, effort),
         station_occasion_covariates=covariates.by_cell(log, options, found, effort),
         marking=traps,
     )
     records = make_records(
         log, draft, options, design.stations, found.methods, effort, traps, captures, complete
     )
-    audit.stations(log, inputs.stations, n_occasions, always_on=placed.always_on)
+    audit.stations(log, inputs.stations, effort.effort.shape[1], always_on=placed.always_on)
     for table in inputs.detections:
         audit.records(log, options, table, inputs.stations, found.names)
     if not np.isfinite(found.xy).all():

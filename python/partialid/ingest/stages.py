@@ -13,14 +13,6 @@ from partialid.ingest.options import Options
 from partialid.io.table import Table
 
 
-@dataclass(frozen=True)
-class Together:
-    """What the reading of one session must know of the others."""
-
-    complete: frozenset[str]  # The folded IDs that any session shows to be complete.
-    crs: str | None  # The one system to which longitude and latitude are projected.
-
-
 @dataclass(frozen=True, eq=False)
 class Inputs:
     """The open tables of one session."""
@@ -31,7 +23,9 @@ class Inputs:
     unidentified: Table | None
     stations: Table
     occasions: int | None  # If only the layout says how many there are.
-    together: Together | None  # If the tables serve several sessions.
+    is_shared: bool  # Whether the tables serve other sessions too.
+    complete: frozenset[str]  # The folded IDs that any session shows to be complete.
+    crs: str | None  # The one system to which the degrees of all sessions are projected.
     of_captures: bool  # Whether these are the marking tables.
     marking: Inputs | None = None
     unseen: Table | None = None  # Marked animals without records, which secr gives occasion 0.

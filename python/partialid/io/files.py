@@ -9,7 +9,7 @@ import zipfile
 from collections import deque
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, Literal
@@ -59,6 +59,8 @@ class Source:
     path: Path
     sheet: str | None = None
     member: str | None = None
+    #: The subfolder in which it was found, whose name may tell its table or its session.
+    folder: str = field(default="", compare=False)
 
     @classmethod
     def of(cls, source: Any) -> Source:
@@ -81,7 +83,8 @@ class Source:
     @property
     def file(self) -> str:
         """The name of the file, as an option would give it."""
-        return self.path.name + (f"#{self.member}" if self.member else "")
+        name = f"{self.folder}/{self.path.name}" if self.folder else self.path.name
+        return f"{name}#{self.member}" if self.member else name
 
     @property
     def address(self) -> str:
@@ -112,7 +115,7 @@ class Source:
     def stem(self) -> str:
         if self.sheet and self.suffix in R_SUFFIXES:
             return self.sheet.rpartition("$")[2]
-        return self.sheet or self._unpacked.stem
+        return f"{self.folder} {self.sheet or self._unpacked.stem}".strip()
 
     @cached_property
     def kind(self) -> Kind:

@@ -139,7 +139,10 @@ def bare_points(grid: Table, log: Log, *, covariates: bool) -> Table | None:
     if not unnamed and (not all(map(_FIGURE.fullmatch, first[:2])) or first[:2] == ["1", "2"]):
         return None
     body = tidy(body.take(np.arange(int(unnamed), len(body))))
-    if len(body) + unnamed < len(grid) and header_row(grid, ROLES["x"] + ROLES["longitude"]) == 0:
+    if (
+        len(body) + unnamed < len(grid)
+        and header_row(grid, ROLES["x"] + ROLES["longitude"] + ROLES["individual"]) == 0
+    ):
         return None
     log.remark(
         "header", f"The columns of {grid.name} have no names; the first two were read as x and y."

@@ -142,9 +142,8 @@ def _choose_order(
     if len(best) == 1:
         rival = readings["mdy" if best[0] == "dmy" else "dmy"]
         proof = text.filter(np.isfinite(days) & np.isnan(rival))[0]
-        log.remark(
-            "dates", f"Dates in {table.name} were read {_ORDERS[best[0]]}, as {proof!r} must be."
-        )
+        said = f"Dates in {table.name} were read {_ORDERS[best[0]]}, as {proof!r} must be."
+        log.remark("dates", said, date_order=best[0])
     return days, unsure
 
 

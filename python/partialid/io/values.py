@@ -17,6 +17,7 @@ from partialid.data.vocabulary import (
     BOOLEANS,
     UNKNOWN,
     Spellings,
+    lookalikes,
     normalise,
     plain,
     unaccented,
@@ -30,7 +31,6 @@ _WHOLE = re.compile(r"[0-9]+[.,]0")
 _MANY = 5000
 # A column with more distinct values than this is free text, not categories.
 _MOST_LEVELS = 50
-_SLIP = re.compile(r"""[.,;:'"`\s]+$|^[,;:'"`]+|(?<=[a-z])[\s_.-]+(?=[a-z])""")
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -186,18 +186,23 @@ def one_case(log: Log, table: Table, column: str, written: Labels) -> Labels:
     return merged
 
 
-def check_levels(log: Log, table: Table, column: str, written: Labels) -> None:
-    """Categories such as "road" and "road." stay apart, but are likely to be one."""
+def check_levels(
+    log: Log, table: Table, column: str, written: Labels, *, may_be_unused: bool = False
+) -> None:
+    """Categories such as "road" and "road." stay apart, but are likely to be one.
+
+    In a covariate, two ways to join words matter only to a formula, which warns of them itself.
+    """
     if not 1 < len(written.levels) <= _MOST_LEVELS:
         return
     sizes = np.bincount(written.codes + 1, minlength=len(written.levels) + 1)[1:]
-    usual: dict[str, str] = {}
-    slips = {}
-    for _, _, level in sorted(zip(-sizes, map(len, written.levels), written.levels, strict=True)):
-        if (meant := usual.setdefault(_SLIP.sub("", unaccented(level).casefold()), level)) != level:
-            slips[level] = meant
-    if slips:
-        log.warn(
+    by_use = sorted(zip(-sizes, map(len, written.levels), written.levels, strict=True))
+    if slips := lookalikes([level for _, _, level in by_use]):
+        only_joins = all(
+            plain(slip) == plain(meant) and slip[-1].isalnum() for slip, meant in slips.items()
+        )
+        log.add(
+            "note" if may_be_unused and only_joins else "warning",
             "lookalike-levels",
             table.at(written.where(slips.__contains__)),
             f"In column {column!r}, {quoted(slips)} differs from {quoted(slips.values())} only in "

@@ -1,6 +1,7 @@
 """A titled list of facts, notes and problems, as text and as HTML."""
 
 import html
+import os
 from abc import ABC, abstractmethod
 from itertools import groupby
 from pathlib import Path
@@ -9,11 +10,16 @@ import polars as pl
 
 from partialid.data.account import Account
 from partialid.data.report import Report
+from partialid.errors import DataError
+from partialid.survey.recipe import Recipe
 from partialid.wording import printable, wrap
 
 
 class Described(ABC):
     """Data that print themselves in a terminal and in a notebook."""
+
+    #: How they were read, unless they have been changed since.
+    _recipe: Recipe | None = None
 
     @property
     @abstractmethod
@@ -58,6 +64,19 @@ class Described(ABC):
             )
             lines += [wrap(text, f"    {use:<11}", " " * 15) for _, use, text in columns]
         return "\n".join(lines)
+
+    def save_recipe(self, path: str | os.PathLike[str]) -> Path:
+        """Write how the data were read to a file, or to partialid.toml in a folder.
+
+        The readers use the one in the data's own folder. What it states counts as confirmed.
+        """
+        if self._recipe is None:
+            raise DataError(
+                "A recipe tells how files were read, and these data were made or changed since. "
+                "Save it from the data as read_survey or read_histories gave them."
+            )
+        self.check().raise_errors()
+        return self._recipe.save(path, self._account.notes)
 
     @abstractmethod
     def check(self) -> Report: ...

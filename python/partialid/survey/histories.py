@@ -27,6 +27,7 @@ from partialid.ingest.options import OF_HISTORIES, Options, described
 from partialid.io.table import is_path
 from partialid.survey.display import Described
 from partialid.survey.migrations import migrated
+from partialid.survey.recipe import Recipe
 from partialid.wording import counted
 
 
@@ -225,14 +226,18 @@ class Histories(Described):
 Histories.__doc__ = f"{Histories.__doc__}\n{described(OF_HISTORIES)}"
 
 
-def read_histories(source: Any, **options: Any) -> Histories:
+def read_histories(source: Any, *, recipe: Any = None, **options: Any) -> Histories:
     """Encounter histories from a CSV file, workbook, MARK .inp file, frame, array or strings.
 
     A folder or workbook may hold `histories` and `occasion_covariates`. The options are those of
-    `Histories`.
+    `Histories`, and `recipe` is as for `read_survey`.
     """
-    chosen = Options.of(options, OF_HISTORIES)
+    steps = Recipe.of(source, options, recipe)
+    source, chosen = steps.path, Options.of(steps.options, OF_HISTORIES)
     log = Log(chosen.accepted)
     if is_path(source):
         source, chosen = find_histories(log, source, chosen)
-    return Histories._of(history_parts(log, Files(chosen), source))
+    parts = history_parts(log, Files(chosen), source)
+    histories = Histories._of(replace(parts, account=parts.account + steps.said()))
+    vars(histories)["_recipe"] = steps
+    return histories

@@ -33,6 +33,7 @@ from partialid.io.table import is_path
 from partialid.survey import archive, summary
 from partialid.survey.display import Described
 from partialid.survey.histories import Histories
+from partialid.survey.recipe import Recipe
 from partialid.survey.state_space import StateSpace
 from partialid.wording import option, quoted
 
@@ -84,7 +85,9 @@ class Survey(Described):
             "operation": operation,
             "state_space": state_space,
         }
-        vars(self)["_sessions"] = pipeline.read(Options.of({**tables, "units": units, **options}))
+        given = {**tables, "units": units, **options}
+        vars(self)["_sessions"] = pipeline.read(Options.of(given))
+        vars(self)["_recipe"] = Recipe.of(given.pop("detections"), given, recipe=False)
 
     @staticmethod
     def _of(sessions: Sessions) -> Survey:
@@ -397,18 +400,25 @@ class Survey(Described):
 Survey.__doc__ = f"{Survey.__doc__}\n{described(OF_SURVEYS)}"
 
 
-def read_survey(path: Any, *, units: str | None = None, **options: Any) -> Survey:
+def read_survey(
+    path: Any, *, units: str | None = None, recipe: Any = None, **options: Any
+) -> Survey:
     """The survey in a folder, zip archive or workbook, or in a file of records and those by it.
 
     The layout (native, secr, SPACECAP, SPIM, oSCR, camtrapR, Camtrap DP, Wildbook, multimark) is
     recognised, and `survey.ledger` says what became of each file and column. Give any table
     yourself with `detections=`, `stations=`, `operation=` or `state_space=`, or False to ignore
     one that is there. The other options are those of `Survey`.
+
+    A partialid.toml in the folder gives the options that the call leaves out. `recipe` names
+    another, or is False for none.
     """
-    chosen = Options.of({"units": units, **options})
     if not is_path(path):
         raise DataError(
             f"read_survey takes the path of a folder or a file, not a {type(path).__name__}. "
             "For frames, use Survey(detections, stations, ...)."
         )
-    return Survey._of(pipeline.read(chosen, path))
+    steps = Recipe.of(path, {"units": units, **options}, recipe)
+    survey = Survey._of(pipeline.read(Options.of(steps.options), steps.path).told(steps.said()))
+    vars(survey)["_recipe"] = steps
+    return survey

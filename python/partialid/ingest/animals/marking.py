@@ -16,7 +16,7 @@ from partialid.ingest.animals.roster import Roster
 from partialid.ingest.design.placing import on_design, place
 from partialid.ingest.options import FILES, Options
 from partialid.ingest.rows.draft import Draft
-from partialid.ingest.stages import Inputs, Together
+from partialid.ingest.stages import Inputs
 from partialid.io.table import Table
 from partialid.wording import option
 
@@ -67,7 +67,7 @@ def read_marking(log: Log, inputs: Inputs, crs: str | None) -> tuple[Design | No
     in_degrees = given is not None and projection.is_geographic(given)
     options = replace(marking.options, crs=given if in_degrees else crs)
     with about_marking(log) as own:
-        placed = place(own, replace(marking, options=options, together=Together(frozenset(), crs)))
+        placed = place(own, replace(marking, options=options, crs=crs))
         if placed is None or placed.effort is None:
             return None, None
         traps = placed.design()

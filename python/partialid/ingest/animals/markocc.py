@@ -64,7 +64,7 @@ def by_markocc(
         )
     if (markocc == 1).all():
         return design, None, draft, None, None
-    if len(markocc) < n or (len(markocc) > n and not (options.occasions or inputs.together)):
+    if len(markocc) < n or (len(markocc) > n and not (options.occasions or inputs.is_shared)):
         raise DataError(f"markocc has {len(markocc)} values for {n} occasions. Give one for each.")
     markocc = markocc[:n]
     kind = markocc[draft.occasion.astype(np.int64) - 1]

@@ -121,6 +121,13 @@ def _ditto(log: Log, options: Options, table: Table) -> None:
         )
 
 
+def _disagree(table: Table, one: str, other: str) -> bool:
+    pairs = set(
+        zip(*(labels(table, name).map(station_key).to_list() for name in (one, other)), strict=True)
+    )
+    return any(a and b and a != b for a, b in pairs)
+
+
 def records(
     log: Log, options: Options, table: Table, stations: Table, names: Collection[str]
 ) -> None:
@@ -132,9 +139,11 @@ def records(
     _ditto(log, options, table)
     own, keys = find(table, "station"), set(map(station_key, names))
     for column in spare if own and not table.mapped.get("station") else ():
-        names_stations = not column.is_numeric and column.share_among(keys) > 0.8
-        if names_stations and not column.determines(str(own)):
-            log.warn(
+        could_be = not column.is_numeric or (
+            column.says(WORDS["station"]) and len(column.levels) > 2
+        )
+        if could_be and column.share_among(keys) > 0.8 and _disagree(table, column.name, str(own)):
+            log.error(
                 "unused-station",
                 table.at(),
                 f"Column {column.name!r} names stations too, and disagrees with {own!r}, which "

@@ -5,7 +5,7 @@ import re
 import polars as pl
 
 from partialid.data.log import Log
-from partialid.data.vocabulary import MISSING, WORDS, fold
+from partialid.data.vocabulary import MISSING, SPREADSHEET_ERRORS, WORDS, fold
 from partialid.io.numbers import is_number, numbers
 from partialid.io.table import Table
 from partialid.io.values import check_levels, labels, one_case
@@ -22,6 +22,12 @@ def covariate(log: Log, table: Table, column: str) -> pl.Series:
     if cells.dtype.is_numeric():
         return pl.Series(column, numbers(log, table, column), nan_to_null=True)
     written = labels(table, column).without(_NO_LEVEL)
+    if (broken := written.where(SPREADSHEET_ERRORS.__contains__)).any():
+        cause = f"Column {column!r} holds {quoted(written.present(broken))}, which counts as blank."
+        log.warn(
+            "blank-covariate", table.at(broken), cause, "Mend it before using it in a formula."
+        )
+        written = written.map(lambda level: None if level in SPREADSHEET_ERRORS else level)
     numeric = written.where(is_number)
     words = ~numeric & (written.codes >= 0)
     codes = written.where(lambda level: re.fullmatch(r"0[0-9]+", level) is not None)
@@ -39,5 +45,5 @@ def covariate(log: Log, table: Table, column: str) -> pl.Series:
         )
     written = one_case(log, table, column, written)
     if fold(column) not in WORDS["remarks"]:
-        check_levels(log, table, column, written)
+        check_levels(log, table, column, written, may_be_unused=True)
     return written.to_series(column)

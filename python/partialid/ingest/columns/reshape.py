@@ -1,36 +1,31 @@
-"""Records kept in other shapes than a row each: wide sheets, and an ID or a file for each flank."""
+"""Records that have an ID or a file for each flank, or several animals in one cell."""
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 
 import numpy as np
+import polars as pl
 
 from partialid.data.log import Log
-from partialid.data.times import show_time
 from partialid.data.vocabulary import (
     BOOLEANS,
     FLANKS,
     HINTS,
-    MISSING,
     UNIDENTIFIED,
     WORDS,
     flank_in,
     fold,
+    fold_id,
     words,
 )
-from partialid.errors import DataError
-from partialid.ingest.columns.content import Column, station_key
-from partialid.ingest.columns.lookup import enter, with_columns
+from partialid.ingest.columns.content import Column
+from partialid.ingest.columns.lookup import enter, find, with_columns
 from partialid.ingest.columns.roles import Casting, numbers_rows
-from partialid.ingest.columns.wide import dated, header_dates, heads_occasion, occasion_columns
 from partialid.io.files import Source
-from partialid.io.table import Table, from_memory
+from partialid.io.table import Table
 from partialid.io.values import Labels, labels
-from partialid.wording import counted, quoted
-
-_BETWEEN_ENTRIES = re.compile(r"\s*[,;|/+&]\s*")
-_NOT_SEEN = MISSING | {"0"}
+from partialid.wording import option, quoted
 
 
 def flank_of(source: Source) -> tuple[str | None, str]:
@@ -51,62 +46,6 @@ def of_one_flank(log: Log, table: Table, flank: str) -> Table:
         return table
     log.choose("detections", f"By its name, the records of {table.name} have the flank {flank}.")
     return with_columns(table, flank=[flank] * len(table))
-
-
-def from_wide(log: Log, table: Table, stations: Collection[str]) -> tuple[Table, int | None]:
-    """A row for each animal and a column for each occasion, as a row for each record.
-
-    A cell names stations; or, where each row has its station, it gives flanks or a count.
-    The number of occasions comes with the table, unless the columns are dated.
-    """
-    cast = Casting(log, table, "detections")
-    spare = [column.name for column in cast.spare]
-    if not cast.lacks("occasion", "timestamp", "date") or sum(map(heads_occasion, spare)) < 2:
-        return table, None
-    columns = occasion_columns(table, spare, first=None)
-    keys = set(map(station_key, stations))
-    entries = [
-        (row, k, entry)
-        for k, column in enumerate(columns)
-        for row, cell in enumerate(labels(table, column).without(_NOT_SEEN - keys).to_list())
-        if cell
-        for entry in ([cell] if station_key(cell) in keys else _split(cell, keys))
-    ]
-    if not entries:
-        return table, None
-    rows, occasions, cells = zip(*sorted(entries), strict=True)
-    content = Column(from_memory({"cell": cells}, table.name), "cell")
-    if cast.find("station"):
-        role = "flank" if content.sides else "count"
-    elif content.share_among(keys) >= 0.5 and len(content.levels) > 1:
-        role = "station"
-    else:
-        raise DataError(
-            f"{table.name} is wide, with a column for each occasion, but its cells "
-            f"({quoted(cells, 3)}) are not stations. Write the station in each cell, or give a row "
-            "for each record; read_histories takes histories without places."
-        )
-    enter(log, table, columns, "occasion")
-    log.choose(
-        "detections",
-        f"{table.name} has a column for each occasion ({columns[0]!r} to {columns[-1]!r}), whose "
-        f"cells gave the {role} of {counted(len(rows), 'record')}.",
-    )
-    long = table.with_frame(table.frame.drop(columns)).take(np.array(rows))
-    if dated(columns):
-        starts = header_dates(table, columns)
-        return with_columns(
-            long, date=[show_time(starts[k]) for k in occasions], **{role: cells}
-        ), None
-    return with_columns(long, occasion=[str(k + 1) for k in occasions], **{role: cells}), len(
-        columns
-    )
-
-
-def _split(cell: str, keys: Collection[str]) -> list[str]:
-    spaced = cell.split()
-    are_stations = all(station_key(part) in keys for part in spaced)
-    return spaced if are_stations else _BETWEEN_ENTRIES.split(cell)
 
 
 def flank_pair(columns: Iterable[Column]) -> tuple[Column, Column] | None:
@@ -181,3 +120,58 @@ def from_flank_ids(log: Log, table: Table) -> Table:
         complete = np.isin(ids.codes, ids.codes[shown == 3])
         table = with_columns(table, known=Labels(complete - 1, ["yes"]).to_series(""))
     return table
+
+
+# The first two never occur within a name. The others part names only if those occur alone too.
+_PARTING = re.compile(r"\s*(?:_&_|\|)\s*")
+_MAY_PART = re.compile(r"\s*(?:[,;&+/]|\band\b)\s*")
+
+
+def _animals_in(log: Log, table: Table, ids: Labels) -> dict[str, list[str]]:
+    """The animals in each cell that has several."""
+    alone = {fold_id(name) for name in ids.levels}
+    several = {name: _PARTING.split(name) for name in ids.levels if _PARTING.search(name)}
+    if len(several) == len(ids.levels) and not any("_&_" in name for name in several):
+        return {}  # Every name has a prefix, as in Leopard|Asha.
+    doubtful = []
+    for name in (name for name in ids.levels if name not in several and _MAY_PART.search(name)):
+        known = [fold_id(part) in alone for part in _MAY_PART.split(name)]
+        if all(known) and not re.search("[+/]", name):
+            several[name] = _MAY_PART.split(name)
+        elif all(known) or (any(known) and "/" not in name):
+            doubtful.append(name)
+    if doubtful:
+        parts = _MAY_PART.split(doubtful[0])
+        as_two, as_one = (
+            option("values", {"individual": {doubtful[0]: j.join(parts)}}) for j in "|_"
+        )
+        cause = f"The ID {quoted(doubtful)} could be one animal's, or those of several."
+        remedy = f"If they are several, give {as_two}; if one, {as_one}."
+        log.error("several-ids", table.at(ids.where(doubtful.__contains__)), cause, remedy)
+    return several
+
+
+def one_animal_a_row(log: Log, table: Table) -> Table:
+    """A row for each animal of a photograph. Its sex and the like may be listed in the same way."""
+    column = find(table, "individual")
+    if column is None or table.frame[column].dtype != pl.String or find(table, "left_id"):
+        return table
+    ids = labels(table, column)
+    if not (several := _animals_in(log, table, ids)):
+        return table
+    animals = [several.get(name or "", [name]) for name in ids.to_list()]
+    sizes = np.array(list(map(len, animals)))
+    said = f"{table.at(sizes > 1)}: each animal in {quoted(several, 3)} got a record of its own."
+    log.choose("detections", said)
+
+    def spread(cells: pl.Series) -> pl.Series:
+        own: list[str | None] = []
+        for cell, size in zip(cells, sizes.tolist(), strict=True):
+            parts = _PARTING.split(cell) if cell and size > 1 else []
+            own += parts if len(parts) == size else [cell] * size
+        return pl.Series(cells.name, own, pl.String)
+
+    listing = [c for c in table.frame if c.dtype == pl.String and c.str.contains(r"_&_|\|").any()]
+    names = pl.Series(column, [name or None for own in animals for name in own], pl.String)
+    long = table.take(np.repeat(np.arange(len(table)), sizes))
+    return long.with_frame(long.frame.with_columns(map(spread, listing)).with_columns(names))

@@ -61,13 +61,11 @@ class Casting:
         self.table = self.table.with_frame(self.table.frame, **{role: column.name})
         self.spare = [other for other in self.spare if other.name != column.name]
         said = f"{column.name!r} holds {holds}, and was read as the {role} column."
-        self.log.choose(self.what, f"In {self.table.name}, column {said}")
+        columns = {role: column.name}
+        self.log.choose(self.what, f"In {self.table.name}, column {said}", columns=columns)
         if not sure:
-            remedy = (
-                f"If that is right, give {option('columns', {role: column.name})}; if not, "
-                f"{option('columns', {role: None})}."
-            )
-            self.log.warn("guessed-role", self.table.at(), f"Column {said}", remedy)
+            otherwise = option("columns", {role: None})
+            self.log.guess(self.table.at(), f"Column {said}", otherwise, columns=columns)
 
     def give_only(self, role: str, holds: str, test: Callable[[Column], object]) -> None:
         """Give a vacant role to the one spare column that passes a test."""
@@ -199,6 +197,7 @@ def station_columns(
         [] if seen.by_hand("station") else [c for c in seen.spare if not (placed and c.is_numeric)]
     )
     for candidates in (recorded, spare):
+        matches = []
         for column in listed:
             # A name tells stations apart, where a park's name or a type of habitat does not.
             telling = len(column.levels) > (1 if column.name == own else len(column.values) / 2.5)
@@ -206,11 +205,17 @@ def station_columns(
             least = 1e-9 if column.name == own and candidates is recorded else 0.5
             found = [c for c in candidates if c.share_among(keys) >= least]
             if len(found) == 1:
-                if column.name != own:
-                    sites.give("station", column, "the names of stations")
-                if found[0].name != theirs:
-                    seen.give("station", found[0], "the names of stations")
-                return seen.done(options), sites.done(options)
+                # Small whole numbers are among each other by chance, and names are not.
+                is_telling = candidates is recorded or not column.is_numeric
+                matches.append(((is_telling, found[0].share_among(keys)), column, found[0]))
+        if matches:
+            (is_telling, _), column, other = max(matches, key=lambda match: match[0])
+            if column.name != own:
+                sites.give("station", column, "the names of stations")
+            if other.name != theirs:
+                sure = is_telling or other.says((*WORDS["station"], *WORDS["camera"]))
+                seen.give("station", other, "the names of stations", sure=sure)
+            return seen.done(options), sites.done(options)
     return records, stations
 
 

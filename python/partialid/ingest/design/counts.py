@@ -52,7 +52,11 @@ def open_secr(
     if (grid := files.cells(log, source, what)) is None:
         return None
     body = grid.without(comment_rows(grid))
-    if not len(body) or body.frame.width < 2 or not is_number(body.frame[0, 1]):
+    if (
+        not len(body)
+        or body.frame.width < 2
+        or not (is_number(cell := body.frame[0, 1]) or cell == "NA")
+    ):
         return None
     first = labels(body, body.columns[0])
     named = set(map(station_key, first.levels)) >= set(map(station_key, stations[0]))
@@ -117,7 +121,7 @@ def with_counts(
     for what, status in STATUS_OF.items():
         source = getattr(options, what)
         if isinstance(source, Table) and _LEADING in source.columns:
-            source = _only_counts(log, source, n, is_shared=inputs.together is not None)
+            source = _only_counts(log, source, n, is_shared=inputs.is_shared)
         elif source is None or (
             isinstance(source, Table) and not len(source) and find(source, "session")
         ):

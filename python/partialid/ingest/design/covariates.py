@@ -5,6 +5,7 @@ import polars as pl
 
 from partialid.data.arrays import Floats, Ints, frame_of, frozen
 from partialid.data.log import Log
+from partialid.data.times import DAY, show_time
 from partialid.errors import DataError
 from partialid.ingest.columns.covariates import covariate
 from partialid.ingest.columns.lookup import find, use
@@ -17,6 +18,68 @@ from partialid.io.header import ROW_NAMES
 from partialid.io.numbers import numbers
 from partialid.io.table import Table
 from partialid.io.times import parse_times
+from partialid.wording import counted
+
+
+def _occasions_of(name: str, seconds: Floats, effort: Effort) -> Ints:
+    """The occasion of each date, or -1. Every occasion with effort must have one."""
+    assert effort.edges is not None
+    occasion = np.searchsorted(effort.edges, seconds, side="right") - 1
+    # A date without a time is of the occasion that starts on its day.
+    occasion += np.isin(seconds, effort.edges[:-1][effort.edges[:-1] % DAY > 0] // DAY * DAY)
+    occasion[occasion >= len(effort.edges) - 1] = -1
+    if len(lost := np.setdiff1d(np.flatnonzero(effort.effort.any(axis=0)), occasion)):
+        raise DataError(
+            f"{name} has no date in {counted(len(lost), 'occasion')}, of which the first begins "
+            f"on {show_time(effort.edges[lost[0]])}. Add them, or leave the table out."
+        )
+    return np.asarray(occasion)
+
+
+def _means(values: Floats, occasion: Ints, n: int) -> Floats:
+    """The mean of the columns of each of `n` occasions, leaving out blanks."""
+    sums = np.zeros((2, n + 1, len(values)))
+    np.add.at(sums[0], occasion, np.nan_to_num(values).T)
+    np.add.at(sums[1], occasion, ~np.isnan(values).T)
+    return np.ascontiguousarray((sums[0] / np.where(sums[1] > 0, sums[1], np.nan))[:n].T)
+
+
+def by_occasion(log: Log, table: Table | None, effort: Effort) -> pl.DataFrame:
+    """Where both have dates, each occasion takes the rows that fall in it."""
+    n = effort.effort.shape[1]
+    day = None if table is None or find(table, "occasion") else find(table, "date")
+    if table is None or day is None or effort.edges is None:
+        return occasion_table(log, table, n, effort.pooled)
+    occasion = _occasions_of(table.name, parse_times(log, table, [day])[0].seconds, effort)
+    if np.bincount(occasion + 1)[1:].max(initial=0) > 1:
+        log.choose(
+            "occasion_covariates",
+            f"The numbers of {table.name} were averaged within each occasion.",
+        )
+    first = pl.Series([None] * n, dtype=pl.Int64)
+    first.scatter(
+        *(part[int(occasion.min() < 0) :] for part in np.unique(occasion, return_index=True))
+    )
+    columns = []
+    for column in _covariates(log, table):
+        own = column.gather(first)
+        if column.dtype.is_numeric():
+            own = pl.Series(
+                own.name, _means(column.to_numpy()[None], occasion, n)[0], nan_to_null=True
+            )
+        elif (
+            own.name != day
+            and column.filter(occasion >= 0).ne_missing(own[occasion[occasion >= 0]]).any()
+        ):
+            log.ledger.mark(table.name, [own.name], "ignored", "varies within an occasion")
+            continue
+        columns.append(own)
+    return frame_of(columns, n)
+
+
+def _covariates(log: Log, table: Table) -> list[pl.Series]:
+    taken = (find(table, "occasion"), find(table, "session"), ROW_NAMES)
+    return [covariate(log, table, name) for name in table.columns if name not in taken]
 
 
 def occasion_table(
@@ -42,10 +105,7 @@ def occasion_table(
         raise DataError(
             f"{table.name} has {len(table):,} rows for {n:,} occasions. Give a row for each."
         )
-    names = [
-        name for name in table.columns if name not in (number, ROW_NAMES, find(table, "session"))
-    ]
-    return frame_of([covariate(log, table, name) for name in names], n)
+    return frame_of(_covariates(log, table), n)
 
 
 def by_cell(log: Log, options: Options, stations: Stations, effort: Effort) -> dict[str, Floats]:
@@ -62,15 +122,12 @@ def by_cell(log: Log, options: Options, stations: Stations, effort: Effort) -> d
         grids[name] = read_grid(log, source, str(name), stations)
     for name, grid in grids.items():
         values = np.where(np.isinf(grid.values), np.nan, grid.values)
-        if values.shape[1] != n and pooled is not None and values.shape[1] == len(pooled):
-            values = values[:, pooled >= 0]
-            starts = np.searchsorted(pooled[pooled >= 0], np.arange(n))
-            total, known = (
-                np.add.reduceat(a, starts, axis=1)
-                for a in (np.nan_to_num(values), 1.0 * ~np.isnan(values))
-            )
-            values = total / np.where(known > 0, known, np.nan)
-            if (pooled >= 0).sum() > n:
+        occasion = pooled if values.shape[1] != n else None
+        if grid.dates is not None and effort.edges is not None:
+            occasion = _occasions_of(grid.file, grid.dates, effort)
+        if occasion is not None and values.shape[1] == len(occasion):
+            values = _means(values, occasion, n)
+            if (occasion >= 0).sum() > n:
                 log.choose("operation", f"Covariate {name!r} was averaged within each occasion.")
         if values.shape[1] != n:
             raise DataError(

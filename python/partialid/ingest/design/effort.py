@@ -209,13 +209,19 @@ class _Planner:
         deployed = Deployments(self.log, self.stations, dates, self.clock, self.cameras.per_row())
         if not deployed.sound:
             return None
-        if self.times is None and len(self.draft) and self.length is None:
+        has_no_length = self.times is None and len(self.draft) and self.length is None
+        is_one = has_no_length and not self.numbered().any() and self.options.occasions in (None, 1)
+        if has_no_length and not is_one:
             raise DataError(
                 f"The records have occasion numbers and {self.stations.table.name} has dates. Say "
                 f"how long an occasion is, as in {option('occasion_length', '1d')}; the first "
                 f"begins at the earliest set-up, or at {option('start')}."
             )
-        edges = self.edges_over(deployed.first, deployed.last)
+        if is_one:
+            edges = np.array([self.start or deployed.first, self.end or deployed.last])
+            self.log.choose("occasions", "Every record is of occasion 1, so effort is in days.")
+        else:
+            edges = self.edges_over(deployed.first, deployed.last)
         effort, paired = deployed.effort(edges, self.length or DAY)
         paired *= self.cameras.flanks is not False
         self.log.choose("operation", f"Effort comes from the dates in {self.stations.table.name}.")

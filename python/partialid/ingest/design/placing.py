@@ -84,7 +84,7 @@ def _schedule(log: Log, inputs: Inputs, found: Stations) -> tuple[Grid | None, S
     if table is None:
         grid = operation.embedded(log, found)
         first, last = found.occasion_columns[0], found.occasion_columns[-1]
-        if not inputs.together:
+        if not inputs.is_shared:
             log.remark(
                 "operation", f"The columns {first!r} to {last!r} of {grid.file} are the operation."
             )
@@ -168,9 +168,7 @@ def place(log: Log, inputs: Inputs) -> Placed | None:
     read = _read_records(log, inputs, dated=dated)
     draft = no_records() if read is None else read
     recorded = draft.method.levels if draft.method else ()
-    found = read_stations(
-        log, sites, options, recorded, inputs.together.crs if inputs.together else None
-    )
+    found = read_stations(log, sites, options, recorded, inputs.crs)
     grid, scheduled = _schedule(log, inputs, found)
     if grid is None and inputs.occasions and not options.occasion_length:
         options = replace(options, occasions=options.occasions or inputs.occasions)
@@ -190,7 +188,7 @@ def place(log: Log, inputs: Inputs) -> Placed | None:
         unplaced = replace(draft, occasion=np.ones(len(draft)), working=ones)
         return Placed(inputs, found, unplaced, None, always_on)
     effort, draft = planned
-    effort = without_idle_end(effort) if inputs.together else effort
+    effort = without_idle_end(effort) if inputs.is_shared else effort
     return Placed(inputs, found, _within_survey(log, draft, effort, options), effort, always_on)
 
 

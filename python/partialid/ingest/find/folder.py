@@ -101,10 +101,24 @@ def _entry(source: Source) -> Spare:
     return Spare(source, table, before + after)
 
 
-def _data_in(folder: Path) -> list[Source]:
+def _files_in(folder: Path, label: str = "") -> list[Source]:
     results = our_files(folder)
     paths = (path for path in sorted(folder.iterdir()) if path.is_file())
-    return [Source(path) for path in paths if path.name not in results]
+    return [Source(path, folder=label) for path in paths if path.name not in results]
+
+
+def _data_in(folder: Path) -> list[Source]:
+    """A folder that has no table but the stations may have its data a level down."""
+    found = _files_in(folder)
+    tables = [
+        s for s in found if s.suffix in (*TABLE_SUFFIXES, *WORKBOOK_SUFFIXES, *R_SUFFIXES, ".zip")
+    ]
+    if all(_entry(source).table not in (None, "detections", "histories") for source in tables):
+        inner = [
+            path for path in sorted(folder.iterdir()) if path.is_dir() and path.name[0] not in "._"
+        ]
+        found += [source for path in inner for source in _files_in(path, path.name)]
+    return found
 
 
 def sources_in(place: Source, *, beside: bool = False) -> list[Source]:
@@ -228,6 +242,16 @@ def _of_sessions(entries: Sequence[Spare], rest: str) -> bool:
     return len(ends) > 1 and (numbered or (len(ends) > 2 and all(e.startswith(rest) for e in ends)))
 
 
+def sessions_of(entries: Sequence[Spare]) -> dict[str, Source]:
+    """The records of each session, if their files are in subfolders or are named by their years."""
+    if len({entry.source.folder for entry in entries}) == len(entries) > 1:
+        return {entry.source.folder: entry.source for entry in entries if entry.source.folder}
+    if all(entry.source.folder for entry in entries):
+        return {entry.source.path.stem: entry.source for entry in entries}
+    are_years = all(re.fullmatch("(19|20)[0-9]{2}", entry.rest) for entry in entries)
+    return {entry.rest: entry.source for entry in entries} if are_years else {}
+
+
 def of_each_flank(sources: Sequence[Source]) -> bool:
     """Whether the names of these files differ only in saying which flank."""
     flanks, rests = zip(*map(flank_of, sources), strict=True)
@@ -247,6 +271,8 @@ def _reconsidered(files: Files, entry: Spare) -> Spare:
     # Movebank names its exports for the study.
     if entry.table is None and source.suffix == ".csv" and b"location-long" in _start(source):
         return replace(entry, table="telemetry")
+    if "unmarked" in words(source.stem) and by_content(files, source) == "by station":
+        return replace(entry, table="unmarked_counts")
     # A file called habitat may as well hold the stations' covariates.
     if entry.table == "state_space" and by_content(files, source) in ("stations", "by station"):
         return replace(entry, table=None)
@@ -257,7 +283,12 @@ def _reconsidered(files: Files, entry: Spare) -> Spare:
 
 
 def discover(
-    files: Files, sources: Sequence[Source], given: Collection[str], detections: Source | None
+    files: Files,
+    sources: Sequence[Source],
+    given: Collection[str],
+    detections: Source | None,
+    *,
+    is_beside_file: bool,
 ) -> Found:
     """The tables among the sources, by their names or else their columns, except those `given`."""
     entries = [_reconsidered(files, _entry(source)) for source in sources if source != detections]
@@ -282,13 +313,15 @@ def discover(
             chosen += best
             found.tables[table] = best
             rest = best[0].rest if table == "detections" and len(best) == 1 else rest
+            if table == "detections" and len(sessions_of(best)) == len(best) > 1:
+                rivals = set()
     found.covariates = {e.rest: e.source for e in entries if e.table == "covariate"}
     stems = {fold(entry.source.stem) for entry in chosen}
     for entry in entries:
         # Beside one file of records lie those of other surveys, but perhaps also its other flank.
         twin = detections is not None and of_each_flank([detections, entry.source])
         another = entry.table in given or (detections is not None and entry.rest in rivals)
-        unnamed = entry.table is None and detections is not None
+        unnamed = entry.table is None and is_beside_file
         is_copy = fold(entry.source.stem) in stems
         if twin or not (another or unnamed or is_copy or entry.table in ("covariate", "histories")):
             found.doubtful.append(entry)

@@ -19,7 +19,7 @@ from partialid.ingest.histories import mark
 from partialid.ingest.histories.rows import holds_strings
 from partialid.ingest.objects import saved
 from partialid.ingest.options import OF_SURVEYS, Options
-from partialid.ingest.rows.division import PerSession
+from partialid.ingest.rows.session_files import PerSession
 from partialid.io.files import R_SUFFIXES, Source, sheets
 from partialid.io.table import is_path
 from partialid.io.text import require_file
@@ -36,6 +36,11 @@ def _is_folder(source: Source) -> bool:
 def _contents(path: Any) -> tuple[list[Source], Source | None]:
     """The tables of a folder, archive or workbook; or none, and the file that the path names."""
     source = Source.of(path)
+    if source.suffix == ".pid":
+        raise DataError(
+            f"{source.name} is a saved fit, not data. Open it with load, or with `partialid "
+            "report`; `partialid fit --recipe` repeats it from the partialid.toml beside it."
+        )
     if source.path.name == "datapackage.json":
         require_file(source.path)
         source = Source(source.path.parent)
@@ -53,10 +58,12 @@ def _contents(path: Any) -> tuple[list[Source], Source | None]:
     return [], source
 
 
-def _beside(value: Any, home: Path) -> Any:
+def beside(value: Any, home: Path) -> Any:
     """A relative path that is not in the working directory is looked for beside the survey."""
     if isinstance(value, list | tuple) and all(map(is_path, value)):
-        return [_beside(each, home) for each in value]
+        return [beside(each, home) for each in value]
+    if isinstance(value, Mapping) and all(map(is_path, value.values())):
+        return {name: beside(each, home) for name, each in value.items()}
     if not is_path(value):
         return value
     source = Source.of(value)
@@ -64,7 +71,8 @@ def _beside(value: Any, home: Path) -> Any:
         there = not source.path.exists() and (home / source.path).is_file()
     except (OSError, ValueError):
         there = False
-    return replace(source, path=home / source.path) if there else value
+    inner = "" if source.path.parent == Path() else source.path.parent.as_posix()
+    return replace(source, path=home / source.path, folder=inner) if there else value
 
 
 def _wanted(log: Log, options: Options, sources: list[Source]) -> list[Source]:
@@ -83,11 +91,13 @@ def _wanted(log: Log, options: Options, sources: list[Source]) -> list[Source]:
 def _as_option(table: str, entries: Sequence[Spare]) -> Source | list[Source] | PerSession:
     """Several files of one table are of the flanks, or else of the sessions."""
     sources = [entry.source for entry in entries]
+    if len(sources) == 1:
+        return sources[0]
     if table == "detections" and folder.of_each_flank(sources):
         return sources
-    return (
-        sources[0] if len(sources) == 1 else PerSession(table, {e.source: e.rest for e in entries})
-    )
+    if table == "detections" and len(named := folder.sessions_of(entries)) == len(entries):
+        return PerSession(table, tuple(named.items()), is_listed=True)
+    return PerSession(table, tuple((entry.rest, entry.source) for entry in entries))
 
 
 def _told(chosen: Any) -> str:
@@ -98,7 +108,9 @@ def _told(chosen: Any) -> str:
 
 def _not_given(sources: list[Source], given: list[Any], place: Path) -> list[Source]:
     """The sources that no option names. Naming the survey's own workbook names no sheet of it."""
-    lists = (value if isinstance(value, list) else [value] for value in given)
+    lists = (
+        [*v.values()] if isinstance(v, dict) else v if isinstance(v, list) else [v] for v in given
+    )
     named = [Source.of(each) for values in lists for each in values if is_path(each)]
     resolved = {replace(source, path=source.path.resolve()) for source in named}
 
@@ -119,16 +131,13 @@ def _enter(
 ) -> None:
     """Say which files were found for which tables, and enter the rest in the ledger."""
     if chosen:
+        single = {name: own.address for name, own in chosen.items() if isinstance(own, Source)}
         told = ", ".join(f"{name} from {_told(own)}" for name, own in chosen.items())
-        log.remark("files", f"Read {told.replace('state_space from', 'the state space from')}.")
-    used = [
-        *(
-            source
-            for entries in found.tables.values()
-            for source in (entry.source for entry in entries)
-        ),
-        *found.covariates.values(),
-    ]
+        log.remark(
+            "files", f"Read {told.replace('state_space from', 'the state space from')}.", **single
+        )
+    used = {entry.source for entries in found.tables.values() for entry in entries}
+    used.update(found.covariates.values())
     unused = [source.name for source in sources if source not in used]
     for name in unused:
         log.ledger.pass_over(name)
@@ -155,9 +164,9 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
     sources, file = _contents(path)
     place = Source.of(path).path
     home = place if _is_folder(Source(place)) else place.parent
-    given = {name: _beside(value, home) for name, value in given.items()}
-    non_habitat = _beside(options.non_habitat, home)
-    maps = {name: _beside(value, home) for name, value in (options.mask_covariates or {}).items()}
+    given = {name: beside(value, home) for name, value in given.items()}
+    non_habitat = beside(options.non_habitat, home)
+    maps = {name: beside(value, home) for name, value in (options.mask_covariates or {}).items()}
     if file is not None:
         if "detections" in given:
             raise DataError(f"{file.name} and detections= both give the records. Give one.")
@@ -181,7 +190,7 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
             given[name] = None
     records = Source.of(given["detections"]) if is_path(given.get("detections")) else None
     skipped = {*off, *(name for name, value in given.items() if value is not True)}
-    found = folder.discover(files, sources, skipped, records)
+    found = folder.discover(files, sources, skipped, records, is_beside_file=file is not None)
     if options.buffer is not None or options.buffer_shape is not None:
         found.doubtful = [spare for spare in found.doubtful if spare.table != "state_space"]
         for source in (entry.source for entry in found.tables.pop("state_space", [])):

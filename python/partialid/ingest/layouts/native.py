@@ -6,12 +6,18 @@ from typing import Any
 from partialid.data.log import Log
 from partialid.ingest.columns import reshape, roles
 from partialid.ingest.columns.fields import first_named
-from partialid.ingest.columns.lookup import find, station_names
-from partialid.ingest.columns.reshape import flank_of
+from partialid.ingest.columns.lookup import find, with_columns
+from partialid.ingest.columns.reshape import flank_of, one_animal_a_row
+from partialid.ingest.columns.unpivot import from_wide
 from partialid.ingest.files import Files, require_few_records
 from partialid.ingest.layouts import camtrap_dp, camtrapr, multimark, oscr, secr, wildbook
 from partialid.ingest.rows import selection
-from partialid.ingest.rows.division import sessions_by_station, sessions_in
+from partialid.ingest.rows.division import (
+    check_flanks_as_sessions,
+    sessions_by_station,
+    sessions_in,
+)
+from partialid.ingest.rows.session_files import PerSession
 from partialid.io.files import Source
 from partialid.io.table import Table, is_path
 from partialid.io.values import sample
@@ -26,6 +32,7 @@ class Native:
     stations: Table
     occasions: int | None = None  # If only the layout says how many there are.
     unidentified: Table | None = None
+    operation: Table | None = None  # If the days off are in the table of records.
     sessions: tuple[str, ...] = ()  # Those of the records before any species or filter is chosen.
 
 
@@ -68,6 +75,7 @@ def _rewritten(
     *,
     anonymous: bool = False,
     flank: str | None = None,
+    session: str | None = None,
 ) -> Native:
     """One table of records with the roles of its columns settled, and the stations to match."""
     options = files.options
@@ -75,6 +83,10 @@ def _rewritten(
     sessions: list[str] = []
 
     def choose(table: Table) -> Table:
+        if session is not None and not sessions_in(table):
+            table = with_columns(table, session=[session] * len(table))
+            sessions.append(session)
+        check_flanks_as_sessions(log, table)
         sessions.extend(sessions_in(table))
         table = selection.of_species(log, table, options.species, required=not anonymous)
         return selection.filtered(log, options, table)
@@ -99,16 +111,19 @@ def _rewritten(
     elif layout == "spim":
         records = records.with_frame(records.frame, flank=first_named(records, "type"))
     sites = _as_in_layout(log, sites, layout)
-    records, occasions = reshape.from_wide(log, records, station_names(sites).to_list())
+    records, occasions, operation = from_wide(log, options, records, sites)
     records, sites = roles.station_columns(log, options, records, sites)
     records = reshape.from_flank_ids(log, records)
     if flank:
         records = reshape.of_one_flank(log, records, flank)
     records = roles.of_records(log, options, records, sites, anonymous=anonymous)
+    records = one_animal_a_row(log, records)
     if layout not in ("camtrap-dp", "wildbook"):
         records = choose(records)
     records = sessions_by_station(log, options, records, sites)
-    return Native(layout, (records,), sites, occasions, sessions=tuple(sessions))
+    return Native(
+        layout, (records,), sites, occasions, operation=operation, sessions=tuple(sessions)
+    )
 
 
 def _open_stations(log: Log, files: Files, source: Any) -> tuple[Table, dict[str, str]]:
@@ -126,12 +141,14 @@ def open_native(log: Log, files: Files, detections: Any, stations: Any) -> Nativ
     """The records and stations of any layout, with all their sessions."""
     sites, located = _open_stations(log, files, stations)
     native = Native("native", (), sites)
-    several = (
-        isinstance(detections, list | tuple) and bool(detections) and all(map(is_path, detections))
-    )
-    for source in detections if several else [] if detections is None else [detections]:
-        flank = flank_of(Source.of(source))[0] if several else None
-        one = _rewritten(log, files, source, native.stations, located, flank=flank)
+    several = isinstance(detections, list | tuple) and detections and all(map(is_path, detections))
+    each: list[tuple[Any, str | None, str | None]] = [(detections, None, None)]
+    if isinstance(detections, PerSession):
+        each = [(source, None, session) for session, source in detections.files]
+    elif several:
+        each = [(source, flank_of(Source.of(source))[0], None) for source in detections]
+    for source, flank, session in [] if detections is None else each:
+        one = _rewritten(log, files, source, native.stations, located, flank=flank, session=session)
         native = replace(
             one,
             detections=native.detections + one.detections,

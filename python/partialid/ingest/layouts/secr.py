@@ -50,8 +50,11 @@ def _split_comments(
     if (later := comment & (np.arange(len(grid)) > np.argmin(comment))).any():
         log.remark("layout", f"{grid.at(later)}: skipped as a comment.")
     above = np.flatnonzero(comment[: np.argmin(comment)])[-30:]
-    lines = [" ".join(filter(None, grid.frame.row(int(row)))) for row in above]
-    headers = [re.split(r"[\s,]+", line.strip("# ,")) for line in lines]
+    rows = [[cell.strip("# ") for cell in grid.frame.row(int(row)) if cell] for row in above]
+    are_cells = grid.delimiter in (",", ";")
+    headers = [
+        row if are_cells and len(row) > 1 else re.findall(r"[^\s,]+", " ".join(row)) for row in rows
+    ]
     headers = [h for h in headers if sum(fold(word) in files.header_words for word in h) > 1]
     return (headers[-1] if headers else []), _without_end_comments(body)
 
@@ -121,14 +124,16 @@ def _usage_columns(
     """Usage as 0s and 1s, in which secr takes no notice of spaces; or as a number an occasion."""
     blocks = [field.lstrip("'") for fields in usage for field in fields]
     digits = [list("".join(fields).replace("'", "")) for fields in usage]
-    binary = all(re.fullmatch("[01]+", block) for block in blocks) and any(
-        len(b) > 1 for b in blocks
+    # So many digits, or a leading zero, make no amount of effort.
+    are_strings = max(map(len, blocks), default=0) > 4 or any(re.match("0[0-9]", b) for b in blocks)
+    is_effort = options.operation_values == "effort" and max(map(len, blocks), default=0) < 8
+    digit = (
+        "[0-9]+" if are_strings and not is_effort and len(set(map(len, digits))) == 1 else "[01]+"
     )
+    binary = all(re.fullmatch(digit, b) for b in blocks) and any(len(b) > 1 for b in blocks)
     shapes = {tuple(len(field.lstrip("'")) for field in fields) for fields in usage}
     # Without a leading zero, 10 and 11 may as well be days of effort.
-    doubtful = (
-        binary and not any(re.match("0.", block) for block in blocks) and max(map(len, blocks)) < 4
-    )
+    doubtful = binary and not are_strings and max(map(len, blocks)) < 4
     meaning = options.operation_values
     if binary and not (
         doubtful and (meaning == "effort" or (len(shapes) > 1 and len(usage[0]) > 1))

@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,7 @@ import polars as pl
 
 from partialid.data.arrays import n_distinct
 from partialid.data.log import Log
-from partialid.data.vocabulary import MISSING, fold, fold_id
+from partialid.data.vocabulary import FLANKS, MISSING, flank_in, fold_id, plain
 from partialid.errors import DataError
 from partialid.ingest.columns.content import station_key
 from partialid.ingest.columns.covariates import covariate
@@ -19,54 +18,12 @@ from partialid.ingest.columns.lookup import find, require_column, station_names,
 from partialid.ingest.files import Files
 from partialid.ingest.options import Options
 from partialid.ingest.rows.selection import choosing_column, rows_of_one
-from partialid.io.files import Source
+from partialid.ingest.rows.session_files import PerSession
 from partialid.io.header import ROW_NAMES
 from partialid.io.table import Table
 from partialid.io.times import parse_times
 from partialid.io.values import Labels, check_levels, labels
 from partialid.wording import option, quoted, suggest
-
-
-@dataclass(frozen=True, eq=False)
-class PerSession:
-    """Files that could each be a table, of which a session takes the one that is named for it."""
-
-    table: str
-    #: With each, what is left of its name without the word that tells the table.
-    sources: dict[Source, str]
-
-    @cached_property
-    def _by_ending(self) -> dict[str, list[Source]]:
-        """The files by every way in which their names could end in a session's."""
-        found: dict[str, list[Source]] = {}
-        for source, rest in self.sources.items():
-            endings = {
-                name[k:]
-                for name in (fold(source.stem), rest)
-                for k in range(len(name))
-                if not (k and name[k - 1 : k + 1].isdigit())
-            }
-            for ending in endings:
-                found.setdefault(ending, []).append(source)
-        return found
-
-    def named_for(self, session: str) -> list[Source]:
-        named = self._by_ending.get(fold(session), [])
-        shortest = min((len(fold(s.stem)) for s in named), default=0)  # North also ends FarNorth.
-        return [source for source in named if len(fold(source.stem)) == shortest]
-
-    def of(self, session: str) -> Source:
-        if len(best := self.named_for(session) or list(self.sources)) == 1:
-            return best[0]
-        whose = f" of session {session!r}" if session else ""
-        by_session = (
-            " For a file to each session, end its name in the session's." if session else ""
-        )
-        raise DataError(
-            f"{' or '.join(source.name for source in best[:10])} could be the {self.table} "
-            f"table{whose}. Say which, as in {option(self.table, best[0].address)}, or move the "
-            f"others away.{by_session}"
-        )
 
 
 @dataclass(frozen=True)
@@ -96,7 +53,7 @@ class Division:
         """What each session has of an input, which is opened once. Only tables have rows."""
         if isinstance(source, PerSession):
             return {
-                name: replace(self, names=(name,)).split(log, source.of(name), open_one)[name]
+                name: replace(self, names=(name,)).split(log, source.file_of(name), open_one)[name]
                 for name in self.names
             }
         opened = None if source is None else open_one(source)
@@ -192,3 +149,20 @@ def session_table(
     ]
     log.report().raise_errors()
     return pl.DataFrame([own.take(own.codes >= 0).to_series("session"), *values])
+
+
+def check_flanks_as_sessions(log: Log, records: Table) -> None:
+    """secr's users fit the two flanks of one population as two sessions."""
+    names = [] if find(records, "flank") or records.declines("flank") else sessions_in(records)
+    sides = {FLANKS.get(plain(name)) if len(name) == 1 else flank_in(name) for name in names}
+    if {"L", "R"} <= sides and None not in sides:
+        column = str(find(records, "session"))
+        as_flank = option("columns", {"flank": column, "session": None})
+        are_bare = all(plain(name) in FLANKS for name in names)
+        log.error(
+            "flank-sessions",
+            records.at(),
+            f"The sessions {quoted(names)} seem to be the flanks of the same animals.",
+            f"If so, {f'give {as_flank}' if are_bare else 'add a flank column and join them'}. If "
+            f"they are separate populations, give {option('columns', {'flank': None})}.",
+        )

@@ -129,6 +129,8 @@ def read_status(
     if (column := _column(log, options, table, ids)) is None:
         return ids, status
     enter(log, table, [column], "status")
+    if not options.mark_resight:
+        return ids, None
     own = _read(log, table, column)
     if status is None:
         return ids, own
