@@ -54,6 +54,7 @@ def write(tmp_path_factory):
     def write(files):
         folder = tmp_path_factory.mktemp("survey")
         for name, content in files.items():
+            (folder / name).parent.mkdir(exist_ok=True)
             if isinstance(content, dict):
                 with xlsxwriter.Workbook(
                     folder / name, {"default_date_format": "dd/mm/yy"}

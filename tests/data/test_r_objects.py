@@ -58,7 +58,7 @@ def test_several_candidates_are_asked_about():
     assert records(years.sessions["2019"]) == RECORDS
     assert records(years.sessions["2020"]) == [("Bo", "P", 1), ("Bo", "Q", 2)]
     assert years.sessions["2020"].effort.tolist() == [[1, 1], [1, 1]]
-    assert any("several.RData#mask" in warning for warning in years.check().warnings)
+    assert any("several.RData#mask" in error for error in years.check().errors)
 
 
 def test_sightings_in_an_object_and_in_secrs_files(read, problems):

@@ -20,8 +20,8 @@ Level = Literal["error", "warning", "note", "guess", "choice", "remark"]
 #: The levels that a check reports, worst first.
 PROBLEMS = ("error", "warning", "note")
 _ROWS_SHOWN = 20
-# Figures, quoted names and the names of files.
-_PARTICULARS = re.compile(r"\S*[0-9]\S*,? ?|'[^']*',? ?|\S+\.[A-Za-z]{3,}\b|(?<=row)s|(?<=record)s")
+# Figures, quoted names the names of files, and plurals.
+_PARTICULARS = re.compile(r"\S*[0-9]\S*,? ?|'[^']*',? ?|\S+\.[A-Za-z]{3,}\b|s\b")
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,7 @@ def _any_source(source: Any, wanted: Sequence[str]) -> Any:
 
 def _with_session_files(options: Options) -> Options:
     """The options with any table that is given as several files taken to be of the sessions."""
-    given = {k: v for k, v in options.given(*OF_SURVEYS).items() if k in TABLES}
+    given = {k: v for k, v in options.given(*OF_SURVEYS).items() if k in TABLES and k != "markocc"}
     # A list of records may be of the flanks, and a list of names may be the marked animals.
     if not isinstance(options.detections, Mapping):
         given.pop("detections", None)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -47,10 +48,10 @@ def _relative(path: Any, start: Path) -> str:
 
 
 def _is_file(name: str, value: object, *, is_listed: bool) -> bool:
-    is_an_id = name == "marked" and is_listed and isinstance(value, str)
+    is_an_id = name in ("marked", "markocc") and is_listed and isinstance(value, str)
     return (
         is_path(value)
-        and (_takes_files(name) or name == "markocc")
+        and (_takes_files(name) or (name == "markocc" and not re.fullmatch("[-01, ]+", str(value))))
         and not is_an_id
         and not is_wkt(value)
     )
@@ -166,9 +167,8 @@ class Recipe:
         )
         return Account((Note("choice", "recipe", sentence),), sources=(self.file.resolve(),))
 
-    def save(self, file: Any, notes: Sequence[Note], fit: Mapping[str, Any] | None = None) -> Path:
-        file = Path(file)
-        file = file / NAME if file.is_dir() else file
+    def save(self, path: Any, notes: Sequence[Note], fit: Mapping[str, Any] | None = None) -> Path:
+        file = Path(path, NAME) if Path(path).is_dir() else Path(path)
         kept = file.exists()
         if kept and _relative(self.load(file).path, file.parent) not in (
             ".",

@@ -23,7 +23,7 @@ from partialid.ingest.rows.session_files import PerSession
 from partialid.io.files import R_SUFFIXES, Source, sheets
 from partialid.io.table import is_path
 from partialid.io.text import require_file
-from partialid.wording import listed, option, quoted
+from partialid.wording import option, quoted
 
 
 def _is_folder(source: Source) -> bool:
@@ -145,7 +145,9 @@ def _enter(
         for source in value.sources if isinstance(value, PerSession) else ():
             log.ledger.pass_over(source.name, "of another session")
     if unused and not beside_file:
-        log.remark("files", f"Not used: {listed(unused, 10)}.")
+        log.remark(
+            "files", f"Not used: {', '.join(unused[:10])}{', ...' if len(unused) > 10 else ''}."
+        )
 
 
 def _other_masks(log: Log, options: Options, path: Any) -> list[Spare]:
