@@ -96,10 +96,11 @@ def test_a_saved_fit_is_not_taken_for_data(write):
 
 
 IN_KM = "ocelot bobcat ny-bears red-fox wolverines scandinavia sim-hybrid sim-sessions sim-captured"
-IN_M = "stoat peru-ocelot wolves city-cats formats/camtrapR"
+IN_M = "stoat wolves city-cats formats/camtrapR"
 REAL = {
     **{name: {"units": "km"} for name in IN_KM.split()},
     **{name: {"units": "m"} for name in IN_M.split()},
+    "peru-ocelot": {"units": "m", "off_days": "keep"},
     "salamander": {"units": "m", "detector": "proximity"},
     "ovenbird": {"units": "m", "detector": "proximity"},
     "tiger": {"units": "m", "pixel_area": "0.336 km2"},
