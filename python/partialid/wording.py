@@ -1,7 +1,5 @@
 """How numbers, lists and options are written in every message and page."""
 
-from __future__ import annotations
-
 import codecs
 import difflib
 import json
@@ -11,7 +9,7 @@ import shlex
 import sys
 import textwrap
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from contextvars import ContextVar
 
 #: The command sets this, so that advice is written in flags.
@@ -85,6 +83,30 @@ def duration(days: float) -> str:
 def counted(n: int, noun: str, plural: str | None = None) -> str:
     """A number with its noun: "1 record", "2,000 records"."""
     return f"{n:,} {noun if n == 1 else plural or noun + 's'}"
+
+
+def plural(noun: str, n: int) -> str:
+    return noun if n == 1 else f"{noun}s"
+
+
+def in_sessions(names: Sequence[str]) -> str:
+    """Such as " in sessions A and B"; nothing for the only session, which has no name."""
+    return f" in {plural('session', len(names))} {listed(names, 6)}" if any(names) else ""
+
+
+def aligned(columns: Mapping[str, Sequence[str]], numeric: Container[str]) -> str:
+    """A table with no row or column left out. Its ``numeric`` columns are set to the right."""
+    padded = []
+    for name, cells in columns.items():
+        width, pad = max(map(len, [name, *cells])), str.rjust if name in numeric else str.ljust
+        padded.append([pad(cell, width) for cell in [name, *cells]])
+    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
+
+
+def with_remarks(text: str, notes: Iterable[str], warnings: Iterable[str]) -> str:
+    """A printed result, with its notes and warnings below it."""
+    remarks = [f"Note: {note}" for note in notes] + [f"Warning: {each}" for each in warnings]
+    return "\n".join([text, "", *remarks]) if remarks else text
 
 
 def wrap(text: str, indent: str = "", later: str | None = None) -> str:

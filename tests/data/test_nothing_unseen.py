@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 from click.testing import CliRunner
 
-from partialid import DataError, read_survey
+from partialid import SCR, DataError, read_survey
 from partialid.cli.data import check
 from partialid.wording import option, wrap
 
@@ -250,3 +250,13 @@ def test_what_holds_for_many_sessions_is_said_once(read):
     (effort,) = (note for note in survey.notes if "every station counts as working" in note)
     assert "'site0'" in effort or "'site1'" in effort
     assert any("all 8 occasions" in note for note in survey.sessions["site7"].notes)
+
+
+@pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
+def test_two_spellings_of_a_category_matter_only_to_a_formula(read):
+    stations = "station,x,y,ground\nA,0,0,dry bed\nB,900,0,dry-bed\nC,0,900,ridge\n"
+    survey = read(PLAIN | {"stations.csv": stations}, units="m", buffer=9000)
+    assert not survey.check().warnings
+    for formula in ("~1", "~ground"):
+        fit = SCR(lambda0=formula, max_abundance=50).fit(survey, seed=1, chains=1, draws=20)
+        assert any("'dry-bed'" in text for text in fit.warnings) == (formula != "~1")

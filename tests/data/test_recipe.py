@@ -8,6 +8,7 @@ import pytest
 from click.testing import CliRunner
 
 from partialid import DataError, Survey, read_histories, read_survey
+from partialid.cli import main
 from partialid.cli.data import check
 
 GUESSED = {
@@ -121,3 +122,38 @@ def test_a_recipe_alone_repeats_a_real_reading(shared, tmp_path, name):
     read = read_survey if "units" in REAL[name] else read_histories
     data = read(shared / name, **REAL[name])
     assert read(data.save_recipe(tmp_path)).fingerprint() == data.fingerprint()
+
+
+QUICK = ["--draws", "60", "--chains", "1", "--no-report"]
+
+
+def draws(folder):
+    return pl.read_parquet(folder / "draws.parquet")
+
+
+def test_a_fit_is_repeated_from_the_recipe_among_its_results(write, tiny, tmp_path):
+    folder, run = write(tiny), CliRunner().invoke
+    model = ["--traits", "none", "--prior", "sigma=Gamma(4, 2)", "--max-abundance", "60"]
+    flags = [str(folder), "--units", "km", "--only", "sex=F", "--only", "sex=M", *model, *QUICK]
+    first = run(main, ["fit", *flags, "--out", str(tmp_path / "a")])
+    assert first.exit_code == 0 and "The filter" in first.output and "layout" not in first.output
+    again = ["fit", "--recipe", str(tmp_path / "a" / "partialid.toml"), "--no-report", "--out"]
+    assert run(main, [*again, str(tmp_path / "b")]).exit_code == 0
+    assert draws(tmp_path / "b").equals(draws(tmp_path / "a"))
+    assert run(main, [*again, str(tmp_path / "a"), "--overwrite", "--seed", "1"]).exit_code == 0
+    assert not draws(tmp_path / "b").equals(draws(tmp_path / "a"))
+
+
+def test_results_beside_the_data_neither_replace_a_recipe_nor_become_one(write):
+    histories = {"h.csv": "ch,sex\n110,F\n011,F\n101,M\n111,F\n010,M\n"}
+    folder = write(histories)
+    flags = ["fit", str(folder / "h.csv"), "--only", "sex=F", *QUICK, "--out", str(folder)]
+    assert CliRunner().invoke(main, flags).exit_code == 0
+    again = ["fit", "--recipe", str(folder), "--no-report", "--out", str(folder / "again")]
+    assert CliRunner().invoke(main, again).exit_code == 0
+    assert draws(folder / "again").equals(draws(folder))
+    assert not any("recipe" in note for note in read_histories(folder / "h.csv").notes)
+    folder = write(histories | {"partialid.toml": "data_type = 'single'"})
+    flags = ["fit", str(folder / "h.csv"), *QUICK, "--out", str(folder)]
+    assert CliRunner().invoke(main, flags).exit_code == 0 and (folder / "fit.toml").exists()
+    assert (folder / "partialid.toml").read_text() == "data_type = 'single'"

@@ -1,9 +1,7 @@
 """The `check` command, and the options and loader with which every command reads data."""
 
-from __future__ import annotations
-
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -128,16 +126,21 @@ def _as_in_python(flags: dict[str, Any]) -> dict[str, Any]:
     return given
 
 
-def load_data(
-    path: str | Path, *, as_histories: bool = False, keeps_seasons: bool = False, **options: Any
-) -> Survey | Histories:
-    """The survey or the histories at a path, given the values of `data_options`.
+def recipe_of(options: Mapping[str, Any]) -> Any:
+    recipe = options.get("recipe")
+    return False if recipe and recipe.lower() in _OFF else recipe
 
-    With `as_histories`, a spatial survey is collapsed, as a model without places needs. One that
-    `keeps_seasons` together is of an open population.
+
+def read_data(
+    path: str | Path, *, as_histories: bool = False, keeps_seasons: bool = False, **options: Any
+) -> tuple[Survey | Histories, Survey | Histories]:
+    """The survey or the histories at a path, as they were read and as they are to be fitted.
+
+    `options` are the values of `data_options`. With `as_histories`, a spatial survey is collapsed,
+    as a model without places needs. One that `keeps_seasons` together is of an open population.
     """
     given = _as_in_python(options)
-    recipe = False if str(options.get("recipe")).lower() in _OFF[:2] else options.get("recipe")
+    recipe = recipe_of(options)
     steps = Recipe.of(path, given, recipe)
     if not {"stations", "detections", "layout"} & steps.options.keys() and holds_histories(
         steps.path
@@ -147,14 +150,18 @@ def load_data(
         if stray := [reading_flag(name) for name in given if name not in _HISTORIES]:
             raise DataError(f"{path} holds histories without places. Leave out {quoted(stray)}.")
         histories = read_histories(path, recipe=recipe, **given)
-        return histories.filter(**only) if only else histories
+        return histories, histories.filter(**only) if only else histories
     data_type = given.pop("data_type", None) if as_histories else None
     if stray := [reading_flag(name) for name in given if name in options_about(HISTORIES)]:
         raise DataError(f"{path} holds a spatial survey, not histories. Leave out {quoted(stray)}.")
     if as_histories and keeps_seasons and "split_sessions" not in steps.options:
         given["split_sessions"] = False
     survey = read_survey(path, recipe=recipe, **given)
-    return survey.to_histories(data_type=data_type) if as_histories else survey
+    return survey, survey.to_histories(data_type=data_type) if as_histories else survey
+
+
+def load_data(path: str | Path, **options: Any) -> Survey | Histories:
+    return read_data(path, **options)[1]
 
 
 @click.command()
@@ -172,7 +179,7 @@ def check(path: str, all_rows: bool, save: bool, **options: Any) -> None:
     """
     report: Report
     try:
-        data = load_data(path, **options)
+        as_read, data = read_data(path, **options)
     except RefusedError as refusal:
         report = refusal.report
     except PartialIdError as error:
@@ -188,6 +195,6 @@ def check(path: str, all_rows: bool, save: bool, **options: Any) -> None:
     if save:
         place = Source.of(path).path
         try:
-            click.echo(f"Saved {data.save_recipe(place if place.is_dir() else place.parent)}")
+            click.echo(f"Saved {as_read.save_recipe(place if place.is_dir() else place.parent)}")
         except PartialIdError as error:
             raise click.ClickException(str(error)) from None

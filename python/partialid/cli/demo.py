@@ -1,10 +1,9 @@
 """The ``demo`` command."""
 
-from __future__ import annotations
-
 import click
 
-from ..models import TwoFlank, station_grid
+from ..api.models import TwoFlank
+from ..models.designs import station_grid
 from .fit import fit_and_show
 from .results import destination, list_written, write_results
 

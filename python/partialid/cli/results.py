@@ -1,7 +1,5 @@
 """The folder of results that the commands write, and the command that reports on a saved fit."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
@@ -12,9 +10,10 @@ from typing import Any
 import click
 import polars as pl
 
+from ..api.fit import Fit
+from ..api.models import load
 from ..errors import ModelError, PartialIdError, PartialIdWarning
 from ..io.results_record import our_files
-from ..results import Fit, load
 from ..results.files import (
     PathLike,
     as_path,
@@ -48,7 +47,12 @@ def destination(folder: PathLike, data: Any, *, overwrite: bool) -> Destination:
 
 
 def write_results(
-    fit: Fit, to: Destination, *, report: bool = True, coordinates: bool = False
+    fit: Fit,
+    to: Destination,
+    *,
+    report: bool = True,
+    coordinates: bool = False,
+    texts: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Writes a fit's files, and returns their paths if they are now in the folder itself.
 
@@ -57,6 +61,8 @@ def write_results(
     """
     with to.draft() as draft:
         fit.save(draft / _SAVED)
+        for name, text in (texts or {}).items():
+            (draft / name).write_text(text, encoding="utf-8")
         tables = _write_tables(fit, draft)
         if fit.partial and to.earlier:
             return []
@@ -85,9 +91,9 @@ def _write_tables(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
         fit.draws.write_parquet(file)
     tables = {"summary": fit.summary()}
     tables |= {name: t for name, t in fit.posterior.tables.items() if name in _POSTERIOR_TABLES}
-    if "effects" in fit.posterior.tables:
+    if len(fit.posterior.effects):
         tables["effects"] = fit.effects()
-    if None not in fit._views:
+    if len(fit._views) > 1:
         tables["sessions"] = fit.by_session()
         if fit.data.sessions_are_ordered:
             tables["changes"] = _changes(fit)

@@ -3,8 +3,6 @@
 Every function takes one parameter's draws, indexed by chain and draw.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from functools import lru_cache
 from statistics import NormalDist
@@ -14,8 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..wording import listed
-
-Floats = NDArray[np.float64]
+from .charts.parts import Floats
 
 HIGH_R_HAT = 1.01
 LOW_ESS = 400

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -139,6 +139,10 @@ class Histories(Described):
             account=parts.account + Account.of_choice("histories", note),
         )
         return self._of(some)
+
+    def _accepting(self, codes: Sequence[str]) -> Histories:
+        account = self._account + Account(accepted=tuple(codes))
+        return self._of(replace(self._parts, account=account))
 
     def locate(self, rows: Any) -> str:
         """Where histories came from, such as "histories.csv rows 3, 9"."""

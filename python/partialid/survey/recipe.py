@@ -165,7 +165,7 @@ class Recipe:
         sentence = (
             f"The recipe {self.file.name} gave options; {option('recipe', False)} leaves it out."
         )
-        return Account((Note("choice", "recipe", sentence),), sources=(self.file.resolve(),))
+        return Account((Note("choice", "recipe", sentence),))
 
     def save(self, path: Any, notes: Sequence[Note], fit: Mapping[str, Any] | None = None) -> Path:
         file = Path(path, NAME) if Path(path).is_dir() else Path(path)

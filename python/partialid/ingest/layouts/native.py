@@ -79,7 +79,6 @@ def _rewritten(
 ) -> Native:
     """One table of records with the roles of its columns settled, and the stations to match."""
     options = files.options
-
     sessions: list[str] = []
 
     def choose(table: Table) -> Table:

@@ -1,13 +1,12 @@
 """The links between a linear predictor and a probability."""
 
-from __future__ import annotations
-
 import math
 from statistics import NormalDist
 
 import numpy as np
 
-from ..parameters import PROBABILITY, Floats
+from ...data.arrays import Floats
+from ..parameters import PROBABILITY
 
 
 def apply_link(link: str, chance: float) -> float:

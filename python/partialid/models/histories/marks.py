@@ -1,19 +1,19 @@
 """Which marks a record shows, given that the animal was detected: ``delta`` and ``alpha``."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...priors import Beta, Dirichlet
-from ..parameters import PROBABILITY, Floats, Parameters
+from ..labels import Label
+from ..parameters import PROBABILITY, Parameters
 
 _ONE_MARK, _LEFT_OF_ONE = "delta_1 + delta_2", "delta_1 / (delta_1 + delta_2)"
 
 
-class Marks:
+class MarkTypes:
     def __init__(
         self, parameters: Parameters, data_type: str, *, by_type: bool, histories: int
     ) -> None:
@@ -27,7 +27,11 @@ class Marks:
             # zero however many histories there are. Its sd falls with their square root.
             straightness = min(0.6 * histories**0.5, 30) if name in (_ONE_MARK, "delta") else None
             return parameters.scalar(
-                name, scale=PROBABILITY, default=default, start=start, straightness=straightness
+                Label(name),
+                scale=PROBABILITY,
+                default=default,
+                start=start,
+                straightness=straightness,
             )
 
         if self.names and by_type:

@@ -1,7 +1,5 @@
 """Checks the values of a simulation, and turns who was seen when into recorded histories."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -10,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from ...data.arrays import Bools, Floats, rows_with
+from ...data.arrays import Bools, Floats, Ints, rows_with
 from ...errors import ModelError
 from ...survey import Histories
 from ...wording import suggest
@@ -18,16 +16,15 @@ from ..formula import INTERCEPT
 from ..parameters import complete_shares
 from ..run import whole_number
 from ..simulation import Simulation, Truth
+from .bound import BoundHistories
 from .links import apply_link
-from .structure import Structure
-from .terms import Ints
 
 #: Animals times occasions.
 _MOST_CELLS = 200_000_000
 
 
 @dataclass(frozen=True)
-class Population:
+class Animals:
     """Simulated animals."""
 
     #: By animal and occasion.
@@ -47,13 +44,13 @@ def draw_each(weights: Floats, rng: np.random.Generator) -> Ints:
 
 
 def draw_classes(
-    structure: Structure,
+    bound: BoundHistories,
     truth: Mapping[str, float],
     size: int,
     rng: np.random.Generator,
     allowed: Bools | bool = True,
 ) -> Ints:
-    if not (shares := [truth[name] for name in structure.by_class("share")]):
+    if not (shares := [truth[name] for name in bound.by_class("share")]):
         return np.zeros(size, dtype=np.intp)
     return draw_each(np.tile(np.add(shares, 1e-300), (size, 1)) * allowed, rng)
 
@@ -65,31 +62,32 @@ def population_size(name: str, given: Mapping[str, float], occasions: int) -> in
 
 
 def true_values(
-    structure: Structure, given: Mapping[str, float], others: Iterable[str]
+    bound: BoundHistories, given: Mapping[str, float], others: Iterable[str]
 ) -> dict[str, float]:
     """The value of each reported parameter. ``others`` names what else may be given."""
-    values, units = dict(given), structure.units
-    for name, chance in structure.chances.items():
+    values, units = dict(given), bound.units
+    for name, chance in bound.chances.items():
         if name in values and chance.cells.columns == [INTERCEPT] and chance.names[0] not in values:
             if not 0 < values[name] < 1:
                 raise ModelError(f"{name} must lie between 0 and 1, not at {values[name]}.")
             values[chance.names[0]] = apply_link(chance.link, values.pop(name))
-    equal = "delta_1" in units and not structure.marks.by_type
+    equal = "delta_1" in units and not bound.marks.by_type
     if equal and "delta_1" in values:
         values.setdefault("delta_2", values["delta_1"])
-    if shares := structure.by_class("share"):
+    if shares := bound.by_class("share"):
         complete_shares(tuple(shares), values)
     valid = [*units, *others]
     for name in values:
         if name not in valid:
             raise ModelError(
-                f"With the data type {structure.layout.data_type!r}, this model has no parameter "
+                f"With the data type {bound.layout.data_type!r}, this model has no parameter "
                 f"{name!r}. {suggest(name, valid)}"
             )
+    sds = [f"sigma_{name}" for name in bound.chances]
     for name, unit in units.items():
         if name not in values:
             raise ModelError(f"Give a value for {name}. Needed: {', '.join(units)}.")
-        lowest = 0 if unit == "probability" or name.startswith("sigma_") else -math.inf
+        lowest = 0 if unit == "probability" or name in sds else -math.inf
         highest = 1 if unit == "probability" else math.inf
         if not (math.isfinite(values[name]) and lowest <= values[name] <= highest):
             raise ModelError(
@@ -103,16 +101,16 @@ def true_values(
 
 
 def record(
-    structure: Structure,
+    bound: BoundHistories,
     truth: Mapping[str, float],
-    population: Population,
+    population: Animals,
     total: str,
     known: float,
     rng: np.random.Generator,
 ) -> Simulation[Histories]:
     """``total`` names the count of the population, and ``known`` is the chance that other
     evidence completes an identity."""
-    layout, chances, seen = structure.layout, structure.marks.chances(truth), population.seen
+    layout, chances, seen = bound.layout, bound.marks.chances(truth), population.seen
     detected = np.flatnonzero(seen.any(axis=1))
     codes = seen[detected].astype(np.int8)
     codes[codes > 0] = 1 + rng.choice(4, int(codes.sum()), p=chances / chances.sum())
@@ -159,7 +157,7 @@ def record(
     columns |= {"detected": pl.Series(rows_with(seen)), **traits.to_dict()}
     table = pl.DataFrame({**columns, **population.columns})
     sizes = np.bincount(population.classes, minlength=len(layout.classes)).tolist()
-    truth = {**truth, **dict(zip(structure.by_class(total), sizes, strict=False))}
+    truth = {**truth, **dict(zip(bound.by_class(total), sizes, strict=False))}
     matches = table.select("left", "right").drop_nulls()
     return Simulation(histories, Truth({**truth, "n_detected": len(detected)}, table, matches))
 

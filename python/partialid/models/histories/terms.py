@@ -1,21 +1,16 @@
 """The terms that formulas over occasions can use, and the random effect ``h`` among them."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 
+from ...data.arrays import Floats, Ints
 from ...errors import ModelError
 from ...wording import argument
 from ..formula import Formula, Variable
-from ..parameters import Floats
 from ..run import whole_number
-
-Ints = NDArray[np.intp]
 
 _ADDED_H = re.compile(r"(?<=[~+])\s*h\s*(?=[-+]|$)")
 
@@ -60,7 +55,7 @@ def factor(values: Ints, starts: Sequence[int] = (), option: str = "") -> Variab
         )
     firsts = [low, *(start for start in starts or range(high + 1) if start > low)]
     levels = [f"{a}" if b == a + 1 else f"{a}-{b - 1}" for a, b in pairwise(firsts)]
-    levels.append(f"{firsts[-1]}" + "+" * (firsts[-1] < high))
+    levels.append(f"{firsts[-1]}+" if firsts[-1] < high else f"{firsts[-1]}")
     return Variable(np.searchsorted(firsts[1:], values, side="right").astype(float), tuple(levels))
 
 

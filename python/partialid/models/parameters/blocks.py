@@ -1,14 +1,13 @@
 """The kinds of parameter, as the engine has them (``Parameter`` in the Rust core)."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 
+from ...data.arrays import Floats
 from ...priors import Beta, Continuous, HalfCauchy, Normal
-from .scales import Floats, Scale
+from .scales import Scale
 
 #: An sd is moved on the log scale below about this, and on its own scale above.
 _KNEE = 0.08

@@ -1,11 +1,9 @@
 """The shapes in which detection can fall with distance, and the room that each needs."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ..parameters import Floats
+from ...data.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -6,12 +6,12 @@
 use rand::RngExt;
 use rand_distr::{Gamma, Poisson};
 
-use super::likelihood::Animal;
+use super::likelihood::PlacedAnimal;
 use super::moves::along;
 use super::population::{Population, shuffle_last};
 use crate::abundance::Abundance;
 use crate::chain::Rng;
-use crate::likelihood::spatial::Population as Law;
+use crate::scr::SizeLaw;
 
 impl Population<'_> {
     /// Proposes animals for an expected abundance that is `e^step` times as large.
@@ -28,12 +28,12 @@ impl Population<'_> {
     pub fn resize(&mut self, step: f64, rng: &mut Rng) -> Option<f64> {
         let (session, size, identified) = (self.world.session, self.size(), self.identified());
         let (step, gain, log_prior_ratio) = match session.population {
-            Law::Free { prior: Abundance { shape, ratio, .. }, .. } => {
+            SizeLaw::Free { prior: Abundance { shape, ratio, .. }, .. } => {
                 let law = Gamma::new((size - session.marked) as f64 + shape, ratio).ok()?;
                 let gain = rng.sample(law) * step.exp_m1();
                 (step, gain, step * shape - gain * (1.0 / ratio - 1.0))
             }
-            Law::Poisson { .. } => {
+            SizeLaw::Poisson { .. } => {
                 let (old, new) = (self.intensity.expected?, self.trial_intensity.expected?);
                 ((new / old).ln(), new - old, 0.0)
             }
@@ -50,7 +50,8 @@ impl Population<'_> {
             }
         } else {
             let kept = step.exp();
-            let stays = |animal: &Animal| animal.history.is_some() || rng.random::<f64>() < kept;
+            let stays =
+                |animal: &PlacedAnimal| animal.history.is_some() || rng.random::<f64>() < kept;
             self.trial.animals.retain(stays);
             let fewest = session.fewest_animals().max(usize::from(self.world.layout.summed > 0));
             if self.trial.animals.len() < fewest {

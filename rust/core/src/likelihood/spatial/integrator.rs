@@ -9,15 +9,16 @@
 use std::sync::Arc;
 
 use super::budget::Holding;
-use super::detection::{Detection, Exposure};
+use super::detection::{Detection, Effort};
 use super::footprint::Footprint;
-use super::kernel::{AnimalSlopes, Field, LogMean, Seen, SeenWeights, SilenceSlopes, Weigh};
-use super::ladder::{LAST_RUNG, Ladder, Plan, sharpness};
+use super::kernel::{AnimalSlopes, Field, LogMean, Seen, SeenWeights, SilenceSlopes, WeighNodes};
+use super::ladder::{IntegrationPlan, LAST_RUNG, Ladder, sharpness};
 use super::quadrature::{Nearest, PointWeights, Quadrature, Stations, WindowBlock};
+use super::session::Session;
 use super::slopes::NodeSums;
 use super::stratum::Stratum;
 use crate::chain::Rng;
-use crate::predictor::Predictor;
+
 use crate::simd::{self, Arch, Lanes};
 use crate::space::{Point, Space, bounds, distance_squared};
 
@@ -33,8 +34,8 @@ pub struct Integrand {
 }
 
 impl Integrand {
-    pub fn new(stratum: &Stratum, footprint: Footprint) -> Self {
-        Self { sharpness: sharpness(stratum.decay, &footprint), footprint, windows: Vec::new() }
+    pub fn new(session: &Session, footprint: Footprint) -> Self {
+        Self { sharpness: sharpness(session.decay, &footprint), footprint, windows: Vec::new() }
     }
 
     /// A number from each part of it that is stored apart.
@@ -74,7 +75,7 @@ pub struct Integrator {
     /// Present if density varies over a mask.
     weights: Option<Arc<PointWeights>>,
     /// By group: its plan, the blocks within reach of a station, and the last log integrand.
-    plans: Vec<Plan>,
+    plans: Vec<IntegrationPlan>,
     exposed: Vec<Vec<u32>>,
     log_integrands: Vec<Vec<Lanes>>,
 }
@@ -91,7 +92,7 @@ macro_rules! field {
             quadrature
         });
         quadrature.last_used = *clock;
-        let Plan { depth, reach_squared, .. } = plans[$group];
+        let IntegrationPlan { depth, reach_squared, .. } = plans[$group];
         Field { quadrature, stations, detection: $detection, group: $group, depth, reach_squared }
     }};
 }
@@ -99,30 +100,27 @@ macro_rules! field {
 impl Integrator {
     pub fn new(
         stratum: &Stratum,
-        exposure: &Exposure,
+        session: &Session,
+        effort: &Effort,
         histories: &[Integrand],
         fineness: u32,
     ) -> Self {
-        let [low, high] = bounds(stratum.space.bounds().iter().chain(&stratum.stations));
+        let [low, high] = bounds(stratum.space.bounds().iter().chain(&session.stations));
         let sharpnesses = histories.iter().map(|history| history.sharpness).collect();
-        let groups = stratum.group_count();
+        let groups = stratum.shares.group_count();
         Self {
             arch: simd::arch(),
-            ladder: Ladder::new(stratum.space.clone(), stratum.decay, sharpnesses, fineness),
-            stations: Arc::new(Stations::new(stratum, exposure)),
+            ladder: Ladder::new(stratum.space.clone(), session.decay, sharpnesses, fineness),
+            stations: Arc::new(Stations::new(session, effort)),
             extent_squared: distance_squared(low, high),
             quadratures: vec![None; LAST_RUNG + 1],
             built: Vec::new(),
             clock: 0,
             weights: None,
-            plans: vec![Plan::default(); groups],
+            plans: vec![IntegrationPlan::default(); groups],
             exposed: vec![Vec::new(); groups],
             log_integrands: vec![Vec::new(); groups],
         }
-    }
-
-    pub fn fineness(&self) -> u32 {
-        self.ladder.fineness
     }
 
     /// The quadratures that grow on demand.
@@ -140,21 +138,16 @@ impl Integrator {
     }
 
     /// Moves to new parameter values.
-    pub fn set(&mut self, detections: &[Detection], log_density: Option<&Predictor>) {
+    pub fn set(&mut self, detections: &[Detection], weights: Option<Arc<PointWeights>>) {
         self.clock += 1;
         for (plan, detection) in self.plans.iter_mut().zip(detections) {
             *plan = self.ladder.plan(detection);
             plan.reach_squared = plan.reach_squared.min(self.extent_squared);
         }
-        self.weights = log_density.map(|log_density| Arc::new(PointWeights::new(log_density)));
+        self.weights = weights;
         if let Some(weights) = &self.weights {
             self.quadratures.iter_mut().flatten().for_each(|each| each.reweight(weights));
         }
-    }
-
-    /// The weights of a mask's points, unless they are even.
-    pub fn point_weights(&self) -> Option<&PointWeights> {
-        self.weights.as_deref()
     }
 
     /// `p*`: the chance that an animal of `group` is detected at all.
@@ -209,7 +202,7 @@ impl Integrator {
         let blocks = integral.blocks.min(window.items.len());
         let log_integrand = &self.log_integrands[integral.group][..blocks];
         let weights =
-            self.arch.dispatch(Weigh { log_integrand, log_total: integral.log_mean as f32 });
+            self.arch.dispatch(WeighNodes { log_integrand, log_total: integral.log_mean as f32 });
         move |rng| {
             let (quadrature, (place, lane)) =
                 (self.quadratures[*rung].as_ref()?, weights.draw(rng)?);
@@ -281,7 +274,7 @@ impl Integrator {
             Space::Mask(mask) => {
                 let even = 1.0 / mask.points.len() as f64;
                 (1.0 + bump / mask.pixel_area)
-                    * self.point_weights().map_or(even, |w| w.log_top.exp())
+                    * self.weights.as_ref().map_or(even, |w| w.log_top.exp())
             }
         };
         (2.0 * share).min(1.0).ln()
