@@ -58,23 +58,12 @@ class Spells:
         return place, np.arange(len(place)) + (self.ends[stations] - counts.cumsum())[place]
 
 
-def _choose(totals: Floats, count: int, rng: np.random.Generator) -> Ints:
-    """Places in proportion to the weights whose running ``totals`` are given."""
-    return np.searchsorted(totals[:-1], rng.random(count) * totals[-1:], side="right")
-
-
 class Replicator:
     """Draws the records of one session."""
 
     def __init__(self, part: BoundSession) -> None:
         self.model, self.part = part.model, part
         self.spells, self.identities = Spells.of(part), Identities.like(part)
-        design = part.design
-        #: The catalogue that each station's records go to, if they show no flank.
-        self.station_sides = np.full(len(design.effort), BOTH)
-        if part.model.observation.sides_are_methods:
-            first = (design.stations["method"] == design.methods[0]).to_numpy()
-            self.station_sides = np.where(first, LEFT, RIGHT)
 
     def _events(
         self, rates: list[Floats], group: Ints, station: Ints, g: Floats, rng: np.random.Generator
@@ -87,18 +76,16 @@ class Replicator:
         place, spell = spells.at(station)
         start, length = spells.starts[spell], spells.lengths[spell]
         cell = station[place], spells.occasions[start]
-        by_flank = model.chances(
-            [rate[group[place], *cell] for rate in rates],
-            g[place],
-            design.effort[cell],
-            design.paired_effort[cell],
-        )
+        own = [rate[group[place], *cell] for rate in rates]
+        by_flank = model.chances(own, g[place], design.effort[cell], design.paired_effort[cell])
         chances = np.stack(list(by_flank.values()))
         means = chances.sum(axis=0) if model.observation.one_record_per_visit else chances
         if not model.observation.is_count:
             means = -np.log1p(-np.minimum(means, _SUREST))
         totals = (means * length).cumsum()
-        kind, entry = np.divmod(_choose(totals, rng.poisson(totals[-1]), rng), len(place))
+        # Each event falls on a kind and an entry in proportion to their mean.
+        points = rng.random(rng.poisson(totals[-1])) * totals[-1:]
+        kind, entry = np.divmod(np.searchsorted(totals[:-1], points, side="right"), len(place))
         slot = start[entry] + rng.integers(length[entry])
         if not model.observation.is_count:
             keys = (entry * len(spells.occasions) + slot) * len(chances) + kind
@@ -133,33 +120,34 @@ class Replicator:
             np.minimum.at(first, owner, occasion)
             return first
 
+        def switched(found: Ints, experience: int, first: Ints) -> Ints:
+            """Each encounter keeps its records of occasion ``first``, and has new ones after."""
+            later = events(experience, np.flatnonzero(first < part.session.n_occasions))
+            kept = found[:, found[1] == first[found[0]]]
+            return np.hstack([kept, later[:, later[1] > first[later[0]]]])
+
         found = events(0, np.arange(len(g)))
         if part.shape[1] > 1:
             # An animal is naive up to its first record, and new to a station up to its first there.
             caught = earliest(animal[found[0]], found[1], len(population.centres))[animal]
-            later = events(1, np.flatnonzero(caught < part.session.n_occasions))
-            found = np.hstack(
-                [found[:, found[1] == caught[found[0]]], later[:, later[1] > caught[later[0]]]]
-            )
-            here = earliest(found[0], found[1], len(g))
-            later = events(2, np.flatnonzero(here < part.session.n_occasions))
-            found = np.hstack(
-                [found[:, found[1] == here[found[0]]], later[:, later[1] > here[later[0]]]]
-            )
+            found = switched(found, 1, caught)
+            found = switched(found, 2, earliest(found[0], found[1], len(g)))
         return np.stack([animal[found[0]], station[found[0]], found[1], found[2]])
 
     def catalogue(self, population: Population, rng: np.random.Generator) -> Catalogue:
         """The records of a population, under the histories that they would be filed in."""
         size = len(population.centres)
         who, station, occasion, flank = self.records(population, rng)
-        side = self.station_sides[station] if self.model.observation.sides_are_methods else flank
+        side, design = flank, self.part.design
+        if self.model.observation.sides_are_methods:
+            is_first = (design.stations["method"] == design.methods[0]).to_numpy()
+            side = np.where(is_first[station], LEFT, RIGHT)
         complete = self.identities.complete(size, rng)
         complete[who[side == BOTH]] = True
         history = who + size * np.where(complete[who], BOTH, side)
         records = RecordArrays(np.arange(len(who)), history, station, occasion, flank)
-        return Catalogue(
-            self.model.observation.scored(records, self.part.session), _SIDES.repeat(size)
-        )
+        scored = self.model.observation.scored(records, self.part.session)
+        return Catalogue(scored, _SIDES.repeat(size))
 
 
 REPLICATION = Replication(

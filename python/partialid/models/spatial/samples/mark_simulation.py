@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ from ...labels import Label
 from ...run import whole_number
 from ..bound import BoundSession
 from ..records import Catalogue
-from ..replication import Recorder, Replication
+from ..replication import Replication
 from ..simulate import Observed, Population, simulated
 from .marks import (
     IDENTIFIED,
@@ -32,7 +32,7 @@ from .marks import (
     p_marking,
     sample_kinds,
 )
-from .simulate import Samples, Sampling, animal_names, conclude, draw_samples, samples_catalogue
+from .simulate import Samples, Sampling, animal_names, draw_samples, samples_catalogue, true_animals
 
 Spells = list[tuple[int | None, int | None]]
 
@@ -60,16 +60,15 @@ def complete_values(given: dict[str, float]) -> dict[str, float]:
 
 @dataclass(frozen=True)
 class Wearing:
-    """How many known marks there are, and when the animals on a roster wear theirs."""
+    """When the animals on a roster wear their marks."""
 
-    known: int
     #: The patterns, which the animals take in turn: each one's spells, and its share of each
     #: occasion. There are none if marks are always worn.
     spells: list[Spells]
     worn: Floats
 
     @staticmethod
-    def of(part: BoundSession, known: int, pairs: Sequence[tuple[int, int]]) -> Wearing:
+    def of(part: BoundSession, pairs: Sequence[tuple[int, int]]) -> Wearing:
         occasions, spells = np.arange(1, part.session.n_occasions + 1), list[Spells]()
         worn = np.zeros((len(pairs), len(occasions)))
         for row, pair in zip(worn, pairs, strict=True):
@@ -79,7 +78,7 @@ class Wearing:
             last = whole_number("The last occasion in worn", pair[1], first, len(occasions))
             row[first - 1 : last] = 1
             spells.append([(first, last)])
-        return Wearing(known, spells, worn)
+        return Wearing(spells, worn)
 
     @staticmethod
     @lru_cache(maxsize=64)
@@ -88,11 +87,11 @@ class Wearing:
         on_roster = session.records.individuals["marked"].to_numpy()
         worn = session.worn[on_roster]
         if (worn == 1).all():
-            return Wearing(part.abundance.marked, [], worn[:0])
+            return Wearing([], worn[:0])
         for name, first, last in session.roster.rows():
             spells.setdefault(name, []).append((first, last))
         names = session.records.individuals["individual"].filter(on_roster)
-        return Wearing(part.abundance.marked, [spells[name] for name in names], worn)
+        return Wearing([spells[name] for name in names], worn)
 
 
 def _captures(part: BoundSession, population: Population, rng: np.random.Generator) -> Ints:
@@ -100,9 +99,8 @@ def _captures(part: BoundSession, population: Population, rng: np.random.Generat
     if part.marks.kind != "captured" or (marking := part.session.marking) is None:
         return np.zeros((3, 0), np.intp)
     groups = part.classes.groups[population.classes]
-    sigma, p = (
-        each.evaluate(population.values)[groups] for each in (part.sigma_by_group, p_marking(part))
-    )
+    sigma = part.sigma_by_group.evaluate(population.values)[groups]
+    p = p_marking(part).evaluate(population.values)[groups]
     pieces = []
     for trap, (at, days) in enumerate(zip(marking.xy, marking.effort, strict=True)):
         squared = ((population.centres - at) ** 2).sum(axis=1) / sigma**2
@@ -127,9 +125,7 @@ def _mark(
     caught = np.isin(np.arange(size), captures[0])
     order = np.argsort(~caught, kind="stable")
     captures[0] = np.argsort(order)[captures[0]]
-    moved = replace(
-        population, centres=population.centres[order], classes=population.classes[order]
-    )
+    moved = Population(population.values, population.centres[order], population.classes[order])
     return moved, int(caught.sum()), captures
 
 
@@ -147,39 +143,31 @@ class Sightings(NamedTuple):
     named: Bools
     status: Ints
 
-    @staticmethod
-    def draw(
-        part: BoundSession, population: Population, marking: Wearing, rng: np.random.Generator
-    ) -> Sightings:
-        population, marked, captures = _mark(part, population, marking.known, rng)
-        listed = 0 if part.marks.kind == "natural" else marked
-        # Captures that outnumber the patterns, or fall short of them, favour none.
-        pattern = (
-            np.resize(rng.permutation(len(marking.spells)), listed) if marking.spells else None
-        )
-        worn = np.zeros((marked + 1, part.session.n_occasions))
-        worn[:marked] = 1 if pattern is None else marking.worn[pattern]
 
-        samples = draw_samples(part, population, rng).in_order()
-        has_mark = (
-            rng.random(len(samples.who)) < worn[samples.who.clip(max=marked), samples.occasion]
-        )
-        named, seen, bare = (
-            samples.happens(part, place, population, rng)
-            for place in (THETA, MARK_SEEN, THETA_UNMARKED)
-        )
-        status = np.select(
-            [has_mark & (named | seen), ~has_mark & bare], [MARKED, UNMARKED], UNKNOWN
-        )
-        named &= has_mark
-        return Sightings(population, marked, listed, pattern, captures, samples, named, status)
+def _sight(
+    part: BoundSession,
+    population: Population,
+    known: int,
+    marking: Wearing,
+    rng: np.random.Generator,
+) -> Sightings:
+    population, marked, captures = _mark(part, population, known, rng)
+    listed = 0 if part.marks.kind == "natural" else marked
+    # Captures that outnumber the patterns, or fall short of them, favour none.
+    patterns = len(marking.spells)
+    pattern = np.resize(rng.permutation(patterns), listed) if patterns else None
+    worn = np.zeros((marked + 1, part.session.n_occasions))
+    worn[:marked] = 1 if pattern is None else marking.worn[pattern]
 
-    def catalogue(self) -> Catalogue:
-        return replace(
-            self.samples.catalogue(self.named),
-            kinds=np.where(self.named, IDENTIFIED, self.status),
-            captures=np.bincount(self.captures[0]),
-        )
+    samples = draw_samples(part, population, rng).in_order()
+    share_worn = worn[samples.who.clip(max=marked), samples.occasion]
+    has_mark = rng.random(len(samples.who)) < share_worn
+    named = samples.happens(part, THETA, population, rng)
+    shows_mark = has_mark & (named | samples.happens(part, MARK_SEEN, population, rng))
+    shows_none = ~has_mark & samples.happens(part, THETA_UNMARKED, population, rng)
+    status = np.select([shows_mark, shows_none], [MARKED, UNMARKED], UNKNOWN)
+    named &= has_mark
+    return Sightings(population, marked, listed, pattern, captures, samples, named, status)
 
 
 def observe_marked(
@@ -190,11 +178,11 @@ def observe_marked(
     sampling: Sampling | None = None,
     worn: Sequence[tuple[int, int]] = (),
 ) -> Observed:
-    marking = Wearing.of(part, sampling.marked, worn) if sampling else Wearing.like(part)
-    _, shown, tracking = sampling or Sampling.like(part)
+    marking = Wearing.of(part, worn) if sampling else Wearing.like(part)
+    known, shown, tracking = sampling or Sampling.like(part)
     if part.marks.kind == "natural" and marking.spells:
         raise ModelError("Natural marks are always worn. Leave worn out.")
-    drawn = Sightings.draw(part, population, marking, rng)
+    drawn = _sight(part, population, known, marking, rng)
     population, marked, listed, pattern, captures, samples, named, _ = drawn
     size = len(population.centres)
     names, animals = animal_names(part, size), population.frame(part)
@@ -204,25 +192,26 @@ def observe_marked(
         table = pl.DataFrame(spells, dict.fromkeys(("row", "from", "to"), pl.Int64), orient="row")
         roster = roster[table["row"]].hstack(table.drop("row"))
     caught = {"individual": names.gather(captures[0]), "station_index": captures[1]}
+    caught["occasion"] = captures[2] + 1
+    detections = samples.table(names, named, animals, shown, rng)
     survey = simulated(
         design,
-        samples.table(names, named, animals, shown, rng).with_columns(
-            status=pl.Series(KINDS).gather(drawn.status)
-        ),
+        detections.with_columns(status=pl.Series(KINDS).gather(drawn.status)),
         marked=roster if listed else None,
-        marking_detections=pl.DataFrame(caught | {"occasion": captures[2] + 1})
-        if captures.size
-        else None,
+        marking_detections=pl.DataFrame(caught) if captures.size else None,
         traits=list(shown) or None,
         telemetry=tracking.draw(part, population, names.head(listed), rng),
     )
-    found = conclude(part, population, survey, samples.who, named, marked=marked, listed=listed)
-    return found._replace(counts={**found.counts, "N_marked": marked, "N_unmarked": size - marked})
+    detected = len(np.unique(samples.who[named]))
+    counts = {"n_detected": detected, "N_marked": marked, "N_unmarked": size - marked}
+    return Observed(survey, true_animals(part, population, samples.who, named, marked), counts)
 
 
-def _recorder(part: BoundSession) -> Recorder:
-    marking = Wearing.like(part)
-    return lambda population, rng: Sightings.draw(part, population, marking, rng).catalogue()
+def _recorded(part: BoundSession, population: Population, rng: np.random.Generator) -> Catalogue:
+    drawn = _sight(part, population, part.abundance.marked, Wearing.like(part), rng)
+    kinds = np.where(drawn.named, IDENTIFIED, drawn.status)
+    captures = np.bincount(drawn.captures[0])
+    return replace(drawn.samples.catalogue(drawn.named), kinds=kinds, captures=captures)
 
 
 def _catalogue(part: BoundSession) -> Catalogue:
@@ -232,4 +221,4 @@ def _catalogue(part: BoundSession) -> Catalogue:
     return replace(samples_catalogue(part), kinds=kinds, captures=captures[captures > 0])
 
 
-RESIGHTED = Replication(observe_marked, _recorder, _catalogue)
+RESIGHTED = Replication(observe_marked, lambda part: partial(_recorded, part), _catalogue)

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,13 @@ from ..bound import DETECTED, SIZE, BoundModel, Counts, sizes_by_class
 from ..outputs import concluded, named_draws, run_engine, unused_traits
 from ..records import RecordArrays
 from ..roster import roster_doubts
-from .advice import Limit, identity_warnings, require_identities, stranded_warnings
+from .advice import (
+    identity_warnings,
+    limit_warnings,
+    require_identities,
+    room_for,
+    stranded_warnings,
+)
 from .encode import encode_samples
 from .latent import kept_arrays, sources_table
 from .mark_advice import mark_warnings, marking_doubts
@@ -32,29 +39,30 @@ def sample_centres(
     bound: BoundModel, run: Run, findings: Findings, notes: Sequence[str]
 ) -> Posterior:
     records = [RecordArrays.of(part.session) for part in bound.sessions]
-    limit = Limit.choose(bound, records)
-    given = encode_samples(bound, records, limit.rooms)
-    require_identities(bound, records)
+    fields, sites = encode_samples(bound, records, [room_for(part) for part in bound.sessions])
+    identified = [own.take(own.history >= 0) for own in records]
+    require_identities(bound, identified)
     for divides in (False, True):
-        design = json.dumps(given.fields | {"divides_pixels": divides})
+        design = json.dumps(fields | {"divides_pixels": divides})
         output = run_engine(_engine.sample_thinning, design, bound, run)
         values, report = output["values"], json.loads(output["report"])
         if report["integral_error"] <= NOTABLE_ERROR or values.shape[1] < run.draws:
             break
 
     output["sizes"] = output["sizes"].reshape(*values.shape[:2], len(records), -1)
-    counts = [_counts(bound, own, output, number) for number, own in enumerate(records)]
+    counts = [_counts(bound, own, output, number) for number, own in enumerate(identified)]
+    totals = [own[SIZE] for own in counts]
     posterior = replace(
         _in_order(named_draws(bound, values, counts)),
-        tables={"sources": sources_table(bound, given.sites, output["sources"])},
+        tables={"sources": sources_table(bound, sites, output["sources"])},
         arrays=kept_arrays(output),
         sampler=report | {"divides_pixels": divides},
         notes=tuple(notes),
         warnings=(
-            *limit.warnings([own[SIZE] for own in counts]),
+            *chain.from_iterable(map(limit_warnings, bound.sessions, totals)),
             *(mark_warnings(bound) if bound.marks.kind else ()),
-            *stranded_warnings(bound, given.sites, output["stranded"]),
-            *identity_warnings(bound, records, values),
+            *stranded_warnings(bound, sites, output["stranded"]),
+            *identity_warnings(bound, identified, values),
             *integration_warnings(report["integral_error"]),
         ),
     )
@@ -66,10 +74,10 @@ def sample_centres(
 
 
 def _counts(
-    bound: BoundModel, records: RecordArrays, output: Mapping[str, Any], session: int
+    bound: BoundModel, named: RecordArrays, output: Mapping[str, Any], session: int
 ) -> Counts:
     sizes = output["sizes"][:, :, session]
-    total, identified = sizes.sum(axis=2), len(np.unique(records.history[records.history >= 0]))
+    total, identified = sizes.sum(axis=2), len(np.unique(named.history))
     counts = {SIZE: total}
     if bound.marks.kind:
         marked = output["marked"][:, :, session]
