@@ -9,6 +9,7 @@ import polars as pl
 import pytest
 
 from partialid import Histories, Survey, read_histories
+from partialid.cli.data import load_data
 from partialid.errors import DataError
 
 CODES = [[0, 1, 1], [2, 0, 2], [4, 3, 0]]
@@ -128,7 +129,9 @@ def test_mistakes(source, options, message):
 
 
 def test_both_marks_without_evidence_are_queried():
-    assert "row 1: The history has both marks" in read_histories(["12", "11"]).check().warnings[0]
+    assert "row 1: The history has both marks" in read_histories(["12", "41"]).check().warnings[0]
+    assert "are states" in read_histories(["12", "11"]).check().errors[0]
+    assert read_histories(["12", "11"], known=[True, False]).check().ok
 
 
 def test_mark_groups_and_covariates(write):
@@ -175,3 +178,82 @@ def test_a_survey_collapses_to_histories(read, tiny):
     assert survey.filter(flank="L").to_histories().data_type == "never"
     plain = Survey(survey.detections.drop("flank"), survey.stations, units="km")
     assert plain.to_histories().one_mark
+
+
+RMARK = """ proc title ; proc chmatrix occasions= 3 groups= 2 etype= Live icovar = 1 hist= 2
+ ; time interval 1 0.5 ; icovariates age ;
+glabel(1)=sexF;
+glabel(2)=sexM;
+110 2 1 3;
+011 0 1 5;
+proc estimate link=Logit ;
+group=1 Phi rows=2 cols=2 Triang ;
+1 1 ;
+1 ;
+proc stop;
+"""
+
+
+def test_the_commands_that_rmark_writes_describe_the_histories(write):
+    data = read_histories(write({"a.inp": RMARK}) / "a.inp")
+    assert data.covariates.select("group", "age").rows() == [("sexF", 3)] * 2 + [
+        ("sexM", 3),
+        ("sexM", 5),
+    ]
+    assert data.intervals.tolist() == [1, 0.5] and not data.check().problems
+    with pytest.raises(DataError, match="data type Dead"):
+        read_histories(write({"a.inp": RMARK.replace("Live", "Dead")}) / "a.inp")
+
+
+def test_live_and_dead_pairs_stop():
+    pairs = ["101000", "110000", "001001", "100010", "001100", "000010"] * 2
+    assert "LDLD" in read_histories(pairs).check().errors[0]
+    assert read_histories([history[::2] for history in pairs]).check().ok
+    assert read_histories([*pairs, "010000"]).check().ok
+
+
+@pytest.mark.parametrize(
+    ("text", "n"),
+    [
+        ("ch,n\n011,5\n110,2\n", 7),
+        ("spring,summer,autumn,Count\n0,1,1,3\n1,1,0,2\n", 5),
+        ("ch,seals\n" + "".join(f"{k:04b},{k}\n" for k in range(1, 11)), 55),
+        ("ch,n\n011,2\n100,1\n", 2),
+        ("id,ch,n\na,011,5\nb,110,2\n", 2),
+        ("ch,age\n011,5\n110,2\n", 2),
+    ],
+)
+def test_a_column_that_tallies_the_animals(write, text, n):
+    path = write({"h.csv": text}) / "h.csv"
+    assert len(read_histories(path)) == n
+    assert len(read_histories(path, columns={"frequency": None})) == text.count("\n") - 1
+
+
+@pytest.mark.parametrize(
+    ("column", "times", "second"),
+    [
+        ("Year", ["2016", "2018", "2019"], False),
+        ("occasion", ["1", "3", "4"], True),
+        ("date", ["2020-06-01", "2020-06-15", "2020-06-22"], False),
+        ("date", ["2016-12-20", "2019-01-10", "2019-12-30"], False),
+    ],
+)
+def test_a_list_of_sightings(write, column, times, second):
+    text = "id,{},flank,sex,photo\na,{},B,,1\na,{},L,F,2\nb,{},R,M,3\n".format(column, *times)
+    text += f"a,{times[1]},R,F,4\n,{times[0]},L,,5\n"
+    data = load_data(write({"whales.csv": text}) / "whales.csv")
+    assert data.ids == ("a", "b") and data.codes.tolist() == [[4, 0, 3, 0], [0, 0, 0, 2]]
+    assert data.sampled[0].tolist() == [True, second, True, True]
+    assert data.covariates["sex"].to_list() == ["F", "M"] and "photo" not in data.covariates
+
+
+def test_a_list_with_absences_and_slips():
+    table = {"id": ["a", "A", "b", "b"], "year": [1, 2, 1, 2], "seen": ["yes", "no", 0, 1]}
+    assert read_histories(table).codes.tolist() == [[1, 0], [0, 1]]
+    with pytest.raises(DataError, match="'b' has two sexes"):
+        read_histories(table | {"sex": list("FFFM")})
+
+
+def test_the_command_knows_histories_headed_by_years(write):
+    path = write({"whales.csv": "2016,2017,2018\n1,0,1\n0,1,1\n1,1,0\n"}) / "whales.csv"
+    assert load_data(path).codes.tolist() == [[1, 0, 1], [0, 1, 1], [1, 1, 0]]

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pyproj
+import pytest
 
 from partialid import Survey
 from support.cats import (
@@ -10,6 +11,7 @@ from support.cats import (
     cats,
     figures,
     text_of,
+    with_column,
     without_columns,
 )
 
@@ -108,3 +110,71 @@ def test_the_note_counts_the_fixes_of_every_session():
         "The telemetry table gave 3 fixes of 2 animals, of which 1 is among the records or the "
         "marked animals."
     ]
+
+
+MOVEBANK = """timestamp,location_long,location_lat,tag_local_identifier,individual_local_identifier
+2025-05-04 02:00:00.000,32.071,-15.371,71,Ada
+2025-05-05 02:00:00.000,32.079,-15.362,71,Ada
+2025-05-06 02:00:00.000,32.085,-15.374,72,Ben
+"""
+
+
+@pytest.mark.parametrize(
+    ("flags", "days"),
+    [
+        ({"manually_marked_outlier": ",TRUE,"}, [4, 6]),
+        ({"algorithm-marked-outlier": "true,true,", "manually-marked-valid": "true,,"}, [4, 6]),
+        ({"visible": "true,true,false", "import-marked-outlier": "true,,"}, [5]),
+    ],
+)
+@pytest.mark.parametrize("text", [MOVEBANK, MOVEBANK.replace("location_", "")])
+def test_flagged_fixes_are_dropped(read, text, flags, days):
+    for name, values in flags.items():
+        text = with_column(text, name, values)
+    survey = read(cats(telemetry_csv=text), units="m", crs=32736)
+    assert survey.telemetry["time"].dt.day().to_list() == days
+
+
+def test_movebank_times_are_in_utc_and_its_idle_tags_are_no_animal(read):
+    text = MOVEBANK + "2025-05-07 02:00:00.000,28.3,-15.4,72,\n"
+    survey = read(cats(study_csv=text), units="m", crs=32736, timezone="Africa/Lusaka")
+    assert survey.telemetry["time"].dt.hour().to_list() == [4, 4, 4]
+
+
+def test_tags_are_animals_only_if_the_user_says_so(follow):
+    text = with_column(without_columns(MOVEBANK, "individual_local_identifier"), "study-name", "x")
+    survey = follow(cats(telemetry_csv=text), "no animals", "tag", flags="--units m --crs 32736")
+    assert survey.telemetry["individual"].to_list() == ["71", "71", "72"]
+
+
+@pytest.mark.parametrize("head", ["", "# Session ID Occasion X Y\n"])
+def test_fixes_in_the_form_of_secr(read, head):
+    text = head + "s Ada 1 401000 8301000\ns Ada 2 401500 8300200\n"
+    survey = read(cats(telemetry_txt=text), units="m")
+    assert survey.telemetry.select("individual", "x").rows() == [("Ada", 401000), ("Ada", 401500)]
+
+
+def two_sites(collar, south_x, south_month, **more):
+    records = {"session": ["north", "south"], "individual": ["a", "b"], "station": ["N1", "S1"]}
+    records["date"] = ["2025-05-02", f"2025-{south_month}-02"]
+    stations = {
+        "session": ["north", "north", "south", "south"],
+        "station": ["N1", "N2", "S1", "S2"],
+        "x": [0, 900, south_x, south_x + 900],
+        "y": [0] * 4,
+        "setup": ["2025-05-01"] * 2 + [f"2025-{south_month}-01"] * 2,
+        "retrieval": ["2025-05-09"] * 2 + [f"2025-{south_month}-09"] * 2,
+    }
+    fix = {"individual": [collar], "x": [south_x], "y": [0], "date": ["2025-05-04"]}
+    return Survey(records, stations, units="m", buffer=2000, telemetry=fix | more)
+
+
+@pytest.mark.parametrize("case", [("b", 0, "05"), ("c", 50_000, "05"), ("b", 50_000, "07")])
+def test_fixes_go_to_the_site_of_their_animal(case):
+    assert two_sites(*case).telemetry["session"].to_list() == ["south"]
+
+
+def test_fixes_that_could_be_of_either_site_stop():
+    with pytest.raises(ValueError, match="'c' name no session"):
+        two_sites("c", 0, "05").check().raise_errors()
+    assert two_sites("c", 0, "05", session=["south"]).telemetry["session"].to_list() == ["south"]

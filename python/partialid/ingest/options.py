@@ -41,6 +41,9 @@ LAYOUTS = {
     "camtrap-dp": "Camtrap DP",
     "wildbook": "Wildbook",
     "multimark": "multimark",
+    "wildlife-insights": "Wildlife Insights",
+    "traptagger": "TrapTagger",
+    "timelapse": "Timelapse",
 }
 NO_MARK_RESIGHT = "Any status of the samples, dates of marks and marking tables were left out."
 

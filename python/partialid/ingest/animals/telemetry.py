@@ -16,22 +16,24 @@ from partialid.data.log import Log
 from partialid.data.parts import Design, Records
 from partialid.data.projection import WGS84
 from partialid.data.times import show_duration
-from partialid.data.vocabulary import MISSING, fold_id
+from partialid.data.vocabulary import MISSING, fold, fold_id
 from partialid.errors import DataError
 from partialid.ingest.animals.identities import id_key
 from partialid.ingest.columns import roles
 from partialid.ingest.columns.content import Column
 from partialid.ingest.columns.coordinates import coordinates
-from partialid.ingest.columns.fields import first_named
+from partialid.ingest.columns.fields import first_named, names_for_covariates, with_roles
 from partialid.ingest.columns.lookup import enter, find, require_column, use
 from partialid.ingest.design.calendar import Clock
 from partialid.ingest.files import Files
 from partialid.ingest.options import Options
 from partialid.ingest.rows.division import Division
 from partialid.ingest.rows.draft import read_traits
-from partialid.ingest.rows.selection import of_species
+from partialid.ingest.rows.selection import dropping, of_species
 from partialid.ingest.space.landscape import to_survey
 from partialid.ingest.stages import Unfinished
+from partialid.io.header import comment_rows
+from partialid.io.numbers import is_number
 from partialid.io.table import Table
 from partialid.io.times import parse_times, with_time_of_day
 from partialid.io.values import Labels, booleans, labels
@@ -44,29 +46,42 @@ _MOVEBANK = {
     "sex": "animalsex",
     "species": "individualtaxoncanonicalname",
 }
+_OF_MOVEBANK = ("locationlong", "individuallocalidentifier", "taglocalidentifier")
+
+
+def _flagged(log: Log, table: Table, ending: str, answer: int = 1) -> Bools:
+    """The rows that have this answer in any column whose name has an ending."""
+    names = [column for column in table.columns if fold(column).endswith(ending)]
+    enter(log, table, names, "filter")
+    return sum((booleans(log, table, c) == answer for c in names), np.zeros(len(table))) > 0
+
+
+def _of_movebank(log: Log, table: Table) -> Table:
+    """The rows that are visible, and from a time when the tag was on an animal."""
+    table = replace(with_roles(table, **_MOVEBANK), bookkeeping=frozenset(table.columns))
+    table = table.with_frame(table.frame, x=None, y=None) if "longitude" in table.roles else table
+    ids = find(table, "individual")
+    idle = labels(table, ids).without(MISSING).codes < 0 if ids else table.rows >= 0
+    if idle.all() and (tag := first_named(table, "taglocalidentifier", "tagid")):
+        raise DataError(
+            f"{table.name} names tags but no animals. Export the animals' IDs too; or, if each tag "
+            f"was on one animal throughout, give {option('columns', {'individual': tag})}."
+        )
+    hidden = _flagged(log, table, "visible", 0) | (idle & ~idle.all())
+    return dropping(log, "telemetry", table, hidden, "flagged as outliers, or of no animal")
 
 
 def _usable(log: Log, options: Options, table: Table) -> Table:
-    """The rows that have a position, and that Movebank does not flag as outliers."""
-    if first_named(table, _MOVEBANK["longitude"]):
-        found = {role: first_named(table, name) for role, name in _MOVEBANK.items()}
-        own = {role: column for role, column in found.items() if column}
-        own_roles = own | {"x": None, "y": None}
-        table = replace(table, roles=own_roles, bookkeeping=frozenset(table.columns))
-        if visible := first_named(table, "visible"):
-            enter(log, table, [visible], "filter")
-            table = _dropped(log, table, booleans(log, table, visible) == 0, "flagged as outliers")
+    """The rows that have a position, and are not flagged as outliers."""
+    table = _of_movebank(log, table) if first_named(table, *_OF_MOVEBANK) else table
+    outliers = _flagged(log, table, "outlier") & ~_flagged(log, table, "markedvalid")
+    table = dropping(log, "telemetry", table, outliers, "flagged as outliers")
     table = roles.of_fixes(log, options, table)
     placed = [find(table, role) for role in ("x", "y", "longitude", "latitude")]
     blank = [labels(table, column).without(MISSING).codes < 0 for column in placed if column]
-    return _dropped(log, table, np.all(blank, axis=0), "without a position") if blank else table
-
-
-def _dropped(log: Log, table: Table, rows: Bools, why: str) -> Table:
-    if rows.any():
-        lost = counted(int(rows.sum()), "fix", "fixes")
-        log.choose("telemetry", f"{table.at(rows)}: dropped {lost} {why}.")
-    return table.without(rows)
+    return (
+        dropping(log, "telemetry", table, np.all(blank, 0), "without a place") if blank else table
+    )
 
 
 def _seconds(log: Log, options: Options, table: Table) -> Floats:
@@ -75,6 +90,8 @@ def _seconds(log: Log, options: Options, table: Table) -> Floats:
     if column is None:
         return np.full(len(table), np.nan)
     (times,) = parse_times(log, table, [column])
+    if fold(column) == "timestamp" and first_named(table, *_OF_MOVEBANK):  # Always in UTC.
+        times = replace(times, offset=np.nan_to_num(times.offset))
     if not stamp and (clock := use(log, table, "time")) not in (None, column):
         times = with_time_of_day(log, table, times, str(clock))
     return Clock.of(Log(), options.timezone, [times]).local(times).seconds
@@ -118,9 +135,7 @@ def _spaced(log: Log, options: Options, frame: pl.DataFrame, table: Table) -> pl
     if (interval := options.seconds("fix_interval")) is None:
         return frame
     if frame["time"].null_count():
-        raise DataError(
-            f"fix_interval needs the time of every fix in {table.name}. Add them, or leave it out."
-        )
+        raise DataError(f"fix_interval needs the time of every fix. Add them to {table.name}.")
     kept = _at_intervals(frame, interval)
     total, apart = counted(len(frame), "fix", "fixes"), show_duration(interval)
     log.choose("fix_interval", f"Of {total}, the {len(kept):,} at least {apart} apart were used.")
@@ -140,9 +155,7 @@ def _with_traits(
             frame = frame.drop(name)
             continue
         if len(torn):
-            cause = (
-                f"Individual {quoted(torn)} has more than one {name} among its fixes and records."
-            )
+            cause = f"The fixes and records of {quoted(torn)} have more than one {name}."
             log.error("trait-conflict", table.at(), cause, "Correct the ID or the value.")
         of_animal, animal = dict(said.rows()), pl.col("individual")
         value = animal.replace_strict(of_animal, default=None, return_dtype=pl.String).alias(name)
@@ -155,14 +168,17 @@ def _check_lookalikes(log: Log, table: Table, ids: Labels, recorded: Sequence[st
     spellings = Counter(map(id_key, {*ids.levels, *recorded}))
     alike = ids.where(lambda name: name not in recorded and spellings[id_key(name)] > 1)
     if alike.any():
-        cause = (
-            f"The ID {quoted(ids.present(alike))} differs from another only in punctuation or "
-            "leading zeros, and was kept as a different animal."
-        )
+        cause = f"The ID {quoted(ids.present(alike))} differs from another only in punctuation or "
+        cause += "leading zeros, and was kept as a different animal."
         log.warn("lookalike-ids", table.at(alike), cause, "If they are one, spell them alike.")
 
 
 def _open(log: Log, files: Files, source: Any) -> Table:
+    grid = files.cells(log, source, "telemetry")
+    body = grid and grid.without(comment_rows(grid))
+    if body and body.frame.width > 4 and all(is_number(c or "") for c in body.frame.row(0)[2:5]):
+        traits = names_for_covariates(body.frame.get_columns()[5:], [])
+        source = body.renamed(["session", "individual", "occasion", "x", "y", *traits])  # secr's.
     table = _usable(log, files.options, files.table(log, source, "telemetry"))
     # Movebank's scientific name need not be the records' name for the species.
     if len(Column(table, kind).levels if (kind := find(table, "species")) else ()) > 1:
@@ -191,10 +207,9 @@ def _with_fixes(
     times = pl.Series(np.round(1000 * _seconds(log, options, table)), nan_to_null=True)
     times = times.cast(pl.Int64).cast(fixes.SCHEMA["time"])
     columns = {"individual": ids.to_series(""), "x": xy[:, 0], "y": xy[:, 1], "time": times}
-    frame = pl.DataFrame(columns)
-    traits = read_traits(log, table, options.traits)
-    frame = frame.hstack([values.to_series(name) for name, values in traits.items()])
-    frame = frame.filter(~blank).sort("individual", "time", maintain_order=True)
+    traits = [own.to_series(name) for name, own in read_traits(log, table, options.traits).items()]
+    frame = pl.DataFrame(columns).hstack(traits).filter(~blank)
+    frame = frame.sort("individual", "time", maintain_order=True)
     frame, animals = _with_traits(log, frame, records.individuals, table)
     frame = _spaced(log, options, frame, table)
     return replace(records, individuals=animals, telemetry=frame)
@@ -204,9 +219,7 @@ def add_fixes(log: Log, files: Files, division: Division, sessions: Sequence[Unf
     """Give each session the fixes that `telemetry` has for it."""
     options = files.options
     if options.telemetry is None and options.fix_interval:
-        raise DataError(
-            f"fix_interval thins telemetry fixes. Give them with {option('telemetry')}."
-        )
+        raise DataError(f"fix_interval thins fixes. Give them with {option('telemetry')}.")
     if options.telemetry is None:
         return
     tables = division.split(log, options.telemetry, partial(_open, log, files))

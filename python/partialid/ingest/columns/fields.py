@@ -35,6 +35,12 @@ def first_named(table: Table, *names: str) -> str | None:
     return next((table.by_folded_name[n][0] for n in names if n in table.by_folded_name), None)
 
 
+def with_roles(table: Table, **names: str) -> Table:
+    """The table with the roles that a layout gives to the first of some folded names."""
+    found = {role: first_named(table, *own.split()) for role, own in names.items()}
+    return table.with_frame(table.frame, **{role: name for role, name in found.items() if name})
+
+
 def enter_fields(log: Log, table: Table, names: Iterable[str], role: str) -> None:
     """Enter in the ledger the fields from which a layout makes the column of a role."""
     enter(log, table, (first_named(table, fold(name)) for name in names), role)

@@ -12,6 +12,7 @@ from partialid.ingest.columns.lookup import find
 from partialid.ingest.columns.reshape import flank_of
 from partialid.ingest.columns.wide import embedded_occasions
 from partialid.ingest.files import Files
+from partialid.ingest.layouts import exports
 from partialid.ingest.layouts.secr import open_traps
 from partialid.ingest.objects import saved
 from partialid.io.files import (
@@ -30,6 +31,7 @@ from partialid.io.table import Table
 from partialid.wording import quoted
 
 _COVARIATE = re.compile(r"covariate[ _-](.+)", re.IGNORECASE)
+_MOVEBANK = re.compile(rb"location[-_.]long")
 _MOST_OPENED = 30
 _MAPS = (*SHAPE_SUFFIXES, *RASTER_SUFFIXES)
 # A name can hold several telling words, as in trap_operation; the earlier table wins.
@@ -183,7 +185,7 @@ def by_content(files: Files, source: Source) -> str | None:
     def has(*roles: str) -> bool:
         return any(find(table, role) for role in roles)
 
-    if any(column.casefold().startswith("encounter.") for column in table.columns):
+    if exports.recognise(table):
         return "detections"
     if has("individual") and has("occasion", "timestamp", "date") and has("station", "x"):
         return "detections"
@@ -251,7 +253,7 @@ def _reconsidered(files: Files, entry: Spare) -> Spare:
     """An entry whose content belies its name."""
     source = entry.source
     # Movebank names its exports for the study.
-    if entry.table is None and source.suffix == ".csv" and b"location-long" in _start(source):
+    if entry.table is None and source.suffix == ".csv" and _MOVEBANK.search(_start(source)):
         return replace(entry, table="telemetry")
     # A file called habitat may as well hold the stations' covariates.
     if entry.table == "state_space" and by_content(files, source) in ("stations", "by station"):

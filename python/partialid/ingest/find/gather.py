@@ -15,8 +15,9 @@ from partialid.ingest.columns.lookup import find
 from partialid.ingest.files import Files
 from partialid.ingest.find import folder
 from partialid.ingest.find.folder import Found, Spare
-from partialid.ingest.histories import mark
+from partialid.ingest.histories import mark, sightings
 from partialid.ingest.histories.rows import holds_strings
+from partialid.ingest.layouts import downloads
 from partialid.ingest.objects import saved
 from partialid.ingest.options import OF_SURVEYS, Options
 from partialid.ingest.rows.division import PerSession
@@ -173,6 +174,7 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
                 if len(siblings) > 1
                 else folder.sources_in(Source(file.path if file.member else home), beside=True)
             )
+    sources = downloads.tables(log, files, place, sources)
     sources = _not_given(
         _wanted(log, options, sources), [*given.values(), non_habitat, *maps.values()], place
     )
@@ -236,9 +238,12 @@ def holds_histories(path: Any) -> bool:
         return bool(folder.histories_in(sources))
     if mark.is_mark(file):
         return True
-    if (table := folder.peek(Files(), file)) is None:
+    if (table := Files().peek(file)) is None:
         return bool(folder.histories_in([file]))
-    if any(find(table, role) for role in ("station", "x", "timestamp", "date")):
+    is_placed = any(find(table, role) for role in ("station", "x", "longitude"))
+    if sightings.time_column(table) and not is_placed:
+        return not folder.named_for(folder.sources_in(Source(file.path.parent)), "stations")
+    if is_placed or find(table, "timestamp") or find(table, "date"):
         return False
     if find(table, "history") or folder.histories_in([file]):
         return True

@@ -18,14 +18,14 @@ from partialid.ingest.declaration import whole_number
 from partialid.ingest.files import Files
 from partialid.ingest.histories.steps import history_parts
 from partialid.ingest.options import OF_HISTORIES, SPACE, Options, options_about
-from partialid.wording import counted, quoted
+from partialid.wording import counted
 
 
 def _pooled_covariates(log: Log, design: Design, size: int) -> pl.DataFrame:
     """Occasion covariates, and the effort of all stations, for each pooled occasion."""
     frame = design.occasion_covariates
     group = np.arange(design.effort.shape[1]) // size
-    columns, mixed = [], []
+    columns = []
     for column in frame:
         first = column.gather_every(size)
         if column.dtype.is_numeric():
@@ -34,10 +34,7 @@ def _pooled_covariates(log: Log, design: Design, size: int) -> pl.DataFrame:
         elif column.eq_missing(first[group]).all():
             columns.append(first)
         else:
-            mixed.append(column.name)
-    if mixed:
-        names = quoted(mixed)
-        log.choose("histories", f"{names} vary within a pooled occasion, and were left out.")
+            log.choose("histories", f"{column.name!r} varies in a pooled occasion, so is unused.")
     if "effort" not in frame.columns:
         columns.append(pl.Series("effort", np.bincount(group, design.effort.sum(axis=0))))
     return frame_of(columns, int(group[-1]) + 1)
@@ -80,9 +77,8 @@ def collapsed(session: Session, size: int, data_type: str | None) -> HistoryPart
     log.choose("histories", f"These histories come from a spatial survey{pooled}{last}.")
     if n_unnamed := int((~identified).sum()):
         log.choose("histories", f"{counted(n_unnamed, 'unidentified record')} had no history.")
-    if n_unseen := int((~seen).sum()):
-        unseen = counted(n_unseen, "marked animal")
-        log.choose("histories", f"{unseen} without records had no history.")
+    if lost := int((~seen).sum()):
+        log.choose("histories", f"{counted(lost, 'marked animal')} without records had no history.")
     animals = animals.filter(seen)
     if data_type is None and two_marks:
         # The design allows a code 3 whether or not one occurred.
@@ -95,7 +91,7 @@ def collapsed(session: Session, size: int, data_type: str | None) -> HistoryPart
         "occasion_covariates": _pooled_covariates(log, design, size),
     }
     parts = history_parts(log, Files(Options.of(given, OF_HISTORIES)), np.minimum(codes[seen], 4))
-    worked = np.bincount(np.arange(design.effort.shape[1]) // size, design.effort.sum(axis=0)) > 0
+    worked = np.add.reduceat(design.effort.sum(axis=0), np.arange(n) * size) > 0
     if (idle := ~worked & ~codes.any(axis=0)).any():
         idle_ones = counted(int(idle.sum()), "occasion")
         said = f"No station worked on {idle_ones}, which count as not sampled."

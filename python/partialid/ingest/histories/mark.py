@@ -1,6 +1,8 @@
 """MARK .inp files: a history, a frequency for each group, covariates, and a semicolon."""
 
 import re
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,36 +17,43 @@ from partialid.io.table import Table
 from partialid.io.text import decode
 from partialid.wording import counted, option
 
-_RECORD = re.compile(
-    r"^\s*(?:/\*[^\n]*?\*/)?[ \t]*[0-9.]{2,}(?:[ \t]+-?[0-9.]+)+[ \t]*;", re.MULTILINE
-)
+_RECORD = re.compile(r"(?m)^\s*(?:/\*[^\n]*?\*/)?[ \t]*[0-9.]{2,}(?:[ \t]+-?[0-9.]+)+[ \t]*;")
+# Comments, the models that follow the histories, and the commands that come before them.
+_NO_DATA = r"(?is)/\*.*?\*/|proc\s+(estimate|stop).*|\b(proc|time|glabel|strata|icovariates)\b[^;]*"
+_OTHER_DATA = r"(?i)etype\s*=\s*(\w*(?:strata|dead|both|known|barker|brownie|nest)\w*)"
 _WHOLE = re.compile(r"-?[0-9]{1,12}")
 
 
 def is_mark(source: Source) -> bool:
-    if source.suffix == ".inp":
-        return True
-    start = source.read(4000).decode("latin-1")
-    return source.kind == "text" and _RECORD.search(start) is not None
+    has_records = source.kind == "text" and _RECORD.search(source.read(4000).decode("latin-1"))
+    return source.suffix == ".inp" or bool(has_records)
 
 
-def _without_comments(text: str, name: str) -> str:
-    """Comments become blanks with their line ends kept, so that rows keep their numbers."""
-    pieces, position = [], 0
-    while (start := text.find("/*", position)) >= 0:
-        end = text.find("*/", start + 2)
-        if end < 0:
-            row = text.count("\n", 0, start) + 1
-            raise DataError(f"{name} row {row}: a comment is never closed. End it with */.")
-        pieces += [text[position:start], " " + "\n" * text.count("\n", start, end)]
-        position = end + 2
-    return "".join([*pieces, text[position:]])
+def with_commands(files: Files, source: Source) -> Files:
+    """The options with what MARK's commands, as RMark writes them, say of the histories."""
+    text = decode(source.read(as_table=True), source.name, Log(), files.options.encoding)
+    if not re.search(r"(?i)proc\s+chmatrix", text):
+        return files
+    if (kind := re.search(_OTHER_DATA, text)) and not files.options.values:
+        pool = f"To pool states, give {option('values', {'history': {'2': '1'}})}."
+        raise DataError(f"{source.name} has the data type {kind[1]}, not live encounters. {pool}")
+    times = " ".join(re.findall(r"(?i)time\s+interval([^;]*)", text)).split()
+    stated: dict[str, Any] = {
+        "groups": re.findall(r"(?i)glabel\s*\(\d+\)\s*=\s*([^;]*[^;\s])", text),
+        "covariate_names": " ".join(re.findall(r"(?i)icovariates([^;]*)", text)).split(),
+        "intervals": [] if set(times) in ({"0"}, {"1"}) else times,
+    }
+    unset = {k: own for k, own in stated.items() if own and getattr(files.options, k) is None}
+    return files.with_options(replace(files.options, **unset))
 
 
 def _statements(text: str, name: str) -> tuple[list[list[str]], list[int]]:
     """The fields of each record, and the row on which it starts."""
+    if (start := text.find("/*", text.rfind("*/") + 1)) >= 0:
+        row = text.count("\n", 0, start) + 1
+        raise DataError(f"{name} row {row}: a comment is never closed. End it with */.")
+    text = re.sub(_NO_DATA, lambda skipped: " " + "\n" * skipped[0].count("\n"), text)
     records, rows, row = [], [], 1
-    text = _without_comments(text, name)
     limits.require("histories", text.count(";"), name)
     for statement in text.split(";"):
         if fields := statement.split():
@@ -72,18 +81,14 @@ def _count_groups(log: Log, name: str, columns: list[tuple[str, ...]]) -> int:
     leading = max(1, whole.index(False) if False in whole else len(whole))
     if leading == 1:
         return 1
-    counts = np.array(columns[:leading], dtype=np.int64) != 0
+    counts = np.abs(np.array(columns[:leading], dtype=np.int64))
     # One animal to a row belongs to exactly one group.
-    exclusive = [k for k in range(1, leading + 1) if (counts[:k].sum(axis=0) == 1).all()]
-    ones = np.abs(np.array(columns[:leading], dtype=np.int64)).max(axis=1) <= 1
-    if exclusive and (exclusive[-1] == leading or ones[: exclusive[-1]].all()):
+    exclusive = [k for k in range(1, leading + 1) if ((counts[:k] > 0).sum(axis=0) == 1).all()]
+    if exclusive and (exclusive[-1] == leading or counts[: exclusive[-1]].max() <= 1):
         return exclusive[-1]
-    log.warn(
-        "mark-groups",
-        Place(name),
-        f"All {leading} whole-number columns after the history were read as frequencies of groups.",
-        f"If some are covariates, name the groups with {option('groups')}.",
-    )
+    cause = f"All {leading} whole-number columns after the history were read as groups."
+    remedy = f"If some are covariates, name the groups with {option('groups')}."
+    log.warn("mark-groups", Place(name), cause, remedy)
     return leading
 
 
@@ -109,21 +114,15 @@ def read_inp(log: Log, files: Files, source: Source) -> Table:
             f"{name} has {counted(len(columns), 'column')} after the history. Give one distinct "
             "name for each in groups and covariate_names together, with at least one group."
         )
-    log.choose(
-        "groups",
-        f"{name} was read as a MARK file with {counted(n_groups, 'group')} and "
-        f"{counted(len(covariates), 'covariate')}; {option('groups')} names the groups.",
-    )
-    frequencies = [cell for fields in records for cell in fields[1 : 1 + n_groups]]
+    held = f"{counted(n_groups, 'group')} and {counted(len(covariates), 'covariate')}"
+    hint = f"{option('groups')} names the groups"
+    log.choose("groups", f"{name} was read as a MARK file with {held}; {hint}.")
     index = np.repeat(np.arange(len(records)), n_groups)
-    frame = pl.DataFrame(
-        {
-            "history": pl.Series(histories)[index],
-            "frequency": frequencies,
-            **({"group": [*groups] * len(records)} if n_groups > 1 else {}),
-            **{k: pl.Series(v)[index] for k, v in zip(covariates, columns[n_groups:], strict=True)},
-        }
-    )
+    frequencies = [cell for fields in records for cell in fields[1 : 1 + n_groups]]
+    grouped = {"group": [*groups] * len(records)} if n_groups > 1 else {}
+    own = {k: pl.Series(v)[index] for k, v in zip(covariates, columns[n_groups:], strict=True)}
+    counts = {"history": pl.Series(histories)[index], "frequency": frequencies}
+    frame = pl.DataFrame(counts | grouped | own)
     roles = {"history": "history", "frequency": "frequency"}
     table = Table(frame, name, np.array(rows, dtype=np.int64)[index], roles=roles)
     if (lost := frame["frequency"].str.contains(r"^-0*[1-9]").to_numpy()).any():

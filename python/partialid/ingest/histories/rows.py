@@ -13,7 +13,7 @@ from partialid.data import limits
 from partialid.data.arrays import Bools, Floats, Ints, frame_of, rows_with
 from partialid.data.histories import UNSAMPLED
 from partialid.data.log import Log
-from partialid.data.vocabulary import SEX_UNKNOWN, SEXES
+from partialid.data.vocabulary import SEX_UNKNOWN, SEXES, fold
 from partialid.errors import DataError
 from partialid.ingest.columns.content import Column
 from partialid.ingest.columns.covariates import covariate
@@ -21,7 +21,7 @@ from partialid.ingest.columns.fields import names_for_covariates
 from partialid.ingest.columns.lookup import enter, find, use
 from partialid.ingest.columns.wide import occasion_columns
 from partialid.ingest.files import Files
-from partialid.ingest.histories import mark
+from partialid.ingest.histories import mark, sightings
 from partialid.ingest.options import Options
 from partialid.io.delimited import SPACES
 from partialid.io.files import Source
@@ -32,6 +32,7 @@ from partialid.io.values import Labels, booleans, categories, labels
 from partialid.wording import counted, option, quoted, suggest
 
 _COLLAPSE = "Collapse a survey with read_survey(...).to_histories()."
+_TALLIES = ("n", "count", "counts", "number", "total", "animals", "nanimals", "individuals")
 _CODES = (
     "Write 0 (not seen), 1 (left), 2 (right), 3 (both, apart), 4 (both at once) or . (no sampling)."
 )
@@ -62,16 +63,20 @@ def holds_strings(cells: pl.Series) -> bool:
     return cells.is_duplicated().any() or cells.str.contains("^[01.]+$").all() or lengths[0] > 4
 
 
-def _check_frequencies(log: Log, table: Table, covariates: Sequence[str]) -> None:
-    if "frequency" not in table.mapped and Column(table, covariates[0]).is_whole:
-        log.warn(
-            "unused-frequency",
-            table.at(),
-            "The whole numbers after the histories were read as a covariate, and each row as one "
-            "animal.",
-            f"If they are frequencies, give {option('columns', {'frequency': covariates[0]})}; if "
-            f"not, {option('columns', {'frequency': None})}.",
+def _tally(log: Log, table: Table, spare: Sequence[str], codes: NDArray[np.int8]) -> str | None:
+    """The column that seems to say how many animals have each history, by name or by place."""
+    seen = list(map(str, (codes > 0).sum(axis=1)))
+    whole = [c for c in spare if Column(table, c).is_whole and labels(table, c).to_list() != seen]
+    # Among so many animals, some would share a history.
+    is_crowded = len(np.unique(codes, axis=0)) == len(codes) > max(7, 2 ** codes.shape[1] // 4)
+    column = next((c for c in whole if fold(c) in _TALLIES or is_crowded), None)
+    if doubted := column or ("covariate1" if "covariate1" in whole else None):
+        said = (
+            f"The whole numbers in {doubted!r} were {'read' if column else 'not read'} as tallies."
         )
+        other = option("columns", {"frequency": None if column else doubted})
+        log.guess(table.at(), said, f"give {other}", columns={"frequency": column})
+    return column
 
 
 def _names_of_codes(grid: Table, first: list[str]) -> list[str] | None:
@@ -100,11 +105,8 @@ def _headerless(log: Log, files: Files, source: Source) -> Table | None:
     covariates = names_for_covariates(others, []) if of_rmark and not codes_follow else []
     if (names := ["history", *covariates] if covariates else _names_of_codes(grid, first)) is None:
         return None
-    body = skip_title(grid, log).renamed(names)
     log.remark("histories", f"{source.name} has no header, so its first row is a history.")
-    if covariates:
-        _check_frequencies(log, body, covariates)
-    return body
+    return skip_title(grid, log).renamed(names)
 
 
 def _as_table(log: Log, files: Files, source: Any) -> Table | Floats:
@@ -115,9 +117,7 @@ def _as_table(log: Log, files: Files, source: Any) -> Table | Floats:
         plain = None if file.kind in ("parquet", "r") else _headerless(log, files, file)
         source = file if plain is None else plain
     if files.options.groups is not None or files.options.covariate_names is not None:
-        raise DataError(
-            "groups and covariate_names describe a MARK .inp file, and this is not one."
-        )
+        raise DataError("groups and covariate_names are for a MARK .inp file, and this is not one.")
     if hasattr(source, "to_histories"):
         raise DataError(f"This is a spatial survey, not histories. {_COLLAPSE}")
     if is_table(source):
@@ -127,8 +127,7 @@ def _as_table(log: Log, files: Files, source: Any) -> Table | Floats:
         if len(rows) and all(isinstance(row, str) for row in rows):
             strings = from_memory({"history": list(map(str, rows))}, "the list of histories")
             return files.table(log, strings, "histories")
-        shape = np.shape(rows)
-        if len(shape) != 2 or not shape[1]:
+        if len(shape := np.shape(rows)) != 2 or not shape[1]:
             raise ValueError(f"its shape is {shape}")
         _require_size(shape[0], shape[1], "The array")
         return np.array(rows, dtype=np.float64)
@@ -150,24 +149,17 @@ def _meanings(log: Log, options: Options) -> dict[str, str]:
 def _from_strings(log: Log, options: Options, table: Table, column: str) -> NDArray[np.int8]:
     # A final .0 is two occasions, except where a spreadsheet may have made numbers of them all.
     written = labels(table, column, verbatim=table.delimiter in (None, SPACES))
-    meanings = _meanings(log, options)
-    written = written.map(
-        lambda text: "".join(meanings.get(c, c) for c in re.sub(r"[\s']", "", text))
-    )
+    meant = _meanings(log, options)
+    written = written.map(lambda text: "".join(meant.get(c, c) for c in re.sub(r"[\s']", "", text)))
     lengths = np.array([*map(len, written.levels), 0])[written.codes]
     n = int(lengths.max(initial=1)) or 1
     _require_size(len(table), n, table.name)
     usual = int(np.bincount(lengths, minlength=2)[1:].argmax()) + 1
     if (uneven := lengths != usual).any():
-        log.error(
-            "history-length",
-            table.at(uneven),
-            f"The history does not have the {usual} occasions that most have.",
-            "Give every history the same length. A spreadsheet drops leading zeros unless the "
-            "column is formatted as text.",
-        )
-    bad = written.where(lambda text: re.fullmatch("[0-4.]*", text) is None)
-    if bad.any():
+        cause = f"The history does not have the {usual} occasions that most have."
+        remedy = "Correct it. A spreadsheet drops leading zeros unless the column is text."
+        log.error("history-length", table.at(uneven), cause, remedy)
+    if (bad := written.where(lambda text: re.fullmatch("[0-4.]*", text) is None)).any():
         cause = f"The history {quoted(written.present(bad), 5)} holds more than the codes 0 to 4."
         others = sorted(set("".join(written.present(bad))) - set("01234."))
         seen = option("values", {"history": dict.fromkeys(others, "1")})
@@ -189,14 +181,14 @@ def _check_codes(log: Log, table: Table, values: Floats, logged: Bools | bool) -
     return np.where(valid, values, 0).astype(np.int8)
 
 
-def _read_table(log: Log, options: Options, table: Table) -> tuple[Rows, Floats | None]:
-    """The rows, and their frequencies if the table has any."""
+def _read_table(log: Log, options: Options, table: Table) -> Rows:
+    if find(table, "station") and (find(table, "occasion") or find(table, "timestamp")):
+        raise DataError(f"{table.name} has a row for each record at a station. {_COLLAPSE}")
+    if when := sightings.time_column(table):
+        table = sightings.as_histories(log, table, when)
     roles = ("individual", "known", "history", "frequency", "sex")
     named, known, strings, frequency, sex = (use(log, table, role) for role in roles)
-    if find(table, "station") and (find(table, "occasion") or find(table, "timestamp")):
-        raise DataError(
-            f"{table.name} has a row for each record, not for each history. {_COLLAPSE}"
-        )
+    may_tally = not (named or frequency or table.declines("frequency"))
     named = named or (ROW_NAMES if ROW_NAMES in table.columns else None)
     enter(log, table, [named], "individual")
     log.ledger.mark(table.name, ["group"], "covariate")
@@ -204,7 +196,8 @@ def _read_table(log: Log, options: Options, table: Table) -> tuple[Rows, Floats 
     if strings:
         codes = _from_strings(log, options, table, strings)
     else:
-        columns = occasion_columns(table, [name for name in rest if name != sex], first=None)
+        spare = [name for name in rest if name != sex and fold(name) not in _TALLIES]
+        columns = occasion_columns(table, spare, first=None)
         _require_size(len(table), len(columns), table.name)
         enter(log, table, columns, "occasion")
         if meanings := _meanings(log, options):
@@ -217,12 +210,12 @@ def _read_table(log: Log, options: Options, table: Table) -> tuple[Rows, Floats 
         codes = _check_codes(log, table, cells, logged | dots)
         codes[dots] = UNSAMPLED
         log.remark("histories", f"The occasions are the columns {columns[0]!r} to {columns[-1]!r}.")
-        used = set(columns)
-        rest = [name for name in rest if name not in used]
+        rest = sorted(set(rest) - set(columns), key=table.columns.index)
+    frequency = _tally(log, table, rest, codes) if may_tally else frequency
+    enter(log, table, [frequency], "frequency")
+    rest = [name for name in rest if name not in (sex, frequency)]
     covariates = [
-        labels(table, name).to_series(name) if name == "group" else covariate(log, table, name)
-        for name in rest
-        if name != sex
+        labels(table, c).to_series(c) if c == "group" else covariate(log, table, c) for c in rest
     ]
     if sex:
         own = Log()
@@ -231,11 +224,7 @@ def _read_table(log: Log, options: Options, table: Table) -> tuple[Rows, Floats 
     flags = booleans(log, table, known) == 1 if known else np.zeros(len(table), dtype=np.bool_)
     ids = _ids(log, table, named, codes) if named else []
     rows = Rows(codes, ids, flags, frame_of(covariates, len(table)), table.name, table.rows)
-    if not frequency:
-        return rows, None
-    remedy = "Write the number of animals that have this history."
-    most = limits.LIMITS["histories"]
-    return rows, np.nan_to_num(whole_numbers(log, table, frequency, 0, most, remedy))
+    return _expand(log, rows, table, frequency) if frequency else rows
 
 
 def _ids(log: Log, table: Table, column: str, codes: NDArray[np.int8]) -> list[str]:
@@ -245,12 +234,9 @@ def _ids(log: Log, table: Table, column: str, codes: NDArray[np.int8]) -> list[s
     sides = [np.bincount(ids.codes + 1, mark == side)[ids.codes + 1] for side in (1, 2)]
     twins = (sides[0] == 1) & (sides[1] == 1) & (np.bincount(ids.codes + 1)[ids.codes + 1] == 2)
     if (twins := twins & (ids.codes >= 0)).any():
-        log.choose(
-            "histories",
-            f"{table.at(twins)}: the ID {quoted(ids.present(twins))} labels a left and a right "
-            "history. They were kept apart, as (left) and (right); if they are known to be one "
-            "animal, join the rows.",
-        )
+        said = f"{table.at(twins)}: the ID {quoted(ids.present(twins))} labels a left and a right"
+        remedy = "If they are known to be one animal, join the rows."
+        log.choose("histories", f"{said} history, kept apart as (left) and (right).", remedy)
         suffix = np.where(twins, np.where(mark == 1, " (left)", " (right)"), "").tolist()
         ids = Labels.of([n and n + end for n, end in zip(ids.to_list(), suffix, strict=True)])
     if (blank := ids.codes < 0).any():
@@ -283,18 +269,17 @@ def _known(log: Log, known: Any, ids: Sequence[str]) -> Bools:
     return np.isin(ids, values)
 
 
-def _expand(log: Log, rows: Rows, frequencies: Floats) -> Rows:
+def _expand(log: Log, rows: Rows, table: Table, column: str) -> Rows:
+    remedy, most = "Write the number of animals that have this history.", limits.LIMITS["histories"]
+    frequencies = np.nan_to_num(whole_numbers(log, table, column, 0, most, remedy))
     _require_size(frequencies.sum(), rows.codes.shape[1], rows.file)
     sizes = frequencies.astype(np.int64)
     index = np.repeat(np.arange(len(sizes)), sizes)
     if (sizes != 1).any():
         total = counted(len(index), "history", "histories")
         log.choose("histories", f"By their frequencies, the rows of {rows.file} stand for {total}.")
-    ids = [
-        name if size == 1 else f"{name}.{copy + 1}"
-        for name, size in zip(rows.ids, sizes.tolist(), strict=False)
-        for copy in range(size)
-    ]
+    named = zip(rows.ids, sizes.tolist(), strict=False)
+    ids = [name if n == 1 else f"{name}.{k + 1}" for name, n in named for k in range(n)]
     covariates = frame_of([column[index] for column in rows.covariates], len(index))
     return Rows(rows.codes[index], ids, rows.known[index], covariates, rows.file, rows.rows[index])
 
@@ -315,16 +300,12 @@ def _in_order(log: Log, table: Table, ids: Sequence[str]) -> Table:
 
 def read_rows(log: Log, files: Files, source: Any) -> Rows:
     ids, known, covariates = files.options.ids, files.options.known, files.options.covariates
-    table = _as_table(log, files, source)
-    if isinstance(table, Table):
-        rows, frequencies = _read_table(log, files.options, table)
-        rows = rows if frequencies is None else _expand(log, rows, frequencies)
+    if isinstance(table := _as_table(log, files, source), Table):
+        rows = _read_table(log, files.options, table)
     else:
-        n = len(table)
-        places = Table(pl.DataFrame(), "the array of histories", np.arange(1, n + 1))
-        codes = _check_codes(log, places, table, False)
-        nobody = np.zeros(n, dtype=np.bool_)
-        rows = Rows(codes, [], nobody, frame_of([], n), places.name, places.rows)
+        bare = Table(frame_of([], len(table)), "the array of histories", np.arange(len(table)) + 1)
+        codes, nobody = _check_codes(log, bare, table, False), np.zeros(len(bare), dtype=np.bool_)
+        rows = Rows(codes, [], nobody, bare.frame, bare.name, bare.rows)
     n = len(rows.codes)
     if ids is not None:
         rows = replace(rows, ids=_ids(log, _one_each("ids", ids, n), "ids", rows.codes))

@@ -12,15 +12,19 @@ from partialid.data.log import Log
 from partialid.ingest.columns.corrections import check_names
 from partialid.ingest.design.covariates import occasion_table
 from partialid.ingest.files import Files
+from partialid.ingest.histories import mark
 from partialid.ingest.histories.rows import read_rows
 from partialid.ingest.options import account_of
 from partialid.ingest.rows.division import Division
+from partialid.io.table import is_path
 from partialid.wording import counted, option
 
 
-def _infer_type(log: Log, codes: NDArray[np.int8]) -> str:
+def _data_type(log: Log, given: str | None, codes: NDArray[np.int8]) -> str:
     apart, at_once = (codes == 3).any(), (codes == 4).any()
-    if codes.max(initial=0) <= 1:
+    if given:
+        found, why = given, "it was given"
+    elif codes.max(initial=0) <= 1:
         found, why = "single", "only the codes 0 and 1 occur"
     elif at_once and apart:
         found, why = "sometimes", "3 and 4 both occur"
@@ -34,25 +38,24 @@ def _infer_type(log: Log, codes: NDArray[np.int8]) -> str:
 
 
 def history_parts(log: Log, files: Files, source: Any) -> HistoryParts:
-    options, data_type = files.options, files.options.data_type
+    if is_path(source) and mark.is_mark(file := files.locate(Log(), source, "histories")):
+        files = mark.with_commands(files, file)
+    options = files.options
     rows = read_rows(log, files, source)
     open_table = partial(files.table, log, what="occasion_covariates")
     table = Division().split(log, options.occasion_covariates, open_table)[""]
     by_occasion = occasion_table(log, table, rows.codes.shape[1])
     check_names(log, options)
-    if data_type:
-        log.choose("data_type", f"The data type is {data_type!r} ({DATA_TYPES[data_type]}).")
     if options.known is not None and (n := int(rows.known.sum())):
         log.choose("known", f"{counted(n, 'history', 'histories')} count as known to be complete.")
     if dots := int((rows.codes == UNSAMPLED).any(axis=0).sum()):
         occasions = counted(dots, "occasion")
         log.remark("histories", f"A '.' was read as no sampling. It occurs on {occasions}.")
-    data_type = data_type or _infer_type(log, rows.codes)
     parts = HistoryParts(
         codes=rows.codes,
         ids=tuple(rows.ids),
         known=rows.known,
-        data_type=data_type,
+        data_type=_data_type(log, options.data_type, rows.codes),
         covariates=rows.covariates,
         occasion_covariates=by_occasion,
         intervals=parse_intervals(options.intervals, rows.codes.shape[1]),

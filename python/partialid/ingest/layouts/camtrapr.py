@@ -7,7 +7,7 @@ import polars as pl
 
 from partialid.data.log import Log
 from partialid.data.vocabulary import ROLES, fold
-from partialid.ingest.columns.fields import first_named
+from partialid.ingest.columns.fields import with_roles
 from partialid.ingest.columns.lookup import enter, with_columns
 from partialid.io.table import Table
 
@@ -19,22 +19,17 @@ _OFFSET_DAY = re.compile(r"X?([0-9]{4})[-.]([0-9]{2})[-.]([0-9]{2})[+.]([0-9]{1,
 
 def records(table: Table) -> Table:
     """Tags of the photographs are in columns such as metadata_sex."""
-    roles = {}
     for role in ("sex", "flank", "individual"):
         names = [start + name for start in ("", "metadata") for name in ROLES[role] if name != "id"]
-        if column := first_named(table, *names):
-            roles[role] = column
+        table = with_roles(table, **{role: " ".join(names)})
     own = [column for column in table.columns if fold(column).startswith(_BOOKKEEPING)]
-    return replace(table, roles={**table.roles, **roles}, bookkeeping=frozenset(own))
+    return replace(table, bookkeeping=frozenset(own))
 
 
 def operation(log: Log, table: Table) -> Table:
     """Row names such as A__SESS_1__CAM_2 as a station, a session and a camera."""
-    shifted = {
-        c: "{}-{}-{} {}:00".format(*found.groups())
-        for c in table.columns
-        if (found := _OFFSET_DAY.fullmatch(c))
-    }
+    days = filter(None, map(_OFFSET_DAY.fullmatch, table.columns))
+    shifted = {day[0]: day.expand(r"\1-\2-\3 \4:00") for day in days}
     enter(log, table, shifted, "operation")
     table = table.with_frame(table.frame.rename(shifted))
     names = table.frame[:, 0] if table.columns else None

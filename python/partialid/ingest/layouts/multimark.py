@@ -34,13 +34,6 @@ def _split(table: Table, traps: Table) -> tuple[list[str], list[str]]:
     return cells, [column for column in traps.columns if column not in placed]
 
 
-def is_matrix(table: Table, traps: Table) -> bool:
-    cells, occasions = _split(table, traps)
-    if not cells or len(cells) != len(traps) * len(occasions):
-        return False
-    return all(set(sample(table, column)) <= set("01234") for column in cells[:200])
-
-
 def open_matrix(log: Log, files: Files, source: Any, traps: Table) -> Table | None:
     """The encounter matrix, with or without a header; None if the source is not one."""
     grid = files.cells(Log(), source, "detections")
@@ -49,8 +42,11 @@ def open_matrix(log: Log, files: Files, source: Any, traps: Table) -> Table | No
     if grid is not None and len(grid) and {"0"} <= set(grid.frame.row(0)) <= set("01234"):
         log.ledger.read(files.locate(log, source, "detections").files())
         source = grid.renamed([f"V{k + 1}" for k in range(grid.frame.width)])
-    table = files.peek(source, "detections")
-    is_found = table is not None and is_matrix(table, traps)
+    if (table := files.peek(source, "detections")) is None:
+        return None
+    cells, occasions = _split(table, traps)
+    fits = 0 < len(cells) == len(traps) * len(occasions)
+    is_found = fits and all(set(sample(table, column)) <= set("01234") for column in cells[:200])
     return files.table(log, source, "detections") if is_found else None
 
 
@@ -59,12 +55,9 @@ def records(log: Log, options: Options, table: Table, traps: Table) -> tuple[Tab
     columns, occasions = _split(table, traps)
     enter(log, table, columns, "occasion")
     codes = np.nan_to_num(matrix(log, table, columns)[0]).astype(np.int64)
-    found = [
-        (row, cell, flank)
-        for row, cell in np.argwhere(codes)
-        for flank in _FLANKS.get(codes[row, cell], "?")
-    ]
-    rows, cells = (np.array([entry[k] for entry in found], dtype=np.int64) for k in (0, 1))
+    rows, cells = np.nonzero(codes)
+    flanks = [_FLANKS.get(code, "?") for code in codes[rows, cells]]
+    rows, cells = np.repeat([rows, cells], 1 + (codes[rows, cells] == 3), axis=1)
     own = use(log, table, "individual") or (ROW_NAMES if ROW_NAMES in table.columns else None)
     enter(log, table, [own], "individual")
     ids = labels(table, own).to_series("") if own else pl.Series(np.arange(len(table)) + 1)
@@ -77,7 +70,7 @@ def records(log: Log, options: Options, table: Table, traps: Table) -> tuple[Tab
     traps = replace(traps, occasion_columns=tuple(occasions))
     if codes.max(initial=0) < 2:
         return long, traps
-    long = with_columns(long, flank=[entry[2] for entry in found])
+    long = with_columns(long, flank=list("".join(flanks)))
     if not find(long, "known"):  # A row is one animal, whichever marks it has.
         linked = rows_with(codes % 2 == 1) & rows_with(codes > 1)
         long = with_columns(long, known=["yes" if linked[row] else None for row in rows])

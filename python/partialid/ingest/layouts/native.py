@@ -5,11 +5,11 @@ from typing import Any
 
 from partialid.data.log import Log
 from partialid.ingest.columns import reshape, roles
-from partialid.ingest.columns.fields import first_named
+from partialid.ingest.columns.fields import first_named, with_roles
 from partialid.ingest.columns.lookup import find, station_names
 from partialid.ingest.columns.reshape import flank_of
 from partialid.ingest.files import Files, require_few_records
-from partialid.ingest.layouts import camtrap_dp, camtrapr, multimark, oscr, secr, wildbook
+from partialid.ingest.layouts import camtrap_dp, camtrapr, exports, multimark, oscr, secr, wildbook
 from partialid.ingest.rows import selection
 from partialid.ingest.rows.division import sessions_by_station, sessions_in
 from partialid.io.files import Source
@@ -32,30 +32,25 @@ class Native:
 def _recognise(records: Table, stations: Table, *, headerless: bool) -> str:
     """By the columns that are peculiar to each layout, so that mapping the others does no harm."""
     names = records.by_folded_name.keys()
-    if {"deploymentid", "eventstart"} <= names:
-        return "camtrap-dp"
-    if any(column.casefold().startswith("encounter.") for column in records.columns):
-        return "wildbook"
-    if {"locid", "animalid", "so"} <= names:
-        return "spacecap"
+    if layout := exports.recognise(records):
+        return layout
+    if "deploymentid" in names and {"deploymentid", "placename"} <= stations.by_folded_name.keys():
+        return "wildlife-insights"
     if "type" in names and len(names & {"id", "trap", "traps", "occ"}) > 1:
         kinds = sample(records, records.by_folded_name["type"][0])
         if {"id", "trap", "occ"} <= names or set(kinds) <= set("BLR"):
             return "spim"
     if "datetimeoriginal" in names:
         return "camtrapr"
-    if headerless:
-        return "secr"
-    if "/" in stations.columns:
-        return "oscr"
+    if headerless or "/" in stations.columns:
+        return "secr" if headerless else "oscr"
     if [find(records, r) for r in ("session", "individual", "occasion")] == records.columns[:3]:
         return "oscr" if find(records, "station") in ("trap", "Trap") else "secr"
     return "native"
 
 
 def _as_in_layout(log: Log, sites: Table, layout: str) -> Table:
-    if layout == "spim":
-        sites = sites.with_frame(sites.frame, effort=first_named(sites, "tf"))
+    sites = with_roles(sites, effort="tf") if layout == "spim" else sites
     return oscr.without_row_names(log, sites, by_number=layout == "spim")
 
 
@@ -90,14 +85,22 @@ def _rewritten(
         layout = layout or _recognise(records, sites, headerless=headerless)
     if layout == "camtrap-dp":
         unnamed = anonymous or options.unidentified is True
-        records = camtrap_dp.records(log, records, located, choose, anonymous=unnamed)
+        records = camtrap_dp.records(log, records, located, choose, needs_ids=not unnamed)
     elif layout == "wildbook":
         records = wildbook.records(log, records, choose)
     elif layout == "camtrapr":
         records = camtrapr.records(records)
+    elif layout == "wildlife-insights":
+        records = exports.insights(log, records, located, options.species)
+    elif layout == "traptagger":
+        records = exports.traptagger(records, options.species)
+    elif layout == "timelapse" and not find(records, "station"):
+        records = exports.timelapse(log, records, sites)
     elif layout == "spim":
         records = records.with_frame(records.frame, flank=first_named(records, "type"))
     sites = _as_in_layout(log, sites, layout)
+    if all(box := [first_named(records, edge) for edge in ("left", "right", "top", "bottom")]):
+        records = records.with_frame(records.frame.drop(*filter(None, box)))  # A bounding box.
     records, occasions = reshape.from_wide(log, records, station_names(sites).to_list())
     records, sites = roles.station_columns(log, options, records, sites)
     records = reshape.from_flank_ids(log, records)
@@ -105,7 +108,8 @@ def _rewritten(
         records = reshape.of_one_flank(log, records, flank)
     records = roles.of_records(log, options, records, sites, anonymous=anonymous)
     if layout not in ("camtrap-dp", "wildbook"):
-        records = choose(records)
+        of_images = layout in ("wildlife-insights", "traptagger", "timelapse")
+        records = choose(selection.without_empty_frames(log, options, records, of_images=of_images))
     records = sessions_by_station(log, options, records, sites)
     return Native(layout, (records,), sites, occasions, sessions=tuple(sessions))
 
@@ -117,6 +121,8 @@ def _open_stations(log: Log, files: Files, source: Any) -> tuple[Table, dict[str
     if first_named(sites, "deploymentid") and first_named(sites, "deploymentstart"):
         camtrap_dp.check_precision(log, sites, source)
         sites, located = camtrap_dp.locations(log, files.options, sites)
+    elif first_named(sites, "deploymentid") and first_named(sites, "placename"):
+        sites, located = exports.insights_places(log, sites)
     scheduled = files.options.operation is not None
     return roles.of_stations(log, files.options, sites, scheduled=scheduled), located
 

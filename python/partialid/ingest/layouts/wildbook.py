@@ -11,6 +11,7 @@ from partialid.data.vocabulary import SEX_UNKNOWN, fold
 from partialid.ingest.columns.content import Column
 from partialid.ingest.columns.fields import enter_fields, fields
 from partialid.ingest.columns.lookup import find, with_columns
+from partialid.ingest.rows.selection import dropping
 from partialid.io.table import Table
 from partialid.io.values import labels, sample
 from partialid.wording import counted, option, quoted
@@ -23,7 +24,8 @@ _TIME = ("Encounter.hour", "Encounter.minutes")
 _PLACE = "Encounter.locationID"
 _SEXES = ("IndividualSummary.sex", "Encounter.sex")
 _SPECIES = ("Encounter.genus", "Encounter.specificEpithet")
-_OPTIONAL = (*_NAMES, *_TIME, _PLACE, *_SEXES, *_SPECIES)
+_LABEL = "Name0.label"
+_OPTIONAL = (*_NAMES, _LABEL, *_TIME, _PLACE, *_SEXES, *_SPECIES)
 # Plain keywords are numbered, and a labelled one is headed by its label.
 _KEYWORD = re.compile(r"encountermediaasset[0-9]+(?!imageurl|filepath)[a-z].*")
 _SIDE = re.compile(r"(?i)(?:\b|_|front|back|up|down)(?:left|right)|^[lr]$")
@@ -56,17 +58,11 @@ def _with_flanks(log: Log, table: Table) -> Table:
     ids = find(table, "individual")
     unusable = (sides.codes < 0) & (labels(table, ids).codes >= 0 if ids else False)
     if unusable.any():
-        dropped = counted(int(unusable.sum()), "encounter")
-        log.warn(
-            "no-flank",
-            table.at(unusable),
-            f"{dropped} showed neither flank "
-            f"({quoted(views.present(unusable) or ['blank'])}), and so gave no record.",
-            "Annotate the side if one shows. If every animal is fully identified, give "
-            f"{option('columns', {'flank': None})}.",
-        )
-        log.choose("detections", f"{table.at(unusable)}: dropped {dropped} without a flank.")
-    return table.without(unusable)
+        lost, seen = counted(int(unusable.sum()), "encounter"), views.present(unusable) or ["blank"]
+        cause = f"{lost} showed neither flank ({quoted(seen)}), and so gave no record."
+        whole = f"If every animal is fully identified, give {option('columns', {'flank': None})}."
+        log.warn("no-flank", table.at(unusable), cause, f"Annotate the side if one shows. {whole}")
+    return dropping(log, "detections", table, unusable, "without a flank")
 
 
 def _flank_columns(export: Table) -> list[str]:
@@ -83,10 +79,13 @@ def records(log: Log, export: Table, choose: Callable[[Table], Table]) -> Table:
     views = [] if "flank" in export.mapped else _flank_columns(export)
     frame = fields(export, (*_DATE, *views), _OPTIONAL)
     name = next((name for name in _NAMES if frame[name].count()), _NAMES[0])
+    # Catalogues number their animals apart, so one name under two labels is two animals.
+    is_shared = pl.col(_LABEL).n_unique().over(name) > 1
+    labelled = pl.when(is_shared).then(pl.format("{} {}", _LABEL, name))
     sexes = [pl.when(~pl.col(c).str.to_lowercase().is_in(SEX_UNKNOWN)).then(c) for c in _SEXES]
     species = pl.concat_str(_SPECIES, separator=" ", ignore_nulls=True).replace("", None)
     own = {
-        "individual": ([name], pl.col(name)),
+        "individual": ([name, _LABEL], pl.coalesce(labelled, name)),
         "station": ([_PLACE], pl.col(_PLACE)),
         "timestamp": ([*_DATE, *_TIME], _timestamp()),
         "sex": (_SEXES, pl.coalesce(sexes)),

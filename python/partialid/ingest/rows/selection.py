@@ -6,18 +6,14 @@ import numpy as np
 
 from partialid.data.arrays import Bools, as_list
 from partialid.data.log import Log
-from partialid.data.vocabulary import MISSING, ROLES, UNKNOWN, fold_id
+from partialid.data.vocabulary import MISSING, ROLES, UNIDENTIFIED, UNKNOWN, WORDS, fold, fold_id
 from partialid.errors import DataError
 from partialid.ingest.columns.content import Column, station_key
-from partialid.ingest.columns.lookup import (
-    column_for,
-    enter,
-    find,
-    use,
-)
+from partialid.ingest.columns.fields import first_named
+from partialid.ingest.columns.lookup import column_for, enter, find, use
 from partialid.ingest.options import Options
 from partialid.io.table import Table
-from partialid.io.values import Labels, as_text, labels, one_case
+from partialid.io.values import Labels, as_text, booleans, labels, one_case
 from partialid.wording import counted, option, quoted, suggest
 
 # Columns that the finished survey has, by which `only` filters it as `Survey.filter` does.
@@ -74,6 +70,32 @@ def of_species(log: Log, table: Table, species: object, *, required: bool) -> Ta
         if values is None
         else rows_of_one(log, table, "species", values, wanted, required=required)
     )
+
+
+def dropping(log: Log, about: str, table: Table, rows: Bools, why: str) -> Table:
+    if rows.any():
+        log.choose(about, f"{table.at(rows)}: dropped {counted(int(rows.sum()), 'row')} {why}.")
+    return table.without(rows)
+
+
+def without_empty_frames(log: Log, options: Options, table: Table, *, of_images: bool) -> Table:
+    """A row without an ID is empty if a flag or its species says so; `of_images`, by a blank."""
+    ids, kind = find(table, "individual"), find(table, "species")
+    unnamed = labels(table, ids).without(UNIDENTIFIED).codes < 0 if ids else table.rows >= 0
+    species = labels(table, kind).without(MISSING) if kind else Labels.of([None] * len(table))
+    blank = unnamed & (species.codes < 0)
+    empty = species.where(lambda name: fold(name) in WORDS["no_animal"])
+    if flag := first_named(table, *WORDS["empty_flag"]):
+        enter(log, table, [flag], "filter")
+        empty |= booleans(Log(), table, flag) == 1
+    empty |= blank & of_images & bool(species.levels)
+    key = "species" if species.levels else "individual"
+    is_told = options.species or options.unidentified is not None or key in (options.without or ())
+    if (doubtful := blank & ~empty).any() and (of_images or species.levels) and not is_told:
+        drop, keep = option("without", {key: None}), option("unidentified", True)
+        cause = "There is no ID and the species is blank, so the frame may be empty."
+        log.error("empty-frames", table.at(doubtful), cause, f"If so, give {drop}; if not, {keep}.")
+    return dropping(log, "detections", table, empty & unnamed, "without an animal")
 
 
 def _matching(table: Table, column: str, wanted: Any) -> Bools:
