@@ -111,6 +111,7 @@ def test_one_label_on_a_left_and_a_right_row():
         (["011", "11", "110"], {}, "row 2: .*leading zeros"),
         ({"ch": [11, 110, 101]}, {}, "row 1: .*leading zeros"),
         ({"id": ["a"], "station": ["A"], "occasion": [1]}, {}, "to_histories"),
+        ({"ch": ["01", "11"], "n": ["5", "about 3"]}, {}, "row 2: Column 'n'"),
         (["011", "1x0"], {}, "row 2: .*'1x0'"),
         ([[0, 1], [5, 1]], {}, "row 2: An occasion holds '5'"),
         ([[0, 1], [np.nan, 1]], {}, "row 2: An occasion is blank"),

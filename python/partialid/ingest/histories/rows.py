@@ -66,10 +66,11 @@ def holds_strings(cells: pl.Series) -> bool:
 def _tally(log: Log, table: Table, spare: Sequence[str], codes: NDArray[np.int8]) -> str | None:
     """The column that seems to say how many animals have each history, by name or by place."""
     seen = list(map(str, (codes > 0).sum(axis=1)))
-    whole = [c for c in spare if Column(table, c).is_whole and labels(table, c).to_list() != seen]
+    spare = [c for c in spare if Column(table, c).levels and labels(table, c).to_list() != seen]
+    whole = [c for c in spare if Column(table, c).is_whole]
     # Among so many animals, some would share a history.
     is_crowded = len(np.unique(codes, axis=0)) == len(codes) > max(7, 2 ** codes.shape[1] // 4)
-    column = next((c for c in whole if fold(c) in _TALLIES or is_crowded), None)
+    column = next((c for c in spare if fold(c) in _TALLIES or (is_crowded and c in whole)), None)
     if doubted := column or ("covariate1" if "covariate1" in whole else None):
         said = (
             f"The whole numbers in {doubted!r} were {'read' if column else 'not read'} as tallies."
