@@ -96,7 +96,8 @@ def test_camtrap_dp_tables_lie_where_the_package_says(write):
         (folder / name).rename(folder / path)
     survey = read_survey(folder, units="m")
     assert survey.fingerprint() == expected
-    assert "adds nothing" in survey.ledger.filter(file="table2.csv")["detail"].item()
+    media = survey.ledger.filter(survey.ledger["file"].str.ends_with("table2.csv"))
+    assert "adds nothing" in media["detail"].item()
     archive = shutil.make_archive(str(write({}) / "package"), "zip", folder)
     assert read_survey(archive, units="m").fingerprint() == expected
 
