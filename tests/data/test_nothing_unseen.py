@@ -260,3 +260,13 @@ def test_two_spellings_of_a_category_matter_only_to_a_formula(read):
     for formula in ("~1", "~ground"):
         fit = SCR(lambda0=formula, max_abundance=50).fit(survey, seed=1, chains=1, draws=20)
         assert any("'dry-bed'" in text for text in fit.warnings) == (formula != "~1")
+
+
+def test_slips_in_the_name_of_the_species(follow):
+    kinds = ["Panthera pardus", "panthera_pardus.", "Panthera pardis", "Panthera leo"]
+    rows = (f"{row},{kind}" for row, kind in zip(SEEN.split(), ["species", *kinds], strict=True))
+    files, flags = (
+        PLAIN | {"detections.csv": "\n".join(rows)},
+        "--units m --species 'Panthera pardus'",
+    )
+    assert len(follow(files, "spelt nearly like", "--values", flags=flags).detections) == 3
