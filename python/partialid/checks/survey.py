@@ -5,6 +5,7 @@ import shapely
 
 from partialid.checks.fixes import beyond, check_fixes
 from partialid.checks.marks import check_marks
+from partialid.checks.plausibility import check_plausibility
 from partialid.data import pixels, projection
 from partialid.data.arrays import Bools, Floats, Ints, n_distinct, rows_with
 from partialid.data.log import Log
@@ -22,11 +23,14 @@ from partialid.wording import counted, number, option, quoted
 _SURPRISING = 7
 
 
-def check_session(log: Log, design: Design, records: Records, space: Space | None) -> None:
+def check_session(
+    log: Log, design: Design, records: Records, space: Space | None, spread: float = 0.0
+) -> None:
+    """`spread` is that of the recaptures in all the sessions, if it is known."""
     check_operation(log, design, records)
     _check_scale(log, design)
     if space is not None:
-        _check_state_space(log, design, records, space)
+        _check_state_space(log, design, records, space, spread)
         check_fixes(log, records.telemetry, space)
     if parts_in(design, records):
         check_marks(log, design, records, space)
@@ -241,9 +245,9 @@ def _check_buffer(log: Log, design: Design, width: float) -> None:
         log.error("buffer-units", (), cause, remedy)
 
 
-def _check_reach(log: Log, design: Design, records: Records, space: Space) -> None:
+def _check_reach(log: Log, design: Design, records: Records, space: Space, pooled: float) -> None:
     spread, moves = movement(design, records)
-    reach = max(6 * spread, (3 if moves >= 10 else 6) * design.spacing)
+    reach = max(6 * spread, 6 * pooled, (3 if moves >= 10 else 6) * design.spacing)
     if not reach or not len(records.working) or space.area < np.pi * reach**2:
         return
     points = shapely.points(space.sample(400, 0))
@@ -261,13 +265,15 @@ def _check_reach(log: Log, design: Design, records: Records, space: Space) -> No
         )
 
 
-def _check_state_space(log: Log, design: Design, records: Records, space: Space) -> None:
+def _check_state_space(
+    log: Log, design: Design, records: Records, space: Space, pooled: float
+) -> None:
     if space.distance is not None:
         _check_buffer(log, design, space.distance)
         if space.centres is not None and np.array_equal(space.centres, design.xy):
             return
     else:
-        _check_reach(log, design, records, space)
+        _check_reach(log, design, records, space, pooled)
     xy = design.xy
     outside = ~_inside(space, xy)
     if not outside.any():
@@ -300,10 +306,12 @@ def _check_state_space(log: Log, design: Design, records: Records, space: Space)
 def survey_report(survey: Sessions) -> Report:
     log = Log(survey.whole_account.accepted)
     log.notes += survey.account.notes
+    spread = pooled_movement(survey.parts)[0]
     for session in survey.each:
         own = log.of_session(session.name)
         own.notes += session.account.notes
-        check_session(own, session.design, session.records, session.space)
+        check_session(own, session.design, session.records, session.space, spread)
+    check_plausibility(log, survey)
     together = Log(log.accepted)
     together.notes += log.report()
     check_recaptures(together, survey.parts)

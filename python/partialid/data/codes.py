@@ -8,27 +8,42 @@ from partialid.wording import suggest
 #: Errors about a model's assumptions or the plausibility of the data, which a user may overrule.
 #: Every other error leaves nothing to fit.
 STOPS = (
+    "absurd-values",
     "biased-roster",
     "buffer-units",
     "collar-outside",
     "count-column",
     "crs",
     "degrees",
+    "idle-block",
+    "idle-period",
     "imprecise-coordinates",
     "live-traps",
     "long-pause",
     "open-population",
     "pixel-area",
     "removals",
+    "repeated-rows",
+    "scrambled-stations",
     "shared-captures",
     "shared-fixes",
+    "shared-roster",
+    "silent-stations",
     "small-buffer",
     "stray-fixes",
     "unidentifiable",
     "units",
+    "unlike-counts",
+    "wide-ranging-id",
 )
 #: Those that concern only places, which histories do not have.
-OF_PLACES = ("imprecise-coordinates", "live-traps", "shared-fixes", "stray-fixes")
+OF_PLACES = (
+    "imprecise-coordinates",
+    "live-traps",
+    "scrambled-stations",
+    "shared-fixes",
+    "stray-fixes",
+)
 WARNINGS = (
     "all-marked-seen",
     "blank-covariate",

@@ -12,7 +12,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from partialid.data.arrays import Bools, Floats, Ints
+from partialid.data.arrays import Bools, Floats, Ints, frozen
 from partialid.data.fixes import no_fixes
 from partialid.data.notes import Place
 from partialid.data.times import DAY, show_time
@@ -150,13 +150,14 @@ class Records:
         return np.asarray(self.detections["occasion"].to_numpy() - 1)
 
 
+@lru_cache(maxsize=1)  # Several checks ask in turn.
 def visits(design: Design, records: Records) -> tuple[Ints, Ints, Ints]:
     """The distinct triples of history, station and occasion among identified records, in order."""
     n_stations, n_occasions = design.effort.shape
     places = records.individual_index * n_stations + records.station_index
     cells = places * n_occasions + records.occasion_index
     place, occasion = np.divmod(np.unique(cells[records.individual_index >= 0]), n_occasions)
-    return place // n_stations, place % n_stations, occasion
+    return frozen(place // n_stations), frozen(place % n_stations), frozen(occasion)
 
 
 @lru_cache(maxsize=1)  # Several checks ask in turn.

@@ -1,0 +1,79 @@
+"""Signs that effort or a covariate holds something other than measurements."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from partialid.checks.evidence import Sign
+from partialid.checks.idle import named
+from partialid.data.arrays import Bools, Floats, rows_with
+from partialid.data.parts import Design
+from partialid.data.session import Session
+from partialid.wording import counted, figure
+
+# What spreadsheets and rasters write where they have no value.
+_CODES = (-99, -999, -999.9, -9999, -99999, -999999, -32768, 999, 9999, 99999, 999999, 65535)
+_LEAP = 1000  # No measurement leaps by this factor from one value to the next in size.
+_FEWEST = 5  # Values below a leap. Fewer do not show what is usual.
+_USAGE = re.compile("(0*[12]){5}")  # Five days of work, which no round number resembles.
+
+
+def _absurd(values: Floats) -> Bools:
+    """Codes that lie far beyond the other values, and values that dwarf most others."""
+    coded = np.isin(values, _CODES)
+    rest = values[~coded & np.isfinite(values)]
+    if not len(rest):
+        return np.zeros_like(coded)
+    is_only_negative = (values < 0) & (rest.min() >= 0)
+    absurd = coded & (is_only_negative | (np.abs(values) > 2 * np.abs(rest).max()))
+    sizes = np.abs(rest[rest != 0])
+    if len(sizes) > _FEWEST and sizes.max() > _LEAP * sizes.min():
+        upper = np.sort(sizes)[max(len(sizes) // 2, _FEWEST) - 1 :]
+        leaps = upper[1:][(upper[1:] > _LEAP * upper[:-1]) & (upper[1:] > _LEAP)]
+        absurd |= np.abs(values) >= leaps.min(initial=np.inf)
+    return np.asarray(absurd)
+
+
+def _sign(what: str, values: Floats, absurd: Bools, design: Design | None = None) -> Sign:
+    """The rows of `values` are the stations of the `design`, if there is one."""
+    rows = rows_with(absurd.reshape(len(absurd), -1))
+    at = f"station {named(design, rows)}" if design else f"entry {np.argmax(rows) + 1:,}"
+    return Sign(
+        0.0,
+        "absurd-values",
+        design.at(rows) if design else (),
+        f"{what} has {counted(int(absurd.sum()), 'value')} that cannot be a measurement, such as "
+        f"{figure(float(values[absurd][0]))} at {at}. It may be a code for no data, or separate "
+        "digits read as one number.",
+        "Enter the true values, with a column for each occasion's effort, or delete a covariate "
+        "that you do not need.",
+    )
+
+
+def absurd_covariates(frame: pl.DataFrame, of: str, design: Design | None = None) -> Iterator[Sign]:
+    for column in frame:
+        if column.dtype.is_numeric():
+            values = column.cast(pl.Float64).to_numpy()
+            if (absurd := _absurd(values)).any():
+                yield _sign(f"Covariate {column.name!r} of the {of}", values, absurd, design)
+
+
+def absurd_values(session: Session) -> Iterator[Sign]:
+    design = session.design
+    absurd = _absurd(design.effort)
+    is_usage = _USAGE.match(f"{design.effort.max():.0f}")
+    # A float keeps 15 digits.
+    if is_usage and all(set(f"{x:.0f}"[:15]) <= set("012") for x in np.unique(design.effort)):
+        absurd = design.effort > 2
+    if absurd.any():
+        yield _sign("Effort", design.effort, absurd, design)
+    for name, values in design.station_occasion_covariates.items():
+        # A code does no harm where the station did not work.
+        if (absurd := _absurd(values) & (design.effort > 0)).any():
+            yield _sign(f"Covariate {name!r}", values, absurd, design)
+    yield from absurd_covariates(design.stations[:, 3:], "stations", design)
+    yield from absurd_covariates(design.occasion_covariates, "occasions")
+    if session.space.covariates is not None:
+        yield from absurd_covariates(session.space.covariates, "mask")
