@@ -207,7 +207,7 @@ def _row(name: str, found: list[tuple[int, set[str]]]) -> None:
 
 @click.command(help=__doc__)
 @click.option("--surveys", default=200, show_default=True, help="Five times as many are sound.")
-@click.option("--seed", default=2027, show_default=True)
+@click.option("--seed", default=2028, show_default=True)
 def main(surveys: int, seed: int) -> None:
     rng = np.random.default_rng(seed)
     clean = [sound(rng) for _ in range(5 * surveys)]
@@ -218,12 +218,12 @@ def main(surveys: int, seed: int) -> None:
     for name, some in (("Sound", clean), ("Sound, harsh", harsh)):
         read = ((tables, tables.read(dated=bool(k % 2))) for k, tables in enumerate(some))
         _row(name, [(len(t.records), {*doubts(survey).values()}) for t, survey in read])
-    fours = [
-        {k: t.read() for k, t in enumerate(clean[at::surveys][:4])} for at in range(surveys // 2)
-    ]
-    _row(
-        "Sound, four sessions", [(0, {*doubts(pid.Survey.of_sessions(f)).values()}) for f in fours]
+    plain = [tables for tables in clean if not tables.records["flank"].count()]
+    fours = (
+        dict(enumerate(t.read() for t in plain[k :: surveys // 2][:4])) for k in range(surveys // 2)
     )
+    joined = map(pid.Survey.of_sessions, fours)
+    _row("Sound, four sessions", [(0, {*doubts(survey).values()}) for survey in joined])
     for name, (spoil, code) in SPOILINGS.items():
         found = []
         for k, tables in enumerate(clean[:surveys]):

@@ -71,14 +71,14 @@ def silent_spells(design: Design, records: Records) -> Sign | None:
         silent[busy] = blocks[:, best, side]
     else:
         best = int(gains.argmax())
-        silent[busy] = (inside[:, best] == 0) & (logs[:, best] < -math.log(2))
+        silent[busy] = (inside[:, best] == 0) & (shares[:, best] > 0)
     return Sign(
         chance,
         "silent-stations",
         design.at(silent),
         f"Station {named(design, silent)} recorded nothing on about "
-        f"{span(design, edges[starts[best]], edges[stops[best]])}, though busy at other times and "
-        "while the others went on. A card may have been lost, or a failure not entered.",
+        f"{span(design, edges[starts[best]], edges[stops[best]])}, unlike at other times, while "
+        "the others went on. A card may have been lost, or a failure not entered.",
         _REMEDY,
     )
 

@@ -19,7 +19,8 @@ _FEWEST_STATIONS = 5  # An ID at fewer may be an animal that made one excursion.
 # The most that the others count for, in moves, since real ranges differ. To stop a fit, an ID
 # must stand out even among ranges that differ much.
 _ALIKE, _UNLIKE = 26, 12
-_HABIT = 1.7  # A response to a station may make returns to it so many times as common.
+# A response to a station may make returns to it so many times as common: usually, and at most.
+_HABITS = np.array([1.7, 3.5])
 
 
 def _same(keys: Ints) -> int:
@@ -51,11 +52,12 @@ def scrambled_stations(design: Design, records: Records) -> Sign | None:
     returns, own = _same(history * len(xy) + station), _same(history)
     others = max(len(history) * (len(history) - 1) - own, 1)
     share = (_same(station) - returns + 1) / others / (max(returns, 1) / own)
-    sound = max(math.sqrt(_HABIT * share), _SHORTEST_MOVE * design.spacing / by_chance)
+    sound = np.maximum(np.sqrt(_HABITS * share), _SHORTEST_MOVE * design.spacing / by_chance)
     if not error or moved / by_chance < max(1 - _AS_CHANCE * error, _NEARLY_CHANCE):
         return None
+    chance, at_most = map(normal_tail, (moved / by_chance / sound - 1) / error)
     return Sign(
-        normal_tail((moved / by_chance / sound - 1) / error),
+        chance,
         "scrambled-stations",
         Place(design.file),
         f"Recaptures are no closer together than chance: animals moved {number(moved)} "
@@ -64,6 +66,7 @@ def scrambled_stations(design: Design, records: Records) -> Sign | None:
         "from the names, or the records' stations read from the wrong column.",
         "Check each station's coordinates against a map, or name the right column with "
         f"{option('columns')}.",
+        can_stop=at_most < STOP,
     )
 
 
