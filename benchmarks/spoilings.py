@@ -207,7 +207,7 @@ def _row(name: str, found: list[tuple[int, set[str]]]) -> None:
 
 @click.command(help=__doc__)
 @click.option("--surveys", default=200, show_default=True, help="Five times as many are sound.")
-@click.option("--seed", default=2028, show_default=True)
+@click.option("--seed", default=2029, show_default=True)
 def main(surveys: int, seed: int) -> None:
     rng = np.random.default_rng(seed)
     clean = [sound(rng) for _ in range(5 * surveys)]

@@ -10,8 +10,7 @@ from partialid.data.arrays import Floats
 from partialid.data.log import Log
 from partialid.data.notes import Place
 
-# The false-alarm rates of each test. Ten tests then stop at most one sound survey in 200, and
-# warn of one in 20.
+# The false-alarm rates of each test, which keep those of all together below 0.5% and 5%.
 STOP, WARN = 5e-4, 5e-3
 _SMALLEST_SHAPE = 0.3  # Stirling's series is good to 3% here, and fails below.
 

@@ -89,8 +89,12 @@ def wide_id(design: Design, records: Records) -> Sign | None:
     sums = sum(np.bincount(history, axis, n) ** 2 for axis in xy.T)
     squares = np.bincount(history, (xy**2).sum(axis=1), n) - sums / np.maximum(sizes, 1)
     spread = squares / np.maximum(sizes - 1, 1)
-    suspect = int(np.argmax(spread * np.sqrt(moves) * (moves >= _FEWEST_STATIONS - 1)))
-    rest = np.flatnonzero((sizes > 1) & (np.arange(n) != suspect))
+    scores = spread * np.sqrt(moves) * (moves >= _FEWEST_STATIONS - 1)
+    suspect, sides = int(scores.argmax()), records.individuals["side"].to_numpy()
+    # The widest history of the other flank may have the same owner, or the same fault.
+    opposite = scores * (sides != sides[suspect]) * (sides != "complete")
+    twin = opposite.argmax() if opposite.any() and sides[suspect] != "complete" else suspect
+    rest = np.setdiff1d(np.flatnonzero(sizes > 1), [suspect, twin])
     if not moves[rest].any() or spread[suspect] < xy.var(axis=0).sum() / 2:
         return None
     rest = rest[np.argsort(-spread[rest])]
