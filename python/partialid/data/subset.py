@@ -39,7 +39,7 @@ def _equals(frame: pl.DataFrame, name: str, wanted: Any) -> pl.Expr:
     if frame[name].dtype.is_float():
         stated = [float(value) if isinstance(value, int) else value for value in stated]
     matches = pl.col(name).is_in(stated) if stated else pl.lit(False)
-    return matches | pl.col(name).is_null() if len(stated) < len(values) else matches
+    return matches | pl.col(name).is_null() if None in values else matches
 
 
 def _holds(frame: pl.DataFrame, condition: pl.Expr) -> tuple[Bools, Bools]:
