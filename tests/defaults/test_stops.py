@@ -103,6 +103,6 @@ def test_closed_needs_recaptures():
 
 def test_a_formula_past_the_limit_is_refused_before_its_columns_are_made(monkeypatch):
     monkeypatch.delattr(formula, "columns")
-    survey = survey_of(RECORDS, grid(20), occasions=60)
+    survey = survey_of(RECORDS, grid(20), occasions=60, accept=["idle-block", "idle-period"])
     with pytest.raises(pid.ModelError, match="more than 2,000 parameters"):
         pid.SCR(lambda0="~station * time").fit(survey, **QUICK)
