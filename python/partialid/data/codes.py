@@ -8,6 +8,7 @@ from partialid.wording import suggest
 #: Errors about a model's assumptions or the plausibility of the data, which a user may overrule.
 #: Every other error leaves nothing to fit.
 STOPS = (
+    "absurd-values",
     "biased-roster",
     "buffer-units",
     "collar-outside",
@@ -15,24 +16,38 @@ STOPS = (
     "crs",
     "dead-recoveries",
     "degrees",
+    "idle-block",
+    "idle-period",
     "imprecise-coordinates",
     "live-traps",
     "long-pause",
     "open-population",
     "pixel-area",
     "removals",
+    "repeated-rows",
+    "scrambled-stations",
     "shared-captures",
     "shared-fixes",
+    "shared-roster",
+    "silent-stations",
     "small-buffer",
     "stray-fixes",
     "unexplained-link",
     "unidentifiable",
     "units",
+    "unlike-counts",
     "unused-file",
     "unused-station",
+    "wide-ranging-id",
 )
 #: Those that concern only places, which histories do not have.
-OF_PLACES = ("imprecise-coordinates", "live-traps", "shared-fixes", "stray-fixes")
+OF_PLACES = (
+    "imprecise-coordinates",
+    "live-traps",
+    "scrambled-stations",
+    "shared-fixes",
+    "stray-fixes",
+)
 WARNINGS = (
     "all-marked-seen",
     "blank-covariate",
