@@ -6,11 +6,13 @@ from collections import ChainMap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from partialid.data.account import Account, Entry, Use
 from partialid.data.notes import Level, Note, Place, naming_sessions
 from partialid.data.report import RefusedError, Report
 from partialid.errors import DataError
+from partialid.wording import option
 
 
 class Ledger:
@@ -79,9 +81,15 @@ class Log:
         self.sessions[name] = Log(self.accepted, self)
         return self.sessions[name]
 
-    def remark(self, code: str, sentence: str) -> None:
-        """Say how something was read."""
-        self.notes.append(Note("remark", code, sentence))
+    def remark(self, code: str, sentence: str, **settles: Any) -> None:
+        """Say how something was read, with any options that would have said so."""
+        self.notes.append(Note("remark", code, sentence, settles=settles))
+
+    def guess(self, where: Place, sentence: str, otherwise: str, **settles: Any) -> None:
+        """Say what was guessed, which options confirm it, and what to do if it is wrong."""
+        confirm = " and ".join(option(name, value) for name, value in settles.items())
+        remedy = f"If that is right, give {confirm}; if not, {otherwise}."
+        self.notes.append(Note("guess", "guessed", sentence, remedy, (where,), settles=settles))
 
     def choose(self, about: str, sentence: str, remedy: str = "") -> None:
         """Say what changed the data that a model sees; `about` is the option or the table."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,8 +13,9 @@ from partialid.data.arrays import Bools
 from partialid.data.codes import STOPS
 from partialid.wording import option, quoted
 
-#: A "choice" changed the data that a model sees, and a "remark" only says how they were read.
-Level = Literal["error", "warning", "note", "choice", "remark"]
+#: A "guess" can move an estimate, and is unconfirmed. A "choice" changed the data that a model
+#: sees, and a "remark" only says how they were read.
+Level = Literal["error", "warning", "note", "guess", "choice", "remark"]
 #: The levels that a check reports, worst first.
 PROBLEMS = ("error", "warning", "note")
 _ROWS_SHOWN = 20
@@ -59,10 +60,12 @@ class Note:
     places: tuple[Place, ...] = ()
     #: Whether it is a note only because the user accepted it.
     is_accepted: bool = False
+    #: The options that would have decided the same, as a recipe states them.
+    settles: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     def is_problem(self) -> bool:
-        return self.level in PROBLEMS
+        return self.level in (*PROBLEMS, "guess")
 
     def __str__(self) -> str:
         return self.describe()
@@ -85,12 +88,13 @@ class Note:
     def to_json(self) -> dict[str, Any]:
         places = [{"file": place.file, "rows": place.rows} for place in self.places]
         said = {"level": self.level, "code": self.code, "cause": self.cause, "remedy": self.remedy}
-        return said | {"places": places}
+        return said | {"places": places, "settles": dict(self.settles)}
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Note:
         places = tuple(Place(place["file"], tuple(place["rows"])) for place in fields["places"])
-        return cls(fields["level"], fields["code"], fields["cause"], fields["remedy"], places)
+        said = {key: fields[key] for key in ("level", "code", "cause", "remedy")}
+        return cls(**said, places=places, settles=fields.get("settles", {}))
 
 
 def _alike(note: Note) -> object:

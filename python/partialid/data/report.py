@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 
 import polars as pl
 
@@ -17,13 +17,21 @@ def _tag(problem: Note) -> str:
     return f" [{problem.code}]" if problem.level == "warning" else ""
 
 
+def _as_one_warning(guesses: Sequence[Note]) -> list[Note]:
+    if not guesses:
+        return []
+    save = "`partialid check --save` writes the guesses to a recipe, which confirms them."
+    return [Note("warning", "guessed-role", " ".join(map(str, guesses)), save)]
+
+
 class Report:
     """Every problem found in one set of data. Errors stop a fit; warnings and notes do not."""
 
     def __init__(self, problems: Iterable[Note] = (), accepted: Collection[str] = ()) -> None:
-        distinct = dict.fromkeys(
-            problem.given(accepted) for problem in problems if problem.is_problem
-        )
+        found = list(dict.fromkeys(problem for problem in problems if problem.is_problem))
+        guesses = [note for note in found if note.level == "guess"]
+        found = [note for note in found if note.level != "guess"] + _as_one_warning(guesses)
+        distinct = dict.fromkeys(problem.given(accepted) for problem in found)
         self.problems = tuple(sorted(distinct, key=lambda problem: PROBLEMS.index(problem.level)))
 
     @property
