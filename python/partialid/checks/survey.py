@@ -238,13 +238,14 @@ def _check_scale(log: Log, design: Design) -> None:
                 "Check for a missing digit or sign, swapped x and y, or another UTM zone.",
             )
     if design.crs is not None and (error := projection.distortion(xy, design.crs, units)) > 0.02:
-        amount = f"distorts areas by {error:.0%}" if error < 10 else "does not reach"
+        amount = f"distorts areas or lengths by {error:.0%}" if error < 10 else "does not reach"
         log.add(
             "error" if error > 0.1 else "warning",
             "crs",
             where,
             f"{projection.describe(design.crs)} {amount} where the stations are.",
-            "Check the coordinate system, the units, and whether x and y are swapped.",
+            "Check the coordinate system, the units, and whether x and y are swapped. If they are "
+            "right, give the stations as longitude and latitude, or as a GIS layer, without crs.",
         )
 
 

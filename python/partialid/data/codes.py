@@ -26,6 +26,7 @@ STOPS = (
     "stray-fixes",
     "unidentifiable",
     "units",
+    "unused-part",
 )
 #: Those that concern only places, which histories do not have.
 OF_PLACES = ("imprecise-coordinates", "live-traps", "shared-fixes", "stray-fixes")

@@ -2,18 +2,19 @@
 
 from partialid.errors import DataError
 
-__all__ = ["LIMITS", "MAX_CELLS", "MAX_FILE_BYTES", "MAX_ROWS", "MAX_VERTICES", "require"]
+__all__ = ["LIMITS", "MAX_CELLS", "MAX_FILE_BYTES", "MAX_ROWS", "require"]
 
 MAX_FILE_BYTES = 2**30
 MAX_ROWS = 10_000_000
 MAX_CELLS = 100_000_000
-MAX_VERTICES = 2_000_000
 LIMITS = {
     "records": 5_000_000,
     "stations": 100_000,
     "occasions": 20_000,
     "station-occasions": 50_000_000,
     "mask points": 2_000_000,
+    "vertices": 2_000_000,
+    "features": 2_000_000,
     "histories": 1_000_000,
     "history-occasions": 100_000_000,
 }
@@ -24,6 +25,8 @@ _REMEDIES = {
     "occasions": _LONGER,
     "station-occasions": _LONGER,
     "mask points": "Use larger pixels.",
+    "vertices": "Simplify the outline.",
+    "features": "Clip it to the study area.",
     "histories": "Check the frequencies, or fit groups one at a time.",
     "history-occasions": "Check the frequencies, or use longer occasions.",
 }

@@ -47,21 +47,16 @@ def is_metric(crs: object) -> bool:
     return bool(parsed.is_projected and parsed.axis_info[0].unit_conversion_factor == 1)
 
 
-@lru_cache(maxsize=64)
-def _standard_name(definition: str) -> str:
-    """Cached, since a system without a code is looked for in the whole registry."""
-    return str(_parse(definition).to_string())
-
-
-def metric(crs: object) -> str:
-    """The standard name of a projected system that measures true metres."""
+@lru_cache(maxsize=64)  # A system without a code is looked for in the whole registry.
+def metric(crs: str | int) -> str:
+    """The standard name of a projected system in metres."""
     parsed = _parse(crs)
     if not is_metric(crs):
         raise DataError(
             f"The coordinate system {parsed.name} is not in metres. Give the stations as "
             "longitude and latitude, or in a system such as UTM."
         )
-    return _standard_name(parsed.srs)
+    return str(parsed.to_string())
 
 
 def describe(crs: str) -> str:
@@ -106,7 +101,10 @@ def to_degrees(xy: Floats, crs: str, units: str) -> Floats:
 
 
 def distortion(xy: Floats, crs: str, units: str) -> float:
-    """The largest relative error in area at these points; infinite where the system ends."""
+    """The largest relative error in area, or in length in any direction; infinite off the map."""
     lon, lat = to_degrees(xy[:: len(xy) // 100 + 1], crs, units).T.tolist()
-    error = np.abs(np.asarray(_pyproj().Proj(_parse(crs)).get_factors(lon, lat).areal_scale) - 1)
+    scale = _pyproj().Proj(_parse(crs)).get_factors(lon, lat)
+    error = np.abs(
+        np.array([scale.areal_scale, scale.tissot_semimajor, scale.tissot_semiminor]) - 1
+    )
     return float(np.nan_to_num(error, nan=np.inf, posinf=np.inf).max())

@@ -19,6 +19,7 @@ from partialid.ingest.objects import saved
 from partialid.ingest.options import Options
 from partialid.io.files import (
     LAYER_SUFFIXES,
+    R_SUFFIXES,
     RASTER_SUFFIXES,
     TABLE_SUFFIXES,
     Source,
@@ -66,7 +67,10 @@ def _in_r_file(source: Source, what: str) -> Source:
     choices = [one for one in every if fold(one.stem) in words or one.sheet in masks]
     choices = choices or [s for s in every if any(len(w) > 3 and w in fold(s.stem) for w in words)]
     if len(choices := choices or every) > 1:
-        raise saved.ambiguous(source, [str(one.sheet) for one in choices], what.replace("_", " "))
+        raise DataError(
+            f"{source.name} holds {quoted((one.sheet for one in choices), 20)}. Say which is the "
+            f'{what.replace("_", " ")} by adding it to the path, as in "{choices[0].address}".'
+        )
     return choices[0]
 
 
@@ -74,6 +78,18 @@ def _in_r_file(source: Source, what: str) -> Source:
 class Files:
     options: Options = field(default_factory=Options)
     _done: dict[tuple[Source, str], tuple[Any, Log]] = field(default_factory=dict)
+    of_r: list[Source] = field(default_factory=list)  # The tables of R files that were opened.
+
+    def with_implied(self, **sources: Any) -> Files:
+        """With the options that the R objects of these tables state, unless they are given."""
+        options = self.options
+        for what, source in sources.items():
+            if is_path(source) and Source.of(source).suffix in R_SUFFIXES:
+                own = self.locate(Log(), source, what)
+                implied = saved.contents_of(own).tables[own.sheet or ""].implied
+                unset = {k: v for k, v in implied.items() if getattr(options, k) is None}
+                options = replace(options, **unset)
+        return self.with_options(options)
 
     def with_options(self, options: Options) -> Files:
         """The same files, already read, for options that read text in the same way."""
@@ -170,6 +186,7 @@ class Files:
         if source.kind == "parquet":
             return self.once(log, source, "table", lambda _: read_parquet(source))
         if source.kind == "r":
+            self.of_r.append(source)
             return saved.read_table(log, self.options, source)
         if source.kind == "layers":
             return read_points(source, what)

@@ -24,6 +24,7 @@ from partialid.ingest.design.placing import place
 from partialid.ingest.files import Files
 from partialid.ingest.find.folder import Spare
 from partialid.ingest.find.gather import gather
+from partialid.ingest.find.parts import audit_parts
 from partialid.ingest.find.unused import audit_files
 from partialid.ingest.inputs import open_inputs
 from partialid.ingest.options import Options, account_of
@@ -35,11 +36,13 @@ from partialid.ingest.stages import Inputs, Unfinished
 def read(options: Options, path: Any = None) -> Sessions:
     """The survey in the tables that the options give, and in those that are found at `path`."""
     log, files, unused = Log(options.accepted), Files(options), list[Spare]()
+    asked = options
     if path is not None:
         options, unused = gather(log, files, path)
         files = files.with_options(options)
     unfinished: list[Unfinished] = []
     with log.catching():
+        files = files.with_implied(detections=options.detections, stations=options.stations)
         division, inputs = open_inputs(log, files)
         for name, own in inputs.items():
             with log.of_session(name).catching():
@@ -49,6 +52,9 @@ def read(options: Options, path: Any = None) -> Sessions:
             audit_files(log, files, unused, stations, bounded=options.state_space is not None)
             settle_spaces(log, files, division, unfinished)
             add_fixes(log, files, division, unfinished)
+            shapes = [own.design.effort.shape for own in unfinished]
+            animals = [(len(own.records.individuals),) for own in unfinished]
+            audit_parts(log, files, asked, [*shapes, *(own[::-1] for own in shapes), *animals])
         check_names(log, options)
     if changes.is_stopped(log):
         _refuse(log, unfinished)

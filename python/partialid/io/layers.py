@@ -9,8 +9,8 @@ import polars as pl
 import shapely
 from numpy.typing import NDArray
 
+from partialid.data import limits
 from partialid.data.arrays import Bools, frame_of
-from partialid.data.limits import MAX_VERTICES
 from partialid.data.vocabulary import ROLES, fold
 from partialid.errors import DataError
 from partialid.io.files import LAYER_SUFFIXES, Source
@@ -57,7 +57,7 @@ def read_layers(source: Source) -> list[Layer]:
 
 def _layers_at(source: Source, path: str) -> list[Layer]:
     pyogrio = library("pyogrio", source)
-    layers, large = [], source.packed or source.path.stat().st_size > MAX_VERTICES
+    layers, large = [], source.packed or source.path.stat().st_size > limits.LIMITS["features"]
     try:
         names = [str(name) for name, kind in pyogrio.list_layers(path) if kind]
         # These repeat the vertices of a GPX file's routes and tracks.
@@ -66,12 +66,8 @@ def _layers_at(source: Source, path: str) -> list[Layer]:
             hint = suggest(source.sheet, names)
             raise DataError(f"{source.file} has no layer {source.sheet!r}. {hint}")
         for name in [source.sheet] if source.sheet else names:
-            features = pyogrio.read_info(path, layer=name)["features"] if large else 0
-            if features > MAX_VERTICES:
-                raise DataError(
-                    f"{source.name} has {features:,} features, and the limit is {MAX_VERTICES:,}. "
-                    "Clip it to the study area."
-                )
+            if large:
+                limits.require("features", pyogrio.read_info(path, name)["features"], source.name)
             meta, _, shapes, values = pyogrio.raw.read(
                 path, layer=name, force_2d=True, datetime_as_string=True
             )

@@ -5,15 +5,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
+import polars as pl
 
 from partialid.data.arrays import Floats
 from partialid.errors import DataError
 from partialid.io.files import Source
 from partialid.io.gdal import defined, gdal_path, library
 
+NO_DATA = (-9999, -32768)  # Whether or not a file says so.
 _DRIVERS = {".asc": "AAIGrid"}
+_TEXT = "2"  # The type of a column of an attribute table.
 _STRIP_CELLS = 2**20
 _CACHE_BYTES = 2**25
 
@@ -25,12 +29,18 @@ class Raster:
     file: Any
     transform: Floats  # From (column, row, 1) to (x, y).
     crs: str | None
+    classes: dict[float, str]  # The names of its codes, if it has any.
+
+    def labelled(self, values: Floats) -> pl.Series:
+        """Numbers, or else the names of the classes."""
+        cells = pl.Series(values, nan_to_null=True)
+        names = cells.cast(pl.Int64, strict=False).cast(pl.String)
+        return cells.replace_strict(self.classes, default=names) if self.classes else cells
 
     def _read(self, top: int, bottom: int, left: int, right: int) -> Floats:
         cells = self.file.read(1, window=((top, bottom), (left, right)), masked=True)
         values = cells.astype(np.float64).filled(np.nan)
-        # These stand for no data, whether or not the file says so.
-        values[(np.abs(values) > 3e38) | (values == -9999) | (values == -32768)] = np.nan
+        values[(np.abs(values) > 3e38) | np.isin(values, NO_DATA)] = np.nan
         return np.asarray(values * self.file.scales[0] + self.file.offsets[0])
 
     def strips(self) -> Iterator[tuple[int, Floats]]:
@@ -58,6 +68,20 @@ class Raster:
         return values
 
 
+def _classes(file: Any) -> dict[float, str]:
+    """From the list of categories or the attribute table, which GDAL shows only in a VRT."""
+    from rasterio import MemoryFile, shutil
+
+    with MemoryFile(ext="vrt") as memory:
+        shutil.copy(file, memory.name, driver="VRT")
+        band = ElementTree.fromstring(memory.read())
+    found = {float(k): own.text for k, own in enumerate(band.iter("Category")) if own.text}
+    kinds = [own.findtext("Type") for own in band.iter("FieldDefn")]
+    for row in band.iter("Row") if _TEXT in kinds and kinds[0] != _TEXT else ():
+        found[float(row[0].text or "nan")] = row[kinds.index(_TEXT)].text or ""
+    return found
+
+
 @contextmanager
 def open_raster(source: Source) -> Iterator[Raster]:
     rasterio, driver = library("rasterio", source), _DRIVERS.get(source.suffix, "GTiff")
@@ -76,6 +100,6 @@ def open_raster(source: Source) -> Iterator[Raster]:
                 )
             transform = np.reshape(file.transform[:6], (2, 3))
             crs = defined(file.crs and file.crs.to_string(), transform[:, 2])
-            yield Raster(file, transform, crs)
+            yield Raster(file, transform, crs, _classes(file))
     except (rasterio.errors.RasterioError, rasterio.errors.CRSError) as error:
         raise DataError(f"{source.name} cannot be read ({error}). Export it again.") from error

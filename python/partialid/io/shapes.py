@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from partialid.data import limits
 from partialid.data.arrays import Floats
-from partialid.data.limits import MAX_VERTICES
 from partialid.data.log import Log
 from partialid.data.projection import WGS84
 from partialid.data.state_space import Space
@@ -88,13 +88,6 @@ def from_layers(file: Source, log: Log) -> Space:
     return Space("polygon", merge([], file.name, log))
 
 
-def require_vertices(n: int, name: str) -> None:
-    if n > MAX_VERTICES:
-        raise DataError(
-            f"{name} has {n:,} vertices, and the limit is {MAX_VERTICES:,}. Simplify the outline."
-        )
-
-
 def _polygons(geometry: Any) -> list[Any]:
     if hasattr(geometry, "geoms"):
         return [polygon for part in geometry.geoms for polygon in _polygons(part)]
@@ -140,7 +133,7 @@ def _valid(polygon: Any, name: str, log: Log) -> Any:
 def merge(geometries: Sequence[Any], name: str, log: Log) -> Any:
     """One valid flat polygon or multipolygon that covers all the polygons given."""
     present = [geometry for geometry in geometries if geometry is not None]
-    require_vertices(int(shapely.get_num_coordinates(present).sum()) if present else 0, name)
+    limits.require("vertices", sum(shapely.get_num_coordinates(present)), name)
     found = [_polygons(shapely.force_2d(geometry)) for geometry in present]
     if not any(found):
         found = [_enclosed(geometry, name, log) for geometry in present]
@@ -173,7 +166,7 @@ def _split_rings(xy: Floats) -> list[Floats]:
 
 def from_rings(rings: Sequence[Floats], holes: Sequence[Floats], name: str, log: Log) -> Any:
     """The area inside the rings and outside the holes. A ring within another is a hole too."""
-    require_vertices(sum(map(len, [*rings, *holes])), name)
+    limits.require("vertices", sum(map(len, [*rings, *holes])), name)
 
     def closed(lists: Sequence[Floats]) -> list[Any]:
         split = [ring for xy in lists for ring in _split_rings(xy)]

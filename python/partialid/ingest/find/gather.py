@@ -139,15 +139,6 @@ def _enter(
         log.remark("files", f"Not used: {listed(unused, 10)}.")
 
 
-def _other_masks(log: Log, options: Options, path: Any) -> list[Spare]:
-    """The masks of an R file that lie outside the object that was chosen."""
-    source = Source.of(path)
-    if source.suffix not in R_SUFFIXES or options.buffer:
-        return []
-    masks = [replace(source, sheet=name) for name in saved.contents_of(source).masks]
-    return [Spare(mask, "state_space", "") for mask in _wanted(log, options, masks)]
-
-
 def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
     """The options with every table that is found at the path; and the files there that are not."""
     options = files.options
@@ -218,7 +209,6 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
         )
     _enter(log, found, chosen, sources, beside_file=file is not None)
     by_cell = {**found.covariates, **(options.station_occasion_covariates or {})}
-    masks = [] if "state_space" in given | chosen else _other_masks(log, options, path)
     options = replace(
         options,
         non_habitat=non_habitat,
@@ -226,7 +216,7 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
         station_occasion_covariates=by_cell,
         **given | chosen,
     )
-    return options, found.doubtful + masks
+    return options, found.doubtful
 
 
 def holds_histories(path: Any) -> bool:

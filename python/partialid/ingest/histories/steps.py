@@ -11,6 +11,7 @@ from partialid.data.log import Log
 from partialid.ingest.columns.corrections import check_names
 from partialid.ingest.design.covariates import occasion_table
 from partialid.ingest.files import Files
+from partialid.ingest.find.parts import audit_parts
 from partialid.ingest.histories.rows import read_rows
 from partialid.ingest.options import account_of
 from partialid.ingest.rows.division import Division
@@ -36,12 +37,14 @@ def _infer_type(log: Log, codes: NDArray[np.int8]) -> str:
 
 
 def history_parts(log: Log, files: Files, source: Any) -> HistoryParts:
+    files = files.with_implied(histories=source)
     options, data_type = files.options, files.options.data_type
     rows = read_rows(log, files, source)
     table = Division().split(
         log, options.occasion_covariates, lambda own: files.table(log, own, "occasion_covariates")
     )[""]
     by_occasion = occasion_table(log, table, rows.codes.shape[1])
+    audit_parts(log, files, options, [rows.codes.shape])
     check_names(log, options)
     if data_type:
         log.choose("data_type", f"The data type is {data_type!r} ({DATA_TYPES[data_type]}).")

@@ -7,18 +7,16 @@ import polars as pl
 
 from partialid.data.vocabulary import TABLES, fold
 from partialid.ingest.objects import oscr, secr, spim, stacking
+from partialid.ingest.objects.parts import left_over, shape_of, within
 from partialid.io.r import frames
 from partialid.io.r.frames import RTable, refused
-from partialid.io.r.objects import RValue, load
+from partialid.io.r.objects import NULL, RValue, load
+from partialid.io.table import from_memory
 
 _DEEPEST = 3  # Lists within lists.
 _HISTORY = "^[0-4.]{2,}$"
+_STUDIES = {"capthist": secr.capthist, "secr": secr.fitted, "scrFrame": oscr.scr_frame}
 _MISSHAPEN = (ValueError, TypeError, LookupError, StopIteration, pl.exceptions.PolarsError)
-
-
-def within(name: str, part: str) -> str:
-    """The name of a part, as R writes it."""
-    return f"{name}${part}" if name else part
 
 
 @dataclass
@@ -30,28 +28,44 @@ class Contents:
     masks: list[str] = field(default_factory=list)
     joined: list[str] = field(default_factory=list)  # Tables that are also part of another.
     joins: list[str] = field(default_factory=list)  # Those others.
+    # For everything in the file, the object that it belongs to and its shape.
+    parts: dict[str, tuple[str, tuple[int, ...]]] = field(default_factory=dict)
+    aside: set[str] = field(default_factory=set)  # Tables that are read only when named.
+    sizes: set[int] = field(default_factory=set)  # The numbers of rows in arrays of records.
     _lists: dict[str, list[RTable]] = field(default_factory=dict)  # With a table for each session.
 
     def under(self, name: str) -> list[str]:
         """The tables of an object, or of the whole file."""
         own = [k for k in self.tables if not name or k == name or k.startswith(name + "$")]
-        return [k for k in own if k == name or k not in self.joined]
+        return [k for k in own if k == name or k not in (*self.joined, *self.aside)]
+
+    def _set_aside(self, owner: str, name: str, value: RValue) -> None:
+        name += "_" if name in self.tables.keys() - self.aside else ""
+        self.parts[name] = (owner, shape_of(value))
+        cells = frames.column(value)
+        if table := frames.table(value) if cells is None else RTable(cells.to_frame("V1")):
+            self.tables[name] = table
+            self.aside.add(name)
 
     def _study(self, name: str, read: Callable[[RValue], dict[str, RTable]], value: RValue) -> None:
+        value.asked.clear()
         try:
             found = read(value)
         except _MISSHAPEN as error:
             found = dict.fromkeys(("detections", "stations"), _misshapen(error))
-        self.tables |= {within(name, part): table for part, table in found.items()}
+        if "operation" in found and not found["operation"].is_in_file:
+            always = from_memory(found.pop("operation").frame, "the occasions of the records")
+            found["stations"] = replace(found["stations"], implied={"operation": always})
+        for part, table in found.items():
+            self.tables[own := within(name, part)] = replace(table, is_made=True)
+            self.parts[own] = (name, () if part.startswith("covariate_") else table.frame.shape)
+            self.masks += [own] if part == "state_space" else []
+        self.sizes.update(own.shape[0] for own in value.parts if len(own.shape) > 2)
         self.studies += [name] if {"detections", "histories"} & found.keys() else []
 
-    def _add(self, name: str, value: RValue, depth: int) -> None:
-        if value.inherits("capthist"):
-            self._study(name, secr.capthist, value)
-        elif value.inherits("secr"):  # A fitted model keeps its data.
-            self._study(name, _fitted, value)
-        elif value.inherits("scrFrame"):
-            self._study(name, oscr.scr_frame, value)
+    def _add(self, name: str, value: RValue, owner: str, depth: int) -> None:
+        if kind := next(filter(value.inherits, _STUDIES), None):
+            self._study(name, _STUDIES[kind], value)
         elif value.inherits("mask"):
             self.tables[name] = secr.mask(value)
             self.masks.append(name)
@@ -65,26 +79,32 @@ class Contents:
             self._study(name, spim.study, value)
         elif not any(value.names) and (each := _tables_in(value)):
             self._lists[name] = each
+            value.asked.clear()
             self.masks += [name] if value.inherits("ssDF") else []
-        elif depth < _DEEPEST:
+        elif value.parts and depth < _DEEPEST:
             for k, (part, own) in enumerate(zip(value.names, value.parts, strict=True), 1):
-                self.add(within(name, part or str(k)), own, depth + 1)
+                is_result = "call" in value.names and part not in ("scrFrame", "ssDF")
+                self.add(within(name, part or str(k)), NULL if is_result else own, name, depth + 1)
             if value["Enc.Mat"].given and value["trapCoords"].given:
                 self.studies.append(name)
+            return
+        if name in self.tables or name in self._lists:
+            self.parts[name] = (name, shape_of(value))
+        elif name not in self.studies:
+            self._set_aside(owner, name, value)
+        for left in left_over(name, value):
+            self._set_aside(name, *left)
 
     def _add_vector(self, name: str, value: RValue, cells: pl.Series) -> None:
         if len(value.shape) > 2:
-            self.tables[name] = refused(
-                "is a bare array, whose dimensions could be in any order. Put it in a list as y, "
-                "with the traps' coordinates as X."
-            )
+            self.tables[name] = stacking.from_array(value)
         elif cells.dtype == pl.String and cells.count() and cells.str.contains(_HISTORY).all():
             ids = {"individual": value.names} if all(value.names) else {}
             self.tables[name] = RTable(pl.DataFrame({**ids, "history": cells}))
 
-    def add(self, name: str, value: RValue, depth: int = 0) -> None:
+    def add(self, name: str, value: RValue, owner: str, depth: int = 0) -> None:
         try:
-            self._add(name, value, depth)
+            self._add(name, value, owner, depth)
         except _MISSHAPEN as error:
             self.tables[name] = _misshapen(error)
 
@@ -120,15 +140,10 @@ def _misshapen(error: Exception) -> RTable:
     return refused(f"cannot be read as its package writes it ({reason}). Export its tables as CSV.")
 
 
-def _fitted(value: RValue) -> dict[str, RTable]:
-    mask = {"state_space": secr.mask(value["mask"])} if value["mask"].given else {}
-    return secr.capthist(value["capthist"]) | mask
-
-
 def contents(data: bytes, file: str) -> Contents:
     found, objects = Contents(), load(data, file)
     for name, value in objects.items():
         if not name.startswith("."):
-            found.add(name, value)
+            found.add(name, value, name)
     found.settle()
     return found

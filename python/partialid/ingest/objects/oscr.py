@@ -20,7 +20,7 @@ def _of_session(value: RValue, name: str, k: int) -> RValue:
 
 def _session(value: RValue, k: int) -> dict[str, RTable]:
     history, traps = (_of_session(value, name, k) for name in ("caphist", "traps"))
-    counts, xy = history.array().transpose(0, 2, 1), frames.frame(traps)
+    counts, xy = np.atleast_3d(history.array()).transpose(0, 2, 1).copy(), frames.frame(traps)
     xy = xy.select(c.name for c in xy if c.dtype.is_numeric())
     names = stacking.numbered(len(xy))
     stations = pl.DataFrame({"station": names, "x": xy[:, 0], "y": xy[:, 1]})
@@ -31,26 +31,23 @@ def _session(value: RValue, k: int) -> dict[str, RTable]:
     animals = pl.DataFrame({"individual": pl.Series(ids, dtype=pl.String)}).hstack(traits)
     operation = _of_session(value, "trapOperation", k)
     effort = operation.array() if operation.given else np.ones(counts.shape[:0:-1])
-    found = {"operation": RTable(stacking.by_occasion(names, effort))}
+    found = {"operation": stacking.by_occasion(names, effort, is_in_file=operation.given)}
     daily = [frames.frame(own) for own in _of_session(value, "trapCovs", k).parts]
-    unread = [name for name in ("telemetry", "sigCovs") if value[name].given]
+    doubts = {}
     for first in daily[0] if daily else ():
         if all(own[first.name].equals(first) for own in daily):
-            stations = stations.with_columns(first)
+            stations = stations.hstack([] if first.name in stations else [first])
         elif first.dtype.is_numeric():
             values = np.column_stack([own[first.name] for own in daily])
-            found[f"covariate_{first.name}"] = RTable(stacking.by_occasion(names, values))
+            found[f"covariate_{first.name}"] = stacking.by_occasion(names, values)
         else:
-            unread.append(first.name)
-    removed = _of_session(value, "indCovs", k)["removed"]
-    if removed.given and (removed.array() < counts.shape[1]).any():
-        unread.append("removed")
-    doubts = {
-        name: (f"The {name!r} of the scrFrame was not read.", "If it matters, give it as a table.")
-        for name in unread
-    }
+            cause = f"The covariate {first.name!r} varies in time, and was not read."
+            doubts[first.name] = (cause, "If it matters, code it as numbers.")
+    removed = _of_session(value, "indCovs", k)["removed"].array().astype(np.int64)
+    early = np.flatnonzero(removed < counts.shape[1])
+    counts[early, removed[early] - 1] *= -1
     seen = stacking.records(counts, animals, names)
-    return {"detections": replace(seen, doubts=doubts), "stations": RTable(stations), **found}
+    return {"detections": seen, "stations": RTable(stations, doubts=doubts), **found}
 
 
 def scr_frame(value: RValue) -> dict[str, RTable]:

@@ -12,7 +12,9 @@ from partialid.ingest.options import Options
 from partialid.io.files import Source
 from partialid.io.table import Table
 from partialid.io.text import require_cells, require_file
-from partialid.wording import quoted, suggest
+from partialid.wording import suggest
+
+_PLACING = "individual station occasion session timestamp date time x y longitude latitude part"
 
 
 @lru_cache(maxsize=4)  # Each of its tables asks in turn.
@@ -32,7 +34,7 @@ def tables(source: Source) -> list[Source]:
     found = contents_of(source)
     if names := found.under(source.sheet or ""):
         return [replace(source, sheet=name or None) for name in names]
-    objects = dict.fromkeys(name.partition("$")[0] for name in found.tables)
+    objects = dict.fromkeys(name.partition("$")[0] for name in found.under(""))
     if source.sheet and objects:
         hint = suggest(source.sheet, [*objects, *found.tables])
         raise DataError(f"{source.file} holds no table or survey named {source.sheet!r}. {hint}")
@@ -63,13 +65,6 @@ def siblings(table: Source) -> list[Source]:
     return [own for k in names if not study_of(own := replace(table, sheet=k))]
 
 
-def ambiguous(source: Source, names: list[str], what: str) -> DataError:
-    return DataError(
-        f"{source.name} holds {quoted(names, 20)}. Say which is the {what} by adding it to the "
-        f'path, as in "{source.file}#{names[0]}".'
-    )
-
-
 def read_table(log: Log, options: Options, source: Source) -> Table:
     own = contents_of(source).tables[source.sheet or ""]
     if own.refusal:
@@ -80,4 +75,5 @@ def read_table(log: Log, options: Options, source: Source) -> Table:
     for key, (cause, remedy) in own.doubts.items():
         if getattr(options, key, None) is None:
             log.warn("r-object", table.at(), cause, remedy)
-    return replace(table, bookkeeping=frozenset(own.bookkeeping))
+    roles = {role: role if role in own.frame else None for role in _PLACING.split() if own.is_made}
+    return replace(table, roles=roles, bookkeeping=frozenset(own.bookkeeping))

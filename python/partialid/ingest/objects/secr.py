@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from partialid.data.arrays import Floats
+from partialid.data import limits
+from partialid.data.arrays import Bools, Floats
 from partialid.ingest.objects import stacking
 from partialid.io.r import frames
 from partialid.io.r.frames import RTable, refused
-from partialid.io.r.objects import RValue
+from partialid.io.r.objects import NULL, RValue
 from partialid.wording import option, quoted
 
 _POINTS = {"single", "multi", "proximity", "count"}
@@ -45,7 +46,7 @@ def _stations(traps: RValue) -> RTable:
             "Make them points in secr, with discretize or reduce."
         )
     covariates = frames.frame(traps.attribute("covariates"))
-    varying = {c for own in _varying(traps).values() for c in own.columns}
+    varying = {c.name for own in _varying(traps).values() for c in own}
     xy = (pl.Series(axis, traps[axis].array()) for axis in "xy")
     frame = pl.DataFrame([pl.Series("station", _names(traps)), *xy])
     frame = _beside(frame, covariates.drop(varying))
@@ -55,31 +56,30 @@ def _stations(traps: RValue) -> RTable:
         kinds = {kind for kind, mark in zip(each, marking, strict=True) if mark == 0}
     kind = next((k for k in ("single", "multi", "count", "proximity") if k in kinds), None)
     frame = frame.with_columns(pl.lit(kind, pl.String).alias("(detector)"))
-    return RTable(frame, bookkeeping=("(detector)",))
+    return RTable(frame, bookkeeping=("(detector)",), is_made=True)
 
 
-def _varying(traps: RValue) -> dict[str, pl.DataFrame]:
-    """For each numeric covariate that varies in time, the columns that it uses."""
+def _varying(traps: RValue) -> dict[str, list[pl.Series]]:
+    """For each numeric covariate that varies in time, its column on each occasion."""
     covariates = frames.frame(traps.attribute("covariates"))
     lists = traps.attribute("timevaryingcov")
-    found = {}
-    for name, which in zip(lists.names, lists.parts, strict=False):
-        names = [
-            c if isinstance(c, str) else covariates.columns[int(c) - 1] for c in which.to_list()
-        ]
-        if all(covariates[c].dtype.is_numeric() for c in names) and len(set(names)) == len(names):
-            found[name] = covariates.select(names)
-    return found
+    found = {
+        name: [covariates[:, c if isinstance(c, str) else int(c) - 1] for c in which.to_list()]
+        for name, which in zip(lists.names, lists.parts, strict=False)
+    }
+    return {name: own for name, own in found.items() if all(c.dtype.is_numeric() for c in own)}
 
 
 def traps(value: RValue) -> RTable:
     """The stations, with their usage as columns."""
     found = {}
     for session, own in _by_session(value).items():
-        found[session] = table = _stations(own)
+        marks = [int(mark) for mark in own.attribute("markocc").to_list()]
+        implied = {"markocc": marks} if set(marks) - {1} else {}
+        found[session] = table = replace(_stations(own), implied=implied)
         if not table.refusal and own.attribute("usage").given:
             usage = stacking.by_occasion(_names(own), own.attribute("usage").array())
-            found[session] = replace(table, frame=_beside(table.frame, usage))
+            found[session] = replace(table, frame=_beside(table.frame, usage.frame))
     return stacking.stacked(found, off=True) if len(found) > 1 else found[session]
 
 
@@ -94,7 +94,7 @@ def mask(value: RValue) -> RTable:
         frame = frame.rename({c: f"{c}_covariate" for c in frame.columns if c.lower() == "habitat"})
         area = next(iter(own.attribute("area").to_list()), None)
         pixel_area = area and area * _SQUARE_METRES
-        found[session] = RTable(frame.with_columns(habitat=1), pixel_area=pixel_area)
+        found[session] = RTable(frame.with_columns(habitat=1), pixel_area=pixel_area, is_made=True)
     return stacking.stacked(found) if len(found) > 1 else found[session]
 
 
@@ -102,6 +102,18 @@ def _animals(history: RValue) -> pl.DataFrame:
     names = history.dimnames(0) or stacking.numbered(history.shape[0])
     own = pl.DataFrame({"individual": pl.Series(names, dtype=pl.String)})
     return _beside(own, frames.frame(history.attribute("covariates")))
+
+
+def _by_frequency(counts: Floats, animals: pl.DataFrame) -> tuple[Floats, pl.DataFrame]:
+    """In openCR, `freq` is the number of animals with a history. A collar's is above 100 MHz."""
+    sizes = animals.get_column("freq", default=pl.Series([None])).cast(pl.Float64, strict=False)
+    if not all(size is not None and size % 1 == 0 for size in sizes) or (sizes > 100).all():
+        return counts, animals
+    limits.require("histories", float(sizes.sum()), "The capthist")
+    rows = np.repeat(np.arange(len(sizes)), sizes.cast(pl.Int64))
+    copy = pl.format("{}.{}", "individual", pl.int_range(1, pl.len() + 1).over("individual"))
+    names = pl.when(pl.col("individual").is_duplicated()).then(copy).otherwise("individual")
+    return counts[rows], animals[rows].drop("freq").with_columns(individual=names)
 
 
 def _counts(history: RValue, n_detectors: int) -> Floats:
@@ -113,6 +125,19 @@ def _counts(history: RValue, n_detectors: int) -> Floats:
     return np.asarray(np.sign(values)[..., None] * caught)
 
 
+def _primary_sessions(name: str, history: RValue) -> dict[str, Bools]:
+    """The occasions of each session that `join` put end to end, with intervals of 0 within it."""
+    steps, traps = history.attribute("intervals").array(), history.attribute("traps")
+    others = history.attribute("telemetryxy").given or traps.attribute("markocc").given
+    if steps.any() and traps.given and not others and not steps.all():
+        number = np.append(0, np.cumsum(steps > 0))
+        labels = history.attribute("sessionlabels").to_list() or stacking.numbered(number[-1] + 1)
+        return {str(labels[k]): number == k for k in np.unique(number)}
+    if steps.any():
+        history.asked.remove("@intervals")
+    return {name: np.ones(history.shape[1], dtype=np.bool_)}
+
+
 def _histories(history: RValue) -> dict[str, RTable]:
     values = history.array()
     seen = (values != 0).any(axis=2) if values.ndim == 3 else values != 0
@@ -120,7 +145,11 @@ def _histories(history: RValue) -> dict[str, RTable]:
     frame = _animals(history).with_columns(history=pl.Series(strings, dtype=pl.String))
     if (values < 0).any():
         return {"histories": refused("has removals, which are not modelled. Leave them out.")}
-    return {"histories": RTable(frame)}
+    steps = history.attributes.get("intervals", NULL).to_list()
+    implied = (
+        {"intervals": history.attribute("intervals").to_list()} if steps and all(steps) else {}
+    )
+    return {"histories": RTable(frame, implied=implied)}
 
 
 def _fixes(history: RValue) -> dict[str, RTable]:
@@ -132,7 +161,7 @@ def _fixes(history: RValue) -> dict[str, RTable]:
     return {"telemetry": RTable(pl.concat(each))} if each else {}
 
 
-def _session(history: RValue) -> dict[str, RTable]:
+def _session(history: RValue, span: Bools, *, known_marks: bool) -> dict[str, RTable]:
     detectors = history.attribute("traps")
     if not detectors.given:
         return _histories(history)
@@ -144,23 +173,25 @@ def _session(history: RValue) -> dict[str, RTable]:
     effort = usage.array() if usage.given else np.ones((len(names), counts.shape[1]))
     # Telemetry adds an occasion and a detector that stand for nothing.
     kinds = np.broadcast_to(detectors.attribute("detector").to_list() or [""], counts.shape[1])
-    real = kinds != "telemetry"
+    markocc = detectors.attribute("markocc")
+    marks = markocc.array().astype(np.int64) if markocc.given else np.ones(len(span), np.int64)
+    is_natural = not known_marks and not (marks == 1).any()
+    real = span & (kinds != "telemetry") & ~(is_natural & (marks == -1))
     if not real.any():
         return _fixes(history)
-    n = len(names) - int(not real.all() and not effort[-1, real].any())
-    counts, names, animals = counts[:, real, :n], names[:n], _animals(history)
+    n = len(names) - int("telemetry" in kinds and not effort[-1, real].any())
+    names, (counts, animals) = names[:n], _by_frequency(counts[:, real, :n], _animals(history))
     seen = stacking.records(counts, animals, names)
     found = {
         "detections": seen,
         "stations": replace(stations, frame=stations.frame[:n]),
-        "operation": RTable(stacking.by_occasion(names, effort[:n, real])),
+        "operation": stacking.by_occasion(names, effort[:n, real], is_in_file=usage.given),
         **_fixes(history),
     }
     for name, columns in _varying(detectors).items():
-        found[f"covariate_{name}"] = RTable(stacking.by_occasion(names, columns.to_numpy()[:n]))
-    markocc = detectors.attribute("markocc")
-    if markocc.given and (markocc.array()[real] != 1).any():
-        marks = markocc.array()[real].astype(np.int64)
+        values = np.column_stack(columns)[:n, real[: len(columns)]]
+        found[f"covariate_{name}"] = stacking.by_occasion(names, values)
+    if ((marks := marks[real]) != 1).any() and not is_natural:
         found["markocc"] = RTable(pl.DataFrame({"markocc": marks}))
         if not (marks == 1).any():
             doubts = {"unseen": _ALL_SEEN} if counts.any(axis=(1, 2)).all() else {}
@@ -168,12 +199,29 @@ def _session(history: RValue) -> dict[str, RTable]:
     for name in ("Tu", "Tm", "Tn"):
         if (sightings := history.attribute(name)).given:
             found[name] = (
-                RTable(stacking.by_occasion(names, sightings.array()[:n, real]))
+                stacking.by_occasion(names, sightings.array()[:n, real])
                 if sightings.shape == effort.shape
                 else refused("is a total. The model needs the count of each detector and occasion.")
             )
     return found
 
 
-def capthist(value: RValue) -> dict[str, RTable]:
-    return stacking.sessions({name: _session(own) for name, own in _by_session(value).items()})
+def capthist(value: RValue, *, known_marks: bool = True) -> dict[str, RTable]:
+    each, parts = _by_session(value), {}
+    for name, own in each.items():
+        for label, span in _primary_sessions(name, own).items():
+            key = label if len(each) == 1 or span.all() else f"{name} {label}"
+            parts[key] = _session(own, span, known_marks=known_marks)
+    found = stacking.sessions(parts)
+    frame = found.get("histories", refused("")).frame
+    if "session" in frame and frame["individual"].is_duplicated().any():
+        why = "has sessions that share animals. Save one of them, or put them end to end with join."
+        return {"histories": refused(why)}
+    return found
+
+
+def fitted(value: RValue) -> dict[str, RTable]:
+    """A fitted model keeps its data, and says whether the number of marks was known."""
+    known_marks = value["details"]["knownmarks"].to_list() != [False]
+    space = {"state_space": mask(value["mask"])} if value["mask"].given else {}
+    return capthist(value["capthist"], known_marks=known_marks) | space

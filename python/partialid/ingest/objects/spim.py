@@ -6,10 +6,13 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats
+from partialid.data.vocabulary import TABLES, fold
 from partialid.ingest.objects import stacking
 from partialid.io.r import frames
 from partialid.io.r.frames import RTable, refused
 from partialid.io.r.objects import RValue
+
+_EFFORT = (*TABLES["operation"], "eff", "oper", "k1d", "k2d")
 
 
 def is_study(value: RValue) -> bool:
@@ -82,10 +85,13 @@ def _state_space(value: RValue, xy: Floats) -> dict[str, RTable]:
             for k, ring in enumerate(vertices.parts if several else [vertices])
         ]
         return {"state_space": RTable(pl.concat(rings))}
-    if not value["buff"].given:
+    if value["buff"].given:
+        width = value["buff"].array()[0]
+        (west, south), (east, north) = xy.min(axis=0) - width, xy.max(axis=0) + width
+    elif value["xlim"].given and value["ylim"].given:
+        (west, east), (south, north) = value["xlim"].array(), value["ylim"].array()
+    else:
         return {}
-    width = value["buff"].array()[0]
-    (west, south), (east, north) = xy.min(axis=0) - width, xy.max(axis=0) + width
     corners = {"x": [west, east, east, west], "y": [south, south, north, north]}
     return {"state_space": RTable(pl.DataFrame(corners))}
 
@@ -96,6 +102,7 @@ def study(value: RValue) -> dict[str, RTable]:
     stations = pl.DataFrame({"station": names, "x": places[:, 0], "y": places[:, 1]})
     cameras = np.ones(len(names))
     n = int(value["K"].array()[0]) if value["K"].given else 0
+    found = {}
     if value["input"].given:
         seen = _from_input(value)
     elif value["left"].given:
@@ -105,19 +112,30 @@ def study(value: RValue) -> dict[str, RTable]:
     else:
         counts = _by_occasion(value["y"], len(names))
         animals = pl.DataFrame({"individual": stacking.numbered(len(counts))})
+        if (sex := frames.column(value["sex"])) is not None:
+            animals = animals.with_columns(sex=sex)
+        if not counts.any(axis=(1, 2)).all():
+            found["animals"] = RTable(animals)
         seen, n = stacking.records(counts, animals, names), counts.shape[1]
     if places.shape[1] > 2 and "flank" in seen.frame:
         cameras = places[:, 2]
         stations = stations.with_columns(cameras=cameras)
-    found = {"detections": seen, "stations": RTable(stations), **_state_space(value, places[:, :2])}
-    operation = value["tf"].array() if value["tf"].given else np.tile(cameras[:, None], n)
+    found |= {
+        "detections": seen,
+        "stations": RTable(stations),
+        **_state_space(value, places[:, :2]),
+    }
+    effort = value[next((name for name in value.names if fold(name) in _EFFORT), "tf")]
+    operation = effort.array() if effort.given else np.tile(cameras[:, None], n)
+    if len(operation) != len(names) == operation.shape[-1]:
+        operation = operation.T
     if len(operation) != len(names):
-        return found | {"operation": refused("has not one row of tf for each trap. Correct it.")}
+        return found | {"operation": refused("has not one row for each trap. Correct it.")}
     if operation.ndim == 1:  # Each trap's number of occasions.
         operation = np.tile(operation[:, None] / (n or operation.max()), n or int(operation.max()))
         if "flank" in seen.frame:
             paired = operation * (cameras[:, None] == 2)
-            found["paired_effort"] = RTable(stacking.by_occasion(names, paired))
+            found["paired_effort"] = stacking.by_occasion(names, paired)
     if operation.size:
-        found["operation"] = RTable(stacking.by_occasion(names, operation))
+        found["operation"] = stacking.by_occasion(names, operation, is_in_file=effort.given)
     return found

@@ -1,5 +1,6 @@
 """Tables made from R's arrays, and those of several sessions joined as one."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,13 +8,16 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats
+from partialid.ingest.columns.wide import heads_occasion
 from partialid.io.r.frames import RTable, refused
+from partialid.io.r.objects import RValue
 
 
-def by_occasion(stations: Sequence[str], values: Floats) -> pl.DataFrame:
+def by_occasion(stations: Sequence[str], values: Floats, *, is_in_file: bool = True) -> RTable:
     """A table shaped like the operation."""
     columns = [pl.Series(str(k), own, nan_to_null=True) for k, own in enumerate(values.T, 1)]
-    return pl.DataFrame([pl.Series("station", stations, pl.String), *columns])
+    names = pl.Series("station", stations, pl.String)
+    return RTable(pl.DataFrame([names, *columns]), is_in_file=is_in_file)
 
 
 def numbered(n: int) -> list[str]:
@@ -37,7 +41,27 @@ def records(counts: Floats, animals: pl.DataFrame, stations: Sequence[str]) -> R
     ]
     first, *traits = (cells.gather(row) for cells in animals)
     own = ("individual", "occasion", "station", "session")
-    return RTable(pl.DataFrame([first, *seen, *(t for t in traits if t.name not in own)]), row + 1)
+    frame = pl.DataFrame([first, *seen, *(t for t in traits if t.name not in own)])
+    return RTable(frame, row + 1, implied={"layout": "secr"} if (sign < 0).any() else {})
+
+
+def from_array(value: RValue) -> RTable:
+    """The records in an array of animals that names its stations, and at most numbers its days."""
+    named = [k for k in (1, 2) if not _counts_occasions(value.dimnames(k))]
+    if len(value.shape) != 3 or len(named) != 1:
+        return refused(
+            "is a bare array, whose dimensions could be in any order. Put it in a list as y, "
+            "with the traps' coordinates as X."
+        )
+    counts = np.moveaxis(value.array(), named[0], 2)
+    animals = pl.DataFrame({"individual": value.dimnames(0) or numbered(len(counts))})
+    seen = records(counts, animals, value.dimnames(named[0]))
+    return replace(seen, implied=seen.implied | {"occasions": counts.shape[1]})
+
+
+def _counts_occasions(names: list[str]) -> bool:
+    digits = [re.sub(r"^\D*0*", "", name) for name in names]
+    return digits == numbered(len(names)) and all(map(heads_occasion, names))
 
 
 def stacked(tables: dict[str, RTable], *, off: bool = False) -> RTable:

@@ -97,10 +97,11 @@ def _placed_mask(
         design = _with_system(log, pixels.crs, design)
         corners = None if corners is None else to_survey(corners, pixels.crs, design)
         pixels = replace(pixels, xy=to_survey(pixels.xy, pixels.crs, design))
-    if corners is not None:
-        area = area or float(abs(np.linalg.det(corners[1:] - corners[0])))
-    else:
+    if corners is None:
         audit.mask(log, pixels.table)
+    else:
+        pixels, n = masks.squared(pixels, corners)
+        area = (area or float(abs(np.linalg.det(corners[1:] - corners[0])))) / n
     return masks.from_pixels(log, pixels, area), design
 
 

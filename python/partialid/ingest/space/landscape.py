@@ -89,7 +89,8 @@ def _in_system(points: Floats, crs: str | None, design: Design) -> Floats:
     if crs is None:
         return points
     metres = points * units.METRES[design.units]
-    if design.crs is None and projection.is_metric(crs):
+    is_true = projection.is_metric(crs) and projection.distortion(metres, crs, "m") < 0.1
+    if design.crs is None and is_true:
         return metres
     if design.crs is None:
         raise DataError(
@@ -139,7 +140,7 @@ def with_covariates(log: Log, files: Files, space: Space, design: Design, spread
         if source.kind == "raster":
             with open_raster(source) as raster:
                 cells = raster.at(_in_system(space.points, raster.crs, design))
-            values = pl.Series(cells, nan_to_null=True)
+                values = raster.labelled(cells)
         else:
             values = _from_polygons(log, source, name, space.points, design)
         if not values.count():

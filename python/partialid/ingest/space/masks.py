@@ -1,7 +1,7 @@
 """Habitat masks: their pixels, the area of each, and their outline."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,7 @@ from partialid.data.log import Log
 from partialid.data.notes import Place
 from partialid.data.projection import WGS84
 from partialid.data.state_space import Space
-from partialid.data.vocabulary import BOOLEANS, MISSING, plain
+from partialid.data.vocabulary import BOOLEANS, MISSING, fold, plain
 from partialid.errors import DataError
 from partialid.ingest.columns.coordinates import coordinates
 from partialid.ingest.columns.covariates import covariate
@@ -22,11 +22,18 @@ from partialid.ingest.options import Options
 from partialid.ingest.rows.linking import nearest
 from partialid.io.files import Source
 from partialid.io.header import ROW_NAMES
-from partialid.io.rasters import Raster, open_raster
+from partialid.io.rasters import NO_DATA, Raster, open_raster
 from partialid.io.table import Table
 from partialid.io.text import require_cells
 from partialid.io.values import labels, refuse_blanks
-from partialid.wording import counted, option
+from partialid.wording import counted, option, quoted
+
+# The start of the folded name of a raster's class that is not habitat.
+_NOT_HABITAT = re.compile(
+    "(no[nt]?|un|nao)(habitat|suitable|apto)|(open)?water|lake|ocean|sea$|agua"
+)
+
+_NO_DATA = [f"{code}{end}" for code in NO_DATA for end in ("", ".0")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +53,9 @@ def _habitat(log: Log, table: Table) -> tuple[str | None, Bools]:
     column = find(table, "habitat")
     if column:
         written = labels(table, column).without(MISSING)
-        answers = written.map(lambda level: BOOLEANS.get(plain(level)))
+        answers = written.map(
+            lambda level: "no" if level in _NO_DATA else BOOLEANS.get(plain(level))
+        )
         if ((answers.codes >= 0) == (written.codes >= 0)).all():
             refuse_blanks(log, table, column, written.codes < 0, "Write 1 for habitat, else 0.")
             use(log, table, "habitat")
@@ -54,6 +63,23 @@ def _habitat(log: Log, table: Table) -> tuple[str | None, Bools]:
         said = f"Column {column!r} of {table.name} is not all 0 and 1, so is a covariate."
         log.choose("state_space", said)
     return None, np.ones(len(table), dtype=np.bool_)
+
+
+def _without_no_data(log: Log, values: pl.Series) -> pl.Series:
+    if (coded := values.cast(pl.String).is_in(_NO_DATA)).any():
+        log.choose("state_space", f"{values.filter(coded)[0]} in {values.name!r} means no data.")
+    return values.set(coded.fill_null(False), None)
+
+
+def squared(pixels: Pixels, corners: Floats) -> tuple[Pixels, int]:
+    """Oblong cells, each cut into a number of pixels that are nearly square."""
+    short, long = sorted(corners[1:] - corners[0], key=np.linalg.norm)
+    n = round(np.linalg.norm(long) / np.linalg.norm(short))
+    limits.require("mask points", n * len(pixels.xy), pixels.table.name)
+    xy = (pixels.xy[:, None] + np.outer((np.arange(n) + 0.5) / n - 0.5, long)).reshape(-1, 2)
+    rows = np.arange(pixels.habitat.sum()).repeat(n)
+    covariates = frame_of([column[rows] for column in pixels.covariates], len(rows))
+    return replace(pixels, xy=xy, habitat=pixels.habitat.repeat(n), covariates=covariates), n
 
 
 def read_pixels(log: Log, table: Table, extra: Table | None = None) -> Pixels | None:
@@ -89,7 +115,7 @@ def read_pixels(log: Log, table: Table, extra: Table | None = None) -> Pixels | 
     values = {}
     for source, names in sources:
         kept = source.take(habitat)
-        values.update({name: covariate(log, kept, name) for name in names})
+        values.update({name: _without_no_data(log, covariate(log, kept, name)) for name in names})
     covariates = frame_of(list(values.values()), int(habitat.sum()))
     return Pixels(table, xy, WGS84 if degrees else table.crs, habitat, covariates)
 
@@ -114,21 +140,21 @@ def _is_binary(raster: Raster, name: str) -> bool:
     for _, strip in raster.strips():
         filled += int(np.isfinite(strip).sum())
         ones, zeros = ones + int((strip == 1).sum()), zeros + int((strip == 0).sum())
-        if (ones if filled == ones + zeros else filled) > (most := limits.LIMITS["mask points"]):
-            raise DataError(
-                f"{name} has more than the limit of {most:,} mask points. Use larger pixels."
-            )
+        limits.require("mask points", ones if filled == ones + zeros else filled, name)
     return filled == ones + zeros
 
 
 def raster_pixels(log: Log, options: Options, source: Source) -> Pixels:
-    """The cells that hold 1, or else any data."""
+    """The cells that hold 1, or else any data, without the classes that are not habitat."""
     with open_raster(source) as raster:
         require_cells(source.name, *raster.file.shape)
-        binary = _is_binary(raster, source.name)
+        classes = {} if options.declines("habitat") else raster.classes
+        left_out = {code: own for code, own in classes.items() if _NOT_HABITAT.match(fold(own))}
+        binary = _is_binary(raster, source.name) and 1 not in left_out
         parts = []
         for top, strip in raster.strips():
-            row, column = np.nonzero(strip == 1 if binary else np.isfinite(strip))
+            kept = strip == 1 if binary else np.isfinite(strip) & ~np.isin(strip, [*left_out])
+            row, column = np.nonzero(kept)
             parts.append((row + top, column, strip[row, column]))
     row, column, values = map(np.concatenate, zip(*parts, strict=True))
     log.ledger.read(source.files())
@@ -136,18 +162,20 @@ def raster_pixels(log: Log, options: Options, source: Source) -> Pixels:
     if not (n := len(values)):
         raise DataError(f"{source.name} has no habitat. Mark the suitable cells with 1.")
     name = re.sub(r"\W+", "_", source.stem)
+    keep_all = option("columns", {"habitat": None})
     said = "hold 1" if binary else f"have data, whose values are the covariate {name!r}"
+    if left_out and not binary:
+        said += f", but for {quoted(left_out.values())}; {keep_all} keeps those too"
     log.choose("state_space", f"The mask is the {counted(n, 'cell')} of {source.name} that {said}.")
-    if not binary and (values == 0).any() and not options.declines("habitat"):
+    if not (binary or raster.classes or options.declines("habitat")) and (values == 0).any():
         log.warn(
             "unused-habitat",
             Place(source.name),
             "The raster holds more than 0 and 1, so its zeros count as habitat too.",
-            "If they are not, make them no data; if they are, give "
-            f"{option('columns', {'habitat': None})}.",
+            f"If they are not, make them no data; if they are, give {keep_all}.",
         )
     xy = raster.centres(row, column)
-    covariates = frame_of([] if binary else [pl.Series(name, values)], n)
+    covariates = frame_of([] if binary else [raster.labelled(values).alias(name)], n)
     table = Table(pl.DataFrame(), source.name, np.zeros(0, dtype=np.int64))
     corners = xy[n // 2] + np.array([[0, 0], [1, 0], [0, 1]]) @ raster.transform[:, :2].T
     return Pixels(table, xy, raster.crs, np.ones(n, dtype=np.bool_), covariates, corners)

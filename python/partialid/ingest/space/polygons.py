@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from partialid.data import limits
 from partialid.data.arrays import Floats
 from partialid.data.log import Log
 from partialid.data.projection import WGS84
@@ -55,7 +56,7 @@ def from_table(log: Log, table: Table) -> Space | None:
     if column := use(log, table, "wkt"):
         shape = shapes.from_wkt(labels(table, column).levels, table.name, log)
         return replace(shape, crs=table.crs or shape.crs)
-    shapes.require_vertices(len(table), table.name)
+    limits.require("vertices", len(table), table.name)
     found = coordinates(log, table)
     if found is None or np.isnan(found[0]).any():
         return None

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Ints
+from partialid.io.gdal import defined
 from partialid.io.header import ROW_NAMES
 from partialid.io.r.objects import RValue
 from partialid.wording import option, quoted
@@ -26,6 +27,9 @@ class RTable:
     bookkeeping: tuple[str, ...] = ()
     # Warnings as cause and remedy, under the option that settles each, or else any key.
     doubts: dict[str, tuple[str, str]] = field(default_factory=dict)
+    implied: dict[str, Any] = field(default_factory=dict)  # Options that the object states.
+    is_made: bool = False  # By us, so that only the columns that we named place its rows.
+    is_in_file: bool = True
     refusal: str | None = None  # Why it cannot be used, to be said only if it is wanted.
 
 
@@ -97,6 +101,7 @@ def _ring(ring: RValue) -> str:
 def _geometry(frame: pl.DataFrame, shapes: RValue) -> RTable:
     crs = shapes.attribute("crs")
     system = next((crs[k].to_list()[0] for k in ("wkt", "proj4string") if crs[k].given), None)
+    system = defined(system, np.zeros((0, 2)))
     if shapes.inherits("sfc_POINT"):
         xy = np.array([point.array()[:2] for point in shapes.parts]).reshape(-1, 2)
         own = [c for c in frame if c.name.casefold() not in ("x", "y")]

@@ -12,7 +12,6 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats
-from partialid.data.limits import MAX_CELLS
 from partialid.errors import DataError
 from partialid.io.text import encoding_of, unknown_encoding
 
@@ -30,11 +29,13 @@ class RValue:
     vector: pl.Series | None = None
     parts: tuple[RValue, ...] = ()
     attributes: dict[str, RValue] = field(default_factory=dict)
+    asked: set[str] = field(default_factory=set)  # What was read, as "$element" and "@attribute".
 
     def __len__(self) -> int:
         return len(self.parts if self.vector is None else self.vector)
 
     def attribute(self, name: str) -> RValue:
+        self.asked.add("@" + name)
         return self.attributes.get(name, NULL)
 
     def to_list(self) -> list[Any]:
@@ -49,6 +50,7 @@ class RValue:
         return [name or "" for name in self.attribute("names").to_list()] or [""] * len(self)
 
     def __getitem__(self, name: str) -> RValue:
+        self.asked.add("$" + name)
         return dict(zip(self.names, self.parts, strict=False)).get(name, NULL)
 
     @property
@@ -77,8 +79,9 @@ NULL = RValue()
 class _Converter:
     """From the parser's tree, which mirrors R's memory."""
 
-    def __init__(self, encoding: str | None) -> None:
+    def __init__(self, encoding: str | None, n_bytes: int) -> None:
         self.encoding = encoding or "utf-8"
+        self.longest = max(n_bytes, 10_000)  # The data beside a longer 1:n would not fit.
 
     def text(self, node: Any) -> str | None:
         node = node.referenced_object or node
@@ -112,7 +115,7 @@ class _Converter:
             vector = pl.Series(np.ma.getdata(node.value), nan_to_null=True)
             if np.ma.is_masked(node.value):
                 vector = vector.set(pl.Series(node.value.mask), None)
-        else:
+        elif kind != "S4":
             return NULL
         return RValue(vector, parts, dict(self.pairs(node.attributes)))
 
@@ -120,7 +123,7 @@ class _Converter:
         """A vector that R saved as the rule that makes it, such as 1:10."""
         if kind in ("compact_intseq", "compact_realseq"):
             n, start, step = state.value
-            values = start + step * np.arange(n if n <= MAX_CELLS else 0)
+            values = start + step * np.arange(n if n <= self.longest else 0)
             return RValue(pl.Series(values).cast(pl.Int64 if "int" in kind else pl.Float64))
         if kind == "deferred_string":
             numbers = self.value(state.value[0]).to_list()
@@ -132,18 +135,29 @@ class _Converter:
 def load(data: bytes, name: str) -> dict[str, RValue]:
     """The objects of a workspace by name, or that of an .rds file under "". `data` is unpacked."""
     workspace = data.startswith(_WORKSPACE)
+    if data.startswith(b"\x28\xb5\x2f\xfd"):
+        raise DataError(f'{name} is compressed with zstd. Save it again with compress = "gzip".')
     if not workspace and not data.startswith(_SINGLE):
         raise DataError(
             f"{name} is not an R data file. Write it with saveRDS or save, or correct its ending."
         )
     from rdata.parser import parse_data  # It brings pandas, which is slow to import.
 
+    from partialid.io.r.parser import Parser
+
     depth = sys.getrecursionlimit()
     try:
         sys.setrecursionlimit(max(depth, _DEPTH))
         with warnings.catch_warnings(action="ignore"):
-            parsed = parse_data(data, expand_altrep=False)
-        converter = _Converter(parsed.extra.encoding)
+            body = data[5 if workspace else 0 :]
+            if body.startswith(b"X\n"):  # R's default form.
+                parser = Parser(
+                    memoryview(body)[2:], expand_altrep=False, altrep_constructor_dict={}
+                )
+                parsed = parser.parse_all()
+            else:
+                parsed = parse_data(data, expand_altrep=False)
+        converter = _Converter(parsed.extra.encoding, len(data))
         if workspace:
             return dict(converter.pairs(parsed.object))
         return {"": converter.value(parsed.object)}
