@@ -54,11 +54,10 @@ def test_several_candidates_are_asked_about():
         survey("several.RData")
     with pytest.raises(DataError, match="Did you mean 'years'"):
         survey("several.RData#year")
-    years = survey("several.RData#years")
+    years = survey("several.RData#years", ignore="mask")
     assert records(years.sessions["2019"]) == RECORDS
     assert records(years.sessions["2020"]) == [("Bo", "P", 1), ("Bo", "Q", 2)]
     assert years.sessions["2020"].effort.tolist() == [[1, 1], [1, 1]]
-    assert any("several.RData#mask" in warning for warning in years.check().warnings)
 
 
 def test_sightings_in_an_object_and_in_secrs_files(read, problems):

@@ -1,6 +1,7 @@
 """Coordinate systems: longitude and latitude, and GIS layers, brought to the survey's own."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,21 @@ from partialid.wording import option
 WGS84 = "EPSG:4326"
 
 
-def _pyproj() -> Any:
+def library(name: str, purpose: str) -> Any:
+    """One of those of the gis extra."""
     try:
-        import pyproj
+        return import_module(name)
     except ImportError:
-        raise DataError(
-            "Longitude, latitude and coordinate systems need pyproj. Run: pip install pyproj"
-        ) from None
-    return pyproj
+        raise DataError(f"{purpose} needs {name}. Run: pip install {name}") from None
+
+
+_pyproj = partial(library, "pyproj", "Reading longitude, latitude or a coordinate system")
 
 
 def _parse(crs: object) -> Any:
-    pyproj = _pyproj()
     try:
-        return pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
+        return _pyproj().CRS.from_user_input(crs)
+    except _pyproj().exceptions.CRSError:
         raise DataError(
             f"{str(crs)[:80]!r} is not a coordinate system. Give its code, such as "
             f"{option('crs', 'EPSG:32616')} for UTM zone 16 north."
@@ -50,8 +51,7 @@ def is_metric(crs: object) -> bool:
 @lru_cache(maxsize=64)  # A system without a code is looked for in the whole registry.
 def metric(crs: str | int) -> str:
     """The standard name of a projected system in metres."""
-    parsed = _parse(crs)
-    if not is_metric(crs):
+    if not is_metric(parsed := _parse(crs)):
         raise DataError(
             f"The coordinate system {parsed.name} is not in metres. Give the stations as "
             "longitude and latitude, or in a system such as UTM."

@@ -1,31 +1,21 @@
-"""What the readers of layers and of rasters share: libraries, paths and coordinate systems."""
+"""What the readers of layers and of rasters share: paths and coordinate systems."""
 
 import re
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from partialid.data.arrays import Floats
 from partialid.data.projection import WGS84
-from partialid.errors import DataError
 from partialid.io.files import JSON_SUFFIXES, Source
 from partialid.io.text import encoding_of, unknown_encoding
 
 _TEXT_SUFFIXES = (".kml", ".gpx", ".asc", *JSON_SUFFIXES)
 _MOST_RECODED = 2**26  # Bytes. A larger file was written by a program, not saved from an editor.
 _DECLARED = r"""\A(\s*<\?xml[^>]*?encoding=["'])([\w.-]+)"""
-
-
-def library(name: str, source: Source) -> Any:
-    try:
-        return import_module(name)
-    except ImportError:
-        raise DataError(f"Reading {source.name} needs {name}. Run: pip install {name}") from None
 
 
 def defined(crs: object, xy: Floats) -> str | None:

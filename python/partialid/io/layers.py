@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 
 from partialid.data import limits
 from partialid.data.arrays import Bools, frame_of
+from partialid.data.projection import library
 from partialid.data.vocabulary import ROLES, fold
 from partialid.errors import DataError
 from partialid.io.files import LAYER_SUFFIXES, Source
-from partialid.io.gdal import defined, gdal_path, library
+from partialid.io.gdal import defined, gdal_path
 from partialid.io.table import Table, from_memory
 from partialid.io.text import encoding_of, unknown_encoding
 from partialid.wording import quoted, suggest
@@ -56,7 +57,7 @@ def read_layers(source: Source) -> list[Layer]:
 
 
 def _layers_at(source: Source, path: str) -> list[Layer]:
-    pyogrio = library("pyogrio", source)
+    pyogrio = library("pyogrio", f"Reading {source.name}")
     layers, large = [], source.packed or source.path.stat().st_size > limits.LIMITS["features"]
     try:
         names = [str(name) for name, kind in pyogrio.list_layers(path) if kind]
@@ -82,10 +83,8 @@ def _layers_at(source: Source, path: str) -> list[Layer]:
             layers += [Layer(name, geometries, attributes, crs)] if len(geometries) else []
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
         reason = str(error).partition(";")[0].replace(path, source.file)
-        parts = "A shapefile needs its .shx and .dbf files beside it. " * (source.suffix == ".shp")
-        raise DataError(
-            f"{source.name} cannot be read ({reason}). {parts}Export the layer again."
-        ) from error
+        remedy = "Export it again" + (", with its .shx and .dbf" if source.suffix == ".shp" else "")
+        raise DataError(f"{source.name} cannot be read ({reason}). {remedy}.") from error
     return layers
 
 

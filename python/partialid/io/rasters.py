@@ -11,12 +11,12 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats
+from partialid.data.projection import library
 from partialid.errors import DataError
 from partialid.io.files import Source
-from partialid.io.gdal import defined, gdal_path, library
+from partialid.io.gdal import defined, gdal_path
 
 NO_DATA = (-9999, -32768)  # Whether or not a file says so.
-_DRIVERS = {".asc": "AAIGrid"}
 _TEXT = "2"  # The type of a column of an attribute table.
 _STRIP_CELLS = 2**20
 _CACHE_BYTES = 2**25
@@ -48,9 +48,6 @@ class Raster:
         height, width = self.file.shape
         for top in range(0, height, step := _STRIP_CELLS // width + 1):
             yield top, self._read(top, min(top + step, height), 0, width)
-
-    def centres(self, row: Any, column: Any) -> Floats:
-        return np.column_stack([column + 0.5, row + 0.5, np.ones(len(row))]) @ self.transform.T
 
     def at(self, points: Floats) -> Floats:
         """The value at each point, or NaN. Only the part that the points span is read."""
@@ -84,13 +81,13 @@ def _classes(file: Any) -> dict[float, str]:
 
 @contextmanager
 def open_raster(source: Source) -> Iterator[Raster]:
-    rasterio, driver = library("rasterio", source), _DRIVERS.get(source.suffix, "GTiff")
+    rasterio = library("rasterio", f"Reading {source.name}")
     try:
         with (
             warnings.catch_warnings(action="ignore"),
             rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES),
             gdal_path(source) as path,
-            rasterio.open(path, driver=driver) as file,
+            rasterio.open(path, driver="AAIGrid" if source.suffix == ".asc" else "GTiff") as file,
         ):
             bands = [kind for kind in file.colorinterp if kind.name != "alpha"]
             if file.transform.is_identity or len(bands) != 1:

@@ -36,10 +36,8 @@ def is_shape(source: object) -> bool:
     """Whether this is a geometry or a GIS file, as opposed to a table."""
     if isinstance(source, Mapping):
         return isinstance(source.get("type"), str)
-    if is_wkt(source):
-        return True
     if isinstance(source, str | Source) or hasattr(source, "__fspath__"):
-        return Source.of(source).suffix in SHAPE_SUFFIXES
+        return is_wkt(source) or Source.of(source).suffix in SHAPE_SUFFIXES
     return hasattr(source, "__geo_interface__")
 
 
@@ -69,10 +67,8 @@ def from_geojson(content: Any, name: str, log: Log) -> Space:
             geometries = [shapely.geometry.shape(item) for item in raw if item is not None]
         crs = str(content["crs"]["properties"]["name"]) if content.get("crs") else None
     except (*_MALFORMED, shapely.errors.ShapelyError) as error:
-        raise DataError(
-            f"{name} does not hold GeoJSON polygons ({type(error).__name__}: {error}). "
-            "Export it again."
-        ) from error
+        cause = f"{name} does not hold GeoJSON polygons ({type(error).__name__}: {error})."
+        raise DataError(f"{cause} Export it again.") from error
     geometry = merge(geometries, name, log)
     west, south, east, north = geometry.bounds
     degrees = max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90

@@ -77,3 +77,54 @@ saveRDS(list(
 
 saveRDS(data.frame(ch = c("0101", "1100", "0011"), sex = factor(c("Male", "Female", "Male"))), "rmark.rds")
 saveRDS(list(helper, 1:3), "nothing.rds")
+
+# One animal on occasions 1 and 3 and another on occasion 2, of four.
+counts <- array(0, c(2, 4, 3), list(c("Ana", "Bo"), NULL, NULL))
+counts[rbind(c(1, 1, 1), c(1, 3, 2), c(2, 2, 3))] <- 1
+bare <- function(...) history(apply(counts, 1:2, max), NULL, ...)
+baited <- structure(plain, covariates = data.frame(a = 1:3, b = 4:6), timevaryingcov = list(bait = c(1, 1, 2, 2)))
+sighted <- history(counts, structure(plain, markocc = rep(0, 4)), Tu = matrix(1, 3, 4))
+fitted <- function(ch, ...) classed(list(capthist = ch, design = list(PIA = counts), ...), "secr")
+y <- unname(aperm(counts, c(1, 3, 2)))
+worked <- rbind(c(1, 1, 1, 0), c(0, 1, 1, 1), c(1, 1, 1, 1))
+frame <- function(...) classed(list(caphist = list(y), traps = list(xy), ...), "scrFrame")
+kinds <- list(
+  plain = history(counts, plain),
+  freq = history(counts, plain, covariates = data.frame(freq = c(1, 3))),
+  collars = history(counts, plain, covariates = data.frame(freq = c(150, 151))),
+  joined = history(counts, plain, intervals = c(0, 1, 0), sessionlabels = c("2021", "2022")),
+  spaced = history(counts, plain, intervals = c(1, 1, 1)),
+  mashed = history(counts, plain, n.mash = c(1, 1), centres = xy[1:2, ]),
+  blocked = history(counts, plain, nontarget = worked),
+  death = history(replace(counts, cbind(2, 2, 3), -1), plain),
+  baited = history(counts, baited),
+  birds = bare(intervals = c(1, 3, 0.5)),
+  robust = bare(intervals = c(0, 1, 0)),
+  visits = classed(list(spring = bare(), autumn = bare()), c("capthist", "list")),
+  known = fitted(sighted, details = list(knownmarks = TRUE)),
+  unknown = fitted(sighted, details = list(knownmarks = FALSE)),
+  named = fitted(history(counts, plain), mask = structure(mask, covariates = data.frame(ID = 1:35, X = 0))),
+  always = list(y = y, X = xy, M = 150, species = "ocelot", xlim = c(-1000, 2000), ylim = c(-1000, 1000)),
+  effort = list(y = y, X = xy, Eff = worked),
+  nights = list(y = y, X = xy, nights = worked),
+  resight = list(y = y[c(1, 2, 2), , ] * c(1, 1, 0), X = xy, n = worked),
+  placed = frame(trapCovs = list(rep(list(cbind(xy, Session = 1)), 4)), sigCovs = data.frame(session = 1)),
+  removed = frame(indCovs = list(data.frame(removed = c(4, 2)))),
+  tracked = frame(telemetry = list(fixfreq = list(diag(5))))
+)
+save(list = names(kinds), envir = list2env(kinds), file = "kinds.RData")
+saveRDS(structure(y, dimnames = list(c("Ana", "Bo"), c("R", "Q", "P"), NULL)), "array.rds")
+
+edf <- data.frame(session = 1, id = c("Ana", "Ana", "Bo"), occasion = c(1, 4, 2), trap = c("P", "Q", "R"))
+tdf <- data.frame(trap = c("P", "Q", "R"), xy, setNames(data.frame(worked), paste0("Mar.", 11:14)))
+model <- glm(occasion ~ trap, poisson, edf)
+nested <- compiler::cmpfun(function(x) sapply(x, function(y) y + 1))
+bytes <- as.raw(1:3)
+long <- 1:9e7
+save(edf, tdf, model, nested, bytes, long, file = "cluttered.RData")
+tdf <- tdf[1:3]
+save(edf, tdf, worked, file = "beside.RData")
+
+nowhere <- classed(list(wkt = 'ENGCRS["Undefined Cartesian SRS"]'), "crs")
+ring <- cbind(c(-1, 2, 2, -1, -1), c(-1, -1, 1, 1, -1)) * 1e3
+saveRDS(classed(list(classed(list(ring), c("XY", "POLYGON", "sfg"))), c("sfc_POLYGON", "sfc"), crs = nowhere), "nowhere.rds")

@@ -27,7 +27,7 @@ def _harm(part: Source, read: set[str], shapes: Sequence[tuple[int, ...]], given
     owner = name.rpartition("$")[0] if name in found.masks else owner
     is_own = owner in read or bool(read.intersection(found.under(owner)).difference(found.masks))
     if name in found.masks:
-        is_lost = is_own and not (given.state_space or given.buffer or given.buffer_shape)
+        is_lost = is_own and given.state_space is None and not (given.buffer or given.buffer_shape)
         return f"This mask was not read. Give {option('state_space', address)}." if is_lost else ""
     if is_own and part.stem == "animals":
         said = f"Some have no records. If they were marked, give {option('marked', address)}."
@@ -45,7 +45,9 @@ def _harm(part: Source, read: set[str], shapes: Sequence[tuple[int, ...]], given
 
 def audit_parts(log: Log, files: Files, asked: Options, shapes: Sequence[tuple[int, ...]]) -> None:
     """`shapes` are those that data could have, and `asked` the options as the user gave them."""
-    opened = {entry.file for entry in log.ledger.entries() if entry.use == "table"}
+    entries = [entry for own in (log, *log.sessions.values()) for entry in own.ledger.entries()]
+    opened = {entry.file for entry in entries if entry.use == "table"}
+    has_effort = any(entry.detail == "operation" for entry in entries)
     for file in dict.fromkeys(replace(own, sheet=None) for own in files.of_r if own.name in opened):
         parts = {name: replace(file, sheet=name) for name in saved.contents_of(file).parts}
         read = {name for name, part in parts.items() if part.name in opened}
@@ -54,7 +56,8 @@ def audit_parts(log: Log, files: Files, asked: Options, shapes: Sequence[tuple[i
             ignored = {part.address, name, part.stem, *tables}.intersection(asked.ignore or ())
             log.ledger.applied.update(("ignore", own) for own in ignored)
             is_asked = ignored or any(getattr(asked, table, None) is not None for table in tables)
-            if not is_asked and (harm := _harm(part, read, shapes, files.options)):
+            is_copy = has_effort and part.stem == "operation"
+            if not (is_asked or is_copy) and (harm := _harm(part, read, shapes, files.options)):
                 remedy = f"To leave it out, give {option('ignore', part.address)}."
                 log.error("unused-part", Place(part.name), harm, remedy)
             log.ledger.pass_over(part.name, "as asked" if is_asked else None)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import polars as pl
 
 from partialid.data.vocabulary import TABLES, fold
+from partialid.ingest.columns.wide import dated
 from partialid.ingest.objects import oscr, secr, spim, stacking
 from partialid.ingest.objects.parts import left_over, shape_of, within
 from partialid.io.r import frames
@@ -27,7 +28,7 @@ class Contents:
     studies: list[str] = field(default_factory=list)  # Objects that each hold a whole survey.
     masks: list[str] = field(default_factory=list)
     joined: list[str] = field(default_factory=list)  # Tables that are also part of another.
-    joins: list[str] = field(default_factory=list)  # Those others.
+    joins: dict[str, RTable] = field(default_factory=dict)  # Those others.
     # For everything in the file, the object that it belongs to and its shape.
     parts: dict[str, tuple[str, tuple[int, ...]]] = field(default_factory=dict)
     aside: set[str] = field(default_factory=set)  # Tables that are read only when named.
@@ -71,13 +72,13 @@ class Contents:
             self.masks.append(name)
         elif value.inherits("traps"):
             self.tables[name] = secr.traps(value)
-        elif (table := frames.table(value)) is not None:
+        elif (table := _table(name, value)) is not None:
             self.tables[name] = table
         elif value.vector is not None:
             self._add_vector(name, value, value.vector)
         elif spim.is_study(value):
             self._study(name, spim.study, value)
-        elif not any(value.names) and (each := _tables_in(value)):
+        elif not any(value.names) and (each := _tables_in(name, value)):
             self._lists[name] = each
             value.asked.clear()
             self.masks += [name] if value.inherits("ssDF") else []
@@ -110,9 +111,8 @@ class Contents:
 
     def settle(self) -> None:
         """Join the tables of sessions. A list has them in the order of the records' sessions."""
-        both, self.joined = oscr.joined(self.tables)
-        self.tables |= both
-        self.joins = list(both)
+        self.joins, self.joined = oscr.joined(self.tables)
+        self.tables |= self.joins
         named = {
             tuple(oscr.session_names(table))
             for name, table in self.tables.items()
@@ -129,9 +129,15 @@ class Contents:
             self.tables[name] = table
 
 
-def _tables_in(value: RValue) -> list[RTable]:
+def _table(name: str, value: RValue) -> RTable | None:
+    table, is_tdf = frames.table(value), "tdf" in name.rpartition("$")[2].lower()
+    is_by_place = table and is_tdf and not dated(table.frame.columns)
+    return oscr.numbered_operation(table) if table and is_by_place else table
+
+
+def _tables_in(name: str, value: RValue) -> list[RTable]:
     """The elements of a list, if all are tables."""
-    found = [table for part in value.parts if (table := frames.table(part))]
+    found = [table for part in value.parts if (table := _table(name, part))]
     return found if len(found) == len(value.parts) else []
 
 
@@ -141,8 +147,8 @@ def _misshapen(error: Exception) -> RTable:
 
 
 def contents(data: bytes, file: str) -> Contents:
-    found, objects = Contents(), load(data, file)
-    for name, value in objects.items():
+    found = Contents()
+    for name, value in load(data, file).items():
         if not name.startswith("."):
             found.add(name, value, name)
     found.settle()

@@ -43,9 +43,9 @@ def _session(value: RValue, k: int) -> dict[str, RTable]:
         else:
             cause = f"The covariate {first.name!r} varies in time, and was not read."
             doubts[first.name] = (cause, "If it matters, code it as numbers.")
-    removed = _of_session(value, "indCovs", k)["removed"].array().astype(np.int64)
+    removed = _of_session(value, "indCovs", k)["removed"].array()
     early = np.flatnonzero(removed < counts.shape[1])
-    counts[early, removed[early] - 1] *= -1
+    counts[early, removed[early].astype(np.int64) - 1] *= -1
     seen = stacking.records(counts, animals, names)
     return {"detections": seen, "stations": RTable(stations, doubts=doubts), **found}
 
@@ -68,14 +68,14 @@ def session_names(table: RTable) -> list[str]:
     return sorted(own.cast(pl.String), key=str.casefold)
 
 
-def _numbered_operation(table: RTable) -> RTable:
+def numbered_operation(table: RTable) -> RTable:
     """Name, X and Y come first, and the operation follows as far as any column of slashes."""
     frame = table.frame.drop(ROW_NAMES, strict=False)
     slash = next((k for k, c in enumerate(frame) if c.cast(pl.String).eq("/").all()), frame.width)
     own = frame.columns[3:slash]
-    if not all(frame[name].dtype.is_numeric() or frame[name].dtype == pl.Boolean for name in own):
-        return table
-    if not all(re.search("[0-9]", name) for name in own):
+    is_numeric = all(c.dtype.is_numeric() or c.dtype == pl.Boolean for c in frame.select(own))
+    is_numbered = all(re.search("[0-9]", name) for name in own)
+    if not is_numeric or not (is_numbered or np.isin(frame.select(own), (0, 1)).all()):
         return table
     renamed = dict(zip(own, stacking.numbered(len(own)), strict=True))
     renamed |= dict.fromkeys(frame.columns[slash:][:1], "/")
@@ -83,7 +83,7 @@ def _numbered_operation(table: RTable) -> RTable:
 
 
 def traps_by_session(tables: dict[str, RTable]) -> RTable:
-    whole = stacking.stacked({k: _numbered_operation(t) for k, t in tables.items()}, off=True)
+    whole = stacking.stacked({k: numbered_operation(t) for k, t in tables.items()}, off=True)
     columns = whole.frame.columns
     occasions = [name for name in columns if name.isdigit()]
     rest = [name for name in columns if not name.isdigit()]
@@ -95,21 +95,17 @@ def joined(tables: dict[str, RTable]) -> tuple[dict[str, RTable], list[str]]:
 
     The names of the tables that were joined come second.
     """
-    pairs = {
-        name: name.replace("edf", "tdf") for name in tables if re.search(r"edf[._]?\d+$", name)
-    }
+    pairs = {k: k.replace("edf", "tdf") for k in tables if re.search(r"edf[._]?\d+$", k)}
     stems = {re.sub(r"[._]?\d+$", "", name) for name in pairs}
     own = [session_names(tables[name]) for name in pairs]
     names = [one[0] for one in own if len(one) == 1]
     if len(stems) != 1 or len(set(names)) < max(len(pairs), 2) or {*pairs.values()} - tables.keys():
         return {}, []
     (edf,) = stems
-    if {edf, edf.replace("edf", "tdf")} & tables.keys():
-        return {}, []
     records = {
         session: replace(table, frame=table.frame.drop(_session_columns(table)))
         for session, table in zip(names, (tables[name] for name in pairs), strict=True)
     }
     traps = {session: tables[name] for session, name in zip(names, pairs.values(), strict=True)}
     both = {edf: stacking.stacked(records), edf.replace("edf", "tdf"): traps_by_session(traps)}
-    return both, [*pairs, *pairs.values()]
+    return ({}, []) if both.keys() & tables.keys() else (both, [*pairs, *pairs.values()])

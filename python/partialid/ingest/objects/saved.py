@@ -34,14 +34,11 @@ def tables(source: Source) -> list[Source]:
     found = contents_of(source)
     if names := found.under(source.sheet or ""):
         return [replace(source, sheet=name or None) for name in names]
-    objects = dict.fromkeys(name.partition("$")[0] for name in found.under(""))
-    if source.sheet and objects:
-        hint = suggest(source.sheet, [*objects, *found.tables])
+    if source.sheet and (objects := [name.partition("$")[0] for name in found.under("")]):
+        hint = suggest(source.sheet, dict.fromkeys([*objects, *found.tables]))
         raise DataError(f"{source.file} holds no table or survey named {source.sheet!r}. {hint}")
-    raise DataError(
-        f"{source.file} holds no data frame, matrix, capthist, scrFrame or list of these. Save the "
-        "data from R as one of them."
-    )
+    kinds = "data frame, matrix, capthist, scrFrame or list of these"
+    raise DataError(f"{source.file} holds no {kinds}. Save the data from R as one of them.")
 
 
 def study_of(table: Source) -> Source | None:

@@ -40,11 +40,9 @@ def _beside(own: pl.DataFrame, covariates: pl.DataFrame) -> pl.DataFrame:
 
 def _stations(traps: RValue) -> RTable:
     kinds = set(traps.attribute("detector").to_list()) - {"telemetry"}
-    if kinds - _POINTS:
-        return refused(
-            f"has detectors of type {quoted(sorted(kinds - _POINTS))}, which no model here takes. "
-            "Make them points in secr, with discretize or reduce."
-        )
+    if others := sorted(kinds - _POINTS):
+        remedy = "Make them points in secr, with discretize or reduce."
+        return refused(f"has detectors of type {quoted(others)}, which no model takes. {remedy}")
     covariates = frames.frame(traps.attribute("covariates"))
     varying = {c.name for own in _varying(traps).values() for c in own}
     xy = (pl.Series(axis, traps[axis].array()) for axis in "xy")
@@ -92,9 +90,9 @@ def mask(value: RValue) -> RTable:
         frame = _beside(frame, frames.frame(own.attribute("covariates")))
         # Every point of a mask is habitat, whatever a covariate of that name says.
         frame = frame.rename({c: f"{c}_covariate" for c in frame.columns if c.lower() == "habitat"})
+        frame = frame.with_columns(habitat=1)
         area = next(iter(own.attribute("area").to_list()), None)
-        pixel_area = area and area * _SQUARE_METRES
-        found[session] = RTable(frame.with_columns(habitat=1), pixel_area=pixel_area, is_made=True)
+        found[session] = RTable(frame, pixel_area=area and area * _SQUARE_METRES, is_made=True)
     return stacking.stacked(found) if len(found) > 1 else found[session]
 
 
@@ -111,8 +109,7 @@ def _by_frequency(counts: Floats, animals: pl.DataFrame) -> tuple[Floats, pl.Dat
         return counts, animals
     limits.require("histories", float(sizes.sum()), "The capthist")
     rows = np.repeat(np.arange(len(sizes)), sizes.cast(pl.Int64))
-    copy = pl.format("{}.{}", "individual", pl.int_range(1, pl.len() + 1).over("individual"))
-    names = pl.when(pl.col("individual").is_duplicated()).then(copy).otherwise("individual")
+    names = pl.format("{}.{}", "individual", pl.int_range(1, pl.len() + 1).over("individual"))
     return counts[rows], animals[rows].drop("freq").with_columns(individual=names)
 
 
@@ -127,15 +124,13 @@ def _counts(history: RValue, n_detectors: int) -> Floats:
 
 def _primary_sessions(name: str, history: RValue) -> dict[str, Bools]:
     """The occasions of each session that `join` put end to end, with intervals of 0 within it."""
-    steps, traps = history.attribute("intervals").array(), history.attribute("traps")
-    others = history.attribute("telemetryxy").given or traps.attribute("markocc").given
-    if steps.any() and traps.given and not others and not steps.all():
-        number = np.append(0, np.cumsum(steps > 0))
-        labels = history.attribute("sessionlabels").to_list() or stacking.numbered(number[-1] + 1)
-        return {str(labels[k]): number == k for k in np.unique(number)}
-    if steps.any():
-        history.asked.remove("@intervals")
-    return {name: np.ones(history.shape[1], dtype=np.bool_)}
+    steps, traps = history.attributes.get("intervals", NULL).array(), history.attribute("traps")
+    is_plain = not history.attribute("telemetryxy").given and not traps.attribute("markocc").given
+    if steps.all() or (steps.any() and not (traps.given and is_plain)):
+        return {name: np.ones(history.shape[1], dtype=np.bool_)}
+    number = np.append(0, np.cumsum(history.attribute("intervals").array() > 0))
+    labels = history.attribute("sessionlabels").to_list() or stacking.numbered(number[-1] + 1)
+    return {str(labels[k]) if steps.any() else name: number == k for k in np.unique(number)}
 
 
 def _histories(history: RValue) -> dict[str, RTable]:
@@ -145,11 +140,9 @@ def _histories(history: RValue) -> dict[str, RTable]:
     frame = _animals(history).with_columns(history=pl.Series(strings, dtype=pl.String))
     if (values < 0).any():
         return {"histories": refused("has removals, which are not modelled. Leave them out.")}
-    steps = history.attributes.get("intervals", NULL).to_list()
-    implied = (
-        {"intervals": history.attribute("intervals").to_list()} if steps and all(steps) else {}
-    )
-    return {"histories": RTable(frame, implied=implied)}
+    is_spaced = history.attributes.get("intervals", NULL).array().all()
+    steps = history.attribute("intervals").to_list() if is_spaced else []
+    return {"histories": RTable(frame, implied={"intervals": steps} if steps else {})}
 
 
 def _fixes(history: RValue) -> dict[str, RTable]:
@@ -198,11 +191,9 @@ def _session(history: RValue, span: Bools, *, known_marks: bool) -> dict[str, RT
             found["marked"] = RTable(animals, doubts=doubts)
     for name in ("Tu", "Tm", "Tn"):
         if (sightings := history.attribute(name)).given:
-            found[name] = (
-                stacking.by_occasion(names, sightings.array()[:n, real])
-                if sightings.shape == effort.shape
-                else refused("is a total. The model needs the count of each detector and occasion.")
-            )
+            found[name] = refused("is a total. The model needs a count by detector and occasion.")
+            if sightings.shape == effort.shape:
+                found[name] = stacking.by_occasion(names, sightings.array()[:n, real])
     return found
 
 

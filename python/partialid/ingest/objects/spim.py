@@ -77,8 +77,7 @@ def _from_input(value: RValue) -> RTable:
 
 
 def _state_space(value: RValue, xy: Floats) -> dict[str, RTable]:
-    if value["vertices"].given:
-        vertices = value["vertices"]
+    if (vertices := value["vertices"]).given:
         several = vertices.vector is None and not vertices.inherits("data.frame")
         rings = [
             pl.DataFrame({"x": ring.array()[:, 0], "y": ring.array()[:, 1], "part": k})
@@ -102,12 +101,11 @@ def study(value: RValue) -> dict[str, RTable]:
     stations = pl.DataFrame({"station": names, "x": places[:, 0], "y": places[:, 1]})
     cameras = np.ones(len(names))
     n = int(value["K"].array()[0]) if value["K"].given else 0
-    found = {}
+    found = _state_space(value, places[:, :2])
     if value["input"].given:
         seen = _from_input(value)
     elif value["left"].given:
-        known = len(value["IDknown"]) if value["IDknown"].given else 0
-        seen = _from_flanks(value, names, known)
+        seen = _from_flanks(value, names, len(value["IDknown"]) if value["IDknown"].given else 0)
         n = math.prod(value["left"].shape[-2:]) // len(names)
     else:
         counts = _by_occasion(value["y"], len(names))
@@ -120,11 +118,7 @@ def study(value: RValue) -> dict[str, RTable]:
     if places.shape[1] > 2 and "flank" in seen.frame:
         cameras = places[:, 2]
         stations = stations.with_columns(cameras=cameras)
-    found |= {
-        "detections": seen,
-        "stations": RTable(stations),
-        **_state_space(value, places[:, :2]),
-    }
+    found |= {"detections": seen, "stations": RTable(stations)}
     effort = value[next((name for name in value.names if fold(name) in _EFFORT), "tf")]
     operation = effort.array() if effort.given else np.tile(cameras[:, None], n)
     if len(operation) != len(names) == operation.shape[-1]:

@@ -35,13 +35,11 @@ def records(counts: Floats, animals: pl.DataFrame, stations: Sequence[str]) -> R
     cells = np.nonzero(counts)
     sizes = counts[cells].astype(np.int64)
     row, occasion, station, sign = (np.repeat(v, np.abs(sizes)) for v in (*cells, np.sign(sizes)))
-    seen = [
-        pl.Series("occasion", sign * (occasion + 1)),
-        pl.Series("station", stations, pl.String).gather(station),
-    ]
+    days = pl.Series("occasion", sign * (occasion + 1))
+    places = pl.Series("station", stations, pl.String).gather(station)
     first, *traits = (cells.gather(row) for cells in animals)
     own = ("individual", "occasion", "station", "session")
-    frame = pl.DataFrame([first, *seen, *(t for t in traits if t.name not in own)])
+    frame = pl.DataFrame([first, days, places, *(t for t in traits if t.name not in own)])
     return RTable(frame, row + 1, implied={"layout": "secr"} if (sign < 0).any() else {})
 
 
@@ -49,10 +47,8 @@ def from_array(value: RValue) -> RTable:
     """The records in an array of animals that names its stations, and at most numbers its days."""
     named = [k for k in (1, 2) if not _counts_occasions(value.dimnames(k))]
     if len(value.shape) != 3 or len(named) != 1:
-        return refused(
-            "is a bare array, whose dimensions could be in any order. Put it in a list as y, "
-            "with the traps' coordinates as X."
-        )
+        remedy = "Put it in a list as y, with the traps' coordinates as X."
+        return refused(f"is a bare array, whose dimensions could be in any order. {remedy}")
     counts = np.moveaxis(value.array(), named[0], 2)
     animals = pl.DataFrame({"individual": value.dimnames(0) or numbered(len(counts))})
     seen = records(counts, animals, value.dimnames(named[0]))
@@ -76,9 +72,7 @@ def stacked(tables: dict[str, RTable], *, off: bool = False) -> RTable:
     frames = [own.cast(dict.fromkeys(factors & {*own.columns}, pl.String)) for own in frames]
     if off:
         every = dict.fromkeys(c for own in frames for c in own.columns if c.isdigit())
-        frames = [
-            own.with_columns(pl.lit(0).alias(c) for c in every if c not in own) for own in frames
-        ]
+        frames = [own.with_columns(**{c: 0 for c in every if c not in own}) for own in frames]
     whole = pl.concat(frames, how="diagonal_relaxed")
     whole = whole.cast({c: pl.Enum(whole[c].drop_nulls().unique()) for c in factors})
     first, areas = next(iter(tables.values())), {one.pixel_area for one in tables.values()}

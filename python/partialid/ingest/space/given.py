@@ -91,9 +91,7 @@ def _placed_mask(
         area = units.area(given, "pixel_area", design.units)
     if pixels.crs is not None:
         if area is None and corners is None and projection.is_geographic(pixels.crs):
-            raise DataError(
-                f"{pixels.table.name} is in longitude and latitude. Give {option('pixel_area')}."
-            )
+            raise DataError(f"{pixels.table.name} is in degrees. Give {option('pixel_area')}.")
         design = _with_system(log, pixels.crs, design)
         corners = None if corners is None else to_survey(corners, pixels.crs, design)
         pixels = replace(pixels, xy=to_survey(pixels.xy, pixels.crs, design))
@@ -137,9 +135,7 @@ def in_survey(
     if isinstance(opened, masks.Pixels):
         return _placed_mask(log, opened, pixel_area, design)
     if opened is not None and pixel_area is not None:
-        raise DataError(
-            "pixel_area belongs to a table of mask points, and this state space is not one."
-        )
+        raise DataError("pixel_area belongs to a table of mask points, and this is not one.")
     if isinstance(opened, Table):
         opened = from_table(log, opened)
     return (None, design) if opened is None else _in_survey_coordinates(log, opened, design)

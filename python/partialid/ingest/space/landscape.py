@@ -53,10 +53,8 @@ def overlaid(space: Space, other: Space, *, inside: bool, what: str) -> Space:
         outline = polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
         part = Space("polygon", outline, distance=space.distance, shape=space.shape)
     if not part.area:
-        raise DataError(
-            f"{what} leaves nothing of the state space. Check that both are in one coordinate "
-            "system and unit."
-        )
+        remedy = "Check that both are in one coordinate system and unit."
+        raise DataError(f"{what} leaves nothing of the state space. {remedy}")
     return replace(part, distance=other.distance, shape=other.shape) if inside else part
 
 
@@ -72,9 +70,7 @@ def _laid_out(log: Log, options: Options, space: Space, design: Design, spread: 
     points = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
     points = points[space.contains(points)] if len(points) else points
     if not len(points):
-        raise DataError(
-            f"No pixel of that size fits in the state space. Give a smaller {option('pixel_area')}."
-        )
+        raise DataError(f"No pixel fits in the state space. Give a smaller {option('pixel_area')}.")
     log.choose(
         "pixel_area",
         f"For its covariates, the state space became {counted(len(points), 'pixel')} {side:,.4g} "
@@ -89,15 +85,11 @@ def _in_system(points: Floats, crs: str | None, design: Design) -> Floats:
     if crs is None:
         return points
     metres = points * units.METRES[design.units]
-    is_true = projection.is_metric(crs) and projection.distortion(metres, crs, "m") < 0.1
-    if design.crs is None and is_true:
+    if design.crs is not None:
+        return projection.project(metres, design.crs, crs, "m", "The mask")
+    if projection.is_metric(crs) and projection.distortion(metres, crs, "m") < 0.1:
         return metres
-    if design.crs is None:
-        raise DataError(
-            f"A map is in {projection.describe(crs)}, and the stations' coordinate system is "
-            f"unknown. Name it with {option('crs')}."
-        )
-    return projection.project(metres, design.crs, crs, "m", "The mask")
+    raise DataError(f"A map is in {projection.describe(crs)}. Name the stations' {option('crs')}.")
 
 
 def _from_polygons(
@@ -115,11 +107,8 @@ def _from_polygons(
     table = from_memory(layer.attributes, source.name)
     log.ledger.open(source.name, "state_space", table.columns)
     if not (column := first_named(table, fold(name))):
-        log.choose(
-            "mask_covariates",
-            f"{source.name} has no attribute {name!r}, so that is 1 inside its polygons and 0 "
-            "outside.",
-        )
+        said = f"{source.name} has no attribute {name!r}, so that is 1 inside its polygons, else 0."
+        log.choose("mask_covariates", said)
         return pl.Series(np.isfinite(found)).cast(pl.Float64)
     return covariate(log, table, column).gather(pl.Series(found, nan_to_null=True).cast(pl.Int64))
 
@@ -132,29 +121,22 @@ def with_covariates(log: Log, files: Files, space: Space, design: Design, spread
     for name, path in (files.options.mask_covariates or {}).items():
         source = files.locate(log, path, "state_space") if is_path(path) else None
         if source is None or source.kind not in ("raster", "layers"):
-            raise DataError(
-                f"The covariate {name!r} must be the path of a GeoTIFF or of a layer of polygons."
-            )
+            raise DataError(f"The covariate {name!r} must be the path of a GeoTIFF or of polygons.")
         log.ledger.read(source.files())
         log.ledger.open(source.name, "state_space")
         if source.kind == "raster":
             with open_raster(source) as raster:
-                cells = raster.at(_in_system(space.points, raster.crs, design))
-                values = raster.labelled(cells)
+                values = raster.labelled(raster.at(_in_system(space.points, raster.crs, design)))
         else:
             values = _from_polygons(log, source, name, space.points, design)
         if not values.count():
-            raise DataError(
-                f"{source.name} has no value anywhere in the state space. Check its coordinate "
-                "system."
-            )
+            remedy = "Check its coordinate system."
+            raise DataError(f"{source.name} has no value anywhere in the state space. {remedy}")
         if blank := values.null_count():
             points, known = shapely.points(space.points), values.is_not_null().to_numpy()
             values = values.filter(known).gather(shapely.STRtree(points[known]).nearest(points))
-            cause = (
-                f"Covariate {name!r} has no value at {blank:,} of {counted(len(values), 'pixel')}, "
-                "which took that of the nearest."
-            )
+            some = f"{blank:,} of {counted(len(values), 'pixel')}"
+            cause = f"Covariate {name!r} has no value at {some}, which took that of the nearest."
             remedy = f"Extend the map, or cut these pixels out with {option('non_habitat')}."
             log.warn("blank-pixels", Place(source.name), cause, remedy)
         columns[name] = values.alias(name)

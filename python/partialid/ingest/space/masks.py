@@ -28,11 +28,8 @@ from partialid.io.text import require_cells
 from partialid.io.values import labels, refuse_blanks
 from partialid.wording import counted, option, quoted
 
-# The start of the folded name of a raster's class that is not habitat.
-_NOT_HABITAT = re.compile(
-    "(no[nt]?|un|nao)(habitat|suitable|apto)|(open)?water|lake|ocean|sea$|agua"
-)
-
+# How the folded name of a raster's class starts, if that is not habitat.
+_NOT_HABITAT = re.compile("(no[nt]?|un)(habitat|suitable)|(open)?water|lake|ocean|sea$|agua")
 _NO_DATA = [f"{code}{end}" for code in NO_DATA for end in ("", ".0")]
 
 
@@ -50,12 +47,9 @@ class Pixels:
 
 def _habitat(log: Log, table: Table) -> tuple[str | None, Bools]:
     """The yes-or-no habitat column and its values. One with other values is a covariate."""
-    column = find(table, "habitat")
-    if column:
+    if column := find(table, "habitat"):
         written = labels(table, column).without(MISSING)
-        answers = written.map(
-            lambda level: "no" if level in _NO_DATA else BOOLEANS.get(plain(level))
-        )
+        answers = written.map(lambda own: "no" if own in _NO_DATA else BOOLEANS.get(plain(own)))
         if ((answers.codes >= 0) == (written.codes >= 0)).all():
             refuse_blanks(log, table, column, written.codes < 0, "Write 1 for habitat, else 0.")
             use(log, table, "habitat")
@@ -104,10 +98,8 @@ def read_pixels(log: Log, table: Table, extra: Table | None = None) -> Pixels | 
     sources = [(table, [name for name in table.columns if name not in used])]
     if extra is not None:
         if len(extra) != len(table):
-            raise DataError(
-                f"The mask has {len(table):,} points and its covariates have {len(extra):,} rows. "
-                "Give one row for each point."
-            )
+            sizes = f"{len(table):,} points and its covariates have {len(extra):,} rows"
+            raise DataError(f"The mask has {sizes}. Give one row for each point.")
         if {"x", "y"} <= set(extra.columns) and (there := coordinates(log, extra)):
             rows = nearest(xy, there[0])
             extra = extra.take(rows) if (rows >= 0).all() else extra
@@ -168,13 +160,10 @@ def raster_pixels(log: Log, options: Options, source: Source) -> Pixels:
         said += f", but for {quoted(left_out.values())}; {keep_all} keeps those too"
     log.choose("state_space", f"The mask is the {counted(n, 'cell')} of {source.name} that {said}.")
     if not (binary or raster.classes or options.declines("habitat")) and (values == 0).any():
-        log.warn(
-            "unused-habitat",
-            Place(source.name),
-            "The raster holds more than 0 and 1, so its zeros count as habitat too.",
-            f"If they are not, make them no data; if they are, give {keep_all}.",
-        )
-    xy = raster.centres(row, column)
+        cause = "The raster holds more than 0 and 1, so its zeros count as habitat too."
+        remedy = f"If they are not, make them no data; if they are, give {keep_all}."
+        log.warn("unused-habitat", Place(source.name), cause, remedy)
+    xy = np.column_stack([column + 0.5, row + 0.5, np.ones(n)]) @ raster.transform.T
     covariates = frame_of([] if binary else [raster.labelled(values).alias(name)], n)
     table = Table(pl.DataFrame(), source.name, np.zeros(0, dtype=np.int64))
     corners = xy[n // 2] + np.array([[0, 0], [1, 0], [0, 1]]) @ raster.transform[:, :2].T
@@ -183,8 +172,7 @@ def raster_pixels(log: Log, options: Options, source: Source) -> Pixels:
 
 def _settle_area(log: Log, pixels: Pixels, given: float | None) -> float:
     """The pixel area as given, checked against the points' spacing, or else taken from it."""
-    step = units.spacing(pixels.xy)
-    name = pixels.table.name
+    step, name = units.spacing(pixels.xy), pixels.table.name
     if given is None:
         if not step:
             raise DataError(f"{name} has only one point. Give {option('pixel_area')}.")

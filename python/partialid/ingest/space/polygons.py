@@ -24,8 +24,7 @@ from partialid.io.text import decode
 from partialid.io.values import booleans, labels
 
 
-def read_shape(log: Log, files: Files, source: Any, what: str) -> Space:
-    """Anything that `is_shape` accepts."""
+def _read_shape(log: Log, files: Files, source: Any, what: str) -> Space:
     if isinstance(source, shapely.Geometry):
         return Space("polygon", shapes.merge([source], "The state space", log))
     if shapes.is_wkt(source):
@@ -81,7 +80,7 @@ def read_polygon(log: Log, files: Files, source: Any, what: str = "state_space")
     """A polygon from any of its sources; None if an error was logged."""
     source = out_of_archive(log, files, source, what)
     if shapes.is_shape(source):
-        return read_shape(log, files, source, what)
+        return _read_shape(log, files, source, what)
     if is_table(source):
         return from_table(log, files.table(log, source, what))
     try:

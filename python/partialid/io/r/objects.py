@@ -17,6 +17,7 @@ from partialid.io.text import encoding_of, unknown_encoding
 
 _WORKSPACE = (b"RDX", b"RDA", b"RDB")
 _SINGLE = (b"X\n", b"A\n", b"A\r", b"B\n")
+_ZSTD = b"\x28\xb5\x2f\xfd"
 _LATIN_1, _UTF_8 = 4, 8  # Flags on a string.
 # The parser follows a workspace by recursion, a level for each object.
 _DEPTH = 20_000
@@ -135,32 +136,19 @@ class _Converter:
 def load(data: bytes, name: str) -> dict[str, RValue]:
     """The objects of a workspace by name, or that of an .rds file under "". `data` is unpacked."""
     workspace = data.startswith(_WORKSPACE)
-    if data.startswith(b"\x28\xb5\x2f\xfd"):
-        raise DataError(f'{name} is compressed with zstd. Save it again with compress = "gzip".')
     if not workspace and not data.startswith(_SINGLE):
-        raise DataError(
-            f"{name} is not an R data file. Write it with saveRDS or save, or correct its ending."
-        )
-    from rdata.parser import parse_data  # It brings pandas, which is slow to import.
-
-    from partialid.io.r.parser import Parser
+        what = "compressed with zstd" if data.startswith(_ZSTD) else "not an R data file"
+        raise DataError(f'{name} is {what}. Write it with saveRDS or save, and compress = "gzip".')
+    from partialid.io.r.parser import parse  # It brings pandas, which is slow to import.
 
     depth = sys.getrecursionlimit()
     try:
         sys.setrecursionlimit(max(depth, _DEPTH))
         with warnings.catch_warnings(action="ignore"):
-            body = data[5 if workspace else 0 :]
-            if body.startswith(b"X\n"):  # R's default form.
-                parser = Parser(
-                    memoryview(body)[2:], expand_altrep=False, altrep_constructor_dict={}
-                )
-                parsed = parser.parse_all()
-            else:
-                parsed = parse_data(data, expand_altrep=False)
+            parsed = parse(data, 5 if workspace else 0)
         converter = _Converter(parsed.extra.encoding, len(data))
-        if workspace:
-            return dict(converter.pairs(parsed.object))
-        return {"": converter.value(parsed.object)}
+        whole = parsed.object
+        return dict(converter.pairs(whole)) if workspace else {"": converter.value(whole)}
     except UnicodeError as error:
         raise unknown_encoding(name) from error
     except NotImplementedError as error:
@@ -169,8 +157,6 @@ def load(data: bytes, name: str) -> dict[str, RValue]:
             'data to a file, as with save(captures, traps, file = "survey.RData").'
         ) from error
     except Exception as error:  # A damaged file can make the parser fail in any way.
-        raise DataError(
-            f"{name} is damaged or cut short ({type(error).__name__}). Save it again from R."
-        ) from error
+        raise DataError(f"{name} is damaged or cut short. Save it again from R.") from error
     finally:
         sys.setrecursionlimit(depth)
