@@ -70,8 +70,7 @@ def from_geojson(content: Any, name: str, log: Log) -> Space:
         cause = f"{name} does not hold GeoJSON polygons ({type(error).__name__}: {error})."
         raise DataError(f"{cause} Export it again.") from error
     geometry = merge(geometries, name, log)
-    west, south, east, north = geometry.bounds
-    degrees = max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90
+    degrees = (np.abs(geometry.bounds) <= (180, 90, 180, 90)).all()
     return Space("polygon", geometry, crs=crs or (WGS84 if degrees else None))
 
 

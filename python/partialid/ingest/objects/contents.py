@@ -65,6 +65,7 @@ class Contents:
         self.studies += [name] if {"detections", "histories"} & found.keys() else []
 
     def _add(self, name: str, value: RValue, owner: str, depth: int) -> None:
+        texts = value.vector if getattr(value.vector, "dtype", None) == pl.String else None
         if kind := next(filter(value.inherits, _STUDIES), None):
             self._study(name, _STUDIES[kind], value)
         elif value.inherits("mask"):
@@ -74,9 +75,12 @@ class Contents:
             self.tables[name] = secr.traps(value)
         elif (table := _table(name, value)) is not None:
             self.tables[name] = table
-        elif value.vector is not None:
-            self._add_vector(name, value, value.vector)
-        elif spim.is_study(value):
+        elif value.vector is not None and len(value.shape) > 2:
+            self.tables[name] = stacking.from_array(value)
+        elif texts is not None and texts.count() and texts.str.contains(_HISTORY).all():
+            ids = {"individual": value.names} if all(value.names) else {}
+            self.tables[name] = RTable(pl.DataFrame({**ids, "history": texts}))
+        elif value.parts and spim.is_study(value):
             self._study(name, spim.study, value)
         elif not any(value.names) and (each := _tables_in(name, value)):
             self._lists[name] = each
@@ -95,13 +99,6 @@ class Contents:
             self._set_aside(owner, name, value)
         for left in left_over(name, value):
             self._set_aside(name, *left)
-
-    def _add_vector(self, name: str, value: RValue, cells: pl.Series) -> None:
-        if len(value.shape) > 2:
-            self.tables[name] = stacking.from_array(value)
-        elif cells.dtype == pl.String and cells.count() and cells.str.contains(_HISTORY).all():
-            ids = {"individual": value.names} if all(value.names) else {}
-            self.tables[name] = RTable(pl.DataFrame({**ids, "history": cells}))
 
     def add(self, name: str, value: RValue, owner: str, depth: int = 0) -> None:
         try:

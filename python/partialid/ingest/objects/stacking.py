@@ -25,11 +25,7 @@ def numbered(n: int) -> list[str]:
 
 
 def records(counts: Floats, animals: pl.DataFrame, stations: Sequence[str]) -> RTable:
-    """A row for each record in an array of animals by occasions by stations.
-
-    `animals` has the individual and its traits. A negative count, which marks a removal, makes
-    the occasion negative.
-    """
+    """A row for each record in animals by occasions by stations. A removal's occasion is < 0."""
     if not np.array_equal(counts, np.round(counts)) or np.abs(counts).sum() > 5_000_000:
         return refused("holds values that are not counts of records, such as NA. Correct them.")
     cells = np.nonzero(counts)

@@ -50,8 +50,7 @@ def _seems_in_degrees(space: Space, design: Design) -> bool:
     """Whether a polygon that names no system holds the stations only as longitude and latitude."""
     if design.crs is None or space.kind not in ("polygon", "rectangle"):
         return False
-    west, south, east, north = space.bounds
-    if max(-west, east) > 180 or max(-south, north) > 90 or space.contains(design.xy).any():
+    if (np.abs(space.bounds) > (180, 90, 180, 90)).any() or space.contains(design.xy).any():
         return False
     return bool(space.contains(projection.to_degrees(design.xy, design.crs, design.units)).any())
 

@@ -92,11 +92,10 @@ def read_polygon(log: Log, files: Files, source: Any, what: str = "state_space")
 
 
 def points_from(source: Any, name: str) -> Floats:
-    if is_table(source):
-        log, files = Log(), Files()
-        found = coordinates(log, files.table(log, source, "stations"))
-        log.report().raise_errors()
-        if found is None or found[1]:
-            raise DataError(f"{name} must have x and y. For longitude and latitude, use Survey.")
-        return found[0]
-    return as_points(source, name)
+    if not is_table(source):
+        return as_points(source, name)
+    found = coordinates(log := Log(), Files().table(log, source, "stations"))
+    log.report().raise_errors()
+    if found is None or found[1]:
+        raise DataError(f"{name} must have x and y. For longitude and latitude, use Survey.")
+    return found[0]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from partialid.data import units
 from partialid.data.log import Log
-from partialid.data.state_space import Space
+from partialid.data.state_space import Space, as_points
 from partialid.errors import DataError
 from partialid.ingest.files import Files
 from partialid.ingest.space import masks
@@ -38,10 +38,7 @@ def polygon_from(source: Any, holes: Sequence[ArrayLike], crs: str | int | None)
 
 def mask_from(points: Any, pixel_area: float | None, covariates: Any) -> Space:
     log, files = Log(), Files()
-    if not is_table(points):
-        xy = points_from(points, "The mask")
-        points = {"x": xy[:, 0], "y": xy[:, 1]}
-    table = files.table(log, points, "mask")
+    table = files.table(log, points if is_table(points) else as_points(points, "The mask"), "mask")
     extra = None if covariates is None else files.table(log, covariates, "mask covariates")
     pixels = masks.read_pixels(log, table, extra)
     if pixels is not None and pixels.crs is not None:
