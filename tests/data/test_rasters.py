@@ -73,6 +73,12 @@ def test_oblong_cells_cover_their_raster(raster, width):
     assert found.state_space.bounds == pytest.approx((500e3, 1900e3, 506e3, 1906e3), abs=1e-3)
 
 
+def test_oblong_cells_in_a_mask_table():
+    x, y = np.meshgrid(np.arange(500.25, 506, 0.5), np.arange(1900.5, 1906))
+    found = survey(state_space={"x": x.ravel() * 1e3, "y": y.ravel() * 1e3, "habitat": [1] * 72})
+    assert found.state_space.area == pytest.approx(36e6) and not found.check().warnings
+
+
 def test_codes_for_no_data_in_a_mask_table():
     x, y = (own.ravel() for own in np.meshgrid(np.arange(500, 505), np.arange(1900, 1905)))
     mask = {"x": x * 1e3, "y": y * 1e3, "habitat": [-9999] + [1] * 24}

@@ -78,11 +78,10 @@ def choose(lonlat: Floats) -> str:
 
 def project(xy: Floats, source: object, target: str, units: str, name: str) -> Floats:
     """Points of another system in the survey's system and units."""
-    pyproj = _pyproj()
     try:
-        change = pyproj.Transformer.from_crs(_parse(source), _parse(target), always_xy=True)
+        change = _pyproj().Transformer.from_crs(_parse(source), _parse(target), always_xy=True)
         moved = np.column_stack(change.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
-    except pyproj.exceptions.ProjError:
+    except _pyproj().exceptions.ProjError:
         moved = np.full_like(xy, np.inf)
     if not np.isfinite(moved[np.isfinite(xy).all(axis=1)]).all():
         raise DataError(

@@ -99,8 +99,7 @@ class Space:
             edges = (*(self.points.min(axis=0) - half), *(self.points.max(axis=0) + half))
         else:
             edges = self.geometry.bounds
-        xmin, ymin, xmax, ymax = map(float, edges)
-        return xmin, ymin, xmax, ymax
+        return float(edges[0]), float(edges[1]), float(edges[2]), float(edges[3])
 
     def parts(self) -> list[list[Floats]]:
         """For each separate part, its exterior ring and then its holes."""

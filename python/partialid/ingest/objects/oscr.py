@@ -91,7 +91,7 @@ def traps_by_session(tables: dict[str, RTable]) -> RTable:
 
 
 def joined(tables: dict[str, RTable]) -> tuple[dict[str, RTable], list[str]]:
-    """edf1, tdf1, edf2, tdf2, ... as one edf and one tdf, if each has a session; and their names."""
+    """edf1, tdf1, edf2, tdf2, ... as an edf and a tdf, if each has a session; and those names."""
     pairs = {k: k.replace("edf", "tdf") for k in tables if re.search(r"edf[._]?\d+$", k)}
     stems = {re.sub(r"[._]?\d+$", "", name) for name in pairs}
     own = [session_names(tables[name]) for name in pairs]

@@ -63,8 +63,7 @@ def siblings(table: Source) -> list[Source]:
 
 
 def read_table(log: Log, options: Options, source: Source) -> Table:
-    own = contents_of(source).tables[source.sheet or ""]
-    if own.refusal:
+    if (own := contents_of(source).tables[source.sheet or ""]).refusal:
         raise DataError(f"{source.name} {own.refusal}")
     require_cells(source.name, *own.frame.shape)
     rows = np.arange(1, own.frame.height + 1) if own.rows is None else own.rows

@@ -87,10 +87,10 @@ def mask(value: RValue) -> RTable:
     found = {}
     for session, own in _by_session(value).items():
         frame = pl.DataFrame({axis: own[axis].array() for axis in "xy"})
-        frame = _beside(frame, frames.frame(own.attribute("covariates")))
+        covariates = frames.frame(own.attribute("covariates"))
         # Every point of a mask is habitat, whatever a covariate of that name says.
-        frame = frame.rename({c: f"{c}_covariate" for c in frame.columns if c.lower() == "habitat"})
-        frame = frame.with_columns(habitat=1)
+        names = {c: f"{c}_covariate" for c in covariates.columns if c.lower() == "habitat"}
+        frame = _beside(frame, covariates.rename(names)).with_columns(habitat=1)
         area = next(iter(own.attribute("area").to_list()), None)
         found[session] = RTable(frame, pixel_area=area and area * _SQUARE_METRES, is_made=True)
     return stacking.stacked(found) if len(found) > 1 else found[session]
@@ -115,8 +115,7 @@ def _by_frequency(counts: Floats, animals: pl.DataFrame) -> tuple[Floats, pl.Dat
 
 def _counts(history: RValue, n_detectors: int) -> Floats:
     """Animals by occasions by detectors. Before secr 3, a matrix held the numbers of traps."""
-    values = history.array()
-    if values.ndim == 3:
+    if (values := history.array()).ndim == 3:
         return values
     caught = np.abs(values)[..., None] == np.arange(n_detectors) + 1
     return np.asarray(np.sign(values)[..., None] * caught)

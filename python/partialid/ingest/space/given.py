@@ -93,12 +93,9 @@ def _placed_mask(
             raise DataError(f"{pixels.table.name} is in degrees. Give {option('pixel_area')}.")
         design = _with_system(log, pixels.crs, design)
         corners = None if corners is None else to_survey(corners, pixels.crs, design)
-        pixels = replace(pixels, xy=to_survey(pixels.xy, pixels.crs, design))
+        pixels = replace(pixels, xy=to_survey(pixels.xy, pixels.crs, design), corners=corners)
     if corners is None:
         audit.mask(log, pixels.table)
-    else:
-        pixels, n = masks.squared(pixels, corners)
-        area = (area or float(abs(np.linalg.det(corners[1:] - corners[0])))) / n
     return masks.from_pixels(log, pixels, area), design
 
 

@@ -65,7 +65,17 @@ def _without_no_data(log: Log, values: pl.Series) -> pl.Series:
     return values.set(coded.fill_null(False), None)
 
 
-def squared(pixels: Pixels, corners: Floats) -> tuple[Pixels, int]:
+def _oblong_cell(xy: Floats) -> Floats | None:
+    """Three corners of a pixel, if the points lie in rows and their spacing belies its area."""
+    dx, dy = np.diff(xy[np.lexsort(xy.T)], axis=0).T
+    if not 0 < np.count_nonzero(dy) < 0.3 * len(dy):
+        return None
+    sides = np.median(dx[dy == 0]), np.median(dy[dy > 0])
+    is_square = np.isclose(np.prod(sides), units.spacing(xy) ** 2, rtol=0.02)
+    return None if is_square else np.vstack([[0, 0], np.diag(sides)])
+
+
+def _squared(pixels: Pixels, corners: Floats) -> tuple[Pixels, int]:
     """Oblong cells, each cut into a number of pixels that are nearly square."""
     short, long = sorted(corners[1:] - corners[0], key=np.linalg.norm)
     n = round(np.linalg.norm(long) / np.linalg.norm(short))
@@ -89,10 +99,10 @@ def read_pixels(log: Log, table: Table, extra: Table | None = None) -> Pixels | 
     if not habitat.all():
         left = counted(int((~habitat).sum()), "pixel")
         log.choose("state_space", f"{left} of {table.name} that are not habitat were left out.")
-    repeated = ~pl.DataFrame(xy, orient="row").to_struct().is_first_distinct().to_numpy()
-    if repeated.any():
+    is_first = pl.DataFrame(xy, orient="row").to_struct().is_first_distinct().to_numpy()
+    if not is_first.all():
         cause = "The same point occurs earlier in the mask, so its area would count twice."
-        log.error("repeated-pixel", table.at(repeated), cause, "Delete the repeated rows.")
+        log.error("repeated-pixel", table.at(~is_first), cause, "Delete the repeated rows.")
     placing = (find(table, role) for role in ("x", "y", "longitude", "latitude", "session"))
     used = {column, ROW_NAMES, *placing, *table.bookkeeping}
     sources = [(table, [name for name in table.columns if name not in used])]
@@ -195,6 +205,10 @@ def _settle_area(log: Log, pixels: Pixels, given: float | None) -> float:
     return given
 
 
-def from_pixels(log: Log, pixels: Pixels, pixel_area: float | None) -> Space:
-    points, area = frozen(pixels.xy[pixels.habitat]), _settle_area(log, pixels, pixel_area)
+def from_pixels(log: Log, pixels: Pixels, area: float | None) -> Space:
+    corners = _oblong_cell(pixels.xy) if pixels.corners is None and not area else pixels.corners
+    if corners is not None:
+        pixels, n = _squared(pixels, corners)
+        area = (area or float(abs(np.linalg.det(corners[1:] - corners[0])))) / n
+    points, area = frozen(pixels.xy[pixels.habitat]), _settle_area(log, pixels, area)
     return Space("mask", points=points, pixel_area=area, covariates=pixels.covariates)
