@@ -219,9 +219,12 @@ def _check_scale(log: Log, design: Design) -> None:
             remedy = "Check for a missing digit or sign, swapped x and y, or another UTM zone."
             log.warn("stray-station", design.at(far), cause, remedy)
     if design.crs is not None and (error := projection.distortion(xy, design.crs, units)) > 0.02:
-        amount = f"distorts areas by {error:.0%}" if error < 10 else "does not reach"
+        amount = f"distorts areas or lengths by {error:.0%}" if error < 10 else "does not reach"
         cause = f"{projection.describe(design.crs)} {amount} where the stations are."
-        remedy = "Check the coordinate system, the units, and whether x and y are swapped."
+        remedy = (
+            "Check the coordinate system, the units, and whether x and y are swapped. If they are "
+            "right, give the stations as longitude and latitude, or as a GIS layer, without crs."
+        )
         log.add("error" if error > 0.1 else "warning", "crs", where, cause, remedy)
 
 

@@ -37,6 +37,7 @@ STOPS = (
     "units",
     "unlike-counts",
     "unused-file",
+    "unused-part",
     "unused-station",
     "wide-ranging-id",
 )

@@ -1,6 +1,7 @@
 """Coordinate systems: longitude and latitude, and GIS layers, brought to the survey's own."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
+from importlib import import_module
 from typing import Any
 
 import numpy as np
@@ -13,21 +14,21 @@ from partialid.wording import option
 WGS84 = "EPSG:4326"
 
 
-def _pyproj() -> Any:
+def library(name: str, purpose: str) -> Any:
+    """One of those of the gis extra."""
     try:
-        import pyproj
+        return import_module(name)
     except ImportError:
-        raise DataError(
-            "Longitude, latitude and coordinate systems need pyproj. Run: pip install pyproj"
-        ) from None
-    return pyproj
+        raise DataError(f"{purpose} needs {name}. Run: pip install {name}") from None
+
+
+_pyproj = partial(library, "pyproj", "Reading longitude, latitude or a coordinate system")
 
 
 def _parse(crs: object) -> Any:
-    pyproj = _pyproj()
     try:
-        return pyproj.CRS.from_user_input(crs)
-    except pyproj.exceptions.CRSError:
+        return _pyproj().CRS.from_user_input(crs)
+    except _pyproj().exceptions.CRSError:
         raise DataError(
             f"{str(crs)[:80]!r} is not a coordinate system. Give its code, such as "
             f"{option('crs', 'EPSG:32616')} for UTM zone 16 north."
@@ -47,21 +48,15 @@ def is_metric(crs: object) -> bool:
     return bool(parsed.is_projected and parsed.axis_info[0].unit_conversion_factor == 1)
 
 
-@lru_cache(maxsize=64)
-def _standard_name(definition: str) -> str:
-    """Cached, since a system without a code is looked for in the whole registry."""
-    return str(_parse(definition).to_string())
-
-
-def metric(crs: object) -> str:
-    """The standard name of a projected system that measures true metres."""
-    parsed = _parse(crs)
-    if not is_metric(crs):
+@lru_cache(maxsize=64)  # A system without a code is looked for in the whole registry.
+def metric(crs: str | int) -> str:
+    """The standard name of a projected system in metres."""
+    if not is_metric(parsed := _parse(crs)):
         raise DataError(
             f"The coordinate system {parsed.name} is not in metres. Give the stations as "
             "longitude and latitude, or in a system such as UTM."
         )
-    return _standard_name(parsed.srs)
+    return str(parsed.to_string())
 
 
 def describe(crs: str) -> str:
@@ -83,11 +78,10 @@ def choose(lonlat: Floats) -> str:
 
 def project(xy: Floats, source: object, target: str, units: str, name: str) -> Floats:
     """Points of another system in the survey's system and units."""
-    pyproj = _pyproj()
     try:
-        change = pyproj.Transformer.from_crs(_parse(source), _parse(target), always_xy=True)
+        change = _pyproj().Transformer.from_crs(_parse(source), _parse(target), always_xy=True)
         moved = np.column_stack(change.transform(xy[:, 0].tolist(), xy[:, 1].tolist()))
-    except pyproj.exceptions.ProjError:
+    except _pyproj().exceptions.ProjError:
         moved = np.full_like(xy, np.inf)
     if not np.isfinite(moved[np.isfinite(xy).all(axis=1)]).all():
         raise DataError(
@@ -106,7 +100,10 @@ def to_degrees(xy: Floats, crs: str, units: str) -> Floats:
 
 
 def distortion(xy: Floats, crs: str, units: str) -> float:
-    """The largest relative error in area at these points; infinite where the system ends."""
+    """The largest relative error in area, or in length in any direction; infinite off the map."""
     lon, lat = to_degrees(xy[:: len(xy) // 100 + 1], crs, units).T.tolist()
-    error = np.abs(np.asarray(_pyproj().Proj(_parse(crs)).get_factors(lon, lat).areal_scale) - 1)
+    scale = _pyproj().Proj(_parse(crs)).get_factors(lon, lat)
+    error = np.abs(
+        np.array([scale.areal_scale, scale.tissot_semimajor, scale.tissot_semiminor]) - 1
+    )
     return float(np.nan_to_num(error, nan=np.inf, posinf=np.inf).max())

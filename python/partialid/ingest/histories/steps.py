@@ -12,6 +12,7 @@ from partialid.data.log import Log
 from partialid.ingest.columns.corrections import check_names
 from partialid.ingest.design.covariates import occasion_table
 from partialid.ingest.files import Files
+from partialid.ingest.find.parts import audit_parts
 from partialid.ingest.histories import mark
 from partialid.ingest.histories.rows import read_rows
 from partialid.ingest.options import account_of
@@ -40,11 +41,13 @@ def _data_type(log: Log, given: str | None, codes: NDArray[np.int8]) -> str:
 def history_parts(log: Log, files: Files, source: Any) -> HistoryParts:
     if is_path(source) and mark.is_mark(file := files.locate(Log(), source, "histories")):
         files = mark.with_commands(files, file)
+    files = files.with_implied(histories=source)
     options = files.options
     rows = read_rows(log, files, source)
     open_table = partial(files.table, log, what="occasion_covariates")
     table = Division().split(log, options.occasion_covariates, open_table)[""]
     by_occasion = occasion_table(log, table, rows.codes.shape[1])
+    audit_parts(log, files, options, [rows.codes.shape])
     check_names(log, options)
     if options.known is not None and (n := int(rows.known.sum())):
         log.choose("known", f"{counted(n, 'history', 'histories')} count as known to be complete.")
