@@ -210,7 +210,7 @@ def test_photographs_against_days_are_mended_by_dropping_repeats(clean):
 @pytest.mark.parametrize("of", ["stations", "occasions", "sessions", "mask"])
 @pytest.mark.parametrize(
     ("usual", "odd", "is_absurd"),
-    [(20, -9999, True), (20, 999, True), (2000, -999, True), (2, 1234567, True), (900, 999, False)],
+    [(20, -99, True), (20, 999, True), (2000, -999, True), (2, 1234567, True), (900, 999, False)],
 )
 def test_codes_in_covariates(clean, of, usual, odd, is_absurd):
     records, stations = frames(clean)
@@ -230,7 +230,12 @@ def test_codes_in_covariates(clean, of, usual, odd, is_absurd):
     if of == "sessions":
         survey = pid.Survey.of_sessions(dict.fromkeys(range(8), survey), {"cover": cover(8)})
     if is_absurd:
-        assert f"'cover' of the {of} has 1 value" in error(survey, "absurd-values").cause
+        said = f"'cover' of the {of} has 1 value"
+        assert survey.check().ok
+        assert any(said in warning for warning in survey.check().warnings)
+        model = pid.SCR(**{"density" if of == "mask" else "lambda0": "~cover"})
+        with pytest.raises(pid.DataError, match=said):
+            model.fit(survey)
     else:
         assert not sim.doubts(survey)
 

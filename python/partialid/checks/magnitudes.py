@@ -1,7 +1,8 @@
 """Signs that effort or a covariate holds something other than measurements."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,8 +10,10 @@ import polars as pl
 from partialid.checks.evidence import Sign
 from partialid.checks.idle import named
 from partialid.data.arrays import Bools, Floats, rows_with
+from partialid.data.log import Log
 from partialid.data.parts import Design
 from partialid.data.session import Session
+from partialid.data.sessions import Sessions
 from partialid.wording import counted, figure
 
 # What spreadsheets and rasters write where they have no value.
@@ -18,6 +21,7 @@ _CODES = (-99, -999, -999.9, -9999, -99999, -999999, -32768, 999, 9999, 99999, 9
 _LEAP = 1000  # No measurement leaps by this factor from one value to the next in size.
 _FEWEST = 5  # Values below a leap. Fewer do not show what is usual.
 _USAGE = re.compile("(0*[12]){5}")  # Five days of work, which no round number resembles.
+_Named = Iterator[tuple[str, Sign]]
 
 
 def _absurd(values: Floats) -> Bools:
@@ -47,33 +51,43 @@ def _sign(what: str, values: Floats, absurd: Bools, design: Design | None = None
         f"{what} has {counted(int(absurd.sum()), 'value')} that cannot be a measurement, such as "
         f"{figure(float(values[absurd][0]))} at {at}. It may be a code for no data, or separate "
         "digits read as one number.",
-        "Enter the true values, with a column for each occasion's effort, or delete a covariate "
-        "that you do not need.",
+        "Enter the true values, with a column for each occasion's effort. A covariate that no "
+        "formula names does no harm.",
     )
 
 
-def absurd_covariates(frame: pl.DataFrame, of: str, design: Design | None = None) -> Iterator[Sign]:
-    for column in frame:
-        if column.dtype.is_numeric():
-            values = column.cast(pl.Float64).to_numpy()
-            if (absurd := _absurd(values)).any():
-                yield _sign(f"Covariate {column.name!r} of the {of}", values, absurd, design)
-
-
-def absurd_values(session: Session) -> Iterator[Sign]:
-    design = session.design
+def absurd_effort(design: Design) -> Sign | None:
     absurd = _absurd(design.effort)
     is_usage = _USAGE.match(f"{design.effort.max():.0f}")
     # A float keeps 15 digits.
     if is_usage and all(set(f"{x:.0f}"[:15]) <= set("012") for x in np.unique(design.effort)):
         absurd = design.effort > 2
-    if absurd.any():
-        yield _sign("Effort", design.effort, absurd, design)
+    return _sign("Effort", design.effort, absurd, design) if absurd.any() else None
+
+
+def _in_table(frame: pl.DataFrame | None, of: str, design: Design | None = None) -> _Named:
+    for column in () if frame is None else frame:
+        if column.dtype.is_numeric():
+            values, what = column.cast(pl.Float64).to_numpy(), f"Covariate {column.name!r}"
+            if (absurd := _absurd(values)).any():
+                yield column.name, _sign(f"{what} of the {of}", values, absurd, design)
+
+
+def _in_session(session: Session) -> _Named:
+    design = session.design
     for name, values in design.station_occasion_covariates.items():
         # A code does no harm where the station did not work.
         if (absurd := _absurd(values) & (design.effort > 0)).any():
-            yield _sign(f"Covariate {name!r}", values, absurd, design)
-    yield from absurd_covariates(design.stations[:, 3:], "stations", design)
-    yield from absurd_covariates(design.occasion_covariates, "occasions")
-    if session.space.covariates is not None:
-        yield from absurd_covariates(session.space.covariates, "mask")
+            yield name, _sign(f"Covariate {name!r}", values, absurd, design)
+    yield from _in_table(design.stations[:, 3:], "stations", design)
+    yield from _in_table(design.occasion_covariates, "occasions")
+    yield from _in_table(session.space.covariates, "mask")
+
+
+def check_covariates(log: Log, survey: Sessions, used: Collection[str] = ()) -> None:
+    """Absurd values are errors in the covariates that are `used`, and warnings in the others."""
+    read = [session for session in survey.each if not session.space.is_whole_world]
+    found = [(log.of_session(session.name), _in_session(session)) for session in read]
+    for own, signs in [(log, _in_table(survey.covariates, "sessions")), *found] if read else ():
+        for name, sign in signs:
+            replace(sign, can_stop=name in used).tell(own)

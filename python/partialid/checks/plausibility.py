@@ -15,7 +15,7 @@ _TESTS = (
 
 
 def _check_session(log: Log, session: Session, tries: int, gap_is_told: bool) -> None:
-    for absurd in magnitudes.absurd_values(session):
+    if absurd := magnitudes.absurd_effort(session.design):
         absurd.tell(log)
     if not len(session.records.working) or not session.design.effort.any():
         return
@@ -33,8 +33,7 @@ def check_plausibility(log: Log, survey: Sessions) -> None:
     sessions = [session for session in survey.each if not session.space.is_whole_world]
     if not sessions:
         return
-    for absurd in magnitudes.absurd_covariates(survey.covariates, "sessions"):
-        absurd.tell(log)
+    magnitudes.check_covariates(log, survey)
     # The reader warns of a long gap itself, where only the records set the survey's length.
     gap_is_told = any(note.code == "time-gap" for note in survey.whole_account.notes)
     arrays: dict[bytes, list[Session]] = {}

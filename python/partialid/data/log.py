@@ -85,8 +85,7 @@ class Log:
 
     def of_session(self, name: str) -> Log:
         """A log for what concerns one session alone."""
-        self.sessions[name] = Log(self.accepted, self)
-        return self.sessions[name]
+        return self.sessions.setdefault(name, Log(self.accepted, self))
 
     def remark(self, code: str, sentence: str, **settles: Any) -> None:
         """Say how something was read, with any options that would have said so."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -13,6 +13,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from partialid.checks.magnitudes import check_covariates
 from partialid.checks.marks import check_marks
 from partialid.checks.survey import survey_report
 from partialid.data import marks
@@ -316,6 +317,11 @@ class Survey(Described):
     @cached_property
     def _report(self) -> Report:
         return survey_report(self._sessions)
+
+    def _require_sound(self, covariates: Collection[str]) -> None:
+        log = Log(self._sessions.whole_account.accepted)
+        check_covariates(log, self._sessions, covariates)
+        log.report().raise_errors()
 
     def check_marks(self) -> Report:
         """Where the records, the roster and the captures disagree. `check` includes this for a

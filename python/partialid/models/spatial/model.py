@@ -114,6 +114,10 @@ class SpatialModel(SpatialOptions):
                 survey = wider
         return Estimate(model, survey, posterior)
 
+    @property
+    def _named(self) -> set[str]:
+        return {name for field in self.formula_fields for name in self.formula(field).variables}
+
     def _checked(self, survey: Survey) -> Findings:
         """Refuses a survey that the model cannot be fitted to, or says what its checks found."""
         if survey.mark_resight and not self.uses_marks:
@@ -124,6 +128,7 @@ class SpatialModel(SpatialOptions):
             )
         report = survey.check()
         report.raise_errors()
+        survey._require_sound(self._named)
         for session in survey.parts:
             self._require_stations(session)
             self._require_records(session)
@@ -157,8 +162,7 @@ def bound_once(model: SpatialModel, survey: Survey, seed: int) -> BoundModel:
 
 def bind_design(model: SpatialModel, design: Survey, levels: TraitLevels | None) -> BoundModel:
     """For a simulation, whose traits have the ``levels`` given, or the two sexes."""
-    named = {name for field in model.formula_fields for name in model.formula(field).variables}
-    invents_sex = "sex" in {*(model.traits or ()), *named} and "sex" not in design.traits
+    invents_sex = "sex" in {*(model.traits or ()), *model._named} and "sex" not in design.traits
     given: dict[str, Sequence[str]] = {"sex": ("F", "M")} if invents_sex else {}
     given |= {trait: tuple(sorted(each)) for trait, each in (levels or {}).items()}
     for session in design.parts:
