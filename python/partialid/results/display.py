@@ -32,7 +32,7 @@ def _notes(fit: Fitted) -> list[str]:
         )
     if count := len(fit.posterior.effects):
         notes.append(f"The {count:,} random effects are in {where.format('effects')}.")
-    return [*notes, *fit.notes]
+    return [*notes, *fit.data.choices, *fit.posterior.notes, *fit.posterior.accepted]
 
 
 def as_text(fit: Fitted) -> str:

@@ -20,7 +20,7 @@ def _of_session(value: RValue, name: str, k: int) -> RValue:
 
 def _session(value: RValue, k: int) -> dict[str, RTable]:
     history, traps = (_of_session(value, name, k) for name in ("caphist", "traps"))
-    counts, xy = history.array().transpose(0, 2, 1), frames.frame(traps)
+    counts, xy = np.atleast_3d(history.array()).transpose(0, 2, 1).copy(), frames.frame(traps)
     xy = xy.select(c.name for c in xy if c.dtype.is_numeric())
     names = stacking.numbered(len(xy))
     stations = pl.DataFrame({"station": names, "x": xy[:, 0], "y": xy[:, 1]})
@@ -31,26 +31,23 @@ def _session(value: RValue, k: int) -> dict[str, RTable]:
     animals = pl.DataFrame({"individual": pl.Series(ids, dtype=pl.String)}).hstack(traits)
     operation = _of_session(value, "trapOperation", k)
     effort = operation.array() if operation.given else np.ones(counts.shape[:0:-1])
-    found = {"operation": RTable(stacking.by_occasion(names, effort))}
+    found = {"operation": stacking.by_occasion(names, effort, is_in_file=operation.given)}
     daily = [frames.frame(own) for own in _of_session(value, "trapCovs", k).parts]
-    unread = [name for name in ("telemetry", "sigCovs") if value[name].given]
+    doubts = {}
     for first in daily[0] if daily else ():
         if all(own[first.name].equals(first) for own in daily):
-            stations = stations.with_columns(first)
+            stations = stations.hstack([] if first.name in stations else [first])
         elif first.dtype.is_numeric():
             values = np.column_stack([own[first.name] for own in daily])
-            found[f"covariate_{first.name}"] = RTable(stacking.by_occasion(names, values))
+            found[f"covariate_{first.name}"] = stacking.by_occasion(names, values)
         else:
-            unread.append(first.name)
-    removed = _of_session(value, "indCovs", k)["removed"]
-    if removed.given and (removed.array() < counts.shape[1]).any():
-        unread.append("removed")
-    doubts = {
-        name: (f"The {name!r} of the scrFrame was not read.", "If it matters, give it as a table.")
-        for name in unread
-    }
+            cause = f"The covariate {first.name!r} varies in time, and was not read."
+            doubts[first.name] = (cause, "If it matters, code it as numbers.")
+    removed = _of_session(value, "indCovs", k)["removed"].array()
+    early = np.flatnonzero(removed < counts.shape[1])
+    counts[early, removed[early].astype(np.int64) - 1] *= -1
     seen = stacking.records(counts, animals, names)
-    return {"detections": replace(seen, doubts=doubts), "stations": RTable(stations), **found}
+    return {"detections": seen, "stations": RTable(stations, doubts=doubts), **found}
 
 
 def scr_frame(value: RValue) -> dict[str, RTable]:
@@ -71,14 +68,14 @@ def session_names(table: RTable) -> list[str]:
     return sorted(own.cast(pl.String), key=str.casefold)
 
 
-def _numbered_operation(table: RTable) -> RTable:
+def numbered_operation(table: RTable) -> RTable:
     """Name, X and Y come first, and the operation follows as far as any column of slashes."""
     frame = table.frame.drop(ROW_NAMES, strict=False)
     slash = next((k for k, c in enumerate(frame) if c.cast(pl.String).eq("/").all()), frame.width)
     own = frame.columns[3:slash]
-    if not all(frame[name].dtype.is_numeric() or frame[name].dtype == pl.Boolean for name in own):
-        return table
-    if not all(re.search("[0-9]", name) for name in own):
+    is_numeric = all(c.dtype.is_numeric() or c.dtype == pl.Boolean for c in frame.select(own))
+    is_numbered = all(re.search("[0-9]", name) for name in own)
+    if not is_numeric or not (is_numbered or np.isin(frame.select(own), (0, 1)).all()):
         return table
     renamed = dict(zip(own, stacking.numbered(len(own)), strict=True))
     renamed |= dict.fromkeys(frame.columns[slash:][:1], "/")
@@ -86,7 +83,7 @@ def _numbered_operation(table: RTable) -> RTable:
 
 
 def traps_by_session(tables: dict[str, RTable]) -> RTable:
-    whole = stacking.stacked({k: _numbered_operation(t) for k, t in tables.items()}, off=True)
+    whole = stacking.stacked({k: numbered_operation(t) for k, t in tables.items()}, off=True)
     columns = whole.frame.columns
     occasions = [name for name in columns if name.isdigit()]
     rest = [name for name in columns if not name.isdigit()]
@@ -94,25 +91,18 @@ def traps_by_session(tables: dict[str, RTable]) -> RTable:
 
 
 def joined(tables: dict[str, RTable]) -> tuple[dict[str, RTable], list[str]]:
-    """edf1, tdf1, edf2, tdf2, ... as one edf and one tdf, if each pair names a session of its own.
-
-    The names of the tables that were joined come second.
-    """
-    pairs = {
-        name: name.replace("edf", "tdf") for name in tables if re.search(r"edf[._]?\d+$", name)
-    }
+    """edf1, tdf1, edf2, tdf2, ... as an edf and a tdf, if each has a session; and those names."""
+    pairs = {k: k.replace("edf", "tdf") for k in tables if re.search(r"edf[._]?\d+$", k)}
     stems = {re.sub(r"[._]?\d+$", "", name) for name in pairs}
     own = [session_names(tables[name]) for name in pairs]
     names = [one[0] for one in own if len(one) == 1]
     if len(stems) != 1 or len(set(names)) < max(len(pairs), 2) or {*pairs.values()} - tables.keys():
         return {}, []
     (edf,) = stems
-    if {edf, edf.replace("edf", "tdf")} & tables.keys():
-        return {}, []
     records = {
         session: replace(table, frame=table.frame.drop(_session_columns(table)))
         for session, table in zip(names, (tables[name] for name in pairs), strict=True)
     }
     traps = {session: tables[name] for session, name in zip(names, pairs.values(), strict=True)}
     both = {edf: stacking.stacked(records), edf.replace("edf", "tdf"): traps_by_session(traps)}
-    return both, [*pairs, *pairs.values()]
+    return ({}, []) if both.keys() & tables.keys() else (both, [*pairs, *pairs.values()])
