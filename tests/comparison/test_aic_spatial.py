@@ -30,6 +30,12 @@ HISTORIES = {
     "R4": [(3, 0, "R"), (4, 0, "R"), (4, 1, "R")],
 }
 FEWER = {name: HISTORIES[name] for name in ("C1", "L1", "L2", "R1")}
+#: Animals with many records.
+BUSY = {
+    "C5": [(at, t, flank) for at in (0, 1, 3, 4) for t, flank in enumerate("LRB")] + [(2, 0, "L")],
+    "C6": [(5, 0, "B"), (5, 1, "L"), (8, 1, "R"), (5, 2, "R"), (8, 2, "L")],
+    "L5": [(6, 0, "L"), (6, 1, "L"), (7, 2, "L")],
+}
 #: Of the expected N, the two rates and sigma.
 START = np.log([15, 0.1, 0.1, 0.6])
 #: The reference's own error is far smaller. That of the sum over matchings is at most 0.02.
@@ -183,6 +189,35 @@ def test_effects_that_the_data_do_not_want_cost_a_parameter_and_gain_nothing():
     parts = [session(FEWER)] * 3
     model = pid.TwoFlank(density="~(1 | session)")
     assert_maximum(model, sessions_of(parts), 5, 3 * plain_maximum(parts[0]))
+
+
+def test_ghosts():
+    places = [(2, 1, "L"), (8, 2, "R"), (1, 2, "B"), (7, 1, "B")]
+    singles = {f"{flank.replace('B', 'C')}{9 + at}": [(at, t, flank)] for at, t, flank in places}
+    own = session(BUSY | singles | {"R1": HISTORIES["R1"]})
+
+    def log_likelihood(*logs):
+        return own.log_likelihood(*np.exp(logs[:4]), ghost_odds=np.exp(logs[4]))
+
+    right = maximum(log_likelihood, [*START, -2])[0]
+    assert right > plain_maximum(own) + 1
+    assert_maximum(pid.TwoFlank(ghosts=True), survey_of(own), 5, right)
+
+
+@pytest.mark.parametrize("on_rates", [True, False], ids=["rates", "sigma"])
+def test_animals_that_differ(on_rates):
+    own = session(BUSY | {name: HISTORIES[name] for name in ("C2", "L2", "R2")}, order=40)
+
+    def log_likelihood(*logs):
+        sd = np.exp(logs[4])
+        return own.log_likelihood(*np.exp(logs[:4]), sds=(sd, 0) if on_rates else (0, sd))
+
+    right, best = maximum(log_likelihood, [*START, -1])
+    print(right, np.exp(best), plain_maximum(own))
+    assert right > plain_maximum(own) + 0.5
+    fields = ["lambda_single", "lambda_both"] if on_rates else ["sigma"]
+    model = pid.TwoFlank(**dict.fromkeys(fields, "~(1 | individual)"))
+    assert_maximum(model, survey_of(own), 5, right)
 
 
 def test_the_reference_values(shared):

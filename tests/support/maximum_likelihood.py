@@ -13,6 +13,8 @@ from scipy import optimize, special
 
 from .enumeration import matchings, rectangles
 
+_EFFECT = np.polynomial.hermite_e.hermegauss(15)
+
 
 def maximum(log_likelihood, start, *, step=1e-6):
     """The highest value of a function of unbounded numbers, and where it lies."""
@@ -107,11 +109,34 @@ class Session:
             total -= squares / (2 * sigma**2)
         return total
 
-    def log_likelihood(self, expected, single, both, sigma, shares=None):
-        """With ``shares`` of the sexes, ``sigma`` is by sex too. A rate may be by occasion."""
+    def _ghosts(self, single, both, sigma):
+        """The mean hazard of all records together, and of each history that has only one."""
+        reach = np.exp(-self.squared / (2 * sigma**2)) @ self.weights
+        rates = {"L": 2 * single, "R": 2 * single, "B": both}
+        own = [
+            rates[records[0][2]] * reach[records[0][0]] if len(records) == 1 else 0.0
+            for records in self.histories.values()
+        ]
+        return sum(rates.values()) * reach.sum() * self.occasions, np.array(own)
+
+    def log_likelihood(self, expected, single, both, sigma, shares=None, sds=None, ghost_odds=0.0):
+        """With ``shares`` of the sexes, ``sigma`` is by sex too. A rate may be by occasion.
+
+        ``sds`` are those of one effect of each animal, on the rates and on sigma. Ghosts need a
+        model without sexes or effects.
+        """
         unseen = lone = paired = 0.0
-        for sex, share in (shares or {None: 1.0}).items():
-            own = self._chances(single, both, sigma[sex] if shares else sigma)
+        if ghost_odds:
+            every, own = self._ghosts(single, both, sigma)
+            unseen, lone = -ghost_odds * every, ghost_odds * own
+        nodes, weights = _EFFECT if sds else ([0.0], np.ones(1))
+        effects = zip(nodes, weights / weights.sum(), strict=True)
+        for (sex, share), (z, weight) in itertools.product((shares or {None: 1}).items(), effects):
+            rate, width = np.exp(z * np.array(sds or (0, 0)))
+            own = self._chances(
+                single * rate, both * rate, (sigma[sex] if shares else sigma) * width
+            )
+            share = share * weight
             fits = {name: self.sexes.get(name, sex) == sex for name in self.histories}
             unseen += share * own[0]
             lone += share * own[1] * [*fits.values()]

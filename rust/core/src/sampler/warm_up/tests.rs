@@ -72,6 +72,10 @@ impl MatchingModel for MadeUp {
         total(&self.values)
     }
 
+    fn add_mean_gradient(&mut self, _: &[(Animal, f64)], slopes: &mut [f64]) {
+        self.add_gradient(&[], slopes);
+    }
+
     fn draw(&mut self, _: &[Animal], _: &mut Rng, draw: &mut Draw) {
         self.parts.iter_mut().for_each(|part| part.sampling = true);
         draw.abundance.extend(self.parts.iter().map(|part| f64::from(part.fineness)));
