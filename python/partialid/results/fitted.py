@@ -91,6 +91,17 @@ class Fitted:
         """For each partial history, the ``probability`` that it matches no other."""
         return table_of(self._whole, "unmatched")
 
+    def ghosts(self) -> pl.DataFrame:
+        """For each history of one record, the ``probability`` that it is no animal of its own.
+
+        The highest come first. Animals on the roster, or with fixes, are known to exist.
+        """
+        if "ghosts" not in self.posterior.tables:
+            raise PartialIdError(
+                f"This fit has no ghosts. Fit a matching model with {argument('ghosts', True)}."
+            )
+        return table_of(self._whole, "ghosts")
+
     def sources(self) -> pl.DataFrame:
         """For each station's unidentified samples, the ``probability`` of each ``individual``.
 
@@ -177,7 +188,8 @@ class Fitted:
     def goodness_of_fit(self, *, replicates: int = REPLICATES) -> pl.DataFrame:
         """Posterior predictive checks: statistics of the data beside those of simulated data.
 
-        A row is ``flagged`` if the data are more extreme than 99.5% of the replicates.
+        A row is ``flagged`` if the data are more extreme than 99.5% of the replicates. From 200
+        ``replicates`` on, more are added while another seed might change a verdict.
         """
         return Whole(self._checks(replicates).table)
 
@@ -269,9 +281,10 @@ class Fitted:
         return Probabilities.of(self.model, self.data, self.posterior.draws)
 
     def _checks(self, replicates: int) -> Checks:
-        last: Checks | None = vars(self).get("_last_checks")
-        if last is None or len(last.replicates) != replicates:
-            last = vars(self)["_last_checks"] = Checks.run(self._whole, self.seed, replicates)
+        asked, last = vars(self).get("_last_checks", (None, None))
+        if not isinstance(last, Checks) or asked != replicates:
+            last = Checks.run(self._whole, self.seed, replicates)
+            vars(self)["_last_checks"] = replicates, last
         return last
 
     def __getstate__(self) -> dict[str, Any]:
