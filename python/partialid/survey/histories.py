@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import compress
@@ -27,6 +27,7 @@ from partialid.ingest.options import OF_HISTORIES, Options, described
 from partialid.io.table import is_path
 from partialid.survey.display import Described
 from partialid.survey.migrations import migrated
+from partialid.survey.recipe import Recipe
 from partialid.wording import counted
 
 
@@ -139,6 +140,10 @@ class Histories(Described):
         )
         return self._of(some)
 
+    def _accepting(self, codes: Sequence[str]) -> Histories:
+        account = self._account + Account(accepted=tuple(codes))
+        return self._of(replace(self._parts, account=account))
+
     def locate(self, rows: Any) -> str:
         """Where histories came from, such as "histories.csv rows 3, 9"."""
         return str(self._parts.at(rows))
@@ -225,14 +230,18 @@ class Histories(Described):
 Histories.__doc__ = f"{Histories.__doc__}\n{described(OF_HISTORIES)}"
 
 
-def read_histories(source: Any, **options: Any) -> Histories:
+def read_histories(source: Any, *, recipe: Any = None, **options: Any) -> Histories:
     """Encounter histories from a CSV file, workbook, MARK .inp file, frame, array or strings.
 
     A folder or workbook may hold `histories` and `occasion_covariates`. The options are those of
-    `Histories`.
+    `Histories`, and `recipe` is as for `read_survey`.
     """
-    chosen = Options.of(options, OF_HISTORIES)
+    steps = Recipe.of(source, options, recipe)
+    source, chosen = steps.path, Options.of(steps.options, OF_HISTORIES)
     log = Log(chosen.accepted)
     if is_path(source):
         source, chosen = find_histories(log, source, chosen)
-    return Histories._of(history_parts(log, Files(chosen), source))
+    parts = history_parts(log, Files(chosen), source)
+    histories = Histories._of(replace(parts, account=parts.account + steps.said()))
+    vars(histories)["_recipe"] = steps
+    return histories

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from partialid.data.arrays import Floats
+from partialid.data import limits
+from partialid.data.arrays import Bools, Floats
 from partialid.ingest.objects import stacking
 from partialid.io.r import frames
 from partialid.io.r.frames import RTable, refused
-from partialid.io.r.objects import RValue
+from partialid.io.r.objects import NULL, RValue
 from partialid.wording import option, quoted
 
 _POINTS = {"single", "multi", "proximity", "count"}
@@ -39,13 +40,11 @@ def _beside(own: pl.DataFrame, covariates: pl.DataFrame) -> pl.DataFrame:
 
 def _stations(traps: RValue) -> RTable:
     kinds = set(traps.attribute("detector").to_list()) - {"telemetry"}
-    if kinds - _POINTS:
-        return refused(
-            f"has detectors of type {quoted(sorted(kinds - _POINTS))}, which no model here takes. "
-            "Make them points in secr, with discretize or reduce."
-        )
+    if others := sorted(kinds - _POINTS):
+        remedy = "Make them points in secr, with discretize or reduce."
+        return refused(f"has detectors of type {quoted(others)}, which no model takes. {remedy}")
     covariates = frames.frame(traps.attribute("covariates"))
-    varying = {c for own in _varying(traps).values() for c in own.columns}
+    varying = {c.name for own in _varying(traps).values() for c in own}
     xy = (pl.Series(axis, traps[axis].array()) for axis in "xy")
     frame = pl.DataFrame([pl.Series("station", _names(traps)), *xy])
     frame = _beside(frame, covariates.drop(varying))
@@ -55,31 +54,30 @@ def _stations(traps: RValue) -> RTable:
         kinds = {kind for kind, mark in zip(each, marking, strict=True) if mark == 0}
     kind = next((k for k in ("single", "multi", "count", "proximity") if k in kinds), None)
     frame = frame.with_columns(pl.lit(kind, pl.String).alias("(detector)"))
-    return RTable(frame, bookkeeping=("(detector)",))
+    return RTable(frame, bookkeeping=("(detector)",), is_made=True)
 
 
-def _varying(traps: RValue) -> dict[str, pl.DataFrame]:
-    """For each numeric covariate that varies in time, the columns that it uses."""
+def _varying(traps: RValue) -> dict[str, list[pl.Series]]:
+    """For each numeric covariate that varies in time, its column on each occasion."""
     covariates = frames.frame(traps.attribute("covariates"))
     lists = traps.attribute("timevaryingcov")
-    found = {}
-    for name, which in zip(lists.names, lists.parts, strict=False):
-        names = [
-            c if isinstance(c, str) else covariates.columns[int(c) - 1] for c in which.to_list()
-        ]
-        if all(covariates[c].dtype.is_numeric() for c in names) and len(set(names)) == len(names):
-            found[name] = covariates.select(names)
-    return found
+    found = {
+        name: [covariates[:, c if isinstance(c, str) else int(c) - 1] for c in which.to_list()]
+        for name, which in zip(lists.names, lists.parts, strict=False)
+    }
+    return {name: own for name, own in found.items() if all(c.dtype.is_numeric() for c in own)}
 
 
 def traps(value: RValue) -> RTable:
     """The stations, with their usage as columns."""
     found = {}
     for session, own in _by_session(value).items():
-        found[session] = table = _stations(own)
+        marks = [int(mark) for mark in own.attribute("markocc").to_list()]
+        implied = {"markocc": marks} if set(marks) - {1} else {}
+        found[session] = table = replace(_stations(own), implied=implied)
         if not table.refusal and own.attribute("usage").given:
             usage = stacking.by_occasion(_names(own), own.attribute("usage").array())
-            found[session] = replace(table, frame=_beside(table.frame, usage))
+            found[session] = replace(table, frame=_beside(table.frame, usage.frame))
     return stacking.stacked(found, off=True) if len(found) > 1 else found[session]
 
 
@@ -89,12 +87,12 @@ def mask(value: RValue) -> RTable:
     found = {}
     for session, own in _by_session(value).items():
         frame = pl.DataFrame({axis: own[axis].array() for axis in "xy"})
-        frame = _beside(frame, frames.frame(own.attribute("covariates")))
+        covariates = frames.frame(own.attribute("covariates"))
         # Every point of a mask is habitat, whatever a covariate of that name says.
-        frame = frame.rename({c: f"{c}_covariate" for c in frame.columns if c.lower() == "habitat"})
+        names = {c: f"{c}_covariate" for c in covariates.columns if c.lower() == "habitat"}
+        frame = _beside(frame, covariates.rename(names)).with_columns(habitat=1)
         area = next(iter(own.attribute("area").to_list()), None)
-        pixel_area = area and area * _SQUARE_METRES
-        found[session] = RTable(frame.with_columns(habitat=1), pixel_area=pixel_area)
+        found[session] = RTable(frame, pixel_area=area and area * _SQUARE_METRES, is_made=True)
     return stacking.stacked(found) if len(found) > 1 else found[session]
 
 
@@ -104,13 +102,34 @@ def _animals(history: RValue) -> pl.DataFrame:
     return _beside(own, frames.frame(history.attribute("covariates")))
 
 
+def _by_frequency(counts: Floats, animals: pl.DataFrame) -> tuple[Floats, pl.DataFrame]:
+    """In openCR, `freq` is the number of animals with a history. A collar's is above 100 MHz."""
+    sizes = animals.get_column("freq", default=pl.Series([None])).cast(pl.Float64, strict=False)
+    if not all(size is not None and size % 1 == 0 for size in sizes) or (sizes > 100).all():
+        return counts, animals
+    limits.require("histories", float(sizes.sum()), "The capthist")
+    rows = np.repeat(np.arange(len(sizes)), sizes.cast(pl.Int64))
+    names = pl.format("{}.{}", "individual", pl.int_range(1, pl.len() + 1).over("individual"))
+    return counts[rows], animals[rows].drop("freq").with_columns(individual=names)
+
+
 def _counts(history: RValue, n_detectors: int) -> Floats:
     """Animals by occasions by detectors. Before secr 3, a matrix held the numbers of traps."""
-    values = history.array()
-    if values.ndim == 3:
+    if (values := history.array()).ndim == 3:
         return values
     caught = np.abs(values)[..., None] == np.arange(n_detectors) + 1
     return np.asarray(np.sign(values)[..., None] * caught)
+
+
+def _primary_sessions(name: str, history: RValue) -> dict[str, Bools]:
+    """The occasions of each session that `join` put end to end, with intervals of 0 within it."""
+    steps, traps = history.attributes.get("intervals", NULL).array(), history.attribute("traps")
+    is_plain = not history.attribute("telemetryxy").given and not traps.attribute("markocc").given
+    if steps.all() or (steps.any() and not (traps.given and is_plain)):
+        return {name: np.ones(history.shape[1], dtype=np.bool_)}
+    number = np.append(0, np.cumsum(history.attribute("intervals").array() > 0))
+    labels = history.attribute("sessionlabels").to_list() or stacking.numbered(number[-1] + 1)
+    return {str(labels[k]) if steps.any() else name: number == k for k in np.unique(number)}
 
 
 def _histories(history: RValue) -> dict[str, RTable]:
@@ -120,7 +139,9 @@ def _histories(history: RValue) -> dict[str, RTable]:
     frame = _animals(history).with_columns(history=pl.Series(strings, dtype=pl.String))
     if (values < 0).any():
         return {"histories": refused("has removals, which are not modelled. Leave them out.")}
-    return {"histories": RTable(frame)}
+    is_spaced = history.attributes.get("intervals", NULL).array().all()
+    steps = history.attribute("intervals").to_list() if is_spaced else []
+    return {"histories": RTable(frame, implied={"intervals": steps} if steps else {})}
 
 
 def _fixes(history: RValue) -> dict[str, RTable]:
@@ -132,7 +153,7 @@ def _fixes(history: RValue) -> dict[str, RTable]:
     return {"telemetry": RTable(pl.concat(each))} if each else {}
 
 
-def _session(history: RValue) -> dict[str, RTable]:
+def _session(history: RValue, span: Bools, *, known_marks: bool) -> dict[str, RTable]:
     detectors = history.attribute("traps")
     if not detectors.given:
         return _histories(history)
@@ -144,36 +165,53 @@ def _session(history: RValue) -> dict[str, RTable]:
     effort = usage.array() if usage.given else np.ones((len(names), counts.shape[1]))
     # Telemetry adds an occasion and a detector that stand for nothing.
     kinds = np.broadcast_to(detectors.attribute("detector").to_list() or [""], counts.shape[1])
-    real = kinds != "telemetry"
+    markocc = detectors.attribute("markocc")
+    marks = markocc.array().astype(np.int64) if markocc.given else np.ones(len(span), np.int64)
+    is_natural = not known_marks and not (marks == 1).any()
+    real = span & (kinds != "telemetry") & ~(is_natural & (marks == -1))
     if not real.any():
         return _fixes(history)
-    n = len(names) - int(not real.all() and not effort[-1, real].any())
-    counts, names, animals = counts[:, real, :n], names[:n], _animals(history)
+    n = len(names) - int("telemetry" in kinds and not effort[-1, real].any())
+    names, (counts, animals) = names[:n], _by_frequency(counts[:, real, :n], _animals(history))
     seen = stacking.records(counts, animals, names)
     found = {
         "detections": seen,
         "stations": replace(stations, frame=stations.frame[:n]),
-        "operation": RTable(stacking.by_occasion(names, effort[:n, real])),
+        "operation": stacking.by_occasion(names, effort[:n, real], is_in_file=usage.given),
         **_fixes(history),
     }
     for name, columns in _varying(detectors).items():
-        found[f"covariate_{name}"] = RTable(stacking.by_occasion(names, columns.to_numpy()[:n]))
-    markocc = detectors.attribute("markocc")
-    if markocc.given and (markocc.array()[real] != 1).any():
-        marks = markocc.array()[real].astype(np.int64)
+        values = np.column_stack(columns)[:n, real[: len(columns)]]
+        found[f"covariate_{name}"] = stacking.by_occasion(names, values)
+    if ((marks := marks[real]) != 1).any() and not is_natural:
         found["markocc"] = RTable(pl.DataFrame({"markocc": marks}))
         if not (marks == 1).any():
             doubts = {"unseen": _ALL_SEEN} if counts.any(axis=(1, 2)).all() else {}
             found["marked"] = RTable(animals, doubts=doubts)
     for name in ("Tu", "Tm", "Tn"):
         if (sightings := history.attribute(name)).given:
-            found[name] = (
-                RTable(stacking.by_occasion(names, sightings.array()[:n, real]))
-                if sightings.shape == effort.shape
-                else refused("is a total. The model needs the count of each detector and occasion.")
-            )
+            found[name] = refused("is a total. The model needs a count by detector and occasion.")
+            if sightings.shape == effort.shape:
+                found[name] = stacking.by_occasion(names, sightings.array()[:n, real])
     return found
 
 
-def capthist(value: RValue) -> dict[str, RTable]:
-    return stacking.sessions({name: _session(own) for name, own in _by_session(value).items()})
+def capthist(value: RValue, *, known_marks: bool = True) -> dict[str, RTable]:
+    each, parts = _by_session(value), {}
+    for name, own in each.items():
+        for label, span in _primary_sessions(name, own).items():
+            key = label if len(each) == 1 or span.all() else f"{name} {label}"
+            parts[key] = _session(own, span, known_marks=known_marks)
+    found = stacking.sessions(parts)
+    frame = found.get("histories", refused("")).frame
+    if "session" in frame and frame["individual"].is_duplicated().any():
+        why = "has sessions that share animals. Save one of them, or put them end to end with join."
+        return {"histories": refused(why)}
+    return found
+
+
+def fitted(value: RValue) -> dict[str, RTable]:
+    """A fitted model keeps its data, and says whether the number of marks was known."""
+    known_marks = value["details"]["knownmarks"].to_list() != [False]
+    space = {"state_space": mask(value["mask"])} if value["mask"].given else {}
+    return capthist(value["capthist"], known_marks=known_marks) | space

@@ -1,5 +1,6 @@
 """Tables made from R's arrays, and those of several sessions joined as one."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,13 +8,16 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats
+from partialid.ingest.columns.wide import heads_occasion
 from partialid.io.r.frames import RTable, refused
+from partialid.io.r.objects import RValue
 
 
-def by_occasion(stations: Sequence[str], values: Floats) -> pl.DataFrame:
+def by_occasion(stations: Sequence[str], values: Floats, *, is_in_file: bool = True) -> RTable:
     """A table shaped like the operation."""
     columns = [pl.Series(str(k), own, nan_to_null=True) for k, own in enumerate(values.T, 1)]
-    return pl.DataFrame([pl.Series("station", stations, pl.String), *columns])
+    names = pl.Series("station", stations, pl.String)
+    return RTable(pl.DataFrame([names, *columns]), is_in_file=is_in_file)
 
 
 def numbered(n: int) -> list[str]:
@@ -21,23 +25,35 @@ def numbered(n: int) -> list[str]:
 
 
 def records(counts: Floats, animals: pl.DataFrame, stations: Sequence[str]) -> RTable:
-    """A row for each record in an array of animals by occasions by stations.
-
-    `animals` has the individual and its traits. A negative count, which marks a removal, makes
-    the occasion negative.
-    """
+    """A row for each record in animals by occasions by stations. A removal's occasion is < 0."""
     if not np.array_equal(counts, np.round(counts)) or np.abs(counts).sum() > 5_000_000:
         return refused("holds values that are not counts of records, such as NA. Correct them.")
     cells = np.nonzero(counts)
     sizes = counts[cells].astype(np.int64)
     row, occasion, station, sign = (np.repeat(v, np.abs(sizes)) for v in (*cells, np.sign(sizes)))
-    seen = [
-        pl.Series("occasion", sign * (occasion + 1)),
-        pl.Series("station", stations, pl.String).gather(station),
-    ]
+    days = pl.Series("occasion", sign * (occasion + 1))
+    places = pl.Series("station", stations, pl.String).gather(station)
     first, *traits = (cells.gather(row) for cells in animals)
     own = ("individual", "occasion", "station", "session")
-    return RTable(pl.DataFrame([first, *seen, *(t for t in traits if t.name not in own)]), row + 1)
+    frame = pl.DataFrame([first, days, places, *(t for t in traits if t.name not in own)])
+    return RTable(frame, row + 1, implied={"layout": "secr"} if (sign < 0).any() else {})
+
+
+def from_array(value: RValue) -> RTable:
+    """The records in an array of animals that names its stations, and at most numbers its days."""
+    named = [k for k in (1, 2) if not _counts_occasions(value.dimnames(k))]
+    if len(value.shape) != 3 or len(named) != 1:
+        remedy = "Put it in a list as y, with the traps' coordinates as X."
+        return refused(f"is a bare array, whose dimensions could be in any order. {remedy}")
+    counts = np.moveaxis(value.array(), named[0], 2)
+    animals = pl.DataFrame({"individual": value.dimnames(0) or numbered(len(counts))})
+    seen = records(counts, animals, value.dimnames(named[0]))
+    return replace(seen, implied=seen.implied | {"occasions": counts.shape[1]})
+
+
+def _counts_occasions(names: list[str]) -> bool:
+    digits = [re.sub(r"^\D*0*", "", name) for name in names]
+    return digits == numbered(len(names)) and all(map(heads_occasion, names))
 
 
 def stacked(tables: dict[str, RTable], *, off: bool = False) -> RTable:
@@ -52,9 +68,7 @@ def stacked(tables: dict[str, RTable], *, off: bool = False) -> RTable:
     frames = [own.cast(dict.fromkeys(factors & {*own.columns}, pl.String)) for own in frames]
     if off:
         every = dict.fromkeys(c for own in frames for c in own.columns if c.isdigit())
-        frames = [
-            own.with_columns(pl.lit(0).alias(c) for c in every if c not in own) for own in frames
-        ]
+        frames = [own.with_columns(**{c: 0 for c in every if c not in own}) for own in frames]
     whole = pl.concat(frames, how="diagonal_relaxed")
     whole = whole.cast({c: pl.Enum(whole[c].drop_nulls().unique()) for c in factors})
     first, areas = next(iter(tables.values())), {one.pixel_area for one in tables.values()}
