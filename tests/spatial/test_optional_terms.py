@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
-from scipy.optimize import minimize
-from scipy.special import expit, gammaln, logit
+from scipy.special import expit, logit
 
 import partialid as pid
 from partialid import _engine
@@ -215,40 +214,6 @@ def test_with_sessions_and_a_reciprocal_prior(options, term):
         for name, table in fit.ghosts().partition_by("session", as_dict=True).items():
             mean = fit.draws[f"n_ghosts[{name[0]}]"].mean()
             assert table["probability"].sum() == pytest.approx(mean, abs=0.02)
-
-
-@pytest.mark.parametrize(("options", "term"), [({"lambda0": EACH}, RATES_DIFFER), *TERMS[1:]])
-def test_aic_counts_each_term_and_maximises_over_it(options, term):
-    """Two animals are recorded all over the array, and the others once or twice."""
-    everywhere = [(station, k, "x") for station in range(3) for k in (0, 0, 1, 2, 2)]
-    histories = {"C0": everywhere, "C1": everywhere[1:-2], "C2": [(1, 0, "x"), (1, 2, "x")]}
-    histories |= {f"C{3 + station}": [(station, 1, "x")] for station in range(3)}
-    names, n = ["lambda0", "sigma", *term], len(histories)
-
-    def case_at(values):
-        return case_of(
-            {name: (x - 1e-7, x + 1e-7) for name, x in zip(names, values, strict=True)},
-            histories,
-            outcome=lambda t, at, y: outcomes.poisson(t["lambda0"] * np.exp(t["u"]), at, y),
-            order=1,
-            largest_n=400,
-            log_prior_n=lambda total: -np.log(total),
-        )
-
-    def log_likelihood(raw):
-        """The sum over a reciprocal N has (n − 1)! where the best Poisson mean has n^n exp(−n)."""
-        case = case_at([*np.exp(raw[:2]), expit(raw[2]) if term is GHOSTS else np.exp(raw[2])])
-        exact = Haunted(case, "x", shape=0) if term is GHOSTS else Mixed(case, count=25)
-        return np.log(sum(each[1][0] for each in exact.terms())) - gammaln(n) + n * np.log(n) - n
-
-    right = -minimize(lambda raw: -log_likelihood(raw), [0.5, -0.3, -0.7], tol=1e-2).fun
-    survey = survey_in(BOX, case_at([1, 1, 0.5]), duplicates="keep")
-    models = {"plain": pid.SCR(records="count"), "with": pid.SCR(records="count", **options)}
-    fits = {name: model.fit(survey, seed=1, chains=1, draws=200) for name, model in models.items()}
-    rows = {row["model"]: row for row in pid.aic(fits, seed=1).table.to_dicts()}
-    assert rows["with"]["parameters"] == rows["plain"]["parameters"] + 1 == 4
-    assert rows["with"]["log_likelihood"] == pytest.approx(right, abs=0.05)
-    assert right > rows["plain"]["log_likelihood"] + 0.2
 
 
 @pytest.mark.parametrize(

@@ -34,8 +34,8 @@ _USUAL_HISTORIES = 45
 SUSPECT = math.log(2)
 #: The terms are then also tried at this multiple of their sizes, where they look less alike.
 _LARGER = 2.5
-#: A second term is named too if its log Bayes factor is within this of the best.
-_RIVAL = 2.0
+#: A term rivals the best if its log Bayes factor is within this of the best's, or this share of it.
+_RIVAL_GAP, _RIVAL_SHARE = 2.0, 0.65
 
 
 def _ghosts(size: float) -> dict[str, float]:
@@ -130,12 +130,19 @@ def _doubt(evidence: dict[Term, float], changes: dict[Term, dict[str, Any]]) -> 
         joint = " " if on_command_line.get() else ", "
         return joint.join(argument(*each) for each in changes[term].items())
 
-    best, *others = sorted(evidence, key=lambda term: -evidence[term])
+    top = max(evidence.values())
+    least = min(top - _RIVAL_GAP, _RIVAL_SHARE * top)
+    close = sorted(
+        (term for term in evidence if evidence[term] > least), key=lambda t: -evidence[t]
+    )
+    # Ghosts raise the other terms' factors about as much as their own, but not the reverse.
+    ghosts_lead = evidence.get(GHOSTS, -math.inf) > max(_RIVAL_SHARE * top, SUSPECT)
+    best = GHOSTS if ghosts_lead else close[0]
     remedy = f"Fit again with {call(best)}."
-    if rivals := [term for term in others if evidence[term] > evidence[best] - _RIVAL]:
+    if rivals := [term for term in close if term is not best]:
         described = [f"{call(term)} (without which density is {term.bias})" for term in rivals]
         remedy += (
-            f" The records fit nearly as well with {listed(described)}, so compare the fits by aic."
+            f" The records fit about as well with {listed(described)}, so compare the fits by aic."
         )
     return Doubt(best.code, f"{best.sign} Density is then {best.bias}.", remedy, stops=False)
 

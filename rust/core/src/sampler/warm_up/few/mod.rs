@@ -25,8 +25,9 @@ use crate::toolkit::stopping::TARGET_EFFICIENCY;
 impl WarmUp<'_> {
     pub(super) fn tune_metropolis(&mut self, mut proposal: Proposal) -> Result<Kernel> {
         let (mut plan, mut warm_up) = (TUNING.first_round(proposal.dimension()), 0);
+        let mut efficiency = TARGET_EFFICIENCY;
         if self.walkers[0].posterior.likelihood.matchings().is_some_and(|model| model.is_dear()) {
-            plan.sweeps = TUNING.sweeps.first_if_dear;
+            (plan.sweeps, efficiency) = (TUNING.dear.sweeps, TUNING.dear.efficiency);
         }
         loop {
             let kernel = self.metropolis_kernel(&proposal, &plan)?;
@@ -53,7 +54,7 @@ impl WarmUp<'_> {
             if let Some(ending) = verdict.ending
                 && !self.refining_outdates_surrogate(&round)?
             {
-                self.report.thinning = evidence.mixing.spacing(TARGET_EFFICIENCY, MOST_THINNING);
+                self.report.thinning = evidence.mixing.spacing(efficiency, MOST_THINNING);
                 (self.report.moves, self.report.acceptance) = ("surrogate", evidence.acceptance);
                 return self.kernel_of_run(kernel, &round, ending);
             }

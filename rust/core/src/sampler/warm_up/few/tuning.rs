@@ -8,6 +8,7 @@
 pub struct Tuning {
     pub rounds: Rounds,
     pub sweeps: Sweeps,
+    pub dear: Dear,
     pub exact_moves: ExactMoves,
     pub regular: Regular,
     pub foreseen: Foreseen,
@@ -19,7 +20,8 @@ pub struct Tuning {
 
 pub const TUNING: Tuning = Tuning {
     rounds: Rounds { first: 150, first_per_parameter: 20, shortest_chain: 40, most: 5 },
-    sweeps: Sweeps { first: 2, first_if_dear: 12, most: 24 },
+    sweeps: Sweeps { first: 2, most: 24 },
+    dear: Dear { sweeps: 6, efficiency: 0.25 },
     exact_moves: ExactMoves {
         first: 0.1,
         all_from_rejections: 0.6,
@@ -56,10 +58,17 @@ pub struct Rounds {
 /// Sweeps of the matching in one excursion. They cost little beside the exact test that ends it.
 pub struct Sweeps {
     pub first: usize,
-    /// Where the test costs ten times as much, each should end in a state that is all but new.
-    pub first_if_dear: usize,
+
     /// They double while a good surrogate explores slowly, until they are no longer the cheap part.
     pub most: usize,
+}
+
+/// With effects of individuals, an exact test costs ten times as much as usual.
+pub struct Dear {
+    /// So each excursion should end in a state that is all but new.
+    pub sweeps: usize,
+    /// And a stored draw gets more iterations only if less than this share of it is effective.
+    pub efficiency: f64,
 }
 
 /// The share of iterations that add exact moves, which are dear but reach where the surrogate is
