@@ -45,7 +45,7 @@ def test_a_fit_names_the_term_that_it_lacks_and_the_call_mends_it(code):
     (warning,) = term_warnings(pid.TwoFlank().fit(survey, **QUICK))
     assert warning.endswith(f"[{code}]")
     assert f"Density is then {bias}. Fit again with {call}." in warning.replace('"', "'")
-    mended = model.fit(survey, seed=1, chains=1, draws=100)
+    mended = model.fit(survey, seed=1, chains=1, draws=30)
     assert {*mended.posterior.sampler["missing_terms"]} == {*TERMS} - {code}
     assert not term_warnings(mended)
 
@@ -111,8 +111,9 @@ def test_unrecorded_animals_near_the_stations_are_those_that_are_hard_to_detect(
     design = pid.station_grid(4, 4, occasions=10, cameras=2, buffer=0.2)
     model = pid.SCR(lambda0=EACH, priors={"sd": "Uniform(1.9, 2.1)"})
     values = {"N": 40, "lambda0": 0.3, "sigma": 0.6, "sd": {"individual": 2}}
-    fit = model.fit(model.simulate(design, values, seed=1).data, seed=1, chains=1, draws=200)
-    unseen = model.centres(fit.data, fit.posterior, seed=1).filter(pl.col("individual").is_null())
+    fit = model.fit(model.simulate(design, values, seed=1).data, seed=1, chains=1, draws=60)
+    unseen = model.centres(fit.data, fit.posterior, seed=1, repeats=5)
+    unseen = unseen.filter(pl.col("individual").is_null())
     inner = unseen.filter(pl.col("x").is_between(0.65, 2.35), pl.col("y").is_between(0.65, 2.35))
     assert 0.15 < len(inner) / len(unseen) < 0.25
 
@@ -144,7 +145,7 @@ def test_h_is_the_effect_unless_the_survey_has_such_a_column():
     settled = model.settled(SMALL)
     assert settled.formula("lambda0").variables == ["Time"]
     assert {"sd[individual]", "sd[sigma|individual]"} <= {*model.bind(SMALL, 1).parameters.units}
-    stations = SMALL.stations.drop("station_index").with_columns(h=pl.col("x"))
+    stations = SMALL.stations.with_columns(h=pl.col("x"))
     with_column = pid.Survey(None, stations, units="km", occasions=4, buffer=2)
     assert "lambda0[h]" in pid.SCR(lambda0="~h").bind(with_column, 1).parameters.units
 

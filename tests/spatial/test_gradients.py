@@ -10,9 +10,11 @@ import partialid as pid
 from partialid import _engine
 from partialid.models.spatial.matching.encode import encode_all
 
-STEP = 0.004
+#: The steps of central differences, each with its weight.
+SHORT = {0.004: 1.0}
 #: Each node of an effect changes lattice at its own sigma, and a short step would show the jumps.
-LONG_STEP = 0.03
+#: Richardson's extrapolation takes out the curvature that a long one shows.
+LONG = {0.025: 4 / 3, 0.05: -1 / 3}
 STATION = "~(1 | station)"
 
 
@@ -53,7 +55,7 @@ def survey_for(model, *, collars=0, seed=2, **options):
     return plain.simulate(where, values, seed=seed, collars=collars, fixes=5, **options).data
 
 
-def assert_gradient(model, survey, shift=0.0, step=STEP):
+def assert_gradient(model, survey, shift=0.0, rule=SHORT):
     """At a random point about the starting guess, with some pairs joined."""
     bound = model.bind(survey, 1)
     strata = model.data_sets(bound)
@@ -65,13 +67,15 @@ def assert_gradient(model, survey, shift=0.0, step=STEP):
     if len(strata) == len(bound.sessions):
         fit = type(model)(traits=["sex"]).fit(survey, seed=1, chains=1, draws=1)
         partners = fit.posterior.arrays["partners"][0].tolist()
-    points = [at, *(at + sign * step * axis for axis in np.eye(size) for sign in (1, -1))]
+    offsets = (sign * step * axis for axis in np.eye(size) for step in rule for sign in (1, -1))
+    points = [at, *(at + offset for offset in offsets)]
     found = _engine.probe_spatial(
         encode_all(strata), json.dumps(blocks), partners, np.array(points).tolist(), 4
     )
     (alone, with_gradient, gradient), heights = found[0], np.array([x[0] for x in found[1:]])
     assert with_gradient == pytest.approx(alone, abs=1e-6)
-    differences = (heights[::2] - heights[1::2]) / (2 * step)
+    rises = (heights[::2] - heights[1::2]).reshape(size, -1)
+    differences = rises @ [weight / (2 * step) for step, weight in rule.items()]
     assert np.abs(differences).max() > 1
     np.testing.assert_allclose(gradient, differences, rtol=0.004, atol=0.02)
 
@@ -174,10 +178,15 @@ def test_effects_of_sessions_on_density():
     ids=lambda model: model.label,
 )
 def test_effects_of_individuals_and_ghosts(model):
-    assert_gradient(model, survey_for(model), step=LONG_STEP)
+    assert_gradient(model, survey_for(model), rule=LONG)
 
 
-def test_ghosts_and_an_effect_on_sigma_with_collars_and_density():
-    model = pid.TwoFlank(ghosts=True, sigma="~sex + h", density="~forest + Session")
-    parts = {f"{k}": survey_for(model, mask=True, seed=k, collars=8 * k) for k in range(2)}
-    assert_gradient(model, pid.Survey.of_sessions(parts), step=LONG_STEP)
+def test_an_effect_on_sigma_with_collars():
+    model = pid.TwoFlank(sigma="~sex + h")
+    assert_gradient(model, survey_for(model, collars=8), rule=LONG)
+
+
+def test_ghosts_with_density_over_a_mask_and_sessions():
+    model = pid.TwoFlank(ghosts=True, density="~forest + Session")
+    parts = {f"{k}": survey_for(model, mask=True, seed=k) for k in range(2)}
+    assert_gradient(model, pid.Survey.of_sessions(parts))

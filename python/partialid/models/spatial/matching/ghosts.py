@@ -67,7 +67,7 @@ def _places(part: BoundSession, around: Floats, sigmas: Floats, rng: np.random.G
     if part.model.decay == "gaussian":
         return around + sigmas[:, None] * rng.normal(size=around.shape)
     radius, angle = rng.gamma(2, sigmas), rng.uniform(0, 2 * np.pi, len(sigmas))
-    return around + (radius * np.array([np.cos(angle), np.sin(angle)])).T
+    return around + radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
 def _relative_density(part: BoundSession, values: Floats) -> Floats:

@@ -125,7 +125,12 @@ def _mark(
     caught = np.isin(np.arange(size), captures[0])
     order = np.argsort(~caught, kind="stable")
     captures[0] = np.argsort(order)[captures[0]]
-    moved = Population(population.values, population.centres[order], population.classes[order])
+    moved = Population(
+        population.values,
+        population.centres[order],
+        population.classes[order],
+        population.effects[order],
+    )
     return moved, int(caught.sum()), captures
 
 
