@@ -15,6 +15,8 @@ SHORT = {0.004: 1.0}
 #: Each node of an effect changes lattice at its own sigma, and a short step would show the jumps.
 #: Richardson's extrapolation takes out the curvature that a long one shows.
 LONG = {0.025: 4 / 3, 0.05: -1 / 3}
+#: On finer cells, so many weights are too small for the slopes' kernels that their sum shows.
+WITH_EFFECTS = {"rule": LONG, "finer": 2}
 STATION = "~(1 | station)"
 
 
@@ -55,7 +57,7 @@ def survey_for(model, *, collars=0, seed=2, **options):
     return plain.simulate(where, values, seed=seed, collars=collars, fixes=5, **options).data
 
 
-def assert_gradient(model, survey, shift=0.0, rule=SHORT):
+def assert_gradient(model, survey, shift=0.0, rule=SHORT, finer=4):
     """At a random point about the starting guess, with some pairs joined."""
     bound = model.bind(survey, 1)
     strata = model.data_sets(bound)
@@ -70,7 +72,7 @@ def assert_gradient(model, survey, shift=0.0, rule=SHORT):
     offsets = (sign * step * axis for axis in np.eye(size) for step in rule for sign in (1, -1))
     points = [at, *(at + offset for offset in offsets)]
     found = _engine.probe_spatial(
-        encode_all(strata), json.dumps(blocks), partners, np.array(points).tolist(), 4
+        encode_all(strata), json.dumps(blocks), partners, np.array(points).tolist(), finer
     )
     (alone, with_gradient, gradient), heights = found[0], np.array([x[0] for x in found[1:]])
     assert with_gradient == pytest.approx(alone, abs=1e-6)
@@ -178,12 +180,12 @@ def test_effects_of_sessions_on_density():
     ids=lambda model: model.label,
 )
 def test_effects_of_individuals_and_ghosts(model):
-    assert_gradient(model, survey_for(model), rule=LONG)
+    assert_gradient(model, survey_for(model), **WITH_EFFECTS)
 
 
 def test_an_effect_on_sigma_with_collars():
     model = pid.TwoFlank(sigma="~sex + h")
-    assert_gradient(model, survey_for(model, collars=8), rule=LONG)
+    assert_gradient(model, survey_for(model, collars=8), **WITH_EFFECTS)
 
 
 def test_ghosts_with_density_over_a_mask_and_sessions():
