@@ -1,6 +1,7 @@
 """The maximised likelihoods of spatial models, against plain sums and the reference values."""
 
 import json
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -192,7 +193,7 @@ def test_effects_that_the_data_do_not_want_cost_a_parameter_and_gain_nothing():
 
 
 def test_ghosts():
-    places = [(2, 1, "L"), (8, 2, "R"), (1, 2, "B"), (7, 1, "B")]
+    places = [(2, 1, "L"), (8, 2, "R"), (1, 2, "B"), (7, 1, "B"), (3, 1, "B")]
     singles = {f"{flank.replace('B', 'C')}{9 + at}": [(at, t, flank)] for at, t, flank in places}
     own = session(BUSY | singles | {"R1": HISTORIES["R1"]})
 
@@ -206,15 +207,25 @@ def test_ghosts():
 
 @pytest.mark.parametrize("on_rates", [True, False], ids=["rates", "sigma"])
 def test_animals_that_differ(on_rates):
-    own = session(BUSY | {name: HISTORIES[name] for name in ("C2", "L2", "R2")}, order=40)
+    everywhere = [(at, t, "LRB"[(at + t) % 3]) for at in range(9) for t in range(OCCASIONS)]
+    at_home = [(4, t, flank) for t in range(OCCASIONS) for flank in "LR"]
+    histories = {
+        "C5": everywhere,
+        "C6": [*at_home, (1, 0, "B"), (7, 1, "L"), (3, 2, "R"), (5, 0, "L")],
+        "C7": [(0, 0, "B"), (0, 1, "L"), (1, 2, "R"), (3, 1, "L")],
+        "L4": HISTORIES["L4"],
+        "R1": HISTORIES["R1"],
+    }
+    own = session(histories, order=28)
 
-    def log_likelihood(*logs):
-        sd = np.exp(logs[4])
-        return own.log_likelihood(*np.exp(logs[:4]), sds=(sd, 0) if on_rates else (0, sd))
+    def log_likelihood(own, *logs):
+        sds = (logs[4], 0) if on_rates else (0, logs[4])
+        return own.log_likelihood(*np.exp(logs[:4]), sds=sds)
 
-    right, best = maximum(log_likelihood, [*START, -1])
-    print(right, np.exp(best), plain_maximum(own))
-    assert right > plain_maximum(own) + 0.5
+    best = maximum(partial(log_likelihood, own), [2, -1.3, -1.3, -0.2, 0.5])[1]
+    # The smallest ranges need more nodes than the search can afford.
+    right = log_likelihood(session(histories, order=110), *best)
+    assert right > plain_maximum(own) + 1
     fields = ["lambda_single", "lambda_both"] if on_rates else ["sigma"]
     model = pid.TwoFlank(**dict.fromkeys(fields, "~(1 | individual)"))
     assert_maximum(model, survey_of(own), 5, right)

@@ -13,7 +13,8 @@ from scipy import optimize, special
 
 from .enumeration import matchings, rectangles
 
-_EFFECT = np.polynomial.hermite_e.hermegauss(15)
+#: The nodes of the trapezoid rule for an effect of each animal, in sds.
+_EFFECTS = np.linspace(-4.5, 4.5, 55)
 
 
 def maximum(log_likelihood, start, *, step=1e-6):
@@ -89,16 +90,14 @@ class Session:
         single, both = (np.broadcast_to(rate, self.occasions) for rate in (single, both))
         rates = {"x": single} if self.counts else {"L": 2 * single, "R": 2 * single, "B": both}
         silence = -sum(rate.sum() for rate in rates.values()) * g.sum(axis=0)
-        odds = {}
+        logs = {}
         for name, records in self.histories.items():
-            hazards = np.array([rates[flank][time] * g[at] for at, time, flank in records])
-            factors = hazards if self.counts else np.expm1(hazards)
-            fixes = np.exp(self._fixes(name, sigma)) if name in self.fixes else 1.0
-            odds[name] = factors.prod(axis=0) * fixes
-        unseen = self.weights * np.exp(silence)
-        lone = [(unseen * own).sum() for own in odds.values()]
-        paired = [(unseen * odds[left] * odds[right]).sum() for left, right in self.pairs]
-        return unseen.sum(), np.array(lone), np.array(paired)
+            hazards = np.array([rates[flank][time] * g[at] for at, time, flank in records]) + 1e-300
+            odds = np.log(hazards) if self.counts else hazards + np.log(-np.expm1(-hazards))
+            logs[name] = odds.sum(axis=0) + (self._fixes(name, sigma) if name in self.fixes else 0)
+        lone = [self.weights @ np.exp(silence + own) for own in logs.values()]
+        paired = [self.weights @ np.exp(silence + logs[a] + logs[b]) for a, b in self.pairs]
+        return self.weights @ np.exp(silence), np.array(lone), np.array(paired)
 
     def _stray_collars(self, sigma):
         """Their centres may be anywhere in the plane."""
@@ -129,7 +128,8 @@ class Session:
         if ghost_odds:
             every, own = self._ghosts(single, both, sigma)
             unseen, lone = -ghost_odds * every, ghost_odds * own
-        nodes, weights = _EFFECT if sds else ([0.0], np.ones(1))
+        nodes = _EFFECTS if sds else np.zeros(1)
+        weights = np.exp(-(nodes**2) / 2)
         effects = zip(nodes, weights / weights.sum(), strict=True)
         for (sex, share), (z, weight) in itertools.product((shares or {None: 1}).items(), effects):
             rate, width = np.exp(z * np.array(sds or (0, 0)))
