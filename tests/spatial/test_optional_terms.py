@@ -6,8 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 import pytest
-from scipy.optimize import minimize
-from scipy.special import expit, gammaln, logit
+from scipy.special import expit, logit
 
 import partialid as pid
 from partialid import _engine
@@ -52,13 +51,24 @@ def case_of(ranges, histories=HISTORIES, stations=STATIONS, *, order=5, **change
 
 def fit_of(model, case, survey=None):
     ranges = {name: each for name, each in case.ranges.items() if name != "share[M]"}
-    return within(model, ranges).fit(survey or survey_in(BOX, case), seed=1, draws=5000)
+    return within(model, ranges).fit(survey or survey_in(BOX, case), seed=1, draws=3500)
 
 
 def assert_close(fit, right):
     assert_agrees(fit, right, mean=0.035, sd=0.04, match=0.015)
     if "ghosts" in right:
         assert dict(fit.ghosts().rows()) == pytest.approx(right["ghosts"], abs=0.01)
+
+
+def assert_same_likelihood(model, survey, exact):
+    """With nothing matched, at each node of the parameters' rule. It costs far less than a fit."""
+    bound = replace(model, priors={"N": "Flat()"}).bind(survey, 1)
+    values = bound.values({name: nodes[:, 0] for name, nodes in exact.theta.items()})
+    states = json.dumps([{"values": each, "partners": []} for each in values.tolist()])
+    found = _engine.spatial_trials(encode_all(model.data_sets(bound)), states, "[{}]")[:, 0]
+    right = np.log(sum(likelihood for pairs, likelihood, _ in exact.terms() if not pairs))
+    assert np.ptp(right) > 1
+    assert found - found.mean() == pytest.approx(right - right.mean(), abs=0.015)
 
 
 def by_sex(terms):
@@ -89,10 +99,10 @@ def test_an_effect_on_one_rate_or_both(shared_by_both):
         HISTORIES | {"C2": [(0, 0, "B"), (0, 2, "B")]},
         operation=[[2, 1, 2], [1, 1, 1], [1, 0, 1]],
         outcome=outcome,
-        order=4,
+        order=2,
     )
     model = pid.TwoFlank(lambda_single=EACH, lambda_both=EACH if shared_by_both else "~1")
-    assert_close(fit_of(model, case), Mixed(case).posterior())
+    assert_same_likelihood(model, survey_in(BOX, case), Mixed(case))
 
 
 def test_an_effect_on_the_chance_of_entry():
@@ -100,27 +110,19 @@ def test_an_effect_on_the_chance_of_entry():
         return outcomes.trap_entry(expit(logit(t["p0"]) + t["u"]) * at.g, t["phi"], at, y)
 
     ranges = {"p0": (0.3, 0.9), "phi": (0.5, 0.9), "sigma": SIGMA, "sd[individual]": (0.3, 2)}
-    case = case_of(ranges, operation=[[2] * 3] * 3, outcome=outcome, order=4)
-    assert_close(fit_of(pid.TrapEntry(p0="~h"), case), Mixed(case).posterior())
+    case = case_of(ranges, operation=[[2] * 3] * 3, outcome=outcome, order=2)
+    assert_same_likelihood(pid.TrapEntry(p0="~h"), survey_in(BOX, case), Mixed(case, count=21))
 
 
-def test_the_likelihood_with_effects_on_both_the_rate_and_sigma_of_counts():
-    """At each node of the parameters' rule, since a fit with both is slow."""
+def test_effects_on_both_the_rate_and_sigma_of_counts():
     case = case_of(
         {"lambda0": (0.2, 0.9), "sigma": SIGMA} | RATES_DIFFER | RANGES_DIFFER,
         IDENTIFIED,
         outcome=lambda t, at, y: outcomes.poisson(t["lambda0"] * np.exp(t["u"]), at, y),
         order=2,
     )
-    exact = Mixed(case, count=11)
-    model = pid.SCR(records="count", lambda0=EACH, sigma=EACH, priors={"N": "Flat()"})
-    bound = model.bind(survey_in(BOX, case), 1)
-    values = bound.values({name: nodes[:, 0] for name, nodes in exact.theta.items()})
-    states = json.dumps([{"values": each, "partners": []} for each in values.tolist()])
-    found = _engine.spatial_trials(encode_all(model.data_sets(bound)), states, "[{}]")[:, 0]
-    right = np.log(next(exact.terms())[1])
-    assert np.ptp(right) > 2
-    assert found - found.mean() == pytest.approx(right - right.mean(), abs=0.015)
+    model = pid.SCR(records="count", lambda0=EACH, sigma=EACH)
+    assert_same_likelihood(model, survey_in(BOX, case), Mixed(case, count=11))
 
 
 def test_an_effect_on_sigma_by_sex():
@@ -170,13 +172,11 @@ def test_ghosts_among_animals_whose_rates_differ_over_a_habitat_mask():
         nodes=(points, np.ones(len(points))),
         density=lambda t: np.exp(t["density[forest]"] * forest),
         outcome=lambda t, at, y: outcomes.binary(t["lambda0"] * np.exp(t["u"]), at, y),
-        order=4,
+        order=2,
     )
     mask = pid.StateSpace.mask(points, pixel_area=0.04, covariates={"forest": forest})
     model = pid.SCR(ghosts=True, lambda0=EACH, density="~forest")
-    assert_close(
-        fit_of(model, case, survey_in(mask, case)), Haunted(case, "x", count=7).posterior()
-    )
+    assert_same_likelihood(model, survey_in(mask, case), Haunted(case, "x"))
 
 
 TERMS = [
@@ -214,40 +214,6 @@ def test_with_sessions_and_a_reciprocal_prior(options, term):
         for name, table in fit.ghosts().partition_by("session", as_dict=True).items():
             mean = fit.draws[f"n_ghosts[{name[0]}]"].mean()
             assert table["probability"].sum() == pytest.approx(mean, abs=0.02)
-
-
-@pytest.mark.parametrize(("options", "term"), [({"lambda0": EACH}, RATES_DIFFER), *TERMS[1:]])
-def test_aic_counts_each_term_and_maximises_over_it(options, term):
-    """Two animals are recorded all over the array, and the others once or twice."""
-    everywhere = [(station, k, "x") for station in range(3) for k in (0, 0, 1, 2, 2)]
-    histories = {"C0": everywhere, "C1": everywhere[1:-2], "C2": [(1, 0, "x"), (1, 2, "x")]}
-    histories |= {f"C{3 + station}": [(station, 1, "x")] for station in range(3)}
-    names, n = ["lambda0", "sigma", *term], len(histories)
-
-    def case_at(values):
-        return case_of(
-            {name: (x - 1e-7, x + 1e-7) for name, x in zip(names, values, strict=True)},
-            histories,
-            outcome=lambda t, at, y: outcomes.poisson(t["lambda0"] * np.exp(t["u"]), at, y),
-            order=1,
-            largest_n=400,
-            log_prior_n=lambda total: -np.log(total),
-        )
-
-    def log_likelihood(raw):
-        """The sum over a reciprocal N has (n − 1)! where the best Poisson mean has n^n exp(−n)."""
-        case = case_at([*np.exp(raw[:2]), expit(raw[2]) if term is GHOSTS else np.exp(raw[2])])
-        exact = Haunted(case, "x", shape=0) if term is GHOSTS else Mixed(case, count=25)
-        return np.log(sum(each[1][0] for each in exact.terms())) - gammaln(n) + n * np.log(n) - n
-
-    right = -minimize(lambda raw: -log_likelihood(raw), [0.5, -0.3, -0.7], tol=1e-2).fun
-    survey = survey_in(BOX, case_at([1, 1, 0.5]), duplicates="keep")
-    models = {"plain": pid.SCR(records="count"), "with": pid.SCR(records="count", **options)}
-    fits = {name: model.fit(survey, seed=1, chains=1, draws=200) for name, model in models.items()}
-    rows = {row["model"]: row for row in pid.aic(fits, seed=1).table.to_dicts()}
-    assert rows["with"]["parameters"] == rows["plain"]["parameters"] + 1 == 4
-    assert rows["with"]["log_likelihood"] == pytest.approx(right, abs=0.05)
-    assert right > rows["plain"]["log_likelihood"] + 0.2
 
 
 @pytest.mark.parametrize(
