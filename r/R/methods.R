@@ -12,6 +12,8 @@ summary.partialid_described <- function(object, ...) {
   data.frame(fact = names(facts), value = unlist(facts, use.names = FALSE))
 }
 
+predict.partialid_fit <- function(object, ...) object$predict(...)
+
 plot.partialid_object <- function(x, y, ...) {
   print(if (missing(y)) x$plot(...) else x$plot(y, ...))
 }

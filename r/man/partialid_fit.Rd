@@ -4,6 +4,7 @@
 \alias{print.partialid_object}
 \alias{summary.partialid_object}
 \alias{plot.partialid_object}
+\alias{predict.partialid_fit}
 \alias{as.data.frame.partialid_fit}
 \alias{as.mcmc.list.partialid_fit}
 \alias{as.mcmc.list}
@@ -16,6 +17,7 @@ Tables, plots and the report of a fit. \code{print}, \code{summary} and \code{pl
 \method{print}{partialid_object}(x, ...)
 \method{summary}{partialid_object}(object, ...)
 \method{plot}{partialid_object}(x, y, ...)
+\method{predict}{partialid_fit}(object, ...)
 \method{as.data.frame}{partialid_fit}(x, ...)
 \method{as.mcmc.list}{partialid_fit}(x, ...)
 load_fit(path)
@@ -25,7 +27,8 @@ load_fit(path)
 \item{y}{The kind of plot, such as \code{"density"}, \code{"matches"} or \code{"trace"}. Print
 \code{x$plot} for all of them.}
 \item{...}{For \code{summary}, \code{level} and \code{per_km2}. For \code{plot}, the options of that
-kind.}
+kind. For \code{predict}, the name of a parameter that has a formula, such as \code{"density"}, and
+then a data frame \code{newdata} of its covariates.}
 \item{path}{A file that \code{$save()} or the command line wrote.}
 }
 \details{
@@ -33,6 +36,7 @@ kind.}
 \code{$matches()}, \code{$unmatched()} \tab Which partial histories are one animal\cr
 \code{$by_session()}, \code{$change(first, second)} \tab Sites or years\cr
 \code{$density_map()}, \code{$abundance_in(polygon)} \tab Where the animals are\cr
+\code{$density_map(kind = "expected")} \tab The fitted surface, with its uncertainty\cr
 \code{$probabilities()} \tab Detection and survival by occasion\cr
 \code{$goodness_of_fit()} \tab Whether the model suits the data\cr
 \code{$warnings}, \code{$notes} \tab What to know before relying on it\cr
@@ -55,6 +59,7 @@ fit <- TwoFlank()$fit(made$data, seed = 1, draws = 500)
 summary(fit)
 head(fit$matches())
 plot(fit, "detection")
+predict(fit, "density")
 coda::effectiveSize(as.mcmc.list(fit))
 \dontshow{\})}
 }

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,17 +30,22 @@ class Fit(Fitted):
         self,
         path: PathLike,
         *,
+        kind: str = "realised",
         cell: float | str | None = None,
         per_km2: float = 100,
         crs: str | int | None = None,
         session: object = None,
+        state_space: Any = None,
+        level: float = 0.95,
     ) -> Path:
         """Writes the density map as ``.geojson``, ``.tif`` or ``.csv``, by the name's ending.
 
         A raster holds one ``session``, and a ``.zip`` file has a raster for each. ``crs`` names
-        the coordinate system of a survey that was read without one.
+        the coordinate system of a survey that was read without one. The other options are those of
+        ``density_map``, and a raster of the "expected" ``kind`` has a band for each estimate.
         """
-        return gis.export_density(self, path, cell, per_km2, crs, session)
+        maps = partial(self._maps, kind, session, state_space, cell, level)
+        return gis.export_density(self, path, maps, per_km2, crs)
 
     def back_simulate(self, **options: Any) -> Study:
         """Simulates from the fitted values and refits, to measure bias and coverage."""
@@ -54,6 +60,8 @@ class Fit(Fitted):
         "density", "centres" and "detection". With partial histories: "matches", and in space
         "history" with ``individual=``. Also "effects", "sources" and "probabilities", as for those
         tables. With sessions: "sessions", and the plots of places and matches take ``session=``.
+        "response" has curves against covariates, or one with ``parameter=`` and ``covariate=``.
+        "surface" maps the expected density and its uncertainty, also on another ``state_space=``.
         The overview's map shows true coordinates only with ``coordinates=True``.
         """
         from ..results.charts.figures import figure_of

@@ -18,6 +18,8 @@ _HOMES = {
     "compare": "compare",
     "demo": "demo",
     "fit": "fit",
+    "map": "predict",
+    "predict": "predict",
     "report": "results",
 }
 
@@ -31,7 +33,10 @@ class _Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         # Click suggests the nearest name among those that are loaded.
         for name in [cmd_name] if cmd_name in _HOMES else _HOMES:
-            self.add_command(getattr(import_module(f".{_HOMES[name]}", __name__), name))
+            home = vars(import_module(f".{_HOMES[name]}", __name__)).values()
+            self.add_command(
+                next(c for c in home if isinstance(c, click.Command) and c.name == name)
+            )
         return super().get_command(ctx, cmd_name)
 
     def main(self, *arguments: Any, **options: Any) -> Any:

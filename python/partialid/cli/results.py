@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from functools import cache, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -14,17 +15,21 @@ from ..api.fit import Fit
 from ..api.models import load
 from ..errors import ModelError, PartialIdError, PartialIdWarning
 from ..io.results_record import our_files
+from ..models.spatial.sampled import varies_in_space
 from ..results import files
 from ..results.files import PathLike, as_path, atomic, write_csv, write_workbook
+from ..results.gis import export_density
 from ..results.goodness import REPLICATES
+from ..results.predictions import response_tables
 from ..survey import Survey
 from .folder import Destination
 
 _SAVED, _REPORT, _WORKBOOK = "fit.pid", "report.html", "results.xlsx"
-_PICTURE = "overview.png"
+_PICTURE, _CURVES = "overview.png", "responses.png"
 _RASTER, _RASTERS, _POLYGONS = _MAPS = ("density.tif", "density.zip", "density.geojson")
 _POSTERIOR_TABLES = ("matches", "unmatched", "sources", "sigma_sources")
 _OF_PLACES = (*_MAPS, "activity_centres.csv", "sources.csv", "sigma_sources.csv", "effects.csv")
+_OF_SURFACE = tuple(f"expected_{name}" for name in _MAPS)
 _OF_SESSIONS = ("sessions.csv", "changes.csv")
 _OF_ANY_FIT = (
     *(_SAVED, "summary.csv", "draws.parquet", "matches.csv", "unmatched.csv"),
@@ -36,6 +41,7 @@ def destination(folder: PathLike, data: Any, *, overwrite: bool) -> Destination:
     """The folder for a fit of these data, if it is free for one."""
     names = [*_OF_ANY_FIT, *(_OF_PLACES if isinstance(data, Survey) else ["probabilities.csv"])]
     names += _OF_SESSIONS if isinstance(data, Survey) and data.sessions else ()
+    names += ["responses.csv", _CURVES, *(_OF_SURFACE if isinstance(data, Survey) else ())]
     return Destination(folder, names, overwrite=overwrite, inputs=files.data_files(data))
 
 
@@ -90,6 +96,14 @@ def _write_tables(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
     return tables
 
 
+def _write_surface(fit: Fit, folder: Path) -> None:
+    if varies_in_space(fit._whole):
+        maps = cache(partial(fit._maps, "expected", None, None, None))
+        with suppress(PartialIdError):
+            for name in (_RASTERS if fit.data.sessions else _RASTER, _POLYGONS):
+                export_density(fit, folder / f"expected_{name}", maps, 100, None)
+
+
 def _write_report(
     fit: Fit, folder: Path, tables: Mapping[str, pl.DataFrame], options: Mapping[str, Any]
 ) -> None:
@@ -114,6 +128,12 @@ def _write_report(
             more["activity_centres"] = fit.activity_centres()
             for name in (_RASTERS if fit.data.sessions else _RASTER, _POLYGONS):
                 fit.export_density(folder / name)
+            _write_surface(fit, folder)
+    with suppress(PartialIdError):
+        more |= response_tables(fit._responses)
+        if "responses" in more:
+            with atomic(folder / _CURVES, {}) as file:
+                file.write(png(fit.plot("response", coordinates=options["coordinates"])))
     for name, table in more.items():
         write_csv(table, folder / f"{name}.csv", {})
     remarks = [("warning", w) for w in fit.warnings] + [("note", n) for n in fit.notes]
@@ -150,6 +170,16 @@ def _rebuild(fit: Fit, folder: Path, options: Mapping[str, Any], *, overwrite: b
         written = [folder / path.name for path in sorted(draft.iterdir())]
         to.publish(draft, adding=True)
     list_written(written)
+
+
+def _saved_file(saved: Path) -> Path:
+    saved = as_path(saved)
+    return saved / _SAVED if saved.is_dir() else saved
+
+
+def saved_fit(saved: Path) -> Fit:
+    """From a .pid file, or a folder of results that holds one."""
+    return load(_saved_file(saved))
 
 
 def _polygons(regions: Collection[str]) -> dict[str, str]:
@@ -194,8 +224,7 @@ def report(saved: Path, out: Path | None, overwrite: bool, **options: Any) -> No
 
     SAVED is a .pid file, or a folder of results that holds one.
     """
-    saved = as_path(saved)
-    source = saved / _SAVED if saved.is_dir() else saved
+    source = _saved_file(saved)
     fit = load(source)
     out = as_path(out) if out else source.parent
     page = out / _REPORT if out.is_dir() else out

@@ -41,6 +41,7 @@ WARNINGS = (
     "cameras-unknown",
     "correlated-fixes",
     "duplicates",
+    "extrapolated-density",
     "guessed-role",
     "id-spelling",
     "lookalike-ids",

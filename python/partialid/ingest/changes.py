@@ -1,5 +1,6 @@
 """A finished survey with other records, another state space, or less of what it had."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -7,9 +8,11 @@ from typing import Any
 
 from partialid.data import marks
 from partialid.data.account import Account
+from partialid.data.arrays import frame_of
 from partialid.data.catalogue import alike, joined
 from partialid.data.fixes import no_fixes
 from partialid.data.log import Log
+from partialid.data.parts import pooled_movement
 from partialid.data.session import Session
 from partialid.data.sessions import Sessions
 from partialid.errors import DataError
@@ -32,6 +35,7 @@ from partialid.ingest.options import (
     options_about,
 )
 from partialid.ingest.rows.division import Division, session_table, sessions_in
+from partialid.ingest.space.landscape import lattice_over, pixel_side
 from partialid.ingest.space.settling import settle_spaces
 from partialid.ingest.stages import Unfinished
 from partialid.io.table import Table, is_table
@@ -41,6 +45,7 @@ from partialid.wording import option, quoted, suggest
 _HELD = ("trait-conflict", "count-column", "removals", "shared-captures", "imprecise-coordinates")
 #: The notes and tables that lapse with the state space.
 ABOUT_SPACE = (*options_about(SPACE), "pixel-area", "unused-habitat", "blank-pixels")
+_FEWEST_PIXELS = 1000
 
 
 def is_stopped(log: Log) -> bool:
@@ -150,6 +155,35 @@ def widened(survey: Sessions, width: float, why: str) -> Sessions:
     return wider.map(
         lambda session: replace(session, space=replace(session.space, automatic=automatic))
     )
+
+
+def in_pixels(survey: Sessions) -> Sessions:
+    """The survey with a mask over each polygon, whose pixels are of one size."""
+    spread = pooled_movement([(each.design, each.records) for each in survey.each])[0]
+    polygons = [each for each in survey.each if each.space.points is None]
+    # A polygon must have enough pixels to keep its shape, however far the animals move.
+    side = max(
+        min(
+            pixel_side(own.space, own.design, spread) or math.inf,
+            math.sqrt(own.space.area / _FEWEST_PIXELS),
+        )
+        for own in polygons
+    )
+    side = float(f"{side:.2g}")
+
+    def masked(session: Session) -> Session:
+        if (space := session.space).points is not None:
+            return session
+        mask = lattice_over(space, side)
+        kept = {name: getattr(space, name) for name in ("automatic", "is_whole_world", "sources")}
+        covariates = frame_of([], round(mask.area / side**2))
+        return replace(session, space=replace(mask, covariates=covariates, **kept))
+
+    said = (
+        f"For x and y in the density formula, the state space became pixels {side:,g} "
+        f"{survey.first.design.units} wide. Give a mask to choose others."
+    )
+    return survey.map(masked).told(Account.of_choice("pixel_area", said))
 
 
 def without_fixes(survey: Sessions) -> Sessions:

@@ -33,6 +33,7 @@ _OF_HISTORIES = {
 _OF_SPACE = {
     "N": "Animals with activity centres in the state space",
     "density": "Density",
+    "density_sampled": "Expected density of the ground that the stations sample",
     "expected_density": "Expected density, at the means of any covariates",
     "sigma": "Scale of movement about the activity centre",
     "lambda0": "Detection rate at the activity centre",

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import polars as pl
@@ -14,6 +15,7 @@ from numpy.typing import NDArray
 from ..data import units
 from ..data.arrays import Floats, Ints
 from ..errors import PartialIdError
+from ..models.labels import with_session
 from ..survey import StateSpace, Survey
 from .summary import density_unit
 
@@ -97,6 +99,10 @@ class DensityMap:
     area_km2: Floats
     abundance: Floats
 
+    #: The columns of ``frame`` that a raster holds, and what its first is.
+    bands: ClassVar[tuple[str, ...]] = ("density",)
+    subject: ClassVar[str] = "Posterior mean density of activity centres"
+
     @classmethod
     def count(
         cls,
@@ -141,9 +147,9 @@ class DensityMap:
         columns = {"x": x, "y": y, "area_km2": self.area_km2, "abundance": self.abundance}
         return pl.DataFrame(columns | {"density": self.abundance / self.area_km2 * per_km2})
 
-    def image(self, per_km2: float) -> tuple[Grid, Floats]:
+    def image(self, per_km2: float, band: str = "density") -> tuple[Grid, Floats]:
         """Density by row (from the bottom) and column; NaN outside the state space."""
-        density, space = self.frame(per_km2)["density"].to_numpy(), self.survey.state_space
+        density, space = self.frame(per_km2)[band].to_numpy(), self.survey.state_space
         grid = self.grid or Grid.over(space, self.side, through=self.middles[0] - self.side / 2)
         steps = (self.middles - grid.corner) / grid.cell - 0.5
         if np.abs(steps - steps.round()).max() < 0.02:
@@ -157,6 +163,11 @@ class DensityMap:
             image = np.full(len(grid), np.nan)
             image[inside] = density[_nearest(self.middles, middles[inside])]
         return grid, image.reshape(grid.rows, grid.columns)
+
+
+def map_table(maps: Mapping[str, DensityMap], per_km2: float) -> pl.DataFrame:
+    """``maps`` are by the names of their sessions."""
+    return pl.concat(with_session(cells.frame(per_km2), name) for name, cells in maps.items())
 
 
 def _width(cell: object, survey: Survey) -> float:

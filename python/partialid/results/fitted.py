@@ -14,11 +14,15 @@ from ..models.posterior import Posterior
 from ..wording import argument, suggest
 from .changes import by_session, change_draws, change_table
 from .convergence import Mixing
+from .density import DensityMap, map_table
 from .files import DATA_FILE, Inputs, data_files
 from .goodness import REPLICATES, Checks
 from .occasions import Probabilities
+from .predictions import predicted, predicted_draws
 from .regions import abundance_in
+from .responses import Responses
 from .summary import in_area, mixing_of, summarise
+from .surface import is_expected, surfaces
 from .tables import Whole
 from .view import SessionView, stacked, table_of
 
@@ -77,6 +81,29 @@ class Fitted:
         The other columns are those of ``summary``.
         """
         return self._effects.clone() if level == 0.95 else self._effects_at(level)
+
+    def predict(
+        self,
+        name: str,
+        newdata: Any = None,
+        level: float = 0.95,
+        draws: bool = False,
+        *,
+        per_km2: float = 100,
+    ) -> pl.DataFrame:
+        """A parameter that has a formula, on its own scale and at random effects of zero.
+
+        ``newdata`` is a table, a dict of columns or a file, with the formula's covariates. Without
+        it, the rows are the levels of the factors at the means of the other covariates.
+        ``extrapolated`` marks a row with a covariate outside the sampled range. ``"density"`` is
+        the expected density. With ``draws``, each row is a column of draws instead.
+        """
+        response = self._responses[name]
+        if draws:
+            return predicted_draws(
+                response, newdata, per_km2, self.posterior.draws["chain", "draw"]
+            )
+        return Whole(predicted(response, newdata, level, per_km2))
 
     def matches(self, *, mcse: bool = False) -> pl.DataFrame:
         """``left``, ``right`` and the ``probability`` that they are one animal, highest first.
@@ -139,14 +166,24 @@ class Fitted:
     # Space. With several sessions a table has them all, and a ``session`` column, unless given one.
 
     def density_map(
-        self, *, cell: float | str | None = None, per_km2: float = 100, session: object = None
+        self,
+        *,
+        kind: str = "realised",
+        cell: float | str | None = None,
+        per_km2: float = 100,
+        session: object = None,
+        state_space: Any = None,
+        level: float = 0.95,
     ) -> pl.DataFrame:
         """A row per cell: ``x``, ``y``, ``area_km2``, ``abundance`` and ``density``.
 
         ``abundance`` is the posterior mean number of activity centres, and sums to the mean of N.
         ``cell`` is a width such as 0.5 or "500 m"; by default a mask keeps its own pixels.
+
+        ``kind="expected"`` gives the surface that the density formula fits, and adds its ``sd``,
+        ``lower``, ``upper`` and ``extrapolated``. That can be of another ``state_space``.
         """
-        return stacked(self._chosen(session), lambda view: view.density_map(cell).frame(per_km2))
+        return map_table(self._maps(kind, session, state_space, cell, level), per_km2)
 
     def abundance_in(
         self,
@@ -223,6 +260,10 @@ class Fitted:
         return Estimate(self.model, self.data, self.posterior)
 
     @cached_property
+    def _responses(self) -> Responses:
+        return Responses(self._whole, self.seed)
+
+    @cached_property
     def _views(self) -> tuple[SessionView, ...]:
         """One for each session."""
         sessions = {"": self.data}
@@ -248,6 +289,20 @@ class Fitted:
         if str(session) not in views:
             raise PartialIdError(f"There is no session {session!r}. {suggest(str(session), views)}")
         return (views[str(session)],)
+
+    def _maps(
+        self,
+        kind: str,
+        session: object,
+        state_space: Any,
+        cell: float | str | None,
+        level: float = 0.95,
+    ) -> dict[str, DensityMap]:
+        """The density map of each session, by its name."""
+        views = self._chosen(session)
+        if is_expected(kind, state_space):
+            return surfaces(self._responses, views, state_space=state_space, cell=cell, level=level)
+        return {view.name: view.density_map(cell) for view in views}
 
     def _effects_at(self, level: float) -> pl.DataFrame:
         if not len(found := self.posterior.effects):

@@ -15,6 +15,7 @@ from ..models.posterior import Posterior
 from ..models.review import reviewed
 from ..models.run import DRAWS, MOST_STORED_NUMBERS, Run
 from ..models.soundness import has_unweighed_peaks
+from ..models.spatial.sampled import SAMPLED, with_density_sampled
 from ..models.threads import limited
 from .convergence import HIGH_R_HAT, LOW_ESS, Mixing, mixing_warnings
 from .fitted import FitKind
@@ -54,6 +55,9 @@ def fit_model(
             run, found = longer, _better_of(found, longer)
             mixing = mixing_of(found.posterior.draws)
         posterior = reviewed(found.model, found.data, found.posterior, run)
+        posterior = with_density_sampled(replace(found, posterior=posterior), run.seed)
+    if added := posterior.index.of(SAMPLED):
+        mixing |= mixing_of(posterior.draws.select("chain", *added))
     made, wanted = len(posterior.draws), run.chains * run.draws
     each = made // posterior.draws["chain"].n_unique()
     said = [*mixing_warnings(mixing, each), *posterior.warnings]

@@ -5,6 +5,7 @@ import json
 import re
 import warnings
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -14,8 +15,9 @@ import shapely
 from ..data import projection
 from ..data.units import METRES
 from ..errors import PartialIdError, PartialIdWarning
-from .density import DensityMap, clipped, squares
-from .files import PathLike, as_path, atomic, write_csv
+from ..wording import argument
+from .density import DensityMap, clipped, map_table, squares
+from .files import PathLike, as_path, atomic, data_files, write_csv
 from .fitted import Fitted
 from .summary import density_unit
 
@@ -25,7 +27,7 @@ Maps = dict[str, DensityMap]
 _NO_DATA = -9999
 _USER_DEFINED = 32767
 # TIFF tags and GeoTIFF keys, by the numbers that the GeoTIFF standard and GDAL give them.
-_PIXEL_SCALE, _TIE_POINT, _GDAL_NO_DATA = 33550, 33922, 42113
+_PIXEL_SCALE, _TIE_POINT, _GDAL_METADATA, _GDAL_NO_DATA = 33550, 33922, 42112, 42113
 _KEY_DIRECTORY, _KEY_TEXT = 34735, 34737
 _MODEL_TYPE, _RASTER_TYPE, _CITATION = 1024, 1025, 1026
 _PROJECTED_CRS, _LINEAR_UNITS = 3072, 3076
@@ -34,10 +36,9 @@ _PROJECTED_CRS, _LINEAR_UNITS = 3072, 3076
 def export_density(
     fit: Fitted,
     path: PathLike,
-    cell: float | str | None,
+    make_maps: Callable[[], Maps],
     per_km2: float,
     crs: str | int | None,
-    session: object,
 ) -> Path:
     target, survey = as_path(path), fit._views[0].survey("Density maps")
     suffix = target.suffix.lower()
@@ -52,17 +53,18 @@ def export_density(
             f"The survey is in {projection.describe(survey.crs or '')}. Leave crs out: it is only "
             "for naming the system of a survey that has none."
         )
+    maps = make_maps()
+    read = (file for cells in maps.values() for file in data_files(cells.survey))
+    inputs = {**dict.fromkeys(read, "a file of the state space"), **fit._inputs}
     if suffix == ".csv":
-        write_csv(fit.density_map(cell=cell, per_km2=per_km2, session=session), target, fit._inputs)
+        write_csv(map_table(maps, per_km2), target, inputs)
         return target
-    views = fit._chosen(session)
-    if len(views) > 1 and _WRITERS[suffix] is _one_raster:
+    if len(maps) > 1 and _WRITERS[suffix] is _one_raster:
         raise PartialIdError(
-            f"A raster holds one session, and this fit has {len(views)}. Give "
-            f"session={views[0].name!r}, or end the name in .zip for a raster of each."
+            f"A raster holds one session, and this fit has {len(maps)}. Give "
+            f"{argument('session', next(iter(maps)))}, or end the name in .zip for a raster of each."
         )
-    maps = {view.name: view.density_map(cell) for view in views}
-    with atomic(target, fit._inputs) as file:
+    with atomic(target, inputs) as file:
         file.write(_WRITERS[suffix](maps, per_km2, system))
     if system is None:
         warnings.warn(
@@ -75,8 +77,8 @@ def export_density(
     return target
 
 
-def _title(per_km2: float) -> str:
-    return f"Posterior mean density of activity centres, in animals {density_unit(per_km2)}"
+def _title(cells: DensityMap, per_km2: float) -> str:
+    return f"{cells.subject}, in animals {density_unit(per_km2)}"
 
 
 def _to_degrees(shapes: Any, crs: str, metres: float) -> Any:
@@ -111,10 +113,11 @@ def _features(cells: DensityMap, session: str, per_km2: float, crs: str | None) 
 
 
 def _geojson(maps: Maps, per_km2: float, crs: str | None) -> bytes:
-    header: dict[str, Any] = {"type": "FeatureCollection", "description": _title(per_km2)}
+    first = next(iter(maps.values()))
+    header: dict[str, Any] = {"type": "FeatureCollection", "description": _title(first, per_km2)}
     if crs is None:
         # Without this member, a GIS would take the numbers for degrees.
-        units = next(iter(maps.values())).survey.units
+        units = first.survey.units
         unit = {"m": "metre", "km": "kilometre"}[units]
         local = f'LOCAL_CS["Survey coordinates",UNIT["{unit}",{METRES[units]:g}]]'
         header["crs"] = {"type": "name", "properties": {"name": local}}
@@ -155,6 +158,7 @@ def _with_system(raster: bytes, crs: str) -> bytes:
     with MemoryFile(raster) as plain, plain.open() as source, MemoryFile() as placed:
         with placed.open(**source.profile | {"crs": CRS.from_user_input(crs)}) as target:
             target.write(source.read())
+            target.descriptions = source.descriptions
             target.update_tags(**source.tags())
         return bytes(placed.read())
 
@@ -162,7 +166,8 @@ def _with_system(raster: bytes, crs: str) -> bytes:
 def geotiff(cells: DensityMap, per_km2: float, crs: str | None) -> bytes:
     import tifffile
 
-    grid, image = cells.image(per_km2)
+    grids, images = zip(*(cells.image(per_km2, band) for band in cells.bands), strict=True)
+    grid, image = grids[0], np.stack(images)[:, ::-1]
     scale = METRES[cells.survey.units] if crs else 1
     code = _code(crs) if crs else None
     keys = _geo_keys(code, cells.survey.units)
@@ -182,12 +187,17 @@ def geotiff(cells: DensityMap, per_km2: float, crs: str | None) -> bytes:
     ]
     if text:
         tags.append((_KEY_TEXT, "s", 0, text, True))
+    if has_bands := len(images) > 1:
+        item = '<Item name="DESCRIPTION" sample="{}" role="description">{}</Item>'
+        names = "".join(item.format(*each) for each in enumerate(cells.bands))
+        tags.append((_GDAL_METADATA, "s", 0, f"<GDALMetadata>{names}</GDALMetadata>", True))
     tifffile.imwrite(
         packed := io.BytesIO(),
-        np.nan_to_num(image[::-1], nan=_NO_DATA).astype(np.float32),
+        np.nan_to_num(image if has_bands else image[0], nan=_NO_DATA).astype(np.float32),
+        planarconfig="separate" if has_bands else None,
         photometric="minisblack",
         compression="zlib",
-        description=_title(per_km2).replace("²", "2"),
+        description=_title(cells, per_km2).replace("²", "2"),
         software="partialid",
         metadata=None,
         extratags=tags,

@@ -15,10 +15,11 @@ import polars as pl
 
 from .. import _engine
 from ..errors import DataError, PartialIdWarning
-from ..models.base import Model
+from ..models.base import Estimate, Model
 from ..models.labels import Index, Label
 from ..models.posterior import Posterior
 from ..models.run import parse_seed
+from ..models.spatial.sampled import with_density_sampled
 from ..survey import Histories, Survey
 from .files import PathLike, as_path, atomic, data_files, marks, require_no_table
 from .fitted import FitKind, Fitted
@@ -181,11 +182,12 @@ def _unpack(content: bytes, kind: type[FitKind], models: Models) -> FitKind:
         posterior = with_current_parts(posterior, model, data)
     _check_posterior(posterior)
     _require(manifest["seed"] is not None, "it has no seed")
+    seed = parse_seed(manifest["seed"])
     return kind(
         model,
         data,
-        posterior,
-        parse_seed(manifest["seed"]),
+        with_density_sampled(Estimate(model, data, posterior), seed),
+        seed,
         bool(manifest["partial"]),
         _texts(manifest["versions"]),
         _given=given_fingerprint(manifest, model, data),

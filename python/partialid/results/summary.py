@@ -23,6 +23,11 @@ def density_unit(per_km2: float) -> str:
     return "per km²" if per_km2 == 1 else f"per {per_km2:g} km²"
 
 
+def require_level(level: float) -> None:
+    if not (isinstance(level, Real) and 0 < level < 1):
+        raise PartialIdError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+
+
 def in_area(
     draws: pl.DataFrame, units: Mapping[str, str], per_km2: float
 ) -> tuple[pl.DataFrame, dict[str, str]]:
@@ -85,8 +90,7 @@ def summarise(
     known: Mapping[str, Mixing] | None = None,
 ) -> pl.DataFrame:
     """``known`` holds diagnostics that need not be worked out again."""
-    if not (isinstance(level, Real) and 0 < level < 1):
-        raise PartialIdError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    require_level(level)
     rows = []
     for name, values in by_chain(draws).items():
         lower, upper = hpd_interval(values, level)

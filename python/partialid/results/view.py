@@ -18,7 +18,7 @@ from .density import DensityMap
 from .populations import Populations
 
 #: What each session has its own of.
-_OWN = ("N", "density", "n_detected", "N_marked", "N_unmarked")
+_OWN = ("N", "density", "density_sampled", "n_detected", "N_marked", "N_unmarked")
 
 
 @dataclass(frozen=True, eq=False)

@@ -293,6 +293,9 @@ class Survey(Described):
         """The survey with its automatic buffer at another `width`."""
         return self._of(changes.widened(self._sessions, width, why))
 
+    def _in_pixels(self) -> Survey:
+        return self._of(changes.in_pixels(self._sessions))
+
     def _accepting(self, codes: Sequence[str]) -> Survey:
         return self._of(self._sessions.told(Account(accepted=tuple(codes))))
 

@@ -13,6 +13,18 @@ test_that("tables are data frames, and the summary is of the draws", {
   expect_identical(.DollarNames(fit, "^mat"), "matches")
 })
 
+test_that("predict takes a data frame, and agrees with R's own splines", {
+  survey <- small_survey()
+  curved <- quick(TwoFlank(lambda_single = ~ ns(x, 2)), survey)
+  new <- data.frame(x = c(0.5, 7))
+  basis <- predict(splines::ns(survey$stations$x, 2), new$x)
+  slopes <- as.matrix(curved$draws[grep("^lambda_single", names(curved$draws))])
+  found <- predict(curved, "lambda_single", new)
+  expect_equal(found$mean, unname(colMeans(exp(slopes %*% t(cbind(1, basis))))))
+  expect_identical(found$extrapolated, c(FALSE, TRUE))
+  expect_true("upper" %in% names(curved$density_map(kind = "expected")))
+})
+
 test_that("coda gets each chain", {
   chains <- as.mcmc.list(fit)
   draws <- fit$draws

@@ -60,12 +60,14 @@ def overlaid(space: Space, other: Space, *, inside: bool, what: str) -> Space:
     return replace(part, distance=other.distance, shape=other.shape) if inside else part
 
 
-def _laid_out(log: Log, options: Options, space: Space, design: Design, spread: float) -> Space:
-    """A square lattice over a polygon, with cells half as wide as the spread of recaptures."""
+def pixel_side(space: Space, design: Design, spread: float) -> float:
+    """Half the spread of recaptures, unless that makes too many pixels."""
     wanted = max((spread or design.spacing / 2) / 2, math.sqrt(space.area / _MOST_POINTS))
-    side = float(f"{wanted:.2g}")
-    if options.pixel_area:
-        side = math.sqrt(units.area(options.pixel_area, "pixel_area", design.units))
+    return float(f"{wanted:.2g}")
+
+
+def lattice_over(space: Space, side: float) -> Space:
+    """A mask of the square pixels whose middles lie in a polygon."""
     low, high = np.reshape(space.bounds, (2, 2))
     limits.require("mask points", float(np.prod((high - low) / side)), "The mask")
     axes = [np.arange(a + side / 2, b, side) for a, b in zip(low, high, strict=True)]
@@ -75,13 +77,21 @@ def _laid_out(log: Log, options: Options, space: Space, design: Design, spread: 
         raise DataError(
             f"No pixel of that size fits in the state space. Give a smaller {option('pixel_area')}."
         )
-    log.choose(
-        "pixel_area",
-        f"For its covariates, the state space became {counted(len(points), 'pixel')} {side:,.4g} "
-        f"{design.units} wide; {option('pixel_area')} sets their size.",
-    )
     mask = Space("mask", points=frozen(points), pixel_area=side**2)
     return replace(mask, distance=space.distance, shape=space.shape)
+
+
+def _laid_out(log: Log, options: Options, space: Space, design: Design, spread: float) -> Space:
+    side = pixel_side(space, design, spread)
+    if options.pixel_area:
+        side = math.sqrt(units.area(options.pixel_area, "pixel_area", design.units))
+    mask = lattice_over(space, side)
+    log.choose(
+        "pixel_area",
+        f"For its covariates, the state space became {counted(round(mask.area / side**2), 'pixel')} "
+        f"{side:,.4g} {design.units} wide; {option('pixel_area')} sets their size.",
+    )
+    return mask
 
 
 def _in_system(points: Floats, crs: str | None, design: Design) -> Floats:

@@ -11,7 +11,7 @@ from ...errors import ModelError
 from ...wording import argument, suggest
 from .syntax import FormulaError, Node, parse
 from .terms import INTERCEPT, columns, count_columns, expand, split_groups
-from .values import Variable, Variables, check_functions, evaluate
+from .values import Variable, Variables, check_functions, evaluate, made_factors
 
 __all__ = ["INTERCEPT", "MOST_PARAMETERS", "TOO_MANY", "BoundFormula", "Formula", "Variable"]
 
@@ -65,6 +65,11 @@ class Formula:
     @property
     def has_intercept(self) -> bool:
         return () in self._terms
+
+    @property
+    def numbers_as_factors(self) -> set[str]:
+        """The covariates whose values are levels, as those of ``year`` are in ``factor(year)``."""
+        return set(made_factors(self._fixed))
 
     def has(self, term: str) -> bool:
         """Whether the formula already uses what a term, such as ``(1 | station)``, refers to."""
@@ -147,3 +152,12 @@ class BoundFormula:
     def matrix(self, variables: Variables, rows: int) -> tuple[list[str], Floats]:
         """The same columns on other rows. A level that the fit did not have is an error."""
         return self.formula.matrix(variables, rows, spare=4, before=self.variables)
+
+    def own_matrix(self) -> tuple[list[str], Floats]:
+        """The columns on the rows that it was fitted to."""
+        rows = max((len(self.variables[name].values) for name in self.formula.variables), default=1)
+        return self.formula.matrix(self.variables, rows, spare=4)
+
+    @property
+    def columns(self) -> list[str]:
+        return self.own_matrix()[0]

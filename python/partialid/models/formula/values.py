@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from ...data.arrays import Floats
 from ...wording import suggest
+from .splines import MOST_COLUMNS, NaturalSpline
 from .syntax import FormulaError, Node, spell_number
 
 _LOGICAL = ("FALSE", "TRUE")
@@ -48,7 +49,7 @@ class Variable:
         return Variable(codes[self.values.astype(int)], tuple(levels))
 
 
-#: Numbers (a column each, from ``poly``), a factor, a text, or the items of ``c(...)``.
+#: Numbers (a column each, from a basis), a factor, a text, or the items of ``c(...)``.
 Value = Any
 Variables = Mapping[str, Variable]
 
@@ -144,6 +145,36 @@ def _poly(x: Value, degree: Value = 1.0, *, raw: Value = 0.0) -> Any:
     return (basis * np.sign(np.diag(triangle)))[:, 1:]
 
 
+def _constants(value: Value, name: str) -> Floats:
+    items = value if isinstance(value, list) else [value]
+    if not all(isinstance(item, float) and np.isfinite(item) for item in items):
+        raise FormulaError(f"{name} are numbers, as in c(1, 2.5)")
+    return np.sort(items)
+
+
+def _ns(x: Value, df: Value = None, knots: Value = None, *, boundary: Value = None) -> Any:
+    return _spline(x, df, knots, boundary=boundary).basis(np.atleast_1d(_numbers(x)))
+
+
+def _spline(
+    x: Value, df: Value = None, knots: Value = None, *, boundary: Value = None
+) -> NaturalSpline:
+    x = np.atleast_1d(_numbers(x))
+    if not np.isfinite(x).all():
+        raise FormulaError("some of its values are not finite numbers")
+    ends = np.array([x.min(), x.max()])
+    if boundary is not None:
+        ends = _constants(boundary, "Boundary.knots")
+    if knots is not None:
+        return NaturalSpline(_constants(knots, "knots"), ends)
+    df = 1.0 if df is None else df
+    if not (isinstance(df, float) and df in range(1, min(len(np.unique(x)), MOST_COLUMNS + 1))):
+        raise FormulaError(
+            f"its df must be from 1 to {MOST_COLUMNS}, and below the number of distinct values"
+        )
+    return NaturalSpline.at_quantiles(x, int(df), ends)
+
+
 def _log(x: Value, base: Value = np.e) -> Any:
     return np.log(_numbers(x)) / np.log(_numbers(base))
 
@@ -162,6 +193,7 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "scale": _scale,
     "center": _numeric(lambda x: x - np.mean(x)),
     "poly": _poly,
+    "ns": _ns,
     "as.numeric": _numeric(lambda x: x),
     "ifelse": lambda test, yes, no: np.where(_numbers(test), _numbers(yes), _numbers(no)),
     "pmin": lambda x, y: np.minimum(_numbers(x), _numbers(y)),
@@ -170,7 +202,9 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{name: _numeric(getattr(np, name)) for name in _AS_IN_NUMPY},
 }
 #: The functions whose result in one row depends on the other rows.
-_LEARNING = ("factor", "as.factor", "relevel", "scale", "center", "poly")
+_LEARNING = ("factor", "as.factor", "relevel", "scale", "center", "poly", "ns")
+#: R's names for arguments, where Python cannot have them.
+_KEYWORDS = {"Boundary.knots": "boundary"}
 _ARITHMETIC: dict[str, Callable[[Any, Any], Any]] = {
     "+": np.add,
     "-": np.subtract,
@@ -200,6 +234,15 @@ def _subject(call: Node) -> Node:
     """The argument ``x``."""
     keyed = [part.parts[0] for part in call.parts if (part.kind, part.word) == ("keyword", "x")]
     return [*keyed, *(part for part in call.parts if part.kind != "keyword")][0]
+
+
+def made_factors(node: Node) -> Iterator[str]:
+    """The covariates that stand by themselves in ``factor``."""
+    if node.kind == "call" and node.word in ("factor", "as.factor"):
+        if (subject := _subject(node)).kind == "name":
+            yield subject.word
+    for part in node.parts:
+        yield from made_factors(part)
 
 
 def label(node: Node) -> str:
@@ -248,9 +291,24 @@ def _as_before(node: Node, variables: Variables, before: Variables) -> Value:
     """One of ``_LEARNING``, with the levels, centre or basis that it found in ``before``."""
     x, result = _subject(node), _evaluate(node, before, None)
     new = _evaluate(x, variables, before)
+    if node.word == "ns":
+        given, named = _arguments(node, before, None)
+        return _spline(*given, **named).basis(np.atleast_1d(_numbers(new)))
     if isinstance(result, Variable):
         return _with_known_levels(_factor(new), result.levels or ())
     return _polynomial(_numbers(_evaluate(x, before, None)), result, _numbers(new))
+
+
+def _arguments(
+    node: Node, variables: Variables, before: Variables | None
+) -> tuple[list[Value], dict[str, Value]]:
+    """The values of those given by position, and of those given by name."""
+    given = [_evaluate(part, variables, before) for part in node.parts if part.kind != "keyword"]
+    keywords = {part.word: part.parts[0] for part in node.parts if part.kind == "keyword"}
+    return given, {
+        _KEYWORDS.get(word, word): _evaluate(part, variables, before)
+        for word, part in keywords.items()
+    }
 
 
 def _evaluate(node: Node, variables: Variables, before: Variables | None) -> Value:
@@ -266,23 +324,23 @@ def _evaluate(node: Node, variables: Variables, before: Variables | None) -> Val
         return node.word
     if node.kind == "number":
         return _Truth(node.number) if node.word in _LOGICAL else node.number
-    given = [_evaluate(part, variables, before) for part in node.parts if part.kind != "keyword"]
+    given, named = _arguments(node, variables, before)
     if node.kind == "sign":
         return _operate(node.word, *given)
-    keywords = [part for part in node.parts if part.kind == "keyword"]
-    named = {part.word: _evaluate(part.parts[0], variables, before) for part in keywords}
     signature = inspect.signature(_FUNCTIONS[node.word])
     try:
         signature.bind(*given, **named)
     except TypeError:
-        raise FormulaError(f"{node.word} takes {', '.join(signature.parameters)}") from None
+        in_r = {ours: theirs for theirs, ours in _KEYWORDS.items()}
+        takes = ", ".join(in_r.get(name, name) for name in signature.parameters)
+        raise FormulaError(f"{node.word} takes {takes}") from None
     return _FUNCTIONS[node.word](*given, **named)
 
 
 def evaluate(
     node: Node, variables: Variables, rows: int, before: Variables | None = None
 ) -> Variable:
-    """A factor without its unused levels, or numbers, which have two axes if from ``poly``.
+    """A factor without its unused levels, or numbers, which have two axes if from a basis.
 
     With ``before``, levels, centres and bases are those that its rows gave.
     """

@@ -16,6 +16,7 @@ from ..abundance import LARGEST_MAXIMUM, Abundance
 from ..formula import INTERCEPT, BoundFormula, Formula, Variable
 from ..labels import Label
 from ..parameters import POSITIVE, REAL, Family, Parameters, Predictor, add_slopes
+from .coordinates import AXES, among_stations, pixel_table
 from .covariates import column_variables, session_variables
 from .effects import levels_of
 from .options import SpatialOptions
@@ -172,7 +173,12 @@ def _slopes(
     parameters.formulas["density"] = BoundFormula(formula, variables)
     # N or the expected density stands in for the intercept, at the covariates' means.
     first, matrix = len(parameters.units), matrix[:, 1:]
-    add_slopes(parameters, Family("density", POSITIVE, Uniform(0, 1), 1.0, ""), columns[1:], matrix)
+    family = Family("density", POSITIVE, Uniform(0, 1), 1.0, "")
+    for column, values in zip(columns[1:], matrix.T, strict=True):
+        # A coordinate's spread grows with the buffer, which must not narrow the prior of its slope.
+        is_coordinate = column in AXES and column not in session_variables(survey)
+        own = values[among_stations(survey)] if is_coordinate else values
+        add_slopes(parameters, family, [column], own[:, None])
     distinct, rows = np.unique(matrix - matrix.mean(axis=0), axis=0, return_inverse=True)
     numbers = range(len(survey.parts))
     return [Predictor(REAL, first, distinct, rows.ravel()[session == k]) for k in numbers], by_point
@@ -186,7 +192,7 @@ def _cases(formula: Formula, survey: Survey) -> tuple[dict[str, Variable], Any, 
     by_point = not {*formula.variables} <= {*of_sessions}
     session, variables = np.arange(len(spaces)), {}
     if by_point:
-        tables = [space.covariates for space in spaces if space.covariates is not None]
+        tables = [pixel_table(space) for space in spaces if space.covariates is not None]
         if len(tables) < len(spaces):
             others = f" Those of the sessions are: {', '.join(of_sessions)}." if of_sessions else ""
             raise formula.error(
@@ -195,7 +201,7 @@ def _cases(formula: Formula, survey: Survey) -> tuple[dict[str, Variable], Any, 
             )
         session = np.repeat(session, [len(table) for table in tables])
         variables = column_variables(pl.concat(tables, how="diagonal_relaxed"))
-    if both := {*variables} & {*of_sessions} & {*formula.variables}:
+    if both := ({*variables} - {*AXES}) & {*of_sessions} & {*formula.variables}:
         raise formula.error(
             f"{min(both)!r} is a covariate of both the mask and the sessions. Rename one."
         )

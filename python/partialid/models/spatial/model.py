@@ -23,6 +23,7 @@ from ..simulation import Simulation
 from .binding import Binder
 from .bound import BoundModel, BoundSession
 from .buffer import may_widen, widened, with_first_buffer
+from .coordinates import with_pixels
 from .density import SESSION_EFFECTS, needs_session_effects
 from .latent import Kept, chosen_states
 from .options import SpatialOptions
@@ -87,7 +88,7 @@ class SpatialModel(SpatialOptions):
         return replace(self, **changes) if changes else self
 
     def analysed(self, data: Any, seed: int) -> Any:
-        return with_first_buffer(self, data)
+        return with_pixels(self, with_first_buffer(self, data))
 
     def bind(self, data: Any, seed: int) -> BoundModel:
         model = self.settled(data)
@@ -100,7 +101,7 @@ class SpatialModel(SpatialOptions):
     def estimate(self, data: Any, run: Run) -> Estimate:
         """An automatic buffer is widened until it suits sigma, first by short runs."""
         model = self.settled(data)
-        survey = with_first_buffer(model, data)
+        survey = with_pixels(model, with_first_buffer(model, data))
         runs = [run]
         if may_widen(model, survey) and run.chains * run.draws > 2 * _PILOT_DRAWS:
             runs.insert(0, replace(run, chains=1, threads=1, draws=_PILOT_DRAWS))
@@ -111,7 +112,7 @@ class SpatialModel(SpatialOptions):
                     return Estimate(model, survey, posterior)
                 if (wider := widened(survey, posterior.sampler.get("ample_buffer"))) is None:
                     break
-                survey = wider
+                survey = with_pixels(model, wider)
         return Estimate(model, survey, posterior)
 
     def _checked(self, survey: Survey) -> Findings:
@@ -163,7 +164,7 @@ def bind_design(model: SpatialModel, design: Survey, levels: TraitLevels | None)
     given |= {trait: tuple(sorted(each)) for trait, each in (levels or {}).items()}
     for session in design.parts:
         model._require_stations(session)
-    return model._bind(with_first_buffer(model, design), given)
+    return model._bind(with_pixels(model, with_first_buffer(model, design)), given)
 
 
 def bind_values(

@@ -12,14 +12,16 @@ from ...wording import suggest
 from ..charts import Chart, short
 from ..fitted import Fitted
 from ..view import SessionView
-from . import by_session, checks, effects, identity, maps, overview, parameters
+from . import by_session, checks, effects, identity, maps, overview, parameters, response, surface
 
 PLOTS: dict[str, Callable[..., Chart]] = {
     "overview": overview.overview,
     "survey": maps.survey,
     "density": maps.density,
+    "surface": surface.surface,
     "centres": maps.centres,
     "detection": parameters.detection,
+    "response": response.response,
     "effects": effects.effects,
     "sessions": by_session.sessions,
     "trace": parameters.trace,

@@ -80,7 +80,7 @@ def _by_session(views: Sequence[SessionView], panel: Callable[[SessionView, Size
     return Chart(panels, 2, remark)
 
 
-def _colour_scale(densities: Any, per_km2: float) -> Scale:
+def colour_scale(densities: Any, per_km2: float) -> Scale:
     top = float(np.nanmax(densities))
     label = f"animals {density_unit(per_km2)}"
     if not top > 3 * np.nanmedian(densities):
@@ -91,7 +91,7 @@ def _colour_scale(densities: Any, per_km2: float) -> Scale:
     return Scale("viridis", 0, top, 0.5, label, {tick: f"{tick:,.10g}" for tick in ticks})
 
 
-def _padded(image: Floats) -> Floats:
+def padded(image: Floats) -> Floats:
     """Cells outside take a neighbour's value, so that the picture runs right up to the outline."""
     for _ in range(3):
         wider = np.pad(image, 1, constant_values=np.nan)
@@ -111,9 +111,9 @@ def density_panel(
     cells = view.density_map(cell)
     grid, image = cells.image(per_km2)
     edge = ground.state_space(cells.survey, filled=False)
-    scale = scale or _colour_scale(image, per_km2)
+    scale = scale or colour_scale(image, per_km2)
     marks: list[Mark] = [
-        Image(_padded(image), grid.extent, scale, smooth=cell is None, within=list(edge.rings)),
+        Image(padded(image), grid.extent, scale, smooth=cell is None, within=list(edge.rings)),
         edge,
         *ground.stations(cells.survey),
     ]
@@ -136,7 +136,7 @@ def density(
     shown = views[:MOST_SESSIONS]
     bounded = [view for view in shown if not is_unbounded(view.draws["N"].to_numpy())] or shown
     maps = pl.concat(view.density_map(cell).frame(per_km2) for view in bounded)
-    scale = _colour_scale(maps["density"].to_numpy(), per_km2)
+    scale = colour_scale(maps["density"].to_numpy(), per_km2)
 
     def panel(view: SessionView, size: Size) -> Panel:
         if view in bounded:
