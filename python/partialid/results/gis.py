@@ -62,7 +62,8 @@ def export_density(
     if len(maps) > 1 and _WRITERS[suffix] is _one_raster:
         raise PartialIdError(
             f"A raster holds one session, and this fit has {len(maps)}. Give "
-            f"{argument('session', next(iter(maps)))}, or end the name in .zip for a raster of each."
+            f"{argument('session', next(iter(maps)))}, or end the name in .zip for a raster of "
+            "each."
         )
     with atomic(target, inputs) as file:
         file.write(_WRITERS[suffix](maps, per_km2, system))

@@ -172,7 +172,8 @@ def response_tables(responses: Responses) -> dict[str, pl.DataFrame]:
     for name in responses.with_covariates:
         response = responses[name]
         discrete = [each for each in response.covariates if response.is_discrete(each)]
-        for along in [each for each in response.covariates if each not in discrete] or [None]:
+        numeric: list[str | None] = [each for each in response.covariates if each not in discrete]
+        for along in numeric or [None]:
             rows = usual_rows(response, along)
             labels = {
                 "parameter": name,
@@ -189,4 +190,4 @@ def as_word(value: object) -> str:
 
 
 def levels_in_words(row: Mapping[str, Any], factors: Sequence[str]) -> str:
-    return ", ".join(f"{name} {as_word(row[name])}" for name in factors)
+    return ", ".join(f"{name} = {as_word(row[name])}" for name in factors)

@@ -86,10 +86,11 @@ def _laid_out(log: Log, options: Options, space: Space, design: Design, spread: 
     if options.pixel_area:
         side = math.sqrt(units.area(options.pixel_area, "pixel_area", design.units))
     mask = lattice_over(space, side)
+    pixels = counted(round(mask.area / side**2), "pixel")
     log.choose(
         "pixel_area",
-        f"For its covariates, the state space became {counted(round(mask.area / side**2), 'pixel')} "
-        f"{side:,.4g} {design.units} wide; {option('pixel_area')} sets their size.",
+        f"For its covariates, the state space became {pixels} {side:,.4g} {design.units} wide; "
+        f"{option('pixel_area')} sets their size.",
     )
     return mask
 

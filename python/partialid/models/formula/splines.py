@@ -30,7 +30,7 @@ class NaturalSpline:
     def at_quantiles(cls, x: Floats, columns: int, ends: Floats) -> "NaturalSpline":
         inside = x[(x >= ends.min()) & (x <= ends.max())]
         if not inside.size:
-            raise FormulaError("no value lies between the boundary knots")
+            raise FormulaError("it needs two different boundary knots, with values between them")
         return cls(np.quantile(inside, np.arange(1, columns) / columns), ends)
 
     def basis(self, x: Floats) -> Floats:

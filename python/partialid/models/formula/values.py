@@ -238,9 +238,9 @@ def _subject(call: Node) -> Node:
 
 def made_factors(node: Node) -> Iterator[str]:
     """The covariates that stand by themselves in ``factor``."""
-    if node.kind == "call" and node.word in ("factor", "as.factor"):
-        if (subject := _subject(node)).kind == "name":
-            yield subject.word
+    is_factor = node.kind == "call" and node.word in ("factor", "as.factor")
+    if is_factor and (subject := _subject(node)).kind == "name":
+        yield subject.word
     for part in node.parts:
         yield from made_factors(part)
 

@@ -77,15 +77,22 @@ def _chances(part: BoundSession, hazards: Floats, sigmas: Floats, factors: Float
             chances[:, node] -= np.expm1(
                 -np.outer(np.bincount(pairs["i"], each, len(points)), factors)
             )
-    return chances / divisions**2
+    return np.asarray(chances / divisions**2)
 
 
 def _interpolation(draws: Floats) -> tuple[Floats, Floats]:
-    """Nodes that span positive draws evenly on the log scale, and each draw's weights on them."""
-    low, high = np.quantile(np.log(draws), [0.002, 0.998])
-    nodes = np.linspace(low, high + 1e-9, _NODES)
-    weights = [np.interp(np.log(draws), nodes, one) for one in np.eye(_NODES)]
-    return np.exp(nodes), np.column_stack(weights)
+    """Nodes that span positive draws on the log scale, and the weights by which a polynomial
+    through them reaches each draw."""
+    low, high = np.quantile(np.log(draws), [0.0005, 0.9995])
+    middle, half = (low + high) / 2, (high - low) / 2 + 1e-9
+    nodes, places = np.cos(np.linspace(np.pi, 0, _NODES)), (np.log(draws) - middle) / half
+    weights = np.vander(places.clip(-1, 1), _NODES) @ np.linalg.inv(np.vander(nodes))
+    return np.exp(middle + half * nodes), weights
+
+
+def _interpolated(table: Floats, weights: Floats) -> Floats:
+    """By draw. A polynomial must not overshoot the values at its nodes."""
+    return np.asarray((table * weights).sum(axis=1).clip(table.min(axis=1), table.max(axis=1)))
 
 
 def _integrals(expected: ExpectedDensity) -> tuple[Floats, Floats]:
@@ -98,11 +105,15 @@ def _integrals(expected: ExpectedDensity) -> tuple[Floats, Floats]:
         rate = _overall_rate(part, group, values) / _overall_rate(part, group, typical[None])
         (widths, by_sigma), (factors, by_rate) = map(_interpolation, (sigmas[:, group], rate))
         tables.append(_chances(part, hazards, widths, factors).reshape(-1, _NODES**2))
-        share = shares[:, part.classes.groups == group].sum(axis=1)
-        weights.append(np.einsum("d,ds,dr->dsr", share, by_sigma, by_rate).reshape(len(values), -1))
-    table, weight = np.hstack(tables) * (part.space.pixel_area or 0.0), np.hstack(weights)
-    relative = (expected.relative_sums(table) * weight).sum(axis=1)
-    return expected.mean * relative, weight @ table.sum(axis=0)
+        weights.append((by_sigma[:, :, None] * by_rate[:, None]).reshape(len(values), -1))
+    sums = np.hsplit(expected.relative_sums(np.hstack(tables)), len(tables))
+    relative, area = np.zeros((2, len(values)))
+    for group, (table, weight, own) in enumerate(zip(tables, weights, sums, strict=True)):
+        pixels, share = table.sum(axis=0)[None], shares[:, part.classes.groups == group].sum(axis=1)
+        reached = share * _interpolated(pixels, weight) * (part.space.pixel_area or 0.0)
+        relative += reached * _interpolated(own / pixels, weight)
+        area += reached
+    return expected.mean * relative, area
 
 
 def _is_sampled(part: BoundSession, typical: Floats) -> Bools:

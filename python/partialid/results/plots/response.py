@@ -13,6 +13,8 @@ from ..predictions import as_word, levels_in_words, predicted, usual_rows
 from ..responses import Response
 
 _MOST_PANELS, _MOST_TICKS, _MOST_NAMED = 12, 200, 30
+#: The height of the ticks of the sampled values, as a share of the axis.
+_RUG = 0.04
 _EDGES = {"x": "western", "y": "southern"}
 _BEYOND = "outside the sampled range"
 Series = dict[str, pl.DataFrame]
@@ -58,7 +60,7 @@ def _curves(series: Series, sampled: Floats, origin: float, top: float) -> list[
     ticks = np.unique(sampled)
     if len(ticks) > _MOST_TICKS:
         ticks = np.quantile(sampled, np.linspace(0, 1, _MOST_TICKS), method="nearest")
-    rug = Lines.between((ticks - origin, 0), (ticks - origin, 0.035 * top), INK, 0.5)
+    rug = Lines.between((ticks - origin, -_RUG * top), (ticks - origin, 0), INK, 0.5)
     lines += [rug, Points([], [], 40, None, marker="|", edge=INK, label="sampled values")]
     if any(table["extrapolated"].any() for table in series.values()):
         lines.append(Lines([], INK, 1.1, dashes=DASHED, label=_BEYOND))
@@ -104,6 +106,8 @@ def response_panel(
     response = fit._responses[parameter]
     series, count = _series(response, covariate, level, per_km2)
     every, top = pl.concat(series.values()), _top(series)
+    unit, bottom = every[0, "unit"], 0.0
+    top = min(top, 1.02) if unit == "probability" else top
     if response.is_discrete(covariate):
         known = response.covariates[covariate]
         order = known.used_levels() if known.levels else np.unique(known.values).tolist()
@@ -115,9 +119,11 @@ def response_panel(
         if covariate in _EDGES and fit.model.is_spatial and not coordinates:
             origin, label = low, f"{covariate} from the {_EDGES[covariate]} end"
         x = Axis(label, (low - origin, high - origin if high > low else high - origin + 1))
-        marks = _curves(series, response.sampled[covariate].values, origin, top)
-    unit = every[0, "unit"]
-    y = Axis(f"{parameter} ({unit})", (0, min(top, 1.02) if unit == "probability" else top))
+        marks, bottom = (
+            _curves(series, response.sampled[covariate].values, origin, top),
+            -_RUG * top,
+        )
+    y = Axis(f"{parameter} ({unit})", (bottom, top))
     shown = f"{len(series)} of {count} combinations" if count > len(series) else ""
     title = f"{parameter.replace('density', 'Expected density')} by {short(covariate, 18)}"
     return Panel(title, x, y, marks, size, key_title=shown)

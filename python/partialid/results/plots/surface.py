@@ -61,7 +61,7 @@ def uncertainty_panel(cells: DensityMap, size: Size = None) -> Panel:
     scale = Scale(
         "magma", 0, float(min(np.nanmax(relative), 200)) or 1, label="sd, as % of the mean"
     )
-    return _panel("Its uncertainty", cells, (grid, relative), scale, size)
+    return _panel("Uncertainty", cells, (grid, relative), scale, size)
 
 
 def surface(
