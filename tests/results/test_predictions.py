@@ -235,3 +235,14 @@ def test_the_commands_write_predictions_and_maps(habitat, tmp_path, monkeypatch)
     assert "already exists" in run("map fit.pid map.csv").output
     assert "destroy" in run("map . mask.csv --state-space mask.csv --overwrite").output
     assert "destroy" in run("predict . density --newdata new.csv --out new.csv --overwrite").output
+
+
+def test_the_prior_of_a_slope_does_not_depend_on_the_buffer():
+    def prior(buffer):
+        steps = np.arange(-buffer, 3.1 + buffer, 0.5)
+        x, y = (axis.ravel() for axis in np.meshgrid(steps, steps))
+        mask = pid.StateSpace.mask(pl.DataFrame({"x": x, "y": y, "height": x}))
+        design = pid.station_grid(4, 4, occasions=6).with_state_space(mask)
+        return pid.SCR(density="~height").bind(design, 0).parameters.priors["density[height]"]
+
+    assert prior(2).sd == pytest.approx(prior(10).sd)

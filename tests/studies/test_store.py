@@ -6,6 +6,8 @@ from contextlib import closing
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
@@ -154,3 +156,17 @@ def test_a_study_that_flagged_one_density_carries_on_only_with_that_density(tmp_
     with pytest.raises(pid.PartialIdError, match="density was '~1' and is now None"):
         call(models | {"one": pid.SCR()})
     assert len(call(models).fits) == 6
+
+
+def test_a_study_of_a_mask_goes_on_with_the_prior_that_its_slope_began_with(tmp_path):
+    store = shutil.copy(Path(__file__).with_name("version_3") / "mask.study", tmp_path)
+    x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-2.5, 6, 0.5)] * 2))
+    mask = pid.StateSpace.mask(pl.DataFrame({"x": x, "y": y, "height": x}))
+    design = pid.station_grid(4, 4, occasions=6).with_state_space(mask)
+    values = {"N": 60, "lambda0": 0.4, "sigma": 0.5, "density[height]": 0.1}
+    scenario = Scenario(pid.SCR(density="~height"), design, values)
+    call = partial(study, scenario, replicates=2, seed=1, draws=100, workers=1)
+    prior = {"density[height]": pid.priors.Normal(0, 2.5 / x.std())}
+    stated, resumed = call(pid.SCR(density="~height", priors=prior)), call(store=store)
+    second = [each.estimates.filter(replicate=1)["mean"] for each in (resumed, stated, call())]
+    assert second[0].to_list() == pytest.approx(second[1].to_list()) != second[2].to_list()

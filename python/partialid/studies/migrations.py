@@ -18,6 +18,8 @@ POOLED = "pooled levels"
 DEFAULTS = "defaults"
 #: The key of a plan whose models state every option as it was given.
 OPTIONS = "options"
+#: The key of a plan whose slopes of density have priors that are scaled among the stations.
+SLOPES = "slopes"
 
 
 def _estimators(plan: Mapping[str, Any]) -> Iterator[tuple[str, str, dict[str, Any]]]:
@@ -47,6 +49,7 @@ def reconcile(stored: dict[str, Any], plan: Mapping[str, Any]) -> str | None:
     """Fills in what an older plan lacks, and says why it cannot be carried on, if it cannot."""
     now = {(scenario, name): each for scenario, name, each in _estimators(plan)}
     changed: set[str] = set()
+    stored.setdefault(SLOPES, plan[SLOPES])
     if OPTIONS not in stored:
         stored[OPTIONS] = plan[OPTIONS]
         for each in (*stored["scenarios"].values(), *(each for *_, each in _estimators(stored))):

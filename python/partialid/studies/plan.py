@@ -14,11 +14,11 @@ import numpy as np
 from .. import _engine
 from ..errors import ModelError
 from ..models.base import Model
-from ..models.migrations import with_old_defaults
+from ..models.migrations import with_old_defaults, with_old_slopes
 from ..models.run import Run
 from ..models.simulation import Simulation
 from ..survey.display import Described
-from .migrations import DEFAULTS, OPTIONS, POOLED
+from .migrations import DEFAULTS, OPTIONS, POOLED, SLOPES
 from .scenario import Estimator, Scenario, require_model
 
 #: The truth is ranked among this many draws, so a rank has one more possible value.
@@ -80,6 +80,14 @@ def as_begun(arm: Arm) -> tuple[Arm, list[str]]:
     return replace(arm, scenario=scenario, estimators=estimators), lost
 
 
+def with_slopes_as_begun(arm: Arm) -> Arm:
+    """For a study that was stored when the prior of a slope depended on the whole mask."""
+    first, estimators = arm.simulate(0), {}
+    for name, own in arm.estimators.items():
+        estimators[name] = replace(own, model=with_old_slopes(own.model, own._data(first)))
+    return replace(arm, estimators=estimators)
+
+
 def _pooled(model: Model, data: object) -> list[str]:
     if isinstance(data, Described):
         with suppress(ModelError):
@@ -105,6 +113,7 @@ def identity(arms: Sequence[Arm]) -> dict[str, Any]:
     """The plan as JSON values. Replicates of studies with the same identity can be pooled."""
     run, level = arms[0].run, arms[0].level
     plan: dict[str, Any] = {"partialid version": _engine.VERSION, DEFAULTS: 2, OPTIONS: 2}
+    plan[SLOPES] = 2
     plan |= {"seed": run.seed, "chains": run.chains, "draws": run.draws, "level": level}
     plan["scenarios"] = {arm.name: arm.identity() for arm in arms}
     return dict(json.loads(json.dumps(plan, default=_plain)))

@@ -11,9 +11,9 @@ from ..errors import PartialIdWarning
 from ..models.base import Model
 from ..models.run import Run, is_watched, parse_seed, whole_number
 from ..wording import listed
-from .migrations import DEFAULTS
+from .migrations import DEFAULTS, SLOPES
 from .outcome import Study
-from .plan import Arm, as_begun, identity, make_arms
+from .plan import Arm, as_begun, identity, make_arms, with_slopes_as_begun
 from .replicate import describe, failure, run_replicate
 from .scenario import Estimator, Scenario
 from .store import Store
@@ -59,8 +59,10 @@ def study(
         made = make_arms(scenarios, estimators, run, level)
         if stored is not None and DEFAULTS not in stored:
             made = _under_old_defaults(made, kept)
-        arms, plan = {arm.name: arm for arm in made}, identity(made)
-        kept.claim(plan)
+        kept.claim(plan := identity(made))
+        if stored is not None and SLOPES not in stored:
+            made = list(map(with_slopes_as_begun, made))
+        arms = {arm.name: arm for arm in made}
         records = kept.records(replicates)
         jobs = {
             (name, number): partial(run_replicate, arm, number)

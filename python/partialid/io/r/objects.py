@@ -12,12 +12,12 @@ import numpy as np
 import polars as pl
 
 from partialid.data.arrays import Floats
-from partialid.data.limits import MAX_CELLS
 from partialid.errors import DataError
 from partialid.io.text import encoding_of, unknown_encoding
 
 _WORKSPACE = (b"RDX", b"RDA", b"RDB")
 _SINGLE = (b"X\n", b"A\n", b"A\r", b"B\n")
+_ZSTD = b"\x28\xb5\x2f\xfd"
 _LATIN_1, _UTF_8 = 4, 8  # Flags on a string.
 # The parser follows a workspace by recursion, a level for each object.
 _DEPTH = 20_000
@@ -30,11 +30,13 @@ class RValue:
     vector: pl.Series | None = None
     parts: tuple[RValue, ...] = ()
     attributes: dict[str, RValue] = field(default_factory=dict)
+    asked: set[str] = field(default_factory=set)  # What was read, as "$element" and "@attribute".
 
     def __len__(self) -> int:
         return len(self.parts if self.vector is None else self.vector)
 
     def attribute(self, name: str) -> RValue:
+        self.asked.add("@" + name)
         return self.attributes.get(name, NULL)
 
     def to_list(self) -> list[Any]:
@@ -49,6 +51,7 @@ class RValue:
         return [name or "" for name in self.attribute("names").to_list()] or [""] * len(self)
 
     def __getitem__(self, name: str) -> RValue:
+        self.asked.add("$" + name)
         return dict(zip(self.names, self.parts, strict=False)).get(name, NULL)
 
     @property
@@ -77,8 +80,9 @@ NULL = RValue()
 class _Converter:
     """From the parser's tree, which mirrors R's memory."""
 
-    def __init__(self, encoding: str | None) -> None:
+    def __init__(self, encoding: str | None, n_bytes: int) -> None:
         self.encoding = encoding or "utf-8"
+        self.longest = max(n_bytes, 10_000)  # The data beside a longer 1:n would not fit.
 
     def text(self, node: Any) -> str | None:
         node = node.referenced_object or node
@@ -112,7 +116,7 @@ class _Converter:
             vector = pl.Series(np.ma.getdata(node.value), nan_to_null=True)
             if np.ma.is_masked(node.value):
                 vector = vector.set(pl.Series(node.value.mask), None)
-        else:
+        elif kind != "S4":
             return NULL
         return RValue(vector, parts, dict(self.pairs(node.attributes)))
 
@@ -120,7 +124,7 @@ class _Converter:
         """A vector that R saved as the rule that makes it, such as 1:10."""
         if kind in ("compact_intseq", "compact_realseq"):
             n, start, step = state.value
-            values = start + step * np.arange(n if n <= MAX_CELLS else 0)
+            values = start + step * np.arange(n if n <= self.longest else 0)
             return RValue(pl.Series(values).cast(pl.Int64 if "int" in kind else pl.Float64))
         if kind == "deferred_string":
             numbers = self.value(state.value[0]).to_list()
@@ -133,20 +137,18 @@ def load(data: bytes, name: str) -> dict[str, RValue]:
     """The objects of a workspace by name, or that of an .rds file under "". `data` is unpacked."""
     workspace = data.startswith(_WORKSPACE)
     if not workspace and not data.startswith(_SINGLE):
-        raise DataError(
-            f"{name} is not an R data file. Write it with saveRDS or save, or correct its ending."
-        )
-    from rdata.parser import parse_data  # It brings pandas, which is slow to import.
+        what = "compressed with zstd" if data.startswith(_ZSTD) else "not an R data file"
+        raise DataError(f'{name} is {what}. Write it with saveRDS or save, and compress = "gzip".')
+    from partialid.io.r.parser import parse  # It brings pandas, which is slow to import.
 
     depth = sys.getrecursionlimit()
     try:
         sys.setrecursionlimit(max(depth, _DEPTH))
         with warnings.catch_warnings(action="ignore"):
-            parsed = parse_data(data, expand_altrep=False)
-        converter = _Converter(parsed.extra.encoding)
-        if workspace:
-            return dict(converter.pairs(parsed.object))
-        return {"": converter.value(parsed.object)}
+            parsed = parse(data, 5 if workspace else 0)
+        converter = _Converter(parsed.extra.encoding, len(data))
+        whole = parsed.object
+        return dict(converter.pairs(whole)) if workspace else {"": converter.value(whole)}
     except UnicodeError as error:
         raise unknown_encoding(name) from error
     except NotImplementedError as error:
@@ -155,8 +157,6 @@ def load(data: bytes, name: str) -> dict[str, RValue]:
             'data to a file, as with save(captures, traps, file = "survey.RData").'
         ) from error
     except Exception as error:  # A damaged file can make the parser fail in any way.
-        raise DataError(
-            f"{name} is damaged or cut short ({type(error).__name__}). Save it again from R."
-        ) from error
+        raise DataError(f"{name} is damaged or cut short. Save it again from R.") from error
     finally:
         sys.setrecursionlimit(depth)

@@ -174,11 +174,9 @@ def _slopes(
     # N or the expected density stands in for the intercept, at the covariates' means.
     first, matrix = len(parameters.units), matrix[:, 1:]
     family = Family("density", POSITIVE, Uniform(0, 1), 1.0, "")
-    for column, values in zip(columns[1:], matrix.T, strict=True):
-        # A coordinate's spread grows with the buffer, which must not narrow the prior of its slope.
-        is_coordinate = column in AXES and column not in session_variables(survey)
-        own = values[among_stations(survey)] if is_coordinate else values
-        add_slopes(parameters, family, [column], own[:, None])
+    # A covariate's spread can grow with the buffer, which must not narrow the prior of its slope.
+    near = among_stations(survey) if by_point else slice(None)
+    add_slopes(parameters, family, columns[1:], matrix, near)
     distinct, rows = np.unique(matrix - matrix.mean(axis=0), axis=0, return_inverse=True)
     numbers = range(len(survey.parts))
     return [Predictor(REAL, first, distinct, rows.ravel()[session == k]) for k in numbers], by_point
