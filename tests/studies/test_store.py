@@ -163,7 +163,7 @@ def test_a_study_of_a_mask_goes_on_with_the_prior_that_its_slope_began_with(tmp_
     x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(-2.5, 6, 0.5)] * 2))
     mask = pid.StateSpace.mask(pl.DataFrame({"x": x, "y": y, "height": x}))
     design = pid.station_grid(4, 4, occasions=6).with_state_space(mask)
-    values = {"N": 60, "lambda0": 0.4, "sigma": 0.5, "density[height]": 0.1}
+    values = {"N": 60, "lambda0": 0.4, "sigma": 0.5, "density": {"height": 0.1}}
     scenario = Scenario(pid.SCR(density="~height"), design, values)
     call = partial(study, scenario, replicates=2, seed=1, draws=100, workers=1)
     prior = {"density[height]": pid.priors.Normal(0, 2.5 / x.std())}
