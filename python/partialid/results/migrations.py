@@ -12,7 +12,7 @@ from ..errors import ModelError, PartialIdError
 from ..models.base import Model
 from ..models.formula import INTERCEPT, Formula
 from ..models.labels import Index, Label
-from ..models.migrations import current_options, with_old_defaults
+from ..models.migrations import current_options, with_old_defaults, with_old_slopes
 from ..models.parameters import LINK_UNITS
 from ..models.parameters.linear import level_label
 from ..models.posterior import Posterior
@@ -61,6 +61,8 @@ def as_fitted(manifest: dict[str, Any], model: Model, data: Any) -> tuple[Model,
     # What stops a fit today did not stop this one, whose maps and report need its data.
     if not (report := data.check()).ok:
         data = data._accepting([p.code for p in report if p.level == "error"])
+    if manifest["version"] < 4:
+        model = with_old_slopes(model, data)
     if manifest["version"] >= 3:
         return model, data
     model, lost = with_old_defaults(model, data)
