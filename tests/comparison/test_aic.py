@@ -121,7 +121,7 @@ def test_automatic_buffers_that_differ_are_averaged_on_the_best_models_area(surv
     fits = {name: model.fit(loose, seed=1, chains=1, draws=200) for name, model in models.items()}
     ranking = pid.aic(fits)
     areas = [fits[name].data.state_space.area for name in ranking.table["model"]]
-    assert abs(np.log(areas[0] / areas[1])) > 0.1 and "buffers differ" in ranking.notes[0]
+    assert abs(np.log(areas[0] / areas[1])) > 0.1 and "differ in area" in ranking.notes[0]
     draws = ranking.draws
     assert draws["model"].n_unique() == 2
     assert (draws["N"] - draws["density"] * areas[0] / 100).abs().max() <= 0.5 + 1e-6

@@ -104,10 +104,10 @@ def _of_survey(likelihood: Likelihood, bound: BoundModel, data_sets: list[DataSe
         "their automatic buffers differ, and the marked animals' chances depend on the area. Give "
         f"the survey a {argument('buffer')}."
     )
-    areas = [part.density.hundreds_of_km2 for part in bound.sessions if part.abundance.marked]
+    has_roster = any(part.abundance.marked for part in bound.sessions)
     return Priorless(
         likelihood,
-        {**likelihood.meaning, buffers: areas},
+        {**likelihood.meaning, buffers: bound.survey.automatic_buffer if has_roster else None},
         _free_parameters(likelihood) + len(bound.abundances),
         -sum(map(_log_repeats, data_sets)),
         unmarked,

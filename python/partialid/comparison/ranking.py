@@ -14,17 +14,25 @@ _FORMATS = {"parameters": "d", "log_likelihood": ".2f", "aic": ".2f", "delta": "
 _FORMATS |= {"weight": ".3f", "mcse": ".3f"}
 
 
-def _areas(fit: Fitted) -> dict[str, float]:
-    """Of each session's state space. Histories have none."""
-    return {own.name: own.space.area for own in fit.data.parts} if fit.model.is_spatial else {}
+#: Pixels in place of a polygon change its area by less than this share.
+_SAME_AREA = 0.01
+
+
+def _area_ratios(fit: Fitted, best: Fitted) -> dict[str, float]:
+    """By session, the ``best`` fit's area over that of ``fit``. Empty if they are all alike."""
+    if not fit.model.is_spatial:
+        return {}
+    sessions = zip(fit.data.parts, best.data.parts, strict=True)
+    ratios = {own.name: other.space.area / own.space.area for own, other in sessions}
+    return ratios if any(abs(ratio - 1) > _SAME_AREA for ratio in ratios.values()) else {}
 
 
 def area_notes(fits: Mapping[str, Fitted], best: str) -> list[str]:
-    if all(_areas(fit) == _areas(fits[best]) for fit in fits.values()):
+    if not any(_area_ratios(fit, fits[best]) for fit in fits.values()):
         return []
     return [
-        f"The fits' automatic buffers differ. The averaged N is for the state space of {best}: "
-        "each other model's N is its density times that area."
+        "The fits' state spaces differ in area, as automatic buffers can. The averaged N is for "
+        f"that of {best}: each other model's N is its density times that area."
     ]
 
 
@@ -42,12 +50,12 @@ class Ranking(Average):
 
     def _draws_of(self, name: str) -> pl.DataFrame:
         posterior = self.fits[name].posterior
-        own, best = _areas(self.fits[name]), _areas(self.fits[self.table["model"][0]])
-        if own == best:
+        ratios = _area_ratios(self.fits[name], self.fits[self.table["model"][0]])
+        if not ratios:
             return posterior.draws
         labels = (posterior.index[column] for column in posterior.units)
         return posterior.draws.with_columns(
-            (posterior.draws[label.name] * best[label.session] / own[label.session]).round()
+            (posterior.draws[label.name] * ratios[label.session]).round()
             for label in labels
             if label.family == "N"
         )
