@@ -15,7 +15,7 @@ USUAL = (
     *("ocelot", "ocelot, by sex", "ocelot, exponential", "ocelot, station effects"),
     *("ocelot, 4 sessions", "bobcat", "sim-hybrid", "36 station levels", "sim-large", "sim-entry"),
     *("tiger", "sa-leopards", "closed p~1", "closed p~h", "closed p~time", "closed, N 500"),
-    *("sim-survival", "survival, 200 animals", "survival by time"),
+    *("sim-survival", "survival, 200 animals"),
 )
 
 

@@ -169,17 +169,17 @@ def test_sessions_with_their_own_densities_or_one():
 
 
 def test_density_that_varies_in_space():
-    own = session()
-    even = own.weights
+    own = session({name: HISTORIES[name] for name in ("C1", "L1", "L2", "L3", "R1", "R4")})
+    even, plain = own.weights, plain_maximum(own)
 
     def log_likelihood(slope, *logs):
-        weights = even * np.exp(slope * own.points[:, 1])
+        weights = even * np.exp(slope * own.points[:, 0])
         own.weights = weights / weights.sum()
         return own.log_likelihood(*np.exp(logs))
 
     right = maximum(log_likelihood, [0, *START])[0]
-    assert right > plain_maximum(session()) + 0.2
-    assert_maximum(pid.TwoFlank(density="~y"), survey_of(own), 5, right)
+    assert right > plain + 0.2
+    assert_maximum(pid.TwoFlank(density="~x"), survey_of(own), 5, right)
 
 
 def test_effects_of_occasions_by_laplace():
