@@ -61,6 +61,7 @@ WARNINGS = (
     "cameras-unknown",
     "correlated-fixes",
     "duplicates",
+    "extrapolated-density",
     "ghosts",
     "guessed-role",
     "id-spelling",

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from partialid.data.arrays import Bools
+
 from ...data.arrays import Floats, Ints
 from ...priors import Normal
 from ..formula import INTERCEPT, BoundFormula, Formula, Variable
@@ -109,13 +111,23 @@ def _baseline_columns(columns: Sequence[str], matrix: Floats) -> list[int]:
     return []
 
 
+def slope_prior(values: Floats, near: Bools | slice = slice(None)) -> Normal:
+    """Weak, beside the spread of the cases that are ``near`` the data. That spread counts as at
+    least a tenth of the whole, or the far cases could take any value."""
+    spread = float(max(values[near].std(), values.std() / 10)) or 1.0
+    return Normal(0, _SLOPE_SD if np.isin(values, (0, 1)).all() else _SLOPE_SD / spread)
+
+
 def add_slopes(
-    parameters: Parameters, family: Family, columns: Sequence[str], matrix: Floats
+    parameters: Parameters,
+    family: Family,
+    columns: Sequence[str],
+    matrix: Floats,
+    near: Bools | slice = slice(None),
 ) -> None:
     """Adds a weakly constrained coefficient for each column."""
     for column, values in zip(columns, matrix.T, strict=True):
-        spread = 1.0 if np.isin(values, (0, 1)).all() else float(values.std()) or 1.0
-        label, default = Label(family.name, term=column), Normal(0, _SLOPE_SD / spread)
+        label, default = Label(family.name, term=column), slope_prior(values, near)
         start = float(family.scale.apply(family.start)) if column == INTERCEPT else 0.0
         parameters.scalar(label, REAL, default, start, LINK_UNITS[family.scale.link])
 
