@@ -18,10 +18,9 @@ from support.surveys import simulated, write_folder
 
 @pytest.fixture
 def every_check_fails(monkeypatch):
-    table = goodness.Checks.table
-    monkeypatch.setattr(
-        goodness.Checks, "table", lambda self: table(self).with_columns(flagged=True)
-    )
+    table = goodness.Checks.table.func
+    flagged = property(lambda self: table(self).with_columns(flagged=True))
+    monkeypatch.setattr(goodness.Checks, "table", flagged)
 
 
 def suggestions(warnings):
