@@ -59,8 +59,5 @@ def test_modules_are_imported_by_name_only_to_start_quickly():
         for node in ast.walk(tree(module))
         if isinstance(node, ast.Name) and node.id in ("import_module", "__import__")
     }
-    # Those of `io` load optional libraries, and no part of the package.
-    assert {name for name in users if not name.startswith("partialid.io.")} == {
-        "partialid",
-        "partialid.cli",
-    }
+    # The last loads optional libraries, and no part of the package.
+    assert users == {"partialid", "partialid.cli", "partialid.data.projection"}

@@ -17,6 +17,8 @@ _PERIODS = 6  # The survey is cut into so many, and a card covers any run of the
 _STEADY, _FITFUL = 30.0, 16.0
 _BUSIER = np.array([1, 1.4, 2])  # A spell's true rate, as a multiple of what the records show.
 _TRIED = 12  # What the search among overlapping spells counts for.
+_AMID = 0.25  # A spell amid the survey is this much less likely than one at its start or end.
+_USUAL_ODDS = 0.04  # Sound surveys reach odds of x about this often, over x.
 _NEAR = 1.6  # In spacings, which takes in the eight neighbours on a grid.
 # Of the stations' rates, from exponential to even. Wilder ones could explain any number of zeros.
 _SHAPES = 2.0 ** np.arange(0, 5, 0.5)
@@ -61,9 +63,11 @@ def silent_spells(design: Design, records: Records) -> Sign | None:
     logs = np.log(none_of(totals, shares, _STEADY))
     by_block = (blocks * logs[:, :, None]).sum(axis=0)
     gains = _gains(inside, totals, shares)
-    together = math.exp(by_block.min())
-    scattered = normal_tail(math.sqrt(2 * max(gains.max(), 0)))
-    if (chance := 2 * _TRIED * min(together, scattered)) > WARN:
+    # The odds against chance are averaged over the blocks, which tells more than the best alone.
+    likely = np.where((starts == 0) | (stops == len(edges) - 1), 1, _AMID)[:, None]
+    together = _USUAL_ODDS / float(np.mean(likely * np.exp(np.minimum(-by_block, 700))))
+    scattered = 2 * _TRIED * normal_tail(math.sqrt(2 * max(gains.max(), 0)))
+    if (chance := min(together, scattered)) > WARN:
         return None
     silent = busy.copy()
     if together < scattered:
