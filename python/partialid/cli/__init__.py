@@ -17,6 +17,7 @@ _HOMES = {
     "check": "data",
     "compare": "compare",
     "demo": "demo",
+    "design": "design",
     "fit": "fit",
     "report": "results",
 }

@@ -1,5 +1,6 @@
-"""Pictures of a study's performance, of calibration ranks and of competing designs."""
+"""Pictures of a study's performance, of calibration ranks, of competing designs and of power."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib
@@ -10,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from ..results.charts.colours import BLUE, COLOURS, GREY, VERMILION
 from ..results.charts.figures import SETTINGS, canvas, panels, plain
+from ..wording import counted
 from .plan import RANKED_DRAWS
 
 _MARKERS = "osD^vPX"
@@ -25,10 +27,10 @@ def _with_bars(rows: pl.DataFrame, name: str) -> tuple[Any, Any]:
     return rows[name].to_numpy(), 2 * rows[f"{name}_mcse"].fill_null(0).to_numpy()
 
 
-def _finish(figure: Figure, title: str) -> Figure:
+def _finish(figure: Figure, title: str, key: str = _BARS) -> Figure:
     handles, labels = figure.axes[0].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 4))
-    figure.suptitle(f"{plain(title, 60)} ({_BARS})", x=0.01, ha="left")
+    figure.suptitle(f"{plain(title, 60)} ({key})", x=0.01, ha="left")
     return figure
 
 
@@ -84,17 +86,52 @@ def plot_ranks(estimates: pl.DataFrame, tests: pl.DataFrame) -> Figure:
 
 
 def plot_designs(summary: pl.DataFrame, units: str, title: str) -> Figure:
-    """``summary`` is that of a ``DesignComparison``."""
+    """``summary`` is that of a ``DesignComparison``, with or without simulated figures."""
     measures = {"relative_rmse": "RMSE", "relative_bias": "Bias", "relative_width": "HPD width"}
+    if is_quick := "relative_rmse" not in summary.columns:
+        measures = {
+            "approximate_rse": "Standard error",
+            "expected_animals": "Animals identified",
+            "expected_recaptures": "Recaptures",
+        }
+    by_spacing = not summary["spacing"].has_nulls()
     arrays = summary.sort("paired", "spacing").partition_by("array", maintain_order=True)
     with matplotlib.rc_context(SETTINGS):
         figure, each = panels(len(measures), len(measures), 3.3, 3.4)
         for axes, (name, heading) in zip(each, measures.items(), strict=True):
             axes.axhline(0, color=GREY, linewidth=0.8)
-            for place, rows in enumerate(arrays):
-                label = f"{rows[0, 'array']} ({rows[0, 'stations']} stations)"
-                axes.errorbar(rows["spacing"], *_with_bars(rows, name), label=label, **_look(place))
+            for place, rows in enumerate(arrays if by_spacing else summary.iter_slices(1)):
+                label = plain(rows[0, "array" if by_spacing else "scenario"])
+                label += f" ({rows[0, 'stations']} stations)"
+                values = (rows[name],) if is_quick else _with_bars(rows, name)
+                at = rows["spacing"] if by_spacing else [place]
+                axes.errorbar(at, *values, label=label, **_look(place))
             axes.set(title=heading, xlabel=f"Spacing ({units})")
-            axes.yaxis.set_major_formatter(PercentFormatter(1))
+            if not by_spacing:
+                axes.set(xlabel="Design", xticks=[], xlim=(-0.5, len(summary) - 0.5))
+            if not name.startswith("expected"):
+                axes.yaxis.set_major_formatter(PercentFormatter(1))
         each[0].set_ylabel("Share of the true density")
-        return _finish(figure, title)
+        return _finish(figure, title, "no survey was simulated" if is_quick else _BARS)
+
+
+def plot_power(curves: pl.DataFrame, asked: Sequence[float], enough: float) -> Figure:
+    """A line for each span of years; or with several designs, a panel for each span."""
+    several = curves["scenario"].n_unique() > 1
+    groups = curves.partition_by("years", maintain_order=True) if several else [curves]
+    with matplotlib.rc_context(SETTINGS):
+        figure, each = panels(len(groups), 2, 7 if len(groups) == 1 else 4.5, 4.4)
+        for axes, group in zip(each, groups, strict=True):
+            axes.axhline(enough, color=GREY, linewidth=0.8, linestyle="--")
+            lines = group.partition_by("scenario", "years", maintain_order=True)
+            for place, rows in enumerate(lines):
+                span = f"{counted(rows[0, 'years'], 'year')}, {rows[0, 'surveys']} surveys"
+                label = plain(rows[0, "scenario"]) if several else span
+                marked = rows["decline"].is_in(list(asked)).to_list()
+                look = _look(place) | {"label": label, "markevery": marked}
+                axes.plot(rows["decline"], rows["power"], **look)
+            axes.set(title=span if several else "", ylim=(0, 1.02), ylabel="Power")
+            axes.set_xlabel("Decline from the first survey to the last")
+            axes.xaxis.set_major_formatter(PercentFormatter(1))
+            axes.yaxis.set_major_formatter(PercentFormatter(1))
+        return _finish(figure, "The chance of showing a decline", f"the dashes mark {enough:.0%}")

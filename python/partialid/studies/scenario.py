@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
 from typing import Any, ClassVar
 
 import numpy as np
+import polars as pl
 
 from ..errors import ModelError
 from ..models.base import Model
+from ..models.labels import Label
 from ..models.simulation import Simulation, Truth
 from ..models.spatial.model import SpatialModel
 from ..priors import Flat
+from ..results.fitted import Fitted
 from ..survey import Survey
+from ..wording import with_remarks
+from .approximation import Precision, approximate
+from .pilot import layout_of, taken_from
+from .power import Power, power_of
 
 
 def require_model(model: object, role: str) -> Model:
@@ -24,25 +35,109 @@ def require_model(model: object, role: str) -> Model:
     raise ModelError(f"{role} must be a model such as TwoFlank(), not {type(model).__name__}.")
 
 
+def model_and_pilot(
+    first: object, second: object, owner: str
+) -> tuple[Model, Fitted | None, dict[str, Any]]:
+    """A fit may stand for the model or for the values. Returns any other values too."""
+    pilot = next((each for each in (second, first) if isinstance(each, Fitted)), None)
+    model = first.model if isinstance(first, Fitted) else first
+    values = {} if second is None or second is pilot else second
+    if not isinstance(values, Mapping):
+        raise ModelError(f"The values must be a dict or a fit, not {type(values).__name__}.")
+    return require_model(model, f"The first argument of {owner}"), pilot, dict(values)
+
+
+def options_among(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the values that are options of the model's ``simulate``, such as ``marked``."""
+    known = inspect.signature(model.simulate).parameters.values()
+    names = {each.name for each in known if each.kind is each.KEYWORD_ONLY}
+    return {name: value for name, value in values.items() if name in names}
+
+
+def _sizes(density: object, design: Survey) -> dict[str, int]:
+    """The number of animals in each session's state space."""
+    if not isinstance(density, Real) or not 0 < float(density) < math.inf:
+        raise ModelError(f"density must be a number above 0, not {density!r}.")
+    sizes = {
+        Label("N", session=part.name).name: round(
+            float(density) * part.space.area * part.km_per_unit**2 / 100
+        )
+        for part in design.parts
+    }
+    if min(sizes.values()) < 1:
+        raise ModelError(
+            f"A density of {density:g} per 100 km² puts no animal near the design. Check the "
+            "units of density, sigma and the coordinates."
+        )
+    return sizes
+
+
 class Scenario:
-    """A way to simulate data. The arguments after ``model`` are those of ``model.simulate``."""
+    """A way to simulate data. The arguments after ``model`` are those of ``model.simulate``.
+
+    ``density``, per 100 km², can take the place of ``N``. A pilot's fit can take that of the
+    values, or of the model: ``Scenario(fit, design, sigma=2)`` has the fit's model and posterior
+    medians but for sigma. Without a design, it repeats the pilot's. ``session`` picks one of a
+    pilot's sessions, which are otherwise averaged.
+    """
 
     is_from_prior: ClassVar[bool] = False
+    #: What was taken from a pilot, and how.
+    notes: tuple[str, ...] = ()
 
     def __init__(
         self,
-        model: Model,
-        design: Any,
-        parameters: Mapping[str, Any] | None = None,
+        model: Model | Fitted,
+        design: Any = None,
+        parameters: Mapping[str, Any] | Fitted | None = None,
         /,
         **options: Any,
     ) -> None:
         if "seed" in options:
             raise ModelError("A scenario has no seed of its own. Give the seed to study().")
-        self.model = require_model(model, "The first argument of a scenario")
+        self.model, pilot, values = model_and_pilot(model, parameters, "a scenario")
+        if pilot is not None:
+            session = options.pop("session", None)
+            design = layout_of(pilot, session) if design is None else design
+            taken = taken_from(pilot, self.model, design, session)
+            self.model, self.notes = taken.model, taken.notes
+            values, options = taken.but(values | options), {}
+        if design is None:
+            raise ModelError("Give the scenario a design, such as station_grid(5, 5, occasions=8).")
+        options = options_among(self.model, values) | options
+        values = {name: value for name, value in values.items() if name not in options}
+        for given in (values, options):
+            if isinstance(design, Survey) and not isinstance(given.get("density", {}), Mapping):
+                if "N" in values or "N" in options:
+                    raise ModelError("Give density or N, not both.")
+                given |= _sizes(given.pop("density"), design)
         self.design = design
-        self._parameters = dict(parameters or {})
+        self._parameters = values
         self._options = options
+
+    def approximate(self) -> pl.DataFrame:
+        """One row, with no survey simulated: ``expected_animals``, ``expected_recaptures``, and
+        ``approximate_rse``, the standard error of density over the true density."""
+        return pl.DataFrame([self._precision.figures()])
+
+    def power(
+        self, decline: float | Sequence[float], years: int | Sequence[int], **options: Any
+    ) -> Power:
+        """The chance that repeats of this survey show a ``decline``: 0.3 is a loss of 30% in all.
+
+        The last survey comes ``years`` after the first, with one ``every=1`` years.
+        ``survival=0.8`` is the share of animals that live on for a year, and ``variation=0.1`` the
+        sd of the years' log densities about the trend. ``same_detection=False`` estimates detection
+        anew each year. A decline is shown if the trend's interval at ``level=0.95`` is below zero.
+        """
+        return power_of({"scenario": self._precision}, decline, years, **options)
+
+    @cached_property
+    def _precision(self) -> Precision:
+        given = self._parameters | self._options
+        options = options_among(self.model, given)
+        values = {name: value for name, value in given.items() if name not in options}
+        return approximate(self.model, self.design, values, options)
 
     @staticmethod
     def from_prior(model: Model, design: Any, /, **options: Any) -> Scenario:
@@ -76,7 +171,7 @@ class Scenario:
 
     def __repr__(self) -> str:
         values = (f"{name}={value!r}" for name, value in (self._parameters | self._options).items())
-        return f"Scenario({', '.join([self.model.label, *values])})"
+        return with_remarks(f"Scenario({', '.join([self.model.label, *values])})", self.notes, ())
 
 
 class _FromPrior(Scenario):

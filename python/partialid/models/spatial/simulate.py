@@ -158,7 +158,7 @@ def session_size(
     return marked + int(rng.poisson(min(part.density.expected(values), 1e9)))
 
 
-def _engine_values(
+def engine_values(
     bound: BoundModel, given: Mapping[str, float], rng: np.random.Generator
 ) -> Floats:
     """Random effects that are not given are drawn."""
@@ -178,7 +178,7 @@ def simulate_sessions(
 ) -> Simulation[Survey]:
     """Each session has ``marked`` animals on a roster."""
     rng = np.random.default_rng(parse_seed(seed))
-    values = _engine_values(bound, given, rng)
+    values = engine_values(bound, given, rng)
     surveys, tables, sizes, counts = [], [], dict[str, float](), dict[str, float]()
     for part, design in zip(bound.sessions, bound.survey.apart(), strict=True):
         size = session_size(part, given, values, marked, rng)
