@@ -28,6 +28,7 @@ POINTS = {augustine: "mode", royle: "mean", dey: "mean", jimenez: "median"}
 def others():
     grid = pid.station_grid(7, 7, occasions=6, buffer=1.5)
     hybrid = pid.station_grid(7, 7, occasions=6, buffer=1.5, cameras="hybrid")
+    wide = pid.station_grid(10, 10, occasions=8, buffer=1.5)
     stations = grid.stations.select("station", "x", "y").to_dict(as_series=False)
     space = {"state_space": grid.state_space, "units": "km", "occasions": 6}
     methods = pid.Survey(None, stations | {"method": (["camera", "scat"] * 25)[:49]}, **space)
@@ -41,6 +42,10 @@ def others():
         "scr": pid.Scenario(pid.SCR(), grid, usual),
         "multi-state": pid.Scenario(pid.MultiState(), hybrid, usual, share_both=0.5),
         "two-method": pid.Scenario(pid.TwoMethod(), methods, usual | rates),
+        "thinning-few": pid.Scenario(
+            pid.RandomThinning(), wide, usual, N=12, lambda0=0.8, theta=0.2
+        ),
+        "thinning-more": pid.Scenario(pid.RandomThinning(), wide, usual, N=25, theta=0.4),
         "known": pid.Scenario(pid.MarkResight(), grid, usual, theta=0.8, marked=15),
         "natural": pid.Scenario(pid.MarkResight(), grid, usual, theta=0.8, share_marked=0.4),
         "captured": pid.Scenario(pid.MarkResight(), trapped, usual, theta=0.8, p_marking=0.3),

@@ -13,7 +13,11 @@
 \item{\code{study(scenarios, estimators)}}{Simulates each \code{Scenario} many times, and fits each
 model or \code{Estimator}. \code{Study$load(path)} opens a study's \code{store}.}
 \item{\code{compare_designs(model, values, cameras, occasions, spacings, units)}}{Where to put a
-number of cameras.}
+number of cameras. A pilot's fit can replace the model and values, and \code{stations} and
+\code{boundary} give your own ground. With \code{replicates = 0} a quick approximation alone ranks
+the designs.}
+\item{\code{Scenario(fit, design)}}{A pilot's animals on another design. \code{$approximate()} gives
+its precision, and \code{$power(decline, years)} the chance that its repeats show a decline.}
 \item{\code{calibrate(model, design)}}{Checks the sampler by simulating from the priors.}
 }
 }

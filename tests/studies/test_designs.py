@@ -95,7 +95,7 @@ def test_a_pilots_sessions_are_averaged_or_picked():
 )
 def test_every_kind_of_pilot_serves(model, values, name):
     design = pid.station_grid(4, 4, occasions=6, cameras=2)
-    fit = model.fit(model.simulate(design, N=30, sigma=0.5, seed=1, **values).data, **RUN)
+    fit = model.fit(model.simulate(design, N=70, sigma=0.5, seed=1, **values).data, **RUN)
     result = pid.compare_designs(fit, cameras=16, occasions=6, spacings=[1], replicates=0)
     assert result.summary()["approximate_rse"].is_between(0.05, 0.5).all()
     for scenario in (list(result.scenarios.values())[-1], pid.Scenario(fit, fit.data)):

@@ -24,6 +24,7 @@ from ..models.spatial.bound import BoundSession
 from ..models.spatial.model import SpatialModel, bind_values
 from ..models.spatial.samples.mark_simulation import complete_values
 from ..models.spatial.samples.resight import MarkResight
+from ..models.spatial.samples.thinning import RandomThinning
 from ..models.spatial.simulate import MOST_ANIMALS, engine_values, require_chance
 from ..survey import Survey
 from .expected import Animals, Effort, Expectation, Outcomes, is_of_first_method
@@ -103,7 +104,8 @@ def _nudged(counts: Expectation, animals: Animals, group: int) -> Iterator[tuple
         return f"{name} {group}" if predictor.index.shape[0] > 1 else name
 
     yield named("sigma", part.sigma), replace(animals, sigma=less * animals.sigma)
-    yield "marked", replace(animals, marked=less * animals.marked)
+    if animals.marked:
+        yield "marked", replace(animals, marked=less * animals.marked)
     if 0 < animals.known < 1:
         yield "known", replace(animals, known=less * animals.known)
     cells: list[Any] = [True]
@@ -134,14 +136,14 @@ def _moments(counts: Expectation, animals: Animals, group: int, size: float) -> 
         lasting += (by_point * weights / share) @ by_point.T
     slopes = {f"size {group}": mean}
     for name, other in _nudged(counts, animals, group):
-        if name != "marked" or animals.marked:
-            slopes[name] = (mean - _sum(counts.outcomes(other), "counts", names, weights)) / _NUDGE
+        slopes[name] = (mean - _sum(counts.outcomes(other), "counts", names, weights)) / _NUDGE
     # A count that is always zero, or that repeats others, gets no weight.
     sd = np.sqrt(np.diag(covariance).clip(0))
     scale = np.outer(*[np.where(sd > 1e-6, 1 / np.maximum(sd, 1e-6), 0)] * 2)
     weight = scale * np.linalg.pinv(covariance * scale, 1e-8, hermitian=True)
-    shown = list(kinds[0].shown)
-    figures = dict(zip(shown, _sum(kinds, "shown", shown, weights), strict=True))
+    real = counts.outcomes(replace(animals, isolated=0.0)) if animals.isolated else kinds
+    shown = list(real[0].shown)
+    figures = dict(zip(shown, _sum(real, "shown", shown, weights), strict=True))
     return _Moments(size, mean, weight, lasting, slopes, figures)
 
 
@@ -206,7 +208,7 @@ def _bound(
 
 
 def approximate(
-    model: Model, design: object, parameters: Mapping[str, Any], options: Mapping[str, Any]
+    model: Model, design: Any, parameters: Mapping[str, Any], options: Mapping[str, Any]
 ) -> Precision:
     """``options`` are those of the model's ``simulate`` that are not parameters."""
     given = flatten(parameters, {})
@@ -224,7 +226,7 @@ def approximate(
         detectors = np.vstack([detectors, part.session.marking.xy])
     shape = part.shape + part.design.effort.shape
     rates = [np.broadcast_to(rate.evaluate(values), shape)[:, 0] for rate in part.rates]
-    if not any(rate.any() for rate in rates[:1]):
+    if not any(rate.any() for rate in rates[: len(part.model.encounter_formulas(design))]):
         raise ModelError("At a rate of 0 no animal is recorded. Give one above 0.")
     groups = []
     for group, share in enumerate(np.bincount(part.classes.groups, part.shares.evaluate(values))):
@@ -232,7 +234,10 @@ def approximate(
         effort, own = Effort.with_rates(part, [rate[group] for rate in rates])
         lattice = Lattice.around(detectors, part.space, sigma, 1.1 * part.decay.ample)
         counts = Expectation(part, effort, lattice, sigma)
-        groups.append(_moments(counts, Animals(sigma, own, marked, known), group, size * share))
+        neighbours = size / part.space.area * np.pi * (2 * part.decay.enough * sigma) ** 2
+        isolated = np.exp(-neighbours) if isinstance(model, RandomThinning) else 0.0
+        animals = Animals(sigma, own, marked, known, isolated)
+        groups.append(_moments(counts, animals, group, size * share))
 
     alone = _alone(groups, 4 * options.get("collars", 0) * (options.get("fixes", 30) - 1))
     return Precision(

@@ -19,7 +19,6 @@ from ..models.base import require_choice
 from ..models.labels import Label
 from ..models.run import whole_number
 from ..models.simulation import flatten
-from ..models.spatial.decay import DECAYS
 from ..models.spatial.model import SpatialModel
 from ..results.fitted import Fitted
 from ..survey import StateSpace, Survey
@@ -32,10 +31,11 @@ from .runner import MOST_REPLICATES, study
 from .scenario import Scenario, model_and_pilot, options_among
 from .sites import Sites, needed
 
-#: The state space reaches this many sigmas beyond the stations, if detection is Gaussian.
+#: The state space reaches this many sigmas beyond the stations.
 _BUFFER = 3.0
 #: The parameters that only paired stations have, and so only a pilot with some can give.
-_OF_PAIRS = {"two-flank": "lambda_both", "multi-state": "share_both", "trap-entry": ""}
+_OF_PAIRS = dict.fromkeys(("two-flank", "naive"), "lambda_both")
+_OF_PAIRS |= {"multi-state": "share_both", "trap-entry": ""}
 _LAYOUT = {"scenario": pl.String, "array": pl.String, "spacing": pl.Float64}
 _COUNTS = {"stations": pl.Int64, "paired": pl.Int64}
 _QUICK = dict.fromkeys(("expected_animals", "expected_recaptures", "approximate_rse"), pl.Float64)
@@ -132,7 +132,7 @@ def _buffer(model: SpatialModel, values: Mapping[str, Any], of_pilot: float | No
         raise ModelError(
             "Give sigma, and density per 100 km² in place of N: the designs cover different areas."
         )
-    return _BUFFER * max(sigmas) * (DECAYS[model.decay].enough / DECAYS["gaussian"].enough)
+    return _BUFFER * max(sigmas)
 
 
 def _arrays_for(

@@ -38,6 +38,9 @@ class Animals:
     #: The share that is marked, and the chance that other evidence completes an identity.
     marked: float
     known: float
+    #: The chance that no other animal's range overlaps an animal's. Under random thinning its
+    #: samples then form a cluster of their own, which tells more than any count of pairs can.
+    isolated: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -212,6 +215,7 @@ class Expectation:
         """Each kind of animal: its share, whether it is on a roster, and how its samples read."""
         kind, theta = self.part.marks.kind, animals.rates[THETA]
         if not kind:
+            theta = theta + (1 - theta) * animals.isolated
             thinned = {"identified": theta, "unknown": 1 - theta}
             return [(animals.marked, True, thinned), (1 - animals.marked, False, thinned)]
         seen, plain = (1 - theta) * animals.rates[MARK_SEEN], animals.rates[THETA_UNMARKED]
@@ -282,12 +286,8 @@ class Expectation:
                 weights = share * self.lattice.weights * totals[a]
                 joint = (places.T @ (places * (weights * totals[b])[:, None])).toarray()
                 among[a, b] = among[a, b] + joint + np.diag(places.T @ weights) * (a == b)
-        smoothed = {
-            (scale, *reads): kernel @ covariance
-            for (scale, kernel), (reads, covariance) in product(
-                self._kernels.items(), among.items()
-            )
-        }
+        pieces = product(self._kernels.items(), among.items())
+        smoothed = {(scale, *reads): kernel @ each for (scale, kernel), (reads, each) in pieces}
         for ((a, b), s), ((c, d), t) in product(product(_PAIRS, _PAIR_SCALES), repeat=2):
             traces = (
                 smoothed[s, b, d] * smoothed[t, c, a].T + smoothed[s, b, c] * smoothed[t, d, a].T

@@ -110,7 +110,12 @@ def plot_designs(summary: pl.DataFrame, units: str, title: str) -> Figure:
             if not by_spacing:
                 axes.set(xlabel="Design", xticks=[], xlim=(-0.5, len(summary) - 0.5))
             if not name.startswith("expected"):
-                axes.yaxis.set_major_formatter(PercentFormatter(1))
+                axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+            if name == "approximate_rse":
+                # A hopeless design must not flatten the others.
+                axes.set_ylim(
+                    0, min(axes.get_ylim()[1], max(1, 2 * summary[name].to_numpy().min()))
+                )
         each[0].set_ylabel("Share of the true density")
         return _finish(figure, title, "no survey was simulated" if is_quick else _BARS)
 

@@ -106,11 +106,12 @@ class Scenario:
             raise ModelError("Give the scenario a design, such as station_grid(5, 5, occasions=8).")
         options = options_among(self.model, values) | options
         values = {name: value for name, value in values.items() if name not in options}
-        for given in (values, options):
-            if isinstance(design, Survey) and not isinstance(given.get("density", {}), Mapping):
-                if "N" in values or "N" in options:
-                    raise ModelError("Give density or N, not both.")
-                given |= _sizes(given.pop("density"), design)
+        given = values | options
+        has_density = not isinstance(given.get("density", {}), Mapping)
+        if isinstance(design, Survey) and has_density and "N" not in given:
+            values = _sizes(given["density"], design) | values
+            values.pop("density", None)
+            options.pop("density", None)
         self.design = design
         self._parameters = values
         self._options = options

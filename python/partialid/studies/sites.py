@@ -115,7 +115,9 @@ class Sites:
         (survey,) = self.given.values()
         table = survey.stations
         if self.boundary is not None:
-            table = table.filter(shapely.intersects_xy(self.boundary, table.select("x", "y").to_numpy()))
+            table = table.filter(
+                shapely.intersects_xy(self.boundary, table.select("x", "y").to_numpy())
+            )
         if table.is_empty():
             raise ModelError("No station is inside the boundary. Check the coordinates of both.")
         return table
