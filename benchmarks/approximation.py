@@ -59,7 +59,9 @@ def cases():
         for name in names:
             scenario, estimators = paper.build(name, settings)
             found[name] = scenario, next(iter(estimators.values())), POINTS[paper]
-    return found | {name: (each, each.model, "median") for name, each in others().items()}
+    sparsest = {f"{name}-default": found[name][0] for name in ("medium-0.1", "high-0.1")}
+    by_default = others() | sparsest
+    return found | {name: (each, each.model, "median") for name, each in by_default.items()}
 
 
 def main():

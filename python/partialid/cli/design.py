@@ -120,12 +120,13 @@ def design(
         options["arrays"] = [kind.strip() for kind in options["arrays"].split(",")]
 
     # Power needs no simulation, so a mistake in it shows before any is run.
-    result = compare_designs(source, values, **options | {"replicates": 0}) if decline else None
+    replicates = options.pop("replicates")
+    result = compare_designs(source, values, replicates=0, **options) if decline else None
     power = result.power(decline, years, **of_power) if result and decline and years else None
-    if result is None or options["replicates"]:
+    if result is None or replicates:
         # The warnings are printed with the result.
         with warnings.catch_warnings(action="ignore", category=PartialIdWarning):
-            result = compare_designs(source, values, **options)
+            result = compare_designs(source, values, replicates=replicates, **options)
     click.echo(result if power is None else f"{result}\n\n{power}")
     if result.study is not None and result.study.partial:
         raise KeyboardInterrupt

@@ -48,7 +48,7 @@ class Effort:
     """The occasions of a station that are alike make one cell."""
 
     station: Ints
-    occasions: Floats
+    occasions: Ints
     effort: Floats
     paired: Floats
 
@@ -60,7 +60,7 @@ class Effort:
         rows = np.stack([station, design.effort, design.paired_effort, *rates], axis=-1)
         cells, occasions = np.unique(rows[design.effort > 0], axis=0, return_counts=True)
         effort, paired, *own = cells.T[1:, :, None]
-        return Effort(cells[:, 0].astype(np.intp), 1.0 * occasions[:, None], effort, paired), own
+        return Effort(cells[:, 0].astype(np.intp), occasions[:, None], effort, paired), own
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ class Expectation:
             chances = {"L": chances[""] * first, "R": chances[""] * ~first}
         elif "" in chances:
             chances = {"B": chances[""]}
-        records, left = {}, 1.0
+        records, left = {}, np.ones(())
         for side, chance in chances.items():
             hazard = None
             if not observation.is_count:
@@ -277,7 +277,7 @@ class Expectation:
             return added
         mean = self._chances(animals)[""] * self.effort.occasions
         places = self._places(mean)
-        among: dict[tuple[str, str], Any] = dict.fromkeys(product(_PAIRS[0], repeat=2), 0.0)
+        among: dict[tuple[str, ...], Any] = dict.fromkeys(product(_PAIRS[0], repeat=2), 0.0)
         for share, _, reads in self._readings(animals):
             blank = reads["unknown"] + reads.get("unmarked", 0)
             totals = {"identified": mean * reads["identified"], "blank": mean * blank}

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import polars as pl
 
 from ..data import projection
@@ -47,7 +48,7 @@ class DesignComparison:
         tables = []
         for name, survey in self.designs.items():
             table = survey.stations.select(pl.lit(name).alias("scenario"), "station", "x", "y")
-            table = table.with_columns(cameras=1 + survey.paired_effort.any(axis=1))
+            table = table.with_columns(cameras=np.where(survey.paired_effort.any(axis=1), 2, 1))
             if survey.crs:
                 lon, lat = projection.to_degrees(
                     survey.parts[0].design.xy, survey.crs, survey.units
