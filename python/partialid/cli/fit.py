@@ -5,13 +5,38 @@ from contextlib import suppress
 from typing import Any
 
 import click
+from click.core import ParameterSource
+
+from partialid.errors import DataError
+from partialid.wording import suggest
 
 from ..api.fit import Fit
 from ..api.models import MODELS, PublicModel, Survival
 from ..errors import INTERRUPTED, PartialIdWarning
-from .data import data_options, load_data
+from ..survey.recipe import NAME, Recipe
+from .data import data_options, read_data, recipe_of
 from .models import MODEL_OPTIONS, build_model, model_options, usual_model
 from .results import coordinates_option, destination, list_written, write_results
+
+# What a recipe has for the run. The last two apply to histories after they are read.
+_OF_A_RUN = ("model", *MODEL_OPTIONS, "prior", "seed", "chains", "draws", "only", "data_type")
+
+
+def _with_recipe(path: str | None, options: dict[str, Any]) -> tuple[str, dict[str, Any]]:
+    """The path and the flags. A recipe that is named gives those that the command leaves out."""
+    named = recipe_of(options) or (path if path and path.endswith(".toml") else None)
+    if not named:
+        if path is None:
+            raise click.UsageError("Give the PATH of the data, or a --recipe.")
+        return path, options
+    recipe, context = Recipe.load(named), click.get_current_context()
+    flags = {flag.name: flag for flag in context.command.params}
+    for name, value in recipe.fit.items():
+        if name not in _OF_A_RUN:
+            raise DataError(f"{named} has {name!r} for the fit. {suggest(name, _OF_A_RUN)}")
+        if context.get_parameter_source(name) is not ParameterSource.COMMANDLINE:
+            options = options | {name: flags[name].type_cast_value(context, value)}
+    return path or str(recipe.file), options
 
 
 def fit_and_show(model: PublicModel, data: Any, **options: Any) -> Fit:
@@ -26,7 +51,7 @@ def fit_and_show(model: PublicModel, data: Any, **options: Any) -> Fit:
 
 
 @click.command()
-@click.argument("path")
+@click.argument("path", required=False)
 @click.option("--out", metavar="FOLDER", help="Where to write the results.")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder.")
 @click.option("--report/--no-report", default=True, help="Also write the report and the maps.")
@@ -41,28 +66,39 @@ def fit_and_show(model: PublicModel, data: Any, **options: Any) -> Fit:
 @click.option("--progress/--no-progress", default=None, help="By default, on long runs only.")
 @data_options
 def fit(
-    path: str,
+    path: str | None,
     out: str | None,
     overwrite: bool,
     report: bool,
     coordinates: bool,
-    model: str | None,
-    prior: tuple[str, ...],
     **options: Any,
 ) -> None:
     """Fit a model to the data at PATH and print the estimates.
 
-    PATH is a folder, a workbook, or a file of records or histories.
+    PATH is a folder, a workbook, or a file of records or histories. With --recipe and no PATH, the
+    run that wrote the recipe is repeated.
     """
+    path, options = _with_recipe(path, options)
+    flags = {name: options[name] for name in _OF_A_RUN if options[name] not in (None, ())}
+    model, prior = options.pop("model"), options.pop("prior")
     for_model = {name: options.pop(name) for name in MODEL_OPTIONS}
     run = {name: options.pop(name) for name in ("seed", "chains", "draws", "threads", "progress")}
     without_places = model is not None and not MODELS[model].is_spatial
     is_open = model == Survival.name
-    data = load_data(path, as_histories=without_places, keeps_seasons=is_open, **options)
+    as_read, data = read_data(path, as_histories=without_places, keeps_seasons=is_open, **options)
     to = None if out is None else destination(out, data, overwrite=overwrite)
-    usual = model or usual_model(data, has_intervals=options["intervals"] is not None)
-    result = fit_and_show(build_model(usual, prior, for_model), data, **run)
+    assert as_read._recipe is not None
+    model = model or usual_model(data, has_intervals="intervals" in as_read._recipe.options)
+    result = fit_and_show(build_model(model, prior, for_model), data, **run)
     if to is not None:
-        list_written(write_results(result, to, report=report, coordinates=coordinates))
+        flags = {
+            k: v for k, v in flags.items() if k not in as_read._recipe.options or k in MODEL_OPTIONS
+        }
+        repeat = flags | {"model": model, "seed": result.seed}
+        text = as_read._recipe.text(to.folder, as_read._account.notes, repeat)
+        recipe = {"fit.toml" if to.is_taken(NAME) else NAME: text}
+        list_written(
+            write_results(result, to, report=report, coordinates=coordinates, texts=recipe)
+        )
     if result.partial:
         raise click.exceptions.Exit(INTERRUPTED)

@@ -40,7 +40,12 @@ def destination(folder: PathLike, data: Any, *, overwrite: bool) -> Destination:
 
 
 def write_results(
-    fit: Fit, to: Destination, *, report: bool = True, coordinates: bool = False
+    fit: Fit,
+    to: Destination,
+    *,
+    report: bool = True,
+    coordinates: bool = False,
+    texts: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Writes a fit's files, and returns their paths if they are now in the folder itself.
 
@@ -49,6 +54,8 @@ def write_results(
     """
     with to.draft() as draft:
         fit.save(draft / _SAVED)
+        for name, text in (texts or {}).items():
+            (draft / name).write_text(text, encoding="utf-8")
         tables = _write_tables(fit, draft)
         if fit.partial and to.earlier:
             return []

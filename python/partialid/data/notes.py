@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -13,11 +14,14 @@ from partialid.data.arrays import Bools
 from partialid.data.codes import STOPS
 from partialid.wording import option, quoted
 
-#: A "choice" changed the data that a model sees, and a "remark" only says how they were read.
-Level = Literal["error", "warning", "note", "choice", "remark"]
+#: A "guess" can move an estimate, and is unconfirmed. A "choice" changed the data that a model
+#: sees, and a "remark" only says how they were read.
+Level = Literal["error", "warning", "note", "guess", "choice", "remark"]
 #: The levels that a check reports, worst first.
 PROBLEMS = ("error", "warning", "note")
 _ROWS_SHOWN = 20
+# Figures, quoted names the names of files, and plurals.
+_PARTICULARS = re.compile(r"\S*[0-9]\S*,? ?|'[^']*',? ?|\S+\.[A-Za-z]{3,}\b|s\b")
 
 
 @dataclass(frozen=True)
@@ -59,10 +63,12 @@ class Note:
     places: tuple[Place, ...] = ()
     #: Whether it is a note only because the user accepted it.
     is_accepted: bool = False
+    #: The options that would have decided the same, as a recipe states them.
+    settles: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
     def is_problem(self) -> bool:
-        return self.level in PROBLEMS
+        return self.level in (*PROBLEMS, "guess")
 
     def __str__(self) -> str:
         return self.describe()
@@ -85,17 +91,32 @@ class Note:
     def to_json(self) -> dict[str, Any]:
         places = [{"file": place.file, "rows": place.rows} for place in self.places]
         said = {"level": self.level, "code": self.code, "cause": self.cause, "remedy": self.remedy}
-        return said | {"places": places}
+        return said | {"places": places, "settles": dict(self.settles)}
 
     @classmethod
     def from_json(cls, fields: dict[str, Any]) -> Note:
         places = tuple(Place(place["file"], tuple(place["rows"])) for place in fields["places"])
-        return cls(fields["level"], fields["code"], fields["cause"], fields["remedy"], places)
+        said = {key: fields[key] for key in ("level", "code", "cause", "remedy")}
+        return cls(**said, places=places, settles=fields.get("settles", {}))
 
 
 def _alike(note: Note) -> object:
-    """What the notes share that are told once for many sessions."""
-    return (note.level, note.code, note.remedy) if note.level in ("warning", "note") else note
+    """What the notes share that are told once for many sessions or files."""
+    if note.level in ("warning", "note"):
+        return note.level, note.code, note.remedy
+    return note if note.is_problem else (note.level, note.code, _PARTICULARS.sub("", note.cause))
+
+
+def said_once(notes: Iterable[Note]) -> list[Note]:
+    """A remark that is made of many files is made of the first."""
+    kinds: dict[object, list[Note]] = {}
+    for note in dict.fromkeys(notes):
+        kinds.setdefault(_alike(note) if note.level == "remark" else note, []).append(note)
+    told = []
+    for first, *rest in kinds.values():
+        pooled = replace(first, cause=f"{first.cause} The like holds in {len(rest):,} more cases.")
+        told += [pooled] if len(rest) > 2 else [first, *rest]
+    return told
 
 
 def _pooled_places(notes: Iterable[Note]) -> tuple[Place, ...]:
@@ -109,7 +130,7 @@ def _pooled_places(notes: Iterable[Note]) -> tuple[Place, ...]:
 def naming_sessions(by_session: Mapping[str, Iterable[Note]]) -> list[Note]:
     """Each note once, with the sessions that have it unless all do.
 
-    A note or warning that many sessions have, each in its own figures, is told for the first.
+    What many sessions have, each in its own figures, is told for the first.
     """
     owners: dict[Note, dict[str, None]] = {}
     for name, notes in by_session.items():

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -17,13 +18,21 @@ def _tag(problem: Note) -> str:
     return f" [{problem.code}]" if problem.level == "warning" else ""
 
 
+def _as_one_warning(guesses: Sequence[Note]) -> list[Note]:
+    save = "A recipe confirms guesses too, and `partialid check --save` writes one."
+    if len(guesses) == 1:
+        return [replace(guesses[0], level="warning", remedy=f"{guesses[0].remedy} {save}")]
+    return [Note("warning", guesses[0].code, " ".join(map(str, guesses)), save)] if guesses else []
+
+
 class Report:
     """Every problem found in one set of data. Errors stop a fit; warnings and notes do not."""
 
     def __init__(self, problems: Iterable[Note] = (), accepted: Collection[str] = ()) -> None:
-        distinct = dict.fromkeys(
-            problem.given(accepted) for problem in problems if problem.is_problem
-        )
+        found = list(dict.fromkeys(problem for problem in problems if problem.is_problem))
+        guesses = [note for note in found if note.level == "guess"]
+        found = [note for note in found if note.level != "guess"] + _as_one_warning(guesses)
+        distinct = dict.fromkeys(problem.given(accepted) for problem in found)
         self.problems = tuple(sorted(distinct, key=lambda problem: PROBLEMS.index(problem.level)))
 
     @property

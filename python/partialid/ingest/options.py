@@ -41,6 +41,9 @@ LAYOUTS = {
     "camtrap-dp": "Camtrap DP",
     "wildbook": "Wildbook",
     "multimark": "multimark",
+    "wildlife-insights": "Wildlife Insights",
+    "traptagger": "TrapTagger",
+    "timelapse": "Timelapse",
 }
 NO_MARK_RESIGHT = "Any status of the samples, dates of marks and marking tables were left out."
 
@@ -74,8 +77,8 @@ class Options:
     units: str = declare(DESIGN, ("m", "km"),
         "Units of the coordinates, and of lengths in the results.", default="")
     detections: Any = declare(RAW_RECORDS, "FILE...",
-        "The records: one table, or one for each flank.")
-    stations: Any = declare(DESIGN, "FILE", "The stations.")
+        "The records: one table, or one for each flank or session.")
+    stations: Any = declare(DESIGN, "FILE...", "The stations: one table, or one for each session.")
     operation: Any = declare(DESIGN, "FILE", "Working cameras or effort by station and occasion.")
 
     state_space: Any = declare(SPACE, "FILE", "Vertices, a GIS file or a habitat mask.")

@@ -9,12 +9,13 @@ import polars as pl
 import shapely
 from numpy.typing import NDArray
 
+from partialid.data import limits
 from partialid.data.arrays import Bools, frame_of
-from partialid.data.limits import MAX_VERTICES
+from partialid.data.projection import library
 from partialid.data.vocabulary import ROLES, fold
 from partialid.errors import DataError
 from partialid.io.files import LAYER_SUFFIXES, Source
-from partialid.io.gdal import defined, gdal_path, library
+from partialid.io.gdal import defined, gdal_path
 from partialid.io.table import Table, from_memory
 from partialid.io.text import encoding_of, unknown_encoding
 from partialid.wording import quoted, suggest
@@ -56,8 +57,8 @@ def read_layers(source: Source) -> list[Layer]:
 
 
 def _layers_at(source: Source, path: str) -> list[Layer]:
-    pyogrio = library("pyogrio", source)
-    layers, large = [], source.packed or source.path.stat().st_size > MAX_VERTICES
+    pyogrio = library("pyogrio", f"Reading {source.name}")
+    layers, large = [], source.packed or source.path.stat().st_size > limits.LIMITS["features"]
     try:
         names = [str(name) for name, kind in pyogrio.list_layers(path) if kind]
         # These repeat the vertices of a GPX file's routes and tracks.
@@ -66,12 +67,8 @@ def _layers_at(source: Source, path: str) -> list[Layer]:
             hint = suggest(source.sheet, names)
             raise DataError(f"{source.file} has no layer {source.sheet!r}. {hint}")
         for name in [source.sheet] if source.sheet else names:
-            features = pyogrio.read_info(path, layer=name)["features"] if large else 0
-            if features > MAX_VERTICES:
-                raise DataError(
-                    f"{source.name} has {features:,} features, and the limit is {MAX_VERTICES:,}. "
-                    "Clip it to the study area."
-                )
+            if large:
+                limits.require("features", pyogrio.read_info(path, name)["features"], source.name)
             meta, _, shapes, values = pyogrio.raw.read(
                 path, layer=name, force_2d=True, datetime_as_string=True
             )
@@ -86,10 +83,8 @@ def _layers_at(source: Source, path: str) -> list[Layer]:
             layers += [Layer(name, geometries, attributes, crs)] if len(geometries) else []
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
         reason = str(error).partition(";")[0].replace(path, source.file)
-        parts = "A shapefile needs its .shx and .dbf files beside it. " * (source.suffix == ".shp")
-        raise DataError(
-            f"{source.name} cannot be read ({reason}). {parts}Export the layer again."
-        ) from error
+        remedy = "Export it again" + (", with its .shx and .dbf" if source.suffix == ".shp" else "")
+        raise DataError(f"{source.name} cannot be read ({reason}). {remedy}.") from error
     return layers
 
 

@@ -102,7 +102,7 @@ class Scenario:
             taken = taken_from(pilot, self.model, design, session)
             self.model, self.notes = taken.model, taken.notes
             values, options = taken.but(values | options), {}
-        if design is None:
+        if design is None and self.model.is_spatial:
             raise ModelError("Give the scenario a design, such as station_grid(5, 5, occasions=8).")
         options = options_among(self.model, values) | options
         values = {name: value for name, value in values.items() if name not in options}

@@ -50,8 +50,7 @@ def _seems_in_degrees(space: Space, design: Design) -> bool:
     """Whether a polygon that names no system holds the stations only as longitude and latitude."""
     if design.crs is None or space.kind not in ("polygon", "rectangle"):
         return False
-    west, south, east, north = space.bounds
-    if max(-west, east) > 180 or max(-south, north) > 90 or space.contains(design.xy).any():
+    if (np.abs(space.bounds) > (180, 90, 180, 90)).any() or space.contains(design.xy).any():
         return False
     return bool(space.contains(projection.to_degrees(design.xy, design.crs, design.units)).any())
 
@@ -91,15 +90,11 @@ def _placed_mask(
         area = units.area(given, "pixel_area", design.units)
     if pixels.crs is not None:
         if area is None and corners is None and projection.is_geographic(pixels.crs):
-            raise DataError(
-                f"{pixels.table.name} is in longitude and latitude. Give {option('pixel_area')}."
-            )
+            raise DataError(f"{pixels.table.name} is in degrees. Give {option('pixel_area')}.")
         design = _with_system(log, pixels.crs, design)
         corners = None if corners is None else to_survey(corners, pixels.crs, design)
-        pixels = replace(pixels, xy=to_survey(pixels.xy, pixels.crs, design))
-    if corners is not None:
-        area = area or float(abs(np.linalg.det(corners[1:] - corners[0])))
-    else:
+        pixels = replace(pixels, xy=to_survey(pixels.xy, pixels.crs, design), corners=corners)
+    if corners is None:
         audit.mask(log, pixels.table)
     return masks.from_pixels(log, pixels, area), design
 
@@ -136,9 +131,7 @@ def in_survey(
     if isinstance(opened, masks.Pixels):
         return _placed_mask(log, opened, pixel_area, design)
     if opened is not None and pixel_area is not None:
-        raise DataError(
-            "pixel_area belongs to a table of mask points, and this state space is not one."
-        )
+        raise DataError("pixel_area belongs to a table of mask points, and this is not one.")
     if isinstance(opened, Table):
         opened = from_table(log, opened)
     return (None, design) if opened is None else _in_survey_coordinates(log, opened, design)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from partialid.data import limits
 from partialid.data.arrays import Floats
 from partialid.data.log import Log
 from partialid.data.projection import WGS84
@@ -23,8 +24,7 @@ from partialid.io.text import decode
 from partialid.io.values import booleans, labels
 
 
-def read_shape(log: Log, files: Files, source: Any, what: str) -> Space:
-    """Anything that `is_shape` accepts."""
+def _read_shape(log: Log, files: Files, source: Any, what: str) -> Space:
     if isinstance(source, shapely.Geometry):
         return Space("polygon", shapes.merge([source], "The state space", log))
     if shapes.is_wkt(source):
@@ -55,7 +55,7 @@ def from_table(log: Log, table: Table) -> Space | None:
     if column := use(log, table, "wkt"):
         shape = shapes.from_wkt(labels(table, column).levels, table.name, log)
         return replace(shape, crs=table.crs or shape.crs)
-    shapes.require_vertices(len(table), table.name)
+    limits.require("vertices", len(table), table.name)
     found = coordinates(log, table)
     if found is None or np.isnan(found[0]).any():
         return None
@@ -80,7 +80,7 @@ def read_polygon(log: Log, files: Files, source: Any, what: str = "state_space")
     """A polygon from any of its sources; None if an error was logged."""
     source = out_of_archive(log, files, source, what)
     if shapes.is_shape(source):
-        return read_shape(log, files, source, what)
+        return _read_shape(log, files, source, what)
     if is_table(source):
         return from_table(log, files.table(log, source, what))
     try:
@@ -92,11 +92,10 @@ def read_polygon(log: Log, files: Files, source: Any, what: str = "state_space")
 
 
 def points_from(source: Any, name: str) -> Floats:
-    if is_table(source):
-        log, files = Log(), Files()
-        found = coordinates(log, files.table(log, source, "stations"))
-        log.report().raise_errors()
-        if found is None or found[1]:
-            raise DataError(f"{name} must have x and y. For longitude and latitude, use Survey.")
-        return found[0]
-    return as_points(source, name)
+    if not is_table(source):
+        return as_points(source, name)
+    found = coordinates(log := Log(), Files().table(log, source, "stations"))
+    log.report().raise_errors()
+    if found is None or found[1]:
+        raise DataError(f"{name} must have x and y. For longitude and latitude, use Survey.")
+    return found[0]
