@@ -13,6 +13,7 @@ from ..models.base import Model
 from ..wording import aligned
 from . import text
 from .outcome import Study
+from .plan import RANKED_DRAWS
 from .runner import study
 from .scenario import Scenario
 
@@ -47,7 +48,7 @@ class Calibration:
 
         if self.tests.is_empty():
             raise PartialIdError("No fit succeeded, so there is nothing to plot. See .study.fits.")
-        return plot_ranks(self.study.estimates, self.tests)
+        return plot_ranks(self.study.estimates, self.tests, RANKED_DRAWS)
 
     def __repr__(self) -> str:
         verdict = "\n".join(f"Failed: {problem}" for problem in problems(self.study)) or "Passed."

@@ -12,7 +12,6 @@ from matplotlib.ticker import PercentFormatter
 from ..results.charts.colours import BLUE, COLOURS, GREY, VERMILION
 from ..results.charts.figures import SETTINGS, canvas, panels, plain
 from ..wording import counted
-from .plan import RANKED_DRAWS
 
 _MARKERS = "osD^vPX"
 _BINS = 10
@@ -63,7 +62,8 @@ def plot_performance(summary: pl.DataFrame, title: str, level: float) -> Figure:
         return _finish(figure, title)
 
 
-def plot_ranks(estimates: pl.DataFrame, tests: pl.DataFrame) -> Figure:
+def plot_ranks(estimates: pl.DataFrame, tests: pl.DataFrame, draws: int) -> Figure:
+    """Each truth was ranked among so many ``draws``."""
     from scipy.stats import binom
 
     with matplotlib.rc_context(SETTINGS):
@@ -71,14 +71,14 @@ def plot_ranks(estimates: pl.DataFrame, tests: pl.DataFrame) -> Figure:
         for axes, test in zip(each, tests.iter_rows(named=True), strict=True):
             keys = {key: test[key] for key in ("scenario", "estimator", "parameter")}
             ranks = estimates.filter(**keys)["rank"].drop_nulls().to_numpy()
-            edges = np.linspace(0, RANKED_DRAWS + 1, _BINS + 1)
+            edges = np.linspace(0, draws + 1, _BINS + 1)
             colour = BLUE if test["passed"] else VERMILION
             axes.hist(ranks, edges, color=colour, rwidth=0.9)
             axes.axhspan(*binom.interval(0.99, len(ranks), 1 / _BINS), color=GREY, alpha=0.3, lw=0)
             verdict = "" if test["passed"] else ", failed"
             axes.set_title(f"{plain(test['parameter'], 24)}\np = {test['p_value']:.2g}{verdict}")
         figure.supxlabel(
-            f"Rank of the truth among {RANKED_DRAWS} draws; 99% of bars should end in the band",
+            f"Rank of the truth among {draws} draws; 99% of bars should end in the band",
             fontsize="medium",
         )
         figure.supylabel("Replicates", fontsize="medium")
