@@ -6,11 +6,15 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from ..errors import ModelError
 from ..priors import Dirichlet, Flat, Normal, Prior
 from .base import Model
 from .histories.closed import COEFFICIENT_VARIANCE, Closed
+from .labels import Label
 from .parameters import LEARNT
+from .parameters.linear import slope_prior
 from .spatial.density import EXPECTED
 from .spatial.model import SpatialModel
 
@@ -49,6 +53,22 @@ def _with_old_options(model: Model) -> Model:
         if model.abundance_prior != Flat() and not {"N", EXPECTED} & {*model.priors}:
             changes["priors"] = {**model.priors, "N": Flat()}
     return replace(model, **changes)
+
+
+def with_old_slopes(model: Model, data: Any) -> Model:
+    """The prior of a slope in ``density`` used to be scaled by the spread over the whole mask."""
+    if not isinstance(model, SpatialModel) or model.formula("density").is_constant:
+        return model
+    old: dict[str, Prior] = {}
+    with suppress(ModelError):
+        parameters = model.bind(data, 0).parameters
+        known = parameters.formulas.get("density")
+        columns, matrix = known.own_matrix() if known else ([], np.zeros((0, 0)))
+        for column, values in zip(columns[1:], matrix.T[1:], strict=True):
+            name, prior = Label("density", term=column).name, slope_prior(values)
+            if parameters.is_default(name) and parameters.priors[name] != prior:
+                old[name] = prior
+    return replace(model, priors={**model.priors, **old})
 
 
 def with_old_defaults(model: Model, data: Any) -> tuple[Model, list[str]]:
