@@ -167,3 +167,13 @@ def test_h_is_the_effect_unless_the_survey_has_such_a_column():
 def test_what_cannot_be_is_refused(make, said):
     with pytest.raises(pid.ModelError, match=said):
         make()
+
+
+def test_a_pilots_terms_carry_over_to_a_design_that_must_then_be_simulated():
+    model = pid.SCR(lambda0=EACH, ghosts=True)
+    values = {"N": 25, "lambda0": 0.5, "sigma": 0.6, "ghost_share": 0.1, "sd[individual]": 0.5}
+    pilot = model.fit(model.simulate(SMALL, values, seed=1).data, seed=1, chains=1, draws=20)
+    scenario = pid.Scenario(pilot, pid.station_grid(4, 4, occasions=4))
+    assert {"sd[individual]", "n_ghosts"} <= {*scenario.simulate(1).truth.parameters}
+    with pytest.raises(pid.PartialIdError, match="does not cover ghosts"):
+        scenario.approximate()

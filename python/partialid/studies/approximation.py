@@ -175,6 +175,8 @@ def _require_covered(part: BoundSession, options: Mapping[str, Any]) -> None:
     lacking = {
         "a behavioural response": part.shape[1] > 1,
         "density that varies over a mask": part.density.log_relative is not None,
+        "ghosts": part.model.ghosts,
+        "effects of individuals": (part.optional.rate_sd, part.optional.sigma_sd) != (None, None),
         "negative binomial counts": "overdispersion" in part.parameters.units,
         "marks that are worn for part of the survey": bool(options.get("worn")),
     }

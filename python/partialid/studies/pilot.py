@@ -142,7 +142,11 @@ class _Spatial:
 
     def carries_over(self, formula: Formula, design: Survey) -> bool:
         """Whether a formula's values mean the same on the design as in the pilot."""
-        if _OF_THE_DATA.search(str(formula)) or not {*formula.groups} <= {"station", "time"}:
+        if _OF_THE_DATA.search(str(formula)) or not {*formula.groups} <= {
+            "station",
+            "time",
+            "individual",
+        }:
             return False
         old, new = self.fit.data.stations, design.stations
         for name in {*formula.variables} - {*self.bound.classes.levels, *RESPONSES}:
