@@ -51,7 +51,7 @@ def case_of(ranges, histories=HISTORIES, stations=STATIONS, *, order=5, **change
 
 def fit_of(model, case, survey=None):
     ranges = {name: each for name, each in case.ranges.items() if name != "share[M]"}
-    return within(model, ranges).fit(survey or survey_in(BOX, case), seed=1, draws=3500)
+    return within(model, ranges).fit(survey or survey_in(BOX, case), seed=1, draws=7000)
 
 
 def assert_close(fit, right):

@@ -65,9 +65,10 @@ def _hazards(part: BoundSession, values: Floats) -> tuple[Floats, Ints]:
 def _places(part: BoundSession, around: Floats, sigmas: Floats, rng: np.random.Generator) -> Floats:
     """A centre for each record, in proportion to its ``g``."""
     if part.model.decay == "gaussian":
-        return around + sigmas[:, None] * rng.normal(size=around.shape)
+        return np.asarray(around + sigmas[:, None] * rng.normal(size=around.shape))
     radius, angle = rng.gamma(2, sigmas), rng.uniform(0, 2 * np.pi, len(sigmas))
-    return around + radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    offsets = radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+    return np.asarray(around + offsets)
 
 
 def _relative_density(part: BoundSession, values: Floats) -> Floats:
