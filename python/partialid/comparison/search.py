@@ -59,7 +59,8 @@ def _ends(values: Floats) -> Floats:
     """The draws at the ``_ENDS`` of the first principal component of their ranks."""
     ranks = values.argsort(axis=0, kind="stable").argsort(axis=0, kind="stable")
     along = np.linalg.svd(ranks - ranks.mean(axis=0), full_matrices=False)[0][:, 0]
-    return values.take(along.argsort()[(np.array(_ENDS) * len(values)).astype(int)], axis=0)
+    rows = along.argsort()[(np.array(_ENDS) * len(values)).astype(int)]
+    return np.asarray(values[rows])
 
 
 def _starts(fit: Fitted, own: Priorless) -> list[list[float]]:
