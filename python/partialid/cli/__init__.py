@@ -18,6 +18,7 @@ _HOMES = {
     "check": "data",
     "compare": "compare",
     "demo": "demo",
+    "design": "design",
     "fit": "fit",
     "map": "predict",
     "predict": "predict",
