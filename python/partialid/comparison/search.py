@@ -33,7 +33,7 @@ class Maximum:
 
 
 def _unknowns(block: Block) -> list[dict[str, Any]]:
-    """``Unknown`` in the Rust core."""
+    """``FreeBlock`` in the Rust core."""
     if isinstance(block, Shares):
         return [{"kind": "shares", "count": len(block.names)}]
     if isinstance(block, Effects):

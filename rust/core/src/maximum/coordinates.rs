@@ -14,7 +14,7 @@ const LEAST_STARTING_SD: f64 = 0.2;
 /// One or several consecutive entries of a model's `values`.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(tag = "kind", rename_all = "snake_case", deny_unknown_fields)]
-pub enum Unknown {
+pub enum FreeBlock {
     /// One value. Its coordinate is its link, in a `unit` that is a large change.
     Number { link: Link, unit: f64 },
     /// Shares that sum to one. Their coordinates are their logs over the last.
@@ -26,7 +26,7 @@ pub enum Unknown {
     Effects { information: Vec<f64> },
 }
 
-impl Unknown {
+impl FreeBlock {
     /// The numbers of coordinates and of values.
     fn sizes(&self) -> [usize; 2] {
         match self {
@@ -43,12 +43,12 @@ fn variance_left(information: f64, sd: f64) -> f64 {
 }
 
 /// Each block, with its places among the coordinates and among the values.
-pub struct Unknowns(Vec<(Unknown, Range<usize>, Range<usize>)>);
+pub struct Unknowns(Vec<(FreeBlock, Range<usize>, Range<usize>)>);
 
 impl Unknowns {
-    pub fn new(blocks: Vec<Unknown>) -> Self {
+    pub fn new(blocks: Vec<FreeBlock>) -> Self {
         let mut ends = [0, 0];
-        let place = |block: Unknown| {
+        let place = |block: FreeBlock| {
             let (starts, [coordinates, values]) = (ends, block.sizes());
             ends = [starts[0] + coordinates, starts[1] + values];
             (block, starts[0]..ends[0], starts[1]..ends[1])
@@ -60,7 +60,7 @@ impl Unknowns {
     pub fn fixed_and_random(&self) -> [Vec<usize>; 2] {
         let (mut fixed, mut random) = (Vec::new(), Vec::new());
         for (block, own, _) in &self.0 {
-            let is_effects = matches!(block, Unknown::Effects { .. });
+            let is_effects = matches!(block, FreeBlock::Effects { .. });
             let end = if is_effects { own.start + 1 } else { own.end };
             fixed.extend(own.start..end);
             random.extend(end..own.end);
@@ -74,11 +74,11 @@ impl Unknowns {
         for (block, _, own) in &self.0 {
             let own = &values[own.clone()];
             match block {
-                Unknown::Number { link, unit } => raw.push(link.apply(own[0]) / unit),
-                Unknown::Shares { count } => {
+                FreeBlock::Number { link, unit } => raw.push(link.apply(own[0]) / unit),
+                FreeBlock::Shares { count } => {
                     raw.extend(own[..count - 1].iter().map(|share| (share / own[count - 1]).ln()));
                 }
-                Unknown::Effects { information } => {
+                FreeBlock::Effects { information } => {
                     let sd = own[0].max(LEAST_STARTING_SD);
                     let effects = own[1..].iter().zip(information);
                     raw.push(sd);
@@ -95,13 +95,13 @@ impl Unknowns {
         for (block, own, _) in &self.0 {
             let own = &raw[own.clone()];
             match block {
-                Unknown::Number { link, unit } => values.push(link.inverse(own[0] * unit)),
-                Unknown::Shares { .. } => {
+                FreeBlock::Number { link, unit } => values.push(link.inverse(own[0] * unit)),
+                FreeBlock::Shares { .. } => {
                     let logs = own.iter().copied().chain([0.0]);
                     let log_total = log_sum_exp(logs.clone());
                     values.extend(logs.map(|log| (log - log_total).exp()));
                 }
-                Unknown::Effects { information } => {
+                FreeBlock::Effects { information } => {
                     values.push(own[0].abs());
                     for (z, &information) in own[1..].iter().zip(information) {
                         let left = variance_left(information, own[0]);
@@ -121,14 +121,14 @@ impl Unknowns {
             let raw = &raw[coordinates.clone()];
             let (values, slopes) = (&values[own.clone()], &slopes[own.clone()]);
             match block {
-                Unknown::Number { link, unit } => {
+                FreeBlock::Number { link, unit } => {
                     gradient.push(slopes[0] * link.inverse_slope(values[0]) * unit);
                 }
-                Unknown::Shares { .. } => {
+                FreeBlock::Shares { .. } => {
                     let mean = dot(slopes, values);
                     gradient.extend((0..raw.len()).map(|i| values[i] * (slopes[i] - mean)));
                 }
-                Unknown::Effects { information } => {
+                FreeBlock::Effects { information } => {
                     let (sd, first) = (raw[0], gradient.len());
                     gradient.push(0.0);
                     for (i, &information) in (1..).zip(information) {

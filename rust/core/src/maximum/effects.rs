@@ -9,7 +9,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::newton::Newton;
-use super::surface::Surface;
+use super::objective::Objective;
 use crate::error::Result;
 use crate::toolkit::{Density, Phase};
 
@@ -21,7 +21,7 @@ const MOST_MODE_STEPS: usize = 60;
 
 /// A density of the parameters proper. Without random effects it is the joint one.
 pub struct Integrated<'a> {
-    pub joint: Surface<'a>,
+    pub joint: Objective<'a>,
     /// The places among the coordinates of the parameters and of the effects.
     fixed: Vec<usize>,
     random: Vec<usize>,
@@ -70,7 +70,7 @@ impl Density for AtMode<'_, '_> {
 }
 
 impl<'a> Integrated<'a> {
-    pub fn new(joint: Surface<'a>) -> Self {
+    pub fn new(joint: Objective<'a>) -> Self {
         let [fixed, random] = joint.unknowns.fixed_and_random();
         let axes = DMatrix::identity(random.len(), random.len());
         Self { joint, fixed, random, position: Vec::new(), axes, log_volume: 0.0 }

@@ -9,19 +9,19 @@ mod coordinates;
 mod effects;
 mod matchings;
 mod newton;
-mod surface;
+mod objective;
 #[cfg(test)]
 mod tests;
 mod turns;
 
-pub use coordinates::Unknown;
+pub use coordinates::FreeBlock;
 use coordinates::Unknowns;
 use effects::Integrated;
 pub use matchings::SummedMatchings;
 use newton::Newton;
+use objective::Objective;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
-use surface::Surface;
 
 use crate::chain::{Control, Rng, Settings, Stream, stream};
 use crate::error::{Error, Result, require};
@@ -76,7 +76,7 @@ pub fn likely_animals(sides: Sides, histories: usize) -> f64 {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Search {
-    pub unknowns: Vec<Unknown>,
+    pub unknowns: Vec<FreeBlock>,
     pub starts: Vec<Vec<f64>>,
 }
 
@@ -97,15 +97,15 @@ struct Summit {
 }
 
 /// Climbs from `start`, measuring the curvature afresh until that no longer helps.
-fn ascend(surface: &mut Integrated, start: Vec<f64>) -> Result<Option<Summit>> {
-    let mut at = Phase::at(start, surface)?;
+fn ascend(objective: &mut Integrated, start: Vec<f64>) -> Result<Option<Summit>> {
+    let mut at = Phase::at(start, objective)?;
     if !at.is_finite() {
         return Ok(None);
     }
     let mut pass = 0;
     loop {
-        let mut newton = Newton::measure(&mut surface.roughly(), &at.position)?;
-        let converged = newton.climb(surface, &mut at)? < SETTLED_GAIN;
+        let mut newton = Newton::measure(&mut objective.roughly(), &at.position)?;
+        let converged = newton.climb(objective, &mut at)? < SETTLED_GAIN;
         pass += 1;
         if converged || pass == MOST_PASSES {
             return Ok(Some(Summit { at, newton, converged }));
@@ -114,14 +114,14 @@ fn ascend(surface: &mut Integrated, start: Vec<f64>) -> Result<Option<Summit>> {
 }
 
 /// Moves a summit of the approximation to that of the true sum over matchings.
-fn correct(surface: &mut Integrated, summit: &mut Summit, rng: &mut Rng) -> Result<()> {
+fn correct(objective: &mut Integrated, summit: &mut Summit, rng: &mut Rng) -> Result<()> {
     for _ in 0..MOST_CORRECTIONS {
-        let position = surface.joint_position(&summit.at.position)?;
-        if !surface.joint.tilt_at(&position, rng)? {
+        let position = objective.joint_position(&summit.at.position)?;
+        if !objective.joint.tilt_at(&position, rng)? {
             break;
         }
-        summit.at = Phase::at(summit.at.position.clone(), surface)?;
-        if summit.newton.climb(surface, &mut summit.at)? < CORRECTED_GAIN {
+        summit.at = Phase::at(summit.at.position.clone(), objective)?;
+        if summit.newton.climb(objective, &mut summit.at)? < CORRECTED_GAIN {
             break;
         }
     }
@@ -153,21 +153,21 @@ fn maximum(
     control: &Control,
 ) -> Result<Maximum> {
     let own = model.own_starts();
-    let positive = own.iter().map(|_| Unknown::Number { link: Link::Log, unit: 1.0 });
+    let positive = own.iter().map(|_| FreeBlock::Number { link: Link::Log, unit: 1.0 });
     let unknowns = Unknowns::new(search.unknowns.iter().cloned().chain(positive).collect());
-    let mut surface = Integrated::new(Surface::new(model.as_mut(), &unknowns, control));
+    let mut objective = Integrated::new(Objective::new(model.as_mut(), &unknowns, control));
 
     let mut summits = Vec::new();
     for start in &search.starts {
-        let fixed = surface.start_at(&unknowns.coordinates(&[&start[..], &own].concat()));
-        summits.extend(ascend(&mut surface, fixed)?);
+        let fixed = objective.start_at(&unknowns.coordinates(&[&start[..], &own].concat()));
+        summits.extend(ascend(&mut objective, fixed)?);
     }
     let no_maximum = || Error::Invalid("its likelihood has no maximum that can be found.".into());
     let best = summits.into_iter().max_by(|a, b| a.at.log_density.total_cmp(&b.at.log_density));
     let mut summit = best.ok_or_else(no_maximum)?;
-    correct(&mut surface, &mut summit, rng)?;
+    correct(&mut objective, &mut summit, rng)?;
 
-    let (values, log_effects) = surface.conclude(&summit.at.position)?;
+    let (values, log_effects) = objective.conclude(&summit.at.position)?;
     let approximation = model.settle(&values, control)?;
     let (log, error) = if model.is_exact() {
         (approximation, 0.0)

@@ -60,11 +60,11 @@ fn turns_are_unbiased_even_with_few_matchings() {
 #[test]
 fn coordinates_invert_and_have_their_gradient() {
     let unknowns = Unknowns::new(vec![
-        Unknown::Number { link: Link::Identity, unit: 30.0 },
-        Unknown::Effects { information: vec![0.0, 0.5, 30.0] },
-        Unknown::Shares { count: 3 },
-        Unknown::Number { link: Link::Log, unit: 1.0 },
-        Unknown::Number { link: Link::Logit, unit: 1.0 },
+        FreeBlock::Number { link: Link::Identity, unit: 30.0 },
+        FreeBlock::Effects { information: vec![0.0, 0.5, 30.0] },
+        FreeBlock::Shares { count: 3 },
+        FreeBlock::Number { link: Link::Log, unit: 1.0 },
+        FreeBlock::Number { link: Link::Logit, unit: 1.0 },
     ]);
     assert_eq!(unknowns.fixed_and_random(), [vec![0, 1, 5, 6, 7, 8], vec![2, 3, 4]]);
     let raw: Vec<_> = (0..9).map(|i| f64::from(i).sin()).collect();

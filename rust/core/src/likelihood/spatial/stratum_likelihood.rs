@@ -13,7 +13,7 @@ use super::session_likelihood::SessionLikelihood;
 use super::shares::ClassShares;
 use super::stratum::Stratum;
 use super::terms::TermSizes;
-use super::variants::{Evidence, Maker, VariantTerm, Variants};
+use super::variants::{EffectEvidence, Maker, VariantTerm, Variants};
 use super::weighted::Weighted;
 use crate::abundance::draw_unseen_classes;
 use crate::chain::Rng;
@@ -181,11 +181,13 @@ impl StratumLikelihood {
             return f64::NEG_INFINITY;
         }
         let (rule, depth) = (self.variants.sigma_rule, self.variants.animal_depth());
-        let (mut both, mut margin) = (Evidence::default(), 0.0);
+        let (mut both, mut margin) = (EffectEvidence::default(), 0.0);
         if self.variants.has_effects() {
             let [one, other] = [left, right].map(|history| self.evidence(Animal::Lone(history)));
-            both =
-                Evidence { records: one.records + other.records, fixes: one.fixes + other.fixes };
+            both = EffectEvidence {
+                records: one.records + other.records,
+                fixes: one.fixes + other.fixes,
+            };
             // Each record gains at most `max(1, e^u)` from an effect `u` on the rates.
             margin = LN_2 + (both.records * self.variants.sizes.rate_sd).powi(2) / 2.0;
         }

@@ -4,7 +4,7 @@ use super::StratumLikelihood;
 use super::effect_rule::EffectNode;
 use super::session_likelihood::SessionLikelihood;
 use super::shares::ClassShares;
-use super::variants::{Evidence, Variants};
+use super::variants::{EffectEvidence, Variants};
 use crate::prior::log_sum_exp;
 use crate::scr::{Collar, Decay};
 
@@ -17,7 +17,7 @@ fn log_in_group(
     mut note: impl FnMut(EffectNode, Decay, f64),
 ) -> f64 {
     let (rule, evidence) =
-        (variants.sigma_rule, Evidence { records: 0.0, fixes: collar.fixes.count });
+        (variants.sigma_rule, EffectEvidence { records: 0.0, fixes: collar.fixes.count });
     rule.log_mean(evidence.on_sigma(), variants.animal_depth(), |node| {
         let decay = usual.widened(rule.sd * node.z);
         let log = collar.fixes.log_integral(decay);

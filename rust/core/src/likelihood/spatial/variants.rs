@@ -28,12 +28,12 @@ pub enum Maker {
 
 /// How much is known of one animal, which says how sharp the posterior of its effects is.
 #[derive(Clone, Copy, Default)]
-pub struct Evidence {
+pub struct EffectEvidence {
     pub records: f64,
     pub fixes: f64,
 }
 
-impl Evidence {
+impl EffectEvidence {
     /// The Fisher information, with a margin for skew.
     fn on_rate(self) -> f64 {
         self.records + 1.0
@@ -77,7 +77,7 @@ pub struct Variants {
 impl Variants {
     /// Closes all but the groups' own.
     pub fn set(&mut self, sizes: TermSizes, groups: usize, fineness: u32) {
-        let usual = Evidence { records: USUAL_RECORDS, fixes: 0.0 };
+        let usual = EffectEvidence { records: USUAL_RECORDS, fixes: 0.0 };
         self.rate_rule = EffectRule::new(sizes.rate_sd, usual.on_rate(), fineness);
         self.sigma_rule = EffectRule::new(sizes.sigma_sd, usual.on_sigma(), fineness);
         (self.sizes, self.fineness) = (sizes, fineness.into());
@@ -131,7 +131,7 @@ impl StratumLikelihood {
     fn log_average(
         &mut self,
         (group, maker): (usize, Maker),
-        (evidence, depth): (Evidence, f64),
+        (evidence, depth): (EffectEvidence, f64),
         mut log_in: impl FnMut(&mut Self, usize) -> f64,
         mut note: impl FnMut(VariantTerm),
     ) -> f64 {
@@ -150,8 +150,8 @@ impl StratumLikelihood {
         })
     }
 
-    pub(super) fn evidence(&mut self, animal: Animal) -> Evidence {
-        let mut evidence = Evidence::default();
+    pub(super) fn evidence(&mut self, animal: Animal) -> EffectEvidence {
+        let mut evidence = EffectEvidence::default();
         for session in &mut self.sessions {
             let footprint = &session.integrand(animal).footprint;
             evidence.records += footprint.cluster.count - footprint.fixes;
@@ -195,7 +195,7 @@ impl StratumLikelihood {
             note(VariantTerm { slot: group, log_weight: 0.0, log: seen.ln() });
             return seen;
         }
-        let accuracy = (Evidence::default(), COVERAGE_DEPTH + self.variants.fineness);
+        let accuracy = (EffectEvidence::default(), COVERAGE_DEPTH + self.variants.fineness);
         let log_in = |own: &mut Self, slot| seen_in(own, slot).ln();
         let seen = self.log_average((group, maker), accuracy, log_in, note).exp();
         if maker == Maker::Animal { seen.min(1.0) } else { seen }

@@ -16,19 +16,19 @@ struct Tilt {
     slopes: Vec<f64>,
 }
 
-pub struct Surface<'a> {
+pub struct Objective<'a> {
     model: &'a mut dyn Marginal,
     pub unknowns: &'a Unknowns,
     control: &'a Control,
     tilt: Option<Tilt>,
 }
 
-impl<'a> Surface<'a> {
+impl<'a> Objective<'a> {
     pub fn new(model: &'a mut dyn Marginal, unknowns: &'a Unknowns, control: &'a Control) -> Self {
         Self { model, unknowns, control, tilt: None }
     }
 
-    /// Gives the surface the true slope at `position`. Says whether it lacked that.
+    /// Gives the objective the true slope at `position`. Says whether it lacked that.
     pub fn tilt_at(&mut self, position: &[f64], rng: &mut Rng) -> Result<bool> {
         let values = self.unknowns.values(position).0;
         let (mut rough, mut sampled) = (vec![0.0; values.len()], vec![0.0; values.len()]);
@@ -44,7 +44,7 @@ impl<'a> Surface<'a> {
     }
 }
 
-impl Density for Surface<'_> {
+impl Density for Objective<'_> {
     fn steer(&mut self, position: &[f64], gradient: &mut [f64]) -> Result<f64> {
         self.control.check()?;
         let (values, mut log) = self.unknowns.values(position);
