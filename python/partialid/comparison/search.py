@@ -33,7 +33,7 @@ class Maximum:
 
 
 def _unknowns(block: Block) -> list[dict[str, Any]]:
-    """``Unknown`` in the Rust core."""
+    """``FreeBlock`` in the Rust core."""
     if isinstance(block, Shares):
         return [{"kind": "shares", "count": len(block.names)}]
     if isinstance(block, Effects):
@@ -59,7 +59,8 @@ def _ends(values: Floats) -> Floats:
     """The draws at the ``_ENDS`` of the first principal component of their ranks."""
     ranks = values.argsort(axis=0, kind="stable").argsort(axis=0, kind="stable")
     along = np.linalg.svd(ranks - ranks.mean(axis=0), full_matrices=False)[0][:, 0]
-    return values.take(along.argsort()[(np.array(_ENDS) * len(values)).astype(int)], axis=0)
+    rows = along.argsort()[(np.array(_ENDS) * len(values)).astype(int)]
+    return np.asarray(values[rows])
 
 
 def _starts(fit: Fitted, own: Priorless) -> list[list[float]]:

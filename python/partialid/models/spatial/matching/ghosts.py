@@ -65,10 +65,9 @@ def _hazards(part: BoundSession, values: Floats) -> tuple[Floats, Ints]:
 def _places(part: BoundSession, around: Floats, sigmas: Floats, rng: np.random.Generator) -> Floats:
     """A centre for each record, in proportion to its ``g``."""
     if part.model.decay == "gaussian":
-        return np.asarray(around + sigmas[:, None] * rng.normal(size=around.shape))
+        return around + sigmas[:, None] * rng.normal(size=around.shape)
     radius, angle = rng.gamma(2, sigmas), rng.uniform(0, 2 * np.pi, len(sigmas))
-    offsets = radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
-    return np.asarray(around + offsets)
+    return np.asarray(around + radius[:, None] * np.column_stack([np.cos(angle), np.sin(angle)]))
 
 
 def _relative_density(part: BoundSession, values: Floats) -> Floats:
