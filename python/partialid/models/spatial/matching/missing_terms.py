@@ -131,18 +131,21 @@ def _doubt(evidence: dict[Term, float], changes: dict[Term, dict[str, Any]]) -> 
         return joint.join(argument(*each) for each in changes[term].items())
 
     top = max(evidence.values())
-    least = min(top - _RIVAL_GAP, _RIVAL_SHARE * top)
+    least = max(min(top - _RIVAL_GAP, _RIVAL_SHARE * top), 0.0)
     close = sorted(
         (term for term in evidence if evidence[term] > least), key=lambda t: -evidence[t]
     )
     # Ghosts raise the other terms' factors about as much as their own, but not the reverse.
     ghosts_lead = evidence.get(GHOSTS, -math.inf) > max(_RIVAL_SHARE * top, SUSPECT)
     best = GHOSTS if ghosts_lead else close[0]
+    # They alone bias density upwards, so they are named whenever they are suspect.
+    if GHOSTS not in close and evidence.get(GHOSTS, -math.inf) > SUSPECT:
+        close.append(GHOSTS)
     remedy = f"Fit again with {call(best)}."
     if rivals := [term for term in close if term is not best]:
         described = [f"{call(term)} (without which density is {term.bias})" for term in rivals]
         remedy += (
-            f" The records fit about as well with {listed(described)}, so compare the fits by aic."
+            f" The records also fit better with {listed(described)}, so compare the fits by aic."
         )
     return Doubt(best.code, f"{best.sign} Density is then {best.bias}.", remedy, stops=False)
 
