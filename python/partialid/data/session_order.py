@@ -2,26 +2,18 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import date
 from typing import Any
 
 import polars as pl
 
 from partialid.data.session import Session
+from partialid.data.session_times import days_spanned
 
 
 def natural(name: str) -> list[Any]:
     """A key that puts "2" before "10"."""
     parts = re.split("([0-9]+)", name)
     return [int(part) if k % 2 else part.casefold() for k, part in enumerate(parts)]
-
-
-def _first_day(session: Session) -> date | None:
-    if session.design.period is not None:
-        return session.design.period[0]
-    records = session.records.detections
-    stamp = records.select("timestamp").min().item() if "timestamp" in records.columns else None
-    return stamp and stamp.date()
 
 
 def _numbers(name: str) -> list[int]:
@@ -44,8 +36,8 @@ def order_of(sessions: Mapping[str, Session], table: pl.DataFrame | None) -> tup
 
     Dates and years come first, then the order of the sessions' table, then numbers in their names.
     """
-    days = {name: _first_day(session) for name, session in sessions.items()}
-    days = days if all(days.values()) else {}
+    days = {name: span[0] for name, session in sessions.items() if (span := days_spanned(session))}
+    days = days if len(days) == len(sessions) else {}
     table = pl.DataFrame({"session": []}) if table is None else table
     years = _years(list(sessions), table)
     rows = {name: row for row, name in enumerate(table["session"])}

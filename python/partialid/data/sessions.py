@@ -14,6 +14,8 @@ from partialid.data.account import Account
 from partialid.data.notes import Note, naming_sessions
 from partialid.data.parts import Parts
 from partialid.data.session import Session
+from partialid.data.session_times import Times, times_of
+from partialid.data.sites import Sites, sites_of
 from partialid.data.storage import digest
 from partialid.errors import DataError
 from partialid.wording import listed, quoted, suggest
@@ -45,6 +47,14 @@ class Sessions:
     @property
     def parts(self) -> Parts:
         return [(session.design, session.records) for session in self.each]
+
+    @cached_property
+    def times(self) -> Times:
+        return times_of(self.each, self.covariates)
+
+    @cached_property
+    def sites(self) -> Sites:
+        return sites_of(self.each, self.covariates)
 
     def alone(self, session: Session) -> Sessions:
         return Sessions((replace(session, name=""),), self.account)

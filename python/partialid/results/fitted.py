@@ -1,6 +1,6 @@
 """A fitted model, and the tables that follow from it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +20,8 @@ from .occasions import Probabilities
 from .regions import abundance_in
 from .summary import in_area, mixing_of, summarise
 from .tables import Whole
+from .totals import total_of
+from .trends import trend_of
 from .view import SessionView, stacked, table_of
 
 
@@ -121,6 +123,8 @@ class Fitted:
         first: object,
         second: object,
         *,
+        region: Any = None,
+        crs: str | int | None = None,
         level: float = 0.95,
         per_km2: float = 100,
         draws: bool = False,
@@ -129,12 +133,59 @@ class Fitted:
 
         The rows are ``density_difference``, ``density_ratio`` (unless the first session may have
         had no animals) and ``N_difference``. With ``draws``, they are columns of draws instead.
+        A ``region`` is a polygon, as for ``abundance_in``.
         """
         if first is None or second is None or str(first) == str(second):
             names = [view.name for view in self._several]
             raise PartialIdError(f"Name two different sessions. {suggest('', names)}")
-        found, units = change_draws(self._chosen(first)[0], self._chosen(second)[0], per_km2)
+        views = *self._chosen(first), *self._chosen(second)
+        found, units = change_draws(views, region, crs, per_km2)
         return found if draws else Whole(change_table(found, units, level))
+
+    def trend(
+        self,
+        region: Any = None,
+        *,
+        crs: str | int | None = None,
+        level: float = 0.95,
+        draws: bool = False,
+    ) -> pl.DataFrame:
+        """The percent change of density in a year, with its ``probability_of_decline``.
+
+        It is the fitted slope if ``density`` has a term of time. Otherwise, and in a ``region``, it
+        is a line through the sessions' densities, which describes those years only. The interval is
+        ``widened_by`` a factor that allows for animals that live on. ``draws`` gives the draws.
+        """
+        found = trend_of(self._several, region, crs)
+        return found.draws if draws else Whole(found.table(level))
+
+    def total(
+        self,
+        sessions: Sequence[object] | None = None,
+        *,
+        region: Any = None,
+        crs: str | int | None = None,
+        level: float = 0.95,
+        per_km2: float = 100,
+        draws: bool = False,
+    ) -> pl.DataFrame:
+        """Abundance and density of all the sites together, or of the ``sessions`` named.
+
+        Ground in several state spaces counts once, for the session with the nearest station. Two
+        surveys of the same ground are refused. A ``region`` is a polygon, as for ``abundance_in``.
+        """
+        views = self._several
+        if sessions is not None:
+            names = (
+                sessions
+                if isinstance(sessions, Iterable) and not isinstance(sessions, str)
+                else [sessions]
+            )
+            views = tuple(dict.fromkeys(self._chosen(str(name))[0] for name in names))
+        if not views:
+            raise PartialIdError("Name one or more sessions, or leave sessions= out for them all.")
+        found = total_of(views, region, crs)
+        return found.with_density(per_km2)[0] if draws else Whole(found.summary(level, per_km2))
 
     # Space. With several sessions a table has them all, and a ``session`` column, unless given one.
 
@@ -156,14 +207,17 @@ class Fitted:
         level: float = 0.95,
         per_km2: float = 100,
         session: object = None,
+        draws: bool = False,
     ) -> pl.DataFrame:
         """Abundance and density of the animals centred in a polygon, such as a park.
 
         ``polygon`` is anything that ``StateSpace.polygon`` takes, and ``crs`` is its system if it
         does not say. ``area_km2`` is the part of it that lies in the state space. Sessions
-        whose state space it misses are left out.
+        whose state space it misses are left out. With ``draws``, there is a row for each
+        ``chain``, ``draw`` and ``repeat`` of the animals' places, the same ones in every session.
         """
-        return Whole(abundance_in(self._chosen(session), polygon, crs, level, per_km2))
+        found = abundance_in(self._chosen(session), polygon, crs, level, per_km2, draws=draws)
+        return found if draws else Whole(found)
 
     def activity_centres(self, *, session: object = None) -> pl.DataFrame:
         """For each history, the posterior mean and sd of its animal's centre.

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from ..models.base import Estimate
+from ..models.labels import Label
 from ..models.spatial.latent import chosen_states
 from ..models.spatial.model import SpatialModel
 
@@ -24,11 +25,18 @@ class Populations:
     keys: pl.DataFrame
 
     @classmethod
-    def draw(cls, whole: Estimate, session: str, mean_size: float, seed: int) -> Populations:
+    def draw(cls, whole: Estimate, session: str, seed: int) -> Populations:
         assert isinstance(whole.model, SpatialModel)
         # Many sessions get fewer centres each, but not so few that their maps turn to noise.
-        size = max(mean_size, 1) * len(whole.data.parts) ** 0.5
-        states = int(np.clip(_ANIMALS / size, _FEWEST_STATES, _MOST_STATES))
+        parts, draws = whole.data.parts, whole.posterior.draws
+        sizes = {
+            part.name: draws[Label("N", session=part.name).name].to_numpy().mean() for part in parts
+        }
+        size, usual = (
+            np.maximum([sizes[session], np.mean([*sizes.values()])], 1) * len(parts) ** 0.5
+        )
+        # All the sessions use the same states, so that their counts can be compared draw by draw.
+        states = int(np.clip(_ANIMALS / usual, _FEWEST_STATES, _MOST_STATES))
         repeats = int(np.clip(_CENTRES / (states * size), 1, _MOST_REPEATS))
         centres = whole.model.centres(
             whole.data, whole.posterior, seed=seed, states=states, repeats=repeats, session=session

@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from ..wording import aligned, printable
+from ..wording import aligned, printable, with_remarks
 
 MOST_ROWS = 100
 FORMATS = dict.fromkeys(("mean", "sd", "median", "lower", "upper", "mode"), ".4g")
@@ -19,14 +19,23 @@ def cells(column: pl.Series) -> list[str]:
 
 
 class Whole(pl.DataFrame):
-    """A short table that prints all its rows and columns, where Polars would hide the middle."""
+    """A short table that prints all its rows and columns, where Polars would hide the middle.
+
+    A last column called ``note`` is printed under the others.
+    """
 
     def __str__(self) -> str:
         if len(self) > MOST_ROWS or not self.width:
             return printable(super().__str__())
         numeric = [column.name for column in self if column.dtype.is_numeric()]
-        return printable(aligned({column.name: cells(column) for column in self}, numeric))
+        columns = {column.name: cells(column) for column in self}
+        notes = (
+            dict.fromkeys(columns.pop("note"))
+            if self.width > 1 and self.columns[-1] == "note"
+            else {}
+        )
+        return printable(with_remarks(aligned(columns, numeric), notes, ()))
 
     def _repr_html_(self, **options: Any) -> str:
-        with pl.Config(tbl_rows=MOST_ROWS, tbl_cols=-1, fmt_str_lengths=60):
+        with pl.Config(tbl_rows=MOST_ROWS, tbl_cols=-1, fmt_str_lengths=500):
             return super()._repr_html_(**options)

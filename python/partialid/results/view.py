@@ -82,7 +82,7 @@ class SessionView:
     def populations(self) -> Populations:
         self.survey("Activity centres")
         with limited(self.threads):
-            return Populations.draw(self.whole, self.name, self.mean_abundance, self.seed)
+            return Populations.draw(self.whole, self.name, self.seed)
 
     def activity_centres(self) -> pl.DataFrame:
         return self.populations.summary(self.bound.individuals)

@@ -151,6 +151,12 @@ class Survey(Described):
         return self._sessions.covariates.clone()
 
     @property
+    def session_times(self) -> dict[str, float]:
+        """The time of each of `sessions`: its `year` in the sessions table, else its name if all
+        are numbers, else its middle date in years, else its rank."""
+        return dict(zip(self.sessions, self._sessions.times.values.tolist(), strict=False))
+
+    @property
     def telemetry(self) -> pl.DataFrame:
         """A row for each fix, by animal and time: individual, x, y, time (or null), then traits."""
         return self._sessions.stacked(lambda session: session.records.telemetry)

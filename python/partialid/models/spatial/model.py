@@ -65,7 +65,9 @@ class SpatialModel(SpatialOptions):
         ``class``, ``x``, ``y`` and ``weight``; the weights of one population sum to its N.
         """
         bound = bound_once(self, survey, seed)
-        kept = Kept(posterior, seed, chosen_states(posterior, states), repeats)
+        # With one stream of random numbers, the sessions' unrecorded animals would lie alike.
+        place = [part.name for part in survey.parts].index(session)
+        kept = Kept(posterior, seed ^ place, chosen_states(posterior, states), repeats)
         return self._centres(bound, bound.session(session), kept)
 
     def _centres(self, bound: BoundModel, part: BoundSession, kept: Kept) -> pl.DataFrame:
