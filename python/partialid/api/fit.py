@@ -53,7 +53,8 @@ class Fit(Fitted):
         For any model: "overview", "trace", "posterior" and "checks". For spatial ones: "survey",
         "density", "centres" and "detection". With partial histories: "matches", and in space
         "history" with ``individual=``. Also "effects", "sources" and "probabilities", as for those
-        tables. With sessions: "sessions", and the plots of places and matches take ``session=``.
+        tables. With sessions: "sessions", "sites" and "trend", and the plots of places and
+        matches take ``session=``.
         The overview's map shows true coordinates only with ``coordinates=True``.
         """
         from ..results.charts.figures import figure_of

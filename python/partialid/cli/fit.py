@@ -1,6 +1,7 @@
 """The ``fit`` command."""
 
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -8,10 +9,19 @@ import click
 
 from ..api.fit import Fit
 from ..api.models import MODELS, PublicModel, Survival
-from ..errors import INTERRUPTED, PartialIdWarning
+from ..errors import INTERRUPTED, PartialIdError, PartialIdWarning
+from ..results.regions import placed
+from ..survey import Survey
 from .data import data_options, load_data
 from .models import MODEL_OPTIONS, build_model, model_options, usual_model
-from .results import coordinates_option, destination, list_written, write_results
+from .results import (
+    coordinates_option,
+    destination,
+    list_written,
+    named_files,
+    region_option,
+    write_results,
+)
 
 
 def fit_and_show(model: PublicModel, data: Any, **options: Any) -> Fit:
@@ -25,11 +35,27 @@ def fit_and_show(model: PublicModel, data: Any, **options: Any) -> Fit:
     return result
 
 
+def _require_regions(data: Any, regions: Mapping[str, str], out: str | None) -> None:
+    """Finds a fault with a region before the fit, which may be long."""
+    if out is None:
+        raise PartialIdError("A region's estimates are written to files. Add --out FOLDER.")
+    if not isinstance(data, Survey):
+        raise PartialIdError("Histories have no places in them. Leave out --region.")
+    for name, file in regions.items():
+        polygon = placed(data.apart()[0], file).geometry
+        if not any(polygon.intersection(part.space.geometry).area for part in data.parts):
+            raise PartialIdError(
+                f"The region {name!r} holds no part of the state space. Check its units and its "
+                "coordinate system."
+            )
+
+
 @click.command()
 @click.argument("path")
 @click.option("--out", metavar="FOLDER", help="Where to write the results.")
 @click.option("--overwrite", is_flag=True, help="Replace earlier results in that folder.")
 @click.option("--report/--no-report", default=True, help="Also write the report and the maps.")
+@region_option
 @coordinates_option
 @model_options
 @click.option("--seed", type=int, help="The same seed gives the same draws.")
@@ -45,6 +71,7 @@ def fit(
     out: str | None,
     overwrite: bool,
     report: bool,
+    regions: tuple[str, ...],
     coordinates: bool,
     model: str | None,
     prior: tuple[str, ...],
@@ -59,10 +86,14 @@ def fit(
     without_places = model is not None and not MODELS[model].is_spatial
     is_open = model == Survival.name
     data = load_data(path, as_histories=without_places, keeps_seasons=is_open, **options)
-    to = None if out is None else destination(out, data, overwrite=overwrite)
+    if polygons := named_files(regions):
+        _require_regions(data, polygons, out)
+    to = None if out is None else destination(out, data, overwrite=overwrite, regions=polygons)
     usual = model or usual_model(data, has_intervals=options["intervals"] is not None)
     result = fit_and_show(build_model(usual, prior, for_model), data, **run)
     if to is not None:
-        list_written(write_results(result, to, report=report, coordinates=coordinates))
+        list_written(
+            write_results(result, to, report=report, coordinates=coordinates, regions=polygons)
+        )
     if result.partial:
         raise click.exceptions.Exit(INTERRUPTED)

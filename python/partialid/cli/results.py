@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -19,28 +18,39 @@ from ..results.files import PathLike, as_path, atomic, write_csv, write_workbook
 from ..results.goodness import REPLICATES
 from ..survey import Survey
 from .folder import Destination
+from .session_tables import OF_REGIONS, OF_SESSIONS, region_draws, region_tables, session_tables
 
 _SAVED, _REPORT, _WORKBOOK = "fit.pid", "report.html", "results.xlsx"
 _PICTURE = "overview.png"
 _RASTER, _RASTERS, _POLYGONS = _MAPS = ("density.tif", "density.zip", "density.geojson")
 _POSTERIOR_TABLES = ("matches", "unmatched", "sources", "sigma_sources")
 _OF_PLACES = (*_MAPS, "activity_centres.csv", "sources.csv", "sigma_sources.csv", "effects.csv")
-_OF_SESSIONS = ("sessions.csv", "changes.csv")
+_REGION_DRAWS = "region_draws.parquet"
 _OF_ANY_FIT = (
     *(_SAVED, "summary.csv", "draws.parquet", "matches.csv", "unmatched.csv"),
     *("goodness_of_fit.csv", _PICTURE, _WORKBOOK, _REPORT),
 )
 
 
-def destination(folder: PathLike, data: Any, *, overwrite: bool) -> Destination:
+def destination(
+    folder: PathLike, data: Any, *, overwrite: bool, regions: Mapping[str, str] | None = None
+) -> Destination:
     """The folder for a fit of these data, if it is free for one."""
     names = [*_OF_ANY_FIT, *(_OF_PLACES if isinstance(data, Survey) else ["probabilities.csv"])]
-    names += _OF_SESSIONS if isinstance(data, Survey) and data.sessions else ()
+    if isinstance(data, Survey) and data.sessions:
+        names += [f"{name}.csv" for name in OF_SESSIONS]
+    if regions:
+        names += [_REGION_DRAWS, *(f"{name}.csv" for name in OF_REGIONS)]
     return Destination(folder, names, overwrite=overwrite, inputs=files.data_files(data))
 
 
 def write_results(
-    fit: Fit, to: Destination, *, report: bool = True, coordinates: bool = False
+    fit: Fit,
+    to: Destination,
+    *,
+    report: bool = True,
+    coordinates: bool = False,
+    regions: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Writes a fit's files, and returns their paths if they are now in the folder itself.
 
@@ -49,7 +59,7 @@ def write_results(
     """
     with to.draft() as draft:
         fit.save(draft / _SAVED)
-        tables = _write_tables(fit, draft)
+        tables = _write_tables(fit, draft, regions or {})
         if fit.partial and to.earlier:
             return []
         if fit.partial or not report:
@@ -58,20 +68,23 @@ def write_results(
             to.publish(draft)
         saved = (to.folder if is_first else draft) / _SAVED
         click.echo(f"\nSaved the fit as {saved}. Checking it and writing the report...", err=True)
-        _write_report(fit, draft, tables, {"coordinates": coordinates})
+        _write_report(fit, draft, tables, {"coordinates": coordinates, "regions": regions})
         return to.publish(draft, adding=is_first)
 
 
-def _changes(fit: Fit) -> pl.DataFrame:
-    return pl.concat(
-        fit.change(first, second).select(
-            pl.lit(first).alias("from"), pl.lit(second).alias("to"), pl.all()
-        )
-        for first, second in pairwise(fit.data.sessions)
-    )
+def _write_regions(fit: Fit, folder: Path, regions: Mapping[str, str]) -> dict[str, pl.DataFrame]:
+    """Writes their draws, and returns their tables."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PartialIdWarning)
+        tables = region_tables(fit, regions)
+        with atomic(folder / _REGION_DRAWS, {}) as file:
+            region_draws(fit, regions).write_parquet(file)
+    for message in dict.fromkeys(str(each.message) for each in caught):
+        click.echo(f"Warning: {message}", err=True)
+    return tables
 
 
-def _write_tables(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
+def _write_tables(fit: Fit, folder: Path, regions: Mapping[str, str]) -> dict[str, pl.DataFrame]:
     """Writes the draws and the tables that cost little, and returns the tables."""
     with atomic(folder / "draws.parquet", {}) as file:
         fit.draws.write_parquet(file)
@@ -79,10 +92,9 @@ def _write_tables(fit: Fit, folder: Path) -> dict[str, pl.DataFrame]:
     tables |= {name: t for name, t in fit.posterior.tables.items() if name in _POSTERIOR_TABLES}
     if len(fit.posterior.effects):
         tables["effects"] = fit.effects()
-    if len(fit._views) > 1:
-        tables["sessions"] = fit.by_session()
-        if fit.data.sessions_are_ordered:
-            tables["changes"] = _changes(fit)
+    tables |= session_tables(fit)
+    if regions:
+        tables |= _write_regions(fit, folder, regions)
     if not fit.model.is_spatial:
         tables["probabilities"] = fit.probabilities()
     for name, table in tables.items():
@@ -131,7 +143,7 @@ def _rebuild(fit: Fit, folder: Path, options: Mapping[str, Any], *, overwrite: b
     to = Destination(folder, [], overwrite=True, inputs=fit._inputs)
     with to.draft() as draft:
         try:
-            _write_report(fit, draft, _write_tables(fit, draft), options)
+            _write_report(fit, draft, _write_tables(fit, draft, options["regions"]), options)
         except BaseException:
             # The saved fit can give all of it again.
             for path in draft.iterdir():
@@ -152,7 +164,7 @@ def _rebuild(fit: Fit, folder: Path, options: Mapping[str, Any], *, overwrite: b
     list_written(written)
 
 
-def _polygons(regions: Collection[str]) -> dict[str, str]:
+def named_files(regions: Collection[str]) -> dict[str, str]:
     polygons = {}
     for region in regions:
         name, _, file = region.rpartition("=")
@@ -162,6 +174,13 @@ def _polygons(regions: Collection[str]) -> dict[str, str]:
     return polygons
 
 
+region_option = click.option(
+    "--region",
+    "regions",
+    multiple=True,
+    metavar="NAME=FILE",
+    help="A polygon, such as a park, that gets estimates of its own. Can be repeated.",
+)
 coordinates_option = click.option(
     "--coordinates",
     is_flag=True,
@@ -177,13 +196,7 @@ coordinates_option = click.option(
     help="A folder for all the results, or the name of the page alone. [default: beside SAVED]",
 )
 @click.option("--title", help="The page's heading, such as the species and site.")
-@click.option(
-    "--region",
-    "regions",
-    multiple=True,
-    metavar="NAME=FILE",
-    help="A polygon, such as a park, that gets estimates of its own. Can be repeated.",
-)
+@region_option
 @click.option(
     "--replicates", default=REPLICATES, show_default=True, help="Simulations for the checks."
 )
@@ -200,7 +213,7 @@ def report(saved: Path, out: Path | None, overwrite: bool, **options: Any) -> No
     out = as_path(out) if out else source.parent
     page = out / _REPORT if out.is_dir() else out
     files.require_unused(page, fit._inputs)
-    options["regions"] = _polygons(options["regions"])
+    options["regions"] = named_files(options["regions"])
     other = out / _SAVED
     # The tables of two fits must not be mixed in one folder.
     is_whole = out.is_dir() and not (other.exists() and not other.samefile(source))

@@ -6,8 +6,6 @@ from ..models.labels import Index
 from ..wording import listed
 
 MOST_PLOTTED = 24
-#: A figure maps this many sessions.
-MOST_SESSIONS = 12
 #: A family with more members is set apart, or shown in part.
 LARGE = 12
 

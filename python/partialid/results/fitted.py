@@ -17,6 +17,7 @@ from .convergence import Mixing
 from .files import DATA_FILE, Inputs, data_files
 from .goodness import REPLICATES, Checks
 from .occasions import Probabilities
+from .outlook import Outlook
 from .regions import abundance_in
 from .summary import in_area, mixing_of, summarise
 from .tables import Whole
@@ -285,6 +286,10 @@ class Fitted:
             sessions = dict(zip(names, self.data.apart(), strict=True))
         shared = self._whole, self.seed, self._threads
         return tuple(SessionView(name, own, *shared) for name, own in sessions.items())
+
+    @cached_property
+    def _outlook(self) -> Outlook:
+        return Outlook(self._several)
 
     @property
     def _several(self) -> tuple[SessionView, ...]:

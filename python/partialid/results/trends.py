@@ -43,20 +43,20 @@ class Recurrence:
 
 @dataclass(frozen=True)
 class Trend:
-    #: ``chain`` and ``draw`` of each slope, and in a region its ``repeat``.
-    keys: pl.DataFrame
     #: Of ln density, in one unit of time.
     slopes: Floats
     unit: str
     #: Whether it is a term of the model, and not a line through the sessions' estimates.
     is_fitted: bool
+    #: The sessions that it passes through.
+    counts: Sequence[Counted]
     recurring: int = 0
     widened_by: float = 1.0
     remarks: tuple[str, ...] = ()
 
     @property
     def draws(self) -> pl.DataFrame:
-        return self.keys.with_columns(trend=100 * np.expm1(self.slopes))
+        return self.counts[0].keys.with_columns(trend=100 * np.expm1(self.slopes))
 
     @property
     def probability_of_decline(self) -> float:
@@ -187,26 +187,36 @@ def _require_repeats(sites: Ints) -> None:
         )
 
 
+def log_densities(counts: Sequence[Counted]) -> Floats:
+    """By draw and session, of the animals in one km²."""
+    sizes = np.column_stack([each.draws["N"].to_numpy() for each in counts])
+    return np.asarray(
+        np.log(np.where(sizes > 0, sizes, _NO_ANIMALS) / [each.area for each in counts])
+    )
+
+
 def _through(counts: Sequence[Counted], sessions: Sessions, remarks: list[str]) -> Trend:
     places = [sessions.names.index(each.view.name) for each in counts]
     _require_repeats(sites := sessions.sites.number[places])
+    counts = [each for each, site in zip(counts, sites, strict=True) if (sites == site).sum() > 1]
+    places = [sessions.names.index(each.view.name) for each in counts]
+    sites = sessions.sites.number[places]
     sizes = np.column_stack([each.draws["N"].to_numpy() for each in counts])
     if (empty := float((sizes == 0).mean())) > 0.5:
         raise NoTrendError("Most sessions had no animals there. Choose a larger region.")
     if empty > 0.01:
         remarks.append(f"{empty:.0%} of the counts were zero, and were taken as half an animal.")
-    if len({*sites}) > 1:
-        remarks.append("Each site is compared only with itself.")
-    logs = np.log(np.where(sizes > 0, sizes, _NO_ANIMALS) / [each.area for each in counts])
-    slopes = _slope(logs, sessions.times.values[places], sites)
-    trend = Trend(counts[0].keys, slopes, sessions.times.unit, False, remarks=tuple(remarks))
+    if sessions.sites.count > 1:
+        remarks.append("It compares each site only with itself.")
+    slopes = _slope(log_densities(counts), sessions.times.values[places], sites)
+    trend = Trend(slopes, sessions.times.unit, False, counts, remarks=tuple(remarks))
     return _widened(trend, recurrence(sessions, places), has_effects=False)
 
 
 def trend_of(
     views: Sequence[SessionView], region: Any = None, crs: str | int | None = None
 ) -> Trend:
-    model, survey, posterior = views[0].whole.model, views[0].whole.data, views[0].whole.posterior
+    model, survey = views[0].whole.model, views[0].whole.data
     assert isinstance(model, SpatialModel)
     sessions, formula = survey._sessions, model.formula("density")
     times, terms = sessions.times, time_terms(formula, survey)
@@ -217,7 +227,7 @@ def trend_of(
         )
     if terms and region is None:
         slopes = _slope(_fitted_logs(views[0], terms), times.values, np.zeros(len(views), np.intp))
-        trend = Trend(posterior.draws.select("chain", "draw"), slopes, times.unit, True)
+        trend = Trend(slopes, times.unit, True, [Counted.whole(view) for view in views])
         found = recurrence(sessions, range(len(views)))
         return _widened(trend, found, has_effects="session" in formula.groups)
     _require_repeats(sessions.sites.number)

@@ -62,10 +62,11 @@ def concluded(
     findings += Findings.of_doubts(doubts, bound.survey.accepted)
     notes = _default_notes(bound, divides_pixels=posterior.sampler["divides_pixels"])
     notes += posterior.notes
-    if len(bound.sessions) > 1:
+    if bound.survey._sessions.sites.count < len(bound.sessions):
         notes.append(
             "Each session is a closed population of its own. Repeat surveys of one site are "
-            "treated as independent, so an animal that is seen in several counts once in each."
+            "treated as independent, so an animal that is seen in several counts once in each. "
+            "The trend's interval allows for such animals, and a slope in the summary does not."
         )
     warnings = [*findings.warnings, *posterior.warnings, *parameter_warnings(bound, values)]
     if not bound.abundances and any(part.abundance.marked for part in bound.sessions):

@@ -1,6 +1,7 @@
 """Draws charts as matplotlib figures."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -20,7 +21,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 from matplotlib.transforms import Bbox
 
 from ...data.arrays import Floats
@@ -30,6 +31,8 @@ from .colours import GREY, INK, Dashes, Scale
 _DOTS_PER_INCH = 150
 _POINTS_PER_INCH = 72
 _MOST_STEPS = 6
+#: More room, in points, than any panel's labels and key take.
+_SHEET_MARGIN = 500.0
 _EDGE, _NAME_SIZE, _KEY_SIZE = 5.0, 7.0, 9.0
 #: The width of an entry in a key without its words, and the room that a key has beyond its axes.
 _KEY_ENTRY, _KEY_OVERHANG = 39.0, 50.0
@@ -207,6 +210,7 @@ def _draw_axis(axes: Any, name: str, axis: Axis, length: float) -> None:
     own, across = getattr(axes, f"{name}axis"), name == "x"
     own.set_tick_params(labelsize=axis.size, length=3.5 * axis.line, rotation=90 * axis.turned)
     if axis.ticks is None:
+        own.set_major_formatter(ScalarFormatter())
         own.set_major_locator(_round_numbers(axis, length, across=across))
     else:
         own.set_ticks(list(axis.ticks), [_literal(words) for words in axis.ticks.values()])
@@ -257,10 +261,10 @@ def _margins(axes: Any, around: Bbox) -> Floats:
     return np.asarray(reach * _POINTS_PER_INCH / axes.figure.dpi + _EDGE)
 
 
-def _draw_panel(figure: Plot, panel: Panel, *, is_last: bool) -> tuple[Any, Floats]:
-    """Axes of the panel's size, yet to be put in their place, and the margins that they need."""
-    across, up = panel.size / figure.get_size_inches() / _POINTS_PER_INCH
-    axes = figure.add_axes((0, 0, across, up))
+def _draw_panel(axes: Any, panel: Panel, *, is_last: bool) -> Floats:
+    """Gives the axes the panel's size, but not yet its place. Returns the margins that they need."""
+    across, up = panel.size / axes.figure.get_size_inches() / _POINTS_PER_INCH
+    axes.set_position((0, 0, across, up))
     axes.set_autoscale_on(False)
     for order, mark in enumerate(panel.marks):
         if (drawn := _draw_mark(axes, panel, mark)) is not None:
@@ -275,7 +279,7 @@ def _draw_panel(figure: Plot, panel: Panel, *, is_last: bool) -> tuple[Any, Floa
     if panel.key and (is_last or not panel.shares_key):
         key = _draw_key(axes, panel, _margins(axes, around)[1] - _EDGE)
         around = Bbox.union([around, key.get_window_extent()])
-    return axes, _margins(axes, around)
+    return _margins(axes, around)
 
 
 def _blank() -> Plot:
@@ -301,9 +305,12 @@ def _drawing(*styles: str) -> Iterator[None]:
 def figure_of(chart: Chart) -> Plot:
     with _drawing():
         figure, last = _blank(), chart.panels[-1]
-        drawn = [_draw_panel(figure, panel, is_last=panel is last) for panel in chart.panels]
+        drawn = [figure.add_axes((0, 0, 1, 1)) for _ in chart.panels]
+        pairs = list(zip(drawn, chart.panels, strict=True))
+        margins = np.array(
+            [_draw_panel(axes, panel, is_last=panel is last) for axes, panel in pairs]
+        )
         columns = min(chart.columns, len(drawn))
-        margins = np.array([each for _, each in drawn])
         sizes = np.array([panel.size for panel in chart.panels])
         lefts = [margins[column::columns, 0].max() for column in range(columns)]
         rights = [(sizes[:, 0] + margins[:, 2])[column::columns].max() for column in range(columns)]
@@ -311,7 +318,7 @@ def figure_of(chart: Chart) -> Plot:
         heights = np.maximum.reduceat(sizes[:, 1] + margins[:, 1], range(0, len(drawn), columns))
         x, y = np.cumsum([0, *np.add(lefts, rights)]), np.cumsum([0, *(above + heights)])
         whole = np.array([x[-1], y[-1] + 14 * bool(chart.remark)])
-        for place, ((axes, _), panel) in enumerate(zip(drawn, chart.panels, strict=True)):
+        for place, (axes, panel) in enumerate(pairs):
             row, column = divmod(place, columns)
             corner = x[column] + lefts[column], whole[1] - y[row] - above - panel.size[1]
             _put(axes, corner, panel, whole)
@@ -320,21 +327,42 @@ def figure_of(chart: Chart) -> Plot:
     return figure
 
 
+def _wipe(axes: Any) -> None:
+    """Keeps the ticks, which take longer to make than most panels take to draw."""
+    marks = *axes.lines, *axes.collections, *axes.patches, *axes.images, *axes.texts
+    for artist in filter(None, [*marks, *axes.child_axes, axes.get_legend()]):
+        artist.remove()
+
+
+def _cropped(svg: bytes, left: float, top: float, width: float, height: float) -> bytes:
+    size = f'width="{width:.2f}pt" height="{height:.2f}pt"'
+    box = f'{size} viewBox="{left:.2f} {top:.2f} {width:.2f} {height:.2f}"'
+    return re.sub(rb'width="[^"]+" height="[^"]+" viewBox="[^"]+"', box.encode(), svg, count=1)
+
+
 def svgs(panels: Sequence[Panel]) -> list[tuple[bytes, float]]:
-    """A picture of each panel and its width, with margins that line them up side by side."""
+    """A picture of each panel and its width, with margins that line them up side by side.
+
+    One pair of axes draws them all in turn on a large sheet, which is then cropped.
+    """
     with _drawing("default"):
-        figure = _blank()
-        drawn = [_draw_panel(figure, panel, is_last=panel is panels[-1]) for panel in panels]
-        left, _, right, above = np.max([margins for _, margins in drawn], axis=0)
-        pictures = []
-        for (axes, (_, below, _, _)), panel in zip(drawn, panels, strict=True):
-            whole = np.add(panel.size, (left + right, below + above))
-            _put(axes, (left, below), panel, whole)
-            for each in figure.axes:
-                each.set_visible(each is axes)
+        figure, sheets, margins = _blank(), [], []
+        axes = figure.add_axes((0, 0, 1, 1))
+        for panel in panels:
+            margins.append(_draw_panel(axes, panel, is_last=panel is panels[-1]))
+            _put(axes, _SHEET_MARGIN, panel, np.add(panel.size, 2 * _SHEET_MARGIN))
             # The resolution is that of smoothed images alone, which need little.
-            figure.savefig(picture := io.BytesIO(), format="svg", dpi=72, metadata={"Date": None})
-            pictures.append((picture.getvalue(), whole[0]))
+            figure.savefig(sheet := io.BytesIO(), format="svg", dpi=72, metadata={"Date": None})
+            sheets.append(sheet.getvalue())
+            _wipe(axes)
+    left, _, _, above = np.max(margins, axis=0)
+    beside = [own[2] for own, panel in zip(margins, panels, strict=True) if not panel.bar]
+    pictures = []
+    for svg, (_, below, right, _), panel in zip(sheets, margins, panels, strict=True):
+        whole = np.add(panel.size, (left + (right if panel.bar else max(beside)), below + above))
+        pictures.append(
+            (_cropped(svg, _SHEET_MARGIN - left, _SHEET_MARGIN - above, *whole), whole[0])
+        )
     return pictures
 
 

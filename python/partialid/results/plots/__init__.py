@@ -22,6 +22,8 @@ PLOTS: dict[str, Callable[..., Chart]] = {
     "detection": parameters.detection,
     "effects": effects.effects,
     "sessions": by_session.sessions,
+    "sites": by_session.sites,
+    "trend": by_session.trend,
     "trace": parameters.trace,
     "posterior": parameters.posterior,
     "matches": identity.matches,

@@ -1,5 +1,6 @@
 """Maps of the survey, of density and of activity centres."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,17 +15,18 @@ from ...survey import Survey
 from ...wording import counted
 from ..charts import Area, Chart, Image, Lines, Mark, Panel, Points, Text, short
 from ..charts.colours import BLUE, DASHES, GREEN, GREY, INK, ORANGE, PURPLE, SKY, VERMILION, Scale
-from ..families import MOST_SESSIONS
 from ..regions import named_regions, placed
 from ..sources import doubtful, show_marks
 from ..summary import density_unit
 from ..tallies import side_names
 from ..view import SessionView
 from . import ground
-from .ground import NARROW, at, frame
+from .ground import at, frame
 
 _SIDE_STYLES = {"complete": (GREEN, "o"), "left": (BLUE, "<"), "right": (VERMILION, ">")}
 _MOST_FIXES = 4000
+#: With more sessions than this, their maps are small, and name no stations.
+_FEW, _MEDIUM, _SMALL = 4, 190, 165
 
 Size = tuple[float, float] | None
 
@@ -40,7 +42,7 @@ def _disc_key(survey: Survey, counts: Any, noun: str, colour: str) -> tuple[floa
     ]
 
 
-def _survey_panel(survey: Survey, size: Size = None) -> Panel:
+def _survey_panel(survey: Survey, size: Size, *, named: bool) -> Panel:
     records, shown = ground.located_records(survey), ground.extent(survey)
     marks: list[Mark] = [ground.state_space(survey, label="state space")]
     if len(fixes := survey.telemetry):
@@ -62,22 +64,24 @@ def _survey_panel(survey: Survey, size: Size = None) -> Panel:
         segments = moves.to_numpy().reshape(-1, 2, 2)
         marks.append(Lines(segments, VERMILION, 0.9, alpha=0.7, label="move between stations"))
     marks += [*ground.stations(survey), *key]
-    if len(survey.stations) <= ground.MOST_NAMES:
+    if named and len(survey.stations) <= ground.MOST_NAMES:
         marks.append(ground.names(survey.stations, "station"))
     return frame("Stations and records", [survey], marks, size, np.vstack(shown))
 
 
 def survey(views: Sequence[SessionView]) -> Chart:
-    return _by_session(views, lambda view, size: _survey_panel(view.survey("Maps"), size))
+    named = len(views) <= _FEW
+    return _by_session(
+        views, lambda view, size: _survey_panel(view.survey("Maps"), size, named=named)
+    )
 
 
 def _by_session(views: Sequence[SessionView], panel: Callable[[SessionView, Size], Panel]) -> Chart:
     if len(views) == 1:
         return Chart([panel(views[0], None)])
-    shown = views[:MOST_SESSIONS]
-    panels = [replace(panel(view, (NARROW, NARROW)), title=short(view.name, 30)) for view in shown]
-    remark = f"The first {len(shown)} of {len(views)} sessions" if len(shown) < len(views) else ""
-    return Chart(panels, 2, remark)
+    side = _MEDIUM if len(views) <= _FEW else _SMALL
+    panels = [replace(panel(view, (side, side)), title=short(view.name, 24)) for view in views]
+    return Chart(panels, math.ceil(len(views) ** 0.5))
 
 
 def _colour_scale(densities: Any, per_km2: float) -> Scale:
@@ -133,14 +137,15 @@ def density(
 ) -> Chart:
     if len(views) == 1:
         return Chart([density_panel(views[0], None, cell, per_km2, regions)])
-    shown = views[:MOST_SESSIONS]
-    bounded = [view for view in shown if not is_unbounded(view.draws["N"].to_numpy())] or shown
+    bounded = [view for view in views if not is_unbounded(view.draws["N"].to_numpy())] or views
     maps = pl.concat(view.density_map(cell).frame(per_km2) for view in bounded)
     scale = _colour_scale(maps["density"].to_numpy(), per_km2)
 
     def panel(view: SessionView, size: Size) -> Panel:
         if view in bounded:
-            return density_panel(view, size, cell, per_km2, regions, scale)
+            # The last map has the bar and the key that serve them all.
+            own = scale if view is bounded[-1] else replace(scale, label="")
+            return replace(density_panel(view, size, cell, per_km2, regions, own), shares_key=True)
         marks: list[Mark] = [ground.state_space(view.data), *ground.stations(view.data)]
         bare = frame("", [view.data], marks, size)
         remark = "N has almost no upper limit,\nso its mean is not mapped"

@@ -5,7 +5,7 @@ from dataclasses import replace
 from ..charts import Chart, short
 from ..charts.local import from_corners
 from ..fitted import Fitted
-from .by_session import sessions_panel
+from .by_session import sessions_panel, trend_panel
 from .identity import matches_panel
 from .maps import density_panel
 from .parameters import detection_panel, posterior_panel, probability_panel
@@ -19,6 +19,8 @@ def overview(fit: Fitted, *, coordinates: bool = False) -> Chart:
     if others:
         title = f"Detection by distance in {short(view.name, 14)}"
         detection = replace(detection_panel(view, (300, _SIDE)), title=title)
+        if trend := fit._outlook.trend:
+            return Chart([trend_panel(fit, trend, height=_SIDE), detection])
         return Chart([sessions_panel(fit, height=_SIDE), detection])
     spatial = fit.model.is_spatial
     panels = [density_panel(view, _SQUARE) if spatial else probability_panel(fit, "p", _SQUARE)]

@@ -1,7 +1,8 @@
 """A fit as one self-contained web page."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import jinja2
@@ -9,16 +10,21 @@ import polars as pl
 
 from ... import wording
 from ...errors import ModelError, PartialIdWarning
+from ..charts import Chart
 from ..charts.local import from_corners
 from ..convergence import HIGH_R_HAT, LOW_ESS
 from ..display import run_size
-from ..families import MOST_PLOTTED, MOST_SESSIONS, foremost
+from ..families import foremost
 from ..fitted import Fitted
 from ..plots import chart
+from ..plots.response import response_panel
 from ..sources import show_marks
 from ..tallies import side_names, sides_are_methods
-from . import estimates, methods, second_look
+from . import estimates, methods, second_look, sessions, slopes
 from .pictures import Picture, pictures_of
+
+#: Each panel costs as much as a small fit, and the tables have every parameter.
+_MOST_POSTERIORS, _MOST_TRACES = 12, 6
 
 
 class _Page:
@@ -28,10 +34,15 @@ class _Page:
         self.fit, self.replicates, self.coordinates = fit, replicates, coordinates
         self.warnings = [*fit.warnings, *filter(None, [fit.model.caution])]
         self.estimated = fit.summary().filter(pl.col("sd").ne_missing(0))["parameter"].to_list()
-        shown = foremost(self.estimated, fit.posterior.index, MOST_PLOTTED) or None
+        # A session's own numbers are shown side by side, in the section of the sessions.
+        own = {name for view in fit._views if view.name for name in view.labels}
+        shared = [name for name in self.estimated if name not in own]
+        self.plotted = foremost(shared, fit.posterior.index, _MOST_POSTERIORS)
+        slowest = sorted(self.estimated, key=lambda name: fit._mixing[name].ess_bulk or 0)
+        traced = [name for name in self.estimated if name in slowest[:_MOST_TRACES]]
         self.pictures: dict[str, list[Picture]] = {}
-        self.add("posterior", parameters=shown)
-        self.add("trace", parameters=shown)
+        self.add("posterior", parameters=self.plotted or None)
+        self.add("trace", parameters=traced or None)
         self.checks: list[dict[str, Any]] = []
         self.borderline: list[str] = []
 
@@ -69,16 +80,50 @@ class _Page:
         picture = self.picture("effects", term=term)
         return {"name": term, "picture": picture} | estimates.random_term(self.fit, term)
 
+    @contextmanager
+    def noting(self, name: str) -> Iterator[None]:
+        """Keeps the warnings about a region for the page."""
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", PartialIdWarning)
+            yield
+        said = (f"{name}: {each.message}" for each in caught if each.category is PartialIdWarning)
+        self.warnings = list(dict.fromkeys([*self.warnings, *said]))
+
     def regions(self, regions: Mapping[str, Any]) -> list[dict[str, str]]:
         table = []
         for name, polygon in regions.items():
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", PartialIdWarning)
+            with self.noting(name):
                 table += estimates.region_rows(self.fit, str(name), polygon)
-            self.warnings += [
-                f"{name}: {each.message}" for each in caught if each.category is PartialIdWarning
-            ]
         return table
+
+    def sessions(self, regions: Mapping[str, Any]) -> dict[str, Any]:
+        if len(self.fit._views) == 1:
+            return {}
+        outlook, trends = self.fit._outlook, {}
+        if outlook.trend:
+            self.add("trend")
+        if len(outlook.latest) > 1:
+            self.add("sites")
+        if outlook.has_repeats and not outlook.trend:
+            self.add("sessions")
+        for name, polygon in regions.items():
+            with self.noting(name):
+                if trend := outlook.trend_in(polygon):
+                    trends[name] = sessions.trend_words(trend)
+        return sessions.section(self.fit) | {"regions": trends}
+
+    def slopes(self) -> dict[str, Any]:
+        if not (pairs := slopes.curves(self.fit)):
+            return {}
+        size = (375, 200) if len(pairs) == 1 else (235, 160)
+        panels = [
+            response_panel(self.fit, *pair, size, coordinates=self.coordinates) for pair in pairs
+        ]
+        self.pictures["response"] = pictures_of(Chart(panels))
+        return {
+            "rows": slopes.rows(self.fit, pairs),
+            "contrasts": slopes.contrasts(self.fit, pairs),
+        }
 
 
 def render(
@@ -96,8 +141,7 @@ def render(
         page.add("matches")
     if sources:
         page.add("sources")
-    if len(fit._views) > 1:
-        page.add("sessions")
+    of_sessions, of_slopes = page.sessions(regions), page.slopes()
     terms = fit.posterior.effects["term"].unique(maintain_order=True)
     misfits = list(dict.fromkeys(row["check"] for row in page.checks if row["flagged"]))
     templates = jinja2.Environment(
@@ -114,17 +158,17 @@ def render(
         subtitle=methods.subtitle(fit),
         convergence=methods.convergence(fit),
         spatial=spatial,
-        even_density=spatial and fit.model.formula("density").is_constant,
+        even_density="density_sampled" not in fit.posterior.units,
         facts=fit.data.facts(),
         ledger=fit.data.ledger_lines(),
-        cards=estimates.cards(fit),
+        cards=estimates.cards(fit, sessions.cards(fit)),
         explanation=estimates.explanation(fit),
         parameters=estimates.parameter_tables(fit),
-        plotted=MOST_PLOTTED,
+        plotted=len(page.plotted),
         estimated=len(page.estimated),
         regions=by_region,
-        sessions=estimates.session_rows(fit),
-        mapped=MOST_SESSIONS,
+        sessions=of_sessions,
+        slopes=of_slopes,
         sigma_sources=estimates.sigma_sources(fit),
         terms=[page.random_term(term) for term in terms],
         warnings=page.warnings,

@@ -1,9 +1,8 @@
 """The top of the report: the estimates that a reader came for, and what they refer to."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import polars as pl
@@ -12,13 +11,19 @@ from ...models.labels import Label
 from ...models.prose import meaning
 from ...models.spatial.decay import DECAYS
 from ...survey import Survey
-from ...wording import figure, percent
+from ...wording import figure
 from ..effects import acts_on
 from ..families import LARGE, by_family
 from ..fitted import Fitted
 from ..occasions import PROBABILITY_NAMES
 
 _MOST_CARDS = 4
+_IS_EVEN = "Density depends far less on where the boundary is drawn."
+_VARIES = (
+    "Density follows the habitat, so its mean over the state space depends on that boundary too. "
+    "The density where sampled does not: it weighs each place by the chance that an animal living "
+    "there would be recorded."
+)
 
 
 @dataclass(frozen=True)
@@ -30,11 +35,11 @@ class Card:
     detail: str = ""
 
 
-def _rows(summary: pl.DataFrame) -> dict[str, dict[str, Any]]:
+def by_parameter(summary: pl.DataFrame) -> dict[str, dict[str, Any]]:
     return {row["parameter"]: row for row in summary.iter_rows(named=True)}
 
 
-def _shown(row: Mapping[str, Any], column: str) -> str:
+def shown(row: Mapping[str, Any], column: str) -> str:
     """Animals are whole. Anything else has the decimals that its interval's width justifies."""
     value, width = row[column], row["upper"] - row["lower"]
     if row["unit"] == "animals":
@@ -46,64 +51,64 @@ def _shown(row: Mapping[str, Any], column: str) -> str:
 
 
 def interval(row: Mapping[str, Any]) -> str:
-    return f"{_shown(row, 'lower')} to {_shown(row, 'upper')}"
+    return f"{shown(row, 'lower')} to {shown(row, 'upper')}"
 
 
-def _card(label: str, row: Mapping[str, Any], detail: str = "") -> Card:
+def card(label: str, row: Mapping[str, Any], detail: str = "") -> Card:
     spread = f"95% interval {interval(row)}" if row["sd"] else "counted, not estimated"
-    return Card(label, _shown(row, "median"), row["unit"], spread, detail)
+    return Card(label, shown(row, "median"), row["unit"], spread, detail)
 
 
 def state_space_km2(survey: Survey) -> str:
     return figure(survey.state_space.area * survey.km_per_unit**2)
 
 
-def cards(fit: Fitted) -> list[Card]:
+def cards(fit: Fitted, first: Sequence[Card] = ()) -> list[Card]:
+    """The headlines, with those of the sessions ``first`` but for the sampled density."""
     model: Any = fit.model
-    rows, found = _rows(fit.summary()), []
-    if "expected_density" in rows:
+    rows, found = by_parameter(fit.summary()), []
+    if "density_sampled" in rows:
+        detail = "expected on the ground that the stations sample; the figure to report"
+        found.append(card("Density where sampled", rows["density_sampled"], detail))
+    elif "expected_density" in rows and not fit._outlook.trend:
         detail = "the mean that the sessions share, at average covariates"
-        found.append(_card("Expected density", rows["expected_density"], detail))
-    if len(fit._views) > 1:
-        densities = fit.by_session().filter(parameter="density").rows(named=True)
-        for row in densities if len(densities) <= 3 - len(found) else (densities[0], densities[-1]):
-            detail = f"in {figure(row['area_km2'])} km²"
-            found.append(_card(f"Density, {row['session']}", row, detail))
-    if "density" in rows:
+        found.append(card("Expected density", rows["expected_density"], detail))
+    elif "density" in rows:
         detail = "the figure to compare between sites and years"
-        found.append(_card("Density", rows["density"], detail))
+        found.append(card("Density", rows["density"], detail))
+    found += first
     if "N" in rows:
         spatial = isinstance(fit.data, Survey)
         where = f"in the {state_space_km2(fit.data)} km² mapped below" if spatial else ""
-        found.append(_card("Abundance", rows["N"], where or "including those never recorded"))
+        found.append(card("Abundance", rows["N"], where or "including those never recorded"))
     if not isinstance(fit.data, Survey):
         averages = fit._probabilities.averages()
         for name in [name for name in ("phi", "p", "c") if name in averages]:
             span = model.interval(fit.data) if name == "phi" else "on one occasion"
             detail = f"chance {span}, on average" if averages[name]["varies"] else f"chance {span}"
-            found.append(_card(PROBABILITY_NAMES[name], averages[name], detail))
+            found.append(card(PROBABILITY_NAMES[name], averages[name], detail))
     if "N_unmarked" in rows:
         marked = rows["N_marked"]
-        count = f"{_shown(marked, 'median')} marked"
+        count = f"{shown(marked, 'median')} marked"
         detail = f"beside about {count} ({interval(marked)})" if marked["sd"] else f"beside {count}"
-        found.append(_card("Unmarked animals", rows["N_unmarked"], detail))
+        found.append(card("Unmarked animals", rows["N_unmarked"], detail))
     elif "n_detected" in rows:
         label = f"Animals {fit.model.detected_means}"
         detail = ""
         if len(fit.posterior.tables.get("matches", ())):
             ids = len(fit.data.individuals) if isinstance(fit.data, Survey) else len(fit.data)
             detail = f"from {ids:,} IDs, as one animal can have two"
-        found.append(_card(label, rows["n_detected"], detail))
+        found.append(card(label, rows["n_detected"], detail))
     if "sigma" in rows:
         reach = figure(DECAYS[model.decay].enough * rows["sigma"]["median"], 2)
         detail = f"95% of activity is within about {reach} {rows['sigma']['unit']} of the centre"
-        found.append(_card("Movement (sigma)", rows["sigma"], detail))
+        found.append(card("Movement (sigma)", rows["sigma"], detail))
     return found[:_MOST_CARDS]
 
 
 def explanation(fit: Fitted) -> list[str]:
     """What the estimates mean, and what they rest on."""
-    rows, said = _rows(fit.summary()), []
+    rows, said = by_parameter(fit.summary()), []
     if isinstance(fit.data, Survey):
         data = fit.data
         area = "each session's own area" if data.sessions else f"the {state_space_km2(data)} km²"
@@ -111,7 +116,7 @@ def explanation(fit: Fitted) -> list[str]:
             "Abundance counts every animal, recorded or not, whose activity centre (the middle of "
             f"its range) lies in the state space: {area} around the "
             "stations. It is not the number in a park or reserve unless that has the same "
-            "boundary. Density depends far less on where the boundary is drawn."
+            "boundary. " + (_VARIES if "density_sampled" in rows else _IS_EVEN)
         )
     spread = ""
     if "N" in rows and rows["N"]["sd"]:
@@ -137,7 +142,7 @@ def explanation(fit: Fitted) -> list[str]:
 
 def parameter_tables(fit: Fitted) -> dict[str, list[dict[str, str]]]:
     """The main table under an empty title, and one for each large family."""
-    rows, coefficients = _rows(fit.summary()), fit.posterior.coefficients
+    rows, coefficients = by_parameter(fit.summary()), fit.posterior.coefficients
     tables: dict[str, list[dict[str, str]]] = {"": []}
     for family, names in by_family(rows, fit.posterior.index).items():
         title = f"The {len(names):,} values of {family}" if len(names) > LARGE else ""
@@ -153,42 +158,31 @@ def parameter_tables(fit: Fitted) -> dict[str, list[dict[str, str]]]:
 def _figures(row: Mapping[str, Any]) -> dict[str, str]:
     spread = "counted" if row["sd"] == 0 and row["unit"] == "animals" else interval(row)
     extras = {column: figure(row[column]) for column in ("mean", "sd", "mode")}
-    return {"median": _shown(row, "median"), "interval": spread, "unit": row["unit"], **extras}
+    return {"median": shown(row, "median"), "interval": spread, "unit": row["unit"], **extras}
 
 
-def _estimates(table: pl.DataFrame) -> dict[str, str]:
+def in_words(table: pl.DataFrame) -> dict[str, str]:
     """One area's parameters, each as its median and interval."""
-    found = {key: f"{_shown(row, 'median')} ({interval(row)})" for key, row in _rows(table).items()}
+    found = {
+        key: f"{shown(row, 'median')} ({interval(row)})" for key, row in by_parameter(table).items()
+    }
     return found | {"area": figure(table[0, "area_km2"])}
 
 
 def region_rows(fit: Fitted, name: str, polygon: Any) -> list[dict[str, str]]:
     table = fit.abundance_in(polygon)
     if "session" not in table.columns:
-        return [{"name": name, **_estimates(table)}]
+        return [{"name": name, **in_words(table)}]
     parts = table.partition_by("session", maintain_order=True)
-    return [{"name": f"{name}, {part[0, 'session']}", **_estimates(part)} for part in parts]
-
-
-def session_rows(fit: Fitted) -> list[dict[str, str]]:
-    if len(fit._views) == 1:
-        return []
-    parts = fit.by_session().partition_by("session", maintain_order=True)
-    rows = [{"name": part[0, "session"], "change": "", **_estimates(part)} for part in parts]
-    for row, part in zip(rows, parts, strict=True):
-        detected = _rows(part).get("n_detected")
-        row["n_detected"] = _shown(detected, "median") if detected else ""
-    if not fit.data.sessions_are_ordered:
-        return rows
-    for before, after in pairwise(rows):
-        change = _rows(fit.change(before["name"], after["name"]))["density_difference"]
-        after["change"] = percent(change["probability_of_increase"])
+    rows = [{"name": f"{name}, {part[0, 'session']}", **in_words(part)} for part in parts]
+    if total := fit._outlook.total_in(polygon):
+        rows.append({"name": f"{name}, all sites", **in_words(total.summary(0.95, 100))})
     return rows
 
 
 def _written(table: pl.DataFrame) -> list[dict[str, Any]]:
     rows = table.iter_rows(named=True)
-    return [row | {"median": _shown(row, "median"), "interval": interval(row)} for row in rows]
+    return [row | {"median": shown(row, "median"), "interval": interval(row)} for row in rows]
 
 
 def sigma_sources(fit: Fitted) -> list[dict[str, str]]:
@@ -200,11 +194,11 @@ def sigma_sources(fit: Fitted) -> list[dict[str, str]]:
 def random_term(fit: Fitted, term: str) -> dict[str, Any]:
     """How much its levels differ, and a row for each, as factors that multiply a rate or odds."""
     table = fit.effects().filter(term=term)
-    sd = _rows(fit.summary())[Label("sd", term=term).name]
+    sd = by_parameter(fit.summary())[Label("sd", term=term).name]
     ratios = table.with_columns(pl.col("median", "lower", "upper").exp(), unit=pl.lit(""))
     return {
         "acts_on": acts_on(fit, term),
-        "sd": f"{_shown(sd, 'median')} (95% interval {interval(sd)})",
+        "sd": f"{shown(sd, 'median')} (95% interval {interval(sd)})",
         "typical": figure(math.exp(sd["median"]), 2),
         "rows": _written(ratios.sort("median", descending=True)),
     }

@@ -146,6 +146,14 @@ def _structure(fit: Fitted) -> list[str]:
             "Which partial histories belong to the same animal was estimated with the other "
             "parameters, so the intervals include that uncertainty."
         )
+    if len(fit._views) > 1 and (trend := fit._outlook.trend):
+        kind = "the fitted slope" if trend.is_fitted else "the least-squares slope, in each draw,"
+        said.append(f"The trend was {kind} of log density on time.")
+        if trend.recurring:
+            said.append(
+                f"Its interval was multiplied by {trend.widened_by:.2f} to allow for animals that "
+                "were recorded in several sessions."
+            )
     stated = "; ".join(f"{names}, {prior}" for names, prior, _ in priors(fit))
     return [*said, f"Priors were: {stated}."]
 
