@@ -26,4 +26,4 @@ print(total.select("parameter", *estimate, "area_km2"))
 
 core = [(410_000, 1_909_000), (418_000, 1_909_000), (418_000, 1_917_000), (410_000, 1_917_000)]
 inside = fit.abundance_in(core, draws=True)
-print(f"The chance that the core holds ten or more is {(inside['N'] >= 10).mean():.2f}.")
+print(f"The chance that the core holds 20 or more is {(inside['N'] >= 20).mean():.2f}.")

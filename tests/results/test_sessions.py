@@ -130,10 +130,9 @@ def test_the_report_and_the_files_of_a_loaded_fit(years, tmp_path):
     write_folder_of(years, tmp_path, report=False)
     assert pl.read_csv(tmp_path / "sessions.csv")["mean"].equals(years.by_session()["mean"])
     changes = pl.read_csv(tmp_path / "changes.csv", infer_schema=False)
-    assert changes["from", "to"].unique(maintain_order=True).rows() == [
-        ("2019", "2020"),
-        ("2020", "far"),
-    ]
+    assert changes["from", "to"].unique().rows() == [("2019", "2020")]
+    total = (years.draws["N[2020]"] + years.draws["N[far]"]).mean()
+    assert pl.read_csv(tmp_path / "total.csv")[0, "mean"] == pytest.approx(total)
     loaded = pid.load(tmp_path / "fit.pid")
     page = loaded.report(tmp_path / "a.html", regions={"Park": NEAR}, replicates=20).read_text()
     for text in (

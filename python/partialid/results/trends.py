@@ -75,7 +75,7 @@ class Trend:
                 effect = f"so the interval was made {self.widened_by:.2f} times as wide"
             said.append(
                 f"{counted(self.recurring, 'ID')} occurred in more than one session, {effect}. "
-                f"{model_call('Survival')} estimates how many animals live on."
+                f"To estimate how many live on, fit {model_call('Survival')}."
             )
         return [*said, *self.remarks]
 

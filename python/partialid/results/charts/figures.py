@@ -262,7 +262,7 @@ def _margins(axes: Any, around: Bbox) -> Floats:
 
 
 def _draw_panel(axes: Any, panel: Panel, *, is_last: bool) -> Floats:
-    """Gives the axes the panel's size, but not yet its place. Returns the margins that they need."""
+    """Gives the axes the panel's size, but not yet its place, and returns their margins."""
     across, up = panel.size / axes.figure.get_size_inches() / _POINTS_PER_INCH
     axes.set_position((0, 0, across, up))
     axes.set_autoscale_on(False)
@@ -327,11 +327,14 @@ def figure_of(chart: Chart) -> Plot:
     return figure
 
 
-def _wipe(axes: Any) -> None:
-    """Keeps the ticks, which take longer to make than most panels take to draw."""
-    marks = *axes.lines, *axes.collections, *axes.patches, *axes.images, *axes.texts
-    for artist in filter(None, [*marks, *axes.child_axes, axes.get_legend()]):
+def _empty_axes(used: Any) -> Any:
+    """The ``used`` ones if they can be wiped, as their ticks take long to make."""
+    if used is None or used.child_axes:
+        return _blank().add_axes((0, 0, 1, 1))
+    marks = *used.lines, *used.collections, *used.patches, *used.images, *used.texts
+    for artist in filter(None, [*marks, used.get_legend()]):
         artist.remove()
+    return used
 
 
 def _cropped(svg: bytes, left: float, top: float, width: float, height: float) -> bytes:
@@ -346,15 +349,14 @@ def svgs(panels: Sequence[Panel]) -> list[tuple[bytes, float]]:
     One pair of axes draws them all in turn on a large sheet, which is then cropped.
     """
     with _drawing("default"):
-        figure, sheets, margins = _blank(), [], []
-        axes = figure.add_axes((0, 0, 1, 1))
+        axes, sheets, margins = None, [], []
         for panel in panels:
+            axes, sheet = _empty_axes(axes), io.BytesIO()
             margins.append(_draw_panel(axes, panel, is_last=panel is panels[-1]))
             _put(axes, _SHEET_MARGIN, panel, np.add(panel.size, 2 * _SHEET_MARGIN))
             # The resolution is that of smoothed images alone, which need little.
-            figure.savefig(sheet := io.BytesIO(), format="svg", dpi=72, metadata={"Date": None})
+            axes.figure.savefig(sheet, format="svg", dpi=72, metadata={"Date": None})
             sheets.append(sheet.getvalue())
-            _wipe(axes)
     left, _, _, above = np.max(margins, axis=0)
     beside = [own[2] for own, panel in zip(margins, panels, strict=True) if not panel.bar]
     pictures = []

@@ -26,7 +26,7 @@ from .ground import at, frame
 _SIDE_STYLES = {"complete": (GREEN, "o"), "left": (BLUE, "<"), "right": (VERMILION, ">")}
 _MOST_FIXES = 4000
 #: With more sessions than this, their maps are small, and name no stations.
-_FEW, _MEDIUM, _SMALL = 4, 190, 165
+_FEW, _MEDIUM, _SMALL = 4, 240, 155
 
 Size = tuple[float, float] | None
 
@@ -42,7 +42,7 @@ def _disc_key(survey: Survey, counts: Any, noun: str, colour: str) -> tuple[floa
     ]
 
 
-def _survey_panel(survey: Survey, size: Size, *, named: bool) -> Panel:
+def _survey_panel(survey: Survey, size: Size, *, with_names: bool) -> Panel:
     records, shown = ground.located_records(survey), ground.extent(survey)
     marks: list[Mark] = [ground.state_space(survey, label="state space")]
     if len(fixes := survey.telemetry):
@@ -64,24 +64,32 @@ def _survey_panel(survey: Survey, size: Size, *, named: bool) -> Panel:
         segments = moves.to_numpy().reshape(-1, 2, 2)
         marks.append(Lines(segments, VERMILION, 0.9, alpha=0.7, label="move between stations"))
     marks += [*ground.stations(survey), *key]
-    if named and len(survey.stations) <= ground.MOST_NAMES:
+    if with_names and len(survey.stations) <= ground.MOST_NAMES:
         marks.append(ground.names(survey.stations, "station"))
     return frame("Stations and records", [survey], marks, size, np.vstack(shown))
 
 
 def survey(views: Sequence[SessionView]) -> Chart:
-    named = len(views) <= _FEW
+    with_names = len(views) <= _FEW
     return _by_session(
-        views, lambda view, size: _survey_panel(view.survey("Maps"), size, named=named)
+        views, lambda view, size: _survey_panel(view.survey("Maps"), size, with_names=with_names)
     )
 
 
 def _by_session(views: Sequence[SessionView], panel: Callable[[SessionView, Size], Panel]) -> Chart:
     if len(views) == 1:
         return Chart([panel(views[0], None)])
-    side = _MEDIUM if len(views) <= _FEW else _SMALL
-    panels = [replace(panel(view, (side, side)), title=short(view.name, 24)) for view in views]
-    return Chart(panels, math.ceil(len(views) ** 0.5))
+    size = tile_size(len(views))
+    return tiled([replace(panel(view, size), title=short(view.name, 24)) for view in views])
+
+
+def tile_size(sessions: int) -> tuple[float, float]:
+    side = _MEDIUM if sessions <= _FEW else _SMALL
+    return side, side
+
+
+def tiled(panels: list[Panel]) -> Chart:
+    return Chart(panels, math.ceil(len(panels) ** 0.5))
 
 
 def colour_scale(densities: Any, per_km2: float) -> Scale:

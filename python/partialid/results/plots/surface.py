@@ -10,10 +10,9 @@ from ...data.arrays import Floats
 from ..charts import Area, Chart, Image, Mark, Panel, short
 from ..charts.colours import DASHED, VERMILION, WHITE, Scale
 from ..density import DensityMap, squares
-from ..families import MOST_SESSIONS
 from ..fitted import Fitted
 from . import ground
-from .maps import Size, colour_scale, padded
+from .maps import Size, colour_scale, padded, tile_size, tiled
 
 
 def _beyond(cells: DensityMap) -> list[Mark]:
@@ -79,10 +78,10 @@ def surface(
         first = surface_panel(cells, size, per_km2)
         title = f"{short(name, 20)}: expected density" if name else first.title
         return Chart([replace(first, title=title), uncertainty_panel(cells, size)], 2)
-    shown = dict(list(maps.items())[:MOST_SESSIONS])
-    scale = _scale([*shown.values()], per_km2)
-    panels = [
-        _panel(short(k, 30), own, own.image(per_km2), scale, size) for k, own in shown.items()
-    ]
-    remark = f"The first {len(shown)} of {len(maps)} sessions" if len(shown) < len(maps) else ""
-    return Chart(panels, 2, remark)
+    scale, size = _scale([*maps.values()], per_km2), tile_size(len(maps))
+    # The last map has the bar that serves them all.
+    scales = [*[replace(scale, label="")] * (len(maps) - 1), scale]
+    pairs = zip(maps.items(), scales, strict=True)
+    return tiled(
+        [_panel(short(k, 24), own, own.image(per_km2), by, size) for (k, own), by in pairs]
+    )

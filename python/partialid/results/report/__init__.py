@@ -68,6 +68,8 @@ class _Page:
         try:
             self.add("survey")
             self.add("detection")
+            if "density_sampled" in self.fit.posterior.units:
+                self.add("surface")
             self.add("density", regions=regions)
             if pairs:
                 best = pairs[0]

@@ -63,7 +63,8 @@ def _occasions(data: Survey | Histories) -> str:
     dates = " ({} to {})".format(*period) if period else ""
     if isinstance(data, Survey) and data.sessions:
         occasions = _span([each.n_occasions for each in data.parts])
-        return f"{len(data.sessions)} sessions, each with {occasions} occasions{length}{dates}"
+        noun = "occasion" if occasions == "1" else "occasions"
+        return f"{len(data.sessions)} sessions, each with {occasions} {noun}{length}{dates}"
     return counted(data.n_occasions, "occasion") + length + dates
 
 
