@@ -1,7 +1,8 @@
 """Measures trends' intervals on populations whose animals live on from year to year.
 
 The animals are simulated here, with none of the package's code. Each keeps its activity centre, and
-survives a year with chance 0.8. Recruits are Poisson in proportion to the animals alive.
+survives a year with chance 0.8. Recruits are Poisson, in proportion to the expected number of animals;
+or, in the drifting population, to the number alive, so that a chance rise or fall is never undone.
 """
 
 from __future__ import annotations
@@ -20,12 +21,13 @@ YEARS, SURVIVAL = np.arange(2010, 2022), 0.8
 SIDE, BUFFER, OCCASIONS, RATE, SIGMA = 3, 2.0, 3, 0.35, 0.6
 STATIONS = np.array([(x, y) for x in range(SIDE) for y in range(SIDE)], dtype=float)
 #: The growth in a year, and the expected number of animals in the first.
-POPULATIONS = {"level": (1.0, 50), "falling": (0.9, 85)}
+POPULATIONS = {"level": (1.0, 50), "falling": (0.9, 85), "drifting": (1.0, 50)}
 WEST = [(-BUFFER, -BUFFER), (1, -BUFFER), (1, SIDE - 1 + BUFFER), (-BUFFER, SIDE - 1 + BUFFER)]
 
 
-def simulate(growth: float, size: int, seed: int) -> tuple[pid.Survey, dict[str, float]]:
+def simulate(population: str, seed: int) -> tuple[pid.Survey, dict[str, float]]:
     """The survey, and the yearly percent change of a line through the true numbers."""
+    growth, size = POPULATIONS[population]
     rng = np.random.default_rng(seed)
     centres = rng.uniform(-BUFFER, SIDE - 1 + BUFFER, (100 * size, 2))
     alive = np.arange(born := rng.poisson(size))
@@ -38,7 +40,8 @@ def simulate(growth: float, size: int, seed: int) -> tuple[pid.Survey, dict[str,
         records += [
             (str(year), f"A{alive[i]}", f"S{j}", k + 1) for i, j, k in np.argwhere(seen).tolist()
         ]
-        recruits = born + np.arange(rng.poisson((growth - SURVIVAL) * len(alive)))
+        parents = len(alive) if population == "drifting" else size * growth ** (year - YEARS[0])
+        recruits = born + np.arange(rng.poisson((growth - SURVIVAL) * parents))
         alive = np.concatenate([alive[rng.random(len(alive)) < SURVIVAL], recruits])
         born += len(recruits)
     survey = pid.Survey(
@@ -58,12 +61,12 @@ def simulate(growth: float, size: int, seed: int) -> tuple[pid.Survey, dict[str,
 
 
 def measure(population: str, seed: int, draws: int) -> list[dict[str, object]]:
-    growth, size = POPULATIONS[population]
-    survey, lines = simulate(growth, size, seed)
+    growth = POPULATIONS[population][0]
+    survey, lines = simulate(population, seed)
     run = {"seed": seed, "chains": 1, "draws": draws, "progress": False}
     fitted, free = pid.SCR(density="~year").fit(survey, **run), pid.SCR().fit(survey, **run)
     found = {"fitted": (fitted.trend(), lines["whole"]), "line": (free.trend(), lines["whole"])}
-    if seed % 5 == 0:
+    if seed % 8 == 0:
         found["line in a region"] = free.trend(WEST), lines["west"]
     kept = ["mean", "sd", "median", "lower", "upper", "widened_by"]
     return [
@@ -87,16 +90,17 @@ def covered(truth: str, shrunk_by: pl.Expr) -> pl.Expr:
 
 
 @click.command(help=__doc__)
+@click.argument("populations", nargs=-1, type=click.Choice(list(POPULATIONS)))
 @click.option("--studies", default=200, show_default=True)
 @click.option("--draws", default=400, show_default=True)
 @click.option("--store", type=click.Path(path_type=Path), help="A file that keeps the results.")
-def main(studies: int, draws: int, store: Path | None) -> None:
+def main(populations: tuple[str, ...], studies: int, draws: int, store: Path | None) -> None:
     warnings.simplefilter("ignore")
     lines = store.read_text().splitlines() if store and store.exists() else []
     rows = [json.loads(line) for line in lines]
     done = {(row["population"], row["seed"]) for row in rows}
     for seed in range(studies):
-        for population in (name for name in POPULATIONS if (name, seed) not in done):
+        for population in (name for name in populations or POPULATIONS if (name, seed) not in done):
             rows += measure(population, seed, draws)
             if store:
                 store.write_text("".join(json.dumps(row) + "\n" for row in rows))
@@ -114,6 +118,7 @@ def main(studies: int, draws: int, store: Path | None) -> None:
             covers_line=covered("line", pl.lit(1)),
             line_unwidened=covered("line", pl.col("widened_by")),
         )
+        .sort("trend", maintain_order=True)
     )
     with pl.Config(tbl_cols=-1, tbl_width_chars=200, float_precision=3):
         print(table)

@@ -43,14 +43,14 @@ def surveyed(centres, rng, shift=0.0):
 
 @pytest.fixture(scope="module")
 def survey():
-    """The same animals live on, but those in the west die at 25% a year."""
+    """Animals live for five years. Those in the east are replaced, and most in the west are not."""
     rng = np.random.default_rng(1)
-    centres = rng.uniform((-2, -2), (5, 4), (110, 2))
-    ends = np.where(centres[:, 0] < 1.5, 2010 + rng.exponential(3.5, 110), np.inf)
-    each = {
-        f"s{k}": surveyed(np.where((ends > year)[:, None], centres, np.nan), rng)
-        for k, year in enumerate(YEARS)
-    }
+    east, west = (rng.uniform((x, -2), (x + 3.5, 4), (n, 2)) for x, n in ((1.5, 130), (-2, 70)))
+    births = np.concatenate([np.linspace(2005, 2018, 130), 2005 + 13 * np.linspace(0, 1, 70) ** 5])
+    centres, each = np.vstack([east, west]), {}
+    for k, year in enumerate(YEARS):
+        alive = (births <= year) & (year < births + 5)
+        each[f"s{k}"] = surveyed(np.where(alive[:, None], centres, np.nan), rng)
     table = {"session": list(each), "Year": YEARS, "rain": [3.0, 1, 4, 1, 5, 2]}
     return pid.Survey.of_sessions(each, table)
 
@@ -139,18 +139,9 @@ def test_without_a_term_of_time_a_line_is_fitted_in_each_draw(free, survey):
     ],
 )
 def test_a_fitted_slope_is_by_the_year_and_is_widened(survey, quick, formula, term, in_a_year):
-    fit = quick(pid.SCR(density=formula, session_effects=False), survey)
+    fit = quick(pid.SCR(density=formula, session_effects="rain" in formula), survey)
     expected = stretched(in_a_year * fit.draws[f"density[{term}]"].to_numpy(), widening(survey))
     assert slopes_of(fit.trend(draws=True)) == pytest.approx(expected)
-
-
-def test_the_variance_of_the_sessions_effects_is_not_widened(survey, quick):
-    fit = quick(pid.SCR(density="~Year"), survey, draws=150)
-    factor = fit.trend()[0, "widened_by"]
-    assert 1.05 < factor < widening(survey) - 0.02
-    assert slopes_of(fit.trend(draws=True)).std() == pytest.approx(
-        factor * fit.draws["density[Year]"].std(ddof=0)
-    )
 
 
 def test_only_recurring_ids_of_one_flank_and_one_site_widen_a_trend(quick):
@@ -273,7 +264,7 @@ def test_the_command_writes_the_trends_of_the_whole_and_of_a_region(free, tmp_pa
     flags = ["report", str(tmp_path), "--region", f"=W={tmp_path / 'west.wkt'}", "--replicates=20"]
     CliRunner().invoke(main, flags, catch_exceptions=False)
     row = free.trend().row(0, named=True)
-    assert pl.read_csv(tmp_path / "trend.csv").row(0, named=True) == row
+    assert pl.read_csv(tmp_path / "trend.csv").drop("note").equals(free.trend().drop("note"))
     inside = pl.read_csv(tmp_path / "region_trends.csv")
     assert inside["region", "mean"].rows() == [("'=W", free.trend(WEST)[0, "mean"])]
     assert len(pl.read_csv(tmp_path / "region_changes.csv")["to"].unique()) == 5

@@ -31,17 +31,6 @@ class NoTrendError(PartialIdError):
 
 
 @dataclass(frozen=True)
-class Recurrence:
-    """What the animals that were recorded in several sessions do to the variance of a slope."""
-
-    animals: int
-    #: How many times greater they make the variance that comes from counting animals.
-    inflation: float
-    #: That variance, if no animal recurred.
-    independent: float
-
-
-@dataclass(frozen=True)
 class Trend:
     #: Of ln density, in one unit of time.
     slopes: Floats
@@ -93,13 +82,14 @@ def _centred(values: Floats, groups: Ints) -> Floats:
     return np.asarray(values - (np.bincount(group, values) / sizes)[group])
 
 
-def recurrence(sessions: Sessions, places: Sequence[int]) -> Recurrence:
-    """From complete histories and those of the commoner flank, so that no animal counts twice.
+def _widened(trend: Trend, sessions: Sessions) -> Trend:
+    """By the root of Σ (Σ c)² / Σ c² over animals, with c the centred time of each sighting.
 
+    It uses complete histories and those of the commoner flank, so that no animal counts twice.
     An ID is one animal within a site only, since sites often number their animals from 1.
     """
     rows = []
-    for place in places:
+    for place in (sessions.names.index(each.view.name) for each in trend.counts):
         records = sessions.each[place].records
         index = np.unique(records.individual_index)
         recorded = records.individuals[index[index >= 0]]
@@ -115,20 +105,11 @@ def recurrence(sessions: Sessions, places: Sequence[int]) -> Recurrence:
     ]
     centred = _centred(sessions.times.values[where], sites) if rows else np.zeros(0)
     if (squares := float(centred @ centred)) < 1e-9:
-        return Recurrence(0, 1.0, np.inf)
-    sums = np.bincount(animal, centred)
-    return Recurrence(
-        int((np.bincount(animal) > 1).sum()), float(sums @ sums) / squares, 1 / squares
-    )
-
-
-def _widened(trend: Trend, found: Recurrence, *, has_effects: bool) -> Trend:
-    """Random effects of the sessions have a variance of their own, which is left as it is."""
-    variance, mean = float(trend.slopes.var()), trend.slopes.mean()
-    share = min(found.independent / variance, 1) if has_effects and variance else 1.0
-    factor = float(np.sqrt(1 + share * max(found.inflation - 1, 0)))
-    slopes = mean + factor * (trend.slopes - mean)
-    return replace(trend, slopes=slopes, recurring=found.animals, widened_by=factor)
+        return trend
+    sums, mean = np.bincount(animal, centred), trend.slopes.mean()
+    factor = max(float(sums @ sums) / squares, 1) ** 0.5
+    slopes, recurring = mean + factor * (trend.slopes - mean), int((np.bincount(animal) > 1).sum())
+    return replace(trend, slopes=slopes, recurring=recurring, widened_by=factor)
 
 
 def time_terms(formula: Formula, survey: Survey) -> list[str]:
@@ -210,7 +191,7 @@ def _through(counts: Sequence[Counted], sessions: Sessions, remarks: list[str]) 
         remarks.append("It compares each site only with itself.")
     slopes = _slope(log_densities(counts), sessions.times.values[places], sites)
     trend = Trend(slopes, sessions.times.unit, False, counts, remarks=tuple(remarks))
-    return _widened(trend, recurrence(sessions, places), has_effects=False)
+    return _widened(trend, sessions)
 
 
 def trend_of(
@@ -228,8 +209,7 @@ def trend_of(
     if terms and region is None:
         slopes = _slope(_fitted_logs(views[0], terms), times.values, np.zeros(len(views), np.intp))
         trend = Trend(slopes, times.unit, True, [Counted.whole(view) for view in views])
-        found = recurrence(sessions, range(len(views)))
-        return _widened(trend, found, has_effects="session" in formula.groups)
+        return _widened(trend, sessions)
     _require_repeats(sessions.sites.number)
     remarks = []
     if model.pools_density(survey) and "session" not in formula.variables:
