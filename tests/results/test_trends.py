@@ -46,7 +46,7 @@ def survey():
     """Animals live for five years. Those in the east are replaced, and most in the west are not."""
     rng = np.random.default_rng(1)
     east, west = (rng.uniform((x, -2), (x + 3.5, 4), (n, 2)) for x, n in ((1.5, 130), (-2, 70)))
-    births = np.concatenate([np.linspace(2005, 2018, 130), 2005 + 13 * np.linspace(0, 1, 70) ** 5])
+    births = np.concatenate([np.linspace(2005, 2018, 130), 2007 + 11 * np.linspace(0, 1, 70) ** 4])
     centres, each = np.vstack([east, west]), {}
     for k, year in enumerate(YEARS):
         alive = (births <= year) & (year < births + 5)
