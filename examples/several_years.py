@@ -18,8 +18,12 @@ print(fit.sigma_sources())
 
 print(fit.change("2021", "2023").select("parameter", *estimate, "probability_of_increase"))
 
-trend = pid.TwoFlank(density="~Session").fit(survey, seed=1, draws=1000)
-yearly = trend.draws["density[Session]"].exp()
-print(f"Each year multiplies density by {yearly.median():.2f}", end=" ")
-print(f"({yearly.quantile(0.025):.2f} to {yearly.quantile(0.975):.2f}).")
-print(f"The probability of a decline is {(yearly < 1).mean():.2f}.")
+line = fit.trend()
+print(line)
+
+lasting = pid.TwoFlank(density="~Session").fit(survey, seed=1, draws=1000).trend()
+print(lasting)
+
+park = [(306_000, 1_856_000), (316_000, 1_856_000), (316_000, 1_876_000), (306_000, 1_876_000)]
+change, trend = fit.change("2021", "2023", region=park), fit.trend(park)
+print(change, trend, sep="\n")

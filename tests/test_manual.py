@@ -16,8 +16,8 @@ from partialid.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-WORKED = ROOT / "examples" / "several_years.py"
-EXAMPLES = sorted({*(ROOT / "examples").glob("*.py")} - {WORKED})
+WORKED = {kind: ROOT / "examples" / f"several_{kind}.py" for kind in ("years", "sites")}
+EXAMPLES = sorted({*(ROOT / "examples").glob("*.py")} - {*WORKED.values()})
 
 pytestmark = pytest.mark.filterwarnings("ignore::partialid.PartialIdWarning")
 
@@ -40,26 +40,37 @@ def test_the_code_of_a_page_runs(page, tmp_path, monkeypatch):
     assert list(tmp_path.rglob("*.html"))
 
 
-def test_the_worked_study_gives_what_its_page_says():
-    text = (ROOT / "docs" / "several-years.md").read_text(encoding="utf-8")
+def worked_study(kind, data, tables):
+    """Runs a page's script, and checks the page against the ``tables`` of what the script made."""
+    text = (ROOT / "docs" / f"several-{kind}.md").read_text(encoding="utf-8")
     code = "".join(re.findall(r"```python\n(.*?)```", text, re.DOTALL)).splitlines()
-    script = WORKED.read_text(encoding="utf-8").splitlines()
-    assert [line for line in code if line not in script] == ['folder = "examples/data/jaguars"']
-
-    made = runpy.run_path(str(WORKED))
-    fit, yearly, columns = made["fit"], made["yearly"], made["estimate"]
-    found = [
-        *fit.by_session().filter(parameter="density").select(columns).rows(),
-        *fit.sigma_sources().select(columns).rows(),
-        *fit.change("2021", "2023").select(columns).rows()[:2],
-        [yearly.quantile(level) for level in (0.5, 0.025, 0.975)],
-    ]
+    script = WORKED[kind].read_text(encoding="utf-8").splitlines()
+    assert [line for line in code if line not in script] == [f'folder = "examples/data/{data}"']
+    made = runpy.run_path(str(WORKED[kind]))
+    found = [row for table in tables(made) for row in table.select(made["estimate"]).rows()]
     stated = re.findall(r"^\|[^|]+" + r"\| (-?[\d.]+) " * 3 + r"\|$", text, re.MULTILINE)
     for said, row in zip(stated, found, strict=True):
         # Another processor gives other draws: allow for the Monte Carlo error of a bound.
         assert list(map(float, said)) == pytest.approx(row, abs=0.1 * (row[2] - row[1]))
-    assert (yearly < 1).mean() == pytest.approx(0.98, abs=0.015)
-    assert fit.warnings == ()
+    assert made["fit"].warnings == ()
+    return made
+
+
+def test_the_study_of_years_gives_what_its_page_says():
+    def tables(made):
+        fit = made["fit"]
+        densities = fit.by_session().filter(parameter="density")
+        whole = [densities, fit.sigma_sources(), fit.change("2021", "2023")[:2]]
+        return [*whole, made["line"], made["lasting"], made["change"][2], made["trend"]]
+
+    made = worked_study("years", "jaguars", tables)
+    assert made["lasting"][0, "probability_of_decline"] == pytest.approx(0.98, abs=0.015)
+
+
+def test_the_study_of_sites_gives_what_its_page_says():
+    names = "slope", "curve", "reserves", "total"
+    made = worked_study("sites", "reserves", lambda made: [made[name] for name in names])
+    assert (made["inside"]["N"] >= 20).mean() == pytest.approx(0.73, abs=0.04)
 
 
 @pytest.mark.parametrize("script", EXAMPLES, ids=lambda script: script.name)

@@ -35,6 +35,7 @@ then a data frame \code{newdata} of its covariates.}
 \tabular{ll}{
 \code{$matches()}, \code{$unmatched()} \tab Which partial histories are one animal\cr
 \code{$by_session()}, \code{$change(first, second)} \tab Sites or years\cr
+\code{$trend()}, \code{$total()} \tab The change in a year, and the animals of all sites\cr
 \code{$density_map()}, \code{$abundance_in(polygon)} \tab Where the animals are\cr
 \code{$density_map(kind = "expected")} \tab The fitted surface, with its uncertainty\cr
 \code{$probabilities()} \tab Detection and survival by occasion\cr
