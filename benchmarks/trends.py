@@ -1,8 +1,8 @@
 """Measures trends' intervals on populations whose animals live on from year to year.
 
 The animals are simulated here, with none of the package's code. Each keeps its activity centre, and
-survives a year with chance 0.8. Recruits are Poisson, in proportion to the expected number of animals;
-or, in the drifting population, to the number alive, so that a chance rise or fall is never undone.
+survives a year with chance 0.8. Recruits are Poisson, in proportion to the expected number of
+animals. In the drifting population they follow the number alive, so a chance fall is never undone.
 """
 
 from __future__ import annotations

@@ -197,6 +197,21 @@ def test_a_change_is_of_the_ground_that_both_sessions_cover(survey, quick):
         fit.change(2010, 2011, region=shapely.box(-6, -2, -3, 4))
 
 
+def test_the_trend_of_a_region_is_that_of_the_site_that_samples_it(quick):
+    rng, land = (
+        np.random.default_rng(3),
+        pid.StateSpace.rectangle(xmin=-2, xmax=13, ymin=-2, ymax=4),
+    )
+    sizes, each = {"near1": 160, "near2": 50, "far1": 50, "far2": 160}, {}
+    for name, size in sizes.items():
+        centres = rng.uniform((-2, -2), (13, 4), (size, 2))
+        each[name] = surveyed(centres, rng, 8 * ("far" in name)).with_state_space(land)
+    table = {"session": [*sizes], "year": [2001, 2002] * 2}
+    fit = quick(pid.SCR(), pid.Survey.of_sessions(each, table))
+    assert fit.trend(WEST)[0, "upper"] < -20
+    assert fit.trend()[0, "lower"] < 0 < fit.trend()[0, "upper"]
+
+
 def test_what_has_no_trend_or_total_is_refused(free, survey, reserves, quick):
     with pytest.raises(pid.PartialIdError, match=r"hide a trend.*density='~Session'"):
         quick(pid.SCR(density="~1"), survey).trend()
@@ -274,7 +289,7 @@ def test_the_command_writes_the_trends_of_the_whole_and_of_a_region(free, tmp_pa
         .equals(free.abundance_in(WEST, draws=True))
     )
     text = words_of((tmp_path / "report.html").read_text(encoding="utf-8"))
-    said = re.search(r"Years Density .* fell\W+The change was (\S+)% per year", text)
+    said = re.search(r"Years [^.]+\. The change was (\S+)% per year", text)
     assert float(said[1]) == pytest.approx(row["median"], abs=0.51)
     assert "=W: density" in text and not (tmp_path / "total.csv").exists()
 

@@ -158,7 +158,7 @@ def comparable_counts(
     if source is None:
         return [Counted.whole(view) for view in views]
     found, region = reached(views, source, crs)
-    sessions, counts = views[0].whole.data._sessions, {}
+    sessions, counts = views[0].whole.data._sessions, dict[SessionView, Counted]()
     site = dict(zip(sessions.names, sessions.sites.number, strict=True))
     for number in dict.fromkeys(site[view.name] for view in found):
         own = [view for view in found if site[view.name] == number]

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
+import shapely
 
 from ..data.arrays import Floats, Ints
 from ..data.sessions import Sessions
@@ -16,7 +17,7 @@ from ..models.spatial.covariates import session_variables
 from ..models.spatial.model import SpatialModel, bound_once
 from ..survey import Survey
 from ..wording import argument, counted, model_call
-from .regions import Counted, comparable_counts
+from .regions import Counted, comparable_counts, reached
 from .summary import pooled_summary
 from .view import SessionView
 
@@ -194,6 +195,20 @@ def _through(counts: Sequence[Counted], sessions: Sessions, remarks: list[str]) 
     return _widened(trend, sessions)
 
 
+def _sampling(
+    views: Sequence[SessionView], source: Any, crs: str | int | None
+) -> list[SessionView]:
+    """The sessions of the sites that have a station in a region, or else of the nearest site.
+
+    Another site's state space may reach the region too, but its animals say nothing of that ground.
+    """
+    found, region = reached(views, source, crs)
+    site = dict(zip(views, views[0].whole.data._sessions.sites.number, strict=True))
+    gaps = [region.distance(shapely.multipoints(view.data.parts[0].design.xy)) for view in found]
+    nearest = {site[view] for view, gap in zip(found, gaps, strict=True) if gap == min(gaps)}
+    return [view for view in found if site[view] in nearest]
+
+
 def trend_of(
     views: Sequence[SessionView], region: Any = None, crs: str | int | None = None
 ) -> Trend:
@@ -219,4 +234,6 @@ def trend_of(
                 f"trend. Fit it again with {argument('density', formula.plus('Session'))}."
             )
         remarks.append("The density formula draws each session's estimate towards what it expects.")
+    if region is not None:
+        views = _sampling(views, region, crs)
     return _through(comparable_counts(views, region, crs), sessions, remarks)

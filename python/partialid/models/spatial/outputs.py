@@ -62,7 +62,7 @@ def concluded(
     findings += Findings.of_doubts(doubts, bound.survey.accepted)
     notes = _default_notes(bound, divides_pixels=posterior.sampler["divides_pixels"])
     notes += posterior.notes
-    if bound.survey._sessions.sites.count < len(bound.sessions):
+    if len(bound.sessions) > 1 and bound.survey._sessions.sites.count < len(bound.sessions):
         notes.append(
             "Each session is a closed population of its own. Repeat surveys of one site are "
             "treated as independent, so an animal that is seen in several counts once in each. "

@@ -111,7 +111,7 @@ def trend_panel(fit: Fitted, found: Trend, per_km2: float = 100, height: float =
         marks.append(
             Points(at, middle[own], 30, colour, label="" if k else "session, with 95% interval")
         )
-    are_whole = bool((times == times.round()).all()) or span > 2
+    are_whole = bool((times == times.round()).all() or span > 2)
     x = Axis(found.unit, (times.min() - 0.07 * span, times.max() + 0.07 * span), whole=are_whole)
     y = Axis(f"animals {unit}", (0, 1.08 * max(upper.max(), line.max()) or 1))
     return Panel("Trend in density", x, y, marks, (375, height))

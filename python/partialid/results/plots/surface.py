@@ -72,7 +72,7 @@ def surface(
     per_km2: float = 100,
 ) -> Chart:
     maps = fit._maps("expected", session, state_space, cell)
-    size = (ground.NARROW, ground.NARROW)
+    size: Size = (ground.NARROW, ground.NARROW)
     if len(maps) == 1:
         ((name, cells),) = maps.items()
         first = surface_panel(cells, size, per_km2)
