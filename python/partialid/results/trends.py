@@ -50,8 +50,7 @@ class Trend:
 
     @property
     def probability_of_decline(self) -> float:
-        # Equal counts give a slope that differs from zero in its last digit.
-        return float((self.slopes < -1e-12).mean())
+        return float((self.slopes < 0).mean())
 
     @property
     def notes(self) -> list[str]:
@@ -158,7 +157,8 @@ def _slope(logs: Floats, times: Floats, groups: Ints) -> Floats:
             "A trend needs surveys of one site at different times, and these sessions all have the "
             "same time. Give each its `year` in a sessions table; 2020.5 is the middle of 2020."
         )
-    return np.asarray(logs @ centred / squares)
+    # Equal counts must give a slope of exactly zero.
+    return np.asarray((logs - logs[:, :1]) @ centred / squares).round(11)
 
 
 def _require_repeats(sites: Ints) -> None:
@@ -188,7 +188,7 @@ def _through(counts: Sequence[Counted], sessions: Sessions, remarks: list[str]) 
         raise NoTrendError("Most sessions had no animals there. Choose a larger region.")
     if empty > 0.01:
         remarks.append(f"{empty:.0%} of the counts were zero, and were taken as half an animal.")
-    if sessions.sites.count > 1:
+    if len({*sites}) > 1:
         remarks.append("It compares each site only with itself.")
     slopes = _slope(log_densities(counts), sessions.times.values[places], sites)
     trend = Trend(slopes, sessions.times.unit, False, counts, remarks=tuple(remarks))

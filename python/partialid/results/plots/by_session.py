@@ -105,12 +105,13 @@ def trend_panel(fit: Fitted, found: Trend, per_km2: float = 100, height: float =
         own = site == number
         at = times[own] + 0.05 * span * ((k + 0.5) / len(numbers) - 0.5)
         colour = COLOURS[k] if len(numbers) <= len(COLOURS) else GREY
+        label = "" if k else "session, with 95% interval"
+        if 1 < len(numbers) <= len(COLOURS):
+            label = f"site of {short(np.array([*draws])[own][0], 20)}"
         if len(numbers) > 1:
             marks.append(Lines.through(at, middle[own], colour, 0.7, alpha=0.6))
         marks.append(Lines.between((at, lower[own]), (at, upper[own]), colour, 1.4))
-        marks.append(
-            Points(at, middle[own], 30, colour, label="" if k else "session, with 95% interval")
-        )
+        marks.append(Points(at, middle[own], 30, colour, label=label))
     are_whole = bool((times == times.round()).all() or span > 2)
     x = Axis(found.unit, (times.min() - 0.07 * span, times.max() + 0.07 * span), whole=are_whole)
     y = Axis(f"animals {unit}", (0, 1.08 * max(upper.max(), line.max()) or 1))

@@ -14,7 +14,7 @@ _CHANCES = {0.99: "almost certainly", 0.95: "very likely", 0.8: "probably"}
 
 
 def verdict(chance_of_decline: float) -> str:
-    likelier = max(chance_of_decline, 1 - chance_of_decline)
+    likelier = round(max(chance_of_decline, 1 - chance_of_decline), 2)
     words = next((words for least, words in _CHANCES.items() if likelier >= least), None)
     if words is None:
         return "The data do not show whether density fell or rose"
