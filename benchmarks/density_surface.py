@@ -36,14 +36,11 @@ def main() -> None:
 
 @main.command()
 @click.option("--draws", default=2500, show_default=True)
-@click.option("--slope-sd", type=float, help="Of a normal prior, in place of the default.")
 @click.argument("covariates", nargs=-1)
-def buffers(draws: int, slope_sd: float | None, covariates: tuple[str, ...]) -> None:
+def buffers(draws: int, covariates: tuple[str, ...]) -> None:
     """Fits one survey with buffers of 4 and 20 sigma."""
     for name in covariates or ("forest", "x", "height"):
-        slope = f"density[{name}]"
-        priors = {slope: pid.priors.Normal(0, slope_sd)} if slope_sd else {}
-        model = pid.SCR(density=f"~{name}", priors=priors)
+        slope, model = f"density[{name}]", pid.SCR(density=f"~{name}")
         values = {"N": 150, "lambda0": 0.4, "sigma": SIGMA, slope: 0.6 if name == "forest" else 0.2}
         survey = model.simulate(design(4 * SIGMA), values, seed=1).data
         fits = []

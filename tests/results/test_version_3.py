@@ -40,3 +40,12 @@ def test_its_columns_are_indexed_as_those_of_a_new_fit(name):
     assert new.draws.columns == old.draws.columns
     for column in old.posterior.units:
         assert old.posterior.index[column] == new.posterior.index[column]
+
+
+def test_a_slope_keeps_the_prior_that_the_whole_mask_gave_it():
+    old = pid.load(FOLDER / "mask.pid")
+    spread = old.data.state_space.covariates["height"].to_numpy().std()
+    assert old.model.priors["density[height]"].sd == pytest.approx(2.5 / spread)
+    again = old.model.fit(old.data, seed=1, chains=1, draws=40)
+    new = pid.SCR(density="~height").fit(old.data, seed=1, chains=1, draws=40)
+    assert again.posterior.priors == old.posterior.priors != new.posterior.priors

@@ -57,6 +57,7 @@ def write_results(
     report: bool = True,
     coordinates: bool = False,
     regions: Mapping[str, str] | None = None,
+    texts: Mapping[str, str] | None = None,
 ) -> list[Path]:
     """Writes a fit's files, and returns their paths if they are now in the folder itself.
 
@@ -65,6 +66,8 @@ def write_results(
     """
     with to.draft() as draft:
         fit.save(draft / _SAVED)
+        for name, text in (texts or {}).items():
+            (draft / name).write_text(text, encoding="utf-8")
         tables = _write_tables(fit, draft, regions or {})
         if fit.partial and to.earlier:
             return []

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
+from partialid.data import limits
 from partialid.data.arrays import Floats
-from partialid.data.limits import MAX_VERTICES
 from partialid.data.log import Log
 from partialid.data.projection import WGS84
 from partialid.data.state_space import Space
@@ -36,10 +36,8 @@ def is_shape(source: object) -> bool:
     """Whether this is a geometry or a GIS file, as opposed to a table."""
     if isinstance(source, Mapping):
         return isinstance(source.get("type"), str)
-    if is_wkt(source):
-        return True
     if isinstance(source, str | Source) or hasattr(source, "__fspath__"):
-        return Source.of(source).suffix in SHAPE_SUFFIXES
+        return is_wkt(source) or Source.of(source).suffix in SHAPE_SUFFIXES
     return hasattr(source, "__geo_interface__")
 
 
@@ -69,13 +67,10 @@ def from_geojson(content: Any, name: str, log: Log) -> Space:
             geometries = [shapely.geometry.shape(item) for item in raw if item is not None]
         crs = str(content["crs"]["properties"]["name"]) if content.get("crs") else None
     except (*_MALFORMED, shapely.errors.ShapelyError) as error:
-        raise DataError(
-            f"{name} does not hold GeoJSON polygons ({type(error).__name__}: {error}). "
-            "Export it again."
-        ) from error
+        cause = f"{name} does not hold GeoJSON polygons ({type(error).__name__}: {error})."
+        raise DataError(f"{cause} Export it again.") from error
     geometry = merge(geometries, name, log)
-    west, south, east, north = geometry.bounds
-    degrees = max(abs(west), abs(east)) <= 180 and max(abs(south), abs(north)) <= 90
+    degrees = (np.abs(geometry.bounds) <= (180, 90, 180, 90)).all()
     return Space("polygon", geometry, crs=crs or (WGS84 if degrees else None))
 
 
@@ -86,13 +81,6 @@ def from_layers(file: Source, log: Log) -> Space:
             layer = one_layer(file, found, "state space")
             return Space("polygon", merge(list(layer.geometries), file.name, log), crs=layer.crs)
     return Space("polygon", merge([], file.name, log))
-
-
-def require_vertices(n: int, name: str) -> None:
-    if n > MAX_VERTICES:
-        raise DataError(
-            f"{name} has {n:,} vertices, and the limit is {MAX_VERTICES:,}. Simplify the outline."
-        )
 
 
 def _polygons(geometry: Any) -> list[Any]:
@@ -140,7 +128,7 @@ def _valid(polygon: Any, name: str, log: Log) -> Any:
 def merge(geometries: Sequence[Any], name: str, log: Log) -> Any:
     """One valid flat polygon or multipolygon that covers all the polygons given."""
     present = [geometry for geometry in geometries if geometry is not None]
-    require_vertices(int(shapely.get_num_coordinates(present).sum()) if present else 0, name)
+    limits.require("vertices", sum(shapely.get_num_coordinates(present)), name)
     found = [_polygons(shapely.force_2d(geometry)) for geometry in present]
     if not any(found):
         found = [_enclosed(geometry, name, log) for geometry in present]
@@ -173,7 +161,7 @@ def _split_rings(xy: Floats) -> list[Floats]:
 
 def from_rings(rings: Sequence[Floats], holes: Sequence[Floats], name: str, log: Log) -> Any:
     """The area inside the rings and outside the holes. A ring within another is a hole too."""
-    require_vertices(sum(map(len, [*rings, *holes])), name)
+    limits.require("vertices", sum(map(len, [*rings, *holes])), name)
 
     def closed(lists: Sequence[Floats]) -> list[Any]:
         split = [ring for xy in lists for ring in _split_rings(xy)]

@@ -1,11 +1,15 @@
 """Checks a finished run against short ones: without the user's priors, and without collars."""
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import polars as pl
+
+from partialid.data.vocabulary import lookalikes
+from partialid.wording import option, quoted
 
 from ..errors import ModelError
 from . import conflict
@@ -48,8 +52,40 @@ def _with_priors(model: Model, data: Any, posterior: Posterior, run: Run) -> Pos
     )
 
 
+def _lookalike_levels(model: Model, data: Any) -> Iterator[str]:
+    """Two spellings of a category do no harm until a formula takes them for two."""
+    used = {
+        name
+        for field in model.formula_fields
+        if getattr(model, field)
+        for name in model.formula(field).variables
+    }
+    frames = (
+        [data.session_covariates]
+        if model.is_spatial
+        else [data.covariates, data.occasion_covariates]
+    )
+    for session in data.parts if model.is_spatial else ():
+        frames += [
+            session.design.stations,
+            session.design.occasion_covariates,
+            session.space.covariates,
+        ]
+    levels: dict[str, dict[str, None]] = {}
+    for column in (column for frame in frames if frame is not None for column in frame):
+        if column.name in used - {"station", "session"} and column.dtype == pl.String:
+            levels.setdefault(column.name, {}).update(dict.fromkeys(column.drop_nulls()))
+    for name, own in levels.items():
+        if (slips := lookalikes(own)) and "lookalike-levels" not in data.accepted:
+            yield (
+                f"The formulas take {quoted(slips)} and {quoted(slips.values())} for different "
+                f"levels of {name}. If they are one, give {option('values', {name: slips})}."
+            )
+
+
 def reviewed(model: Model, data: Any, posterior: Posterior, run: Run) -> Posterior:
     posterior = _with_priors(model, data, posterior, run)
+    posterior = replace(posterior, warnings=(*posterior.warnings, *_lookalike_levels(model, data)))
     if not isinstance(model, SpatialModel) or data.telemetry.is_empty():
         return posterior
     draws = _short_run(model, data.without_telemetry(), posterior, run)

@@ -12,7 +12,7 @@ from ..errors import ModelError, PartialIdError
 from ..models.base import Model
 from ..models.formula import INTERCEPT, Formula
 from ..models.labels import Index, Label
-from ..models.migrations import current_options, with_old_defaults
+from ..models.migrations import current_options, with_old_defaults, with_old_slopes
 from ..models.parameters import LINK_UNITS
 from ..models.parameters.linear import level_label
 from ..models.posterior import Posterior
@@ -20,7 +20,6 @@ from ..models.spatial.buffer import with_first_buffer
 from ..models.spatial.density import DENSITY_UNIT
 from ..models.spatial.model import SpatialModel
 from ..priors import Prior
-from ..survey import Survey
 from ..wording import listed
 
 #: How the warning begins that a fit's default priors biased it.
@@ -59,15 +58,17 @@ def _pooled_since_version_1(manifest: dict[str, Any], model: Model, data: Any) -
 
 def as_fitted(manifest: dict[str, Any], model: Model, data: Any) -> tuple[Model, Any]:
     """The model that was fitted, whatever the defaults have become, and its data."""
+    # What stops a fit today did not stop this one, whose maps and report need its data.
+    if not (report := data.check()).ok:
+        data = data._accepting([p.code for p in report if p.level == "error"])
+    if manifest["version"] < 4:
+        model = with_old_slopes(model, data)
     if manifest["version"] >= 3:
         return model, data
     model, lost = with_old_defaults(model, data)
     if manifest["version"] == 1:
         _pooled_since_version_1(manifest, model, data)
     manifest["outdated_priors"] = list(dict.fromkeys([*manifest["outdated_priors"], *lost]))
-    # What stops a fit today was only warned of then, and the fit holds that warning.
-    if isinstance(data, Survey) and not (report := data.check()).ok:
-        data = data._accepting([p.code for p in report if p.level == "error"])
     return model, data
 
 

@@ -15,15 +15,16 @@ from partialid.ingest.columns.lookup import find
 from partialid.ingest.files import Files
 from partialid.ingest.find import folder
 from partialid.ingest.find.folder import Found, Spare
-from partialid.ingest.histories import mark
+from partialid.ingest.histories import mark, sightings
 from partialid.ingest.histories.rows import holds_strings
+from partialid.ingest.layouts import downloads
 from partialid.ingest.objects import saved
 from partialid.ingest.options import OF_SURVEYS, Options
-from partialid.ingest.rows.division import PerSession
+from partialid.ingest.rows.session_files import PerSession
 from partialid.io.files import R_SUFFIXES, Source, sheets
 from partialid.io.table import is_path
 from partialid.io.text import require_file
-from partialid.wording import listed, option, quoted
+from partialid.wording import option, quoted
 
 
 def _is_folder(source: Source) -> bool:
@@ -36,6 +37,11 @@ def _is_folder(source: Source) -> bool:
 def _contents(path: Any) -> tuple[list[Source], Source | None]:
     """The tables of a folder, archive or workbook; or none, and the file that the path names."""
     source = Source.of(path)
+    if source.suffix == ".pid":
+        raise DataError(
+            f"{source.name} is a saved fit, not data. Open it with load, or with `partialid "
+            "report`; `partialid fit --recipe` repeats it from the partialid.toml beside it."
+        )
     if source.path.name == "datapackage.json":
         require_file(source.path)
         source = Source(source.path.parent)
@@ -53,10 +59,12 @@ def _contents(path: Any) -> tuple[list[Source], Source | None]:
     return [], source
 
 
-def _beside(value: Any, home: Path) -> Any:
+def beside(value: Any, home: Path) -> Any:
     """A relative path that is not in the working directory is looked for beside the survey."""
     if isinstance(value, list | tuple) and all(map(is_path, value)):
-        return [_beside(each, home) for each in value]
+        return [beside(each, home) for each in value]
+    if isinstance(value, Mapping) and all(map(is_path, value.values())):
+        return {name: beside(each, home) for name, each in value.items()}
     if not is_path(value):
         return value
     source = Source.of(value)
@@ -64,7 +72,8 @@ def _beside(value: Any, home: Path) -> Any:
         there = not source.path.exists() and (home / source.path).is_file()
     except (OSError, ValueError):
         there = False
-    return replace(source, path=home / source.path) if there else value
+    inner = "" if source.path.parent == Path() else source.path.parent.as_posix()
+    return replace(source, path=home / source.path, folder=inner) if there else value
 
 
 def _wanted(log: Log, options: Options, sources: list[Source]) -> list[Source]:
@@ -83,11 +92,13 @@ def _wanted(log: Log, options: Options, sources: list[Source]) -> list[Source]:
 def _as_option(table: str, entries: Sequence[Spare]) -> Source | list[Source] | PerSession:
     """Several files of one table are of the flanks, or else of the sessions."""
     sources = [entry.source for entry in entries]
+    if len(sources) == 1:
+        return sources[0]
     if table == "detections" and folder.of_each_flank(sources):
         return sources
-    return (
-        sources[0] if len(sources) == 1 else PerSession(table, {e.source: e.rest for e in entries})
-    )
+    if table == "detections" and len(named := folder.sessions_of(entries)) == len(entries):
+        return PerSession(table, tuple(named.items()), is_listed=True)
+    return PerSession(table, tuple((entry.rest, entry.source) for entry in entries))
 
 
 def _told(chosen: Any) -> str:
@@ -98,7 +109,9 @@ def _told(chosen: Any) -> str:
 
 def _not_given(sources: list[Source], given: list[Any], place: Path) -> list[Source]:
     """The sources that no option names. Naming the survey's own workbook names no sheet of it."""
-    lists = (value if isinstance(value, list) else [value] for value in given)
+    lists = (
+        [*v.values()] if isinstance(v, dict) else v if isinstance(v, list) else [v] for v in given
+    )
     named = [Source.of(each) for values in lists for each in values if is_path(each)]
     resolved = {replace(source, path=source.path.resolve()) for source in named}
 
@@ -119,16 +132,13 @@ def _enter(
 ) -> None:
     """Say which files were found for which tables, and enter the rest in the ledger."""
     if chosen:
+        single = {name: own.address for name, own in chosen.items() if isinstance(own, Source)}
         told = ", ".join(f"{name} from {_told(own)}" for name, own in chosen.items())
-        log.remark("files", f"Read {told.replace('state_space from', 'the state space from')}.")
-    used = [
-        *(
-            source
-            for entries in found.tables.values()
-            for source in (entry.source for entry in entries)
-        ),
-        *found.covariates.values(),
-    ]
+        log.remark(
+            "files", f"Read {told.replace('state_space from', 'the state space from')}.", **single
+        )
+    used = {entry.source for entries in found.tables.values() for entry in entries}
+    used.update(found.covariates.values())
     unused = [source.name for source in sources if source not in used]
     for name in unused:
         log.ledger.pass_over(name)
@@ -136,16 +146,9 @@ def _enter(
         for source in value.sources if isinstance(value, PerSession) else ():
             log.ledger.pass_over(source.name, "of another session")
     if unused and not beside_file:
-        log.remark("files", f"Not used: {listed(unused, 10)}.")
-
-
-def _other_masks(log: Log, options: Options, path: Any) -> list[Spare]:
-    """The masks of an R file that lie outside the object that was chosen."""
-    source = Source.of(path)
-    if source.suffix not in R_SUFFIXES or options.buffer:
-        return []
-    masks = [replace(source, sheet=name) for name in saved.contents_of(source).masks]
-    return [Spare(mask, "state_space", "") for mask in _wanted(log, options, masks)]
+        log.remark(
+            "files", f"Not used: {', '.join(unused[:10])}{', ...' if len(unused) > 10 else ''}."
+        )
 
 
 def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
@@ -155,9 +158,9 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
     sources, file = _contents(path)
     place = Source.of(path).path
     home = place if _is_folder(Source(place)) else place.parent
-    given = {name: _beside(value, home) for name, value in given.items()}
-    non_habitat = _beside(options.non_habitat, home)
-    maps = {name: _beside(value, home) for name, value in (options.mask_covariates or {}).items()}
+    given = {name: beside(value, home) for name, value in given.items()}
+    non_habitat = beside(options.non_habitat, home)
+    maps = {name: beside(value, home) for name, value in (options.mask_covariates or {}).items()}
     if file is not None:
         if "detections" in given:
             raise DataError(f"{file.name} and detections= both give the records. Give one.")
@@ -170,6 +173,7 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
                 )
             around = Source(file.path if file.member else home)
             sources = siblings if len(siblings) > 1 else folder.sources_in(around, beside=True)
+    sources = downloads.tables(log, files, place, sources)
     sources = _not_given(
         _wanted(log, options, sources), [*given.values(), non_habitat, *maps.values()], place
     )
@@ -181,7 +185,7 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
             given[name] = None
     records = Source.of(given["detections"]) if is_path(given.get("detections")) else None
     skipped = {*off, *(name for name, value in given.items() if value is not True)}
-    found = folder.discover(files, sources, skipped, records)
+    found = folder.discover(files, sources, skipped, records, is_beside_file=file is not None)
     if options.buffer is not None or options.buffer_shape is not None:
         found.doubtful = [spare for spare in found.doubtful if spare.table != "state_space"]
         for source in (entry.source for entry in found.tables.pop("state_space", [])):
@@ -211,7 +215,6 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
         )
     _enter(log, found, chosen, sources, beside_file=file is not None)
     by_cell = {**found.covariates, **(options.station_occasion_covariates or {})}
-    masks = [] if "state_space" in given | chosen else _other_masks(log, options, path)
     options = replace(
         options,
         non_habitat=non_habitat,
@@ -219,7 +222,7 @@ def gather(log: Log, files: Files, path: Any) -> tuple[Options, list[Spare]]:
         station_occasion_covariates=by_cell,
         **given | chosen,
     )
-    return options, found.doubtful + masks
+    return options, found.doubtful
 
 
 def holds_histories(path: Any) -> bool:
@@ -229,9 +232,12 @@ def holds_histories(path: Any) -> bool:
         return bool(folder.histories_in(sources))
     if mark.is_mark(file):
         return True
-    if (table := folder.peek(Files(), file)) is None:
+    if (table := Files().peek(file)) is None:
         return bool(folder.histories_in([file]))
-    if any(find(table, role) for role in ("station", "x", "timestamp", "date")):
+    is_placed = any(find(table, role) for role in ("station", "x", "longitude"))
+    if sightings.time_column(table) and not is_placed:
+        return not folder.named_for(folder.sources_in(Source(file.path.parent)), "stations")
+    if is_placed or find(table, "timestamp") or find(table, "date"):
         return False
     if find(table, "history") or folder.histories_in([file]):
         return True
