@@ -10,7 +10,13 @@ import partialid as pid
 from partialid import _engine
 from partialid.models.spatial.matching.encode import encode_all
 
-STEP = 0.004
+#: The steps of central differences, each with its weight.
+SHORT = {0.004: 1.0}
+#: Each node of an effect changes lattice at its own sigma, and a short step would show the jumps.
+#: Richardson's extrapolation takes out the curvature that a long one shows.
+LONG = {0.025: 4 / 3, 0.05: -1 / 3}
+#: On finer cells, so many weights are too small for the slopes' kernels that their sum shows.
+WITH_EFFECTS = {"rule": LONG, "finer": 2}
 STATION = "~(1 | station)"
 
 
@@ -51,7 +57,7 @@ def survey_for(model, *, collars=0, seed=2, **options):
     return plain.simulate(where, values, seed=seed, collars=collars, fixes=5, **options).data
 
 
-def assert_gradient(model, survey, shift=0.0):
+def assert_gradient(model, survey, shift=0.0, rule=SHORT, finer=4):
     """At a random point about the starting guess, with some pairs joined."""
     bound = model.bind(survey, 1)
     strata = model.data_sets(bound)
@@ -63,13 +69,15 @@ def assert_gradient(model, survey, shift=0.0):
     if len(strata) == len(bound.sessions):
         fit = type(model)(traits=["sex"]).fit(survey, seed=1, chains=1, draws=1)
         partners = fit.posterior.arrays["partners"][0].tolist()
-    points = [at, *(at + sign * STEP * axis for axis in np.eye(size) for sign in (1, -1))]
+    offsets = (sign * step * axis for axis in np.eye(size) for step in rule for sign in (1, -1))
+    points = [at, *(at + offset for offset in offsets)]
     found = _engine.probe_spatial(
-        encode_all(strata), json.dumps(blocks), partners, np.array(points).tolist(), 4
+        encode_all(strata), json.dumps(blocks), partners, np.array(points).tolist(), finer
     )
     (alone, with_gradient, gradient), heights = found[0], np.array([x[0] for x in found[1:]])
     assert with_gradient == pytest.approx(alone, abs=1e-6)
-    differences = (heights[::2] - heights[1::2]) / (2 * STEP)
+    rises = (heights[::2] - heights[1::2]).reshape(size, -1)
+    differences = rises @ [weight / (2 * step) for step, weight in rule.items()]
     assert np.abs(differences).max() > 1
     np.testing.assert_allclose(gradient, differences, rtol=0.004, atol=0.02)
 
@@ -154,4 +162,33 @@ def test_the_default_priors_of_the_sexes_and_of_levels_of_a_chance():
 def test_effects_of_sessions_on_density():
     model = pid.TwoFlank(density="~Session + (1 | session)")
     parts = {f"{k}": survey_for(model, seed=k) for k in range(3)}
+    assert_gradient(model, pid.Survey.of_sessions(parts))
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        pid.TwoFlank(lambda_single="~h + c", lambda_both="~h", sigma="~sex"),
+        pid.TwoFlank(lambda_both="~h", detection="half-normal"),
+        pid.TwoFlank(sigma="~h", decay="exponential"),
+        pid.TrapEntry(p0="~trail + h", detection="hazard"),
+        pid.NaiveIndependence(lambda_both="~h"),
+        pid.MultiState(ghosts=True, symmetric=False, lambda0="~(1 | station)"),
+        pid.TwoMethod(ghosts=True, lambda0="~method + h"),
+        pid.SCR(lambda0="~h", sigma="~h"),
+    ],
+    ids=lambda model: model.label,
+)
+def test_effects_of_individuals_and_ghosts(model):
+    assert_gradient(model, survey_for(model), **WITH_EFFECTS)
+
+
+def test_an_effect_on_sigma_with_collars():
+    model = pid.TwoFlank(sigma="~sex + h")
+    assert_gradient(model, survey_for(model, collars=8), **WITH_EFFECTS)
+
+
+def test_ghosts_with_density_over_a_mask_and_sessions():
+    model = pid.TwoFlank(ghosts=True, density="~forest + Session")
+    parts = {f"{k}": survey_for(model, mask=True, seed=k) for k in range(2)}
     assert_gradient(model, pid.Survey.of_sessions(parts))

@@ -13,10 +13,12 @@ from ..wording import NEAREST_LETTERS, on_command_line
 
 #: The module of each command, which is loaded only if that command is asked for.
 _HOMES = {
+    "aic": "aic",
     "calibrate": "calibrate",
     "check": "data",
     "compare": "compare",
     "demo": "demo",
+    "design": "design",
     "fit": "fit",
     "map": "predict",
     "predict": "predict",

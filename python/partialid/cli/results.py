@@ -27,9 +27,16 @@ from .session_tables import OF_REGIONS, OF_SESSIONS, region_draws, region_tables
 _SAVED, _REPORT, _WORKBOOK = "fit.pid", "report.html", "results.xlsx"
 _PICTURE, _CURVES = "overview.png", "responses.png"
 _RASTER, _RASTERS, _POLYGONS = _MAPS = ("density.tif", "density.zip", "density.geojson")
-_POSTERIOR_TABLES = ("matches", "unmatched", "sources", "sigma_sources")
-_OF_PLACES = (*_MAPS, "activity_centres.csv", "sources.csv", "sigma_sources.csv", "effects.csv")
 _REGION_DRAWS = "region_draws.parquet"
+_POSTERIOR_TABLES = ("matches", "unmatched", "ghosts", "sources", "sigma_sources")
+_OF_PLACES = (
+    *_MAPS,
+    "activity_centres.csv",
+    "sources.csv",
+    "sigma_sources.csv",
+    "effects.csv",
+    "ghosts.csv",
+)
 _OF_SURFACE = tuple(f"expected_{name}" for name in _MAPS)
 _OF_ANY_FIT = (
     *(_SAVED, "summary.csv", "draws.parquet", "matches.csv", "unmatched.csv"),
@@ -231,7 +238,10 @@ coordinates_option = click.option(
 @click.option("--title", help="The page's heading, such as the species and site.")
 @region_option
 @click.option(
-    "--replicates", default=REPLICATES, show_default=True, help="Simulations for the checks."
+    "--replicates",
+    default=REPLICATES,
+    show_default=True,
+    help="Simulations for the checks. From 200 on, more are added where a verdict is in doubt.",
 )
 @coordinates_option
 @click.option("--overwrite", is_flag=True, help="Replace the results that exist.")

@@ -49,6 +49,16 @@ test_that("a fit outlives the session, and other objects say that they do not", 
   expect_error(print(again(fit$data)), "another R session", class = "partialid_error")
 })
 
+test_that("aic takes models with their data, or fits", {
+  data <- Closed()$simulate(6, N = 50, p = 0.3, seed = 1)$data
+  ranking <- quietly(aic(list(constant = Closed(), response = Closed(p = ~c)), data, seed = 1))
+  table <- ranking$table
+  expect_identical(table$parameters[order(table$model)], c(2L, 3L))
+  expect_equal(table$aic, 2 * table$parameters - 2 * table$log_likelihood)
+  expect_identical(quietly(aic(ranking$fits))$table, table)
+  expect_true("N" %in% summary(ranking)$parameter)
+})
+
 test_that("a study runs on other processes", {
   scenario <- Scenario(Closed(), 5, N = 40, p = 0.3)
   done <- quietly(study(list(small = scenario), replicates = 2, draws = 50, workers = 2, seed = 1))
@@ -64,4 +74,15 @@ test_that("those processes run the same Python", {
     )
   })
   expect_identical(child, reticulate::import("sys")$version)
+})
+
+test_that("ghosts and effects of individuals are simulated and fitted", {
+  model <- SCR(lambda0 = ~ (1 | individual), ghosts = TRUE)
+  made <- model$simulate(
+    station_grid(3, 3, occasions = 5),
+    N = 25, lambda0 = 0.5, sigma = 0.6, ghost_share = 0.2, sd = c(individual = 0.5), seed = 1
+  )
+  fit <- quick(model, made$data)
+  expect_named(fit$ghosts(), c("individual", "probability"))
+  expect_true(all(c("sd[individual]", "n_ghosts") %in% fit$summary()$parameter))
 })
