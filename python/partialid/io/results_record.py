@@ -17,7 +17,8 @@ _OLD_OTHERS = (
     *("matches.csv", "unmatched.csv", "sources.csv", "sigma_sources.csv", "effects.csv"),
     *("sessions.csv", "changes.csv", "probabilities.csv", "activity_centres.csv"),
     *("goodness_of_fit.csv", "density.tif", "density.zip", "density.geojson", "overview.png"),
-    *("results.xlsx", "report.html"),
+    *("results.xlsx", "report.html", "trend.csv", "total.csv", "regions.csv"),
+    *("region_changes.csv", "region_trends.csv", "region_totals.csv"),
 )
 
 

@@ -16,7 +16,7 @@ from ..models.labels import Label
 from ..models.spatial.covariates import session_variables
 from ..models.spatial.model import SpatialModel, bound_once
 from ..survey import Survey
-from ..wording import argument, counted, model_call
+from ..wording import argument, counted
 from .regions import Counted, comparable_counts, reached
 from .summary import pooled_summary
 from .view import SessionView
@@ -64,7 +64,7 @@ class Trend:
                 effect = f"so the interval was made {self.widened_by:.2f} times as wide"
             said.append(
                 f"{counted(self.recurring, 'ID')} occurred in more than one session, {effect}. "
-                f"To estimate how many live on, fit {model_call('Survival')}."
+                "The Survival model estimates how many live on."
             )
         return [*said, *self.remarks]
 
