@@ -59,7 +59,8 @@ class Fit(Fitted):
         For any model: "overview", "trace", "posterior" and "checks". For spatial ones: "survey",
         "density", "centres" and "detection". With partial histories: "matches", and in space
         "history" with ``individual=``. Also "effects", "sources" and "probabilities", as for those
-        tables. With sessions: "sessions", and the plots of places and matches take ``session=``.
+        tables. With sessions: "sessions", "sites" and "trend", and the plots of places and
+        matches take ``session=``.
         "response" has curves against covariates, or one with ``parameter=`` and ``covariate=``.
         "surface" maps the expected density and its uncertainty, also on another ``state_space=``.
         The overview's map shows true coordinates only with ``coordinates=True``.

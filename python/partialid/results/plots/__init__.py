@@ -24,6 +24,8 @@ PLOTS: dict[str, Callable[..., Chart]] = {
     "response": response.response,
     "effects": effects.effects,
     "sessions": by_session.sessions,
+    "sites": by_session.sites,
+    "trend": by_session.trend,
     "trace": parameters.trace,
     "posterior": parameters.posterior,
     "matches": identity.matches,
