@@ -240,6 +240,20 @@ def test_codes_in_covariates(clean, of, usual, odd, is_absurd):
         assert not sim.doubts(survey)
 
 
+@pytest.mark.parametrize(("first", "is_code"), [(1, True), (7000, False)])
+def test_an_id_that_is_a_code_for_none(clean, first, is_code):
+    records, stations = frames(clean)
+    ids = (pl.col("individual").rank("dense") + first).cast(pl.String)
+    records = records.with_columns(individual=ids)
+    spoiled = pl.concat([records, records[:1].with_columns(individual=pl.lit("9999"))])
+
+    def read(table, **options):
+        return pid.Survey(table, stations, units="km", occasions=40, **options)
+
+    assert any("'9999'" in warning for warning in read(spoiled).check().warnings) == is_code
+    same(read(spoiled, without={"individual": "9999"}), read(records))
+
+
 def test_digits_read_as_one_effort(clean):
     records, stations = frames(clean)
 
@@ -275,7 +289,8 @@ def test_a_simulated_survey_is_not_tested(clean, monkeypatch):
     [
         ("wolves", {}, {}),
         ("salamander", {}, {}),
-        ("sa-leopards", {"buffer": "15km"}, {}),
+        ("sa-leopards", {"buffer": "15km"}, {"absurd-values": "warning"}),
+        ("sa-leopards", {"buffer": "15km", "without": {"individual": "9999"}}, {}),
         ("peru-ocelot", {"off_days": "drop"}, {}),
         ("tamaulipas-ocelot", {"off_days": "keep"}, {"idle-period": "warning"}),
         ("tamaulipas-ocelot", {"off_days": "drop"}, {"idle-period": "warning"}),

@@ -1,4 +1,4 @@
-"""Signs that effort or a covariate holds something other than measurements."""
+"""Signs that effort, a covariate or an ID holds a code in place of a value."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -14,7 +14,7 @@ from partialid.data.log import Log
 from partialid.data.parts import Design
 from partialid.data.session import Session
 from partialid.data.sessions import Sessions
-from partialid.wording import counted, figure
+from partialid.wording import counted, figure, option
 
 # What spreadsheets and rasters write where they have no value.
 _CODES = (-99, -999, -999.9, -9999, -99999, -999999, -32768, 999, 9999, 99999, 999999, 65535)
@@ -63,6 +63,25 @@ def absurd_effort(design: Design) -> Sign | None:
     if is_usage and all(set(f"{x:.0f}"[:15]) <= set("012") for x in np.unique(design.effort)):
         absurd = design.effort > 2
     return _sign("Effort", design.effort, absurd, design) if absurd.any() else None
+
+
+def check_ids(log: Log, survey: Sessions) -> None:
+    """An ID that is a usual code for no data, and unlike the others, is seldom an animal's."""
+    names = pl.concat(session.records.individuals["individual"] for session in survey.each).unique()
+    numbers = names.cast(pl.Float64, strict=False).to_numpy()
+    coded = np.isin(numbers, _CODES)
+    rest = np.abs(numbers[~coded & np.isfinite(numbers)])
+    for name in sorted(names.filter(coded & (np.abs(numbers) > 2 * rest.max(initial=0)))):
+        own = [
+            (s.records, s.records.detections["individual"].eq_missing(name)) for s in survey.each
+        ]
+        log.warn(
+            "absurd-values",
+            [place for records, rows in own for place in records.origins.at(rows.to_numpy())],
+            f"The ID {name!r} counts as an animal, but it looks like a code for none.",
+            f"If it stands for no animal, give {option('without', {'individual': name})}. If for "
+            f"unidentified ones, give {option('values', {'individual': {name: None}})}.",
+        )
 
 
 def _in_table(frame: pl.DataFrame | None, of: str, design: Design | None = None) -> _Named:

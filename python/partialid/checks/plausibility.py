@@ -34,6 +34,7 @@ def check_plausibility(log: Log, survey: Sessions) -> None:
     if not sessions:
         return
     magnitudes.check_covariates(log, survey)
+    magnitudes.check_ids(log, survey)
     # The reader warns of a long gap itself, where only the records set the survey's length.
     gap_is_told = any(note.code == "time-gap" for note in survey.whole_account.notes)
     arrays: dict[bytes, list[Session]] = {}
