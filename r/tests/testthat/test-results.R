@@ -86,3 +86,14 @@ test_that("ghosts and effects of individuals are simulated and fitted", {
   expect_named(fit$ghosts(), c("individual", "probability"))
   expect_true(all(c("sd[individual]", "n_ghosts") %in% fit$summary()$parameter))
 })
+
+test_that("years have a trend, and sites a total", {
+  grid <- station_grid(4, 4, occasions = 6)
+  design <- Survey$of_sessions(list("2020" = grid, "2021" = grid, "2022" = grid))
+  sizes <- c("2020" = 120, "2021" = 60, "2022" = 30)
+  made <- SCR()$simulate(design, N = sizes, lambda0 = 0.5, sigma = 0.5, seed = 1)
+  fit <- suppressWarnings(SCR()$fit(made$data, seed = 1, chains = 1, draws = 200))
+  expect_gt(fit$trend()$probability_of_decline, 0.99)
+  expect_equal(fit$total("2020")$mean[1], mean(fit$draws$`N[2020]`))
+  expect_error(fit$total(), "same ground", class = "partialid_error")
+})

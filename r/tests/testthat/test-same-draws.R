@@ -49,7 +49,7 @@ test_that("set.seed serves where no seed is given", {
 test_that("every public name of the Python package is here", {
   python <- reticulate::py_eval("__import__('partialid').__all__")
   conditions <- c("DataError", "ModelError", "PartialIdError", "PartialIdWarning")
-  results <- c("Fit", "Comparison", "load", "__version__")
+  results <- c("Fit", "Comparison", "Ranking", "load", "__version__")
   expect_length(setdiff(python, c(getNamespaceExports("partialid"), conditions, results)), 0)
   version <- reticulate::import("partialid")$`__version__`
   expect_identical(as.character(packageVersion("partialid")), version)

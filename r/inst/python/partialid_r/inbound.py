@@ -19,8 +19,14 @@ from partialid.wording import suggest
 
 Wire = dict[str, Any]
 
+
+def _as_written(annotation: object) -> str:
+    """A type without the names of its modules, whether it is still text or was evaluated."""
+    return re.sub(r"(\w+\.)+", "", str(annotation))
+
+
 #: The types of the options that the readers take as ``**options``.
-_OF_READERS = Options.__annotations__
+_OF_READERS = {name: _as_written(each) for name, each in Options.__annotations__.items()}
 
 
 @dataclass(frozen=True)
@@ -120,7 +126,7 @@ class Arguments:
 
     def for_call(self, target: Callable[..., object]) -> tuple[list[Any], dict[str, Any]]:
         parameters = inspect.signature(target).parameters
-        declared = {name: str(each.annotation) for name, each in parameters.items()}
+        declared = {name: _as_written(each.annotation) for name, each in parameters.items()}
         _require_distinct(list(filter(None, self.names)), "argument")
         given = list(zip(self.names, self.items, strict=True))
         types = _OF_READERS | declared
