@@ -120,7 +120,7 @@ def _valid(polygon: Any, name: str, log: Log) -> Any:
             f"order along the boundary; if they are the pixels of a habitat mask, give "
             f"{option('pixel_area')}."
         )
-    said = f"{name} touched or crossed itself ({reason}) and was mended; its area is the same."
+    said = f"{name} touched or crossed itself and was mended; its area is the same."
     log.choose("state_space", said)
     return mended
 
