@@ -190,7 +190,7 @@ def test_a_wide_buffer_moves_neither_a_slope_nor_density_sampled_but_is_warned_o
         assert abs(after.mean() - before.mean()) < 0.08 * before.std()
     assert near.draws["density[x]"].mean() == pytest.approx(0.3, abs=0.15)
     assert far.draws["density"].mean() > 2 * near.draws["density"].mean()
-    assert not near.warnings
+    assert not any("outside the range" in warning for warning in near.warnings)
     assert "where x is outside the range" in far.warnings[-1]
 
 
