@@ -258,3 +258,9 @@ def test_a_list_with_absences_and_slips():
 def test_the_command_knows_histories_headed_by_years(write):
     path = write({"whales.csv": "2016,2017,2018\n1,0,1\n0,1,1\n1,1,0\n"}) / "whales.csv"
     assert load_data(path).codes.tolist() == [[1, 0, 1], [0, 1, 1], [1, 1, 0]]
+
+
+def test_recaptures_on_one_even_occasion_are_not_taken_for_deaths():
+    days = np.zeros((18, 120), int)
+    days[np.arange(18), np.arange(18) * 6] = days[:4, 115] = 1
+    assert read_histories(days).check().ok

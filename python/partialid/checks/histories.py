@@ -16,7 +16,9 @@ def _are_live_dead_pairs(seen: Bools) -> bool:
     """Whether even places, as MARK's recoveries do, end histories and never begin one."""
     first, so_far, deaths = seen.argmax(axis=1), seen.cumsum(axis=1), seen[:, 1:-1:2].sum()
     fits = not (first % 2).any() and not (seen & (so_far < so_far[:, -1:]))[:, 1::2].any()
-    is_telling = len(seen) >= 12 and deaths > (0 if first.any() else 9)
+    # Last records on one even occasion may only mean that nobody looked on the others.
+    is_spread = seen[:, 1::2].any(axis=0).sum() > 1
+    is_telling = len(seen) >= 12 and is_spread and deaths > (0 if first.any() else 9)
     return bool(fits and is_telling and seen.shape[1] % 2 == 0 and len(np.unique(seen, axis=0)) > 4)
 
 
