@@ -7,13 +7,11 @@ import click
 import polars as pl
 
 from ..api.fit import Fit
-from ..api.models import load
 from ..comparison.average import Average
-from ..errors import PartialIdError
 from ..results.files import as_path, atomic, write_csv
 from .folder import Destination
 from .models import Command
-from .results import list_written
+from .results import list_written, require_no_fit, saved_fit
 
 _FILES = ("models.csv", "summary.csv", "draws.parquet", "matches.csv")
 
@@ -43,11 +41,10 @@ def open_fits(
 ) -> tuple[list[Fit], Destination | None]:
     """The saved fits, and the folder for what is made of them."""
     found = [path for pattern in paths for path in _matching(as_path(pattern))]
-    fits = [load(path / "fit.pid" if path.is_dir() else path) for path in found]
+    fits = [saved_fit(path) for path in found]
     if out is None:
         return fits, None
-    if (as_path(out) / "fit.pid").exists():
-        raise PartialIdError(f"{out} holds a fit. Choose another folder for the comparison.")
+    require_no_fit(out, "comparison")
     inputs = {file: role for fit in fits for file, role in fit._inputs.items()}
     return fits, Destination(out, _FILES, overwrite=overwrite, inputs=inputs)
 

@@ -6,14 +6,13 @@ from typing import Any
 
 import click
 
-from ..api.models import load
 from ..errors import PartialIdError, PartialIdWarning
 from ..results.files import Inputs, as_path, atomic, write_csv
 from ..studies import compare_designs
 from ..wording import flag
 from .folder import Destination
 from .models import MODEL_OPTIONS, build_model, model_options
-from .results import list_written
+from .results import list_written, require_no_fit, saved_fit
 
 _FILES = ("designs.csv", "designs.png", "stations.csv", "power.csv", "power.png")
 _OF_POWER = ("every", "survival", "variation", "same_detection", "level")
@@ -48,8 +47,7 @@ def _source(pilot: str | None, model: str | None, options: dict[str, Any]) -> tu
         return build_model(model, priors, of_model), {}
     if model or priors or any(value is not None for value in of_model.values()):
         raise PartialIdError("The pilot has its own model. Leave out --model and its options.")
-    path = as_path(pilot)
-    fit = load(path / "fit.pid" if path.is_dir() else path)
+    fit = saved_fit(Path(pilot))
     return fit, fit._inputs
 
 
@@ -109,8 +107,8 @@ def design(
         raise PartialIdError("Power needs both --decline and --years, as in 0.3 and 10.")
     if options["shortlist"] and not options["replicates"]:
         raise PartialIdError("--shortlist picks designs to simulate. Give --replicates too.")
-    if out is not None and (as_path(out) / "fit.pid").exists():
-        raise PartialIdError(f"{out} holds a fit. Choose another folder for the designs.")
+    if out is not None:
+        require_no_fit(out, "designs")
     files = filter(None, [*options["stations"], options["boundary"], options["habitat"]])
     inputs = {**inputs, **{as_path(file): "a file of the design" for file in files}}
     to = None if out is None else Destination(out, _FILES, overwrite=overwrite, inputs=inputs)

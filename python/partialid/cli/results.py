@@ -204,6 +204,12 @@ def saved_fit(saved: Path) -> Fit:
     return load(_saved_file(saved))
 
 
+def require_no_fit(out: str, what: str) -> None:
+    """Other results must not be mixed with those of a fit."""
+    if (as_path(out) / _SAVED).exists():
+        raise PartialIdError(f"{out} holds a fit. Choose another folder for the {what}.")
+
+
 def named_files(regions: Collection[str]) -> dict[str, str]:
     polygons = {}
     for region in regions:
