@@ -226,8 +226,7 @@ def approximate(
     detectors = part.design.xy
     if part.marks.kind == "captured" and part.session.marking is not None:
         detectors = np.vstack([detectors, part.session.marking.xy])
-    shape = part.shape + part.design.effort.shape
-    rates = [np.broadcast_to(rate.evaluate(values), shape)[:, 0] for rate in part.rates]
+    rates = part.naive_rates(values)
     if not any(rate.any() for rate in rates[: len(part.model.encounter_formulas(design))]):
         raise ModelError("At a rate of 0 no animal is recorded. Give one above 0.")
     groups = []

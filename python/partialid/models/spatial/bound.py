@@ -23,6 +23,9 @@ from .density import Density
 from .optional_terms import OptionalTerms
 from .options import SpatialOptions
 
+#: At so small a ``g``, the chance of a record is in proportion to its hazard.
+TINY = np.array(1e-6)
+
 
 @dataclass(frozen=True)
 class Marks:
@@ -93,6 +96,17 @@ class BoundSession(Shared):
     @property
     def abundance(self) -> Abundance:
         return self.density.abundance
+
+    def naive_rates(self, values: Floats) -> list[Floats]:
+        """Each rate of an animal that is yet to be recorded, by group, station and occasion."""
+        shape = self.shape + self.design.effort.shape
+        return [np.broadcast_to(rate.evaluate(values), shape)[:, 0] for rate in self.rates]
+
+    def station_hazards(self, values: Floats) -> Floats:
+        """By group and station, a first record's hazard at distance zero, over all occasions."""
+        design, rates = self.design, self.naive_rates(values)
+        chances = self.model.chances(rates, TINY, design.effort, design.paired_effort)
+        return np.asarray(np.sum([each.sum(axis=2) for each in chances.values()], axis=0) / TINY)
 
     def by_group(self, predictor: Predictor) -> Predictor:
         """For a quantity that is the same at all the stations that are in use."""

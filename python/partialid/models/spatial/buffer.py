@@ -103,13 +103,9 @@ def _edge_gap(session: Session) -> float:
 
 def _chance_of_record(part: BoundSession, values: Floats, centres: Floats) -> Floats:
     """Roughly, for an animal at each of ``centres``: the hazard is taken to fall as ``g`` does."""
-    design, tiny = part.design, np.array(1e-6)
-    shape = part.shape + design.effort.shape
-    rates = [np.broadcast_to(rate.evaluate(values), shape)[:, 0] for rate in part.rates]
-    chances = part.model.chances(rates, tiny, design.effort, design.paired_effort)
-    hazards = np.sum([each.sum(axis=2) for each in chances.values()], axis=0) / tiny
+    hazards = part.station_hazards(values)
     shares = np.bincount(part.classes.groups, part.shares.evaluate(values))
-    chance, stations = np.zeros(len(centres)), design.xy
+    chance, stations = np.zeros(len(centres)), part.design.xy
     sigmas = part.sigma_by_group.evaluate(values)
     for hazard, share, sigma in zip(hazards, shares, sigmas, strict=True):
         for some in np.array_split(np.arange(len(centres)), len(stations) // 300 + 1):

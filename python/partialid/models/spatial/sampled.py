@@ -20,7 +20,7 @@ from ..doubts import Doubt, Findings
 from ..formula import Variable
 from ..labels import Index, Label
 from ..posterior import Posterior, as_columns
-from .bound import BoundModel, BoundSession
+from .bound import TINY, BoundModel, BoundSession
 from .covariates import session_variables
 from .density import DENSITY_UNIT
 from .expected import ExpectedDensity, by_draw, expected_densities
@@ -37,15 +37,6 @@ _NODES = 5
 _CELLS = 64
 #: A pixel wider than sigma is averaged over up to this many points along each side.
 _MOST_DIVISIONS = 6
-_TINY = np.array(1e-6)
-
-
-def _station_hazards(part: BoundSession, values: Floats) -> Floats:
-    """By group and station, the hazard of a first record at distance zero, over all occasions."""
-    design, shape = part.design, part.shape + part.in_use.shape
-    rates = [np.broadcast_to(rate.evaluate(values), shape)[:, 0] for rate in part.rates]
-    chances = part.model.chances(rates, _TINY, design.effort, design.paired_effort)
-    return np.asarray(np.sum([each.sum(axis=2) for each in chances.values()], axis=0) / _TINY)
 
 
 def _overall_rate(part: BoundSession, group: int, values: Floats) -> Floats:
@@ -55,7 +46,7 @@ def _overall_rate(part: BoundSession, group: int, values: Floats) -> Floats:
     cells = tuple(working[np.linspace(0, len(working) - 1, _CELLS).astype(int)].T)
     indices = (np.broadcast_to(rate.index, shape)[group, 0][cells] for rate in part.rates)
     rates = [by_draw(rate.rows(own), values) for rate, own in zip(part.rates, indices, strict=True)]
-    chances = part.model.chances(rates, _TINY, design.effort[cells], design.paired_effort[cells])
+    chances = part.model.chances(rates, TINY, design.effort[cells], design.paired_effort[cells])
     return np.asarray(np.sum([each.sum(axis=1) for each in chances.values()], axis=0)).clip(1e-300)
 
 
@@ -101,7 +92,7 @@ def _integrals(expected: ExpectedDensity) -> tuple[Floats, Floats]:
     typical = np.median(values, axis=0)
     sigmas, shares = by_draw(part.sigma_by_group, values), by_draw(part.shares, values)
     tables, weights = [], []
-    for group, hazards in enumerate(_station_hazards(part, typical)):
+    for group, hazards in enumerate(part.station_hazards(typical)):
         rate = _overall_rate(part, group, values) / _overall_rate(part, group, typical[None])
         (widths, by_sigma), (factors, by_rate) = map(_interpolation, (sigmas[:, group], rate))
         tables.append(_chances(part, hazards, widths, factors).reshape(-1, _NODES**2))
@@ -119,7 +110,7 @@ def _integrals(expected: ExpectedDensity) -> tuple[Floats, Floats]:
 def _is_sampled(part: BoundSession, typical: Floats) -> Bools:
     """For each pixel of the mask."""
     shares = np.bincount(part.classes.groups, part.shares.evaluate(typical))
-    groups = _station_hazards(part, typical), part.sigma_by_group.evaluate(typical), shares
+    groups = part.station_hazards(typical), part.sigma_by_group.evaluate(typical), shares
     chance = np.sum(
         [
             share * _chances(part, hazards, np.array([sigma]), np.ones(1)).ravel()

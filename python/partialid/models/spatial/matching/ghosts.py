@@ -54,9 +54,7 @@ def _hazards(part: BoundSession, values: Floats) -> tuple[Floats, Ints]:
     """At distance zero and averaged over the animals' effects, by kind of record, group, station
     and occasion; and the flank of each kind."""
     design, terms = part.design, part.optional
-    shape = part.shape + design.effort.shape
-    naive = [np.broadcast_to(rate.evaluate(values), shape)[:, 0] for rate in part.rates]
-    rates = terms.shifted(naive, terms.sds(values)[0] ** 2 / 2)
+    rates = terms.shifted(part.naive_rates(values), terms.sds(values)[0] ** 2 / 2)
     chances = part.model.chances(rates, _FAINT, design.effort, design.paired_effort)
     flanks = np.array([FLANKS.index(flank) if flank else BOTH for flank in chances])
     return np.stack(list(chances.values())) / _FAINT, flanks
