@@ -1,9 +1,10 @@
 """Checks a finished run: for the terms that it lacks, and against short runs without the user's
 priors and without collars."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -36,12 +37,14 @@ def _short_run(model: Model, data: Any, whole: Posterior, run: Run) -> pl.DataFr
     return None
 
 
-def _with_priors(model: Model, data: Any, posterior: Posterior, run: Run) -> Posterior:
+def _with_priors(
+    model: Model, data: Any, posterior: Posterior, run: Run, bind: Callable[[], Any]
+) -> Posterior:
     """Records which priors the user chose, and warns of those that conflict with the data."""
     limited = ("N",) if getattr(model, "max_abundance", None) else ()
     if not model.priors:
         return replace(posterior, chosen_priors=limited)
-    bound = model.bind(data, run.seed)
+    bound = bind()
 
     def rerun() -> pl.DataFrame:
         # The data may need the priors. The posterior then shows what conflict it can.
@@ -87,15 +90,16 @@ def _lookalike_levels(model: Model, data: Any) -> Iterator[str]:
 
 
 def reviewed(model: Model, data: Any, posterior: Posterior, run: Run) -> Posterior:
-    posterior = _with_priors(model, data, posterior, run)
+    bind: Callable[[], Any] = cache(partial(model.bind, data, run.seed))
+    posterior = _with_priors(model, data, posterior, run, bind)
     posterior = replace(posterior, warnings=(*posterior.warnings, *_lookalike_levels(model, data)))
     # The comparison estimators are known to be wrong, and say so.
     if isinstance(model, MatchingModel) and not model.caution and run.is_whole(posterior.draws):
         with suppress(KeyboardInterrupt):
-            posterior = with_missing_terms(model, model.bind(data, run.seed), posterior)
+            posterior = with_missing_terms(model, bind(), posterior)
     if not isinstance(model, SpatialModel) or data.telemetry.is_empty():
         return posterior
     draws = _short_run(model, data.without_telemetry(), posterior, run)
-    table, warnings = sigma_sources(model.bind(data, run.seed), posterior.draws, draws)
+    table, warnings = sigma_sources(bind(), posterior.draws, draws)
     tables = {**posterior.tables, "sigma_sources": table}
     return replace(posterior, tables=tables, warnings=(*posterior.warnings, *warnings))
