@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import inspect
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,7 +26,7 @@ from .arrays import CAMERAS_PER_PAIR, cameras_at, lay_out, station_count
 from .pilot import widest_sigma
 from .ranking import DesignComparison
 from .runner import MOST_REPLICATES, study
-from .scenario import Scenario, model_and_pilot, options_among
+from .scenario import Scenario, model_and_pilot, options_among, positive
 from .sites import Sites, needed
 
 #: The state space reaches this many sigmas beyond the stations.
@@ -45,12 +43,6 @@ class Layout(NamedTuple):
     array: str
     spacing: float | None
     design: Survey
-
-
-def _positive(name: str, value: object) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
-        raise ModelError(f"{name} must be a number above 0, not {value!r}.")
-    return float(value)
 
 
 @dataclass(frozen=True)
@@ -125,7 +117,7 @@ class _Ground:
 def _buffer(model: SpatialModel, values: Mapping[str, Any], of_pilot: float | None) -> float:
     options = options_among(model, values)
     flat = flatten({name: x for name, x in values.items() if name not in options}, {})
-    sigmas = [_positive(name, x) for name, x in flat.items() if Label.typed(name).family == "sigma"]
+    sigmas = [positive(name, x) for name, x in flat.items() if Label.typed(name).family == "sigma"]
     if of_pilot is not None and "sigma" not in flat:
         sigmas.append(of_pilot)
     if "N" in flat or not sigmas or (of_pilot is None and "density" not in flat):
@@ -240,7 +232,7 @@ def compare_designs(
         kinds, notes = _arrays_for(pilot, values, arrays)
         steps = None
         if spacings is not None:
-            steps = [*dict.fromkeys(_positive("A spacing", s) for s in np.ravel(spacings).tolist())]
+            steps = [*dict.fromkeys(positive("A spacing", s) for s in np.ravel(spacings).tolist())]
         if steps == [] or not kinds:
             raise PartialIdError("Give at least one spacing and one kind of array.")
         layouts, crowded = ground.laid_out(whole_number("cameras", cameras, 5, 1000), kinds, steps)

@@ -54,13 +54,18 @@ def options_among(model: Model, values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if name in names}
 
 
+def positive(name: str, value: object) -> float:
+    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+        raise ModelError(f"{name} must be a number above 0, not {value!r}.")
+    return float(value)
+
+
 def _sizes(density: object, design: Survey) -> dict[str, int]:
     """The number of animals in each session's state space."""
-    if not isinstance(density, Real) or not 0 < float(density) < math.inf:
-        raise ModelError(f"density must be a number above 0, not {density!r}.")
+    density = positive("density", density)
     sizes = {
         Label("N", session=part.name).name: round(
-            float(density) * part.space.area * part.km_per_unit**2 / 100
+            density * part.space.area * part.km_per_unit**2 / 100
         )
         for part in design.parts
     }
